@@ -1,0 +1,19 @@
+"""Physics of a house and its heating, and the types that pass between controller and plant."""
+
+from building.comfort import Comfort
+from building.heat_pump import DataSheetPoint, HeatPump
+from building.home import Emitter, Heater, Home, House, Tank
+from building.signals import Measurement, Setpoint
+
+__all__ = [
+    "Comfort",
+    "DataSheetPoint",
+    "Emitter",
+    "HeatPump",
+    "Heater",
+    "Home",
+    "House",
+    "Measurement",
+    "Setpoint",
+    "Tank",
+]

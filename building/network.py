@@ -1,0 +1,118 @@
+"""A thermal network of named nodes, and its exact state-space form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import casadi
+import numpy as np
+from scipy.linalg import expm
+
+from building.algebra import Array, Value, product
+
+
+class Link(NamedTuple):
+    """A conductance from a node to another node, or to a boundary."""
+
+    node: str
+    other: str
+    conductance_kw_k: float
+
+
+@dataclass(frozen=True)
+class Network:
+    """C_i dT_i/dt = Σ_j H_ij (T_j − T_i) + Q_i, or dT/dt = A T + B u.
+
+    A name that a link uses and that has no capacity is a boundary, whose temperature is given.
+    The input u holds the heat into each node, in kW, and then each boundary's temperature.
+    """
+
+    capacities_kwh_k: Mapping[str, float]
+    links: tuple[Link, ...]
+
+    @cached_property
+    def nodes(self) -> tuple[str, ...]:
+        return tuple(self.capacities_kwh_k)
+
+    @cached_property
+    def ports(self) -> tuple[str, ...]:
+        """The names of the entries of u: the nodes, then the boundaries."""
+        return tuple(dict.fromkeys([*self.nodes, *(link.other for link in self.links)]))
+
+    def index(self, name: str) -> int:
+        """Where a node stands in T and in u, or a boundary in u."""
+        return self.ports.index(name)
+
+    def inputs(self, **by_port: Value) -> Value:
+        """The vector u from named entries. The rest are zero."""
+        values: list[Value] = [0.0] * len(self.ports)
+        for name, value in by_port.items():
+            values[self.index(name)] = value
+        if any(isinstance(value, casadi.SX) for value in values):
+            return casadi.vertcat(*values)
+        return np.array(values, dtype=float)
+
+    def stored_kwh(self, temps_c: Value) -> Value:
+        """Heat in all nodes, counted from 0 °C."""
+        return product(np.array(list(self.capacities_kwh_k.values())), temps_c)
+
+    def loss_kw(self, temps_c: Value, inputs: Value) -> Value:
+        """Heat that leaves through the boundaries."""
+        return sum(
+            conductance_kw_k * (temps_c[self.index(node)] - inputs[self.index(other)])
+            for node, other, conductance_kw_k in self.links
+            if other not in self.nodes
+        )
+
+    def state_space(self) -> tuple[Array, Array]:
+        """A and B, per hour."""
+        size = len(self.nodes)
+        flows = np.zeros((len(self.ports), len(self.ports)))
+        for node, other, conductance_kw_k in self.links:
+            pair = np.ix_(*[[self.index(node), self.index(other)]] * 2)
+            flows[pair] += conductance_kw_k * np.array([[-1, 1], [1, -1]])
+        capacities = np.array(list(self.capacities_kwh_k.values()))[:, np.newaxis]
+        b = np.hstack([np.eye(size), flows[:size, size:]])
+        return flows[:size, :size] / capacities, b / capacities
+
+    def discretise(self, hours: float) -> "Step":
+        """The exact solution over a step with constant inputs.
+
+        One matrix exponential of [T, u, ∫T] gives both the end and the mean of the step, and
+        needs no inverse of A, which an insulated node would make singular.
+        """
+        a, b = self.state_space()
+        size, width = len(self.nodes), len(self.nodes) + len(self.ports)
+        joint = np.zeros((width + size, width + size))
+        joint[:size, :width] = np.hstack([a, b])
+        joint[width:, :size] = np.eye(size)
+        solution = expm(joint * hours)[:, :width]
+        solution[np.abs(solution) < 1e-15] = 0.0
+        return Step(
+            self,
+            hours,
+            end=Response(solution[:size, :size], solution[:size, size:]),
+            mean=Response(solution[width:, :size] / hours, solution[width:, size:] / hours),
+        )
+
+
+@dataclass(frozen=True)
+class Response:
+    """Temperatures as a linear function of those at a step's start and of its inputs."""
+
+    to_temps: Array
+    to_inputs: Array
+
+    def __call__(self, temps_c: Value, inputs: Value) -> Value:
+        return product(self.to_temps, temps_c) + product(self.to_inputs, inputs)
+
+
+@dataclass(frozen=True)
+class Step:
+    """A network over one step of time: its temperatures at the end, and their means."""
+
+    network: Network
+    hours: float
+    end: Response
+    mean: Response

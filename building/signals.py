@@ -1,0 +1,58 @@
+"""What a plant reports, and what it is told."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal, get_args
+
+SgReady = Literal["blocked", "normal", "recommended", "forced"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """The plant's sensors at one instant. A reading that is not available is None."""
+
+    time: datetime
+    zone_temp_c: float | None = None
+    tank_temp_c: float | None = None
+    outdoor_temp_c: float | None = None
+    electricity_meter_kwh: float | None = None
+    heat_meter_kwh: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setpoint:
+    """An order to the plant. Whatever is None stays under the plant's own control.
+
+    No Setpoint can hold NaN, an infinity or a negative power, so none reaches a plant.
+    """
+
+    hp_heat_kw: float | None = None
+    """Heat from the heat pump. It takes precedence over `tank_temp_c` and `sg_ready`."""
+    heater_kw: float | None = None
+    """Electric power of the heating element."""
+    emitter_kw: float | None = None
+    """Heat from the tank to the floor. It takes the place of the room thermostat."""
+    zone_temp_c: float | None = None
+    """The room thermostat's setting."""
+    tank_temp_c: float | None = None
+    """The tank temperature to hold, in place of the plant's heating curve."""
+    sg_ready: SgReady | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is None:
+                continue
+            if name == "sg_ready":
+                if value not in get_args(SgReady):
+                    raise ValueError(f"sg_ready must be one of {', '.join(get_args(SgReady))}")
+            elif not is_finite_number(value):
+                raise ValueError(f"{name} must be a finite number")
+            elif name.endswith("_kw") and value < 0:
+                raise ValueError(f"{name} must not be negative")
+
+
+def is_finite_number(value: object) -> bool:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return False
+    return abs(value) < 1e300 and math.isfinite(value)
