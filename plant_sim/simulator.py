@@ -1,0 +1,71 @@
+"""Run the plant's ticks, one hold or a whole year at a time."""
+
+import numpy as np
+
+from building.algebra import Array
+from building.buffered import SYMBOLICS, BufferedFunction
+from building.heating_curve import HeatingCurve
+from plant_sim.compressor import CompressorState
+from plant_sim.environment import TICKS_PER_DAY, Environment
+from plant_sim.hardware import TICK_S, Hardware
+from plant_sim.settings import PlantSpec
+from plant_sim.tick import DRIVE, state_names, tick_function
+from plant_sim.unit_control import Order
+
+_MAX_CACHED_FUNCTIONS = 64
+
+
+class Simulator:
+    """The plant without a clock or a socket. A state is an array with the entries of `column`."""
+
+    def __init__(self, spec: PlantSpec):
+        self.spec = spec
+        self.hardware = Hardware.of(spec)
+        self.environment = Environment(spec, self.hardware.home.house)
+        self.column = {name: index for index, name in enumerate(state_names(self.hardware))}
+        self._curve = HeatingCurve.generous(self.hardware.home, spec.min_temp_c)
+        self._functions: dict[tuple[int, int], BufferedFunction] = {}
+
+    def first_state(self) -> Array:
+        spec = self.spec
+        outdoor_temp_c = self.environment.outdoor_temp_at(spec.start_s)
+        values = self.hardware.settled_temps_c(spec.zone_temp_c, spec.tank_temp_c, outdoor_temp_c)
+        values |= CompressorState()._asdict()
+        return np.array([values.get(name, 0.0) for name in self.column])
+
+    def stored_kwh(self, state: Array) -> float:
+        network = self.hardware.network
+        return float(network.stored_kwh(state[: len(network.nodes)]))
+
+    def run(self, state: Array, start_s: int, end_s: int, order: Order) -> Array:
+        """The state after each tick from one time to another, a row each.
+
+        A field of the order is one number, or, between two tick boundaries, one for each tick.
+        """
+        first, last = self.environment.row(start_s), self.environment.row(end_s - 1) + 1
+        drive = np.empty((last - first, len(DRIVE)))
+        outside = self.environment.outdoor_temp_c[first:last], self.environment.gains_kw[first:last]
+        for index, values in enumerate((*order, *outside)):
+            drive[:, index] = values
+        states = np.empty((len(drive), len(state)))
+        done, time_s = 0, start_s
+        while time_s < end_s:
+            seconds = min(TICK_S - time_s % TICK_S, end_s - time_s)
+            count = min((end_s - time_s) // TICK_S, TICKS_PER_DAY) if seconds == TICK_S else 1
+            function = self._function(seconds, count)
+            function.inputs["state"][:] = state
+            function.inputs["drive"][:] = drive[done : done + count].ravel()
+            function()
+            states[done : done + count] = function.outputs["after"].reshape(count, -1)
+            done, time_s = done + count, time_s + count * seconds
+            state = states[done - 1]
+        return states
+
+    def _function(self, seconds: int, count: int) -> BufferedFunction:
+        if (seconds, count) not in self._functions:
+            with SYMBOLICS:
+                if len(self._functions) >= _MAX_CACHED_FUNCTIONS:
+                    self._functions.clear()
+                tick = tick_function(self.hardware, self._curve, seconds)
+                self._functions[seconds, count] = BufferedFunction(tick.mapaccum(count))
+        return self._functions[seconds, count]

@@ -1,0 +1,31 @@
+"""Water moving through the tank's layers."""
+
+from building.algebra import Value, maximum
+
+
+def carried_kw(layers_c: list[Value], charge_kw_k: Value, draw_kw_k: Value) -> list[Value]:
+    """The heat that two loops carry into each layer, from the top down. It sums to zero.
+
+    The heat pump's loop takes water from the bottom and returns it to the top; the floor's loop
+    does the reverse. Only their difference passes through the tank. What each loop gains or loses
+    outside the tank is not counted here.
+    """
+    down_kw_k, up_kw_k = maximum(charge_kw_k - draw_kw_k, 0), maximum(draw_kw_k - charge_kw_k, 0)
+    heat_kw: list[Value] = [0.0] * len(layers_c)
+    heat_kw[0] += charge_kw_k * (layers_c[-1] - layers_c[0])
+    heat_kw[-1] += draw_kw_k * (layers_c[0] - layers_c[-1])
+    for upper in range(len(layers_c) - 1):
+        difference_k = layers_c[upper] - layers_c[upper + 1]
+        heat_kw[upper] -= up_kw_k * difference_k
+        heat_kw[upper + 1] += down_kw_k * difference_k
+    return heat_kw
+
+
+def buoyant(layers_c: list[Value]) -> list[Value]:
+    """Mix each layer with the one above it where that one is colder. The layers are equal."""
+    mixed_c = list(layers_c)
+    for upper in reversed(range(len(mixed_c) - 1)):
+        rise_k = maximum(mixed_c[upper + 1] - mixed_c[upper], 0) / 2
+        mixed_c[upper] = mixed_c[upper] + rise_k
+        mixed_c[upper + 1] = mixed_c[upper + 1] - rise_k
+    return mixed_c
