@@ -1,0 +1,5 @@
+"""Forecasts of price, temperature and sun from what is known at the time."""
+
+from forecast.settings import ForecastSettings
+
+__all__ = ["ForecastSettings"]

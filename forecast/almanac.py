@@ -1,0 +1,73 @@
+"""What is known about any hour beforehand: the local calendar and the sun's course."""
+
+from dataclasses import dataclass
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import holidays
+import numpy as np
+import pandas as pd
+
+from forecast.series import HOUR_S, Array, Integers
+
+SUNDAY = 6
+_SAMPLES_PER_HOUR = 4
+
+
+@dataclass(frozen=True)
+class Place:
+    latitude_deg: float
+    longitude_deg: float
+    zone: ZoneInfo
+    country: str | None
+    """Whose public holidays count as Sundays."""
+
+
+@dataclass(frozen=True)
+class Almanac:
+    """An entry for each hour of UTC from a start."""
+
+    local_hour: Integers
+    local_day: Integers
+    """Days since 1970, by the local calendar."""
+    weekday: Integers
+    """0 is Monday. A public holiday is a Sunday."""
+    clear_ghi_w_m2: Array
+
+    @classmethod
+    def of(cls, place: Place, start_s: int, hours: int) -> Self:
+        times = pd.to_datetime(start_s + HOUR_S * np.arange(hours), unit="s", utc=True)
+        local = times.tz_convert(place.zone).tz_localize(None)
+        days = local.to_numpy().astype("datetime64[D]")
+        weekday = local.day_of_week.to_numpy().astype(np.int64)
+        if place.country:
+            years = range(local[0].year, local[-1].year + 1)
+            free = list(holidays.country_holidays(place.country, years=years))
+            weekday[np.isin(days, np.array(free, dtype="datetime64[D]"))] = SUNDAY
+        return cls(
+            local.hour.to_numpy().astype(np.int64),
+            days.astype(np.int64),
+            weekday,
+            _clear_ghi_w_m2(place, start_s, hours),
+        )
+
+
+def _clear_ghi_w_m2(place: Place, start_s: int, hours: int) -> Array:
+    """Hourly means of Haurwitz's clear-sky model."""
+    from pvlib import clearsky, solarposition  # a second to import, and few commands need it
+
+    times_s = start_s + HOUR_S / _SAMPLES_PER_HOUR * (np.arange(hours * _SAMPLES_PER_HOUR) + 0.5)
+    day_of_year = pd.to_datetime(times_s, unit="s").day_of_year.to_numpy()
+    solar_time_h = (
+        times_s % 86_400 / HOUR_S
+        + place.longitude_deg / 15
+        + solarposition.equation_of_time_spencer71(day_of_year) / 60
+    )
+    zenith = solarposition.solar_zenith_analytical(
+        np.radians(place.latitude_deg),
+        np.radians(15 * (solar_time_h - 12)),
+        solarposition.declination_spencer71(day_of_year),
+    )
+    ghi: Array = clearsky.haurwitz(pd.Series(np.degrees(zenith)))["ghi"].to_numpy()
+    means: Array = ghi.reshape(hours, -1).mean(axis=1)
+    return means
