@@ -1,0 +1,89 @@
+"""The `economic` strategy: the least expected cost over a rolling horizon."""
+
+import numpy as np
+
+from building import Comfort, Home, Measurement, Setpoint
+from building.heating_curve import HeatingCurve
+from mpc.controller import Decision, Outlook
+from mpc.curve import CurveController
+from mpc.estimator import Estimator
+from mpc.margin import Margin
+from mpc.orders import setpoint_of, within_modulation
+from mpc.planner import Planner, Schedule
+from mpc.settings import ControlSettings
+from mpc.valuation import cost_inputs, heat_value_per_kwh
+
+ROUNDS_PER_STEP = 1
+
+
+class EconomicController:
+    """Plans anew at every step, and sends the plan's first step.
+
+    If the first solver fails it tries a second, then what is left of its last plan, then the
+    heating curve.
+    """
+
+    def __init__(self, home: Home, comfort: Comfort, settings: ControlSettings, step_h: float):
+        self._home, self._comfort, self._settings, self._step_h = home, comfort, settings, step_h
+        self.horizon_steps = round(settings.horizon_h / step_h)
+        self._lead_h = step_h * np.arange(float(self.horizon_steps))
+        self._planner = Planner(home, settings, step_h, self.horizon_steps)
+        self._estimator = Estimator(home)
+        self._margin = Margin(comfort, step_h)
+        self._curve = CurveController(HeatingCurve.generous(home, comfort.min_temp_c))
+        self._applied, self._expected_ghi_w_m2 = Setpoint(), 0.0
+        self._steps_since_plan = 0
+        self.schedule: Schedule | None = None
+        """The last plan that succeeded."""
+
+    def decide(self, measurement: Measurement, outlook: Outlook | None) -> Decision:
+        assert outlook is not None
+        self._observe(measurement, outlook)
+        decision = self._plan(outlook) or self._fall_back(measurement)
+        self._applied = decision.setpoint
+        self._expected_ghi_w_m2 = float(np.nan_to_num(outlook.ghi_w_m2[0]))
+        return decision
+
+    def _observe(self, measurement: Measurement, outlook: Outlook) -> None:
+        estimator, ghi_w_m2 = self._estimator, outlook.past_ghi_w_m2
+        if ghi_w_m2 is None or not np.isfinite(ghi_w_m2):
+            ghi_w_m2 = self._expected_ghi_w_m2
+        estimator.update(measurement, self._applied, ghi_w_m2)
+        self._steps_since_plan += 1
+        if estimator.restarted or not estimator.ready:
+            # What was planned for another state is no guide to this one.
+            self._planner.forget()
+            self.schedule, self._applied = None, Setpoint()
+        elif self.schedule is not None and self._steps_since_plan == 1:
+            zone_c, planned_c = estimator.zone_temp_c, float(self.schedule["zone_temp_c"][0])
+            self._margin.observe(zone_c - float(outlook.zone_min_c[0]), zone_c - planned_c)
+
+    def _plan(self, outlook: Outlook) -> Decision | None:
+        home, estimator = self._home, self._estimator
+        if not estimator.ready:
+            return None
+        value_per_kwh = heat_value_per_kwh(home, outlook)
+        inputs = {
+            "start_c": estimator.temps_c,
+            "outdoor_temp_c": outlook.outdoor_temp_c,
+            "gains_kw": estimator.gains_kw(self._lead_h, outlook.outdoor_temp_c, outlook.ghi_w_m2),
+            "zone_min_c": outlook.zone_min_c,
+            "zone_max_c": outlook.zone_max_c,
+            "margin_k": self._settings.margin_factor * self._margin.at(self._lead_h + self._step_h),
+            **cost_inputs(home, self._settings, outlook, self._step_h, value_per_kwh),
+        }
+        schedule = self._planner.solve(inputs, steps_on=1, rounds=ROUNDS_PER_STEP)
+        if schedule is None:
+            return None
+        self.schedule, self._steps_since_plan = schedule, 0
+        return Decision(self._order(schedule, 0), schedule.fallback)
+
+    def _fall_back(self, measurement: Measurement) -> Decision:
+        if self.schedule is not None and self._steps_since_plan < self.horizon_steps:
+            return Decision(self._order(self.schedule, self._steps_since_plan), "last_plan")
+        return Decision(self._curve.decide(measurement, None).setpoint, "heating_curve")
+
+    def _order(self, schedule: Schedule, step: int) -> Setpoint:
+        setpoint = setpoint_of(self._home, schedule, step)
+        capacity_kw = float(schedule["capacity_kw"][step])
+        return within_modulation(self._home, setpoint, capacity_kw, bool(self._applied.hp_heat_kw))

@@ -1,0 +1,128 @@
+"""The parts of the plan. Only physics is a hard constraint, so every state has a plan."""
+
+from collections.abc import Callable
+
+import casadi
+
+from mpc.plan import Plan
+
+Part = Callable[[Plan], None]
+
+_TANK_K_PER_KW = 1.6
+"""About how far the tank moves when a step's heat changes. It shapes the solver's steps only."""
+_LEAST_DAMPING = 1e-4
+_SUN_ALLOWANCE_K = 0.3
+
+MARGIN_SHARE = 0.004
+DIP_SHARE = 0.04
+"""What the margin and a dip cost, as shares of the penalty for real cold."""
+DIP_K = 0.25
+
+
+def surroundings(plan: Plan) -> None:
+    """Weather and gains: T_amb, T_sur and Q_int + Q_sol, with the estimator's correction."""
+    plan.expose("outdoor", plan.input("outdoor_temp_c"))
+    plan.expose("surroundings", plan.home.tank.surroundings_temp_c)
+    plan.expose("zone", plan.input("gains_kw"))
+
+
+def emitter(plan: Plan) -> None:
+    """Pump heat to the floor: min(0, Q_idle) ≤ Q_floor ≤ ṁ_max c_w (T_tes − T_w).
+
+    When the sun warms the floor past a drained tank, the upper limit turns negative. Q_idle is
+    what flows with the pump on and the heating off, so that course is always allowed.
+    """
+    flow_kw_k = plan.home.emitter.max_flow_kw_k
+    _, idle_kw = plan.idle(flow_kw_k)
+    heat_kw = plan.variable("emitter_kw", lower=casadi.fmin(idle_kw, 0) - 1e-3)
+    plan.heat("tank", -heat_kw)
+    plan.heat("water", heat_kw)
+    full_kw = flow_kw_k * (plan.typical_temp_c("tank") - plan.typical_temp_c("water"))
+    plan.require(heat_kw <= full_kw)
+    plan.report("full_flow_kw", full_kw)
+
+
+def heat_pump(plan: Plan) -> None:
+    """0 ≤ Q_hp ≤ Q_hp,nom(T_amb, T_tes), at the cost p · Q_hp / COP(T_amb, T_tes).
+
+    The product of Q_hp and T_tes is not convex. The damping is its least convex upper bound,
+    c ΔQ ΔT ≤ |c| (ΔT ± r ΔQ)² / 4r, so each quadratic programme lowers the true cost.
+    """
+    unit, price = plan.home.heat_pump, plan.input("price")
+    source_c, sink_c = plan.input("outdoor_temp_c"), plan.typical_temp_c("tank")
+    heat_kw = plan.variable("hp_heat_kw")
+    plan.heat("tank", heat_kw)
+    capacity_kw = unit.capacity_kw(source_c, sink_c)
+    plan.require(heat_kw <= capacity_kw)
+    plan.report("capacity_kw", capacity_kw)
+    plan.pay(price * heat_kw * unit.electricity_per_heat(source_c, sink_c))
+
+    per_k = float(unit.electricity_per_heat(0, 36) - unit.electricity_per_heat(0, 35))
+    ratio = _TANK_K_PER_KW * plan.home.emitter.resistance_k_kw / 2
+    direction = casadi.if_else(price < 0, -ratio, ratio)
+    weight = casadi.fabs(price) * per_k / (2 * ratio) + _LEAST_DAMPING
+    plan.damp(sink_c + direction * heat_kw, weight)
+
+
+def heater(plan: Plan) -> None:
+    """0 ≤ P_he ≤ P_he,nom, which gives the heat η_he P_he."""
+    power_kw = plan.variable("heater_kw", upper=max(plan.home.heater.power_kw, 1e-6))
+    plan.heat("tank", plan.home.heater.efficiency * power_kw)
+    plan.pay(plan.input("heater_price") * power_kw)
+
+
+def tank_limit(plan: Plan) -> None:
+    """T_tes ≤ T_max. Where something is hotter than that already, it is the limit."""
+    limit_c = casadi.fmax(casadi.mmax(plan.start_c), plan.home.tank.max_temp_c)
+    plan.require(plan.temp_c("tank") <= limit_c)
+
+
+def warm_enough(plan: Plan) -> None:
+    """T_z + m + s₁ + s₂ ≥ T_min + margin, with three slacks at rising prices.
+
+    m uses up the margin, s₁ is a dip that nobody feels, and s₂ is the rest. With one high price
+    the plan would fire the heating element to make up a hundredth of a kelvin.
+    """
+    penalty, margin_k = plan.input("cold_penalty"), plan.input("margin_k")
+    short_k = (
+        plan.slack("in_margin_k", MARGIN_SHARE * penalty, upper=margin_k + 1e-6)
+        + plan.slack("dip_k", DIP_SHARE * penalty, upper=DIP_K)
+        + plan.slack("too_cold_k", penalty)
+    )
+    plan.require(plan.temp_c("zone") + short_k >= plan.input("zone_min_c") + margin_k)
+
+
+def not_too_warm(plan: Plan) -> None:
+    """T_z − s ≤ max(T_max, T_sun), s ≥ 0.
+
+    T_sun is where the sun takes a house that is heated only as far as it must be. Charging the
+    plan for that would buy a cooler afternoon with a cold morning.
+    """
+    house, emitter = plan.home.house, plan.home.emitter
+    kept = 1 - plan.step_h * house.heat_loss_kw_k / (house.capacity_kwh_k + emitter.capacity_kwh_k)
+    idle_c, _ = plan.idle(0.0)
+    shortfalls_k = plan.input("zone_min_c") + plan.input("margin_k") + _SUN_ALLOWANCE_K - idle_c
+    lift_k, lifts_k = casadi.SX(0), []
+    for shortfall_k in casadi.vertsplit(shortfalls_k):
+        lift_k = casadi.fmax(max(kept, 0) * lift_k, shortfall_k)
+        lifts_k.append(lift_k)
+    limit_c = casadi.fmax(plan.input("zone_max_c"), idle_c + casadi.vertcat(*lifts_k))
+    too_warm_k = plan.slack("too_warm_k", cost_per_hour=plan.input("warm_penalty"))
+    plan.require(plan.temp_c("zone") - too_warm_k <= limit_c)
+
+
+def stored_heat(plan: Plan) -> None:
+    """Heat that is left has a value: − v · Σ C_i T_i, with v zero in all steps but the last."""
+    plan.pay(-plan.input("stored_heat_value") * plan.stored_kwh() / plan.step_h)
+
+
+ECONOMIC: tuple[Part, ...] = (
+    surroundings,
+    emitter,
+    heat_pump,
+    heater,
+    tank_limit,
+    warm_enough,
+    not_too_warm,
+    stored_heat,
+)

@@ -1,0 +1,179 @@
+"""An optimal-control problem under construction, which named parts add to."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import casadi
+import numpy as np
+from casadi import SX
+
+from building import Home
+from building.algebra import Array, Value
+from building.circulation import Circulation
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise `cost` over bounded `variables`, with `floor` ≤ `constraints` ≤ 0."""
+
+    steps: int
+    variables: SX
+    lower: SX
+    upper: SX
+    parameters: SX
+    cost: SX
+    constraints: SX
+    floor: Array
+    damped: SX
+    damping: SX
+    """Σ damping · (Δ damped)² / 2 stands in for the cost's curvature in a quadratic programme."""
+    reported: dict[str, SX]
+    """Quantities to work out from a solution."""
+    variable_slices: dict[str, slice]
+    parameter_slices: dict[str, slice]
+
+
+class _Variable(NamedTuple):
+    symbol: SX
+    lower: SX
+    upper: SX
+
+
+class _Damping(NamedTuple):
+    quantity: SX
+    weight: SX
+
+
+class Plan:
+    """Every quantity is a column with one entry for each step of the horizon.
+
+    Temperatures follow the home's network exactly; parts say what heats it, what is allowed and
+    what it costs.
+    """
+
+    def __init__(self, home: Home, step_h: float, steps: int):
+        self.home, self.step_h, self.steps = home, step_h, steps
+        self.network = home.network()
+        self.loop = Circulation(home, self.network.discretise(step_h))
+        self._variables: dict[str, _Variable] = {}
+        self._parameters: dict[str, SX] = {}
+        self._given: dict[str, Value] = defaultdict(lambda: SX.zeros(steps))
+        self._heats: dict[str, Value] = defaultdict(lambda: SX.zeros(steps))
+        self._limits: list[SX] = []
+        self._dampings: list[_Damping] = []
+        self._reported: dict[str, SX] = {}
+        self._cost: Value = SX(0)
+
+        nodes = self.network.nodes
+        self.start_c = self._parameters["start_c"] = SX.sym("start_c", len(nodes))
+        self._ends_c = casadi.horzcat(*(self.variable(f"{n}_temp_c", -np.inf) for n in nodes)).T
+        self._starts_c = casadi.horzcat(self.start_c, self._ends_c[:, :-1])
+        # These stand for the sums of all that the parts add, until the last part has been added.
+        self._inputs = SX.sym("u", len(self.network.ports), steps)
+        self._typical_c = self.loop.typical(self._starts_c, self._inputs)
+
+    def input(self, name: str) -> SX:
+        """A series that is given anew for each solve."""
+        if name not in self._parameters:
+            self._parameters[name] = SX.sym(name, self.steps)
+        return self._parameters[name]
+
+    def variable(self, name: str, lower: Value = 0.0, upper: Value = np.inf) -> SX:
+        """A series that the solver chooses, within bounds that may depend on inputs."""
+        ones = SX.ones(self.steps)
+        self._variables[name] = _Variable(SX.sym(name, self.steps), lower * ones, upper * ones)
+        return self._variables[name].symbol
+
+    def slack(self, name: str, cost_per_hour: Value, upper: Value = np.inf) -> SX:
+        """How far a wish is missed, at a price."""
+        slack = self.variable(name, upper=upper)
+        self.pay(cost_per_hour * slack)
+        return slack
+
+    def temp_c(self, node: str) -> SX:
+        """A node's temperature at the end of each step."""
+        return self._ends_c[self.network.index(node), :].T
+
+    def typical_temp_c(self, node: str) -> SX:
+        """A node's temperature during each step."""
+        return SX(self._typical_c[self.network.index(node), :].T)
+
+    def stored_kwh(self) -> SX:
+        return SX(self.network.stored_kwh(self._ends_c).T)
+
+    def expose(self, port: str, value: Value) -> None:
+        """What no decision changes: a boundary's temperature, or a node's gains in kW."""
+        self._given[port] = self._given[port] + value
+
+    def heat(self, node: str, heat_kw: Value) -> None:
+        self._heats[node] = self._heats[node] + heat_kw
+
+    def idle(self, flow_kw_k: float) -> tuple[Value, Value]:
+        """The zone's temperature and the floor's heat, with no heating and a fixed water flow."""
+        temps_c, zone_c, emitter_kw = self.start_c, [], []
+        for inputs in casadi.horzsplit(self._stacked(self._given)):
+            emitter_kw.append(self.loop.heat_kw(temps_c, inputs, flow_kw_k))
+            temps_c = self.loop.step.end(temps_c, self.loop.with_heat(inputs, emitter_kw[-1]))
+            zone_c.append(temps_c[self.network.index("zone")])
+        return casadi.vertcat(*zone_c), casadi.vertcat(*emitter_kw)
+
+    def _stacked(self, feeds: dict[str, Value]) -> SX:
+        return SX(casadi.horzcat(*(feeds[port] for port in self.network.ports)).T)
+
+    def require(self, inequality: SX) -> None:
+        """A hard constraint, written with <= or >=."""
+        for row in casadi.vertsplit(inequality):
+            if not row.is_op(casadi.OP_LE):
+                raise ValueError(f"not an inequality: {row}")
+            self._limits.append(row.dep(0) - row.dep(1))
+
+    def pay(self, cost_per_hour: Value) -> None:
+        self._cost += self.step_h * casadi.sum1(SX(cost_per_hour))
+
+    def damp(self, quantity: SX, weight_per_hour: Value) -> None:
+        """Tell the solver how the cost curves along a quantity. The optimum does not move."""
+        self._dampings.append(
+            _Damping(quantity, self.step_h * weight_per_hour * SX.ones(self.steps))
+        )
+
+    def report(self, name: str, quantity: SX) -> None:
+        """Have a quantity stand in the solved plan beside the variables."""
+        self._reported[name] = quantity
+
+    def problem(self) -> Problem:
+        dynamics = casadi.vec(self._ends_c - self.loop.step.end(self._starts_c, self._inputs))
+        cost, constraints, damped, *reported = casadi.substitute(
+            [
+                self._cost,
+                casadi.vertcat(dynamics, *self._limits),
+                casadi.vertcat(*(damping.quantity for damping in self._dampings)),
+                *self._reported.values(),
+            ],
+            [casadi.vec(self._inputs)],
+            [casadi.vec(self._stacked(self._given) + self._stacked(self._heats))],
+        )
+        variables = {name: variable.symbol for name, variable in self._variables.items()}
+        return Problem(
+            steps=self.steps,
+            variables=casadi.vertcat(*variables.values()),
+            lower=casadi.vertcat(*(variable.lower for variable in self._variables.values())),
+            upper=casadi.vertcat(*(variable.upper for variable in self._variables.values())),
+            parameters=casadi.vertcat(*self._parameters.values()),
+            cost=cost,
+            constraints=constraints,
+            floor=np.repeat([0.0, -np.inf], [dynamics.numel(), len(self._limits)]),
+            damped=damped,
+            damping=casadi.vertcat(*(damping.weight for damping in self._dampings)),
+            reported=dict(zip(self._reported, reported, strict=True)),
+            variable_slices=_slices(variables),
+            parameter_slices=_slices(self._parameters),
+        )
+
+
+def _slices(symbols: dict[str, SX]) -> dict[str, slice]:
+    ends = np.cumsum([symbol.numel() for symbol in symbols.values()]).tolist()
+    return {
+        name: slice(end - symbol.numel(), end)
+        for (name, symbol), end in zip(symbols.items(), ends, strict=True)
+    }

@@ -1,0 +1,47 @@
+"""The controller's settings."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from building.parameters import Parameters
+
+SolverName = Literal["piqp", "ipopt", "daqp"]
+
+
+class ControlSettings(Parameters):
+    """The controller."""
+
+    strategy: Literal["economic", "curve", "bound"] = Field(
+        "economic",
+        description="economic plans for the least cost; curve is the tuned heating curve; "
+        "bound is the optimum of the whole period, with perfect knowledge.",
+    )
+    horizon_h: int = Field(24, ge=4, le=72, description="How far ahead each plan looks.")
+    heater_at_negative_prices: bool = Field(
+        False, description="Let the element run because electricity is free or paid for."
+    )
+    cold_penalty_kwh_per_kh: float = Field(
+        60.0,
+        gt=0,
+        le=10_000,
+        description="A kelvin-hour below the band costs as much as this much electricity "
+        "at the plan's highest price.",
+    )
+    warm_penalty_kwh_per_kh: float = Field(
+        3.0, gt=0, le=10_000, description="The same for a kelvin-hour above the band."
+    )
+    margin_factor: float = Field(
+        1.0,
+        ge=0,
+        le=10,
+        description="Scales the margin that plans keep above the band's lower edge; 0 for none.",
+    )
+    solvers: tuple[SolverName, ...] = Field(
+        ("piqp", "ipopt", "daqp"),
+        min_length=1,
+        description="In order of preference. The first two that load are used.",
+    )
+    max_solver_iterations: int = Field(
+        200, ge=1, le=10_000, description="A solve that needs more counts as failed."
+    )
