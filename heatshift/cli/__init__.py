@@ -1,0 +1,34 @@
+"""The command line. Commands import what they need when they run, to keep `--help` quick."""
+
+import io
+import signal
+import sys
+
+import typer
+
+from heatshift.cli import init, plant, simulate
+from heatshift.errors import HeatshiftError
+
+app = typer.Typer(
+    help="Run a heat pump when heat is cheap, and learn beforehand what that is worth.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(simulate.simulate)
+app.command()(simulate.compare)
+app.command()(plant.plant)
+app.command()(init.init)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a terminal without € must not end a run
+            stream.reconfigure(errors="replace")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="heatshift")
+    except HeatshiftError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,55 @@
+"""The options that commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from heatshift.scenario.model import Scenario
+
+ScenarioName = Annotated[
+    str | None,
+    Argument(
+        metavar="[SCENARIO]",
+        help="A scenario file, or a preset such as efficient-house. Default: standard-house.",
+    ),
+]
+Prices = Annotated[list[Path] | None, Option(metavar="FILE", help="Spot prices; repeatable.")]
+Weather = Annotated[list[Path] | None, Option(metavar="FILE", help="Weather; repeatable.")]
+Start = Annotated[str | None, Option(metavar="DATE", help="A local date or an ISO time.")]
+Days = Annotated[int | None, Option(metavar="N", help="How many days to run.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario; repeatable."),
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results and a page there.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Foresight = Annotated[
+    str | None, Option(metavar="forecast|perfect", help="What the controller knows of the future.")
+]
+PlantModel = Annotated[
+    str | None, Option(metavar="detailed|matched", help="Which plant is simulated.")
+]
+PlantAddress = Annotated[
+    str | None, Option("--plant", metavar="ADDRESS", help="Use a plant that is already running.")
+]
+StepMinutes = Annotated[int | None, Option(metavar="60|30|15", help="The control step.")]
+
+_KEYS = {
+    "prices": "data.prices",
+    "weather": "data.weather",
+    "start": "run.start",
+    "days": "run.days",
+    "step_minutes": "run.step_minutes",
+    "foresight": "forecast.foresight",
+    "plant_model": "plant.model",
+}
+
+
+def scenario_from(name: str | None, settings: list[str] | None, **options: Any) -> "Scenario":
+    """The scenario, changed by `--set` and then by the options that stand for a key."""
+    from heatshift.scenario.loading import load_scenario, parse_settings
+
+    given = {_KEYS[option]: value for option, value in options.items() if value not in (None, [])}
+    return load_scenario(name, parse_settings(settings or []) | given)

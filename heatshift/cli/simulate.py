@@ -1,0 +1,131 @@
+"""`heatshift simulate` and `heatshift compare`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from heatshift.cli import options as o
+
+if TYPE_CHECKING:
+    from heatshift.simulation.results import Comparison, Simulation
+    from heatshift.simulation.session import Progress
+
+
+def simulate(
+    scenario: o.ScenarioName = None,
+    prices: o.Prices = None,
+    weather: o.Weather = None,
+    start: o.Start = None,
+    days: o.Days = None,
+    settings: o.Settings = None,
+    strategy: Annotated[
+        str | None, Option(metavar="NAME", help="economic, curve or bound.")
+    ] = None,
+    foresight: o.Foresight = None,
+    plant_model: o.PlantModel = None,
+    plant: o.PlantAddress = None,
+    step_minutes: o.StepMinutes = None,
+    no_baseline: Annotated[bool, Option("--no-baseline", help="Skip the heating curve.")] = False,
+    out: o.Out = None,
+    as_json: o.Json = False,
+) -> None:
+    """Simulate a year in closed loop, against a tuned heating curve."""
+    from heatshift import api
+
+    chosen = o.scenario_from(
+        scenario,
+        settings,
+        prices=prices,
+        weather=weather,
+        start=start,
+        days=days,
+        foresight=foresight,
+        plant_model=plant_model,
+        step_minutes=step_minutes,
+    )
+    _run(
+        lambda progress: api.simulate(
+            chosen, strategy=strategy, plant=plant, baseline=not no_baseline, progress=progress
+        ),
+        out,
+        as_json,
+    )
+
+
+def compare(
+    scenario: o.ScenarioName = None,
+    prices: o.Prices = None,
+    weather: o.Weather = None,
+    start: o.Start = None,
+    days: o.Days = None,
+    settings: o.Settings = None,
+    strategy: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Repeatable. Default: curve and economic, and on the matched plant also bound.",
+        ),
+    ] = None,
+    foresight: o.Foresight = None,
+    plant_model: o.PlantModel = None,
+    plant: o.PlantAddress = None,
+    step_minutes: o.StepMinutes = None,
+    no_baseline: Annotated[
+        bool, Option("--no-baseline", help="Leave the heating curve out of the default.")
+    ] = False,
+    out: o.Out = None,
+    as_json: o.Json = False,
+) -> None:
+    """Run several strategies on the same house and data."""
+    from heatshift import api
+
+    chosen = o.scenario_from(
+        scenario,
+        settings,
+        prices=prices,
+        weather=weather,
+        start=start,
+        days=days,
+        foresight=foresight,
+        plant_model=plant_model,
+        step_minutes=step_minutes,
+    )
+    usual = [name for name in api.usual_strategies(chosen) if not (no_baseline and name == "curve")]
+    _run(
+        lambda progress: api.compare(
+            chosen, strategies=strategy or usual, plant=plant, progress=progress
+        ),
+        out,
+        as_json,
+    )
+
+
+def _run(
+    work: Callable[["Progress"], "Simulation | Comparison"], out: Path | None, as_json: bool
+) -> None:
+    from heatshift.cli import terminal
+    from heatshift.report import wording
+    from heatshift.report.folder import check_writable
+    from heatshift.simulation.results import Simulation
+
+    if out:
+        check_writable(out)
+    with terminal.working() as progress:
+        outcome = work(progress)
+        if out:
+            outcome.save(out)
+    if as_json:
+        terminal.print_messages(outcome.warnings, outcome.notices, stderr=True)
+        terminal.print_json(outcome.to_dict())
+        return
+    runs, screen = wording.runs_of(outcome), terminal.console()
+    screen.print(f"\n{outcome.scenario.name}, {wording.period(runs[0])}", style="bold")
+    if isinstance(outcome, Simulation):
+        screen.print("\n" + "\n".join(wording.verdict(outcome)))
+    terminal.print_table(["", *map(wording.title, runs)], wording.score_rows(runs))
+    screen.print(f"Tariff: {outcome.scenario.tariff.formula()}")
+    terminal.print_messages(outcome.warnings, outcome.notices)
+    where = f"Open {out / 'report.html'} for the charts." if out else "Add --out DIR for charts."
+    screen.print(where, soft_wrap=True)

@@ -1,0 +1,82 @@
+"""What commands show: progress on standard error, results on standard output."""
+
+import ctypes
+import json
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
+from rich.table import Table
+
+
+def console(stderr: bool = False) -> Console:
+    """Users' names and paths are printed as they are, never read as markup."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+@contextmanager
+def working() -> Iterator[Callable[[str, float], None]]:
+    """Show progress, and send whatever a library prints meanwhile to standard error."""
+    errors = console(stderr=True)
+    columns = ("{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    bars = Progress(
+        *columns,
+        console=errors,
+        transient=True,
+        disable=not errors.is_terminal,
+        refresh_per_second=4,
+    )
+    tasks: dict[str, TaskID] = {}
+    shown: dict[str, int] = {}
+
+    def advance(name: str, share: float) -> None:
+        if name not in tasks:
+            tasks[name] = bars.add_task(name, total=100)
+            if bars.disable:
+                errors.print(f"{name} ...")
+        if shown.get(name) != (percent := int(100 * share)):
+            shown[name] = percent
+            bars.update(tasks[name], completed=percent)
+
+    with _stdout_to_stderr(), bars:
+        yield advance
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Solvers write their banners from C, past Python's streams."""
+    sys.stdout.flush()
+    real = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(real, 1)
+        os.close(real)
+
+
+def print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for number, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if number else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console().print(table)
+
+
+def print_messages(warnings: Iterable[str], notices: Iterable[str], stderr: bool = False) -> None:
+    for label, style, texts in (("Warning", "red", warnings), ("Note", "yellow", notices)):
+        for text in texts:
+            console(stderr).print(f"{label}: {text}", style=style, soft_wrap=True)

@@ -1,0 +1,42 @@
+"""One control step: measurement → forecasts → tariff → controller → setpoint."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building import Measurement
+from forecast.forecaster import Forecast, Forecaster
+from forecast.record import Known
+from forecast.series import HOUR_S
+from heatshift.scenario.model import Scenario
+from mpc.controller import Controller, Decision, Outlook
+
+
+@dataclass(frozen=True)
+class ControlStep:
+    """It has no clock and reads no file, so it is the same wherever its arguments come from."""
+
+    scenario: Scenario
+    controller: Controller
+    forecaster: Forecaster
+
+    def __call__(self, measurement: Measurement, known: Known) -> Decision:
+        if not (steps := self.controller.horizon_steps):
+            return self.controller.decide(measurement, None)
+        forecast = self.forecaster.forecast(known, self.scenario.step_s, steps)
+        step_is_last_hour = self.scenario.step_s == HOUR_S and len(known.ghi_w_m2)
+        past_ghi_w_m2 = float(known.ghi_w_m2[-1]) if step_is_last_hour else None
+        return self.controller.decide(measurement, outlook(self.scenario, forecast, past_ghi_w_m2))
+
+
+def outlook(scenario: Scenario, forecast: Forecast, past_ghi_w_m2: float | None = None) -> Outlook:
+    """A forecast in the household's terms: its tariff and its comfort band."""
+    steps = len(forecast.spot_per_kwh)
+    return Outlook(
+        price_per_kwh=scenario.tariff.price_per_kwh(forecast.spot_per_kwh),
+        outdoor_temp_c=forecast.outdoor_temp_c,
+        ghi_w_m2=forecast.ghi_w_m2,
+        zone_min_c=np.full(steps, scenario.comfort.min_temp_c),
+        zone_max_c=np.full(steps, scenario.comfort.max_temp_c),
+        past_ghi_w_m2=past_ghi_w_m2,
+    )

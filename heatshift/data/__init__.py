@@ -1,0 +1,1 @@
+"""Prices and weather: from files, or the built-in year."""

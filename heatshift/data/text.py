@@ -1,0 +1,47 @@
+"""Read a user's text file, however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from heatshift.errors import HeatshiftError
+
+MAX_FILE_BYTES = 100_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    try:
+        with path.expanduser().open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise HeatshiftError(f"{path}: no such file; check its name and folder") from None
+    except OSError as error:
+        raise HeatshiftError(f"{path}: {error.strerror}; give a file that you may read") from None
+    if len(raw) > max_bytes:
+        raise HeatshiftError(
+            f"{path} is larger than the limit of {max_bytes / 1e6:g} MB; "
+            "check that it is the right file, or split it"
+        )
+    text = _decode(raw)
+    if text is None or "\0" in text:
+        raise HeatshiftError(f"{path} is not a text file; save it as text, such as CSV")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str | None:
+    encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
+    if not encodings and b"\0" in raw[:2]:
+        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
+    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None

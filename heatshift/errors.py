@@ -1,0 +1,5 @@
+"""The one error that heatshift raises on purpose."""
+
+
+class HeatshiftError(Exception):
+    """Something that the user can put right. The message names the cause and the remedy."""

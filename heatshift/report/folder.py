@@ -1,0 +1,40 @@
+"""Write a set of files so that nobody ever finds half of it."""
+
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from heatshift.errors import HeatshiftError
+
+
+def check_writable(folder: Path) -> None:
+    """Find out before a long run, and without creating anything, that its results can be kept."""
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def write_files(folder: Path, texts: Mapping[str, str]) -> None:
+    """Write all of them aside first, and only then move them over what the folder holds."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if taken := [name for name in texts if (folder / name).is_dir()]:
+            raise HeatshiftError(
+                f"{folder / taken[0]} is a folder; move it, or choose another --out"
+            )
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
+            for name, text in texts.items():
+                Path(aside, name).write_text(text, encoding="utf-8", newline="\n")
+            for name in texts:
+                Path(aside, name).replace(folder / name)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _unwritable(folder: Path, error: OSError) -> HeatshiftError:
+    return HeatshiftError(
+        f"cannot write to {folder}: {error.strerror}; choose a folder that you may write to "
+        "and that has room"
+    )

@@ -1,0 +1,1 @@
+"""The scenario: everything that defines a run, as a TOML file."""

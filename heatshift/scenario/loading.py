@@ -1,0 +1,127 @@
+"""Read a scenario from a file or a preset, and apply changes to it."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from heatshift.data.text import read_text
+from heatshift.errors import HeatshiftError
+from heatshift.scenario.explain import explain
+from heatshift.scenario.model import FORMAT_VERSION, Scenario
+
+MAX_SCENARIO_BYTES = 1_000_000
+
+Source = Scenario | str | Path | None
+
+
+def presets() -> dict[str, Path]:
+    """The scenarios that come with heatshift: inside the installed package, or in a checkout."""
+    package = Path(__file__).parents[1]
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_scenario(source: Source = None, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario from a TOML file, a preset's name or another scenario, or the Standard House.
+
+    `settings` changes it key by key, as in {"tank.volume_l": 500}.
+    """
+    if isinstance(source, Scenario):
+        tree, origin = source.model_dump(), None
+    elif source is None:
+        tree, origin = {}, None
+    else:
+        origin = _find(source)
+        tree = _read(origin)
+    changes = {key.strip().lower(): value for key, value in (settings or {}).items()}
+    for key, value in changes.items():
+        _assign(tree, key, value)
+    try:
+        return Scenario.model_validate(tree)
+    except ValidationError as error:
+        raise HeatshiftError(explain(error, origin, changes)) from None
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE pairs as typed. A value is read as TOML where it is that, and as text otherwise."""
+    settings = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise HeatshiftError(f"--set {assignment}: write KEY=VALUE, as in tank.volume_l=500")
+        settings[key] = text.strip() if key.strip() == "name" else parse_value(text)
+    return settings
+
+
+def parse_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def _find(source: str | Path) -> Path:
+    path, known = Path(source).expanduser(), presets()
+    name = re.sub(r"[ _]", "-", str(source).lower())
+    if not path.is_file() and (preset := known.get(name) or known.get(f"{name}-house")):
+        return preset
+    if not path.exists():
+        nearest = "".join(f"did you mean {n}? " for n in get_close_matches(name, known, 1))
+        raise HeatshiftError(
+            f"{source}: no such scenario file or preset; {nearest}The presets are "
+            f"{', '.join(known)}, and `heatshift init` writes a file to start from"
+        )
+    return path
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        tree = _lower_keys(tomllib.loads(read_text(path, MAX_SCENARIO_BYTES)), path)
+    except (ValueError, RecursionError) as error:
+        raise HeatshiftError(
+            f"{path} is not valid TOML: {error}. Text goes in quotes, "
+            "and numbers take a decimal point"
+        ) from None
+    version = tree.get("version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise HeatshiftError(
+            f"{path} has format version {version}, and this heatshift reads up to "
+            f"{FORMAT_VERSION}; upgrade heatshift"
+        )
+    if isinstance(data := tree.get("data"), dict):
+        for key in data.keys() - {"timezone"}:
+            data[key] = _beside(path, data[key])
+    return dict(tree)
+
+
+def _lower_keys(value: Any, path: Path) -> Any:
+    if isinstance(value, list):
+        return [_lower_keys(item, path) for item in value]
+    if not isinstance(value, dict):
+        return value
+    lowered = {}
+    for key, item in value.items():
+        if key.lower() in lowered:
+            raise HeatshiftError(f"{path}: {key} is given twice, in different case; keep one")
+        lowered[key.lower()] = _lower_keys(item, path)
+    return lowered
+
+
+def _beside(scenario_path: Path, files: Any) -> Any:
+    if isinstance(files, list):
+        return [_beside(scenario_path, file) for file in files]
+    return scenario_path.parent / Path(files).expanduser() if isinstance(files, str) else files
+
+
+def _assign(tree: dict[str, Any], key: str, value: Any) -> None:
+    *sections, name = key.split(".")
+    for section in sections:
+        tree = tree.setdefault(section, {})
+        if not isinstance(tree, dict):
+            raise HeatshiftError(f"{key}: {section} is not a section; set it as a whole")
+    tree[name] = value

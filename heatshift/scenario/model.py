@@ -1,0 +1,149 @@
+"""The scenario, composed of each package's own parameters."""
+
+import re
+from contextlib import suppress
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+import holidays
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from building import Comfort, Emitter, Heater, HeatPump, Home, House, Tank
+from building.parameters import Parameters
+from forecast import ForecastSettings
+from forecast.almanac import Place
+from heatshift.tariff import Tariff
+from mpc import ControlSettings
+from plant_sim import Initial, PlantSettings
+
+FORMAT_VERSION = 1
+
+
+def _time_zone(name: str) -> str:
+    with suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(name).key
+    for known in available_timezones():
+        if known.lower() == name.lower():
+            return known
+    raise ValueError(f"{name!r} is not a time zone; use a name such as Europe/Berlin or UTC")
+
+
+def _country(code: str) -> str:
+    if code and code.upper() not in holidays.list_supported_countries():
+        raise ValueError(f'no holidays are known for {code!r}; use a code such as DE, or ""')
+    return code.upper()
+
+
+def _moment(value: object) -> object:
+    if value is None or isinstance(value, date):
+        return value
+    text = str(value).strip().upper()
+    if dotted := re.fullmatch(r"(\d\d?)\.(\d\d?)\.(\d{4})", text):
+        text = f"{dotted[3]}-{dotted[2]:0>2}-{dotted[1]:0>2}"
+    for kind in (date, datetime):
+        with suppress(ValueError):
+            return kind.fromisoformat(text)
+    raise ValueError(
+        f"{str(value)!r} is not a date or time; write it like 2023-01-09 or 2023-01-09T06:00Z"
+    )
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str | Path) else value
+
+
+TimeZone = Annotated[str, AfterValidator(_time_zone)]
+Files = Annotated[tuple[Path, ...], BeforeValidator(_listed)]
+Moment = Annotated[datetime, Field(strict=True)] | Annotated[date, Field(strict=True)]
+
+
+class Site(Parameters):
+    """Where the house stands."""
+
+    latitude_deg: float = Field(50.03, ge=-90, le=90, description="North is positive.")
+    longitude_deg: float = Field(8.52, ge=-180, le=180, description="East is positive.")
+    timezone: TimeZone = Field("Europe/Berlin", description="For dates, tariffs and pages.")
+    country: Annotated[str, AfterValidator(_country)] = Field(
+        "DE", description='Whose public holidays the price forecast takes as Sundays; "" for none.'
+    )
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def place(self) -> Place:
+        return Place(self.latitude_deg, self.longitude_deg, self.zone, self.country or None)
+
+
+class Data(Parameters):
+    """Prices and weather. With neither, a built-in year with synthetic prices is used."""
+
+    prices: Files = Field((), description="Price files, relative to the scenario file.")
+    weather: Files = Field((), description="Weather files, likewise.")
+    timezone: TimeZone | None = Field(
+        None, description="The time zone of stamps that carry none. Unset: such files are refused."
+    )
+
+
+class Period(Parameters):
+    """The period to run. Data before it is the forecasters' history."""
+
+    start: Annotated[Moment | None, BeforeValidator(_moment)] = Field(
+        None,
+        description="A local date or an ISO time. Unset: the last calendar year of the data, "
+        "or all of it if there is less.",
+    )
+    days: int | None = Field(
+        None, ge=1, le=36_600, description="Length. Unset: to the end of that year or the data."
+    )
+    step_minutes: Literal[60, 30, 15] = Field(60, description="The control step.")
+
+
+class Scenario(Parameters):
+    """The defaults are the Standard House in Frankfurt."""
+
+    version: Literal[1] = Field(1, description="The version of this file's format.")
+    name: str = Field("Standard House", max_length=200, description="Shown in reports.")
+    seed: int = Field(
+        0, ge=0, description="For the detailed plant's flaws and noise, and the built-in prices."
+    )
+    site: Site = Site()
+    data: Data = Data()
+    run: Period = Period()
+    house: House = House()
+    emitter: Emitter = Emitter()
+    tank: Tank = Tank()
+    heat_pump: HeatPump = HeatPump()
+    heater: Heater = Heater()
+    comfort: Comfort = Comfort()
+    initial: Initial = Initial()
+    tariff: Tariff = Tariff()
+    control: ControlSettings = ControlSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    plant: PlantSettings = PlantSettings()
+
+    @model_validator(mode="after")
+    def _tank_can_heat(self) -> Self:
+        if self.tank.max_temp_c <= self.comfort.min_temp_c:
+            raise ValueError("tank.max_temp_c must be above comfort.min_temp_c to heat the house")
+        return self
+
+    @property
+    def home(self) -> Home:
+        """The physical parts. The matched plant's compressor modulates down to nothing."""
+        heat_pump = self.heat_pump
+        if self.plant.model == "matched":
+            heat_pump = heat_pump.model_copy(update={"min_modulation": 0.0})
+        parts = {name: getattr(self, name) for name in Home.model_fields}
+        return Home(**parts | {"heat_pump": heat_pump})
+
+    @property
+    def step_s(self) -> int:
+        return 60 * self.run.step_minutes
+
+    @property
+    def step_h(self) -> float:
+        return self.run.step_minutes / 60

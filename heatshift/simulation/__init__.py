@@ -1,0 +1,1 @@
+"""The closed loop over a period: plants, strategies, the baseline and scores."""

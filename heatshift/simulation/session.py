@@ -1,0 +1,154 @@
+"""Run strategies one after another on one plant."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from itertools import count
+
+from forecast.forecaster import make_forecaster
+from heatshift.control_step import ControlStep
+from heatshift.errors import HeatshiftError
+from heatshift.scenario.loading import load_scenario
+from heatshift.simulation.baseline import tune_baseline
+from heatshift.simulation.case import Case
+from heatshift.simulation.closed_loop import run_closed_loop
+from heatshift.simulation.findings import run_warnings, sizing_warnings
+from heatshift.simulation.results import Run
+from heatshift.simulation.score import score
+from heatshift.simulation.strategies import make_controller
+from heatshift.simulation.threads import single_threaded_blas
+from mpc.planner import NoSolverError, usable_solvers
+from mpc.tuning import MAX_TRIALS, Tuning
+from plant_link import LinkError, Plant, PlantClient
+from plant_sim.process import plant_process
+
+Progress = Callable[[str, float], None]
+"""Called with a task's name and the share of it that is done."""
+
+
+@dataclass
+class Session:
+    case: Case
+    progress: Progress
+    runs: dict[str, Run] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def run(self, strategies: Sequence[str], address: str | None, baseline: bool = False) -> None:
+        """Run on a new plant, or on the one at `address`. `baseline` adds the curve if it can."""
+        try:
+            with single_threaded_blas(), ExitStack() as stack:
+                self._check_solvers(strategies)
+                plant = stack.enter_context(
+                    PlantClient(address) if address else plant_process(self.case.plant_spec)
+                )
+                names = self._possible(plant, strategies, baseline)
+                tuning = stack.enter_context(self._tuning()) if "curve" in names else Future()
+                # The curve comes last, because it is being tuned while the others run.
+                for name in sorted(names, key=lambda name: name == "curve"):
+                    self.runs[name] = self._run(plant, name, tuning)
+        except (LinkError, NoSolverError) as error:
+            raise HeatshiftError(str(error)) from None
+        self.warnings += [w for w in sizing_warnings(self.case) if w not in self.warnings]
+
+    def _check_solvers(self, strategies: Sequence[str]) -> None:
+        settings = self.case.scenario.control
+        used = settings.solvers[0] if set(strategies) == {"curve"} else usable_solvers(settings)[0]
+        if used != settings.solvers[0]:
+            self.notices.append(
+                f"The solver {settings.solvers[0]} does not load here, so {used} is used."
+            )
+
+    def _possible(self, plant: Plant, strategies: Sequence[str], baseline: bool) -> list[str]:
+        """The strategies to run, once the plant has said what it is."""
+        described, model = plant.describe(), self.case.scenario.plant.model
+        if described.get("clock") != "simulated":
+            raise HeatshiftError(
+                "that plant runs on the wall clock, and a simulation must set the pace; "
+                "start it with --clock simulated"
+            )
+        if described.get("model", model) != model:
+            raise HeatshiftError(
+                f"that plant is the {described['model']} model and this run needs the {model} one; "
+                "give both the same --plant-model"
+            )
+        if set(strategies) != {"curve"} and "power" not in (described.get("accepts") or ["power"]):
+            raise HeatshiftError(
+                "that plant takes no power setpoint; only --strategy curve fits it"
+            )
+        names = list(dict.fromkeys([*strategies, "curve"] if baseline else strategies))
+        if not described.get("resets"):
+            if len(strategies) > 1:
+                raise HeatshiftError(
+                    "that plant cannot go back to its start, so it can run only one strategy; "
+                    "leave out --plant, or use `heatshift simulate`"
+                )
+            if len(names) > 1:
+                self.notices.append("There is no baseline: the plant cannot go back to its start.")
+            names = list(strategies)
+        elif plant.measure().measurement.time.timestamp() != self.case.span.start_s:
+            plant.reset()
+        if plant.measure().truth is None:
+            self.notices.append(
+                "The plant does not tell its true state, so scores come from its sensors and "
+                "stored heat is not priced in."
+            )
+        return names
+
+    @contextmanager
+    def _tuning(self) -> Iterator["Future[Tuning]"]:
+        """Tune on a second thread: CasADi, which does the work, releases the interpreter."""
+        abandoned, trials = threading.Event(), count(1)
+
+        def after_trial() -> None:
+            if abandoned.is_set():
+                raise CancelledError
+            self.progress("Tuning the heating curve", min(next(trials) / (MAX_TRIALS + 5), 0.99))
+
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                yield pool.submit(tune_baseline, self.case, after_trial)
+            finally:
+                abandoned.set()
+
+    def _run(self, plant: Plant, name: str, tuning: "Future[Tuning]") -> Run:
+        case = self.case
+        scenario = load_scenario(case.scenario, {"control.strategy": name})
+        controller = make_controller(case, name, lambda: tuning.result().curve)
+        if name == "curve":
+            self.progress("Tuning the heating curve", 1.0)
+        if self.runs:
+            plant.reset()
+        forecaster = make_forecaster(
+            scenario.forecast, case.inputs.record, scenario.control.horizon_h
+        )
+        step = ControlStep(scenario, controller, forecaster)
+        trace = run_closed_loop(
+            case, step, plant, lambda done: self.progress(f"Running {name}", done / case.span.steps)
+        )
+        run = Run(
+            scenario=scenario,
+            score=score(trace, scenario.step_h, scenario.tariff.currency, case.stored_heat_per_kwh),
+            trace=trace,
+            curve=tuning.result().curve if name == "curve" else None,
+        )
+        self.warnings += run_warnings(case, run)
+        if name == "curve":
+            self._check_tuning(run, tuning.result())
+        return run
+
+    def _check_tuning(self, run: Run, tuning: Tuning) -> None:
+        if tuning.limit_kh > self.case.limit_kh:
+            self.warnings.append(
+                "No heating curve keeps the comfort limit here. The baseline is the cheapest one "
+                f"within {tuning.limit_kh:,.1f} K·h: the limit, plus the cold that even the "
+                "hottest setting leaves. It may be set high, which flatters any saving."
+            )
+        if abs(run.score.net_cost - tuning.net_cost) > 0.005 * abs(tuning.net_cost) + 1e-6:
+            self.warnings.append(
+                "The plant is not the one that this scenario describes, so the heating curve was "
+                "tuned for another and savings against it mean little. "
+                "Start the plant with the same scenario."
+            )
