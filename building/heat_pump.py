@@ -99,6 +99,10 @@ class HeatPump(Parameters):
         0.25, ge=0, le=1, description="Least steady output, as a share of the capacity."
     )
 
+    spread_k: float = Field(
+        5.0, ge=0, le=15, description="How much the water warms in it, at full load and A2/W35."
+    )
+
     @model_validator(mode="after")
     def _cop_falls_with_the_sink(self) -> Self:
         for point in self.points:
@@ -125,6 +129,11 @@ class HeatPump(Parameters):
             input_residual=_Surface.fit(source_c, sink_c, 1 / cop - per_lift_k * lift_k),
             capacity_kw=_Surface.fit(source_c, sink_c, heat_kw),
         )
+
+    @property
+    def rise_k_per_kw(self) -> float:
+        """Its water flow is constant, so the water warms in proportion to the heat."""
+        return self.spread_k / float(self.capacity_kw(2.0, 35.0))
 
     def capacity_kw(self, source_c: Value, sink_c: Value) -> Value:
         """Q_hp,nom = Σ a_j T_source^m T_sink^n; level above the points, falling below them."""

@@ -77,9 +77,9 @@ class SeasonalVarma:
             (price_profile.observe(week_slot, price), temp_profile.observe(day_slot, temp_c))
             for week_slot, day_slot, price, temp_c in news
         ]
-        if self._filter is None or edge - self._fitted_at >= self._refit_h:
+        if edge - self._fitted_at >= (self._refit_h if self._filter else 24):
             self._fit()
-        else:
+        elif self._filter:
             for deviation in self._deviations[seen:]:
                 self._filter.observe(self._scaled(np.array(deviation)))
         return edge
@@ -91,10 +91,12 @@ class SeasonalVarma:
         if order is None:
             return
         deviations = np.array(self._deviations[-usable:])
+        self._fitted_at, self._filter = edge, None
+        if not deviations.any():
+            return
         self._scales = np.maximum(np.abs(deviations).mean(axis=0), 1e-6) * [2.0, 1.0]
         y = self._scaled(deviations)
         self._filter = VarmaFilter(fit_varma(y, order), y, self._steps)
-        self._fitted_at = edge
 
     def _scaled(self, deviations: Array) -> Array:
         y = deviations / self._scales

@@ -8,12 +8,12 @@ from mpc.plan import Plan
 
 Part = Callable[[Plan], None]
 
-_TANK_K_PER_KW = 1.6
-"""About how far the tank moves when a step's heat changes. It shapes the solver's steps only."""
+_SWING_SHARE = 0.8
+"""A kW more moves the tank by about this share of its steady rise. It shapes only solver steps."""
 _LEAST_DAMPING = 1e-4
 _SUN_ALLOWANCE_K = 0.3
 
-MARGIN_SHARE = 0.004
+MARGIN_SHARE = 0.006
 DIP_SHARE = 0.04
 """What the margin and a dip cost, as shares of the penalty for real cold."""
 DIP_K = 0.25
@@ -43,22 +43,24 @@ def emitter(plan: Plan) -> None:
 
 
 def heat_pump(plan: Plan) -> None:
-    """0 ≤ Q_hp ≤ Q_hp,nom(T_amb, T_tes), at the cost p · Q_hp / COP(T_amb, T_tes).
+    """0 ≤ Q_hp ≤ Q_hp,nom(T_amb, T_tes), at the cost p · Q_hp / COP(T_amb, T_sink).
 
-    The product of Q_hp and T_tes is not convex. The damping is its least convex upper bound,
-    c ΔQ ΔT ≤ |c| (ΔT ± r ΔQ)² / 4r, so each quadratic programme lowers the true cost.
+    T_sink = T_tes + ρ (Q_hp − Q_floor): heat that the floor does not take leaves the heat pump
+    warmer than the tank. The product of Q_hp and T_sink is not convex. The damping is its least
+    convex upper bound, c ΔQ ΔT ≤ |c| (ΔT ± r ΔQ)² / 4r, so each round lowers the true cost.
     """
     unit, price = plan.home.heat_pump, plan.input("price")
-    source_c, sink_c = plan.input("outdoor_temp_c"), plan.typical_temp_c("tank")
+    source_c, tank_c = plan.input("outdoor_temp_c"), plan.typical_temp_c("tank")
     heat_kw = plan.variable("hp_heat_kw")
     plan.heat("tank", heat_kw)
-    capacity_kw = unit.capacity_kw(source_c, sink_c)
+    capacity_kw = unit.capacity_kw(source_c, tank_c)
     plan.require(heat_kw <= capacity_kw)
     plan.report("capacity_kw", capacity_kw)
+    sink_c = tank_c + unit.rise_k_per_kw * (heat_kw - plan.chosen("emitter_kw"))
     plan.pay(price * heat_kw * unit.electricity_per_heat(source_c, sink_c))
 
     per_k = float(unit.electricity_per_heat(0, 36) - unit.electricity_per_heat(0, 35))
-    ratio = _TANK_K_PER_KW * plan.home.emitter.resistance_k_kw / 2
+    ratio = _SWING_SHARE * plan.home.emitter.resistance_k_kw
     direction = casadi.if_else(price < 0, -ratio, ratio)
     weight = casadi.fabs(price) * per_k / (2 * ratio) + _LEAST_DAMPING
     plan.damp(sink_c + direction * heat_kw, weight)

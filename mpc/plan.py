@@ -85,6 +85,10 @@ class Plan:
         self._variables[name] = _Variable(SX.sym(name, self.steps), lower * ones, upper * ones)
         return self._variables[name].symbol
 
+    def chosen(self, name: str) -> SX:
+        """A variable that an earlier part has added."""
+        return self._variables[name].symbol
+
     def slack(self, name: str, cost_per_hour: Value, upper: Value = np.inf) -> SX:
         """How far a wish is missed, at a price."""
         slack = self.variable(name, upper=upper)

@@ -45,7 +45,7 @@ def cost_inputs(
         day = np.ones(round(24 / step_h))
         needed = np.convolve(_need_kw(home, outlook), day)[len(day) - 1 :] > 0
         needed[-len(day) :] = _need_kw(home, outlook)[-len(day) :].mean() > 0
-        price = np.where(needed, price, np.maximum(price, 0))
+        price = np.where(needed | (price > 0), price, 1.0)
         heater_price = price
         if not settings.heater_at_negative_prices:
             heater_price = np.where(price > 0, price, highest)

@@ -16,8 +16,6 @@ TICK_S = 300
 
 MAX_TANK_LAYERS = 4
 LAYER_CONDUCTANCE_KW_K = 0.004
-CONDENSER_SPREAD_K = 5.0
-"""The heat pump's water flow is constant, and warms by this much at full load and A2/W35."""
 
 # The wall: the zone keeps part of its capacity, and a slower mass stands behind it.
 ROOM_SHARE_OF_CAPACITY = 0.7
@@ -72,7 +70,7 @@ class Hardware:
 
 
 def condenser_flow_kw_k(home: Home) -> float:
-    return float(home.heat_pump.capacity_kw(2.0, 35.0)) / CONDENSER_SPREAD_K
+    return 1 / max(home.heat_pump.rise_k_per_kw, 1e-6)
 
 
 def _as_built(home: Home, error: float, seed: int) -> Home:

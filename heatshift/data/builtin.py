@@ -26,7 +26,7 @@ _BY_WEEKDAY = np.array([0, 0, 0, 0, 0, -22, -35])
 _PER_W_M2 = -0.074
 _PER_SPREAD_OF_WIND = -19.0
 _PER_K_BELOW_15_C = 1.8
-_NOISES = ((22.0, 4.0), (26.0, 100.0))  # standard deviation, and time constant in hours
+_NOISES = ((15.0, 4.0), (31.0, 100.0))  # standard deviation, and time constant in hours
 _QUANTILES = {
     0.0: -250.0, 0.001: -98.0, 0.005: -16.0, 0.02: -1.0, 0.0344: 0.0, 0.05: 1.0, 0.1: 23.0,
     0.25: 76.0, 0.5: 98.0, 0.75: 122.0, 0.9: 147.0, 0.97: 180.0, 0.995: 227.0, 0.999: 268.0,

@@ -5,9 +5,9 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from heatshift.data.text import read_text
 from heatshift.errors import HeatshiftError
@@ -42,7 +42,7 @@ def load_scenario(source: Source = None, settings: Mapping[str, Any] | None = No
     for key, value in changes.items():
         _assign(tree, key, value)
     try:
-        return Scenario.model_validate(tree)
+        return Scenario.model_validate(_tidied(tree, Scenario))
     except ValidationError as error:
         raise HeatshiftError(explain(error, origin, changes)) from None
 
@@ -110,6 +110,23 @@ def _lower_keys(value: Any, path: Path) -> Any:
             raise HeatshiftError(f"{path}: {key} is given twice, in different case; keep one")
         lowered[key.lower()] = _lower_keys(item, path)
     return lowered
+
+
+def _tidied(tree: Any, model: type[BaseModel]) -> Any:
+    """Choices may be in any case. True and false are no numbers, which pydantic would allow."""
+    if not isinstance(tree, dict):
+        return tree
+    tidy = dict(tree)
+    for name in tree.keys() & model.model_fields.keys():
+        field, value = model.model_fields[name], tree[name]
+        if isinstance(field.default, BaseModel):
+            tidy[name] = _tidied(value, type(field.default))
+        elif isinstance(value, bool) and field.annotation is not bool:
+            tidy[name] = str(value).lower()
+        elif isinstance(value, str) and get_origin(field.annotation) is Literal:
+            choices = {str(choice): choice for choice in get_args(field.annotation)}
+            tidy[name] = choices.get(value.strip().lower().replace("_", "-"), value)
+    return tidy
 
 
 def _beside(scenario_path: Path, files: Any) -> Any:

@@ -133,10 +133,10 @@ class Scenario(Parameters):
 
     @property
     def home(self) -> Home:
-        """The physical parts. The matched plant's compressor modulates down to nothing."""
+        """The physical parts. The matched plant's heat pump is ideal: no least output, no spread."""
         heat_pump = self.heat_pump
         if self.plant.model == "matched":
-            heat_pump = heat_pump.model_copy(update={"min_modulation": 0.0})
+            heat_pump = heat_pump.model_copy(update={"min_modulation": 0.0, "spread_k": 0.0})
         parts = {name: getattr(self, name) for name in Home.model_fields}
         return Home(**parts | {"heat_pump": heat_pump})
 

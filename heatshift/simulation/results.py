@@ -34,9 +34,9 @@ class Run:
     def monthly(self) -> pd.DataFrame:
         """Sums for each local month. An hour that overhangs a UTC year joins its neighbour."""
         times = pd.DatetimeIndex(self.trace.index)
-        first, last = times[[0, -1]].tz_localize(None)
-        local = times.tz_convert(self.scenario.site.zone).tz_localize(None).to_series(times)
-        months = local.clip(first, last).dt.to_period("M").rename("month")
+        utc = times.tz_localize(None).to_numpy()
+        local = times.tz_convert(self.scenario.site.zone).tz_localize(None).to_numpy()
+        months = pd.PeriodIndex(local.clip(utc[0], utc[-1]), freq="M", name="month")
         return self.trace[_MONTHLY].groupby(months).sum(min_count=1)
 
 
