@@ -1,0 +1,73 @@
+import math
+
+import casadi
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from building import DataSheetPoint, HeatPump, Setpoint
+
+
+def pump(*points):
+    names = ("source_c", "sink_c", "heat_kw", "cop")
+    return HeatPump(points=[DataSheetPoint(**dict(zip(names, p, strict=True))) for p in points])
+
+
+PUMPS = [
+    HeatPump(),
+    pump((7, 35, 8, 4.8)),
+    pump((-7, 35, 7, 2.8), (7, 35, 9, 4.9)),
+    # Inverter units are often rated at part load at A2.
+    pump((-7, 35, 8.2, 3.0), (2, 35, 3.1, 4.1), (7, 35, 4.1, 5.2), (7, 55, 4, 3), (-7, 55, 7, 2)),
+]
+
+
+@pytest.mark.parametrize("unit", PUMPS)
+def test_the_curves_pass_through_the_data_sheet(unit):
+    for point in unit.points:
+        assert unit.cop(point.source_c, point.sink_c) == pytest.approx(point.cop, rel=0.01)
+        assert unit.capacity_kw(point.source_c, point.sink_c) == pytest.approx(point.heat_kw)
+
+
+def test_the_standard_unit_gives_nine_kilowatts_at_freezing():
+    assert HeatPump().capacity_kw(0, 35) == pytest.approx(9.0)
+    assert HeatPump(scale=0.5).capacity_kw(0, 35) == pytest.approx(4.5)
+
+
+@pytest.mark.parametrize("unit", PUMPS)
+def test_nothing_wild_happens_far_from_the_points(unit):
+    source_c, sink_c = np.meshgrid(np.arange(-40.0, 46), np.arange(5.0, 91))
+    cop, capacity_kw = unit.cop(source_c, sink_c), unit.capacity_kw(source_c, sink_c)
+    lifting = sink_c > source_c
+    assert (cop[lifting] < (sink_c[lifting] + 273.15) / (sink_c - source_c)[lifting]).all()
+    assert 1 <= cop.min() <= cop.max() <= 1.6 * max(point.cop for point in unit.points)
+    assert (np.diff(cop, axis=0) <= 0).all()
+    assert 0 < capacity_kw.min() <= capacity_kw.max() < 2 * max(p.heat_kw for p in unit.points)
+
+
+def test_symbols_give_what_numbers_give():
+    unit, x = HeatPump(), casadi.SX.sym("x", 2)
+    function = casadi.Function("f", [x], [unit.cop(x[0], x[1]), unit.capacity_kw(x[0], x[1])])
+    for at in [(-20, 50), (3, 28), (25, 22)]:
+        assert list(map(float, function(at))) == pytest.approx(
+            [unit.cop(*at), unit.capacity_kw(*at)]
+        )
+
+
+@pytest.mark.parametrize(
+    ("points", "complaint"),
+    [
+        ([(-7, 55, 8, 5.5)], "beyond any real machine"),
+        ([(35, 30, 8, 4)], "swapped"),
+        ([(7, 35, 8, 2.8), (7, 55, 8, 4.3)], "rise with the flow temperature"),
+    ],
+)
+def test_impossible_points_are_refused(points, complaint):
+    with pytest.raises(ValidationError, match=complaint):
+        pump(*points)
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf, -1, "4", True, 10**400])
+def test_a_setpoint_holds_only_real_powers(value):
+    with pytest.raises(ValueError, match="hp_heat_kw"):
+        Setpoint(hp_heat_kw=value)

@@ -1,0 +1,9 @@
+import pytest
+
+from support import winter, write_files
+
+
+@pytest.fixture
+def files(tmp_path):
+    """Six made-up winter days from 2 January 2023."""
+    return write_files(winter(6), tmp_path / "data")

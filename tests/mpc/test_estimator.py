@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from building import Comfort, Home, House, Setpoint
+from mpc.estimator import Estimator
+from mpc.margin import Margin
+from plant_sim.plant import SimulatedPlant
+
+from support import plant_spec
+
+
+def followed(true_home, hours):
+    """An estimator of the Standard House that has watched a plant under random orders."""
+    plant = SimulatedPlant(plant_spec("matched", days=15, home=true_home, outdoor_c=0))
+    estimator, random = Estimator(Home()), np.random.default_rng(0)
+    estimator.update(plant.measure().measurement, Setpoint(), 0.0)
+    for _ in range(hours):
+        setpoint = Setpoint(hp_heat_kw=random.uniform(1, 6), zone_temp_c=40.0)
+        estimator.update(plant.apply(setpoint, 3600).measurement, setpoint, 0.0)
+    return estimator, plant
+
+
+def test_it_finds_the_screeds_temperature_which_no_sensor_shows():
+    estimator, plant = followed(Home(), 48)
+    assert estimator.temps_c[2] == pytest.approx(plant._state[2], abs=0.05)
+
+
+def test_it_learns_gains_that_the_model_lacks():
+    estimator, _ = followed(Home(house=House(internal_gains_kw=0.95)), 300)
+    gains_kw = estimator.gains_kw(np.array([12.0]), np.zeros(1), np.zeros(1))
+    assert gains_kw[0] == pytest.approx(0.95, abs=0.03)
+
+
+def margin_after(above_edge_k, strayed_k):
+    margin = Margin(Comfort(), 1.0)
+    for _ in range(2000):
+        margin.observe(above_edge_k, strayed_k)
+    return margin.at(np.array([1.0, 4.0]))
+
+
+def test_the_margin_grows_with_lead_error_and_cold_suffered():
+    assert margin_after(0.1, 0.0).max() < 0.001
+    assert margin_after(0.1, 0.05) == pytest.approx([0.7 * 0.05, 0.7 * 0.1], rel=0.001)
+    assert margin_after(-0.1, 0.05) == pytest.approx([8 * 0.05, 8 * 0.1], rel=0.001)

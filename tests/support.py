@@ -1,0 +1,159 @@
+"""Small made-up inputs, and ways to run the command, for all tests."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from building import Home
+from forecast.almanac import Place
+from forecast.publication import Publication
+from forecast.record import Record
+from forecast.series import Series
+from mpc.controller import Outlook
+from plant_link import PlantServer
+from plant_sim.settings import PlantSettings, PlantSpec, Weather
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("HEATSHIFT_DATA", ROOT.parent / "shared" / "data"))
+COMMAND = [sys.executable, "-m", "heatshift"]
+START = datetime(2023, 1, 2, tzinfo=UTC)
+START_S = int(START.timestamp())
+BERLIN = ZoneInfo("Europe/Berlin")
+FRANKFURT = Place(50.03, 8.52, BERLIN, "DE")
+
+
+def lacking(reason):
+    (pytest.fail if os.environ.get("HEATSHIFT_REQUIRE_ALL") else pytest.skip)(reason)
+
+
+def real_file(name):
+    if not (DATA / name).exists():
+        lacking(f"needs {name} of the real data; set HEATSHIFT_DATA to its folder")
+    return DATA / name
+
+
+def real_files(*years):
+    return {
+        "prices": [real_file(f"prices_de_{year}.csv") for year in years],
+        "weather": [real_file(f"weather_frankfurt_{year}.csv") for year in years],
+    }
+
+
+def run_command(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=180, **options)
+
+
+def rendered(page, folder):
+    """The page's document after its scripts have run in Chromium."""
+    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
+        lacking("needs chromium on the PATH")
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        f"--user-data-dir={folder / 'browser'}",
+        "--virtual-time-budget=5000",
+        *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
+    ]
+    command = [browser, *flags, "--dump-dom", page.as_uri()]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+
+
+def winter(days, seed=0):
+    """Hourly prices and weather with a daily shape and slow random swings."""
+    random, hours = np.random.default_rng(seed), np.arange(24 * days)
+
+    def swing(spread):
+        kernel = 0.97 ** np.arange(150)
+        white = random.standard_normal(len(hours) + 149)
+        return spread * np.convolve(white, kernel / np.linalg.norm(kernel), "valid")
+
+    day = 2 * np.pi * hours / 24
+    return pd.DataFrame(
+        {
+            "price_eur_mwh": (100 + 40 * np.cos(2 * day - 3.4) - 20 * np.cos(day) + swing(20)),
+            "temp_c": 2 + 3 * np.cos(day - 3.6) + swing(2.5),
+            "ghi_w_m2": np.maximum(-500 * np.cos(day + 0.2) - 280, 0) * np.exp(swing(0.3)),
+        },
+        index=pd.date_range(START, periods=len(hours), freq="h", name="time"),
+    ).round(2)
+
+
+def write_csv(table, path):
+    table.to_csv(path, date_format="%Y-%m-%dT%H:%M:%SZ")
+    return path
+
+
+def write_files(table, folder):
+    folder.mkdir(exist_ok=True)
+    return {
+        "prices": write_csv(table[["price_eur_mwh"]], folder / "prices.csv"),
+        "weather": write_csv(table[["temp_c", "ghi_w_m2"]], folder / "weather.csv"),
+    }
+
+
+def flags(files):
+    return [f"--{kind}={path}" for kind, path in files.items()]
+
+
+def record_of(table, publication=None):
+    start_s = int(table.index[0].timestamp())
+    columns = table["price_eur_mwh"] / 1000, table["temp_c"], table["ghi_w_m2"]
+    series = (Series(start_s, 3600, column.to_numpy(float)) for column in columns)
+    return Record(*series, FRANKFURT, publication or Publication(BERLIN))
+
+
+def plant_spec(model="detailed", days=10, home=None, outdoor_c=None, **changes):
+    table = winter(days)
+    if outdoor_c is not None:
+        table = table.assign(temp_c=float(outdoor_c), ghi_w_m2=0.0)
+    weather = Weather(
+        start_s=START_S, step_s=3600, temp_c=list(table["temp_c"]), ghi_w_m2=list(table["ghi_w_m2"])
+    )
+    values = {"seed": 0, "zone_temp_c": 21, "tank_temp_c": 30, "min_temp_c": 20} | changes
+    settings = PlantSettings(model=model)
+    return PlantSpec(
+        home=home or Home(), settings=settings, start_s=START_S, weather=weather, **values
+    )
+
+
+def outlook(price=0.3, outdoor_c=0.0, band=(20.0, 22.0), ghi=0.0, steps=24):
+    def series(value):
+        return np.broadcast_to(np.asarray(value, dtype=float), steps).copy()
+
+    return Outlook(
+        price_per_kwh=series(price),
+        outdoor_temp_c=series(outdoor_c),
+        ghi_w_m2=series(ghi),
+        zone_min_c=series(band[0]),
+        zone_max_c=series(band[1]),
+    )
+
+
+@contextmanager
+def serving(plant, address="tcp://127.0.0.1:*"):
+    """A real server for a plant, on a thread. Yields its address."""
+    stop = threading.Event()
+    with PlantServer(plant, address) as server:
+        thread = threading.Thread(target=server.serve, args=(stop.is_set,))
+        thread.start()
+        try:
+            yield server.address
+        finally:
+            stop.set()
+            thread.join()
