@@ -1,5 +1,5 @@
 """Forecasts of price, temperature and sun from what is known at the time."""
 
-from forecast.settings import ForecastSettings
+from forecast.settings import ForecastError, ForecastSettings
 
-__all__ = ["ForecastSettings"]
+__all__ = ["ForecastError", "ForecastSettings"]

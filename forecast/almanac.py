@@ -1,6 +1,7 @@
 """What is known about any hour beforehand: the local calendar and the sun's course."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from forecast.series import HOUR_S, Array, Integers
 
-SUNDAY = 6
+SATURDAY, SUNDAY = 5, 6
 _SAMPLES_PER_HOUR = 4
 
 
@@ -31,8 +32,14 @@ class Almanac:
     local_day: Integers
     """Days since 1970, by the local calendar."""
     weekday: Integers
-    """0 is Monday. A public holiday is a Sunday."""
+    """0 is Monday. A public holiday is a Sunday, and the week from 24 December is all weekend."""
     clear_ghi_w_m2: Array
+
+    @cached_property
+    def warming(self) -> Array:
+        """The daily course that a clear sky alone would give the temperature, in rough kelvin."""
+        kernel = 0.3 * 0.7 ** np.arange(24) - 1 / 24
+        return np.convolve(self.clear_ghi_w_m2, kernel)[: len(self.clear_ghi_w_m2)] / 100
 
     @classmethod
     def of(cls, place: Place, start_s: int, hours: int) -> Self:
@@ -41,6 +48,7 @@ class Almanac:
         days = local.to_numpy().astype("datetime64[D]")
         weekday = local.day_of_week.to_numpy().astype(np.int64)
         if place.country:
+            weekday[(local.month == 12) & (local.day >= 24) & (weekday < SATURDAY)] = SATURDAY
             years = range(local[0].year, local[-1].year + 1)
             free = list(holidays.country_holidays(place.country, years=years))
             weekday[np.isin(days, np.array(free, dtype="datetime64[D]"))] = SUNDAY

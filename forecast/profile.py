@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from forecast.record import Known
 from forecast.series import Array, Integers
 
+WEEK_H = 168
+PRICE_PROFILE_WEEKS = 8
 _OUTLIER_SPREADS = 4.0
 _SPREAD_MEMORY = 500
 
@@ -16,12 +19,12 @@ class Profile:
 
     def __init__(self, slots: int, memory: float):
         self._memory = memory
-        self._means = [0.0] * slots
+        self._means = np.zeros(slots)
         self._counts = [0] * slots
         self._spread, self._seen = 0.0, 0
 
     def expected(self, slots: Integers) -> Array:
-        return np.array(self._means)[slots]
+        return self._means[slots]
 
     def observe(self, slot: int, value: float) -> float:
         """Take in a value, and return how far it was from the profile: 0 for a slot's first."""
@@ -29,7 +32,7 @@ class Profile:
         if self._counts[slot] == 1:
             self._means[slot] = value
             return 0.0
-        deviation = value - self._means[slot]
+        deviation = value - float(self._means[slot])
         self._seen += 1
         self._spread += (abs(deviation) - self._spread) / min(self._seen, _SPREAD_MEMORY)
         reach = _OUTLIER_SPREADS * self._spread
@@ -37,3 +40,12 @@ class Profile:
             self._counts[slot], self._memory
         )
         return deviation
+
+
+def price_profile() -> Profile:
+    return Profile(WEEK_H, PRICE_PROFILE_WEEKS)
+
+
+def week_slots(known: Known, first: int, last: int) -> Integers:
+    """Each hour's place in the local week, which prices follow."""
+    return 24 * known.almanac.weekday[first:last] + known.almanac.local_hour[first:last]

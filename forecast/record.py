@@ -1,6 +1,7 @@
 """The true prices and weather, and the part of them that is known at a time."""
 
 from dataclasses import dataclass
+from datetime import time
 
 import numpy as np
 
@@ -8,7 +9,10 @@ from forecast.almanac import Almanac, Place
 from forecast.publication import Publication
 from forecast.series import HOUR_S, Array, Series
 
-MAX_LEAD_H = 96
+INPUTS_KNOWN_AT = time(12)
+"""Further inputs for a day are taken as known when its auction closes, on the day before."""
+
+_ALMANAC_AHEAD_H = 240
 
 
 @dataclass(frozen=True)
@@ -23,18 +27,40 @@ class Known:
     """Readings on the hour, up to the current hour's."""
     ghi_w_m2: Array
     """Means of the hours that are over."""
+    wind_m_s: Array
+    """Readings like the temperature's; empty where there are none."""
+    inputs: Array
+    """A column for each further input of the price, such as a load forecast; NaN where missing."""
     published: Series
-    """Prices from now on, at the market's own resolution."""
+    """Prices at the market's own resolution."""
     almanac: Almanac
+    publication: Publication
 
     @property
     def hour(self) -> int:
         """Where the current hour stands in the arrays."""
         return (self.now_s - self.start_s) // HOUR_S
 
-    @property
-    def hour_start_s(self) -> int:
-        return self.now_s - self.now_s % HOUR_S
+    def earlier(self, now_s: int) -> "Known":
+        """What was known then."""
+        hour, prices = (now_s - self.start_s) // HOUR_S, self.published
+        published = prices.between(prices.start_s, self.publication.known_until_s(now_s))
+        inputs = self.inputs
+        if inputs.size:
+            until_s = Publication(self.publication.zone, INPUTS_KNOWN_AT).known_until_s(now_s)
+            inputs = inputs[: (until_s - self.start_s) // HOUR_S]
+        return Known(
+            self.start_s,
+            now_s,
+            self.price_per_kwh[: (published.end_s - self.start_s) // HOUR_S],
+            self.temp_c[: hour + 1],
+            self.ghi_w_m2[:hour],
+            self.wind_m_s[: hour + 1],
+            inputs,
+            published,
+            self.almanac,
+            self.publication,
+        )
 
 
 class Record:
@@ -50,26 +76,31 @@ class Record:
         ghi_w_m2: Series,
         place: Place,
         publication: Publication,
+        inputs: Series | None = None,
+        wind_m_s: Series | None = None,
     ):
         self.price_per_kwh, self.temp_c, self.ghi_w_m2 = price_per_kwh, temp_c, ghi_w_m2
-        self.place, self.publication = place, publication
-        self.start_s = max(price_per_kwh.start_s, temp_c.start_s) // HOUR_S * HOUR_S
-        price_hours = (price_per_kwh.end_s - self.start_s) // HOUR_S
-        weather_hours = -((self.start_s - temp_c.end_s) // HOUR_S)
-        self.hourly_price_per_kwh = price_per_kwh.means(self.start_s, HOUR_S, price_hours)
-        self.hourly_temp_c = temp_c.held(self.start_s + HOUR_S * np.arange(weather_hours))
-        self.hourly_ghi_w_m2 = ghi_w_m2.means(self.start_s, HOUR_S, weather_hours)
-        self.almanac = Almanac.of(place, self.start_s, weather_hours + 2 * MAX_LEAD_H)
+        start_s = max(price_per_kwh.start_s, temp_c.start_s) // HOUR_S * HOUR_S
+        price_hours = (price_per_kwh.end_s - start_s) // HOUR_S
+        hours = -((start_s - temp_c.end_s) // HOUR_S)
+        stamps_s = start_s + HOUR_S * np.arange(max(hours, price_hours))
+        hourly_inputs = np.empty((0, 0))
+        if inputs is not None:
+            hourly_inputs = inputs.means(start_s, HOUR_S, len(stamps_s))
+            hourly_inputs[(stamps_s < inputs.start_s) | (stamps_s >= inputs.end_s)] = np.nan
+        self.in_hindsight = Known(
+            start_s,
+            max(price_per_kwh.end_s, temp_c.end_s),
+            price_per_kwh.means(start_s, HOUR_S, price_hours),
+            temp_c.held(stamps_s[:hours]),
+            ghi_w_m2.means(start_s, HOUR_S, hours),
+            np.empty(0) if wind_m_s is None else wind_m_s.held(stamps_s[:hours]),
+            hourly_inputs,
+            price_per_kwh,
+            Almanac.of(place, start_s, len(stamps_s) + _ALMANAC_AHEAD_H),
+            publication,
+        )
+        """Everything, by the hour."""
 
     def known_at(self, now_s: int) -> Known:
-        published = self.price_per_kwh.between(now_s, self.publication.known_until_s(now_s))
-        hour = (now_s - self.start_s) // HOUR_S
-        return Known(
-            self.start_s,
-            now_s,
-            self.hourly_price_per_kwh[: (published.end_s - self.start_s) // HOUR_S],
-            self.hourly_temp_c[: hour + 1],
-            self.hourly_ghi_w_m2[:hour],
-            published,
-            self.almanac,
-        )
+        return self.in_hindsight.earlier(now_s)

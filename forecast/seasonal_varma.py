@@ -1,102 +1,110 @@
 """Price and temperature as one VARMA of their deviations from a weekly and a daily profile."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from forecast.persistence import persist
-from forecast.profile import Profile
+from forecast.model import Schedule
+from forecast.profile import WEEK_H, Profile, price_profile, week_slots
 from forecast.record import Known
-from forecast.series import Array, Integers
-from forecast.varma import VarmaFilter
-from forecast.varma_fit import Order, fit_varma
+from forecast.series import Array
+from forecast.settings import ForecastSettings
+from forecast.varma import Varma, VarmaFilter
+from forecast.varma_fit import Order, fit_varma, fit_varma_exactly, select_order
 
-WEEK_H = 168
 TRAINING_H = 8760
-_PUBLISHED_AHEAD_H = 36
-PRICE_PROFILE_WEEKS = 8
+LIKELIHOOD_TRAINING_H = 6 * WEEK_H
 TEMP_PROFILE_DAYS = 15
+FITS_PER_SELECTION = 8
+_PUBLISHED_AHEAD_H = 49
 
-# Each order, and the hours of deviations that it needs.
-_ORDERS = (
-    (Order((1, 2, 3, 23, 24, 25, 48, 167, 168, 169), (1, 24)), 6 * WEEK_H),
-    (Order((1, 2, 23, 24, 25), (1,)), WEEK_H),
+ORDERS = (
+    Order((1, 2), (1,)),
+    Order((1, 2, 23, 24, 25), (1,)),
+    Order((1, 2, 3, 23, 24, 25, 48), (1, 24)),
+    Order((1, 2, 3, 23, 24, 25, 48, 167, 168, 169), (1, 24)),
 )
+"""The candidates. Each needs a history six times as long as its longest lag."""
 
 
 class SeasonalVarma:
     """Refits itself every few days, and follows each new hour in between.
 
     Price deviations pass through asinh, which tames spikes of either sign and, unlike a
-    logarithm, takes negative prices. Until there are two weeks of history it uses persistence.
+    logarithm, takes negative prices.
     """
 
-    def __init__(self, refit_days: int, horizon_h: int):
-        self._refit_h = 24 * refit_days
-        self._steps = max(horizon_h + 3, _PUBLISHED_AHEAD_H)
-        self._profiles = Profile(WEEK_H, PRICE_PROFILE_WEEKS), Profile(24, TEMP_PROFILE_DAYS)
+    def __init__(self, settings: ForecastSettings):
+        self._exact = settings.varma_fit == "likelihood"
+        self._schedule = Schedule(settings.refit_days)
+        self._profiles = price_profile(), Profile(24, TEMP_PROFILE_DAYS)
         self._deviations: list[tuple[float, float]] = []
         self._filter: VarmaFilter | None = None
-        self._fitted_at = 0
-        self._scales = np.ones(2)
+        self._scales, self._fits, self._steps = np.ones(2), 0, 0
+        self._order = ORDERS[0]
+        self.model: Varma | None = None
+        self.training = np.empty((0, 2))
+        """The scaled deviations that `model` was fitted to."""
+        self.price, self.temperature = _Column(self, 0), _Column(self, 1)
 
-    @property
-    def name(self) -> str:
-        return "varma" if self._filter else "persistence"
-
-    def predict(self, known: Known, hours: int) -> tuple[Array, Array]:
-        """Prices and temperature readings for `hours` hours from the current one."""
-        histories = known.price_per_kwh, known.temp_c
-        edge = self._catch_up(known)
-        price, temp_c = (persist(history, known.hour, hours) for history in histories)
+    def predict(self, known: Known, column: int, leads: int) -> Array | None:
+        edge = self._catch_up(known, leads + _PUBLISHED_AHEAD_H)
         if self._filter is None:
-            return price, temp_c
-        slots = _slots(known, edge, edge + self._steps)
-        seasonal = np.column_stack(
-            [p.expected(s) for p, s in zip(self._profiles, slots, strict=True)]
+            return None
+        histories = known.price_per_kwh, known.temp_c
+        # Rows up to the last one wanted, or the last one that is known.
+        first = len(histories[column]) - edge
+        steps = min(
+            max(first + leads, *(len(history) - edge for history in histories)), self._steps
         )
-        ahead = np.full(seasonal.shape, np.nan)
-        for column, history in enumerate(histories):
-            news = history[edge : edge + self._steps]
-            ahead[: len(news), column] = news
+        seasonal = np.empty((steps, 2))
+        seasonal[:, 0] = self._profiles[0].expected(week_slots(known, edge, edge + steps))
+        seasonal[:, 1] = self._profiles[1].expected(np.arange(edge, edge + steps) % 24)
+        ahead = np.full((steps, 2), np.nan)
+        for index, history in enumerate(histories):
+            news = history[edge : edge + steps]
+            ahead[: len(news), index] = news
         course = seasonal + self._unscaled(self._filter.forecast(self._scaled(ahead - seasonal)))
-        for column, (values, history) in enumerate(zip((price, temp_c), histories, strict=True)):
-            unknown = np.arange(max(len(history), known.hour), known.hour + hours)
-            values[unknown - known.hour] = course[unknown - edge, column]
-        return price, temp_c
+        return course[first : first + leads, column] if first + leads <= steps else None
 
-    def _catch_up(self, known: Known) -> int:
+    def _catch_up(self, known: Known, steps: int) -> int:
         """Take in the hours for which both series are known, and return their count."""
         seen, edge = len(self._deviations), min(len(known.price_per_kwh), len(known.temp_c))
-        price_profile, temp_profile = self._profiles
+        prices, temps = self._profiles
         news = zip(
-            *(slots.tolist() for slots in _slots(known, seen, edge)),
+            week_slots(known, seen, edge).tolist(),
             known.price_per_kwh[seen:edge].tolist(),
             known.temp_c[seen:edge].tolist(),
             strict=True,
         )
         self._deviations += [
-            (price_profile.observe(week_slot, price), temp_profile.observe(day_slot, temp_c))
-            for week_slot, day_slot, price, temp_c in news
+            (prices.observe(slot, price), temps.observe(hour % 24, temp_c))
+            for hour, (slot, price, temp_c) in enumerate(news, start=seen)
         ]
-        if edge - self._fitted_at >= (self._refit_h if self._filter else 24):
-            self._fit()
+        if self._schedule.due(edge, self._filter is not None):
+            self._fit(steps)
         elif self._filter:
             for deviation in self._deviations[seen:]:
                 self._filter.observe(self._scaled(np.array(deviation)))
         return edge
 
-    def _fit(self) -> None:
-        edge = len(self._deviations)
-        usable = min(edge - WEEK_H, TRAINING_H)  # the first week only fills the profile
-        order = next((order for order, needed in _ORDERS if usable >= needed), None)
-        if order is None:
-            return
-        deviations = np.array(self._deviations[-usable:])
-        self._fitted_at, self._filter = edge, None
-        if not deviations.any():
+    def _fit(self, steps: int) -> None:
+        # The first week only fills the profile.
+        deviations = np.array(self._deviations[WEEK_H:][-TRAINING_H:])
+        self._filter = self.model = None
+        if len(deviations) < WEEK_H or not deviations.any():
             return
         self._scales = np.maximum(np.abs(deviations).mean(axis=0), 1e-6) * [2.0, 1.0]
         y = self._scaled(deviations)
-        self._filter = VarmaFilter(fit_varma(y, order), y, self._steps)
+        if self._exact:
+            y = y[-LIKELIHOOD_TRAINING_H:]
+            self.model = fit_varma_exactly(y, ar_order=2, ma_order=1)
+        else:
+            if self._fits % FITS_PER_SELECTION == 0 or len(y) < 8 * WEEK_H:
+                self._order = select_order(y, [o for o in ORDERS if 6 * o.ar_lags[-1] <= len(y)])
+            self.model = fit_varma(y, self._order)
+        self.training, self._fits, self._steps = y, self._fits + 1, steps
+        self._filter = VarmaFilter(self.model, y, steps)
 
     def _scaled(self, deviations: Array) -> Array:
         y = deviations / self._scales
@@ -104,14 +112,17 @@ class SeasonalVarma:
         return y
 
     def _unscaled(self, y: Array) -> Array:
-        y[..., 0] = np.sinh(np.clip(y[..., 0], -10, 10))
+        y[..., 0] = np.sinh(np.minimum(np.maximum(y[..., 0], -10), 10))
         return y * self._scales
 
 
-def _slots(known: Known, first: int, last: int) -> tuple[Integers, Integers]:
-    """Each hour's place in the local week, which prices follow, and in the sun's day."""
-    almanac = known.almanac
-    return (
-        24 * almanac.weekday[first:last] + almanac.local_hour[first:last],
-        np.arange(first, last) % 24,
-    )
+@dataclass(frozen=True)
+class _Column:
+    """One of the two series, as a Model."""
+
+    varma: SeasonalVarma
+    column: int
+    name: str = "varma"
+
+    def predict(self, known: Known, leads: int) -> Array | None:
+        return self.varma.predict(known, self.column, leads)

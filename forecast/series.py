@@ -15,7 +15,10 @@ HOUR_S = 3600
 
 @dataclass(frozen=True)
 class Series:
-    """Times are seconds since 1970 in UTC, and a value is labelled by its interval's start."""
+    """Times are seconds since 1970 in UTC, and a value is labelled by its interval's start.
+
+    `values` has a row a time, and may have columns.
+    """
 
     start_s: int
     step_s: int
@@ -37,19 +40,23 @@ class Series:
 
     def held(self, times_s: Integers) -> Array:
         """The value of the interval that contains each time, or of the nearest one."""
-        rows = (times_s - self.start_s) // self.step_s
-        return self.values.take(rows, mode="clip")
+        return self.values.take((times_s - self.start_s) // self.step_s, axis=0, mode="clip")
 
     def means(self, start_s: int, step_s: int, steps: int) -> Array:
         """Means over the steps of another grid, with each value holding for its interval."""
         grain_s = math.gcd(self.step_s, step_s, start_s - self.start_s)
-        fine = self.held(start_s + grain_s * np.arange(steps * step_s // grain_s))
-        return fine if grain_s == step_s else fine.reshape(steps, -1).mean(axis=1)
+        return _coarsened(self.held(np.arange(start_s, start_s + steps * step_s, grain_s)), steps)
 
     def interpolated_means(self, start_s: int, step_s: int, steps: int) -> Array:
         """The same for readings at an instant, joined by straight lines."""
         grain_s = math.gcd(self.step_s, step_s, start_s - self.start_s)
-        middles_s = start_s + grain_s * (np.arange(steps * step_s // grain_s) + 0.5)
-        near = self.between(start_s - self.step_s, start_s + steps * step_s + self.step_s)
-        fine: Array = np.interp(middles_s, near.times_s, near.values)
-        return fine if grain_s == step_s else fine.reshape(steps, -1).mean(axis=1)
+        times_s = np.arange(start_s, start_s + steps * step_s, grain_s)
+        share = ((times_s - self.start_s) % self.step_s + grain_s / 2) / self.step_s
+        before, after = self.held(times_s), self.held(times_s + self.step_s)
+        return _coarsened(before + (share * (after - before).T).T, steps)
+
+
+def _coarsened(fine: Array, steps: int) -> Array:
+    if len(fine) == steps:
+        return fine
+    return np.asarray(fine.reshape(steps, -1, *fine.shape[1:]).mean(axis=1))

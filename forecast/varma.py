@@ -89,7 +89,7 @@ def _no_root_inside(terms: dict[int, Array], width: int) -> bool:
 
 
 class VarmaFilter:
-    """Follows a process one observation at a time, and forecasts `steps` ahead with a product."""
+    """Follows a process one observation at a time, and forecasts up to `steps` ahead."""
 
     def __init__(self, model: Varma, history: Array, steps: int):
         width, memory = model.width, model.memory
@@ -123,15 +123,16 @@ class VarmaFilter:
         self._recent[:, :-1] = self._recent[:, 1:]
         self._recent[:, -1] = y, residual
 
-    def forecast(self, ahead: Array | None = None) -> Array:
-        """The expected course, a row a step, given those entries of `ahead` that are not NaN.
+    def forecast(self, ahead: Array) -> Array:
+        """The expected course over the rows of `ahead`, given its entries that are not NaN.
 
         Published prices run ahead of the temperature, and so say something about it.
         """
-        expected: Array = self._from_past @ self._recent.take(self._used)
-        if ahead is not None and (given := ~np.isnan(ahead.ravel())).any():
+        size, values = ahead.size, ahead.ravel()
+        expected: Array = self._from_past[:size] @ self._recent.take(self._used)
+        if (given := ~np.isnan(values)).any():
             if (key := given.tobytes()) not in self._gains:
-                shared = self._covariance[given]
+                shared = self._covariance[:size, :size][given]
                 self._gains[key] = np.linalg.solve(shared[:, given], shared).T
-            expected += self._gains[key] @ (ahead.ravel()[given] - expected[given])
-        return expected.reshape(-1, self._width)
+            expected += self._gains[key] @ (values[given] - expected[given])
+        return expected.reshape(ahead.shape)

@@ -1,5 +1,6 @@
 """Fit a VARMA by two stages of least squares (Hannan and Rissanen, 1982)."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -46,6 +47,51 @@ def fit_varma(y: Array, order: Order) -> Varma:
         ar=dict(zip(order.ar_lags, matrices, strict=False)),
         ma=dict(zip(order.ma_lags, matrices[len(order.ar_lags) :], strict=True)),
         covariance=errors.T @ errors / len(errors) + 1e-9 * np.eye(width),
+    ).tamed()
+
+
+def select_order(y: Array, candidates: Sequence[Order]) -> Order:
+    """The order with the least Bayesian information criterion, all judged on the same rows."""
+    first = max(max(order.ar_lags + order.ma_lags) for order in candidates)
+
+    def criterion(order: Order) -> float:
+        errors = fit_varma(y, order).residuals(y)[first:]
+        count, width = errors.shape
+        covariance = errors.T @ errors / count + 1e-9 * np.eye(width)
+        parameters = width**2 * len(order.ar_lags + order.ma_lags)
+        return float(count * np.linalg.slogdet(covariance)[1] + parameters * np.log(count))
+
+    return min(candidates, key=criterion)
+
+
+def fit_varma_exactly(y: Array, ar_order: int, ma_order: int, max_iterations: int = 25) -> Varma:
+    """Maximise the exact likelihood with statsmodels' VARMAX, from the least-squares fit.
+
+    It takes seconds where least squares take milliseconds, and has no way to skip lags.
+    """
+    from statsmodels.tsa.statespace.varmax import VARMAX  # seconds to import
+
+    order = Order(tuple(range(1, ar_order + 1)), tuple(range(1, ma_order + 1)))
+    start = fit_varma(y, order)
+    parameters = np.concatenate(
+        [
+            *(np.hstack(list(terms.values())).ravel() for terms in (start.ar, start.ma) if terms),
+            np.linalg.cholesky(start.covariance)[np.tril_indices(start.width)],
+        ]
+    )
+    with warnings.catch_warnings():
+        # It warns of every VARMA that it may not be identified, and of the iteration limit.
+        warnings.simplefilter("ignore")
+        model = VARMAX(y, order=(ar_order, ma_order), trend="n")
+        fitted = model.fit(parameters, maxiter=max_iterations, disp=False, cov_type="none")
+    if not np.isfinite(fitted.params).all():
+        return start
+    return Varma(
+        ar=dict(zip(order.ar_lags, fitted.coefficient_matrices_var, strict=True)),
+        ma=dict(zip(order.ma_lags, fitted.coefficient_matrices_vma, strict=True))
+        if ma_order
+        else {},
+        covariance=np.array(fitted.filter_results.state_cov[:, :, 0]),
     ).tamed()
 
 

@@ -3,10 +3,10 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from forecast import ForecastSettings
+from forecast import ForecastError, ForecastSettings
 from forecast.almanac import Almanac
-from forecast.forecaster import make_forecaster
-from forecast.persistence import persist
+from forecast.catalogue import make_forecaster
+from forecast.model import PRICE, Persistence
 from forecast.publication import Publication
 from forecast.series import Series
 
@@ -17,10 +17,17 @@ def seconds(text):
     return int(datetime.fromisoformat(text).timestamp())
 
 
-def forecast_at(record, hour, step_s=3600, **settings):
-    forecaster = make_forecaster(ForecastSettings(**settings), record, 24)
-    return forecaster.forecast(
-        record.known_at(START_S + round(3600 * hour)), step_s, 86_400 // step_s
+def forecast_at(record, hour, step_s=3600, error=None, **settings):
+    error = ForecastError(**error or {})
+    forecaster = make_forecaster(ForecastSettings(**settings), error, record, 24)
+    known = record.known_at(START_S + round(3600 * hour))
+    return forecaster.forecast(known, step_s, 86_400 // step_s)
+
+
+def rows(forecast):
+    """By quantity, step, and expected, low or high."""
+    return np.array(
+        [forecast.spot_per_kwh.rows, forecast.outdoor_temp_c.rows, forecast.ghi_w_m2.rows]
     )
 
 
@@ -47,12 +54,12 @@ def test_what_is_known_ends_at_the_news():
     )
     real_time = record_of(table, Publication(BERLIN, None)).known_at(START_S + 30 * 3600)
     assert len(real_time.price_per_kwh) == 31
-    assert list(real_time.published.values) == [table["price_eur_mwh"].iloc[30] / 1000]
+    assert real_time.published.end_s == START_S + 31 * 3600
 
 
 def test_published_prices_are_used_as_they_are_and_the_rest_is_forecast():
     table = winter(30)
-    spot = forecast_at(record_of(table), 24 * 25 + 5).spot_per_kwh
+    spot = forecast_at(record_of(table), 24 * 25 + 5).spot_per_kwh.expected
     true = table["price_eur_mwh"].to_numpy()[24 * 25 + 5 :][:24] / 1000
     assert list(spot[:18]) == list(true[:18])
     assert (spot[18:] != true[18:]).all()
@@ -61,9 +68,11 @@ def test_published_prices_are_used_as_they_are_and_the_rest_is_forecast():
 def test_perfect_foresight_is_the_truth():
     table = winter(3)
     forecast = forecast_at(record_of(table), 7, foresight="perfect")
-    assert forecast.spot_per_kwh == pytest.approx(table["price_eur_mwh"].iloc[7:31] / 1000)
-    assert forecast.outdoor_temp_c == pytest.approx(table["temp_c"].rolling(2).mean().iloc[8:32])
-    assert forecast.ghi_w_m2 == pytest.approx(table["ghi_w_m2"].iloc[7:31])
+    assert forecast.spot_per_kwh.expected == pytest.approx(table["price_eur_mwh"].iloc[7:31] / 1000)
+    assert forecast.outdoor_temp_c.expected == pytest.approx(
+        table["temp_c"].rolling(2).mean().iloc[8:32]
+    )
+    assert forecast.ghi_w_m2.expected == pytest.approx(table["ghi_w_m2"].iloc[7:31])
 
 
 @pytest.mark.parametrize("publication", [Publication(BERLIN), Publication(BERLIN, None)])
@@ -74,46 +83,106 @@ def test_t9_ten_rows_or_none_give_a_finite_forecast_from_a_named_fallback(
 ):
     table = winter(1)[:11]
     forecast = forecast_at(record_of(table, publication), hour, step_s)
-    assert forecast.source == "persistence"
-    assert 0.02 < forecast.spot_per_kwh.min() <= forecast.spot_per_kwh.max() < 0.25
-    assert np.abs(forecast.outdoor_temp_c - table["temp_c"].mean()).max() < 6
-    assert 0 <= forecast.ghi_w_m2.min() < forecast.ghi_w_m2.max() < 400
+    assert forecast.sources[0] == "persistence"
+    assert (
+        0.02 < forecast.spot_per_kwh.expected.min() <= forecast.spot_per_kwh.expected.max() < 0.25
+    )
+    assert np.abs(forecast.outdoor_temp_c.expected - table["temp_c"].mean()).max() < 6
+    assert 0 <= forecast.ghi_w_m2.expected.min() < forecast.ghi_w_m2.expected.max() < 400
 
 
 @pytest.mark.parametrize("value", [0.0, 7.0])
 def test_t9_a_constant_series_is_forecast_as_that_constant(value):
     table = winter(70).assign(price_eur_mwh=value, temp_c=value, ghi_w_m2=0.0)
     forecast = forecast_at(record_of(table), 24 * 65)
-    assert forecast.source == "persistence"
-    assert forecast.spot_per_kwh == pytest.approx(value / 1000)
-    assert forecast.outdoor_temp_c == pytest.approx(value)
-    assert forecast.ghi_w_m2.max() < 10
+    assert forecast.sources[0] == "persistence"
+    assert forecast.spot_per_kwh.expected == pytest.approx(value / 1000)
+    assert forecast.outdoor_temp_c.expected == pytest.approx(value)
+    assert forecast.ghi_w_m2.expected.max() < 10
 
 
 def test_it_starts_with_no_history_and_comes_to_beat_persistence():
     record = record_of(winter(100), Publication(BERLIN, None))
-    forecaster, sources, errors = make_forecaster(ForecastSettings(), record, 24), [], []
-    perfect = make_forecaster(ForecastSettings(foresight="perfect"), record, 24)
+    naive = ForecastSettings(price_model="persistence", weather_model="persistence")
+    forecasters = [
+        make_forecaster(settings, ForecastError(), record, 24)
+        for settings in (ForecastSettings(), naive, ForecastSettings(foresight="perfect"))
+    ]
+    sources, errors = [], []
     for hour in range(0, 24 * 98, 5):
-        known = record.known_at(START_S + 3600 * hour)
-        ours, true = (f.forecast(known, 3600, 24) for f in (forecaster, perfect))
-        naive_c = persist(known.temp_c, hour, 25)
-        sources.append(ours.source)
-        misses = [
-            ours.spot_per_kwh - true.spot_per_kwh,
-            persist(known.price_per_kwh, hour, 24) - true.spot_per_kwh,
-            ours.outdoor_temp_c - true.outdoor_temp_c,
-            (naive_c[1:] + naive_c[:-1]) / 2 - true.outdoor_temp_c,
-        ]
-        errors.append(np.abs(misses).mean(axis=1))
-    price, naive_price, temp, naive_temp = np.mean(errors[200:], axis=0)
-    assert sources[0] == "persistence" != sources[-1]
+        ours, *others = (
+            f.forecast(record.known_at(START_S + 3600 * hour), 3600, 24) for f in forecasters
+        )
+        sources.append(ours.sources[:2])
+        errors.append(np.abs([rows(ours), rows(others[0])] - rows(others[1]))[..., 0].mean(axis=2))
+    (price, temp, _), (naive_price, naive_temp, _) = np.mean(errors[200:], axis=0)
+    assert (sources[0], sources[-1]) == (("persistence",) * 2, ("combined",) * 2)
     assert price < 0.95 * naive_price
     assert temp < 0.85 * naive_temp
 
 
 def test_persistence_repeats_the_last_known_day():
-    assert list(persist(np.arange(30.0), 28, 28)) == [28, 29, *range(6, 30), 6, 7]
+    table = winter(2).assign(price_eur_mwh=1000.0 * np.arange(48))
+    known = record_of(table, Publication(BERLIN, None)).known_at(START_S + 29 * 3600)
+    assert list(Persistence(PRICE).predict(known, 26)) == [*range(6, 30), 6, 7]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"price_model": "felten-weber", "weather_model": "varma"},
+        {"price_model": "day-ahead", "weather_model": "regression"},
+        {"price_model": "varma", "weather_model": "persistence"},
+    ],
+)
+def test_no_model_sees_ahead(settings):
+    table, hour = winter(70), 24 * 65 + 4
+    changed = table.copy()
+    changed.iloc[24 * 66 - 1 :, 0] = -300.0
+    changed.iloc[hour + 1 :, 1] += 9
+    changed.iloc[hour:, 2] = 0.0
+    before, after = (forecast_at(record_of(data), hour, **settings) for data in (table, changed))
+    assert before.sources[0] == settings.get("price_model", "combined")
+    assert (rows(before) == rows(after)).all()
+
+
+def test_quantiles_widen_with_the_lead_and_published_prices_have_none():
+    forecast = forecast_at(record_of(winter(80)), 24 * 75 + 5)
+    spot_width, temp_width, _ = rows(forecast)[..., 2] - rows(forecast)[..., 1]
+    assert spot_width[:18].max() == 0 < spot_width[18:].min()
+    assert 0 < 3 * temp_width[0] < temp_width[-1]
+
+
+def test_scaling_moves_the_forecast_along_its_own_error():
+    record, keys = record_of(winter(30)), ("price_scale", "temp_scale", "sun_scale")
+    true, own = (rows(forecast_at(record, 600, foresight=f)) for f in ("perfect", "forecast"))
+    none, double = (rows(forecast_at(record, 600, error=dict.fromkeys(keys, s))) for s in (0, 2))
+    assert (none == true).all()
+    assert double[:2] - true[:2] == pytest.approx(2 * (own - true)[:2])
+    assert double[2].min() >= 0
+
+
+def test_added_errors_have_their_size_bias_and_persistence_and_share_random_numbers():
+    record = record_of(winter(400))
+
+    def errors(**error):
+        settings = ForecastSettings(foresight="perfect")
+        pair = [make_forecaster(settings, ForecastError(**e), record, 24) for e in (error, {})]
+        knowns = (record.known_at(START_S + 3600 * hour) for hour in range(0, 24 * 398, 24))
+        return np.array(
+            [np.subtract(*(rows(f.forecast(k, 3600, 24)) for f in pair)) for k in knowns]
+        )
+
+    small, large = errors(temp_size_k=1), errors(temp_size_k=3)
+    assert large == pytest.approx(3 * small, abs=1e-9)
+    assert not small[:, [0, 2]].any()
+    last = small[:, 1, -1]
+    assert last[:, 0].std() == pytest.approx((1 - np.exp(-2 * 23.5 / 12)) ** 0.5, rel=0.1)
+    assert 0.74 < ((last[:, 1] < 0) & (last[:, 2] > 0)).mean() < 0.86
+    assert np.corrcoef(small[:, 1, [17, 23], 0].T)[0, 1] == pytest.approx(np.exp(-6 / 12), abs=0.1)
+    price = errors(price_bias_per_kwh=0.1, persistence_h=1e-3)[0, 0, :, 0]
+    assert price == pytest.approx([0] * 23 + [0.1])  # the local day is published
 
 
 def test_series_are_averaged_onto_other_grids():

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from statsmodels.tsa.statespace.varmax import VARMAX
 
+from forecast.diagnostics import diagnose
 from forecast.varma import Varma, VarmaFilter
-from forecast.varma_fit import Order, fit_varma
+from forecast.varma_fit import Order, fit_varma, fit_varma_exactly, select_order
 
 TRUE = Varma(
     ar={1: np.array([[0.6, 0.1], [-0.1, 0.7]]), 24: np.array([[0.25, 0.0], [0.05, 0.15]])},
@@ -18,6 +20,46 @@ def simulated(model, length, seed=0):
         y[t] += sum(a @ y[t - lag] for lag, a in model.ar.items() if lag <= t)
         y[t] += sum(m @ noise[t - lag] for lag, m in model.ma.items() if lag <= t)
     return y, noise
+
+
+def unknown(steps):
+    return np.full((steps, 2), np.nan)
+
+
+SIMPLE = Varma({1: TRUE.ar[1]}, {1: TRUE.ma[1]}, TRUE.covariance)
+
+
+@pytest.mark.filterwarnings("ignore:Estimation of VARMA")
+def test_forecasts_equal_statsmodels_and_the_exact_fit_is_at_least_as_likely():
+    y, _ = simulated(SIMPLE, 1200)
+    theirs = VARMAX(y, order=(1, 1), trend="n")
+
+    def filtered(model):
+        lower = np.linalg.cholesky(model.covariance)[np.tril_indices(2)]
+        return theirs.filter(np.concatenate([model.ar[1].ravel(), model.ma[1].ravel(), lower]))
+
+    ours = VarmaFilter(SIMPLE, y, 12).forecast(unknown(12))
+    assert ours == pytest.approx(filtered(SIMPLE).forecast(12), abs=1e-6)
+    quick, exact = fit_varma(y, Order((1,), (1,))), fit_varma_exactly(y, 1, 1)
+    assert 0 < filtered(exact).llf - filtered(quick).llf < 2
+    assert exact.ar[1] == pytest.approx(SIMPLE.ar[1], abs=0.1)
+    assert exact.ma[1] == pytest.approx(SIMPLE.ma[1], abs=0.12)
+    assert exact.covariance == pytest.approx(SIMPLE.covariance, abs=0.1)
+
+
+def test_the_true_order_is_selected_and_only_it_leaves_white_noise():
+    orders = [
+        Order((1,)),
+        Order((1,), (1,)),
+        Order((1, 24), (1, 24)),
+        Order((1, 2, 3, 24), (1, 24)),
+    ]
+    assert select_order(simulated(SIMPLE, 5000)[0], orders) == orders[1]
+    y, _ = simulated(TRUE, 5000)
+    assert select_order(y, orders) == orders[2]
+    poor, right = (diagnose(fit_varma(y, order), y) for order in orders[1:3])
+    assert all(tests.ljung_box_p < 1e-6 for tests in poor.residuals)
+    assert all(tests.ljung_box_p > 0.01 for tests in right.residuals)
 
 
 def test_the_fit_recovers_known_coefficients():
@@ -38,7 +80,7 @@ def test_a_first_order_forecast_has_its_closed_form():
     y, noise = simulated(model, 100)
     first = model.ar[1] @ y[-1] + model.ma[1] @ noise[-1]
     expected = [np.linalg.matrix_power(model.ar[1], lead) @ first for lead in range(5)]
-    assert VarmaFilter(model, y, 5).forecast() == pytest.approx(np.array(expected))
+    assert VarmaFilter(model, y, 5).forecast(unknown(5)) == pytest.approx(np.array(expected))
 
 
 def test_following_step_by_step_equals_starting_anew():
@@ -46,12 +88,14 @@ def test_following_step_by_step_equals_starting_anew():
     following = VarmaFilter(TRUE, y[:10], 30)
     for row in y[10:]:
         following.observe(row)
-    assert following.forecast() == pytest.approx(VarmaFilter(TRUE, y, 30).forecast())
+    assert following.forecast(unknown(30)) == pytest.approx(
+        VarmaFilter(TRUE, y, 30).forecast(unknown(30))
+    )
 
 
 def test_one_series_running_ahead_informs_the_other():
     follower = VarmaFilter(TRUE, simulated(TRUE, 100)[0], 1)
-    plain = follower.forecast()[0]
+    plain = follower.forecast(unknown(1))[0]
     given = follower.forecast(np.array([[plain[0] + 2, np.nan]]))[0]
     assert given - plain == pytest.approx([2, 2 * 0.3])
 
