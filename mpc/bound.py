@@ -1,7 +1,5 @@
 """The `bound` strategy: the optimum of the whole period, with perfect knowledge."""
 
-from dataclasses import fields, replace
-
 import numpy as np
 
 from building import Home, Measurement, Setpoint
@@ -61,10 +59,7 @@ class BoundController:
 
     def _inputs(self) -> dict[str, Array]:
         end = min(self._step + self._window, self._steps)
-        series = [f.name for f in fields(Outlook) if f.name != "past_ghi_w_m2"]
-        window = replace(
-            self._period, **{name: getattr(self._period, name)[self._step : end] for name in series}
-        )
+        window = self._period[self._step : end]
         is_last = end == self._steps
         value = self._final_value_per_kwh if is_last else heat_value_per_kwh(self._home, window)
         costs = cost_inputs(self._home, self._settings, window, self._step_h, value)
@@ -73,6 +68,7 @@ class BoundController:
             "gains_kw": self._home.house.gains_kw(window.ghi_w_m2),
             "zone_min_c": window.zone_min_c,
             "margin_k": np.zeros_like(window.zone_min_c),
+            "wariness": np.ones_like(window.zone_min_c),
             "zone_max_c": window.zone_max_c,
         }
         # Past the period's end heat has a price and no use, so the plan leaves those steps idle.

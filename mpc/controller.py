@@ -1,7 +1,9 @@
 """What every controller is given, and what it gives back."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
+
+import numpy as np
 
 from building import Measurement, Setpoint
 from building.algebra import Array
@@ -18,8 +20,17 @@ class Outlook:
     ghi_w_m2: Array
     zone_min_c: Array
     zone_max_c: Array
+    outdoor_low_c: Array | None = None
+    ghi_low_w_m2: Array | None = None
+    """The 10 % quantiles of the weather, where it is uncertain."""
     past_ghi_w_m2: float | None = None
     """The irradiance over the step that has just ended, where it has been measured."""
+
+    def __getitem__(self, steps: slice) -> "Outlook":
+        series: dict[str, Any] = {
+            name: v[steps] for name, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return Outlook(**series)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class EconomicController:
         self._lead_h = step_h * np.arange(float(self.horizon_steps))
         self._planner = Planner(home, settings, step_h, self.horizon_steps)
         self._estimator = Estimator(home)
-        self._margin = Margin(comfort, step_h)
+        self._margin = Margin(home.house, comfort, step_h, self.horizon_steps)
         self._curve = CurveController(HeatingCurve.generous(home, comfort.min_temp_c))
         self._applied, self._expected_ghi_w_m2 = Setpoint(), 0.0
         self._steps_since_plan = 0
@@ -54,9 +54,9 @@ class EconomicController:
             # What was planned for another state is no guide to this one.
             self._planner.forget()
             self.schedule, self._applied = None, Setpoint()
-        elif self.schedule is not None and self._steps_since_plan == 1:
-            zone_c, planned_c = estimator.zone_temp_c, float(self.schedule["zone_temp_c"][0])
-            self._margin.observe(zone_c - float(outlook.zone_min_c[0]), zone_c - planned_c)
+        else:
+            above_edge_k = estimator.zone_temp_c - float(outlook.zone_min_c[0])
+            self._margin.observe(above_edge_k, estimator.correction_k)
 
     def _plan(self, outlook: Outlook) -> Decision | None:
         home, estimator = self._home, self._estimator
@@ -69,7 +69,8 @@ class EconomicController:
             "gains_kw": estimator.gains_kw(self._lead_h, outlook.outdoor_temp_c, outlook.ghi_w_m2),
             "zone_min_c": outlook.zone_min_c,
             "zone_max_c": outlook.zone_max_c,
-            "margin_k": self._settings.margin_factor * self._margin.at(self._lead_h + self._step_h),
+            "margin_k": self._settings.margin_factor * self._margin.over(outlook),
+            "wariness": np.full(self.horizon_steps, self._margin.wariness),
             **cost_inputs(home, self._settings, outlook, self._step_h, value_per_kwh),
         }
         schedule = self._planner.solve(inputs, steps_on=1, rounds=ROUNDS_PER_STEP)

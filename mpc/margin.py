@@ -4,12 +4,18 @@ import math
 
 import numpy as np
 
-from building import Comfort
+from building import Comfort, House
 from building.algebra import Array
+from mpc.controller import Outlook
 
 MAX_MARGIN_K = 1.0
+WEATHER_SHARE = 1 / 3
+REACTION_H = 3.0
+"""About how long new plans take to make up for weather that was worse than expected."""
 _FIRST_DRIFT_K = 0.1
-_FIRST_GUESS_FADES_H = 18.0
+_FIRST_GUESS_FADES_H = 24.0
+_FIRST_WARINESS = 15.0
+_WARINESS_FADES_H = 168.0
 _MEMORY_H = 168.0
 _NEAR_EDGE_K = 1.0
 _WEIGHT_WHEN_WARM = 0.02
@@ -21,23 +27,28 @@ _LEAST_FACTOR = 0.7
 
 
 class Margin:
-    """margin(lead) = σ √lead · 2^(debt / 1 K·h).
+    """margin = √(σ² · lead + (w / 3)²) · 2^(debt / 1 K·h).
 
-    σ is how far the room has lately strayed from its plan in an hour, so the margin vanishes where
-    model and forecasts are exact. The debt is the cold that the house has suffered beyond three
-    quarters of its allowance, so the margin fits itself to any house and any limit. It starts
-    with a debt, because it does not know the house yet.
+    σ is how far the room has lately strayed from the model in an hour. w is how far it would sink,
+    before new plans caught it, if temperature and sun came at their 10 % quantiles. So the margin
+    vanishes where model and forecasts are exact. The debt is the cold that the house has suffered
+    beyond three quarters of its allowance, so the margin fits itself to any house and any limit.
+    It starts with a debt, because it does not know the house yet.
     """
 
-    def __init__(self, comfort: Comfort, step_h: float):
-        self._step_h = step_h
+    def __init__(self, house: House, comfort: Comfort, step_h: float, steps: int):
+        self._house, self._step_h = house, step_h
+        self._lead_h = step_h * np.arange(1.0, steps + 1)
+        self._sag_k_kw = (
+            step_h / house.capacity_kwh_k * np.exp((step_h - self._lead_h) / REACTION_H)
+        )
         self._allowed_kh = _SHARE_OF_ALLOWANCE * comfort.too_cold_limit_kh(step_h)
         self._variance_k2 = self._weight_h = 0.0
-        self._guess = 1.0
+        self._guess, self._hours = 1.0, 0.0
         self._debt_kh = _FIRST_DEBT_KH
 
     def observe(self, above_edge_k: float, strayed_k: float) -> None:
-        """Take in where the room is after a step, and how far that is from the plan."""
+        """Take in where the room is after a step, and how far that is from the model."""
         self._debt_kh += max(-above_edge_k, 0) * self._step_h - self._allowed_kh
         self._debt_kh = min(max(self._debt_kh, _DEBT_RANGE_KH[0]), _DEBT_RANGE_KH[1])
         # The errors of a sunny afternoon say little about a cold dawn.
@@ -45,9 +56,25 @@ class Margin:
         self._weight_h = min(self._weight_h + weight_h, _MEMORY_H)
         hourly_k2 = strayed_k**2 / self._step_h
         self._variance_k2 += (hourly_k2 - self._variance_k2) * weight_h / self._weight_h
+        self._hours += self._step_h
         self._guess *= math.exp(-self._step_h / _FIRST_GUESS_FADES_H)
 
-    def at(self, lead_h: Array) -> Array:
-        drift_k = math.sqrt(self._guess * _FIRST_DRIFT_K**2 + (1 - self._guess) * self._variance_k2)
+    @property
+    def wariness(self) -> float:
+        """A factor on the price of slight cold. The first days have no allowance saved up."""
+        return 1 + _FIRST_WARINESS * math.exp(-self._hours / _WARINESS_FADES_H)
+
+    def over(self, outlook: Outlook) -> Array:
+        """The margin at the end of each step."""
+        drift_k2 = self._guess * _FIRST_DRIFT_K**2 + (1 - self._guess) * self._variance_k2
+        variance_k2 = drift_k2 * self._lead_h
+        if outlook.outdoor_low_c is not None and outlook.ghi_low_w_m2 is not None:
+            colder_k = np.maximum(outlook.outdoor_temp_c - outlook.outdoor_low_c, 0)
+            darker_w_m2 = np.maximum(outlook.ghi_w_m2 - outlook.ghi_low_w_m2, 0)
+            short_kw = np.hypot(
+                self._house.heat_loss_kw_k * colder_k, self._house.solar_gains_kw(darker_w_m2)
+            )
+            sag_k = np.convolve(short_kw, self._sag_k_kw)[: len(short_kw)]
+            variance_k2 = variance_k2 + (WEATHER_SHARE * sag_k) ** 2
         caution = max(2 ** (self._debt_kh / _DOUBLING_KH), _LEAST_FACTOR)
-        return np.minimum(caution * drift_k * np.sqrt(lead_h), MAX_MARGIN_K)
+        return np.asarray(np.minimum(caution * np.sqrt(variance_k2), MAX_MARGIN_K))

@@ -13,8 +13,8 @@ _SWING_SHARE = 0.8
 _LEAST_DAMPING = 1e-4
 _SUN_ALLOWANCE_K = 0.3
 
-MARGIN_SHARE = 0.006
-DIP_SHARE = 0.04
+MARGIN_SHARE = 0.003
+DIP_SHARE = 0.015
 """What the margin and a dip cost, as shares of the penalty for real cold."""
 DIP_K = 0.25
 
@@ -86,9 +86,10 @@ def warm_enough(plan: Plan) -> None:
     the plan would fire the heating element to make up a hundredth of a kelvin.
     """
     penalty, margin_k = plan.input("cold_penalty"), plan.input("margin_k")
+    slight = penalty * plan.input("wariness")
     short_k = (
-        plan.slack("in_margin_k", MARGIN_SHARE * penalty, upper=margin_k + 1e-6)
-        + plan.slack("dip_k", DIP_SHARE * penalty, upper=DIP_K)
+        plan.slack("in_margin_k", MARGIN_SHARE * slight, upper=margin_k + 1e-6)
+        + plan.slack("dip_k", DIP_SHARE * slight, upper=DIP_K)
         + plan.slack("too_cold_k", penalty)
     )
     plan.require(plan.temp_c("zone") + short_k >= plan.input("zone_min_c") + margin_k)

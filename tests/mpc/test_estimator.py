@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,7 @@ from mpc.estimator import Estimator
 from mpc.margin import Margin
 from plant_sim.plant import SimulatedPlant
 
-from support import plant_spec
+from support import outlook, plant_spec
 
 
 def followed(true_home, hours):
@@ -31,11 +33,22 @@ def test_it_learns_gains_that_the_model_lacks():
     assert gains_kw[0] == pytest.approx(0.95, abs=0.03)
 
 
-def margin_after(above_edge_k, strayed_k):
-    margin = Margin(Comfort(), 1.0)
+def margin_after(above_edge_k, strayed_k, view=None):
+    margin = Margin(House(), Comfort(), 1.0, 24)
     for _ in range(2000):
         margin.observe(above_edge_k, strayed_k)
-    return margin.at(np.array([1.0, 4.0]))
+    return margin.over(view or outlook())[[0, 3]]
+
+
+def test_the_margin_grows_with_the_weathers_uncertainty():
+    def unsure(kelvin):
+        return replace(outlook(), outdoor_low_c=np.full(24, -kelvin), ghi_low_w_m2=np.zeros(24))
+
+    # In the first hour 3 K take 0.57 kWh from 6.9 kWh/K. A third of that counts, times the caution.
+    assert margin_after(0.1, 0.0, unsure(3.0))[0] == pytest.approx(0.7 * 0.57 / 6.9 / 3)
+    assert margin_after(0.1, 0.0, unsure(6.0)) == pytest.approx(
+        2 * margin_after(0.1, 0.0, unsure(3.0))
+    )
 
 
 def test_the_margin_grows_with_lead_error_and_cold_suffered():
