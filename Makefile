@@ -18,6 +18,8 @@ lint: .venv/has-lint
 
 bench: .venv/has-test
 	$(BIN)/python benchmarks/year.py
+	$(BIN)/python benchmarks/savings.py
+	$(BIN)/python benchmarks/forecasts.py
 
 clean:
 	rm -rf .venv out

@@ -1,8 +1,15 @@
-"""What the benchmarks share: the real data, and a Markdown table."""
+"""What the benchmarks share: the real data, the runner, and a Markdown table."""
 
 import os
 import sys
+import tempfile
 from pathlib import Path
+
+from heatshift import Score
+from heatshift.studies.backends import choose_backend
+from heatshift.studies.jobs import RunJob, score_of
+from heatshift.studies.runner import Runner
+from heatshift.studies.store import Store
 
 DATA = Path(os.environ.get("HEATSHIFT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -17,6 +24,13 @@ def files(*years: int) -> dict[str, list[Path]]:
         "prices": [DATA / f"prices_de_{year}.csv" for year in years],
         "weather": [DATA / f"weather_frankfurt_{year}.csv" for year in years],
     }
+
+
+def scores(jobs: list[RunJob]) -> list[Score]:
+    """Run them afresh, on all cores."""
+    with tempfile.TemporaryDirectory() as folder:
+        outcomes = Runner(choose_backend(None, None), Store(Path(folder))).run(jobs)
+    return [score_of(outcome) for outcome in outcomes]
 
 
 def header(*names: str) -> None:

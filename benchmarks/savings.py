@@ -2,50 +2,49 @@
 
 import sys
 
-from common import files, header, row
+from common import files, header, row, scores
 
-import heatshift
+from heatshift import load_scenario
+from heatshift.simulation.score import saving_pct
+from heatshift.studies.jobs import JobMaker, RunJob
 
-CASES = [
-    *(("standard-house", year) for year in (2015, 2021, 2022, 2023)),
-    *(("efficient-house", year) for year in (2015, 2021, 2022, 2023)),
-]
+CASES = [(house, year) for house in ("standard", "efficient") for year in (2015, 2021, 2022, 2023)]
 COLUMNS = ("Curve, €", "Economic, €", "Saving", "K·h too cold: curve", "economic", "Fallbacks")
 
 
-def cells(simulation: heatshift.Simulation) -> list[str]:
-    curve, economic = simulation.baseline.score, simulation.result.score
-    return [
-        f"{curve.net_cost:.2f}",
-        f"{economic.net_cost:.2f}",
-        f"{simulation.saving_pct:.1f} %",
-        f"{curve.too_cold_kh:.1f}",
-        f"{economic.too_cold_kh:.1f}",
-        str(economic.fallback_steps),
-    ]
+def against_the_curve(labels: list[tuple], jobs: list[RunJob]) -> None:
+    found = scores([*jobs, *(job.baseline() for job in jobs)])
+    for label, economic, curve in zip(labels, found, found[len(jobs) :], strict=False):
+        costs = (f"{score.net_cost:.2f}" for score in (curve, economic))
+        cold = (f"{score.too_cold_kh:.1f}" for score in (curve, economic))
+        row(*label, *costs, f"{saving_pct(economic, curve):.1f} %", *cold, economic.fallback_steps)
+
+
+def job(preset: str, year: int, settings: dict) -> RunJob:
+    return JobMaker(load_scenario(preset, {"data": files(year)}))(settings)
 
 
 def detailed() -> None:
     header("House", "Year", *COLUMNS)
-    for preset, year in CASES:
-        simulation = heatshift.simulate(preset, **files(year))
-        row(simulation.scenario.name, year, *cells(simulation))
+    against_the_curve(CASES, [job(*case, {}) for case in CASES])
 
 
 def seeds() -> None:
     header("Seed", *COLUMNS)
-    for seed in range(1, 5):
-        row(seed, *cells(heatshift.simulate(settings={"seed": seed}, **files(2023))))
+    tried = range(1, 5)
+    against_the_curve([(s,) for s in tried], [job("standard", 2023, {"seed": s}) for s in tried])
 
 
 def matched() -> None:
-    header("House", "Year", "Curve, €", "Economic, €", "Bound, €", "Economic over bound")
-    settings = {"plant.model": "matched", "forecast.foresight": "perfect"}
-    for preset, year in CASES:
-        comparison = heatshift.compare(preset, settings=settings, **files(year))
-        cost = {name: run.score.net_cost for name, run in comparison.strategies.items()}
-        gap = f"{100 * (cost['economic'] / cost['bound'] - 1):.2f} %"
-        row(comparison.scenario.name, year, *(f"{value:.2f}" for value in cost.values()), gap)
+    header("House", "Year", "Economic, €", "Bound, €", "Economic over bound")
+    both = (
+        {"plant.model": "matched", "forecast.foresight": "perfect"},
+        {"control.strategy": "bound"},
+    )
+    found = scores([job(*case, settings) for case in CASES for settings in both])
+    for case, economic, bound in zip(CASES, found[::2], found[1::2], strict=True):
+        gap = 100 * (economic.net_cost / bound.net_cost - 1)
+        row(*case, f"{economic.net_cost:.2f}", f"{bound.net_cost:.2f}", f"{gap:.2f} %")
 
 
 if __name__ == "__main__":

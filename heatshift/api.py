@@ -15,8 +15,6 @@ from heatshift.simulation.session import Progress, Session
 
 Files = str | Path | Sequence[str | Path] | None
 
-_BOUND_SETTINGS = {"plant.model": "matched", "forecast.foresight": "perfect"}
-
 
 def simulate(
     scenario: Source = None,
@@ -42,10 +40,9 @@ def simulate(
     """
     chosen = _scenario(scenario, settings, prices, weather, start, days, strategy)
     name, notices = chosen.control.strategy, []
-    if name == "bound":
-        if chosen.plant.model != "matched":
-            notices.append("bound is defined on the matched plant, so this run uses that.")
-        chosen = load_scenario(chosen, _BOUND_SETTINGS)
+    if name == "bound" and chosen.plant.model != "matched":
+        notices.append("bound is defined on the matched plant, so this run uses that.")
+    chosen = chosen.as_its_strategy_needs()
     case = Case(chosen, load_inputs(chosen))
     session = Session(case, progress or _quiet, notices=[*case.inputs.notices, *notices])
     session.run([name], plant, baseline)
@@ -88,7 +85,8 @@ def compare(
     if together := [name for name in names if not (apart and name == "bound")]:
         session.run(together, plant)
     if apart:
-        other = Session(Case(load_scenario(chosen, _BOUND_SETTINGS), case.inputs), session.progress)
+        matched = _scenario(chosen, strategy="bound").as_its_strategy_needs()
+        other = Session(Case(matched, case.inputs), session.progress)
         other.run(["bound"], None)
         session.runs |= other.runs
         session.warnings += [w for w in other.warnings if w not in session.warnings]

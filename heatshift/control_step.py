@@ -31,11 +31,13 @@ class ControlStep:
 
 def outlook(scenario: Scenario, forecast: Forecast, past_ghi_w_m2: float | None = None) -> Outlook:
     """A forecast in the household's terms: its tariff and its comfort band."""
-    steps = len(forecast.spot_per_kwh)
+    steps = len(forecast.spot_per_kwh.rows)
     return Outlook(
-        price_per_kwh=scenario.tariff.price_per_kwh(forecast.spot_per_kwh),
-        outdoor_temp_c=forecast.outdoor_temp_c,
-        ghi_w_m2=forecast.ghi_w_m2,
+        price_per_kwh=scenario.tariff.price_per_kwh(forecast.spot_per_kwh.expected),
+        outdoor_temp_c=forecast.outdoor_temp_c.expected,
+        ghi_w_m2=forecast.ghi_w_m2.expected,
+        outdoor_low_c=forecast.outdoor_temp_c.low,
+        ghi_low_w_m2=forecast.ghi_w_m2.low,
         zone_min_c=np.full(steps, scenario.comfort.min_temp_c),
         zone_max_c=np.full(steps, scenario.comfort.max_temp_c),
         past_ghi_w_m2=past_ghi_w_m2,

@@ -5,13 +5,16 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 from building import Home
@@ -111,11 +114,11 @@ def flags(files):
     return [f"--{kind}={path}" for kind, path in files.items()]
 
 
-def record_of(table, publication=None):
+def record_of(table, publication=None, inputs=None):
     start_s = int(table.index[0].timestamp())
     columns = table["price_eur_mwh"] / 1000, table["temp_c"], table["ghi_w_m2"]
     series = (Series(start_s, 3600, column.to_numpy(float)) for column in columns)
-    return Record(*series, FRANKFURT, publication or Publication(BERLIN))
+    return Record(*series, FRANKFURT, publication or Publication(BERLIN), inputs)
 
 
 def plant_spec(model="detailed", days=10, home=None, outdoor_c=None, **changes):
@@ -157,3 +160,28 @@ def serving(plant, address="tcp://127.0.0.1:*"):
         finally:
             stop.set()
             thread.join()
+
+
+def has_ended(process):
+    for _ in range(200):
+        try:
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return True
+        except psutil.NoSuchProcess:
+            return True
+        time.sleep(0.05)
+    return False
+
+
+@dataclass(frozen=True)
+class Errand:
+    """A job for the runner that does what its key says."""
+
+    key: str
+
+    def __call__(self):
+        if self.key == "die":
+            os._exit(1)
+        if self.key == "raise":
+            raise ValueError("on purpose")
+        return {"done": self.key}

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from heatshift.cli import init, plant, simulate
+from heatshift.cli import init, plant, simulate, studies
 from heatshift.errors import HeatshiftError
 
 app = typer.Typer(
@@ -18,6 +18,9 @@ app = typer.Typer(
 )
 app.command()(simulate.simulate)
 app.command()(simulate.compare)
+app.command()(studies.forecast)
+app.command()(studies.sensitivity)
+app.command()(studies.sweep)
 app.command()(plant.plant)
 app.command()(init.init)
 

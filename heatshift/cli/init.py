@@ -15,7 +15,7 @@ def init(
     file: Annotated[
         Path | None, Argument(metavar="[FILE]", help="The file to write. Default: print it.")
     ] = None,
-    source: Annotated[
+    scenario: Annotated[
         str | None, Option("--from", metavar="SCENARIO", help="A preset or file to start from.")
     ] = None,
     prices: o.Prices = None,
@@ -32,11 +32,9 @@ def init(
     from heatshift.scenario.loading import presets
     from heatshift.scenario.writing import scenario_toml
 
-    if file and source is None and str(file) in presets():
-        source, file = str(file), None
-    text = scenario_toml(
-        o.scenario_from(source, settings, prices=prices, weather=weather, start=start, days=days)
-    )
+    if file and scenario is None and str(file) in presets():
+        scenario, file = str(file), None
+    text = scenario_toml(o.scenario_from(locals()))
     if file:
         if file.exists() and not force:
             raise HeatshiftError(

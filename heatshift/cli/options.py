@@ -1,5 +1,6 @@
 """The options that commands share."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,6 +18,10 @@ ScenarioName = Annotated[
 ]
 Prices = Annotated[list[Path] | None, Option(metavar="FILE", help="Spot prices; repeatable.")]
 Weather = Annotated[list[Path] | None, Option(metavar="FILE", help="Weather; repeatable.")]
+Inputs = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="Further inputs of the price forecast, such as load; repeatable."),
+]
 Start = Annotated[str | None, Option(metavar="DATE", help="A local date or an ISO time.")]
 Days = Annotated[int | None, Option(metavar="N", help="How many days to run.")]
 Settings = Annotated[
@@ -34,11 +39,15 @@ PlantModel = Annotated[
 PlantAddress = Annotated[
     str | None, Option("--plant", metavar="ADDRESS", help="Use a plant that is already running.")
 ]
+Strategy = Annotated[str | None, Option(metavar="NAME", help="economic, curve or bound.")]
+NoBaseline = Annotated[bool, Option("--no-baseline", help="Skip the tuned heating curve.")]
 StepMinutes = Annotated[int | None, Option(metavar="60|30|15", help="The control step.")]
 
 _KEYS = {
     "prices": "data.prices",
     "weather": "data.weather",
+    "inputs": "data.inputs",
+    "strategy": "control.strategy",
     "start": "run.start",
     "days": "run.days",
     "step_minutes": "run.step_minutes",
@@ -47,9 +56,10 @@ _KEYS = {
 }
 
 
-def scenario_from(name: str | None, settings: list[str] | None, **options: Any) -> "Scenario":
-    """The scenario, changed by `--set` and then by the options that stand for a key."""
+def scenario_from(arguments: Mapping[str, Any]) -> "Scenario":
+    """A command's scenario, changed by `--set` and then by the options that stand for a key."""
     from heatshift.scenario.loading import load_scenario, parse_settings
 
-    given = {_KEYS[option]: value for option, value in options.items() if value not in (None, [])}
-    return load_scenario(name, parse_settings(settings or []) | given)
+    given = {key: arguments.get(option) for option, key in _KEYS.items()}
+    given = {key: value for key, value in given.items() if value not in (None, [])}
+    return load_scenario(arguments["scenario"], parse_settings(arguments["settings"] or []) | given)

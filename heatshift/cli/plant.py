@@ -36,15 +36,7 @@ def plant(
 
     if clock not in ("simulated", "wall"):
         raise HeatshiftError(f"--clock {clock} is not a clock; choose simulated or wall")
-    chosen = o.scenario_from(
-        scenario,
-        settings,
-        prices=prices,
-        weather=weather,
-        start=start,
-        days=days,
-        plant_model=plant_model,
-    )
+    chosen = o.scenario_from(locals())
     series, start_s = load_weather(chosen)
     spec = plant_spec(chosen, series, start_s, series.temp_c.end_s)
     stopped = threading.Event()

@@ -17,37 +17,26 @@ def simulate(
     scenario: o.ScenarioName = None,
     prices: o.Prices = None,
     weather: o.Weather = None,
+    inputs: o.Inputs = None,
     start: o.Start = None,
     days: o.Days = None,
     settings: o.Settings = None,
-    strategy: Annotated[
-        str | None, Option(metavar="NAME", help="economic, curve or bound.")
-    ] = None,
+    strategy: o.Strategy = None,
     foresight: o.Foresight = None,
     plant_model: o.PlantModel = None,
     plant: o.PlantAddress = None,
     step_minutes: o.StepMinutes = None,
-    no_baseline: Annotated[bool, Option("--no-baseline", help="Skip the heating curve.")] = False,
+    no_baseline: o.NoBaseline = False,
     out: o.Out = None,
     as_json: o.Json = False,
 ) -> None:
     """Simulate a year in closed loop, against a tuned heating curve."""
     from heatshift import api
 
-    chosen = o.scenario_from(
-        scenario,
-        settings,
-        prices=prices,
-        weather=weather,
-        start=start,
-        days=days,
-        foresight=foresight,
-        plant_model=plant_model,
-        step_minutes=step_minutes,
-    )
+    chosen = o.scenario_from(locals())
     _run(
         lambda progress: api.simulate(
-            chosen, strategy=strategy, plant=plant, baseline=not no_baseline, progress=progress
+            chosen, plant=plant, baseline=not no_baseline, progress=progress
         ),
         out,
         as_json,
@@ -58,12 +47,14 @@ def compare(
     scenario: o.ScenarioName = None,
     prices: o.Prices = None,
     weather: o.Weather = None,
+    inputs: o.Inputs = None,
     start: o.Start = None,
     days: o.Days = None,
     settings: o.Settings = None,
-    strategy: Annotated[
+    strategies: Annotated[
         list[str] | None,
         Option(
+            "--strategy",
             metavar="NAME",
             help="Repeatable. Default: curve and economic, and on the matched plant also bound.",
         ),
@@ -81,21 +72,11 @@ def compare(
     """Run several strategies on the same house and data."""
     from heatshift import api
 
-    chosen = o.scenario_from(
-        scenario,
-        settings,
-        prices=prices,
-        weather=weather,
-        start=start,
-        days=days,
-        foresight=foresight,
-        plant_model=plant_model,
-        step_minutes=step_minutes,
-    )
+    chosen = o.scenario_from(locals())
     usual = [name for name in api.usual_strategies(chosen) if not (no_baseline and name == "curve")]
     _run(
         lambda progress: api.compare(
-            chosen, strategies=strategy or usual, plant=plant, progress=progress
+            chosen, strategies=strategies or usual, plant=plant, progress=progress
         ),
         out,
         as_json,
@@ -127,5 +108,4 @@ def _run(
     terminal.print_table(["", *map(wording.title, runs)], wording.score_rows(runs))
     screen.print(f"Tariff: {outcome.scenario.tariff.formula()}")
     terminal.print_messages(outcome.warnings, outcome.notices)
-    where = f"Open {out / 'report.html'} for the charts." if out else "Add --out DIR for charts."
-    screen.print(where, soft_wrap=True)
+    terminal.print_where(out)

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -37,11 +38,12 @@ def working() -> Iterator[Callable[[str, float], None]]:
     def advance(name: str, share: float) -> None:
         if name not in tasks:
             tasks[name] = bars.add_task(name, total=100)
-            if bars.disable:
-                errors.print(f"{name} ...")
-        if shown.get(name) != (percent := int(100 * share)):
+        percent, before = int(100 * share), shown.get(name)
+        if percent != before:
             shown[name] = percent
             bars.update(tasks[name], completed=percent)
+            if bars.disable and (before is None or percent // 20 > before // 20):
+                errors.print(f"{name}: {percent} %")
 
     with _stdout_to_stderr(), bars:
         yield advance
@@ -80,3 +82,8 @@ def print_messages(warnings: Iterable[str], notices: Iterable[str], stderr: bool
     for label, style, texts in (("Warning", "red", warnings), ("Note", "yellow", notices)):
         for text in texts:
             console(stderr).print(f"{label}: {text}", style=style, soft_wrap=True)
+
+
+def print_where(out: Path | None) -> None:
+    text = f"Open {out / 'report.html'} for the charts." if out else "Add --out DIR for charts."
+    console().print(text, soft_wrap=True)

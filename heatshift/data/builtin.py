@@ -54,6 +54,7 @@ def typical_weather(start_s: int = START_S, end_s: int = START_S + HOURS * HOUR_
     return Weather(
         Series(start_s, HOUR_S, year["temp_c"].to_numpy(float)[rows]),
         Series(start_s, HOUR_S, ghi_w_m2),
+        Series(start_s, HOUR_S, year["wind_m_s"].to_numpy(float)[rows]),
     )
 
 

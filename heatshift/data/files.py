@@ -9,12 +9,15 @@ import numpy as np
 
 from building.algebra import Array
 from forecast.series import Integers, Series
-from heatshift.data.stamps import read_stamps, utc_text
+from heatshift.data.stamps import read_stamps, utc_text, with_clock_changes
 from heatshift.data.table import Table, read_table
 from heatshift.errors import HeatshiftError
 
 STEPS_S = (300, 600, 900, 1800, 3600)
 MAX_PRICE_PER_KWH = 100.0
+MAX_INPUTS = 8
+_NO_WIND = -1.0
+_PRICE = re.compile(r"price_([a-z]{3})_([mk])wh")
 _LEAST_ROWS_OF_A_COARSER_STEP = 20
 
 
@@ -24,6 +27,8 @@ class Weather:
     """Readings at each stamp."""
     ghi_w_m2: Series
     """Means over the interval from each stamp."""
+    wind_m_s: Series | None = None
+    """Readings, if every file has all of them. They help the temperature's forecast."""
 
 
 @dataclass(frozen=True)
@@ -36,30 +41,66 @@ class _Rows:
     values: Array
 
 
-def read_prices(paths: Sequence[Path], currency: str, timezone: str | None) -> Series:
+def read_prices(
+    paths: Sequence[Path], currency: str, timezone: str | None, local_zone: str = "UTC"
+) -> Series:
     """Spot prices per kWh, from the columns time and price_eur_mwh or the like."""
     files = []
     for path in paths:
-        table = read_table(path, "time", f"time,price_{currency.lower()}_mwh")
-        files.append(_rows(table, _price_per_kwh(table, currency)[:, None], timezone))
+        table, zone = _read(path, f"time,price_{currency.lower()}_mwh", timezone, local_zone)
+        files.append(_rows(table, _price_per_kwh(table, currency)[:, None], zone))
     start_s, step_s, values = _join(files, "prices")
     return Series(start_s, step_s, values[:, 0].copy())
 
 
-def read_weather(paths: Sequence[Path], timezone: str | None) -> Weather:
+def read_weather(paths: Sequence[Path], timezone: str | None, local_zone: str = "UTC") -> Weather:
     files, ranges = [], {"temp_c": (-70, 60), "ghi_w_m2": (-20, 1500)}
     for path in paths:
-        table = read_table(path, "time", "time,temp_c,ghi_w_m2")
+        table, zone = _read(path, "time,temp_c,ghi_w_m2", timezone, local_zone)
         if missing := [name for name in ranges if name not in table.cells]:
             raise _no_column(table, missing[0], "weather")
         columns = [table.numbers(name, *limits) for name, limits in ranges.items()]
-        files.append(_rows(table, np.column_stack(columns), timezone))
+        try:
+            columns.append(table.numbers("wind_m_s", 0, 120))
+        except (KeyError, HeatshiftError):
+            columns.append(np.full(len(table.cells), _NO_WIND))
+        files.append(_rows(table, np.column_stack(columns), zone))
     start_s, step_s, values = _join(files, "weather")
     # A pyranometer reads a few W/m² below zero at night.
     return Weather(
         Series(start_s, step_s, values[:, 0].copy()),
         Series(start_s, step_s, np.maximum(values[:, 1], 0)),
+        None if (values[:, 2] == _NO_WIND).any() else Series(start_s, step_s, values[:, 2].copy()),
     )
+
+
+def read_inputs(paths: Sequence[Path], timezone: str | None, local_zone: str) -> Series:
+    """Every column but time and price, as further inputs of the price forecast."""
+    files, names = [], None
+    for path in paths:
+        table, zone = _read(path, "time,load_forecast_mw,…", timezone, local_zone)
+        own = [n for n in table.cells.columns if n not in ("", "time") and not _PRICE.fullmatch(n)]
+        names = names or own
+        if not own or sorted(own) != sorted(names) or len(own) > MAX_INPUTS:
+            raise HeatshiftError(
+                f"{path} should have from 1 to {MAX_INPUTS} columns beside time and price, "
+                "and the same ones as the other files of --inputs"
+            )
+        files.append(
+            _rows(table, np.column_stack([table.numbers(n, -1e12, 1e12) for n in names]), zone)
+        )
+    return Series(*_join(files, "inputs"))
+
+
+def _read(
+    path: Path, example: str, timezone: str | None, local_zone: str
+) -> tuple[Table, str | None]:
+    """A table, and the zone of its stamps. A column named local_time is by the site's clock."""
+    table = read_table(path, ("time", "local_time"), example)
+    if "time" in table.cells:
+        return table, timezone
+    cells = table.cells.rename(columns={"local_time": "time"})
+    return with_clock_changes(Table(path, cells), local_zone), local_zone
 
 
 def _no_column(table: Table, name: str, kind: str) -> HeatshiftError:
@@ -70,7 +111,7 @@ def _no_column(table: Table, name: str, kind: str) -> HeatshiftError:
 
 
 def _price_per_kwh(table: Table, currency: str) -> Array:
-    matches = [re.fullmatch(r"price_([a-z]{3})_([mk])wh", name) for name in table.cells.columns]
+    matches = [_PRICE.fullmatch(name) for name in table.cells.columns]
     found = [match for match in matches if match]
     if not found:
         raise _no_column(table, f"price_{currency.lower()}_mwh", "price")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from forecast.record import Record
 from forecast.series import Series
 from heatshift.data import builtin
-from heatshift.data.files import Weather, read_prices, read_weather
+from heatshift.data.files import Weather, read_inputs, read_prices, read_weather
 from heatshift.data.span import Span, choose_span
 from heatshift.data.stamps import utc_text
 from heatshift.errors import HeatshiftError
@@ -32,9 +32,9 @@ class Inputs:
 
 def load_inputs(scenario: Scenario) -> Inputs:
     data, notices = scenario.data, []
-    weather = read_weather(data.weather, data.timezone) if data.weather else None
+    weather = read_weather(data.weather, *_zones(scenario)) if data.weather else None
     if data.prices:
-        prices = read_prices(data.prices, scenario.tariff.currency, data.timezone)
+        prices = read_prices(data.prices, scenario.tariff.currency, *_zones(scenario))
         if weather is None:
             weather = builtin.typical_weather(prices.start_s, prices.end_s)
             notices.append(
@@ -57,7 +57,14 @@ def load_inputs(scenario: Scenario) -> Inputs:
         notices.append(SYNTHETIC_NOTICE)
     span = choose_span(scenario, *_overlap(scenario, prices, weather.temp_c), notices)
     publication = scenario.tariff.publication(scenario.site.zone)
-    record = Record(prices, weather.temp_c, weather.ghi_w_m2, scenario.site.place, publication)
+    further = read_inputs(data.inputs, *_zones(scenario)) if data.inputs else None
+    if further and not (further.start_s <= span.start_s and span.end_s <= further.end_s):
+        notices.append(
+            f"The further inputs cover {utc_text(further.start_s)} to {utc_text(further.end_s)}. "
+            "Outside that, prices are forecast without them."
+        )
+    place, wind_m_s = scenario.site.place, weather.wind_m_s
+    record = Record(prices, weather.temp_c, weather.ghi_w_m2, place, publication, further, wind_m_s)
     return Inputs(record, span, not data.prices, tuple(notices))
 
 
@@ -65,11 +72,16 @@ def load_weather(scenario: Scenario) -> tuple[Weather, int]:
     """The weather and the start alone, for a plant, which needs no prices."""
     data = scenario.data
     if data.weather and not data.prices:
-        weather = read_weather(data.weather, data.timezone)
+        weather = read_weather(data.weather, *_zones(scenario))
         series = weather.temp_c
         return weather, choose_span(scenario, series.start_s, series.end_s, []).start_s
     inputs = load_inputs(scenario)
     return inputs.weather, inputs.span.start_s
+
+
+def _zones(scenario: Scenario) -> tuple[str | None, str]:
+    """The zone of stamps without an offset, and that of a column named local_time."""
+    return scenario.data.timezone, scenario.data.timezone or scenario.site.timezone
 
 
 def _overlap(scenario: Scenario, prices: Series, weather: Series) -> tuple[int, int]:

@@ -40,6 +40,24 @@ def read_stamps(table: Table, column: str, timezone: str | None) -> Integers:
     return index.tz_convert(None).to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
+def with_clock_changes(table: Table, timezone: str) -> Table:
+    """A table that has every hour of the clock on every day, as price benchmarks do, in real time.
+
+    The hour that spring skips is dropped, and the one that autumn repeats serves twice.
+    """
+    if table.cells["time"].str.upper().str.contains(_OFFSET).any():
+        return table
+    local = pd.to_datetime(read_stamps(table, "time", "UTC"), unit="s")
+    if len(np.unique(np.diff(local))) != 1:
+        return table
+    summer, winter = (
+        local.tz_localize(timezone, ambiguous=np.full(len(local), flag), nonexistent="NaT")
+        for flag in (True, False)
+    )
+    turns = np.where(summer.isna(), 0, 1 + (summer != winter))
+    return Table(table.path, table.cells.iloc[np.repeat(np.arange(len(local)), turns)])
+
+
 def _in_iso_order(table: Table, text: "pd.Series[str]") -> "pd.Series[str]":
     text = text.str.replace(_DAY_FIRST, r"\3-\2-\1", regex=True)
     if not text.str.contains(r"^\d\d?[/-]").any():

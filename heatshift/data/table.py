@@ -50,16 +50,16 @@ class Table:
         return np.asarray(values, dtype=float)
 
 
-def read_table(path: Path, key_column: str, example: str) -> Table:
-    """The rows under the first line that names `key_column`. Empty rows are skipped."""
+def read_table(path: Path, key_columns: tuple[str, ...], example: str) -> Table:
+    """The rows under the first line that names a key column. Empty rows are skipped."""
     text = read_text(path)
     for skipped, line in enumerate(text[:100_000].split("\n")[:MAX_TITLE_ROWS]):
         for separator in _SEPARATORS:
             names = [_name(cell) for cell in line.split(separator)]
-            if key_column in names and len(names) > 1:
+            if set(key_columns) & set(names) and len(names) > 1:
                 return Table(path, _cells(path, text, separator, skipped, names))
     raise HeatshiftError(
-        f"{path}: found no header with a column {key_column!r}; "
+        f"{path}: found no header with a column {key_columns[0]!r}; "
         f"the file should be CSV with the columns {example}"
     )
 

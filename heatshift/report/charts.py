@@ -1,25 +1,17 @@
 """Plotly figures, as the plain dictionaries that plotly.js takes."""
 
-from collections.abc import Sequence
+import html
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from heatshift.report.wording import title
-from heatshift.simulation.results import Run
-
 Figure = dict[str, Any]
 
 GREY = "#8a929c"
 COLOURS = ("#d1495b", "#00798c", "#edae49", "#30638e", "#6a994e", "#8d5a97", "#bc6c25")
-_GRID = "#e8ebee"
-
-
-def colours(runs: Sequence[Run]) -> list[str]:
-    """The baseline is always grey."""
-    others = [run for run in runs if run.strategy != "curve"]
-    return [COLOURS[others.index(run) % len(COLOURS)] if run in others else GREY for run in runs]
+GRID = "#e8ebee"
 
 
 def numbers(values: Any, decimals: int) -> list[Any]:
@@ -38,114 +30,87 @@ def layout(height: int, **more: Any) -> dict[str, Any]:
 
 
 def axis(label: str, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": label}, "gridcolor": _GRID, "zerolinecolor": "#c8cdd3", **more}
+    return {
+        "title": {"text": html.escape(label)},
+        "gridcolor": GRID,
+        "zerolinecolor": "#c8cdd3",
+        **more,
+    }
 
 
-def _local(run: Run) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(run.trace.index).tz_convert(run.scenario.site.zone).tz_localize(None)
+def bars(
+    labels: Sequence[str], series: Mapping[str, tuple[Any, str]], x_title: str, y_title: str
+) -> Figure:
+    """Groups of bars. Each series has its values and its colour."""
+    x = [html.escape(label, quote=False) for label in labels]  # plotly reads some tags in text
+    data = [
+        {"type": "bar", "name": name, "x": x, "y": numbers(values, 2), "marker": {"color": colour}}
+        for name, (values, colour) in series.items()
+    ]
+    xaxis = axis(x_title, type="category", automargin=True)
+    return {"data": data, "layout": layout(320, xaxis=xaxis, yaxis=axis(y_title))}
 
 
-def timeline(runs: Sequence[Run]) -> Figure:
-    """Price, power and temperatures on one time axis, which the page gives to every line."""
-    first = runs[0]
-    trace, step_h = first.trace, first.scenario.step_h
+def lines(x: Sequence[float], series: Mapping[str, Any], x_title: str, y_title: str) -> Figure:
+    data = [
+        {"x": list(x), "y": numbers(values, 4), "name": name, "mode": "lines", "line": {"color": c}}
+        for (name, values), c in zip(series.items(), COLOURS, strict=False)
+    ]
+    return _half(data, x_title, y_title)
 
-    def line(row: int, values: Any, name: str, colour: str, decimals: int, **more: Any) -> Figure:
+
+def with_intervals(
+    x: Sequence[float],
+    points: Sequence[Mapping[str, float]],
+    x_title: str,
+    y_title: str,
+    colour: str,
+) -> Figure:
+    """A line through points that each have a mean, a low and a high."""
+    whiskers = {
+        "array": [point["high"] - point["mean"] for point in points],
+        "arrayminus": [point["mean"] - point["low"] for point in points],
+        "symmetric": False,
+        "thickness": 1.2,
+    }
+    y = numbers([point["mean"] for point in points], 3)
+    return _half(
+        [{"x": list(x), "y": y, "error_y": whiskers, "line": {"color": colour}}], x_title, y_title
+    )
+
+
+def _half(data: list[Figure], x_title: str, y_title: str) -> Figure:
+    """A figure that shares its row with another, where the page is wide enough."""
+    axes = {"xaxis": axis(x_title), "yaxis": axis(y_title, rangemode="tozero")}
+    return {"half": True, "data": data, "layout": layout(260, **axes)}
+
+
+def forecast_band(times: list[str], table: pd.DataFrame, unit: str) -> Figure:
+    """A forecast with its interval, and what came, opening on the first two weeks."""
+
+    def line(column: str, name: str, colour: str, width: float = 1.3, **more: Any) -> Figure:
+        style = {"color": colour, "width": width}
         return {
-            "y": numbers(values, decimals),
-            "yaxis": f"y{row}" if row > 1 else "y",
+            "y": numbers(table[column], 2),
             "name": name,
             "mode": "lines",
-            "line": {"color": colour, "width": 1.3, "shape": "hv" if row <= 2 else "linear"},
-            "showlegend": False,
+            "line": style,
             **more,
         }
 
-    band = {"line": {"width": 0, "shape": "hv"}, "hoverinfo": "skip", "legendgroup": "band"}
-    data = [
-        line(1, trace["price_per_kwh"], "Price", "#24292f", 4),
-        line(3, trace["zone_min_c"], "Comfort band", GREY, 2, **band),
-        line(3, trace["zone_max_c"], "Comfort band", GREY, 2, **band)
-        | {"fill": "tonexty", "fillcolor": "rgba(106,153,78,0.18)", "showlegend": True},
-        line(5, trace["outdoor_temp_c"], "Outdoor", "#30638e", 1),
-    ]
-    for run, colour in reversed(list(zip(runs, colours(runs), strict=True))):
-        name, group = title(run), {"legendgroup": run.strategy}
-        power_kw = run.trace["electricity_kwh"] / step_h
-        data += [
-            line(2, power_kw, f"{name}: power", colour, 2, **group)
-            | {"name": name, "showlegend": True},
-            line(3, run.trace["zone_temp_c"], name, colour, 2, **group),
-            line(4, run.trace["tank_temp_c"], name, colour, 1, **group),
-        ]
-    labels = [f"{first.score.currency}/kWh", "Power, kW", "Room, °C", "Tank, °C", "Outdoor, °C"]
-    edges = [1.0, 0.81, 0.58, 0.34, 0.15, -0.025]
-    axes = {
-        f"yaxis{row if row > 1 else ''}": axis(
-            label, domain=[edges[row] + 0.025, edges[row - 1]], fixedrange=True
-        )
-        for row, label in enumerate(labels, start=1)
-    }
+    shown = table[["low", "high", "actual"]].iloc[: 14 * 24].to_numpy()
+    pad = 0.05 * float(np.ptp(shown)) or 1.0
     return {
-        "times": _local(first).strftime("%Y-%m-%d %H:%M").tolist(),
-        "data": data,
+        "times": times,
+        "data": [
+            line("low", "10 %", GREY, 0, showlegend=False),
+            line("high", "80 % interval", GREY, 0, fill="tonexty", fillcolor="rgba(209,73,91,.18)"),
+            line("actual", "Actual", "#24292f"),
+            line("expected", "Forecast", COLOURS[0]),
+        ],
         "layout": layout(
-            720,
-            xaxis={"anchor": "y5", "type": "date", "gridcolor": _GRID},
-            hovermode="x unified",
-            hoversubplots="axis",
-            **axes,
+            320,
+            xaxis={"type": "date", "range": [times[0], times[len(shown) - 1]], "gridcolor": GRID},
+            yaxis=axis(unit, range=[float(shown.min()) - pad, float(shown.max()) + pad]),
         ),
     }
-
-
-def coldest_week(run: Run) -> list[str]:
-    """Its first and last local time."""
-    steps = min(round(168 / run.scenario.step_h), len(run.trace))
-    means_c = run.trace["outdoor_temp_c"].ffill().fillna(0).rolling(steps).mean()
-    last = int(np.nanargmin(means_c.to_numpy()))
-    return [f"{time:%Y-%m-%d %H:%M}" for time in _local(run)[[last - steps + 1, last]]]
-
-
-def power_map(run: Run, top_kw: float) -> Figure:
-    """Electric power by day and time of day."""
-    local = _local(run)
-    power_kw = run.trace["electricity_kwh"].to_numpy() / run.scenario.step_h
-    cells = pd.DataFrame(
-        {"day": local.strftime("%Y-%m-%d"), "hour": local.hour + local.minute / 60, "kw": power_kw}
-    ).pivot_table(index="hour", columns="day", values="kw")
-    heatmap = {
-        "type": "heatmap",
-        "x": cells.columns.tolist(),
-        "y": (cells.index + run.scenario.step_h / 2).tolist(),
-        "z": numbers(cells, 2),
-        "zmin": 0,
-        "zmax": top_kw,
-        "colorscale": [[0, "#f7f8fa"], [0.25, "#f3cf8b"], [0.6, "#d1495b"], [1, "#4a1230"]],
-        "colorbar": {"title": {"text": "kW"}, "thickness": 12},
-        "hovertemplate": "%{x}, about %{y} h: %{z} kW<extra></extra>",
-    }
-    hours = axis("Hour of the day", tickvals=[0, 6, 12, 18, 24], range=[24, 0])
-    heading = {"text": title(run), "x": 0, "xref": "paper", "font": {"size": 14}}
-    return {"data": [heatmap], "layout": layout(270, yaxis=hours, title=heading)}
-
-
-def monthly_cost(runs: Sequence[Run]) -> Figure:
-    data = []
-    for run, colour in zip(runs, colours(runs), strict=True):
-        months = run.monthly
-        data.append(
-            {
-                "type": "bar",
-                "name": title(run),
-                "x": month_names(months),
-                "y": numbers(months["cost"], 2),
-                "marker": {"color": colour},
-            }
-        )
-    yaxis = axis(f"Bill, {runs[0].score.currency}")
-    return {"data": data, "layout": layout(320, yaxis=yaxis, xaxis={"type": "category"})}
-
-
-def month_names(months: pd.DataFrame) -> list[str]:
-    return pd.PeriodIndex(months.index).strftime("%b %Y").tolist()

@@ -7,8 +7,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from heatshift.report import charts, wording
+from heatshift.report import run_charts, wording
 from heatshift.simulation.results import Comparison, Run, Simulation
+from heatshift.studies.study import Study
 
 _TEMPLATES = Environment(
     loader=PackageLoader("heatshift.report"), autoescape=True, undefined=StrictUndefined
@@ -35,18 +36,23 @@ def report_html(outcome: Simulation | Comparison) -> str:
         warnings=outcome.warnings,
         titles=[wording.title(run) for run in runs],
         scores=wording.score_rows(runs),
-        timeline=charts.timeline(runs),
-        coldest_week=charts.coldest_week(runs[0]),
-        power_maps=[charts.power_map(run, top_kw) for run in runs],
-        monthly_cost=charts.monthly_cost(runs),
+        timeline=run_charts.timeline(runs),
+        coldest_week=run_charts.coldest_week(runs[0]),
+        power_maps=[run_charts.power_map(run, top_kw) for run in runs],
+        monthly_cost=run_charts.monthly_cost(runs),
         months=_month_rows(runs) if is_single else [],
-        assumptions=wording.assumptions(outcome),
+        assumptions=wording.assumptions(outcome.scenario, runs),
     )
+
+
+def study_html(study: Study) -> str:
+    assumptions = wording.assumptions(study.scenario) if study.simulated else []
+    return render("study.html", name=study.scenario.name, study=study, assumptions=assumptions)
 
 
 def _month_rows(runs: Sequence[Run]) -> list[list[str]]:
     tables = [run.monthly for run in runs]
-    columns = [charts.month_names(tables[0])]
+    columns = [run_charts.month_names(tables[0])]
     for table in tables:
         columns += [
             [wording.money(cost, runs[0].score.currency) for cost in table["cost"]],

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from heatshift.data.builtin import WEATHER_SOURCE
+from heatshift.scenario.model import Scenario
 from heatshift.simulation.results import Comparison, Run, Simulation
 from heatshift.simulation.score import Score, saving_pct
 
@@ -24,8 +25,12 @@ def hours(run: Run) -> float:
 
 
 def period(run: Run) -> str:
+    return span_text(pd.DatetimeIndex(run.trace.index), run.scenario)
+
+
+def span_text(times: pd.DatetimeIndex, scenario: Scenario) -> str:
     """First and last local day. An hour or two that spill into the next day do not count."""
-    times = pd.DatetimeIndex(run.trace.index).tz_convert(run.scenario.site.zone)
+    times = times.tz_convert(scenario.site.zone)
     first, last = times[0], max(times[-1] - pd.Timedelta(hours=2), times[0])
     return f"{first.day} {first:%b %Y} to {last.day} {last:%b %Y}"
 
@@ -58,7 +63,7 @@ def verdict(simulation: Simulation) -> list[str]:
     ]
 
 
-def _figure(value: float | None, pattern: str) -> str:
+def figure(value: float | None, pattern: str) -> str:
     return "–" if value is None else pattern.format(value)
 
 
@@ -66,17 +71,17 @@ _ROWS: dict[str, Callable[[Score], str]] = {
     "Electricity bill": lambda s: money(s.cost, s.currency),
     "Credit for stored heat": lambda s: money(s.stored_heat_credit, s.currency),
     "Electricity": lambda s: f"{s.electricity_kwh:,.0f} kWh",
-    "of which heating element": lambda s: _figure(s.heater_kwh, "{:,.0f} kWh"),
-    "Mean price paid": lambda s: _figure(
+    "of which heating element": lambda s: figure(s.heater_kwh, "{:,.0f} kWh"),
+    "Mean price paid": lambda s: figure(
         s.cost / s.electricity_kwh if s.electricity_kwh else None, f"{{:.3f}} {s.currency}/kWh"
     ).replace("EUR", "€"),
-    "Heat": lambda s: _figure(s.heat_kwh, "{:,.0f} kWh"),
-    "Heat per electricity (SPF)": lambda s: _figure(s.spf, "{:.2f}"),
+    "Heat": lambda s: figure(s.heat_kwh, "{:,.0f} kWh"),
+    "Heat per electricity (SPF)": lambda s: figure(s.spf, "{:.2f}"),
     "Too cold": lambda s: f"{s.too_cold_kh:,.1f} K·h",
     "Too warm, on heating days": lambda s: f"{s.too_warm_heated_kh:,.0f} K·h",
     "Too warm, with summer": lambda s: f"{s.too_warm_kh:,.0f} K·h",
     "Peak power": lambda s: f"{s.peak_kw:.1f} kW",
-    "Compressor starts": lambda s: _figure(s.starts, "{:,}"),
+    "Compressor starts": lambda s: figure(s.starts, "{:,}"),
     "Steps that fell back": lambda s: f"{s.fallback_steps:,} of {s.steps:,}",
 }
 
@@ -92,7 +97,7 @@ def score_rows(runs: Sequence[Run]) -> list[list[str]]:
             else None
             for run in runs
         ]
-        rows.insert(2, ["Saving against the curve", *(_figure(s, "{:.1f} %") for s in savings)])
+        rows.insert(2, ["Saving against the curve", *(figure(s, "{:.1f} %") for s in savings)])
     return rows
 
 
@@ -102,8 +107,8 @@ def runs_of(outcome: Simulation | Comparison) -> list[Run]:
     return list(dict.fromkeys(run for run in (outcome.result, outcome.baseline) if run))
 
 
-def assumptions(outcome: Simulation | Comparison) -> list[tuple[str, str]]:
-    scenario, data = outcome.scenario, outcome.scenario.data
+def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str, str]]:
+    data, forecast = scenario.data, scenario.forecast
     house, pump, comfort = scenario.house, scenario.heat_pump, scenario.comfort
     known = {
         "day-ahead": f"prices known from {scenario.tariff.publication_time:%H:%M} the day before",
@@ -132,9 +137,12 @@ def assumptions(outcome: Simulation | Comparison) -> list[tuple[str, str]]:
         f"{scenario.run.step_minutes} minutes",
         "Foresight": "perfect: the true prices and weather, which no real controller has"
         if scenario.forecast.foresight == "perfect"
-        else f"its own forecasts, with {known}",
+        else f"forecasts (price: {forecast.price_model}; weather: {forecast.weather_model}"
+        f"{', simulated' * (forecast.weather_model == 'service')}), with {known}",
     }
-    if curve := next((run.curve for run in runs_of(outcome) if run.curve), None):
+    if errors := scenario.forecast_error.model_dump(exclude={"seed"}, exclude_defaults=True):
+        rows["Errors on purpose"] = ", ".join(f"{key} = {value:g}" for key, value in errors.items())
+    if curve := next((run.curve for run in runs if run.curve), None):
         rows["Baseline"] = (
             "the cheapest heating curve found within the comfort limit, tuned with hindsight on "
             f"this very period: the tank at {curve.cold_tank_temp_c:.1f} °C when it is −10 °C "

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from building import Comfort, Emitter, Heater, HeatPump, Home, House, Tank
 from building.parameters import Parameters
-from forecast import ForecastSettings
+from forecast import ForecastError, ForecastSettings
 from forecast.almanac import Place
 from heatshift.tariff import Tariff
 from mpc import ControlSettings
@@ -83,6 +83,9 @@ class Data(Parameters):
 
     prices: Files = Field((), description="Price files, relative to the scenario file.")
     weather: Files = Field((), description="Weather files, likewise.")
+    inputs: Files = Field(
+        (), description="Further inputs of the price forecast, such as load, wind and PV forecasts."
+    )
     timezone: TimeZone | None = Field(
         None, description="The time zone of stamps that carry none. Unset: such files are refused."
     )
@@ -123,6 +126,7 @@ class Scenario(Parameters):
     tariff: Tariff = Tariff()
     control: ControlSettings = ControlSettings()
     forecast: ForecastSettings = ForecastSettings()
+    forecast_error: ForecastError = ForecastError()
     plant: PlantSettings = PlantSettings()
 
     @model_validator(mode="after")
@@ -131,9 +135,20 @@ class Scenario(Parameters):
             raise ValueError("tank.max_temp_c must be above comfort.min_temp_c to heat the house")
         return self
 
+    def as_its_strategy_needs(self) -> Self:
+        """bound is defined on the matched plant, with perfect foresight."""
+        if self.control.strategy != "bound":
+            return self
+        return self.model_copy(
+            update={
+                "plant": self.plant.model_copy(update={"model": "matched"}),
+                "forecast": self.forecast.model_copy(update={"foresight": "perfect"}),
+            }
+        )
+
     @property
     def home(self) -> Home:
-        """The physical parts. The matched plant's heat pump is ideal: no least output, no spread."""
+        """The physical parts. The matched plant's heat pump has no least output and no spread."""
         heat_pump = self.heat_pump
         if self.plant.model == "matched":
             heat_pump = heat_pump.model_copy(update={"min_modulation": 0.0, "spread_k": 0.0})

@@ -32,7 +32,10 @@ class Case:
     @cached_property
     def truth(self) -> Outlook:
         """The true prices and weather, and the comfort band, for each step of the run."""
-        return self._truth(self.span.steps)
+        record, span = self.inputs.record, self.span
+        known = record.known_at(span.start_s)
+        forecast = PerfectForesight(record).forecast(known, span.step_s, span.steps)
+        return outlook(self.scenario, forecast)
 
     @cached_property
     def stored_heat_per_kwh(self) -> float:
@@ -40,17 +43,12 @@ class Case:
 
         It is the same for every strategy.
         """
-        steps = min(VALUATION_DAYS * DAY_S // self.span.step_s, self.span.steps)
-        return heat_value_per_kwh(self.scenario.home, self._truth(steps))
+        steps = VALUATION_DAYS * DAY_S // self.span.step_s
+        return heat_value_per_kwh(self.scenario.home, self.truth[-steps:])
 
     @cached_property
     def plant_spec(self) -> PlantSpec:
         return plant_spec(self.scenario, self.inputs.weather, self.span.start_s, self.span.end_s)
-
-    def _truth(self, last_steps: int) -> Outlook:
-        record, step_s = self.inputs.record, self.span.step_s
-        known = record.known_at(self.span.end_s - last_steps * step_s)
-        return outlook(self.scenario, PerfectForesight(record).forecast(known, step_s, last_steps))
 
 
 def plant_spec(scenario: Scenario, weather: files.Weather, start_s: int, end_s: int) -> PlantSpec:

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from itertools import count
 
-from forecast.forecaster import make_forecaster
+from forecast.catalogue import make_forecaster
 from heatshift.control_step import ControlStep
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.loading import load_scenario
@@ -36,14 +36,19 @@ class Session:
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def run(self, strategies: Sequence[str], address: str | None, baseline: bool = False) -> None:
-        """Run on a new plant, or on the one at `address`. `baseline` adds the curve if it can."""
+    def run(
+        self, strategies: Sequence[str], on: Plant | str | None, baseline: bool = False
+    ) -> None:
+        """Run on a plant, on the one at an address, or on a new process.
+
+        `baseline` adds the curve if the plant allows.
+        """
         try:
             with single_threaded_blas(), ExitStack() as stack:
                 self._check_solvers(strategies)
-                plant = stack.enter_context(
-                    PlantClient(address) if address else plant_process(self.case.plant_spec)
-                )
+                if on is None:
+                    on = stack.enter_context(plant_process(self.case.plant_spec))
+                plant = stack.enter_context(PlantClient(on)) if isinstance(on, str) else on
                 names = self._possible(plant, strategies, baseline)
                 tuning = stack.enter_context(self._tuning()) if "curve" in names else Future()
                 # The curve comes last, because it is being tuned while the others run.
@@ -122,7 +127,10 @@ class Session:
         if self.runs:
             plant.reset()
         forecaster = make_forecaster(
-            scenario.forecast, case.inputs.record, scenario.control.horizon_h
+            scenario.forecast,
+            scenario.forecast_error,
+            case.inputs.record,
+            scenario.control.horizon_h,
         )
         step = ControlStep(scenario, controller, forecaster)
         trace = run_closed_loop(

@@ -3,7 +3,6 @@ import re
 import signal
 import subprocess
 import sys
-import time
 
 import pandas as pd
 import psutil
@@ -12,7 +11,7 @@ import pytest
 from heatshift import HeatshiftError, Scenario, load_scenario
 from heatshift.report.folder import write_files
 
-from support import COMMAND, flags, rendered, run_command
+from support import COMMAND, flags, has_ended, rendered, run_command
 
 SCORE = {
     *("cost", "currency", "stored_heat_credit", "electricity_kwh", "heat_kwh", "heater_kwh", "spf"),
@@ -48,7 +47,7 @@ def test_the_built_in_year_says_in_every_output_that_it_is_synthetic(tmp_path):
     body = re.sub(r"<script>.*?</script>", "", page, flags=re.DOTALL)
     assert "<h1>&lt;/script&gt;&lt;b&gt;[bold]Müller &amp; Söhne</h1>" in body
     assert body.count('class="js-plotly-plot"') == 4
-    assert body.count('class="js-line"') == 10
+    assert body.count('class="js-line"') == 10 + 3  # the chart's lines, and the legend's
     assert not re.search(r'(src|href)="(https?:)?//', body)
 
 
@@ -117,17 +116,6 @@ def test_results_are_written_whole_or_not_at_all(tmp_path):
         write_files(tmp_path, {"a": "new", "no/folder": "new"})
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
     assert "cannot write" in run_command("simulate", "--out", tmp_path / "a" / "out").stderr
-
-
-def has_ended(process):
-    for _ in range(200):
-        try:
-            if process.status() == psutil.STATUS_ZOMBIE:
-                return True
-        except psutil.NoSuchProcess:
-            return True
-        time.sleep(0.05)
-    return False
 
 
 @pytest.mark.parametrize(

@@ -111,6 +111,15 @@ def test_the_same_house_at_15_and_60_minutes_uses_the_same_energy(files):
     assert 0.985 * hourly.net_cost < quarterly.net_cost <= hourly.net_cost
 
 
+def test_zero_error_gives_the_perfect_foresight_result_exactly(files):
+    zero = {"forecast_error": {"price_scale": 0, "temp_scale": 0, "sun_scale": 0}}
+    scaled, perfect = (
+        simulate(**files, settings=settings, baseline=False).trace
+        for settings in (zero, {"forecast.foresight": "perfect"})
+    )
+    pd.testing.assert_frame_equal(scaled, perfect, check_exact=True)
+
+
 def test_a_heat_pump_too_small_gives_a_cold_house_and_a_warning(files):
     simulation = simulate(**files, settings={"heat_pump.scale": 0.15, "heater.power_kw": 0})
     assert simulation.result.score.too_cold_kh > 100

@@ -1,0 +1,78 @@
+"""Carry out many jobs, here, in a pool or on a cluster, and keep each result as it comes."""
+
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from heatshift.errors import HeatshiftError
+from heatshift.report.folder import check_writable
+from heatshift.studies.store import Store, code_fingerprint
+
+
+class Job(Protocol):
+    """It must survive pickling, and carry its data with it: a worker may not see our files."""
+
+    @property
+    def key(self) -> str:
+        """A digest of all that the result depends on."""
+
+    def __call__(self) -> dict[str, Any]:
+        """The result, as JSON can hold it."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+
+
+Outcome = dict[str, Any] | Failure
+Finished = Generator[tuple[str, Outcome], None, None]
+Backend = Callable[[Mapping[str, Job]], Finished]
+"""Yields each job's key and outcome as it finishes."""
+
+
+def attempt(job: Job, fingerprint: str) -> Outcome:
+    """What a worker does with a job."""
+    if fingerprint != code_fingerprint():
+        return Failure("the worker has another version of heatshift or its libraries; match them")
+    try:
+        return job()
+    except HeatshiftError as error:
+        return Failure(str(error))
+    except Exception as error:  # one run's fault must not cost the others
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+def in_this_process(jobs: Mapping[str, Job]) -> Finished:
+    for key, job in jobs.items():
+        yield key, attempt(job, code_fingerprint())
+
+
+@dataclass
+class Runner:
+    backend: Backend
+    store: Store
+    progress: Callable[[str, float], None] = lambda task, share: None
+    reused: int = 0
+    """How many results came from the store."""
+
+    def run(self, jobs: Sequence[Job]) -> list[Outcome]:
+        """An outcome for each job. Equal jobs run once, and failures are not kept."""
+        check_writable(self.store.folder)
+        keys = [job.key for job in jobs]
+        distinct = dict(zip(keys, jobs, strict=True))
+        outcomes: dict[str, Outcome] = {
+            key: result for key in distinct if (result := self.store.get(key)) is not None
+        }
+        self.reused += len(outcomes)
+        task = f"Running {len(distinct)} simulations"
+        self.progress(task, len(outcomes) / max(len(distinct), 1))
+        if waiting := {key: job for key, job in distinct.items() if key not in outcomes}:
+            with closing(self.backend(waiting)) as finished:
+                for key, outcome in finished:
+                    if not isinstance(outcome, Failure):
+                        self.store.put(key, outcome)
+                    outcomes[key] = outcome
+                    self.progress(task, len(outcomes) / len(distinct))
+        return [outcomes[key] for key in keys]

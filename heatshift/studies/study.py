@@ -1,0 +1,53 @@
+"""What every study returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from heatshift.report.charts import Figure
+from heatshift.scenario.model import Scenario
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of a page. The terminal shows its table, if it is not marked as a detail."""
+
+    heading: str
+    text: str = ""
+    columns: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    detail: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Study:
+    title: str
+    scenario: Scenario
+    period: str
+    verdict: list[str]
+    sections: list[Section]
+    results: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    """By the name of the CSV file that each goes to."""
+    synthetic_prices: bool
+    notices: list[str]
+    simulated: bool = True
+    """Whether the house plays a part, so that the page should describe it."""
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **self.results,
+            "verdict": " ".join(self.verdict),
+            "failures": self.failures,
+            "format_version": FORMAT_VERSION,
+            "synthetic_prices": self.synthetic_prices,
+            "notices": self.notices,
+            "warnings": self.warnings,
+            "scenario": self.scenario.model_dump(mode="json"),
+        }
