@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from forecast.combination import Combination
+from forecast.combination import INDEPENDENT, Combination
 from forecast.day_ahead import VIEWS, DayAheadModel
 from forecast.felten_weber import FeltenWeber
 from forecast.forecaster import Forecaster, ModelForecaster, PerfectForesight
@@ -41,7 +41,12 @@ def make_models(settings: ForecastSettings, record: Record, seed: int) -> Models
         "combined": (Combination(TEMPERATURE, [regression, varma.temperature]), ClearSkyIndex()),
         "regression": (regression, ClearSkyIndex()),
         "varma": (varma.temperature, ClearSkyIndex()),
-        "service": (ServiceTemperature(service), ServiceSun(service)),
+        "service": (
+            Combination(
+                TEMPERATURE, [ServiceTemperature(service), regression], "service", INDEPENDENT
+            ),
+            Combination(SUN, [ServiceSun(service), ClearSkyIndex()], "service", INDEPENDENT),
+        ),
         "persistence": (Persistence(TEMPERATURE), Persistence(SUN)),
     }
     return Models(prices[settings.price_model], *weathers[settings.weather_model], varma)

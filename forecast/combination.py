@@ -11,14 +11,23 @@ from forecast.track_record import TrackRecord
 
 SHARPNESS = 12
 """A model with a 10 % larger mean absolute error gets a third of the weight."""
+INDEPENDENT = 2
+"""For models whose errors have nothing in common, the inverse variance is the best weight."""
 _NEIGHBOURING_LEADS = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
 
 
 class Combination:
     """Weights are by lead time. They are equal until all models have been tried side by side."""
 
-    def __init__(self, history: History, models: Sequence[Model], name: str = "combined"):
+    def __init__(
+        self,
+        history: History,
+        models: Sequence[Model],
+        name: str = "combined",
+        sharpness: int = SHARPNESS,
+    ):
         self._history, self._models, self.name = history, models, name
+        self._sharpness = sharpness
         self._records = [TrackRecord() for _ in models]
         self.weights: Array = np.full((len(models), 1), 1 / len(models))
 
@@ -31,7 +40,7 @@ class Combination:
         if reviews:
             totals = np.nansum(np.abs(reviews), axis=1)
             smooth = np.array([np.convolve(t, _NEIGHBOURING_LEADS, "same") for t in totals]) + 1e-12
-            merit = (smooth.min(axis=0) / smooth) ** SHARPNESS
+            merit = (smooth.min(axis=0) / smooth) ** self._sharpness
             self.weights = merit / merit.sum(axis=0)
         for record, forecast in zip(self._records, forecasts, strict=True):
             record.note(len(history), forecast)

@@ -17,13 +17,15 @@ _FIRST_GUESS_FADES_H = 24.0
 _FIRST_WARINESS = 15.0
 _WARINESS_FADES_H = 168.0
 _MEMORY_H = 168.0
+_LEAST_WARINESS = 0.4
+_FULL_DOUBT_K = 0.03
 _NEAR_EDGE_K = 1.0
 _WEIGHT_WHEN_WARM = 0.02
-_SHARE_OF_ALLOWANCE = 0.75
+_SHARE_OF_ALLOWANCE = 0.9
 _DOUBLING_KH = 1.0
 _FIRST_DEBT_KH = 1.3
-_DEBT_RANGE_KH = (-3.0, 3.0)
-_LEAST_FACTOR = 0.7
+_DEBT_RANGE_KH = (-7.0, 5.0)
+_LEAST_FACTOR = 1.0
 
 
 class Margin:
@@ -32,7 +34,7 @@ class Margin:
     σ is how far the room has lately strayed from the model in an hour. w is how far it would sink,
     before new plans caught it, if temperature and sun came at their 10 % quantiles. So the margin
     vanishes where model and forecasts are exact. The debt is the cold that the house has suffered
-    beyond three quarters of its allowance, so the margin fits itself to any house and any limit.
+    beyond nine tenths of its allowance, so the margin fits itself to any house and any limit.
     It starts with a debt, because it does not know the house yet.
     """
 
@@ -44,7 +46,7 @@ class Margin:
         )
         self._allowed_kh = _SHARE_OF_ALLOWANCE * comfort.too_cold_limit_kh(step_h)
         self._variance_k2 = self._weight_h = 0.0
-        self._guess, self._hours = 1.0, 0.0
+        self._guess, self._hours, self._doubt_k = 1.0, 0.0, _FULL_DOUBT_K
         self._debt_kh = _FIRST_DEBT_KH
 
     def observe(self, above_edge_k: float, strayed_k: float) -> None:
@@ -61,8 +63,11 @@ class Margin:
 
     @property
     def wariness(self) -> float:
-        """A factor on the price of slight cold. The first days have no allowance saved up."""
-        return 1 + _FIRST_WARINESS * math.exp(-self._hours / _WARINESS_FADES_H)
+        """A factor on the price of slight cold. It follows the debt, and starts high."""
+        # A plan that knows the future has no errors to ride out, and gets no discount.
+        least = 1 - (1 - _LEAST_WARINESS) * min(self._doubt_k / _FULL_DOUBT_K, 1)
+        by_debt = max(2 ** ((self._debt_kh - _FIRST_DEBT_KH) / _DOUBLING_KH), least)
+        return by_debt + _FIRST_WARINESS * math.exp(-self._hours / _WARINESS_FADES_H)
 
     def over(self, outlook: Outlook) -> Array:
         """The margin at the end of each step."""
@@ -76,5 +81,6 @@ class Margin:
             )
             sag_k = np.convolve(short_kw, self._sag_k_kw)[: len(short_kw)]
             variance_k2 = variance_k2 + (WEATHER_SHARE * sag_k) ** 2
+        self._doubt_k = math.sqrt(variance_k2.mean())
         caution = max(2 ** (self._debt_kh / _DOUBLING_KH), _LEAST_FACTOR)
         return np.asarray(np.minimum(caution * np.sqrt(variance_k2), MAX_MARGIN_K))

@@ -8,7 +8,7 @@ from mpc.plan import Plan
 
 Part = Callable[[Plan], None]
 
-_SWING_SHARE = 0.8
+_SWING_SHARE = 0.5
 """A kW more moves the tank by about this share of its steady rise. It shapes only solver steps."""
 _LEAST_DAMPING = 1e-4
 _SUN_ALLOWANCE_K = 0.3

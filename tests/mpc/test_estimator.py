@@ -44,8 +44,8 @@ def test_the_margin_grows_with_the_weathers_uncertainty():
     def unsure(kelvin):
         return replace(outlook(), outdoor_low_c=np.full(24, -kelvin), ghi_low_w_m2=np.zeros(24))
 
-    # In the first hour 3 K take 0.57 kWh from 6.9 kWh/K. A third of that counts, times the caution.
-    assert margin_after(0.1, 0.0, unsure(3.0))[0] == pytest.approx(0.7 * 0.57 / 6.9 / 3)
+    # In the first hour 3 K take 0.57 kWh from 6.9 kWh/K. A third of that counts.
+    assert margin_after(0.1, 0.0, unsure(3.0))[0] == pytest.approx(0.57 / 6.9 / 3)
     assert margin_after(0.1, 0.0, unsure(6.0)) == pytest.approx(
         2 * margin_after(0.1, 0.0, unsure(3.0))
     )
@@ -53,5 +53,5 @@ def test_the_margin_grows_with_the_weathers_uncertainty():
 
 def test_the_margin_grows_with_lead_error_and_cold_suffered():
     assert margin_after(0.1, 0.0).max() < 0.001
-    assert margin_after(0.1, 0.05) == pytest.approx([0.7 * 0.05, 0.7 * 0.1], rel=0.001)
-    assert margin_after(-0.1, 0.05) == pytest.approx([8 * 0.05, 8 * 0.1], rel=0.001)
+    assert margin_after(0.1, 0.05) == pytest.approx([0.05, 0.1], rel=0.001)
+    assert margin_after(-0.1, 0.05) == pytest.approx([1.0, 1.0], rel=0.001)
