@@ -21,15 +21,15 @@ class ControlStep:
     forecaster: Forecaster
 
     def __call__(self, measurement: Measurement, known: Known) -> Decision:
-        if not (steps := self.controller.horizon_steps):
-            return self.controller.decide(measurement, None)
-        forecast = self.forecaster.forecast(known, self.scenario.step_s, steps)
-        step_is_last_hour = self.scenario.step_s == HOUR_S and len(known.ghi_w_m2)
+        scenario, ahead = self.scenario, None
+        if steps := self.controller.horizon_steps:
+            ahead = outlook(scenario, self.forecaster.forecast(known, scenario.step_s, steps))
+        step_is_last_hour = scenario.step_s == HOUR_S and len(known.ghi_w_m2)
         past_ghi_w_m2 = float(known.ghi_w_m2[-1]) if step_is_last_hour else None
-        return self.controller.decide(measurement, outlook(self.scenario, forecast, past_ghi_w_m2))
+        return self.controller.decide(measurement, ahead, past_ghi_w_m2)
 
 
-def outlook(scenario: Scenario, forecast: Forecast, past_ghi_w_m2: float | None = None) -> Outlook:
+def outlook(scenario: Scenario, forecast: Forecast) -> Outlook:
     """A forecast in the household's terms: its tariff and its comfort band."""
     steps = len(forecast.spot_per_kwh.rows)
     return Outlook(
@@ -40,5 +40,4 @@ def outlook(scenario: Scenario, forecast: Forecast, past_ghi_w_m2: float | None 
         ghi_low_w_m2=forecast.ghi_w_m2.low,
         zone_min_c=np.full(steps, scenario.comfort.min_temp_c),
         zone_max_c=np.full(steps, scenario.comfort.max_temp_c),
-        past_ghi_w_m2=past_ghi_w_m2,
     )

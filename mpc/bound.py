@@ -44,7 +44,9 @@ class BoundController:
         self._schedule: Schedule | None = None
         self._step = self._planned_at = 0
 
-    def decide(self, measurement: Measurement, outlook: Outlook | None) -> Decision:
+    def decide(
+        self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
+    ) -> Decision:
         past_ghi_w_m2 = float(self._period.ghi_w_m2[max(self._step - 1, 0)])
         self._estimator.update(measurement, self._applied, past_ghi_w_m2)
         if self._schedule is None or self._step - self._planned_at >= self._kept:

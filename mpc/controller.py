@@ -23,8 +23,6 @@ class Outlook:
     outdoor_low_c: Array | None = None
     ghi_low_w_m2: Array | None = None
     """The 10 % quantiles of the weather, where it is uncertain."""
-    past_ghi_w_m2: float | None = None
-    """The irradiance over the step that has just ended, where it has been measured."""
 
     def __getitem__(self, steps: slice) -> "Outlook":
         series: dict[str, Any] = {
@@ -44,4 +42,7 @@ class Controller(Protocol):
     def horizon_steps(self) -> int:
         """How many steps of outlook the next decision needs. With 0 it is given none."""
 
-    def decide(self, measurement: Measurement, outlook: Outlook | None) -> Decision: ...
+    def decide(
+        self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
+    ) -> Decision:
+        """`past_ghi_w_m2` is the irradiance over the last step, where it has been measured."""

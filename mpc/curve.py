@@ -14,7 +14,9 @@ class CurveController:
     def __init__(self, curve: HeatingCurve):
         self._curve = curve
 
-    def decide(self, measurement: Measurement, outlook: Outlook | None) -> Decision:
+    def decide(
+        self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
+    ) -> Decision:
         outdoor_c, tank_temp_c = measurement.outdoor_temp_c, None
         if outdoor_c is not None and plausible(outdoor_c):
             tank_temp_c = float(self._curve.tank_temp_c(outdoor_c))

@@ -6,7 +6,7 @@ from building import Home, Setpoint
 from building.heating_curve import THERMOSTAT_BAND_K
 from mpc.planner import Schedule
 
-_NEGLIGIBLE_KW = 0.005
+NEGLIGIBLE_KW = 0.005
 _FULL_FLOW_TOLERANCE_KW = 0.01
 _KEEP_RUNNING_SHARE = 0.35
 _START_SHARE = 0.65
@@ -17,7 +17,7 @@ def setpoint_of(home: Home, schedule: Schedule, step: int) -> Setpoint:
 
     def power_kw(name: str) -> float:
         planned_kw = float(schedule[name][step])
-        return round(planned_kw, 4) if planned_kw > _NEGLIGIBLE_KW else 0.0
+        return round(planned_kw, 4) if planned_kw > NEGLIGIBLE_KW else 0.0
 
     emitter_kw, zone_c = power_kw("emitter_kw"), float(schedule["zone_temp_c"][step])
     full_kw = float(schedule["full_flow_kw"][step])

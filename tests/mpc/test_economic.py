@@ -49,7 +49,7 @@ def closed_loop(prices, outdoor_c, **settings):
 
 
 def test_at_a_flat_price_it_holds_the_lower_edge_with_the_steady_heat():
-    zone_c, tank_c, heat_kwh, _ = closed_loop(np.full(96, 0.3), 0)
+    zone_c, tank_c, heat_kwh, _ = closed_loop(np.full(96, 0.3), 0, margin_factor=0)
     floor_kw = 0.19 * 20 - 0.45
     coolest_c = 20 + floor_kw * (1 / 1.4 + 1 / 2.5 + 1 / 1.05)
     assert zone_c[-24:] == pytest.approx(20, abs=0.06)
@@ -77,7 +77,8 @@ def test_p1_every_state_has_a_plan_and_leaves_no_trace(zone_c, tank_c, heats):
 def test_p2_charging_falls_in_the_paid_hours_and_within_the_limits():
     paid = (HOURS >= 12) & (HOURS < 15)
     prices = np.concatenate([np.where(paid, -0.2, 0.25), np.zeros(24)])
-    zone_c, tank_c, heat_kwh, heater_kwh = closed_loop(prices, 2)
+    # A new controller first builds up its margin at any price, which is not what is tested here.
+    zone_c, tank_c, heat_kwh, heater_kwh = closed_loop(prices, 2, margin_factor=0)
     assert heat_kwh[:24][paid].min() > 8
     assert heat_kwh[:24][~paid].max() < 5
     assert 19.9 < zone_c.min() <= zone_c.max() < 22.05
@@ -217,6 +218,19 @@ def test_failures_go_to_the_second_solver_the_last_plan_the_curve_and_back(monke
     assert [d.setpoint.hp_heat_kw for d in decisions[:23]] == pytest.approx(rest_kw, abs=0.006)
     monkeypatch.undo()
     assert step().fallback is None
+
+
+def test_in_summer_a_plan_is_followed_for_eight_hours_and_in_winter_for_one():
+    control, asked = controller(), []
+    for hour in range(17):
+        asked += [hour] * bool(control.horizon_steps)
+        view = outlook(0.3, 24) if control.horizon_steps else None
+        decision = control.decide(measured(26, 20, 24, hour), view)
+        assert (decision.setpoint.hp_heat_kw, decision.fallback) == (0, None)
+    assert asked == [0, 8, 16]
+    assert control.decide(measured(19, hour=17), None).fallback == "heating_curve"
+    assert control.decide(measured(19, hour=18), outlook()).setpoint.hp_heat_kw > 5
+    assert control.horizon_steps == 24
 
 
 def test_a_solver_that_stops_early_is_not_believed():
