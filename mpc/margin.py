@@ -21,10 +21,10 @@ _LEAST_WARINESS = 0.4
 _FULL_DOUBT_K = 0.03
 _NEAR_EDGE_K = 1.0
 _WEIGHT_WHEN_WARM = 0.02
-_SHARE_OF_ALLOWANCE = 0.9
+_SHARE_OF_ALLOWANCE = 0.8
 _DOUBLING_KH = 1.0
 _FIRST_DEBT_KH = 1.3
-_DEBT_RANGE_KH = (-7.0, 5.0)
+_DEBT_RANGE_KH = (-6.0, 5.0)
 _LEAST_FACTOR = 1.0
 
 
@@ -34,7 +34,7 @@ class Margin:
     σ is how far the room has lately strayed from the model in an hour. w is how far it would sink,
     before new plans caught it, if temperature and sun came at their 10 % quantiles. So the margin
     vanishes where model and forecasts are exact. The debt is the cold that the house has suffered
-    beyond nine tenths of its allowance, so the margin fits itself to any house and any limit.
+    beyond four fifths of its allowance, so the margin fits itself to any house and any limit.
     It starts with a debt, because it does not know the house yet.
     """
 

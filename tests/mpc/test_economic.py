@@ -80,7 +80,10 @@ def test_p2_charging_falls_in_the_paid_hours_and_within_the_limits():
     # A new controller first builds up its margin at any price, which is not what is tested here.
     zone_c, tank_c, heat_kwh, heater_kwh = closed_loop(prices, 2, margin_factor=0)
     assert heat_kwh[:24][paid].min() > 8
-    assert heat_kwh[:24][~paid].max() < 5
+    # The hour before leads in: it pays to enter the paid hours with a warm tank.
+    assert heat_kwh[:11].max() < 5
+    assert heat_kwh[11] < 0.75 * heat_kwh[12]
+    assert heat_kwh[15:24].max() == 0
     assert 19.9 < zone_c.min() <= zone_c.max() < 22.05
     assert tank_c.max() <= 55.001
     assert heater_kwh[-1] == 0
