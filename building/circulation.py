@@ -20,9 +20,7 @@ class Circulation:
 
     def __init__(self, home: Home, step: Step, supply: str = "tank", drain: str = "tank"):
         network, emitter = step.network, home.emitter
-        settling_h = home.tank.capacity_kwh_k * (
-            1 / emitter.max_flow_kw_k + 1 / emitter.water_to_floor_kw_k
-        )
+        settling_h = home.tank.capacity_kwh_k * emitter.water_resistance_k_kw
         length = step.hours / settling_h
         towards_end = 2 * (-1 / math.expm1(-length) - 1 / length) - 1
         self.step = step

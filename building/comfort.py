@@ -1,12 +1,51 @@
 """What the people in the house want."""
 
+from datetime import datetime
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from building.algebra import Array
 from building.parameters import Parameters
+from building.schedule import MAX_WINDOWS, Calendar, Flags, Window, by_the_clock
 
 HOURS_PER_YEAR = 8760
+
+
+class ComfortWindow(Window):
+    """Another band for a time. An edge that is left out stays as it is."""
+
+    min_temp_c: float | None = Field(None, ge=5, le=30, description="Lower edge.")
+    max_temp_c: float | None = Field(None, ge=5, le=35, description="Upper edge.")
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.min_temp_c is None and self.max_temp_c is None:
+            raise ValueError("give it a min_temp_c, a max_temp_c or both")
+        return self
+
+
+class Holiday(Parameters):
+    """A time when nobody is at home. A date alone means its first minute."""
+
+    start: datetime = Field(description="When you leave, by the local clock.")
+    end: datetime = Field(description="When you are back, and the house is warm again.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if min(self.start.year, self.end.year) < 1971:
+            raise ValueError("write start and end like 2023-02-04 or 2023-02-11T16:00:00")
+        if self.end.replace(tzinfo=None) <= self.start.replace(tzinfo=None):
+            raise ValueError("end must be after start; they may be swapped")
+        return self
+
+    def covers(self, calendar: Calendar) -> Flags:
+        start_s, end_s = (
+            time.replace(tzinfo=time.tzinfo or calendar.zone).timestamp()
+            for time in (self.start, self.end)
+        )
+        return (calendar.utc_s >= start_s) & (calendar.utc_s < end_s)
 
 
 class Comfort(Parameters):
@@ -22,15 +61,43 @@ class Comfort(Parameters):
         le=10_000,
         description="Kelvin-hours below the band that are accepted; pro rata for shorter runs.",
     )
+    schedule: tuple[ComfortWindow, ...] = Field(
+        (),
+        max_length=MAX_WINDOWS,
+        description="Windows with another min_temp_c or max_temp_c, such as the night.",
+    )
+    holidays: tuple[Holiday, ...] = Field(
+        (), max_length=MAX_WINDOWS, description="Times away, each with a start and an end."
+    )
+    away_temp_c: float = Field(15.0, ge=5, le=30, description="Lower edge during holidays.")
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.max_temp_c < self.min_temp_c:
-            raise ValueError(
-                f"max_temp_c ({self.max_temp_c:g}) is below min_temp_c ({self.min_temp_c:g}); "
-                "set both"
-            )
+        bands = [(window.min_temp_c, window.max_temp_c) for window in self.schedule]
+        for low_c, high_c in [(None, None), *bands]:
+            low_c, high_c = low_c or self.min_temp_c, high_c or self.max_temp_c
+            if high_c < low_c:
+                raise ValueError(
+                    f"max_temp_c ({high_c:g}) is below min_temp_c ({low_c:g}); set both"
+                )
         return self
+
+    @property
+    def highest_min_temp_c(self) -> float:
+        """What the heating must be set up to reach."""
+        return max([self.min_temp_c, *(window.min_temp_c or 0 for window in self.schedule)])
 
     def too_cold_limit_kh(self, hours: float) -> float:
         return self.too_cold_kh_per_year * hours / HOURS_PER_YEAR
+
+    def away(self, calendar: Calendar) -> Flags:
+        away = np.zeros(len(calendar), dtype=bool)
+        for holiday in self.holidays:
+            away |= holiday.covers(calendar)
+        return away
+
+    def band_c(self, calendar: Calendar) -> tuple[Array, Array]:
+        low_c = by_the_clock(calendar, self.min_temp_c, ((w, w.min_temp_c) for w in self.schedule))
+        high_c = by_the_clock(calendar, self.max_temp_c, ((w, w.max_temp_c) for w in self.schedule))
+        low_c = np.where(self.away(calendar), np.minimum(low_c, self.away_temp_c), low_c)
+        return low_c, np.maximum(high_c, low_c)

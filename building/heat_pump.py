@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,6 +17,8 @@ MAX_SHARE_OF_CARNOT = 0.8
 MAX_COP_OVER_BEST_POINT = 1.6
 CAPACITY_LOSS_PER_K = 0.025
 """Below the coldest point, capacity falls by this share of that point's for each kelvin."""
+COLDEST_BRINE_DAY = 45
+_YEAR_S = 365.2425 * 86_400
 
 # Powers of source and sink temperature, in the order in which the points may determine them.
 _TERMS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1))
@@ -29,7 +31,7 @@ def carnot_cop(source_c: Value, sink_c: Value) -> Value:
 class DataSheetPoint(Parameters):
     """One column of a data sheet. A7/W35 is a source at 7 °C and a sink at 35 °C."""
 
-    source_c: float = Field(ge=-35, le=40, description="Outdoor air temperature.")
+    source_c: float = Field(ge=-35, le=40, description="Temperature of outdoor air or brine.")
     sink_c: float = Field(ge=20, le=80, description="Flow temperature of the water.")
     heat_kw: float = Field(gt=0, le=1000, description="Heat output at full load.")
     cop: float = Field(gt=1, le=12, description="Heat output over electric input.")
@@ -78,34 +80,60 @@ class _Fit:
     capacity_kw: _Surface
 
 
-class HeatPump(Parameters):
-    """An air-to-water heat pump with a modulating compressor."""
+_AIR_POINTS = (
+    DataSheetPoint(source_c=-7, sink_c=35, heat_kw=7.6, cop=2.9),
+    DataSheetPoint(source_c=2, sink_c=35, heat_kw=9.4, cop=3.5),
+    DataSheetPoint(source_c=7, sink_c=35, heat_kw=10.4, cop=4.3),
+    DataSheetPoint(source_c=7, sink_c=55, heat_kw=9.4, cop=2.8),
+)
+_BRINE_POINTS = (
+    DataSheetPoint(source_c=0, sink_c=35, heat_kw=8.0, cop=4.5),
+    DataSheetPoint(source_c=0, sink_c=55, heat_kw=7.3, cop=2.8),
+    DataSheetPoint(source_c=10, sink_c=35, heat_kw=10.2, cop=5.8),
+)
 
+
+class HeatPump(Parameters):
+    """The heat pump."""
+
+    source: Literal["air", "ground"] = Field("air", description="Where it takes its heat from.")
     points: tuple[DataSheetPoint, ...] = Field(
-        default=(
-            DataSheetPoint(source_c=-7, sink_c=35, heat_kw=7.6, cop=2.9),
-            DataSheetPoint(source_c=2, sink_c=35, heat_kw=9.4, cop=3.5),
-            DataSheetPoint(source_c=7, sink_c=35, heat_kw=10.4, cop=4.3),
-            DataSheetPoint(source_c=7, sink_c=55, heat_kw=9.4, cop=2.8),
-        ),
+        default=_AIR_POINTS,
         min_length=1,
         max_length=500,
-        description="Full-load points of the data sheet. A7/W35 is source_c = 7, sink_c = 35.",
+        description="Full-load points of the data sheet. A7/W35 is source_c = 7, sink_c = 35. "
+        "A ground source left with these has 8 kW and a COP of 4.5 at B0/W35 instead.",
     )
     scale: float = Field(
         1.0, gt=0, le=100, description="Factor on every point's heat, to try another size."
     )
+    compressor: Literal["modulating", "on-off"] = Field(
+        "modulating", description="on-off gives its capacity or nothing."
+    )
     min_modulation: float = Field(
         0.25, ge=0, le=1, description="Least steady output, as a share of the capacity."
     )
-
+    min_run_minutes: int = Field(10, ge=0, le=180, description="The compressor's shortest run.")
+    min_rest_minutes: int = Field(10, ge=0, le=180, description="Its shortest pause.")
+    start_cost: float = Field(
+        0.0, ge=0, le=1e5, description="What plans count for a start's wear. It is on no bill."
+    )
     spread_k: float = Field(
         5.0, ge=0, le=15, description="How much the water warms in it, at full load and A2/W35."
+    )
+    brine_mean_c: float = Field(
+        6.0, ge=-5, le=25, description="A ground source's brine, as a mean over the year."
+    )
+    brine_swing_k: float = Field(
+        4.0,
+        ge=-15,
+        le=15,
+        description="How much colder it is in mid-February; negative south of the equator.",
     )
 
     @model_validator(mode="after")
     def _cop_falls_with_the_sink(self) -> Self:
-        for point in self.points:
+        for point in self.data_sheet:
             if self.cop(point.source_c, point.sink_c + 1) >= self.cop(point.source_c, point.sink_c):
                 raise ValueError(
                     "these points make the COP rise with the flow temperature; "
@@ -113,10 +141,15 @@ class HeatPump(Parameters):
                 )
         return self
 
+    @property
+    def data_sheet(self) -> tuple[DataSheetPoint, ...]:
+        is_ground_by_default = self.source == "ground" and self.points == _AIR_POINTS
+        return _BRINE_POINTS if is_ground_by_default else self.points
+
     @cached_property
     def _fit(self) -> _Fit:
         source_c, sink_c, heat_kw, cop = np.array(
-            [(p.source_c, p.sink_c, p.heat_kw, p.cop) for p in self.points]
+            [(p.source_c, p.sink_c, p.heat_kw, p.cop) for p in self.data_sheet]
         ).T
         lift_k = sink_c - source_c + APPROACH_K
         per_lift_k = float(np.mean(1 / cop / lift_k))
@@ -133,7 +166,27 @@ class HeatPump(Parameters):
     @property
     def rise_k_per_kw(self) -> float:
         """Its water flow is constant, so the water warms in proportion to the heat."""
-        return self.spread_k / float(self.capacity_kw(2.0, 35.0))
+        return self.spread_k / self.rated_kw
+
+    @property
+    def rated_kw(self) -> float:
+        return float(self.capacity_kw(2.0, 35.0))
+
+    @property
+    def least_share(self) -> float:
+        """The least steady output, as a share of the capacity."""
+        return 1.0 if self.compressor == "on-off" else self.min_modulation
+
+    def brine_temp_c(self, times_s: Value) -> Value:
+        """It follows the season alone."""
+        phase = 2 * np.pi * (times_s - COLDEST_BRINE_DAY * 86_400) / _YEAR_S
+        return self.brine_mean_c - self.brine_swing_k * np.cos(phase)
+
+    def idealised(self) -> Self:
+        """With no least output, no spread, and nothing to keep it from switching."""
+        flawless = dict.fromkeys(("min_modulation", "spread_k", "start_cost"), 0.0)
+        free = {"compressor": "modulating", "min_run_minutes": 0, "min_rest_minutes": 0}
+        return self.model_copy(update=flawless | free)
 
     def capacity_kw(self, source_c: Value, sink_c: Value) -> Value:
         """Q_hp,nom = Σ a_j T_source^m T_sink^n; level above the points, falling below them."""

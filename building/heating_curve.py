@@ -1,6 +1,6 @@
 """The weather-compensated heating curve and the room thermostat that every unit has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from building.algebra import Value, clip
@@ -14,6 +14,19 @@ THERMOSTAT_BAND_K = 0.5
 def thermostat_opening(set_temp_c: Value, zone_temp_c: Value) -> Value:
     """The share of the full flow that the room thermostat lets through: half at its setting."""
     return clip(0.5 + (set_temp_c - zone_temp_c) / THERMOSTAT_BAND_K, 0, 1)
+
+
+def room_control(
+    home: Home, tank_target_c: Value, set_temp_c: Value, zone_temp_c: Value
+) -> tuple[Value, Value]:
+    """The tank's target and the flow's opening, once the room thermostat has had its say.
+
+    Without a buffer the flow cannot be throttled, so the thermostat lowers the target instead.
+    """
+    opening = thermostat_opening(set_temp_c, zone_temp_c)
+    if home.has_buffer:
+        return tank_target_c, opening
+    return opening * tank_target_c + (1 - opening) * (zone_temp_c - home.hysteresis_k), 1.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,22 @@ class HeatingCurve:
     def generous(cls, home: Home, min_temp_c: float) -> Self:
         """As an installer leaves it: nobody will ring to say that the house is cold."""
         return cls.for_home(home, min_temp_c + 1.0, reserve_k=4.0)
+
+    @classmethod
+    def of_unit(cls, home: Home, min_temp_c: float) -> Self:
+        """What the unit follows by itself.
+
+        SG-Ready cannot lower a curve, so a unit that takes nothing else is set without a reserve.
+        """
+        unit, usual = home.unit, cls.generous(home, min_temp_c)
+        if unit.interface == "sg_ready":
+            lean = cls.for_home(home, min_temp_c, reserve_k=0.0)
+            usual = replace(lean, zone_temp_c=min_temp_c + 0.4)
+        return cls(
+            unit.cold_tank_temp_c or usual.cold_tank_temp_c,
+            unit.mild_tank_temp_c or usual.mild_tank_temp_c,
+            unit.zone_temp_c or usual.zone_temp_c,
+        )
 
     def tank_temp_c(self, outdoor_temp_c: Value) -> Value:
         coldness = (MILD_OUTDOOR_C - outdoor_temp_c) / (MILD_OUTDOOR_C - COLD_OUTDOOR_C)

@@ -1,13 +1,20 @@
-"""The house, its floor heating, the tank and the heat sources, as one network."""
+"""The house, its emitter, the tanks and the heat sources, as one network."""
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from building.algebra import Value, maximum
+from building.emitter import WATER_KWH_PER_L_K, Emitter
+from building.grid import Grid
 from building.heat_pump import HeatPump
+from building.hot_water import HotWater
 from building.network import Link, Network
 from building.parameters import Parameters
+from building.unit import SETTLING_H, Unit
 
-WATER_KWH_PER_L_K = 4.186 / 3600
+PIPEWORK_L = 30.0
+"""Without a buffer, the water in the unit and its pipes stands in for the tank."""
+_LEAST_BUFFER_L = 20.0
+_HYSTERESIS_K = 1.5
 
 
 class House(Parameters):
@@ -40,35 +47,12 @@ class House(Parameters):
         return self.heat_loss_kw_k * (zone_temp_c - outdoor_temp_c) - self.gains_kw(ghi_w_m2)
 
 
-class Emitter(Parameters):
-    """The floor heating."""
-
-    capacity_kwh_k: float = Field(
-        5.4, ge=0.01, le=2000, description="Heat capacity of the screed (C_f)."
-    )
-    to_zone_kw_k: float = Field(
-        1.05, gt=0, le=200, description="Conductance from the screed to the zone (H_fz)."
-    )
-    water_capacity_kwh_k: float = Field(
-        0.13, ge=0.005, le=50, description="Heat capacity of the water in the pipes (C_w)."
-    )
-    water_to_floor_kw_k: float = Field(
-        2.5, gt=0, le=500, description="Conductance from that water to the screed (H_wf)."
-    )
-    max_flow_kw_k: float = Field(
-        1.4, gt=0, le=300, description="Full flow of the pump times water's specific heat (ṁ c_w)."
-    )
-
-    @property
-    def resistance_k_kw(self) -> float:
-        """How much warmer than the zone the tank must be for each steady kW, at full flow."""
-        return 1 / self.max_flow_kw_k + 1 / self.water_to_floor_kw_k + 1 / self.to_zone_kw_k
-
-
 class Tank(Parameters):
     """The buffer tank between the heat pump and the floor."""
 
-    volume_l: float = Field(800.0, ge=20, le=100_000, description="Volume of water.")
+    volume_l: float = Field(
+        800.0, ge=0, le=100_000, description="Volume of water; 0 for no buffer."
+    )
     loss_kw_k: float = Field(
         0.003, ge=0, le=1, description="Heat lost to the surroundings, per kelvin (UA_tes)."
     )
@@ -79,9 +63,16 @@ class Tank(Parameters):
         15.0, ge=-10, le=35, description="Temperature of the unheated room around it (T_sur)."
     )
 
+    @field_validator("volume_l")
+    @classmethod
+    def _none_or_a_tank(cls, volume_l: float) -> float:
+        if 0 < volume_l < _LEAST_BUFFER_L:
+            raise ValueError(f"it must be at least {_LEAST_BUFFER_L:g} litres, or 0 for no buffer")
+        return volume_l
+
     @property
     def capacity_kwh_k(self) -> float:
-        return self.volume_l * WATER_KWH_PER_L_K
+        return (self.volume_l or PIPEWORK_L) * WATER_KWH_PER_L_K
 
 
 class Heater(Parameters):
@@ -99,23 +90,61 @@ class Home(Parameters):
     tank: Tank = Tank()
     heat_pump: HeatPump = HeatPump()
     heater: Heater = Heater()
+    hot_water: HotWater = HotWater()
+    unit: Unit = Unit()
+    grid: Grid = Grid()
 
-    def network(self) -> Network:
-        """Tank, pipe water, screed and zone. The pumped heat between the first two is an input."""
-        return Network(
-            {
-                "tank": self.tank.capacity_kwh_k,
-                "water": self.emitter.water_capacity_kwh_k,
-                "floor": self.emitter.capacity_kwh_k,
-                "zone": self.house.capacity_kwh_k,
-            },
-            (
-                Link("tank", "surroundings", self.tank.loss_kw_k),
-                Link("water", "floor", self.emitter.water_to_floor_kw_k),
-                Link("floor", "zone", self.emitter.to_zone_kw_k),
-                Link("zone", "outdoor", self.house.heat_loss_kw_k),
-            ),
-        )
+    @property
+    def has_buffer(self) -> bool:
+        return self.tank.volume_l > 0
+
+    @property
+    def has_hot_water(self) -> bool:
+        return self.hot_water.volume_l > 0
+
+    @property
+    def tank_loss_kw_k(self) -> float:
+        return self.tank.loss_kw_k if self.has_buffer else 0.0
+
+    @property
+    def gain_kw_k(self) -> float:
+        """What the unit adds to the emitter's heat for each kelvin that the tank is short."""
+        if self.has_buffer:
+            return self.tank.capacity_kwh_k / SETTLING_H
+        return 0.5 / self.emitter.water_resistance_k_kw
+
+    @property
+    def hysteresis_k(self) -> float:
+        """Following a temperature, the unit starts this far below it and stops this far above.
+
+        Without a buffer that must span the jump which the compressor's least output causes.
+        """
+        if self.has_buffer:
+            return _HYSTERESIS_K
+        least_kw = self.heat_pump.least_share * self.heat_pump.rated_kw
+        return _HYSTERESIS_K + least_kw * self.emitter.water_resistance_k_kw / 2
+
+    def network(self, with_hot_water: bool = True) -> Network:
+        """Tank, pipe water, screed and zone, and last the hot-water tank if there is one.
+
+        The pumped heat between the first two is an input.
+        """
+        capacities_kwh_k = {
+            "tank": self.tank.capacity_kwh_k,
+            "water": self.emitter.water_capacity_kwh_k,
+            "floor": self.emitter.capacity_kwh_k,
+            "zone": self.house.capacity_kwh_k,
+        }
+        links = [
+            Link("tank", "surroundings", self.tank_loss_kw_k),
+            Link("water", "floor", self.emitter.water_to_floor_kw_k),
+            Link("floor", "zone", self.emitter.to_zone_kw_k),
+            Link("zone", "outdoor", self.house.heat_loss_kw_k),
+        ]
+        if with_hot_water and self.has_hot_water:
+            capacities_kwh_k["hot_water"] = self.hot_water.capacity_kwh_k
+            links.append(Link("hot_water", "surroundings", self.hot_water.loss_kw_k))
+        return Network(capacities_kwh_k, tuple(links))
 
     def steady_tank_temp_c(self, zone_temp_c: Value, heat_kw: Value) -> Value:
         """The coolest tank that delivers a steady heat to the zone."""

@@ -18,6 +18,18 @@ class Measurement:
     outdoor_temp_c: float | None = None
     electricity_meter_kwh: float | None = None
     heat_meter_kwh: float | None = None
+    hot_water_temp_c: float | None = None
+    hot_water_peak_c: float | None = None
+    """The highest that this sensor showed during the last hold."""
+    hot_water_meter_kwh: float | None = None
+    """The part of `heat_meter_kwh` that went into the hot-water tank."""
+    pv_meter_kwh: float | None = None
+    household_meter_kwh: float | None = None
+    """All electricity used in the home but the heating's."""
+    compressor_on_s: float | None = None
+    """How long the compressor has been running; 0 while it rests."""
+    compressor_off_s: float | None = None
+    """How long it has been resting; 0 while it runs."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +50,10 @@ class Setpoint:
     tank_temp_c: float | None = None
     """The tank temperature to hold, in place of the plant's heating curve."""
     sg_ready: SgReady | None = None
+    hot_water_temp_c: float | None = None
+    """The hot-water tank's target."""
+    max_power_kw: float | None = None
+    """A cap on the electric power of compressor and elements together."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -9,10 +9,10 @@ from pathlib import Path
 from plotly.offline import get_plotlyjs
 
 import heatshift
-from heatshift.report import run_charts
+from heatshift.report.timeline import timeline
 
 simulation = heatshift.simulate(start="2023-02-06", days=7)
-figure = run_charts.timeline([simulation.result, simulation.baseline])
+figure = timeline([simulation.result, simulation.baseline])
 figure["data"] = [line | {"x": figure["times"]} for line in figure["data"]]
 figure["config"] = {"staticPlot": True}
 figure["layout"] |= {"height": 620, "width": 1000}

@@ -6,6 +6,7 @@ from forecast.combination import INDEPENDENT, Combination
 from forecast.day_ahead import VIEWS, DayAheadModel
 from forecast.felten_weber import FeltenWeber
 from forecast.forecaster import Forecaster, ModelForecaster, PerfectForesight
+from forecast.meters import Guesses, WithMeters
 from forecast.model import PRICE, SUN, TEMPERATURE, Model, Persistence
 from forecast.perturbed import Perturbed
 from forecast.record import Record
@@ -53,11 +54,16 @@ def make_models(settings: ForecastSettings, record: Record, seed: int) -> Models
 
 
 def make_forecaster(
-    settings: ForecastSettings, error: ForecastError, record: Record, horizon_h: int
+    settings: ForecastSettings,
+    error: ForecastError,
+    record: Record,
+    horizon_h: int,
+    guesses: Guesses | None = None,
 ) -> Forecaster:
     truth = PerfectForesight(record)
     own: Forecaster = truth
     if settings.foresight == "forecast":
         models = make_models(settings, record, error.seed)
         own = ModelForecaster(models.price, models.temperature, models.sun, horizon_h)
+        own = WithMeters(own, guesses) if guesses and record.in_hindsight.meters else own
     return own if error == ForecastError(seed=error.seed) else Perturbed(own, truth, error)

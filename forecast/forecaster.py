@@ -1,6 +1,7 @@
 """The one interface through which a controller learns of the future."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -46,6 +47,7 @@ class Forecast:
     ghi_w_m2: Band
     sources: tuple[str, ...]
     """The models behind the three, which are simpler ones while history is short."""
+    meters_kw: Mapping[str, Array] = field(default_factory=dict)
 
 
 class Forecaster(Protocol):
@@ -65,6 +67,7 @@ class PerfectForesight:
             outdoor_temp_c=Band.certain(record.temp_c.interpolated_means(*grid)),
             ghi_w_m2=Band.certain(record.ghi_w_m2.means(*grid)),
             sources=("perfect",) * 3,
+            meters_kw={name: kw.means(*grid) for name, kw in record.in_hindsight.meters.items()},
         )
 
 

@@ -34,7 +34,7 @@ class Perturbed:
         own, true = (source.forecast(known, step_s, steps) for source in (self.own, self.truth))
         spot = _scaled(own.spot_per_kwh, true.spot_per_kwh, error.price_scale)
         temp_c = _scaled(own.outdoor_temp_c, true.outdoor_temp_c, error.temp_scale)
-        ghi = np.maximum(_scaled(own.ghi_w_m2, true.ghi_w_m2, error.sun_scale), 0)
+        ghi = scaled_ghi = np.maximum(_scaled(own.ghi_w_m2, true.ghi_w_m2, error.sun_scale), 0)
         hours, hour_s = steps * step_s // HOUR_S + 2, known.now_s // HOUR_S * HOUR_S
         if error.price_size_per_kwh or error.price_bias_per_kwh:
             size, bias = error.price_size_per_kwh, error.price_bias_per_kwh
@@ -47,7 +47,13 @@ class Perturbed:
             added = self._added(2, hour_s - HOUR_S, hours + 1, error.sun_size, error.sun_bias)
             clear = Series(known.start_s, HOUR_S, known.almanac.clear_ghi_w_m2).means(*grid)
             ghi = possible_ghi_w_m2(ghi, added.means(*grid), clear[:, None])
+        meters_kw = dict(own.meters_kw)
+        if "pv" in meters_kw:
+            true_kw = true.meters_kw["pv"]
+            scaled_kw = np.maximum(true_kw + error.sun_scale * (meters_kw["pv"] - true_kw), 0)
+            meters_kw["pv"] = scaled_kw * ((ghi[:, 0] + 1) / (scaled_ghi[:, 0] + 1))
         return Forecast(
+            meters_kw=meters_kw,
             spot_per_kwh=Band(spot),
             outdoor_temp_c=Band(temp_c),
             ghi_w_m2=Band(ghi),

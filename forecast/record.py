@@ -1,5 +1,6 @@
 """The true prices and weather, and the part of them that is known at a time."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import time
 
@@ -35,6 +36,8 @@ class Known:
     """Prices at the market's own resolution."""
     almanac: Almanac
     publication: Publication
+    meters: Mapping[str, Series]
+    """Mean kW of pv, household and hot_water, where the home has them, in intervals now over."""
 
     @property
     def hour(self) -> int:
@@ -60,6 +63,10 @@ class Known:
             published,
             self.almanac,
             self.publication,
+            {
+                name: kw.between(kw.start_s, now_s - kw.step_s + 1)
+                for name, kw in self.meters.items()
+            },
         )
 
 
@@ -78,6 +85,7 @@ class Record:
         publication: Publication,
         inputs: Series | None = None,
         wind_m_s: Series | None = None,
+        meters: Mapping[str, Series] | None = None,
     ):
         self.price_per_kwh, self.temp_c, self.ghi_w_m2 = price_per_kwh, temp_c, ghi_w_m2
         start_s = max(price_per_kwh.start_s, temp_c.start_s) // HOUR_S * HOUR_S
@@ -99,6 +107,7 @@ class Record:
             price_per_kwh,
             Almanac.of(place, start_s, len(stamps_s) + _ALMANAC_AHEAD_H),
             publication,
+            meters or {},
         )
         """Everything, by the hour."""
 

@@ -1,28 +1,84 @@
-"""From the spot price to what a household pays."""
+"""What a household pays for a kWh, and gets for one."""
 
 from datetime import time
-from typing import Literal
+from typing import Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from building.algebra import Array
+from building.algebra import Array, Value
 from building.parameters import Parameters
+from building.schedule import MAX_WINDOWS, Calendar, Window, by_the_clock
 from forecast.publication import Publication
+
+_MOST = 100_000.0
+"""Room for any currency."""
+
+
+class PriceWindow(Window):
+    """Another price for a time."""
+
+    price_per_kwh: float = Field(ge=-_MOST, le=_MOST, description="In this window.")
+
+
+class Rates(NamedTuple):
+    """The parts of the price that go by the clock."""
+
+    contract_per_kwh: Value
+    grid_fee_per_kwh: Value
 
 
 class Tariff(Parameters):
-    """What electricity costs: (spot + fee) × (1 + VAT)."""
+    """What electricity costs. By default, (spot + fee) × (1 + VAT)."""
 
+    kind: Literal["spot", "fixed", "time-of-use"] = Field(
+        "spot", description="fixed and time-of-use need no price file."
+    )
     currency: str = Field(
         "EUR", pattern="^[A-Z]{3}$", description="Three-letter code. The price files must agree."
     )
+    spot_factor: float = Field(1.0, ge=0, le=100, description="spot: the factor on the spot price.")
     fee_per_kwh: float = Field(
-        0.15, ge=-1000, le=1000, description="Grid fee, levies and margin, before VAT."
+        0.15, ge=-_MOST, le=_MOST, description="spot: all fees not named below, before VAT."
+    )
+    levies_per_kwh: float = Field(
+        0.0, ge=-_MOST, le=_MOST, description="spot: levies and taxes, before VAT."
+    )
+    billing: Literal["market", "hourly"] = Field(
+        "market",
+        description="spot: market bills each of the price file's intervals; hourly, at each "
+        "hour's mean price.",
+    )
+    price_per_kwh: float | None = Field(
+        None,
+        ge=-_MOST,
+        le=_MOST,
+        description="fixed and time-of-use: the contract's price, with its fees and VAT.",
+    )
+    periods: tuple[PriceWindow, ...] = Field(
+        (), max_length=MAX_WINDOWS, description="time-of-use: windows with another price_per_kwh."
+    )
+    grid_fee_per_kwh: float = Field(
+        0.0, ge=-_MOST, le=_MOST, description="Added to any kind of price, before VAT."
+    )
+    grid_fees: tuple[PriceWindow, ...] = Field(
+        (),
+        max_length=MAX_WINDOWS,
+        description="Windows with another grid fee, as their price_per_kwh.",
+    )
+    peak_per_kw_month: float = Field(
+        0.0,
+        ge=0,
+        le=100 * _MOST,
+        description="Charge on each month's highest quarter hour of import, before VAT.",
     )
     vat_pct: float = Field(19.0, ge=0, le=100, description="Value added tax.")
     vat_on_negative: bool = Field(True, description="Whether VAT also applies to a negative total.")
+    feed_in_per_kwh: float = Field(0.08, ge=-_MOST, le=_MOST, description="What exported PV earns.")
+    feed_in_spot_factor: float = Field(
+        0.0, ge=0, le=100, description="And this many times the spot price on top."
+    )
     pricing: Literal["day-ahead", "real-time"] = Field(
         "day-ahead",
         description="day-ahead prices are known from their publication; "
@@ -40,14 +96,79 @@ class Tariff(Parameters):
             raise ValueError('write a local time of day, such as "13:00"')
         return value
 
-    def price_per_kwh(self, spot_per_kwh: Array) -> Array:
-        net = spot_per_kwh + self.fee_per_kwh
-        gross = net * (1 + self.vat_pct / 100)
+    @field_validator("currency", mode="before")
+    @classmethod
+    def _in_capitals(cls, value: object) -> object:
+        return value.strip().upper() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.kind != "spot" and self.price_per_kwh is None:
+            raise ValueError(f"a {self.kind} tariff needs price_per_kwh; add your contract's")
+        if self.kind == "time-of-use" and not self.periods:
+            raise ValueError(
+                "a time-of-use tariff needs periods, such as "
+                '[{ start = "22:00", end = "06:00", price_per_kwh = 0.24 }]'
+            )
+        return self
+
+    @property
+    def needs_spot(self) -> bool:
+        return self.kind == "spot" or bool(self.feed_in_spot_factor)
+
+    @property
+    def vat_factor(self) -> float:
+        return 1 + self.vat_pct / 100
+
+    def rates(self, calendar: Calendar) -> Rates:
+        periods = self.periods if self.kind == "time-of-use" else ()
+        return Rates(
+            by_the_clock(
+                calendar, self.price_per_kwh or 0, ((w, w.price_per_kwh) for w in periods)
+            ),
+            by_the_clock(
+                calendar, self.grid_fee_per_kwh, ((w, w.price_per_kwh) for w in self.grid_fees)
+            ),
+        )
+
+    def buying_per_kwh(self, spot_per_kwh: Array, rates: Rates | None = None) -> Array:
+        """The all-in price. Without `rates`, that outside every window."""
+        contract, grid_fee = rates or Rates(self.price_per_kwh or 0, self.grid_fee_per_kwh)
+        if self.kind != "spot":
+            return np.asarray(np.zeros_like(spot_per_kwh) + contract + grid_fee * self.vat_factor)
+        net = self.spot_factor * spot_per_kwh + self.fee_per_kwh + self.levies_per_kwh + grid_fee
+        gross: Array = net * self.vat_factor
         return gross if self.vat_on_negative else np.maximum(gross, net)
 
+    def selling_per_kwh(self, spot_per_kwh: Array) -> Array:
+        return self.feed_in_per_kwh + self.feed_in_spot_factor * spot_per_kwh
+
     def formula(self) -> str:
-        text = f"(spot + {self.fee_per_kwh:g} {self.currency}/kWh) × {1 + self.vat_pct / 100:g}"
-        return text if self.vat_on_negative else f"{text}, with no VAT on a negative total"
+        unit, vat = f"{self.currency}/kWh", f"{self.vat_factor:g}"
+        has_grid_fee = bool(self.grid_fee_per_kwh or self.grid_fees)
+        if self.kind == "spot":
+            terms = [
+                "spot" if self.spot_factor == 1 else f"{self.spot_factor:g} × spot",
+                f"{self.fee_per_kwh + self.levies_per_kwh:g} {unit}",
+                *["grid fee"] * has_grid_fee,
+            ]
+            text = f"({' + '.join(terms)}) × {vat}"
+            text += "" if self.vat_on_negative else ", with no VAT on a negative total"
+            text += ", billed by the hour" * (self.billing == "hourly")
+        else:
+            periods = self.periods if self.kind == "time-of-use" else ()
+            text = _by_windows(self.price_per_kwh or 0, periods, unit)
+            text += f" + grid fee × {vat}" * has_grid_fee
+        if has_grid_fee:
+            text += f"; grid fee {_by_windows(self.grid_fee_per_kwh, self.grid_fees, unit)}"
+        if self.peak_per_kw_month:
+            text += f"; {self.peak_per_kw_month:g} {self.currency}/kW × {vat} on each month's peak"
+        return text
 
     def publication(self, zone: ZoneInfo) -> Publication:
         return Publication(zone, self.publication_time if self.pricing == "day-ahead" else None)
+
+
+def _by_windows(usual: float, windows: tuple[PriceWindow, ...], unit: str) -> str:
+    others = "; ".join(f"{window.price_per_kwh:g} {window.when()}" for window in windows)
+    return f"{usual:g} {unit}" + (f" ({others})" if others else "")

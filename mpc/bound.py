@@ -3,17 +3,20 @@
 import numpy as np
 
 from building import Home, Measurement, Setpoint
-from building.algebra import Array
 from mpc.controller import Decision, Outlook
+from mpc.dispatch import Dispatch
 from mpc.estimator import Estimator
-from mpc.orders import setpoint_of
+from mpc.horizon import Horizon
+from mpc.inputs import Inputs, plan_inputs
+from mpc.peak import PeakWatch
 from mpc.planner import Planner, Schedule
 from mpc.settings import ControlSettings
-from mpc.valuation import cost_inputs, heat_value_per_kwh
+from mpc.valuation import heat_value_per_kwh, marginal_price
 
 WINDOW_H = 240
 KEPT_H = 24
 ROUNDS = 3
+_FREE_PAST_THE_END = ("penalty", "value", "gain", "peak_price", "gains_kw")
 
 
 class BoundController:
@@ -36,10 +39,10 @@ class BoundController:
         self._home, self._settings, self._step_h = home, settings, step_h
         self._period, self._final_value_per_kwh = period, final_value_per_kwh
         self._steps = len(period.price_per_kwh)
-        self._window = min(round(WINDOW_H / step_h), self._steps)
+        self._horizon = Horizon(step_h, (1,) * min(round(WINDOW_H / step_h), self._steps))
         self._kept = round(KEPT_H / step_h)
-        self._planner = Planner(home, settings, step_h, self._window)
-        self._estimator = Estimator(home)
+        self._planner, self._dispatch = Planner(home, settings), Dispatch(home, step_h, "power")
+        self._estimator, self._peak = Estimator(home), PeakWatch(step_h)
         self._applied = Setpoint()
         self._schedule: Schedule | None = None
         self._step = self._planned_at = 0
@@ -47,39 +50,51 @@ class BoundController:
     def decide(
         self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
     ) -> Decision:
-        past_ghi_w_m2 = float(self._period.ghi_w_m2[max(self._step - 1, 0)])
-        self._estimator.update(measurement, self._applied, past_ghi_w_m2)
-        if self._schedule is None or self._step - self._planned_at >= self._kept:
-            self._schedule = self._planner.solve(self._inputs(), self._kept, ROUNDS)
-            self._planned_at = self._step
+        step, estimator = self._step, self._estimator
+        window = self._period[step : step + len(self._horizon)]
+        estimator.update(measurement, self._applied, float(self._period.ghi_w_m2[max(step - 1, 0)]))
+        self._dispatch.observe(measurement)
+        self._peak.observe(measurement, window)
+        keeper = self._dispatch.hot_water
+        stale = step - self._planned_at >= self._kept or (keeper and keeper.slot_has_come)
+        if self._schedule is None or stale:
+            inputs, steps_on = self._inputs(window), step - self._planned_at
+            self._schedule = self._planner.solve(self._horizon, inputs, steps_on, ROUNDS)
+            self._planned_at = step
         self._step += 1
         if self._schedule is None:
             self._applied = Setpoint()
             return Decision(self._applied, "heating_curve")
-        self._applied = setpoint_of(self._home, self._schedule, self._step - 1 - self._planned_at)
+        self._applied = self._dispatch.setpoint(
+            self._schedule,
+            step - self._planned_at,
+            window,
+            estimator.zone_temp_c,
+            estimator.tank_temp_c,
+        )
         return Decision(self._applied, self._schedule.fallback)
 
-    def _inputs(self) -> dict[str, Array]:
-        end = min(self._step + self._window, self._steps)
-        window = self._period[self._step : end]
-        is_last = end == self._steps
-        value = self._final_value_per_kwh if is_last else heat_value_per_kwh(self._home, window)
-        costs = cost_inputs(self._home, self._settings, window, self._step_h, value)
-        given = {
-            "outdoor_temp_c": window.outdoor_temp_c,
-            "gains_kw": self._home.house.gains_kw(window.ghi_w_m2),
-            "zone_min_c": window.zone_min_c,
-            "margin_k": np.zeros_like(window.zone_min_c),
-            "wariness": np.ones_like(window.zone_min_c),
-            "zone_max_c": window.zone_max_c,
-        }
+    def _inputs(self, window: Outlook) -> Inputs:
+        home, count = self._home, len(window.price_per_kwh)
+        horizon, start_c = Horizon(self._step_h, (1,) * count), self._estimator.temps_c
+        is_last = self._step + count == self._steps
+        value = self._final_value_per_kwh if is_last else heat_value_per_kwh(home, window)
+        inputs = plan_inputs(home, self._settings, window, horizon, value)
+        inputs |= {"margin_k": np.zeros(count), "wariness": np.ones(count)}
+        if keeper := self._dispatch.hot_water:
+            start_c = np.append(start_c, keeper.temp_c)
+            inputs |= keeper.inputs(window, horizon, marginal_price(home, window), certain=True)
+        if window.peak_per_kw is not None:
+            inputs["peak_kw"] = np.full(count, max(self._peak.free_kw, window.others_kw.max()))
+
         # Past the period's end heat has a price and no use, so the plan leaves those steps idle.
-        beyond = (0, self._window - (end - self._step))
-        return {
-            "start_c": self._estimator.temps_c,
-            **{name: np.pad(values, beyond, mode="edge") for name, values in given.items()},
-            **{
-                name: np.pad(values, beyond, constant_values=float(name.endswith("price")))
-                for name, values in costs.items()
-            },
-        }
+        beyond = (0, len(self._horizon) - count)
+        for name, values in inputs.items():
+            if name.endswith(_FREE_PAST_THE_END):
+                inputs[name] = np.pad(values, beyond)
+            elif name.endswith("price"):
+                inputs[name] = np.pad(values, beyond, constant_values=1.0)
+            else:
+                inputs[name] = np.pad(values, beyond, mode="edge")
+        gains_kw = np.pad(home.house.gains_kw(window.ghi_w_m2), beyond, mode="edge")
+        return inputs | {"start_c": start_c, "gains_kw": gains_kw}

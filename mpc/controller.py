@@ -1,6 +1,6 @@
 """What every controller is given, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -23,6 +23,47 @@ class Outlook:
     outdoor_low_c: Array | None = None
     ghi_low_w_m2: Array | None = None
     """The 10 % quantiles of the weather, where it is uncertain."""
+    source_temp_c: Array | None = None
+    """The brine's, where the source is not the outdoor air."""
+    zone_ramp_c: Array | None = None
+    """The lower edge as the unit's own time switch follows it."""
+    zone_ready_c: Array | None = None
+    """How warm a plan must leave the room, for a rise of the band that lies beyond its end."""
+    hot_water_min_c: Array | None = None
+    hot_water_kw: Array | None = None
+    """The heat drawn at the taps."""
+    pv_kw: Array | None = None
+    household_kw: Array | None = None
+    feed_in_per_kwh: Array | None = None
+    """Given wherever there is PV."""
+    unit_limit_kw: Array | None = None
+    """What the grid operator leaves the heating. Given wherever any limit on power exists."""
+    peak_per_kw: Array | None = None
+    """The day's share in the cost of raising this month's peak."""
+    day: Array | None = None
+    month: Array | None = None
+    """Numbers that change with the local day and month."""
+
+    @property
+    def source_c(self) -> Array:
+        return self.outdoor_temp_c if self.source_temp_c is None else self.source_temp_c
+
+    @property
+    def others_kw(self) -> Array:
+        """What the home would import without its heating; negative for an export."""
+        others_kw = np.zeros(len(self.price_per_kwh))
+        others_kw += 0 if self.household_kw is None else self.household_kw
+        return others_kw if self.pv_kw is None else others_kw - self.pv_kw
+
+    @property
+    def surplus_kw(self) -> Array:
+        return np.maximum(-self.others_kw, 0)
+
+    def at_one_price(self) -> "Outlook":
+        """As if every kWh cost the same, whenever it is used and wherever it comes from."""
+        price = np.full(len(self.price_per_kwh), np.abs(self.price_per_kwh).mean() or 1.0)
+        feed_in = None if self.feed_in_per_kwh is None else price
+        return replace(self, price_per_kwh=price, feed_in_per_kwh=feed_in, peak_per_kw=None)
 
     def __getitem__(self, steps: slice) -> "Outlook":
         series: dict[str, Any] = {

@@ -4,6 +4,7 @@ from building import Measurement, Setpoint
 from building.heating_curve import HeatingCurve
 from mpc.controller import Decision, Outlook
 from mpc.estimator import plausible
+from mpc.programme import Switches, is_sunny
 
 
 class CurveController:
@@ -11,13 +12,32 @@ class CurveController:
 
     horizon_steps = 0
 
-    def __init__(self, curve: HeatingCurve):
-        self._curve = curve
+    def __init__(self, curve: HeatingCurve, switches: Switches | None = None):
+        self._curve, self._switches = curve, switches
+        self._last: Measurement | None = None
 
     def decide(
         self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
     ) -> Decision:
-        outdoor_c, tank_temp_c = measurement.outdoor_temp_c, None
-        if outdoor_c is not None and plausible(outdoor_c):
-            tank_temp_c = float(self._curve.tank_temp_c(outdoor_c))
-        return Decision(Setpoint(tank_temp_c=tank_temp_c, zone_temp_c=self._curve.zone_temp_c))
+        outdoor_c, zone_c, hot_water_c = measurement.outdoor_temp_c, self._curve.zone_temp_c, None
+        sensed = outdoor_c is not None and plausible(outdoor_c)
+        tank_c = self._curve.tank_temp_c(outdoor_c if sensed else 0.0)
+        if switches := self._switches:
+            step = (int(measurement.time.timestamp()) - switches.start_s) // switches.step_s
+            sunny = is_sunny(*self._counted_kwh(measurement), switches.step_s)
+            tank_c, zone_c, hot_water_c = switches.targets(step, tank_c, zone_c, sunny)
+        self._last = measurement
+        return Decision(
+            Setpoint(
+                tank_temp_c=float(tank_c) if sensed else None,
+                zone_temp_c=float(zone_c),
+                hot_water_temp_c=None if hot_water_c is None else float(hot_water_c),
+            )
+        )
+
+    def _counted_kwh(self, now: Measurement) -> tuple[float, float]:
+        before = self._last or now
+        return (
+            (now.pv_meter_kwh or 0) - (before.pv_meter_kwh or 0),
+            (now.household_meter_kwh or 0) - (before.household_meter_kwh or 0),
+        )

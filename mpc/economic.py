@@ -1,17 +1,24 @@
 """The `economic` strategy: the least expected cost over a rolling horizon."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from building import Comfort, Home, Measurement, Setpoint
 from building.heating_curve import HeatingCurve
 from mpc.controller import Decision, Outlook
 from mpc.curve import CurveController
+from mpc.dispatch import Dispatch
 from mpc.estimator import Estimator
+from mpc.horizon import Horizon, rolling
+from mpc.inputs import Inputs, plan_inputs
 from mpc.margin import Margin
-from mpc.orders import NEGLIGIBLE_KW, setpoint_of, within_modulation
+from mpc.orders import NEGLIGIBLE_KW, without_calling_the_element
+from mpc.peak import PeakWatch
 from mpc.planner import Planner, Schedule
 from mpc.settings import ControlSettings
-from mpc.valuation import cost_inputs, heat_value_per_kwh
+from mpc.sg_ready import STATES, SgReadyPlanner
+from mpc.valuation import heat_value_per_kwh, marginal_price
 
 ROUNDS_PER_STEP = 1
 COASTING_H = 8
@@ -19,21 +26,25 @@ COASTING_H = 8
 
 
 class EconomicController:
-    """Plans anew at every step, and sends the plan's first step.
+    """Plans anew at every step, and sends the plan's first step in the unit's own terms.
 
     If the first solver fails it tries a second, then what is left of its last plan, then the
-    heating curve.
+    heating curve. As `least-electricity` it plans as if every kWh cost the same.
     """
 
     def __init__(self, home: Home, comfort: Comfort, settings: ControlSettings, step_h: float):
-        self._home, self._comfort, self._settings, self._step_h = home, comfort, settings, step_h
+        self._home, self._settings, self._step_h = home, settings, step_h
         self._steps = round(settings.horizon_h / step_h)
         self._lead_h = step_h * np.arange(float(self._steps))
-        self._planner = Planner(home, settings, step_h, self._steps)
-        self._estimator = Estimator(home)
+        by_states = home.unit.interface == "sg_ready"
+        self._states = SgReadyPlanner(home, comfort, step_h) if by_states else None
+        self._planner = self._states or Planner(home, settings)
+        self._dispatch = Dispatch(home, step_h, home.unit.interface)
+        self._estimator, self._peak = Estimator(home), PeakWatch(step_h)
         self._margin = Margin(home.house, comfort, step_h, self._steps)
-        self._curve = CurveController(HeatingCurve.generous(home, comfort.min_temp_c))
+        self._curve = CurveController(HeatingCurve.generous(home, comfort.highest_min_temp_c))
         self._applied, self._is_summer = Setpoint(), False
+        """The last setpoint, as powers where the plan knows what it stood for."""
         self._outlook: Outlook | None = None
         """The last one given, from the step now running on."""
         self._steps_since_plan = 0
@@ -43,7 +54,8 @@ class EconomicController:
     @property
     def horizon_steps(self) -> int:
         hours = (self._steps_since_plan + 1) * self._step_h
-        return 0 if self._is_summer and hours < min(COASTING_H, self._lead_h[-1]) else self._steps
+        coasts = self._is_summer and hours < min(COASTING_H, self._settings.horizon_h - 1)
+        return 0 if coasts else self._steps
 
     def decide(
         self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
@@ -52,20 +64,23 @@ class EconomicController:
             past_ghi_w_m2 = (
                 float(np.nan_to_num(self._outlook.ghi_w_m2[0])) if self._outlook else 0.0
             )
-        self._outlook = outlook or (self._outlook and self._outlook[1:])
-        assert self._outlook is not None
-        self._observe(measurement, self._outlook, past_ghi_w_m2)
+        if outlook and self._settings.strategy == "least-electricity":
+            outlook = outlook.at_one_price()
+        self._outlook = ahead = outlook or (self._outlook and self._outlook[1:])
+        assert ahead is not None
+        self._observe(measurement, ahead, past_ghi_w_m2)
         if outlook is None and self.schedule is not None:
-            decision = Decision(self._order(self.schedule, self._steps_since_plan))
-        else:
-            self._is_summer = False
-            decision = (outlook and self._plan(outlook)) or self._fall_back(measurement)
-        self._applied = decision.setpoint
-        return decision
+            return Decision(self._order(self.schedule, ahead))
+        self._is_summer = False
+        if outlook and (schedule := self._plan(measurement, outlook)):
+            return Decision(self._order(schedule, outlook), schedule.fallback)
+        return self._fall_back(measurement, ahead)
 
     def _observe(self, measurement: Measurement, outlook: Outlook, ghi_w_m2: float) -> None:
         estimator = self._estimator
         estimator.update(measurement, self._applied, ghi_w_m2)
+        self._dispatch.observe(measurement)
+        self._peak.observe(measurement, outlook)
         self._steps_since_plan += 1
         if estimator.restarted or not estimator.ready:
             # What was planned for another state is no guide to this one.
@@ -75,35 +90,67 @@ class EconomicController:
             above_edge_k = estimator.zone_temp_c - float(outlook.zone_min_c[0])
             self._margin.observe(above_edge_k, estimator.correction_k)
 
-    def _plan(self, outlook: Outlook) -> Decision | None:
-        home, estimator = self._home, self._estimator
-        if not estimator.ready:
+    def _plan(self, measurement: Measurement, outlook: Outlook) -> Schedule | None:
+        if not self._estimator.ready:
             return None
-        value_per_kwh = heat_value_per_kwh(home, outlook)
+        into_hour = int(measurement.time.timestamp() % 3600 / 3600 / self._step_h)
+        settings = self._settings
+        horizon = rolling(self._step_h, settings.horizon_h, settings.fine_horizon_h, into_hour)
+        inputs = self._inputs(outlook, horizon)
+        schedule = self._planner.solve(horizon, inputs, self._steps_since_plan, ROUNDS_PER_STEP)
+        if schedule is not None:
+            self.schedule, self._steps_since_plan = schedule, 0
+            heat_kw = schedule["hp_heat_kw"] + schedule.series.get("heater_kw", 0)
+            idle = heat_kw.max() < NEGLIGIBLE_KW and not self._home.has_hot_water
+            self._is_summer = bool(idle and (schedule["zone_temp_c"] > inputs["zone_max_c"]).all())
+        return schedule
+
+    def _inputs(self, outlook: Outlook, horizon: Horizon) -> Inputs:
+        home, estimator, settings = self._home, self._estimator, self._settings
+        gains_kw = estimator.gains_kw(self._lead_h, outlook.outdoor_temp_c, outlook.ghi_w_m2)
         inputs = {
             "start_c": estimator.temps_c,
-            "outdoor_temp_c": outlook.outdoor_temp_c,
-            "gains_kw": estimator.gains_kw(self._lead_h, outlook.outdoor_temp_c, outlook.ghi_w_m2),
-            "zone_min_c": outlook.zone_min_c,
-            "zone_max_c": outlook.zone_max_c,
-            "margin_k": self._settings.margin_factor * self._margin.over(outlook),
-            "wariness": np.full(self._steps, self._margin.wariness),
-            **cost_inputs(home, self._settings, outlook, self._step_h, value_per_kwh),
+            "gains_kw": horizon.mean(gains_kw),
+            "margin_k": settings.margin_factor * horizon.highest(self._margin.over(outlook)),
+            "wariness": np.full(len(horizon), self._margin.wariness),
+            **plan_inputs(home, settings, outlook, horizon, heat_value_per_kwh(home, outlook)),
         }
-        schedule = self._planner.solve(inputs, steps_on=1, rounds=ROUNDS_PER_STEP)
-        if schedule is None:
-            return None
-        self.schedule, self._steps_since_plan = schedule, 0
-        idle = (schedule["hp_heat_kw"] + schedule["heater_kw"]).max() < NEGLIGIBLE_KW
-        self._is_summer = bool(idle and (schedule["zone_temp_c"] > outlook.zone_max_c).all())
-        return Decision(self._order(schedule, 0), schedule.fallback)
+        if keeper := self._dispatch.hot_water:
+            inputs["start_c"] = np.append(estimator.temps_c, keeper.temp_c)
+            price = None if self._states else marginal_price(home, outlook)
+            inputs |= keeper.inputs(outlook, horizon, price)
+        if outlook.peak_per_kw is not None:
+            free_kw = max(self._peak.free_kw, inputs["others_kw"].max())
+            inputs["peak_kw"] = np.full(len(horizon), free_kw)
+        return inputs | (self._states.inputs(outlook, horizon) if self._states else {})
 
-    def _fall_back(self, measurement: Measurement) -> Decision:
-        if self.schedule is not None and self._steps_since_plan < self._steps:
-            return Decision(self._order(self.schedule, self._steps_since_plan), "last_plan")
-        return Decision(self._curve.decide(measurement, None).setpoint, "heating_curve")
+    def _fall_back(self, measurement: Measurement, outlook: Outlook) -> Decision:
+        if self.schedule is not None and self._steps_since_plan < len(self.schedule.horizon.index):
+            return Decision(self._order(self.schedule, outlook), "last_plan")
+        self._dispatch.hand_back()
+        self._applied = Setpoint()
+        if self._states:
+            self._states.sent("normal", outlook)
+            return Decision(Setpoint(sg_ready="normal"), "heating_curve")
+        if "temperature" in self._home.unit.accepts:
+            self._applied = self._curve.decide(measurement, None).setpoint
+            if self._estimator.ready:
+                zone_c = self._estimator.zone_temp_c
+                self._applied = without_calling_the_element(self._home, self._applied, zone_c)
+        return Decision(self._applied, "heating_curve")
 
-    def _order(self, schedule: Schedule, step: int) -> Setpoint:
-        setpoint = setpoint_of(self._home, schedule, step)
-        capacity_kw = float(schedule["capacity_kw"][step])
-        return within_modulation(self._home, setpoint, capacity_kw, bool(self._applied.hp_heat_kw))
+    def _order(self, schedule: Schedule, outlook: Outlook) -> Setpoint:
+        step, estimator = self._steps_since_plan, self._estimator
+        heat_kw = max(schedule.at("hp_heat_kw", step), 0)
+        if self._states:
+            state = STATES[int(schedule.at("state", step))]
+            self._states.sent(state, outlook)
+            thermostat_c = schedule.at("thermostat_c", step)
+            self._applied = Setpoint(hp_heat_kw=heat_kw, zone_temp_c=thermostat_c)
+            return Setpoint(sg_ready=state)
+        self._applied = setpoint = self._dispatch.setpoint(
+            schedule, step, outlook, estimator.zone_temp_c, estimator.tank_temp_c
+        )
+        if setpoint.hp_heat_kw is None:
+            self._applied = replace(setpoint, hp_heat_kw=heat_kw)
+        return setpoint

@@ -43,7 +43,7 @@ class Estimator:
     """
 
     def __init__(self, home: Home):
-        self._home, self._network = home, home.network()
+        self._home, self._network = home, home.network(with_hot_water=False)
         self._size = len(self._network.nodes)
         self._model = lru_cache(maxsize=8)(self._build_model)
         self._state = np.zeros(self._size + len(_DISTURBANCES))
@@ -67,6 +67,10 @@ class Estimator:
     @property
     def zone_temp_c(self) -> float:
         return float(self._state[self._network.index("zone")])
+
+    @property
+    def tank_temp_c(self) -> float:
+        return float(self._state[self._network.index("tank")])
 
     def gains_kw(self, lead_h: Array, outdoor_temp_c: Array, ghi_w_m2: Array) -> Array:
         """The zone's gains at later times, corrected by the disturbances."""
@@ -92,7 +96,7 @@ class Estimator:
             hours = (measurement.time - self._last.time).total_seconds() / 3600
             if 0 < hours <= RESTART_GAP_H:
                 outdoor_temp_c = (earlier_outdoor_c + self._outdoor_temp_c) / 2
-                heat_kw = _metered_kw(self._last, measurement, hours)
+                heat_kw = _metered_kw(self._last, measurement, hours, self._home.has_hot_water)
                 self._predict(hours, heat_kw, applied, outdoor_temp_c, ghi_w_m2)
                 predicted_c = self.zone_temp_c
                 if self._correct(sensed):
@@ -165,7 +169,7 @@ class Estimator:
         flow_kw_k = home.emitter.max_flow_kw_k
         if applied.emitter_kw is not None:
             flow_kw_k *= applied.emitter_kw > 0
-        elif applied.zone_temp_c is not None:
+        elif applied.zone_temp_c is not None and home.has_buffer:
             flow_kw_k *= thermostat_opening(applied.zone_temp_c, temps_c[zone])
         emitter_kw = loop.heat_kw(temps_c, inputs, flow_kw_k)
         if applied.emitter_kw is not None:
@@ -195,9 +199,15 @@ def plausible(temp_c: float) -> bool:
     return PLAUSIBLE_C[0] < temp_c < PLAUSIBLE_C[1]
 
 
-def _metered_kw(before: Measurement, after: Measurement, hours: float) -> float | None:
-    if before.heat_meter_kwh is None or after.heat_meter_kwh is None:
-        return None
-    heat_kwh = after.heat_meter_kwh - before.heat_meter_kwh
+def _metered_kw(
+    before: Measurement, after: Measurement, hours: float, has_hot_water: bool
+) -> float | None:
+    """The heat that went to the house."""
+    heat_kwh = 0.0
+    for name, sign in [("heat_meter_kwh", 1), *[("hot_water_meter_kwh", -1)] * has_hot_water]:
+        first_kwh, last_kwh = getattr(before, name), getattr(after, name)
+        if first_kwh is None or last_kwh is None:
+            return None
+        heat_kwh += sign * (last_kwh - first_kwh)
     # Defrosting takes a little heat back; a meter that falls further has been reset.
     return heat_kwh / hours if -2 < heat_kwh < 5000 * hours else None

@@ -1,6 +1,7 @@
-"""Turn a step of a plan into a setpoint."""
+"""Turn a step of a plan into a setpoint of the kind that the plant takes."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 from building import Home, Setpoint
 from building.heating_curve import THERMOSTAT_BAND_K
@@ -8,42 +9,75 @@ from mpc.planner import Schedule
 
 NEGLIGIBLE_KW = 0.005
 _FULL_FLOW_TOLERANCE_KW = 0.01
-_KEEP_RUNNING_SHARE = 0.35
-_START_SHARE = 0.65
+_CLEARANCE_K = 0.3
+"""How far a setpoint stays from a threshold of the unit's, for the noise of its sensors."""
+_OFF_BELOW_ROOM_K = 5.0
+_ELEMENT_TANK_GAP_K = 2.5
+_ELEMENT_ROOM_GAP_K = 0.4
+"""Units commonly add their element when tank and room both lag by more than these."""
 
 
-def setpoint_of(home: Home, schedule: Schedule, step: int) -> Setpoint:
-    """The thermostat's setting goes along with the floor's heat, for plants that ignore that."""
+@dataclass(frozen=True)
+class Now:
+    """The plant at the step's start."""
 
-    def power_kw(name: str) -> float:
-        planned_kw = float(schedule[name][step])
-        return round(planned_kw, 4) if planned_kw > NEGLIGIBLE_KW else 0.0
+    zone_temp_c: float
+    tank_temp_c: float
+    running: bool
 
-    emitter_kw, zone_c = power_kw("emitter_kw"), float(schedule["zone_temp_c"][step])
-    full_kw = float(schedule["full_flow_kw"][step])
-    if emitter_kw > 0 and full_kw - emitter_kw < _FULL_FLOW_TOLERANCE_KW:
+
+def by_power(home: Home, schedule: Schedule, step: int, heat_kw: float | None = None) -> Setpoint:
+    """The thermostat's setting goes along with the floor's heat, for plants that ignore that.
+
+    `heat_kw` takes the place of the plan's heat from the heat pump.
+    """
+    emitter_kw = _power_kw(schedule.at("emitter_kw", step))
+    zone_c, full_kw = schedule.at("zone_temp_c", step), schedule.at("full_flow_kw", step)
+    if not home.has_buffer or (emitter_kw > 0 and full_kw - emitter_kw < _FULL_FLOW_TOLERANCE_KW):
         # At full flow the heat follows the tank's temperature, which a fixed figure would cut off.
         limit_kw, thermostat_c = None, zone_c + 2 * THERMOSTAT_BAND_K
     else:
         share = emitter_kw / full_kw if emitter_kw > 0 else 0.0
         limit_kw, thermostat_c = emitter_kw, zone_c + (share - 0.5) * THERMOSTAT_BAND_K
     return Setpoint(
-        hp_heat_kw=power_kw("hp_heat_kw"),
-        heater_kw=min(power_kw("heater_kw"), home.heater.power_kw),
+        hp_heat_kw=_power_kw(schedule.at("hp_heat_kw", step) if heat_kw is None else heat_kw),
+        heater_kw=min(_power_kw(schedule.at("heater_kw", step)), home.heater.power_kw),
         emitter_kw=limit_kw,
         zone_temp_c=round(thermostat_c, 2),
     )
 
 
-def within_modulation(
-    home: Home, setpoint: Setpoint, capacity_kw: float, running: bool
-) -> Setpoint:
-    """Round a heat below the compressor's least to that or to nothing, leaning to how it is now.
+def by_temperature(home: Home, schedule: Schedule, step: int, heat_kw: float, now: Now) -> Setpoint:
+    """The targets for tank and room at which the unit's own control makes this heat."""
+    hours, powers = schedule.horizon.step_h, by_power(home, schedule, step, heat_kw)
+    room_c = powers.zone_temp_c or now.zone_temp_c
+    tank_c = max(now.zone_temp_c - _OFF_BELOW_ROOM_K, 1.0)
+    if heat_kw > 0:
+        more_kw = heat_kw - schedule.at("hp_heat_kw", step)
+        gap_k = schedule.at("tank_temp_c", step) - now.tank_temp_c
+        if home.has_buffer:
+            closed = -math.expm1(-hours * home.gain_kw_k / home.tank.capacity_kwh_k)
+            gap_k = (gap_k + more_kw * hours / home.tank.capacity_kwh_k) / closed
+        else:
+            gap_k += more_kw * home.emitter.water_resistance_k_kw
+        # The unit must not stop for a tank too far above its target, and starts only well below.
+        least_k = (-home.hysteresis_k if now.running else home.hysteresis_k) + _CLEARANCE_K
+        tank_c = min(now.tank_temp_c + max(gap_k, least_k), home.tank.max_temp_c)
+        if (powers.heater_kw or 0) > 0.1 * home.heater.power_kw > 0:
+            return Setpoint(tank_temp_c=round(tank_c, 1), zone_temp_c=room_c)
+        if gap_k > _ELEMENT_TANK_GAP_K and heat_kw > 0.6 * schedule.at("capacity_kw", step):
+            room_c = min(room_c, now.zone_temp_c + _ELEMENT_ROOM_GAP_K)
+    setpoint = Setpoint(tank_temp_c=round(tank_c, 1), zone_temp_c=round(room_c, 2))
+    return without_calling_the_element(home, setpoint, now.zone_temp_c)
 
-    The unit would otherwise cycle within the step. The next plan makes up the difference.
-    """
-    least_kw = home.heat_pump.min_modulation * capacity_kw
-    if not setpoint.hp_heat_kw or setpoint.hp_heat_kw >= least_kw:
+
+def without_calling_the_element(home: Home, setpoint: Setpoint, zone_temp_c: float) -> Setpoint:
+    gap_k = home.unit.heater_room_gap_k
+    if gap_k is None or setpoint.zone_temp_c is None:
         return setpoint
-    runs = setpoint.hp_heat_kw > least_kw * (_KEEP_RUNNING_SHARE if running else _START_SHARE)
-    return replace(setpoint, hp_heat_kw=round(least_kw, 4) if runs else 0.0)
+    highest_c = round(zone_temp_c + max(gap_k - 2 * _CLEARANCE_K, gap_k / 2), 2)
+    return replace(setpoint, zone_temp_c=min(setpoint.zone_temp_c, highest_c))
+
+
+def _power_kw(planned_kw: float) -> float:
+    return round(planned_kw, 4) if planned_kw > NEGLIGIBLE_KW else 0.0

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import casadi
 
+from building.algebra import Value
 from mpc.plan import Plan
 
 Part = Callable[[Plan], None]
@@ -30,15 +31,19 @@ def emitter(plan: Plan) -> None:
     """Pump heat to the floor: min(0, Q_idle) ≤ Q_floor ≤ ṁ_max c_w (T_tes − T_w).
 
     When the sun warms the floor past a drained tank, the upper limit turns negative. Q_idle is
-    what flows with the pump on and the heating off, so that course is always allowed.
+    what flows with the pump on and the heating off, so that course is always allowed. Without a
+    buffer the flow is always full.
     """
     flow_kw_k = plan.home.emitter.max_flow_kw_k
     _, idle_kw = plan.idle(flow_kw_k)
-    heat_kw = plan.variable("emitter_kw", lower=casadi.fmin(idle_kw, 0) - 1e-3)
+    least_kw = casadi.fmin(idle_kw, 0) - 1e-3 if plan.home.has_buffer else -casadi.inf
+    heat_kw = plan.variable("emitter_kw", lower=least_kw)
     plan.heat("tank", -heat_kw)
     plan.heat("water", heat_kw)
     full_kw = flow_kw_k * (plan.typical_temp_c("tank") - plan.typical_temp_c("water"))
     plan.require(heat_kw <= full_kw)
+    if not plan.home.has_buffer:
+        plan.require(heat_kw >= full_kw - 1e-3)
     plan.report("full_flow_kw", full_kw)
 
 
@@ -46,22 +51,31 @@ def heat_pump(plan: Plan) -> None:
     """0 ≤ Q_hp ≤ Q_hp,nom(T_amb, T_tes), at the cost p · Q_hp / COP(T_amb, T_sink).
 
     T_sink = T_tes + ρ (Q_hp − Q_floor): heat that the floor does not take leaves the heat pump
-    warmer than the tank. The product of Q_hp and T_sink is not convex. The damping is its least
-    convex upper bound, c ΔQ ΔT ≤ |c| (ΔT ± r ΔQ)² / 4r, so each round lowers the true cost.
+    warmer than the tank.
     """
     unit, price = plan.home.heat_pump, plan.input("price")
-    source_c, tank_c = plan.input("outdoor_temp_c"), plan.typical_temp_c("tank")
+    source_c, tank_c = plan.input("source_temp_c"), plan.typical_temp_c("tank")
     heat_kw = plan.variable("hp_heat_kw")
     plan.heat("tank", heat_kw)
     capacity_kw = unit.capacity_kw(source_c, tank_c)
-    plan.require(heat_kw <= capacity_kw)
+    plan.occupy(heat_kw / capacity_kw)
     plan.report("capacity_kw", capacity_kw)
     sink_c = tank_c + unit.rise_k_per_kw * (heat_kw - plan.chosen("emitter_kw"))
-    plan.pay(price * heat_kw * unit.electricity_per_heat(source_c, sink_c))
+    per_heat = unit.electricity_per_heat(source_c, sink_c)
+    plan.report("electricity_per_heat", per_heat)
+    plan.draw("heat_pump", heat_kw * per_heat, price)
+    damp_product(plan, heat_kw, sink_c, price, _SWING_SHARE * plan.home.emitter.resistance_k_kw)
 
+
+def damp_product(plan: Plan, heat_kw: Value, sink_c: Value, price: Value, ratio: Value) -> None:
+    """The product of heat and sink temperature is not convex.
+
+    This is its least convex upper bound, c ΔQ ΔT ≤ |c| (ΔT ± r ΔQ)² / 4r, so each round lowers
+    the true cost. The ratio r is about how far a kW moves the sink.
+    """
+    unit = plan.home.heat_pump
     per_k = float(unit.electricity_per_heat(0, 36) - unit.electricity_per_heat(0, 35))
-    ratio = _SWING_SHARE * plan.home.emitter.resistance_k_kw
-    direction = casadi.if_else(price < 0, -ratio, ratio)
+    direction = casadi.if_else(price < 0, -1, 1) * ratio
     weight = casadi.fabs(price) * per_k / (2 * ratio) + _LEAST_DAMPING
     plan.damp(sink_c + direction * heat_kw, weight)
 
@@ -70,12 +84,13 @@ def heater(plan: Plan) -> None:
     """0 ≤ P_he ≤ P_he,nom, which gives the heat η_he P_he."""
     power_kw = plan.variable("heater_kw", upper=max(plan.home.heater.power_kw, 1e-6))
     plan.heat("tank", plan.home.heater.efficiency * power_kw)
-    plan.pay(plan.input("heater_price") * power_kw)
+    plan.draw("heater", power_kw, plan.input("heater_price"))
 
 
 def tank_limit(plan: Plan) -> None:
     """T_tes ≤ T_max. Where something is hotter than that already, it is the limit."""
-    limit_c = casadi.fmax(casadi.mmax(plan.start_c), plan.home.tank.max_temp_c)
+    circuit_c = plan.start_c[: len(plan.home.network(with_hot_water=False).nodes)]
+    limit_c = casadi.fmax(casadi.mmax(circuit_c), plan.home.tank.max_temp_c)
     plan.require(plan.temp_c("tank") <= limit_c)
 
 
@@ -106,8 +121,8 @@ def not_too_warm(plan: Plan) -> None:
     idle_c, _ = plan.idle(0.0)
     shortfalls_k = plan.input("zone_min_c") + plan.input("margin_k") + _SUN_ALLOWANCE_K - idle_c
     lift_k, lifts_k = casadi.SX(0), []
-    for shortfall_k in casadi.vertsplit(shortfalls_k):
-        lift_k = casadi.fmax(max(kept, 0) * lift_k, shortfall_k)
+    for step, shortfall_k in enumerate(casadi.vertsplit(shortfalls_k)):
+        lift_k = casadi.fmax(max(float(kept[step]), 0) * lift_k, shortfall_k)
         lifts_k.append(lift_k)
     limit_c = casadi.fmax(plan.input("zone_max_c"), idle_c + casadi.vertcat(*lifts_k))
     too_warm_k = plan.slack("too_warm_k", cost_per_hour=plan.input("warm_penalty"))

@@ -1,6 +1,7 @@
 """An optimal-control problem under construction, which named parts add to."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from casadi import SX
 from building import Home
 from building.algebra import Array, Value
 from building.circulation import Circulation
+from building.network import Response
+from mpc.horizon import Horizon
 
 
 @dataclass(frozen=True)
@@ -52,14 +55,20 @@ class Plan:
     what it costs.
     """
 
-    def __init__(self, home: Home, step_h: float, steps: int):
-        self.home, self.step_h, self.steps = home, step_h, steps
-        self.network = home.network()
-        self.loop = Circulation(home, self.network.discretise(step_h))
+    def __init__(self, home: Home, horizon: Horizon):
+        self.home, self.network = home, home.network()
+        self.steps = steps = len(horizon)
+        self.step_h: Value = casadi.DM(horizon.hours)
+        """Each step's length."""
+        hours = horizon.hours.tolist()
+        loops = {h: Circulation(home, self.network.discretise(h)) for h in set(hours)}
+        self._loops = [loops[h] for h in hours]
         self._variables: dict[str, _Variable] = {}
         self._parameters: dict[str, SX] = {}
         self._given: dict[str, Value] = defaultdict(lambda: SX.zeros(steps))
         self._heats: dict[str, Value] = defaultdict(lambda: SX.zeros(steps))
+        self._powers: dict[str, SX] = {}
+        self._busy: Value = SX.zeros(steps)
         self._limits: list[SX] = []
         self._dampings: list[_Damping] = []
         self._reported: dict[str, SX] = {}
@@ -71,7 +80,14 @@ class Plan:
         self._starts_c = casadi.horzcat(self.start_c, self._ends_c[:, :-1])
         # These stand for the sums of all that the parts add, until the last part has been added.
         self._inputs = SX.sym("u", len(self.network.ports), steps)
-        self._typical_c = self.loop.typical(self._starts_c, self._inputs)
+        self._typical_c = self._each_step(lambda loop: loop.typical)
+
+    def _each_step(self, response: Callable[[Circulation], Response]) -> SX:
+        columns = (
+            response(loop)(self._starts_c[:, step], self._inputs[:, step])
+            for step, loop in enumerate(self._loops)
+        )
+        return SX(casadi.horzcat(*columns))
 
     def input(self, name: str) -> SX:
         """A series that is given anew for each solve."""
@@ -88,6 +104,11 @@ class Plan:
     def chosen(self, name: str) -> SX:
         """A variable that an earlier part has added."""
         return self._variables[name].symbol
+
+    def cap(self, name: str, upper: Value) -> None:
+        """Lower the upper bound of a variable that an earlier part has added."""
+        variable = self._variables[name]
+        self._variables[name] = variable._replace(upper=casadi.fmin(variable.upper, upper))
 
     def slack(self, name: str, cost_per_hour: Value, upper: Value = np.inf) -> SX:
         """How far a wish is missed, at a price."""
@@ -113,12 +134,26 @@ class Plan:
     def heat(self, node: str, heat_kw: Value) -> None:
         self._heats[node] = self._heats[node] + heat_kw
 
+    def draw(self, device: str, power_kw: SX, price: Value) -> None:
+        """Electric power, and its price."""
+        self._powers[device] = power_kw
+        self.pay(price * power_kw)
+
+    def power_kw(self, but: str = "") -> Value:
+        """What the devices added so far draw together."""
+        return sum(power_kw for device, power_kw in self._powers.items() if device != but)
+
+    def occupy(self, share: SX) -> None:
+        """Take a share of the compressor's time. All shares together are at most 1."""
+        self._busy = self._busy + share
+
     def idle(self, flow_kw_k: float) -> tuple[Value, Value]:
         """The zone's temperature and the floor's heat, with no heating and a fixed water flow."""
         temps_c, zone_c, emitter_kw = self.start_c, [], []
-        for inputs in casadi.horzsplit(self._stacked(self._given)):
-            emitter_kw.append(self.loop.heat_kw(temps_c, inputs, flow_kw_k))
-            temps_c = self.loop.step.end(temps_c, self.loop.with_heat(inputs, emitter_kw[-1]))
+        given = casadi.horzsplit(self._stacked(self._given))
+        for loop, inputs in zip(self._loops, given, strict=True):
+            emitter_kw.append(loop.heat_kw(temps_c, inputs, flow_kw_k))
+            temps_c = loop.step.end(temps_c, loop.with_heat(inputs, emitter_kw[-1]))
             zone_c.append(temps_c[self.network.index("zone")])
         return casadi.vertcat(*zone_c), casadi.vertcat(*emitter_kw)
 
@@ -133,7 +168,7 @@ class Plan:
             self._limits.append(row.dep(0) - row.dep(1))
 
     def pay(self, cost_per_hour: Value) -> None:
-        self._cost += self.step_h * casadi.sum1(SX(cost_per_hour))
+        self._cost += casadi.sum1(SX(self.step_h * cost_per_hour))
 
     def damp(self, quantity: SX, weight_per_hour: Value) -> None:
         """Tell the solver how the cost curves along a quantity. The optimum does not move."""
@@ -145,8 +180,13 @@ class Plan:
         """Have a quantity stand in the solved plan beside the variables."""
         self._reported[name] = quantity
 
+    def reported(self, name: str) -> SX:
+        return self._reported[name]
+
     def problem(self) -> Problem:
-        dynamics = casadi.vec(self._ends_c - self.loop.step.end(self._starts_c, self._inputs))
+        rated_kw = self.home.heat_pump.rated_kw  # so that the row is scaled like the others
+        self.require(rated_kw * self._busy <= rated_kw)
+        dynamics = casadi.vec(self._ends_c - self._each_step(lambda loop: loop.step.end))
         cost, constraints, damped, *reported = casadi.substitute(
             [
                 self._cost,

@@ -1,6 +1,6 @@
 """Solve a plan again and again, each time from the last one."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import casadi
@@ -9,13 +9,22 @@ import numpy as np
 from building import Home
 from building.algebra import Array
 from building.buffered import SYMBOLICS, BufferedFunction
-from mpc import solvers
+from mpc import home_parts, solvers
 from mpc.controller import Fallback
-from mpc.parts import ECONOMIC
-from mpc.plan import Plan, Problem
+from mpc.horizon import Horizon
+from mpc.parts import ECONOMIC, Part
+from mpc.plan import Plan
 from mpc.settings import ControlSettings, SolverName
 
 COLD_ROUNDS = 40
+
+_OPTIONAL: dict[str, Part] = {
+    "hot_water_min_c": home_parts.hot_water,
+    "surplus_kw": home_parts.own_use,
+    "limit_kw": home_parts.power_limit,
+    "peak_price": home_parts.monthly_peak,
+}
+"""The parts that a plan has if it is given this input."""
 
 
 class NoSolverError(Exception):
@@ -24,13 +33,23 @@ class NoSolverError(Exception):
 
 @dataclass(frozen=True)
 class Schedule:
-    """A solved plan: each variable by name, with an entry a step."""
+    """A solved plan: each variable by name, with an entry for each of the horizon's steps."""
 
+    horizon: Horizon
     series: Mapping[str, Array]
     fallback: Fallback | None
 
     def __getitem__(self, name: str) -> Array:
         return self.series[name]
+
+    def at(self, name: str, step: int) -> float:
+        """The value in a control step."""
+        return float(self.series[name][self.horizon.index[step]])
+
+    def ahead(self, name: str, step: int, count: int) -> Array:
+        """The values from a control step on. Past the plan's end, its last one holds."""
+        rows = self.horizon.index.take(np.arange(step, step + count), mode="clip")
+        return self.series[name][rows]
 
 
 def usable_solvers(settings: ControlSettings) -> list[SolverName]:
@@ -45,73 +64,83 @@ def usable_solvers(settings: ControlSettings) -> list[SolverName]:
 
 
 class Planner:
-    """The problem is built once; a solve only passes numbers."""
+    """A problem is built once for each shape of the horizon; a solve only passes numbers."""
 
-    def __init__(self, home: Home, settings: ControlSettings, step_h: float, steps: int):
-        self._settings = settings
+    def __init__(self, home: Home, settings: ControlSettings):
+        self._home, self._settings = home, settings
         self._names = usable_solvers(settings)
-        self._solvers: dict[SolverName, solvers.Solver] = {}
-        with SYMBOLICS:
-            plan = Plan(home, step_h, steps)
-            for part in ECONOMIC:
-                part(plan)
-            self._problem = plan.problem()
-            self._report = _reporter(self._problem)
-        self._parameters = self._report.inputs["p"]
-        self._nodes = plan.network.nodes
-        self._last: Array | None = None
-        self._solver(self._names[0])
+        self._built: dict[tuple[Horizon, tuple[str, ...]], _Built] = {}
+        self._last: tuple[Horizon, Array] | None = None
 
     def forget(self) -> None:
         """Make the next plan as a new planner would."""
         self._last = None
 
-    def solve(self, inputs: Mapping[str, Array], steps_on: int, rounds: int) -> Schedule | None:
+    def solve(
+        self, horizon: Horizon, inputs: Mapping[str, Array], steps_on: int, rounds: int
+    ) -> Schedule | None:
         """Plan for these inputs, `steps_on` steps after the last plan. None if no solver can."""
-        problem = self._problem
-        for name, where in problem.parameter_slices.items():
-            self._parameters[where] = inputs[name]
-        if self._last is None:
-            guess, rounds = self._at_rest(inputs["start_c"]), max(rounds, COLD_ROUNDS)
-        else:
-            later = np.minimum(np.arange(problem.steps) + steps_on, problem.steps - 1)
-            guess = self._last.reshape(-1, problem.steps)[:, later].ravel()
-        self._last = None
-        if not np.isfinite(self._parameters).all():
+        key = horizon, tuple(name for name in _OPTIONAL if name in inputs)
+        if key not in self._built:
+            self._built[key] = _Built(self._home, *key)
+        built, last, self._last = self._built[key], self._last, None
+        parameters = built.parameters(inputs)
+        if not np.isfinite(parameters).all():
             return None
+        guess = built.at_rest(inputs["start_c"])
+        if last is not None and len(last[1]) * len(horizon) == len(guess):
+            guess = last[1][:, horizon.carried_from(last[0], steps_on)].ravel()
+        else:
+            rounds = max(rounds, COLD_ROUNDS)
         for name in self._names:
             try:
-                self._last = self._solver(name).solve(guess, self._parameters, rounds)
+                solver = built.solver(name, self._settings.max_solver_iterations)
+                solution = solver.solve(guess, parameters, rounds)
             except RuntimeError:  # how CasADi passes on whatever a solver throws
                 continue
-            if self._last is not None:
-                return Schedule(
-                    self._series(self._last), None if name == self._names[0] else "second_solver"
-                )
+            if solution is not None:
+                self._last = horizon, solution.reshape(-1, len(horizon))
+                fallback: Fallback | None = None if name == self._names[0] else "second_solver"
+                return Schedule(horizon, built.series(solution), fallback)
         return None
 
-    def _series(self, solution: Array) -> dict[str, Array]:
+
+class _Built:
+    """One problem, and the solvers that have been needed for it."""
+
+    def __init__(self, home: Home, horizon: Horizon, options: Collection[str]):
+        with SYMBOLICS:
+            plan = Plan(home, horizon)
+            for part in (*ECONOMIC, *(_OPTIONAL[name] for name in options)):
+                part(plan)
+            self._problem = problem = plan.problem()
+            arguments = [problem.variables, problem.parameters]
+            results = [casadi.densify(quantity) for quantity in problem.reported.values()]
+            self._report = BufferedFunction(
+                casadi.Function("report", arguments, results, ["x", "p"], list(problem.reported))
+            )
+        self._nodes = plan.network.nodes
+        self._solvers: dict[SolverName, solvers.Solver] = {}
+
+    def parameters(self, inputs: Mapping[str, Array]) -> Array:
+        parameters = self._report.inputs["p"]
+        for name, where in self._problem.parameter_slices.items():
+            parameters[where] = inputs[name]
+        return parameters
+
+    def series(self, solution: Array) -> dict[str, Array]:
         self._report.inputs["x"][:] = solution
         self._report()
         series = {name: solution[at] for name, at in self._problem.variable_slices.items()}
         return series | {name: values.copy() for name, values in self._report.outputs.items()}
 
-    def _at_rest(self, start_c: Array) -> Array:
+    def at_rest(self, start_c: Array) -> Array:
         guess = np.zeros_like(self._report.inputs["x"])
         for node, temp_c in zip(self._nodes, start_c, strict=True):
             guess[self._problem.variable_slices[f"{node}_temp_c"]] = temp_c
         return guess
 
-    def _solver(self, name: SolverName) -> solvers.Solver:
+    def solver(self, name: SolverName, max_iterations: int) -> solvers.Solver:
         if name not in self._solvers:
-            iterations = self._settings.max_solver_iterations
-            self._solvers[name] = solvers.build(name, self._problem, iterations)
+            self._solvers[name] = solvers.build(name, self._problem, max_iterations)
         return self._solvers[name]
-
-
-def _reporter(problem: Problem) -> BufferedFunction:
-    arguments = [problem.variables, problem.parameters]
-    results = [casadi.densify(quantity) for quantity in problem.reported.values()]
-    return BufferedFunction(
-        casadi.Function("report", arguments, results, ["x", "p"], list(problem.reported))
-    )

@@ -12,12 +12,16 @@ SolverName = Literal["piqp", "ipopt", "daqp"]
 class ControlSettings(Parameters):
     """The controller."""
 
-    strategy: Literal["economic", "curve", "bound"] = Field(
+    strategy: Literal["economic", "curve", "bound", "least-electricity"] = Field(
         "economic",
         description="economic plans for the least cost; curve is the tuned heating curve; "
-        "bound is the optimum of the whole period, with perfect knowledge.",
+        "bound is the optimum of the whole period, with perfect knowledge; "
+        "least-electricity plans as if every kWh cost the same.",
     )
     horizon_h: int = Field(24, ge=4, le=72, description="How far ahead each plan looks.")
+    fine_horizon_h: int = Field(
+        2, ge=1, le=72, description="Beyond this, a plan's steps are whole hours."
+    )
     heater_at_negative_prices: bool = Field(
         False, description="Let the element run because electricity is free or paid for."
     )

@@ -1,7 +1,7 @@
 """Find the cheapest heating curve that keeps a house warm enough."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -10,9 +10,12 @@ from scipy.optimize import minimize
 from building import Comfort, Home
 from building.algebra import Array
 from building.heating_curve import HeatingCurve
+from mpc.programme import Installation, Programme
 
 MAX_TRIALS = 44
+TRIALS_PER_KNOB = 14
 _LANDING_TRIALS = 5
+_HOT_WATER_LIFTS_K = (0.0, 5.0, 10.0)
 _ROOM_K_PER_UNIT = 0.3
 _TILT_K_PER_UNIT = 2.0
 
@@ -47,45 +50,77 @@ class Tuning:
     net_cost: float
     limit_kh: float
     """The limit that it keeps: the one asked for, plus any cold that no setting avoids."""
+    programme: Programme = field(default_factory=Programme)
+
+
+@dataclass(frozen=True)
+class Knob:
+    """A setting of the programme, as a function of a number that the search moves by about 1."""
+
+    value: Callable[[float], float]
+    start: float
+    bounds: tuple[float, float]
+
+
+def knobs(installation: Installation) -> dict[str, Knob]:
+    """The settings of the programme that matter in this home, by their names."""
+    lift = Knob(lambda x: 2 * x, 1.0, (0, 8))
+    wanted = {
+        "warm_up_k_per_h": installation.has_setbacks and Knob(lambda x: 0.1 * 2**x, 0, (-4, 4)),
+        "cheap_lift_k": bool(installation.favoured.any()) and lift,
+        "solar_lift_k": installation.has_pv and lift,
+    }
+    return {name: knob for name, knob in wanted.items() if knob}
 
 
 def tune_curve(
-    home: Home, comfort: Comfort, limit_kh: float, try_curve: Callable[[HeatingCurve], Trial]
+    home: Home,
+    comfort: Comfort,
+    limit_kh: float,
+    try_curve: Callable[[HeatingCurve, Programme], Trial],
+    knobs: Mapping[str, Knob] | None = None,
 ) -> Tuning:
-    """Search the curve's level, its slope and the thermostat's setting, by COBYQA."""
-    top_c = home.tank.max_temp_c
-    hottest = HeatingCurve(top_c, top_c, max(comfort.max_temp_c, comfort.min_temp_c + 1))
-    hottest_trial = try_curve(hottest)
+    """Search the curve's level and slope, the thermostat's setting and the knobs, by COBYQA."""
+    knobs, top_c, min_c = knobs or {}, home.tank.max_temp_c, comfort.highest_min_temp_c
+    hottest = HeatingCurve(top_c, top_c, max(comfort.max_temp_c, min_c + 1))
+    gentlest = Programme(**{name: knob.value(knob.bounds[0]) for name, knob in knobs.items()})
+    hottest_trial = try_curve(hottest, gentlest)
     if hottest_trial.too_cold_kh > limit_kh:
         limit_kh += hottest_trial.too_cold_kh
-    good = [Tuning(hottest, hottest_trial.net_cost, limit_kh)]
-    exact = HeatingCurve.for_home(home, comfort.min_temp_c, reserve_k=0.0)
+    good = [Tuning(hottest, hottest_trial.net_cost, limit_kh, gentlest)]
+    exact = HeatingCurve.for_home(home, min_c, reserve_k=0.0)
 
     @cache
-    def outcome(level_k: float, tilt: float, room: float) -> tuple[float, float]:
+    def outcome(hot_water_lift_k: float, *x: float) -> tuple[float, float]:
+        level_k, tilt, room, *turns = x
         curve = HeatingCurve(
             exact.cold_tank_temp_c + level_k + tilt * _TILT_K_PER_UNIT,
             exact.mild_tank_temp_c + level_k - tilt * _TILT_K_PER_UNIT,
-            comfort.min_temp_c + room * _ROOM_K_PER_UNIT,
+            min_c + room * _ROOM_K_PER_UNIT,
         )
-        trial = try_curve(curve)
+        values = {n: knob.value(turn) for (n, knob), turn in zip(knobs.items(), turns, strict=True)}
+        programme = Programme(hot_water_lift_k=hot_water_lift_k, **values)
+        trial = try_curve(curve, programme)
         if trial.too_cold_kh <= limit_kh:
-            good.append(Tuning(curve, trial.net_cost, limit_kh))
+            good.append(Tuning(curve, trial.net_cost, limit_kh, programme))
         return trial.net_cost, trial.spare_k(limit_kh)
 
-    start = (1.0, 0.0, 2.0)
-    scale = max(abs(outcome(*start)[0]) / 20, 1e-6)
-    highest_room = (hottest.zone_temp_c - comfort.min_temp_c) / _ROOM_K_PER_UNIT
+    start = (1.0, 0.0, 2.0, *(float(knob.start) for knob in knobs.values()))
+    lifts_k = _HOT_WATER_LIFTS_K if home.has_hot_water else (0.0,)
+    lift_k = min(lifts_k, key=lambda lift_k: outcome(lift_k, *start)[0])
+    scale = max(abs(outcome(lift_k, *start)[0]) / 20, 1e-6)
+    highest_room = (hottest.zone_temp_c - min_c) / _ROOM_K_PER_UNIT
+    trials = MAX_TRIALS + TRIALS_PER_KNOB * len(knobs)
     found = minimize(
-        lambda x: outcome(*x.tolist())[0] / scale,
+        lambda x: outcome(lift_k, *x.tolist())[0] / scale,
         start,
         method="COBYQA",
-        bounds=[(-15, 40), (-10, 10), (-2, highest_room)],
-        constraints={"type": "ineq", "fun": lambda x: outcome(*x.tolist())[1]},
-        options={"maxfev": MAX_TRIALS, "final_tr_radius": 0.03, "feasibility_tol": 0.01},
+        bounds=[(-15, 40), (-10, 10), (-2, highest_room), *(k.bounds for k in knobs.values())],
+        constraints={"type": "ineq", "fun": lambda x: outcome(lift_k, *x.tolist())[1]},
+        options={"maxfev": trials, "final_tr_radius": 0.03, "feasibility_tol": 0.01},
     )
     level_k, *shape = found.x.tolist()
-    _land(lambda level_k: outcome(level_k, *shape)[1], level_k)
+    _land(lambda level_k: outcome(lift_k, level_k, *shape)[1], level_k)
     return min(good, key=lambda tuning: tuning.net_cost)
 
 

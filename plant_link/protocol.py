@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
@@ -13,6 +13,18 @@ MAX_MESSAGE_BYTES = 65_536
 MAX_HOLD_S = 7 * 86_400
 
 Message = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class HotWaterTruth:
+    """The hot-water tank's part of the truth. Temperatures are at its outlet."""
+
+    temp_c: float
+    heat_kwh: float
+    drawn_kwh: float
+    unmet_kwh: float
+    disinfections: float
+    path_c: list[float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +46,9 @@ class Truth:
     starts: float
     zone_path_c: list[float]
     """The zone's temperature at the end of each of the plant's own steps in the last hold."""
+    electricity_path_kwh: list[float] = field(default_factory=list)
+    """The electricity of each of those steps."""
+    hot_water: HotWaterTruth | None = None
 
 
 @dataclass(frozen=True)
@@ -59,9 +74,13 @@ class Plant(Protocol):
         """Go back to the first instant and state. Only a simulated clock can."""
 
 
-_SETPOINT_FIELDS = tuple(field.name for field in fields(Setpoint))
-_SENSORS = tuple(field.name for field in fields(Measurement) if field.name != "time")
-_TRUTH_NUMBERS = tuple(field.name for field in fields(Truth) if field.name != "zone_path_c")
+_SETPOINT_FIELDS = tuple(f.name for f in fields(Setpoint))
+_SENSORS = tuple(f.name for f in fields(Measurement) if f.name != "time")
+_CORE_SENSORS = _SENSORS[:5]
+"""These are sent even as null. The others are left out where a plant has none."""
+_TRUTH_NUMBERS, _HOT_WATER_NUMBERS = (
+    tuple(f.name for f in fields(kind) if f.type is float) for kind in (Truth, HotWaterTruth)
+)
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 
@@ -89,9 +108,15 @@ def setpoint_from_json(value: object) -> Setpoint:
 def reading_to_json(reading: Reading) -> Message:
     measurement = reading.measurement
     time = measurement.time.astimezone(UTC).isoformat().replace("+00:00", "Z")
-    sensors = {name: _number(getattr(measurement, name)) for name in _SENSORS}
-    message = {"measurement": {"time": time, **sensors}}
-    return message | {"truth": vars(reading.truth)} if reading.truth else message
+    sensors = {
+        name: _number(value)
+        for name in _SENSORS
+        if (value := getattr(measurement, name)) is not None or name in _CORE_SENSORS
+    }
+    message: Message = {"measurement": {"time": time, **sensors}}
+    if truth := reading.truth:
+        message["truth"] = vars(truth) | {"hot_water": truth.hot_water and vars(truth.hot_water)}
+    return message
 
 
 def reading_from_json(message: Mapping[str, Any]) -> Reading:
@@ -103,7 +128,7 @@ def reading_from_json(message: Mapping[str, Any]) -> Reading:
         time = None
     if time is None or time.tzinfo is None:
         raise ValueError("measurement.time must be an ISO time such as 2023-01-01T00:00:00Z")
-    sensors = {name: _number(given.get(name)) for name in _SENSORS}
+    sensors = {name: _number(given[name]) for name in _SENSORS if name in given}
     truth = _truth(message["truth"]) if "truth" in message else None
     return Reading(Measurement(time=time.astimezone(UTC), **sensors), truth)
 
@@ -113,10 +138,17 @@ def _truth(value: object) -> Truth:
     try:
         return Truth(
             **{name: float(given[name]) for name in _TRUTH_NUMBERS},
-            zone_path_c=[float(temp_c) for temp_c in given["zone_path_c"]],
+            zone_path_c=list(map(float, given["zone_path_c"])),
+            electricity_path_kwh=list(map(float, given.get("electricity_path_kwh", ()))),
+            hot_water=_hot_water(given["hot_water"]) if given.get("hot_water") else None,
         )
     except (KeyError, TypeError, ValueError):
         raise ValueError("truth is incomplete; send all of its fields or leave it out") from None
+
+
+def _hot_water(given: Message) -> HotWaterTruth:
+    numbers = {name: float(given[name]) for name in _HOT_WATER_NUMBERS}
+    return HotWaterTruth(**numbers, path_c=list(map(float, given["path_c"])))
 
 
 def _object(value: object, name: str) -> Message:

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 from casadi import fabs, if_else, logic_and, logic_not, logic_or
 
+from building import Home
 from building.algebra import Value, clip, maximum, minimum
 from plant_sim.unit_control import Demand
 
-MIN_RUN_H = MIN_REST_H = 10 / 60
-HYSTERESIS_K = 1.5
-"""Following a temperature, the unit starts this far below it and stops this far above."""
 CYCLE_SLACK_H = 0.25
 """Below its least output, the unit stops once it is this long a run ahead of its order."""
 START_UP_H = 1.5 / 60
@@ -30,7 +28,7 @@ _EPS = 1e-9
 
 class CompressorState(NamedTuple):
     running: Value = 0.0
-    since_switch_h: Value = 1.0
+    since_switch_h: Value = 24.0
     owed_kwh: Value = 0.0
     frost: Value = 0.0
     defrost_left_h: Value = 0.0
@@ -60,9 +58,14 @@ def ideal(demand: Demand, limits: Limits) -> Output:
 
 
 def real(
-    demand: Demand, limits: Limits, state: CompressorState, outdoor_temp_c: Value, hours: float
+    home: Home,
+    demand: Demand,
+    limits: Limits,
+    state: CompressorState,
+    source_c: Value,
+    hours: float,
 ) -> Output:
-    running = _runs(demand, limits, state)
+    running = _runs(home, demand, limits, state)
     steady_kw = running * minimum(
         clip(demand.hp_heat_kw, limits.least_kw, limits.capacity_kw), limits.headroom_kw
     )
@@ -72,12 +75,13 @@ def real(
     heating_kw = (1 - defrosting) * steady_kw
     reversed_kw = defrosting * limits.capacity_kw
 
-    humid_cold = maximum(1 - fabs(outdoor_temp_c - FROST_PEAK_C) / FROST_RANGE_K, 0)
+    humid_cold = maximum(1 - fabs(source_c - FROST_PEAK_C) / FROST_RANGE_K, 0)
+    humid_cold *= float(home.heat_pump.source == "air")
     frost = state.frost + humid_cold * heating_kw / limits.capacity_kw * hours / FROST_FULL_LOAD_H
     iced = frost >= 1
     cycling = logic_and(demand.by_power, demand.hp_heat_kw < limits.least_kw)
     owed_kwh = state.owed_kwh + (demand.hp_heat_kw - steady_kw) * hours
-    most_kwh = limits.least_kw * (CYCLE_SLACK_H + MIN_RUN_H)
+    most_kwh = limits.least_kw * (CYCLE_SLACK_H + home.heat_pump.min_run_minutes / 60)
     return Output(
         heat_kw=(1 - starting) * heating_kw - DEFROST_HEAT_SHARE * reversed_kw,
         paid_heat_kw=heating_kw + DEFROST_POWER_SHARE * reversed_kw,
@@ -92,14 +96,16 @@ def real(
     )
 
 
-def _runs(demand: Demand, limits: Limits, state: CompressorState) -> Value:
+def _runs(home: Home, demand: Demand, limits: Limits, state: CompressorState) -> Value:
+    pump, gap_k = home.heat_pump, home.hysteresis_k
     ahead_kwh = if_else(state.running, limits.least_kw * CYCLE_SLACK_H, _EPS)
     for_power = logic_and(
         demand.hp_heat_kw > 0,
         logic_or(demand.hp_heat_kw >= limits.least_kw, state.owed_kwh > -ahead_kwh),
     )
-    for_temperature = demand.tank_shortfall_k > if_else(state.running, -HYSTERESIS_K, HYSTERESIS_K)
+    for_temperature = demand.tank_shortfall_k > if_else(state.running, -gap_k, gap_k)
     wanted = if_else(demand.by_power, for_power, for_temperature)
-    locked = state.since_switch_h < if_else(state.running, MIN_RUN_H, MIN_REST_H) - _EPS
+    least_h = if_else(state.running, pump.min_run_minutes / 60, pump.min_rest_minutes / 60)
+    locked = state.since_switch_h < least_h - _EPS
     cut_out = limits.headroom_kw <= limits.least_kw
     return logic_and(if_else(locked, state.running, wanted), logic_not(cut_out))

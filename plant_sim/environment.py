@@ -1,15 +1,24 @@
 """What acts on the plant from outside: weather, the people in the house, and sensor noise."""
 
+from zoneinfo import ZoneInfo
+
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from building import House
+from building.agenda import Agenda
 from building.algebra import Array
-from plant_sim.hardware import TICK_S
-from plant_sim.settings import PlantSpec
+from building.grid import NO_LIMIT_KW
+from building.schedule import TICK_S, Integers
+from plant_sim.settings import PlantSpec, Profile
+from plant_sim.unit_control import Wiring
 
 TICKS_PER_DAY = 86_400 // TICK_S
 SENSORS = ("zone_temp_c", "tank_temp_c", "outdoor_temp_c")
 SENSOR_DECIMALS = 1
+METER_DECIMALS = 2
+GUARD_YIELDS_K = 1.0
+"""The load guard gives up once the room is this far below the last two days' lowest minimum."""
 
 # Internal gains by the hour of UTC, before scaling to a mean of 1: a quiet night, a busy morning
 # and a busier evening in central Europe.
@@ -19,7 +28,7 @@ HOURLY_SPREAD = 0.4
 
 
 class Environment:
-    """Weather and gains for each tick from the plant's start to the end of its weather.
+    """All that the plant does not decide, for each tick from its start to the end of its weather.
 
     Random numbers are drawn day by day from the seed and the date, so a day is the same in every
     run that contains it, whatever the controller does.
@@ -31,7 +40,7 @@ class Environment:
         ticks = np.arange(self.first_tick, weather.end_s // TICK_S + 1)
         stamps_s = weather.start_s + weather.step_s * np.arange(len(weather.temp_c))
         self._readings = (stamps_s.astype(float), np.array(weather.temp_c))
-        self.outdoor_temp_c: Array = np.interp((ticks + 0.5) * TICK_S, *self._readings)
+        outdoor_c = np.interp((ticks + 0.5) * TICK_S, *self._readings)
         row = np.minimum((ticks * TICK_S - weather.start_s) // weather.step_s, len(stamps_s) - 1)
         activity, noise = np.ones(len(ticks)), np.zeros((len(ticks), len(SENSORS)))
         if self._detailed:
@@ -40,8 +49,22 @@ class Environment:
             drawn = drawn[ticks - days[0] * TICKS_PER_DAY]
             activity, noise = drawn[:, 0], drawn[:, 1:] * spec.settings.sensor_noise_k
         solar_kw = house.solar_gains_kw(np.array(weather.ghi_w_m2))[row]
-        self.gains_kw: Array = house.internal_gains_kw * activity + solar_kw
         self._noise_k = noise
+        times_s, pump = ticks * TICK_S, spec.home.heat_pump
+        kw = {name: _held_kw(profile, times_s) for name, profile in spec.profiles.items()}
+        none = np.zeros(len(ticks))
+        self.series: dict[str, Array] = {
+            "outdoor_temp_c": outdoor_c,
+            "source_temp_c": outdoor_c if pump.source == "air" else pump.brine_temp_c(times_s),
+            "gains_kw": house.internal_gains_kw * activity + solar_kw,
+            "draw_kw": kw.get("hot_water", none),
+            **_wiring(spec, times_s, kw.get("household", none) - kw.get("pv", none))._asdict(),
+        }
+        self._meters_kwh = {
+            f"{name}_meter_kwh": np.concatenate([[0], np.cumsum(kw[name]) * TICK_S / 3600])
+            for name in ("pv", "household")
+            if name in kw
+        }
 
     def row(self, time_s: int) -> int:
         """Where the tick that contains a time stands in the arrays."""
@@ -59,6 +82,34 @@ class Environment:
             name: round(temp_c + noise_k[name], SENSOR_DECIMALS)
             for name, temp_c in true_temps_c.items()
         }
+
+    def metered(self, kwh: float) -> float:
+        return round(kwh, METER_DECIMALS if self._detailed else 9)
+
+    def meters_kwh(self, time_s: int) -> dict[str, float]:
+        """What the meters of PV and household show."""
+        row = self.row(time_s)
+        return {name: self.metered(float(kwh[row])) for name, kwh in self._meters_kwh.items()}
+
+
+def _held_kw(profile: Profile, times_s: Integers) -> Array:
+    rows = (times_s - profile.start_s) // profile.step_s
+    return np.array(profile.kw).take(rows, mode="clip")
+
+
+def _wiring(spec: PlantSpec, times_s: Integers, household_kw: Array) -> Wiring:
+    home, comfort, count = spec.home, spec.comfort, len(times_s)
+    agenda = Agenda.of(home, comfort, ZoneInfo(spec.timezone), int(times_s[0]), int(times_s[-1]))
+    lately_c = minimum_filter1d(
+        agenda.zone_min_c, 2 * TICKS_PER_DAY + 1, mode="nearest", origin=TICKS_PER_DAY
+    )
+    return Wiring(
+        setback_k=comfort.highest_min_temp_c - agenda.warm_up_c()[:count],
+        hot_water_target_c=home.hot_water.target_c(agenda.hot_water_soon_c()[:count]),
+        unit_limit_kw=agenda.unit_limit_kw[:count],
+        spare_import_kw=np.maximum((home.grid.import_limit_kw or NO_LIMIT_KW) - household_kw, 0),
+        guard_yields_c=lately_c[:count] - GUARD_YIELDS_K,
+    )
 
 
 def _draw_day(seed: int, day: int) -> Array:

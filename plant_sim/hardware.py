@@ -7,13 +7,13 @@ from typing import Self, TypeVar
 import numpy as np
 
 from building import Home
+from building.hot_water import COLD_WATER_C, MAX_DRAW_KW, TAP_C
 from building.network import Link, Network
 from building.parameters import Parameters
+from building.schedule import TICK_S
 from plant_sim.settings import PlantSpec
 
-TICK_S = 300
-"""The plant's own step."""
-
+MAX_HOT_WATER_LAYERS = 3
 MAX_TANK_LAYERS = 4
 LAYER_CONDUCTANCE_KW_K = 0.004
 
@@ -41,18 +41,26 @@ class Hardware:
     network: Network
     layers: tuple[str, ...]
     """The tank's nodes, from the top down."""
+    hot_water_layers: tuple[str, ...]
     detailed: bool
 
     @classmethod
     def of(cls, spec: PlantSpec) -> Self:
         if spec.settings.model == "matched":
-            return cls(spec.home, spec.home.network(), ("tank",), detailed=False)
+            hot_water = ("hot_water",) * spec.home.has_hot_water
+            return cls(spec.home, spec.home.network(), ("tank",), hot_water, detailed=False)
         home = _as_built(spec.home, spec.settings.parameter_error, spec.seed)
-        # No more water may pass through a layer in one tick than it holds.
         flow_kw_k = max(condenser_flow_kw_k(home), home.emitter.max_flow_kw_k)
-        count = int(home.tank.capacity_kwh_k / (flow_kw_k * TICK_S / 3600))
-        layers = tuple(f"tank_{i}" for i in range(min(max(count, 1), MAX_TANK_LAYERS)))
-        return cls(home, _detailed_network(home, layers), layers, detailed=True)
+        most = MAX_TANK_LAYERS if home.has_buffer else 1
+        layers = _layers("tank", home.tank.capacity_kwh_k, flow_kw_k, most)
+        hot_water = _layers(
+            "hot_water",
+            home.hot_water.capacity_kwh_k,
+            MAX_DRAW_KW / (TAP_C - COLD_WATER_C),
+            MAX_HOT_WATER_LAYERS if home.has_hot_water else 0,
+        )
+        network = _detailed_network(home, layers, hot_water)
+        return cls(home, network, layers, hot_water, detailed=True)
 
     @property
     def sensed_layer(self) -> str:
@@ -60,13 +68,20 @@ class Hardware:
         return self.layers[(len(self.layers) - 1) // 2]
 
     def settled_temps_c(
-        self, zone_temp_c: float, tank_temp_c: float, outdoor_temp_c: float
+        self, zone_temp_c: float, tank_temp_c: float, outdoor_temp_c: float, hot_water_c: float
     ) -> dict[str, float]:
         temps_c = self.home.settled_temps_c(zone_temp_c, tank_temp_c, outdoor_temp_c)
         temps_c |= dict.fromkeys(self.layers, tank_temp_c)
+        temps_c |= dict.fromkeys(self.hot_water_layers, hot_water_c)
         drop_k = WALL_INNER_SHARE_OF_RESISTANCE * (zone_temp_c - outdoor_temp_c)
         temps_c["wall"] = zone_temp_c - drop_k
         return {node: temps_c[node] for node in self.network.nodes}
+
+
+def _layers(name: str, capacity_kwh_k: float, flow_kw_k: float, most: int) -> tuple[str, ...]:
+    """No more water may pass through a layer in one tick than it holds."""
+    count = int(capacity_kwh_k / (flow_kw_k * TICK_S / 3600))
+    return tuple(f"{name}_{i}" for i in range(min(max(count, 1), most)))
 
 
 def condenser_flow_kw_k(home: Home) -> float:
@@ -85,7 +100,7 @@ def _as_built(home: Home, error: float, seed: int) -> Home:
     return home.model_copy(update=parts)
 
 
-def _detailed_network(home: Home, layers: tuple[str, ...]) -> Network:
+def _detailed_network(home: Home, layers: tuple[str, ...], hot_water: tuple[str, ...]) -> Network:
     house, tank, simple = home.house, home.tank, home.network()
     through_wall_kw_k = WALL_SHARE_OF_LOSS * house.heat_loss_kw_k
     return Network(
@@ -95,9 +110,15 @@ def _detailed_network(home: Home, layers: tuple[str, ...]) -> Network:
             "floor": simple.capacities_kwh_k["floor"],
             "zone": ROOM_SHARE_OF_CAPACITY * house.capacity_kwh_k,
             "wall": WALL_SHARE_OF_CAPACITY * house.capacity_kwh_k,
+            **{layer: home.hot_water.capacity_kwh_k / len(hot_water) for layer in hot_water},
         },
         (
-            *(Link(layer, "surroundings", tank.loss_kw_k / len(layers)) for layer in layers),
+            *(Link(layer, "surroundings", home.tank_loss_kw_k / len(layers)) for layer in layers),
+            *(
+                Link(n, "surroundings", home.hot_water.loss_kw_k / len(hot_water))
+                for n in hot_water
+            ),
+            *(Link(a, b, LAYER_CONDUCTANCE_KW_K / 4) for a, b in pairwise(hot_water)),
             *(Link(a, b, LAYER_CONDUCTANCE_KW_K) for a, b in pairwise(layers)),
             *(link for link in simple.links if link.node in ("water", "floor")),
             Link("zone", "outdoor", house.heat_loss_kw_k - through_wall_kw_k),

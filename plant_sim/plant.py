@@ -8,14 +8,21 @@ from datetime import UTC, datetime
 import numpy as np
 
 from building import Measurement, Setpoint
+from building.algebra import Array
 from plant_link.errors import PlantError
-from plant_link.protocol import Message, Reading, Truth
+from plant_link.protocol import HotWaterTruth, Message, Reading, Truth
 from plant_sim.settings import PlantSpec
 from plant_sim.simulator import Simulator
 from plant_sim.tick import METERS
 from plant_sim.unit_control import Order
 
-METER_DECIMALS = 2
+_NEEDS = {
+    **dict.fromkeys(("hp_heat_kw", "heater_kw", "emitter_kw", "max_power_kw"), ("power",)),
+    **dict.fromkeys(("zone_temp_c", "hot_water_temp_c"), ("power", "temperature")),
+    "tank_temp_c": ("temperature",),
+    "sg_ready": ("sg_ready",),
+}
+"""The interfaces through which each field of a setpoint can be given."""
 
 
 class SimulatedPlant:
@@ -29,7 +36,7 @@ class SimulatedPlant:
     def describe(self) -> Message:
         return {
             "clock": "simulated",
-            "accepts": ["power", "temperature", "sg_ready"],
+            "accepts": list(self._spec.home.unit.accepts),
             "model": self._spec.settings.model,
             "resets": True,
         }
@@ -37,12 +44,22 @@ class SimulatedPlant:
     def reset(self) -> None:
         self._time_s = self._spec.start_s
         self._state = self._simulator.first_state()
-        self._zone_path_c: list[float] = []
+        self._course = self._state[np.newaxis]
+        """The states of the last hold, with the one before it."""
 
     def release(self) -> None:
         """No order outlasts its hold, so the unit is under its own control already."""
 
+    def check(self, setpoint: Setpoint) -> None:
+        accepts = self._spec.home.unit.accepts
+        for name, value in vars(setpoint).items():
+            if value is not None and not any(need in accepts for need in _NEEDS[name]):
+                raise PlantError(
+                    "bad_request", f"it takes no {name}; send it only {' or '.join(accepts)}"
+                )
+
     def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
+        self.check(setpoint)
         end_s = self._time_s + round(hold_s)
         if end_s > self._spec.weather.end_s:
             end = datetime.fromtimestamp(self._spec.weather.end_s, UTC)
@@ -50,20 +67,24 @@ class SimulatedPlant:
                 "out_of_weather",
                 f"its weather ends at {end:%Y-%m-%d %H:%M} UTC; start it with a longer file",
             )
-        states = self._simulator.run(self._state, self._time_s, end_s, Order.of(setpoint))
+        order = Order.of(setpoint, self._spec.home.unit)
+        states = self._simulator.run(self._state, self._time_s, end_s, order)
+        self._course = np.concatenate([self._state[np.newaxis], states])
         self._time_s, self._state = end_s, states[-1]
-        self._zone_path_c = np.round(states[:, self._simulator.column["zone"]], 6).tolist()
         return self.measure()
 
     def measure(self) -> Reading:
         hardware, environment = self._simulator.hardware, self._simulator.environment
         state = dict(zip(self._simulator.column, self._state.tolist(), strict=True))
+        meter_kwh = self._path("electricity_kwh")
         truth = Truth(
             zone_temp_c=state["zone"],
             tank_temp_c=sum(state[layer] for layer in hardware.layers) / len(hardware.layers),
             outdoor_temp_c=environment.outdoor_temp_at(self._time_s),
             stored_kwh=self._simulator.stored_kwh(self._state),
-            zone_path_c=self._zone_path_c,
+            zone_path_c=self._path("zone")[1:].round(6).tolist(),
+            electricity_path_kwh=(meter_kwh[1:] - meter_kwh[:-1]).round(7).tolist(),
+            hot_water=self._hot_water_truth(state),
             **{name: state[name] for name in METERS},
         )
         sensors = environment.sensed(
@@ -72,14 +93,38 @@ class SimulatedPlant:
             tank_temp_c=state[hardware.sensed_layer],
             outdoor_temp_c=truth.outdoor_temp_c,
         )
-        decimals = METER_DECIMALS if hardware.detailed else 9
+        if layers := hardware.hot_water_layers:
+            path_c, decimals = self._path(layers[len(layers) // 2]), 1 if hardware.detailed else 9
+            sensors["hot_water_temp_c"] = round(float(path_c[-1]), decimals)
+            sensors["hot_water_peak_c"] = round(float(path_c.max()), decimals)
+            sensors["hot_water_meter_kwh"] = environment.metered(state["hot_water_kwh"])
+        if hardware.detailed:
+            since_s = round(3600 * state["since_switch_h"])
+            sensors["compressor_on_s"] = since_s * state["running"]
+            sensors["compressor_off_s"] = since_s * (1 - state["running"])
         measurement = Measurement(
             time=datetime.fromtimestamp(self._time_s, UTC),
-            electricity_meter_kwh=round(truth.electricity_kwh, decimals),
-            heat_meter_kwh=round(truth.heat_kwh, decimals),
+            electricity_meter_kwh=environment.metered(truth.electricity_kwh),
+            heat_meter_kwh=environment.metered(truth.heat_kwh),
             **sensors,
+            **environment.meters_kwh(self._time_s),
         )
         return Reading(measurement, truth)
+
+    def _path(self, name: str) -> Array:
+        return self._course[:, self._simulator.column[name]]
+
+    def _hot_water_truth(self, state: dict[str, float]) -> HotWaterTruth | None:
+        if not (layers := self._simulator.hardware.hot_water_layers):
+            return None
+        return HotWaterTruth(
+            temp_c=state[layers[0]],
+            path_c=self._path(layers[0])[1:].round(3).tolist(),
+            heat_kwh=state["hot_water_kwh"],
+            drawn_kwh=state["drawn_kwh"],
+            unmet_kwh=state["unmet_kwh"],
+            disinfections=state["disinfections"],
+        )
 
 
 class WallClockPlant:
@@ -101,6 +146,7 @@ class WallClockPlant:
         self.apply(Setpoint(), 0)
 
     def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
+        self._plant.check(setpoint)
         reading = self.measure()
         self._setpoint, self._held_until_s = setpoint, self._time_s + round(hold_s)
         return reading

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from building import Home
+from building import Comfort, Home
 from building.parameters import Parameters
 
 
@@ -34,6 +34,9 @@ class Initial(Parameters):
         None, ge=-10, le=45, description="Room temperature. Unset: the middle of the comfort band."
     )
     tank_temp_c: float = Field(30.0, ge=1, le=95, description="Tank temperature.")
+    hot_water_temp_c: float | None = Field(
+        None, ge=1, le=95, description="Hot water's temperature. Unset: freshly charged."
+    )
 
 
 class Weather(Parameters):
@@ -49,6 +52,14 @@ class Weather(Parameters):
         return self.start_s + self.step_s * len(self.temp_c)
 
 
+class Profile(Parameters):
+    """Mean power on a regular grid of UTC seconds."""
+
+    start_s: int
+    step_s: int
+    kw: list[float]
+
+
 class PlantSpec(Parameters):
     """All that a plant process needs. Equal specs give equal plants."""
 
@@ -58,6 +69,10 @@ class PlantSpec(Parameters):
     start_s: int
     zone_temp_c: float
     tank_temp_c: float
-    min_temp_c: float
-    """The room temperature that the unit's own control is set up to keep safely."""
+    hot_water_temp_c: float | None = None
+    comfort: Comfort = Comfort()
+    """What the unit's own control is set up to keep safely."""
+    timezone: str = "UTC"
+    profiles: dict[str, Profile] = Field(default_factory=dict)
+    """Those that the home has of pv, household and hot_water."""
     weather: Weather

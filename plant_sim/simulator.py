@@ -5,11 +5,12 @@ import numpy as np
 from building.algebra import Array
 from building.buffered import SYMBOLICS, BufferedFunction
 from building.heating_curve import HeatingCurve
+from building.schedule import TICK_S
 from plant_sim.compressor import CompressorState
 from plant_sim.environment import TICKS_PER_DAY, Environment
-from plant_sim.hardware import TICK_S, Hardware
+from plant_sim.hardware import Hardware
 from plant_sim.settings import PlantSpec
-from plant_sim.tick import DRIVE, state_names, tick_function
+from plant_sim.tick import DRIVE, OUTSIDE, state_names, tick_function
 from plant_sim.unit_control import Order
 
 _MAX_CACHED_FUNCTIONS = 64
@@ -23,13 +24,17 @@ class Simulator:
         self.hardware = Hardware.of(spec)
         self.environment = Environment(spec, self.hardware.home.house)
         self.column = {name: index for index, name in enumerate(state_names(self.hardware))}
-        self._curve = HeatingCurve.generous(self.hardware.home, spec.min_temp_c)
+        self._curve = HeatingCurve.of_unit(self.hardware.home, spec.comfort.highest_min_temp_c)
+        self._outside = np.column_stack([self.environment.series[name] for name in OUTSIDE])
         self._functions: dict[tuple[int, int], BufferedFunction] = {}
 
     def first_state(self) -> Array:
         spec = self.spec
         outdoor_temp_c = self.environment.outdoor_temp_at(spec.start_s)
-        values = self.hardware.settled_temps_c(spec.zone_temp_c, spec.tank_temp_c, outdoor_temp_c)
+        hot_water_c = spec.hot_water_temp_c or self.environment.series["hot_water_target_c"][0]
+        values = self.hardware.settled_temps_c(
+            spec.zone_temp_c, spec.tank_temp_c, outdoor_temp_c, hot_water_c
+        )
         values |= CompressorState()._asdict()
         return np.array([values.get(name, 0.0) for name in self.column])
 
@@ -44,8 +49,8 @@ class Simulator:
         """
         first, last = self.environment.row(start_s), self.environment.row(end_s - 1) + 1
         drive = np.empty((last - first, len(DRIVE)))
-        outside = self.environment.outdoor_temp_c[first:last], self.environment.gains_kw[first:last]
-        for index, values in enumerate((*order, *outside)):
+        drive[:, len(order) :] = self._outside[first:last]
+        for index, values in enumerate(order):
             drive[:, index] = values
         states = np.empty((len(drive), len(state)))
         done, time_s = 0, start_s

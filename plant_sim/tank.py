@@ -1,6 +1,8 @@
 """Water moving through the tank's layers."""
 
-from building.algebra import Value, maximum
+from functools import reduce
+
+from building.algebra import Value, maximum, minimum
 
 
 def carried_kw(layers_c: list[Value], charge_kw_k: Value, draw_kw_k: Value) -> list[Value]:
@@ -29,3 +31,22 @@ def buoyant(layers_c: list[Value]) -> list[Value]:
         mixed_c[upper] = mixed_c[upper] + rise_k
         mixed_c[upper + 1] = mixed_c[upper + 1] - rise_k
     return mixed_c
+
+
+def risen(layers_c: list[Value]) -> list[Value]:
+    """The same, but carried through until no layer is warmer than the one above.
+
+    A coil at the bottom needs that. It is the isotonic regression, in its min-max form.
+    """
+    count = len(layers_c)
+
+    def mean_c(first: int, last: int) -> Value:
+        return sum(layers_c[first : last + 1]) / (last + 1 - first)
+
+    return [
+        reduce(
+            minimum,
+            (reduce(maximum, (mean_c(j, k) for k in range(i, count))) for j in range(i + 1)),
+        )
+        for i in range(count)
+    ]

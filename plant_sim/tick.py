@@ -8,21 +8,27 @@ from dataclasses import dataclass
 
 import casadi
 
-from building.algebra import Value, clip, maximum, minimum
+from building.algebra import Value, maximum, minimum
 from building.circulation import Circulation
 from building.heating_curve import HeatingCurve
-from plant_sim import compressor, tank
-from plant_sim.compressor import CompressorState, Limits
+from plant_sim import tank
+from plant_sim.compressor import CompressorState
 from plant_sim.hardware import Hardware, condenser_flow_kw_k
-from plant_sim.unit_control import Demand, Order, Situation, unit_control
+from plant_sim.hot_water import Cylinder, HotWaterState
+from plant_sim.supply import Load, Supply, supply
+from plant_sim.unit_control import Demand, Order, Situation, Wiring, unit_control
 
 METERS = ("electricity_kwh", "heat_kwh", "heater_kwh", "gains_kwh", "losses_kwh", "starts")
-DRIVE = (*Order._fields, "outdoor_temp_c", "gains_kw")
+HOT_WATER_METERS = ("hot_water_kwh", "drawn_kwh", "unmet_kwh", "disinfections")
+OUTSIDE = ("outdoor_temp_c", "source_temp_c", "gains_kw", "draw_kw", *Wiring._fields)
+DRIVE = (*Order._fields, *OUTSIDE)
 """What acts on the plant in a tick."""
 
 
 def state_names(hardware: Hardware) -> tuple[str, ...]:
-    return (*hardware.network.nodes, *CompressorState._fields, "emitter_kw", "blocked_h", *METERS)
+    hot_water = (*HotWaterState._fields, *HOT_WATER_METERS) if hardware.hot_water_layers else ()
+    control = (*CompressorState._fields, "emitter_kw", "blocked_h")
+    return (*hardware.network.nodes, *control, *METERS, *hot_water)
 
 
 def tick_function(hardware: Hardware, curve: HeatingCurve, seconds: int) -> casadi.Function:
@@ -51,71 +57,101 @@ class _Tick:
     def __post_init__(self) -> None:
         network, layers = self.hardware.network, self.hardware.layers
         self.home = self.hardware.home
-        self.outdoor_c = self.drive["outdoor_temp_c"]
         self.temps_c = casadi.vertcat(*(self.state[node] for node in network.nodes))
         self.layers_c = [self.state[layer] for layer in layers]
         self.loop = Circulation(self.home, network.discretise(self.hours), layers[0], layers[-1])
         self.ambient = network.inputs(
             zone=self.drive["gains_kw"],
-            outdoor=self.outdoor_c,
+            outdoor=self.drive["outdoor_temp_c"],
             surroundings=self.home.tank.surroundings_temp_c,
         )
+        if self.hardware.detailed and self.home.emitter.exponent != 1:
+            more_kw = self.home.emitter.beyond_linear_kw(self.state["floor"] - self.state["zone"])
+            self.ambient += network.inputs(floor=-more_kw, zone=more_kw)
+        self.cylinder = None
+        if hot_water_layers := self.hardware.hot_water_layers:
+            self.cylinder = Cylinder(
+                self.home.hot_water,
+                [self.state[layer] for layer in hot_water_layers],
+                HotWaterState(*(self.state[name] for name in HotWaterState._fields)),
+                self.hours,
+            )
 
     def after(self) -> dict[str, Value]:
-        home, state, network = self.home, self.state, self.hardware.network
-        capacity_kw = home.heat_pump.capacity_kw(self.outdoor_c, self.layers_c[0])
+        state, network, source_c = self.state, self.hardware.network, self.drive["source_temp_c"]
+        capacity_kw = self.home.heat_pump.capacity_kw(source_c, self.layers_c[0])
         demand = self._demand(capacity_kw)
-        headroom_kw = self._headroom_kw(demand)
-        output = self._compressor(demand, capacity_kw, headroom_kw)
-        heater_kw = clip(
-            (headroom_kw - output.heat_kw) / home.heater.efficiency, 0, demand.heater_kw
+        call = self.cylinder and self.cylinder.call(demand.hot_water_target_c)
+        given = supply(
+            self.hardware,
+            demand,
+            Load(capacity_kw, self._headroom_kw(demand), self._hottest_sink_c(capacity_kw)),
+            (call, self.cylinder.layers_c[-1]) if self.cylinder and call else None,
+            CompressorState(*(state[name] for name in CompressorState._fields)),
+            source_c,
+            self.hours,
         )
-        heat_kw = output.heat_kw + home.heater.efficiency * heater_kw
-
-        inputs, emitter_kw = self._flows(demand, heat_kw, charging=output.state.running)
-        hp_kw = output.paid_heat_kw * home.heat_pump.electricity_per_heat(
-            self.outdoor_c, self._sink_temp_c(inputs, output.paid_heat_kw)
+        inputs, emitter_kw = self._flows(demand, given)
+        hp_kw = given.paid_heat_kw * self.home.heat_pump.electricity_per_heat(
+            source_c, self._sink_temp_c(inputs, given.paid_heat_kw)
         )
-        ends_c = casadi.vertsplit(self.loop.step.end(self.temps_c, inputs))
-        after = dict(zip(network.nodes, ends_c, strict=True))
-        layers = self.hardware.layers
-        after |= zip(layers, tank.buoyant([after[layer] for layer in layers]), strict=True)
+        drawn_kw: Value = 0.0
+        if self.cylinder:
+            carried_kw, drawn_kw = self.cylinder.drawn(self.drive["draw_kw"])
+            carried_kw[-1] += given.hot_water_kw
+            inputs += network.inputs(
+                **dict(zip(self.hardware.hot_water_layers, carried_kw, strict=True))
+            )
+        after = self._temps_after(inputs)
+        lost_kw = network.loss_kw(self.loop.step.mean(self.temps_c, inputs), inputs)
         rates_kw = {
-            "electricity_kwh": hp_kw + heater_kw,
-            "heat_kwh": heat_kw,
-            "heater_kwh": heater_kw,
+            "electricity_kwh": hp_kw + given.hot_water_compressor_kw + given.heater_kw,
+            "heat_kwh": given.heat_kw + given.hot_water_kw,
+            "heater_kwh": given.heater_kw,
             "gains_kwh": self.drive["gains_kw"],
-            "losses_kwh": network.loss_kw(self.loop.step.mean(self.temps_c, inputs), inputs),
+            "losses_kwh": lost_kw + drawn_kw,
         }
+        if self.cylinder and call:
+            layers_c = [after[layer] for layer in self.hardware.hot_water_layers]
+            control, disinfected = self.cylinder.after(call, layers_c)
+            after |= control._asdict() | {"disinfections": state["disinfections"] + disinfected}
+            rates_kw |= {
+                "hot_water_kwh": given.hot_water_kw,
+                "drawn_kwh": drawn_kw,
+                "unmet_kwh": maximum(self.drive["draw_kw"] - drawn_kw - 1e-9, 0),
+            }
         return {
             **after,
-            **output.state._asdict(),
+            **given.state._asdict(),
             **{name: state[name] + rate_kw * self.hours for name, rate_kw in rates_kw.items()},
-            "starts": state["starts"] + (output.state.running > state["running"]),
+            "starts": state["starts"] + (given.state.running > state["running"]),
             "emitter_kw": emitter_kw,
             "blocked_h": self.drive["blocked"] * (state["blocked_h"] + self.hours),
         }
+
+    def _temps_after(self, inputs: Value) -> dict[str, Value]:
+        hardware = self.hardware
+        ends_c = casadi.vertsplit(self.loop.step.end(self.temps_c, inputs))
+        after = dict(zip(hardware.network.nodes, ends_c, strict=True))
+        for layers, mix in (
+            (hardware.layers, tank.buoyant),
+            (hardware.hot_water_layers, tank.risen),
+        ):
+            after |= zip(layers, mix([after[layer] for layer in layers]), strict=True)
+        return after
 
     def _demand(self, capacity_kw: Value) -> Demand:
         order = Order(*(self.drive[name] for name in Order._fields))
         now = Situation(
             zone_temp_c=self.state["zone"],
             tank_temp_c=self.state[self.hardware.sensed_layer],
-            outdoor_temp_c=self.outdoor_c,
+            outdoor_temp_c=self.drive["outdoor_temp_c"],
             emitter_kw=self.state["emitter_kw"],
             capacity_kw=capacity_kw,
             blocked_h=self.state["blocked_h"],
+            wiring=Wiring(*(self.drive[name] for name in Wiring._fields)),
         )
-        return unit_control(self.hardware, self.curve, order, now)
-
-    def _compressor(
-        self, demand: Demand, capacity_kw: Value, headroom_kw: Value
-    ) -> compressor.Output:
-        limits = Limits(capacity_kw, self.home.heat_pump.min_modulation * capacity_kw, headroom_kw)
-        if not self.hardware.detailed:
-            return compressor.ideal(demand, limits)
-        before = CompressorState(*(self.state[name] for name in CompressorState._fields))
-        return compressor.real(demand, limits, before, self.outdoor_c, self.hours)
+        return unit_control(self.home, self.curve, order, now)
 
     def _headroom_kw(self, demand: Demand) -> Value:
         """The heat that takes the hottest water to the cut-out temperature."""
@@ -123,20 +159,31 @@ class _Tick:
         if len(self.layers_c) > 1:
             rise_k = limit_c - maximum(top_c, self.layers_c[-1])
             room_kw = condenser_flow_kw_k(self.home) * rise_k
-        else:
+        elif self.home.has_buffer:
             room_kw = self.home.tank.capacity_kwh_k / self.hours * (limit_c - top_c)
             room_kw += self._emitter_kw(demand, self.ambient)
-        return (top_c <= limit_c) * maximum(room_kw, 0)
+        else:  # the flow is fixed, and carries most of the heat off within the tick
+            idle_c, with_1_kw_c = (self._tank_after_c(demand, heat_kw) for heat_kw in (0.0, 1.0))
+            room_kw = (limit_c - idle_c) / (with_1_kw_c - idle_c)
+        return (top_c <= limit_c + 1e-9) * maximum(room_kw, 0)
+
+    def _tank_after_c(self, demand: Demand, heat_kw: float) -> Value:
+        network, node = self.hardware.network, self.hardware.layers[0]
+        inputs = self.ambient + network.inputs(**{node: heat_kw})
+        inputs = self.loop.with_heat(inputs, self._emitter_kw(demand, inputs))
+        return self.loop.step.end(self.temps_c, inputs)[network.index(node)]
 
     def _emitter_kw(self, demand: Demand, inputs: Value) -> Value:
         flow_kw_k = demand.opening * self.home.emitter.max_flow_kw_k
         open_kw = self.loop.heat_kw(self.temps_c, inputs, flow_kw_k)
+        if not self.home.has_buffer:
+            return open_kw
         return casadi.if_else(demand.emitter_kw >= 0, minimum(demand.emitter_kw, open_kw), open_kw)
 
-    def _flows(self, demand: Demand, heat_kw: Value, charging: Value) -> tuple[Value, Value]:
+    def _flows(self, demand: Demand, given: Supply) -> tuple[Value, Value]:
         """The network's inputs with all water flowing, and the heat that goes to the floor."""
         network, layers = self.hardware.network, self.hardware.layers
-        inputs = self.ambient + network.inputs(**{layers[0]: heat_kw})
+        inputs = self.ambient + network.inputs(**{layers[0]: given.heat_kw})
         if len(layers) == 1:
             emitter_kw = self._emitter_kw(demand, inputs)
             return self.loop.with_heat(inputs, emitter_kw), emitter_kw
@@ -145,7 +192,7 @@ class _Tick:
         spread_k = self.loop.spread_k(self.temps_c, self.ambient, emitter_kw)
         draw_kw_k = casadi.if_else(casadi.fabs(spread_k) > 1e-9, emitter_kw / spread_k, 0)
         carried_kw = tank.carried_kw(
-            self.layers_c, charging * condenser_flow_kw_k(self.home), draw_kw_k
+            self.layers_c, given.circulating * condenser_flow_kw_k(self.home), draw_kw_k
         )
         inputs += network.inputs(**dict(zip(layers, carried_kw, strict=True)))
         return self.loop.with_heat(inputs, emitter_kw), emitter_kw
@@ -156,3 +203,12 @@ class _Tick:
             return self.layers_c[-1] + heat_kw / condenser_flow_kw_k(self.home)
         index = self.hardware.network.index(self.hardware.layers[0])
         return self.loop.typical(self.temps_c, inputs)[index]
+
+    def _hottest_sink_c(self, capacity_kw: Value) -> Value:
+        """What that cannot exceed in this tick."""
+        if len(self.layers_c) > 1:
+            return self._sink_temp_c(None, capacity_kw)
+        home = self.home
+        rise_k = (capacity_kw + home.heater.power_kw) * self.hours / home.tank.capacity_kwh_k
+        start_c = maximum(self.layers_c[0], self.state["water"])
+        return minimum(start_c + rise_k, maximum(start_c, home.tank.max_temp_c))

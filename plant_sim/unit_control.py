@@ -3,26 +3,19 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from casadi import if_else, logic_and, logic_or
+from casadi import if_else, logic_and, logic_not, logic_or
 
-from building import Setpoint
-from building.algebra import Value, clip, maximum
-from building.heating_curve import HeatingCurve, thermostat_opening
-from plant_sim.hardware import Hardware
+from building import Home, Setpoint
+from building.algebra import Value, clip, maximum, minimum
+from building.grid import NO_LIMIT_KW
+from building.heating_curve import HeatingCurve, room_control
+from building.unit import SUMMER_K, Unit
 
 UNSET = -1.0
-TANK_SETTLING_H = 0.5
-"""The unit modulates so as to close the gap to the tank's target in about this time."""
 HEATER_DELAY_K = 3.0
 """The element joins in when the tank is this far below its target and the room is short of heat."""
-SUMMER_K = 1.0
-"""With the room this far above the thermostat's setting, the tank is not kept warm."""
 FROST_PROTECTION_C = 7.0
 """Below this room temperature the unit ignores its orders."""
-MAX_BLOCK_H = 2.0
-
-# How far each SG-Ready state raises the targets of the tank and the room.
-_SG_READY_LIFT_K = {"recommended": (5.0, 1.0), "forced": (90.0, 2.0)}
 
 
 class Order(NamedTuple):
@@ -33,24 +26,33 @@ class Order(NamedTuple):
     emitter_kw: Value = UNSET
     zone_temp_c: Value = UNSET
     tank_temp_c: Value = UNSET
+    hot_water_temp_c: Value = UNSET
+    max_power_kw: Value = UNSET
     tank_lift_k: Value = 0.0
     zone_lift_k: Value = 0.0
     blocked: Value = 0.0
 
     @classmethod
-    def of(cls, setpoint: Setpoint) -> "Order":
-        def number(value: float | None) -> float:
-            return UNSET if value is None else max(value, 0.0)
+    def of(cls, setpoint: Setpoint, unit: Unit | None = None) -> "Order":
+        given = {
+            name: max(value, 0.0)
+            for name, value in vars(setpoint).items()
+            if value is not None and name != "sg_ready"
+        }
+        if setpoint.sg_ready:
+            given["tank_lift_k"], given["zone_lift_k"] = (unit or Unit()).lifts_k(setpoint.sg_ready)
+        return cls(**given, blocked=float(setpoint.sg_ready == "blocked"))
 
-        return cls(
-            number(setpoint.hp_heat_kw),
-            number(setpoint.heater_kw),
-            number(setpoint.emitter_kw),
-            number(setpoint.zone_temp_c),
-            number(setpoint.tank_temp_c),
-            *_SG_READY_LIFT_K.get(setpoint.sg_ready or "normal", (0.0, 0.0)),
-            float(setpoint.sg_ready == "blocked"),
-        )
+
+class Wiring(NamedTuple):
+    """What the unit gets from its time switch, the grid operator and the load guard."""
+
+    setback_k: Value = 0.0
+    hot_water_target_c: Value = 0.0
+    unit_limit_kw: Value = NO_LIMIT_KW
+    spare_import_kw: Value = NO_LIMIT_KW
+    guard_yields_c: Value = 0.0
+    """Below this room temperature the heating no longer gives way to the household."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Situation:
     emitter_kw: Value
     capacity_kw: Value
     blocked_h: Value
+    wiring: Wiring
 
 
 @dataclass(frozen=True)
@@ -76,41 +79,67 @@ class Demand:
     heater_kw: Value
     opening: Value
     emitter_kw: Value
+    hot_water_target_c: Value
+    max_power_kw: Value
 
 
-def unit_control(hardware: Hardware, curve: HeatingCurve, order: Order, now: Situation) -> Demand:
-    home = hardware.home
+def unit_control(home: Home, curve: HeatingCurve, order: Order, now: Situation) -> Demand:
     frost = now.zone_temp_c < FROST_PROTECTION_C
     order = Order(*(if_else(frost, own, given) for own, given in zip(Order(), order, strict=True)))
 
-    room_c = if_else(order.zone_temp_c >= 0, order.zone_temp_c, curve.zone_temp_c)
+    own_room_c = curve.zone_temp_c - now.wiring.setback_k
+    room_c = if_else(order.zone_temp_c >= 0, order.zone_temp_c, own_room_c)
     own_tank_c = curve.tank_temp_c(now.outdoor_temp_c) + room_c - curve.zone_temp_c
     tank_c = if_else(order.tank_temp_c >= 0, order.tank_temp_c, own_tank_c) + order.tank_lift_k
+    tank_c, opening = room_control(
+        home, clip(tank_c, 0, home.tank.max_temp_c), room_c + order.zone_lift_k, now.zone_temp_c
+    )
     # An order that names the tank alone is meant for the tank alone.
     follows_room = logic_or(order.zone_temp_c >= 0, order.tank_temp_c < 0)
     summer = logic_and(follows_room, now.zone_temp_c > room_c + order.zone_lift_k + SUMMER_K)
-    shortfall_k = if_else(summer, 0, clip(tank_c, 0, home.tank.max_temp_c)) - now.tank_temp_c
-    wanted_kw = now.emitter_kw + shortfall_k * home.tank.capacity_kwh_k / TANK_SETTLING_H
+    shortfall_k = if_else(summer, 0, tank_c) - now.tank_temp_c
+    wanted_kw = now.emitter_kw + shortfall_k * home.gain_kw_k
 
-    # The element never serves a raised target: that would buy heat at a COP of 1 to store it.
-    struggling = logic_and(
-        shortfall_k > HEATER_DELAY_K,
-        logic_and(now.zone_temp_c < room_c - 0.5, order.tank_lift_k == 0),
-    )
-    own_heater_kw = if_else(struggling, wanted_kw - now.capacity_kw, 0)
-
-    blocked = logic_and(order.blocked, now.blocked_h < MAX_BLOCK_H - 1e-9)
+    blocked = logic_and(order.blocked, now.blocked_h < home.unit.sg_max_block_h - 1e-9)
     by_power = logic_or(order.hp_heat_kw >= 0, blocked)
+    own_heater_kw = _own_heater_kw(home, order, now, room_c, shortfall_k, wanted_kw)
     heater_kw = if_else(order.heater_kw >= 0, order.heater_kw, if_else(by_power, 0, own_heater_kw))
+    emitter_kw = order.emitter_kw if home.has_buffer else UNSET
     return Demand(
         by_power=by_power,
         hp_heat_kw=maximum(if_else(by_power, order.hp_heat_kw, wanted_kw), 0),
         tank_shortfall_k=shortfall_k,
         heater_kw=clip(heater_kw, 0, home.heater.power_kw),
-        opening=if_else(
-            order.emitter_kw >= 0,
-            order.emitter_kw > 0,
-            thermostat_opening(room_c + order.zone_lift_k, now.zone_temp_c),
-        ),
-        emitter_kw=order.emitter_kw,
+        opening=if_else(order.emitter_kw >= 0, order.emitter_kw > 0, opening)
+        if home.has_buffer
+        else opening,
+        emitter_kw=emitter_kw,
+        hot_water_target_c=_hot_water_target_c(home, order, now.wiring),
+        max_power_kw=logic_not(logic_and(blocked, order.hp_heat_kw < 0)) * _limit_kw(order, now),
     )
+
+
+def _own_heater_kw(
+    home: Home, order: Order, now: Situation, room_c: Value, shortfall_k: Value, wanted_kw: Value
+) -> Value:
+    # The element never serves a raised target: that would buy heat at a COP of 1 to store it.
+    struggling = logic_and(
+        shortfall_k > HEATER_DELAY_K,
+        logic_and(now.zone_temp_c < room_c - 0.5, order.tank_lift_k == 0),
+    )
+    heater_kw = if_else(struggling, wanted_kw - now.capacity_kw, 0)
+    if (gap_k := home.unit.heater_room_gap_k) is None:
+        return heater_kw
+    return if_else(room_c - now.zone_temp_c >= gap_k, home.heater.power_kw, heater_kw)
+
+
+def _hot_water_target_c(home: Home, order: Order, wiring: Wiring) -> Value:
+    set_c = if_else(order.hot_water_temp_c >= 0, order.hot_water_temp_c, wiring.hot_water_target_c)
+    return maximum(set_c, minimum(set_c + order.tank_lift_k, home.hot_water.compressor_reach_c))
+
+
+def _limit_kw(order: Order, now: Situation) -> Value:
+    wiring = now.wiring
+    guard_kw = if_else(now.zone_temp_c < wiring.guard_yields_c, NO_LIMIT_KW, wiring.spare_import_kw)
+    ordered_kw = if_else(order.max_power_kw >= 0, order.max_power_kw, NO_LIMIT_KW)
+    return minimum(minimum(wiring.unit_limit_kw, guard_kw), ordered_kw)

@@ -128,7 +128,7 @@ def plant_spec(model="detailed", days=10, home=None, outdoor_c=None, **changes):
     weather = Weather(
         start_s=START_S, step_s=3600, temp_c=list(table["temp_c"]), ghi_w_m2=list(table["ghi_w_m2"])
     )
-    values = {"seed": 0, "zone_temp_c": 21, "tank_temp_c": 30, "min_temp_c": 20} | changes
+    values = {"seed": 0, "zone_temp_c": 21, "tank_temp_c": 30} | changes
     settings = PlantSettings(model=model)
     return PlantSpec(
         home=home or Home(), settings=settings, start_s=START_S, weather=weather, **values

@@ -3,12 +3,15 @@
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from heatshift.cli import options as o
 from heatshift.errors import HeatshiftError
+
+if TYPE_CHECKING:
+    from heatshift.scenario.model import Scenario
 
 
 def init(
@@ -23,6 +26,13 @@ def init(
     start: o.Start = None,
     days: o.Days = None,
     settings: o.Settings = None,
+    floor_area: Annotated[
+        float | None, Option(metavar="M2", help="Size the house: its heated floor area.")
+    ] = None,
+    heat_use: Annotated[
+        float | None,
+        Option(metavar="KWH", help="And its heat a year, without hot water. Default: 60 a m²."),
+    ] = None,
     force: Annotated[bool, Option("--force", help="Replace FILE if it exists.")] = False,
     as_json: o.Json = False,
 ) -> None:
@@ -34,7 +44,10 @@ def init(
 
     if file and scenario is None and str(file) in presets():
         scenario, file = str(file), None
-    text = scenario_toml(o.scenario_from(locals()))
+    chosen = o.scenario_from(locals())
+    if floor_area is not None or heat_use is not None:
+        chosen = _sized(chosen, floor_area, heat_use, settings or [])
+    text = scenario_toml(chosen)
     if file:
         if file.exists() and not force:
             raise HeatshiftError(
@@ -47,3 +60,21 @@ def init(
         print(f"Wrote {file}. Edit it, then run: heatshift simulate {shlex.quote(str(file))}")
     else:
         sys.stdout.buffer.write(text.encode())  # TOML is UTF-8, whatever the terminal is
+
+
+def _sized(
+    scenario: "Scenario", area_m2: float | None, use_kwh: float | None, settings: list[str]
+) -> "Scenario":
+    """What `--set` names stays as it was set."""
+    from heatshift.data.builtin import typical_weather
+    from heatshift.data.files import read_weather
+    from heatshift.scenario.loading import load_scenario, parse_settings
+    from heatshift.scenario.sizing import sized
+
+    files = scenario.data.weather
+    weather = read_weather(files, *scenario.data_zones) if files else typical_weather()
+    given = {key.strip().lower() for key in parse_settings(settings)}
+    changes = sized(scenario, area_m2, use_kwh, weather)
+    if "name" not in given:
+        changes["name"] = f"House of {area_m2:g} m²" if area_m2 else "My house"
+    return load_scenario(scenario, {k: v for k, v in changes.items() if k not in given})

@@ -29,7 +29,7 @@ def plant(
     as_json: o.Json = False,
 ) -> None:
     """Run the virtual heat pump until it is stopped."""
-    from heatshift.data.inputs import load_weather
+    from heatshift.data.inputs import load_surroundings
     from heatshift.simulation.case import plant_spec
     from plant_link import LinkError, PlantServer
     from plant_sim.plant import SimulatedPlant, WallClockPlant
@@ -37,8 +37,8 @@ def plant(
     if clock not in ("simulated", "wall"):
         raise HeatshiftError(f"--clock {clock} is not a clock; choose simulated or wall")
     chosen = o.scenario_from(locals())
-    series, start_s = load_weather(chosen)
-    spec = plant_spec(chosen, series, start_s, series.temp_c.end_s)
+    series, meters, start_s = load_surroundings(chosen)
+    spec = plant_spec(chosen, series, meters, start_s, series.temp_c.end_s)
     stopped = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopped.set())

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from building.algebra import Array
+from building.emitter import WATER_KWH_PER_L_K
+from building.hot_water import COLD_WATER_C, TAP_C
 from forecast.series import Integers, Series
 from heatshift.data.stamps import read_stamps, utc_text, with_clock_changes
 from heatshift.data.table import Table, read_table
@@ -16,6 +18,8 @@ from heatshift.errors import HeatshiftError
 STEPS_S = (300, 600, 900, 1800, 3600)
 MAX_PRICE_PER_KWH = 100.0
 MAX_INPUTS = 8
+MAX_POWER_KW = 500.0
+_TAP_KWH_PER_L = WATER_KWH_PER_L_K * (TAP_C - COLD_WATER_C)
 _NO_WIND = -1.0
 _PRICE = re.compile(r"price_([a-z]{3})_([mk])wh")
 _LEAST_ROWS_OF_A_COARSER_STEP = 20
@@ -90,6 +94,31 @@ def read_inputs(paths: Sequence[Path], timezone: str | None, local_zone: str) ->
             _rows(table, np.column_stack([table.numbers(n, -1e12, 1e12) for n in names]), zone)
         )
     return Series(*_join(files, "inputs"))
+
+
+def read_power(paths: Sequence[Path], name: str, timezone: str | None, local_zone: str) -> Series:
+    """Mean kW from a column such as pv_kw or pv_w, or from each interval's kWh, Wh or litres."""
+    files = []
+    kwh_per_unit = {"kwh": 1.0, "wh": 1e-3} | ({"l": _TAP_KWH_PER_L} if name == "hot_water" else {})
+    for path in paths:
+        table, zone = _read(path, f"time,{name}_kw", timezone, local_zone)
+        units = [unit for unit in ("kw", "w", *kwh_per_unit) if f"{name}_{unit}" in table.cells]
+        if not units:
+            raise _no_column(table, f"{name}_kw", name.replace("_", "-"))
+        column, scale = f"{name}_{units[0]}", {"kw": 1.0, "w": 1e-3, **kwh_per_unit}[units[0]]
+        # An inverter draws a few watts at night.
+        values = table.numbers(column, -0.1 / scale if name == "pv" else 0, MAX_POWER_KW / scale)
+        rows = _rows(table, np.maximum(values, 0)[:, None] * scale, zone)
+        if units[0] in kwh_per_unit:
+            if len(values) > 48 and (np.diff(rows.values[:, 0]) >= 0).all() and np.ptp(values):
+                raise HeatshiftError(
+                    f"{path}: {column} never falls, like a meter's reading; "
+                    "give what was counted in each interval"
+                )
+            rows = replace(rows, values=rows.values * 3600 / rows.lengths_s[:, None])
+        files.append(rows)
+    start_s, step_s, values = _join(files, f"{name.replace('_', '-')} series")
+    return Series(start_s, step_s, values[:, 0].copy())
 
 
 def _read(

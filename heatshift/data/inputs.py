@@ -1,15 +1,20 @@
 """A scenario's prices, weather and period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
 
 from forecast.record import Record
-from forecast.series import Series
+from forecast.series import HOUR_S, Series
 from heatshift.data import builtin
 from heatshift.data.files import Weather, read_inputs, read_prices, read_weather
+from heatshift.data.meters import Meters, load_meters
 from heatshift.data.span import Span, choose_span
 from heatshift.data.stamps import utc_text
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.model import Scenario
+from heatshift.scenario.unused import unused_notices
 
 SYNTHETIC_NOTICE = (
     "Prices are synthetic: generated to resemble the German market of 2023, on a typical weather "
@@ -22,8 +27,13 @@ SYNTHETIC_NOTICE = (
 class Inputs:
     record: Record
     span: Span
-    synthetic_prices: bool
+    price_source: Literal["file", "synthetic", "tariff"]
     notices: tuple[str, ...]
+    meters: Meters
+
+    @property
+    def synthetic_prices(self) -> bool:
+        return self.price_source == "synthetic"
 
     @property
     def weather(self) -> Weather:
@@ -31,57 +41,91 @@ class Inputs:
 
 
 def load_inputs(scenario: Scenario) -> Inputs:
-    data, notices = scenario.data, []
-    weather = read_weather(data.weather, *_zones(scenario)) if data.weather else None
+    data, tariff, notices = scenario.data, scenario.tariff, unused_notices(scenario)
+    prices, weather = _prices_and_weather(scenario, notices)
+    if tariff.billing == "hourly":
+        prices = _by_the_hour(prices)
+    span = choose_span(scenario, *_overlap(scenario, prices, weather.temp_c), notices)
+    further = read_inputs(data.inputs, *scenario.data_zones) if data.inputs else None
+    if further and not (further.start_s <= span.start_s and span.end_s <= further.end_s):
+        notices.append(
+            f"The further inputs cover {utc_text(further.start_s)} to {utc_text(further.end_s)}. "
+            "Outside that, prices are forecast without them."
+        )
+    meters = load_meters(scenario, weather, span.start_s, span.end_s)
+    record = Record(
+        prices,
+        weather.temp_c,
+        weather.ghi_w_m2,
+        scenario.site.place,
+        tariff.publication(scenario.site.zone),
+        further,
+        weather.wind_m_s,
+        meters.kw,
+    )
+    if not tariff.needs_spot:
+        return Inputs(record, span, "tariff", tuple(notices), meters)
+    return Inputs(record, span, "file" if data.prices else "synthetic", tuple(notices), meters)
+
+
+def _prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Series, Weather]:
+    data, tariff = scenario.data, scenario.tariff
+    weather = read_weather(data.weather, *scenario.data_zones) if data.weather else None
     if data.prices:
-        prices = read_prices(data.prices, scenario.tariff.currency, *_zones(scenario))
+        prices = read_prices(data.prices, tariff.currency, *scenario.data_zones)
         if weather is None:
             weather = builtin.typical_weather(prices.start_s, prices.end_s)
             notices.append(
                 f"The weather is a typical year ({builtin.WEATHER_SOURCE}), not that of the "
                 "prices' own days. Pass --weather for real weather."
             )
-    elif weather is not None:
+        return prices, weather
+    if not tariff.needs_spot:
+        if weather is None:
+            weather = builtin.typical_weather()
+            notices.append(
+                f"The weather is a typical year ({builtin.WEATHER_SOURCE}). "
+                "Pass --weather for real weather."
+            )
+        return replace(weather.temp_c, values=np.zeros(len(weather.temp_c.values))), weather
+    if weather is not None:
         raise HeatshiftError(
             "there is weather but no prices; add --prices FILE for the same period, "
             "or give neither for the built-in year"
         )
-    elif scenario.tariff.currency != "EUR":
+    if tariff.currency != "EUR":
         raise HeatshiftError(
-            f"the built-in prices are in EUR and the tariff is in {scenario.tariff.currency}; "
+            f"the built-in prices are in EUR and the tariff is in {tariff.currency}; "
             "add --prices FILE in that currency"
         )
-    else:
-        weather = builtin.typical_weather()
-        prices = builtin.synthetic_prices(weather, scenario.seed)
-        notices.append(SYNTHETIC_NOTICE)
-    span = choose_span(scenario, *_overlap(scenario, prices, weather.temp_c), notices)
-    publication = scenario.tariff.publication(scenario.site.zone)
-    further = read_inputs(data.inputs, *_zones(scenario)) if data.inputs else None
-    if further and not (further.start_s <= span.start_s and span.end_s <= further.end_s):
-        notices.append(
-            f"The further inputs cover {utc_text(further.start_s)} to {utc_text(further.end_s)}. "
-            "Outside that, prices are forecast without them."
-        )
-    place, wind_m_s = scenario.site.place, weather.wind_m_s
-    record = Record(prices, weather.temp_c, weather.ghi_w_m2, place, publication, further, wind_m_s)
-    return Inputs(record, span, not data.prices, tuple(notices))
+    weather = builtin.typical_weather()
+    notices.append(SYNTHETIC_NOTICE)
+    return builtin.synthetic_prices(weather, scenario.seed), weather
 
 
-def load_weather(scenario: Scenario) -> tuple[Weather, int]:
-    """The weather and the start alone, for a plant, which needs no prices."""
+def _by_the_hour(prices: Series) -> Series:
+    """The means of the hours that are wholly covered."""
+    start_s = -(-prices.start_s // HOUR_S) * HOUR_S
+    hours = (prices.end_s - start_s) // HOUR_S
+    return Series(start_s, HOUR_S, prices.means(start_s, HOUR_S, hours)) if hours > 0 else prices
+
+
+def load_surroundings(scenario: Scenario) -> tuple[Weather, Meters, int]:
+    """Weather and meters as far as they reach, and the start, for a plant. It needs no prices."""
     data = scenario.data
     if data.weather and not data.prices:
-        weather = read_weather(data.weather, *_zones(scenario))
-        series = weather.temp_c
-        return weather, choose_span(scenario, series.start_s, series.end_s, []).start_s
-    inputs = load_inputs(scenario)
-    return inputs.weather, inputs.span.start_s
-
-
-def _zones(scenario: Scenario) -> tuple[str | None, str]:
-    """The zone of stamps without an offset, and that of a column named local_time."""
-    return scenario.data.timezone, scenario.data.timezone or scenario.site.timezone
+        weather = read_weather(data.weather, *scenario.data_zones)
+        span = choose_span(scenario, weather.temp_c.start_s, weather.temp_c.end_s, [])
+    else:
+        inputs = load_inputs(scenario)
+        weather, span = inputs.weather, inputs.span
+    # A meter's file need cover only the scenario's own period, and the plant then ends with that.
+    end_s = span.end_s if data.pv or data.household or data.hot_water else weather.temp_c.end_s
+    meters = load_meters(scenario, weather, span.start_s, end_s)
+    cut = (
+        series.between(series.start_s, end_s + 1) for series in (weather.temp_c, weather.ghi_w_m2)
+    )
+    return Weather(*cut), meters, span.start_s
 
 
 def _overlap(scenario: Scenario, prices: Series, weather: Series) -> tuple[int, int]:

@@ -7,7 +7,8 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from heatshift.report import run_charts, wording
+from heatshift.report import run_charts, timeline, wording
+from heatshift.report.assumptions import assumptions
 from heatshift.simulation.results import Comparison, Run, Simulation
 from heatshift.studies.study import Study
 
@@ -36,18 +37,18 @@ def report_html(outcome: Simulation | Comparison) -> str:
         warnings=outcome.warnings,
         titles=[wording.title(run) for run in runs],
         scores=wording.score_rows(runs),
-        timeline=run_charts.timeline(runs),
-        coldest_week=run_charts.coldest_week(runs[0]),
+        timeline=timeline.timeline(runs),
+        coldest_week=timeline.coldest_week(runs[0]),
         power_maps=[run_charts.power_map(run, top_kw) for run in runs],
         monthly_cost=run_charts.monthly_cost(runs),
         months=_month_rows(runs) if is_single else [],
-        assumptions=wording.assumptions(outcome.scenario, runs),
+        assumptions=assumptions(outcome.scenario, runs),
     )
 
 
 def study_html(study: Study) -> str:
-    assumptions = wording.assumptions(study.scenario) if study.simulated else []
-    return render("study.html", name=study.scenario.name, study=study, assumptions=assumptions)
+    rows = assumptions(study.scenario) if study.simulated else []
+    return render("study.html", name=study.scenario.name, study=study, assumptions=rows)
 
 
 def _month_rows(runs: Sequence[Run]) -> list[list[str]]:

@@ -11,13 +11,18 @@ from heatshift.report.page import report_html, study_html
 from heatshift.simulation.results import Comparison, Simulation
 from heatshift.studies.study import Study
 
-_BASELINE_COLUMNS = ["cost", "electricity_kwh", "heat_kwh", "zone_temp_c", "tank_temp_c"]
+_BASELINE_COLUMNS = [
+    *("cost", "electricity_kwh", "heat_kwh", "zone_temp_c", "tank_temp_c"),
+    *("hot_water_temp_c", "import_kwh", "export_kwh"),
+]
 
 
 def save_simulation(simulation: Simulation, folder: Path) -> None:
     trace = simulation.trace
     if simulation.baseline:
-        trace = trace.join(simulation.baseline.trace[_BASELINE_COLUMNS].add_prefix("baseline_"))
+        trace = trace.join(
+            simulation.baseline.trace.filter(_BASELINE_COLUMNS).add_prefix("baseline_")
+        )
     write_files(folder, {"trace.csv": csv_text(trace), **_summary_and_page(simulation)})
 
 

@@ -4,12 +4,16 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from heatshift.data.builtin import WEATHER_SOURCE
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.results import Comparison, Run, Simulation
 from heatshift.simulation.score import Score, saving_pct
 
-_TITLES = {"economic": "Planned (economic)", "curve": "Tuned heating curve", "bound": "Bound"}
+_TITLES = {
+    "economic": "Planned (economic)",
+    "curve": "Tuned heating curve",
+    "bound": "Bound",
+    "least-electricity": "Least electricity",
+}
 
 
 def title(run: Run) -> str:
@@ -37,58 +41,96 @@ def span_text(times: pd.DatetimeIndex, scenario: Scenario) -> str:
 
 def verdict(simulation: Simulation) -> list[str]:
     """Money first, then comfort."""
-    result, baseline, pct = simulation.result, simulation.baseline, simulation.saving_pct
-    score = result.score
-    bill = f"Heating costs {money(score.cost, score.currency)}"
+    return [_money_verdict(simulation), *_comfort_verdict(simulation.result, simulation.baseline)]
+
+
+def _money_verdict(simulation: Simulation) -> str:
+    result, baseline, pct = simulation.result, simulation.baseline, simulation.heating_saving_pct
+    score, is_whole_home = result.score, bool(result.score.cost_without_heating)
+    subject = "The home's electricity" if is_whole_home else "Heating"
+    bill = f"{subject} costs {money(score.cost, score.currency)}"
     if baseline is None or baseline is result:
-        first = f"{bill} with the strategy {result.strategy}."
-    elif pct is None:
-        first = f"{bill}. The heating curve costs next to nothing, so there is no saving to state."
-    else:
-        saved = baseline.score.net_cost - score.net_cost
-        first = (
-            f"{bill}, against {money(baseline.score.cost, score.currency)} with a well-tuned "
-            f"heating curve. Counting the heat left in the house, that "
-            f"{'saves' if saved >= 0 else 'costs an extra'} {money(abs(saved), score.currency)} "
-            f"({abs(pct):.1f} %)."
-        )
-    comfort = result.scenario.comfort
+        return f"{bill} with the strategy {result.strategy}."
+    if pct is None:
+        return f"{bill}. The heating curve costs next to nothing, so there is no saving to state."
+    saved = baseline.score.net_cost - score.net_cost
+    return (
+        f"{bill}, against {money(baseline.score.cost, score.currency)} with a well-tuned "
+        f"heating curve. Counting the heat left in the house, that "
+        f"{'saves' if saved >= 0 else 'costs an extra'} {money(abs(saved), score.currency)} "
+        f"({abs(pct):.1f} %{' of what the heating costs' * is_whole_home})."
+    )
+
+
+def _comfort_verdict(result: Run, baseline: Run | None) -> list[str]:
+    comfort, score = result.scenario.comfort, result.score
     limit_kh = comfort.too_cold_limit_kh(hours(result))
     state = "stays warm" if score.too_cold_kh <= limit_kh + 0.005 else "gets too cold"
-    return [
-        first,
-        f"The house {state}: it is {score.too_cold_kh:,.1f} K·h below {comfort.min_temp_c:g} °C, "
+    edge = "its band" if comfort.schedule or comfort.holidays else f"{comfort.min_temp_c:g} °C"
+    sentences = [
+        f"The house {state}: it is {score.too_cold_kh:,.1f} K·h below {edge}, "
         f"where {limit_kh:,.1f} are allowed, and {result.trace['zone_temp_c'].min():.1f} °C at its "
-        "coldest. One K·h is one degree for one hour.",
+        "coldest. One K·h is one degree for one hour."
     ]
+    if score.hot_water_short_kh is not None:
+        other_kh = (
+            baseline.score.hot_water_short_kh if baseline and baseline is not result else None
+        )
+        against = "" if other_kh is None else f", against {other_kh:,.1f} with the curve"
+        sentences.append(
+            f"The hot water is {score.hot_water_short_kh:,.1f} K·h below its minimum{against}."
+        )
+    return sentences
 
 
 def figure(value: float | None, pattern: str) -> str:
     return "–" if value is None else pattern.format(value)
 
 
-_ROWS: dict[str, Callable[[Score], str]] = {
+def _amount(name: str, pattern: str) -> Callable[[Score], str | None]:
+    return lambda s: None if getattr(s, name) is None else pattern.format(getattr(s, name))
+
+
+def _mean_price(score: Score) -> str | None:
+    if not score.electricity_kwh:
+        return None
+    unit = "€" if score.currency == "EUR" else score.currency
+    return f"{score.heating_cost / score.electricity_kwh:.3f} {unit}/kWh"
+
+
+_ROWS: dict[str, Callable[[Score], str | None]] = {
     "Electricity bill": lambda s: money(s.cost, s.currency),
     "Credit for stored heat": lambda s: money(s.stored_heat_credit, s.currency),
-    "Electricity": lambda s: f"{s.electricity_kwh:,.0f} kWh",
-    "of which heating element": lambda s: figure(s.heater_kwh, "{:,.0f} kWh"),
-    "Mean price paid": lambda s: figure(
-        s.cost / s.electricity_kwh if s.electricity_kwh else None, f"{{:.3f}} {s.currency}/kWh"
-    ).replace("EUR", "€"),
-    "Heat": lambda s: figure(s.heat_kwh, "{:,.0f} kWh"),
-    "Heat per electricity (SPF)": lambda s: figure(s.spf, "{:.2f}"),
-    "Too cold": lambda s: f"{s.too_cold_kh:,.1f} K·h",
-    "Too warm, on heating days": lambda s: f"{s.too_warm_heated_kh:,.0f} K·h",
-    "Too warm, with summer": lambda s: f"{s.too_warm_kh:,.0f} K·h",
-    "Peak power": lambda s: f"{s.peak_kw:.1f} kW",
-    "Compressor starts": lambda s: figure(s.starts, "{:,}"),
+    "The heating's part of the bill": lambda s: (
+        money(s.heating_cost, s.currency) if s.cost_without_heating else None
+    ),
+    "Electricity for heating": _amount("electricity_kwh", "{:,.0f} kWh"),
+    "of which heating element": _amount("heater_kwh", "{:,.0f} kWh"),
+    "Mean price paid": _mean_price,
+    "Heat": _amount("heat_kwh", "{:,.0f} kWh"),
+    "of which hot water": _amount("hot_water_kwh", "{:,.0f} kWh"),
+    "Heat per electricity (SPF)": _amount("spf", "{:.2f}"),
+    "PV": _amount("pv_kwh", "{:,.0f} kWh"),
+    "Exported": lambda s: f"{s.export_kwh:,.0f} kWh" if s.pv_kwh is not None else None,
+    "Imported": _amount("import_kwh", "{:,.0f} kWh"),
+    "of which beyond the limit": _amount("over_limit_kwh", "{:,.1f} kWh"),
+    "Too cold": _amount("too_cold_kh", "{:,.1f} K·h"),
+    "Too warm, on heating days": _amount("too_warm_heated_kh", "{:,.0f} K·h"),
+    "Too warm, with summer": _amount("too_warm_kh", "{:,.0f} K·h"),
+    "Hot water too cool": _amount("hot_water_short_kh", "{:,.1f} K·h"),
+    "Hot water missed at the taps": _amount("hot_water_unmet_kwh", "{:,.1f} kWh"),
+    "Legionella cycles": _amount("disinfections", "{:,}"),
+    "Peak power": _amount("peak_kw", "{:.1f} kW"),
+    "Peak import, whole home": _amount("peak_import_kw", "{:.1f} kW"),
+    "Compressor starts": _amount("starts", "{:,}"),
     "Steps that fell back": lambda s: f"{s.fallback_steps:,} of {s.steps:,}",
 }
 
 
 def score_rows(runs: Sequence[Run]) -> list[list[str]]:
-    """A label, and a cell for each run."""
-    rows = [[label, *(cell(run.score) for run in runs)] for label, cell in _ROWS.items()]
+    """A label, and a cell for each run. A row that no run has a figure for is left out."""
+    cells = {label: [cell(run.score) for run in runs] for label, cell in _ROWS.items()}
+    rows = [[label, *(c or "–" for c in row)] for label, row in cells.items() if any(row)]
     curve = next((run for run in runs if run.strategy == "curve"), None)
     if curve and len(runs) > 1:
         savings = [
@@ -105,48 +147,3 @@ def runs_of(outcome: Simulation | Comparison) -> list[Run]:
     if isinstance(outcome, Comparison):
         return list(outcome.strategies.values())
     return list(dict.fromkeys(run for run in (outcome.result, outcome.baseline) if run))
-
-
-def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str, str]]:
-    data, forecast = scenario.data, scenario.forecast
-    house, pump, comfort = scenario.house, scenario.heat_pump, scenario.comfort
-    known = {
-        "day-ahead": f"prices known from {scenario.tariff.publication_time:%H:%M} the day before",
-        "real-time": "only the current price known",
-    }[scenario.tariff.pricing]
-    rows = {
-        "Prices": ", ".join(path.name for path in data.prices) or "synthetic",
-        "Weather": ", ".join(path.name for path in data.weather) or WEATHER_SOURCE,
-        "Tariff": scenario.tariff.formula(),
-        "House": f"loses {1000 * house.heat_loss_kw_k:.0f} W/K; rooms and floor store "
-        f"{house.capacity_kwh_k + scenario.emitter.capacity_kwh_k:.1f} kWh/K; "
-        f"{house.internal_gains_kw:g} kW of internal gains; {house.solar_aperture_m2:g} m² of "
-        "solar aperture. Nobody shades or airs it, so it overheats in summer under any control.",
-        "Heat pump": f"{pump.capacity_kw(2, 35):.1f} kW and a COP of {pump.cop(2, 35):.1f} at "
-        f"A2/W35, with a {scenario.heater.power_kw:g} kW element",
-        "Tank": f"{scenario.tank.volume_l:g} l, at most {scenario.tank.max_temp_c:g} °C",
-        "Comfort": f"{comfort.min_temp_c:g} to {comfort.max_temp_c:g} °C, and at most "
-        f"{comfort.too_cold_kh_per_year:g} K·h a year below that",
-        "Plant": {
-            "detailed": "simulated in more detail than the controller knows: wall mass, layered "
-            f"tank, cycling, defrosting, parameters {scenario.plant.parameter_error:.0%} off and "
-            f"noisy sensors (seed {scenario.seed})",
-            "matched": "simulated with the controller's own model and clean sensors",
-        }[scenario.plant.model],
-        "Control": f"a new {scenario.control.horizon_h} h plan every "
-        f"{scenario.run.step_minutes} minutes",
-        "Foresight": "perfect: the true prices and weather, which no real controller has"
-        if scenario.forecast.foresight == "perfect"
-        else f"forecasts (price: {forecast.price_model}; weather: {forecast.weather_model}"
-        f"{', simulated' * (forecast.weather_model == 'service')}), with {known}",
-    }
-    if errors := scenario.forecast_error.model_dump(exclude={"seed"}, exclude_defaults=True):
-        rows["Errors on purpose"] = ", ".join(f"{key} = {value:g}" for key, value in errors.items())
-    if curve := next((run.curve for run in runs if run.curve), None):
-        rows["Baseline"] = (
-            "the cheapest heating curve found within the comfort limit, tuned with hindsight on "
-            f"this very period: the tank at {curve.cold_tank_temp_c:.1f} °C when it is −10 °C "
-            f"outside and at {curve.mild_tank_temp_c:.1f} °C when it is 15 °C; "
-            f"room thermostat at {curve.zone_temp_c:.1f} °C"
-        )
-    return list(rows.items())

@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection, Iterator
 from difflib import get_close_matches
 from pathlib import Path
+from typing import get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from building import DataSheetPoint
 from heatshift.data.text import read_text
 from heatshift.scenario.model import Scenario
 
@@ -46,6 +46,10 @@ def _complaint(key: str, fault: ErrorDetails) -> str:
         return f"{key}: ".removeprefix(": ") + fault["msg"].removeprefix("Value error, ")
     if fault["type"] == "missing":
         return f"{key} is missing; add it"
+    if fault["type"] == "model_type" and (entry := _entry_model(key)):
+        return f"{key} should be a table in braces, with the keys {', '.join(entry.model_fields)}"
+    if fault["type"] == "tuple_type":
+        return f"{key} should be a list in square brackets; docs/home.md has examples"
     if fault["type"] == "model_type":
         return f"{key} is a section; set the keys inside it, which `heatshift init` lists"
     wish = fault["msg"].replace("Input should", "it should").replace("Tuple", "the list")
@@ -55,12 +59,24 @@ def _complaint(key: str, fault: ErrorDetails) -> str:
 def _suggestion(key: str) -> str:
     parent, _, name = key.rpartition(".")
     valid = list(keys())
-    if parent.startswith("heat_pump.points"):
-        valid = [f"{parent}.{field}" for field in DataSheetPoint.model_fields]
+    if entry := _entry_model(parent):
+        valid = [f"{parent}.{field}" for field in entry.model_fields]
+        nearest = get_close_matches(key, valid, 1, cutoff=0.95)
+        fields = ", ".join(entry.model_fields)
+        return f"did you mean {nearest[0]}?" if nearest else f"an entry's keys are {fields}"
     elsewhere = [other for other in valid if other.rpartition(".")[2] == name]
     nearest = get_close_matches(key, valid, 1, cutoff=0.9) or elsewhere
     nearest = nearest or get_close_matches(key, valid, 1, cutoff=0.5)
     return f"did you mean {nearest[0]}?" if nearest else "`heatshift init` lists all keys"
+
+
+def _entry_model(key: str) -> type[BaseModel] | None:
+    """What an entry of a list, such as comfort.schedule.0, should be."""
+    if not (parts := re.fullmatch(r"(\w+)\.(\w+)\.\d+", key)):
+        return None
+    section = type(Scenario.model_fields[parts[1]].default)
+    entry: type[BaseModel] = get_args(section.model_fields[parts[2]].annotation)[0]
+    return entry
 
 
 def _line(path: Path, fault: ErrorDetails) -> str:

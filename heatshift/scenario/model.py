@@ -11,7 +11,12 @@ import holidays
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from building import Comfort, Emitter, Heater, HeatPump, Home, House, Tank
+from building.emitter import Radiators
+from building.grid import Grid
+from building.hot_water import HotWater
 from building.parameters import Parameters
+from building.schedule import DAY_S, Calendar
+from building.unit import INTERFACES, Unit
 from forecast import ForecastError, ForecastSettings
 from forecast.almanac import Place
 from heatshift.tariff import Tariff
@@ -86,6 +91,9 @@ class Data(Parameters):
     inputs: Files = Field(
         (), description="Further inputs of the price forecast, such as load, wind and PV forecasts."
     )
+    pv: Files = Field((), description="PV's power, in place of the model in [pv].")
+    household: Files = Field((), description="The household's load, in place of VDI 4655's.")
+    hot_water: Files = Field((), description="Hot water drawn, in place of VDI 4655's.")
     timezone: TimeZone | None = Field(
         None, description="The time zone of stamps that carry none. Unset: such files are refused."
     )
@@ -105,6 +113,28 @@ class Period(Parameters):
     step_minutes: Literal[60, 30, 15] = Field(60, description="The control step.")
 
 
+class Pv(Parameters):
+    """The PV system."""
+
+    kwp: float = Field(
+        0.0, ge=0, le=500, description="Peak power; 0 for none. With data.pv, the first guess."
+    )
+    tilt_deg: float = Field(30.0, ge=0, le=90, description="0 is flat.")
+    azimuth_deg: float = Field(180.0, ge=0, le=360, description="90 is east, 180 south, 270 west.")
+    losses_pct: float = Field(14.0, ge=0, le=90, description="Inverter, cables, dirt and shade.")
+
+
+class Household(Parameters):
+    """All electricity but the heating's. With it, the bill is the whole home's."""
+
+    kwh_per_year: float = Field(
+        0.0,
+        ge=0,
+        le=1e6,
+        description="By VDI 4655's profiles; 0 for none. With data.household, the first guess.",
+    )
+
+
 class Scenario(Parameters):
     """The defaults are the Standard House in Frankfurt."""
 
@@ -118,9 +148,15 @@ class Scenario(Parameters):
     run: Period = Period()
     house: House = House()
     emitter: Emitter = Emitter()
+    radiators: Radiators = Radiators()
     tank: Tank = Tank()
     heat_pump: HeatPump = HeatPump()
     heater: Heater = Heater()
+    unit: Unit = Unit()
+    hot_water: HotWater = HotWater()
+    pv: Pv = Pv()
+    household: Household = Household()
+    grid: Grid = Grid()
     comfort: Comfort = Comfort()
     initial: Initial = Initial()
     tariff: Tariff = Tariff()
@@ -131,29 +167,54 @@ class Scenario(Parameters):
 
     @model_validator(mode="after")
     def _tank_can_heat(self) -> Self:
-        if self.tank.max_temp_c <= self.comfort.min_temp_c:
+        if self.tank.max_temp_c <= self.comfort.highest_min_temp_c:
             raise ValueError("tank.max_temp_c must be above comfort.min_temp_c to heat the house")
         return self
 
+    @model_validator(mode="after")
+    def _has_power(self) -> Self:
+        limit_kw, base_kw = self.grid.import_limit_kw, self.household.kwh_per_year / 8760
+        if limit_kw and limit_kw <= base_kw:
+            raise ValueError(
+                f"grid.import_limit_kw ({limit_kw:g}) is below the household's own mean load of "
+                f"{base_kw:.2f} kW, which leaves nothing for heating; raise it"
+            )
+        if self.grid.blocked or self.grid.dimmed:
+            year = Calendar.of(ZoneInfo("UTC"), 0, 365 * DAY_S, step_s=1800)
+            if not self.grid.unit_limit_kw(year).reshape(365, -1).any(axis=1).all():
+                raise ValueError(
+                    "grid.blocked leaves whole days without power for heating; "
+                    "give each window a start and an end"
+                )
+        return self
+
     def as_its_strategy_needs(self) -> Self:
-        """bound is defined on the matched plant, with perfect foresight."""
+        """bound is defined on the matched plant, with perfect foresight, and sends powers."""
         if self.control.strategy != "bound":
             return self
         return self.model_copy(
             update={
                 "plant": self.plant.model_copy(update={"model": "matched"}),
                 "forecast": self.forecast.model_copy(update={"foresight": "perfect"}),
+                "unit": self.unit.model_copy(update={"accepts": INTERFACES}),
             }
         )
 
     @property
     def home(self) -> Home:
-        """The physical parts. The matched plant's heat pump has no least output and no spread."""
-        heat_pump = self.heat_pump
-        if self.plant.model == "matched":
-            heat_pump = heat_pump.model_copy(update={"min_modulation": 0.0, "spread_k": 0.0})
+        """The physical parts. The matched plant's unit is ideal: it never has to cycle."""
         parts = {name: getattr(self, name) for name in Home.model_fields}
-        return Home(**parts | {"heat_pump": heat_pump})
+        if self.radiators.rated_kw:
+            parts["emitter"] = self.radiators.as_emitter()
+        if self.plant.model == "matched":
+            parts["heat_pump"] = self.heat_pump.idealised()
+            parts["hot_water"] = self.hot_water.model_copy(update={"hysteresis_k": 0.0})
+        return Home(**parts)
+
+    @property
+    def data_zones(self) -> tuple[str | None, str]:
+        """The zone of stamps without an offset, and that of a column named local_time."""
+        return self.data.timezone, self.data.timezone or self.site.timezone
 
     @property
     def step_s(self) -> int:

@@ -17,6 +17,19 @@ _EXAMPLES = {
     "start": "2023-01-01",
     "days": "365",
     "zone_temp_c": "21.0",
+    "hot_water_temp_c": "50.0",
+    "cold_tank_temp_c": "35.0",
+    "mild_tank_temp_c": "24.0",
+    "heater_room_gap_k": "1.5",
+    "import_limit_kw": "11.0",
+    "price_per_kwh": "0.30",
+    "comfort.schedule": '[{ start = "22:00", end = "06:00", days = "mon-fri", min_temp_c = 18.0 }]',
+    "comfort.holidays": "[{ start = 2023-02-04, end = 2023-02-11T16:00:00 }]",
+    "hot_water.schedule": '[{ start = "23:00", end = "05:30", min_temp_c = 30.0 }]',
+    "grid.blocked": '[{ start = "11:00", end = "13:00", days = "mon-fri" }]',
+    "grid.dimmed": '[{ start = "17:00", end = "19:00", months = "nov-feb" }]',
+    "tariff.periods": '[{ start = "22:00", end = "06:00", price_per_kwh = 0.24 }]',
+    "tariff.grid_fees": '[{ start = "01:00", end = "04:00", price_per_kwh = 0.0345 }]',
 }
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
@@ -30,7 +43,9 @@ def scenario_toml(scenario: Scenario) -> str:
             value = getattr(model, name)
             lines += ["", *_comment(f"{field.description}")]
             if value is None:
-                lines.append(f"# {name} = {_EXAMPLES.get(name, '')}")
+                lines.append(f"# {name} = {_EXAMPLES[name]}")
+            elif not value and (example := _EXAMPLES.get(f"{section}.{name}")):
+                lines.append(f"# {name} = {example}")
             else:
                 lines.append(f"{name} = {_toml(value)}")
     return "\n".join(lines) + "\n"
@@ -80,7 +95,9 @@ def _allowed(field: FieldInfo) -> str:
 
 def _toml(value: object) -> str:
     if isinstance(value, BaseModel):
-        return "{ " + ", ".join(f"{name} = {_toml(item)}" for name, item in value) + " }"
+        fields = type(value).model_fields
+        given = (f"{name} = {_toml(item)}" for name, item in value if item != fields[name].default)
+        return "{ " + ", ".join(given) + " }"
     if isinstance(value, tuple):
         if value and isinstance(value[0], BaseModel):
             return "[\n" + "".join(f"    {_toml(item)},\n" for item in value) + "]"

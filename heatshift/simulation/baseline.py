@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from building.heating_curve import HeatingCurve
+from building.schedule import TICK_S
 from heatshift.simulation.case import Case
-from mpc.tuning import Trial, Tuning, tune_curve
-from plant_sim.hardware import TICK_S
+from mpc.programme import Programme, is_sunny
+from mpc.tuning import Trial, Tuning, knobs, tune_curve
 from plant_sim.simulator import Simulator
-from plant_sim.unit_control import Order
+from plant_sim.unit_control import UNSET, Order
 
 _CHUNK_S = 30 * 86_400
 
@@ -17,35 +18,52 @@ _CHUNK_S = 30 * 86_400
 def tune_baseline(case: Case, after_trial: Callable[[], None] = lambda: None) -> Tuning:
     """Each trial runs the whole period in this process, with the orders that the curve would send.
 
-    The curve looks only at the outdoor sensor, so its orders are known beforehand, and a trial
-    gives what a run over the link gives.
+    The curve looks only at the clock, the outdoor sensor and PV's surplus, so its orders are known
+    beforehand, and a trial gives what a run over the link gives.
     """
-    span, simulator = case.span, Simulator(case.plant_spec)
+    span, simulator, installation = case.span, Simulator(case.plant_spec), case.installation
     environment, first = simulator.environment, simulator.first_state()
-    ticks = span.step_s // TICK_S
+    ticks, times_s = span.step_s // TICK_S, range(span.start_s, span.end_s, span.step_s)
     outdoor_c = np.array(
         [
             environment.sensed(t, outdoor_temp_c=environment.outdoor_temp_at(t))["outdoor_temp_c"]
-            for t in range(span.start_s, span.end_s, span.step_s)
+            for t in times_s
         ]
     )
+    meters_kwh = np.array(
+        [
+            [shown.get(f"{name}_meter_kwh", 0.0) for name in ("pv", "household")]
+            for shown in map(environment.meters_kwh, times_s)
+        ]
+    )
+    pv_kwh, household_kwh = np.diff(meters_kwh, axis=0, prepend=meters_kwh[:1]).T
+    sunny = is_sunny(pv_kwh, household_kwh, span.step_s)
     columns = [simulator.column[name] for name in ("electricity_kwh", "zone")]
-    zone_min_c = np.repeat(case.truth.zone_min_c, ticks)
+    zone_min_c = case.agenda.zone_min_c[: span.steps * ticks]
 
-    def try_curve(curve: HeatingCurve) -> Trial:
-        targets_c, state, kept = np.repeat(curve.tank_temp_c(outdoor_c), ticks), first, []
+    def try_curve(curve: HeatingCurve, programme: Programme) -> Trial:
+        tank_c, zone_c, hot_water_c = installation.switches(programme).targets(
+            slice(span.steps), curve.tank_temp_c(outdoor_c), curve.zone_temp_c, sunny
+        )
+        targets_c = np.broadcast_arrays(
+            tank_c, zone_c, UNSET if hot_water_c is None else hot_water_c
+        )
+        by_tick, state, kept = np.repeat(targets_c, ticks, axis=1), first, []
         for start_s in range(span.start_s, span.end_s, _CHUNK_S):
-            chunk_c = targets_c[(start_s - span.start_s) // TICK_S :][: _CHUNK_S // TICK_S]
-            order = Order(zone_temp_c=curve.zone_temp_c, tank_temp_c=chunk_c)
-            states = simulator.run(state, start_s, start_s + len(chunk_c) * TICK_S, order)
+            chunk = by_tick[:, (start_s - span.start_s) // TICK_S :][:, : _CHUNK_S // TICK_S]
+            order = Order(tank_temp_c=chunk[0], zone_temp_c=chunk[1], hot_water_temp_c=chunk[2])
+            states = simulator.run(state, start_s, start_s + chunk.shape[1] * TICK_S, order)
             state = states[-1]
             kept.append(states[:, columns])
         meter_kwh, zone_c = np.vstack(kept).T
-        cost = np.diff(meter_kwh[ticks - 1 :: ticks], prepend=0) @ case.truth.price_per_kwh
+        cost = case.bill.columns(np.diff(meter_kwh, prepend=0))["cost"].sum()
         stored_kwh = simulator.stored_kwh(state) - simulator.stored_kwh(first)
         after_trial()
         return Trial(
             float(cost - case.stored_heat_per_kwh * stored_kwh), zone_min_c - zone_c, TICK_S / 3600
         )
 
-    return tune_curve(case.scenario.home, case.scenario.comfort, case.limit_kh, try_curve)
+    scenario = case.scenario
+    return tune_curve(
+        scenario.home, scenario.comfort, case.limit_kh, try_curve, knobs(installation)
+    )

@@ -3,15 +3,21 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from building.agenda import Agenda
 from forecast.forecaster import PerfectForesight
-from heatshift.control_step import outlook
 from heatshift.data import files
 from heatshift.data.inputs import Inputs
+from heatshift.data.meters import Meters
 from heatshift.data.span import DAY_S, Span
+from heatshift.outlook import Outlooks
 from heatshift.scenario.model import Scenario
+from heatshift.simulation.bill import Bill
 from mpc.controller import Outlook
+from mpc.programme import Installation
 from mpc.valuation import heat_value_per_kwh
-from plant_sim.settings import PlantSpec, Weather
+from plant_sim.settings import PlantSpec, Profile, Weather
 
 VALUATION_DAYS = 7
 
@@ -35,7 +41,30 @@ class Case:
         record, span = self.inputs.record, self.span
         known = record.known_at(span.start_s)
         forecast = PerfectForesight(record).forecast(known, span.step_s, span.steps)
-        return outlook(self.scenario, forecast)
+        return Outlooks(self.scenario)(forecast, span.start_s)
+
+    @cached_property
+    def agenda(self) -> Agenda:
+        scenario, span = self.scenario, self.span
+        return Agenda.of(
+            scenario.home, scenario.comfort, scenario.site.zone, span.start_s, span.end_s
+        )
+
+    @cached_property
+    def bill(self) -> Bill:
+        return Bill(
+            self.scenario, self.span, self.inputs.record.price_per_kwh, self.inputs.meters.kw
+        )
+
+    @cached_property
+    def installation(self) -> Installation:
+        """An installer can set a time switch by a tariff's windows, but not by spot prices."""
+        tariff, calendar = self.scenario.tariff, self.agenda.calendar
+        price = tariff.buying_per_kwh(np.zeros(len(calendar)), tariff.rates(calendar))
+        _, firsts, day = np.unique(calendar.day, return_index=True, return_inverse=True)
+        lowest, highest = (how.reduceat(price, firsts)[day] for how in (np.minimum, np.maximum))
+        cheap, has_pv = (price == lowest) & (lowest < highest), "pv" in self.inputs.meters.kw
+        return Installation(self.scenario.home, self.agenda, cheap, has_pv, self.span.step_s)
 
     @cached_property
     def stored_heat_per_kwh(self) -> float:
@@ -48,17 +77,22 @@ class Case:
 
     @cached_property
     def plant_spec(self) -> PlantSpec:
-        return plant_spec(self.scenario, self.inputs.weather, self.span.start_s, self.span.end_s)
+        inputs, span = self.inputs, self.span
+        return plant_spec(self.scenario, inputs.weather, inputs.meters, span.start_s, span.end_s)
 
 
-def plant_spec(scenario: Scenario, weather: files.Weather, start_s: int, end_s: int) -> PlantSpec:
+def plant_spec(
+    scenario: Scenario, weather: files.Weather, meters: Meters, start_s: int, end_s: int
+) -> PlantSpec:
     # One reading past the end gives the last interval's temperature its slope.
     temp_c, ghi = (
         series.between(start_s, end_s + 1) for series in (weather.temp_c, weather.ghi_w_m2)
     )
     comfort, zone_temp_c = scenario.comfort, scenario.initial.zone_temp_c
     if zone_temp_c is None:
-        zone_temp_c = (comfort.min_temp_c + comfort.max_temp_c) / 2
+        lowest_c = comfort.highest_min_temp_c
+        zone_temp_c = (lowest_c + max(comfort.max_temp_c, lowest_c)) / 2
+    cut = {name: series.between(start_s, end_s + 1) for name, series in meters.kw.items()}
     return PlantSpec(
         home=scenario.home,
         settings=scenario.plant,
@@ -66,7 +100,13 @@ def plant_spec(scenario: Scenario, weather: files.Weather, start_s: int, end_s: 
         start_s=start_s,
         zone_temp_c=zone_temp_c,
         tank_temp_c=scenario.initial.tank_temp_c,
-        min_temp_c=comfort.min_temp_c,
+        hot_water_temp_c=scenario.initial.hot_water_temp_c,
+        comfort=comfort,
+        timezone=scenario.site.timezone,
+        profiles={
+            name: Profile(start_s=series.start_s, step_s=series.step_s, kw=series.values.tolist())
+            for name, series in cut.items()
+        },
         weather=Weather(
             start_s=temp_c.start_s,
             step_s=temp_c.step_s,

@@ -6,6 +6,8 @@ from heatshift.simulation.case import Case
 from heatshift.simulation.results import Run
 
 _HEATER_SHARE = 0.1
+_UNMET_SHARE = 0.01
+_DISINFECTION_SLACK_H = 12
 
 
 def sizing_warnings(case: Case) -> list[str]:
@@ -22,7 +24,8 @@ def sizing_warnings(case: Case) -> list[str]:
     worst = int(need_kw.argmax())
     needed_kw, outdoor_c = float(need_kw[worst]), float(daily(truth.outdoor_temp_c)[worst])
     tank_c = home.steady_tank_temp_c(truth.zone_min_c[worst], needed_kw)
-    pump_kw = home.heat_pump.capacity_kw(outdoor_c, min(tank_c, home.tank.max_temp_c))
+    source_c = float(daily(truth.source_c)[worst])
+    pump_kw = home.heat_pump.capacity_kw(source_c, min(tank_c, home.tank.max_temp_c))
     heater_kw = home.heater.power_kw * home.heater.efficiency
     warnings = []
     if needed_kw > pump_kw:
@@ -35,16 +38,61 @@ def sizing_warnings(case: Case) -> list[str]:
             "Check heat_pump.points, heat_pump.scale and house.heat_loss_kw_k."
         )
     if tank_c > home.tank.max_temp_c:
+        subject, keys = ("The floor heating is", "the keys of [emitter]")
+        if case.scenario.radiators.rated_kw:
+            subject, keys = "The radiators are", "radiators.rated_kw"
         warnings.append(
-            f"The floor heating is too small for this house: the coldest day needs water at "
-            f"{tank_c:.0f} °C, and the tank stops at {home.tank.max_temp_c:g} °C. "
-            "Check the keys of [emitter] and tank.max_temp_c."
+            f"{subject} too small for this house: the coldest day needs water at {tank_c:.0f} °C, "
+            f"and the tank stops at {home.tank.max_temp_c:g} °C. Check {keys} and tank.max_temp_c."
         )
+    pump, hot_water = home.heat_pump, home.hot_water
+    least_kw = pump.least_share * pump.capacity_kw(source_c, tank_c) / pump.cop(source_c, tank_c)
+    if home.grid.dimmed and 0 < home.grid.dimmed_kw < least_kw:
+        warnings.append(
+            f"On the coldest day the compressor needs at least {least_kw:.1f} kW, so dimming to "
+            f"{home.grid.dimmed_kw:g} kW stops it altogether."
+        )
+    if truth.hot_water_min_c is not None:
+        wanted_c = truth.hot_water_min_c.max()
+        if wanted_c + hot_water.hysteresis_k > hot_water.compressor_reach_c:
+            warnings.append(
+                f"Hot water of {wanted_c:g} °C is beyond what the compressor can keep: it stops at "
+                f"{hot_water.compressor_reach_c:g} °C, and starts {hot_water.hysteresis_k:g} K "
+                "below its target. "
+                + ("The element makes up the rest." if hot_water.heater_kw else "It falls short.")
+            )
+    return warnings
+
+
+def _home_warnings(case: Case, run: Run) -> list[str]:
+    score, name, scenario, warnings = run.score, run.strategy, case.scenario, []
+    if score.over_limit_kwh:
+        steps = int((run.trace["over_limit_kwh"] > 0).sum())
+        warnings.append(
+            f"The import limit of {scenario.grid.import_limit_kw:g} kW was broken in {steps:,} "
+            f"steps under {name}, by {score.over_limit_kwh:,.1f} kWh in all: the household alone "
+            "drew more, or the house would have gone cold. Raise grid.import_limit_kw."
+        )
+    wanted_kwh = run.trace.get("hot_water_drawn_kwh", np.zeros(1)).sum()
+    if (unmet_kwh := score.hot_water_unmet_kwh or 0) > _UNMET_SHARE * (wanted_kwh + unmet_kwh) > 0:
+        warnings.append(
+            f"The hot water ran short under {name}: {unmet_kwh:,.1f} kWh were missed at the taps. "
+            "Raise hot_water.volume_l or hot_water.min_temp_c."
+        )
+    days = scenario.hot_water.legionella_days
+    if days and score.disinfections is not None:
+        done = np.flatnonzero(run.trace["disinfections"])
+        longest_h = np.diff(done, prepend=0, append=score.steps).max() * scenario.step_h
+        if longest_h > 24 * days + _DISINFECTION_SLACK_H:
+            warnings.append(
+                f"The hot water went {longest_h / 24:.1f} days without a legionella cycle under "
+                f"{name}, where {days} are allowed. Check hot_water.heater_kw and [grid]."
+            )
     return warnings
 
 
 def run_warnings(case: Case, run: Run) -> list[str]:
-    score, name, warnings = run.score, run.strategy, []
+    score, name, warnings = run.score, run.strategy, _home_warnings(case, run)
     if score.too_cold_kh > case.limit_kh + 0.005:
         warnings.append(
             f"The house was too cold under {name}: {score.too_cold_kh:,.2f} K·h below the band, "

@@ -8,7 +8,8 @@ import pandas as pd
 
 from building.heating_curve import HeatingCurve
 from heatshift.scenario.model import Scenario
-from heatshift.simulation.score import Score, saving_pct
+from heatshift.simulation.score import Score, heating_saving_pct, saving_pct
+from mpc.programme import Programme
 
 FORMAT_VERSION = 1
 
@@ -25,6 +26,8 @@ class Run:
     """A row a step, indexed by its start in UTC."""
     curve: HeatingCurve | None = None
     """The setting that tuning found, for the `curve` strategy."""
+    programme: Programme | None = None
+    """And that of its time switches."""
 
     @property
     def strategy(self) -> str:
@@ -79,14 +82,22 @@ class Simulation(_Outcome):
     def saving_pct(self) -> float | None:
         return saving_pct(self.result.score, self.baseline.score) if self.baseline else None
 
+    @property
+    def heating_saving_pct(self) -> float | None:
+        """The same saving, as a share of what heating adds to the home's bill."""
+        return heating_saving_pct(self.result.score, self.baseline.score) if self.baseline else None
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints and summary.json holds."""
         curve = self.baseline and self.baseline.curve
+        programme = self.baseline and self.baseline.programme
         return {
             "result": asdict(self.result.score),
             "baseline": asdict(self.baseline.score) if self.baseline else None,
             "saving_pct": self.saving_pct,
+            "heating_saving_pct": self.heating_saving_pct,
             "baseline_curve": asdict(curve) if curve else None,
+            "baseline_programme": asdict(programme) if programme else None,
             **self._context(self.result),
         }
 

@@ -6,6 +6,10 @@ import pandas as pd
 
 _HEATED_LATELY_H = 24
 _NOTICEABLE_HEAT_KW = 0.05
+_SUMS = (
+    *("pv_kwh", "import_kwh", "export_kwh", "over_limit_kwh"),
+    *("hot_water_kwh", "hot_water_short_kh", "hot_water_unmet_kwh"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,7 +17,7 @@ class Score:
     """A figure that the plant gave no means to work out is None."""
 
     cost: float
-    """The bill alone."""
+    """The bill alone: the whole home's, where it has PV or a household load."""
     currency: str
     stored_heat_credit: float
     """The value of the heat that house and tank hold at the end, beyond that at the start."""
@@ -32,6 +36,27 @@ class Score:
     starts: int | None
     steps: int
     fallback_steps: int
+    cost_without_heating: float = 0.0
+    """The bill that PV and household would have by themselves."""
+    pv_kwh: float | None = None
+    import_kwh: float | None = None
+    export_kwh: float | None = None
+    peak_import_kw: float | None = None
+    """The whole home's highest quarter hour."""
+    over_limit_kwh: float | None = None
+    """What was imported beyond the limit."""
+    hot_water_kwh: float | None = None
+    """The part of the heat that went into the hot-water tank."""
+    hot_water_short_kh: float | None = None
+    """Kelvin-hours below its minimum, at its outlet."""
+    hot_water_unmet_kwh: float | None = None
+    """Heat that was wanted at the taps and did not come."""
+    disinfections: int | None = None
+
+    @property
+    def heating_cost(self) -> float:
+        """What the heating adds to the bill, feed-in given up included."""
+        return self.cost - self.cost_without_heating
 
     @property
     def net_cost(self) -> float:
@@ -39,13 +64,23 @@ class Score:
         return self.cost - self.stored_heat_credit
 
 
-def score(trace: pd.DataFrame, step_h: float, currency: str, stored_heat_per_kwh: float) -> Score:
+def score(
+    trace: pd.DataFrame,
+    step_h: float,
+    currency: str,
+    stored_heat_per_kwh: float,
+    cost_without_heating: float = 0.0,
+) -> Score:
     def total(column: str) -> float | None:
-        return None if trace[column].isna().any() else float(trace[column].sum())
+        if column not in trace or trace[column].isna().any():
+            return None
+        return float(trace[column].sum())
 
     electricity_kwh, heat_kwh = float(trace["electricity_kwh"].sum()), total("heat_kwh")
-    starts = total("starts")
+    starts, disinfections = total("starts"), total("disinfections")
     heating = trace["electricity_kwh"] > _NOTICEABLE_HEAT_KW * step_h
+    if total("hot_water_kwh") is not None and heat_kwh is not None:
+        heating &= trace["heat_kwh"] - trace["hot_water_kwh"] > _NOTICEABLE_HEAT_KW * step_h
     heated_lately = heating.rolling(round(_HEATED_LATELY_H / step_h), min_periods=1).max() > 0
     return Score(
         cost=float(trace["cost"].sum()),
@@ -62,6 +97,10 @@ def score(trace: pd.DataFrame, step_h: float, currency: str, stored_heat_per_kwh
         starts=None if starts is None else round(starts),
         steps=len(trace),
         fallback_steps=int((trace["fallback"] != "").sum()),
+        cost_without_heating=cost_without_heating,
+        peak_import_kw=float(trace["peak_import_kw"].max()) if "peak_import_kw" in trace else None,
+        disinfections=None if disinfections is None else round(disinfections),
+        **{name: total(name) for name in _SUMS},
     )
 
 
@@ -70,3 +109,11 @@ def saving_pct(result: Score, baseline: Score) -> float | None:
     if min(baseline.cost, baseline.net_cost) < 0.01:
         return None
     return 100 * (1 - result.net_cost / baseline.net_cost)
+
+
+def heating_saving_pct(result: Score, baseline: Score) -> float | None:
+    """The saving as a share of what the heating costs under the baseline."""
+    heating_cost = baseline.heating_cost - baseline.stored_heat_credit
+    if min(baseline.heating_cost, heating_cost) < 0.01:
+        return None
+    return 100 * (baseline.net_cost - result.net_cost) / heating_cost

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from itertools import count
 
+from building.unit import INTERFACES
 from forecast.catalogue import make_forecaster
 from heatshift.control_step import ControlStep
 from heatshift.errors import HeatshiftError
@@ -20,8 +21,9 @@ from heatshift.simulation.score import score
 from heatshift.simulation.strategies import make_controller
 from heatshift.simulation.threads import single_threaded_blas
 from mpc.planner import NoSolverError, usable_solvers
-from mpc.tuning import MAX_TRIALS, Tuning
+from mpc.tuning import MAX_TRIALS, TRIALS_PER_KNOB, Tuning, knobs
 from plant_link import LinkError, Plant, PlantClient
+from plant_sim.plant import SimulatedPlant
 from plant_sim.process import plant_process
 
 Progress = Callable[[str, float], None]
@@ -35,6 +37,8 @@ class Session:
     runs: dict[str, Run] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    accepts: Sequence[str] = INTERFACES
+    """What the plant has said that it takes."""
 
     def run(
         self, strategies: Sequence[str], on: Plant | str | None, baseline: bool = False
@@ -79,10 +83,7 @@ class Session:
                 f"that plant is the {described['model']} model and this run needs the {model} one; "
                 "give both the same --plant-model"
             )
-        if set(strategies) != {"curve"} and "power" not in (described.get("accepts") or ["power"]):
-            raise HeatshiftError(
-                "that plant takes no power setpoint; only --strategy curve fits it"
-            )
+        self._agree_on_interface(described.get("accepts"), strategies)
         names = list(dict.fromkeys([*strategies, "curve"] if baseline else strategies))
         if not described.get("resets"):
             if len(strategies) > 1:
@@ -102,15 +103,28 @@ class Session:
             )
         return names
 
+    def _agree_on_interface(self, said: object, strategies: Sequence[str]) -> None:
+        unit = self.case.scenario.unit
+        self.accepts = [name for name in INTERFACES if not isinstance(said, list) or name in said]
+        if not self.accepts or ("bound" in strategies and "power" not in self.accepts):
+            raise HeatshiftError(
+                f"that plant accepts {str(said)[:100]}, and this run needs "
+                f"{'power' if self.accepts else 'one of ' + ', '.join(INTERFACES)}; "
+                "check unit.accepts in the plant's scenario"
+            )
+        if unit.interface not in self.accepts:
+            self.notices.append(f"The plant accepts only {' and '.join(self.accepts)}.")
+
     @contextmanager
     def _tuning(self) -> Iterator["Future[Tuning]"]:
         """Tune on a second thread: CasADi, which does the work, releases the interpreter."""
         abandoned, trials = threading.Event(), count(1)
+        expected = MAX_TRIALS + 5 + TRIALS_PER_KNOB * len(knobs(self.case.installation))
 
         def after_trial() -> None:
             if abandoned.is_set():
                 raise CancelledError
-            self.progress("Tuning the heating curve", min(next(trials) / (MAX_TRIALS + 5), 0.99))
+            self.progress("Tuning the heating curve", min(next(trials) / expected, 0.99))
 
         with ThreadPoolExecutor(1) as pool:
             try:
@@ -120,17 +134,23 @@ class Session:
 
     def _run(self, plant: Plant, name: str, tuning: "Future[Tuning]") -> Run:
         case = self.case
-        scenario = load_scenario(case.scenario, {"control.strategy": name})
-        controller = make_controller(case, name, lambda: tuning.result().curve)
+        accepts = [a for a in case.scenario.unit.accepts if a in self.accepts] or self.accepts
+        scenario = load_scenario(case.scenario, {"control.strategy": name, "unit.accepts": accepts})
+        controller = make_controller(case, scenario, tuning.result)
         if name == "curve":
             self.progress("Tuning the heating curve", 1.0)
-        if self.runs:
+        if name == "curve" and "temperature" not in self.accepts:
+            # An installer sets the curve at the unit's panel, which no message reaches.
+            at_the_panel = load_scenario(case.scenario, {"unit.accepts": INTERFACES})
+            plant = SimulatedPlant(Case(at_the_panel, case.inputs).plant_spec)
+        elif self.runs:
             plant.reset()
         forecaster = make_forecaster(
             scenario.forecast,
             scenario.forecast_error,
             case.inputs.record,
             scenario.control.horizon_h,
+            case.inputs.meters.guesses,
         )
         step = ControlStep(scenario, controller, forecaster)
         trace = run_closed_loop(
@@ -138,9 +158,16 @@ class Session:
         )
         run = Run(
             scenario=scenario,
-            score=score(trace, scenario.step_h, scenario.tariff.currency, case.stored_heat_per_kwh),
+            score=score(
+                trace,
+                scenario.step_h,
+                scenario.tariff.currency,
+                case.stored_heat_per_kwh,
+                case.bill.cost_without_heating(),
+            ),
             trace=trace,
             curve=tuning.result().curve if name == "curve" else None,
+            programme=tuning.result().programme if name == "curve" else None,
         )
         self.warnings += run_warnings(case, run)
         if name == "curve":
@@ -154,7 +181,7 @@ class Session:
                 f"within {tuning.limit_kh:,.1f} K·h: the limit, plus the cold that even the "
                 "hottest setting leaves. It may be set high, which flatters any saving."
             )
-        if abs(run.score.net_cost - tuning.net_cost) > 0.005 * abs(tuning.net_cost) + 1e-6:
+        if abs(run.score.net_cost - tuning.net_cost) > 0.005 * abs(run.score.heating_cost) + 1e-5:
             self.warnings.append(
                 "The plant is not the one that this scenario describes, so the heating curve was "
                 "tuned for another and savings against it mean little. "

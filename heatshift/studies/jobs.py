@@ -31,7 +31,12 @@ class RunJob:
         # Files count by their content, so renaming one changes nothing and editing one does.
         digest.update(self.scenario.model_dump_json(exclude={"name", "data"}).encode())
         whole = record.in_hindsight
-        for series in (record.price_per_kwh, record.temp_c, record.ghi_w_m2):
+        for series in (
+            record.price_per_kwh,
+            record.temp_c,
+            record.ghi_w_m2,
+            *whole.meters.values(),
+        ):
             digest.update(repr((series.start_s, series.step_s, len(series.values))).encode())
             digest.update(series.values.tobytes())
         digest.update(repr((self.inputs.span, whole.wind_m_s.shape, whole.inputs.shape)).encode())
@@ -75,13 +80,16 @@ class JobMaker:
 
     def __call__(self, settings: dict[str, Any]) -> RunJob:
         scenario = load_scenario(self._scenario, settings).as_its_strategy_needs()
-        tariff = scenario.tariff
+        tariff, hot_water = scenario.tariff, scenario.hot_water
+        is_made_up = (
+            not scenario.data.prices or hot_water.volume_l or scenario.household.kwh_per_year
+        )
         source = (
-            *(scenario.data, scenario.run, scenario.site, tariff.currency),
-            *(
-                tariff.publication(scenario.site.zone),
-                bool(scenario.data.prices) or (scenario.seed,),
-            ),
+            *(scenario.data, scenario.run, scenario.site, scenario.pv, scenario.household),
+            *(tariff.currency, tariff.billing, tariff.needs_spot),
+            tariff.publication(scenario.site.zone),
+            *(hot_water.volume_l > 0, hot_water.kwh_per_day, scenario.comfort.holidays),
+            scenario.seed if is_made_up else None,
         )
         if source not in self._loaded:
             self._loaded[source] = load_inputs(scenario)

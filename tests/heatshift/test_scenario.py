@@ -19,8 +19,8 @@ def loaded(tmp_path, text, encoding="utf-8"):
 def test_t3_the_tariff():
     spot = np.array([0.10, -0.05, -0.25])
     tariff, untaxed = Tariff(vat_pct=20), Tariff(vat_pct=20, vat_on_negative=False)
-    assert tariff.price_per_kwh(spot) == pytest.approx([0.30, 0.12, -0.12])
-    assert untaxed.price_per_kwh(spot) == pytest.approx([0.30, 0.12, -0.10])
+    assert tariff.buying_per_kwh(spot) == pytest.approx([0.30, 0.12, -0.12])
+    assert untaxed.buying_per_kwh(spot) == pytest.approx([0.30, 0.12, -0.10])
     assert tariff.formula() == "(spot + 0.15 EUR/kWh) × 1.2"
     assert "no VAT on a negative total" in untaxed.formula()
 

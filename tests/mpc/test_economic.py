@@ -186,7 +186,10 @@ def test_quarter_hours_plan_the_same_energy_as_hours():
     quarterly = controller(step_h=0.25)
     quarterly.decide(measured(), outlook(np.repeat(prices, 4), steps=96))
     hourly_kwh = planned(outlook(prices))["hp_heat_kw"][:20].sum()
-    assert quarterly.schedule["hp_heat_kw"][:80].sum() / 4 == pytest.approx(hourly_kwh, rel=0.03)
+    assert quarterly.schedule.horizon.lengths == (1,) * 8 + (4,) * 22
+    assert quarterly.schedule.ahead("hp_heat_kw", 0, 80).sum() / 4 == pytest.approx(
+        hourly_kwh, rel=0.03
+    )
 
 
 def test_a_real_compressor_is_never_asked_for_less_than_its_least():

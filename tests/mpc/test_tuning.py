@@ -12,7 +12,7 @@ def test_the_spare_is_the_shift_that_meets_the_limit():
         assert shifted.too_cold_kh == pytest.approx(limit_kh)
 
 
-def made_up(curve):
+def made_up(curve, programme=None):
     """Cheapest at 31 °C, 22 °C and 20.6 °C, where the room is exactly warm enough."""
     cold_c, mild_c, room_c = curve.cold_tank_temp_c, curve.mild_tank_temp_c, curve.zone_temp_c
     off_k = 0.01 * (cold_c - mild_c - 9) ** 2 + 0.2 * (room_c - 20.6) ** 2
@@ -26,7 +26,7 @@ def test_it_finds_a_known_optimum_and_keeps_the_limit():
 
 
 def test_cold_that_no_setting_avoids_is_added_to_the_limit():
-    def with_a_cold_start(curve):
+    def with_a_cold_start(curve, programme):
         trial = made_up(curve)
         return Trial(trial.net_cost, np.append(trial.shortfall_k, 7.0), 1.0)
 

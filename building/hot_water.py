@@ -1,0 +1,103 @@
+"""A hot-water tank on the heat pump's compressor."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from building.algebra import Array, Value
+from building.emitter import WATER_KWH_PER_L_K
+from building.parameters import Parameters
+from building.schedule import MAX_WINDOWS, Calendar, Window, by_the_clock
+
+COLD_WATER_C = 10.0
+TAP_C = 40.0
+"""Draws are mixed down to this. Cooler water meets only part of the demand."""
+MAX_DRAW_KW = 25.0
+"""Twelve litres a minute at the tap."""
+RESERVE_K = 3.0
+"""An installer has the unit start charging this far above the minimum."""
+LEAD_H = 1.0
+"""And sets its time switch this long before the minimum rises."""
+_LEAST_VOLUME_L = 60.0
+
+
+class HotWaterWindow(Window):
+    """Another minimum for a time."""
+
+    min_temp_c: float = Field(ge=10, le=90, description="The minimum in this window.")
+
+
+class HotWater(Parameters):
+    """The hot-water tank. The compressor heats either this or the house."""
+
+    volume_l: float = Field(0.0, ge=0, le=20_000, description="Volume; 0 for no hot water.")
+    kwh_per_day: float = Field(
+        6.0,
+        ge=0,
+        le=300,
+        description="Heat drawn at the taps, by VDI 4655's profiles: about 1.5 a person. "
+        "With data.hot_water it is only the first guess.",
+    )
+    min_temp_c: float = Field(42.0, ge=10, le=90, description="The least at the tank's outlet.")
+    schedule: tuple[HotWaterWindow, ...] = Field(
+        (), max_length=MAX_WINDOWS, description="Windows with another min_temp_c."
+    )
+    heat_pump_max_c: float = Field(
+        55.0, ge=30, le=80, description="The compressor heats it no further."
+    )
+    max_temp_c: float = Field(70.0, ge=30, le=95, description="Its element heats it no further.")
+    heater_kw: float = Field(2.0, ge=0, le=100, description="Its own element; 0 for none.")
+    hysteresis_k: float = Field(
+        5.0, ge=0, le=15, description="The unit starts charging this far below its target."
+    )
+    coil_k: float = Field(
+        5.0, ge=0, le=20, description="How much warmer than the tank the heat pump's flow must be."
+    )
+    loss_kw_k: float = Field(
+        0.0018, ge=0, le=1, description="Heat lost to the unheated room around it, per kelvin."
+    )
+    legionella_days: int = Field(
+        7, ge=0, le=60, description="The most days between two disinfections; 0 for none."
+    )
+    legionella_temp_c: float = Field(60.0, ge=50, le=90, description="A disinfection reaches this.")
+
+    @model_validator(mode="after")
+    def _within_reach(self) -> Self:
+        if not self.volume_l:
+            return self
+        if self.volume_l < _LEAST_VOLUME_L:
+            raise ValueError(f"volume_l must be at least {_LEAST_VOLUME_L:g}, or 0 for none")
+        wishes = [("min_temp_c", self.min_temp_c)]
+        wishes += [("a window's min_temp_c", window.min_temp_c) for window in self.schedule]
+        wishes += [("legionella_temp_c", self.legionella_temp_c)] * bool(self.legionella_days)
+        for name, temp_c in wishes:
+            if temp_c > self.reach_c - 1:
+                key = "max_temp_c" if self.reach_c == self.max_temp_c else "heat_pump_max_c"
+                element = "" if self.heater_kw else ", or give the tank an element with heater_kw"
+                raise ValueError(
+                    f"{name} is {temp_c:g} °C, and the unit stops at {self.reach_c:g} °C, which "
+                    f"must be 1 K more; lower it, or raise {key}{element}"
+                )
+        return self
+
+    @property
+    def capacity_kwh_k(self) -> float:
+        return self.volume_l * WATER_KWH_PER_L_K
+
+    @property
+    def compressor_reach_c(self) -> float:
+        return min(self.heat_pump_max_c, self.max_temp_c)
+
+    @property
+    def reach_c(self) -> float:
+        return self.max_temp_c if self.heater_kw else self.compressor_reach_c
+
+    def minimum_c(self, calendar: Calendar) -> Array:
+        return by_the_clock(calendar, self.min_temp_c, ((w, w.min_temp_c) for w in self.schedule))
+
+    def target_c(self, min_c: Value, lift_k: Value = 0.0) -> Value:
+        """The setting that keeps a minimum. It calls the element only if the minimum needs it."""
+        wanted_c = min_c + RESERVE_K + self.hysteresis_k + lift_k
+        least_c = np.minimum(min_c + self.hysteresis_k, self.reach_c)
+        return np.maximum(np.minimum(wanted_c, self.compressor_reach_c), least_c)

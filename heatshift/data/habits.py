@@ -1,0 +1,76 @@
+"""A family's hot water and electricity, from the typical days of VDI 4655 that demandlib ships."""
+
+from functools import cache
+from importlib.metadata import distribution
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import gaussian_filter1d
+
+from building.algebra import Array
+from building.schedule import DAY_S, TICK_S, Calendar, weekday
+from heatshift.data.files import Weather
+
+Use = Literal["hot_water", "household"]
+
+PERSONS = 4
+AMOUNT_SPREAD = 0.2
+TIME_SPREAD_H = 0.6
+"""No real day is the typical one: each is scaled and moved by random amounts of these sizes."""
+
+_FOLDER = "demandlib/vdi/vdi_data"
+_COLUMNS = {"hot_water": "TWW", "household": "el"}
+_REGION = 12
+_TICKS_PER_DAY = DAY_S // TICK_S
+_WINTER_BELOW_C, _SUMMER_ABOVE_C = 5.0, 15.0
+_BRIGHT_SHARE = 0.6
+"""A day is fine if it has this share of the sun of the best day in the last three weeks."""
+_SUNDAY = 6
+
+
+@cache
+def _typical_days(use: Use) -> pd.DataFrame:
+    """A row for each kind of day, such as WSH, of its power in each tick. The mean day's is 1."""
+    folder, column = distribution("demandlib").locate_file(_FOLDER), _COLUMNS[use]
+    minutes = pd.read_csv(f"{folder}/VDI_4655_Typtage.csv").query("Haus == 'EFH'")
+    factors = pd.read_csv(f"{folder}/VDI_4655_Typtag-Faktoren.csv", index_col=[0, 1, 2])
+    factor = factors.T[_REGION, "EFH", f"F_{column}_TT"]
+    days = {}
+    for kind, rows in minutes.groupby("typtag"):
+        shares = rows[f"F_{column}_n_TT"].to_numpy().reshape(_TICKS_PER_DAY, -1).sum(axis=1)
+        days[kind] = shares / shares.mean() * (1 + 365 * PERSONS * factor[str(kind)])
+    return pd.DataFrame(days).T
+
+
+def actual_kw(use: Use, mean_kw: float, calendar: Calendar, weather: Weather, seed: int) -> Array:
+    """Each day's kind goes by its weekday and weather, and its chance by the seed and the date."""
+    days, which = np.unique(calendar.day, return_inverse=True)
+    profiles = _typical_days(use).loc[_kinds(days, weather)].to_numpy()
+    stream = 3 + list(_COLUMNS).index(use)
+    size, shift = np.array(
+        [np.random.default_rng([seed, stream, day % 2**32]).standard_normal(2) for day in days]
+    ).T
+    amount = np.exp(AMOUNT_SPREAD * size - AMOUNT_SPREAD**2 / 2)
+    later = np.round(TIME_SPREAD_H * 3600 / TICK_S * shift).astype(int)
+    tick = (calendar.local_s // TICK_S - later[which]) % _TICKS_PER_DAY
+    return np.asarray(mean_kw * amount[which] * profiles[which, tick])
+
+
+def usual_kw(use: Use, mean_kw: float, calendar: Calendar) -> Array:
+    """The habit: the mean of all typical workdays, or Sundays, smoothed over an hour or two."""
+    typical = _typical_days(use)
+    means = typical.groupby(typical.index.str[1]).mean().loc[["W", "S"]].to_numpy()
+    smooth = gaussian_filter1d(means, TIME_SPREAD_H * 3600 / TICK_S, mode="wrap")
+    is_sunday = 1 * (weekday(calendar.day) == _SUNDAY)
+    return np.asarray(mean_kw * smooth[is_sunday, calendar.local_s % DAY_S // TICK_S])
+
+
+def _kinds(days: np.ndarray, weather: Weather) -> list[str]:
+    first_s, count = (int(days[0]) - 21) * DAY_S, int(days[-1] - days[0]) + 22
+    temp_c, sun = (s.means(first_s, DAY_S, count) for s in (weather.temp_c, weather.ghi_w_m2))
+    fine = sun >= _BRIGHT_SHARE * pd.Series(sun).rolling(22, min_periods=1).max().to_numpy()
+    rows = days - days[0] + 21
+    season = np.select([temp_c < _WINTER_BELOW_C, temp_c > _SUMMER_ABOVE_C], ["W", "S"], "U")[rows]
+    sky = np.where(season == "S", "X", np.where(fine[rows], "H", "B"))
+    return list(season + np.where(weekday(days) == _SUNDAY, "S", "W") + sky)

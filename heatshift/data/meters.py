@@ -1,0 +1,87 @@
+"""The home's own series: PV, the household's load and hot water, from files or made up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building.hot_water import MAX_DRAW_KW
+from building.schedule import DAY_S, TICK_S, Calendar
+from forecast.meters import Guesses
+from forecast.series import HOUR_S, Series
+from heatshift.data import habits
+from heatshift.data.files import Weather, read_power
+from heatshift.data.pv import STEP_S, pv_kw
+from heatshift.data.stamps import utc_text
+from heatshift.errors import HeatshiftError
+from heatshift.scenario.model import Scenario
+
+HISTORY_S = 56 * DAY_S
+"""Made-up series start this long before the run, where the weather does."""
+_AHEAD_S = 4 * DAY_S
+
+
+@dataclass(frozen=True)
+class Meters:
+    kw: dict[str, Series]
+    """Those that the home has of pv, household and hot_water."""
+    guesses: Guesses
+
+
+def load_meters(scenario: Scenario, weather: Weather, start_s: int, end_s: int) -> Meters:
+    data, has_hot_water = scenario.data, scenario.home.has_hot_water
+    means_kw: dict[habits.Use, float] = {}
+    if data.household or scenario.household.kwh_per_year:
+        means_kw["household"] = scenario.household.kwh_per_year / 8760
+    if has_hot_water:
+        means_kw["hot_water"] = scenario.hot_water.kwh_per_day / 24
+    first_s = max(start_s - HISTORY_S, weather.temp_c.start_s) // HOUR_S * HOUR_S
+    last_s = (end_s + _AHEAD_S) // HOUR_S * HOUR_S
+    kw: dict[str, Series] = {}
+    usual: dict[str, Series] = {}
+    if data.pv:
+        kw["pv"] = _from_file(scenario, "pv", start_s, end_s)
+    elif scenario.pv.kwp:
+        kw["pv"] = pv_kw(scenario.pv, scenario.site, weather, first_s, last_s)
+    for use, mean_kw in means_kw.items():
+        calendar = Calendar.of(scenario.site.zone, first_s, last_s)
+        away = scenario.comfort.away(calendar) & (use == "hot_water")
+        habit = np.where(away, np.nan, habits.usual_kw(use, mean_kw, calendar))
+        usual[use] = _coarsened(Series(first_s, TICK_S, habit), HOUR_S)
+        if getattr(data, use):
+            kw[use] = _from_file(scenario, use, start_s, end_s)
+        else:
+            made_kw = ~away * habits.actual_kw(use, mean_kw, calendar, weather, scenario.seed)
+            kw[use] = _coarsened(
+                Series(first_s, TICK_S, made_kw), TICK_S if use == "hot_water" else STEP_S
+            )
+    if has_hot_water:
+        kw["hot_water"] = _through_the_taps(kw["hot_water"])
+    return Meters(kw, Guesses(usual, scenario.pv.kwp))
+
+
+def _from_file(scenario: Scenario, name: str, start_s: int, end_s: int) -> Series:
+    paths = getattr(scenario.data, name)
+    series = read_power(paths, name, *scenario.data_zones)
+    if series.start_s > start_s or series.end_s < end_s:
+        raise HeatshiftError(
+            f"{', '.join(map(str, paths))} covers {utc_text(series.start_s)} to "
+            f"{utc_text(series.end_s)}, and the run {utc_text(start_s)} to {utc_text(end_s)}; "
+            "choose a period within it by --start and --days, or add files"
+        )
+    return series
+
+
+def _coarsened(series: Series, step_s: int) -> Series:
+    steps = (series.end_s - series.start_s) // step_s
+    return Series(series.start_s, step_s, series.means(series.start_s, step_s, steps))
+
+
+def _through_the_taps(series: Series) -> Series:
+    """What is more than the taps can pass takes longer instead."""
+    if series.values.max() <= MAX_DRAW_KW:
+        return series
+    wanted = np.concatenate([[0], np.cumsum(series.values)])
+    most = MAX_DRAW_KW * np.arange(len(wanted))
+    waiting = wanted - most - np.minimum.accumulate(wanted - most)
+    drawn_kw = np.round(series.values - np.diff(waiting), 6)
+    return Series(series.start_s, series.step_s, np.maximum(drawn_kw, 0))

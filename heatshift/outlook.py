@@ -1,0 +1,79 @@
+"""A forecast in the household's terms: its tariff, its wishes and its limits."""
+
+from typing import Any
+
+import numpy as np
+
+from building.agenda import Agenda
+from building.algebra import Array
+from building.schedule import DAY_S, TICK_S
+from forecast.forecaster import Forecast
+from heatshift.scenario.model import Scenario
+from heatshift.tariff import Rates
+from mpc.controller import Outlook
+
+READY_K_PER_H = 0.1
+"""Plans leave the room so that warming at this rate meets any later rise of the band."""
+_BLOCK_S = 30 * DAY_S
+
+
+class Outlooks:
+    """What goes by the clock is worked out a month at a time. A step takes its strictest part."""
+
+    def __init__(self, scenario: Scenario):
+        self._scenario = scenario
+        self._start_s = self._end_s = 0
+        self._by_step: dict[str, Array] = {}
+
+    def __call__(self, forecast: Forecast, now_s: int) -> Outlook:
+        tariff, step_s, spot = self._scenario.tariff, self._scenario.step_s, forecast.spot_per_kwh
+        steps = len(spot.rows)
+        if not self._start_s <= now_s <= self._end_s - steps * step_s:
+            self._start_s = now_s // step_s * step_s
+            self._end_s = self._start_s + steps * step_s + _BLOCK_S
+            self._by_step = self._clockwork()
+        first = (now_s - self._start_s) // step_s
+        series: dict[str, Any] = {n: v[first : first + steps] for n, v in self._by_step.items()}
+        rates = Rates(*(series.pop(name) for name in Rates._fields))
+        series |= {f"{name}_kw": values for name, values in forecast.meters_kw.items()}
+        return Outlook(
+            price_per_kwh=tariff.buying_per_kwh(spot.expected, rates),
+            feed_in_per_kwh=tariff.selling_per_kwh(spot.expected) if "pv_kw" in series else None,
+            outdoor_temp_c=forecast.outdoor_temp_c.expected,
+            ghi_w_m2=forecast.ghi_w_m2.expected,
+            outdoor_low_c=forecast.outdoor_temp_c.low,
+            ghi_low_w_m2=forecast.ghi_w_m2.low,
+            **series,
+        )
+
+    def _clockwork(self) -> dict[str, Array]:
+        scenario, home, tariff = self._scenario, self._scenario.home, self._scenario.tariff
+        agenda = Agenda.of(home, scenario.comfort, scenario.site.zone, self._start_s, self._end_s)
+        calendar = agenda.calendar
+
+        def steps(ticks: Any) -> Array:
+            return np.asarray(ticks, dtype=float).reshape(-1, scenario.step_s // TICK_S)
+
+        series = {
+            "zone_min_c": steps(agenda.zone_min_c).max(axis=1),
+            "zone_max_c": steps(agenda.zone_max_c).max(axis=1),
+            **{n: steps(v).mean(axis=1) for n, v in tariff.rates(calendar)._asdict().items()},
+        }
+        if scenario.comfort.schedule or scenario.comfort.holidays:
+            series["zone_ramp_c"] = steps(agenda.warm_up_c()).mean(axis=1)
+            series["zone_ready_c"] = steps(agenda.warm_up_c(READY_K_PER_H))[:, -1]
+        if home.heat_pump.source == "ground":
+            series["source_temp_c"] = steps(home.heat_pump.brine_temp_c(calendar.utc_s))[:, 0]
+        if home.has_hot_water:
+            series["hot_water_min_c"] = steps(agenda.hot_water_min_c).max(axis=1)
+        if home.grid.limits_power:
+            series["unit_limit_kw"] = steps(agenda.unit_limit_kw).min(axis=1)
+        if tariff.peak_per_kw_month:
+            # A higher peak serves every day that is left of the month, and a plan sees one.
+            days_left = np.maximum((calendar.month_edges_s(1) - calendar.local_s) / DAY_S, 1)
+            charge = tariff.peak_per_kw_month * tariff.vat_factor
+            series["peak_per_kw"] = steps(charge / days_left)[:, 0]
+            series["month"] = steps(calendar.month)[:, 0]
+        if "sg_ready" in home.unit.accepts:
+            series["day"] = steps(calendar.day)[:, 0]
+        return series

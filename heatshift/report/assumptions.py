@@ -1,0 +1,167 @@
+"""What a page says that a run rests on."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from building.schedule import Window
+from heatshift.data.builtin import WEATHER_SOURCE
+from heatshift.scenario.model import Scenario
+from heatshift.simulation.results import Run
+
+_INTERFACES = {"power": "a power", "temperature": "temperatures", "sg_ready": "an SG-Ready state"}
+
+
+def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str, str]]:
+    """A term and its text. Whatever the home lacks is left out."""
+    data, house = scenario.data, scenario.house
+    errors = scenario.forecast_error.model_dump(exclude={"seed"}, exclude_defaults=True)
+    rows = {
+        "Prices": (_names(data.prices) or "synthetic") * scenario.tariff.needs_spot,
+        "Weather": _names(data.weather) or WEATHER_SOURCE,
+        "Tariff": scenario.tariff.formula(),
+        "House": f"loses {1000 * house.heat_loss_kw_k:.0f} W/K; rooms and {_emitter(scenario)} "
+        f"store {house.capacity_kwh_k + scenario.home.emitter.capacity_kwh_k:.1f} kWh/K; "
+        f"{house.internal_gains_kw:g} kW of internal gains; {house.solar_aperture_m2:g} m² of "
+        "solar aperture. Nobody shades or airs it, so it overheats in summer under any control.",
+        "Heat pump": _heat_pump(scenario),
+        "Tank": f"{scenario.tank.volume_l:g} l, at most {scenario.tank.max_temp_c:g} °C"
+        if scenario.tank.volume_l
+        else "none",
+        "Hot water": _hot_water(scenario),
+        "PV": _pv(scenario),
+        "Household": _names(data.household)
+        or f"{scenario.household.kwh_per_year:,.0f} kWh a year, made up from VDI 4655's typical "
+        "days"
+        * bool(scenario.household.kwh_per_year),
+        "Grid": _grid(scenario),
+        "Comfort": _comfort(scenario),
+        "Plant": {
+            "detailed": "simulated in more detail than the controller knows: wall mass, layered "
+            f"tank, cycling, defrosting, parameters {scenario.plant.parameter_error:.0%} off and "
+            f"noisy sensors (seed {scenario.seed})",
+            "matched": "simulated with the controller's own model and clean sensors",
+        }[scenario.plant.model],
+        "Control": f"a new {scenario.control.horizon_h} h plan every {scenario.run.step_minutes} "
+        f"minutes, sent as {_INTERFACES[(runs[0].scenario if runs else scenario).unit.interface]}",
+        "Foresight": _foresight(scenario),
+        "Errors on purpose": ", ".join(f"{key} = {value:g}" for key, value in errors.items()),
+        "Baseline": next((_baseline(run) for run in runs if run.curve), ""),
+    }
+    return [(term, text) for term, text in rows.items() if text]
+
+
+def _names(paths: Sequence[Path]) -> str:
+    return ", ".join(path.name for path in paths)
+
+
+def _when(windows: Sequence[Window]) -> str:
+    return " and ".join(window.when() for window in windows)
+
+
+def _emitter(scenario: Scenario) -> str:
+    rated_kw = scenario.radiators.rated_kw
+    return f"radiators ({rated_kw:g} kW at 75/65 °C)" if rated_kw else "floor"
+
+
+def _heat_pump(scenario: Scenario) -> str:
+    pump = scenario.home.heat_pump
+    source_c, point = (0, "B0/W35") if pump.source == "ground" else (2, "A2/W35")
+    text = (
+        f"{pump.source} source, {pump.compressor}, {pump.capacity_kw(source_c, 35):.1f} kW and a "
+        f"COP of {pump.cop(source_c, 35):.1f} at {point}, with a {scenario.heater.power_kw:g} kW "
+        "element"
+    )
+    if pump.min_run_minutes or pump.min_rest_minutes:
+        text += f"; runs at least {pump.min_run_minutes} minutes and rests {pump.min_rest_minutes}"
+    return text
+
+
+def _hot_water(scenario: Scenario) -> str:
+    tank = scenario.hot_water
+    if not tank.volume_l:
+        return ""
+    drawn = _names(scenario.data.hot_water) or (
+        f"{tank.kwh_per_day:g} kWh a day, made up from VDI 4655's typical days"
+    )
+    others = "".join(f", {w.min_temp_c:g} °C {w.when()}" for w in tank.schedule)
+    text = f"{tank.volume_l:g} l, at least {tank.min_temp_c:g} °C{others}; draws: {drawn}"
+    if tank.legionella_days:
+        text += f"; {tank.legionella_temp_c:g} °C within every {tank.legionella_days} days"
+    return text
+
+
+def _pv(scenario: Scenario) -> str:
+    pv, tariff = scenario.pv, scenario.tariff
+    if not (scenario.data.pv or pv.kwp):
+        return ""
+    system = _names(scenario.data.pv) or (
+        f"{pv.kwp:g} kWp, tilted {pv.tilt_deg:g}° towards {pv.azimuth_deg:g}°, modelled from the "
+        "weather"
+    )
+    linked = f" + {tariff.feed_in_spot_factor:g} × spot" * bool(tariff.feed_in_spot_factor)
+    return (
+        f"{system}; feed-in earns {tariff.feed_in_per_kwh:g} {tariff.currency}/kWh{linked}; "
+        "import and export are netted over each quarter hour"
+    )
+
+
+def _grid(scenario: Scenario) -> str:
+    grid = scenario.grid
+    parts = [
+        f"at most {grid.import_limit_kw or 0:g} kW of import" * bool(grid.import_limit_kw),
+        f"blocked {_when(grid.blocked)}" * bool(grid.blocked),
+        f"dimmed to {grid.dimmed_kw:g} kW {_when(grid.dimmed)}" * bool(grid.dimmed),
+    ]
+    return "; ".join(filter(None, parts))
+
+
+def _comfort(scenario: Scenario) -> str:
+    comfort = scenario.comfort
+    parts = [f"{comfort.min_temp_c:g} to {comfort.max_temp_c:g} °C"]
+    parts += [
+        f"{w.min_temp_c or comfort.min_temp_c:g} to {w.max_temp_c or comfort.max_temp_c:g} °C "
+        + w.when()
+        for w in comfort.schedule
+    ]
+    parts += [
+        f"{comfort.away_temp_c:g} °C from {away.start:%Y-%m-%d %H:%M} to {away.end:%Y-%m-%d %H:%M}"
+        for away in comfort.holidays
+    ]
+    return f"{'; '.join(parts)}; and at most {comfort.too_cold_kh_per_year:g} K·h a year below that"
+
+
+def _foresight(scenario: Scenario) -> str:
+    forecast, tariff = scenario.forecast, scenario.tariff
+    if forecast.foresight == "perfect":
+        return "perfect: the true prices and weather, which no real controller has"
+    weather = (
+        f"weather: {forecast.weather_model}{', simulated' * (forecast.weather_model == 'service')}"
+    )
+    if not tariff.needs_spot:
+        return f"forecasts ({weather})"
+    known = {
+        "day-ahead": f"prices known from {tariff.publication_time:%H:%M} the day before",
+        "real-time": "only the current price known",
+    }[tariff.pricing]
+    return f"forecasts (price: {forecast.price_model}; {weather}), with {known}"
+
+
+def _baseline(run: Run) -> str:
+    curve, programme, comfort = run.curve, run.programme, run.scenario.comfort
+    assert curve is not None
+    assert programme is not None
+    parts = [
+        "the cheapest heating curve found within the comfort limit, tuned with hindsight on "
+        f"this very period: the tank at {curve.cold_tank_temp_c:.1f} °C when it is −10 °C "
+        f"outside and at {curve.mild_tank_temp_c:.1f} °C when it is 15 °C",
+        f"room thermostat at {curve.zone_temp_c:.1f} °C",
+        f"warming up at {programme.warm_up_k_per_h:.2f} K an hour after a setback"
+        * bool(comfort.schedule or comfort.holidays),
+        f"{programme.cheap_lift_k:.1f} K more in cheap hours and before blocks"
+        * bool(programme.cheap_lift_k),
+        f"{programme.solar_lift_k:.1f} K more while PV has a surplus"
+        * bool(programme.solar_lift_k),
+        f"hot water {programme.hot_water_lift_k:g} K higher at favourable times"
+        * bool(programme.hot_water_lift_k),
+    ]
+    return "; ".join(filter(None, parts))

@@ -1,0 +1,94 @@
+"""A house from its floor area and its yearly heat use."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from building import Emitter, HeatPump, House
+from heatshift.data.files import Weather
+from heatshift.errors import HeatshiftError
+from heatshift.scenario.model import Scenario
+
+STANDARD_AREA_M2 = 150.0
+AREAS_M2 = (20.0, 2000.0)
+USES_KWH_M2 = (5.0, 400.0)
+USUAL_KWH_M2 = 60.0
+"""About the Standard House's."""
+DESIGN_OUTDOOR_C = -10.0
+_PUMP_OVER_DESIGN_LOAD = 1.25
+_DESIGN_FLOW_C = 50.0
+_SMOOTHING_H = 72
+"""The building carries a sunny day's surplus for about this long."""
+
+
+def sized(
+    scenario: Scenario, area_m2: float | None, use_kwh: float | None, weather: Weather
+) -> dict[str, Any]:
+    """Settings for `load_scenario`. Masses and gains go with the area, the rest with the load."""
+    area_m2 = STANDARD_AREA_M2 if area_m2 is None else area_m2
+    use_kwh = USUAL_KWH_M2 * area_m2 if use_kwh is None else use_kwh
+    _check(area_m2, use_kwh)
+    size, room_c = area_m2 / STANDARD_AREA_M2, scenario.comfort.highest_min_temp_c
+    by_area = {
+        "house": (House(), ("capacity_kwh_k", "internal_gains_kw", "solar_aperture_m2")),
+        "emitter": (Emitter(), tuple(name for name in Emitter.model_fields if name != "exponent")),
+    }
+    if scenario.radiators.rated_kw:
+        del by_area["emitter"]
+    settings = {
+        f"{section}.{name}": size * getattr(standard, name)
+        for section, (standard, names) in by_area.items()
+        for name in names
+    }
+    gains_kw = size * House().gains_kw(weather.ghi_w_m2.values)
+    loss_kw_k = _heat_loss_kw_k(use_kwh, room_c - weather.temp_c.values, gains_kw, weather)
+    load_kw = loss_kw_k * (room_c - DESIGN_OUTDOOR_C)
+    pump: HeatPump = scenario.heat_pump
+    source_c = DESIGN_OUTDOOR_C if pump.source == "air" else 0.0
+    unscaled_kw = pump.capacity_kw(source_c, 35.0) / pump.scale
+    settings |= {
+        "house.heat_loss_kw_k": loss_kw_k,
+        "heat_pump.scale": _PUMP_OVER_DESIGN_LOAD * load_kw / unscaled_kw,
+        "heater.power_kw": 3 * np.ceil(load_kw / 3),
+    }
+    if scenario.radiators.rated_kw:
+        excess = (_DESIGN_FLOW_C - 2.5 - room_c) / 50
+        settings["radiators.rated_kw"] = max(load_kw / excess**scenario.radiators.exponent, 1)
+    return {key: float(f"{value:.3g}") for key, value in settings.items()}
+
+
+def _check(area_m2: float, use_kwh: float) -> None:
+    if not AREAS_M2[0] <= area_m2 <= AREAS_M2[1]:
+        raise HeatshiftError(
+            f"--floor-area {area_m2:g}: give the heated area in m², from {AREAS_M2[0]:g} to "
+            f"{AREAS_M2[1]:g}"
+        )
+    if not USES_KWH_M2[0] <= use_kwh / area_m2 <= USES_KWH_M2[1]:
+        raise HeatshiftError(
+            f"--heat-use {use_kwh:g} is {use_kwh / area_m2:.3g} kWh a m², and houses need "
+            f"{USES_KWH_M2[0]:g} to {USES_KWH_M2[1]:g}; give the whole house's kWh a year. "
+            "A m³ of gas or a litre of oil gives about 9 kWh of heat"
+        )
+
+
+def _heat_loss_kw_k(use_kwh: float, colder_k: Any, gains_kw: Any, weather: Weather) -> float:
+    """The loss at which a year's balance, smoothed over some days, needs this much heat."""
+    per_hour = 3600 // weather.temp_c.step_s
+    if len(colder_k) < 364 * 24 * per_hour:
+        raise HeatshiftError(
+            "sizing needs a whole year of weather; give that, or leave out --weather for a "
+            "typical German year"
+        )
+    kernel = np.full(_SMOOTHING_H * per_hour, 1 / (_SMOOTHING_H * per_hour))
+    year = slice(-8760 * per_hour, None)
+    colder_k, gains_kw = (np.convolve(v[year], kernel, "same") for v in (colder_k, gains_kw))
+
+    def excess_kwh(loss_kw_k: float) -> float:
+        return float(8760 * np.maximum(loss_kw_k * colder_k - gains_kw, 0).mean() - use_kwh)
+
+    if excess_kwh(20.0) < 0:
+        raise HeatshiftError(
+            f"no house needs {use_kwh:g} kWh in this weather; check --heat-use and the weather"
+        )
+    return float(brentq(excess_kwh, 0.0, 20.0))

@@ -1,0 +1,86 @@
+"""From a plan to the setpoint of each control step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from building import Home, Measurement, Setpoint
+from building.unit import Interface
+from mpc import orders
+from mpc.commitment import Commitment
+from mpc.controller import Outlook
+from mpc.estimator import plausible
+from mpc.hot_water import HotWaterKeeper
+from mpc.planner import Schedule
+from mpc.valuation import marginal_price, price_level
+
+_MOST_HOT_WATER_SHARE = 0.8
+_POWER_CAP_OVER_LEAST = 1.3
+_LOW_COP = 2.0
+
+
+class Dispatch:
+    """Keeps what a plan leaves out: the compressor's runs, and the unit's own rules."""
+
+    def __init__(self, home: Home, step_h: float, interface: Interface):
+        self._home, self._interface = home, interface
+        self._commitment = Commitment(home.heat_pump, step_h)
+        self._tank_c: float | None = None
+        self.hot_water = HotWaterKeeper(home.hot_water, step_h) if home.has_hot_water else None
+
+    def observe(self, measurement: Measurement) -> None:
+        self._commitment.observe(measurement)
+        tank_c = measurement.tank_temp_c
+        self._tank_c = tank_c if tank_c is not None and plausible(tank_c) else None
+        if self.hot_water:
+            self.hot_water.observe(measurement)
+
+    def hand_back(self) -> None:
+        """The unit's own control has this step."""
+        self._commitment.hand_back()
+
+    def setpoint(
+        self, schedule: Schedule, step: int, outlook: Outlook, zone_c: float, tank_c: float
+    ) -> Setpoint:
+        """The order for a control step of the plan. `outlook` starts at that step."""
+        home, hot_water_c, share = self._home, None, 0.0
+        if self.hot_water:
+            hot_water_c, charges = self.hot_water.target_c(outlook, schedule, step)
+            share = charges * min(schedule.at("hot_water_share", step), _MOST_HOT_WATER_SHARE)
+        now = orders.Now(zone_c, self._tank_c or tank_c, self._commitment.running)
+        heat_kw = self._heat_kw(schedule, step, outlook)
+        if heat_kw is None:
+            return Setpoint(hot_water_temp_c=hot_water_c)
+        if self._interface == "temperature":
+            setpoint = orders.by_temperature(home, schedule, step, heat_kw, now)
+            return replace(setpoint, hot_water_temp_c=hot_water_c)
+        # The house gets its heat in the part of the step that the hot water leaves.
+        most_kw = max(heat_kw, schedule.at("capacity_kw", step))
+        setpoint = orders.by_power(home, schedule, step, min(heat_kw / (1 - share), most_kw))
+        return replace(
+            orders.without_calling_the_element(home, setpoint, zone_c),
+            hot_water_temp_c=hot_water_c,
+            max_power_kw=self._max_power_kw(schedule, step),
+        )
+
+    def _heat_kw(self, schedule: Schedule, step: int, outlook: Outlook) -> float | None:
+        pump, steps = self._home.heat_pump, self._commitment.steps
+        planned_kw = schedule.ahead("hp_heat_kw", step, steps)
+        rows, level = np.arange(steps), price_level(outlook)
+        price = marginal_price(self._home, outlook).take(rows, mode="clip") / level
+        limit_kw = outlook.unit_limit_kw
+        return self._commitment.heat_kw(
+            planned_kw * (planned_kw > orders.NEGLIGIBLE_KW),
+            pump.least_share * schedule.ahead("capacity_kw", step, steps),
+            np.ones(steps) if limit_kw is None else np.sign(limit_kw.take(rows, mode="clip")),
+            price * schedule.ahead("electricity_per_heat", step, steps),
+            pump.start_cost / level,
+        )
+
+    def _max_power_kw(self, schedule: Schedule, step: int) -> float | None:
+        """Under a peak charge, no burst may pass the planned peak. The compressor can still run."""
+        if "allowed_kw" not in schedule.series:
+            return None
+        pump = self._home.heat_pump
+        least_kw = max(pump.least_share, 0.25) * schedule.at("capacity_kw", step) / _LOW_COP
+        return round(max(schedule.at("allowed_kw", step), _POWER_CAP_OVER_LEAST * least_kw), 3)

@@ -1,0 +1,115 @@
+"""The controller's side of the hot water: its reserve, its disinfection and its setpoint."""
+
+import numpy as np
+
+from building import Measurement
+from building.algebra import Array
+from building.hot_water import COLD_WATER_C, LEAD_H, RESERVE_K, HotWater
+from building.schedule import soon
+from mpc.controller import Outlook
+from mpc.estimator import plausible
+from mpc.horizon import Horizon
+from mpc.inputs import Inputs
+from mpc.planner import Schedule
+
+CHOICE_H = 24
+"""A disinfection is placed within this many hours before its deadline."""
+DISINFECTION_H = 3
+"""The time that is left for it, even if it is interrupted."""
+_DRAW_AHEAD_H = 1.0
+_RESERVE_DRAWS = 1.5
+_LEAST_CHARGE_SHARE = 0.5
+"""A planned rise below this share of the unit's hysteresis waits, and joins a later one."""
+
+
+class HotWaterKeeper:
+    """The unit always has a target that keeps the minimum, as under the baseline.
+
+    So a draw that nobody expected is made up at once. The plan only adds charges, early enough
+    that this target seldom has to act.
+    """
+
+    def __init__(self, tank: HotWater, step_h: float):
+        self._tank, self._step_h = tank, step_h
+        self._since_h = -step_h
+        self._disinfecting = False
+        self._temp_c: float | None = None
+        self._steps_to_slot: int | None = None
+
+    def observe(self, measurement: Measurement) -> None:
+        sensed_c = measurement.hot_water_temp_c
+        self._temp_c = sensed_c if sensed_c is not None and plausible(sensed_c) else None
+        peak_c = measurement.hot_water_peak_c or self._temp_c or 0.0
+        self._since_h += self._step_h
+        self._steps_to_slot = self._steps_to_slot and self._steps_to_slot - 1
+        is_new = self._since_h > CHOICE_H / 2
+        if is_new and plausible(peak_c) and peak_c > self._tank.legionella_temp_c:
+            self._since_h, self._disinfecting, self._steps_to_slot = 0.0, False, None
+
+    @property
+    def slot_has_come(self) -> bool:
+        """Whether the last plan placed a disinfection now, which only a new plan starts."""
+        return self._steps_to_slot == 0 and not self._disinfecting
+
+    @property
+    def temp_c(self) -> float:
+        """Without a reading, the unit's own control is trusted to keep it about here."""
+        return self._tank.min_temp_c + 2 * RESERVE_K if self._temp_c is None else self._temp_c
+
+    def inputs(
+        self, outlook: Outlook, horizon: Horizon, prices: Array | None, certain: bool = False
+    ) -> Inputs:
+        """Without prices, disinfection is left to the unit. Certain draws need no reserve."""
+        assert outlook.hot_water_min_c is not None
+        assert outlook.hot_water_kw is not None
+        tank, draw_kw = self._tank, outlook.hot_water_kw
+        reach_c, ahead = tank.compressor_reach_c, round(_DRAW_AHEAD_H / self._step_h)
+        next_kwh = np.convolve(draw_kw, np.full(ahead, self._step_h))[ahead - 1 :]
+        reserve_k = RESERVE_K + 1 + (not certain) * _RESERVE_DRAWS * next_kwh / tank.capacity_kwh_k
+        wanted_c = soon(outlook.hot_water_min_c, round(LEAD_H / self._step_h)) + reserve_k
+        # The unit starts no charge within its hysteresis of the compressor's reach.
+        min_c = horizon.at_ends(np.minimum(wanted_c, reach_c - max(tank.hysteresis_k, 1)))
+        max_c = np.full(len(horizon), max(reach_c, self.temp_c))
+        gains_kw = -horizon.mean(draw_kw)
+        slot = None if prices is None else self._slot(outlook, prices[: len(horizon.index)])
+        self._steps_to_slot = slot
+        if slot is not None:
+            step, hot_c = horizon.index[slot], max(tank.legionella_temp_c, max_c[0])
+            gains_kw[step] += (hot_c - max_c[0]) * tank.capacity_kwh_k / horizon.hours[step]
+            min_c[step], max_c[step:] = hot_c - 0.5, hot_c + 0.1
+            self._disinfecting |= slot == 0
+        return {"hot_water_min_c": min_c, "hot_water_max_c": max_c, "hot_water_gains_kw": gains_kw}
+
+    def _slot(self, outlook: Outlook, price_per_kwh: Array) -> int | None:
+        """The control step in which the cheapest disinfection starts, if one is in sight."""
+        latest_h = 24 * self._tank.legionella_days - DISINFECTION_H - self._since_h
+        lead_h = self._step_h * np.arange(len(price_per_kwh))
+        if not self._tank.legionella_days or latest_h - CHOICE_H > lead_h[-1]:
+            return None
+        if self._disinfecting or latest_h <= 0:
+            return 0
+        if outlook.unit_limit_kw is not None:
+            price_per_kwh = np.where(outlook.unit_limit_kw[: len(lead_h)] > 0, price_per_kwh, 1e9)
+        cost = soon(price_per_kwh, round(1 / self._step_h) - 1)
+        # An early one brings all the later ones forward too.
+        cost += np.abs(cost) * (latest_h - lead_h) / (24 * self._tank.legionella_days)
+        allowed = (lead_h <= latest_h) & (lead_h >= min(latest_h - CHOICE_H, lead_h[-1]))
+        allowed &= lead_h + self._since_h > CHOICE_H / 2 + 1
+        return int(np.where(allowed, cost, np.inf).argmin()) if allowed.any() else None
+
+    def target_c(self, outlook: Outlook, schedule: Schedule, step: int) -> tuple[float, bool]:
+        """The setpoint for a control step of a plan, and whether it starts a charge."""
+        assert outlook.hot_water_min_c is not None
+        tank, now_c = self._tank, self._temp_c
+        min_c = outlook.hot_water_min_c[: round(LEAD_H / self._step_h) + 1].max()
+        usual_c = float(tank.target_c(max(min_c, COLD_WATER_C)))
+        if self._disinfecting:
+            return max(usual_c, tank.legionella_temp_c), True
+        heat_kw = schedule.ahead("hot_water_heat_kw", step, round(1 / self._step_h))
+        rises_k = heat_kw * self._step_h / tank.capacity_kwh_k
+        charge_k = rises_k[np.logical_and.accumulate(rises_k > 0.05)].sum()
+        if now_c is None or charge_k <= _LEAST_CHARGE_SHARE * tank.hysteresis_k:
+            return usual_c, False
+        target_c = max(schedule.at("hot_water_temp_c", step), now_c + 1.1 * tank.hysteresis_k)
+        target_c = min(round(target_c, 1), tank.compressor_reach_c)
+        return max(usual_c, target_c), target_c > now_c + tank.hysteresis_k

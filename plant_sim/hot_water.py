@@ -1,0 +1,92 @@
+"""The hot-water tank: its layers, its taps, and the unit's rule for charging it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from casadi import if_else, logic_and, logic_not, logic_or
+
+from building.algebra import Value, clip, maximum, minimum
+from building.hot_water import COLD_WATER_C, TAP_C, HotWater
+
+GRACE_H = 6.0
+"""The unit disinfects by itself once that is this long overdue."""
+_FRESH_H = 12.0
+"""For this long after a disinfection, a target at its temperature is an ordinary one."""
+_CLOSE_ENOUGH_K = 0.3
+_OVERSHOOT_K = 0.6
+
+
+class HotWaterState(NamedTuple):
+    charging: Value = 0.0
+    since_disinfection_h: Value = 0.0
+
+
+@dataclass(frozen=True)
+class Call:
+    """What the tank asks for in a tick: the heat that would end its charge."""
+
+    charging: Value
+    compressor_kw: Value
+    heater_kw: Value
+
+
+@dataclass(frozen=True)
+class Cylinder:
+    """The tank at a tick's start. Its equal layers run from the top down."""
+
+    tank: HotWater
+    layers_c: list[Value]
+    state: HotWaterState
+    hours: float
+
+    @property
+    def sensed_c(self) -> Value:
+        return self.layers_c[len(self.layers_c) // 2]
+
+    def call(self, target_c: Value) -> Call:
+        tank, since_h = self.tank, self.state.since_disinfection_h
+        gap_k = if_else(self.state.charging, 0, tank.hysteresis_k)
+        if tank.legionella_days:
+            ordered = logic_and(target_c >= tank.legionella_temp_c, since_h > _FRESH_H)
+            due = logic_or(ordered, since_h > 24 * tank.legionella_days + GRACE_H)
+            disinfecting_c = maximum(target_c, tank.legionella_temp_c + _OVERSHOOT_K)
+            target_c, gap_k = if_else(due, disinfecting_c, target_c), if_else(due, 0, gap_k)
+        target_c = minimum(target_c, tank.reach_c)
+        charging = self.sensed_c < target_c - maximum(gap_k, _CLOSE_ENOUGH_K)
+        within_reach_c = minimum(target_c, tank.compressor_reach_c)
+        by_compressor = logic_and(charging, self.sensed_c < within_reach_c - _CLOSE_ENOUGH_K)
+        by_element = logic_and(charging, logic_not(by_compressor))
+        return Call(
+            charging,
+            by_compressor * self._need_kw(within_reach_c),
+            by_element * minimum(self._need_kw(target_c), tank.heater_kw),
+        )
+
+    def _need_kw(self, target_c: Value) -> Value:
+        short_k = sum(maximum(target_c - layer_c, 0) for layer_c in self.layers_c)
+        return short_k * self._layer_kw_k
+
+    @property
+    def _layer_kw_k(self) -> float:
+        """The flow that replaces one layer in a tick."""
+        return self.tank.capacity_kwh_k / len(self.layers_c) / self.hours
+
+    def drawn(self, demand_kw: Value) -> tuple[list[Value], Value]:
+        """The heat that a draw carries into each layer, and the heat that reaches the taps.
+
+        A mixing valve takes less of hotter water. Below the tap's temperature it takes the whole
+        flow, and part of the demand goes unmet.
+        """
+        top_c = self.layers_c[0]
+        flow_kw_k = demand_kw / (maximum(top_c, TAP_C) - COLD_WATER_C)
+        flow_kw_k = clip(flow_kw_k, 0, self._layer_kw_k)
+        below_c = [*self.layers_c[1:], COLD_WATER_C]
+        carried_kw = [flow_kw_k * (b - a) for a, b in zip(self.layers_c, below_c, strict=True)]
+        return carried_kw, flow_kw_k * (top_c - COLD_WATER_C)
+
+    def after(self, call: Call, layers_c: list[Value]) -> tuple[HotWaterState, Value]:
+        """The state at the tick's end, and whether a disinfection was completed in it."""
+        hot = layers_c[len(layers_c) // 2] >= self.tank.legionella_temp_c
+        since_h = self.state.since_disinfection_h
+        completed = logic_and(hot, since_h > _FRESH_H)
+        return HotWaterState(call.charging, if_else(completed, 0, since_h + self.hours)), completed
