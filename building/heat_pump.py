@@ -170,7 +170,12 @@ class HeatPump(Parameters):
 
     @property
     def rated_kw(self) -> float:
-        return float(self.capacity_kw(2.0, 35.0))
+        """The capacity with the source at 2 °C and the sink at 35 °C."""
+        return self.scale * self._unscaled_kw
+
+    @cached_property
+    def _unscaled_kw(self) -> float:
+        return float(self.capacity_kw(2.0, 35.0)) / self.scale
 
     @property
     def least_share(self) -> float:

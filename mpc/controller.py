@@ -1,6 +1,7 @@
 """What every controller is given, and what it gives back."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -48,14 +49,14 @@ class Outlook:
     def source_c(self) -> Array:
         return self.outdoor_temp_c if self.source_temp_c is None else self.source_temp_c
 
-    @property
+    @cached_property
     def others_kw(self) -> Array:
         """What the home would import without its heating; negative for an export."""
         others_kw = np.zeros(len(self.price_per_kwh))
         others_kw += 0 if self.household_kw is None else self.household_kw
         return others_kw if self.pv_kw is None else others_kw - self.pv_kw
 
-    @property
+    @cached_property
     def surplus_kw(self) -> Array:
         return np.maximum(-self.others_kw, 0)
 
@@ -67,7 +68,7 @@ class Outlook:
 
     def __getitem__(self, steps: slice) -> "Outlook":
         series: dict[str, Any] = {
-            name: v[steps] for name, v in vars(self).items() if isinstance(v, np.ndarray)
+            f.name: v[steps] for f in fields(self) if (v := getattr(self, f.name)) is not None
         }
         return Outlook(**series)
 

@@ -23,6 +23,8 @@ from mpc.valuation import heat_value_per_kwh, marginal_price
 ROUNDS_PER_STEP = 1
 COASTING_H = 8
 """How long a plan is followed that has no heating in it and the house above its band throughout."""
+_CLEAR_K = 0.1
+_HEATS = ("hp_heat_kw", "heater_kw", "hot_water_heat_kw")
 
 
 class EconomicController:
@@ -43,19 +45,17 @@ class EconomicController:
         self._estimator, self._peak = Estimator(home), PeakWatch(step_h)
         self._margin = Margin(home.house, comfort, step_h, self._steps)
         self._curve = CurveController(HeatingCurve.generous(home, comfort.highest_min_temp_c))
-        self._applied, self._is_summer = Setpoint(), False
+        self._applied = Setpoint()
         """The last setpoint, as powers where the plan knows what it stood for."""
         self._outlook: Outlook | None = None
         """The last one given, from the step now running on."""
-        self._steps_since_plan = 0
+        self._steps_since_plan = self._steps_to_follow = 0
         self.schedule: Schedule | None = None
         """The last plan that succeeded."""
 
     @property
     def horizon_steps(self) -> int:
-        hours = (self._steps_since_plan + 1) * self._step_h
-        coasts = self._is_summer and hours < min(COASTING_H, self._settings.horizon_h - 1)
-        return 0 if coasts else self._steps
+        return 0 if self._steps_since_plan + 1 < self._steps_to_follow else self._steps
 
     def decide(
         self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
@@ -71,7 +71,7 @@ class EconomicController:
         self._observe(measurement, ahead, past_ghi_w_m2)
         if outlook is None and self.schedule is not None:
             return Decision(self._order(self.schedule, ahead))
-        self._is_summer = False
+        self._steps_to_follow = 0
         if outlook and (schedule := self._plan(measurement, outlook)):
             return Decision(self._order(schedule, outlook), schedule.fallback)
         return self._fall_back(measurement, ahead)
@@ -100,10 +100,18 @@ class EconomicController:
         schedule = self._planner.solve(horizon, inputs, self._steps_since_plan, ROUNDS_PER_STEP)
         if schedule is not None:
             self.schedule, self._steps_since_plan = schedule, 0
-            heat_kw = schedule["hp_heat_kw"] + schedule.series.get("heater_kw", 0)
-            idle = heat_kw.max() < NEGLIGIBLE_KW and not self._home.has_hot_water
-            self._is_summer = bool(idle and (schedule["zone_temp_c"] > inputs["zone_max_c"]).all())
+            self._steps_to_follow = self._quiet_steps(schedule, inputs, into_hour)
         return schedule
+
+    def _quiet_steps(self, schedule: Schedule, inputs: Inputs, into_hour: int) -> int:
+        """How long a plan needs no successor: hours in summer, or else the rest of an idle hour."""
+        heat_kw = sum(schedule.series.get(name, np.zeros(1)) for name in _HEATS)
+        busy, zone_c = np.asarray(heat_kw > NEGLIGIBLE_KW), schedule["zone_temp_c"]
+        if not (busy.any() or self._home.has_hot_water) and (zone_c > inputs["zone_max_c"]).all():
+            return round(min(COASTING_H, self._settings.horizon_h - 1) / self._step_h)
+        rest = round(1 / self._step_h) - into_hour
+        is_safe = (zone_c - inputs["zone_min_c"] - inputs["margin_k"])[:rest].min() > _CLEAR_K
+        return rest if is_safe and not busy[: rest + 1].any() else 0
 
     def _inputs(self, outlook: Outlook, horizon: Horizon) -> Inputs:
         home, estimator, settings = self._home, self._estimator, self._settings

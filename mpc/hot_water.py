@@ -17,7 +17,10 @@ CHOICE_H = 24
 DISINFECTION_H = 3
 """The time that is left for it, even if it is interrupted."""
 _DRAW_AHEAD_H = 1.0
-_RESERVE_DRAWS = 1.5
+_RESERVE_DRAWS = 3.0
+_ABSORBED_K = 6.0
+"""The tank is to hold this many times the habit's next hour, less what its layering absorbs."""
+_BELOW_REACH_K = 3.0
 _LEAST_CHARGE_SHARE = 0.5
 """A planned rise below this share of the unit's hysteresis waits, and joins a later one."""
 
@@ -65,10 +68,10 @@ class HotWaterKeeper:
         tank, draw_kw = self._tank, outlook.hot_water_kw
         reach_c, ahead = tank.compressor_reach_c, round(_DRAW_AHEAD_H / self._step_h)
         next_kwh = np.convolve(draw_kw, np.full(ahead, self._step_h))[ahead - 1 :]
-        reserve_k = RESERVE_K + 1 + (not certain) * _RESERVE_DRAWS * next_kwh / tank.capacity_kwh_k
+        heavy_k = _RESERVE_DRAWS * next_kwh / tank.capacity_kwh_k - _ABSORBED_K
+        reserve_k = RESERVE_K + (not certain) * np.maximum(heavy_k, 0)
         wanted_c = soon(outlook.hot_water_min_c, round(LEAD_H / self._step_h)) + reserve_k
-        # The unit starts no charge within its hysteresis of the compressor's reach.
-        min_c = horizon.at_ends(np.minimum(wanted_c, reach_c - max(tank.hysteresis_k, 1)))
+        min_c = horizon.at_ends(np.minimum(wanted_c, reach_c - _BELOW_REACH_K))
         max_c = np.full(len(horizon), max(reach_c, self.temp_c))
         gains_kw = -horizon.mean(draw_kw)
         slot = None if prices is None else self._slot(outlook, prices[: len(horizon.index)])
@@ -84,7 +87,10 @@ class HotWaterKeeper:
         """The control step in which the cheapest disinfection starts, if one is in sight."""
         latest_h = 24 * self._tank.legionella_days - DISINFECTION_H - self._since_h
         lead_h = self._step_h * np.arange(len(price_per_kwh))
-        if not self._tank.legionella_days or latest_h - CHOICE_H > lead_h[-1]:
+        # Without a reading its end could not be seen, so the unit's own timer must do.
+        watched = self._tank.legionella_days and self._temp_c is not None
+        if not watched or latest_h - CHOICE_H > lead_h[-1]:
+            self._disinfecting = False
             return None
         if self._disinfecting or latest_h <= 0:
             return 0

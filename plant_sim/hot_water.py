@@ -47,7 +47,8 @@ class Cylinder:
         tank, since_h = self.tank, self.state.since_disinfection_h
         gap_k = if_else(self.state.charging, 0, tank.hysteresis_k)
         if tank.legionella_days:
-            ordered = logic_and(target_c >= tank.legionella_temp_c, since_h > _FRESH_H)
+            unfinished = logic_or(since_h > _FRESH_H, self.state.charging)
+            ordered = logic_and(target_c >= tank.legionella_temp_c, unfinished)
             due = logic_or(ordered, since_h > 24 * tank.legionella_days + GRACE_H)
             disinfecting_c = maximum(target_c, tank.legionella_temp_c + _OVERSHOOT_K)
             target_c, gap_k = if_else(due, disinfecting_c, target_c), if_else(due, 0, gap_k)
