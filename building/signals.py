@@ -52,6 +52,8 @@ class Setpoint:
     sg_ready: SgReady | None = None
     hot_water_temp_c: float | None = None
     """The hot-water tank's target."""
+    hot_water_start_c: float | None = None
+    """Below this the unit starts charging, in place of its own hysteresis."""
     max_power_kw: float | None = None
     """A cap on the electric power of compressor and elements together."""
 

@@ -41,7 +41,8 @@ class BoundController:
         self._steps = len(period.price_per_kwh)
         self._horizon = Horizon(step_h, (1,) * min(round(WINDOW_H / step_h), self._steps))
         self._kept = round(KEPT_H / step_h)
-        self._planner, self._dispatch = Planner(home, settings), Dispatch(home, step_h, "power")
+        self._planner = Planner(home, settings)
+        self._dispatch = Dispatch(home, step_h, "power", knows_draws=True)
         self._estimator, self._peak = Estimator(home), PeakWatch(step_h)
         self._applied = Setpoint()
         self._schedule: Schedule | None = None
@@ -83,7 +84,7 @@ class BoundController:
         inputs |= {"margin_k": np.zeros(count), "wariness": np.ones(count)}
         if keeper := self._dispatch.hot_water:
             start_c = np.append(start_c, keeper.temp_c)
-            inputs |= keeper.inputs(window, horizon, marginal_price(home, window), certain=True)
+            inputs |= keeper.inputs(window, horizon, marginal_price(home, window))
         if window.peak_per_kw is not None:
             inputs["peak_kw"] = np.full(count, max(self._peak.free_kw, window.others_kw.max()))
 

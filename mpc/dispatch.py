@@ -22,11 +22,12 @@ _LOW_COP = 2.0
 class Dispatch:
     """Keeps what a plan leaves out: the compressor's runs, and the unit's own rules."""
 
-    def __init__(self, home: Home, step_h: float, interface: Interface):
+    def __init__(self, home: Home, step_h: float, interface: Interface, knows_draws: bool = False):
         self._home, self._interface = home, interface
         self._commitment = Commitment(home.heat_pump, step_h)
         self._tank_c: float | None = None
-        self.hot_water = HotWaterKeeper(home.hot_water, step_h) if home.has_hot_water else None
+        keeper = HotWaterKeeper(home.hot_water, step_h, knows_draws)
+        self.hot_water = keeper if home.has_hot_water else None
 
     def observe(self, measurement: Measurement) -> None:
         self._commitment.observe(measurement)
@@ -43,25 +44,34 @@ class Dispatch:
         self, schedule: Schedule, step: int, outlook: Outlook, zone_c: float, tank_c: float
     ) -> Setpoint:
         """The order for a control step of the plan. `outlook` starts at that step."""
-        home, hot_water_c, share = self._home, None, 0.0
-        if self.hot_water:
-            hot_water_c, charges = self.hot_water.target_c(outlook, schedule, step)
-            share = charges * min(schedule.at("hot_water_share", step), _MOST_HOT_WATER_SHARE)
-        now = orders.Now(zone_c, self._tank_c or tank_c, self._commitment.running)
-        heat_kw = self._heat_kw(schedule, step, outlook)
-        if heat_kw is None:
-            return Setpoint(hot_water_temp_c=hot_water_c)
+        if not self.hot_water:
+            return self._for_the_house(schedule, step, outlook, zone_c, tank_c, 0.0)
+        charge = self.hot_water.charge(outlook, schedule, step)
+        share = charge.starts_now * min(schedule.at("hot_water_share", step), _MOST_HOT_WATER_SHARE)
+        setpoint = self._for_the_house(schedule, step, outlook, zone_c, tank_c, share)
+        return replace(setpoint, hot_water_temp_c=charge.target_c, hot_water_start_c=charge.start_c)
+
+    def _for_the_house(
+        self,
+        schedule: Schedule,
+        step: int,
+        outlook: Outlook,
+        zone_c: float,
+        tank_c: float,
+        hot_water_share: float,
+    ) -> Setpoint:
+        home, now = self._home, orders.Now(zone_c, self._tank_c or tank_c, self._commitment.running)
+        if (heat_kw := self._heat_kw(schedule, step, outlook)) is None:
+            return Setpoint()
         if self._interface == "temperature":
-            setpoint = orders.by_temperature(home, schedule, step, heat_kw, now)
-            return replace(setpoint, hot_water_temp_c=hot_water_c)
+            return orders.by_temperature(home, schedule, step, heat_kw, now)
         # The house gets its heat in the part of the step that the hot water leaves.
         most_kw = max(heat_kw, schedule.at("capacity_kw", step))
-        setpoint = orders.by_power(home, schedule, step, min(heat_kw / (1 - share), most_kw))
-        return replace(
-            orders.without_calling_the_element(home, setpoint, zone_c),
-            hot_water_temp_c=hot_water_c,
-            max_power_kw=self._max_power_kw(schedule, step),
+        setpoint = orders.by_power(
+            home, schedule, step, min(heat_kw / (1 - hot_water_share), most_kw)
         )
+        setpoint = orders.without_calling_the_element(home, setpoint, zone_c)
+        return replace(setpoint, max_power_kw=self._max_power_kw(schedule, step))
 
     def _heat_kw(self, schedule: Schedule, step: int, outlook: Outlook) -> float | None:
         pump, steps = self._home.heat_pump, self._commitment.steps

@@ -1,10 +1,12 @@
 """The controller's side of the hot water: its reserve, its disinfection and its setpoint."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from building import Measurement
 from building.algebra import Array
-from building.hot_water import COLD_WATER_C, LEAD_H, RESERVE_K, HotWater
+from building.hot_water import LEAD_H, RESERVE_K, HotWater
 from building.schedule import soon
 from mpc.controller import Outlook
 from mpc.estimator import plausible
@@ -20,20 +22,28 @@ _DRAW_AHEAD_H = 1.0
 _RESERVE_DRAWS = 3.0
 _ABSORBED_K = 6.0
 """The tank is to hold this many times the habit's next hour, less what its layering absorbs."""
-_BELOW_REACH_K = 3.0
-_LEAST_CHARGE_SHARE = 0.5
-"""A planned rise below this share of the unit's hysteresis waits, and joins a later one."""
+_LEAST_CHARGE_K = 2.5
+"""A planned rise below this waits, and joins a later one."""
+_CLEARANCE_K = 0.3
+
+
+class Charge(NamedTuple):
+    """The hot water's part of a setpoint."""
+
+    target_c: float
+    start_c: float | None
+    starts_now: bool
 
 
 class HotWaterKeeper:
-    """The unit always has a target that keeps the minimum, as under the baseline.
+    """The unit always has a setting that keeps the minimum, and never a lower one than its own.
 
     So a draw that nobody expected is made up at once. The plan only adds charges, early enough
-    that this target seldom has to act.
+    that this setting seldom has to act.
     """
 
-    def __init__(self, tank: HotWater, step_h: float):
-        self._tank, self._step_h = tank, step_h
+    def __init__(self, tank: HotWater, step_h: float, knows_draws: bool = False):
+        self._tank, self._step_h, self._knows_draws = tank, step_h, knows_draws
         self._since_h = -step_h
         self._disinfecting = False
         self._temp_c: float | None = None
@@ -59,21 +69,14 @@ class HotWaterKeeper:
         """Without a reading, the unit's own control is trusted to keep it about here."""
         return self._tank.min_temp_c + 2 * RESERVE_K if self._temp_c is None else self._temp_c
 
-    def inputs(
-        self, outlook: Outlook, horizon: Horizon, prices: Array | None, certain: bool = False
-    ) -> Inputs:
-        """Without prices, disinfection is left to the unit. Certain draws need no reserve."""
-        assert outlook.hot_water_min_c is not None
+    def inputs(self, outlook: Outlook, horizon: Horizon, prices: Array | None) -> Inputs:
+        """Without prices, disinfection is left to the unit."""
         assert outlook.hot_water_kw is not None
-        tank, draw_kw = self._tank, outlook.hot_water_kw
-        reach_c, ahead = tank.compressor_reach_c, round(_DRAW_AHEAD_H / self._step_h)
-        next_kwh = np.convolve(draw_kw, np.full(ahead, self._step_h))[ahead - 1 :]
-        heavy_k = _RESERVE_DRAWS * next_kwh / tank.capacity_kwh_k - _ABSORBED_K
-        reserve_k = RESERVE_K + (not certain) * np.maximum(heavy_k, 0)
-        wanted_c = soon(outlook.hot_water_min_c, round(LEAD_H / self._step_h)) + reserve_k
-        min_c = horizon.at_ends(np.minimum(wanted_c, reach_c - _BELOW_REACH_K))
+        tank, reach_c = self._tank, self._tank.compressor_reach_c
+        wanted_c = self._lowest_c(outlook)
+        min_c = horizon.at_ends(np.minimum(wanted_c, reach_c - _LEAST_CHARGE_K))
         max_c = np.full(len(horizon), max(reach_c, self.temp_c))
-        gains_kw = -horizon.mean(draw_kw)
+        gains_kw = -horizon.mean(outlook.hot_water_kw)
         slot = None if prices is None else self._slot(outlook, prices[: len(horizon.index)])
         self._steps_to_slot = slot
         if slot is not None:
@@ -82,6 +85,18 @@ class HotWaterKeeper:
             min_c[step], max_c[step:] = hot_c - 0.5, hot_c + 0.1
             self._disinfecting |= slot == 0
         return {"hot_water_min_c": min_c, "hot_water_max_c": max_c, "hot_water_gains_kw": gains_kw}
+
+    def _lowest_c(self, outlook: Outlook) -> Array:
+        """The installer's reserve above the minimum, and more before the habit's heavy draws."""
+        assert outlook.hot_water_min_c is not None
+        assert outlook.hot_water_kw is not None
+        lowest_c = soon(outlook.hot_water_min_c, round(LEAD_H / self._step_h)) + RESERVE_K
+        if self._knows_draws:
+            return lowest_c
+        ahead = round(_DRAW_AHEAD_H / self._step_h)
+        next_kwh = np.convolve(outlook.hot_water_kw, np.full(ahead, self._step_h))[ahead - 1 :]
+        heavy_k = _RESERVE_DRAWS * soon(next_kwh, ahead) / self._tank.capacity_kwh_k - _ABSORBED_K
+        return np.asarray(lowest_c + np.maximum(heavy_k, 0))
 
     def _slot(self, outlook: Outlook, price_per_kwh: Array) -> int | None:
         """The control step in which the cheapest disinfection starts, if one is in sight."""
@@ -103,19 +118,24 @@ class HotWaterKeeper:
         allowed &= lead_h + self._since_h > CHOICE_H / 2 + 1
         return int(np.where(allowed, cost, np.inf).argmin()) if allowed.any() else None
 
-    def target_c(self, outlook: Outlook, schedule: Schedule, step: int) -> tuple[float, bool]:
-        """The setpoint for a control step of a plan, and whether it starts a charge."""
+    def charge(self, outlook: Outlook, schedule: Schedule, step: int) -> Charge:
+        """For a control step of a plan, at which `outlook` starts."""
         assert outlook.hot_water_min_c is not None
-        tank, now_c = self._tank, self._temp_c
-        min_c = outlook.hot_water_min_c[: round(LEAD_H / self._step_h) + 1].max()
-        usual_c = float(tank.target_c(max(min_c, COLD_WATER_C)))
+        tank, now_c, hour = self._tank, self._temp_c, round(1 / self._step_h)
+        min_c = outlook.hot_water_min_c[: round(LEAD_H * hour) + 1].max()
+        usual_c, reach_c = float(tank.target_c(min_c)), tank.compressor_reach_c
         if self._disinfecting:
-            return max(usual_c, tank.legionella_temp_c), True
-        heat_kw = schedule.ahead("hot_water_heat_kw", step, round(1 / self._step_h))
+            return Charge(max(usual_c, tank.legionella_temp_c), None, True)
+        if now_c is None:
+            return Charge(usual_c, None, False)
+        start_c = min(float(self._lowest_c(outlook[: 3 * hour])[0]), reach_c - _LEAST_CHARGE_K)
+        target_c = start_c + tank.hysteresis_k
+        heat_kw = schedule.ahead("hot_water_heat_kw", step, hour)
         rises_k = heat_kw * self._step_h / tank.capacity_kwh_k
-        charge_k = rises_k[np.logical_and.accumulate(rises_k > 0.05)].sum()
-        if now_c is None or charge_k <= _LEAST_CHARGE_SHARE * tank.hysteresis_k:
-            return usual_c, False
-        target_c = max(schedule.at("hot_water_temp_c", step), now_c + 1.1 * tank.hysteresis_k)
-        target_c = min(round(target_c, 1), tank.compressor_reach_c)
-        return max(usual_c, target_c), target_c > now_c + tank.hysteresis_k
+        least_k = min(_LEAST_CHARGE_K, tank.hysteresis_k)
+        if rises_k[np.logical_and.accumulate(rises_k > 0.05)].sum() > least_k:
+            target_c = max(target_c, schedule.at("hot_water_temp_c", step), now_c + least_k)
+            start_c = max(start_c, min(now_c + _CLEARANCE_K, reach_c - least_k))
+        target_c = max(usual_c, min(target_c, reach_c))
+        start_c = max(start_c, usual_c - tank.hysteresis_k)
+        return Charge(round(target_c, 1), round(start_c, 1), start_c > now_c)

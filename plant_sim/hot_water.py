@@ -43,9 +43,11 @@ class Cylinder:
     def sensed_c(self) -> Value:
         return self.layers_c[len(self.layers_c) // 2]
 
-    def call(self, target_c: Value) -> Call:
+    def call(self, target_c: Value, start_c: Value) -> Call:
+        """A negative `start_c` leaves the start to the unit's hysteresis."""
         tank, since_h = self.tank, self.state.since_disinfection_h
-        gap_k = if_else(self.state.charging, 0, tank.hysteresis_k)
+        gap_k = if_else(start_c >= 0, target_c - start_c, tank.hysteresis_k)
+        gap_k = if_else(self.state.charging, 0, gap_k)
         if tank.legionella_days:
             unfinished = logic_or(since_h > _FRESH_H, self.state.charging)
             ordered = logic_and(target_c >= tank.legionella_temp_c, unfinished)

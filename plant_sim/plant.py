@@ -18,7 +18,9 @@ from plant_sim.unit_control import Order
 
 _NEEDS = {
     **dict.fromkeys(("hp_heat_kw", "heater_kw", "emitter_kw", "max_power_kw"), ("power",)),
-    **dict.fromkeys(("zone_temp_c", "hot_water_temp_c"), ("power", "temperature")),
+    **dict.fromkeys(
+        ("zone_temp_c", "hot_water_temp_c", "hot_water_start_c"), ("power", "temperature")
+    ),
     "tank_temp_c": ("temperature",),
     "sg_ready": ("sg_ready",),
 }

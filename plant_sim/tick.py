@@ -81,7 +81,9 @@ class _Tick:
         state, network, source_c = self.state, self.hardware.network, self.drive["source_temp_c"]
         capacity_kw = self.home.heat_pump.capacity_kw(source_c, self.layers_c[0])
         demand = self._demand(capacity_kw)
-        call = self.cylinder and self.cylinder.call(demand.hot_water_target_c)
+        call = self.cylinder and self.cylinder.call(
+            demand.hot_water_target_c, demand.hot_water_start_c
+        )
         given = supply(
             self.hardware,
             demand,

@@ -27,6 +27,7 @@ class Order(NamedTuple):
     zone_temp_c: Value = UNSET
     tank_temp_c: Value = UNSET
     hot_water_temp_c: Value = UNSET
+    hot_water_start_c: Value = UNSET
     max_power_kw: Value = UNSET
     tank_lift_k: Value = 0.0
     zone_lift_k: Value = 0.0
@@ -80,6 +81,7 @@ class Demand:
     opening: Value
     emitter_kw: Value
     hot_water_target_c: Value
+    hot_water_start_c: Value
     max_power_kw: Value
 
 
@@ -115,6 +117,7 @@ def unit_control(home: Home, curve: HeatingCurve, order: Order, now: Situation) 
         else opening,
         emitter_kw=emitter_kw,
         hot_water_target_c=_hot_water_target_c(home, order, now.wiring),
+        hot_water_start_c=order.hot_water_start_c,
         max_power_kw=logic_not(logic_and(blocked, order.hp_heat_kw < 0)) * _limit_kw(order, now),
     )
 

@@ -25,7 +25,7 @@ _HOT_WATER = {
 }
 _ORDERS = (
     *("hp_heat_kw", "heater_kw", "emitter_kw", "zone_temp_c", "tank_temp_c"),
-    *("hot_water_temp_c", "max_power_kw"),
+    *("hot_water_temp_c", "hot_water_start_c", "max_power_kw"),
 )
 _TICK_H = TICK_S / 3600
 
