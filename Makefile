@@ -20,6 +20,7 @@ bench: .venv/has-test
 	$(BIN)/python benchmarks/year.py
 	$(BIN)/python benchmarks/savings.py
 	$(BIN)/python benchmarks/forecasts.py
+	$(BIN)/python benchmarks/home.py
 
 clean:
 	rm -rf .venv out

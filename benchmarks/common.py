@@ -1,9 +1,14 @@
-"""What the benchmarks share: the real data, the runner, and a Markdown table."""
+"""What the benchmarks share: the real data, the runner, a timed command, and a Markdown table."""
 
 import os
+import subprocess
 import sys
 import tempfile
+import time
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from heatshift import Score
 from heatshift.studies.backends import choose_backend
@@ -31,6 +36,21 @@ def scores(jobs: list[RunJob]) -> list[Score]:
     with tempfile.TemporaryDirectory() as folder:
         outcomes = Runner(choose_backend(None, None), Store(Path(folder))).run(jobs)
     return [score_of(outcome) for outcome in outcomes]
+
+
+def measure(arguments: list[str]) -> tuple[float, float]:
+    """Wall time, and the peak of the summed resident memory of the command and its plant."""
+    started, peak = time.perf_counter(), 0
+    command = [sys.executable, "-m", "heatshift", *arguments]
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.1)
+    if process.returncode:
+        sys.exit(f"{' '.join(command)} failed")
+    return time.perf_counter() - started, peak / 1e6
 
 
 def header(*names: str) -> None:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from building.agenda import Agenda
+from building.agenda import TICKS_PER_HOUR, Agenda
 from building.algebra import Array
-from building.schedule import DAY_S, TICK_S
+from building.schedule import DAY_S, TICK_S, soon
 from forecast.forecaster import Forecast
 from heatshift.scenario.model import Scenario
 from heatshift.tariff import Rates
@@ -14,6 +14,8 @@ from mpc.controller import Outlook
 
 READY_K_PER_H = 0.1
 """Plans leave the room so that warming at this rate meets any later rise of the band."""
+EARLY_RETURN_H = 4
+"""After a holiday the walls are colder than the model knows, so plans aim to be early."""
 _BLOCK_S = 30 * DAY_S
 
 
@@ -62,6 +64,10 @@ class Outlooks:
         if scenario.comfort.schedule or scenario.comfort.holidays:
             series["zone_ramp_c"] = steps(agenda.warm_up_c()).mean(axis=1)
             series["zone_ready_c"] = steps(agenda.warm_up_c(READY_K_PER_H))[:, -1]
+        if scenario.comfort.holidays:
+            early_c = soon(agenda.zone_min_c, EARLY_RETURN_H * TICKS_PER_HOUR)
+            away = scenario.comfort.away(calendar)
+            series["zone_early_c"] = steps(np.where(away, early_c, agenda.zone_min_c)).max(axis=1)
         if home.heat_pump.source == "ground":
             series["source_temp_c"] = steps(home.heat_pump.brine_temp_c(calendar.utc_s))[:, 0]
         if home.has_hot_water:

@@ -30,6 +30,8 @@ class Outlook:
     """The lower edge as the unit's own time switch follows it."""
     zone_ready_c: Array | None = None
     """How warm a plan must leave the room, for a rise of the band that lies beyond its end."""
+    zone_early_c: Array | None = None
+    """The lower edge with each return from a holiday brought forward."""
     hot_water_min_c: Array | None = None
     hot_water_kw: Array | None = None
     """The heat drawn at the taps."""

@@ -4,7 +4,7 @@ from building import Measurement, Setpoint
 from building.heating_curve import HeatingCurve
 from mpc.controller import Decision, Outlook
 from mpc.estimator import plausible
-from mpc.programme import Switches, is_sunny
+from mpc.programme import Switches, Targets, is_sunny
 
 
 class CurveController:
@@ -19,19 +19,20 @@ class CurveController:
     def decide(
         self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
     ) -> Decision:
-        outdoor_c, zone_c, hot_water_c = measurement.outdoor_temp_c, self._curve.zone_temp_c, None
+        outdoor_c, zone_c = measurement.outdoor_temp_c, self._curve.zone_temp_c
         sensed = outdoor_c is not None and plausible(outdoor_c)
-        tank_c = self._curve.tank_temp_c(outdoor_c if sensed else 0.0)
+        targets = Targets(self._curve.tank_temp_c(outdoor_c if sensed else 0), zone_c, None, False)
         if switches := self._switches:
             step = (int(measurement.time.timestamp()) - switches.start_s) // switches.step_s
             sunny = is_sunny(*self._counted_kwh(measurement), switches.step_s)
-            tank_c, zone_c, hot_water_c = switches.targets(step, tank_c, zone_c, sunny)
+            targets = switches.targets(step, targets.tank_c, zone_c, sunny)
         self._last = measurement
         return Decision(
             Setpoint(
-                tank_temp_c=float(tank_c) if sensed else None,
-                zone_temp_c=float(zone_c),
-                hot_water_temp_c=None if hot_water_c is None else float(hot_water_c),
+                tank_temp_c=float(targets.tank_c) if sensed else None,
+                zone_temp_c=float(targets.zone_c),
+                hot_water_temp_c=targets.hot_water_c and float(targets.hot_water_c),
+                heater_kw=0.0 if targets.storing else None,
             )
         )
 

@@ -16,7 +16,7 @@ from mpc.valuation import marginal_price, price_level
 
 _MOST_HOT_WATER_SHARE = 0.8
 _POWER_CAP_OVER_LEAST = 1.3
-_LOW_COP = 2.0
+_LEAST_CAP_SHARE = 0.25
 
 
 class Dispatch:
@@ -71,7 +71,7 @@ class Dispatch:
             home, schedule, step, min(heat_kw / (1 - hot_water_share), most_kw)
         )
         setpoint = orders.without_calling_the_element(home, setpoint, zone_c)
-        return replace(setpoint, max_power_kw=self._max_power_kw(schedule, step))
+        return replace(setpoint, max_power_kw=self._max_power_kw(schedule, step, outlook))
 
     def _heat_kw(self, schedule: Schedule, step: int, outlook: Outlook) -> float | None:
         pump, steps = self._home.heat_pump, self._commitment.steps
@@ -87,10 +87,14 @@ class Dispatch:
             pump.start_cost / level,
         )
 
-    def _max_power_kw(self, schedule: Schedule, step: int) -> float | None:
+    def _max_power_kw(self, schedule: Schedule, step: int, outlook: Outlook) -> float | None:
         """Under a peak charge, no burst may pass the planned peak. The compressor can still run."""
         if "allowed_kw" not in schedule.series:
             return None
-        pump = self._home.heat_pump
-        least_kw = max(pump.least_share, 0.25) * schedule.at("capacity_kw", step) / _LOW_COP
-        return round(max(schedule.at("allowed_kw", step), _POWER_CAP_OVER_LEAST * least_kw), 3)
+        pump, source_c = self._home.heat_pump, float(outlook.source_c[0])
+        sink_c = schedule.at("tank_temp_c", step) + pump.spread_k
+        if self.hot_water:
+            sink_c = max(sink_c, self._home.hot_water.compressor_reach_c)
+        full_kw = pump.capacity_kw(source_c, sink_c) / pump.cop(source_c, sink_c)
+        least_kw = _POWER_CAP_OVER_LEAST * max(pump.least_share, _LEAST_CAP_SHARE) * full_kw
+        return round(max(schedule.at("allowed_kw", step), float(least_kw)), 3)

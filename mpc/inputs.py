@@ -18,7 +18,8 @@ def plan_inputs(
     home: Home, settings: ControlSettings, outlook: Outlook, horizon: Horizon, value_per_kwh: float
 ) -> Inputs:
     """All that follows from the outlook alone. A device that the home lacks has no entries."""
-    zone_min_c = horizon.at_ends(outlook.zone_min_c)
+    early_c = outlook.zone_early_c
+    zone_min_c = horizon.at_ends(outlook.zone_min_c if early_c is None else early_c)
     if outlook.zone_ready_c is not None:
         zone_min_c[-1] = max(zone_min_c[-1], outlook.zone_ready_c[len(horizon.index) - 1])
     inputs = {

@@ -26,6 +26,9 @@ _DOUBLING_KH = 1.0
 _FIRST_DEBT_KH = 1.3
 _DEBT_RANGE_KH = (-6.0, 5.0)
 _LEAST_FACTOR = 1.0
+_OVERDRAWN = 5.0
+"""How much faster the price of slight cold rises once the run is behind its allowance."""
+_MOST_WARINESS = 40.0
 
 
 class Margin:
@@ -66,7 +69,9 @@ class Margin:
         """A factor on the price of slight cold. It follows the debt, and starts high."""
         # A plan that knows the future has no errors to ride out, and gets no discount.
         least = 1 - (1 - _LEAST_WARINESS) * min(self._doubt_k / _FULL_DOUBT_K, 1)
-        by_debt = max(2 ** ((self._debt_kh - _FIRST_DEBT_KH) / _DOUBLING_KH), least)
+        beyond_kh = self._debt_kh - _FIRST_DEBT_KH
+        by_debt = max(2 ** (max(beyond_kh, _OVERDRAWN * beyond_kh) / _DOUBLING_KH), least)
+        by_debt = min(by_debt, _MOST_WARINESS)
         return by_debt + _FIRST_WARINESS * math.exp(-self._hours / _WARINESS_FADES_H)
 
     def over(self, outlook: Outlook) -> Array:

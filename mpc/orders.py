@@ -13,8 +13,8 @@ _CLEARANCE_K = 0.3
 """How far a setpoint stays from a threshold of the unit's, for the noise of its sensors."""
 _OFF_BELOW_ROOM_K = 5.0
 _ELEMENT_TANK_GAP_K = 2.5
-_ELEMENT_ROOM_GAP_K = 0.4
-"""Units commonly add their element when tank and room both lag by more than these."""
+_ELEMENT_ROOM_GAP_K = 0.25
+"""Units commonly add their element when tank and room both lag by a little more than these."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,8 @@ def by_temperature(home: Home, schedule: Schedule, step: int, heat_kw: float, no
         tank_c = min(now.tank_temp_c + max(gap_k, least_k), home.tank.max_temp_c)
         if (powers.heater_kw or 0) > 0.1 * home.heater.power_kw > 0:
             return Setpoint(tank_temp_c=round(tank_c, 1), zone_temp_c=room_c)
-        if gap_k > _ELEMENT_TANK_GAP_K and heat_kw > 0.6 * schedule.at("capacity_kw", step):
+        is_heavy = heat_kw > 0.5 * schedule.at("capacity_kw", step)
+        if gap_k > _ELEMENT_TANK_GAP_K or is_heavy or not now.running:
             room_c = min(room_c, now.zone_temp_c + _ELEMENT_ROOM_GAP_K)
     setpoint = Setpoint(tank_temp_c=round(tank_c, 1), zone_temp_c=round(room_c, 2))
     return without_calling_the_element(home, setpoint, now.zone_temp_c)

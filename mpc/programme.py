@@ -1,7 +1,7 @@
 """What a good installer sets beside the heating curve: time switches, and a rule for PV."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,17 @@ class Programme:
     """On the hot water at both times, or, where there are neither, in the early afternoon."""
 
 
+class Targets(NamedTuple):
+    """Numbers for one step, or arrays for many."""
+
+    tank_c: Any
+    zone_c: Any
+    hot_water_c: Any
+    """None without hot water."""
+    storing: Any
+    """The element is locked out meanwhile: heat at a COP of 1 is not worth storing."""
+
+
 @dataclass(frozen=True)
 class Switches:
     """The programme's effect in each control step of a period."""
@@ -41,15 +52,14 @@ class Switches:
     step_s: int
     zone_k: Array
     tank_k: Array
+    zone_max_c: Array
     cheap: Flags
     hot_water_min_c: Array
     hot_water_favoured: Flags
     disinfecting: Flags
 
-    def targets(
-        self, steps: Any, tank_c: Any, zone_c: float, sunny: Any
-    ) -> tuple[Any, Any, Any | None]:
-        """The curve's tank and room temperatures as changed in some steps, and the hot water's."""
+    def targets(self, steps: Any, tank_c: Any, zone_c: float, sunny: Any) -> Targets:
+        """What becomes of the curve's tank and room temperatures in some steps."""
         programme, hot_water, hot_water_c = self.programme, self.home.hot_water, None
         lift_k = np.maximum(
             programme.cheap_lift_k * self.cheap[steps], programme.solar_lift_k * sunny
@@ -60,8 +70,11 @@ class Switches:
                 hot_water.target_c(self.hot_water_min_c[steps], raised),
                 hot_water.legionella_temp_c * self.disinfecting[steps],
             )
-        zone_c = zone_c + self.zone_k[steps] + ROOM_SHARE_OF_LIFT * lift_k
-        return np.maximum(tank_c + self.tank_k[steps] + lift_k, 0), zone_c, hot_water_c
+        zone_c = zone_c + self.zone_k[steps]
+        room_k = np.maximum(self.zone_max_c[steps] - zone_c, 0)
+        zone_c = zone_c + np.minimum(ROOM_SHARE_OF_LIFT * lift_k, room_k)
+        tank_c = np.maximum(tank_c + self.tank_k[steps] + lift_k, 0)
+        return Targets(tank_c, zone_c, hot_water_c, lift_k > 0)
 
 
 @dataclass(frozen=True)
@@ -101,6 +114,7 @@ class Installation:
             self.step_s,
             zone_k,
             zone_k + more_kw * home.emitter.resistance_k_kw,
+            self._by_step(agenda.zone_max_c).min(axis=1),
             self._by_step(favoured).any(axis=1),
             self._by_step(agenda.hot_water_soon_c()).max(axis=1),
             self._by_step(for_hot_water).any(axis=1),

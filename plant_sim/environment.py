@@ -17,8 +17,6 @@ TICKS_PER_DAY = 86_400 // TICK_S
 SENSORS = ("zone_temp_c", "tank_temp_c", "outdoor_temp_c")
 SENSOR_DECIMALS = 1
 METER_DECIMALS = 2
-GUARD_YIELDS_K = 1.0
-"""The load guard gives up once the room is this far below the last two days' lowest minimum."""
 
 # Internal gains by the hour of UTC, before scaling to a mean of 1: a quiet night, a busy morning
 # and a busier evening in central Europe.
@@ -108,7 +106,7 @@ def _wiring(spec: PlantSpec, times_s: Integers, household_kw: Array) -> Wiring:
         hot_water_target_c=home.hot_water.target_c(agenda.hot_water_soon_c()[:count]),
         unit_limit_kw=agenda.unit_limit_kw[:count],
         spare_import_kw=np.maximum((home.grid.import_limit_kw or NO_LIMIT_KW) - household_kw, 0),
-        guard_yields_c=lately_c[:count] - GUARD_YIELDS_K,
+        cold_below_c=lately_c[:count],
     )
 
 

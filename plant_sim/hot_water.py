@@ -12,6 +12,8 @@ GRACE_H = 6.0
 """The unit disinfects by itself once that is this long overdue."""
 _FRESH_H = 12.0
 """For this long after a disinfection, a target at its temperature is an ordinary one."""
+TURN_H, HOUSE_TURN_H = 1.0, 0.5
+"""After a turn of the compressor at the hot water, a cold house gets one too."""
 _CLOSE_ENOUGH_K = 0.3
 _OVERSHOOT_K = 0.6
 
@@ -19,6 +21,7 @@ _OVERSHOOT_K = 0.6
 class HotWaterState(NamedTuple):
     charging: Value = 0.0
     since_disinfection_h: Value = 0.0
+    turn_h: Value = 0.0
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,14 @@ class Cylinder:
     tank: HotWater
     layers_c: list[Value]
     state: HotWaterState
+    draw_kw: Value
     hours: float
 
     @property
     def sensed_c(self) -> Value:
         return self.layers_c[len(self.layers_c) // 2]
 
-    def call(self, target_c: Value, start_c: Value) -> Call:
+    def call(self, target_c: Value, start_c: Value, house_is_cold: Value) -> Call:
         """A negative `start_c` leaves the start to the unit's hysteresis."""
         tank, since_h = self.tank, self.state.since_disinfection_h
         gap_k = if_else(start_c >= 0, target_c - start_c, tank.hysteresis_k)
@@ -59,29 +63,30 @@ class Cylinder:
         within_reach_c = minimum(target_c, tank.compressor_reach_c)
         by_compressor = logic_and(charging, self.sensed_c < within_reach_c - _CLOSE_ENOUGH_K)
         by_element = logic_and(charging, logic_not(by_compressor))
+        waits = logic_and(house_is_cold, self.state.turn_h > TURN_H - 1e-9)
         return Call(
             charging,
-            by_compressor * self._need_kw(within_reach_c),
+            by_compressor * logic_not(waits) * self._need_kw(within_reach_c),
             by_element * minimum(self._need_kw(target_c), tank.heater_kw),
         )
 
     def _need_kw(self, target_c: Value) -> Value:
         short_k = sum(maximum(target_c - layer_c, 0) for layer_c in self.layers_c)
-        return short_k * self._layer_kw_k
+        return short_k * self._layer_kw_k + self.draw_kw
 
     @property
     def _layer_kw_k(self) -> float:
         """The flow that replaces one layer in a tick."""
         return self.tank.capacity_kwh_k / len(self.layers_c) / self.hours
 
-    def drawn(self, demand_kw: Value) -> tuple[list[Value], Value]:
+    def drawn(self) -> tuple[list[Value], Value]:
         """The heat that a draw carries into each layer, and the heat that reaches the taps.
 
         A mixing valve takes less of hotter water. Below the tap's temperature it takes the whole
         flow, and part of the demand goes unmet.
         """
         top_c = self.layers_c[0]
-        flow_kw_k = demand_kw / (maximum(top_c, TAP_C) - COLD_WATER_C)
+        flow_kw_k = self.draw_kw / (maximum(top_c, TAP_C) - COLD_WATER_C)
         flow_kw_k = clip(flow_kw_k, 0, self._layer_kw_k)
         below_c = [*self.layers_c[1:], COLD_WATER_C]
         carried_kw = [flow_kw_k * (b - a) for a, b in zip(self.layers_c, below_c, strict=True)]
@@ -92,4 +97,10 @@ class Cylinder:
         hot = layers_c[len(layers_c) // 2] >= self.tank.legionella_temp_c
         since_h = self.state.since_disinfection_h
         completed = logic_and(hot, since_h > _FRESH_H)
-        return HotWaterState(call.charging, if_else(completed, 0, since_h + self.hours)), completed
+        turn_h = self.state.turn_h + self.hours
+        state = HotWaterState(
+            charging=call.charging,
+            since_disinfection_h=if_else(completed, 0, since_h + self.hours),
+            turn_h=call.charging * (turn_h < TURN_H + HOUSE_TURN_H - 1e-9) * turn_h,
+        )
+        return state, completed

@@ -74,6 +74,7 @@ class _Tick:
                 self.home.hot_water,
                 [self.state[layer] for layer in hot_water_layers],
                 HotWaterState(*(self.state[name] for name in HotWaterState._fields)),
+                self.drive["draw_kw"],
                 self.hours,
             )
 
@@ -82,7 +83,9 @@ class _Tick:
         capacity_kw = self.home.heat_pump.capacity_kw(source_c, self.layers_c[0])
         demand = self._demand(capacity_kw)
         call = self.cylinder and self.cylinder.call(
-            demand.hot_water_target_c, demand.hot_water_start_c
+            demand.hot_water_target_c,
+            demand.hot_water_start_c,
+            state["zone"] < self.drive["cold_below_c"],
         )
         given = supply(
             self.hardware,
@@ -99,7 +102,7 @@ class _Tick:
         )
         drawn_kw: Value = 0.0
         if self.cylinder:
-            carried_kw, drawn_kw = self.cylinder.drawn(self.drive["draw_kw"])
+            carried_kw, drawn_kw = self.cylinder.drawn()
             carried_kw[-1] += given.hot_water_kw
             inputs += network.inputs(
                 **dict(zip(self.hardware.hot_water_layers, carried_kw, strict=True))

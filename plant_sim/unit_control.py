@@ -14,6 +14,8 @@ from building.unit import SUMMER_K, Unit
 UNSET = -1.0
 HEATER_DELAY_K = 3.0
 """The element joins in when the tank is this far below its target and the room is short of heat."""
+GUARD_YIELDS_K = 1.0
+"""With the room this much too cold, the heating no longer gives way to the household."""
 FROST_PROTECTION_C = 7.0
 """Below this room temperature the unit ignores its orders."""
 
@@ -52,8 +54,8 @@ class Wiring(NamedTuple):
     hot_water_target_c: Value = 0.0
     unit_limit_kw: Value = NO_LIMIT_KW
     spare_import_kw: Value = NO_LIMIT_KW
-    guard_yields_c: Value = 0.0
-    """Below this room temperature the heating no longer gives way to the household."""
+    cold_below_c: Value = 0.0
+    """The lowest that the band's lower edge has been in the last two days."""
 
 
 @dataclass(frozen=True)
@@ -143,6 +145,7 @@ def _hot_water_target_c(home: Home, order: Order, wiring: Wiring) -> Value:
 
 def _limit_kw(order: Order, now: Situation) -> Value:
     wiring = now.wiring
-    guard_kw = if_else(now.zone_temp_c < wiring.guard_yields_c, NO_LIMIT_KW, wiring.spare_import_kw)
+    yields = now.zone_temp_c < wiring.cold_below_c - GUARD_YIELDS_K
+    guard_kw = if_else(yields, NO_LIMIT_KW, wiring.spare_import_kw)
     ordered_kw = if_else(order.max_power_kw >= 0, order.max_power_kw, NO_LIMIT_KW)
     return minimum(minimum(wiring.unit_limit_kw, guard_kw), ordered_kw)

@@ -24,7 +24,7 @@ from forecast.record import Record
 from forecast.series import Series
 from mpc.controller import Outlook
 from plant_link import PlantServer
-from plant_sim.settings import PlantSettings, PlantSpec, Weather
+from plant_sim.settings import PlantSettings, PlantSpec, Profile, Weather
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HEATSHIFT_DATA", ROOT.parent / "shared" / "data"))
@@ -114,11 +114,11 @@ def flags(files):
     return [f"--{kind}={path}" for kind, path in files.items()]
 
 
-def record_of(table, publication=None, inputs=None):
+def record_of(table, publication=None, inputs=None, meters=None):
     start_s = int(table.index[0].timestamp())
     columns = table["price_eur_mwh"] / 1000, table["temp_c"], table["ghi_w_m2"]
     series = (Series(start_s, 3600, column.to_numpy(float)) for column in columns)
-    return Record(*series, FRANKFURT, publication or Publication(BERLIN), inputs)
+    return Record(*series, FRANKFURT, publication or Publication(BERLIN), inputs, meters=meters)
 
 
 def plant_spec(model="detailed", days=10, home=None, outdoor_c=None, **changes):
@@ -133,6 +133,11 @@ def plant_spec(model="detailed", days=10, home=None, outdoor_c=None, **changes):
     return PlantSpec(
         home=home or Home(), settings=settings, start_s=START_S, weather=weather, **values
     )
+
+
+def profile(kw):
+    """Power in each five minutes from the start."""
+    return Profile(start_s=START_S, step_s=300, kw=list(kw))
 
 
 def outlook(price=0.3, outdoor_c=0.0, band=(20.0, 22.0), ghi=0.0, steps=24):

@@ -110,7 +110,11 @@ def read_power(paths: Sequence[Path], name: str, timezone: str | None, local_zon
         values = table.numbers(column, -0.1 / scale if name == "pv" else 0, MAX_POWER_KW / scale)
         rows = _rows(table, np.maximum(values, 0)[:, None] * scale, zone)
         if units[0] in kwh_per_unit:
-            if len(values) > 48 and (np.diff(rows.values[:, 0]) >= 0).all() and np.ptp(values):
+            if (
+                len(values) > 48
+                and (rises := np.diff(rows.values[:, 0])).min() >= 0
+                and (rises > 0).sum() > 5
+            ):
                 raise HeatshiftError(
                     f"{path}: {column} never falls, like a meter's reading; "
                     "give what was counted in each interval"

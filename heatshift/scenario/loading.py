@@ -125,7 +125,7 @@ def _tidied(tree: Any, model: type[BaseModel]) -> Any:
             tidy[name] = str(value).lower()
         elif isinstance(value, str) and get_origin(field.annotation) is Literal:
             choices = {str(choice): choice for choice in get_args(field.annotation)}
-            tidy[name] = choices.get(value.strip().lower().replace("_", "-"), value)
+            tidy[name] = choices.get(re.sub("[_ /]", "-", value.strip().lower()), value)
     return tidy
 
 

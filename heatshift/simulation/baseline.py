@@ -42,16 +42,20 @@ def tune_baseline(case: Case, after_trial: Callable[[], None] = lambda: None) ->
     zone_min_c = case.agenda.zone_min_c[: span.steps * ticks]
 
     def try_curve(curve: HeatingCurve, programme: Programme) -> Trial:
-        tank_c, zone_c, hot_water_c = installation.switches(programme).targets(
+        targets = installation.switches(programme).targets(
             slice(span.steps), curve.tank_temp_c(outdoor_c), curve.zone_temp_c, sunny
         )
-        targets_c = np.broadcast_arrays(
-            tank_c, zone_c, UNSET if hot_water_c is None else hot_water_c
-        )
-        by_tick, state, kept = np.repeat(targets_c, ticks, axis=1), first, []
+        orders = {
+            "tank_temp_c": targets.tank_c,
+            "zone_temp_c": targets.zone_c,
+            "heater_kw": np.where(targets.storing, 0.0, UNSET),
+        }
+        if targets.hot_water_c is not None:
+            orders["hot_water_temp_c"] = targets.hot_water_c
+        by_tick, state, kept = np.repeat(list(orders.values()), ticks, axis=1), first, []
         for start_s in range(span.start_s, span.end_s, _CHUNK_S):
             chunk = by_tick[:, (start_s - span.start_s) // TICK_S :][:, : _CHUNK_S // TICK_S]
-            order = Order(tank_temp_c=chunk[0], zone_temp_c=chunk[1], hot_water_temp_c=chunk[2])
+            order = Order(**dict(zip(orders, chunk, strict=True)))
             states = simulator.run(state, start_s, start_s + chunk.shape[1] * TICK_S, order)
             state = states[-1]
             kept.append(states[:, columns])

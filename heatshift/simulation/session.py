@@ -139,7 +139,7 @@ class Session:
         controller = make_controller(case, scenario, tuning.result)
         if name == "curve":
             self.progress("Tuning the heating curve", 1.0)
-        if name == "curve" and "temperature" not in self.accepts:
+        if name == "curve" and not self._takes_the_curve(tuning.result()):
             # An installer sets the curve at the unit's panel, which no message reaches.
             at_the_panel = load_scenario(case.scenario, {"unit.accepts": INTERFACES})
             plant = SimulatedPlant(Case(at_the_panel, case.inputs).plant_spec)
@@ -173,6 +173,10 @@ class Session:
         if name == "curve":
             self._check_tuning(run, tuning.result())
         return run
+
+    def _takes_the_curve(self, tuning: Tuning) -> bool:
+        stores = tuning.programme.cheap_lift_k or tuning.programme.solar_lift_k
+        return "temperature" in self.accepts and ("power" in self.accepts or not stores)
 
     def _check_tuning(self, run: Run, tuning: Tuning) -> None:
         if tuning.limit_kh > self.case.limit_kh:

@@ -161,7 +161,7 @@ def test_init_writes_a_file_that_loads_and_replaces_nothing_unasked(tmp_path):
     assert run_command("init", path, "--from", "efficient-house").returncode == 0
     assert run_command("init", path).returncode == 2
     assert load_scenario(path) == load_scenario("efficient-house")
-    assert "# Volume of water.\nvolume_l = 800.0" in run_command("init").stdout
+    assert "# Volume of water; 0 for no buffer.\nvolume_l = 800.0" in run_command("init").stdout
 
 
 def test_help_loads_no_numerical_library():
