@@ -49,7 +49,7 @@ class Unit(Parameters):
         ge=0.5,
         le=10,
         description="It adds the element when the room's setpoint is this far above the room. "
-        "Unset: it has no such rule.",
+        "Unset: when the compressor cannot keep up.",
     )
     sg_tank_lift_k: float = Field(
         5.0, ge=0, le=30, description="How far SG-Ready's recommended raises both tanks."

@@ -14,7 +14,7 @@ _CLEARANCE_K = 0.3
 _OFF_BELOW_ROOM_K = 5.0
 _ELEMENT_TANK_GAP_K = 2.5
 _ELEMENT_ROOM_GAP_K = 0.25
-"""Units commonly add their element when tank and room both lag by a little more than these."""
+"""Unless its rule is stated, a unit is taken to add its element when tank and room both lag a little more."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,9 @@ def by_temperature(home: Home, schedule: Schedule, step: int, heat_kw: float, no
         if (powers.heater_kw or 0) > 0.1 * home.heater.power_kw > 0:
             return Setpoint(tank_temp_c=round(tank_c, 1), zone_temp_c=room_c)
         is_heavy = heat_kw > 0.5 * schedule.at("capacity_kw", step)
-        if gap_k > _ELEMENT_TANK_GAP_K or is_heavy or not now.running:
-            room_c = min(room_c, now.zone_temp_c + _ELEMENT_ROOM_GAP_K)
+        if home.unit.heater_room_gap_k is None and (gap_k > _ELEMENT_TANK_GAP_K or is_heavy):
+            planned_c = schedule.at("zone_temp_c", step)
+            room_c = min(room_c, max(now.zone_temp_c + _ELEMENT_ROOM_GAP_K, planned_c + 0.1))
     setpoint = Setpoint(tank_temp_c=round(tank_c, 1), zone_temp_c=round(room_c, 2))
     return without_calling_the_element(home, setpoint, now.zone_temp_c)
 

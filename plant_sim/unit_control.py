@@ -127,15 +127,14 @@ def unit_control(home: Home, curve: HeatingCurve, order: Order, now: Situation) 
 def _own_heater_kw(
     home: Home, order: Order, now: Situation, room_c: Value, shortfall_k: Value, wanted_kw: Value
 ) -> Value:
+    if (gap_k := home.unit.heater_room_gap_k) is not None:
+        return if_else(room_c - now.zone_temp_c >= gap_k, home.heater.power_kw, 0)
     # The element never serves a raised target: that would buy heat at a COP of 1 to store it.
     struggling = logic_and(
         shortfall_k > HEATER_DELAY_K,
         logic_and(now.zone_temp_c < room_c - 0.5, order.tank_lift_k == 0),
     )
-    heater_kw = if_else(struggling, wanted_kw - now.capacity_kw, 0)
-    if (gap_k := home.unit.heater_room_gap_k) is None:
-        return heater_kw
-    return if_else(room_c - now.zone_temp_c >= gap_k, home.heater.power_kw, heater_kw)
+    return if_else(struggling, wanted_kw - now.capacity_kw, 0)
 
 
 def _hot_water_target_c(home: Home, order: Order, wiring: Wiring) -> Value:
