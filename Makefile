@@ -21,6 +21,7 @@ bench: .venv/has-test
 	$(BIN)/python benchmarks/savings.py
 	$(BIN)/python benchmarks/forecasts.py
 	$(BIN)/python benchmarks/home.py
+	$(BIN)/python benchmarks/value.py
 
 clean:
 	rm -rf .venv out

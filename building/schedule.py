@@ -171,8 +171,8 @@ def soon(values: Array | Flags, steps: int) -> Array:
     return highest
 
 
-def ramped(values: Array, per_step: float) -> Array:
+def ramped(values: Array, per_step: float | Array) -> Array:
     """The lowest course that is never below the values and rises no faster than a rate."""
-    slope = per_step * np.arange(len(values))
+    slope = np.cumsum(np.broadcast_to(per_step, len(values)))
     course = np.maximum.accumulate((values - slope)[::-1])[::-1] + slope
     return np.asarray(np.where(course - values < 1e-9, values, course))

@@ -12,6 +12,7 @@ from heatshift.scenario.model import Scenario
 from heatshift.simulation.case import Case
 from heatshift.simulation.results import Comparison, Simulation
 from heatshift.simulation.session import Progress, Session
+from mpc.settings import STRATEGIES, THROUGH_SG_READY
 
 Files = str | Path | Sequence[str | Path] | None
 
@@ -70,7 +71,7 @@ def compare(
 ) -> Comparison:
     """Run several strategies on the same house and data. The arguments are those of `simulate`.
 
-    By default these are curve and economic, and on the matched plant also bound.
+    By default these are all that the unit can follow, but bound only on the matched plant.
     """
     chosen = _scenario(scenario, settings, prices, weather, start, days)
     wanted = strategies or usual_strategies(chosen)
@@ -104,7 +105,9 @@ def compare(
 
 
 def usual_strategies(scenario: Scenario) -> list[str]:
-    return ["curve", "economic", *(["bound"] if scenario.plant.model == "matched" else [])]
+    names = THROUGH_SG_READY if scenario.unit.interface == "sg_ready" else STRATEGIES
+    has_bound = scenario.plant.model == "matched" and scenario.unit.interface == "power"
+    return [name for name in names if name != "bound" or has_bound]
 
 
 def _scenario(

@@ -6,6 +6,7 @@ from building import Home, Measurement, Setpoint
 from mpc.controller import Decision, Outlook
 from mpc.dispatch import Dispatch
 from mpc.estimator import Estimator
+from mpc.formulations import as_planned
 from mpc.horizon import Horizon
 from mpc.inputs import Inputs, plan_inputs
 from mpc.peak import PeakWatch
@@ -41,7 +42,7 @@ class BoundController:
         self._steps = len(period.price_per_kwh)
         self._horizon = Horizon(step_h, (1,) * min(round(WINDOW_H / step_h), self._steps))
         self._kept = round(KEPT_H / step_h)
-        self._planner = Planner(home, settings)
+        self._planner = Planner(as_planned(home, settings), settings)
         self._dispatch = Dispatch(home, step_h, "power", knows_draws=True)
         self._estimator, self._peak = Estimator(home), PeakWatch(step_h)
         self._applied = Setpoint()

@@ -1,4 +1,4 @@
-"""The `economic` strategy: the least expected cost over a rolling horizon."""
+"""The controller of `economic`, and of every other strategy that plans a rolling horizon."""
 
 from dataclasses import replace
 
@@ -10,12 +10,14 @@ from mpc.controller import Decision, Outlook
 from mpc.curve import CurveController
 from mpc.dispatch import Dispatch
 from mpc.estimator import Estimator
+from mpc.formulations import OF_THE_PAPER, Formulation, as_planned, formulation
+from mpc.heat_price import HeatPrice
 from mpc.horizon import Horizon, rolling
 from mpc.inputs import Inputs, plan_inputs
 from mpc.margin import Margin
 from mpc.orders import NEGLIGIBLE_KW, without_calling_the_element
 from mpc.peak import PeakWatch
-from mpc.planner import Planner, Schedule
+from mpc.planner import Schedule
 from mpc.settings import ControlSettings
 from mpc.sg_ready import STATES, SgReadyPlanner
 from mpc.valuation import heat_value_per_kwh, marginal_price
@@ -24,6 +26,7 @@ ROUNDS_PER_STEP = 1
 COASTING_H = 8
 """How long a plan is followed that has no heating in it and the house above its band throughout."""
 _CLEAR_K = 0.1
+_SURPLUS_KW = 0.2
 _HEATS = ("hp_heat_kw", "heater_kw", "hot_water_heat_kw")
 
 
@@ -39,8 +42,10 @@ class EconomicController:
         self._steps = round(settings.horizon_h / step_h)
         self._lead_h = step_h * np.arange(float(self._steps))
         by_states = home.unit.interface == "sg_ready"
-        self._states = SgReadyPlanner(home, comfort, step_h) if by_states else None
-        self._planner = self._states or Planner(home, settings)
+        planned = as_planned(home, settings)
+        self._states = SgReadyPlanner(planned, comfort, step_h) if by_states else None
+        self._planner: Formulation = self._states or formulation(planned, settings)
+        self._heat_price = HeatPrice(step_h) if settings.strategy in OF_THE_PAPER else None
         self._dispatch = Dispatch(home, step_h, home.unit.interface)
         self._estimator, self._peak = Estimator(home), PeakWatch(step_h)
         self._margin = Margin(home.house, comfort, step_h, self._steps)
@@ -81,6 +86,8 @@ class EconomicController:
         estimator.update(measurement, self._applied, ghi_w_m2)
         self._dispatch.observe(measurement)
         self._peak.observe(measurement, outlook)
+        if self._heat_price:
+            self._heat_price.observe(measurement, float(marginal_price(self._home, outlook)[0]))
         self._steps_since_plan += 1
         if estimator.restarted or not estimator.ready:
             # What was planned for another state is no guide to this one.
@@ -104,24 +111,30 @@ class EconomicController:
         return schedule
 
     def _quiet_steps(self, schedule: Schedule, inputs: Inputs, into_hour: int) -> int:
-        """How long a plan needs no successor: hours in summer, or else the rest of an idle hour."""
+        """How long a plan needs no successor: hours in summer, or else up to a full hour."""
         heat_kw = sum(schedule.series.get(name, np.zeros(1)) for name in _HEATS)
         busy, zone_c = np.asarray(heat_kw > NEGLIGIBLE_KW), schedule["zone_temp_c"]
         if not (busy.any() or self._home.has_hot_water) and (zone_c > inputs["zone_max_c"]).all():
             return round(min(COASTING_H, self._settings.horizon_h - 1) / self._step_h)
         rest = round(1 / self._step_h) - into_hour
         is_safe = (zone_c - inputs["zone_min_c"] - inputs["margin_k"])[:rest].min() > _CLEAR_K
-        return rest if is_safe and not busy[: rest + 1].any() else 0
+        if is_safe and not busy[: rest + 1].any():
+            return rest
+        # Within half an hour, only PV changes enough to matter.
+        has_surplus = "surplus_kw" in inputs and inputs["surplus_kw"][:2].max() > _SURPLUS_KW
+        return 2 if self._step_h < 0.5 and rest % 2 == 0 and not has_surplus else 0
 
     def _inputs(self, outlook: Outlook, horizon: Horizon) -> Inputs:
         home, estimator, settings = self._home, self._estimator, self._settings
         gains_kw = estimator.gains_kw(self._lead_h, outlook.outdoor_temp_c, outlook.ghi_w_m2)
+        lately_per_kwh = self._heat_price.per_kwh if self._heat_price else None
+        value_per_kwh = heat_value_per_kwh(home, outlook, lately_per_kwh)
         inputs = {
             "start_c": estimator.temps_c,
             "gains_kw": horizon.mean(gains_kw),
             "margin_k": settings.margin_factor * horizon.highest(self._margin.over(outlook)),
             "wariness": np.full(len(horizon), self._margin.wariness),
-            **plan_inputs(home, settings, outlook, horizon, heat_value_per_kwh(home, outlook)),
+            **plan_inputs(home, settings, outlook, horizon, value_per_kwh),
         }
         if keeper := self._dispatch.hot_water:
             inputs["start_c"] = np.append(estimator.temps_c, keeper.temp_c)

@@ -20,7 +20,7 @@ DISINFECTION_H = 3
 """The time that is left for it, even if it is interrupted."""
 _DRAW_AHEAD_H = 1.0
 _RESERVE_DRAWS = 3.0
-_ABSORBED_K = 6.0
+_ABSORBED_K = 5.0
 """The tank is to hold this many times the habit's next hour, less what its layering absorbs."""
 _LEAST_CHARGE_K = 2.5
 """A planned rise below this waits, and joins a later one."""

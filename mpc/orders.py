@@ -14,7 +14,7 @@ _CLEARANCE_K = 0.3
 _OFF_BELOW_ROOM_K = 5.0
 _ELEMENT_TANK_GAP_K = 2.5
 _ELEMENT_ROOM_GAP_K = 0.25
-"""Unless its rule is stated, a unit is taken to add its element when tank and room both lag a little more."""
+"""Unless its rule is stated, a unit adds its element when tank and room lag a little more."""
 
 
 @dataclass(frozen=True)
@@ -32,19 +32,27 @@ def by_power(home: Home, schedule: Schedule, step: int, heat_kw: float | None = 
     `heat_kw` takes the place of the plan's heat from the heat pump.
     """
     emitter_kw = _power_kw(schedule.at("emitter_kw", step))
-    zone_c, full_kw = schedule.at("zone_temp_c", step), schedule.at("full_flow_kw", step)
-    if not home.has_buffer or (emitter_kw > 0 and full_kw - emitter_kw < _FULL_FLOW_TOLERANCE_KW):
-        # At full flow the heat follows the tank's temperature, which a fixed figure would cut off.
-        limit_kw, thermostat_c = None, zone_c + 2 * THERMOSTAT_BAND_K
-    else:
-        share = emitter_kw / full_kw if emitter_kw > 0 else 0.0
-        limit_kw, thermostat_c = emitter_kw, zone_c + (share - 0.5) * THERMOSTAT_BAND_K
+    limit_kw, thermostat_c = _floor(home, schedule, step, emitter_kw)
     return Setpoint(
         hp_heat_kw=_power_kw(schedule.at("hp_heat_kw", step) if heat_kw is None else heat_kw),
         heater_kw=min(_power_kw(schedule.at("heater_kw", step)), home.heater.power_kw),
         emitter_kw=limit_kw,
         zone_temp_c=round(thermostat_c, 2),
     )
+
+
+def _floor(
+    home: Home, schedule: Schedule, step: int, emitter_kw: float
+) -> tuple[float | None, float]:
+    """The heat that the pump is to send, if it is limited, and the thermostat's setting."""
+    if "set_temp_c" in schedule.series:  # the flow is full up to that temperature
+        return emitter_kw, schedule.at("set_temp_c", step) + THERMOSTAT_BAND_K / 2
+    zone_c, full_kw = schedule.at("zone_temp_c", step), schedule.at("full_flow_kw", step)
+    if not home.has_buffer or (emitter_kw > 0 and full_kw - emitter_kw < _FULL_FLOW_TOLERANCE_KW):
+        # At full flow the heat follows the tank's temperature, which a fixed figure would cut off.
+        return None, zone_c + 2 * THERMOSTAT_BAND_K
+    share = emitter_kw / full_kw if emitter_kw > 0 else 0.0
+    return emitter_kw, zone_c + (share - 0.5) * THERMOSTAT_BAND_K
 
 
 def by_temperature(home: Home, schedule: Schedule, step: int, heat_kw: float, now: Now) -> Setpoint:

@@ -191,7 +191,7 @@ class Plan:
             [
                 self._cost,
                 casadi.vertcat(dynamics, *self._limits),
-                casadi.vertcat(*(damping.quantity for damping in self._dampings)),
+                casadi.vertcat(SX(0, 1), *(damping.quantity for damping in self._dampings)),
                 *self._reported.values(),
             ],
             [casadi.vec(self._inputs)],
@@ -208,7 +208,7 @@ class Plan:
             constraints=constraints,
             floor=np.repeat([0.0, -np.inf], [dynamics.numel(), len(self._limits)]),
             damped=damped,
-            damping=casadi.vertcat(*(damping.weight for damping in self._dampings)),
+            damping=casadi.vertcat(SX(0, 1), *(damping.weight for damping in self._dampings)),
             reported=dict(zip(self._reported, reported, strict=True)),
             variable_slices=_slices(variables),
             parameter_slices=_slices(self._parameters),

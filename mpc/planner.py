@@ -1,6 +1,6 @@
 """Solve a plan again and again, each time from the last one."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import casadi
@@ -66,8 +66,8 @@ def usable_solvers(settings: ControlSettings) -> list[SolverName]:
 class Planner:
     """A problem is built once for each shape of the horizon; a solve only passes numbers."""
 
-    def __init__(self, home: Home, settings: ControlSettings):
-        self._home, self._settings = home, settings
+    def __init__(self, home: Home, settings: ControlSettings, parts: Sequence[Part] = ECONOMIC):
+        self._home, self._settings, self._parts = home, settings, parts
         self._names = usable_solvers(settings)
         self._built: dict[tuple[Horizon, tuple[str, ...]], _Built] = {}
         self._last: tuple[Horizon, Array] | None = None
@@ -82,7 +82,9 @@ class Planner:
         """Plan for these inputs, `steps_on` steps after the last plan. None if no solver can."""
         key = horizon, tuple(name for name in _OPTIONAL if name in inputs)
         if key not in self._built:
-            self._built[key] = _Built(self._home, *key)
+            self._built[key] = _Built(
+                self._home, horizon, [*self._parts, *map(_OPTIONAL.__getitem__, key[1])]
+            )
         built, last, self._last = self._built[key], self._last, None
         parameters = built.parameters(inputs)
         if not np.isfinite(parameters).all():
@@ -108,10 +110,10 @@ class Planner:
 class _Built:
     """One problem, and the solvers that have been needed for it."""
 
-    def __init__(self, home: Home, horizon: Horizon, options: Collection[str]):
+    def __init__(self, home: Home, horizon: Horizon, parts: Sequence[Part]):
         with SYMBOLICS:
             plan = Plan(home, horizon)
-            for part in (*ECONOMIC, *(_OPTIONAL[name] for name in options)):
+            for part in parts:
                 part(plan)
             self._problem = problem = plan.problem()
             arguments = [problem.variables, problem.parameters]

@@ -1,26 +1,39 @@
 """The controller's settings."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import Field
 
 from building.parameters import Parameters
 
 SolverName = Literal["piqp", "ipopt", "daqp"]
+Strategy = Literal[
+    "curve", "sc-mpc", "tc-mpc", "t-lift", "least-electricity", "least-price", "economic", "bound"
+]
+STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
+THROUGH_SG_READY = ("curve", "least-electricity", "economic")
+"""The others plan a power, which an SG-Ready state cannot stand for."""
 
 
 class ControlSettings(Parameters):
     """The controller."""
 
-    strategy: Literal["economic", "curve", "bound", "least-electricity"] = Field(
+    strategy: Strategy = Field(
         "economic",
         description="economic plans for the least cost; curve is the tuned heating curve; "
-        "bound is the optimum of the whole period, with perfect knowledge; "
-        "least-electricity plans as if every kWh cost the same.",
+        "bound is the optimum of the whole period, with perfect knowledge. "
+        "docs/strategies.md has the others.",
     )
     horizon_h: int = Field(24, ge=4, le=72, description="How far ahead each plan looks.")
     fine_horizon_h: int = Field(
         2, ge=1, le=72, description="Beyond this, a plan's steps are whole hours."
+    )
+    tank_losses: bool = Field(True, description="Whether plans count the tank's losses.")
+    max_lift_k: float = Field(
+        2.0,
+        ge=0,
+        le=10,
+        description="How far t-lift may raise the room, within the band (ΔT_z,max).",
     )
     heater_at_negative_prices: bool = Field(
         False, description="Let the element run because electricity is free or paid for."

@@ -13,14 +13,19 @@ _THRIFT = 1e-3
 """Added to every scaled price, so that even free electricity is not wasted."""
 FULL_NEED_K = 2.0
 """Stored heat has its full value where the house would fall this far short without heating."""
-_USUAL_COP = 4.0
+USUAL_COP = 4.0
+
+
+def own_share(home: Home, surplus_kw: Array) -> Array:
+    """The part of the running compressor's power that PV's surplus covers."""
+    return np.minimum(surplus_kw / (home.heat_pump.rated_kw / USUAL_COP), 1)
 
 
 def marginal_price(home: Home, outlook: Outlook) -> Array:
     """What a kWh costs the running compressor: PV's surplus costs the feed-in that is given up."""
     if outlook.feed_in_per_kwh is None:
         return outlook.price_per_kwh
-    own = np.minimum(outlook.surplus_kw / (home.heat_pump.rated_kw / _USUAL_COP), 1)
+    own = own_share(home, outlook.surplus_kw)
     return np.asarray((1 - own) * outlook.price_per_kwh + own * outlook.feed_in_per_kwh)
 
 
@@ -29,17 +34,20 @@ def price_level(outlook: Outlook) -> float:
     return max(float(np.abs(outlook.price_per_kwh).mean()), _LEAST_PRICE_LEVEL)
 
 
-def heat_value_per_kwh(home: Home, outlook: Outlook) -> float:
+def heat_value_per_kwh(home: Home, outlook: Outlook, cost_per_kwh: float | None = None) -> float:
     """What a stored kWh saves if the future is like this period: the mean cost of making one.
 
-    It fades to nothing where the house needs no heat, and is never negative.
+    It fades to nothing where the house needs no heat, and is never negative. `cost_per_kwh` takes
+    the place of that mean.
     """
     need_kw = _need_kw(home, outlook).mean()
+    needed = min(max(need_kw / (FULL_NEED_K * home.house.heat_loss_kw_k), 0), 1)
+    if cost_per_kwh is not None:
+        return float(needed * max(cost_per_kwh, 0))
     tank_temp_c = home.steady_tank_temp_c(outlook.zone_min_c.mean(), need_kw)
     # One more kWh also takes a warmer tank for all the others: d(Q / COP)/dQ.
     sink_c = tank_temp_c + max(need_kw, 0) * home.emitter.resistance_k_kw
     per_heat = home.heat_pump.electricity_per_heat(outlook.source_c, sink_c)
-    needed = min(max(need_kw / (FULL_NEED_K * home.house.heat_loss_kw_k), 0), 1)
     return float(needed * max((marginal_price(home, outlook) * per_heat).mean(), 0))
 
 

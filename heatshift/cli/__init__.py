@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from heatshift.cli import init, plant, simulate, studies
+from heatshift.cli import init, plant, simulate, studies, value
 from heatshift.errors import HeatshiftError
 
 app = typer.Typer(
@@ -21,6 +21,9 @@ app.command()(simulate.compare)
 app.command()(studies.forecast)
 app.command()(studies.sensitivity)
 app.command()(studies.sweep)
+study = typer.Typer(help="Planning studies.", no_args_is_help=True, rich_markup_mode=None)
+study.command()(value.value)
+app.add_typer(study, name="study")
 app.command()(plant.plant)
 app.command()(init.init)
 

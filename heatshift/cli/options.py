@@ -40,7 +40,11 @@ PlantAddress = Annotated[
     str | None, Option("--plant", metavar="ADDRESS", help="Use a plant that is already running.")
 ]
 Strategy = Annotated[
-    str | None, Option(metavar="NAME", help="economic, curve, bound or least-electricity.")
+    str | None,
+    Option(
+        metavar="NAME",
+        help="economic, curve, bound, sc-mpc, tc-mpc, t-lift, least-electricity or least-price.",
+    ),
 ]
 NoBaseline = Annotated[bool, Option("--no-baseline", help="Skip the tuned heating curve.")]
 StepMinutes = Annotated[int | None, Option(metavar="60|30|15", help="The control step.")]

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from heatshift.simulation.results import Comparison, Simulation
     from heatshift.simulation.session import Progress
 
+_MOST_COLUMNS = 3
+
 
 def simulate(
     scenario: o.ScenarioName = None,
@@ -56,7 +58,7 @@ def compare(
         Option(
             "--strategy",
             metavar="NAME",
-            help="Repeatable. Default: curve and economic, and on the matched plant also bound.",
+            help="Repeatable. Default: all, but bound only on the matched plant.",
         ),
     ] = None,
     foresight: o.Foresight = None,
@@ -105,7 +107,10 @@ def _run(
     screen.print(f"\n{outcome.scenario.name}, {wording.period(runs[0])}", style="bold")
     if isinstance(outcome, Simulation):
         screen.print("\n" + "\n".join(wording.verdict(outcome)))
-    terminal.print_table(["", *map(wording.title, runs)], wording.score_rows(runs))
+    if len(runs) > _MOST_COLUMNS:
+        terminal.print_table(*wording.ranking(runs))
+    else:
+        terminal.print_table(["", *map(wording.title, runs)], wording.score_rows(runs))
     screen.print(f"Tariff: {outcome.scenario.tariff.formula()}")
     terminal.print_messages(outcome.warnings, outcome.notices)
     terminal.print_where(out)

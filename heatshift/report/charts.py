@@ -51,6 +51,24 @@ def bars(
     return {"data": data, "layout": layout(320, xaxis=xaxis, yaxis=axis(y_title))}
 
 
+def stacked_rows(
+    labels: Sequence[str], parts: Mapping[str, tuple[Any, str]], total: str, x_title: str
+) -> Figure:
+    """A bar for each label, made of parts of either sign, with a mark at their sum."""
+    y = [html.escape(label, quote=False) for label in labels]
+    rows = {"y": y, "orientation": "h"}
+    data = [
+        {"type": "bar", "name": name, "x": numbers(values, 2), "marker": {"color": colour}, **rows}
+        for name, (values, colour) in parts.items()
+    ]
+    sums = numbers(np.sum([values for values, _ in parts.values()], axis=0), 2)
+    mark = {"symbol": "diamond", "size": 10, "color": "#24292f"}
+    data.append({"name": total, "x": sums, "mode": "markers", "marker": mark, **rows})
+    yaxis = {"type": "category", "autorange": "reversed", "automargin": True, "ticksuffix": " "}
+    shape = layout(110 + 28 * len(y), barmode="relative", xaxis=axis(x_title), yaxis=yaxis)
+    return {"data": data, "layout": shape}
+
+
 def lines(x: Sequence[float], series: Mapping[str, Any], x_title: str, y_title: str) -> Figure:
     data = [
         {"x": list(x), "y": numbers(values, 4), "name": name, "mode": "lines", "line": {"color": c}}

@@ -37,6 +37,7 @@ def report_html(outcome: Simulation | Comparison) -> str:
         warnings=outcome.warnings,
         titles=[wording.title(run) for run in runs],
         scores=wording.score_rows(runs),
+        ranking=None if is_single else wording.ranking(runs),
         timeline=timeline.timeline(runs),
         coldest_week=timeline.coldest_week(runs[0]),
         power_maps=[run_charts.power_map(run, top_kw) for run in runs],

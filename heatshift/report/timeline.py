@@ -13,6 +13,8 @@ from heatshift.simulation.results import Run
 
 _INK, _SUN, _BLUE, _GREEN = "#24292f", "#edae49", "#30638e", "#6a994e"
 _GAP_PX = 18
+_MOST_SHOWN = 4
+"""Of more runs, only two are drawn at first. A click on the legend adds another."""
 _SG_READY_LEVELS = {"blocked": -1, "normal": 0, "recommended": 1, "forced": 2}
 
 
@@ -91,13 +93,15 @@ def _panels(runs: Sequence[Run]) -> list[_Panel]:
                 values = values.ffill(limit=1)
             panel.add(values, name, colour, dash, showlegend=True)
     for run, colour in reversed(list(zip(runs, colours(runs), strict=True))):
-        name, group, own = title(run), run.strategy, run.trace
-        power.add(own["electricity_kwh"] / step_h, name, colour, legendgroup=group, showlegend=True)
+        name, own = title(run), run.trace
+        shown = len(runs) <= _MOST_SHOWN or run is runs[0] or run.strategy == "economic"
+        group: Figure = {"legendgroup": run.strategy, "visible": shown or "legendonly"}
+        power.add(own["electricity_kwh"] / step_h, name, colour, showlegend=True, **group)
         for column, panel in (("zone", room), ("tank", tank), ("hot_water", hot_water)):
             if f"{column}_temp_c" in own:
-                panel.add(own[f"{column}_temp_c"], name, colour, legendgroup=group)
+                panel.add(own[f"{column}_temp_c"], name, colour, **group)
         if (own["set_sg_ready"] != "").any():
-            states.add(own["set_sg_ready"].map(_SG_READY_LEVELS), name, colour, legendgroup=group)
+            states.add(own["set_sg_ready"].map(_SG_READY_LEVELS), name, colour, **group)
     return [price, states, power, home, room, tank, hot_water, outdoor]
 
 

@@ -13,6 +13,10 @@ _TITLES = {
     "curve": "Tuned heating curve",
     "bound": "Bound",
     "least-electricity": "Least electricity",
+    "least-price": "Least price",
+    "sc-mpc": "SC-MPC",
+    "tc-mpc": "TC-MPC",
+    "t-lift": "T-lift",
 }
 
 
@@ -141,6 +145,23 @@ def score_rows(runs: Sequence[Run]) -> list[list[str]]:
         ]
         rows.insert(2, ["Saving against the curve", *(figure(s, "{:.1f} %") for s in savings)])
     return rows
+
+
+_RANKED = {
+    "Electricity bill": "Bill",
+    "Saving against the curve": "Saving",
+    "Electricity for heating": "Electricity",
+    "Mean price paid": "Mean price",
+    "Too cold": "Too cold",
+}
+
+
+def ranking(runs: Sequence[Run]) -> tuple[list[str], list[list[str]]]:
+    """Headings, and the main figures in a row for each run, the cheapest first."""
+    runs = sorted(runs, key=lambda run: run.score.net_cost)
+    columns = [row for row in score_rows(runs) if row[0] in _RANKED]
+    rows = [[run.strategy, *(c[n] for c in columns)] for n, run in enumerate(runs, start=1)]
+    return ["", *(_RANKED[column[0]] for column in columns)], rows
 
 
 def runs_of(outcome: Simulation | Comparison) -> list[Run]:

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -40,7 +41,7 @@ def load_scenario(source: Source = None, settings: Mapping[str, Any] | None = No
         tree = _read(origin)
     changes = {key.strip().lower(): value for key, value in (settings or {}).items()}
     for key, value in changes.items():
-        _assign(tree, key, value)
+        _assign(tree, key, deepcopy(value))
     try:
         return Scenario.model_validate(_tidied(tree, Scenario))
     except ValidationError as error:

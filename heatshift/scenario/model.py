@@ -21,6 +21,7 @@ from forecast import ForecastError, ForecastSettings
 from forecast.almanac import Place
 from heatshift.tariff import Tariff
 from mpc import ControlSettings
+from mpc.settings import THROUGH_SG_READY
 from plant_sim import Initial, PlantSettings
 
 FORMAT_VERSION = 1
@@ -135,6 +136,31 @@ class Household(Parameters):
     )
 
 
+class Value(Parameters):
+    """What `heatshift study value` assumes, in the tariff's currency. No run depends on it."""
+
+    controls_cost: float = Field(
+        400.0, ge=0, le=1e9, description="Controller, interface and fitting."
+    )
+    controls_cost_per_year: float = Field(0.0, ge=0, le=1e9, description="Such as a meter's rent.")
+    controls_lifetime_years: int = Field(10, ge=1, le=100, description="How long they last.")
+    tank_cost_per_l: float = Field(1.2, ge=0, le=1e6, description="For each further litre.")
+    tank_lifetime_years: int = Field(20, ge=1, le=100, description="How long a tank lasts.")
+    interest_pct: float = Field(5.0, ge=0, le=50, description="Real interest, a year.")
+    cost_falls_pct: tuple[Annotated[float, Field(ge=0, le=50)], ...] = Field(
+        (0.0, 3.0, 8.0),
+        min_length=1,
+        max_length=7,
+        description="Paths of falling cost: by how much a year.",
+    )
+    levy_per_kwh: float = Field(
+        0.06,
+        ge=0,
+        le=1e5,
+        description="The part of the tariff's fees that the study treats as a renewables levy.",
+    )
+
+
 class Scenario(Parameters):
     """The defaults are the Standard House in Frankfurt."""
 
@@ -164,11 +190,22 @@ class Scenario(Parameters):
     forecast: ForecastSettings = ForecastSettings()
     forecast_error: ForecastError = ForecastError()
     plant: PlantSettings = PlantSettings()
+    value: Value = Value()
 
     @model_validator(mode="after")
     def _tank_can_heat(self) -> Self:
         if self.tank.max_temp_c <= self.comfort.highest_min_temp_c:
             raise ValueError("tank.max_temp_c must be above comfort.min_temp_c to heat the house")
+        return self
+
+    @model_validator(mode="after")
+    def _unit_can_follow(self) -> Self:
+        strategy = self.control.strategy
+        if self.unit.interface == "sg_ready" and strategy not in (*THROUGH_SG_READY, "bound"):
+            raise ValueError(
+                f"{strategy} plans a power, and this unit takes only SG-Ready; choose one of "
+                f"{', '.join(THROUGH_SG_READY)}, or change unit.accepts"
+            )
         return self
 
     @model_validator(mode="after")

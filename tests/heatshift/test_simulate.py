@@ -83,12 +83,17 @@ def test_the_tuned_curve_uses_its_allowance_and_the_link_gives_what_tuning_saw(f
     assert case.limit_kh == pytest.approx(20 * 6 / 365)
 
 
-def test_the_bound_is_below_every_strategy_and_close_to_perfect_foresight(tmp_path):
+def test_each_strategy_is_best_at_its_own_objective_and_the_bound_below_all(tmp_path):
     comparison = compare(**write_files(winter(14), tmp_path), settings=PERFECT)
-    curve, economic, bound = (run.score.net_cost for run in comparison.strategies.values())
+    table = comparison.table.eval("net = cost - stored_heat_credit")
+    assert list(table["net"].sort_values().index[:3]) == ["bound", "economic", "t-lift"]
+    bound, economic, curve = table["net"][["bound", "economic", "curve"]]
     assert bound < economic < 1.015 * bound < 0.97 * curve
-    assert comparison.table["too_cold_kh"].max() <= 20 * 14 / 365 + 1e-4
-    assert list(comparison.table.index) == ["curve", "economic", "bound"]
+    assert table["net"]["tc-mpc"] < table["net"]["sc-mpc"] < curve
+    assert table["electricity_kwh"].idxmin() == "least-electricity"
+    assert table.eval("cost / electricity_kwh").idxmin() == "least-price"
+    assert table["too_cold_kh"].max() <= 20 * 14 / 365 + 1e-4
+    assert len(table) == 8
 
 
 def test_the_bound_moves_to_the_matched_plant_and_says_so(files):

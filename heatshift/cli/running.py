@@ -1,0 +1,84 @@
+"""What the commands that run studies share: their options, the runner, and the report."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from heatshift.errors import HeatshiftError
+
+if TYPE_CHECKING:
+    from heatshift.simulation.session import Progress
+    from heatshift.studies.runner import Runner
+    from heatshift.studies.study import Study
+
+Jobs = Annotated[int | None, Option(metavar="N", help="Processes to use. Default: all cores.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+
+def listing(text: str) -> Any:
+    return Option(metavar="A,B", help=text)
+
+
+def numbers(option: str, text: str) -> tuple[float, ...]:
+    try:
+        found = tuple(dict.fromkeys(float(part) for part in text.split(",") if part.strip()))
+    except ValueError:
+        found = (math.nan,)
+    if not all(map(math.isfinite, found)):
+        raise HeatshiftError(f'{option} {text}: write numbers with commas between, or "" for none')
+    return found
+
+
+def with_runner(
+    work: Callable[["Runner"], "Study"], jobs: int | None, scheduler: str | None, out: Path | None
+) -> Callable[["Progress"], "Study"]:
+    from heatshift.studies.backends import choose_backend
+    from heatshift.studies.runner import Runner
+    from heatshift.studies.store import Store, default_folder
+
+    backend, store = (
+        choose_backend(jobs, scheduler),
+        Store(out / "runs" if out else default_folder()),
+    )
+
+    def run(progress: "Progress") -> "Study":
+        runner = Runner(backend, store, progress)
+        study = work(runner)
+        if runner.reused:
+            print(f"{runner.reused} finished runs were taken from {store.folder}.")
+        return study
+
+    return run
+
+
+def report(work: Callable[["Progress"], "Study"], out: Path | None, as_json: bool) -> None:
+    from heatshift.cli import terminal
+    from heatshift.report.folder import check_writable
+    from heatshift.report.saving import save_study
+
+    if out:
+        check_writable(out)
+    with terminal.working() as progress:
+        study = work(progress)
+        if out:
+            save_study(study, out)
+    if as_json:
+        terminal.print_json(study.to_dict())
+    else:
+        screen = terminal.console()
+        screen.print(f"\n{study.title}: {study.scenario.name}, {study.period}", style="bold")
+        for section in study.sections:
+            if section.rows and not section.detail:
+                screen.print(f"\n{section.heading}. {section.text}")
+                terminal.print_table(section.columns, section.rows)
+        screen.print("\n".join(study.verdict))
+    terminal.print_messages(study.warnings, study.notices, stderr=as_json)
+    if not as_json:
+        terminal.print_where(out)
+    for failure in study.failures:
+        terminal.console(stderr=True).print(f"Failed: {failure}", style="red", soft_wrap=True)
+    if study.failures:
+        raise Exit(1)

@@ -1,0 +1,1 @@
+"""`heatshift study value`: is flexibility worth buying?"""

@@ -1,0 +1,129 @@
+"""Which runs the study makes."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any
+
+from heatshift.data.inputs import Inputs
+from heatshift.errors import HeatshiftError
+from heatshift.scenario.loading import load_scenario
+from heatshift.scenario.model import Scenario
+from heatshift.studies.value.tariffs import TARIFFS, tariff_settings
+from mpc.settings import STRATEGIES, THROUGH_SG_READY
+
+OWN = "own"
+MAX_VARIANTS = 5_000
+FORESIGHTS = ("forecast", "perfect")
+_BUILDING = ("house", "emitter", "radiators", "heat_pump", "heater")
+_DIMENSIONS = ("house", "tank_l", "strategy", "foresight", "tariff")
+
+
+@dataclass(frozen=True)
+class Variant:
+    house: str
+    tank_l: float
+    strategy: str
+    foresight: str
+    tariff: str
+
+    def differs_in(self, other: "Variant") -> set[str]:
+        return {name for name in _DIMENSIONS if getattr(self, name) != getattr(other, name)}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What to try beside the scenario's own. None stands for the default."""
+
+    houses: tuple[str, ...] | None = None
+    tanks_l: tuple[float, ...] | None = None
+    strategies: tuple[str, ...] | None = None
+    foresights: tuple[str, ...] | None = None
+    tariffs: tuple[str, ...] | None = None
+    full: bool = False
+
+
+class Design:
+    """One thing at a time is changed from the reference, but strategy and foresight together."""
+
+    def __init__(self, scenario: Scenario, inputs: Inputs, choices: Choices):
+        self._scenario = scenario
+        self.notices: list[str] = []
+        planning: list[str] = [name for name in STRATEGIES if name not in ("curve", "bound")]
+        if scenario.unit.interface == "sg_ready":
+            planning = [name for name in planning if name in THROUGH_SG_READY]
+        strategy = (
+            scenario.control.strategy if scenario.control.strategy in planning else "economic"
+        )
+        volume_l = scenario.tank.volume_l
+        self.reference = Variant(OWN, volume_l, strategy, scenario.forecast.foresight, OWN)
+        self._houses = self._other_houses(choices.houses)
+        self._tariffs = self._other_tariffs(choices.tariffs, inputs)
+        tanks_l = choices.tanks_l
+        if tanks_l is None:
+            tanks_l = (max(volume_l / 4, 20), min(2.5 * volume_l, 1e5)) if volume_l else (300, 800)
+        values: dict[str, list[Any]] = {
+            "house": list(self._houses),
+            "tank_l": sorted(map(float, tanks_l)),
+            "strategy": _chosen("--strategies", choices.strategies, planning),
+            "foresight": _chosen("--foresights", choices.foresights, list(FORESIGHTS)),
+            "tariff": list(self._tariffs),
+        }
+        self.variants = self._combined(values, choices.full)
+
+    def settings(self, variant: Variant) -> dict[str, Any]:
+        tank = self._scenario.tank
+        # A tank's surface, and so its loss, goes with the volume to the power of two thirds.
+        size = variant.tank_l / (tank.volume_l or type(tank)().volume_l)
+        loss_kw_k = tank.loss_kw_k * (max(size, 0) ** (2 / 3) if variant.tank_l else 1)
+        return {
+            **self._houses.get(variant.house, {}),
+            **self._tariffs.get(variant.tariff, {}),
+            "tank.volume_l": variant.tank_l,
+            "tank.loss_kw_k": loss_kw_k,
+            "control.strategy": variant.strategy,
+            "forecast.foresight": variant.foresight,
+        }
+
+    def _other_houses(self, names: tuple[str, ...] | None) -> dict[str, dict[str, Any]]:
+        own, houses = self._scenario.model_dump(include=set(_BUILDING)), {}
+        for name in ("efficient-house", "standard-house") if names is None else names:
+            if (parts := load_scenario(name).model_dump(include=set(_BUILDING))) != own:
+                houses[name] = parts
+        return dict(itertools.islice(houses.items(), 1)) if names is None else houses
+
+    def _other_tariffs(self, names: tuple[str, ...] | None, inputs: Inputs) -> dict[str, Any]:
+        scenario, chosen = self._scenario, _chosen("--tariffs", names, list(TARIFFS))
+        if chosen and not (scenario.tariff.needs_spot or scenario.data.prices):
+            reason = "the other tariffs are made from spot prices, and there are none"
+            if names:
+                raise HeatshiftError(f"--tariffs: {reason}; add --prices FILE")
+            self.notices.append(
+                f"Only your own tariff is studied: {reason}. Add --prices for them."
+            )
+            return {}
+        tariffs = {name: {"tariff": tariff_settings(name, scenario, inputs)} for name in chosen}
+        for name, settings in tariffs.items():
+            if load_scenario(scenario, settings).tariff == scenario.tariff:
+                self.reference = replace(self.reference, tariff=name)
+        return tariffs
+
+    def _combined(self, values: dict[str, list[Any]], full: bool) -> list[Variant]:
+        reference = self.reference
+        values = {n: list(dict.fromkeys([*v, getattr(reference, n)])) for n, v in values.items()}
+        values["tank_l"].sort()
+        groups = [_DIMENSIONS] if full else [("strategy", "foresight"), *zip(_DIMENSIONS)]
+        variants = [reference]
+        for group in groups:
+            combinations = itertools.product(*(values[name] for name in group))
+            for combination in itertools.islice(combinations, MAX_VARIANTS + 1):
+                variants.append(replace(reference, **dict(zip(group, combination, strict=True))))
+        if len(variants := list(dict.fromkeys(variants))) > MAX_VARIANTS:
+            raise HeatshiftError(f"that is over {MAX_VARIANTS:,} variants; list fewer values")
+        return variants
+
+
+def _chosen(option: str, names: tuple[str, ...] | None, known: list[str]) -> list[str]:
+    chosen = known if names is None else [name.lower().replace("_", "-") for name in names]
+    if unknown := [name for name in chosen if name not in known]:
+        raise HeatshiftError(f"{option}: {unknown[0][:40]!r} is not one of {', '.join(known)}")
+    return chosen
