@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from heatshift.report import charts
-from heatshift.report.wording import figure, money
+from heatshift.report import charts, wording
+from heatshift.report.wording import figure
 from heatshift.scenario.model import Value
 from heatshift.studies.study import Section
 from heatshift.studies.value.appraisal import Finding, Investment, tank_steps
@@ -33,13 +33,14 @@ def label(variant: Variant, reference: Variant) -> str:
     return ", ".join(n(variant) for key, n in _NAMES.items() if key in differing) or "Your case"
 
 
+def _money(amount: float, currency: str) -> str:
+    """Cents would claim more than one simulated year can tell."""
+    return wording.money(amount, currency, decimals=0)
+
+
 def _years(years: float) -> str:
     whole = max(math.ceil(years - 1e-9), 1)
     return f"{whole:,} year{'s' * (whole > 1)}"
-
-
-def _after(years: float) -> str:
-    return f"after {_years(years)}"
 
 
 def _pays_back(investment: Investment) -> str:
@@ -66,12 +67,12 @@ def verdict(findings: list[Finding], settings: Value) -> list[str]:
         first += f"; a larger tank{size} {_pays_back(tank)}"
     sentences = [
         f"{first}.",
-        f"With {own.variant.strategy} it saves {money(own.saving, currency)} a year against a "
-        f"well-tuned heating curve: {money(own.efficiency, currency)} by efficiency and "
-        f"{money(own.price_response, currency)} by responding to prices. At "
+        f"With {own.variant.strategy} it saves {_money(own.saving, currency)} a year against a "
+        f"well-tuned heating curve: {_money(own.efficiency, currency)} by efficiency and "
+        f"{_money(own.price_response, currency)} by responding to prices. At "
         f"{settings.interest_pct:g} % over {_years(controls.lifetime_years)} it may cost "
-        f"{money(controls.affordable_cost, currency)}, and is taken to cost "
-        f"{money(controls.cost, currency)}.",
+        f"{_money(controls.affordable_cost, currency)}, and is taken to cost "
+        f"{_money(controls.cost, currency)}.",
     ]
     if len(findings) > 1:
         paying = sum(f.is_warm and f.controls(settings).net_present_value() > 0 for f in findings)
@@ -92,7 +93,7 @@ def sections(findings: list[Finding], settings: Value) -> list[Section]:
             group.sort(key=lambda f: (f.variant.tank_l, f.variant.foresight, -f.saving))
             labels = [", ".join(_NAMES[key](f.variant) for key in keys) for f in group]
             found.append(_savings(heading, labels, group))
-    return [*found, _investments(findings, settings), _all(findings, settings)]
+    return [_investments(findings, settings), *found, _all(findings, settings)]
 
 
 def _savings(heading: str, labels: list[str], group: list[Finding]) -> Section:
@@ -100,7 +101,7 @@ def _savings(heading: str, labels: list[str], group: list[Finding]) -> Section:
     rows = [
         [
             name,
-            *(money(a, currency) for a in (f.saving, f.efficiency, f.price_response)),
+            *(_money(a, currency) for a in (f.saving, f.efficiency, f.price_response)),
             figure(f.saving_pct, "{:.1f} %"),
             f"{f.result.too_cold_kh:,.1f} K·h" + " (too cold)" * (not f.is_warm),
         ]
@@ -111,16 +112,16 @@ def _savings(heading: str, labels: list[str], group: list[Finding]) -> Section:
         "Price response": ([f.price_response for f in group], charts.COLOURS[2]),
     }
     chart = charts.stacked_rows(labels, parts, "Saving", f"{currency} a year")
-    columns = ["", "Saving", "Efficiency", "Price response", "Share", "Too cold"]
+    columns = ["", "Saving", "Efficiency", "Price response", "In %", "Too cold"]
     return Section(heading, "A year, against each one's own tuned curve.", columns, rows, [chart])
 
 
 def _appraised(investment: Investment, currency: str) -> list[str]:
     amounts = investment.cost, investment.annuity, investment.saving_per_year
     return [
-        *(money(amount, currency) for amount in (*amounts, investment.net_present_value())),
+        *(_money(amount, currency) for amount in (*amounts, investment.net_present_value())),
         "never" if investment.payback_years is None else f"{investment.payback_years:,.1f} years",
-        money(investment.affordable_cost, currency),
+        _money(investment.affordable_cost, currency),
     ]
 
 
@@ -139,7 +140,7 @@ def _investments(findings: list[Finding], settings: Value) -> Section:
         charts.lines(
             years,
             {
-                f"−{fall:g} % a year": [inv.net_present_value(fall, y) for y in years]
+                f"Cost falls {fall:g} % a year": [inv.net_present_value(fall, y) for y in years]
                 for fall in falls
             },
             f"{name}: years until bought",
@@ -147,17 +148,13 @@ def _investments(findings: list[Finding], settings: Value) -> Section:
         )
         for name, inv in named.items()
     ]
-    waits = [
-        f"{name} {'never' if (y := inv.pays_after_years(max(falls))) is None else _after(y)}"
-        for name, inv in named.items()
-        if inv.net_present_value() < 0
-    ]
     text = (
         f"At {settings.interest_pct:g} % interest, with payback discounted, if every year were "
         "like this one. The costs are assumptions: set yours in [value]."
     )
-    if waits:
-        text += f" If costs fall by {max(falls):g} % a year, they come to pay: {'; '.join(waits)}."
+    for name, investment in named.items():
+        if (wait := investment.pays_after_years(max(falls))) is not None and wait > 0:
+            text += f" {name}: worth buying in {_years(wait)}, if costs fall {max(falls):g} % a year."
     rows = [[name, *_appraised(investment, currency)] for name, investment in named.items()]
     return Section("Investments", text, ["", *_APPRAISAL], rows, figures)
 

@@ -24,8 +24,8 @@ def title(run: Run) -> str:
     return _TITLES.get(run.strategy, run.strategy)
 
 
-def money(amount: float, currency: str) -> str:
-    return f"{round(amount, 2) + 0:,.2f} {'€' if currency == 'EUR' else currency}"
+def money(amount: float, currency: str, decimals: int = 2) -> str:
+    return f"{round(amount, decimals) + 0:,.{decimals}f} {'€' if currency == 'EUR' else currency}"
 
 
 def hours(run: Run) -> float:
@@ -148,7 +148,6 @@ def score_rows(runs: Sequence[Run]) -> list[list[str]]:
 
 
 _RANKED = {
-    "Electricity bill": "Bill",
     "Saving against the curve": "Saving",
     "Electricity for heating": "Electricity",
     "Mean price paid": "Mean price",
@@ -160,8 +159,11 @@ def ranking(runs: Sequence[Run]) -> tuple[list[str], list[list[str]]]:
     """Headings, and the main figures in a row for each run, the cheapest first."""
     runs = sorted(runs, key=lambda run: run.score.net_cost)
     columns = [row for row in score_rows(runs) if row[0] in _RANKED]
-    rows = [[run.strategy, *(c[n] for c in columns)] for n, run in enumerate(runs, start=1)]
-    return ["", *(_RANKED[column[0]] for column in columns)], rows
+    rows = [
+        [run.strategy, money(run.score.net_cost, run.score.currency), *(c[n] for c in columns)]
+        for n, run in enumerate(runs, start=1)
+    ]
+    return ["", "Net cost", *(_RANKED[column[0]] for column in columns)], rows
 
 
 def runs_of(outcome: Simulation | Comparison) -> list[Run]:

@@ -55,7 +55,7 @@ def value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Study:
     verdict = page.verdict(findings, settings)
     source = {"currency": scenario.tariff.currency, "price_source": inputs.price_source}
     return Study(
-        title="Is flexibility worth buying?",
+        title="The value of flexibility",
         scenario=scenario,
         period=wording.span_text(inputs.span.times, scenario),
         verdict=verdict,
