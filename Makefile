@@ -22,6 +22,7 @@ bench: .venv/has-test
 	$(BIN)/python benchmarks/forecasts.py
 	$(BIN)/python benchmarks/home.py
 	$(BIN)/python benchmarks/value.py
+	$(BIN)/python benchmarks/reading.py
 
 clean:
 	rm -rf .venv out

@@ -56,11 +56,11 @@ class Almanac:
             local.hour.to_numpy().astype(np.int64),
             days.astype(np.int64),
             weekday,
-            _clear_ghi_w_m2(place, start_s, hours),
+            clear_ghi_w_m2(place, start_s, hours),
         )
 
 
-def _clear_ghi_w_m2(place: Place, start_s: int, hours: int) -> Array:
+def clear_ghi_w_m2(place: Place, start_s: int, hours: int) -> Array:
     """Hourly means of Haurwitz's clear-sky model."""
     from pvlib import clearsky, solarposition  # a second to import, and few commands need it
 

@@ -48,7 +48,7 @@ def simulate(
     session = Session(case, progress or _quiet, notices=[*case.inputs.notices, *notices])
     session.run([name], plant, baseline)
     return Simulation(
-        scenario=chosen,
+        scenario=case.scenario,
         result=session.runs[name],
         baseline=session.runs.get("curve") if baseline else None,
         synthetic_prices=case.inputs.synthetic_prices,
@@ -96,7 +96,7 @@ def compare(
             "To compare it with the others, add --plant-model matched."
         )
     return Comparison(
-        scenario=chosen,
+        scenario=case.scenario,
         strategies={name: session.runs[name] for name in names},
         synthetic_prices=case.inputs.synthetic_prices,
         notices=tuple(session.notices),

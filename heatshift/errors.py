@@ -3,3 +3,7 @@
 
 class HeatshiftError(Exception):
     """Something that the user can put right. The message names the cause and the remedy."""
+
+
+class NoDataError(HeatshiftError):
+    """A reply is in order, and holds nothing for the period."""

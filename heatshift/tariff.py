@@ -32,8 +32,10 @@ class Rates(NamedTuple):
 class Tariff(Parameters):
     """What electricity costs. By default, (spot + fee) × (1 + VAT)."""
 
-    kind: Literal["spot", "fixed", "time-of-use"] = Field(
-        "spot", description="fixed and time-of-use need no price file."
+    kind: Literal["spot", "fixed", "time-of-use", "all-in"] = Field(
+        "spot",
+        description="fixed and time-of-use need no price file. all-in takes the file's prices as "
+        "what you pay, as spot does by itself for Tibber and Octopus.",
     )
     currency: str = Field(
         "EUR", pattern="^[A-Z]{3}$", description="Three-letter code. The price files must agree."
@@ -103,7 +105,7 @@ class Tariff(Parameters):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.kind != "spot" and self.price_per_kwh is None:
+        if self.kind in ("fixed", "time-of-use") and self.price_per_kwh is None:
             raise ValueError(f"a {self.kind} tariff needs price_per_kwh; add your contract's")
         if self.kind == "time-of-use" and not self.periods:
             raise ValueError(
@@ -114,7 +116,7 @@ class Tariff(Parameters):
 
     @property
     def needs_spot(self) -> bool:
-        return self.kind == "spot" or bool(self.feed_in_spot_factor)
+        return self.kind in ("spot", "all-in") or bool(self.feed_in_spot_factor)
 
     @property
     def vat_factor(self) -> float:
@@ -134,6 +136,8 @@ class Tariff(Parameters):
     def buying_per_kwh(self, spot_per_kwh: Array, rates: Rates | None = None) -> Array:
         """The all-in price. Without `rates`, that outside every window."""
         contract, grid_fee = rates or Rates(self.price_per_kwh or 0, self.grid_fee_per_kwh)
+        if self.kind == "all-in":
+            return spot_per_kwh
         if self.kind != "spot":
             return np.asarray(np.zeros_like(spot_per_kwh) + contract + grid_fee * self.vat_factor)
         net = self.spot_factor * spot_per_kwh + self.fee_per_kwh + self.levies_per_kwh + grid_fee
@@ -145,8 +149,10 @@ class Tariff(Parameters):
 
     def formula(self) -> str:
         unit, vat = f"{self.currency}/kWh", f"{self.vat_factor:g}"
-        has_grid_fee = bool(self.grid_fee_per_kwh or self.grid_fees)
-        if self.kind == "spot":
+        has_grid_fee = bool(self.grid_fee_per_kwh or self.grid_fees) and self.kind != "all-in"
+        if self.kind == "all-in":
+            text = f"the file's price in {unit}, which includes fees and tax"
+        elif self.kind == "spot":
             terms = [
                 "spot" if self.spot_factor == 1 else f"{self.spot_factor:g} × spot",
                 f"{self.fee_per_kwh + self.levies_per_kwh:g} {unit}",

@@ -22,12 +22,15 @@ from forecast.almanac import Place
 from forecast.publication import Publication
 from forecast.record import Record
 from forecast.series import Series
+from heatshift.data.files import read_prices
+from heatshift.data.options import Options
 from mpc.controller import Outlook
 from plant_link import PlantServer
 from plant_sim.settings import PlantSettings, PlantSpec, Profile, Weather
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HEATSHIFT_DATA", ROOT.parent / "shared" / "data"))
+FORMATS = DATA.parent / "formats"
 COMMAND = [sys.executable, "-m", "heatshift"]
 START = datetime(2023, 1, 2, tzinfo=UTC)
 START_S = int(START.timestamp())
@@ -43,6 +46,36 @@ def real_file(name):
     if not (DATA / name).exists():
         lacking(f"needs {name} of the real data; set HEATSHIFT_DATA to its folder")
     return DATA / name
+
+
+def sample(name):
+    """A genuine download."""
+    return real_file(FORMATS / name)
+
+
+def a44(*curves, sequences=None):
+    """An ENTSO-E document with a series of six hours for each mapping of positions to prices."""
+    label = "classificationSequence_AttributeInstanceComponent.position"
+    series = [
+        "<TimeSeries><currency_Unit.name>EUR</currency_Unit.name>"
+        "<price_Measure_Unit.name>MWH</price_Measure_Unit.name><curveType>A03</curveType>"
+        + (f"<{label}>{sequences[number]}</{label}>" if sequences else "")
+        + "<Period><timeInterval><start>2023-01-02T00:00Z</start><end>2023-01-02T06:00Z</end>"
+        "</timeInterval><resolution>PT60M</resolution>"
+        + "".join(
+            f"<Point><position>{position}</position><price.amount>{price}</price.amount></Point>"
+            for position, price in curve.items()
+        )
+        + "</Period></TimeSeries>"
+        for number, curve in enumerate(curves)
+    ]
+    root = "Publication_MarketDocument"
+    return f'<{root} xmlns="urn:x:7:3">{"".join(series)}</{root}>'
+
+
+def real_prices(*names):
+    options = Options(role="price", local_zone="Europe/Berlin")
+    return read_prices([real_file(name) for name in names], options, []).per_kwh
 
 
 def real_files(*years):

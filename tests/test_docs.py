@@ -6,7 +6,8 @@ import shlex
 import pytest
 
 from heatshift import load_scenario
-from heatshift.data.files import read_prices, read_weather
+from heatshift.data.inspection import inspect_file
+from heatshift.data.options import Options
 from heatshift.scenario.explain import keys
 from heatshift.scenario.writing import reference_markdown
 
@@ -32,9 +33,7 @@ def test_a_scenario_loads(example, tmp_path):
 @pytest.mark.parametrize("example", examples("csv"))
 def test_a_data_file_loads(example, tmp_path):
     (path := tmp_path / "example.csv").write_text(example)
-    is_price = "price" in example
-    series = read_prices([path], "EUR", None) if is_price else read_weather([path], None).temp_c
-    assert len(series.values) == example.count("\n") - 1
+    assert inspect_file(path, Options()).facts["rows"] == example.count("\n") - 1
 
 
 @pytest.mark.parametrize("example", examples("python"))

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from heatshift.cli import init, plant, simulate, studies, value
+from heatshift.cli import data, init, plant, simulate, studies, value
 from heatshift.errors import HeatshiftError
 
 app = typer.Typer(
@@ -24,6 +24,8 @@ app.command()(studies.sweep)
 study = typer.Typer(help="Planning studies.", no_args_is_help=True, rich_markup_mode=None)
 study.command()(value.value)
 app.add_typer(study, name="study")
+app.command()(data.data)
+app.command()(data.fetch)
 app.command()(plant.plant)
 app.command()(init.init)
 

@@ -67,12 +67,11 @@ def _sized(
 ) -> "Scenario":
     """What `--set` names stays as it was set."""
     from heatshift.data.builtin import typical_weather
-    from heatshift.data.files import read_weather
+    from heatshift.data.inputs import load_weather
     from heatshift.scenario.loading import load_scenario, parse_settings
     from heatshift.scenario.sizing import sized
 
-    files = scenario.data.weather
-    weather = read_weather(files, *scenario.data_zones) if files else typical_weather()
+    weather = load_weather(scenario, []) if scenario.data.weather else typical_weather()
     given = {key.strip().lower() for key in parse_settings(settings)}
     changes = sized(scenario, area_m2, use_kwh, weather)
     if "name" not in given:

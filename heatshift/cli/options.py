@@ -16,7 +16,9 @@ ScenarioName = Annotated[
         help="A scenario file, or a preset such as efficient-house. Default: standard-house.",
     ),
 ]
-Prices = Annotated[list[Path] | None, Option(metavar="FILE", help="Spot prices; repeatable.")]
+Prices = Annotated[
+    list[Path] | None, Option(metavar="FILE", help="Prices, as downloaded; repeatable.")
+]
 Weather = Annotated[list[Path] | None, Option(metavar="FILE", help="Weather; repeatable.")]
 Inputs = Annotated[
     list[Path] | None,

@@ -35,13 +35,14 @@ def numbers(option: str, text: str) -> tuple[float, ...]:
 def with_runner(
     work: Callable[["Runner"], "Study"], jobs: int | None, scheduler: str | None, out: Path | None
 ) -> Callable[["Progress"], "Study"]:
+    from heatshift.report.folder import cache_folder
     from heatshift.studies.backends import choose_backend
     from heatshift.studies.runner import Runner
-    from heatshift.studies.store import Store, default_folder
+    from heatshift.studies.store import Store
 
     backend, store = (
         choose_backend(jobs, scheduler),
-        Store(out / "runs" if out else default_folder()),
+        Store(out / "runs" if out else cache_folder("runs")),
     )
 
     def run(progress: "Progress") -> "Study":

@@ -8,10 +8,11 @@ import pandas as pd
 
 from building.algebra import Array
 from forecast.series import HOUR_S, Series
-from heatshift.data.files import Weather
+from heatshift.data.weather import Weather
 
 START_S = int(datetime(2023, 1, 1, tzinfo=UTC).timestamp())
 HOURS = 8760
+SPAN_S = START_S, START_S + HOURS * HOUR_S
 WEATHER_SOURCE = "test reference year 2010, region 12 (Mannheim), Deutscher Wetterdienst"
 
 _FILE = "demandlib/vdi/resources_weather/TRY2010_12_Jahr.dat"
@@ -42,7 +43,7 @@ def _reference_year() -> pd.DataFrame:
     return table.rename(columns=columns)
 
 
-def typical_weather(start_s: int = START_S, end_s: int = START_S + HOURS * HOUR_S) -> Weather:
+def typical_weather(start_s: int = SPAN_S[0], end_s: int = SPAN_S[1]) -> Weather:
     """The test reference year laid onto any span. 29 February repeats the 28th."""
     year = _reference_year()
     start_s -= start_s % HOUR_S

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from building.algebra import Array
 from building.schedule import DAY_S, TICK_S, Calendar, weekday
-from heatshift.data.files import Weather
+from heatshift.data.weather import Weather
 
 Use = Literal["hot_water", "household"]
 

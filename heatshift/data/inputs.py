@@ -8,18 +8,19 @@ import numpy as np
 from forecast.record import Record
 from forecast.series import HOUR_S, Series
 from heatshift.data import builtin
-from heatshift.data.files import Weather, read_inputs, read_prices, read_weather
+from heatshift.data.files import Prices, read_inputs, read_prices, read_weather
 from heatshift.data.meters import Meters, load_meters
 from heatshift.data.span import Span, choose_span
 from heatshift.data.stamps import utc_text
+from heatshift.data.weather import Weather
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.unused import unused_notices
 
 SYNTHETIC_NOTICE = (
     "Prices are synthetic: generated to resemble the German market of 2023, on a typical weather "
-    "year. For real ones, get day-ahead prices (smard.de) and weather (open-meteo.com) and pass "
-    "them as CSV with --prices and --weather; docs/data.md shows the columns."
+    "year. For real ones, run `heatshift fetch`, or pass your own downloads with --prices and "
+    "--weather."
 )
 
 
@@ -30,6 +31,15 @@ class Inputs:
     price_source: Literal["file", "synthetic", "tariff"]
     notices: tuple[str, ...]
     meters: Meters
+    all_in: bool = False
+    """Whether the price files include fees and tax."""
+
+    def fitted(self, scenario: Scenario) -> Scenario:
+        """With a tariff that adds nothing to prices which have it all already."""
+        if not self.all_in or scenario.tariff.kind != "spot":
+            return scenario
+        tariff = scenario.tariff.model_copy(update={"kind": "all-in"})
+        return scenario.model_copy(update={"tariff": tariff})
 
     @property
     def synthetic_prices(self) -> bool:
@@ -42,17 +52,25 @@ class Inputs:
 
 def load_inputs(scenario: Scenario) -> Inputs:
     data, tariff, notices = scenario.data, scenario.tariff, unused_notices(scenario)
-    prices, weather = _prices_and_weather(scenario, notices)
+    found, weather = _prices_and_weather(scenario, notices)
+    prices = found.per_kwh
+    if (found.all_in or tariff.kind == "all-in") and tariff.feed_in_spot_factor:
+        raise HeatshiftError(
+            "tariff.feed_in_spot_factor needs spot prices, and these include fees and tax; "
+            "set it to 0, or give spot prices"
+        )
+    if found.all_in and tariff.kind == "spot":
+        notices.append("These prices include fees and tax, so the tariff adds none.")
     if tariff.billing == "hourly":
         prices = _by_the_hour(prices)
     span = choose_span(scenario, *_overlap(scenario, prices, weather.temp_c), notices)
-    further = read_inputs(data.inputs, *scenario.data_zones) if data.inputs else None
+    further = read_inputs(data.inputs, scenario.reading("inputs"), notices) if data.inputs else None
     if further and not (further.start_s <= span.start_s and span.end_s <= further.end_s):
         notices.append(
             f"The further inputs cover {utc_text(further.start_s)} to {utc_text(further.end_s)}. "
             "Outside that, prices are forecast without them."
         )
-    meters = load_meters(scenario, weather, span.start_s, span.end_s)
+    meters = load_meters(scenario, weather, span.start_s, span.end_s, notices)
     record = Record(
         prices,
         weather.temp_c,
@@ -65,16 +83,19 @@ def load_inputs(scenario: Scenario) -> Inputs:
     )
     if not tariff.needs_spot:
         return Inputs(record, span, "tariff", tuple(notices), meters)
-    return Inputs(record, span, "file" if data.prices else "synthetic", tuple(notices), meters)
+    return Inputs(
+        record, span, "file" if data.prices else "synthetic", tuple(notices), meters, found.all_in
+    )
 
 
-def _prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Series, Weather]:
+def _prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Prices, Weather]:
     data, tariff = scenario.data, scenario.tariff
-    weather = read_weather(data.weather, *scenario.data_zones) if data.weather else None
-    if data.prices:
-        prices = read_prices(data.prices, tariff.currency, *scenario.data_zones)
+    prices = read_prices(data.prices, scenario.reading("price"), notices) if data.prices else None
+    span_s = (prices.per_kwh.start_s, prices.per_kwh.end_s) if prices else builtin.SPAN_S
+    weather = load_weather(scenario, notices, span_s) if data.weather else None
+    if prices:
         if weather is None:
-            weather = builtin.typical_weather(prices.start_s, prices.end_s)
+            weather = builtin.typical_weather(*span_s)
             notices.append(
                 f"The weather is a typical year ({builtin.WEATHER_SOURCE}), not that of the "
                 "prices' own days. Pass --weather for real weather."
@@ -87,12 +108,14 @@ def _prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Series,
                 f"The weather is a typical year ({builtin.WEATHER_SOURCE}). "
                 "Pass --weather for real weather."
             )
-        return replace(weather.temp_c, values=np.zeros(len(weather.temp_c.values))), weather
+        return Prices(replace(weather.temp_c, values=0 * np.abs(weather.temp_c.values))), weather
     if weather is not None:
         raise HeatshiftError(
             "there is weather but no prices; add --prices FILE for the same period, "
             "or give neither for the built-in year"
         )
+    if tariff.kind == "all-in":
+        raise HeatshiftError("an all-in tariff is a file of what you pay; add --prices FILE")
     if tariff.currency != "EUR":
         raise HeatshiftError(
             f"the built-in prices are in EUR and the tariff is in {tariff.currency}; "
@@ -100,7 +123,15 @@ def _prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Series,
         )
     weather = builtin.typical_weather()
     notices.append(SYNTHETIC_NOTICE)
-    return builtin.synthetic_prices(weather, scenario.seed), weather
+    return Prices(builtin.synthetic_prices(weather, scenario.seed)), weather
+
+
+def load_weather(
+    scenario: Scenario, notices: list[str], span_s: tuple[int, int] = builtin.SPAN_S
+) -> Weather:
+    """From the scenario's files. A typical year is laid onto `span_s`."""
+    options, place = scenario.reading("weather"), scenario.site.place
+    return read_weather(scenario.data.weather, options, place, span_s, notices)
 
 
 def _by_the_hour(prices: Series) -> Series:
@@ -114,14 +145,14 @@ def load_surroundings(scenario: Scenario) -> tuple[Weather, Meters, int]:
     """Weather and meters as far as they reach, and the start, for a plant. It needs no prices."""
     data = scenario.data
     if data.weather and not data.prices:
-        weather = read_weather(data.weather, *scenario.data_zones)
+        weather = load_weather(scenario, [])
         span = choose_span(scenario, weather.temp_c.start_s, weather.temp_c.end_s, [])
     else:
         inputs = load_inputs(scenario)
         weather, span = inputs.weather, inputs.span
     # A meter's file need cover only the scenario's own period, and the plant then ends with that.
     end_s = span.end_s if data.pv or data.household or data.hot_water else weather.temp_c.end_s
-    meters = load_meters(scenario, weather, span.start_s, end_s)
+    meters = load_meters(scenario, weather, span.start_s, end_s, [])
     cut = (
         series.between(series.start_s, end_s + 1) for series in (weather.temp_c, weather.ghi_w_m2)
     )

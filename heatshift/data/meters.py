@@ -9,9 +9,11 @@ from building.schedule import DAY_S, TICK_S, Calendar
 from forecast.meters import Guesses
 from forecast.series import HOUR_S, Series
 from heatshift.data import habits
-from heatshift.data.files import Weather, read_power
+from heatshift.data.files import read_power
+from heatshift.data.options import Role
 from heatshift.data.pv import STEP_S, pv_kw
 from heatshift.data.stamps import utc_text
+from heatshift.data.weather import Weather
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.model import Scenario
 
@@ -27,7 +29,9 @@ class Meters:
     guesses: Guesses
 
 
-def load_meters(scenario: Scenario, weather: Weather, start_s: int, end_s: int) -> Meters:
+def load_meters(
+    scenario: Scenario, weather: Weather, start_s: int, end_s: int, notices: list[str]
+) -> Meters:
     data, has_hot_water = scenario.data, scenario.home.has_hot_water
     means_kw: dict[habits.Use, float] = {}
     if data.household or scenario.household.kwh_per_year:
@@ -39,7 +43,7 @@ def load_meters(scenario: Scenario, weather: Weather, start_s: int, end_s: int) 
     kw: dict[str, Series] = {}
     usual: dict[str, Series] = {}
     if data.pv:
-        kw["pv"] = _from_file(scenario, "pv", start_s, end_s)
+        kw["pv"] = _from_file(scenario, "pv", start_s, end_s, notices)
     elif scenario.pv.kwp:
         kw["pv"] = pv_kw(scenario.pv, scenario.site, weather, first_s, last_s)
     for use, mean_kw in means_kw.items():
@@ -48,7 +52,7 @@ def load_meters(scenario: Scenario, weather: Weather, start_s: int, end_s: int) 
         habit = np.where(away, np.nan, habits.usual_kw(use, mean_kw, calendar))
         usual[use] = _coarsened(Series(first_s, TICK_S, habit), HOUR_S)
         if getattr(data, use):
-            kw[use] = _from_file(scenario, use, start_s, end_s)
+            kw[use] = _from_file(scenario, use, start_s, end_s, notices)
         else:
             made_kw = ~away * habits.actual_kw(use, mean_kw, calendar, weather, scenario.seed)
             kw[use] = _coarsened(
@@ -59,9 +63,11 @@ def load_meters(scenario: Scenario, weather: Weather, start_s: int, end_s: int) 
     return Meters(kw, Guesses(usual, scenario.pv.kwp))
 
 
-def _from_file(scenario: Scenario, name: str, start_s: int, end_s: int) -> Series:
+def _from_file(
+    scenario: Scenario, name: Role, start_s: int, end_s: int, notices: list[str]
+) -> Series:
     paths = getattr(scenario.data, name)
-    series = read_power(paths, name, *scenario.data_zones)
+    series = read_power(paths, scenario.reading(name), notices)
     if series.start_s > start_s or series.end_s < end_s:
         raise HeatshiftError(
             f"{', '.join(map(str, paths))} covers {utc_text(series.start_s)} to "

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forecast.series import Series
-from heatshift.data.files import Weather
+from heatshift.data.weather import Weather
 from heatshift.scenario.model import Pv, Site
 
 STEP_S = 900

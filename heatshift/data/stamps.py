@@ -1,80 +1,171 @@
-"""A table's time column as seconds of UTC."""
+"""A table's time columns as seconds of UTC."""
 
-from datetime import UTC, datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from building.algebra import Array
+from building.schedule import DAY_S, Flags
 from forecast.series import Integers
-from heatshift.data.table import Table
+from heatshift.data.numbers import is_number
+from heatshift.data.options import Options
+from heatshift.data.spellings import clock_of, days_of
+from heatshift.data.table import Cells
 
-_OFFSET = r"\d:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:Z|[+-]\d\d(?::?\d\d)?)$"
-_DAY_FIRST = r"^(\d\d?)\.\s?(\d\d?)\.\s?(\d{4}),?"
-_SLASHED = r"^(\d\d?)[/-](\d\d?)[/-](\d{4}),?"
+_SPLIT = re.compile(
+    r"(.*?\d)(?:[Tt_ ,]+(?:at |um )?(\d\d?[:.h]\d\d(?!\d|\.\d{4}).*|\d\d? ?[AaPp][Mm].*))?"
+)
+_RANGE = re.compile(r" [-–] (?=.*:)|(?<=:\d\d)–")
+_COMPACT = re.compile(r"((?:19|2[01])\d{6})[:Tt]?(\d\d):?(\d\d)?(\d\d)?([Zz]?)")
+_SPREADSHEET_EPOCH_DAYS = 25_569
+_SPREADSHEET_DAYS = (30_000, 80_000)
+_EPOCH_S = (1e8, 7.3e9)
 
 
 def utc_text(time_s: int) -> str:
-    return f"{datetime.fromtimestamp(int(time_s), UTC):%Y-%m-%d %H:%M} UTC"
+    return f"{_moment(time_s):%Y-%m-%d %H:%M} UTC"
 
 
-def read_stamps(table: Table, column: str, timezone: str | None) -> Integers:
-    """Stamps with an offset stand for themselves; those without are in `timezone`."""
-    text = _in_iso_order(table, table.cells[column].str.upper())
-    text = text.str.replace(r"\s*(UTC|GMT)$", "Z", regex=True)
-    times = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
-    wrong = (times.isna() | (times.dt.year < 1900) | (times.dt.year > 2200)).to_numpy()
-    if wrong.any():
-        row = int(wrong.argmax())
-        found = table.cells[column].iloc[row][:40]
-        raise table.fault(row, f"{found!r} is not a time; write it like 2023-01-31T18:00:00Z")
-    naive = ~text.str.contains(_OFFSET).to_numpy(bool)
-    if naive.any() and (timezone is None or not naive.all()):
-        raise table.fault(
+def iso_text(time_s: int) -> str:
+    return f"{_moment(time_s):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _moment(time_s: int) -> datetime:
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=int(time_s))
+
+
+@dataclass(frozen=True)
+class Clockwork:
+    """Where a source writes the time, and what it means by it."""
+
+    places: tuple[int, ...]
+    """A stamp, or a date and a time of day."""
+    zone: str | int | None = None
+    """Of stamps without an offset: a zone's name, or seconds ahead of UTC."""
+    date_order: Literal["day-first", "month-first"] | None = None
+    every_hour: bool = False
+    """Whether each day may have every hour of the clock once, as in price benchmarks."""
+
+
+def looks_like_a_time(cell: str) -> bool:
+    return any(day is not None for day in days_of(_parts(cell)[0])) if len(cell) < 80 else False
+
+
+def read_stamps(
+    cells: Cells, clockwork: Clockwork, options: Options, has_value: Flags
+) -> tuple[Integers, Integers]:
+    """Rows, and the time of each. A row may be left out or serve twice where the clocks change."""
+    texts = cells.columns[clockwork.places[0]]
+    if len(clockwork.places) > 1:
+        texts = list(map(" ".join, zip(*(cells.columns[p] for p in clockwork.places), strict=True)))
+    rows = np.arange(len(texts))
+    if is_number(texts[0]) and not looks_like_a_time(texts[0]):
+        local_s, offset_s = _counted(cells, texts)
+    else:
+        local_s, offset_s = _written(
+            cells, texts, clockwork.date_order or options.date_order, options
+        )
+    naive, zone = np.isnan(offset_s), options.timezone if clockwork.zone is None else clockwork.zone
+    times_s = local_s - np.nan_to_num(offset_s).astype(np.int64)
+    if not naive.any():
+        return rows, times_s
+    if zone is None:
+        raise cells.fault(
             int(naive.argmax()),
-            "the time has no zone; add one, as in 2023-01-31T18:00:00Z, or, if no line has one, "
-            "name it with --set data.timezone=Europe/Berlin (or UTC)",
+            f"the time has no zone; name it with {options.how_to_set('timezone', 'Europe/Berlin')} "
+            "(or UTC), or write times like 2023-01-31T18:00:00Z",
         )
-    index = pd.DatetimeIndex(times)
-    if timezone and naive.all():
-        index = _localised(table, index.tz_localize(None), timezone)
-    return index.tz_convert(None).to_numpy().astype("datetime64[s]").astype(np.int64)
-
-
-def with_clock_changes(table: Table, timezone: str) -> Table:
-    """A table that has every hour of the clock on every day, as price benchmarks do, in real time.
-
-    The hour that spring skips is dropped, and the one that autumn repeats serves twice.
-    """
-    if table.cells["time"].str.upper().str.contains(_OFFSET).any():
-        return table
-    local = pd.to_datetime(read_stamps(table, "time", "UTC"), unit="s")
-    if len(np.unique(np.diff(local))) != 1:
-        return table
-    summer, winter = (
-        local.tz_localize(timezone, ambiguous=np.full(len(local), flag), nonexistent="NaT")
-        for flag in (True, False)
-    )
-    turns = np.where(summer.isna(), 0, 1 + (summer != winter))
-    return Table(table.path, table.cells.iloc[np.repeat(np.arange(len(local)), turns)])
-
-
-def _in_iso_order(table: Table, text: "pd.Series[str]") -> "pd.Series[str]":
-    text = text.str.replace(_DAY_FIRST, r"\3-\2-\1", regex=True)
-    if not text.str.contains(r"^\d\d?[/-]").any():
-        return text
-    first, second = (text.str.extract(_SLASHED)[part].astype(float).max() for part in (0, 1))
-    if first <= 12 and second <= 12:
-        raise table.fault(0, "the day or the month could come first; write dates like 2023-01-31")
-    return text.str.replace(_SLASHED, r"\3-\2-\1" if first > 12 else r"\3-\1-\2", regex=True)
-
-
-def _localised(table: Table, local: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
+    if isinstance(zone, int):
+        return rows, times_s - zone * naive
+    summer, winter = (_localised(local_s, zone, is_summer) for is_summer in (True, False))
+    skipped, repeated = naive & np.isnan(summer), naive & (summer < winter)
+    if clockwork.every_hour and naive.all() and len(np.unique(np.diff(local_s))) == 1:
+        kept, twice = np.flatnonzero(~skipped), np.flatnonzero(repeated)
+        return np.append(kept, twice), np.append(summer[kept], winter[twice]).astype(np.int64)
+    if (wrong := skipped & has_value).any():
+        raise cells.fault(
+            int(wrong.argmax()),
+            f"the clocks skip this time in {zone}; if the file keeps one offset all year, say so, "
+            f"as in {options.how_to_set('timezone', 'UTC')} or Etc/GMT-1 for UTC+1",
+        )
     # Of the two autumn hours, the first is summer time; in a reversed file, the last.
-    summer = ~local.duplicated(keep="first" if local[0] <= local[-1] else "last")
-    times = local.tz_localize(timezone, ambiguous=summer, nonexistent="NaT")
-    if (missing := np.asarray(times.isna())).any():
-        raise table.fault(
-            int(missing.argmax()),
-            f"the clocks skip this time in {timezone}; check data.timezone, which may be UTC",
+    second = pd.Index(local_s).duplicated(keep="first" if local_s[0] <= local_s[-1] else "last")
+    local_utc_s = np.nan_to_num(np.where(second, winter, summer)).astype(np.int64)
+    return rows[~skipped], np.where(naive, local_utc_s, times_s)[~skipped]
+
+
+def _localised(local_s: Integers, zone: str, is_summer: bool) -> Array:
+    """NaN for a time that the clocks skip."""
+    local = pd.DatetimeIndex(local_s.astype("datetime64[s]"))
+    times = local.tz_localize(zone, ambiguous=np.full(len(local), is_summer), nonexistent="NaT")
+    seconds = times.tz_convert(None).to_numpy().astype("datetime64[s]").astype(np.int64)
+    return np.where(times.isna(), np.nan, seconds)
+
+
+def _parts(text: str) -> tuple[str, str]:
+    """The date and the time of day. Of an interval, those of its start."""
+    if len(text) > 10 and text[4] == "-" and text[10] in "T " and " - " not in text:
+        return text[:10], text[11:].lstrip()
+    text = _RANGE.split(text, 1)[0].strip()
+    if found := _COMPACT.fullmatch(text):
+        return found[1], f"{found[2]}:{found[3] or '00'}:{found[4] or '00'}{found[5]}"
+    found = _SPLIT.fullmatch(text) if len(text) < 80 else None
+    return (found[1], found[2] or "") if found else ("", "")
+
+
+def _written(
+    cells: Cells, texts: Sequence[str], order: str | None, options: Options
+) -> tuple[Integers, Array]:
+    """Seconds by the written clock, and each stamp's own offset or NaN."""
+    dates, clocks = zip(*map(_parts, texts), strict=True)
+    (day_rows, day_texts), (clock_rows, clock_texts) = (
+        pd.factorize(np.array(parts, dtype=object)) for parts in (dates, clocks)
+    )
+    readings = np.array([days_of(text) for text in day_texts], dtype=float)
+    shown = np.array([clock_of(text) or (None, None) for text in clock_texts], dtype=float)
+    days = readings[:, _order(cells, readings, order, options)][day_rows]
+    seconds, offset_s = shown[clock_rows].T
+    if (wrong := np.isnan(days + seconds)).any():
+        raise _not_a_time(cells, texts, int(wrong.argmax()))
+    return (days * DAY_S + seconds).astype(np.int64), offset_s
+
+
+def _order(cells: Cells, readings: Array, order: str | None, options: Options) -> int:
+    """0 for the day first. A date that only one order allows decides, or else unbroken days."""
+    if order:
+        return int(order == "month-first")
+    impossible = np.isnan(readings).sum(axis=0)
+    if impossible.any() or (readings[:, 0] == readings[:, 1]).all():
+        return int(impossible.argmin())
+    unbroken = np.ptp(readings, axis=0) < len(readings)
+    if unbroken.sum() != 1:
+        raise cells.fault(
+            0,
+            "the day or the month could come first; say which with "
+            f"{options.how_to_set('date_order', 'day-first')} (or month-first)",
         )
-    return times
+    return int(unbroken.argmax())
+
+
+def _counted(cells: Cells, texts: Sequence[str]) -> tuple[Integers, Array]:
+    """Unix seconds or milliseconds, which are UTC, or a spreadsheet's days, which have no zone."""
+    plain = pd.Series([text.replace(",", ".") for text in texts], dtype=object)
+    counts = pd.to_numeric(plain, errors="coerce").to_numpy(float)
+    if in_days := _SPREADSHEET_DAYS[0] < counts[0] < _SPREADSHEET_DAYS[1]:
+        seconds = 60 * np.round((counts - _SPREADSHEET_EPOCH_DAYS) * 1440)
+    else:
+        seconds = np.round(counts / (1000 if counts[0] > _EPOCH_S[1] else 1))
+    if (wrong := ~((seconds > _EPOCH_S[0]) & (seconds < _EPOCH_S[1]))).any():
+        raise _not_a_time(cells, texts, int(wrong.argmax()))
+    return seconds.astype(np.int64), np.full(len(texts), np.nan if in_days else 0.0)
+
+
+def _not_a_time(cells: Cells, texts: Sequence[str], row: int) -> Exception:
+    return cells.fault(
+        row, f"{texts[row][:40]!r} is not a time; write it like 2023-01-31T18:00:00Z"
+    )

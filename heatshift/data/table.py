@@ -1,92 +1,162 @@
-"""A table of text cells from a CSV file, and its columns as numbers."""
+"""A table of text cells under a header, wherever that stands and however cells are separated."""
 
 import csv
 import io
 import re
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress, islice
+from operator import itemgetter
+from typing import Any, Self
 
-import numpy as np
-import pandas as pd
-
-from building.algebra import Array
-from heatshift.data.text import read_text
 from heatshift.errors import HeatshiftError
 
-MAX_TITLE_ROWS = 50
-_SEPARATORS = ",;\t|"
+MAX_TITLE_ROWS = 100
+MAX_COLUMNS = 1_000
+MAX_ROWS = 2_000_000
+_MAX_HEAD_CHARACTERS = 200_000
+_SEPARATORS = (";", "\t", ",", "|", " ")
+
+Rows = Iterator[tuple[int, Sequence[str]]]
+
+
+def key_of(name: str) -> str:
+    """A name without its case and spacing: " Price-EUR " is price_eur."""
+    return re.sub(r"[\s_-]+", "_", name.strip().strip("\"'\ufeff").strip().casefold())
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some columns of a table's rows, by their places in it."""
+
+    table: "Table"
+    lines: Sequence[int]
+    columns: Mapping[int, Sequence[str]]
+
+    def where(self, kept: Sequence[Any]) -> Self:
+        columns = {place: list(compress(cells, kept)) for place, cells in self.columns.items()}
+        return type(self)(self.table, list(compress(self.lines, kept)), columns)
+
+    def fault(self, row: int, complaint: str) -> HeatshiftError:
+        table = self.table
+        return HeatshiftError(f"{table.origin}, {table.row_word} {self.lines[row]}: {complaint}")
 
 
 @dataclass(frozen=True)
 class Table:
-    """`cells` has lower-case column names, and each row's line in the file as its index."""
+    origin: str
+    names: list[str]
+    rows: Callable[[], Rows]
+    """Those under the header, each with its line."""
+    above: list[list[str]] = field(default_factory=list)
+    separator: str = ""
+    row_word: str = "line"
 
-    path: Path
-    cells: pd.DataFrame
+    @classmethod
+    def of_records(cls, origin: str, columns: Mapping[str, Sequence[Any]]) -> Self:
+        """Columns from JSON or XML, whose numbers have a decimal point."""
+        if len({len(values) for values in columns.values()}) > 1:
+            raise HeatshiftError(f"{origin}: its lists differ in length; download it again")
+        texts = [["" if v is None else str(v) for v in values] for values in columns.values()]
+        names, rows = list(columns), lambda: enumerate(zip(*texts, strict=True), start=1)
+        return cls(origin, names, rows, row_word="entry")
 
-    def fault(self, row: int, complaint: str) -> HeatshiftError:
-        return HeatshiftError(f"{self.path}, line {self.cells.index[row]}: {complaint}")
+    @cached_property
+    def keys(self) -> list[str]:
+        return [key_of(name) for name in self.names]
 
-    def numbers(self, column: str, low: float, high: float) -> Array:
-        """A column with a decimal point or a decimal comma, every value within a range."""
-        given = self.cells[column]
-        text = given.str.replace("−", "-").str.replace(r"[\s'’]", "", regex=True)
-        # The last mark of a number that has two is the decimal mark, and the other groups digits.
-        if text.str.contains(r",\d*$").any() and not text.str.contains(r",\d{3}\.").any():
-            if (mixed := text.str.fullmatch(r"[-+]?\d*\.(\d{1,2}|\d{4,})")).any():
-                raise self.fault(
-                    int(mixed.to_numpy().argmax()),
-                    f"{column} mixes decimal points and commas; use one throughout",
-                )
-            text = text.str.replace(".", "").str.replace(",", ".")
-        values = pd.to_numeric(text.str.replace(",", ""), errors="coerce").to_numpy(float)
-        if (wrong := ~((values >= low) & (values <= high))).any():
-            row = int(wrong.argmax())
-            found = f"is {given.iloc[row][:40]!r}" if given.iloc[row] else "is empty"
-            raise self.fault(
-                row,
-                f"{column} {found}; put in a number from {low:g} to {high:g}, in its unit",
-            )
-        return np.asarray(values, dtype=float)
+    def matching(self, pattern: str) -> list[int]:
+        """The places of the columns whose whole key fits a regular expression."""
+        return [place for place, key in enumerate(self.keys) if re.fullmatch(pattern, key)]
+
+    def first(self, *patterns: str) -> int | None:
+        return next((place for pattern in patterns for place in self.matching(pattern)), None)
+
+    def listing(self, places: Sequence[int] | None = None) -> str:
+        names = self.names if places is None else [self.names[place] for place in places]
+        text = ", ".join(filter(None, names))
+        return text if len(text) <= 400 else f"{text[:400]}…"
+
+    def head(self, count: int) -> list[list[str]]:
+        """The first rows that are not empty, at the header's width."""
+        filled = (row for _, row in islice(self.rows(), 1000) if any(map(str.strip, row)))
+        width = len(self.names)
+        return [[c.strip() for c in [*row, *[""] * width][:width]] for row in islice(filled, count)]
+
+    def take(self, places: Sequence[int], ends: Callable[[Sequence[str]], bool] | None) -> Cells:
+        """Rows with none of these cells are skipped. `ends` knows the first row past the table."""
+        width, pick = len(self.names), itemgetter(*places, places[0])
+        lines, picked = [], []
+        for line, row in self.rows():
+            if ends and ends(row):
+                break
+            if len(row) != width:
+                if "".join(row[width:]).strip() and not row[0].lstrip().startswith("#"):
+                    raise HeatshiftError(
+                        f"{self.origin}, line {line}: {len(row)} cells under {width} column names; "
+                        "with a decimal comma, separate the cells by semicolons"
+                    )
+                row = [*row, *[""] * width]
+            if "".join(cells := pick(row)).strip() and not row[0].startswith("#"):
+                lines.append(line)
+                picked.append(cells)
+                if len(lines) > MAX_ROWS:
+                    raise too_many_rows(self.origin)
+        columns = {place: [row[n].strip() for row in picked] for n, place in enumerate(places)}
+        return Cells(self, lines, columns)
 
 
-def read_table(path: Path, key_columns: tuple[str, ...], example: str) -> Table:
-    """The rows under the first line that names a key column. Empty rows are skipped."""
-    text = read_text(path)
-    for skipped, line in enumerate(text[:100_000].split("\n")[:MAX_TITLE_ROWS]):
-        for separator in _SEPARATORS:
-            names = [_name(cell) for cell in line.split(separator)]
-            if set(key_columns) & set(names) and len(names) > 1:
-                return Table(path, _cells(path, text, separator, skipped, names))
-    raise HeatshiftError(
-        f"{path}: found no header with a column {key_columns[0]!r}; "
-        f"the file should be CSV with the columns {example}"
-    )
+def too_many_rows(origin: str) -> HeatshiftError:
+    return HeatshiftError(f"{origin} has over {MAX_ROWS:,} rows; export a shorter period")
 
 
-def _name(cell: str) -> str:
-    return re.sub(r"[\s-]+", "_", cell.strip().strip("\"'").strip().lower())
+def tables_in(origin: str, text: str) -> Iterator[Table]:
+    """Each of the first lines as a header, with each separator that it has."""
+    if text.count("\n") > MAX_ROWS + MAX_TITLE_ROWS:
+        raise too_many_rows(origin)
+    head = text[:_MAX_HEAD_CHARACTERS].split("\n")
+    filled = (pair for pair in enumerate(head, start=1) if pair[1].strip(" \t,;"))
+    for number, line in islice(filled, MAX_TITLE_ROWS):
+        split = {s: _split(line, s) for s in _SEPARATORS if s in line.strip()}
+        # A space counts last, and the separator that makes most cells first.
+        for separator in sorted(split, key=lambda s: (s == " ", -len(split[s]))):
+            if len(names := split[separator]) > MAX_COLUMNS and separator != " ":
+                raise HeatshiftError(f"{origin} has over {MAX_COLUMNS:,} columns; export fewer")
+            if 1 < len(names) <= MAX_COLUMNS:
+                above = [_split(title, separator) for title in head[: number - 1] if title.strip()]
+                yield Table(origin, names, _rows(origin, text, separator, number), above, separator)
 
 
-def _cells(path: Path, text: str, separator: str, skipped: int, names: list[str]) -> pd.DataFrame:
-    if twice := [name for name in names if name and names.count(name) > 1]:
-        raise HeatshiftError(f"{path}: there are two columns named {twice[0]}; remove one")
-    body = "".join(text.split("\n", skipped + 1)[skipped + 1 :])
-    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True)
-    rows, width = {}, len(names)
+def _split(line: str, separator: str) -> list[str]:
     try:
-        for raw in reader:
-            row, line = [cell.strip() for cell in raw], skipped + 1 + reader.line_num
-            if any(row[width:]):
-                raise HeatshiftError(
-                    f"{path}, line {line}: {len(row)} cells under {width} column names; "
-                    "with a decimal comma, separate the cells by semicolons"
-                )
-            if any(row) and not row[0].startswith("#"):
-                rows[line] = row[:width] + [""] * (width - len(row))
-    except csv.Error as error:
-        line = skipped + 1 + reader.line_num
-        raise HeatshiftError(f"{path}, line {line}: {error}; check the quotes") from None
-    if not rows:
-        raise HeatshiftError(f"{path} has a header but no rows; give a file with data")
-    return pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype=str)
+        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _rows(origin: str, text: str, separator: str, skipped: int) -> Callable[[], Rows]:
+    def rows() -> Rows:
+        lines = islice(_lines(text), skipped, None)
+        if separator == " ":
+            yield from enumerate(map(str.split, lines), start=skipped + 1)
+            return
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        try:
+            for row in reader:
+                yield skipped + reader.line_num, row
+        except csv.Error as error:
+            line = skipped + reader.line_num
+            raise HeatshiftError(f"{origin}, line {line}: {error}; check the quotes") from None
+
+    return rows
+
+
+def _lines(text: str, block: int = 1 << 18) -> Iterator[str]:
+    """A block at a time, so that a look at the first rows does not copy the whole file."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + block) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end

@@ -16,7 +16,10 @@ _MARKS = (
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
-    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    return decoded(str(path), read_bytes(path, max_bytes))
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.expanduser().open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -29,9 +32,14 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
             f"{path} is larger than the limit of {max_bytes / 1e6:g} MB; "
             "check that it is the right file, or split it"
         )
+    return raw
+
+
+def decoded(origin: str, raw: bytes) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
     text = _decode(raw)
     if text is None or "\0" in text:
-        raise HeatshiftError(f"{path} is not a text file; save it as text, such as CSV")
+        raise HeatshiftError(f"{origin} is not a text file; unpack it, or save it as CSV or xlsx")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,10 +1,15 @@
 """Write a set of files so that nobody ever finds half of it."""
 
+import os
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
 from heatshift.errors import HeatshiftError
+
+
+def cache_folder(name: str) -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "heatshift", name)
 
 
 def check_writable(folder: Path) -> None:

@@ -154,7 +154,9 @@ def _investments(findings: list[Finding], settings: Value) -> Section:
     )
     for name, investment in named.items():
         if (wait := investment.pays_after_years(max(falls))) is not None and wait > 0:
-            text += f" {name}: worth buying in {_years(wait)}, if costs fall {max(falls):g} % a year."
+            text += (
+                f" {name}: worth buying in {_years(wait)}, if costs fall {max(falls):g} % a year."
+            )
     rows = [[name, *_appraised(investment, currency)] for name, investment in named.items()]
     return Section("Investments", text, ["", *_APPRAISAL], rows, figures)
 

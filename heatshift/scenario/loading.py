@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
@@ -14,6 +14,7 @@ from heatshift.data.text import read_text
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.explain import explain
 from heatshift.scenario.model import FORMAT_VERSION, Scenario
+from heatshift.scenario.writing import literals
 
 MAX_SCENARIO_BYTES = 1_000_000
 
@@ -95,7 +96,7 @@ def _read(path: Path) -> dict[str, Any]:
             f"{FORMAT_VERSION}; upgrade heatshift"
         )
     if isinstance(data := tree.get("data"), dict):
-        for key in data.keys() - {"timezone"}:
+        for key in data.keys() & {"prices", "weather", "inputs", "pv", "household", "hot_water"}:
             data[key] = _beside(path, data[key])
     return dict(tree)
 
@@ -124,8 +125,8 @@ def _tidied(tree: Any, model: type[BaseModel]) -> Any:
             tidy[name] = _tidied(value, type(field.default))
         elif isinstance(value, bool) and field.annotation is not bool:
             tidy[name] = str(value).lower()
-        elif isinstance(value, str) and get_origin(field.annotation) is Literal:
-            choices = {str(choice): choice for choice in get_args(field.annotation)}
+        elif isinstance(value, str) and (allowed := literals(field.annotation)):
+            choices = {str(choice): choice for choice in allowed}
             tidy[name] = choices.get(re.sub("[_ /]", "-", value.strip().lower()), value)
     return tidy
 

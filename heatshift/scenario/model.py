@@ -19,6 +19,7 @@ from building.schedule import DAY_S, Calendar
 from building.unit import INTERFACES, Unit
 from forecast import ForecastError, ForecastSettings
 from forecast.almanac import Place
+from heatshift.data.options import Options, Role
 from heatshift.tariff import Tariff
 from mpc import ControlSettings
 from mpc.settings import THROUGH_SG_READY
@@ -62,6 +63,7 @@ def _listed(value: object) -> object:
 
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
 Files = Annotated[tuple[Path, ...], BeforeValidator(_listed)]
+Name = Annotated[str | None, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 Moment = Annotated[datetime, Field(strict=True)] | Annotated[date, Field(strict=True)]
 
 
@@ -98,6 +100,25 @@ class Data(Parameters):
     timezone: TimeZone | None = Field(
         None, description="The time zone of stamps that carry none. Unset: such files are refused."
     )
+    date_order: Literal["day-first", "month-first"] | None = Field(
+        None, description="For dates such as 01/02/2023, where the file leaves it open."
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="The decimal mark, where the file leaves it open."
+    )
+    zone: Name = Field(None, description="Which of a price file's zones, such as DK1.")
+    column: Name = Field(None, description="Which column or sensor is the price.")
+    unit: Name = Field(None, description="The price's unit, such as ct/kWh.")
+    weather_zone: Name = Field(None, description="Which of a weather file's stations or places.")
+    weather_column: Name = Field(None, description="Which column or sensor is the temperature.")
+    weather_unit: Name = Field(None, description="Its unit: degC, degF or K.")
+    ghi_column: Name = Field(None, description="Which column is the global horizontal irradiance.")
+    pv_column: Name = Field(None, description="Which column or sensor is PV.")
+    pv_unit: Name = Field(None, description="kW or W; kWh or Wh in each interval; or kWh-total.")
+    household_column: Name = Field(None, description="Likewise for the household.")
+    household_unit: Name = Field(None, description="Likewise.")
+    hot_water_column: Name = Field(None, description="Likewise for the hot water.")
+    hot_water_unit: Name = Field(None, description="Likewise, or l for litres at 40 °C.")
 
 
 class Period(Parameters):
@@ -248,10 +269,22 @@ class Scenario(Parameters):
             parts["hot_water"] = self.hot_water.model_copy(update={"hysteresis_k": 0.0})
         return Home(**parts)
 
-    @property
-    def data_zones(self) -> tuple[str | None, str]:
-        """The zone of stamps without an offset, and that of a column named local_time."""
-        return self.data.timezone, self.data.timezone or self.site.timezone
+    def reading(self, role: Role) -> Options:
+        """How the files of one kind are to be read."""
+        data, prefix = self.data, "" if role == "price" else f"{role}_"
+        return Options(
+            role=role,
+            zone=getattr(data, f"{prefix}zone", None),
+            column=getattr(data, f"{prefix}column", None),
+            unit=getattr(data, f"{prefix}unit", None),
+            ghi_column=data.ghi_column,
+            timezone=data.timezone,
+            date_order=data.date_order,
+            decimal=data.decimal,
+            currency=self.tariff.currency,
+            country=self.site.country,
+            local_zone=self.site.timezone,
+        )
 
     @property
     def step_s(self) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from building import Emitter, HeatPump, House
-from heatshift.data.files import Weather
+from heatshift.data.weather import Weather
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.model import Scenario
 

@@ -18,6 +18,12 @@ def unused_notices(scenario: Scenario) -> list[str]:
         (not scenario.radiators.rated_kw, "radiators.rated_kw is 0", "radiators", None),
         (scenario.radiators.rated_kw > 0, "there are radiators", "emitter", None),
         (tariff.kind == "spot", 'tariff.kind is "spot"', "tariff", ("price_per_kwh", "periods")),
+        (
+            tariff.kind == "all-in",
+            'tariff.kind is "all-in"',
+            "tariff",
+            (*spot_keys[:3], "grid_fees"),
+        ),
         (tariff.kind == "fixed", 'tariff.kind is "fixed"', "tariff", (*spot_keys, "periods")),
         (tariff.kind == "time-of-use", 'tariff.kind is "time-of-use"', "tariff", spot_keys),
     ]

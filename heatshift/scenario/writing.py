@@ -16,6 +16,13 @@ _EXAMPLES = {
     "timezone": '"Europe/Berlin"',
     "start": "2023-01-01",
     "days": "365",
+    "date_order": '"day-first"',
+    "decimal": '"comma"',
+    "zone": '"DE-LU"',
+    "unit": '"EUR/MWh"',
+    "weather_zone": '"1420"',
+    "weather_unit": '"degC"',
+    **{f"{kind}_unit": '"kW"' for kind in ("pv", "household", "hot_water")},
     "zone_temp_c": "21.0",
     "hot_water_temp_c": "50.0",
     "cold_tank_temp_c": "35.0",
@@ -31,6 +38,7 @@ _EXAMPLES = {
     "tariff.periods": '[{ start = "22:00", end = "06:00", price_per_kwh = 0.24 }]',
     "tariff.grid_fees": '[{ start = "01:00", end = "04:00", price_per_kwh = 0.0345 }]',
 }
+_A_NAME = '"name"'
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
@@ -43,7 +51,7 @@ def scenario_toml(scenario: Scenario) -> str:
             value = getattr(model, name)
             lines += ["", *_comment(f"{field.description}")]
             if value is None:
-                lines.append(f"# {name} = {_EXAMPLES[name]}")
+                lines.append(f"# {name} = {_EXAMPLES.get(name, _A_NAME)}")
             elif not value and (example := _EXAMPLES.get(f"{section}.{name}")):
                 lines.append(f"# {name} = {example}")
             else:
@@ -82,9 +90,15 @@ def _comment(text: str) -> list[str]:
     return textwrap.wrap(text, 100, initial_indent="# ", subsequent_indent="# ")
 
 
+def literals(annotation: object) -> tuple[object, ...]:
+    """The choices that a key has, even if it may also be unset."""
+    kinds = get_args(annotation) if type(None) in get_args(annotation) else (annotation,)
+    return next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ())
+
+
 def _allowed(field: FieldInfo) -> str:
-    if get_origin(field.annotation) is Literal:
-        return ", ".join(f"`{choice}`" for choice in get_args(field.annotation))
+    if choices := literals(field.annotation):
+        return ", ".join(f"`{choice}`" for choice in choices)
     return ", ".join(
         f"{sign} {getattr(rule, name):g}"
         for rule in field.metadata

@@ -7,7 +7,7 @@ import numpy as np
 
 from building.agenda import Agenda
 from forecast.forecaster import PerfectForesight
-from heatshift.data import files
+from heatshift.data import weather as real
 from heatshift.data.inputs import Inputs
 from heatshift.data.meters import Meters
 from heatshift.data.span import DAY_S, Span
@@ -26,6 +26,9 @@ VALUATION_DAYS = 7
 class Case:
     scenario: Scenario
     inputs: Inputs
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "scenario", self.inputs.fitted(self.scenario))
 
     @property
     def span(self) -> Span:
@@ -82,7 +85,7 @@ class Case:
 
 
 def plant_spec(
-    scenario: Scenario, weather: files.Weather, meters: Meters, start_s: int, end_s: int
+    scenario: Scenario, weather: real.Weather, meters: Meters, start_s: int, end_s: int
 ) -> PlantSpec:
     # One reading past the end gives the last interval's temperature its slope.
     temp_c, ghi = (

@@ -87,11 +87,11 @@ class JobMaker:
         )
         source = (
             *(scenario.data, scenario.run, scenario.site, scenario.pv, scenario.household),
-            *(tariff.currency, tariff.billing, tariff.needs_spot),
+            *(tariff.currency, tariff.billing, tariff.kind, tariff.feed_in_spot_factor),
             tariff.publication(scenario.site.zone),
             *(hot_water.volume_l > 0, hot_water.kwh_per_day, scenario.comfort.holidays),
             scenario.seed if is_made_up else None,
         )
         if source not in self._loaded:
             self._loaded[source] = load_inputs(scenario)
-        return RunJob(scenario, self._loaded[source])
+        return RunJob(self._loaded[source].fitted(scenario), self._loaded[source])

@@ -93,7 +93,7 @@ def sensitivity(scenario: Scenario, grid: Grid, runner: Runner) -> Study:
     )
     return Study(
         title="What forecast errors cost",
-        scenario=scenario,
+        scenario=perfect_job.inputs.fitted(scenario),
         period=wording.span_text(perfect_job.inputs.span.times, scenario),
         verdict=verdict(rows, **references),
         sections=sections(rows, references["perfect"], references["baseline"], limit_kh),

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -25,10 +24,6 @@ def code_fingerprint() -> str:
             digest.update(path.read_text(encoding="utf-8").encode())
     digest.update(repr([version(name) for name in _LIBRARIES]).encode())
     return digest.hexdigest()
-
-
-def default_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "heatshift", "runs")
 
 
 class Store:

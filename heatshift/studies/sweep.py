@@ -66,7 +66,7 @@ def sweep(
     synthetic = any(job.inputs.synthetic_prices for job in jobs.values())
     return Study(
         title="Sweep",
-        scenario=scenario,
+        scenario=first.inputs.fitted(scenario),
         period=wording.span_text(first.inputs.span.times, scenario),
         verdict=_verdict(named),
         sections=[_section(typed, runs)],

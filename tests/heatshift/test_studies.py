@@ -6,12 +6,21 @@ import pandas as pd
 import pytest
 
 from heatshift import HeatshiftError, load_scenario
-from heatshift.data.files import read_inputs, read_prices
+from heatshift.data.files import read_inputs
 from heatshift.studies.backtest import backtest_study
 from heatshift.studies.intervals import total
 from heatshift.studies.sweep import parse_variations
 
-from support import flags, real_file, real_files, rendered, run_command, winter, write_files
+from support import (
+    flags,
+    real_file,
+    real_files,
+    real_prices,
+    rendered,
+    run_command,
+    winter,
+    write_files,
+)
 
 
 def plots(out, tmp_path):
@@ -59,10 +68,13 @@ def test_the_forecasts_of_2023_are_as_good_as_stated():
 
 def test_a_table_with_24_local_hours_a_day_is_laid_onto_real_time():
     path = real_file("benchmark_inputs_de_2012_2017.csv")
-    local = read_prices([path], "EUR", None, "Europe/Berlin")
-    utc = read_prices(real_files(2016)["prices"], "EUR", None)
+    local = real_prices(path)
+    utc = real_prices("prices_de_2016.csv")
     assert (np.abs(local.held(utc.times_s) - utc.values) > 1e-9).sum() <= 2  # autumn's two hours
-    assert read_inputs([path], None, "Europe/Berlin").values.shape == (len(local.values), 2)
+    assert read_inputs([path], load_scenario().reading("inputs"), []).values.shape == (
+        len(local.values),
+        2,
+    )
 
 
 def test_an_interval_covers_as_often_as_it_says():

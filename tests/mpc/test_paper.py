@@ -156,7 +156,9 @@ def test_t_lift_raises_the_room_up_to_its_limit(lift_k):
 def test_least_price_ignores_the_cop_and_least_electricity_the_price():
     outdoor_c = np.where(CHEAP_NIGHT < 0.2, -8.0, 4.0)
     view = outlook(0.25 + 0.15 * CHEAP_NIGHT, outdoor_c)
-    cold_kwh = [planned(name, view)["hp_heat_kw"][2:6].sum() for name in ("least-price", "economic")]
+    cold_kwh = [
+        planned(name, view)["hp_heat_kw"][2:6].sum() for name in ("least-price", "economic")
+    ]
     assert cold_kwh[0] > 28 > 14 > cold_kwh[1]
     flat, steep = (planned("least-electricity", outlook(p, outdoor_c)) for p in (0.3, CHEAP_NIGHT))
     assert flat["hp_heat_kw"] == pytest.approx(steep["hp_heat_kw"], abs=1e-3)

@@ -93,7 +93,8 @@ class Design:
 
     def _other_tariffs(self, names: tuple[str, ...] | None, inputs: Inputs) -> dict[str, Any]:
         scenario, chosen = self._scenario, _chosen("--tariffs", names, list(TARIFFS))
-        if chosen and not (scenario.tariff.needs_spot or scenario.data.prices):
+        has_prices = scenario.tariff.needs_spot or scenario.data.prices
+        if chosen and (not has_prices or inputs.all_in or scenario.tariff.kind == "all-in"):
             reason = "the other tariffs are made from spot prices, and there are none"
             if names:
                 raise HeatshiftError(f"--tariffs: {reason}; add --prices FILE")

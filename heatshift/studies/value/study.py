@@ -22,6 +22,7 @@ _A_YEAR_H = 360 * 24
 def value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Study:
     make, settings = JobMaker(scenario), scenario.value
     inputs = make({}).inputs
+    scenario = inputs.fitted(scenario)
     design, hours = Design(scenario, inputs, choices), inputs.span.hours
     jobs = {variant: _jobs(make, design, variant) for variant in design.variants}
     outcomes = iter(runner.run([job for three in jobs.values() for job in three]))

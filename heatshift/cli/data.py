@@ -1,0 +1,97 @@
+"""`heatshift data` and `heatshift fetch`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from heatshift.cli import options as o
+from heatshift.errors import HeatshiftError
+
+
+def _text(metavar: str, text: str) -> object:
+    return Option(metavar=metavar, help=text)
+
+
+def data(
+    file: Annotated[Path, Argument(metavar="FILE", help="Prices, weather or a meter's series.")],
+    zone: Annotated[str | None, _text("ZONE", "Which of several zones, such as DK1.")] = None,
+    column: Annotated[str | None, _text("NAME", "Which column, or which sensor.")] = None,
+    unit: Annotated[str | None, _text("UNIT", "Its unit, such as EUR/MWh or degF.")] = None,
+    timezone: Annotated[str | None, _text("ZONE", "Of times that carry none.")] = None,
+    date_order: Annotated[str | None, _text("day-first|month-first", "For 01/02/2023.")] = None,
+    decimal: Annotated[str | None, _text("point|comma", "The decimal mark.")] = None,
+    ghi_column: Annotated[str | None, _text("NAME", "Which column is the sun.")] = None,
+    to: Annotated[Path | None, _text("FILE", "Write it there as clean CSV.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Say what a file holds, and convert it."""
+    from dataclasses import replace
+
+    from heatshift.cli import terminal
+    from heatshift.data.inspection import inspect_file
+    from heatshift.report.folder import write_files
+    from heatshift.scenario.loading import load_scenario
+
+    given = {"timezone": timezone, "date_order": date_order, "decimal": decimal}
+    checked = load_scenario(None, {f"data.{key}": value for key, value in given.items()})
+    options = replace(
+        checked.reading("price"),
+        role=None,
+        local_zone=None,
+        zone=zone,
+        column=column,
+        unit=unit,
+        ghi_column=ghi_column,
+    )
+    found = inspect_file(file, options)
+    if to:
+        if to.exists() and to.samefile(file.expanduser()):
+            raise HeatshiftError(f"--to {to} is the file being read; choose another name")
+        write_files(to.parent, {to.name: found.csv()})
+    terminal.print_messages([], found.notices, stderr=True)
+    if as_json:
+        terminal.print_json(found.facts | {"notices": found.notices})
+        return
+    facts = found.facts | {
+        name: f"{v:.6g}" for name, v in found.facts.items() if isinstance(v, float)
+    }
+    for name, value in facts.items():
+        if value is not None and value is not False:
+            shown = "yes" if value is True else value
+            terminal.console().print(f"{name.replace('_', ' '):<14}{shown}", soft_wrap=True)
+    if to:
+        terminal.console().print(f"Wrote {to}.", soft_wrap=True)
+
+
+def fetch(
+    year: Annotated[int, Option(metavar="YYYY", help="The year, by UTC.")],
+    zone: Annotated[str, Option(metavar="ZONE", help="The bidding zone.")] = "DE-LU",
+    lat: Annotated[float | None, _text("DEGREES", "North is positive. Unset: no weather.")] = None,
+    lon: Annotated[float | None, _text("DEGREES", "East is positive.")] = None,
+    source: Annotated[
+        str, Option(metavar="energy-charts|awattar|entsoe", help="Where prices come from.")
+    ] = "energy-charts",
+    out: Annotated[Path, Option(metavar="DIR", help="Where to save the files.")] = Path(),
+    refresh: Annotated[bool, Option("--refresh", help="Do not use what is cached.")] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Download a year of real prices and weather as clean CSV."""
+    from heatshift.cli import terminal
+    from heatshift.services.fetching import Order, fetch_year
+
+    def say(text: str) -> None:
+        terminal.console(stderr=True).print(text, soft_wrap=True)
+
+    done = fetch_year(Order(year, zone, lat, lon, source), out, refresh, say)
+    command = shlex.join(done.command)
+    terminal.print_messages([], done.notices, stderr=True)
+    if as_json:
+        files = {kind: str(path) for kind, path in done.files.items()}
+        told = {"command": command, "credits": done.credits, "notices": done.notices}
+        terminal.print_json(files | told)
+        return
+    saved = " and ".join(map(str, done.files.values()))
+    for line in (f"Saved {saved}.", *done.credits, "Next, run:", f"  {command}"):
+        terminal.console().print(line, soft_wrap=True)

@@ -1,0 +1,159 @@
+"""A file's column as intervals of time, each with its value in our unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building.algebra import Array
+from forecast.series import HOUR_S, Integers
+from heatshift.data import units
+from heatshift.data.layout import Column, Readings
+from heatshift.data.options import Options
+from heatshift.errors import HeatshiftError
+
+STEPS_S = (300, 600, 900, 1800, 3600)
+STATE_STEP_S = 900
+MAX_SPAN_S = 50 * 366 * 86_400
+_LEAST_ROWS_OF_A_COARSER_STEP = 3
+# A pyranometer reads a few W/m² below zero at night, and an inverter draws a few watts.
+_RANGES = {"temp": (-70, 60), "ghi": (-20, 1500), "wind": (0, 120), "power": (-0.1, 500)}
+_OUR_UNITS = {"temp": "°C", "ghi": "W/m²", "wind": "m/s", "power": "kW"}
+
+
+@dataclass(frozen=True)
+class Intervals:
+    origin: str
+    times_s: Integers
+    lengths_s: Integers
+    values: Array
+
+
+def as_written(readings: Readings, quantity: str) -> Intervals:
+    """In the file's unit, with each value lasting until the next or for the file's step."""
+    column = readings.columns[quantity]
+    if np.ptp(column.times_s) > MAX_SPAN_S:
+        raise HeatshiftError(f"{readings.origin} spans over 50 years; check its dates, or split it")
+    if readings.layout.irregular:
+        lengths_s = np.diff(column.times_s, append=column.times_s[-1])
+    elif column.lengths_s is not None and np.isin(column.lengths_s, STEPS_S).all():
+        lengths_s = column.lengths_s
+    else:
+        lengths_s = _lengths_s(readings.origin, column.times_s)
+    times_s = column.times_s - column.ends_interval * lengths_s
+    return Intervals(readings.origin, times_s, lengths_s, column.values)
+
+
+def _lengths_s(origin: str, times_s: Integers) -> Integers:
+    stamps_s = np.unique(times_s)
+    gaps_s = np.diff(stamps_s)
+    if not len(gaps_s) or gaps_s.min() not in STEPS_S or (stamps_s % STEPS_S[0]).any():
+        found = f"rows {gaps_s.min() / 60:g} minutes apart" if len(gaps_s) else "only one row"
+        raise HeatshiftError(
+            f"{origin} has {found}, and needs one every 5, 10, 15, 30 or 60 minutes, on a full "
+            "five minutes; export it at such a resolution"
+        )
+    # A run of equal wider spacings is a coarser resolution. Anything else wider is a gap.
+    run_starts = np.flatnonzero(np.diff(gaps_s, prepend=-1))
+    run_lengths = np.diff(run_starts, append=len(gaps_s))
+    regular = np.repeat(run_lengths >= _LEAST_ROWS_OF_A_COARSER_STEP, run_lengths)
+    regular = regular & np.isin(gaps_s, STEPS_S) | (gaps_s == gaps_s.min())
+    last_regular = np.maximum.accumulate(
+        np.where(regular, np.arange(len(gaps_s)), regular.argmax())
+    )
+    lengths_s = np.minimum(gaps_s[last_regular], gaps_s)
+    return np.append(lengths_s, lengths_s[-1])[np.searchsorted(stamps_s, times_s)]
+
+
+def converted(readings: Readings, quantity: str, options: Options, notices: list[str]) -> Intervals:
+    """Prices per MWh, and all else in °C, W/m², m/s or kW, checked for being possible."""
+    column, rows = readings.columns[quantity], as_written(readings, quantity)
+    if quantity not in (*_RANGES, "price"):
+        return _by_the_quarter(rows, False) if readings.layout.irregular else rows
+    unit = column.unit or _unstated_unit(readings, quantity, options, notices)
+    is_total = unit.endswith("total") or (readings.layout.irregular and unit in units.AMOUNTS)
+    if quantity == "price":
+        values = _per_mwh(readings, unit, options)
+    elif quantity == "temp":
+        values = units.celsius(column.values, unit)
+    else:
+        values = column.values * units.FACTORS[quantity][unit]
+    if is_total:
+        return _by_the_quarter(Intervals(rows.origin, rows.times_s, rows.lengths_s, values), True)
+    if unit in units.AMOUNTS:
+        _refuse_a_running_total(readings.origin, column, options)
+        values = values * HOUR_S / rows.lengths_s
+    if quantity != "price":
+        _check_range(readings, quantity, values, options)
+        values = values if quantity == "temp" else np.maximum(values, 0)
+    rows = Intervals(rows.origin, rows.times_s, rows.lengths_s, values)
+    return _by_the_quarter(rows, False) if readings.layout.irregular else rows
+
+
+def _unstated_unit(readings: Readings, quantity: str, options: Options, notices: list[str]) -> str:
+    """Weather is taken in the usual unit, which the range check then tests. Nothing else is."""
+    what = f"{readings.origin} states no unit for {readings.columns[quantity].label}"
+    if quantity in ("temp", "ghi"):
+        notices.append(f"{what}, so it is taken as {_OUR_UNITS[quantity]}.")
+        return "degC" if quantity == "temp" else "W/m²"
+    first, *others = units.examples(quantity).split(", ")
+    raise HeatshiftError(
+        f"{what}; give it with {options.how_to_set('unit', first)} (or {', '.join(others)})"
+    )
+
+
+def _per_mwh(readings: Readings, name: str, options: Options) -> Array:
+    unit, column = units.price_unit(name), readings.columns["price"]
+    assert unit is not None
+    # Rounding makes 12 ct/kWh and 120 EUR/MWh the very same number.
+    values = np.round(column.values * unit.per_mwh, 7)
+    if likelier := units.likelier_unit(values, unit, unit.currency or options.currency):
+        raise HeatshiftError(
+            f"{readings.origin}: {np.median(column.values):g} {unit.name} is no price of "
+            f"electricity, and the values look like {likelier}; say so with "
+            f"{options.how_to_set('unit', likelier.split()[0])}"
+        )
+    if (
+        wrong := np.abs(values) > (1e5 if unit.currency in ("EUR", "GBP", "CHF", "USD") else 1e8)
+    ).any():
+        raise _impossible(readings, column, int(wrong.argmax()), "no market's price; correct it")
+    return values
+
+
+def _check_range(readings: Readings, quantity: str, values: Array, options: Options) -> None:
+    low, high = _RANGES[quantity]
+    if (wrong := (values < low) | (values > high)).any():
+        shown = low if quantity == "temp" else 0
+        remedy = f"outside {shown:g} to {high:g} {_OUR_UNITS[quantity]}; correct it"
+        if quantity in ("temp", "power"):
+            remedy += f", or state the file's unit with {options.how_to_set('unit', 'UNIT')}"
+        raise _impossible(readings, readings.columns[quantity], int(wrong.argmax()), remedy)
+
+
+def _impossible(readings: Readings, column: Column, row: int, why: str) -> HeatshiftError:
+    where = f"{readings.origin}, {readings.layout.table.row_word} {column.lines[row]}"
+    return HeatshiftError(f"{where}: {column.label} is {column.values[row]:g}, which is {why}")
+
+
+def _refuse_a_running_total(origin: str, column: Column, options: Options) -> None:
+    rises = np.diff(column.values)
+    if len(rises) > 48 and rises.min() >= 0 and (rises > 0).sum() > 5:
+        raise HeatshiftError(
+            f"{origin}: {column.label} never falls, like a meter's reading; if it is one, say so "
+            f"with {options.how_to_set('unit', 'kWh-total')}"
+        )
+
+
+def _by_the_quarter(rows: Intervals, is_total: bool) -> Intervals:
+    """The mean of a state that holds until it changes, or the rate at which a total rises."""
+    first_s, last_s = -(-rows.times_s[0] // STATE_STEP_S), rows.times_s[-1] // STATE_STEP_S
+    edges_s = STATE_STEP_S * np.arange(first_s, last_s + 1)
+    if len(edges_s) < 2:
+        raise HeatshiftError(f"{rows.origin} covers less than a quarter hour; export more")
+    if is_total:  # a meter that falls by half has been reset, and a smaller fall is a glitch
+        rises = np.where(rows.values[1:] < rows.values[:-1] / 2, 0, np.diff(rows.values))
+        parts = np.diff(np.maximum.accumulate(np.append(0, np.cumsum(rises)))) * HOUR_S
+    else:
+        parts = rows.values[:-1] * np.diff(rows.times_s)
+    summed = np.interp(edges_s, rows.times_s, np.append(0, np.cumsum(parts)))
+    means = np.round(np.diff(summed) / STATE_STEP_S, 6)
+    return Intervals(rows.origin, edges_s[:-1], np.full(len(means), STATE_STEP_S), means)

@@ -1,0 +1,178 @@
+"""What a source says of its table, and the readings that follow from that."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from building.algebra import Array
+from forecast.series import Integers
+from heatshift.data.numbers import read_numbers
+from heatshift.data.options import Options
+from heatshift.data.stamps import Clockwork, read_stamps
+from heatshift.data.table import Cells, Table, key_of
+from heatshift.data.units import examples, unit_in
+from heatshift.data.zones import chosen_zone
+from heatshift.errors import HeatshiftError, NoDataError
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column of values."""
+
+    place: int
+    unit: str | None
+    ends_interval: bool = False
+    """Whether a value is for the interval before its stamp."""
+    plus: int | None = None
+    """Another column to add, as diffuse to direct sun."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: str
+    table: Table
+    clockwork: Clockwork
+    fields: Mapping[str, Field]
+    """By quantity: price, temp, ghi, wind, power or other. The first is the main one."""
+    zone_place: int | None = None
+    """A column that says which zone, country or sensor each row is for."""
+    sequence_place: int | None = None
+    minutes_place: int | None = None
+    """A column with each row's length, where the spacing does not tell."""
+    missing: tuple[float, ...] = ()
+    """Numbers that stand for no value."""
+    ends: Callable[[Sequence[str]], bool] | None = None
+    all_in: bool = False
+    """Whether prices include fees and tax."""
+    typical: bool = False
+    """Whether it is a typical year, whose stamps name no real one."""
+    irregular: bool = False
+    """Whether rows are changes of a state, at any time."""
+    notices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Column:
+    """The rows that have a value, in order of time and in the file's unit."""
+
+    label: str
+    unit: str | None
+    times_s: Integers
+    values: Array
+    lines: Integers
+    missing: int
+    ends_interval: bool = False
+    lengths_s: Integers | None = None
+
+
+@dataclass(frozen=True)
+class Readings:
+    origin: str
+    layout: Layout
+    columns: dict[str, Column]
+    notices: list[str] = field(default_factory=list)
+
+
+def named_column(table: Table, wanted: str, options: Options, option: str = "column") -> int:
+    """By its whole name, or by a part that only one name has."""
+    key = key_of(wanted)
+    found = [place for place, name in enumerate(table.keys) if name == key]
+    found = found or [place for place, name in enumerate(table.keys) if key in name]
+    if len(found) != 1:
+        raise HeatshiftError(
+            f"{table.origin} has {'several columns' if found else 'no column'} like {wanted[:60]}; "
+            f"name one of {table.listing(found or None)} with {options.how_to_set(option, 'NAME')}"
+        )
+    return found[0]
+
+
+def one_column(table: Table, places: Sequence[int], what: str, options: Options) -> int:
+    """The user's choice, or the only candidate."""
+    if options.column:
+        return named_column(table, options.column, options)
+    if len(places) == 1:
+        return places[0]
+    problem = f"several columns for {what}:" if places else f"no column for {what}, only"
+    raise HeatshiftError(
+        f"{table.origin} has {problem} {table.listing(places or None)}; check that it is the right "
+        f"file, and name one with {options.how_to_set('column', 'NAME')}"
+    )
+
+
+def read_layout(layout: Layout, options: Options) -> Readings:
+    table, notices = layout.table, list(layout.notices)
+    extras = layout.zone_place, layout.sequence_place, layout.minutes_place
+    places = [*layout.clockwork.places, *extras]
+    places += [place for f in layout.fields.values() for place in (f.place, f.plus)]
+    cells = table.take(list(dict.fromkeys(p for p in places if p is not None)), layout.ends)
+    if not cells.lines:
+        raise HeatshiftError(f"{table.origin} has a header but no rows; give a file with data")
+    label = None
+    if layout.zone_place is not None:
+        cells, label = _of_one_zone(cells, layout, options)
+    if layout.sequence_place is not None:
+        cells = _of_the_main_auction(cells, layout.sequence_place, notices)
+    values = {name: _values(cells, layout, f, options) for name, f in layout.fields.items()}
+    has_value = np.asarray(np.isfinite(list(values.values())).any(axis=0))
+    rows, times_s = read_stamps(cells, layout.clockwork, options, has_value)
+    order = np.argsort(times_s, kind="stable")
+    rows, times_s, columns = rows[order], times_s[order], {}
+    lengths_s = None
+    if layout.minutes_place is not None:
+        lengths_s = 60 * np.array(cells.columns[layout.minutes_place], dtype=np.int64)[rows]
+    for number, (name, f) in enumerate(layout.fields.items()):
+        if (kept := np.isfinite(values[name][rows])).any():
+            columns[name] = Column(
+                ", ".join(filter(None, [table.names[f.place], label])),
+                _stated_unit(table, name, options) if options.unit and not number else f.unit,
+                times_s[kept],
+                values[name][rows][kept],
+                np.array(cells.lines)[rows][kept],
+                int((~kept).sum()),
+                f.ends_interval,
+                None if lengths_s is None else lengths_s[kept],
+            )
+        elif not number:
+            raise NoDataError(
+                f"{table.origin} has no values in {table.names[f.place]}; download a period that "
+                f"has some, or choose another with {options.how_to_set('column', 'NAME')}"
+            )
+    return Readings(table.origin, layout, columns, notices)
+
+
+def _values(cells: Cells, layout: Layout, column: Field, options: Options) -> Array:
+    values = read_numbers(cells, column.place, options)
+    values[np.isin(values, layout.missing)] = np.nan
+    return values if column.plus is None else values + read_numbers(cells, column.plus, options)
+
+
+def _stated_unit(table: Table, quantity: str, options: Options) -> str | None:
+    if quantity == "other":
+        return options.unit
+    if (unit := unit_in(options.unit or "", quantity)) is None:
+        raise HeatshiftError(
+            f"{table.origin}: the unit {str(options.unit)[:40]} is not known here; write one like "
+            f"{examples(quantity)}, with {options.how_to_set('unit', 'UNIT')}"
+        )
+    return unit
+
+
+def _of_one_zone(cells: Cells, layout: Layout, options: Options) -> tuple[Cells, str | None]:
+    assert layout.zone_place is not None
+    zones = cells.columns[layout.zone_place]
+    if not (names := [name for name in dict.fromkeys(zones) if name]):
+        return cells, None
+    chosen = chosen_zone(cells.table.origin, names, options)
+    return (cells if len(names) == 1 else cells.where([zone == chosen for zone in zones])), chosen
+
+
+def _of_the_main_auction(cells: Cells, place: int, notices: list[str]) -> Cells:
+    """Sequence 1 is the coupled auction, which tariffs follow. Sequence 2 is EXAA's."""
+    is_main = [not text.endswith("2") for text in cells.columns[place]]
+    if not any(is_main):
+        notices.append(
+            f"{cells.table.origin} has only sequence 2, the earlier EXAA auction, so that is used. "
+            "Tariffs follow sequence 1, which comes out at about 13:00."
+        )
+    return cells.where(is_main) if any(is_main) else cells

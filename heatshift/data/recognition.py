@@ -1,0 +1,46 @@
+"""Tell a file's format by its content, and read it."""
+
+from pathlib import Path
+
+from heatshift.data.layout import Layout, Readings, read_layout
+from heatshift.data.options import Options
+from heatshift.data.sources import own, price_tables, weather_tables
+from heatshift.data.sources.entsoe_xml import xml_layout
+from heatshift.data.sources.replies import json_layout
+from heatshift.data.spreadsheet import sheets_as_text
+from heatshift.data.table import tables_in
+from heatshift.data.text import decoded, read_bytes
+from heatshift.errors import HeatshiftError
+
+_NAMED_SOURCES = (*price_tables.SOURCES, *weather_tables.SOURCES, own.home_assistant)
+_ZIP = b"PK\x03\x04"
+
+
+def read_file(path: Path, options: Options) -> Readings:
+    return read_document(str(path), read_bytes(path), options)
+
+
+def read_document(origin: str, raw: bytes, options: Options) -> Readings:
+    """`origin` names it in messages."""
+    texts = sheets_as_text(origin, raw) if raw.startswith(_ZIP) else [decoded(origin, raw)]
+    for text in texts:
+        if layout := _layout(origin, text, options):
+            return read_layout(layout, options)
+    raise HeatshiftError(
+        f"{origin}: found no header above times and numbers; a table of your own needs column "
+        "names such as time,price_eur_mwh or time,temp_c,ghi_w_m2"
+    )
+
+
+def _layout(origin: str, text: str, options: Options) -> Layout | None:
+    start = text[:4096].lstrip()
+    if start.startswith("<"):
+        return xml_layout(origin, text.lstrip())
+    if start.startswith(("{", "[")) and not start[1:2].isalpha():
+        return json_layout(origin, text, options)
+    # A source's preamble may look like a table of its own, so the sources come first.
+    for sources in (_NAMED_SOURCES, (own.own_table,)):
+        for table in tables_in(origin, text):
+            if layout := next(filter(None, (source(table, options) for source in sources)), None):
+                return layout
+    return None
