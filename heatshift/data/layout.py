@@ -1,5 +1,6 @@
 """What a source says of its table, and the readings that follow from that."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,11 +10,13 @@ from building.algebra import Array
 from forecast.series import Integers
 from heatshift.data.numbers import read_numbers
 from heatshift.data.options import Options
-from heatshift.data.stamps import Clockwork, read_stamps
+from heatshift.data.stamps import Clockwork, read_stamps, utc_text
 from heatshift.data.table import Cells, Table, key_of
 from heatshift.data.units import examples, unit_in
 from heatshift.data.zones import chosen_zone
 from heatshift.errors import HeatshiftError, NoDataError
+
+_MOST_FOOTER_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,7 @@ def read_layout(layout: Layout, options: Options) -> Readings:
     places = [*layout.clockwork.places, *extras]
     places += [place for f in layout.fields.values() for place in (f.place, f.plus)]
     cells = table.take(list(dict.fromkeys(p for p in places if p is not None)), layout.ends)
+    cells = _without_a_footer(cells, layout.clockwork.places[0], notices)
     if not cells.lines:
         raise HeatshiftError(f"{table.origin} has a header but no rows; give a file with data")
     label = None
@@ -113,7 +117,15 @@ def read_layout(layout: Layout, options: Options) -> Readings:
         cells, label = _of_one_zone(cells, layout, options)
     if layout.sequence_place is not None:
         cells = _of_the_main_auction(cells, layout.sequence_place, notices)
-    values = {name: _values(cells, layout, f, options) for name, f in layout.fields.items()}
+    values = {}
+    for name, f in layout.fields.items():
+        try:
+            values[name] = _values(cells, layout, f, options)
+        except HeatshiftError as error:
+            if name != "wind":  # which only helps a forecast
+                raise
+            notices.append(f"The wind is left out. {error}.")
+            values[name] = np.full(len(cells.lines), np.nan)
     has_value = np.asarray(np.isfinite(list(values.values())).any(axis=0))
     rows, times_s = read_stamps(cells, layout.clockwork, options, has_value)
     order = np.argsort(times_s, kind="stable")
@@ -133,12 +145,31 @@ def read_layout(layout: Layout, options: Options) -> Readings:
                 f.ends_interval,
                 None if lengths_s is None else lengths_s[kept],
             )
+            if not number and np.ptp(times_s) - np.ptp(times_s[kept]) >= 3600:
+                first, last = (utc_text(time_s) for time_s in times_s[kept][[0, -1]])
+                notices.append(f"{table.origin} has values only from {first} to {last}.")
         elif not number:
             raise NoDataError(
                 f"{table.origin} has no values in {table.names[f.place]}; download a period that "
                 f"has some, or choose another with {options.how_to_set('column', 'NAME')}"
             )
     return Readings(table.origin, layout, columns, notices)
+
+
+def _without_a_footer(cells: Cells, place: int, notices: list[str]) -> Cells:
+    """Such as a row of totals, or a credit."""
+    stamps = cells.columns[place]
+    count = len(stamps)
+    while count > max(len(stamps) - _MOST_FOOTER_ROWS, 1) and not re.search(
+        r"\d.*\d{2}", stamps[count - 1]
+    ):
+        count -= 1
+    if count == len(stamps):
+        return cells
+    notices.append(
+        f"{cells.table.origin}: from line {cells.lines[count]} on it has no times, and is left out."
+    )
+    return cells.where([True] * count)
 
 
 def _values(cells: Cells, layout: Layout, column: Field, options: Options) -> Array:

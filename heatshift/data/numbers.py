@@ -16,8 +16,15 @@ _TIDY = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" \t\u00a0\u202f\
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+"
 
 
+def _tidied(cell: str) -> str:
+    text = cell.translate(_TIDY).lower()
+    if text.endswith((")", "-")):  # as accountants write a negative number
+        return re.sub(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$", r"-\1\2", text)
+    return text
+
+
 def is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[\d.,]*\d[.,]?(e[-+]?\d+)?", cell.translate(_TIDY).lower()))
+    return bool(re.fullmatch(r"[-+]?[\d.,]*\d[.,]?(e[-+]?\d+)?", _tidied(cell)))
 
 
 def is_missing(cell: str) -> bool:
@@ -27,7 +34,7 @@ def is_missing(cell: str) -> bool:
 def read_numbers(cells: Cells, place: int, options: Options) -> Array:
     """NaN stands for a value that is marked as missing."""
     given, name = cells.columns[place], cells.table.names[place]
-    tidy = {cell: cell.translate(_TIDY).lower() for cell in dict.fromkeys(given)}
+    tidy = {cell: _tidied(cell) for cell in dict.fromkeys(given)}
     texts = {cell: text for cell, text in tidy.items() if text not in _MISSING}
     decimal = _decimal_mark(cells, place, texts, options)
     group, values = ",."[decimal == ","], dict.fromkeys(tidy, np.nan)

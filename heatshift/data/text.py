@@ -1,6 +1,7 @@
 """Read a user's text file, however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from heatshift.errors import HeatshiftError
@@ -13,6 +14,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xc2[\xa0-\xbf]|\xe2\x82\xac")
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """For a stray byte in a file that is otherwise UTF-8."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("heatshift-cp1252", _as_cp1252)
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
@@ -51,5 +62,6 @@ def _decode(raw: bytes) -> str | None:
         try:
             return raw.decode(encoding)
         except UnicodeDecodeError:
-            continue
+            if encoding == "utf-8-sig" and _UTF8_LETTER.search(raw):
+                return raw.decode(encoding, "heatshift-cp1252")
     return None

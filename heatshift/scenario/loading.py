@@ -83,7 +83,13 @@ def _find(source: str | Path) -> Path:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        tree = _lower_keys(tomllib.loads(read_text(path, MAX_SCENARIO_BYTES)), path)
+        # Text copied from a web page has no-break spaces, which TOML allows only within quotes.
+        text = re.sub(
+            r'("[^"\n]*"|\'[^\'\n]*\')|\xa0',
+            lambda m: m[1] or " ",
+            read_text(path, MAX_SCENARIO_BYTES),
+        )
+        tree = _lower_keys(tomllib.loads(text), path)
     except (ValueError, RecursionError) as error:
         raise HeatshiftError(
             f"{path} is not valid TOML: {error}. Text goes in quotes, "

@@ -77,6 +77,11 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
     assert (scenario.name, scenario.tank.volume_l) == ("Müller", 500)
 
 
+def test_no_break_spaces_and_a_stray_byte_do_no_harm(tmp_path):
+    (tmp_path / "my.toml").write_bytes("name\xa0= 'Mül\xa0ler'  # ".encode() + b"\xe9")
+    assert load_scenario(tmp_path / "my.toml").name == "Mül\xa0ler"
+
+
 def test_data_files_are_found_beside_the_scenario(tmp_path):
     assert loaded(tmp_path, "[data]\nprices = 'p.csv'").data.prices == (tmp_path / "p.csv",)
 

@@ -72,6 +72,7 @@ def own_table(table: Table, options: Options) -> Layout | None:
     """Names above a time and a number."""
     if any(is_number(name) or looks_like_a_time(name) for name in table.names):
         return None
+    table = _with_its_row_of_units(table)
     if not (clockwork := _clockwork(table, options)):
         return None
     rows = table.head(20)
@@ -104,6 +105,21 @@ def own_table(table: Table, options: Options) -> Layout | None:
         _QUANTITIES.get(role, "other"),
     )
     return replace(layout, fields={quantity: Field(place, unit_in(table.names[place], quantity))})
+
+
+def _with_its_row_of_units(table: Table) -> Table:
+    """A second row of words under a header with a time joins the names."""
+    rows = table.head(2)
+    has_data = [any(is_number(cell) or looks_like_a_time(cell) for cell in row) for row in rows]
+    times = table.matching(_TIME)
+    if has_data != [False, True] or not times or not looks_like_a_time(rows[1][times[0]]):
+        return table
+    if re.fullmatch(_TIME, key_of(rows[0][times[0]])) and key_of(rows[0][times[0]]) != "utc":
+        return table  # that row is the header, and this one a title
+    pairs = zip(table.names, rows[0], strict=True)
+    names = [name if is_missing(unit) else f"{name} ({unit.strip('()[]')})" for name, unit in pairs]
+    line = next(line for line, row in table.rows() if "".join(row).strip())
+    return replace(table, names=names, rows=lambda: (row for row in table.rows() if row[0] > line))
 
 
 def _clockwork(table: Table, options: Options) -> Clockwork | None:
