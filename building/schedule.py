@@ -166,8 +166,11 @@ def by_the_clock(
 def soon(values: Array | Flags, steps: int) -> Array:
     """The highest of each value and the `steps` that follow it."""
     highest = np.array(values, dtype=float)
-    for ahead in range(1, min(steps, len(values) - 1) + 1):
-        np.maximum(highest[:-ahead], values[ahead:], out=highest[:-ahead])
+    reach = 0
+    while reach < steps:  # each pass can double the reach
+        more = min(reach + 1, steps - reach)
+        highest[:-more] = np.maximum(highest[:-more], highest[more:])
+        reach += more
     return highest
 
 

@@ -71,6 +71,8 @@ class Setpoint:
 
 
 def is_finite_number(value: object) -> bool:
+    if type(value) is float:  # by far the commonest case
+        return -1e300 < value < 1e300
     if isinstance(value, bool) or not isinstance(value, int | float):
         return False
     return abs(value) < 1e300 and math.isfinite(value)

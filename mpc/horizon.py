@@ -32,8 +32,14 @@ class Horizon:
         """Each step's first control step."""
         return np.cumsum((0, *self.lengths[:-1]))
 
+    @cached_property
+    def _is_uniform(self) -> bool:
+        return max(self.lengths) == 1
+
     def mean(self, values: Array) -> Array:
         """Values by the control step as values by the plan's, like the three that follow."""
+        if self._is_uniform:
+            return values[: len(self.lengths)].copy()
         return self._pooled(np.add, values) * (self.step_h / self.hours)
 
     def highest(self, values: Array) -> Array:

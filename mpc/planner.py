@@ -48,7 +48,9 @@ class Schedule:
 
     def ahead(self, name: str, step: int, count: int) -> Array:
         """The values from a control step on. Past the plan's end, its last one holds."""
-        rows = self.horizon.index.take(np.arange(step, step + count), mode="clip")
+        rows = self.horizon.index[step : step + count]
+        if len(rows) < count:
+            rows = self.horizon.index.take(np.arange(step, step + count), mode="clip")
         return self.series[name][rows]
 
 

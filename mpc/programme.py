@@ -1,6 +1,7 @@
 """What a good installer sets beside the heating curve: time switches, and a rule for PV."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,7 +92,7 @@ class Installation:
     def has_setbacks(self) -> bool:
         return bool(np.ptp(self.agenda.zone_min_c))
 
-    @property
+    @cached_property
     def favoured(self) -> Flags:
         """The ticks in which it pays to store heat."""
         blocked = self.agenda.unit_limit_kw <= 0

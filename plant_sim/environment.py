@@ -3,13 +3,12 @@
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from building import House
 from building.agenda import Agenda
 from building.algebra import Array
 from building.grid import NO_LIMIT_KW
-from building.schedule import TICK_S, Integers
+from building.schedule import TICK_S, Integers, soon
 from plant_sim.settings import PlantSpec, Profile
 from plant_sim.unit_control import Wiring
 
@@ -98,9 +97,7 @@ def _held_kw(profile: Profile, times_s: Integers) -> Array:
 def _wiring(spec: PlantSpec, times_s: Integers, household_kw: Array) -> Wiring:
     home, comfort, count = spec.home, spec.comfort, len(times_s)
     agenda = Agenda.of(home, comfort, ZoneInfo(spec.timezone), int(times_s[0]), int(times_s[-1]))
-    lately_c = minimum_filter1d(
-        agenda.zone_min_c, 2 * TICKS_PER_DAY + 1, mode="nearest", origin=TICKS_PER_DAY
-    )
+    lately_c = -soon(-agenda.zone_min_c[::-1], 2 * TICKS_PER_DAY)[::-1]
     return Wiring(
         setback_k=comfort.highest_min_temp_c - agenda.warm_up_c()[:count],
         hot_water_target_c=home.hot_water.target_c(agenda.hot_water_soon_c()[:count]),

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from heatshift.data.layout import Layout, Readings, read_layout
+from heatshift.data.numbers import is_number
 from heatshift.data.options import Options
 from heatshift.data.sources import own, price_tables, weather_tables
 from heatshift.data.sources.entsoe_xml import xml_layout
@@ -41,6 +42,8 @@ def _layout(origin: str, text: str, options: Options) -> Layout | None:
     # A source's preamble may look like a table of its own, so the sources come first.
     for sources in (_NAMED_SOURCES, (own.own_table,)):
         for table in tables_in(origin, text):
+            if table.names[0][:1].isdigit() and is_number(table.names[-1]):
+                continue  # a row of data
             if layout := next(filter(None, (source(table, options) for source in sources)), None):
                 return layout
     return None

@@ -1,6 +1,7 @@
 """Tune the heating curve on the scenario's own plant and period."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,9 +41,10 @@ def tune_baseline(case: Case, after_trial: Callable[[], None] = lambda: None) ->
     sunny = is_sunny(pv_kwh, household_kwh, span.step_s)
     columns = [simulator.column[name] for name in ("electricity_kwh", "zone")]
     zone_min_c = case.agenda.zone_min_c[: span.steps * ticks]
+    switches = lru_cache(maxsize=1)(installation.switches)
 
     def try_curve(curve: HeatingCurve, programme: Programme) -> Trial:
-        targets = installation.switches(programme).targets(
+        targets = switches(programme).targets(
             slice(span.steps), curve.tank_temp_c(outdoor_c), curve.zone_temp_c, sunny
         )
         orders = {

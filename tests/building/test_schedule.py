@@ -71,6 +71,9 @@ def test_the_calendar_agrees_with_pandas():
 def test_soon_and_ramped():
     steps = np.array([18.0, 18, 18, 18, 20, 20, 18])
     assert soon(steps, 1).tolist() == [18, 18, 18, 20, 20, 20, 18]
+    values = np.random.default_rng(0).random(40)
+    for ahead in (0, 2, 5, 13, 100):
+        assert soon(values, ahead).tolist() == [values[i : i + ahead + 1].max() for i in range(40)]
     assert ramped(steps, 0.75) == pytest.approx([18, 18, 18.5, 19.25, 20, 20, 18])
 
 
