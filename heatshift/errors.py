@@ -7,3 +7,8 @@ class HeatshiftError(Exception):
 
 class NoDataError(HeatshiftError):
     """A reply is in order, and holds nothing for the period."""
+
+
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal that shows it."""
+    return "".join(sign if sign.isprintable() or sign.isspace() else "?" for sign in text)

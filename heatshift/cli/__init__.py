@@ -7,7 +7,7 @@ import sys
 import typer
 
 from heatshift.cli import data, init, plant, simulate, studies, value
-from heatshift.errors import HeatshiftError
+from heatshift.errors import HeatshiftError, printable
 
 app = typer.Typer(
     help="Run a heat pump when heat is cheap, and learn beforehand what that is worth.",
@@ -38,5 +38,5 @@ def main() -> None:
     try:
         app(prog_name="heatshift")
     except HeatshiftError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from heatshift.cli import options as o
-from heatshift.errors import HeatshiftError
+from heatshift.errors import HeatshiftError, printable
 
 
 def _text(metavar: str, text: str) -> object:
@@ -59,7 +59,7 @@ def data(
     }
     for name, value in facts.items():
         if value is not None and value is not False:
-            shown = "yes" if value is True else value
+            shown = "yes" if value is True else printable(str(value))
             terminal.console().print(f"{name.replace('_', ' '):<14}{shown}", soft_wrap=True)
     if to:
         terminal.console().print(f"Wrote {to}.", soft_wrap=True)

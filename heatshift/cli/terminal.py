@@ -14,6 +14,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Table
 
+from heatshift.errors import printable
+
 
 def console(stderr: bool = False) -> Console:
     """Users' names and paths are printed as they are, never read as markup."""
@@ -81,7 +83,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def print_messages(warnings: Iterable[str], notices: Iterable[str], stderr: bool = False) -> None:
     for label, style, texts in (("Warning", "red", warnings), ("Note", "yellow", notices)):
         for text in texts:
-            console(stderr).print(f"{label}: {text}", style=style, soft_wrap=True)
+            console(stderr).print(f"{label}: {printable(text)}", style=style, soft_wrap=True)
 
 
 def print_where(out: Path | None) -> None:

@@ -42,7 +42,10 @@ def prices_of(files: Sequence[Readings], options: Options, notices: list[str]) -
                 f"{file.origin} is in {theirs} and the tariff in {options.currency}; set "
                 f"tariff.currency={theirs}, with the tariff's amounts in that currency"
             )
-    if len(kinds := {file.layout.all_in for file in files}) > 1:
+    if (
+        len(kinds := {f.layout.all_in if options.all_in is None else options.all_in for f in files})
+        > 1
+    ):
         raise HeatshiftError(
             f"{', '.join(file.origin for file in files)}: some of these prices include fees and "
             "tax and some do not; give one kind"

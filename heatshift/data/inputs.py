@@ -60,7 +60,10 @@ def load_inputs(scenario: Scenario) -> Inputs:
             "set it to 0, or give spot prices"
         )
     if found.all_in and tariff.kind == "spot":
-        notices.append("These prices include fees and tax, so the tariff adds none.")
+        notices.append(
+            "These prices include fees and tax, so the tariff adds none. If they do not, "
+            "set data.all_in=false."
+        )
     if tariff.billing == "hourly":
         prices = _by_the_hour(prices)
     span = choose_span(scenario, *_overlap(scenario, prices, weather.temp_c), notices)

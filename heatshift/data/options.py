@@ -17,6 +17,8 @@ class Options:
     timezone: str | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     decimal: Literal["point", "comma"] | None = None
+    all_in: bool | None = None
+    """Whether prices include fees and tax, in place of what the file suggests."""
     currency: str = "EUR"
     """The one to take, of a file that has several."""
     country: str = "DE"

@@ -21,7 +21,7 @@ _SPLIT = re.compile(
     r"(.*?\d)(?:[Tt_ ,]+(?:at |um )?(\d\d?[:.h]\d\d(?!\d|\.\d{4}).*|\d\d? ?[AaPp][Mm].*))?"
 )
 _RANGE = re.compile(r" [-–] (?=.*:)|(?<=:\d\d)–")
-_COMPACT = re.compile(r"((?:19|2[01])\d{6})[:Tt]?(\d\d):?(\d\d)?(\d\d)?([Zz]?)")
+_COMPACT = re.compile(r"((?:19|2[01])\d{6})[:Tt]?(\d\d):?(\d\d)?(\d\d)?([Zz]?)(?:[.,]0+)?")
 _SPREADSHEET_EPOCH_DAYS = 25_569
 _SPREADSHEET_DAYS = (30_000, 80_000)
 _EPOCH_S = (1e8, 7.3e9)
@@ -111,7 +111,7 @@ def _parts(text: str) -> tuple[str, str]:
     """The date and the time of day. Of an interval, those of its start."""
     if len(text) > 10 and text[4] == "-" and text[10] in "T " and " - " not in text:
         return text[:10], text[11:].lstrip()
-    text = _RANGE.split(text, 1)[0].strip()
+    text = _RANGE.split(" ".join(text.split()), 1)[0]  # spaces may be of the no-break kinds
     if found := _COMPACT.fullmatch(text):
         return found[1], f"{found[2]}:{found[3] or '00'}:{found[4] or '00'}{found[5]}"
     found = _SPLIT.fullmatch(text) if len(text) < 80 else None

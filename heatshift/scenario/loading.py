@@ -129,7 +129,7 @@ def _tidied(tree: Any, model: type[BaseModel]) -> Any:
         field, value = model.model_fields[name], tree[name]
         if isinstance(field.default, BaseModel):
             tidy[name] = _tidied(value, type(field.default))
-        elif isinstance(value, bool) and field.annotation is not bool:
+        elif isinstance(value, bool) and field.annotation not in (bool, bool | None):
             tidy[name] = str(value).lower()
         elif isinstance(value, str) and (allowed := literals(field.annotation)):
             choices = {str(choice): choice for choice in allowed}

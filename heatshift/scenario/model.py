@@ -109,6 +109,9 @@ class Data(Parameters):
     zone: Name = Field(None, description="Which of a price file's zones, such as DK1.")
     column: Name = Field(None, description="Which column or sensor is the price.")
     unit: Name = Field(None, description="The price's unit, such as ct/kWh.")
+    all_in: bool | None = Field(
+        None, description="Whether the prices include fees and tax. Unset: as the file suggests."
+    )
     weather_zone: Name = Field(None, description="Which of a weather file's stations or places.")
     weather_column: Name = Field(None, description="Which column or sensor is the temperature.")
     weather_unit: Name = Field(None, description="Its unit: degC, degF or K.")
@@ -281,6 +284,7 @@ class Scenario(Parameters):
             timezone=data.timezone,
             date_order=data.date_order,
             decimal=data.decimal,
+            all_in=data.all_in,
             currency=self.tariff.currency,
             country=self.site.country,
             local_zone=self.site.timezone,

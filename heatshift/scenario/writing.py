@@ -17,6 +17,7 @@ _EXAMPLES = {
     "start": "2023-01-01",
     "days": "365",
     "date_order": '"day-first"',
+    "all_in": "true",
     "decimal": '"comma"',
     "zone": '"DE-LU"',
     "unit": '"EUR/MWh"',

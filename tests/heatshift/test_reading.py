@@ -18,7 +18,7 @@ from heatshift.data.inspection import inspect_file
 from heatshift.data.options import Options
 from heatshift.data.text import read_text
 
-from support import FRANKFURT, START_S, a44, winter, write_csv
+from support import FRANKFURT, START_S, a44, run_command, winter, write_csv
 
 HEAD = "time,price_eur_mwh\n"
 ROWS = ["2023-01-02T00:00:00Z,1001.5\n", "2023-01-02T01:00:00Z,-2.25\n", "2023-01-02T02:00:00Z,3\n"]
@@ -81,7 +81,7 @@ def restamped(*stamps):
         ),
         (
             restamped(
-                '"January 1st, 2023 7:00 PM -05:00"',
+                '"January 1st, 2023 7:00\u202fPM -05:00"',
                 "2023/01/02 1:00 am UTC",
                 "2023-01-01 24:00 GMT-2",
             ),
@@ -308,6 +308,12 @@ def test_prices_with_and_without_tax_do_not_join(saved):
         load_inputs(load_scenario(None, {"data": data}))
 
 
+def test_the_user_has_the_last_word_on_whether_tax_is_included(saved):
+    data = {"prices": saved(CLEAN.replace("price", "price_incl_vat"))}
+    assert load_inputs(load_scenario(None, {"data": data})).all_in
+    assert not load_inputs(load_scenario(None, {"data": data | {"all_in": False}})).all_in
+
+
 def zipped(content):
     raw = io.BytesIO()
     with zipfile.ZipFile(raw, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -340,6 +346,8 @@ def test_a_file_past_the_size_limit_is_refused_and_a_long_one_is_read_across_blo
     assert "".join(tables._lines(CLEAN, block=5)) == CLEAN
 
 
-def test_a_files_text_does_not_reach_the_clean_copy(saved):
+def test_a_files_text_reaches_neither_the_clean_copy_nor_the_terminals_controls(saved):
+    done = run_command("data", saved(CLEAN.replace("price", "\x1b[2Jprice").replace("-2.25", "x")))
+    assert "?[2Jprice_eur_mwh is 'x'" in done.stderr
     found = inspect_file(saved(CLEAN.replace("price_eur_mwh", "=cmd|x!A1")), Options())
     assert (found.facts["kind"], found.csv().splitlines()[0]) == ("other", "time,value")

@@ -127,13 +127,14 @@ def energy_charts(table: Table, options: Options) -> Layout | None:
 
 
 def energi_data_service(table: Table, options: Options) -> Layout | None:
-    places = table.matching(r"(spot|dayahead)price[a-z]{3}")
-    if (time := table.first("hourutc", "timeutc")) is None or not places:
+    places = table.matching(r"(spot|day_?ahead)_?price_?[a-z]{3}")
+    zone = table.first("price_?area")
+    if (time := table.first("(hour|time)_?utc")) is None or zone is None or not places:
         return None
     ours = [place for place in places if table.keys[place][-3:].upper() == options.currency]
     place = one_column(table, ours or places[:1], "the price", options)
     fields = {"price": Field(place, f"{table.keys[place][-3:].upper()}/MWh")}
-    clockwork, zone = Clockwork((time,), "UTC"), table.first("pricearea")
+    clockwork = Clockwork((time,), "UTC")
     return Layout("Energi Data Service", table, clockwork, fields, zone_place=zone)
 
 

@@ -52,8 +52,9 @@ def _open_meteo_offset_s(table: Table, options: Options) -> int | None:
                 row for row in rows if keys[0] == "location_id" and row[0] == options.zone
             ]
             cell = "".join((by_location or rows or [[]])[0][place : place + 1])
-            if re.fullmatch(r"-?\d{1,5}([.,]0+)?", cell):
-                return int(float(cell.replace(",", ".")))
+            whole = re.sub(r"[.,]0{1,2}$|[.,\s]", "", cell)
+            if re.fullmatch(r"-?\d{1,5}", whole):
+                return int(whole)
     return None
 
 
