@@ -31,7 +31,7 @@ _HEATS = ("hp_heat_kw", "heater_kw", "hot_water_heat_kw")
 
 
 class EconomicController:
-    """Plans anew at every step, and sends the plan's first step in the unit's own terms.
+    """Plans anew at nearly every step, and sends the plan's first step in the unit's own terms.
 
     If the first solver fails it tries a second, then what is left of its last plan, then the
     heating curve. As `least-electricity` it plans as if every kWh cost the same.

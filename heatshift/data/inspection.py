@@ -17,7 +17,7 @@ from heatshift.data.recognition import read_file
 from heatshift.data.stamps import iso_text
 from heatshift.data.units import price_unit
 from heatshift.data.weather import weather_of
-from heatshift.scenario.model import Site
+from heatshift.scenario.sections import Site
 
 _KINDS = {"price": "price", "temp": "weather", "ghi": "weather", "wind": "weather"}
 _NAMES = {"ghi": "ghi_w_m2", "wind": "wind_m_s", "power": "power_kw", "other": "value"}

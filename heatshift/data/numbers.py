@@ -55,8 +55,8 @@ def read_numbers(cells: Cells, place: int, options: Options) -> Array:
 
 def _decimal_mark(cells: Cells, place: int, texts: dict[str, str], options: Options) -> str:
     """A mark that cannot group digits in some cell is the decimal one."""
-    if options.decimal or not cells.table.separator:
-        return "," if options.decimal == "comma" and cells.table.separator else "."
+    if not cells.table.separator:
+        return "."
     grouped = {mark: re.compile(_GROUPED.format(mark=mark)).fullmatch for mark in ".,"}
     unclear = None
     for cell, text in texts.items():
@@ -70,6 +70,8 @@ def _decimal_mark(cells: Cells, place: int, texts: dict[str, str], options: Opti
         unclear = unclear or (cell, mark)
     if unclear is None or (unclear[1], cells.table.separator) == (".", ","):
         return "."
+    if options.decimal:
+        return "," if options.decimal == "comma" else "."
     # All marks are followed by three digits. Beside a whole 987, they may group thousands.
     if any(len(text.lstrip("+-")) == 3 and text.lstrip("+-").isdigit() for text in texts.values()):
         raise cells.fault(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from forecast.series import Series
 from heatshift.data.weather import Weather
-from heatshift.scenario.model import Pv, Site
+from heatshift.scenario.sections import Pv, Site
 
 STEP_S = 900
 _LOSS_PER_K = -0.0037

@@ -136,12 +136,12 @@ def _written(
 
 
 def _order(cells: Cells, readings: Array, order: str | None, options: Options) -> int:
-    """0 for the day first. A date that only one order allows decides, or else unbroken days."""
-    if order:
-        return int(order == "month-first")
+    """0 for the day first. A date that allows one order decides; then `order`; then unbroken days."""
     impossible = np.isnan(readings).sum(axis=0)
     if impossible.any() or (readings[:, 0] == readings[:, 1]).all():
         return int(impossible.argmin())
+    if order:
+        return int(order == "month-first")
     unbroken = np.ptp(readings, axis=0) < len(readings)
     if unbroken.sum() != 1:
         raise cells.fault(

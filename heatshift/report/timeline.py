@@ -67,7 +67,7 @@ def timeline(runs: Sequence[Run]) -> Figure:
 def _panels(runs: Sequence[Run]) -> list[_Panel]:
     trace, step_h = runs[0].trace, runs[0].scenario.step_h
     price = _Panel(f"{runs[0].score.currency}/kWh", 105, 4, stepped=True)
-    power, home = (_Panel(label, 120, 2, stepped=True) for label in ("Heating, kW", "Home, kW"))
+    power, home = (_Panel(label, 120, 2, stepped=True) for label in ("Power, kW", "Home, kW"))
     levels = {"tickvals": list(_SG_READY_LEVELS.values()), "ticktext": ["off", "–", "+", "++"]}
     states = _Panel("SG-Ready", 70, 0, stepped=True, ticks=levels)
     room, outdoor = _Panel("Room, °C", 135, 2), _Panel("Outdoor, °C", 95, 1)

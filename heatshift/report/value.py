@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from heatshift.report import charts, wording
 from heatshift.report.wording import figure
-from heatshift.scenario.model import Value
+from heatshift.scenario.sections import Value
 from heatshift.studies.study import Section
 from heatshift.studies.value.appraisal import Finding, Investment, tank_steps
 from heatshift.studies.value.design import OWN, Variant

@@ -13,7 +13,7 @@ from heatshift.data import clean
 from heatshift.data.zones import ZONES, zone_code
 from heatshift.errors import HeatshiftError
 from heatshift.report.folder import cache_folder, check_writable, write_files
-from heatshift.scenario.model import Site
+from heatshift.scenario.sections import Site
 from heatshift.services.cache import Cache
 from heatshift.services.client import Client
 from heatshift.services.http import Http

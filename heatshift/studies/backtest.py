@@ -22,6 +22,11 @@ _VALUES = ["expected", "low", "high", "actual", "reference"]
 
 def backtest_study(scenario: Scenario, progress: Callable[[str, float], None]) -> Study:
     inputs = load_inputs(scenario)
+    if inputs.price_source == "tariff" and not scenario.data.prices:
+        raise HeatshiftError(
+            f"a {scenario.tariff.kind} tariff has no prices to forecast; add --prices FILE, "
+            "or --set tariff.kind=spot for the built-in ones"
+        )
     span, record, currency = inputs.span, inputs.record, scenario.tariff.currency
     models = make_models(scenario.forecast, record, scenario.forecast_error.seed)
     with single_threaded_blas():

@@ -308,6 +308,13 @@ def test_prices_with_and_without_tax_do_not_join(saved):
         load_inputs(load_scenario(None, {"data": data}))
 
 
+def test_options_meant_for_another_file_do_not_overrule_what_this_one_says(saved):
+    text = "Time (UTC);Price EUR/MWh\n01/13/2023 00:00;11.125\n01/13/2023 01:00;2.5\n"
+    others = {"timezone": "Asia/Tokyo", "date_order": "day-first", "decimal": "comma"}
+    series = prices(saved(text), **others)
+    assert (series.start_s, series.values.tolist()) == (START_S + 11 * 86_400, [0.011125, 0.0025])
+
+
 def test_the_user_has_the_last_word_on_whether_tax_is_included(saved):
     data = {"prices": saved(CLEAN.replace("price", "price_incl_vat"))}
     assert load_inputs(load_scenario(None, {"data": data})).all_in

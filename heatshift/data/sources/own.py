@@ -100,10 +100,8 @@ def own_table(table: Table, options: Options) -> Layout | None:
         return replace(layout, fields={"price": field}, zone_place=zone, all_in=all_in)
     if role == "weather":
         return _weather(layout, places, named["ghi"], options)
-    place, quantity = (
-        one_column(table, places, role.replace("_", " "), options),
-        _QUANTITIES.get(role, "other"),
-    )
+    place = one_column(table, places, role.replace("_", " "), options)
+    quantity = _QUANTITIES.get(role, "other")
     return replace(layout, fields={quantity: Field(place, unit_in(table.names[place], quantity))})
 
 
@@ -139,10 +137,8 @@ def _clockwork(table: Table, options: Options) -> Clockwork | None:
     if dated and ":" not in rows[0][place]:
         clocks = (p for p, cell in enumerate(rows[0]) if ":" in cell and p not in dated)
         for clock in (p for p in clocks if clock_of(re.split(" ?[-–] ", rows[0][p])[0])):
-            return Clockwork(
-                (place, clock), options.timezone or zone or zone_in(table.names[clock])
-            )
-    return Clockwork((place,), options.timezone or zone)
+            return Clockwork((place, clock), zone_in(table.names[clock]) if zone is None else zone)
+    return Clockwork((place,), zone)
 
 
 def _role(table: Table, named: dict[str, list[int]], options: Options) -> str:

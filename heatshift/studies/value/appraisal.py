@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from heatshift import finance
-from heatshift.scenario.model import Value
+from heatshift.scenario.sections import Value
 from heatshift.simulation.score import Score, heating_saving_pct
 from heatshift.studies.value.design import Variant
 

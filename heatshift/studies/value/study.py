@@ -9,7 +9,8 @@ from building.comfort import HOURS_PER_YEAR
 from heatshift.errors import HeatshiftError
 from heatshift.report import value as page
 from heatshift.report import wording
-from heatshift.scenario.model import Scenario, Value
+from heatshift.scenario.model import Scenario
+from heatshift.scenario.sections import Value
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Runner
 from heatshift.studies.study import Study
