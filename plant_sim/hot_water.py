@@ -10,6 +10,8 @@ from building.hot_water import COLD_WATER_C, TAP_C, HotWater
 
 GRACE_H = 6.0
 """The unit disinfects by itself once that is this long overdue."""
+HEAD_START_H = 3.0
+"""One that cannot be told to starts this long before it is due."""
 _FRESH_H = 12.0
 """For this long after a disinfection, a target at its temperature is an ordinary one."""
 TURN_H, HOUSE_TURN_H = 1.0, 0.5
@@ -41,6 +43,7 @@ class Cylinder:
     layers_c: list[Value]
     state: HotWaterState
     draw_kw: Value
+    takes_orders: bool
     hours: float
 
     @property
@@ -55,7 +58,8 @@ class Cylinder:
         if tank.legionella_days:
             unfinished = logic_or(since_h > _FRESH_H, self.state.charging)
             ordered = logic_and(target_c >= tank.legionella_temp_c, unfinished)
-            due = logic_or(ordered, since_h > 24 * tank.legionella_days + GRACE_H)
+            timer_h = 24 * tank.legionella_days + (GRACE_H if self.takes_orders else -HEAD_START_H)
+            due = logic_or(ordered, since_h > timer_h)
             disinfecting_c = maximum(target_c, tank.legionella_temp_c + _OVERSHOOT_K)
             target_c, gap_k = if_else(due, disinfecting_c, target_c), if_else(due, 0, gap_k)
         target_c = minimum(target_c, tank.reach_c)

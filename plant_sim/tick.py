@@ -75,6 +75,7 @@ class _Tick:
                 [self.state[layer] for layer in hot_water_layers],
                 HotWaterState(*(self.state[name] for name in HotWaterState._fields)),
                 self.drive["draw_kw"],
+                self.home.unit.interface != "sg_ready",
                 self.hours,
             )
 

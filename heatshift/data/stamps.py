@@ -136,7 +136,7 @@ def _written(
 
 
 def _order(cells: Cells, readings: Array, order: str | None, options: Options) -> int:
-    """0 for the day first. A date that allows one order decides; then `order`; then unbroken days."""
+    """0 for the day first: by a date that allows only that, by `order`, or by unbroken days."""
     impossible = np.isnan(readings).sum(axis=0)
     if impossible.any() or (readings[:, 0] == readings[:, 1]).all():
         return int(impossible.argmin())

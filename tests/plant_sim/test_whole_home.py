@@ -129,6 +129,12 @@ def test_left_alone_it_keeps_the_water_hot_and_disinfects_it(model):
     assert 2 < course["heater_kwh"][-1] < 4  # twice 5.6 K of 200 l, and what is drawn meanwhile
 
 
+def test_a_unit_that_cannot_be_told_to_disinfects_in_time():
+    home = Home(hot_water=TANK, unit=Unit(accepts="sg_ready"))
+    (done,) = np.flatnonzero(np.diff(ticks(plant_spec(home=home), 200)["disinfections"]))
+    assert 165 < done / 12 < 168
+
+
 def test_layers_mix_as_an_isotonic_regression_says():
     for layers_c in np.random.default_rng(0).uniform(10, 70, (50, 3)):
         assert risen(list(layers_c)) == pytest.approx(
