@@ -44,7 +44,7 @@ def as_written(readings: Readings, quantity: str) -> Intervals:
 
 
 def _lengths_s(origin: str, times_s: Integers) -> Integers:
-    stamps_s = np.unique(times_s)
+    stamps_s = times_s[np.append(True, np.diff(times_s) > 0)]
     gaps_s = np.diff(stamps_s)
     if not len(gaps_s) or gaps_s.min() not in STEPS_S or (stamps_s % STEPS_S[0]).any():
         found = f"rows {gaps_s.min() / 60:g} minutes apart" if len(gaps_s) else "only one row"

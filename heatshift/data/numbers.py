@@ -50,7 +50,7 @@ def read_numbers(cells: Cells, place: int, options: Options) -> Array:
         if not abs(values[cell]) < 1e15 or "_" in text:
             complaint = f"{name} is {cell[:40]!r}; put in a number, or leave the cell empty"
             raise cells.fault(given.index(cell), complaint)
-    return np.array([values[cell] for cell in given], dtype=float)
+    return np.fromiter(map(values.__getitem__, given), float, len(given))
 
 
 def _decimal_mark(cells: Cells, place: int, texts: dict[str, str], options: Options) -> str:

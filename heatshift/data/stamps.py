@@ -20,6 +20,7 @@ from heatshift.data.table import Cells
 _SPLIT = re.compile(
     r"(.*?\d)(?:[Tt_ ,]+(?:at |um )?(\d\d?[:.h]\d\d(?!\d|\.\d{4}).*|\d\d? ?[AaPp][Mm].*))?"
 )
+_TEN_SIGN_DATE = re.compile(r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d[-/.]\d\d[-/.]\d{4}")
 _RANGE = re.compile(r" [-–] (?=.*:)|(?<=:\d\d)–")
 _COMPACT = re.compile(r"((?:19|2[01])\d{6})[:Tt]?(\d\d):?(\d\d)?(\d\d)?([Zz]?)(?:[.,]0+)?")
 _SPREADSHEET_EPOCH_DAYS = 25_569
@@ -109,7 +110,13 @@ def _localised(local_s: Integers, zone: str, is_summer: bool) -> Array:
 
 def _parts(text: str) -> tuple[str, str]:
     """The date and the time of day. Of an interval, those of its start."""
-    if len(text) > 10 and text[4] == "-" and text[10] in "T " and " - " not in text:
+    if (
+        len(text) > 10
+        and text[4] == "-"
+        and text[10] in "T "
+        and text.isascii()
+        and " - " not in text
+    ):
         return text[:10], text[11:].lstrip()
     text = _RANGE.split(" ".join(text.split()), 1)[0]  # spaces may be of the no-break kinds
     if found := _COMPACT.fullmatch(text):
@@ -122,10 +129,15 @@ def _written(
     cells: Cells, texts: Sequence[str], order: str | None, options: Options
 ) -> tuple[Integers, Array]:
     """Seconds by the written clock, and each stamp's own offset or NaN."""
-    dates, clocks = zip(*map(_parts, texts), strict=True)
-    (day_rows, day_texts), (clock_rows, clock_texts) = (
-        pd.factorize(np.array(parts, dtype=object)) for parts in (dates, clocks)
-    )
+    day_rows, day_texts = _distinct([text[:10] for text in texts])
+    if all(map(_TEN_SIGN_DATE.fullmatch, day_texts)):  # the usual case, and much the quicker
+        clock_rows, rests = _distinct([text[10:].partition(" - ")[0] for text in texts])
+        split = [_parts(f"2000-01-01{rest}") for rest in rests]
+        clock_texts = [clock if day == "2000-01-01" else "?" for day, clock in split]
+    else:
+        (day_rows, day_texts), (clock_rows, clock_texts) = map(
+            _distinct, zip(*map(_parts, texts), strict=True)
+        )
     readings = np.array([days_of(text) for text in day_texts], dtype=float)
     shown = np.array([clock_of(text) or (None, None) for text in clock_texts], dtype=float)
     days = readings[:, _order(cells, readings, order, options)][day_rows]
@@ -133,6 +145,12 @@ def _written(
     if (wrong := np.isnan(days + seconds)).any():
         raise _not_a_time(cells, texts, int(wrong.argmax()))
     return (days * DAY_S + seconds).astype(np.int64), offset_s
+
+
+def _distinct(texts: Sequence[str]) -> tuple[Integers, list[str]]:
+    """Each text's place among the distinct ones, and those."""
+    rows, distinct = pd.factorize(np.array(texts, dtype=object))
+    return np.asarray(rows, dtype=np.int64), list(distinct)
 
 
 def _order(cells: Cells, readings: Array, order: str | None, options: Options) -> int:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import compress, islice
+from itertools import compress, islice, takewhile
 from operator import itemgetter
 from typing import Any, Self
 
@@ -16,9 +16,11 @@ MAX_TITLE_ROWS = 100
 MAX_COLUMNS = 1_000
 MAX_ROWS = 2_000_000
 _MAX_HEAD_CHARACTERS = 200_000
+_CHUNK_ROWS = 256
 _SEPARATORS = (";", "\t", ",", "|", " ")
 
-Rows = Iterator[tuple[int, Sequence[str]]]
+Row = tuple[int, Sequence[str]]
+Rows = Iterator[Row]
 
 
 def key_of(name: str) -> str:
@@ -86,25 +88,41 @@ class Table:
 
     def take(self, places: Sequence[int], ends: Callable[[Sequence[str]], bool] | None) -> Cells:
         """Rows with none of these cells are skipped. `ends` knows the first row past the table."""
-        width, pick = len(self.names), itemgetter(*places, places[0])
-        lines, picked = [], []
-        for line, row in self.rows():
-            if ends and ends(row):
-                break
-            if len(row) != width:
-                if "".join(row[width:]).strip() and not row[0].lstrip().startswith("#"):
-                    raise HeatshiftError(
-                        f"{self.origin}, line {line}: {len(row)} cells under {width} column names; "
-                        "with a decimal comma, separate the cells by semicolons"
-                    )
-                row = [*row, *[""] * width]
-            if "".join(cells := pick(row)).strip() and not row[0].startswith("#"):
-                lines.append(line)
-                picked.append(cells)
-                if len(lines) > MAX_ROWS:
-                    raise too_many_rows(self.origin)
-        columns = {place: [row[n].strip() for row in picked] for n, place in enumerate(places)}
+        lines: list[int] = []
+        columns: dict[int, list[str]] = {place: [] for place in places}
+        rows = takewhile(lambda row: not ends(row[1]), self.rows()) if ends else self.rows()
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            if (picked := self._picked(chunk, places)) is None:
+                chunk = list(self._evened(chunk, places))
+                picked = [[row[place].strip() for _, row in chunk] for place in places]
+            lines += map(itemgetter(0), chunk)
+            for place, cells in zip(places, picked, strict=True):
+                columns[place] += cells
+            if len(lines) > MAX_ROWS:
+                raise too_many_rows(self.origin)
         return Cells(self, lines, columns)
+
+    def _picked(self, chunk: list[Row], places: Sequence[int]) -> list[list[str]] | None:
+        """The quick way, for rows of which none is short, long, empty or a comment."""
+        rows = list(map(itemgetter(1), chunk))
+        if set(map(len, rows)) != {len(self.names)} or "#" in "".join(map(itemgetter(0), rows)):
+            return None
+        picked = [list(map(str.strip, map(itemgetter(place), rows))) for place in places]
+        return picked if all(picked[0]) else None
+
+    def _evened(self, chunk: list[Row], places: Sequence[int]) -> Rows:
+        width = len(self.names)
+        for line, row in chunk:
+            if row and row[0].lstrip().startswith("#"):
+                continue
+            if "".join(row[width:]).strip():
+                raise HeatshiftError(
+                    f"{self.origin}, line {line}: {len(row)} cells under {width} column names; "
+                    "with a decimal comma, separate the cells by semicolons"
+                )
+            padded = [*row, *[""] * (width - len(row))]
+            if any(padded[place].strip() for place in places):
+                yield line, padded
 
 
 def too_many_rows(origin: str) -> HeatshiftError:
