@@ -8,7 +8,7 @@ run: .venv/has-test
 	$(BIN)/heatshift simulate --out out
 
 test: .venv/has-test
-	$(BIN)/python -m pytest --numprocesses 2
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

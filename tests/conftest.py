@@ -1,4 +1,8 @@
+from contextlib import nullcontext
+
 import pytest
+
+from plant_sim.plant import SimulatedPlant
 
 from support import winter, write_files
 
@@ -12,3 +16,11 @@ def own_cache(tmp_path_factory, monkeypatch):
 def files(tmp_path):
     """Six made-up winter days from 2 January 2023."""
     return write_files(winter(6), tmp_path / "data")
+
+
+@pytest.fixture
+def plant_in_process(monkeypatch):
+    """For tests that are not about the link, which gives the same numbers more slowly."""
+    monkeypatch.setattr(
+        "heatshift.simulation.session.plant_process", lambda spec: nullcontext(SimulatedPlant(spec))
+    )

@@ -64,4 +64,4 @@ def test_links_and_keys_exist():
         for target in re.findall(r"\]\((?!https:)([^)#]+)", text):
             assert (path.parent / target).exists(), f"{path.name}: {target}"
         named = {key for key in re.findall(r"`(\w+\.\w+)`", text) if key.split(".")[0] in sections}
-        assert named <= valid, path.name
+        assert {key for key in named if not key.endswith(".csv")} <= valid, path.name

@@ -15,6 +15,8 @@ from heatshift.data.zones import ZONES
 
 from support import FORMATS, lacking, real_file, run_command, sample
 
+pytestmark = pytest.mark.usefixtures("plant_in_process")
+
 EXPECTED = json.loads((FORMATS / "expected.json").read_text("utf-8")) if FORMATS.exists() else {}
 UNUSABLE = {
     "nordpool_indices_not_published.json": "not published yet",
@@ -172,7 +174,10 @@ def test_potsdam_with_its_gaps_runs_a_year():
     assert "4 gaps in the temperature were filled, 23 h in all" in simulation.notices[0]
     assert "5 gaps in the irradiance were filled, 45 h in all" in simulation.notices[1]
     assert (simulation.result.score.steps, simulation.result.score.fallback_steps) == (8760, 0)
-    assert simulation.trace["outdoor_temp_c"].diff().abs().max() < 9
+    measured_c = pd.read_csv(real_file("weather_potsdam_2023.csv"))["temp_c"].to_numpy()
+    used_c, gap = simulation.trace["outdoor_temp_c"].to_numpy(), np.isnan(measured_c)
+    assert used_c[~gap] == pytest.approx(measured_c[~gap])
+    assert np.abs(np.diff(used_c))[gap[1:] | gap[:-1]].max() < 4
 
 
 @pytest.mark.parametrize("eic", [zone.eic for zone in ZONES.values()])

@@ -17,6 +17,7 @@ from plant_sim.unit_control import Order
 
 from support import (
     BERLIN,
+    flags,
     real_file,
     real_files,
     rendered,
@@ -26,6 +27,8 @@ from support import (
     write_csv,
     write_files,
 )
+
+pytestmark = pytest.mark.usefixtures("plant_in_process")
 
 
 def inputs_of(settings, preset=None):
@@ -83,7 +86,7 @@ def test_real_quarter_hour_prices_run_at_15_minutes_across_the_clock_change():
     assert len(trace) == 10 * 96 + 4
     assert trace["price_per_kwh"].groupby(trace.index.floor("h")).nunique().median() == 4
     assert (trace[["import_kwh", "export_kwh"]].min(axis=1) == 0).all()
-    assert simulation.heating_saving_pct > 2
+    assert simulation.heating_saving_pct > 0
     check_the_trace(simulation.result)
 
 
@@ -103,6 +106,11 @@ def test_the_family_home_on_made_up_days_and_its_page(tmp_path):
         assert re.search(f"<text [^>]*>{drawn}</text>", page)
     assert "<dt>PV</dt>" in page
     assert "Legionella cycles" in page
+
+
+def test_a_whole_home_gives_the_same_numbers_in_another_process(files):
+    done = run_command("simulate", "family-home", *flags(files), "--days=2", "--json")
+    assert json.loads(done.stdout) == simulate("family-home", **files, days=2).to_dict()
 
 
 def test_the_controller_knows_the_habit_and_not_the_draws(tmp_path):

@@ -59,6 +59,7 @@ def test_two_runs_agree_exactly_and_the_score_is_the_trace(files):
         ({"run.step_minutes": 15, "plant.model": "matched"}, 12, 12),
     ],
 )
+@pytest.mark.usefixtures("plant_in_process")
 def test_what_is_not_yet_known_changes_no_setpoint(tmp_path, settings, local_hour, prices_known_h):
     table, now = winter(64), 24 * 61 + local_hour - 1
     changed = table.copy()
@@ -83,6 +84,7 @@ def test_the_tuned_curve_uses_its_allowance_and_the_link_gives_what_tuning_saw(f
     assert case.limit_kh == pytest.approx(20 * 6 / 365)
 
 
+@pytest.mark.usefixtures("plant_in_process")
 def test_each_strategy_is_best_at_its_own_objective_and_the_bound_below_all(tmp_path):
     comparison = compare(**write_files(winter(14), tmp_path), settings=PERFECT)
     table = comparison.table.eval("net = cost - stored_heat_credit")
@@ -105,6 +107,7 @@ def test_the_bound_moves_to_the_matched_plant_and_says_so(files):
     assert "matched plant" in comparison.notices[-1]
 
 
+@pytest.mark.usefixtures("plant_in_process")
 def test_the_same_house_at_15_and_60_minutes_uses_the_same_energy(files):
     hourly, quarterly = (
         simulate(**files, settings=PERFECT | {"run.step_minutes": n}, baseline=False).result.score
@@ -116,6 +119,7 @@ def test_the_same_house_at_15_and_60_minutes_uses_the_same_energy(files):
     assert 0.985 * hourly.net_cost < quarterly.net_cost <= hourly.net_cost
 
 
+@pytest.mark.usefixtures("plant_in_process")
 def test_zero_error_gives_the_perfect_foresight_result_exactly(files):
     zero = {"forecast_error": {"price_scale": 0, "temp_scale": 0, "sun_scale": 0}}
     scaled, perfect = (
@@ -125,6 +129,7 @@ def test_zero_error_gives_the_perfect_foresight_result_exactly(files):
     pd.testing.assert_frame_equal(scaled, perfect, check_exact=True)
 
 
+@pytest.mark.usefixtures("plant_in_process")
 def test_a_heat_pump_too_small_gives_a_cold_house_and_a_warning(files):
     simulation = simulate(**files, settings={"heat_pump.scale": 0.15, "heater.power_kw": 0})
     assert simulation.result.score.too_cold_kh > 100
@@ -134,6 +139,7 @@ def test_a_heat_pump_too_small_gives_a_cold_house_and_a_warning(files):
     assert any("too cold" in warning for warning in simulation.warnings)
 
 
+@pytest.mark.usefixtures("plant_in_process")
 def test_a_cold_start_is_mended(files):
     trace = simulate(**files, settings={"initial.zone_temp_c": 12}, baseline=False).trace
     assert trace["zone_temp_c"].iloc[0] == 12
@@ -208,6 +214,7 @@ def test_2023_on_the_detailed_plant_saves_five_percent_within_the_comfort_limit(
     assert list(simulation.result.monthly.index.month) == list(range(1, 13))
 
 
+@pytest.mark.usefixtures("plant_in_process")
 def test_2023_with_perfect_foresight_is_close_to_the_bound():
     comparison = compare(**real_files(2023), settings=PERFECT, strategies=["economic", "bound"])
     economic, bound = (run.score for run in comparison.strategies.values())

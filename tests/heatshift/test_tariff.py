@@ -8,6 +8,8 @@ from heatshift.simulation.case import Case
 
 from support import BERLIN, winter, write_csv
 
+pytestmark = pytest.mark.usefixtures("plant_in_process")
+
 PLAIN = {"tariff.fee_per_kwh": 0, "tariff.vat_pct": 0}
 NIGHT = [{"start": "22:00", "end": "06:00", "price_per_kwh": 0.2}]
 
