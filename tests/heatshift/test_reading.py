@@ -237,6 +237,15 @@ def test_a_gap_of_hours_takes_the_days_shape(tmp_path, first):
     assert found.ghi_w_m2.values == pytest.approx(table["ghi_w_m2"])
 
 
+@pytest.mark.parametrize(("name", "speed"), [("wind_m_s", 3.6), ("wind", None)])
+def test_wind_is_read_in_the_unit_of_its_name_or_said_to_be_left_out(saved, name, speed):
+    rows, notices = "".join(f"{row[:20]},50,0,3.6\n" for row in ROWS), []
+    found = weather(saved(f"time,temp,ghi_w_m2,{name}\n-,°F,-,speed\n{rows}"), notices=notices)
+    assert found.temp_c.values == pytest.approx(10)
+    assert (found.wind_m_s and found.wind_m_s.values[0]) == speed
+    assert len(notices) == (speed is None)
+
+
 def test_dwds_products_each_bring_one_reading(saved):
     stamps = pd.date_range("2023-06-01 10:00", periods=19, freq="10min").strftime("%Y%m%d%H%M")
     air = "STATIONS_ID;MESS_DATUM;TT_TU;eor\n" + "".join(

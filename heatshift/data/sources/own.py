@@ -114,10 +114,16 @@ def _with_its_row_of_units(table: Table) -> Table:
         return table
     if re.fullmatch(_TIME, key_of(rows[0][times[0]])) and key_of(rows[0][times[0]]) != "utc":
         return table  # that row is the header, and this one a title
-    pairs = zip(table.names, rows[0], strict=True)
-    names = [name if is_missing(unit) else f"{name} ({unit.strip('()[]')})" for name, unit in pairs]
+    names = list(map(_with_unit, table.names, rows[0]))
     line = next(line for line, row in table.rows() if "".join(row).strip())
     return replace(table, names=names, rows=lambda: (row for row in table.rows() if row[0] > line))
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """A unit that is not understood does not hide one that the name states."""
+    joined, quantities = f"{name} ({unit.strip('()[]')})", ("temp", "ghi", "wind", "power")
+    in_name, in_row = (any(unit_in(text, q) for q in quantities) for text in (name, joined))
+    return name if is_missing(unit) or (in_name and not in_row) else joined
 
 
 def _clockwork(table: Table, options: Options) -> Clockwork | None:
@@ -168,6 +174,9 @@ def _weather(layout: Layout, places: list[int], sun_places: list[int], options: 
     for place in sun_places:
         ghi = Field(place, unit_in(table.names[place], "ghi"))
     wind = optional(table, "wind", "", r"wind(?!.*(dir|richt|gust|böe)).*")
+    if wind and not wind.unit:
+        notice = f"{table.origin}: {table.names[wind.place]} states no unit, and is left out."
+        layout = replace(layout, notices=(notice,))
     layout = replace(layout, typical=table.keys[layout.clockwork.places[0]] == "typical_time")
     return with_fields(layout, temp=temp, ghi=ghi, wind=wind if wind and wind.unit else None)
 
