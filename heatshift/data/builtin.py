@@ -8,7 +8,7 @@ import pandas as pd
 
 from building.algebra import Array
 from forecast.series import HOUR_S, Series
-from heatshift.data.weather import Weather
+from heatshift.data.weather import Weather, into_the_year_s
 
 START_S = int(datetime(2023, 1, 1, tzinfo=UTC).timestamp())
 HOURS = 8760
@@ -47,9 +47,7 @@ def typical_weather(start_s: int = SPAN_S[0], end_s: int = SPAN_S[1]) -> Weather
     """The test reference year laid onto any span. 29 February repeats the 28th."""
     year = _reference_year()
     start_s -= start_s % HOUR_S
-    times = pd.to_datetime(np.arange(start_s, end_s, HOUR_S), unit="s")
-    day = times.day_of_year.to_numpy() - 1
-    rows = 24 * (day - (times.is_leap_year & (day >= 59))) + times.hour.to_numpy()
+    rows = into_the_year_s(np.arange(start_s, end_s, HOUR_S)) // HOUR_S
     sun = (year["direct_w_m2"] + year["diffuse_w_m2"]).to_numpy(float)
     ghi_w_m2 = np.interp(rows + _SOLAR_TIME_SHIFT_H, np.arange(HOURS), sun)
     return Weather(

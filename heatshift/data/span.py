@@ -6,11 +6,10 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 import numpy as np
 import pandas as pd
 
+from building.schedule import DAY_S
 from heatshift.data.stamps import utc_text
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.model import Scenario
-
-DAY_S = 86_400
 
 
 @dataclass(frozen=True)

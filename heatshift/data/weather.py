@@ -90,7 +90,7 @@ def laid_onto(year: Series, start_s: int, end_s: int, origins: str) -> Series:
     """A typical year, or part of one, on other dates. 29 February repeats the 28th."""
     first_s = start_s - (start_s - year.start_s) % year.step_s
     times_s = np.arange(first_s, end_s, year.step_s)
-    since_s = (_into_the_year_s(times_s) - _into_the_year_s(np.array([year.start_s]))) % _YEAR_S
+    since_s = (into_the_year_s(times_s) - into_the_year_s(np.array([year.start_s]))) % _YEAR_S
     rows = since_s // year.step_s
     if not (covered := rows < len(year.values)).any():
         raise HeatshiftError(
@@ -103,7 +103,8 @@ def laid_onto(year: Series, start_s: int, end_s: int, origins: str) -> Series:
     return Series(int(times_s[first]), year.step_s, year.values[rows[first:last]])
 
 
-def _into_the_year_s(times_s: Integers) -> Integers:
+def into_the_year_s(times_s: Integers) -> Integers:
+    """Seconds since New Year in a year of 365 days, where 29 February repeats the 28th."""
     times = pd.DatetimeIndex(times_s.astype("datetime64[s]"))
     day = times.day_of_year.to_numpy().astype(np.int64) - 1
     return np.asarray((day - (times.is_leap_year & (day >= 59))) * DAY_S + times_s % DAY_S)

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from building.agenda import Agenda
+from building.schedule import DAY_S
 from forecast.forecaster import PerfectForesight
 from heatshift.data import weather as real
 from heatshift.data.inputs import Inputs
 from heatshift.data.meters import Meters
-from heatshift.data.span import DAY_S, Span
+from heatshift.data.span import Span
 from heatshift.outlook import Outlooks
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.bill import Bill
