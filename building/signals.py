@@ -1,7 +1,7 @@
 """What a plant reports, and what it is told."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Literal, get_args
 
@@ -30,6 +30,9 @@ class Measurement:
     """How long the compressor has been running; 0 while it rests."""
     compressor_off_s: float | None = None
     """How long it has been resting; 0 while it runs."""
+
+
+SENSORS = tuple(field.name for field in fields(Measurement) if field.name != "time")
 
 
 @dataclass(frozen=True, kw_only=True)

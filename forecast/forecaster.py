@@ -49,6 +49,15 @@ class Forecast:
     """The models behind the three, which are simpler ones while history is short."""
     meters_kw: Mapping[str, Array] = field(default_factory=dict)
 
+    def __getitem__(self, steps: slice) -> "Forecast":
+        return Forecast(
+            spot_per_kwh=Band(self.spot_per_kwh.rows[steps]),
+            outdoor_temp_c=Band(self.outdoor_temp_c.rows[steps]),
+            ghi_w_m2=Band(self.ghi_w_m2.rows[steps]),
+            sources=self.sources,
+            meters_kw={name: kw[steps] for name, kw in self.meters_kw.items()},
+        )
+
 
 class Forecaster(Protocol):
     def forecast(self, known: Known, step_s: int, steps: int) -> Forecast: ...

@@ -86,7 +86,9 @@ class Record:
         inputs: Series | None = None,
         wind_m_s: Series | None = None,
         meters: Mapping[str, Series] | None = None,
+        almanac: Almanac | None = None,
     ):
+        """`almanac` saves working out again one that starts at the same hour, and reaches on."""
         self.price_per_kwh, self.temp_c, self.ghi_w_m2 = price_per_kwh, temp_c, ghi_w_m2
         start_s = max(price_per_kwh.start_s, temp_c.start_s) // HOUR_S * HOUR_S
         price_hours = (price_per_kwh.end_s - start_s) // HOUR_S
@@ -105,7 +107,7 @@ class Record:
             np.empty(0) if wind_m_s is None else wind_m_s.held(stamps_s[:hours]),
             hourly_inputs,
             price_per_kwh,
-            Almanac.of(place, start_s, len(stamps_s) + _ALMANAC_AHEAD_H),
+            almanac or Almanac.of(place, start_s, len(stamps_s) + _ALMANAC_AHEAD_H),
             publication,
             meters or {},
         )

@@ -1,16 +1,18 @@
 """A weather service's forecast, corrected by the local sensor; and a simulated service."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from forecast.forecaster import Band, Forecast, Forecaster
 from forecast.noise import autoregression, normals
 from forecast.record import Known, Record
-from forecast.series import Array
+from forecast.series import Array, Series
 from forecast.sun import MAX_INDEX
 
 CORRECTION_FADES_H = 12.0
+_DECILES = np.array([0.0, -1.2816, 1.2816])
 
 
 class WeatherService(Protocol):
@@ -57,6 +59,12 @@ class ErrorProcess(NamedTuple):
         shocks[0] = self.first_mean + self.first_spread * normals(seed, stream + 1, now_s, 1)[0]
         return autoregression(self.factor, shocks)
 
+    def spreads(self, hours: int) -> Array:
+        """The standard deviation at each lead."""
+        kept = self.factor ** (2.0 * np.arange(hours))
+        settled = self.spread**2 / (1 - self.factor**2)
+        return np.asarray(np.sqrt(kept * self.first_spread**2 + (1 - kept) * settled))
+
 
 TEMP_ERRORS_K = {
     "low": ErrorProcess(0.0, 0.6, 0.92, 0.4, 0.0),
@@ -90,6 +98,39 @@ class SimulatedService:
         true = self.record.in_hindsight.ghi_w_m2.take(rows, mode="clip")
         error = SUN_ERRORS[self.level].draw(self.seed, 12, known.now_s, hours)
         return possible_ghi_w_m2(true, error, known.almanac.clear_ghi_w_m2[rows])
+
+
+@dataclass(frozen=True)
+class WithIssuedWeather:
+    """A real service's forecast in place of our own, as far as it reaches.
+
+    Its past forecasts are not at hand, so its quantiles are those of the stated level of error.
+    The series are hourly from the current hour, and NaN where the service has said nothing.
+    """
+
+    own: Forecaster
+    temp_c: Series
+    ghi_w_m2: Series
+    level: str
+
+    def forecast(self, known: Known, step_s: int, steps: int) -> Forecast:
+        own, grid = self.own.forecast(known, step_s, steps), (known.now_s, step_s, steps)
+        hours, issued_w_m2 = len(self.temp_c.values), self.ghi_w_m2.values[:, None]
+        temp_k, index = (
+            np.outer(errors[self.level].spreads(hours), _DECILES)
+            for errors in (TEMP_ERRORS_K, SUN_ERRORS)
+        )
+        clear = known.almanac.clear_ghi_w_m2[known.hour :][:hours, None]
+        temp_c = replace(self.temp_c, values=self.temp_c.values[:, None] + temp_k)
+        ghi = replace(self.ghi_w_m2, values=possible_ghi_w_m2(issued_w_m2, index, clear))
+        temp_rows, ghi_rows = temp_c.interpolated_means(*grid), ghi.means(*grid)
+        is_issued = bool(np.isfinite(temp_rows[0, 0]))
+        return replace(
+            own,
+            outdoor_temp_c=Band(np.where(np.isnan(temp_rows), own.outdoor_temp_c.rows, temp_rows)),
+            ghi_w_m2=Band(np.where(np.isnan(ghi_rows), own.ghi_w_m2.rows, ghi_rows)),
+            sources=(own.sources[0], "service", "service") if is_issued else own.sources,
+        )
 
 
 def possible_ghi_w_m2(ghi_w_m2: Array, index_error: Array, clear_w_m2: Array) -> Array:

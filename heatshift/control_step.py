@@ -1,22 +1,49 @@
 """One control step: measurement → forecasts → tariff → controller → setpoint."""
 
+from collections.abc import Callable
+from typing import Generic, Protocol, TypeVar
+
 from building import Measurement
-from forecast.forecaster import Forecaster
-from forecast.record import Known
+from building.algebra import Array
+from forecast.forecaster import Forecast
 from forecast.series import HOUR_S
 from heatshift.outlook import Outlooks
 from heatshift.scenario.model import Scenario
-from mpc.controller import Controller, Decision
+from mpc.controller import Controller, Decision, Outlook
 
 
-class ControlStep:
-    """It has no clock and reads no file, so it is the same wherever its arguments come from."""
+class Present(Protocol):
+    """The least that is known at a step's start."""
 
-    def __init__(self, scenario: Scenario, controller: Controller, forecaster: Forecaster):
+    @property
+    def now_s(self) -> int: ...
+
+    @property
+    def ghi_w_m2(self) -> Array:
+        """Hourly means, which end with the last hour's."""
+
+
+Knowledge_contra = TypeVar("Knowledge_contra", bound=Present, contravariant=True)
+
+
+class Foreseeing(Protocol[Knowledge_contra]):
+    def forecast(self, known: Knowledge_contra, step_s: int, steps: int) -> Forecast: ...
+
+
+class ControlStep(Generic[Knowledge_contra]):
+    """It has no clock and reads no file, so it is the same in a simulation and in the service."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        controller: Controller,
+        forecaster: Foreseeing[Knowledge_contra],
+        outlooks: Callable[[Forecast, int], Outlook] | None = None,
+    ):
         self._controller, self._forecaster = controller, forecaster
-        self._step_s, self._outlooks = scenario.step_s, Outlooks(scenario)
+        self._step_s, self._outlooks = scenario.step_s, outlooks or Outlooks(scenario)
 
-    def __call__(self, measurement: Measurement, known: Known) -> Decision:
+    def __call__(self, measurement: Measurement, known: Knowledge_contra) -> Decision:
         ahead = None
         if steps := self._controller.horizon_steps:
             forecast = self._forecaster.forecast(known, self._step_s, steps)

@@ -8,6 +8,7 @@ import numpy as np
 
 from building import HeatPump, Measurement
 from building.algebra import Array
+from mpc.memory import Remembers
 
 START_LOSS_KWH = 0.03
 """The electricity that a start wastes."""
@@ -18,13 +19,15 @@ _STRAY_WEIGHT = 0.012
 _IDLE_KWH_PER_H = 0.15
 
 
-class Commitment:
+class Commitment(Remembers):
     """Tries every course of up to three switches that keeps the minimum run and rest times.
 
     While on, the compressor gives the planned heat or its least, whichever is more. A course costs
     its starts, the square of the heat by which it strays from the plan, and any heat that it adds
     in hours dearer than the plan's. The next plan makes up what the first step strays.
     """
+
+    remembered = ("running", "since_h", "metered")
 
     def __init__(self, pump: HeatPump, step_h: float):
         self._step_h = step_h
@@ -34,7 +37,8 @@ class Commitment:
         """How many control steps it looks ahead."""
         self._running: bool | None = None
         self._since_h = 0.0
-        self._meter_kwh: float | None = None
+        self._metered: tuple[float, float] | None = None
+        """When the electricity meter was last read, and what it showed."""
 
     @property
     def running(self) -> bool:
@@ -42,17 +46,23 @@ class Commitment:
 
     def observe(self, measurement: Measurement) -> None:
         """After a restart, or a spell under the unit's own control, ask the unit how it stands."""
-        before_kwh, self._meter_kwh = self._meter_kwh, measurement.electricity_meter_kwh
+        before, kwh = self._metered, measurement.electricity_meter_kwh
+        now_s = measurement.time.timestamp()
+        self._metered = None if kwh is None else (now_s, kwh)
         if self._running is not None:
             return
         on_s, off_s = measurement.compressor_on_s, measurement.compressor_off_s
         if on_s is not None and off_s is not None:
             self._running, self._since_h = on_s > 0, max(on_s, off_s) / 3600
-        elif max(self._least_steps.values()) <= 1 or self._meter_kwh is None:
+        elif max(self._least_steps.values()) <= 1 or kwh is None:
             self._running, self._since_h = False, math.inf
-        elif before_kwh is not None:  # it may have switched just now
-            drawn_kw = (self._meter_kwh - before_kwh) / self._step_h
+        elif before is not None and now_s > before[0]:  # it may have switched just now
+            drawn_kw = 3600 * (kwh - before[1]) / (now_s - before[0])
             self._running, self._since_h = drawn_kw > _IDLE_KWH_PER_H, 0.0
+
+    def take_back(self, hours: float) -> None:
+        """An order counts as held for a whole step. This much of that has not come to pass."""
+        self._since_h = max(self._since_h - hours, 0.0)
 
     def hand_back(self) -> None:
         self._running = None

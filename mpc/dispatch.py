@@ -11,6 +11,7 @@ from mpc.commitment import Commitment
 from mpc.controller import Outlook
 from mpc.estimator import plausible
 from mpc.hot_water import HotWaterKeeper
+from mpc.memory import Remembers
 from mpc.planner import Schedule
 from mpc.valuation import marginal_price, price_level
 
@@ -19,22 +20,32 @@ _POWER_CAP_OVER_LEAST = 1.3
 _LEAST_CAP_SHARE = 0.25
 
 
-class Dispatch:
+class Dispatch(Remembers):
     """Keeps what a plan leaves out: the compressor's runs, and the unit's own rules."""
+
+    remembered = ("commitment", "hot_water")
 
     def __init__(self, home: Home, step_h: float, interface: Interface, knows_draws: bool = False):
         self._home, self._interface = home, interface
         self._commitment = Commitment(home.heat_pump, step_h)
         self._tank_c: float | None = None
         keeper = HotWaterKeeper(home.hot_water, step_h, knows_draws)
-        self.hot_water = keeper if home.has_hot_water else None
+        self._hot_water = keeper if home.has_hot_water else None
 
-    def observe(self, measurement: Measurement) -> None:
+    @property
+    def hot_water(self) -> HotWaterKeeper | None:
+        return self._hot_water
+
+    def observe(self, measurement: Measurement, again: bool = False) -> None:
+        """`again` within a step that has been observed."""
         self._commitment.observe(measurement)
         tank_c = measurement.tank_temp_c
         self._tank_c = tank_c if tank_c is not None and plausible(tank_c) else None
         if self.hot_water:
-            self.hot_water.observe(measurement)
+            (self.hot_water.read if again else self.hot_water.observe)(measurement)
+
+    def take_back(self, hours: float) -> None:
+        self._commitment.take_back(hours)
 
     def hand_back(self) -> None:
         """The unit's own control has this step."""

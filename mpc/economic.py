@@ -15,6 +15,7 @@ from mpc.heat_price import HeatPrice
 from mpc.horizon import Horizon, rolling
 from mpc.inputs import Inputs, plan_inputs
 from mpc.margin import Margin
+from mpc.memory import Remembers
 from mpc.orders import NEGLIGIBLE_KW, without_calling_the_element
 from mpc.peak import PeakWatch
 from mpc.planner import Schedule
@@ -26,16 +27,19 @@ ROUNDS_PER_STEP = 1
 COASTING_H = 8
 """How long a plan is followed that has no heating in it and the house above its band throughout."""
 _CLEAR_K = 0.1
+_LEAST_NEWS_S = 60
 _SURPLUS_KW = 0.2
 _HEATS = ("hp_heat_kw", "heater_kw", "hot_water_heat_kw")
 
 
-class EconomicController:
+class EconomicController(Remembers):
     """Plans anew at nearly every step, and sends the plan's first step in the unit's own terms.
 
     If the first solver fails it tries a second, then what is left of its last plan, then the
     heating curve. As `least-electricity` it plans as if every kWh cost the same.
     """
+
+    remembered = ("estimator", "margin", "peak", "heat_price", "dispatch", "states", "applied")
 
     def __init__(self, home: Home, comfort: Comfort, settings: ControlSettings, step_h: float):
         self._home, self._settings, self._step_h = home, settings, step_h
@@ -55,6 +59,7 @@ class EconomicController:
         self._outlook: Outlook | None = None
         """The last one given, from the step now running on."""
         self._steps_since_plan = self._steps_to_follow = 0
+        self._is_again = False
         self.schedule: Schedule | None = None
         """The last plan that succeeded."""
 
@@ -62,8 +67,57 @@ class EconomicController:
     def horizon_steps(self) -> int:
         return 0 if self._steps_since_plan + 1 < self._steps_to_follow else self._steps
 
+    @property
+    def zone_temp_c(self) -> float:
+        """As estimated."""
+        return self._estimator.zone_temp_c
+
     def decide(
         self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
+    ) -> Decision:
+        decision = self._decide(measurement, outlook, past_ghi_w_m2)
+        self._take_back(self._into_step_h(measurement))
+        return decision
+
+    def reconsider(self, measurement: Measurement) -> None:
+        """The next decision replaces the one for the step now running, from this moment on.
+
+        Its plan counts that step as a whole one. Minimum times go by the clock.
+        """
+        self._take_back(self._step_h - self._into_step_h(measurement))
+        self._steps_to_follow, self._is_again = 0, True
+
+    def overruled(self, missed_steps: int = 0) -> None:
+        """The unit has been under its own control since the last decision."""
+        self._dispatch.hand_back()
+        self._margin.excuse()
+        self._applied, self._steps_to_follow = Setpoint(), 0
+        self._steps_since_plan += missed_steps
+        if self._states:
+            self._states.hand_back()
+        if keeper := self._dispatch.hot_water:
+            keeper.skip(missed_steps)
+
+    def wishes_changed(self) -> None:
+        """The band may have leapt, as when a holiday is called off."""
+        self._margin.excuse()
+        self._steps_to_follow = 0
+
+    def forget_the_state(self) -> None:
+        """It is not known how much time has passed."""
+        self._estimator.forget()
+        self.overruled()
+
+    def _into_step_h(self, measurement: Measurement) -> float:
+        return measurement.time.timestamp() % (3600 * self._step_h) / 3600
+
+    def _take_back(self, hours: float) -> None:
+        self._dispatch.take_back(hours)
+        if self._states:
+            self._states.take_back(hours)
+
+    def _decide(
+        self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None
     ) -> Decision:
         if past_ghi_w_m2 is None or not np.isfinite(past_ghi_w_m2):
             past_ghi_w_m2 = (
@@ -82,18 +136,20 @@ class EconomicController:
         return self._fall_back(measurement, ahead)
 
     def _observe(self, measurement: Measurement, outlook: Outlook, ghi_w_m2: float) -> None:
-        estimator = self._estimator
-        estimator.update(measurement, self._applied, ghi_w_m2)
-        self._dispatch.observe(measurement)
-        self._peak.observe(measurement, outlook)
-        if self._heat_price:
-            self._heat_price.observe(measurement, float(marginal_price(self._home, outlook)[0]))
-        self._steps_since_plan += 1
+        estimator, again, self._is_again = self._estimator, self._is_again, False
+        if not again or estimator.seconds_since(measurement) >= _LEAST_NEWS_S:
+            estimator.update(measurement, self._applied, ghi_w_m2)
+        self._dispatch.observe(measurement, again)
+        if not again:
+            self._peak.observe(measurement, outlook)
+            if self._heat_price:
+                self._heat_price.observe(measurement, float(marginal_price(self._home, outlook)[0]))
+            self._steps_since_plan += 1
         if estimator.restarted or not estimator.ready:
             # What was planned for another state is no guide to this one.
             self._planner.forget()
             self.schedule, self._applied = None, Setpoint()
-        else:
+        elif not again:
             above_edge_k = estimator.zone_temp_c - float(outlook.zone_min_c[0])
             self._margin.observe(above_edge_k, estimator.correction_k)
 

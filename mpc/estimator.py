@@ -9,6 +9,7 @@ from building import Home, Measurement, Setpoint
 from building.algebra import Array, Value
 from building.circulation import Circulation
 from building.heating_curve import thermostat_opening
+from mpc.memory import Remembers
 
 SENSOR_NOISE_K = {"zone": 0.06, "tank": 0.3}
 PLAUSIBLE_C = (-60.0, 110.0)
@@ -35,12 +36,14 @@ class _Disturbance:
 _DISTURBANCES = (_Disturbance(1.0, 3.0), _Disturbance(0.15, 2000.0), _Disturbance(0.2, 2000.0))
 
 
-class Estimator:
+class Estimator(Remembers):
     """The state is the network's temperatures and three disturbances of the zone's gains.
 
     The heat pumped to the floor is not measured. It enters as noise that moves heat between the
     tank and the pipes, so the tank's sensor and the heat meter settle it.
     """
+
+    remembered = ("state", "covariance", "last", "outdoor_temp_c")
 
     def __init__(self, home: Home):
         self._home, self._network = home, home.network(with_hot_water=False)
@@ -84,6 +87,13 @@ class Estimator:
             gains_kw = gains_kw + value * np.exp(-lead_h / kind.memory_h) * effect_kw
         return gains_kw
 
+    def forget(self) -> None:
+        self._last = None
+
+    def seconds_since(self, measurement: Measurement) -> float:
+        """How much later this is than the last one taken in."""
+        return (measurement.time - self._last.time).total_seconds() if self._last else np.inf
+
     def update(self, measurement: Measurement, applied: Setpoint, ghi_w_m2: float) -> None:
         """Take in a measurement, given the order and the mean irradiance since the last one."""
         readings = {"zone": measurement.zone_temp_c, "tank": measurement.tank_temp_c}
@@ -93,7 +103,7 @@ class Estimator:
             self._outdoor_temp_c = measurement.outdoor_temp_c
         self.restarted = False
         if self._last is not None:
-            hours = (measurement.time - self._last.time).total_seconds() / 3600
+            hours = self.seconds_since(measurement) / 3600
             if 0 < hours <= RESTART_GAP_H:
                 outdoor_temp_c = (earlier_outdoor_c + self._outdoor_temp_c) / 2
                 heat_kw = _metered_kw(self._last, measurement, hours, self._home.has_hot_water)

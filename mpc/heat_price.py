@@ -3,12 +3,15 @@
 from collections import deque
 
 from building import Measurement
+from mpc.memory import Remembers
 
 _LEAST_HEAT_KWH = 1.0
 
 
-class HeatPrice:
+class HeatPrice(Remembers):
     """p_th,24h = Σ price · electricity / Σ heat, by the meters, over the last 24 hours."""
+
+    remembered = ("steps", "last")
 
     def __init__(self, step_h: float):
         self._steps: deque[tuple[float, float]] = deque(maxlen=round(24 / step_h))

@@ -12,6 +12,7 @@ from mpc.controller import Outlook
 from mpc.estimator import plausible
 from mpc.horizon import Horizon
 from mpc.inputs import Inputs
+from mpc.memory import Remembers
 from mpc.planner import Schedule
 
 CHOICE_H = 24
@@ -35,12 +36,14 @@ class Charge(NamedTuple):
     starts_now: bool
 
 
-class HotWaterKeeper:
+class HotWaterKeeper(Remembers):
     """The unit always has a setting that keeps the minimum, and never a lower one than its own.
 
     So a draw that nobody expected is made up at once. The plan only adds charges, early enough
     that this setting seldom has to act.
     """
+
+    remembered = ("since_h", "disinfecting")
 
     def __init__(self, tank: HotWater, step_h: float, knows_draws: bool = False):
         self._tank, self._step_h, self._knows_draws = tank, step_h, knows_draws
@@ -49,9 +52,16 @@ class HotWaterKeeper:
         self._temp_c: float | None = None
         self._steps_to_slot: int | None = None
 
-    def observe(self, measurement: Measurement) -> None:
+    def read(self, measurement: Measurement) -> None:
         sensed_c = measurement.hot_water_temp_c
         self._temp_c = sensed_c if sensed_c is not None and plausible(sensed_c) else None
+
+    def skip(self, steps: int) -> None:
+        self._since_h += steps * self._step_h
+
+    def observe(self, measurement: Measurement) -> None:
+        """Once a step."""
+        self.read(measurement)
         peak_c = measurement.hot_water_peak_c or self._temp_c or 0.0
         self._since_h += self._step_h
         self._steps_to_slot = self._steps_to_slot and self._steps_to_slot - 1

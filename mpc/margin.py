@@ -7,6 +7,7 @@ import numpy as np
 from building import Comfort, House
 from building.algebra import Array
 from mpc.controller import Outlook
+from mpc.memory import Remembers
 
 MAX_MARGIN_K = 1.0
 WEATHER_SHARE = 1 / 3
@@ -31,7 +32,7 @@ _OVERDRAWN = 5.0
 _MOST_WARINESS = 40.0
 
 
-class Margin:
+class Margin(Remembers):
     """margin = √(σ² · lead + (w / 3)²) · 2^(debt / 1 K·h).
 
     σ is how far the room has lately strayed from the model in an hour. w is how far it would sink,
@@ -40,6 +41,8 @@ class Margin:
     beyond four fifths of its allowance, so the margin fits itself to any house and any limit.
     It starts with a debt, because it does not know the house yet.
     """
+
+    remembered = ("variance_k2", "weight_h", "guess", "hours", "doubt_k", "debt_kh", "is_excused")
 
     def __init__(self, house: House, comfort: Comfort, step_h: float, steps: int):
         self._house, self._step_h = house, step_h
@@ -50,11 +53,17 @@ class Margin:
         self._allowed_kh = _SHARE_OF_ALLOWANCE * comfort.too_cold_limit_kh(step_h)
         self._variance_k2 = self._weight_h = 0.0
         self._guess, self._hours, self._doubt_k = 1.0, 0.0, _FULL_DOUBT_K
-        self._debt_kh = _FIRST_DEBT_KH
+        self._debt_kh, self._is_excused = _FIRST_DEBT_KH, False
+
+    def excuse(self) -> None:
+        """Until the room is in its band again, its cold is not the plans' doing."""
+        self._is_excused = True
 
     def observe(self, above_edge_k: float, strayed_k: float) -> None:
         """Take in where the room is after a step, and how far that is from the model."""
-        self._debt_kh += max(-above_edge_k, 0) * self._step_h - self._allowed_kh
+        self._is_excused &= above_edge_k < 0
+        cold_k = 0.0 if self._is_excused else max(-above_edge_k, 0)
+        self._debt_kh += cold_k * self._step_h - self._allowed_kh
         self._debt_kh = min(max(self._debt_kh, _DEBT_RANGE_KH[0]), _DEBT_RANGE_KH[1])
         # The errors of a sunny afternoon say little about a cold dawn.
         weight_h = self._step_h * (1.0 if above_edge_k < _NEAR_EDGE_K else _WEIGHT_WHEN_WARM)

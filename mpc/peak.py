@@ -2,14 +2,17 @@
 
 from building import Measurement
 from mpc.controller import Outlook
+from mpc.memory import Remembers
 
 _LAST_MONTH_SHARE = 0.7
 """A new month is expected to reach this share of the last one's peak in any case."""
 _SIGNS = {"electricity_meter_kwh": 1, "household_meter_kwh": 1, "pv_meter_kwh": -1}
 
 
-class PeakWatch:
+class PeakWatch(Remembers):
     """It reads the meters once a step, so at steps above 15 minutes it errs on the low side."""
+
+    remembered = ("last", "month", "peak_kw", "expected_kw")
 
     def __init__(self, step_h: float):
         self._step_h = step_h

@@ -14,6 +14,7 @@ from building.signals import SgReady
 from mpc.controller import Outlook
 from mpc.horizon import Horizon
 from mpc.inputs import Inputs
+from mpc.memory import Remembers
 from mpc.planner import Schedule
 from mpc.sg_model import OUTPUTS, course_function
 
@@ -25,12 +26,14 @@ _FUSS = 0.002
 """What an hour in another state than normal costs, so that none is sent for nothing."""
 
 
-class SgReadyPlanner:
+class SgReadyPlanner(Remembers):
     """A state commands no power, so courses of states are tried on a model of the unit's control.
 
     Each round changes the best course so far in a few places, more often near its start, and drops
     the changes that break the limits on blocks and holds. A plan starts from the last one.
     """
+
+    remembered = ("state", "held_h", "day", "blocks")
 
     def __init__(self, home: Home, comfort: Comfort, step_h: float):
         self._home, self._step_h, self._top_c = home, step_h, comfort.highest_min_temp_c
@@ -53,6 +56,14 @@ class SgReadyPlanner:
             self._state, self._held_h = STATES.index(state), 0.0
             self._blocks += state == "blocked"
         self._day, self._held_h = day, self._held_h + self._step_h
+
+    def take_back(self, hours: float) -> None:
+        """A state counts as held for a whole step. This much of that has not come to pass."""
+        self._held_h = max(self._held_h - hours, 0.0)
+
+    def hand_back(self) -> None:
+        if self._state != NORMAL:
+            self._state, self._held_h = NORMAL, 0.0
 
     def inputs(self, outlook: Outlook, horizon: Horizon) -> Inputs:
         """What the unit's time switch does, and the days by which blocks are counted."""

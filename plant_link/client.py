@@ -10,8 +10,9 @@ import zmq
 
 from building.signals import Setpoint
 from plant_link import protocol
-from plant_link.address import DEFAULT_ADDRESS, local_address
+from plant_link.address import DEFAULT_ADDRESS, usable_address
 from plant_link.errors import LinkError, PlantError
+from plant_link.keys import ClientKeys
 from plant_link.protocol import Message, Reading
 
 _POLL_MS = 100
@@ -22,7 +23,8 @@ class PlantClient:
 
     A request that gets no reply within `timeout_s` is sent again on a new connection with the
     same id, so the plant carries it out once. `while_waiting` is called ten times a second while
-    a reply is outstanding, and may raise to end the wait.
+    a reply is outstanding, and may raise to end the wait. A plant that has restarted has forgotten
+    its ids; if `pinned`, it refuses setpoints until it has been asked to `describe` itself again.
     """
 
     def __init__(
@@ -32,10 +34,15 @@ class PlantClient:
         timeout_s: float = 3.0,
         attempts: int = 4,
         while_waiting: Callable[[], None] = lambda: None,
+        keys: ClientKeys | None = None,
+        pinned: bool = False,
     ):
-        self.address = local_address(address)
+        self.address = usable_address(address, encrypted=keys is not None)
+        self._keys, self._is_pinned = keys, pinned
+        self.instance: str | None = None
+        """The run of the plant that the last `describe` reached, if that tells."""
         self._timeout_s = timeout_s
-        self._attempts = attempts
+        self.attempts = attempts
         self._while_waiting = while_waiting
         prefix = secrets.token_hex(4)
         self._ids = (f"{prefix}-{number}" for number in itertools.count(1))
@@ -52,7 +59,9 @@ class PlantClient:
         self._context.destroy(linger=0)
 
     def describe(self) -> Message:
-        description = self._request("describe").get("plant")
+        reply = self._request("describe")
+        description, instance = reply.get("plant"), reply.get("instance")
+        self.instance = instance if isinstance(instance, str) else None
         if not isinstance(description, dict):
             raise self._garbled("plant must be a JSON object")
         return description
@@ -60,9 +69,14 @@ class PlantClient:
     def measure(self) -> Reading:
         return self._reading(self._request("measure"))
 
-    def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
-        order = protocol.setpoint_to_json(setpoint)
-        return self._reading(self._request("apply", hold_s=hold_s, setpoint=order))
+    def new_id(self) -> str:
+        return next(self._ids)
+
+    def apply(self, setpoint: Setpoint, hold_s: float, request_id: str | None = None) -> Reading:
+        order = {"hold_s": hold_s, "setpoint": protocol.setpoint_to_json(setpoint)}
+        if self._is_pinned and self.instance:
+            order["instance"] = self.instance
+        return self._reading(self._request("apply", request_id, **order))
 
     def release(self) -> None:
         self._request("release")
@@ -76,15 +90,16 @@ class PlantClient:
         except ValueError as error:
             raise self._garbled(str(error)) from None
 
-    def _request(self, op: str, **arguments: Any) -> Message:
-        request_id = next(self._ids)
+    def _request(self, op: str, request_id: str | None = None, **arguments: Any) -> Message:
+        request_id = request_id or self.new_id()
         frame = protocol.encode({"v": protocol.VERSION, "id": request_id, "op": op, **arguments})
-        for _ in range(self._attempts):
+        for _ in range(self.attempts):
             if (answer := self._exchange(frame)) is not None:
                 return self._checked(answer, request_id, op)
         raise LinkError(
             f"the plant at {self.address} did not answer within "
-            f"{self._attempts * self._timeout_s:g} s; check that it is running at that address"
+            f"{self.attempts * self._timeout_s:g} s; check that it is running at that address"
+            + (", and that each end has the other's key" if self._keys else "")
         )
 
     def _exchange(self, frame: bytes) -> bytes | None:
@@ -111,6 +126,9 @@ class PlantClient:
         socket.setsockopt(zmq.MAXMSGSIZE, protocol.MAX_MESSAGE_BYTES)
         socket.setsockopt(zmq.RCVTIMEO, _POLL_MS)
         socket.setsockopt(zmq.IPV6, "[" in self.address)
+        if keys := self._keys:
+            socket.curve_serverkey = keys.server
+            socket.curve_publickey, socket.curve_secretkey = keys.own.public, keys.own.secret
         try:
             socket.connect(self.address)
         except zmq.ZMQError as error:

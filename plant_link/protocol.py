@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
-from building.signals import Measurement, Setpoint, is_finite_number
+from building.signals import SENSORS, Measurement, Setpoint, is_finite_number
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 65_536
@@ -75,8 +75,7 @@ class Plant(Protocol):
 
 
 _SETPOINT_FIELDS = tuple(f.name for f in fields(Setpoint))
-_SENSORS = tuple(f.name for f in fields(Measurement) if f.name != "time")
-_CORE_SENSORS = _SENSORS[:5]
+_CORE_SENSORS = SENSORS[:5]
 """These are sent even as null. The others are left out where a plant has none."""
 _TRUTH_NUMBERS, _HOT_WATER_NUMBERS = (
     tuple(f.name for f in fields(kind) if f.type is float) for kind in (Truth, HotWaterTruth)
@@ -110,7 +109,7 @@ def reading_to_json(reading: Reading) -> Message:
     time = measurement.time.astimezone(UTC).isoformat().replace("+00:00", "Z")
     sensors = {
         name: _number(value)
-        for name in _SENSORS
+        for name in SENSORS
         if (value := getattr(measurement, name)) is not None or name in _CORE_SENSORS
     }
     message: Message = {"measurement": {"time": time, **sensors}}
@@ -128,7 +127,7 @@ def reading_from_json(message: Mapping[str, Any]) -> Reading:
         time = None
     if time is None or time.tzinfo is None:
         raise ValueError("measurement.time must be an ISO time such as 2023-01-01T00:00:00Z")
-    sensors = {name: _number(given[name]) for name in _SENSORS if name in given}
+    sensors = {name: _number(given[name]) for name in SENSORS if name in given}
     truth = _truth(message["truth"]) if "truth" in message else None
     return Reading(Measurement(time=time.astimezone(UTC), **sensors), truth)
 

@@ -2,17 +2,22 @@
 
 import errno
 import logging
+import secrets
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import zmq
 
 from building.signals import is_finite_number
 from plant_link import protocol
-from plant_link.address import DEFAULT_ADDRESS, local_address
+from plant_link.address import DEFAULT_ADDRESS, usable_address
 from plant_link.errors import LinkError, PlantError
+from plant_link.keys import ServerKeys
 from plant_link.protocol import Message, Plant
+
+if TYPE_CHECKING:
+    from zmq.auth.thread import ThreadAuthenticator
 
 REMEMBERED_REPLIES = 1024
 MAX_ID_LENGTH = 200
@@ -24,15 +29,23 @@ _log = logging.getLogger(__name__)
 class PlantServer:
     """Answers every request, however malformed, and carries out each id only once."""
 
-    def __init__(self, plant: Plant, address: str = DEFAULT_ADDRESS):
-        address = local_address(address)
-        self._plant = plant
+    def __init__(
+        self,
+        plant: Plant,
+        address: str = DEFAULT_ADDRESS,
+        keys: ServerKeys | None = None,
+        log_orders: bool = False,
+    ):
+        address = usable_address(address, encrypted=keys is not None)
+        self._plant, self._instance = plant, secrets.token_hex(8)
+        self._logs_orders = log_orders
         self._replies: OrderedDict[str | int, bytes] = OrderedDict()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.REP)
         self._socket.setsockopt(zmq.MAXMSGSIZE, protocol.MAX_MESSAGE_BYTES)
         self._socket.setsockopt(zmq.RCVTIMEO, _POLL_MS)
         self._socket.setsockopt(zmq.IPV6, "[" in address)
+        self._doorman = _doorman(self._context, self._socket, keys) if keys else None
         try:
             self._socket.bind(address)
         except zmq.ZMQError as error:
@@ -52,6 +65,9 @@ class PlantServer:
         self.close()
 
     def close(self) -> None:
+        self._socket.close(linger=_POLL_MS)
+        if self._doorman:
+            self._doorman.stop()
         self._context.destroy(linger=_POLL_MS)
 
     def serve(self, stop: Callable[[], bool] = lambda: False) -> None:
@@ -95,7 +111,7 @@ class PlantServer:
             raise PlantError("unsupported_version", f'send "v": {protocol.VERSION}')
         match request.get("op"):
             case "describe":
-                return {"plant": self._plant.describe()}
+                return {"plant": self._plant.describe(), "instance": self._instance}
             case "measure":
                 return protocol.reading_to_json(self._plant.measure())
             case "apply":
@@ -109,6 +125,8 @@ class PlantServer:
         raise PlantError("bad_request", "op must be describe, measure, apply, release or reset")
 
     def _apply(self, request: Message) -> protocol.Reading:
+        if request.get("instance", self._instance) != self._instance:
+            raise PlantError("restarted", "it has restarted since `describe`; ask that again")
         hold_s = request.get("hold_s", 0)
         if not is_finite_number(hold_s) or not 1 <= hold_s <= protocol.MAX_HOLD_S:
             raise PlantError("bad_request", f"hold_s must be from 1 to {protocol.MAX_HOLD_S}")
@@ -116,7 +134,39 @@ class PlantServer:
             setpoint = protocol.setpoint_from_json(request.get("setpoint"))
         except ValueError as error:
             raise PlantError("bad_request", str(error)) from None
-        return self._plant.apply(setpoint, hold_s)
+        reading = self._plant.apply(setpoint, hold_s)
+        if self._logs_orders:
+            order = protocol.setpoint_to_json(setpoint)
+            _log.info("Applied %r for %g s: %s", request["id"], hold_s, order)
+        return reading
+
+
+class _Allowed:
+    """The authenticator asks this about each client's key."""
+
+    def __init__(self, keys: frozenset[bytes]):
+        self._keys, self._has_warned = keys, False
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        if key not in self._keys and not self._has_warned:
+            self._has_warned = True
+            _log.warning("A client with an unknown key was turned away. Others will not be logged.")
+        return key in self._keys
+
+
+def _doorman(
+    context: "zmq.Context[zmq.Socket[bytes]]", socket: "zmq.Socket[bytes]", keys: ServerKeys
+) -> "ThreadAuthenticator":
+    from zmq.auth.thread import ThreadAuthenticator  # it imports asyncio, which few runs need
+
+    doorman = ThreadAuthenticator(context)
+    doorman.start()
+    doorman.configure_curve_callback("*", _Allowed(keys.allowed))
+    # Should the authenticator ever be gone, everybody is refused instead of nobody.
+    socket.zap_domain, socket.zap_enforce_domain = b"heatshift", True
+    socket.curve_publickey, socket.curve_secretkey = keys.own.public, keys.own.secret
+    socket.curve_server = True
+    return doorman
 
 
 def _refusal(request_id: str | int | None, code: str, message: str) -> bytes:

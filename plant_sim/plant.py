@@ -1,9 +1,7 @@
-"""The simulator as a plant that answers the protocol, on a simulated or on the wall clock."""
+"""The simulator as a plant that answers the protocol, on a simulated clock."""
 
-import time
-from collections.abc import Callable
-from dataclasses import replace
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
@@ -44,10 +42,21 @@ class SimulatedPlant:
         }
 
     def reset(self) -> None:
-        self._time_s = self._spec.start_s
+        self.time_s = self._spec.start_s
         self._state = self._simulator.first_state()
         self._course = self._state[np.newaxis]
         """The states of the last hold, with the one before it."""
+
+    def memory(self) -> dict[str, Any]:
+        state = dict(zip(self._simulator.column, self._state.tolist(), strict=True))
+        return {"time_s": self.time_s, "state": state}
+
+    def recall(self, memory: dict[str, Any]) -> None:
+        """A KeyError or ValueError if that was another kind of plant, or in another period."""
+        if not self._spec.start_s <= memory["time_s"] <= self._spec.weather.end_s:
+            raise ValueError("it is outside this plant's weather")
+        self._state = np.array([memory["state"][name] for name in self._simulator.column], float)
+        self.time_s, self._course = memory["time_s"], self._state[np.newaxis]
 
     def release(self) -> None:
         """No order outlasts its hold, so the unit is under its own control already."""
@@ -62,7 +71,7 @@ class SimulatedPlant:
 
     def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
         self.check(setpoint)
-        end_s = self._time_s + round(hold_s)
+        end_s = self.time_s + round(hold_s)
         if end_s > self._spec.weather.end_s:
             end = datetime.fromtimestamp(self._spec.weather.end_s, UTC)
             raise PlantError(
@@ -70,9 +79,9 @@ class SimulatedPlant:
                 f"its weather ends at {end:%Y-%m-%d %H:%M} UTC; start it with a longer file",
             )
         order = Order.of(setpoint, self._spec.home.unit)
-        states = self._simulator.run(self._state, self._time_s, end_s, order)
+        states = self._simulator.run(self._state, self.time_s, end_s, order)
         self._course = np.concatenate([self._state[np.newaxis], states])
-        self._time_s, self._state = end_s, states[-1]
+        self.time_s, self._state = end_s, states[-1]
         return self.measure()
 
     def measure(self) -> Reading:
@@ -82,7 +91,7 @@ class SimulatedPlant:
         truth = Truth(
             zone_temp_c=state["zone"],
             tank_temp_c=sum(state[layer] for layer in hardware.layers) / len(hardware.layers),
-            outdoor_temp_c=environment.outdoor_temp_at(self._time_s),
+            outdoor_temp_c=environment.outdoor_temp_at(self.time_s),
             stored_kwh=self._simulator.stored_kwh(self._state),
             zone_path_c=self._path("zone")[1:].round(6).tolist(),
             electricity_path_kwh=(meter_kwh[1:] - meter_kwh[:-1]).round(7).tolist(),
@@ -90,7 +99,7 @@ class SimulatedPlant:
             **{name: state[name] for name in METERS},
         )
         sensors = environment.sensed(
-            self._time_s,
+            self.time_s,
             zone_temp_c=truth.zone_temp_c,
             tank_temp_c=state[hardware.sensed_layer],
             outdoor_temp_c=truth.outdoor_temp_c,
@@ -105,11 +114,11 @@ class SimulatedPlant:
             sensors["compressor_on_s"] = since_s * state["running"]
             sensors["compressor_off_s"] = since_s * (1 - state["running"])
         measurement = Measurement(
-            time=datetime.fromtimestamp(self._time_s, UTC),
+            time=datetime.fromtimestamp(self.time_s, UTC),
             electricity_meter_kwh=environment.metered(truth.electricity_kwh),
             heat_meter_kwh=environment.metered(truth.heat_kwh),
             **sensors,
-            **environment.meters_kwh(self._time_s),
+            **environment.meters_kwh(self.time_s),
         )
         return Reading(measurement, truth)
 
@@ -127,40 +136,3 @@ class SimulatedPlant:
             unmet_kwh=state["unmet_kwh"],
             disinfections=state["disinfections"],
         )
-
-
-class WallClockPlant:
-    """Time passes by itself. The scenario's start is laid onto the moment the plant starts."""
-
-    def __init__(self, spec: PlantSpec, clock: Callable[[], float] = time.time):
-        self._plant = SimulatedPlant(spec)
-        self._clock = clock
-        self._time_s = self._held_until_s = int(clock())
-        self._setpoint = Setpoint()
-
-    def describe(self) -> Message:
-        return self._plant.describe() | {"clock": "wall", "resets": False}
-
-    def reset(self) -> None:
-        raise PlantError("bad_request", "a plant on the wall clock cannot be reset")
-
-    def release(self) -> None:
-        self.apply(Setpoint(), 0)
-
-    def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
-        self._plant.check(setpoint)
-        reading = self.measure()
-        self._setpoint, self._held_until_s = setpoint, self._time_s + round(hold_s)
-        return reading
-
-    def measure(self) -> Reading:
-        now_s = int(self._clock())
-        self._advance(self._setpoint, min(now_s, self._held_until_s))
-        self._advance(Setpoint(), now_s)
-        measurement = self._plant.measure().measurement
-        return Reading(replace(measurement, time=datetime.fromtimestamp(self._time_s, UTC)))
-
-    def _advance(self, setpoint: Setpoint, until_s: int) -> None:
-        if until_s > self._time_s:
-            self._plant.apply(setpoint, until_s - self._time_s)
-            self._time_s = until_s

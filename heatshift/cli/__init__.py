@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from heatshift.cli import data, init, plant, simulate, studies, value
+from heatshift.cli import bridge, data, demo, init, plant, serve, simulate, studies, value
 from heatshift.errors import HeatshiftError, printable
 
 app = typer.Typer(
@@ -27,6 +27,16 @@ app.add_typer(study, name="study")
 app.command()(data.data)
 app.command()(data.fetch)
 app.command()(plant.plant)
+app.command()(serve.serve)
+app.command()(serve.override)
+bridges = typer.Typer(
+    help="Offer a real unit as a plant.", no_args_is_help=True, rich_markup_mode=None
+)
+bridges.command()(bridge.modbus)
+bridges.command()(bridge.mqtt)
+app.add_typer(bridges, name="bridge")
+app.command()(bridge.keys)
+app.command()(demo.demo)
 app.command()(init.init)
 
 

@@ -1,25 +1,60 @@
 """`heatshift plant`."""
 
-import json
-import signal
-import threading
-from typing import Annotated
+import shlex
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from heatshift.cli import daemon as d
 from heatshift.cli import options as o
 from heatshift.errors import HeatshiftError
+
+if TYPE_CHECKING:
+    from threading import Event
+
+    from plant_link.clock import Pace
+    from plant_sim.settings import PlantSpec
+    from plant_sim.wall_clock import WallClockPlant
+
+_MODBUS_PORT = 5020
+_TICK_REAL_S = (0.05, 1.0)
+_TICK_S = 30
 
 
 def plant(
     scenario: o.ScenarioName = None,
-    bind: Annotated[
-        str, Option(metavar="ADDRESS", help="Where to listen; a port of * takes any free one.")
-    ] = "tcp://127.0.0.1:5555",
+    bind: d.Bind = d.DEFAULT_BIND,
     clock: Annotated[
-        str,
-        Option(metavar="simulated|wall", help="Whether the controller or real time sets the pace."),
-    ] = "simulated",
+        str | None,
+        Option(
+            metavar="simulated|wall",
+            help="Whether the controller or real time sets the pace. "
+            "Default: simulated, unless another option needs the wall clock.",
+        ),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        Option(metavar="N", help="Run the wall clock N times as fast, on the scenario's dates."),
+    ] = None,
+    modbus: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Appear as a Modbus TCP device instead.")
+    ] = None,
+    profile: Annotated[
+        str | None,
+        Option(
+            "--profile",
+            metavar="PROFILE",
+            help="The device to appear as. One of topics alone appears on its broker.",
+        ),
+    ] = None,
+    state: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the house there, to go on after a restart.")
+    ] = None,
+    key: d.Key = None,
+    allow: d.Allow = None,
     prices: o.Prices = None,
     weather: o.Weather = None,
     start: o.Start = None,
@@ -29,32 +64,106 @@ def plant(
     as_json: o.Json = False,
 ) -> None:
     """Run the virtual heat pump until it is stopped."""
+    arguments = dict(locals())
     from heatshift.data.inputs import load_surroundings
     from heatshift.simulation.case import plant_spec
-    from plant_link import LinkError, PlantServer
-    from plant_sim.plant import SimulatedPlant, WallClockPlant
+    from plant_link import PlantServer
+    from plant_sim.plant import SimulatedPlant
 
-    if clock not in ("simulated", "wall"):
+    needs_wall = speed is not None or modbus or profile or state
+    if (clock := clock or ("wall" if needs_wall else "simulated")) not in ("simulated", "wall"):
         raise HeatshiftError(f"--clock {clock} is not a clock; choose simulated or wall")
-    chosen = o.scenario_from(locals())
+    if needs_wall and clock != "wall":
+        raise HeatshiftError("--speed, --modbus, --profile and --state need --clock wall")
+    chosen = o.scenario_from(arguments)
     series, meters, start_s = load_surroundings(chosen)
     spec = plant_spec(chosen, series, meters, start_s, series.temp_c.end_s)
-    stopped = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stopped.set())
-    try:
-        server = PlantServer(
-            WallClockPlant(spec) if clock == "wall" else SimulatedPlant(spec), bind
+    stopped = d.stop_on_signals()
+    with d.running(), ExitStack() as stack:
+        wall, pace = (
+            _on_the_wall_clock(spec, speed, state, stack) if clock == "wall" else (None, None)
         )
-    except LinkError as error:
-        raise HeatshiftError(f"--bind: {error}") from None
-    with server:
-        if as_json:
-            print(json.dumps({"address": server.address, "clock": clock}), flush=True)
-        else:
-            print(
-                f"The {chosen.plant.model} plant is listening on {server.address}, "
-                f"on the {clock} clock. Stop it with Ctrl-C.",
-                flush=True,
+        if wall and pace and (modbus or profile):
+            return _as_a_device(wall, pace, arguments, stopped, stack)
+        server = PlantServer(
+            wall or SimulatedPlant(spec), bind, d.server_keys(key, allow), bool(wall)
+        )
+        stack.enter_context(server)
+        d.announce(
+            as_json,
+            {"address": server.address, "clock": clock},
+            f"The {chosen.plant.model} plant is listening on {server.address}, "
+            f"on the {clock} clock. Stop it with Ctrl-C.",
+        )
+
+        def between_requests() -> bool:
+            if wall:
+                wall.tick()
+            return stopped.is_set()
+
+        server.serve(between_requests)
+    return None
+
+
+def _on_the_wall_clock(
+    spec: "PlantSpec", speed: float | None, state: Path | None, stack: ExitStack
+) -> tuple["WallClockPlant", "Pace"]:
+    from plant_link.clock import REAL, Pace
+    from plant_link.state_folder import StateFolder
+    from plant_sim.keeping import Keeper
+    from plant_sim.wall_clock import WallClockPlant
+
+    keeper = Keeper(stack.enter_context(StateFolder(state))) if state else None
+    try:
+        pace = REAL if speed is None else Pace(speed, spec.start_s, round(time.time(), 2))
+    except ValueError as error:
+        raise HeatshiftError(f"--speed: {error}") from None
+    if keeper and (kept := keeper.pace):
+        if kept.speed != pace.speed:
+            raise HeatshiftError(
+                f"the plant in {state} runs at --speed {kept.speed:g}; "
+                "keep that, or give another --state"
             )
-        server.serve(stopped.is_set)
+        pace = kept
+    wall = WallClockPlant(spec, pace=pace)
+    if keeper:
+        keeper.keep(wall)
+    return wall, pace
+
+
+def _as_a_device(
+    wall: "WallClockPlant", pace: "Pace", given: dict[str, Any], stopped: "Event", stack: ExitStack
+) -> None:
+    from heatshift import devices
+    from plant_link.address import is_loopback
+    from plant_link.bridge.emulation import Emulation
+    from plant_link.clock import REAL
+
+    name = given["profile"] or "virtual"
+    profile, facts = devices.load_profile(name), {"clock": "wall"}
+    if lacking := [a for a in profile.accepts if a not in wall.describe()["accepts"]]:
+        raise HeatshiftError(
+            f"{name} takes {lacking[0]}, and this unit does not; change unit.accepts or --profile"
+        )
+    emulation, command = Emulation(profile, wall, pace), ["mqtt", name]
+    if any(point.address is not None for point in profile.points):
+        devices.need_the_bridge_extra("pymodbus")
+        from plant_link.bridge.modbus_device import modbus_device
+
+        host, port = d.host_and_port("--modbus", given["modbus"] or "127.0.0.1", _MODBUS_PORT)
+        if not is_loopback(host):
+            raise HeatshiftError("--modbus: Modbus has no encryption, so use 127.0.0.1")
+        port = stack.enter_context(modbus_device(emulation, host, port))
+        facts["device"] = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        command = ["modbus", name, "--device", facts["device"]]
+    if any(point.topic for point in profile.points):
+        devices.need_the_bridge_extra("paho")
+        from plant_link.bridge.mqtt_device import mqtt_device
+
+        stack.enter_context(mqtt_device(emulation))
+    command = ["bridge", *command, *(["--pace", str(pace)] if pace != REAL else [])]
+    text = f"The plant appears as {profile.name}. Reach it with: heatshift {shlex.join(command)}"
+    d.announce(given["as_json"], {**facts, "bridge": command}, text)
+    shortest_s, longest_s = _TICK_REAL_S
+    while not stopped.wait(min(max(_TICK_S / pace.speed, shortest_s), longest_s)):
+        emulation.tick()

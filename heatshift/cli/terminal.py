@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from rich import box
 from rich.console import Console
@@ -47,24 +47,23 @@ def working() -> Iterator[Callable[[str, float], None]]:
             if bars.disable and (before is None or percent // 20 > before // 20):
                 errors.print(f"{name}: {percent} %")
 
-    with _stdout_to_stderr(), bars:
+    with stdout_aside(), bars:
         yield advance
 
 
 @contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """Solvers write their banners from C, past Python's streams."""
+def stdout_aside() -> Iterator[TextIO]:
+    """Solvers write their banners from C, past Python's streams. Yields the real one."""
     sys.stdout.flush()
-    real = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(real, 1)
-        os.close(real)
+    with os.fdopen(os.dup(1), "w", errors="replace") as real:
+        os.dup2(2, 1)
+        try:
+            with redirect_stdout(sys.stderr):
+                yield real
+        finally:
+            if os.name == "posix":
+                ctypes.CDLL(None).fflush(None)
+            os.dup2(real.fileno(), 1)
 
 
 def print_json(content: dict[str, Any]) -> None:

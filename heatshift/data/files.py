@@ -8,7 +8,7 @@ import numpy as np
 
 from forecast.almanac import Place
 from forecast.series import Series
-from heatshift.data.intervals import converted
+from heatshift.data.intervals import Intervals, converted
 from heatshift.data.joining import joined
 from heatshift.data.layout import Readings
 from heatshift.data.options import Options
@@ -26,10 +26,19 @@ class Prices:
 
 
 def read_prices(paths: Sequence[Path], options: Options, notices: list[str]) -> Prices:
-    return prices_of(_read(paths, options, ("price",), notices), options, notices)
+    return prices_of(read_all(paths, options, ("price",), notices), options, notices)
 
 
 def prices_of(files: Sequence[Readings], options: Options, notices: list[str]) -> Prices:
+    parts, all_in = price_parts(files, options, notices)
+    per_mwh = joined(parts, "prices", notices)
+    return Prices(Series(per_mwh.start_s, per_mwh.step_s, per_mwh.values / 1000), all_in)
+
+
+def price_parts(
+    files: Sequence[Readings], options: Options, notices: list[str]
+) -> tuple[list[Intervals], bool]:
+    """Each file's prices per MWh, and whether they all include fees and tax."""
     parts = [converted(file, "price", options, notices) for file in files]
     for file in files:
         unit = price_unit(file.columns["price"].unit or "")
@@ -50,8 +59,7 @@ def prices_of(files: Sequence[Readings], options: Options, notices: list[str]) -
             f"{', '.join(file.origin for file in files)}: some of these prices include fees and "
             "tax and some do not; give one kind"
         )
-    per_mwh = joined(parts, "prices", notices)
-    return Prices(Series(per_mwh.start_s, per_mwh.step_s, per_mwh.values / 1000), kinds.pop())
+    return parts, kinds.pop()
 
 
 def read_weather(
@@ -62,13 +70,13 @@ def read_weather(
     notices: list[str],
 ) -> Weather:
     """`span_s` is where a typical year is laid."""
-    files = _read(paths, options, ("temp", "ghi", "wind"), notices)
+    files = read_all(paths, options, ("temp", "ghi", "wind"), notices)
     return weather_of(files, options, place, span_s, notices)
 
 
 def read_power(paths: Sequence[Path], options: Options, notices: list[str]) -> Series:
     """Mean kW of PV, household or hot water."""
-    files = _read(paths, options, ("power",), notices)
+    files = read_all(paths, options, ("power",), notices)
     for file in files:
         if file.columns["power"].unit == "l" and options.role != "hot_water":
             raise HeatshiftError(f"{file.origin} is in litres, which only hot water can be")
@@ -95,7 +103,7 @@ def read_inputs(paths: Sequence[Path], options: Options, notices: list[str]) -> 
     )
 
 
-def _read(
+def read_all(
     paths: Sequence[Path], options: Options, quantities: tuple[str, ...], notices: list[str]
 ) -> list[Readings]:
     files = [read_file(path, options) for path in paths]

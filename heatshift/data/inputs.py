@@ -35,11 +35,7 @@ class Inputs:
     """Whether the price files include fees and tax."""
 
     def fitted(self, scenario: Scenario) -> Scenario:
-        """With a tariff that adds nothing to prices which have it all already."""
-        if not self.all_in or scenario.tariff.kind != "spot":
-            return scenario
-        tariff = scenario.tariff.model_copy(update={"kind": "all-in"})
-        return scenario.model_copy(update={"tariff": tariff})
+        return scenario.on_all_in_prices() if self.all_in else scenario
 
     @property
     def synthetic_prices(self) -> bool:

@@ -1,7 +1,6 @@
 """Weather files as series of temperature, sun and wind on one grid."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,10 +53,14 @@ def weather_of(
     if True in kinds:
         notices.append(f"The weather ({origins}) is a typical year, laid onto the run's dates.")
     wind_m_s = None
-    with suppress(HeatshiftError):  # wind only helps, so a fault in it is no reason to stop
+    try:
         wind = series("wind", "wind", [])
         if wind and wind.start_s <= temp_c.start_s and wind.end_s >= temp_c.end_s:
             wind_m_s = Series(temp_c.start_s, temp_c.step_s, wind.held(temp_c.times_s))
+        elif wind:
+            notices.append(f"{origins}: the wind covers only part of the time, so it is left out.")
+    except HeatshiftError as error:  # wind only helps, so a fault in it is no reason to stop
+        notices.append(f"The wind is left out. {error}.")
     sun = _on_the_grid(series("ghi", "irradiance", notices), temp_c, place, origins, notices)
     return Weather(temp_c, sun, wind_m_s)
 

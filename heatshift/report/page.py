@@ -4,22 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from heatshift.report import run_charts, timeline, wording
 from heatshift.report.assumptions import assumptions
+from heatshift.report.templating import filled_in
 from heatshift.simulation.results import Comparison, Run, Simulation
 from heatshift.studies.study import Study
 
-_TEMPLATES = Environment(
-    loader=PackageLoader("heatshift.report"), autoescape=True, undefined=StrictUndefined
-)
-_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-
 
 def render(template: str, **values: Any) -> str:
-    return _TEMPLATES.get_template(template).render(plotly_js=get_plotlyjs(), **values)
+    return filled_in(template, plotly_js=get_plotlyjs(), **values)
 
 
 def report_html(outcome: Simulation | Comparison) -> str:

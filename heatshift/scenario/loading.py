@@ -10,22 +10,18 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from heatshift.data.text import read_text
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.explain import explain
 from heatshift.scenario.model import FORMAT_VERSION, Scenario
 from heatshift.scenario.writing import literals
-
-MAX_SCENARIO_BYTES = 1_000_000
+from heatshift.toml_files import configs, read_toml
 
 Source = Scenario | str | Path | None
 
 
 def presets() -> dict[str, Path]:
-    """The scenarios that come with heatshift: inside the installed package, or in a checkout."""
-    package = Path(__file__).parents[1]
-    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    """The scenarios that come with heatshift."""
+    return configs()
 
 
 def load_scenario(source: Source = None, settings: Mapping[str, Any] | None = None) -> Scenario:
@@ -82,42 +78,11 @@ def _find(source: str | Path) -> Path:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    try:
-        # Text copied from a web page has no-break spaces, which TOML allows only within quotes.
-        text = re.sub(
-            r'("[^"\n]*"|\'[^\'\n]*\')|\xa0',
-            lambda m: m[1] or " ",
-            read_text(path, MAX_SCENARIO_BYTES),
-        )
-        tree = _lower_keys(tomllib.loads(text), path)
-    except (ValueError, RecursionError) as error:
-        raise HeatshiftError(
-            f"{path} is not valid TOML: {error}. Text goes in quotes, "
-            "and numbers take a decimal point"
-        ) from None
-    version = tree.get("version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise HeatshiftError(
-            f"{path} has format version {version}, and this heatshift reads up to "
-            f"{FORMAT_VERSION}; upgrade heatshift"
-        )
+    tree = read_toml(path, FORMAT_VERSION)
     if isinstance(data := tree.get("data"), dict):
         for key in data.keys() & {"prices", "weather", "inputs", "pv", "household", "hot_water"}:
             data[key] = _beside(path, data[key])
-    return dict(tree)
-
-
-def _lower_keys(value: Any, path: Path) -> Any:
-    if isinstance(value, list):
-        return [_lower_keys(item, path) for item in value]
-    if not isinstance(value, dict):
-        return value
-    lowered = {}
-    for key, item in value.items():
-        if key.lower() in lowered:
-            raise HeatshiftError(f"{path}: {key} is given twice, in different case; keep one")
-        lowered[key.lower()] = _lower_keys(item, path)
-    return lowered
+    return tree
 
 
 def _tidied(tree: Any, model: type[BaseModel]) -> Any:

@@ -14,7 +14,7 @@ from building.schedule import DAY_S, Calendar
 from building.unit import INTERFACES, Unit
 from forecast import ForecastError, ForecastSettings
 from heatshift.data.options import Options, Role
-from heatshift.scenario.sections import Data, Household, Period, Pv, Site, Value
+from heatshift.scenario.sections import Data, Household, Period, Pv, Service, Site, Value
 from heatshift.tariff import Tariff
 from mpc import ControlSettings
 from mpc.settings import THROUGH_SG_READY
@@ -52,6 +52,7 @@ class Scenario(Parameters):
     forecast: ForecastSettings = ForecastSettings()
     forecast_error: ForecastError = ForecastError()
     plant: PlantSettings = PlantSettings()
+    service: Service = Service()
     value: Value = Value()
 
     @model_validator(mode="after")
@@ -98,6 +99,12 @@ class Scenario(Parameters):
                 "unit": self.unit.model_copy(update={"accepts": INTERFACES}),
             }
         )
+
+    def on_all_in_prices(self) -> Self:
+        """With a tariff that adds nothing to prices which have it all already."""
+        if self.tariff.kind != "spot":
+            return self
+        return self.model_copy(update={"tariff": self.tariff.model_copy(update={"kind": "all-in"})})
 
     @property
     def home(self) -> Home:

@@ -29,7 +29,7 @@ def _country(code: str) -> str:
     return code.upper()
 
 
-def _moment(value: object) -> object:
+def parse_moment(value: object) -> date | None:
     if value is None or isinstance(value, date):
         return value
     text = str(value).strip().upper()
@@ -113,7 +113,7 @@ class Data(Parameters):
 class Period(Parameters):
     """The period to run. Data before it is the forecasters' history."""
 
-    start: Annotated[Moment | None, BeforeValidator(_moment)] = Field(
+    start: Annotated[Moment | None, BeforeValidator(parse_moment)] = Field(
         None,
         description="A local date or an ISO time. Unset: the last calendar year of the data, "
         "or all of it if there is less.",
@@ -169,3 +169,33 @@ class Value(Parameters):
         le=1e5,
         description="The part of the tariff's fees that the study treats as a renewables levy.",
     )
+
+
+class Service(Parameters):
+    """What `heatshift serve` needs beyond the house. No simulation depends on it."""
+
+    price_source: Literal["energy-charts", "awattar", "entsoe"] | None = Field(
+        None, description="For the zone in data.zone. Unset: energy-charts, unless there are files."
+    )
+    weather_source: Literal["open-meteo", "own"] | None = Field(
+        None, description="own asks no service. Unset: open-meteo, unless there are files."
+    )
+    poll_s: float = Field(60.0, ge=0.1, le=900, description="How often the plant is read.")
+    timeout_s: float = Field(3.0, ge=0.05, le=15, description="How long a reply is waited for.")
+    max_reading_age_minutes: float = Field(
+        30.0, ge=1, le=240, description="With an older stamp, the unit is handed back."
+    )
+    blind_h: float = Field(
+        6.0, ge=0.1, le=24, description="So long the estimate stands in for the room's sensor."
+    )
+    safety_min_c: float = Field(
+        17.0,
+        ge=3,
+        le=28,
+        description="The unit is handed back 1 K above this, or above 2 K below the band if lower.",
+    )
+    stray_k: float = Field(
+        0.5, ge=0.1, le=10, description="A room this far from the plan gets a new one at once."
+    )
+    boost_k: float = Field(2.0, ge=0.1, le=5, description="How far a boost raises the band.")
+    retention_days: int = Field(400, ge=1, le=36_600, description="How long records are kept.")

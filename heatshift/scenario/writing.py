@@ -19,6 +19,8 @@ _EXAMPLES = {
     "date_order": '"day-first"',
     "all_in": "true",
     "decimal": '"comma"',
+    "price_source": '"energy-charts"',
+    "weather_source": '"open-meteo"',
     "zone": '"DE-LU"',
     "unit": '"EUR/MWh"',
     "weather_zone": '"1420"',

@@ -37,21 +37,27 @@ class Client:
         self, source: str, zone: str, start_s: int, end_s: int, notices: list[str]
     ) -> tuple[Prices, str]:
         """The prices, and their currency."""
-        service, options, found = requests.PRICE_SERVICES[source], Options(role="price"), []
-        for first_s in range(start_s, end_s, service.longest_s):
-            last_s = min(first_s + service.longest_s, end_s)
-            request = service.request(zone, first_s, last_s)
-            try:
-                found.append(self._read(request, options, (first_s, last_s)))
-            except NoDataError:
-                continue
-        if not found:
-            raise _nothing(request.service, f"prices of {zone}", start_s, end_s)
+        found, options = self.price_replies(source, zone, start_s, end_s), Options(role="price")
+        name = requests.PRICE_SERVICES[source].request(zone, start_s, end_s).service
         notices += dict.fromkeys(notice for readings in found for notice in readings.notices)
         unit = price_unit(found[0].columns["price"].unit or "")
         currency = (unit and unit.currency) or options.currency
         whole = prices_of(found, replace(options, currency=currency), notices).per_kwh
-        return Prices(_within(whole, request.service, "prices", start_s, end_s, notices)), currency
+        return Prices(_within(whole, name, "prices", start_s, end_s, notices)), currency
+
+    def price_replies(self, source: str, zone: str, start_s: int, end_s: int) -> list[Readings]:
+        """As they came, for whatever times."""
+        service, found = requests.PRICE_SERVICES[source], []
+        for first_s in range(start_s, end_s, service.longest_s):
+            last_s = min(first_s + service.longest_s, end_s)
+            request = service.request(zone, first_s, last_s)
+            try:
+                found.append(self._read(request, Options(role="price"), (first_s, last_s)))
+            except NoDataError:
+                continue
+        if not found:
+            raise _nothing(request.service, f"prices of {zone}", start_s, end_s)
+        return found
 
     def weather(self, place: Place, start_s: int, end_s: int, notices: list[str]) -> Weather:
         """From the archive. The day after is asked for too: it holds the last hour's sun."""

@@ -31,6 +31,10 @@ logging.getLogger("httpx").addFilter(_without_tokens)
 class ServiceError(HeatshiftError):
     """A service could not be reached, or refused."""
 
+    def __init__(self, message: str, retry_after_s: float = 0.0):
+        super().__init__(message)
+        self.retry_after_s = retry_after_s
+
 
 @dataclass(frozen=True)
 class Request:
@@ -54,13 +58,14 @@ class Reply:
 class Http:
     say: Callable[[str], None] = lambda text: None
     sleep: Callable[[float], None] = time.sleep
+    attempts: int = ATTEMPTS
     _last_s: dict[str, float] = field(default_factory=dict)
 
     def get(self, request: Request) -> Reply:
         """Any reply that trying again would not change. Waits double from a second."""
         if (last_s := self._last_s.get(request.service)) is not None:
             self._wait(last_s + request.pause_s - time.monotonic())
-        for attempt in range(1, ATTEMPTS + 1):
+        for attempt in range(1, self.attempts + 1):
             asked_s = None
             try:
                 reply, asked_s = self._once(request)
@@ -83,13 +88,15 @@ class Http:
             if wait_s > LONGEST_WAIT_S:
                 raise ServiceError(
                     f"{request.service} {trouble}, and asks for a wait of {wait_s / 60:.0f} "
-                    "minutes; try again then"
+                    "minutes; try again then",
+                    wait_s,
                 )
-            if attempt < ATTEMPTS:
+            if attempt < self.attempts:
                 self.say(f"{request.service} {trouble}; trying again in {wait_s:.0f} s.")
                 self._wait(wait_s)
+        times = f", {self.attempts} times" if self.attempts > 1 else ""
         raise ServiceError(
-            f"{request.service} {trouble}, {ATTEMPTS} times; check the connection, or try later"
+            f"{request.service} {trouble}{times}; check the connection, or try later", wait_s
         )
 
     def _wait(self, seconds: float) -> None:

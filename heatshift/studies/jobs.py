@@ -29,7 +29,7 @@ class RunJob:
     def key(self) -> str:
         digest, record = hashlib.sha256(code_fingerprint().encode()), self.inputs.record
         # Files count by their content, so renaming one changes nothing and editing one does.
-        unread = {"name", "data", "value"}
+        unread = {"name", "data", "service", "value"}
         digest.update(self.scenario.model_dump_json(exclude=unread).encode())
         whole = record.in_hindsight
         for series in (

@@ -10,7 +10,8 @@ from heatshift.data.inputs import load_inputs
 from heatshift.simulation.baseline import tune_baseline
 from heatshift.simulation.case import Case
 from plant_link import Reading
-from plant_sim.plant import SimulatedPlant, WallClockPlant
+from plant_sim.plant import SimulatedPlant
+from plant_sim.wall_clock import WallClockPlant
 
 from support import real_files, serving, winter, write_files
 

@@ -3,9 +3,10 @@ import pytest
 
 from building import Heater, Home, Setpoint, Tank
 from plant_link import PlantError
-from plant_sim.plant import SimulatedPlant, WallClockPlant
+from plant_sim.plant import SimulatedPlant
 from plant_sim.simulator import Simulator
 from plant_sim.unit_control import Order
+from plant_sim.wall_clock import WallClockPlant
 
 from support import START_S, plant_spec
 

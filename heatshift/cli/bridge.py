@@ -1,0 +1,151 @@
+"""`heatshift bridge modbus`, `heatshift bridge mqtt` and `heatshift keys`."""
+
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from heatshift.cli import daemon as d
+from heatshift.cli import options as o
+from heatshift.errors import HeatshiftError, printable
+
+if TYPE_CHECKING:
+    from plant_link.bridge.profile import Profile
+    from plant_link.bridge.wire import Wires
+
+MODBUS_PORT = 502
+ProfileName = Annotated[
+    str,
+    Argument(
+        metavar="PROFILE",
+        help="A TOML file, or stiebel-eltron-isg, lambda, luxtronik, sg-ready-relays or virtual.",
+    ),
+]
+Check = Annotated[bool, Option("--check", help="Read and print every value; write nothing.")]
+State = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Where it notes what to undo. Default: under ~/.local/state."),
+]
+Pace = Annotated[
+    str | None, Option(metavar="N,N,N", help="A virtual plant's faster clock, as that prints it.")
+]
+
+
+def modbus(
+    profile: ProfileName,
+    device: Annotated[str, Option(metavar="HOST[:PORT]", help="The Modbus TCP device.")],
+    bind: d.Bind = d.DEFAULT_BIND,
+    check: Check = False,
+    state: State = None,
+    key: d.Key = None,
+    allow: d.Allow = None,
+    pace: Pace = None,
+    as_json: o.Json = False,
+) -> None:
+    """Offer a Modbus TCP unit as a plant."""
+    _bridge(dict(locals()), d.host_and_port("--device", device, MODBUS_PORT))
+
+
+def mqtt(
+    profile: Annotated[str, Argument(metavar="PROFILE", help="A TOML file: broker and topics.")],
+    bind: d.Bind = d.DEFAULT_BIND,
+    check: Check = False,
+    state: State = None,
+    key: d.Key = None,
+    allow: d.Allow = None,
+    pace: Pace = None,
+    as_json: o.Json = False,
+) -> None:
+    """Offer a unit on an MQTT broker as a plant."""
+    _bridge(dict(locals()), None)
+
+
+def keys(
+    name: Annotated[Path, Argument(help="It writes NAME.key and NAME.key_secret.")],
+    as_json: o.Json = False,
+) -> None:
+    """Make a key pair for one end of an encrypted link."""
+    from plant_link.keys import make_keys
+
+    with d.running():
+        public, secret = make_keys(name)
+    d.announce(
+        as_json,
+        {"public": str(public), "secret": str(secret)},
+        f"Wrote {secret}, which stays on this computer, and {public} for the other end.",
+    )
+
+
+def _bridge(given: dict[str, Any], device: tuple[str, int] | None) -> None:
+    from heatshift import devices
+    from plant_link import clock
+    from plant_link.bridge.running import connected, run_bridge
+
+    profile, stopped = devices.load_profile(given["profile"]), d.stop_on_signals()
+    has_registers, has_topics = (
+        any(getattr(point, place) is not None for point in profile.points)
+        for place in ("address", "topic")
+    )
+    if not profile.points or has_registers != bool(device):
+        raise HeatshiftError(
+            f"{given['profile']} has {'' if has_registers else 'no '}Modbus registers; "
+            + (
+                f"use `heatshift bridge {'modbus' if has_registers else 'mqtt'}`"
+                if profile.points
+                else "add [read] and [write]"
+            )
+        )
+    devices.need_the_bridge_extra(*["pymodbus"] * has_registers, *["paho"] * has_topics)
+    try:
+        pace = clock.Pace.parse(given["pace"]) if given["pace"] else clock.REAL
+    except ValueError as error:
+        raise HeatshiftError(f"--pace: {error}; copy it from the plant's first line") from None
+    with d.running(), connected(profile, device, pace) as wires:
+        if given["check"]:
+            return _check(profile, wires, given["as_json"])
+
+        def on_ready(address: str) -> None:
+            untried = "" if profile.tried_on_hardware else " Its profile is not tried on hardware."
+            text = f"The bridge to {profile.name} is listening on {address}.{untried}"
+            d.announce(given["as_json"], {"address": address, "accepts": profile.accepts}, text)
+
+        state = given["state"] or _usual_state(
+            device or (profile.broker.host, Path(given["profile"]).stem)
+        )
+        server_keys = d.server_keys(given["key"], given["allow"])
+        run_bridge(profile, wires, pace, state, given["bind"], server_keys, stopped, on_ready)
+    return None
+
+
+def _usual_state(device: tuple[object, ...]) -> Path:
+    name = re.sub(r"[^\w.-]", "_", "-".join(map(str, ("bridge", *device))))
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "heatshift", name)
+
+
+def _check(profile: "Profile", wires: "Wires", as_json: bool) -> None:
+    """It ends with status 1 if any value cannot be read."""
+    from heatshift.cli import terminal
+    from plant_link.bridge.running import checked
+
+    rows = checked(profile, wires)
+    faults = list(dict.fromkeys(row.fault for row in rows if row.fault))
+    if as_json:
+        values = {
+            row.name: {"place": row.place, "value": row.value, "fault": row.fault} for row in rows
+        }
+        terminal.print_json({"values": values, "tried_on_hardware": profile.tried_on_hardware})
+    else:
+        terminal.print_table(
+            ["Name", "Place", "Value"],
+            ([printable(row.name), row.place, row.shown] for row in rows),
+        )
+        untried = [
+            "This profile is not tried on hardware. Compare each value with the unit's display."
+        ]
+        terminal.print_messages(
+            faults, ["Nothing was written.", *untried * (not profile.tried_on_hardware)]
+        )
+    if faults:
+        raise Exit(1)

@@ -1,0 +1,97 @@
+"""What the commands share that run until they are stopped."""
+
+import json
+import logging
+import re
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from heatshift.errors import HeatshiftError, printable
+
+if TYPE_CHECKING:
+    from plant_link.keys import ServerKeys
+
+Bind = Annotated[
+    str, Option(metavar="ADDRESS", help="Where to listen; a port of * takes any free one.")
+]
+Key = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="This end's NAME.key_secret, from `heatshift keys`."),
+]
+Allow = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="A client's NAME.key, or a folder of them; repeatable."),
+]
+Http = Annotated[
+    str | None, Option(metavar="HOST:PORT", help="The status page. Default: 127.0.0.1:8765.")
+]
+DEFAULT_BIND = "tcp://127.0.0.1:5555"
+
+
+class _Plain(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
+def stop_on_signals() -> threading.Event:
+    stopped = threading.Event()
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        numbers.append(signal.SIGHUP)
+    for number in numbers:
+        # On a thread, because the handler may interrupt a wait that holds the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stopped.set).start())
+    return stopped
+
+
+@contextmanager
+def running() -> Iterator[None]:
+    """Log to standard error, and make a link that cannot be set up a user's mistake."""
+    from plant_link import LinkError
+
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Plain("%(asctime)s %(levelname)s %(message)s"))
+    logging.basicConfig(handlers=[handler])
+    for package in ("heatshift", "plant_link", "plant_sim"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        yield
+    except LinkError as error:
+        raise HeatshiftError(str(error)) from None
+
+
+def announce(as_json: bool, facts: dict[str, Any], text: str) -> None:
+    """One line, which a program that started the command can wait for."""
+    with suppress(OSError):  # standard output may be a file on a full disk
+        print(json.dumps(facts) if as_json else printable(text), flush=True)
+
+
+def server_keys(key: Path | None, allow: list[Path] | None) -> "ServerKeys | None":
+    from plant_link.keys import ServerKeys, read_allowed, read_pair
+
+    if allow and not key:
+        raise HeatshiftError("--allow needs this end's own key too; add --key NAME.key_secret")
+    return ServerKeys(read_pair(key), read_allowed(allow or [])) if key else None
+
+
+def host_and_port(option: str, text: str, usual_port: int) -> tuple[str, int]:
+    """A port alone is on loopback, and * is any free one."""
+    text = re.sub(r"^\w+://|/$", "", text.strip())
+    given = f"127.0.0.1:{text}" if text.isdecimal() else text
+    match = re.fullmatch(
+        r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]{1,253}))(?::(\d{1,5}|\*))?", given, re.ASCII
+    )
+    port = int((match[3] or str(usual_port)).replace("*", "0")) if match else -1
+    if (
+        not match
+        or not 0 <= port <= 65_535
+        or not all(0 < len(p) < 64 for p in (match[2] or "x").split("."))
+    ):
+        raise HeatshiftError(f"{option} {text[:80]} is no address; write it like HOST:{usual_port}")
+    return match[1] or match[2], port

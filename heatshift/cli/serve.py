@@ -1,0 +1,97 @@
+"""`heatshift serve`, and `heatshift override`, which talks to it."""
+
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from heatshift.cli import daemon as d
+from heatshift.cli import options as o
+from heatshift.errors import HeatshiftError
+
+State = Annotated[Path, Option(metavar="DIR", help="Where the service keeps its records.")]
+_USUAL_STATE = Path("heatshift-state")
+
+
+def serve(
+    scenario: o.ScenarioName = None,
+    plant: Annotated[
+        str, Option(metavar="ADDRESS", help="The plant or bridge to drive.")
+    ] = d.DEFAULT_BIND,
+    state: State = _USUAL_STATE,
+    observe: Annotated[
+        bool, Option("--observe", help="Plan and record, but send no setpoint.")
+    ] = False,
+    http: d.Http = None,
+    mqtt: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Appear in Home Assistant, through this file's [broker]."),
+    ] = None,
+    key: d.Key = None,
+    plant_key: Annotated[Path | None, Option(metavar="FILE", help="The plant's NAME.key.")] = None,
+    prices: o.Prices = None,
+    weather: o.Weather = None,
+    strategy: o.Strategy = None,
+    step_minutes: o.StepMinutes = None,
+    start: Annotated[str | None, Option(hidden=True)] = None,
+    days: Annotated[int | None, Option(hidden=True)] = None,
+    settings: o.Settings = None,
+    as_json: o.Json = False,
+) -> None:
+    """Drive a heat pump on the wall clock until it is stopped."""
+    arguments, stopped = dict(locals()), d.stop_on_signals()
+    from heatshift import devices
+    from heatshift.cli import terminal
+    from heatshift.service import running, web
+    from plant_link.keys import ClientKeys, read_pair, read_public
+
+    if bool(key) != bool(plant_key):
+        raise HeatshiftError("an encrypted link needs both --key and --plant-key")
+    if mqtt:
+        devices.need_the_bridge_extra("paho")
+    with d.running(), terminal.stdout_aside() as stdout:
+        setup = running.Setup(
+            scenario=o.scenario_from(arguments),
+            plant=plant,
+            state=state.expanduser(),
+            observe=observe,
+            http=d.host_and_port("--http", http, web.DEFAULT_PORT) if http else None,
+            keys=ClientKeys(read_pair(key), read_public(plant_key)) if key and plant_key else None,
+            broker=devices.load_profile(mqtt).broker if mqtt else None,
+        )
+
+        def on_ready(page: str) -> None:
+            doing = "observing" if observe else "driving"
+            with redirect_stdout(stdout):
+                d.announce(
+                    as_json,
+                    {"status": page, "plant": plant, "observe": observe},
+                    f"heatshift is {doing} {plant}. Its status is at {page}. Stop it with Ctrl-C.",
+                )
+
+        running.serve(setup, stopped, on_ready)
+
+
+def override(
+    kind: Annotated[str, Argument(metavar="boost|holiday|pause")],
+    state: State = _USUAL_STATE,
+    hours: Annotated[
+        float | None, Option(metavar="N", help="How long. Default: 3, a week, and 4.")
+    ] = None,
+    until: Annotated[
+        str | None, Option(metavar="TIME", help="Its end instead: a local date or an ISO time.")
+    ] = None,
+    start: Annotated[
+        str | None, Option("--from", metavar="TIME", help="A holiday's start. Default: now.")
+    ] = None,
+    off: Annotated[bool, Option("--off", help="End it now.")] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Boost the room, go on holiday, or pause the service, for a time."""
+    from heatshift.service.requesting import request_override
+
+    facts, text = request_override(
+        state.expanduser(), kind.strip().lower(), 0.0 if off else hours, start, until
+    )
+    d.announce(as_json, facts, text)

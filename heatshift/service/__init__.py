@@ -1,0 +1,1 @@
+"""`heatshift serve`: the control step on the wall clock, unattended."""

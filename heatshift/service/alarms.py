@@ -1,0 +1,54 @@
+"""What is wrong at the moment. Each alarm is logged when it begins and when it ends."""
+
+import logging
+import threading
+from dataclasses import dataclass, replace
+
+from heatshift.errors import printable
+from heatshift.service.journal import Journal
+from plant_link.clock import Clock
+
+_MAX_LENGTH = 600
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Alarm:
+    name: str
+    text: str
+    since_s: int
+    critical: bool
+    """Whether it keeps the service from controlling the unit."""
+
+
+class Alarms:
+    def __init__(self, journal: Journal, clock: Clock):
+        self._journal, self._clock, self._lock = journal, clock, threading.Lock()
+        self._active: dict[str, Alarm] = {}
+
+    @property
+    def active(self) -> list[Alarm]:
+        with self._lock:
+            return sorted(self._active.values(), key=lambda a: (not a.critical, a.since_s))
+
+    def set(self, name: str, text: str | None, critical: bool = False) -> None:
+        """None ends it."""
+        now_s = int(self._clock.now_s())
+        text = text and sentence(text)
+        with self._lock:
+            before = self._active.pop(name, None)
+            if text:
+                self._active[name] = replace(before or Alarm(name, "", now_s, critical), text=text)
+        if bool(text) != bool(before):
+            self._journal.add("alarms", (now_s, name, text))
+            if text:
+                _log.warning("Alarm %s: %s", name, text)
+            else:
+                _log.info("Alarm %s is over.", name)
+
+
+def sentence(text: str) -> str:
+    """Part of it may be a plant's or a service's own words."""
+    text = " ".join(printable(text[:_MAX_LENGTH]).split())
+    is_a_name = text.split(" ")[0].replace("-", "").isalpha() and text[:2].islower()
+    return (text[0].upper() + text[1:] if is_a_name else text).removesuffix(".") + "."

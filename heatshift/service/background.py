@@ -1,0 +1,125 @@
+"""Whatever may be slow: fetching, fitting and adding up costs. No setpoint waits for it."""
+
+import logging
+import threading
+from collections.abc import Callable
+from functools import partial
+
+from heatshift.data import builtin
+from heatshift.service import sources
+from heatshift.service.costs import Costs, costs_so_far
+from heatshift.service.feeds import Feed, PriceFeed, WeatherFeed
+from heatshift.service.parts import Parts
+from heatshift.simulation.bill import QUARTER_S
+
+BUILT_IN_NOTICE = (
+    "This is a rehearsal on the built-in year. Its prices are synthetic, and its weather "
+    "forecast is exact."
+)
+_log = logging.getLogger(__name__)
+
+
+class Background:
+    """Each job has a thread, so a service that hangs holds up no other. On a simulated clock they
+    run in turn before each step instead: time stands still for them, and results can be repeated.
+    """
+
+    def __init__(self, parts: Parts):
+        self._parts, scenario = parts, parts.scenario
+        has_prices = scenario.data.prices and scenario.tariff.needs_spot
+        self._price_files = sources.price_files(scenario) if has_prices else None
+        self._weather_files = sources.weather_files(scenario) if scenario.data.weather else None
+        is_fetched = scenario.service.price_source or not scenario.data.prices
+        wanted = is_fetched and scenario.tariff.needs_spot
+        self._price_service = sources.price_service(scenario) if wanted else None
+        self._feeds: dict[str, Feed] = {}
+        self._is_for_real: bool | None = None
+        self._wakers: dict[str, threading.Event] = {}
+        self._foreseen_for: int | None = None
+        self._now_s, self._is_stopped = 0, False
+        self.costs: Costs | None = None
+        self.notices: list[str] = []
+
+    def read_files(self) -> None:
+        """It raises what is wrong with them."""
+        for files in filter(None, (self._price_files, self._weather_files)):
+            files(0, 0)
+
+    def wake(self, now_s: int) -> None:
+        """After each reading."""
+        self._now_s, clock = now_s, self._parts.clock
+        if self._is_for_real != clock.is_real:
+            self._is_for_real, self._feeds = clock.is_real, self._make_feeds(clock.is_real)
+        for name in ("prices", "weather", "forecasts"):
+            if clock.is_simulated and not self._wakers:
+                self._run(name)
+                continue
+            if name not in self._wakers:
+                self._wakers[name] = threading.Event()
+                work = partial(self._work, name)
+                threading.Thread(target=work, name=name, daemon=True).start()
+            self._wakers[name].set()
+
+    def stop(self) -> None:
+        self._is_stopped = True
+        for waker in self._wakers.values():
+            waker.set()
+
+    def _make_feeds(self, is_real: bool) -> dict[str, Feed]:
+        """A virtual plant on a clock of its own has the built-in year, unless it is given files."""
+        parts, scenario = self._parts, self._parts.scenario
+        files, service, chosen = self._price_files, self._price_service, scenario.service
+        weather = {"weather_files": self._weather_files} if self._weather_files else {}
+        self.notices = []
+        if not is_real and service and not chosen.price_source:
+            files, service = sources.built_in_prices(scenario), None
+            self.notices = [BUILT_IN_NOTICE]
+        if chosen.weather_source == "open-meteo" or not (
+            chosen.weather_source or weather or not is_real
+        ):
+            weather["weather_service"] = sources.weather_service(scenario)
+        elif not (chosen.weather_source or weather):
+            weather["built_in_weather"] = builtin.typical_weather
+        feeds: dict[str, Feed] = {}
+        if files or service:
+            feeds["prices"] = PriceFeed(
+                scenario, parts.history, parts.alarms, parts.clock, files, service
+            )
+        if weather:
+            feeds["weather"] = WeatherFeed(parts.history, parts.alarms, parts.clock, weather)
+        return feeds
+
+    def _work(self, name: str) -> None:
+        while self._wakers[name].wait() and not self._is_stopped:
+            self._wakers[name].clear()
+            self._run(name)
+
+    def _run(self, name: str) -> None:
+        job: Callable[[], None] = (
+            self._foresee if name == "forecasts" else partial(self._feed, name)
+        )
+        alarms = self._parts.alarms
+        try:
+            job()
+        except Exception as error:  # the next round may well succeed
+            if not any(alarm.name == f"{name}_fault" for alarm in alarms.active):
+                _log.exception("The work on %s failed.", name)
+            alarms.set(f"{name}_fault", f"The work on {name} failed ({type(error).__name__})")
+        else:
+            alarms.set(f"{name}_fault", None)
+
+    def _feed(self, name: str) -> None:
+        if name in self._feeds and self._feeds[name].update():
+            self._foreseen_for = None
+            if waker := self._wakers.get("forecasts"):
+                waker.set()
+
+    def _foresee(self) -> None:
+        parts, now_s = self._parts, self._now_s
+        scenario = parts.scenario
+        if self._foreseen_for != (quarter := now_s // QUARTER_S):
+            self._foreseen_for = quarter
+            billed = scenario.on_all_in_prices() if parts.history.prices_are_all_in else scenario
+            if not parts.clock.is_simulated or quarter % 96 == 0:
+                self.costs = costs_so_far(billed, parts.history, now_s)
+            parts.forecasts.renew(now_s)

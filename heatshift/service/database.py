@@ -1,0 +1,95 @@
+"""The service's SQLite file: its schema, and how it is opened."""
+
+import sqlite3
+from pathlib import Path
+
+from heatshift.errors import HeatshiftError
+
+FILE_NAME = "heatshift.db"
+_BUSY_S = 0.5
+
+MIGRATIONS = (
+    """
+    CREATE TABLE measurements (
+        time_s INTEGER NOT NULL, zone_temp_c REAL, tank_temp_c REAL, outdoor_temp_c REAL,
+        electricity_meter_kwh REAL, heat_meter_kwh REAL, hot_water_temp_c REAL,
+        hot_water_peak_c REAL, hot_water_meter_kwh REAL, pv_meter_kwh REAL,
+        household_meter_kwh REAL, compressor_on_s REAL, compressor_off_s REAL);
+    CREATE INDEX measurements_by_time ON measurements (time_s);
+    CREATE TABLE series (
+        name TEXT NOT NULL, time_s INTEGER NOT NULL, value REAL NOT NULL,
+        PRIMARY KEY (name, time_s)) WITHOUT ROWID;
+    CREATE VIEW prices AS
+        SELECT time_s, value AS per_kwh, name = 'all_in_per_kwh' AS is_all_in
+        FROM series WHERE name IN ('spot_per_kwh', 'all_in_per_kwh');
+    CREATE TABLE plans (time_s INTEGER NOT NULL, cause TEXT NOT NULL, plan TEXT NOT NULL);
+    CREATE INDEX plans_by_time ON plans (time_s);
+    CREATE TABLE setpoints (
+        time_s INTEGER NOT NULL, request_id TEXT, outcome TEXT NOT NULL, hold_s INTEGER,
+        setpoint TEXT);
+    CREATE TABLE alarms (time_s INTEGER NOT NULL, name TEXT NOT NULL, text TEXT);
+    CREATE TABLE overrides (kind TEXT NOT NULL, start_s INTEGER NOT NULL, until_s INTEGER NOT NULL);
+    CREATE TABLE memory (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+    """,
+)
+"""The script at place n turns version n into version n + 1. None is ever edited."""
+SCHEMA_VERSION = len(MIGRATIONS)
+
+
+def open_for_writing(folder: Path) -> sqlite3.Connection:
+    """A commit outlasts a power cut, and readers never hold up the service."""
+    connection = sqlite3.connect(folder / FILE_NAME, timeout=_BUSY_S)
+    try:
+        version = _version(connection, folder)
+        connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+        for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
+            connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def open_for_reading(folder: Path) -> sqlite3.Connection:
+    """It works on a full disk too, though then without what the write-ahead log alone holds."""
+    address = (folder / FILE_NAME).resolve().as_uri()
+    try:
+        return _opened(f"{address}?mode=ro", folder)
+    except sqlite3.OperationalError:
+        return _opened(f"{address}?immutable=1&mode=ro", folder)
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def set_aside(folder: Path) -> Path:
+    """A damaged file is kept, for whatever can be saved from it."""
+    number = 1
+    while (kept := folder / f"damaged-{number}.db").exists():
+        number += 1
+    for suffix in ("", "-wal", "-shm"):
+        if (path := folder / f"{FILE_NAME}{suffix}").exists():
+            path.rename(f"{kept}{suffix}")
+    return kept
+
+
+def _opened(address: str, folder: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(address, uri=True, timeout=_BUSY_S)
+    try:
+        _version(connection, folder)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def _version(connection: sqlite3.Connection, folder: Path) -> int:
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version > SCHEMA_VERSION:
+        raise HeatshiftError(
+            f"{folder / FILE_NAME} has schema version {version}, and this heatshift reads up to "
+            f"{SCHEMA_VERSION}; upgrade heatshift, or give another --state"
+        )
+    return version

@@ -1,0 +1,112 @@
+"""Prices, weather, temperatures and energy by the quarter hour, in a fixed amount of memory."""
+
+import threading
+from itertools import groupby, repeat
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from building.algebra import Array
+from building.schedule import DAY_S, Integers
+from forecast.series import HOUR_S
+from heatshift.service.journal import Journal
+from heatshift.simulation.bill import QUARTER_S
+from heatshift.tariff import Tariff
+
+HISTORY_S = 364 * DAY_S
+"""How far back forecasts and costs look."""
+_SLOTS = (HISTORY_S + 21 * DAY_S) // QUARTER_S
+
+Name = Literal[
+    "spot_per_kwh",
+    "all_in_per_kwh",
+    "issued_temp_c",
+    "issued_ghi_w_m2",
+    "outdoor_temp_c",
+    "zone_temp_c",
+    "predicted_zone_temp_c",
+    "electricity_kwh",
+    "heat_kwh",
+    "pv_kwh",
+    "household_kwh",
+]
+
+
+class History:
+    """Each series is a ring whose places know their time, so no jump of the clock confuses it.
+
+    Whatever changes is also recorded. What is not known is NaN.
+    """
+
+    def __init__(self, journal: Journal, prices_are_all_in: bool):
+        self._journal, self._lock = journal, threading.Lock()
+        self._times_s = {name: np.full(_SLOTS, -1) for name in get_args(Name)}
+        self._values = {name: np.zeros(_SLOTS) for name in get_args(Name)}
+        self.prices_are_all_in, self.price_changes = prices_are_all_in, 0
+        stored = journal.rows("SELECT name, time_s, value FROM series ORDER BY name, time_s")
+        for name, rows in groupby(stored, key=lambda row: row[0]):
+            table = np.fromiter((cell for row in rows for cell in row[1:]), float).reshape(-1, 2)
+            if name in self._values:
+                self._store(name, table[:, 0].astype(np.int64), table[:, 1])
+
+    def get(self, name: Name, times_s: Integers) -> Array:
+        places = times_s // QUARTER_S % _SLOTS
+        with self._lock:
+            is_there = self._times_s[name][places] == times_s
+            return np.where(is_there, self._values[name][places], np.nan)
+
+    def at(self, name: Name, time_s: int) -> float:
+        return float(self.get(name, np.array([time_s]))[0])
+
+    def put(self, name: Name, times_s: Integers, values: Array) -> bool:
+        """Times are on the quarter hour. Returns whether anything was new."""
+        is_new = np.isfinite(values) & (self.get(name, times_s) != values)
+        times_s, values = times_s[is_new], values[is_new]
+        self._store(name, times_s, values)
+        self._journal.add("series", *zip(repeat(name), times_s.tolist(), values.tolist()))
+        return bool(is_new.any())
+
+    def put_one(self, name: Name, time_s: int, value: float) -> None:
+        self.put(name, np.array([time_s]), np.array([value]))
+
+    def put_prices(self, times_s: Integers, per_kwh: Array, all_in: bool) -> bool:
+        if all_in != self.prices_are_all_in:
+            self.prices_are_all_in = all_in
+            self._journal.remember("prices_are_all_in", all_in)
+        is_new = self.put(self._price_name, times_s, per_kwh)
+        self.price_changes += is_new
+        return is_new
+
+    def prices(self, start_s: int, end_s: int, tariff: Tariff) -> Array:
+        """As they are billed, for each quarter hour of a span."""
+        first_s, last_s = start_s // HOUR_S * HOUR_S, -(-end_s // HOUR_S) * HOUR_S
+        times_s = np.arange(first_s, last_s, QUARTER_S)
+        is_needed = tariff.needs_spot
+        prices = self.get(self._price_name, times_s) if is_needed else np.zeros(len(times_s))
+        if tariff.billing == "hourly":
+            prices = np.repeat(prices.reshape(-1, 4).mean(axis=1), 4)
+        return prices[(times_s >= start_s) & (times_s < end_s)]
+
+    @property
+    def _price_name(self) -> Name:
+        return "all_in_per_kwh" if self.prices_are_all_in else "spot_per_kwh"
+
+    def _store(self, name: str, times_s: Integers, values: Array) -> None:
+        places = times_s // QUARTER_S % _SLOTS
+        with self._lock:
+            self._times_s[name][places], self._values[name][places] = times_s, values
+
+
+def filled(values: Array, step_s: int, otherwise: float) -> Array:
+    """For forecasts and estimates, never for the records: a gap takes the same time of the day
+    before, or else of the day after, or else the nearest value."""
+    if not (lacking := np.isnan(values)).any():
+        return values
+    if lacking.all():
+        return np.full(len(values), otherwise)
+    per_day = DAY_S // step_s
+    days = np.append(values, np.full(-len(values) % per_day, np.nan)).reshape(-1, per_day)
+    by_day = pd.DataFrame(days).ffill().bfill().to_numpy().ravel()[: len(values)]
+    known = np.flatnonzero(np.isfinite(by_day))
+    return np.asarray(np.interp(np.arange(len(values)), known, by_day[known]))

@@ -1,0 +1,94 @@
+"""The service's state as one JSON object, from which the page, metrics and Home Assistant read."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from building.schedule import DAY_S
+from building.signals import SENSORS
+from heatshift.data.stamps import iso_text
+from heatshift.service.alarms import sentence
+from heatshift.service.cycle import Cycle
+from heatshift.service.reasons import Reasons
+from heatshift.simulation.bill import QUARTER_S
+from plant_link.protocol import setpoint_to_json
+
+FORMAT_VERSION = 1
+MODES = ("controlling", "observing", "paused", "handed_over")
+_PAST_S = 2 * DAY_S
+
+Status = dict[str, Any]
+
+
+def status_of(cycle: Cycle) -> Status:
+    """From any thread."""
+    parts, order, plan, costs = cycle.parts, cycle.courier.order, cycle.plan, cycle.background.costs
+    scenario, now_s, measurement = parts.scenario, int(parts.clock.now_s()), cycle.measurement
+    step, overrides = plan.step_at(now_s) if plan else None, parts.overrides.current(now_s)
+    mode, reason = _mode_and_reason(cycle, now_s)
+    return {
+        "version": FORMAT_VERSION,
+        "name": scenario.name,
+        "time": iso_text(now_s),
+        "timezone": scenario.site.timezone,
+        "currency": scenario.tariff.currency,
+        "mode": mode,
+        "reason": reason,
+        "alarms": [
+            {"name": a.name, "text": a.text, "since": iso_text(a.since_s), "critical": a.critical}
+            for a in parts.alarms.active
+        ],
+        "notices": cycle.background.notices,
+        "overrides": {
+            kind: {"start": iso_text(one.start_s), "until": iso_text(one.until_s)}
+            for kind, one in overrides.items()
+        },
+        "measurement": measurement
+        and {"time": iso_text(int(measurement.time.timestamp()))}
+        | {name: getattr(measurement, name) for name in SENSORS},
+        "setpoint": setpoint_to_json(order.setpoint) if order and mode == "controlling" else None,
+        "price_per_kwh": plan.price_per_kwh[step] if plan and step is not None else None,
+        "planned_heat_kw": plan.heat_kw[step] if plan and step is not None else None,
+        "plan": plan
+        and {"times": list(map(iso_text, plan.times_s))}
+        | {name: values for name, values in vars(plan).items() if name != "times_s"},
+        "forecasts": dict(
+            zip(("price", "temperature", "sun"), parts.forecasts.sources, strict=False)
+        ),
+        "past": _past(cycle, now_s),
+        "costs": costs
+        and {"since": iso_text(costs.since_s)}
+        | {period: asdict(getattr(costs, period)) for period in ("today", "month", "total")},
+    }
+
+
+def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
+    parts, order, plan = cycle.parts, cycle.courier.order, cycle.plan
+    overrides = [k for k, one in parts.overrides.current(now_s).items() if one.start_s <= now_s]
+    if not cycle.is_connected:
+        is_held = order and order.outcome in ("sent", "applied") and now_s < order.until_s
+        then = "goes back to" if is_held else "is under"
+        return "handed_over", f"There is no contact with the plant, so it {then} its own control."
+    if why := cycle.handover.reason:
+        mode = "paused" if why == "heatshift is paused" else "handed_over"
+        return mode, sentence(f"The unit is under its own control, because {why}")
+    if order and plan and (step := plan.step_at(now_s)) is not None:
+        reason = Reasons(parts.scenario, plan, step).sentence(order.setpoint, overrides)
+    else:
+        reason = "Following a heating curve until there is a plan."
+    if cycle.observe:
+        return "observing", f"Only observing. heatshift would be {reason[0].lower()}{reason[1:]}"
+    return "controlling", reason
+
+
+def _past(cycle: Cycle, now_s: int) -> dict[str, list[Any]]:
+    """The room as measured, and as the plan of one step earlier had it."""
+    last_s = now_s // QUARTER_S * QUARTER_S
+    times_s = np.arange(last_s - _PAST_S, last_s + 1, QUARTER_S)
+    past: dict[str, list[Any]] = {"times": list(map(iso_text, times_s.tolist()))}
+    for name in ("zone_temp_c", "predicted_zone_temp_c"):
+        values = cycle.parts.history.get(name, times_s).round(2).tolist()
+        past[name] = [None if math.isnan(value) else value for value in values]
+    return past

@@ -1,0 +1,73 @@
+"""Registers of a Modbus TCP device."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from pymodbus.client import ModbusTcpClient
+from pymodbus.exceptions import ModbusException
+from pymodbus.pdu import ModbusPDU
+
+from plant_link.bridge import registers
+from plant_link.bridge.profile import Modbus, Output, Point, Value
+from plant_link.bridge.wire import DeviceError, UnreachableError
+
+_REFUSALS = {1: "no such function", 2: "no such address", 3: "a value out of range"}
+
+# It would log every failed attempt, and the bridge says once what is wrong.
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+
+class ModbusWire:
+    """One connection is kept open, as some units demand, and made anew after a fault."""
+
+    def __init__(self, host: str, port: int, settings: Modbus):
+        self._name, self._settings = f"{host}:{port}", settings
+        self._client = ModbusTcpClient(host, port=port, timeout=settings.timeout_s, retries=0)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def read(self, point: Point) -> float | None:
+        client, count = self._client, registers.width(point)
+        ask = {
+            "holding": client.read_holding_registers,
+            "input": client.read_input_registers,
+            "coil": client.read_coils,
+            "discrete": client.read_discrete_inputs,
+        }[point.table]
+        reply = self._exchange(ask, point, count=count)
+        words = (reply.bits if registers.is_bit(point) else reply.registers)[:count]
+        if len(words) < count:
+            raise DeviceError(f"{self._name} sent too little for {point.place}; check its type")
+        return registers.decoded(point, words)
+
+    def held(self, point: Output) -> float | None:
+        return self.read(point)
+
+    def write(self, point: Output, value: Value) -> None:
+        try:
+            words = registers.encoded(point, float(value))
+        except ValueError as error:
+            raise DeviceError(f"{error}; check the profile's type and scale") from None
+        if point.table == "coil":
+            self._exchange(self._client.write_coil, point, value=bool(words[0]))
+        elif len(words) == 1 and self._settings.write_function == 6:
+            self._exchange(self._client.write_register, point, value=words[0])
+        else:
+            self._exchange(self._client.write_registers, point, values=words)
+
+    def _exchange(self, ask: Callable[..., ModbusPDU], point: Point, **more: Any) -> ModbusPDU:
+        unit_id = self._settings.unit_id if point.unit_id is None else point.unit_id
+        try:
+            reply = ask(point.address, device_id=unit_id, **more)
+        except (ModbusException, OSError):
+            self.close()
+            raise UnreachableError(
+                f"the Modbus device at {self._name} does not answer; check its address, "
+                "its unit_id, and that Modbus TCP is switched on"
+            ) from None
+        if reply.isError():
+            why = _REFUSALS.get(reply.exception_code, f"exception {reply.exception_code}")
+            raise DeviceError(f"{self._name} refuses {point.place} ({why}); check the profile")
+        return reply

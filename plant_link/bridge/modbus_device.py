@@ -1,0 +1,110 @@
+"""An emulation as a Modbus TCP server."""
+
+import asyncio
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from functools import partial
+
+from pymodbus.constants import ExcCodes
+from pymodbus.server import ModbusTcpServer
+from pymodbus.simulator import DataType, SimData, SimDevice
+
+from plant_link.bridge import modbus, registers  # noqa: F401  (modbus quiets the library's log)
+from plant_link.bridge.emulation import Emulation
+from plant_link.bridge.profile import Point
+from plant_link.errors import LinkError
+
+_TABLES = {
+    **dict.fromkeys((1, 5, 15), "coil"),
+    2: "discrete",
+    **dict.fromkeys((3, 6, 16), "holding"),
+    4: "input",
+}
+
+
+@contextmanager
+def modbus_device(emulation: Emulation, host: str, port: int) -> Iterator[int]:
+    """Yields the port, which for 0 is any free one."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+
+    async def start() -> ModbusTcpServer:
+        server = ModbusTcpServer(_device(emulation), address=(host, port))
+        await server.serve_forever(background=True)
+        return server
+
+    try:
+        started: Future[ModbusTcpServer] = asyncio.run_coroutine_threadsafe(start(), loop)
+        try:
+            server = started.result()
+        except RuntimeError:
+            raise LinkError(f"cannot listen on {host}:{port}; choose another port") from None
+        try:
+            yield server.transport.sockets[0].getsockname()[1]  # type: ignore[attr-defined]
+        finally:
+            asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result()
+    finally:
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
+
+
+def _device(emulation: Emulation) -> SimDevice:
+    def block(table: str) -> list[SimData]:
+        points = [point for point in emulation.profile.points if point.table == table]
+        size = max((point.address or 0 for point in points), default=0) + 2
+        if table in ("coil", "discrete"):
+            return [SimData(0, values=[False] * size, datatype=DataType.BITS)]
+        return [SimData(0, count=min(size, 65_536), datatype=DataType.REGISTERS)]
+
+    blocks = block("coil"), block("discrete"), block("holding"), block("input")
+    return SimDevice(0, blocks, action=partial(_access, emulation))
+
+
+async def _access(
+    emulation: Emulation,
+    function: int,
+    first: int,
+    address: int,
+    count: int,
+    words: list[int],
+    new: list[int] | list[bool] | None,
+) -> ExcCodes | None:
+    """Each request must be for one of the profile's points."""
+    profile = emulation.profile
+
+    def named(points: dict[str, Point]) -> tuple[str, Point] | None:
+        place = _TABLES.get(function), address
+        return next(((n, p) for n, p in points.items() if (p.table, p.address) == place), None)
+
+    if new is not None:
+        if function == 6 and profile.modbus.write_function == 16:
+            return ExcCodes.ILLEGAL_FUNCTION
+        if not (found := named({**profile.write})) or len(new) != registers.width(found[1]):
+            return ExcCodes.ILLEGAL_ADDRESS
+        if (value := registers.decoded(found[1], new)) is None:
+            return ExcCodes.ILLEGAL_VALUE
+        emulation.write(found[0], value)
+    elif found := named({**profile.write}):
+        _show(found[1], float(emulation.held(found[0])), words)
+    elif found := named({**profile.show, **profile.read}):
+        _show(found[1], emulation.readings.get(found[0]), words)
+    else:
+        return ExcCodes.ILLEGAL_ADDRESS
+    return None
+
+
+def _show(point: Point, value: float | None, words: list[int]) -> None:
+    address = point.address or 0
+    try:
+        shown = registers.encoded(point, value)
+    except ValueError:
+        shown = registers.encoded(point, None)
+    if registers.is_bit(point):
+        word, bit = divmod(address, 16)
+        words[word] = words[word] & ~(1 << bit) | shown[0] << bit
+    else:
+        words[address : address + len(shown)] = shown

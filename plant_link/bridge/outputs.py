@@ -1,0 +1,123 @@
+"""Bring a unit's outputs to the wanted values with as few writes as will do."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+
+from plant_link.bridge.ledger import Ledger
+from plant_link.bridge.profile import TARGETS, Output, Profile, Value
+from plant_link.bridge.wire import DeviceError, UnreachableError, Wires
+from plant_link.clock import Clock
+
+SETTLING_S = 5.0
+"""How long a unit may take to show a value that it was sent."""
+MOST_TRIES = 3
+_PATIENT_RETRY_S = 3600.0
+
+_log = logging.getLogger(__name__)
+
+
+class Outputs:
+    """Each call reads back what the last one wrote, so a unit that forgets is told again."""
+
+    def __init__(self, profile: Profile, wires: Wires, ledger: Ledger, clock: Clock):
+        self._profile, self._wires, self._ledger, self._clock = profile, wires, ledger, clock
+        self._written: dict[str, tuple[Value, float]] = {}
+        self._tries: Counter[str] = Counter()
+
+    @property
+    def are_normal(self) -> bool:
+        return not self._ledger.changed
+
+    def drive(self, wanted: Mapping[str, Value]) -> None:
+        """What is not wanted is handed back first, so two contacts never pass through a third
+        state but the normal one. A switch goes off before its value, and on after it."""
+        changed, outputs = self._ledger.changed, self._profile.write
+        stale = [n for n, (out, _) in changed.items() if n not in wanted or out != outputs[n]]
+        faults: list[DeviceError] = []
+        for name in sorted(stale, key=lambda name: not changed[name][0].when):
+            try:
+                self._restore(name)
+            except UnreachableError as error:
+                faults.append(error)
+                if len({output.topic is None for output, _ in changed.values()}) == 1:
+                    break
+            except DeviceError as error:
+                faults.append(error)
+        if faults:
+            raise faults[0]
+        for name in sorted(wanted, key=lambda name: bool(outputs[name].when)):
+            self._set(name, outputs[name], wanted[name])
+
+    def _set(self, name: str, output: Output, value: Value) -> None:
+        held, budget = self._wires.of(output).held(output), self._profile.limits.writes_per_day
+        if name not in self._ledger.changed:
+            normal = output.resting
+            if normal is None and not output.refresh_s and (normal := held) is None:
+                raise DeviceError(f"{output.place} holds no value to go back to; give it `normal`")
+            self._ledger.take(name, output, normal)
+        last, since_s = self._last(name)
+        if _is_near(output, held, value, output.dead_band * (name in TARGETS)):
+            self._tries[name] = 0
+            if not output.refresh_s or since_s < output.refresh_s:
+                return
+        elif last is None or _is_near(output, held, last):
+            self._tries[name] = 0
+        elif last == value and since_s < SETTLING_S:
+            return
+        elif self._tries[name] >= MOST_TRIES:
+            self._tries[name] = 0
+            raise DeviceError(
+                f"{output.place} does not keep {last}; check that the unit allows writing there"
+            )
+        if output.stored:
+            if self._ledger.writes_in_a_day(output, self._clock.now_s()) >= budget:
+                raise DeviceError(
+                    f"{output.place} has had its {budget} writes in 24 hours; widen its dead_band, "
+                    "or set stored = false if the unit does not store it"
+                )
+            self._ledger.count(output, self._clock.now_s())
+        self._write(name, output, value)
+
+    def _restore(self, name: str) -> None:
+        """Whatever the budget, and even if the ledger cannot be saved."""
+        output, normal = self._ledger.changed[name]
+        wire, (last, since_s) = self._wires.of(output), self._last(name)
+        is_unsettled = last != normal and since_s < SETTLING_S
+        if normal is not None and (is_unsettled or not _is_near(output, wire.held(output), normal)):
+            if last != normal:
+                self._tries[name] = 0
+            wait_s = _PATIENT_RETRY_S if self._tries[name] >= MOST_TRIES else SETTLING_S
+            if last != normal or since_s >= wait_s:
+                self._write(name, output, normal)
+                if output.stored:
+                    with suppress(DeviceError):
+                        self._ledger.count(output, self._clock.now_s())
+            if not _is_near(output, wire.held(output), normal):
+                if self._tries[name] < MOST_TRIES:
+                    return
+                raise DeviceError(
+                    f"{output.place} does not go back to {normal}; set it at the unit"
+                )
+        self._written.pop(name, None)
+        with suppress(DeviceError):
+            self._ledger.give_back(name)
+
+    def _last(self, name: str) -> tuple[Value | None, float]:
+        value, at_s = self._written.get(name, (None, -math.inf))
+        return value, self._clock.elapsed_s() - at_s
+
+    def _write(self, name: str, output: Output, value: Value) -> None:
+        self._wires.of(output).write(output, value)
+        _log.debug("Wrote %s to %s (%s).", value, output.place, name)
+        self._written[name] = value, self._clock.elapsed_s()
+        self._tries[name] += 1
+
+
+def _is_near(output: Output, held: Value | None, value: Value, dead_band: float = 0.0) -> bool:
+    if held is None or isinstance(held, str) or isinstance(value, str):
+        return held == value
+    grain = 0 if output.topic or output.type == "float32" else output.scale / 2
+    return abs(held - value) <= max(dead_band, grain) + 1e-4

@@ -1,0 +1,146 @@
+"""A real unit as a plant that answers the protocol."""
+
+import logging
+import math
+from datetime import UTC, datetime
+
+from building.signals import SENSORS, Measurement, Setpoint
+from plant_link.bridge.ledger import Ledger
+from plant_link.bridge.outputs import Outputs
+from plant_link.bridge.profile import POWERS, Profile
+from plant_link.bridge.wire import DeviceError, Wires
+from plant_link.clock import Clock, Pace, described
+from plant_link.errors import PlantError
+from plant_link.protocol import Message, Reading
+
+POLL_S = 10.0
+STATE_SHOWS_S = 300.0
+"""How long the unit may show another SG-Ready state than it was sent."""
+_FRESH_S = 1.0
+_LONGEST_POWER_GAP_S = 900.0
+
+_log = logging.getLogger(__name__)
+
+
+class Bridge:
+    """It writes nothing until it is sent a setpoint, unless a crash has left something to undo.
+
+    `tick` must be called often: it is what hands the unit back when setpoints stop coming.
+    """
+
+    def __init__(self, profile: Profile, wires: Wires, ledger: Ledger, clock: Clock):
+        self._profile, self._wires, self._clock = profile, wires, clock
+        self._outputs = Outputs(profile, wires, ledger, clock)
+        self._setpoint: Setpoint | None = None
+        self._until_s = self._agreed_s = 0.0
+        self._polled_s = -math.inf
+        self._values: dict[str, float] = {}
+        self._meters_kwh = dict.fromkeys(POWERS, 0.0)
+        self._faults: dict[str, str] = {}
+
+    def describe(self) -> Message:
+        return {
+            "clock": "wall",
+            "accepts": self._profile.accepts,
+            "takes": self._profile.takes,
+            "name": self._profile.name,
+            "faults": list(dict.fromkeys(self._faults.values())),
+            **(described(self._clock) if isinstance(self._clock, Pace) else {}),
+        }
+
+    def measure(self) -> Reading:
+        if self._clock.elapsed_s() - self._polled_s > _FRESH_S:
+            self._poll()
+        sensors = {name: self._values.get(name) for name in SENSORS}
+        for power, meter in POWERS.items():
+            if meter not in self._profile.read and power in self._values:
+                sensors[meter] = round(self._meters_kwh[power], 4)
+        time = datetime.fromtimestamp(int(self._clock.now_s()), UTC)
+        return Reading(Measurement(time=time, **sensors))
+
+    def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
+        """Fields that the profile has no output for stay under the unit's own control."""
+        given = [name for name, value in vars(setpoint).items() if value is not None]
+        if given and not set(given) & set(self._profile.takes):
+            takes = ", ".join(self._profile.takes) or "nothing: its profile has no [write]"
+            raise PlantError("bad_request", f"it takes no {given[0]}, only {takes}")
+        reading, now_s = self.measure(), self._clock.elapsed_s()
+        if self._setpoint is None or self._setpoint.sg_ready != setpoint.sg_ready:
+            self._agreed_s = now_s
+        self._setpoint = setpoint
+        self._until_s = now_s + min(hold_s, 60 * self._profile.limits.max_hold_minutes)
+        self._drive()
+        if self._setpoint is None:
+            raise PlantError("device_error", self._faults["setpoint"])
+        self._note("setpoint", None)
+        return reading
+
+    def release(self) -> None:
+        self._setpoint = None
+        self._drive()
+
+    def reset(self) -> None:
+        raise PlantError("bad_request", "a real unit cannot be reset")
+
+    @property
+    def is_handed_back(self) -> bool:
+        return self._outputs.are_normal
+
+    def tick(self) -> None:
+        now_s = self._clock.elapsed_s()
+        if self._setpoint and now_s >= self._until_s:
+            _log.warning("No new setpoint has come, so the unit is handed back.")
+            self.release()
+        if now_s - self._polled_s >= POLL_S:
+            self._poll()
+
+    def _poll(self) -> None:
+        before, hours = self._values, (self._clock.elapsed_s() - self._polled_s) / 3600
+        self._polled_s, found = self._clock.elapsed_s(), self._wires.read_all(self._profile.read)
+        self._values = {name: v for name, v in found.items() if isinstance(v, float)}
+        for name, value in found.items():
+            self._note(name, value if isinstance(value, DeviceError) else None)
+        for power in POWERS.keys() & before.keys() & self._values.keys():
+            if 3600 * hours < _LONGEST_POWER_GAP_S:
+                self._meters_kwh[power] += (before[power] + self._values[power]) / 2 * hours
+        self._drive()
+
+    def _drive(self) -> None:
+        """An order that cannot be carried out whole is not carried out in part."""
+        if self._setpoint:
+            try:
+                self._check_unit(self._setpoint)
+                self._outputs.drive(self._profile.outputs_for(self._setpoint))
+                return
+            except DeviceError as error:
+                self._setpoint = None
+                self._note("setpoint", error)
+        try:
+            self._outputs.drive({})
+        except DeviceError as error:
+            self._note("hand-back", DeviceError(f"the unit is not handed back yet: {error}"))
+        else:
+            self._note("hand-back", None)
+
+    def _check_unit(self, setpoint: Setpoint) -> None:
+        least_c, now_s = self._profile.limits.min_room_c, self._clock.elapsed_s()
+        if self._values.get("zone_temp_c", least_c) < least_c:
+            raise DeviceError(f"the room is below limits.min_room_c, {least_c:g} °C")
+        source, shown = self._profile.read.get("sg_ready"), self._values.get("sg_ready")
+        states = source.states if source else None
+        if not (states and setpoint.sg_ready) or shown in (None, states[setpoint.sg_ready]):
+            self._agreed_s = now_s
+        elif now_s - self._agreed_s > STATE_SHOWS_S:
+            raise DeviceError(
+                f"the unit was sent {setpoint.sg_ready} and shows state {shown:g}; "
+                "check the order of the SG-Ready inputs in the profile"
+            )
+
+    def _note(self, name: str, fault: DeviceError | None) -> None:
+        """A fault is logged when it begins, and once for all that it affects."""
+        if fault is None:
+            self._faults.pop(name, None)
+            return
+        if str(fault) not in self._faults.values():
+            _log.warning("Fault: %s.", fault)
+        self._faults[name] = str(fault)

@@ -1,0 +1,203 @@
+"""A device profile: where each reading comes from, and where each setpoint goes."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import AfterValidator, Field, model_validator
+
+from building.parameters import Parameters
+from building.signals import SENSORS, Setpoint, SgReady
+from building.unit import INTERFACES, Interface
+
+FORMAT_VERSION = 1
+POWERS = {"electric_power_kw": "electricity_meter_kwh", "heat_kw": "heat_meter_kwh"}
+"""A unit that has no meter may tell its power, which the bridge adds up."""
+READINGS = (*SENSORS, *POWERS, "sg_ready")
+TARGETS = tuple(f.name for f in fields(Setpoint) if f.name != "sg_ready")
+SG_STATES: tuple[SgReady, ...] = get_args(SgReady)
+
+Value = float | str
+"""Registers hold numbers. A topic may also take a word, such as ON."""
+
+
+def _topic(text: str) -> str:
+    if not 0 < len(text) <= 500 or not text.isprintable() or set(text) & set("#+"):
+        raise ValueError("write one topic, without the wildcards + and #")
+    return text
+
+
+Topic = Annotated[str, AfterValidator(_topic)]
+
+
+class Point(Parameters):
+    """A Modbus register or an MQTT topic."""
+
+    address: int | None = Field(None, ge=0, le=65_535)
+    table: Literal["holding", "input", "coil", "discrete"] = "holding"
+    type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "int16"
+    low_word_first: bool = False
+    missing: tuple[int, ...] | None = None
+    """Contents that stand for no value. Unset: the lowest number of a signed type."""
+    unit_id: int | None = Field(None, ge=0, le=255)
+    topic: Topic | None = None
+    scale: float = Field(1.0, gt=0)
+    """Our unit for each of the device's."""
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if (self.address is None) == (self.topic is None):
+            raise ValueError("give it either an address or a topic")
+        return self
+
+    @property
+    def place(self) -> str:
+        return self.topic or f"{self.table} {self.address}"
+
+
+class Input(Point):
+    key: str | None = None
+    """Where the value stands in a JSON payload, with dots between the levels."""
+    max_age_minutes: float = Field(180.0, gt=0)
+    """A topic that has been silent for longer has no value."""
+    states: dict[SgReady, float] | None = None
+    """For sg_ready: what the unit shows in each state."""
+
+
+class Output(Point):
+    """It follows the setpoint's field of the same name, or `when`, or `states`."""
+
+    min: float | None = None
+    max: float | None = None
+    dead_band: float = Field(0.2, ge=0)
+    when: str | None = None
+    """A switch: it is `on` while this field is given, or with "any" while any is."""
+    on: Value = 1.0
+    states: dict[SgReady, Value] | None = None
+    normal: Value | None = None
+    """What hands the unit back. Unset: what the register held before the first write."""
+    stored: bool = True
+    """Whether a write may wear the unit's EEPROM."""
+    refresh_s: float | None = Field(None, ge=1)
+    """For a value that the unit forgets unless it is written again."""
+    retain: bool = True
+
+    @model_validator(mode="after")
+    def _can_be_written(self) -> Self:
+        if self.table not in ("holding", "coil"):
+            raise ValueError("only the tables holding and coil can be written")
+        if self.states and set(self.states) != set(SG_STATES):
+            raise ValueError(f"states needs a value for each of {', '.join(SG_STATES)}")
+        if self.topic and self.resting is None:
+            raise ValueError("give it `normal`, the payload that hands the unit back")
+        if self.refresh_s and self.stored:
+            raise ValueError(
+                "refresh_s would wear a stored register; set stored = false if it is not"
+            )
+        values = [self.on, self.normal, *(self.states or {}).values()]
+        if not self.topic and any(isinstance(value, str) for value in values):
+            raise ValueError("a register takes numbers, so write them without quotes")
+        return self
+
+    @property
+    def resting(self) -> Value | None:
+        return self.states["normal"] if self.states and self.normal is None else self.normal
+
+
+class Modbus(Parameters):
+    unit_id: int = Field(1, ge=0, le=255)
+    write_function: Literal[6, 16] = 6
+    timeout_s: float = Field(2.0, gt=0, le=10)
+
+
+class Broker(Parameters):
+    """The password is never in the file."""
+
+    host: str = Field("127.0.0.1", min_length=1, max_length=253)
+    port: int | None = Field(None, ge=1, le=65_535)
+    username: str | None = None
+    password_env: str | None = None
+    password_file: Path | None = None
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    prefix: Topic = "heatshift"
+    discovery_prefix: Topic = "homeassistant"
+
+    @property
+    def encrypted(self) -> bool:
+        return self.tls or bool(self.ca_file or self.cert_file)
+
+
+class Limits(Parameters):
+    """What the bridge keeps to, whatever a controller sends."""
+
+    max_hold_minutes: float = Field(120.0, ge=1, le=1440)
+    min_room_c: float = Field(10.0, ge=0, le=25)
+    """Below this the unit is handed back."""
+    writes_per_day: int = Field(20, ge=1, le=10_000)
+    """For each stored output. 100,000 writes then last for over 13 years."""
+
+
+class Profile(Parameters):
+    version: Literal[1] = 1
+    name: str = Field("My heat pump", max_length=200)
+    tried_on_hardware: bool = False
+    modbus: Modbus = Modbus()
+    broker: Broker = Broker()
+    limits: Limits = Limits()
+    read: dict[str, Input] = Field(default_factory=dict, max_length=100)
+    show: dict[str, Input] = Field(default_factory=dict, max_length=100)
+    """Further values under any name, for a check alone."""
+    write: dict[str, Output] = Field(default_factory=dict, max_length=100)
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        for name, source in self.read.items():
+            if name not in READINGS:
+                raise ValueError(f"read.{name} is no reading; choose from {', '.join(READINGS)}")
+            if name == "sg_ready" and set(source.states or ()) != set(SG_STATES):
+                raise ValueError(f"read.sg_ready needs states for {', '.join(SG_STATES)}")
+        for name, output in self.write.items():
+            if name in TARGETS:
+                if output.min is None or output.max is None or output.min > output.max:
+                    raise ValueError(f"write.{name} needs a min and a max, the first no higher")
+            elif not (output.states or output.when in (*TARGETS, "sg_ready", "any")):
+                raise ValueError(
+                    f"write.{name} follows nothing; give it `states`, or name one of "
+                    f"{', '.join(TARGETS)} as its name or its `when`"
+                )
+        return self
+
+    @property
+    def points(self) -> list[Point]:
+        return [*self.read.values(), *self.show.values(), *self.write.values()]
+
+    @property
+    def takes(self) -> list[str]:
+        """The fields of a setpoint that reach the unit."""
+        by_states = any(output.states for output in self.write.values())
+        return [name for name in TARGETS if name in self.write] + ["sg_ready"] * by_states
+
+    @property
+    def accepts(self) -> list[Interface]:
+        keys = dict(zip(INTERFACES, ("hp_heat_kw", "tank_temp_c", "sg_ready"), strict=True))
+        return [interface for interface, name in keys.items() if name in self.takes]
+
+    def outputs_for(self, setpoint: Setpoint) -> dict[str, Value]:
+        """Within each output's limits. An output that is left out is the unit's own."""
+        values: dict[str, Value] = {}
+        given_names = {name for name in self.takes if getattr(setpoint, name) is not None}
+        for name, output in self.write.items():
+            if name in TARGETS:
+                assert output.min is not None
+                assert output.max is not None
+                if (given := getattr(setpoint, name)) is not None:
+                    values[name] = min(max(given, output.min), output.max)
+            elif output.states:
+                if setpoint.sg_ready and output.states[setpoint.sg_ready] != output.resting:
+                    values[name] = output.states[setpoint.sg_ready]
+            elif output.when in given_names or (output.when == "any" and given_names):
+                values[name] = output.on
+        return values

@@ -1,0 +1,53 @@
+"""Numbers as the 16-bit words of Modbus, and back."""
+
+import math
+import struct
+from collections.abc import Sequence
+
+from plant_link.bridge.profile import Point
+
+_CODES = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
+
+
+def is_bit(point: Point) -> bool:
+    return point.table in ("coil", "discrete")
+
+
+def width(point: Point) -> int:
+    return 1 if is_bit(point) else struct.calcsize(_CODES[point.type]) // 2
+
+
+def decoded(point: Point, words: Sequence[int]) -> float | None:
+    """In our unit. None where the device says that it has no value."""
+    if is_bit(point):
+        return float(words[0])
+    raw = struct.pack(f">{len(words)}H", *(words[::-1] if point.low_word_first else words))
+    if int.from_bytes(raw) in _missing(point):
+        return None
+    value = float(struct.unpack(_CODES[point.type], raw)[0]) * point.scale
+    return round(value, 6) if math.isfinite(value) else None
+
+
+def encoded(point: Point, value: float | None) -> list[int]:
+    """A ValueError if the register cannot hold it."""
+    if is_bit(point):
+        return [int(bool(value))]
+    if value is None:
+        raw = next(iter(_missing(point)), 0).to_bytes(2 * width(point))
+    else:
+        number = value / point.scale
+        try:
+            raw = struct.pack(
+                _CODES[point.type], number if "float" in point.type else round(number)
+            )
+        except (struct.error, OverflowError):
+            raise ValueError(f"{value:g} does not fit {point.type} at {point.place}") from None
+    words = list(struct.unpack(f">{width(point)}H", raw))
+    return words[::-1] if point.low_word_first else words
+
+
+def _missing(point: Point) -> list[int]:
+    """By default only the lowest signed number: 32768 is an ordinary count in any other type."""
+    if point.missing is not None:
+        return [word % 2 ** (16 * width(point)) for word in point.missing]
+    return [2 ** (16 * width(point) - 1)] if point.type.startswith("int") else []
