@@ -8,7 +8,7 @@ run: .venv/has-test
 	$(BIN)/heatshift simulate --out out
 
 test: .venv/has-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -23,6 +23,7 @@ bench: .venv/has-test
 	$(BIN)/python benchmarks/home.py
 	$(BIN)/python benchmarks/value.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/soak.py
 
 clean:
 	rm -rf .venv out

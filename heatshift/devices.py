@@ -12,6 +12,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.toml_files import configs, read_toml
 from plant_link.bridge import profile as models
 from plant_link.bridge.profile import FORMAT_VERSION, Profile
+from plant_link.bridge.registers import encoded
 
 _MAX_FAULTS = 10
 _KEYS = sorted(
@@ -57,10 +58,17 @@ def load_profile(source: str | Path) -> Profile:
             if key.endswith("_file") and isinstance(file, str):
                 broker[key] = path.parent / Path(file).expanduser()
     try:
-        return Profile.model_validate(tree)
+        profile = Profile.model_validate(tree)
     except ValidationError as error:
         faults = error.errors()[:_MAX_FAULTS]
         raise HeatshiftError("\n".join(f"{path}: {_complaint(f)}" for f in faults)) from None
+    for name, output in profile.write.items():
+        for value in () if output.topic else output.extremes:
+            try:
+                encoded(output, float(value))
+            except ValueError as error:
+                raise HeatshiftError(f"{path}: write.{name}: {error}; check its scale") from None
+    return profile
 
 
 def _find(source: str | Path) -> Path:

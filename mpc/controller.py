@@ -32,6 +32,8 @@ class Outlook:
     """How warm a plan must leave the room, for a rise of the band that lies beyond its end."""
     zone_early_c: Array | None = None
     """The lower edge with each return from a holiday brought forward."""
+    heater_barred: Array | None = None
+    """1 where the element is not to run, whatever that costs in warmth."""
     hot_water_min_c: Array | None = None
     hot_water_kw: Array | None = None
     """The heat drawn at the taps."""

@@ -9,6 +9,8 @@ from mpc.horizon import Horizon
 from mpc.settings import ControlSettings
 
 _LEAST_PRICE_LEVEL = 1e-3
+_BARRED_KH = 5.0
+"""More cold than a kWh of the element could spare any house."""
 _THRIFT = 1e-3
 """Added to every scaled price, so that even free electricity is not wasted."""
 FULL_NEED_K = 2.0
@@ -72,6 +74,9 @@ def cost_inputs(
         feed_in = np.where(needed & settings.heater_at_negative_prices, feed_in, feed_in.clip(0))
         if not settings.heater_at_negative_prices:
             heater_price = np.where(price > 0, price, highest)
+    if outlook.heater_barred is not None:
+        barred = horizon.highest(outlook.heater_barred) * highest
+        heater_price = heater_price + _BARRED_KH * settings.cold_penalty_kwh_per_kh * barred
     at_end = np.zeros(len(horizon))
     at_end[-1] = 1 / level
     inputs = {

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 REMEMBERED_REPLIES = 1024
 MAX_ID_LENGTH = 200
 _POLL_MS = 100
+_DOMAIN = "heatshift"
 
 _log = logging.getLogger(__name__)
 
@@ -161,9 +162,9 @@ def _doorman(
 
     doorman = ThreadAuthenticator(context)
     doorman.start()
-    doorman.configure_curve_callback("*", _Allowed(keys.allowed))
+    doorman.configure_curve_callback(_DOMAIN, _Allowed(keys.allowed))
     # Should the authenticator ever be gone, everybody is refused instead of nobody.
-    socket.zap_domain, socket.zap_enforce_domain = b"heatshift", True
+    socket.zap_domain, socket.zap_enforce_domain = _DOMAIN.encode(), True
     socket.curve_publickey, socket.curve_secretkey = keys.own.public, keys.own.secret
     socket.curve_server = True
     return doorman

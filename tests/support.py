@@ -1,9 +1,11 @@
 """Small made-up inputs, and ways to run the command, for all tests."""
 
+import multiprocessing
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from contextlib import contextmanager
@@ -17,6 +19,7 @@ import pandas as pd
 import psutil
 import pytest
 
+import heatshift.cli
 from building import Home
 from forecast.almanac import Place
 from forecast.publication import Publication
@@ -32,8 +35,10 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HEATSHIFT_DATA", ROOT.parent / "shared" / "data"))
 FORMATS = DATA.parent / "formats"
 COMMAND = [sys.executable, "-m", "heatshift"]
+_SLOW_TO_IMPORT = ["support", "heatshift.api", "heatshift.report.page", "httpx", "pvlib"]
 START = datetime(2023, 1, 2, tzinfo=UTC)
 START_S = int(START.timestamp())
+TOKEN = "0f1e2d3c-secret"
 BERLIN = ZoneInfo("Europe/Berlin")
 FRANKFURT = Place(50.03, 8.52, BERLIN, "DE")
 
@@ -85,12 +90,38 @@ def real_files(*years):
     }
 
 
-def run_command(*arguments, **options):
+def run_fresh(*arguments, **options):
+    """The command in a new interpreter, as a user starts it."""
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=180, **options)
 
 
-def rendered(page, folder):
+def run_command(*arguments, cwd=None, env=None):
+    """The command in a process that is forked from one with the libraries imported already."""
+    context, words = multiprocessing.get_context("forkserver"), list(map(str, arguments))
+    context.set_forkserver_preload(_SLOW_TO_IMPORT)
+    with tempfile.TemporaryDirectory() as folder:
+        streams = [Path(folder, name) for name in ("stdout", "stderr")]
+        given = words, cwd or Path.cwd(), dict(env or os.environ), streams
+        (process := context.Process(target=_as_the_command, args=given)).start()
+        process.join(180)
+        process.kill()
+        process.join()
+        texts = (stream.read_text("utf-8") for stream in streams)
+        return subprocess.CompletedProcess(words, process.exitcode, *texts)
+
+
+def _as_the_command(words, folder, environment, streams):
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    for number, path in enumerate(streams, start=1):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), number)
+    sys.argv = ["heatshift", *words]
+    heatshift.cli.main()
+
+
+def rendered(page, folder, *more):
     """The page's document after its scripts have run in Chromium."""
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         lacking("needs chromium on the PATH")
@@ -106,7 +137,13 @@ def rendered(page, folder):
         "--virtual-time-budget=5000",
         *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
     ]
-    command = [browser, *flags, "--dump-dom", page.as_uri()]
+    command = [
+        browser,
+        *flags,
+        *more,
+        "--dump-dom",
+        page if isinstance(page, str) else page.as_uri(),
+    ]
     return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
 
 
@@ -187,10 +224,10 @@ def outlook(price=0.3, outdoor_c=0.0, band=(20.0, 22.0), ghi=0.0, steps=24):
 
 
 @contextmanager
-def serving(plant, address="tcp://127.0.0.1:*"):
+def serving(plant, address="tcp://127.0.0.1:*", keys=None):
     """A real server for a plant, on a thread. Yields its address."""
     stop = threading.Event()
-    with PlantServer(plant, address) as server:
+    with PlantServer(plant, address, keys) as server:
         thread = threading.Thread(target=server.serve, args=(stop.is_set,))
         thread.start()
         try:
@@ -198,6 +235,29 @@ def serving(plant, address="tcp://127.0.0.1:*"):
         finally:
             stop.set()
             thread.join()
+
+
+class FakeTime:
+    def __init__(self):
+        self.now_s, self.steady_s = float(START_S), 0.0
+
+    def time(self):
+        return self.now_s
+
+    def monotonic(self):
+        return self.steady_s
+
+    def advance(self, seconds):
+        self.now_s, self.steady_s = self.now_s + seconds, self.steady_s + seconds
+
+
+def eventually(condition, seconds=60):
+    """Its first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it did not come to pass"
+        time.sleep(0.02)
+    return value
 
 
 def has_ended(process):

@@ -1,7 +1,9 @@
 """`heatshift demo`: the virtual heat pump, the Modbus bridge and the service, each a process."""
 
+import ctypes
 import json
 import shlex
+import signal
 import subprocess
 import sys
 import tempfile
@@ -15,6 +17,7 @@ from heatshift.cli import options as o
 from heatshift.errors import HeatshiftError
 
 _PATIENCE_S = 20
+_PR_SET_PDEATHSIG = 1
 
 
 def demo(
@@ -40,7 +43,11 @@ def demo(
             command = [sys.executable, "-m", "heatshift", *words, "--json"]
             # In a session of its own, so that Ctrl-C reaches them in the right order, through us.
             child = subprocess.Popen(
-                command, stdout=subprocess.PIPE, text=True, start_new_session=True
+                command,
+                stdout=subprocess.PIPE,
+                text=True,
+                start_new_session=True,
+                preexec_fn=_end_with_us,
             )
             children.append(stack.enter_context(child))
             stack.callback(_end, child)
@@ -71,6 +78,12 @@ def demo(
         while not stopped.wait(0.2):
             if any(child.poll() is not None for child in children):
                 raise HeatshiftError("a part of the demonstration has ended; start it again")
+
+
+def _end_with_us() -> None:
+    """Even if this command is killed."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def _end(child: "subprocess.Popen[str]") -> None:

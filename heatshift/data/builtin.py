@@ -1,6 +1,7 @@
 """The built-in year: a German test reference year, and synthetic prices that follow it."""
 
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import distribution
 
 import numpy as np
@@ -35,6 +36,7 @@ _QUANTILES = {
 }  # fmt: skip
 
 
+@cache
 def _reference_year() -> pd.DataFrame:
     """Row 0 is 1 January, 00:00 UTC. demandlib's own reader leaves out sun and wind."""
     path = str(distribution("demandlib").locate_file(_FILE))

@@ -63,7 +63,7 @@ def _time_axis() -> dict[str, Any]:
 
 def _layout(**axes: Any) -> dict[str, Any]:
     """Nothing zooms, so that a finger on a chart scrolls the page."""
-    margin = {"l": 48, "r": 52 if len(axes) > 1 else 12, "t": 30, "b": 44}
+    margin = {"l": 54, "r": 52 if len(axes) > 1 else 12, "t": 30, "b": 44}
     return charts.layout(300, xaxis=_time_axis(), margin=margin, dragmode=False, **axes)
 
 
@@ -98,7 +98,11 @@ def _plan(plan: dict[str, Any], currency: str, zone: ZoneInfo) -> Figure:
         f"{currency}/kWh", overlaying="y", side="right", showgrid=False, tickmode="auto"
     )
     layout = _layout(yaxis=charts.axis("kW", rangemode="tozero"), yaxis2=right)
-    return {"data": data, "layout": layout | {"showlegend": True}}
+    return {
+        "data": data,
+        "layout": layout
+        | {"showlegend": True, "legend": layout["legend"] | {"traceorder": "normal"}},
+    }
 
 
 def _room(past: dict[str, list[Any]], plan: dict[str, Any] | None, zone: ZoneInfo) -> Figure:
@@ -108,7 +112,7 @@ def _room(past: dict[str, list[Any]], plan: dict[str, Any] | None, zone: ZoneInf
         {"name": "Measured", "x": times, "y": past["zone_temp_c"][first:], "mode": "lines"}
         | {"line": {"color": "#24292f", "width": 1.5}},
         {"name": "Predicted", "x": times, "y": past["predicted_zone_temp_c"][first:]}
-        | {"mode": "markers", "marker": {"color": COLOURS[0], "size": 5}},
+        | {"mode": "markers", "marker": {"color": COLOURS[0], "size": 4}},
     ]
     if plan:
         ahead = {"x": _local(plan["times"], zone), "mode": "lines"}

@@ -1,21 +1,20 @@
-"""Whatever may be slow: fetching, fitting and adding up costs. No setpoint waits for it."""
+"""Whatever may be slow: fetching and fitting. No setpoint waits for it."""
 
 import logging
 import threading
-from collections.abc import Callable
 from functools import partial
 
+from forecast.series import HOUR_S
 from heatshift.data import builtin
 from heatshift.service import sources
-from heatshift.service.costs import Costs, costs_so_far
 from heatshift.service.feeds import Feed, PriceFeed, WeatherFeed
 from heatshift.service.parts import Parts
-from heatshift.simulation.bill import QUARTER_S
 
 BUILT_IN_NOTICE = (
     "This is a rehearsal on the built-in year. Its prices are synthetic, and its weather "
     "forecast is exact."
 )
+_JOBS = ("prices", "weather", "forecasts")
 _log = logging.getLogger(__name__)
 
 
@@ -37,7 +36,6 @@ class Background:
         self._wakers: dict[str, threading.Event] = {}
         self._foreseen_for: int | None = None
         self._now_s, self._is_stopped = 0, False
-        self.costs: Costs | None = None
         self.notices: list[str] = []
 
     def read_files(self) -> None:
@@ -45,20 +43,24 @@ class Background:
         for files in filter(None, (self._price_files, self._weather_files)):
             files(0, 0)
 
+    def catch_up(self, now_s: int) -> None:
+        """On the caller's thread."""
+        self._prepare(now_s)
+        for name in _JOBS:
+            self._run(name)
+
     def wake(self, now_s: int) -> None:
-        """After each reading."""
-        self._now_s, clock = now_s, self._parts.clock
-        if self._is_for_real != clock.is_real:
-            self._is_for_real, self._feeds = clock.is_real, self._make_feeds(clock.is_real)
-        for name in ("prices", "weather", "forecasts"):
-            if clock.is_simulated and not self._wakers:
-                self._run(name)
-                continue
+        self._prepare(now_s)
+        for name in _JOBS:
             if name not in self._wakers:
                 self._wakers[name] = threading.Event()
-                work = partial(self._work, name)
-                threading.Thread(target=work, name=name, daemon=True).start()
+                threading.Thread(target=self._work, args=(name,), name=name, daemon=True).start()
             self._wakers[name].set()
+
+    def _prepare(self, now_s: int) -> None:
+        self._now_s, is_real = now_s, self._parts.clock.is_real
+        if self._is_for_real != is_real:
+            self._is_for_real, self._feeds = is_real, self._make_feeds(is_real)
 
     def stop(self) -> None:
         self._is_stopped = True
@@ -95,9 +97,7 @@ class Background:
             self._run(name)
 
     def _run(self, name: str) -> None:
-        job: Callable[[], None] = (
-            self._foresee if name == "forecasts" else partial(self._feed, name)
-        )
+        job = self._foresee if name == "forecasts" else partial(self._feed, name)
         alarms = self._parts.alarms
         try:
             job()
@@ -116,10 +116,8 @@ class Background:
 
     def _foresee(self) -> None:
         parts, now_s = self._parts, self._now_s
-        scenario = parts.scenario
-        if self._foreseen_for != (quarter := now_s // QUARTER_S):
-            self._foreseen_for = quarter
-            billed = scenario.on_all_in_prices() if parts.history.prices_are_all_in else scenario
-            if not parts.clock.is_simulated or quarter % 96 == 0:
-                self.costs = costs_so_far(billed, parts.history, now_s)
+        scenario, has_pv = parts.scenario, parts.scenario.pv.kwp or parts.scenario.data.pv
+        # Only PV's forecast learns anything within an hour.
+        if self._foreseen_for != (period := now_s // (scenario.step_s if has_pv else HOUR_S)):
+            self._foreseen_for = period
             parts.forecasts.renew(now_s)

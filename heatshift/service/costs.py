@@ -34,7 +34,24 @@ class Costs:
     total: Spent
 
 
-def costs_so_far(scenario: Scenario, history: History, now_s: int) -> Costs | None:
+class Accounts:
+    """It adds up when asked, and then not again for five minutes unless prices change."""
+
+    def __init__(self, scenario: Scenario, history: History):
+        self._scenario, self._history = scenario, history
+        self._kept: tuple[tuple[int, int], Costs | None] | None = None
+
+    def costs(self, now_s: int) -> Costs | None:
+        history, kept = self._history, self._kept
+        if not (kept and kept[1]) or kept[0] != (now_s // TICK_S, history.price_changes):
+            given = self._scenario
+            billed = given.on_all_in_prices() if history.prices_are_all_in else given
+            key = now_s // TICK_S, history.price_changes
+            kept = self._kept = key, _costs_so_far(billed, history, now_s)
+        return kept[1]
+
+
+def _costs_so_far(scenario: Scenario, history: History, now_s: int) -> Costs | None:
     """None while no electricity has been metered, or no price is known at all."""
     end_s = now_s // QUARTER_S * QUARTER_S + QUARTER_S
     times_s = np.arange(end_s - HISTORY_S, end_s, QUARTER_S)

@@ -44,6 +44,12 @@ class Courier:
             stored = memory["order"]
             self.order = Order(**stored | {"setpoint": setpoint_from_json(stored["setpoint"])})
 
+    def thinks_it_is_held(self, now_s: int) -> bool:
+        order = self.order
+        if order is None or order.outcome != "applied" or order.instance != self._plant.instance:
+            return False
+        return order.made_s <= now_s < order.until_s - RESTART_S
+
     def deliver(self, now_s: int) -> None:
         """It does nothing if the plant has the order already."""
         assert self.order is not None

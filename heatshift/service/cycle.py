@@ -91,7 +91,7 @@ class Cycle:
         told = "; ".join(map(str, faults[:3])) if isinstance(faults, list) else ""
         parts.alarms.set("device", told and f"The plant reports: {told}")
         if parts.clock.is_simulated:
-            self.background.wake(now_s)
+            self.background.catch_up(now_s)
         try:
             self._control(description, now_s)
         finally:
@@ -124,10 +124,13 @@ class Cycle:
         assert self.measurement is not None
         handover, courier = self.handover, self.courier
         handover.review(self.measurement, self._sensors.why_blind)
+        if description.get("holding") is False and courier.thinks_it_is_held(now_s):
+            handover.after_fault("refusal", "the plant has dropped its setpoint", now_s)
         try:
             pilot = self._pilot_for(description.get("accepts"))
             if handover.may_plan:
                 self._decide_if_due(pilot, self.measurement, now_s)
+                handover.has_worked("controller")
         except HeatshiftError as error:
             handover.after_fault("controller", str(error), now_s)
         except Exception as error:  # whatever it is, the house must stay warm
@@ -138,6 +141,7 @@ class Cycle:
         if courier.order and not (self.observe or handover.reason):
             try:
                 courier.deliver(now_s)
+                handover.has_worked("refusal")
                 return
             except PlantError as error:
                 handover.after_fault("refusal", str(error), now_s)

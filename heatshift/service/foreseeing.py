@@ -91,7 +91,7 @@ class Foreseer:
         first_s = (now_s - self._reach_s) // _WEEK_S * _WEEK_S
         prices = history.prices(first_s, publication.known_until_s(now_s), scenario.tariff)
         last = int(np.flatnonzero(np.isfinite(prices)).max(initial=-1))
-        prices = prices[: max(last + 1, (now_s // DAY_S * DAY_S - first_s) // QUARTER_S)]
+        prices = prices[: max(last + 1, (hour_s - DAY_S - first_s) // QUARTER_S)]
         times_s = np.arange(first_s, hour_s + 1, HOUR_S)
         sensed_c = history.get("outdoor_temp_c", times_s)
         temp_c = np.where(np.isnan(sensed_c), history.get("issued_temp_c", times_s), sensed_c)

@@ -36,11 +36,7 @@ class Handover:
             self._set("cold", text if is_cold else None)
         for name, then_s in list(self._faults_s.items()):
             if abs(now_s - then_s) >= AFTER_A_FAULT_S:
-                self._reasons.pop(name, None)
-            # The alarm outlasts the wait, so that a fault which repeats is one alarm.
-            if abs(now_s - then_s) > 2 * max(AFTER_A_FAULT_S, self._parts.scenario.step_s):
-                del self._faults_s[name]
-                self._set(name, None)
+                del self._faults_s[name], self._reasons[name]
         if "pause" in self._parts.overrides.current(now_s):
             self._reasons["pause"] = "heatshift is paused"
         else:
@@ -49,6 +45,10 @@ class Handover:
     def after_fault(self, name: str, text: str, now_s: int) -> None:
         self._faults_s[name] = now_s
         self._set(name, text)
+
+    def has_worked(self, name: str) -> None:
+        """Only now is its alarm over, so that a fault which repeats is one alarm."""
+        self._parts.alarms.set(name, None)
 
     def _set(self, name: str, text: str | None) -> None:
         self._parts.alarms.set(name, text, critical=True)

@@ -5,7 +5,6 @@ from itertools import groupby, repeat
 from typing import Literal, get_args
 
 import numpy as np
-import pandas as pd
 
 from building.algebra import Array
 from building.schedule import DAY_S, Integers
@@ -107,6 +106,9 @@ def filled(values: Array, step_s: int, otherwise: float) -> Array:
         return np.full(len(values), otherwise)
     per_day = DAY_S // step_s
     days = np.append(values, np.full(-len(values) % per_day, np.nan)).reshape(-1, per_day)
-    by_day = pd.DataFrame(days).ffill().bfill().to_numpy().ravel()[: len(values)]
-    known = np.flatnonzero(np.isfinite(by_day))
+    is_there, rows = np.isfinite(days), np.arange(len(days))[:, None]
+    source = np.maximum.accumulate(np.where(is_there, rows, is_there.argmax(axis=0)), axis=0)
+    by_day = np.take_along_axis(days, source, axis=0).ravel()[: len(values)]
+    if len(known := np.flatnonzero(np.isfinite(by_day))) == len(values):
+        return by_day
     return np.asarray(np.interp(np.arange(len(values)), known, by_day[known]))

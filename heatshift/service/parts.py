@@ -5,6 +5,7 @@ from pathlib import Path
 from heatshift.scenario.model import Scenario
 from heatshift.service.alarms import Alarms
 from heatshift.service.clock import ServiceClock
+from heatshift.service.costs import Accounts
 from heatshift.service.forecasts import Forecasts
 from heatshift.service.history import History
 from heatshift.service.journal import Journal
@@ -22,3 +23,4 @@ class Parts:
         self.history = History(self.journal, self.memory.get("prices_are_all_in", False))
         self.overrides = Overrides(self.journal)
         self.forecasts = Forecasts(scenario, self.history)
+        self.accounts = Accounts(scenario, self.history)

@@ -24,10 +24,10 @@ Status = dict[str, Any]
 
 def status_of(cycle: Cycle) -> Status:
     """From any thread."""
-    parts, order, plan, costs = cycle.parts, cycle.courier.order, cycle.plan, cycle.background.costs
+    parts, order, plan = cycle.parts, cycle.courier.order, cycle.plan
     scenario, now_s, measurement = parts.scenario, int(parts.clock.now_s()), cycle.measurement
     step, overrides = plan.step_at(now_s) if plan else None, parts.overrides.current(now_s)
-    mode, reason = _mode_and_reason(cycle, now_s)
+    (mode, reason), costs = _mode_and_reason(cycle, now_s), parts.accounts.costs(now_s)
     return {
         "version": FORMAT_VERSION,
         "name": scenario.name,

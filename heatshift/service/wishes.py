@@ -15,7 +15,7 @@ from heatshift.service.overrides import Override, Overrides
 from mpc.controller import Outlook
 
 BOOST_K_PER_H = 0.25
-"""A floor cannot warm a room much faster, and asking for more would only call the element."""
+"""A floor cannot warm a room much faster."""
 _SAFETY_BELOW_BAND_K = 2.0
 
 
@@ -45,7 +45,11 @@ class Wishes:
         rising_c = (self.zone_temp_c or usual_c[0]) + BOOST_K_PER_H * lead_s / 3600
         boosted_c = np.minimum(rising_c, outlook.zone_min_c + self._given.service.boost_k)
         is_boosted = now_s + lead_s <= boost.until_s
-        return replace(outlook, zone_early_c=np.maximum(usual_c, is_boosted * boosted_c))
+        return replace(
+            outlook,
+            zone_early_c=np.maximum(usual_c, is_boosted * boosted_c),
+            heater_barred=1.0 * (is_boosted & (rising_c[0] >= outlook.zone_min_c[0])),
+        )
 
     def _current(self, now_s: int) -> tuple[Scenario, Outlooks]:
         key = self._overrides.current(now_s).get("holiday"), self._history.prices_are_all_in

@@ -44,6 +44,7 @@ class Bridge:
             "accepts": self._profile.accepts,
             "takes": self._profile.takes,
             "name": self._profile.name,
+            "holding": self._setpoint is not None,
             "faults": list(dict.fromkeys(self._faults.values())),
             **(described(self._clock) if isinstance(self._clock, Pace) else {}),
         }

@@ -100,6 +100,13 @@ class Output(Point):
         return self
 
     @property
+    def extremes(self) -> list[Value]:
+        """Whatever is written lies within these, or was found there."""
+        switched = [self.on] if self.when else []
+        values = [self.min, self.max, self.normal, *switched, *(self.states or {}).values()]
+        return [value for value in values if value is not None]
+
+    @property
     def resting(self) -> Value | None:
         return self.states["normal"] if self.states and self.normal is None else self.normal
 

@@ -11,7 +11,7 @@ import pytest
 from heatshift import HeatshiftError, Scenario, load_scenario
 from heatshift.report.folder import write_files
 
-from support import COMMAND, flags, has_ended, rendered, run_command
+from support import COMMAND, flags, has_ended, rendered, run_command, run_fresh
 
 SCORE = {
     *("cost", "currency", "stored_heat_credit", "electricity_kwh", "heat_kwh", "heater_kwh", "spf"),
@@ -21,7 +21,7 @@ NAME = "</script><b>[bold]Müller & Söhne"
 
 
 def test_the_built_in_year_says_in_every_output_that_it_is_synthetic(tmp_path):
-    done = run_command("simulate", "--days", 3, "--set", f"name={NAME}", "--out", tmp_path / "out")
+    done = run_fresh("simulate", "--days", 3, "--set", f"name={NAME}", "--out", tmp_path / "out")
     assert done.returncode == 0
     for text in (
         NAME,

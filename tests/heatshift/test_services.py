@@ -3,13 +3,10 @@
 import json
 import logging
 import shlex
-import threading
 import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -17,55 +14,18 @@ import pytest
 
 from heatshift import HeatshiftError
 from heatshift.errors import NoDataError
-from heatshift.services import http, requests
+from heatshift.services import http
 from heatshift.services.cache import Cache
 from heatshift.services.client import Client
 from heatshift.services.http import Http, Request, ServiceError
 
-from support import FRANKFURT, START_S, a44, run_command, sample
+from support import FRANKFURT, START_S, TOKEN, a44, run_command, sample
 
-TOKEN = "0f1e2d3c-secret"
 DAY_S = 86_400
 NO_DATA = (
     "<Acknowledgement_MarketDocument><Reason><code>999</code><text>No matching data found"
     "</text></Reason></Acknowledgement_MarketDocument>"
 )
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        address = urlsplit(self.path)
-        self.server.asked.append(query := dict(parse_qsl(address.query)))
-        replies = self.server.replies[address.path.strip("/")]
-        reply = replies.pop(0) if len(replies) > 1 else replies[0]
-        status, body, *headers = reply(query) if callable(reply) else reply
-        if status is None:
-            return  # the connection closes with no answer
-        raw = body if isinstance(body, bytes) else body.encode()
-        self.send_response(status)
-        for name, value in ({"Content-Length": len(raw)} | dict(headers)).items():
-            self.send_header(name, value)
-        self.end_headers()
-        self.wfile.write(raw)
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture
-def server(monkeypatch):
-    """`replies` has a list for each service, whose last entry repeats."""
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.asked, server.replies = [], {}
-        server.url = f"http://127.0.0.1:{server.server_port}"
-        for name in requests._ADDRESSES:
-            monkeypatch.setenv(f"HEATSHIFT_{name}_URL", f"{server.url}/{name}")
-        monkeypatch.setenv("ENTSOE_TOKEN", TOKEN)
-        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
-        thread.start()
-        yield server
-        server.shutdown()
-        thread.join()
 
 
 @pytest.fixture

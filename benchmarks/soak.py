@@ -1,0 +1,213 @@
+"""The live service through 32 days of the cold March of 2013, with seeded faults.
+
+Every part is a process of its own, on a fast wall clock. It ends with status 1 if a promise is
+broken. A chain takes half an hour.
+"""
+
+import argparse
+import os
+import random
+import re
+import shutil
+import sqlite3
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+from common import files, row
+from soak_rig import BadLink, Daemon, Services, WrongClock, free_port
+
+from heatshift import load_scenario
+from heatshift.data.inputs import load_inputs
+from plant_link import PlantClient
+from plant_link.clock import Pace, pace_of
+
+START, DAY_S = "2013-03-01", 86_400
+"""The clocks went forward on 31 March."""
+HEATSHIFT = [sys.executable, "-m", "heatshift"]
+KILLING_SHARE = 0.5
+"""The service is killed only in this part of the run, so that the rest shows its memory's trend."""
+MOST_MB, MOST_GROWTH_MB = 400, 20
+_TABLES = ("measurements", "plans", "setpoints", "alarms")
+
+
+class Soak:
+    def __init__(self, chain: str, speed: float, seed: int, folder: Path, stack: ExitStack):
+        self.folder, self.speed, self.daemons = folder, speed, {}
+        self.committed: set[tuple] = set()
+        data, address = files(2013), f"tcp://127.0.0.1:{free_port()}"
+        record = load_inputs(load_scenario(None, {"data": data})).record
+        self.clock = WrongClock(folder / "offset")
+        stack.callback(lambda: [daemon.kill() for daemon in self.daemons.values()])
+        face = ["--bind", address]
+        if chain == "modbus":
+            face = ["--modbus", free_port()]
+        elif chain == "mqtt":
+            face = ["--profile", self._broker()]
+        weather = [f"--weather={path}" for path in data["weather"]]
+        plant = [*weather, "--start", START, "--speed", speed, "--state", folder / "plant", *face]
+        said = self._start("plant", [*HEATSHIFT, "plant", *plant])
+        if chain == "direct":
+            with PlantClient(address) as client:
+                self.pace = pace_of(client.describe())
+        else:
+            self.pace, state = Pace.parse(said["bridge"][-1]), ["--state", folder / "bridge"]
+            self._start("bridge", [*self.clock.command, *said["bridge"], "--bind", address, *state])
+        self.services, self.link = Services(record, self.pace.now_s, seed), BadLink(address, seed)
+        self.link.start()
+        settings = ["price_source=awattar", "weather_source=open-meteo", "timeout_s=0.25"]
+        serve = [
+            *("serve", "--plant", self.link.address, "--state", folder / "service"),
+            *("--http", free_port(), *(f"--set=service.{setting}" for setting in settings)),
+            *(["--mqtt", face[1]] if chain == "mqtt" else []),
+        ]
+        self._start("service", [*self.clock.command, *serve], self.services.environment)
+
+    def _start(self, name: str, command: list, environment: dict | None = None) -> dict:
+        daemon = Daemon(self.folder, name, [*command, "--json"], os.environ | (environment or {}))
+        self.daemons[name] = daemon
+        return daemon.start(wait=True)
+
+    def _broker(self) -> Path:
+        port, profile = free_port(), self.folder / "unit.toml"
+        example = Path(__file__).parents[1] / "examples" / "mqtt-unit.toml"
+        # 150 s without the heartbeat would be a tenth of a real second.
+        text = example.read_text().replace("refresh_s = 60", "refresh_s = 600")
+        profile.write_text(text.replace("port = 1883", f"port = {port}"))
+        if not (program := shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto")):
+            sys.exit("The chain mqtt needs mosquitto.")
+        self.daemons["broker"] = Daemon(self.folder, "broker", [program, "-p", port])
+        self.daemons["broker"].start()
+        return profile
+
+    def records(self) -> set[tuple]:
+        address = (self.folder / "service" / "heatshift.db").as_uri()
+        with closing(sqlite3.connect(f"{address}?mode=ro", uri=True)) as records:
+            assert records.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+            return {(t, *r) for t in _TABLES for r in records.execute(f"SELECT rowid, * FROM {t}")}
+
+    def kill(self, name: str) -> None:
+        if name == "service":
+            self.committed |= self.records()
+        self.daemons[name].kill()
+
+    def faults(self) -> dict[str, tuple]:
+        """How many there are in 32 days, their longest in hours, and how each begins and ends."""
+        link, down, clock = self.link, self.services.down, self.clock
+
+        def dead(name: str, value: object) -> tuple:
+            return partial(link.dead.update, {name: value}), partial(link.dead.pop, name, None)
+
+        def jump(hours: float) -> tuple:
+            return partial(clock.set, 3600 * hours / self.speed), partial(clock.set, 0)
+
+        return {
+            **{
+                f"{name} killed": (8, 3, partial(self.kill, name), daemon.start)
+                for name, daemon in self.daemons.items()
+            },
+            "all replies lost": (6, 4, *(partial(setattr, link, "loses_all", b) for b in (1, 0))),
+            "room sensor dead": (4, 12, *dead("zone_temp_c", None)),
+            "room sensor at 85": (2, 8, *dead("zone_temp_c", 85)),
+            "tank sensor dead": (2, 24, *dead("tank_temp_c", "unavailable")),
+            "outdoor sensor dead": (2, 24, *dead("outdoor_temp_c", -127)),
+            "heat meter dead": (2, 24, *dead("heat_meter_kwh", None)),
+            **{
+                f"{name} down": (3, 60, partial(down.add, name), partial(down.discard, name))
+                for name in ("prices", "weather")
+            },
+            **{f"clock {h:+g} h": (2, 8, *jump(h)) for h in (-5, -0.3, 0.3, 26)},
+        }
+
+
+def schedule(faults: dict[str, tuple], days: int, seed: int) -> list[tuple]:
+    """Faults of one kind take turns. Those of different kinds overlap as they may."""
+    chance, events = random.Random(seed), []
+    for name, (count, longest_h, begin, end) in faults.items():
+        count = max(round(count * days / 32), 1)
+        slot_s = DAY_S * (days * (KILLING_SHARE if name == "service killed" else 1) - 1) / count
+        for number in range(count):
+            length_s = min(3600 * longest_h * chance.random(), slot_s / 2)
+            at_s = DAY_S / 2 + slot_s * number + chance.uniform(0, 0.8 * slot_s - length_s)
+            events += [(at_s, name, begin), (at_s + length_s, None, end)]
+    return sorted(events, key=lambda event: event[0])
+
+
+def run(soak: Soak, days: int, seed: int) -> bool:
+    events, sizes_mb = schedule(soak.faults(), days, seed), []
+    begun, start_s = Counter(name for _, name, _ in events if name), soak.pace.start_s
+    while (into_s := soak.pace.now_s() - start_s) < days * DAY_S:
+        while events and events[0][0] <= into_s:
+            events.pop(0)[2]()
+        for name, daemon in soak.daemons.items():
+            if daemon.process and daemon.process.poll() is not None:
+                sys.exit(f"The {name} has ended by itself: {daemon.log.read_text()[-2000:]}")
+        if process := soak.daemons["service"].process:
+            with suppress(psutil.Error):
+                size_mb = psutil.Process(process.pid).memory_info().rss / 1e6
+                sizes_mb.append((into_s / DAY_S, size_mb))
+        time.sleep(0.05)
+    soak.kill("service")
+    return report(soak, days, begun, np.array(sizes_mb))
+
+
+def report(soak: Soak, days: int, begun: Counter, sizes_mb: np.ndarray) -> bool:
+    truth = pd.read_csv(soak.folder / "plant" / "truth.csv", parse_dates=["time"])
+    hours = truth["time"].diff().dt.total_seconds().fillna(0) / 3600
+    log = soak.daemons.get("bridge", soak.daemons["plant"]).log.read_text()
+    applied, kept = Counter(re.findall(r"Applied '([^']+)'", log)), soak.records()
+    unrecorded = applied.keys() - {r[3] for r in kept if r[0] == "setpoints"}
+    steps = {r[2] // 3600 for r in kept if r[0] == "setpoints" and r[4] == "applied"}
+    (day, size_mb), first = sizes_mb.T, KILLING_SHARE * days + 1
+    early_mb, late_mb = (np.median(size_mb[(d <= day) & (day < d + 2)]) for d in (first, days - 2))
+    coldest_c, safety_c = truth["zone_min_c"].min(), load_scenario().service.safety_min_c
+    twice, lost = sum(n > 1 for n in applied.values()), len(soak.committed - kept)
+    crashes = sum(daemon.log.read_text().count("Traceback") for daemon in soak.daemons.values())
+    row("Faults", f"{begun.total()}: " + ", ".join(f"{n} × {what}" for what, n in begun.items()))
+    row("Replies lost", soak.link.lost)
+    row("Days", f"{hours.sum() / 24:.1f}")
+    row("Hours with a setpoint", f"{len(steps) / (24 * days):.0%}")
+    row("Coldest room", f"{coldest_c:.2f} °C; the safety minimum is {safety_c:g}")
+    row("Below 20 °C", f"{(20 - truth['zone_min_c']).clip(lower=0) @ hours:.1f} K·h at most")
+    row("Setpoints applied twice", f"{twice} of {len(applied)}")
+    row("Applied and not on record", len(unrecorded))
+    row("Committed records lost", f"{lost} of {len(soak.committed)}")
+    row("Unexpected errors", crashes)
+    trend = f"{early_mb:.0f} on day {first + 1:g}, {late_mb:.0f} at the end"
+    row("Memory", f"{size_mb.max():.0f} MB at most; {trend}")
+    is_flat = size_mb.max() < MOST_MB and late_mb - early_mb < MOST_GROWTH_MB
+    was_at_work = len(steps) > 12 * days
+    return (
+        was_at_work
+        and coldest_c >= safety_c
+        and is_flat
+        and not (twice or lost or unrecorded or crashes)
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--chain", choices=["mqtt", "modbus", "direct"], default="mqtt")
+    parser.add_argument("--days", type=int, default=32)
+    parser.add_argument("--speed", type=float, default=1440)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--out", type=Path, help="Keep logs and records in this new folder.")
+    given = parser.parse_args()
+    with ExitStack() as stack:
+        if given.out:
+            given.out.mkdir(parents=True)
+        folder = Path(given.out or stack.enter_context(tempfile.TemporaryDirectory())).resolve()
+        soak = Soak(given.chain, given.speed, given.seed, folder, stack)
+        if not run(soak, given.days, given.seed):
+            sys.exit("A promise was broken.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,110 @@
+"""The service's cycle in this process, on a clock that the test moves, against a real socket."""
+
+import json
+import sqlite3
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from heatshift import load_scenario
+from heatshift.data.inputs import load_surroundings
+from heatshift.service.cycle import Cycle
+from heatshift.service.overrides import Override
+from heatshift.service.parts import Parts
+from heatshift.service.status import status_of
+from heatshift.simulation.case import plant_spec
+from plant_link import PlantClient, PlantError, Reading
+from plant_sim.wall_clock import WallClockPlant
+
+from support import START, serving
+
+
+def records(folder, query):
+    with closing(sqlite3.connect(folder / "heatshift.db")) as connection:
+        return connection.execute(query).fetchall()
+
+
+class Unit:
+    """The virtual plant, with a note of all that it is sent and with sensors that can lie."""
+
+    def __init__(self, spec, clock):
+        self.plant, self.clock = WallClockPlant(spec, clock.time), clock
+        self.plant.after_advance = lambda reading: self.truths.append(reading.truth)
+        self.truths, self.applied, self.releases, self.lies, self.refuses = [], [], 0, {}, False
+
+    def describe(self):
+        return self.plant.describe()
+
+    def measure(self):
+        return Reading(replace(self.plant.measure().measurement, **self.lies))
+
+    def apply(self, setpoint, hold_s):
+        if self.refuses:
+            raise PlantError("device_error", "<b>its fuse</b> is out")
+        self.applied.append((self.clock.time(), setpoint, hold_s))
+        return self.plant.apply(setpoint, hold_s)
+
+    def release(self):
+        self.releases += 1
+        self.plant.release()
+
+    @property
+    def rooms_c(self):
+        return [truth.zone_temp_c for truth in self.truths]
+
+
+class Rig:
+    def __init__(self, folder, clock, files, settings, preset=None, observe=False):
+        self.folder, self.clock, self.observe = folder, clock, observe
+        house = load_scenario(preset, {"data": files, "run.start": START} | settings)
+        weather, meters, start_s = load_surroundings(house)
+        self.scenario = house
+        self.unit = Unit(plant_spec(house, weather, meters, start_s, weather.temp_c.end_s), clock)
+        self._link, self._service = ExitStack(), ExitStack()
+        self.address = self._link.enter_context(serving(self.unit))
+        self.cycle = None
+
+    def close(self):
+        self._service.close()
+        self._link.close()
+
+    def start(self, threaded=False, **settings):
+        """As after kill -9, if it was running: nothing is released, and nothing more is saved."""
+        self._service.close()
+        self.folder.mkdir(exist_ok=True)
+        self.scenario = load_scenario(self.scenario, settings)
+        plant = PlantClient(self.address, timeout_s=5, attempts=1, pinned=True)
+        self.client, parts = self._service.enter_context(plant), Parts(self.scenario, self.folder)
+        self._service.callback(lambda: parts.journal._connection.close())
+        self.cycle = Cycle(parts, plant, self.observe)
+        if not threaded:
+            self.cycle.background.wake = self.cycle.background.catch_up
+            self.cycle.background.catch_up(int(self.clock.time()))
+        return self
+
+    def restart_the_link(self):
+        self._link.close()
+        self._link.enter_context(serving(self.unit, self.address))
+
+    def run(self, hours=0.0, every_s=900):
+        """A cycle now, and then one after each wait."""
+        self.cycle.run()
+        for _ in range(round(3600 * hours / every_s)):
+            self.step(every_s)
+
+    def step(self, seconds=3600):
+        self.clock.advance(seconds)
+        self.cycle.run()
+
+    def override(self, kind, hours):
+        self.cycle.parts.overrides.set(Override.lasting(kind, self.clock.time(), hours))
+
+    @property
+    def status(self):
+        return json.loads(json.dumps(status_of(self.cycle), allow_nan=False))
+
+    @property
+    def alarms(self):
+        return {alarm["name"]: alarm["text"] for alarm in self.status["alarms"]}
+
+    def column(self, query):
+        return [row[0] for row in records(self.folder, query)]
