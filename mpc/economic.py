@@ -72,19 +72,18 @@ class EconomicController(Remembers):
         """As estimated."""
         return self._estimator.zone_temp_c
 
-    def decide(
-        self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
-    ) -> Decision:
-        decision = self._decide(measurement, outlook, past_ghi_w_m2)
-        self._take_back(self._into_step_h(measurement))
-        return decision
+    def take_back(self, hours: float) -> None:
+        """An order counts as held for a whole step. The last is held for this much less."""
+        self._dispatch.take_back(hours)
+        if self._states:
+            self._states.take_back(hours)
 
-    def reconsider(self, measurement: Measurement) -> None:
-        """The next decision replaces the one for the step now running, from this moment on.
+    def reconsider(self, left_h: float) -> None:
+        """The next decision replaces the last, for what is left of its step.
 
-        Its plan counts that step as a whole one. Minimum times go by the clock.
+        Its plan counts that step as a whole one.
         """
-        self._take_back(self._step_h - self._into_step_h(measurement))
+        self.take_back(left_h)
         self._steps_to_follow, self._is_again = 0, True
 
     def overruled(self, missed_steps: int = 0) -> None:
@@ -108,16 +107,8 @@ class EconomicController(Remembers):
         self._estimator.forget()
         self.overruled()
 
-    def _into_step_h(self, measurement: Measurement) -> float:
-        return measurement.time.timestamp() % (3600 * self._step_h) / 3600
-
-    def _take_back(self, hours: float) -> None:
-        self._dispatch.take_back(hours)
-        if self._states:
-            self._states.take_back(hours)
-
-    def _decide(
-        self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None
+    def decide(
+        self, measurement: Measurement, outlook: Outlook | None, past_ghi_w_m2: float | None = None
     ) -> Decision:
         if past_ghi_w_m2 is None or not np.isfinite(past_ghi_w_m2):
             past_ghi_w_m2 = (

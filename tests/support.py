@@ -35,7 +35,7 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HEATSHIFT_DATA", ROOT.parent / "shared" / "data"))
 FORMATS = DATA.parent / "formats"
 COMMAND = [sys.executable, "-m", "heatshift"]
-_SLOW_TO_IMPORT = ["support", "heatshift.api", "heatshift.report.page", "httpx", "pvlib"]
+_SLOW_TO_IMPORT = ["pytest", "heatshift.api", "heatshift.report.page", "httpx", "pvlib"]
 START = datetime(2023, 1, 2, tzinfo=UTC)
 START_S = int(START.timestamp())
 TOKEN = "0f1e2d3c-secret"

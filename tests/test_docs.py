@@ -4,12 +4,16 @@ import re
 import shlex
 
 import pytest
+import typer
 
 from heatshift import load_scenario
+from heatshift.cli import app
 from heatshift.data.inspection import inspect_file
 from heatshift.data.options import Options
+from heatshift.devices import load_profile
 from heatshift.scenario.explain import keys
 from heatshift.scenario.writing import reference_markdown
+from plant_link.bridge.profile import Profile
 
 from support import ROOT, run_command
 
@@ -25,9 +29,28 @@ def examples(language):
 
 
 @pytest.mark.parametrize("example", examples("toml"))
-def test_a_scenario_loads(example, tmp_path):
-    (tmp_path / "example.toml").write_text(example, "utf-8")
-    assert load_scenario(tmp_path / "example.toml") != load_scenario()
+def test_a_scenario_or_a_profile_loads(example, tmp_path):
+    (path := tmp_path / "example.toml").write_text(example, "utf-8")
+    if re.search(r"^\[(read|write|broker)\b", example, re.MULTILINE):
+        assert load_profile(path) != Profile()
+    else:
+        assert load_scenario(path) != load_scenario()
+
+
+def daemon_commands():
+    text = "\n".join([*PAGES.values(), *(p.read_text() for p in ROOT.glob("deploy/*.service"))])
+    lines = re.findall(
+        r"^(?:ExecStart=\S*/)?heatshift ((?:serve|bridge|plant|demo|override|keys)\b.*)", text, re.M
+    )
+    return sorted(set(lines))
+
+
+@pytest.mark.parametrize("line", daemon_commands())
+def test_a_command_that_needs_a_peer_has_the_options_shown(line):
+    command, words = typer.main.get_command(app), shlex.split(line, comments=True)
+    while hasattr(command, "commands"):
+        command = command.commands[words.pop(0)]
+    assert command.make_context("heatshift", words).params
 
 
 @pytest.mark.parametrize("example", examples("csv"))
@@ -64,4 +87,6 @@ def test_links_and_keys_exist():
         for target in re.findall(r"\]\((?!https:)([^)#]+)", text):
             assert (path.parent / target).exists(), f"{path.name}: {target}"
         named = {key for key in re.findall(r"`(\w+\.\w+)`", text) if key.split(".")[0] in sections}
-        assert {key for key in named if not key.endswith(".csv")} <= valid, path.name
+        assert {key for key in named if not key.endswith((".csv", ".toml"))} <= valid, (
+            path.name
+        )

@@ -86,9 +86,11 @@ class Pilot:
         last_hour_s = np.array([start_s if again else start_s - HOUR_S])
         past_ghi_w_m2 = self._history.get("issued_ghi_w_m2", last_hour_s)
         prices = self._forecasts.published(start_s, self._steps)
+        late_h = (measurement.time.timestamp() - start_s) / HOUR_S
         if again:
-            self.controller.reconsider(measurement)
+            self.controller.reconsider(self.scenario.step_h - late_h)
         decision = self._step(measurement, Moment(start_s, past_ghi_w_m2, sensed_c))
+        self.controller.take_back(late_h)
         if not (schedule := self.controller.schedule):
             self.plan = None
         elif schedule is not before:
