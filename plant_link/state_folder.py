@@ -49,12 +49,15 @@ class StateFolder:
         except FileNotFoundError:
             return {}
         except (OSError, ValueError, KeyError, TypeError):
-            raise LinkError(
-                f"{path} is damaged; check the unit's settings, then remove it"
-            ) from None
+            raise self.damaged(name) from None
         if is_newer:
             raise LinkError(f"{path} was written by a later heatshift; upgrade this one")
         return dict(stored)
+
+    def damaged(self, name: str) -> LinkError:
+        return LinkError(
+            f"{self.path / name} is damaged; check the unit's settings, then remove it"
+        )
 
     def write(self, name: str, version: int, content: dict[str, Any], sync: bool = True) -> None:
         """All of it or nothing. With `sync` it outlasts a power cut."""

@@ -87,6 +87,4 @@ def test_links_and_keys_exist():
         for target in re.findall(r"\]\((?!https:)([^)#]+)", text):
             assert (path.parent / target).exists(), f"{path.name}: {target}"
         named = {key for key in re.findall(r"`(\w+\.\w+)`", text) if key.split(".")[0] in sections}
-        assert {key for key in named if not key.endswith((".csv", ".toml"))} <= valid, (
-            path.name
-        )
+        assert {key for key in named if not key.endswith((".csv", ".toml"))} <= valid, path.name

@@ -25,6 +25,12 @@ class Alarms:
     def __init__(self, journal: Journal, clock: Clock):
         self._journal, self._clock, self._lock = journal, clock, threading.Lock()
         self._active: dict[str, Alarm] = {}
+        # Whatever was open when the last run ended is raised again if it still holds.
+        for name, text, _ in list(
+            journal.rows("SELECT name, text, max(rowid) FROM alarms GROUP BY name")
+        ):
+            if text:
+                journal.add("alarms", (int(clock.now_s()), name, None))
 
     @property
     def active(self) -> list[Alarm]:

@@ -7,7 +7,7 @@ from functools import partial
 from forecast.series import HOUR_S
 from heatshift.data import builtin
 from heatshift.service import sources
-from heatshift.service.feeds import Feed, PriceFeed, WeatherFeed
+from heatshift.service.feeds import FILES, Feed, PriceFeed, WeatherFeed
 from heatshift.service.parts import Parts
 
 BUILT_IN_NOTICE = (
@@ -71,7 +71,7 @@ class Background:
         """A virtual plant on a clock of its own has the built-in year, unless it is given files."""
         parts, scenario = self._parts, self._parts.scenario
         files, service, chosen = self._price_files, self._price_service, scenario.service
-        weather = {"weather_files": self._weather_files} if self._weather_files else {}
+        weather = {FILES: self._weather_files} if self._weather_files else {}
         self.notices = []
         if not is_real and service and not chosen.price_source:
             files, service = sources.built_in_prices(scenario), None

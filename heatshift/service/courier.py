@@ -27,9 +27,17 @@ class Order:
     fallback: str | None = None
     outcome: Outcome = "new"
     """With `sent` no reply has come, so the plant may or may not have it."""
+    released_s: int | None = None
     request_id: str | None = None
     instance: str | None = None
     """The run of the plant that it was sent to."""
+
+    def is_followed(self, now_s: int) -> bool:
+        """Whether the unit has had it until now, but for a quick restart of the service."""
+        end_s = self.until_s
+        if self.outcome == "released" and self.released_s is not None:
+            end_s = min(end_s, self.released_s + RESTART_S)
+        return self.made_s <= now_s <= end_s and self.outcome not in ("withheld", "refused")
 
 
 class Courier:
@@ -87,16 +95,15 @@ class Courier:
         if self._observe:
             return
         if self.order and self.order.outcome in ("sent", "applied"):
-            until_s = min(self.order.until_s, now_s + RESTART_S)
-            self.order = replace(self.order, outcome="released", until_s=until_s)
+            self.order = replace(self.order, outcome="released", released_s=now_s)
         self._remember()
         self._journal.commit()
         try:
             self._release(now_s)
         except LinkError:
-            _log.warning("The plant does not answer. It takes over when the last hold runs out.")
+            _log.warning("The plant does not answer. Its last hold will run out.")
         else:
-            _log.info("The unit is under its own control.")
+            _log.info("The plant has been released to its own control.")
 
     def _release(self, now_s: int) -> None:
         self._plant.release()

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from contextlib import suppress
 from dataclasses import replace
 
 from building import Measurement
@@ -53,7 +54,7 @@ class Cycle:
         self._hot_water_peak_c = 0.0
         self._pruned_day = self._jumped_s = 0
         self.measurement: Measurement | None = None
-        self.is_connected = False
+        self.is_connected = self.is_stuck = False
 
     @property
     def plan(self) -> Plan | None:
@@ -70,11 +71,16 @@ class Cycle:
         except LinkError as error:
             self.is_connected = False
             parts.alarms.set("plant", str(error), critical=True)
+        except Exception as error:  # whatever it is, the house must stay warm
+            self._start_anew(error, int(parts.clock.now_s()))
+            with suppress(LinkError):
+                self.courier.withhold(int(parts.clock.now_s()))
         else:
             self.is_connected = True
             parts.alarms.set("plant", None)
         parts.journal.commit()
         if self._pruned_day != (day := int(parts.clock.now_s()) // DAY_S):
+            parts.journal.damage = None if self._pruned_day else parts.journal.damage
             self._pruned_day = day
             parts.journal.prune(parts.scenario.service.retention_days)
         parts.alarms.set("disk", parts.journal.fault)
@@ -90,6 +96,12 @@ class Cycle:
         faults = description.get("faults")
         told = "; ".join(map(str, faults[:3])) if isinstance(faults, list) else ""
         parts.alarms.set("device", told and f"The plant reports: {told}")
+        self.is_stuck = description.get("stuck") is True
+        stuck = "The unit cannot be reached to hand it back, and may be keeping its last order"
+        parts.alarms.set("stuck", stuck if self.is_stuck else None, critical=True)
+        if description.get("holding") is False and self.courier.thinks_it_is_held(now_s):
+            dropped = f"the plant has dropped its setpoint: {told or 'it gives no reason'}"
+            self.handover.after_fault("refusal", dropped, now_s)
         if parts.clock.is_simulated:
             self.background.catch_up(now_s)
         try:
@@ -116,6 +128,8 @@ class Cycle:
         self._hot_water_peak_c = max(self._hot_water_peak_c, hot_c)
         readings = (getattr(measurement, name) for name in SENSORS)
         journal.add("measurements", (int(measurement.time.timestamp()), *readings))
+        journal.remember("timezone", self.parts.scenario.site.timezone)
+        journal.remember("prices_are_all_in", self.parts.history.prices_are_all_in)
         journal.remember("clock", self.parts.clock.memory())
         journal.remember("sensors", self._sensors.memory())
         journal.remember("meters", self._metering.memory())
@@ -124,8 +138,6 @@ class Cycle:
         assert self.measurement is not None
         handover, courier = self.handover, self.courier
         handover.review(self.measurement, self._sensors.why_blind)
-        if description.get("holding") is False and courier.thinks_it_is_held(now_s):
-            handover.after_fault("refusal", "the plant has dropped its setpoint", now_s)
         try:
             pilot = self._pilot_for(description.get("accepts"))
             if handover.may_plan:
@@ -133,11 +145,8 @@ class Cycle:
                 handover.has_worked("controller")
         except HeatshiftError as error:
             handover.after_fault("controller", str(error), now_s)
-        except Exception as error:  # whatever it is, the house must stay warm
-            _log.exception("The control step failed.")
-            self._pilot, self._pilot_memory, courier.order = None, {}, None
-            text = f"The controller failed ({type(error).__name__}), and will start anew"
-            handover.after_fault("controller", text, now_s)
+        except Exception as error:
+            self._start_anew(error, now_s)
         if courier.order and not (self.observe or handover.reason):
             try:
                 courier.deliver(now_s)
@@ -149,6 +158,13 @@ class Cycle:
         if self.parts.clock.is_simulated:
             step_s = self.parts.scenario.step_s
             courier.let_time_pass(step_s - now_s % step_s)
+
+    def _start_anew(self, error: Exception, now_s: int) -> None:
+        if self.handover.may_plan:  # or it has been logged within the last minutes
+            _log.exception("The control step failed.")
+        self._pilot, self._pilot_memory, self.courier.order = None, {}, None
+        text = f"The controller failed ({type(error).__name__}), and will start anew"
+        self.handover.after_fault("controller", text, now_s)
 
     def _pilot_for(self, said: object) -> Pilot:
         parts, wanted = self.parts, self.parts.scenario.unit.accepts
@@ -167,8 +183,7 @@ class Cycle:
         start_s = now_s // step_s * step_s
         current = self.parts.overrides.current(now_s)
         wished = json.dumps({k: vars(v) for k, v in sorted(current.items()) if k != "pause"})
-        is_kept = last and last.made_s <= now_s <= last.until_s
-        is_followed = last and is_kept and last.outcome not in ("withheld", "refused")
+        is_followed = last is not None and last.is_followed(now_s)
         again = last is not None and last.step_start_s == start_s
         if not again:
             cause: str | None = "a new step"

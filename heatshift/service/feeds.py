@@ -23,6 +23,7 @@ _MENDED_S = 30 * DAY_S
 """Gaps in the last so many seconds are asked for again with every request."""
 _LEAST_ZERO_QUARTERS = 48
 _WEATHER_EVERY_S = HOUR_S
+FILES = "weather_files"
 
 
 class Feed(Protocol):
@@ -156,37 +157,34 @@ class PriceFeed:
 
 
 class WeatherFeed:
-    """A forecast is fetched every hour. An older one serves as far as it reaches."""
+    """Files are always looked at, and the rest every hour. An old forecast still serves."""
 
     def __init__(
-        self,
-        history: History,
-        alarms: Alarms,
-        clock: Clock,
-        sources: dict[str, WeatherSource],
+        self, history: History, alarms: Alarms, clock: Clock, sources: dict[str, WeatherSource]
     ):
         self._history, self._alarms, self._clock = history, alarms, clock
         self._sources, self._backoff = sources, Backoff(clock)
-        self._has_the_past = False
+        self._have_the_past: set[str] = set()
 
     def update(self) -> bool:
-        if not self._backoff.is_over:
-            return False
-        hour_s, is_new, faults = int(self._clock.now_s()) // HOUR_S * HOUR_S, False, []
-        start_s = hour_s - (2 * DAY_S if self._has_the_past else HISTORY_S)
+        hour_s, is_new = int(self._clock.now_s()) // HOUR_S * HOUR_S, False
+        is_due = self._backoff.is_over
         for name, source in self._sources.items():
+            # While a service answers, its forecast is the one that counts.
+            if not is_due and (name != FILES or len(self._sources) > 1):
+                continue
+            start_s = hour_s - (2 * DAY_S if name in self._have_the_past else HISTORY_S)
             try:
                 is_new |= self._take(source, start_s, hour_s + FORECAST_DAYS * DAY_S)
             except HeatshiftError as error:
-                faults.append(error)
                 self._alarms.set(name, str(error))
+                if name != FILES:
+                    self._backoff.failed(error)
             else:
                 self._alarms.set(name, None)
-        if faults:
-            self._backoff.failed(faults[-1])
-        else:
-            self._has_the_past = True
-            self._backoff.rest(_WEATHER_EVERY_S)
+                self._have_the_past.add(name)
+                if name != FILES:
+                    self._backoff.rest(_WEATHER_EVERY_S)
         is_lacking = np.isnan(self._history.at("issued_temp_c", hour_s + 12 * HOUR_S))
         text = "No weather forecast reaches 12 hours ahead, so plans use our own."
         self._alarms.set("weather", text if is_lacking else None)

@@ -39,6 +39,8 @@ class Handover:
                 del self._faults_s[name], self._reasons[name]
         if "pause" in self._parts.overrides.current(now_s):
             self._reasons["pause"] = "heatshift is paused"
+            if "refusal" not in self._faults_s:  # nothing is sent that could end its alarm
+                self.has_worked("refusal")
         else:
             self._reasons.pop("pause", None)
 

@@ -70,9 +70,7 @@ class History:
         self.put(name, np.array([time_s]), np.array([value]))
 
     def put_prices(self, times_s: Integers, per_kwh: Array, all_in: bool) -> bool:
-        if all_in != self.prices_are_all_in:
-            self.prices_are_all_in = all_in
-            self._journal.remember("prices_are_all_in", all_in)
+        self.prices_are_all_in = all_in
         is_new = self.put(self._price_name, times_s, per_kwh)
         self.price_changes += is_new
         return is_new

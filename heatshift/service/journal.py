@@ -33,6 +33,7 @@ class Journal:
         self.fault: str | None = None
         """Why records are not being kept, while they are not."""
         self.damage: str | None = None
+        self.fresh_starts = 0
         self.commit()
 
     def close(self) -> None:
@@ -110,6 +111,7 @@ class Journal:
         self._connection = None
         with suppress(OSError):
             kept = database.set_aside(self._folder)
+            self.fresh_starts += 1
             self.damage = f"The records were damaged. They are kept as {kept.name}, and begun anew."
         return True
 

@@ -16,7 +16,7 @@ METERS: dict[str, Name] = {
     "pv_meter_kwh": "pv_kwh",
     "household_meter_kwh": "household_kwh",
 }
-_MOST_KW = 500.0
+_MOST_KW = 300.0
 _COARSEST_KWH = 1.0
 _DEFROSTING_KWH = 2.0
 
@@ -37,9 +37,18 @@ class Metering:
         self._first_of("outdoor_temp_c", measurement.outdoor_temp_c, now_s // HOUR_S * HOUR_S)
         for meter, name in METERS.items():
             if (kwh := getattr(measurement, meter)) is not None:
-                then_s, then_kwh = self._last.get(meter, (now_s, kwh))
-                self._last[meter] = [now_s, kwh]
-                self._spread(name, int(then_s), now_s, kwh - then_kwh)
+                self._count(meter, name, now_s, kwh)
+
+    def _count(self, meter: str, name: Name, now_s: int, kwh: float) -> None:
+        """A meter that falls has been reset only if it then counts on from there."""
+        then_s, then_kwh, *fallen = self._last.get(meter, [now_s, kwh])
+        if kwh < then_kwh - (_DEFROSTING_KWH if name == "heat_kwh" and kwh else 0.0):
+            if not fallen or kwh <= fallen[1]:
+                self._last[meter] = [then_s, then_kwh, now_s, kwh]
+                return
+            then_s, then_kwh = fallen
+        self._last[meter] = [now_s, kwh]
+        self._spread(name, int(then_s), now_s, kwh - then_kwh)
 
     def _first_of(self, name: Name, value: float | None, time_s: int) -> None:
         if value is not None and math.isnan(self._history.at(name, time_s)):
@@ -48,9 +57,8 @@ class Metering:
     def _spread(self, name: Name, start_s: int, end_s: int, kwh: float) -> None:
         if not 0 < end_s - start_s < HISTORY_S:
             start_s = end_s - 1
-        least_kwh = -_DEFROSTING_KWH if name == "heat_kwh" else 0.0
-        if not least_kwh <= kwh <= _COARSEST_KWH + _MOST_KW * (end_s - start_s) / HOUR_S:
-            return  # the meter has been reset or replaced
+        if kwh > _COARSEST_KWH + _MOST_KW * (end_s - start_s) / HOUR_S:
+            return  # the meter has been replaced
         times_s = np.arange(start_s // QUARTER_S * QUARTER_S, end_s, QUARTER_S)
         within_s = np.minimum(times_s + QUARTER_S, end_s) - np.maximum(times_s, start_s)
         before_kwh = np.nan_to_num(self._history.get(name, times_s))

@@ -39,10 +39,15 @@ class Overrides:
     def __init__(self, journal: Journal):
         self._journal, self._lock = journal, threading.Lock()
         self._latest: dict[str, Override] = {}
-        self._seen = 0
+        self._seen, self._fresh_starts = 0, journal.fresh_starts
         self.read_new()
 
     def read_new(self) -> None:
+        if self._fresh_starts != self._journal.fresh_starts:
+            self._seen, self._fresh_starts = 0, self._journal.fresh_starts
+            for override in list(self._latest.values()):
+                self.set(override)
+            self._journal.commit()
         query = "SELECT rowid, kind, start_s, until_s FROM overrides WHERE rowid > ? ORDER BY rowid"
         for number, *row in self._journal.rows(query, self._seen):
             self._seen = number

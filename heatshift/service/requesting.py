@@ -16,6 +16,8 @@ from heatshift.service.clock import ServiceClock
 from heatshift.service.overrides import KINDS, USUAL_H, Override
 
 _PATIENCE_MS = 10_000
+_FURTHEST_S = 366 * 86_400
+_SILENT_S = 1800
 
 
 def request_override(
@@ -41,20 +43,29 @@ def request_override(
             start_s = now_s = int(ServiceClock(memory.get("clock", {})).now_s())
             if start:
                 start_s = max(_seconds("--from", start, zone), now_s)
+            if start_s - now_s > _FURTHEST_S:
+                raise HeatshiftError(f"--from {start} is over a year ahead; check its year")
             if until:
                 hours = (_seconds("--until", until, zone) - start_s) / 3600
             wish = Override.lasting(kind, start_s, USUAL_H[kind] if hours is None else hours)
             connection.execute("INSERT INTO overrides VALUES (?, ?, ?)", tuple(vars(wish).values()))
+            read_s = connection.execute("SELECT max(time_s) FROM measurements").fetchone()[0]
     except sqlite3.Error as error:
         raise HeatshiftError(
             f"cannot write to {folder} ({error}); run this as the service's user, with room on "
             "the disk. Stopping the service also hands the unit back"
         ) from None
+    doubt = (
+        ""
+        if now_s - (read_s or 0) < _SILENT_S
+        else f" No service has lately recorded in {folder}; check --state."
+    )
     if wish.until_s == wish.start_s:
-        return {"kind": kind, "start": None, "until": None}, f"The {kind} is off."
+        return {"kind": kind, "start": None, "until": None}, f"The {kind} is off.{doubt}"
     begins, ends = (datetime.fromtimestamp(s, zone) for s in (wish.start_s, wish.until_s))
     facts = {"kind": kind, "start": iso_text(wish.start_s), "until": iso_text(wish.until_s)}
-    return facts, f"The {kind} lasts from {begins:%Y-%m-%d %H:%M} to {ends:%Y-%m-%d %H:%M %Z}."
+    span = f"from {begins:%Y-%m-%d %H:%M} to {ends:%Y-%m-%d %H:%M %Z}"
+    return facts, f"The {kind} lasts {span}.{doubt}"
 
 
 def _seconds(option: str, text: str, zone: ZoneInfo) -> int:

@@ -17,6 +17,7 @@ RANGES = {
 }
 """Water and rooms start at 1 °C, because many devices send 0 for a sensor that is not fitted."""
 _COUNTER_RANGE = (0.0, 1e10)
+_GONE_S = 7 * 86_400
 _WATCHED = {
     "zone_temp_c": ("room temperature", "The estimate stands in for it, for a while"),
     "tank_temp_c": ("tank temperature", "The estimate stands in for it"),
@@ -28,7 +29,7 @@ _WATCHED = {
 
 
 class Sensors:
-    """A sensor that the plant has never had raises no alarm, unless it is the room's."""
+    """A sensor that the plant has not had for a week raises no alarm, unless it is the room's."""
 
     def __init__(self, settings: Service, alarms: Alarms, memory: dict[str, Any]):
         self._settings, self._alarms = settings, alarms
@@ -55,6 +56,9 @@ class Sensors:
             value, (low, high) = getattr(measurement, name), RANGES.get(name, _COUNTER_RANGE)
             if value is not None and low <= value <= high:
                 good[name], self._good_s[name] = value, now_s
+            elif name != "zone_temp_c" and now_s - self._good_s.get(name, now_s) > _GONE_S:
+                del self._good_s[name]
+                self._alarms.set(name, None)
             if name in _WATCHED and name in self._good_s:
                 what, meanwhile = _WATCHED[name]
                 fault = "is not available" if value is None else f"reads {value:g}, which cannot be"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from building import Measurement
 from building.schedule import DAY_S
 from building.signals import SENSORS
 from heatshift.data.stamps import iso_text
@@ -26,6 +27,9 @@ def status_of(cycle: Cycle) -> Status:
     """From any thread."""
     parts, order, plan = cycle.parts, cycle.courier.order, cycle.plan
     scenario, now_s, measurement = parts.scenario, int(parts.clock.now_s()), cycle.measurement
+    oldest_s = now_s - 60 * scenario.service.max_reading_age_minutes
+    if measurement and measurement.time.timestamp() < oldest_s:
+        measurement = Measurement(time=measurement.time)
     step, overrides = plan.step_at(now_s) if plan else None, parts.overrides.current(now_s)
     (mode, reason), costs = _mode_and_reason(cycle, now_s), parts.accounts.costs(now_s)
     return {
@@ -68,9 +72,12 @@ def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
     parts, order, plan = cycle.parts, cycle.courier.order, cycle.plan
     overrides = [k for k, one in parts.overrides.current(now_s).items() if one.start_s <= now_s]
     if not cycle.is_connected:
-        is_held = order and order.outcome in ("sent", "applied") and now_s < order.until_s
-        then = "goes back to" if is_held else "is under"
-        return "handed_over", f"There is no contact with the plant, so it {then} its own control."
+        return "handed_over", (
+            "There is no contact with the plant. Unless its bridge has failed too, the unit is "
+            "under its own control once the last setpoint's hold has ended."
+        )
+    if cycle.is_stuck:
+        return "handed_over", "The unit should be under its own control, but cannot be reached."
     if why := cycle.handover.reason:
         mode = "paused" if why == "heatshift is paused" else "handed_over"
         return mode, sentence(f"The unit is under its own control, because {why}")

@@ -14,13 +14,16 @@ class Ledger:
 
     def __init__(self, folder: StateFolder):
         self._folder, stored = folder, folder.read(_FILE, FORMAT_VERSION)
-        self.changed: dict[str, tuple[Output, Value | None]] = {
-            name: (Output.model_validate(entry["output"]), entry["normal"])
-            for name, entry in stored.get("changed", {}).items()
-        }
+        self.changed: dict[str, tuple[Output, Value | None]] = {}
         """Each output that is ours, and the value that hands it back. The output is kept whole,
         so that it is restored even if the profile has been edited since."""
-        self._writes_s: dict[str, list[float]] = stored.get("writes_s", {})
+        try:
+            for name, entry in stored.get("changed", {}).items():
+                self.changed[name] = Output.model_validate(entry["output"]), entry["normal"]
+            writes = stored.get("writes_s", {}).items()
+            self._writes_s = {place: list(map(float, times_s)) for place, times_s in writes}
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise folder.damaged(_FILE) from None
 
     def writes_in_a_day(self, output: Output, now_s: float) -> int:
         return len(self._recent(output, now_s))

@@ -10,6 +10,7 @@ from plant_link.bridge.ledger import Ledger
 from plant_link.bridge.profile import TARGETS, Output, Profile, Value
 from plant_link.bridge.wire import DeviceError, UnreachableError, Wires
 from plant_link.clock import Clock
+from plant_link.errors import LinkError
 
 SETTLING_S = 5.0
 """How long a unit may take to show a value that it was sent."""
@@ -26,6 +27,15 @@ class Outputs:
         self._profile, self._wires, self._ledger, self._clock = profile, wires, ledger, clock
         self._written: dict[str, tuple[Value, float]] = {}
         self._tries: Counter[str] = Counter()
+        self._unsettled = set(ledger.changed)
+        """Those with a write that may yet take effect, so that reading them proves nothing."""
+        for name, (output, normal) in ledger.changed.items():
+            if not wires.reach(output):
+                raise LinkError(
+                    f"an earlier run changed {output.place} ({name}), which this profile cannot "
+                    f"reach; start once with that profile, or set it to {normal} by hand and "
+                    "remove bridge.json from --state"
+                )
 
     @property
     def are_normal(self) -> bool:
@@ -85,13 +95,14 @@ class Outputs:
         """Whatever the budget, and even if the ledger cannot be saved."""
         output, normal = self._ledger.changed[name]
         wire, (last, since_s) = self._wires.of(output), self._last(name)
-        is_unsettled = last != normal and since_s < SETTLING_S
+        is_unsettled = name in self._unsettled
         if normal is not None and (is_unsettled or not _is_near(output, wire.held(output), normal)):
             if last != normal:
                 self._tries[name] = 0
             wait_s = _PATIENT_RETRY_S if self._tries[name] >= MOST_TRIES else SETTLING_S
-            if last != normal or since_s >= wait_s:
+            if is_unsettled or last != normal or since_s >= wait_s:
                 self._write(name, output, normal)
+                self._unsettled.discard(name)
                 if output.stored:
                     with suppress(DeviceError):
                         self._ledger.count(output, self._clock.now_s())
@@ -110,6 +121,7 @@ class Outputs:
         return value, self._clock.elapsed_s() - at_s
 
     def _write(self, name: str, output: Output, value: Value) -> None:
+        self._unsettled.add(name)
         self._wires.of(output).write(output, value)
         _log.debug("Wrote %s to %s (%s).", value, output.place, name)
         self._written[name] = value, self._clock.elapsed_s()

@@ -45,6 +45,7 @@ class Bridge:
             "takes": self._profile.takes,
             "name": self._profile.name,
             "holding": self._setpoint is not None,
+            "stuck": "hand-back" in self._faults,
             "faults": list(dict.fromkeys(self._faults.values())),
             **(described(self._clock) if isinstance(self._clock, Pace) else {}),
         }
@@ -78,6 +79,7 @@ class Bridge:
 
     def release(self) -> None:
         self._setpoint = None
+        self._note("setpoint", None)
         self._drive()
 
     def reset(self) -> None:

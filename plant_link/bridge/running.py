@@ -1,6 +1,5 @@
 """Run a bridge until it is stopped, or only look at what it would read."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable
@@ -13,16 +12,15 @@ from plant_link.bridge.plant import Bridge
 from plant_link.bridge.profile import Input, Profile
 from plant_link.bridge.wire import DeviceError, Wire, Wires
 from plant_link.clock import Clock
+from plant_link.errors import LinkError
 from plant_link.keys import ServerKeys
 from plant_link.server import PlantServer
 from plant_link.state_folder import StateFolder
 from plant_link.systemd import Watchdog
 
-_LEAVING_S = 8.0
+LEAVING_S = 30.0
 _LISTENING_S = 5.0
 """How long a check waits for topics."""
-
-_log = logging.getLogger(__name__)
 
 
 def connected(
@@ -69,13 +67,15 @@ def run_bridge(
 
 
 def _hand_back(bridge: Bridge) -> None:
-    deadline_s = time.monotonic() + _LEAVING_S
+    deadline_s = time.monotonic() + LEAVING_S
     bridge.release()
     while not bridge.is_handed_back and time.monotonic() < deadline_s:
         time.sleep(0.2)
         bridge.release()
     if not bridge.is_handed_back:
-        _log.error("The unit could not be handed back. Start the bridge again, which will do it.")
+        raise LinkError(
+            "the unit could not be handed back; start the bridge again when it can be reached"
+        )
 
 
 class Row(NamedTuple):

@@ -33,6 +33,9 @@ class Wires:
     def __init__(self, registers: Wire | None, topics: Wire | None):
         self._registers, self._topics = registers, topics
 
+    def reach(self, point: Point) -> bool:
+        return (self._topics if point.topic else self._registers) is not None
+
     def of(self, point: Point) -> Wire:
         wire = self._topics if point.topic else self._registers
         assert wire is not None

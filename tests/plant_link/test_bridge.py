@@ -20,6 +20,7 @@ from plant_link.bridge.mqtt import number_in
 from plant_link.bridge.plant import Bridge
 from plant_link.bridge.profile import Point, Profile
 from plant_link.bridge.running import checked, connected
+from plant_link.bridge.wire import UnreachableError, Wires
 from plant_link.clock import REAL
 from plant_link.state_folder import StateFolder
 from plant_sim.wall_clock import WallClockPlant
@@ -214,6 +215,7 @@ def test_a_unit_that_is_away_when_a_hold_ends_is_handed_back_on_its_return(bench
     b.device.close()
     b.wait(120)
     assert "not handed back yet" in b.bridge.describe()["faults"][-1]
+    assert b.bridge.describe()["stuck"]
     b.plug_in()
     b.wait(30)
     assert (b.order, b.bridge.is_handed_back) == (Setpoint(), True)
@@ -340,3 +342,31 @@ def test_a_damaged_ledger_is_not_guessed_at(tmp_path):
     (tmp_path / "bridge.json").write_text('{"vers')
     with StateFolder(tmp_path) as folder, pytest.raises(LinkError, match="damaged"):
         Ledger(folder)
+
+
+def test_a_write_whose_reply_is_lost_is_undone_even_if_it_takes_effect_late(bench):
+    b, late = bench("sg-ready-relays"), []
+    wire = b.wires.of(b.profile.write["contact_1"])
+    write = wire.write
+
+    def slowly(*what):
+        late.append(what)
+        if len(late) == 1:
+            raise UnreachableError("no answer")
+
+    wire.write = slowly
+    with pytest.raises(PlantError, match="no answer"):
+        b.bridge.apply(Setpoint(sg_ready="blocked"), 3600)
+    for what in late:
+        write(*what)
+    assert (len(late), b.order) == (2, Setpoint())
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [({"output": {"topic": "t", "normal": 0}, "normal": 0}, "cannot reach"), ({}, "damaged")],
+)
+def test_a_ledger_that_cannot_be_honoured_stops_the_start(tmp_path, entry, words):
+    (tmp_path / "bridge.json").write_text(json.dumps({"version": 1, "changed": {"x": entry}}))
+    with StateFolder(tmp_path) as folder, pytest.raises(LinkError, match=words):
+        Bridge(Profile(), Wires(None, None), Ledger(folder), REAL)

@@ -283,3 +283,55 @@ def test_a_clock_change_has_its_own_count_of_steps(make, clock, tmp_path, day, h
     assert len({at_s // 3600 for at_s, _, _ in rig.unit.applied}) == hours
     rig.step(900)
     assert (rig.status["costs"]["today"]["cost"], rig.alarms) == (0, {})
+
+
+@pytest.mark.parametrize(
+    ("counts", "kwh"),
+    [
+        ([2400, 0, None, None, None, None, None, None, None, None, 2405], 5),
+        ([3, 0, 3.5, 4], 1),
+        ([2400, 2401, 0, 1, 2], 3),
+        ([10, 11, 90_000, 90_001], 2),
+    ],
+)
+def test_a_meter_that_blinks_or_is_replaced_adds_nothing_to_the_cost(rig, counts, kwh):
+    for count in counts:
+        rig.unit.lies = {"electricity_meter_kwh": count}
+        rig.step()
+    assert rig.status["costs"]["total"]["electricity_kwh"] == kwh
+
+
+def test_a_fault_anywhere_in_a_cycle_hands_over(rig, monkeypatch):
+    rig.run()
+    monkeypatch.setattr("heatshift.service.metering.Metering.take", lambda *_: [][0])
+    rig.run(1)
+    assert ("IndexError" in rig.alarms["controller"], rig.unit.releases) == (True, 1)
+
+
+def test_the_status_claims_no_more_than_is_known(rig, clock):
+    rig.run()
+    described = rig.unit.describe() | {"holding": False, "stuck": True, "faults": ["it is away"]}
+    rig.unit.describe = lambda: described
+    rig.step(60)
+    assert "dropped its setpoint: it is away" in rig.alarms["refusal"]
+    assert "cannot be reached" in rig.status["reason"]
+    assert "last order" in rig.alarms["stuck"]
+    clock.advance(7200)
+    assert rig.status["measurement"]["zone_temp_c"] is None
+
+
+def test_a_sensor_that_is_gone_for_a_week_stops_alarming(rig):
+    rig.run()
+    rig.unit.lies = {"tank_temp_c": None}
+    rig.step()
+    assert list(rig.alarms) == ["tank_temp_c"]
+    rig.cycle._sensors._good_s["tank_temp_c"] -= 7 * 86_400
+    rig.step()
+    assert rig.alarms == {}
+
+
+def test_a_new_weather_file_is_noticed_at_once(rig, files):
+    rig.run(0.25)
+    write_files(winter(6).assign(temp_c=-9.0), files["weather"].parent)
+    rig.step(60)
+    assert rig.cycle.parts.history.at("issued_temp_c", START_S + 7200) == -9

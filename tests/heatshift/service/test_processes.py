@@ -207,7 +207,9 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
             assert config["device"]["identifiers"] == ["heatshift"]
             assert heard[config["availability_topic"]] == "online"
         assert len({config["unique_id"] for config in configs.values()}) == len(configs)
-        assert len(json.loads(heard["heatshift/plan"])["heat_kw"]) == 24
+        eventually(
+            lambda: len(json.loads(heard.get("heatshift/plan", "{}")).get("heat_kw", ())) == 24
+        )
 
         heard.pop(topic)
         connection.publish(Message("homeassistant/status", "online"))

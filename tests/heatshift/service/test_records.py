@@ -10,6 +10,7 @@ import pytest
 from heatshift import HeatshiftError
 from heatshift.service.database import SCHEMA_VERSION
 from heatshift.service.journal import Journal
+from heatshift.service.requesting import request_override
 from plant_link import LinkError
 
 from rig import records
@@ -75,7 +76,7 @@ def test_d5_a_stop_hands_the_unit_back_and_a_start_takes_it_again(rig, clock, aw
     rig.cycle.parts.journal.commit()
     assert rig.unit.releases == 1
     rig.start().step(away_s)
-    assert len(rig.unit.applied) == 2
+    assert [hold_s for *_, hold_s in rig.unit.applied] == [3720, 2820 - away_s]
     assert rig.column("SELECT cause FROM plans")[1:] == [cause] * bool(cause)
 
 
@@ -157,3 +158,44 @@ def test_a_state_of_schema_version_1_opens_whole(make, clock):
     assert rig.status["overrides"]["holiday"]["start"] == "2023-01-05T00:00:00Z"
     assert rig.cycle._pilot.memory()["controller"]["margin"]["hours"] == 1
     assert rig.alarms == {}
+
+
+def test_overrides_outlast_damage_and_new_ones_are_still_seen(rig):
+    rig.override("holiday", 100)
+    rig.run()
+    parts = rig.cycle.parts
+    parts.overrides.read_new()
+    damage = sqlite3.DatabaseError("malformed")
+    damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+    parts.journal._start_anew_if_damaged(damage)
+    parts.overrides.read_new()
+    rig.step(60)
+    request_override(rig.folder, "pause", None, None, "2023-01-02T05:00")
+    parts.overrides.read_new()
+    assert rig.status["overrides"]["pause"]["until"] == "2023-01-02T04:00:00Z"
+    assert rig.start().status["overrides"].keys() == {"holiday", "pause"}
+
+
+@pytest.mark.parametrize(
+    ("wish", "words"),
+    [
+        (("holiday", None, "9999-12-30", None), "over a year ahead"),
+        (("holiday", None, None, "2022-01-01"), "must end after it starts"),
+        (("boost", 25, None, None), "within 24 hours"),
+        (("pause", float("nan"), None, None), "must end after"),
+        (("pause", None, None, "soon"), "--until: 'soon' is not a date"),
+    ],
+)
+def test_a_wish_that_cannot_be_is_not_stored(rig, wish, words):
+    rig.run()
+    with pytest.raises(HeatshiftError, match=words):
+        request_override(rig.folder, *wish)
+    assert rig.column("SELECT 1 FROM overrides") == []
+
+
+def test_an_alarm_that_was_open_at_a_kill_gets_its_end(rig):
+    rig.unit.lies = {"zone_temp_c": None}
+    rig.run()
+    rig.unit.lies = {}
+    rig.start().step(60)
+    assert rig.column("SELECT text IS NULL FROM alarms") == [0, 1]
