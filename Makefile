@@ -23,6 +23,7 @@ bench: .venv/has-test
 	$(BIN)/python benchmarks/home.py
 	$(BIN)/python benchmarks/value.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/learning.py
 	$(BIN)/python benchmarks/soak.py
 
 clean:

@@ -1,14 +1,17 @@
 """Operations that work alike on floats, arrays and CasADi symbols, so each equation stands once."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import casadi
 import numpy as np
+import scipy.linalg
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Value: TypeAlias = Any
 """A float, an array or a CasADi expression."""
+_SQUARINGS = 14
 
 
 def maximum(a: Value, b: Value) -> Value:
@@ -37,3 +40,23 @@ def product(matrix: Array, vector: Value) -> Value:
     if isinstance(vector, casadi.SX):
         return casadi.mtimes(casadi.sparsify(casadi.DM(np.atleast_2d(matrix))), vector)
     return matrix @ vector
+
+
+def matrix(rows: Sequence[Sequence[Value]]) -> Value:
+    if any(isinstance(entry, casadi.SX) for row in rows for entry in row):
+        return casadi.sparsify(casadi.SX(casadi.blockcat([list(row) for row in rows])))
+    return np.array(rows, dtype=float)
+
+
+def exponential(square: Value) -> Value:
+    """e^M. For symbols it is (I + X + … + X⁴/24)^(2¹⁴) with X = M / 2¹⁴, good for |M| < 1,000."""
+    if not isinstance(square, casadi.SX):
+        result = scipy.linalg.expm(square)
+        return np.where(np.abs(result) < 1e-15, 0.0, result)
+    small, identity = square / 2**_SQUARINGS, casadi.SX.eye(square.shape[0])
+    result = identity
+    for order in (4, 3, 2, 1):
+        result = identity + small @ result / order
+    for _ in range(_SQUARINGS):
+        result = result @ result
+    return result

@@ -32,6 +32,34 @@ class House(Parameters):
     solar_aperture_m2: float = Field(
         6.0, ge=0, le=1000, description="Solar gain divided by the horizontal irradiance."
     )
+    wall_capacity_kwh_k: float = Field(
+        0.0, ge=0, le=5000, description="A slower mass behind the zone, besides C_z; 0 for none."
+    )
+    wall_loss_share: float = Field(
+        0.5, gt=0, le=1, description="The share of the heat loss that goes through that wall."
+    )
+    wall_inner_share: float = Field(
+        0.1, gt=0, lt=1, description="The share of its resistance that is on the inside."
+    )
+
+    @property
+    def mass_kwh_k(self) -> float:
+        return self.capacity_kwh_k + self.wall_capacity_kwh_k
+
+    def envelope(self, with_wall: bool | None = None) -> Network:
+        """The zone, and the wall if it has one."""
+        if not (self.wall_capacity_kwh_k > 0 if with_wall is None else with_wall):
+            link = Link("zone", "outdoor", self.heat_loss_kw_k)
+            return Network({"zone": self.capacity_kwh_k}, (link,))
+        through_kw_k = self.wall_loss_share * self.heat_loss_kw_k
+        return Network(
+            {"zone": self.capacity_kwh_k, "wall": self.wall_capacity_kwh_k},
+            (
+                Link("zone", "outdoor", self.heat_loss_kw_k - through_kw_k),
+                Link("zone", "wall", through_kw_k / self.wall_inner_share),
+                Link("wall", "outdoor", through_kw_k / (1 - self.wall_inner_share)),
+            ),
+        )
 
     def solar_gains_kw(self, ghi_w_m2: Value) -> Value:
         return self.solar_aperture_m2 / 1000 * ghi_w_m2
@@ -125,21 +153,22 @@ class Home(Parameters):
         return _HYSTERESIS_K + least_kw * self.emitter.water_resistance_k_kw / 2
 
     def network(self, with_hot_water: bool = True) -> Network:
-        """Tank, pipe water, screed and zone, and last the hot-water tank if there is one.
+        """Tank, pipe water, screed, zone and any wall, and last the hot-water tank if there is one.
 
         The pumped heat between the first two is an input.
         """
+        envelope = self.house.envelope()
         capacities_kwh_k = {
             "tank": self.tank.capacity_kwh_k,
             "water": self.emitter.water_capacity_kwh_k,
             "floor": self.emitter.capacity_kwh_k,
-            "zone": self.house.capacity_kwh_k,
+            **envelope.capacities_kwh_k,
         }
         links = [
             Link("tank", "surroundings", self.tank_loss_kw_k),
             Link("water", "floor", self.emitter.water_to_floor_kw_k),
             Link("floor", "zone", self.emitter.to_zone_kw_k),
-            Link("zone", "outdoor", self.house.heat_loss_kw_k),
+            *envelope.links,
         ]
         if with_hot_water and self.has_hot_water:
             capacities_kwh_k["hot_water"] = self.hot_water.capacity_kwh_k
@@ -161,4 +190,5 @@ class Home(Parameters):
             "water": floor_temp_c + heat_kw / self.emitter.water_to_floor_kw_k,
             "floor": floor_temp_c,
             "zone": zone_temp_c,
+            "wall": zone_temp_c - self.house.wall_inner_share * (zone_temp_c - outdoor_temp_c),
         }

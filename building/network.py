@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from typing import NamedTuple
 
 import casadi
 import numpy as np
-from scipy.linalg import expm
 
-from building.algebra import Array, Value, product
+from building.algebra import Array, Value, exponential, matrix, product
 
 
 class Link(NamedTuple):
@@ -17,7 +17,7 @@ class Link(NamedTuple):
 
     node: str
     other: str
-    conductance_kw_k: float
+    conductance_kw_k: Value
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,10 @@ class Network:
 
     A name that a link uses and that has no capacity is a boundary, whose temperature is given.
     The input u holds the heat into each node, in kW, and then each boundary's temperature.
+    Capacities and conductances may be symbols, for a fit.
     """
 
-    capacities_kwh_k: Mapping[str, float]
+    capacities_kwh_k: Mapping[str, Value]
     links: tuple[Link, ...]
 
     @cached_property
@@ -67,14 +68,23 @@ class Network:
 
     def state_space(self) -> tuple[Array, Array]:
         """A and B, per hour."""
+        rows, size = matrix(self._rates()), len(self.nodes)
+        return rows[:, :size], rows[:, size:]
+
+    def _rates(self) -> list[list[Value]]:
+        """The rows of [A B]."""
         size = len(self.nodes)
-        flows = np.zeros((len(self.ports), len(self.ports)))
+        flows: list[list[Value]] = [[0.0] * len(self.ports) for _ in self.ports]
         for node, other, conductance_kw_k in self.links:
-            pair = np.ix_(*[[self.index(node), self.index(other)]] * 2)
-            flows[pair] += conductance_kw_k * np.array([[-1, 1], [1, -1]])
-        capacities = np.array(list(self.capacities_kwh_k.values()))[:, np.newaxis]
-        b = np.hstack([np.eye(size), flows[:size, size:]])
-        return flows[:size, :size] / capacities, b / capacities
+            for here, there in permutations((self.index(node), self.index(other))):
+                flows[here][here] -= conductance_kw_k
+                flows[here][there] += conductance_kw_k
+        return [
+            [entry / capacity for entry in (*row[:size], *np.eye(size)[number], *row[size:])]
+            for number, (row, capacity) in enumerate(
+                zip(flows, self.capacities_kwh_k.values(), strict=False)
+            )
+        ]
 
     def discretise(self, hours: float) -> "Step":
         """The exact solution over a step with constant inputs.
@@ -82,13 +92,12 @@ class Network:
         One matrix exponential of [T, u, ∫T] gives both the end and the mean of the step, and
         needs no inverse of A, which an insulated node would make singular.
         """
-        a, b = self.state_space()
         size, width = len(self.nodes), len(self.nodes) + len(self.ports)
-        joint = np.zeros((width + size, width + size))
-        joint[:size, :width] = np.hstack([a, b])
-        joint[width:, :size] = np.eye(size)
-        solution = expm(joint * hours)[:, :width]
-        solution[np.abs(solution) < 1e-15] = 0.0
+        joint = [[*row, *[0.0] * size] for row in self._rates()]
+        joint += (
+            np.zeros((width - size, width + size)).tolist() + np.eye(size, width + size).tolist()
+        )
+        solution = exponential(matrix(joint) * hours)[:, :width]
         return Step(
             self,
             hours,

@@ -33,6 +33,14 @@ class Measurement:
 
 
 SENSORS = tuple(field.name for field in fields(Measurement) if field.name != "time")
+RANGES = {
+    "zone_temp_c": (1.0, 45.0),
+    "tank_temp_c": (1.0, 95.0),
+    "outdoor_temp_c": (-55.0, 55.0),
+    "hot_water_temp_c": (1.0, 100.0),
+    "hot_water_peak_c": (1.0, 100.0),
+}
+"""Water and rooms start at 1 °C, because many devices send 0 for a sensor that is not fitted."""
 
 
 @dataclass(frozen=True, kw_only=True)

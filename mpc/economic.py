@@ -1,6 +1,7 @@
 """The controller of `economic`, and of every other strategy that plans a rolling horizon."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +72,10 @@ class EconomicController(Remembers):
     def zone_temp_c(self) -> float:
         """As estimated."""
         return self._estimator.zone_temp_c
+
+    def recall(self, memory: dict[str, Any], with_estimate: bool = True) -> None:
+        """From a controller with another model, all but the estimate carries over."""
+        super().recall({n: v for n, v in memory.items() if with_estimate or n != "estimator"})
 
     def take_back(self, hours: float) -> None:
         """An order counts as held for a whole step. The last is held for this much less."""

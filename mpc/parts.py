@@ -117,7 +117,7 @@ def not_too_warm(plan: Plan) -> None:
     plan for that would buy a cooler afternoon with a cold morning.
     """
     house, emitter = plan.home.house, plan.home.emitter
-    kept = 1 - plan.step_h * house.heat_loss_kw_k / (house.capacity_kwh_k + emitter.capacity_kwh_k)
+    kept = 1 - plan.step_h * house.heat_loss_kw_k / (house.mass_kwh_k + emitter.capacity_kwh_k)
     idle_c, _ = plan.idle(0.0)
     shortfalls_k = plan.input("zone_min_c") + plan.input("margin_k") + _SUN_ALLOWANCE_K - idle_c
     lift_k, lifts_k = casadi.SX(0), []

@@ -103,7 +103,7 @@ class Installation:
         zone_c = self._by_step(agenda.warm_up_c(programme.warm_up_k_per_h)).max(axis=1)
         zone_k, rise_k = zone_c - agenda.zone_min_c.max(), np.diff(zone_c, append=zone_c[-1])
         # The tank leads the room by what the house needs at that temperature, and to climb.
-        mass_kwh_k = home.house.capacity_kwh_k + home.emitter.capacity_kwh_k
+        mass_kwh_k = home.house.mass_kwh_k + home.emitter.capacity_kwh_k
         more_kw = home.house.heat_loss_kw_k * zone_k
         more_kw += mass_kwh_k * np.maximum(rise_k, 0) * 3600 / self.step_s
         hour = agenda.calendar.hour

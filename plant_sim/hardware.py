@@ -17,11 +17,9 @@ MAX_HOT_WATER_LAYERS = 3
 MAX_TANK_LAYERS = 4
 LAYER_CONDUCTANCE_KW_K = 0.004
 
-# The wall: the zone keeps part of its capacity, and a slower mass stands behind it.
+# Unless the scenario has a wall, the zone keeps part of its capacity, and one stands behind it.
 ROOM_SHARE_OF_CAPACITY = 0.7
 WALL_SHARE_OF_CAPACITY = 0.6
-WALL_SHARE_OF_LOSS = 0.5
-WALL_INNER_SHARE_OF_RESISTANCE = 0.1
 
 _UNCERTAIN = {
     "house": ("heat_loss_kw_k", "capacity_kwh_k", "internal_gains_kw", "solar_aperture_m2"),
@@ -73,8 +71,6 @@ class Hardware:
         temps_c = self.home.settled_temps_c(zone_temp_c, tank_temp_c, outdoor_temp_c)
         temps_c |= dict.fromkeys(self.layers, tank_temp_c)
         temps_c |= dict.fromkeys(self.hot_water_layers, hot_water_c)
-        drop_k = WALL_INNER_SHARE_OF_RESISTANCE * (zone_temp_c - outdoor_temp_c)
-        temps_c["wall"] = zone_temp_c - drop_k
         return {node: temps_c[node] for node in self.network.nodes}
 
 
@@ -102,14 +98,19 @@ def _as_built(home: Home, error: float, seed: int) -> Home:
 
 def _detailed_network(home: Home, layers: tuple[str, ...], hot_water: tuple[str, ...]) -> Network:
     house, tank, simple = home.house, home.tank, home.network()
-    through_wall_kw_k = WALL_SHARE_OF_LOSS * house.heat_loss_kw_k
+    if not house.wall_capacity_kwh_k:
+        shares = {
+            "capacity_kwh_k": ROOM_SHARE_OF_CAPACITY,
+            "wall_capacity_kwh_k": WALL_SHARE_OF_CAPACITY,
+        }
+        house = house.model_copy(update={n: s * house.capacity_kwh_k for n, s in shares.items()})
+    envelope = house.envelope()
     return Network(
         {
             **dict.fromkeys(layers, tank.capacity_kwh_k / len(layers)),
             "water": simple.capacities_kwh_k["water"],
             "floor": simple.capacities_kwh_k["floor"],
-            "zone": ROOM_SHARE_OF_CAPACITY * house.capacity_kwh_k,
-            "wall": WALL_SHARE_OF_CAPACITY * house.capacity_kwh_k,
+            **envelope.capacities_kwh_k,
             **{layer: home.hot_water.capacity_kwh_k / len(hot_water) for layer in hot_water},
         },
         (
@@ -121,8 +122,6 @@ def _detailed_network(home: Home, layers: tuple[str, ...], hot_water: tuple[str,
             *(Link(a, b, LAYER_CONDUCTANCE_KW_K / 4) for a, b in pairwise(hot_water)),
             *(Link(a, b, LAYER_CONDUCTANCE_KW_K) for a, b in pairwise(layers)),
             *(link for link in simple.links if link.node in ("water", "floor")),
-            Link("zone", "outdoor", house.heat_loss_kw_k - through_wall_kw_k),
-            Link("zone", "wall", through_wall_kw_k / WALL_INNER_SHARE_OF_RESISTANCE),
-            Link("wall", "outdoor", through_wall_kw_k / (1 - WALL_INNER_SHARE_OF_RESISTANCE)),
+            *envelope.links,
         ),
     )

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from heatshift.cli import bridge, data, demo, init, plant, serve, simulate, studies, value
+from heatshift.cli import bridge, data, demo, identify, init, plant, serve, simulate, studies, value
 from heatshift.errors import HeatshiftError, printable
 
 app = typer.Typer(
@@ -37,6 +37,7 @@ bridges.command()(bridge.mqtt)
 app.add_typer(bridges, name="bridge")
 app.command()(bridge.keys)
 app.command()(demo.demo)
+app.command()(identify.identify)
 app.command()(init.init)
 
 

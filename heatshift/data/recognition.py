@@ -1,5 +1,6 @@
 """Tell a file's format by its content, and read it."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from heatshift.data.layout import Layout, Readings, read_layout
@@ -21,10 +22,14 @@ def read_file(path: Path, options: Options) -> Readings:
     return read_document(str(path), read_bytes(path), options)
 
 
+def texts_in(origin: str, raw: bytes) -> Iterable[str]:
+    """A workbook has one for each sheet."""
+    return sheets_as_text(origin, raw) if raw.startswith(_ZIP) else [decoded(origin, raw)]
+
+
 def read_document(origin: str, raw: bytes, options: Options) -> Readings:
     """`origin` names it in messages."""
-    texts = sheets_as_text(origin, raw) if raw.startswith(_ZIP) else [decoded(origin, raw)]
-    for text in texts:
+    for text in texts_in(origin, raw):
         if layout := _layout(origin, text, options):
             return read_layout(layout, options)
     raise HeatshiftError(

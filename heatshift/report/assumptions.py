@@ -20,7 +20,7 @@ def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str,
         "Weather": _names(data.weather) or WEATHER_SOURCE,
         "Tariff": scenario.tariff.formula(),
         "House": f"loses {1000 * house.heat_loss_kw_k:.0f} W/K; rooms and {_emitter(scenario)} "
-        f"store {house.capacity_kwh_k + scenario.home.emitter.capacity_kwh_k:.1f} kWh/K; "
+        f"store {house.mass_kwh_k + scenario.home.emitter.capacity_kwh_k:.1f} kWh/K; "
         f"{house.internal_gains_kw:g} kW of internal gains; {house.solar_aperture_m2:g} m² of "
         "solar aperture. Nobody shades or airs it, so it overheats in summer under any control.",
         "Heat pump": _heat_pump(scenario),

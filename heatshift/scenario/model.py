@@ -14,7 +14,7 @@ from building.schedule import DAY_S, Calendar
 from building.unit import INTERFACES, Unit
 from forecast import ForecastError, ForecastSettings
 from heatshift.data.options import Options, Role
-from heatshift.scenario.sections import Data, Household, Period, Pv, Service, Site, Value
+from heatshift.scenario.sections import Data, Household, Learning, Period, Pv, Service, Site, Value
 from heatshift.tariff import Tariff
 from mpc import ControlSettings
 from mpc.settings import THROUGH_SG_READY
@@ -52,6 +52,7 @@ class Scenario(Parameters):
     forecast: ForecastSettings = ForecastSettings()
     forecast_error: ForecastError = ForecastError()
     plant: PlantSettings = PlantSettings()
+    learning: Learning = Learning()
     service: Service = Service()
     value: Value = Value()
 
@@ -99,6 +100,13 @@ class Scenario(Parameters):
                 "unit": self.unit.model_copy(update={"accepts": INTERFACES}),
             }
         )
+
+    def with_home(self, home: Home) -> Self:
+        """With what a fit can learn. Radiators become the emitter that stands for them."""
+        learnt = {"points": home.heat_pump.points, "scale": home.heat_pump.scale}
+        pump = HeatPump(**self.heat_pump.model_dump() | learnt)
+        parts = {"house": home.house, "emitter": home.emitter, "radiators": Radiators()}
+        return self.model_copy(update=parts | {"heat_pump": pump})
 
     def on_all_in_prices(self) -> Self:
         """With a tariff that adds nothing to prices which have it all already."""

@@ -199,3 +199,10 @@ class Service(Parameters):
     )
     boost_k: float = Field(2.0, ge=0.1, le=5, description="How far a boost raises the band.")
     retention_days: int = Field(400, ge=1, le=36_600, description="How long records are kept.")
+
+
+class Learning(Parameters):
+    """Whether `simulate` and `serve` fit the controller's model to their own measurements."""
+
+    refit_days: int = Field(0, ge=0, le=365, description="How often; 0 for never.")
+    window_days: int = Field(42, ge=7, le=365, description="On how many of the last days.")

@@ -31,7 +31,10 @@ def sized(
     _check(area_m2, use_kwh)
     size, room_c = area_m2 / STANDARD_AREA_M2, scenario.comfort.highest_min_temp_c
     by_area = {
-        "house": (House(), ("capacity_kwh_k", "internal_gains_kw", "solar_aperture_m2")),
+        "house": (
+            House(),
+            ("capacity_kwh_k", "wall_capacity_kwh_k", "internal_gains_kw", "solar_aperture_m2"),
+        ),
         "emitter": (Emitter(), tuple(name for name in Emitter.model_fields if name != "exponent")),
     }
     if scenario.radiators.rated_kw:

@@ -14,7 +14,7 @@ BUILT_IN_NOTICE = (
     "This is a rehearsal on the built-in year. Its prices are synthetic, and its weather "
     "forecast is exact."
 )
-_JOBS = ("prices", "weather", "forecasts")
+_JOBS = ("prices", "weather", "forecasts", "learning")
 _log = logging.getLogger(__name__)
 
 
@@ -97,7 +97,8 @@ class Background:
             self._run(name)
 
     def _run(self, name: str) -> None:
-        job = self._foresee if name == "forecasts" else partial(self._feed, name)
+        jobs = {"forecasts": self._foresee, "learning": self._learn}
+        job = jobs.get(name, partial(self._feed, name))
         alarms = self._parts.alarms
         try:
             job()
@@ -113,6 +114,9 @@ class Background:
             self._foreseen_for = None
             if waker := self._wakers.get("forecasts"):
                 waker.set()
+
+    def _learn(self) -> None:
+        self._parts.learner.update(self._now_s)
 
     def _foresee(self) -> None:
         parts, now_s = self._parts, self._now_s

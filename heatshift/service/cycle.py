@@ -49,6 +49,7 @@ class Cycle:
         self._sensors = Sensors(scenario.service, parts.alarms, memory.get("sensors", {}))
         self._metering = Metering(parts.history, memory.get("meters", {}))
         self._pilot: Pilot | None = None
+        self._model = parts.learner.scenario
         self._pilot_memory = memory.get("pilot", {})
         self._wished: str = memory.get("wished", "{}")
         self._hot_water_peak_c = 0.0
@@ -172,11 +173,14 @@ class Cycle:
         if not (offered or self.observe):
             raise HeatshiftError("the plant takes no kind of setpoint; check its profile's [write]")
         accepts = tuple([name for name in wanted if name in offered] or offered or wanted)
-        if self._pilot is None or self._pilot.scenario.unit.accepts != accepts:
-            memory = self._pilot.memory() if self._pilot else self._pilot_memory
-            scenario = load_scenario(parts.scenario, {"unit.accepts": accepts})
-            self._pilot = Pilot(scenario, parts.history, parts.forecasts, self.wishes, memory)
-        return self._pilot
+        pilot, learnt = self._pilot, parts.learner.scenario
+        if pilot is None or pilot.scenario.unit.accepts != accepts or self._model is not learnt:
+            memory = pilot.memory() if pilot else self._pilot_memory
+            scenario, self._model = load_scenario(learnt, {"unit.accepts": accepts}), learnt
+            self._pilot = pilot = Pilot(
+                scenario, parts.history, parts.forecasts, self.wishes, memory
+            )
+        return pilot
 
     def _decide_if_due(self, pilot: Pilot, measurement: Measurement, now_s: int) -> None:
         step_s, last = pilot.scenario.step_s, self.courier.order

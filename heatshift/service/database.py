@@ -31,6 +31,7 @@ MIGRATIONS = (
     CREATE TABLE overrides (kind TEXT NOT NULL, start_s INTEGER NOT NULL, until_s INTEGER NOT NULL);
     CREATE TABLE memory (name TEXT PRIMARY KEY, value TEXT NOT NULL);
     """,
+    "CREATE TABLE models (time_s INTEGER NOT NULL, adopted INTEGER NOT NULL, model TEXT NOT NULL);",
 )
 """The script at place n turns version n into version n + 1. None is ever edited."""
 SCHEMA_VERSION = len(MIGRATIONS)

@@ -9,6 +9,7 @@ from heatshift.service.costs import Accounts
 from heatshift.service.forecasts import Forecasts
 from heatshift.service.history import History
 from heatshift.service.journal import Journal
+from heatshift.service.learning import Learner
 from heatshift.service.overrides import Overrides
 
 
@@ -24,3 +25,4 @@ class Parts:
         self.overrides = Overrides(self.journal)
         self.forecasts = Forecasts(scenario, self.history)
         self.accounts = Accounts(scenario, self.history)
+        self.learner = Learner(scenario, folder, self.journal, self.memory.get("learning", {}))

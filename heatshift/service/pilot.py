@@ -38,6 +38,9 @@ class Pilot:
         self.scenario, self._history = scenario, history
         self._forecasts, self._wishes = forecasts, wishes
         self._steps = scenario.control.horizon_h * HOUR_S // scenario.step_s
+        network = scenario.home.network(with_hot_water=False)
+        self._house = [*network.capacities_kwh_k.values(), scenario.house.heat_loss_kw_k]
+        """What the estimate is one of."""
         self.plan: Plan | None = None
         self._prices = np.full(self._steps, np.nan)
         """Those that had come when the plan was made."""
@@ -59,7 +62,8 @@ class Pilot:
 
     def _recall(self, memory: dict[str, Any]) -> None:
         if memory:
-            self.controller.recall(memory["controller"])
+            same_house = memory.get("house", self._house) == self._house
+            self.controller.recall(memory["controller"], with_estimate=same_house)
         if memory.get("plan"):
             self.plan, self._off_k = Plan(**memory["plan"]), memory["off_k"]
             if len(prices := np.array(memory["prices"], dtype=float)) == self._steps:
@@ -68,6 +72,7 @@ class Pilot:
     def memory(self) -> dict[str, Any]:
         return {
             "controller": self.controller.memory(),
+            "house": self._house,
             "plan": self.plan and vars(self.plan),
             "prices": [None if math.isnan(price) else price for price in self._prices.tolist()],
             "off_k": self._off_k,

@@ -4,18 +4,10 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
-from building.signals import SENSORS, Measurement
+from building.signals import RANGES, SENSORS, Measurement
 from heatshift.scenario.sections import Service
 from heatshift.service.alarms import Alarms
 
-RANGES = {
-    "zone_temp_c": (1.0, 45.0),
-    "tank_temp_c": (1.0, 95.0),
-    "outdoor_temp_c": (-55.0, 55.0),
-    "hot_water_temp_c": (1.0, 100.0),
-    "hot_water_peak_c": (1.0, 100.0),
-}
-"""Water and rooms start at 1 °C, because many devices send 0 for a sensor that is not fitted."""
 _COUNTER_RANGE = (0.0, 1e10)
 _GONE_S = 7 * 86_400
 _WATCHED = {

@@ -61,6 +61,10 @@ def status_of(cycle: Cycle) -> Status:
         "forecasts": dict(
             zip(("price", "temperature", "sun"), parts.forecasts.sources, strict=False)
         ),
+        "model": {
+            "heat_loss_w_k": round(1000 * parts.learner.scenario.house.heat_loss_kw_k, 1),
+            "learnt": (parts.learner.adopted or {}).get("time"),
+        },
         "past": _past(cycle, now_s),
         "costs": costs
         and {"since": iso_text(costs.since_s)}

@@ -4,17 +4,21 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from building import Measurement
 from forecast.record import Known
-from heatshift.control_step import ControlStep
 from heatshift.data.stamps import utc_text
 from heatshift.errors import HeatshiftError
 from heatshift.simulation.case import Case
 from heatshift.simulation.trace import Recorder
+from mpc.controller import Decision
 from plant_link import Plant, Reading
 
 
 def run_closed_loop(
-    case: Case, step: ControlStep[Known], plant: Plant, after_step: Callable[[int], None]
+    case: Case,
+    step: Callable[[Measurement, Known], Decision],
+    plant: Plant,
+    after_step: Callable[[int], None],
 ) -> pd.DataFrame:
     span, record = case.span, case.inputs.record
     reading = _on_time(plant.measure(), span.start_s)

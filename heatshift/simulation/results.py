@@ -28,6 +28,8 @@ class Run:
     """The setting that tuning found, for the `curve` strategy."""
     programme: Programme | None = None
     """And that of its time switches."""
+    refits: tuple[dict[str, Any], ...] = ()
+    """Each model that was fitted on the way, and whether it was adopted."""
 
     @property
     def strategy(self) -> str:
@@ -98,6 +100,7 @@ class Simulation(_Outcome):
             "heating_saving_pct": self.heating_saving_pct,
             "baseline_curve": asdict(curve) if curve else None,
             "baseline_programme": asdict(programme) if programme else None,
+            "refits": list(self.result.refits),
             **self._context(self.result),
         }
 

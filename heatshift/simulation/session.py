@@ -11,6 +11,7 @@ from building.unit import INTERFACES
 from forecast.catalogue import make_forecaster
 from heatshift.control_step import ControlStep
 from heatshift.errors import HeatshiftError
+from heatshift.learning.simulated import LearningStep
 from heatshift.scenario.loading import load_scenario
 from heatshift.simulation.baseline import tune_baseline
 from heatshift.simulation.case import Case
@@ -20,6 +21,7 @@ from heatshift.simulation.results import Run
 from heatshift.simulation.score import score
 from heatshift.simulation.strategies import make_controller
 from heatshift.simulation.threads import single_threaded_blas
+from mpc.economic import EconomicController
 from mpc.planner import NoSolverError, usable_solvers
 from mpc.tuning import MAX_TRIALS, TRIALS_PER_KNOB, Tuning, knobs
 from plant_link import LinkError, Plant, PlantClient
@@ -152,7 +154,9 @@ class Session:
             scenario.control.horizon_h,
             case.inputs.meters.guesses,
         )
-        step = ControlStep(scenario, controller, forecaster)
+        learns = scenario.learning.refit_days and isinstance(controller, EconomicController)
+        learner = LearningStep(scenario, forecaster) if learns else None
+        step = learner or ControlStep(scenario, controller, forecaster)
         trace = run_closed_loop(
             case, step, plant, lambda done: self.progress(f"Running {name}", done / case.span.steps)
         )
@@ -166,9 +170,11 @@ class Session:
                 case.bill.cost_without_heating(),
             ),
             trace=trace,
+            refits=tuple(learner.refits) if learner else (),
             curve=tuning.result().curve if name == "curve" else None,
             programme=tuning.result().programme if name == "curve" else None,
         )
+        self.notices += [learner.notice()] if learner else []
         self.warnings += run_warnings(case, run)
         if name == "curve":
             self._check_tuning(run, tuning.result())

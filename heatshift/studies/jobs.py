@@ -10,6 +10,7 @@ from forecast import ForecastError, ForecastSettings
 from heatshift.data.inputs import Inputs, load_inputs
 from heatshift.scenario.loading import load_scenario
 from heatshift.scenario.model import Scenario
+from heatshift.scenario.sections import Learning
 from heatshift.simulation.case import Case
 from heatshift.simulation.score import Score
 from heatshift.simulation.session import Session
@@ -50,6 +51,7 @@ class RunJob:
             "control": ControlSettings(strategy="curve"),
             "forecast": ForecastSettings(),
             "forecast_error": ForecastError(),
+            "learning": Learning(),
         }
         return RunJob(self.scenario.model_copy(update=plain), self.inputs)
 

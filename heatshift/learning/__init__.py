@@ -1,0 +1,1 @@
+"""`heatshift identify`, and refits on a schedule: measurements in, a better scenario out."""

@@ -1,0 +1,134 @@
+"""`heatshift identify`: from a file of measurements to a model of the house."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from building.algebra import Array
+from building.identification import predictions
+from building.identification.adoption import learnt_home
+from building.identification.estimates import Estimate, estimates, time_constants_h
+from building.identification.heat_source import CopCorrection, learnt_pump
+from building.identification.kalman import Filter
+from building.identification.logbook import Logbook
+from building.identification.selection import Identified, TooLittleDataError, identify, prepared
+from heatshift.data.inputs import load_weather
+from heatshift.data.options import Options
+from heatshift.errors import HeatshiftError
+from heatshift.learning.logbooks import MAX_DAYS, logbook_of
+from heatshift.learning.records import recorded_signals
+from heatshift.learning.signals import Signal
+from heatshift.learning.tables import read_signals
+from heatshift.scenario.model import Scenario
+from heatshift.service.database import FILE_NAME
+from heatshift.simulation.threads import single_threaded_blas
+
+
+@dataclass(frozen=True, kw_only=True)
+class Identification:
+    origin: str
+    scenario: Scenario
+    """The given one, with what was learnt."""
+    found: Identified
+    parameters: dict[str, Estimate]
+    time_constants_h: list[Estimate]
+    cop: CopCorrection | None
+    log: Logbook
+    first_unseen: int
+    """The row from which the predictions below are by a fit that has not seen them."""
+    predicted_c: dict[int, Array]
+    """By hours ahead."""
+    first_free: int
+    free_run_c: Array
+    """From that row on, with no reading of the room."""
+    notices: list[str]
+
+    def error_k(self, predicted_c: Array) -> float | None:
+        unseen = slice(self.first_unseen, None)
+        return predictions.rmse_k(predicted_c[unseen], self.log.zone_temp_c[unseen])
+
+
+def identify_file(
+    path: Path,
+    scenario: Scenario,
+    columns: Mapping[str, str],
+    options: Options,
+    fit_days: float | None = None,
+) -> Identification:
+    """With `fit_days`, the days after those are only predicted."""
+    origin, home, notices = str(path), scenario.home, list[str]()
+    signals = _signals(path, scenario, columns, options, notices)
+    raw = logbook_of(origin, signals, home, notices)
+    if fit_days is not None and not 0.5 <= fit_days < raw.days - 0.1:
+        raise HeatshiftError(
+            f"--fit-days {fit_days:g}: {origin} covers {raw.days:.1f} days; give at least 0.5, "
+            "and leave some to predict"
+        )
+    log, seen_h = prepared(raw, home), 24 * (fit_days or raw.days)
+    seen = log.rows_in(seen_h) if fit_days else len(log)
+    with single_threaded_blas():
+        try:
+            found = identify(log[:seen], home)
+        except TooLittleDataError:
+            raise HeatshiftError(
+                f"{origin} has too few times with the room, the outdoor temperature and the heat "
+                "all known; check its columns, or give a longer period"
+            ) from None
+        pump, cop = learnt_pump(raw[: raw.rows_in(seen_h)], home)
+        kalman, first = Filter(found.fit.structure, log), seen if fit_days else found.last_third
+        tested, predicted_c = found.chosen.early_fit.values, found.chosen.predicted_c
+        if fit_days:
+            tested = found.fit.values
+            predicted_c = {
+                h: predictions.predicted_c(kalman, tested, log.rows_in(h)) for h in predicted_c
+            }
+        if pump.scale != home.heat_pump.scale:
+            notices.append(
+                f"The heat pump's output levels off at {pump.scale / home.heat_pump.scale:.0%} of "
+                "the data sheet's, which is taken as its size (heat_pump.scale)."
+            )
+        return Identification(
+            origin=origin,
+            scenario=scenario.with_home(learnt_home(home, found.log, found.fit, pump)),
+            found=found,
+            parameters=estimates(found.fit),
+            time_constants_h=time_constants_h(found.fit),
+            cop=cop,
+            log=log,
+            first_unseen=seen if fit_days else 0,
+            predicted_c=predicted_c,
+            first_free=first,
+            free_run_c=predictions.free_run_c(kalman, tested, first - 1),
+            notices=notices,
+        )
+
+
+def _signals(
+    path: Path, scenario: Scenario, columns: Mapping[str, str], options: Options, notices: list[str]
+) -> dict[str, Signal]:
+    if (path / FILE_NAME).is_file() or (path.name == FILE_NAME and path.is_file()):
+        signals = recorded_signals(path if path.is_dir() else path.parent, MAX_DAYS - 1)
+    else:
+        try:
+            signals = read_signals(path, columns, options)
+        except HeatshiftError as error:
+            if options.timezone or "has no zone" not in str(error):
+                raise
+            zone = scenario.site.timezone
+            signals = read_signals(path, columns, replace(options, timezone=zone))
+            notices.append(f"The times have no zone, and are taken as {zone}; --timezone sets it.")
+    has = {role for role, signal in signals.items() if np.isfinite(signal.values).any()}
+    lacks_sun = not has & {"ghi_w_m2", "ghi_kw_m2"}
+    if scenario.data.weather and (lacks_sun or "outdoor_temp_c" not in has):
+        weather = load_weather(scenario, notices)
+        times_s, room_s = weather.temp_c.times_s.astype(float), signals["zone_temp_c"].times_s
+        if "zone_temp_c" in has and not times_s[0] < np.median(room_s) < times_s[-1]:
+            notices.append("The weather files are for another period, so they are not used.")
+            return signals
+        if "outdoor_temp_c" not in has:
+            signals["outdoor_temp_c"] = Signal(times_s, weather.temp_c.values)
+        if lacks_sun:
+            signals["ghi_w_m2"] = Signal(times_s, weather.ghi_w_m2.values)
+    return signals
