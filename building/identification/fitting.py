@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
@@ -59,7 +58,7 @@ class _Posterior:
         self._is_log = low > 0
         self._low, self._span = self._scaled(low), self._scaled(high) - self._scaled(low)
         self._centre = self._scaled(np.clip([prior[name] for name in names], low, high))
-        self.terms = lru_cache(maxsize=2)(self._terms)
+        self._last: dict[bytes, tuple[Array, Array]] = {}
 
     def _scaled(self, values: Array) -> Array:
         return np.where(self._is_log, np.log(np.maximum(values, 1e-300)), values)
@@ -86,9 +85,14 @@ class _Posterior:
         misfit = np.sum(errors_k**2 / variances_k2 + np.log(variances_k2))
         return float(misfit + np.sum(self._off_prior(z) ** 2)) / 2
 
-    def _terms(self, z: tuple[float, ...]) -> tuple[Array, Array]:
+    def terms(self, z: Array) -> tuple[Array, Array]:
+        if (key := z.tobytes()) not in self._last:
+            self._last = {key: self._terms(z)}
+        return self._last[key]
+
+    def _terms(self, z: Array) -> tuple[Array, Array]:
         """Each reading's gradient, and Fisher's information with the prior's, both by u."""
-        values, counts = self.values(np.array(z)), self._kalman.counts
+        values, counts = self.values(z), self._kalman.counts
         errors_k, variances_k2 = (v[counts, None] for v in self._kalman(values)[:2])
         by_u = np.where(self._is_log, [values[name] for name in self._names], 1)
         of_errors, of_variances = (
@@ -101,7 +105,7 @@ class _Posterior:
         return scores, information + np.diag(self._spreads**-2)
 
     def _gradient_by_u(self, z: Array) -> Array:
-        return np.asarray(self.terms(tuple(z))[0].sum(axis=0) + self._off_prior(z) / self._spreads)
+        return np.asarray(self.terms(z)[0].sum(axis=0) + self._off_prior(z) / self._spreads)
 
     def gradient(self, z: Array) -> Array:
         return np.asarray(self._gradient_by_u(z) * self._span * expit(z) * expit(-z))
@@ -110,12 +114,12 @@ class _Posterior:
         """The second term lets an unknown settle against its bound in a few steps."""
         slope = self._span * expit(z) * expit(-z)
         bending = np.abs(self.gradient(z) * (1 - 2 * expit(z)))
-        return np.asarray(self.terms(tuple(z))[1] * np.outer(slope, slope) + np.diag(bending))
+        return np.asarray(self.terms(z)[1] * np.outer(slope, slope) + np.diag(bending))
 
     def covariance(self, z: Array) -> Array:
         """Errors that last, such as a day of guests, make the usual intervals too narrow. So each
         is widened to what the days' own gradients suggest, where that is more."""
-        scores, information = self.terms(tuple(z))
+        scores, information = self.terms(z)
         usual, log = np.linalg.inv(information), self._kalman.log
         daily = np.zeros((int(log.days) + 1, len(z)))
         np.add.at(daily, np.flatnonzero(self._kalman.counts) // log.rows_in(24), scores)
