@@ -60,3 +60,9 @@ def exponential(square: Value) -> Value:
     for _ in range(_SQUARINGS):
         result = result @ result
     return result
+
+
+def backlog(excess: Array) -> Array:
+    """The queue after each step, q = max(q + excess, 0), from an empty one."""
+    total = np.cumsum(excess, axis=0)
+    return np.asarray(total - np.minimum(np.minimum.accumulate(total, axis=0), 0))

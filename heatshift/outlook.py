@@ -40,6 +40,7 @@ class Outlooks:
         series |= {f"{name}_kw": values for name, values in forecast.meters_kw.items()}
         return Outlook(
             price_per_kwh=tariff.buying_per_kwh(spot.expected, rates),
+            spot_per_kwh=spot.expected if tariff.kind == "spot" else None,
             feed_in_per_kwh=tariff.selling_per_kwh(spot.expected) if "pv_kw" in series else None,
             outdoor_temp_c=forecast.outdoor_temp_c.expected,
             ghi_w_m2=forecast.ghi_w_m2.expected,

@@ -21,6 +21,8 @@ class Outlook:
     ghi_w_m2: Array
     zone_min_c: Array
     zone_max_c: Array
+    spot_per_kwh: Array | None = None
+    """The wholesale price, where the tariff follows one."""
     outdoor_low_c: Array | None = None
     ghi_low_w_m2: Array | None = None
     """The 10 % quantiles of the weather, where it is uncertain."""

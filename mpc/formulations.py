@@ -9,6 +9,7 @@ from mpc.linear import LinearPlanner
 from mpc.merit_order import MeritOrderPlanner
 from mpc.planner import Planner, Schedule
 from mpc.settings import ControlSettings
+from mpc.threshold import ThresholdPlanner
 
 OF_THE_PAPER = ("sc-mpc", "tc-mpc", "t-lift")
 """They value stored heat at what heat has cost in the last 24 hours."""
@@ -34,6 +35,8 @@ def as_planned(home: Home, settings: ControlSettings) -> Home:
 def formulation(home: Home, settings: ControlSettings) -> Formulation:
     if settings.strategy == "sc-mpc":
         return MeritOrderPlanner(home)
+    if settings.strategy == "price-threshold":
+        return ThresholdPlanner(home, settings)
     if settings.strategy in ("tc-mpc", "t-lift", "least-price"):
         return LinearPlanner(home, settings)
     return Planner(home, settings)

@@ -29,6 +29,9 @@ def plan_inputs(
         "zone_max_c": np.maximum(horizon.lowest(outlook.zone_max_c), zone_min_c),
         **cost_inputs(home, settings, outlook, horizon, value_per_kwh),
     }
+    if settings.strategy == "price-threshold":
+        spot = outlook.spot_per_kwh
+        inputs["signal"] = horizon.mean(outlook.price_per_kwh if spot is None else spot)
     if outlook.feed_in_per_kwh is not None:
         inputs["surplus_kw"] = horizon.mean(outlook.surplus_kw)
     if outlook.peak_per_kw is not None:

@@ -1,23 +1,11 @@
 """`sc-mpc`: one constraint, that the horizon's heat meets its demand."""
 
-from functools import cache, partial
-
 import numpy as np
 
-from building import Home
 from building.algebra import Array
-from mpc.free_response import Course, FreeResponse
-from mpc.horizon import Horizon
-from mpc.inputs import Inputs
-from mpc.offers import SLICES, offers, swing_k_kw
-from mpc.planner import Schedule
-from mpc.valuation import own_share
-
-RESERVE_K = 1.0
-"""The tank's reference temperature is this far above what the floor needs."""
-_FADING_H = 2.0
-_COLD_K = 0.15
-_SLOPE = 2.0
+from mpc.free_response import Course
+from mpc.offers import SLICES
+from mpc.tank_rule import Situation, TankRule
 
 
 def merit_order(prices: Array, amounts_kwh: Array, demand_kwh: float) -> tuple[Array, float]:
@@ -33,56 +21,19 @@ def merit_order(prices: Array, amounts_kwh: Array, demand_kwh: float) -> tuple[A
     return taken_kwh, float(prices[taken_kwh > 0].max(initial=prices.min()))
 
 
-class MeritOrderPlanner:
-    """The plan knows no temperatures. The tank's thermostat overrules it at either limit."""
-
-    def __init__(self, home: Home):
-        self._home = home
-        self._response = cache(partial(FreeResponse, home))
-
-    def forget(self) -> None:
-        """No plan depends on the one before."""
-
-    def solve(
-        self, horizon: Horizon, inputs: Inputs, steps_on: int, rounds: int
-    ) -> Schedule | None:
-        if not all(np.isfinite(values).all() for values in inputs.values()):
-            return None
-        home, hours = self._home, horizon.hours
-        course, tank_c = self._response(horizon).holding(inputs), float(inputs["start_c"][0])
-        reference_c = course.needed_tank_c + RESERVE_K
-        # The present tank decides the present COP, which is what keeps it from running hot.
-        lead_h = np.cumsum(hours) - hours
-        sink_c = reference_c + (tank_c - reference_c[0]) * np.exp(-lead_h / _FADING_H)
-        slope_k_kw = _SLOPE * swing_k_kw(home, horizon)
-        price, source_c = _price_with_pv(home, inputs), inputs["source_temp_c"]
-        pump = offers(home, source_c, price, sink_c, course.emitter_kw, slope_k_kw)
-        pump_kw, heater_kw = _within_limits(
-            home, inputs, pump.capacity_kw, pump.electricity_per_heat
-        )
-
+class MeritOrderPlanner(TankRule):
+    def _wanted_kw(self, now: Situation) -> Array:
+        home, hours, inputs = self._home, now.hours, now.inputs
         # Heat made early waits in the tank, and what it loses there costs what heat has lately.
+        lead_h = np.cumsum(hours) - hours
         lost = home.tank_loss_kw_k / home.tank.capacity_kwh_k * (hours.sum() - lead_h)
-        prices = np.vstack([pump.heat_price, inputs["heater_price"] / home.heater.efficiency])
+        prices = np.vstack([now.pump.heat_price, inputs["heater_price"] / home.heater.efficiency])
         prices += lost * inputs["stored_heat_value"][-1]
-        amounts_kw = np.vstack([*[pump_kw / SLICES] * SLICES, home.heater.efficiency * heater_kw])
-        demand_kwh = self._demand_kwh(course, hours, tank_c, reference_c)
-        taken_kwh, threshold = merit_order(prices.ravel(), (amounts_kw * hours).ravel(), demand_kwh)
+        amounts_kwh = np.vstack([*[now.pump_kw / SLICES] * SLICES, now.element_kw]) * hours
+        demand_kwh = self._demand_kwh(now.course, hours, now.tank_c, now.reference_c)
+        taken_kwh, _ = merit_order(prices.ravel(), amounts_kwh.ravel(), demand_kwh)
         taken_kw = taken_kwh.reshape(prices.shape) / hours
-        cold = course.zone_temp_c[0] < inputs["zone_min_c"][0] - _COLD_K
-        series = self._thermostat(
-            course, hours, tank_c, taken_kw, pump_kw, cold * amounts_kw[-1]
-        ) | {
-            "emitter_kw": course.emitter_kw,
-            "zone_temp_c": course.zone_temp_c,
-            "set_temp_c": course.set_temp_c,
-            "capacity_kw": pump.capacity_kw,
-            "electricity_per_heat": pump.electricity_per_heat,
-            "threshold": np.full(len(hours), threshold),
-        }
-        if home.has_hot_water:  # it is left to the thermostat's own setting
-            series |= dict.fromkeys(("hot_water_heat_kw", "hot_water_share"), np.zeros(len(hours)))
-        return Schedule(horizon, series, None)
+        return np.array([taken_kw[:-1].sum(axis=0), taken_kw[-1]])
 
     def _demand_kwh(self, course: Course, hours: Array, tank_c: float, reference_c: Array) -> float:
         """Q_dem − ΔE_sys. The pump's course has the building's part of ΔE_sys in it already."""
@@ -92,48 +43,3 @@ class MeritOrderPlanner:
         usual_c = reference_c @ floor_kwh / floor_kwh.sum()
         losses_kwh = self._home.tank_loss_kw_k * (usual_c - tank.surroundings_temp_c) * hours.sum()
         return float(floor_kwh.sum() + losses_kwh - tank.capacity_kwh_k * (tank_c - usual_c))
-
-    def _thermostat(
-        self,
-        course: Course,
-        hours: Array,
-        tank_c: float,
-        taken_kw: Array,
-        pump_kw: Array,
-        backup_kw: Array,
-    ) -> dict[str, Array]:
-        """Add heat where the tank would be too cool for the floor, and cut it at the limit."""
-        tank, rows = self._home.tank, []
-        needed_c = np.where(course.emitter_kw > 0, course.needed_tank_c, -np.inf)
-        # What the heat pump cannot give in a step, as in a block, must be in the tank before it.
-        short_k = np.maximum(course.emitter_kw - pump_kw, 0) * hours / tank.capacity_kwh_k
-        needed_c[:-1] = np.maximum(needed_c[:-1], needed_c[1:] + short_k[1:])
-        columns = hours, course.emitter_kw, needed_c, taken_kw[:-1].sum(axis=0), taken_kw[-1]
-        for h, out_kw, low_c, heat_kw, element_kw, most_kw, spare_kw in np.column_stack(
-            [*columns, pump_kw, backup_kw]
-        ).tolist():
-            kw_per_k = tank.capacity_kwh_k / h
-            least_kw = out_kw + kw_per_k * (min(low_c, tank.max_temp_c) - tank_c)
-            room_kw = max(out_kw + kw_per_k * (tank.max_temp_c - tank_c), 0)
-            heat_kw = min(max(heat_kw, least_kw - element_kw), most_kw, room_kw)
-            element_kw = min(max(element_kw, min(least_kw - heat_kw, spare_kw)), room_kw - heat_kw)
-            tank_c += (heat_kw + element_kw - out_kw) / kw_per_k
-            rows.append((heat_kw, element_kw / self._home.heater.efficiency, tank_c))
-        return dict(zip(("hp_heat_kw", "heater_kw", "tank_temp_c"), np.array(rows).T, strict=True))
-
-
-def _price_with_pv(home: Home, inputs: Inputs) -> Array:
-    if "surplus_kw" not in inputs:
-        return inputs["price"]
-    return inputs["price"] - inputs["own_use_gain"] * own_share(home, inputs["surplus_kw"])
-
-
-def _within_limits(
-    home: Home, inputs: Inputs, capacity_kw: Array, per_heat: Array
-) -> tuple[Array, Array]:
-    """The heat pump's heat and the element's power that blocks and dimming leave."""
-    if "limit_kw" not in inputs:
-        return capacity_kw, np.full(len(capacity_kw), home.heater.power_kw)
-    limit_kw = inputs["powered"] * (inputs["limit_kw"] + inputs["overdraw_kw"])
-    heat_kw = np.minimum(capacity_kw, limit_kw / per_heat)
-    return heat_kw, np.clip(limit_kw - heat_kw * per_heat, 0, home.heater.power_kw)

@@ -8,7 +8,15 @@ from building.parameters import Parameters
 
 SolverName = Literal["piqp", "ipopt", "daqp"]
 Strategy = Literal[
-    "curve", "sc-mpc", "tc-mpc", "t-lift", "least-electricity", "least-price", "economic", "bound"
+    "curve",
+    "sc-mpc",
+    "tc-mpc",
+    "t-lift",
+    "least-electricity",
+    "least-price",
+    "price-threshold",
+    "economic",
+    "bound",
 ]
 STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
 THROUGH_SG_READY = ("curve", "least-electricity", "economic")
@@ -34,6 +42,12 @@ class ControlSettings(Parameters):
         ge=0,
         le=10,
         description="How far t-lift may raise the room, within the band (ΔT_z,max).",
+    )
+    price_threshold: float = Field(
+        0.7, ge=0, le=2, description="price-threshold stores below this share of the mean (f_PO)."
+    )
+    surplus_threshold: float = Field(
+        0.25, gt=0, le=2, description="And once PV's surplus is this share of its power (f_ON)."
     )
     heater_at_negative_prices: bool = Field(
         False, description="Let the element run because electricity is free or paid for."

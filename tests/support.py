@@ -27,6 +27,9 @@ from forecast.record import Record
 from forecast.series import Series
 from heatshift.data.files import read_prices
 from heatshift.data.options import Options
+from heatshift.planning.scenario import load_study
+from heatshift.studies.runner import Runner, in_this_process
+from heatshift.studies.store import Store
 from mpc.controller import Outlook
 from plant_link import PlantServer
 from plant_sim.settings import PlantSettings, PlantSpec, Profile, Weather
@@ -178,6 +181,13 @@ def write_files(table, folder):
         "prices": write_csv(table[["price_eur_mwh"]], folder / "prices.csv"),
         "weather": write_csv(table[["temp_c", "ghi_w_m2"]], folder / "weather.csv"),
     }
+
+
+def planned(kind, study, settings, folder, source=None):
+    """A planning study, run in this process."""
+    return study(
+        load_study(kind, source, settings), Runner(in_this_process, Store(folder / "runs"))
+    )
 
 
 def flags(files):

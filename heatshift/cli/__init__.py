@@ -6,7 +6,19 @@ import sys
 
 import typer
 
-from heatshift.cli import bridge, data, demo, identify, init, plant, serve, simulate, studies, value
+from heatshift.cli import (
+    bridge,
+    data,
+    demo,
+    identify,
+    init,
+    planning,
+    plant,
+    serve,
+    simulate,
+    studies,
+    value,
+)
 from heatshift.errors import HeatshiftError, printable
 
 app = typer.Typer(
@@ -23,6 +35,9 @@ app.command()(studies.sensitivity)
 app.command()(studies.sweep)
 study = typer.Typer(help="Planning studies.", no_args_is_help=True, rich_markup_mode=None)
 study.command()(value.value)
+study.command()(planning.storage)
+study.command()(planning.fleet)
+study.command()(planning.power_to_heat)
 app.add_typer(study, name="study")
 app.command()(data.data)
 app.command()(data.fetch)

@@ -45,7 +45,8 @@ Strategy = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="economic, curve, bound, sc-mpc, tc-mpc, t-lift, least-electricity or least-price.",
+        help="economic, curve, bound, sc-mpc, tc-mpc, t-lift, least-electricity, least-price or "
+        "price-threshold.",
     ),
 ]
 NoBaseline = Annotated[bool, Option("--no-baseline", help="Skip the tuned heating curve.")]
@@ -55,6 +56,9 @@ _KEYS = {
     "prices": "data.prices",
     "weather": "data.weather",
     "inputs": "data.inputs",
+    "demand": "data.demand",
+    "wind": "data.wind",
+    "source_temp": "data.source",
     "strategy": "control.strategy",
     "start": "run.start",
     "days": "run.days",
@@ -64,10 +68,16 @@ _KEYS = {
 }
 
 
-def scenario_from(arguments: Mapping[str, Any]) -> "Scenario":
-    """A command's scenario, changed by `--set` and then by the options that stand for a key."""
-    from heatshift.scenario.loading import load_scenario, parse_settings
+def settings_from(arguments: Mapping[str, Any], **more_keys: str) -> dict[str, Any]:
+    """Those of `--set`, and then the options that stand for a key."""
+    from heatshift.scenario.loading import parse_settings
 
-    given = {key: arguments.get(option) for option, key in _KEYS.items()}
+    given = {key: arguments.get(option) for option, key in (_KEYS | more_keys).items()}
     given = {key: value for key, value in given.items() if value not in (None, [])}
-    return load_scenario(arguments["scenario"], parse_settings(arguments["settings"] or []) | given)
+    return parse_settings(arguments["settings"] or []) | given
+
+
+def scenario_from(arguments: Mapping[str, Any]) -> "Scenario":
+    from heatshift.scenario.loading import load_scenario
+
+    return load_scenario(arguments["scenario"], settings_from(arguments))

@@ -43,10 +43,15 @@ def _typical_days(use: Use) -> pd.DataFrame:
     return pd.DataFrame(days).T
 
 
+def typical_profiles(use: Use, days: np.ndarray, weather: Weather) -> Array:
+    """A row of ticks for each of these local days, which follow each other."""
+    return np.asarray(_typical_days(use).loc[_kinds(days, weather)].to_numpy())
+
+
 def actual_kw(use: Use, mean_kw: float, calendar: Calendar, weather: Weather, seed: int) -> Array:
     """Each day's kind goes by its weekday and weather, and its chance by the seed and the date."""
     days, which = np.unique(calendar.day, return_inverse=True)
-    profiles = _typical_days(use).loc[_kinds(days, weather)].to_numpy()
+    profiles = typical_profiles(use, days, weather)
     stream = 3 + list(_COLUMNS).index(use)
     size, shift = np.array(
         [np.random.default_rng([seed, stream, day % 2**32]).standard_normal(2) for day in days]

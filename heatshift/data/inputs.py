@@ -16,6 +16,7 @@ from heatshift.data.weather import Weather
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.unused import unused_notices
+from heatshift.tariff import Tariff
 
 SYNTHETIC_NOTICE = (
     "Prices are synthetic: generated to resemble the German market of 2023, on a typical weather "
@@ -48,21 +49,9 @@ class Inputs:
 
 def load_inputs(scenario: Scenario) -> Inputs:
     data, tariff, notices = scenario.data, scenario.tariff, unused_notices(scenario)
-    found, weather = _prices_and_weather(scenario, notices)
-    prices = found.per_kwh
-    if (found.all_in or tariff.kind == "all-in") and tariff.feed_in_spot_factor:
-        raise HeatshiftError(
-            "tariff.feed_in_spot_factor needs spot prices, and these include fees and tax; "
-            "set it to 0, or give spot prices"
-        )
-    if found.all_in and tariff.kind == "spot":
-        notices.append(
-            "These prices include fees and tax, so the tariff adds none. If they do not, "
-            "set data.all_in=false."
-        )
-    if tariff.billing == "hourly":
-        prices = _by_the_hour(prices)
-    span = choose_span(scenario, *_overlap(scenario, prices, weather.temp_c), notices)
+    found, weather = prices_and_weather(scenario, notices)
+    prices = billed_prices(found, tariff, notices)
+    span = choose_span(scenario, *overlap(scenario, prices, weather.temp_c), notices)
     further = read_inputs(data.inputs, scenario.reading("inputs"), notices) if data.inputs else None
     if further and not (further.start_s <= span.start_s and span.end_s <= further.end_s):
         notices.append(
@@ -87,7 +76,21 @@ def load_inputs(scenario: Scenario) -> Inputs:
     )
 
 
-def _prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Prices, Weather]:
+def billed_prices(found: Prices, tariff: Tariff, notices: list[str]) -> Series:
+    if (found.all_in or tariff.kind == "all-in") and tariff.feed_in_spot_factor:
+        raise HeatshiftError(
+            "tariff.feed_in_spot_factor needs spot prices, and these include fees and tax; "
+            "set it to 0, or give spot prices"
+        )
+    if found.all_in and tariff.kind == "spot":
+        notices.append(
+            "These prices include fees and tax, so the tariff adds none. If they do not, "
+            "set data.all_in=false."
+        )
+    return _by_the_hour(found.per_kwh) if tariff.billing == "hourly" else found.per_kwh
+
+
+def prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Prices, Weather]:
     data, tariff = scenario.data, scenario.tariff
     prices = read_prices(data.prices, scenario.reading("price"), notices) if data.prices else None
     span_s = (prices.per_kwh.start_s, prices.per_kwh.end_s) if prices else builtin.SPAN_S
@@ -158,7 +161,7 @@ def load_surroundings(scenario: Scenario) -> tuple[Weather, Meters, int]:
     return Weather(*cut), meters, span.start_s
 
 
-def _overlap(scenario: Scenario, prices: Series, weather: Series) -> tuple[int, int]:
+def overlap(scenario: Scenario, prices: Series, weather: Series) -> tuple[int, int]:
     first_s, last_s = max(prices.start_s, weather.start_s), min(prices.end_s, weather.end_s)
     if first_s >= last_s:
         names = [", ".join(map(str, f)) for f in (scenario.data.prices, scenario.data.weather)]

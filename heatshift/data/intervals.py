@@ -16,7 +16,13 @@ STATE_STEP_S = 900
 MAX_SPAN_S = 50 * 366 * 86_400
 _LEAST_ROWS_OF_A_COARSER_STEP = 3
 # A pyranometer reads a few W/m² below zero at night, and an inverter draws a few watts.
-_RANGES = {"temp": (-70, 60), "ghi": (-20, 1500), "wind": (0, 120), "power": (-0.1, 500)}
+_RANGES: dict[str, tuple[float, float]] = {
+    "temp": (-70, 60),
+    "ghi": (-20, 1500),
+    "wind": (0, 120),
+    "power": (-0.1, 500),
+}
+_MOST_DEMAND_KW = 10**8
 _OUR_UNITS = {"temp": "°C", "ghi": "W/m²", "wind": "m/s", "power": "kW"}
 
 
@@ -121,6 +127,9 @@ def _per_mwh(readings: Readings, name: str, options: Options) -> Array:
 
 def _check_range(readings: Readings, quantity: str, values: Array, options: Options) -> None:
     low, high = _RANGES[quantity]
+    is_a_grids = options.role == "demand" or readings.columns[quantity].unit in ("MW", "MWh")
+    if is_a_grids and options.role in ("demand", None):
+        high = _MOST_DEMAND_KW
     if (wrong := (values < low) | (values > high)).any():
         shown = low if quantity == "temp" else 0
         remedy = f"outside {shown:g} to {high:g} {_OUR_UNITS[quantity]}; correct it"

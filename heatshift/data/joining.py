@@ -13,7 +13,7 @@ from heatshift.errors import HeatshiftError
 
 LONGEST_GAP_H = {"prices": 6, "temperature": 24, "wind": 24, "irradiance": 48}
 USUAL_LONGEST_GAP_H = 6
-_NEVER_NEGATIVE = ("irradiance", "wind", "pv", "household", "hot water")
+_NEVER_NEGATIVE = ("irradiance", "wind", "pv", "household", "hot water", "demand")
 _STRAIGHT_GAP_H = 2
 """A longer gap takes its shape from the day before."""
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from building.algebra import backlog
 from building.hot_water import MAX_DRAW_KW
 from building.schedule import DAY_S, TICK_S, Calendar, Flags
 from forecast.meters import Guesses
@@ -103,8 +104,6 @@ def _through_the_taps(series: Series) -> Series:
     """What is more than the taps can pass takes longer instead."""
     if series.values.max() <= MAX_DRAW_KW:
         return series
-    wanted = np.concatenate([[0], np.cumsum(series.values)])
-    most = MAX_DRAW_KW * np.arange(len(wanted))
-    waiting = wanted - most - np.minimum.accumulate(wanted - most)
-    drawn_kw = np.round(series.values - np.diff(waiting), 6)
+    waiting = backlog(series.values - MAX_DRAW_KW)
+    drawn_kw = np.round(series.values - np.diff(waiting, prepend=0), 6)
     return Series(series.start_s, series.step_s, np.maximum(drawn_kw, 0))

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Role = Literal["price", "weather", "pv", "household", "hot_water", "inputs"]
+Role = Literal[
+    "price", "weather", "pv", "household", "hot_water", "inputs", "demand", "wind", "source"
+]
 
 
 @dataclass(frozen=True, kw_only=True)

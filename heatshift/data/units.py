@@ -36,6 +36,8 @@ FACTORS = {
     "power": {
         "kW": 1.0,
         "W": 1e-3,
+        "MW": 1e3,
+        "MWh": 1e3,
         "kWh": 1.0,
         "Wh": 1e-3,
         "kWh total": 1.0,
@@ -44,7 +46,7 @@ FACTORS = {
     },
 }
 """To W/m², m/s and kW; or, for the amounts, to those times an hour."""
-AMOUNTS = ("Wh/m²", "kWh/m²", "J/cm²", "J/m²", "kWh", "Wh", "kWh total", "Wh total", "l")
+AMOUNTS = ("Wh/m²", "kWh/m²", "J/cm²", "J/m²", "kWh", "Wh", "MWh", "kWh total", "Wh total", "l")
 
 _SPELLINGS = {
     "temp": {
@@ -60,6 +62,8 @@ _SPELLINGS = {
     "power": {
         "kW": "kw",
         "W": "w|watts?",
+        "MW": "mw(?:_?th)?",
+        "MWh": "mwh(?:_?th)?",
         "kWh": "kwh",
         "Wh": "wh",
         "l": "l|lit(?:er|re)s?",

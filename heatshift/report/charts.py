@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,18 @@ import pandas as pd
 Figure = dict[str, Any]
 
 GREY = "#8a929c"
-COLOURS = ("#d1495b", "#00798c", "#edae49", "#30638e", "#6a994e", "#8d5a97", "#bc6c25")
+COLOURS = (
+    "#d1495b",
+    "#00798c",
+    "#edae49",
+    "#30638e",
+    "#6a994e",
+    "#8d5a97",
+    "#bc6c25",
+    "#24292f",
+    "#e58fb1",
+    "#5fc2d6",
+)
 GRID = "#e8ebee"
 
 
@@ -69,12 +81,45 @@ def stacked_rows(
     return {"data": data, "layout": shape}
 
 
-def lines(x: Sequence[float], series: Mapping[str, Any], x_title: str, y_title: str) -> Figure:
+def lines(
+    x: Sequence[float], series: Mapping[str, Any], x_title: str, y_title: str, whole: bool = False
+) -> Figure:
     data = [
-        {"x": list(x), "y": numbers(values, 4), "name": name, "mode": "lines", "line": {"color": c}}
-        for (name, values), c in zip(series.items(), COLOURS, strict=False)
+        {"x": list(x), "y": numbers(values, 4), "name": html.escape(name, quote=False)}
+        | {"mode": "lines", "line": {"color": colour}}
+        for (name, values), colour in zip(series.items(), cycle(COLOURS))
     ]
-    return _half(data, x_title, y_title)
+    figure = _half(data, x_title, y_title)
+    return {"data": data, "layout": figure["layout"] | {"height": 380}} if whole else figure
+
+
+def over_time(
+    times: pd.DatetimeIndex,
+    lines: Mapping[str, tuple[Any, str]],
+    unit: str,
+    areas: Mapping[str, tuple[Any, str]] | None = None,
+    shown: slice = slice(None),
+) -> Figure:
+    """Local times, with lines over stacked areas. It opens on the part that is `shown`."""
+    texts = times.strftime("%Y-%m-%d %H:%M").tolist()
+    xaxis = axis("", type="date", range=[texts[shown][0], texts[shown][-1]])
+    shape = layout(380, xaxis=xaxis, yaxis=axis(unit), showlegend=True)
+    return {"times": texts, "data": traces(lines, areas or {}), "layout": shape}
+
+
+def traces(
+    lines: Mapping[str, tuple[Any, str]], areas: Mapping[str, tuple[Any, str]]
+) -> list[Figure]:
+    def trace(name: str, values: Any, colour: str, width: float) -> Figure:
+        style = {"color": colour, "width": width}
+        name = html.escape(name, quote=False)
+        return {"name": name, "y": numbers(values, 3), "mode": "lines", "line": style}
+
+    stacked = [
+        trace(name, y, colour, 0) | {"fillcolor": colour, "stackgroup": str(np.min(y) < 0)}
+        for name, (y, colour) in areas.items()
+    ]
+    return stacked + [trace(name, y, colour, 1.3) for name, (y, colour) in lines.items()]
 
 
 def with_intervals(

@@ -11,7 +11,7 @@ from building.identification.predictions import LEADS_H
 from heatshift.learning.identifying import Identification
 from heatshift.report import charts
 from heatshift.report.charts import COLOURS, GREY, Figure
-from heatshift.report.wording import span_text
+from heatshift.report.wording import amount, span_text
 from heatshift.studies.study import Section, Study
 
 _NAMES = {
@@ -84,10 +84,6 @@ def _undetermined(one: Identification) -> list[str]:
     return names + ["solar_aperture_m2"] * ("solar_aperture_m2" not in one.parameters)
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
 def _kelvin(error_k: float | None) -> str:
     return "–" if error_k is None else f"{error_k:.2f} K"
 
@@ -96,11 +92,11 @@ def _verdict(
     one: Identification, errors_k: dict[int, float | None], days: float, file: str
 ) -> list[str]:
     loss, slowest = one.parameters["heat_loss_w_k"], one.time_constants_h[0]
-    interval = f"{_figure(loss.low)} to {_figure(loss.high)}"
-    cools = f", and its slowest time constant is {_figure(slowest.value)} h" * slowest.determined
+    interval = f"{amount(loss.low)} to {amount(loss.high)}"
+    cools = f", and its slowest time constant is {amount(slowest.value)} h" * slowest.determined
     leads = [f"{_kelvin(k)} {hours} h ahead" for hours, k in errors_k.items() if k is not None]
     return [
-        f"The house loses {_figure(loss.value)} W/K ({interval}){cools}."
+        f"The house loses {amount(loss.value)} W/K ({interval}){cools}."
         if loss.determined
         else f"These data do not tell the heat loss: it may be anything from {interval} W/K.",
         *[f"On {days:.1f} days that it was not fitted to, the model is off by {', '.join(leads)}."]
@@ -144,8 +140,8 @@ def _notices(one: Identification) -> list[str]:
 
 def _parameters(one: Identification) -> Section:
     def row(name: str, unit: str, estimate: Estimate) -> list[str]:
-        interval = f"{_figure(estimate.low)} to {_figure(estimate.high)}"
-        value = f"{_figure(estimate.value)} {unit}".strip()
+        interval = f"{amount(estimate.low)} to {amount(estimate.high)}"
+        value = f"{amount(estimate.value)} {unit}".strip()
         return [name, value, interval, "" if estimate.determined else "undetermined"]
 
     rows = [row(*_NAMES[name], estimate) for name, estimate in one.parameters.items()]
@@ -161,7 +157,7 @@ def _models(one: Identification) -> Section:
     rows = [
         [
             trial.fit.structure.name.capitalize(),
-            _figure(1000 * trial.fit.values["loss_kw_k"]),
+            amount(1000 * trial.fit.values["loss_kw_k"]),
             *map(_kelvin, trial.errors_k.values()),
             "chosen" if trial is one.found.chosen else "too vague" * trial.is_vague,
         ]
@@ -194,13 +190,12 @@ def _pictures(one: Identification, table: pd.DataFrame, free_k: float | None) ->
     shade |= {"yref": "paper", "fillcolor": "#f1f3f5", "line": {"width": 0}, "layer": "below"}
 
     def figure(unit: str, height: int, lines: dict[str, tuple[Any, str]]) -> Figure:
-        data = [
-            {"name": name, "y": charts.numbers(y, 3), "mode": "lines"}
-            | {"line": {"color": colour, "width": 1.3}}
-            for name, (y, colour) in lines.items()
-        ]
         layout = charts.layout(height, xaxis=xaxis, yaxis=charts.axis(unit), shapes=[shade])
-        return {"times": times, "data": data, "layout": layout | {"showlegend": True}}
+        return {
+            "times": times,
+            "data": charts.traces(lines, {}),
+            "layout": layout | {"showlegend": True},
+        }
 
     seen = "Each third of the days is predicted by a fit to the other two."
     seen = "The fit has not seen the shaded days." if one.first_unseen else seen

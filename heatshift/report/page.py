@@ -43,7 +43,7 @@ def report_html(outcome: Simulation | Comparison) -> str:
 
 
 def study_html(study: Study) -> str:
-    rows = assumptions(study.scenario) if study.simulated else []
+    rows = assumptions(study.scenario) if study.simulated else study.assumptions
     return render("study.html", name=study.scenario.name, study=study, assumptions=rows)
 
 

@@ -14,6 +14,7 @@ _TITLES = {
     "bound": "Bound",
     "least-electricity": "Least electricity",
     "least-price": "Least price",
+    "price-threshold": "Price threshold",
     "sc-mpc": "SC-MPC",
     "tc-mpc": "TC-MPC",
     "t-lift": "T-lift",
@@ -24,8 +25,17 @@ def title(run: Run) -> str:
     return _TITLES.get(run.strategy, run.strategy)
 
 
+def sign_of(currency: str) -> str:
+    return "€" if currency == "EUR" else currency
+
+
 def money(amount: float, currency: str, decimals: int = 2) -> str:
-    return f"{round(amount, decimals) + 0:,.{decimals}f} {'€' if currency == 'EUR' else currency}"
+    return f"{round(amount, decimals) + 0:,.{decimals}f} {sign_of(currency)}"
+
+
+def amount(value: float) -> str:
+    """Three digits, or all before the point."""
+    return f"{value:,.0f}" if abs(value) >= 99.5 else f"{value + 0:.3g}"
 
 
 def hours(run: Run) -> float:

@@ -6,17 +6,18 @@ from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from heatshift.errors import HeatshiftError
-from heatshift.scenario.explain import explain
+from heatshift.scenario.explain import entry_model, explain, section_model
 from heatshift.scenario.model import FORMAT_VERSION, Scenario
 from heatshift.scenario.writing import literals
 from heatshift.toml_files import configs, read_toml
 
 Source = Scenario | str | Path | None
+Kind = TypeVar("Kind", bound=Scenario)
 
 
 def presets() -> dict[str, Path]:
@@ -30,19 +31,27 @@ def load_scenario(source: Source = None, settings: Mapping[str, Any] | None = No
     `settings` changes it key by key, as in {"tank.volume_l": 500}.
     """
     if isinstance(source, Scenario):
-        tree, origin = source.model_dump(), None
-    elif source is None:
-        tree, origin = {}, None
-    else:
-        origin = _find(source)
-        tree = _read(origin)
-    changes = {key.strip().lower(): value for key, value in (settings or {}).items()}
+        return changed(source, settings or {})
+    origin = None if source is None else find(source, presets())
+    return validated(
+        Scenario, read_tree(origin, Scenario) if origin else {}, settings or {}, origin
+    )
+
+
+def changed(scenario: Kind, settings: Mapping[str, Any]) -> Kind:
+    return validated(type(scenario), scenario.model_dump(), settings, None)
+
+
+def validated(
+    kind: type[Kind], tree: dict[str, Any], settings: Mapping[str, Any], origin: Path | None
+) -> Kind:
+    changes = {key.strip().lower(): value for key, value in settings.items()}
     for key, value in changes.items():
         _assign(tree, key, deepcopy(value))
     try:
-        return Scenario.model_validate(_tidied(tree, Scenario))
+        return kind.model_validate(_tidied(tree, kind))
     except ValidationError as error:
-        raise HeatshiftError(explain(error, origin, changes)) from None
+        raise HeatshiftError(explain(kind, error, origin, changes)) from None
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
@@ -63,8 +72,9 @@ def parse_value(text: str) -> Any:
         return text.strip()
 
 
-def _find(source: str | Path) -> Path:
-    path, known = Path(source).expanduser(), presets()
+def find(source: str | Path, known: Mapping[str, Path], start: str = "heatshift init") -> Path:
+    """A file, or one of the known presets. `start` is the command that writes one."""
+    path = Path(source).expanduser()
     name = re.sub(r"[ _]", "-", str(source).lower())
     if not path.is_file() and (preset := known.get(name) or known.get(f"{name}-house")):
         return preset
@@ -72,16 +82,18 @@ def _find(source: str | Path) -> Path:
         nearest = "".join(f"did you mean {n}? " for n in get_close_matches(name, known, 1))
         raise HeatshiftError(
             f"{source}: no such scenario file or preset; {nearest}The presets are "
-            f"{', '.join(known)}, and `heatshift init` writes a file to start from"
+            f"{', '.join(known)}, and `{start}` writes a file to start from"
         )
     return path
 
 
-def _read(path: Path) -> dict[str, Any]:
-    tree = read_toml(path, FORMAT_VERSION)
-    if isinstance(data := tree.get("data"), dict):
-        for key in data.keys() & {"prices", "weather", "inputs", "pv", "household", "hot_water"}:
-            data[key] = _beside(path, data[key])
+def read_tree(path: Path, kind: type[Scenario]) -> dict[str, Any]:
+    """With the data's files relative to it."""
+    tree, section = read_toml(path, FORMAT_VERSION), section_model(kind.model_fields["data"])
+    if isinstance(data := tree.get("data"), dict) and section:
+        for key in data.keys() & section.model_fields.keys():
+            if section.model_fields[key].annotation == tuple[Path, ...]:
+                data[key] = _beside(path, data[key])
     return tree
 
 
@@ -92,8 +104,10 @@ def _tidied(tree: Any, model: type[BaseModel]) -> Any:
     tidy = dict(tree)
     for name in tree.keys() & model.model_fields.keys():
         field, value = model.model_fields[name], tree[name]
-        if isinstance(field.default, BaseModel):
-            tidy[name] = _tidied(value, type(field.default))
+        if section := section_model(field):
+            tidy[name] = _tidied(value, section)
+        elif isinstance(value, list) and (entry := entry_model(field)):
+            tidy[name] = [_tidied(item, entry) for item in value]
         elif isinstance(value, bool) and field.annotation not in (bool, bool | None):
             tidy[name] = str(value).lower()
         elif isinstance(value, str) and (allowed := literals(field.annotation)):
@@ -108,10 +122,12 @@ def _beside(scenario_path: Path, files: Any) -> Any:
     return scenario_path.parent / Path(files).expanduser() if isinstance(files, str) else files
 
 
-def _assign(tree: dict[str, Any], key: str, value: Any) -> None:
+def _assign(tree: Any, key: str, value: Any) -> None:
+    """An entry of a list goes by its number, from 0."""
     *sections, name = key.split(".")
-    for section in sections:
-        tree = tree.setdefault(section, {})
-        if not isinstance(tree, dict):
+    for section, below in zip(sections, [*sections, name][1:], strict=True):
+        tree = tree.setdefault(section, {}) if isinstance(tree, dict) else tree[int(section)]
+        is_entry = isinstance(tree, list | tuple) and below in map(str, range(len(tree)))
+        if not (isinstance(tree, dict) or (is_entry and below != name)):
             raise HeatshiftError(f"{key}: {section} is not a section; set it as a whole")
     tree[name] = value

@@ -1,6 +1,6 @@
 """The scenario, composed of each package's own parameters."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
@@ -25,6 +25,9 @@ FORMAT_VERSION = 1
 
 class Scenario(Parameters):
     """The defaults are the Standard House in Frankfurt."""
+
+    read_sections: ClassVar[set[str] | None] = None
+    """A planning study's scenario reads only some."""
 
     version: Literal[1] = Field(1, description="The version of this file's format.")
     name: str = Field("Standard House", max_length=200, description="Shown in reports.")

@@ -1,6 +1,7 @@
 """Carry out many jobs, here, in a pool or on a cluster, and keep each result as it comes."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -59,20 +60,37 @@ class Runner:
 
     def run(self, jobs: Sequence[Job]) -> list[Outcome]:
         """An outcome for each job. Equal jobs run once, and failures are not kept."""
-        check_writable(self.store.folder)
         keys = [job.key for job in jobs]
         distinct = dict(zip(keys, jobs, strict=True))
-        outcomes: dict[str, Outcome] = {
-            key: result for key in distinct if (result := self.store.get(key)) is not None
-        }
-        self.reused += len(outcomes)
-        task = f"Running {len(distinct)} simulations"
-        self.progress(task, len(outcomes) / max(len(distinct), 1))
-        if waiting := {key: job for key, job in distinct.items() if key not in outcomes}:
+        outcomes = dict(self.each(distinct, f"Running {len(distinct)} simulations"))
+        return [outcomes[key] for key in keys]
+
+    def each(self, jobs: Mapping[str, Job], task: str) -> Finished:
+        """The outcomes by key as they come, so that none need stay in memory."""
+        check_writable(self.store.folder)
+        waiting = {}
+        for key, job in jobs.items():
+            if (result := self.store.get(key)) is None:
+                waiting[key] = job
+            else:
+                self.reused += 1
+                yield key, result
+        self.progress(task, (done := len(jobs) - len(waiting)) / max(len(jobs), 1))
+        if waiting:
             with closing(self.backend(waiting)) as finished:
                 for key, outcome in finished:
                     if not isinstance(outcome, Failure):
                         self.store.put(key, outcome)
-                    outcomes[key] = outcome
-                    self.progress(task, len(outcomes) / len(distinct))
-        return [outcomes[key] for key in keys]
+                    self.progress(task, (done := done + 1) / len(jobs))
+                    yield key, outcome
+
+    def results(self, jobs: Sequence[Job], task: str) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Each job's place and result, for a study that needs all of them."""
+        places: dict[str, list[int]] = defaultdict(list)
+        for place, job in enumerate(jobs):
+            places[job.key].append(place)
+        with closing(self.each({key: jobs[at[0]] for key, at in places.items()}, task)) as finished:
+            for key, outcome in finished:
+                if isinstance(outcome, Failure):
+                    raise HeatshiftError(outcome.message)
+                yield from ((place, outcome) for place in places[key])

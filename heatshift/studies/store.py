@@ -2,17 +2,20 @@
 
 import hashlib
 import json
+from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from heatshift.report.folder import write_files
 
 FORMAT_VERSION = 1
 
 _PACKAGES = ("building", "forecast", "heatshift", "mpc", "plant_link", "plant_sim")
-_LIBRARIES = ("casadi", "holidays", "numpy", "pandas", "pvlib", "scipy")
+_LIBRARIES = ("casadi", "demandlib", "highspy", "holidays", "numpy", "pandas", "pvlib", "scipy")
 
 
 @cache
@@ -24,6 +27,26 @@ def code_fingerprint() -> str:
             digest.update(path.read_text(encoding="utf-8").encode())
     digest.update(repr([version(name) for name in _LIBRARIES]).encode())
     return digest.hexdigest()
+
+
+def key_of(job: Any) -> str:
+    """For a job that is a dataclass of numbers, arrays, parameters and more of its like."""
+    digest = hashlib.sha256(code_fingerprint().encode())
+
+    def take(value: Any) -> None:
+        if is_dataclass(value):
+            take([type(value).__name__, *(getattr(value, field.name) for field in fields(value))])
+        elif isinstance(value, list | tuple | dict):
+            digest.update(b"(%d" % len(value))
+            for item in value.items() if isinstance(value, dict) else value:
+                take(item)
+        elif isinstance(value, np.ndarray):
+            digest.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
+        else:
+            digest.update(f"{value!r},".encode())
+
+    take(job)
+    return digest.hexdigest()[:32]
 
 
 class Store:

@@ -5,10 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from building.comfort import HOURS_PER_YEAR
 from heatshift.report.charts import Figure
 from heatshift.scenario.model import Scenario
 
 FORMAT_VERSION = 1
+A_YEAR_H = 360 * 24
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Study:
     notices: list[str]
     simulated: bool = True
     """Whether the house plays a part, so that the page should describe it."""
+    assumptions: list[tuple[str, str]] = field(default_factory=list)
+    """What the page says otherwise."""
     warnings: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
 
@@ -49,5 +53,15 @@ class Study:
             "synthetic_prices": self.synthetic_prices,
             "notices": self.notices,
             "warnings": self.warnings,
-            "scenario": self.scenario.model_dump(mode="json"),
+            "scenario": self.scenario.model_dump(mode="json", include=self.scenario.read_sections),
         }
+
+
+def to_a_year(hours: float, warnings: list[str]) -> float:
+    """The factor from a period's sums to a year's. A leap year is one year."""
+    if hours < A_YEAR_H:
+        warnings.append(
+            f"These {hours / 24:.0f} days are scaled to a year as if all days were alike. Winter "
+            "days overstate every saving, and summer days understate it; run a whole year."
+        )
+    return HOURS_PER_YEAR / hours if abs(hours - HOURS_PER_YEAR) > 24 else 1.0

@@ -28,12 +28,19 @@ _NAMES = {
     "household": r"(.*_)?(household|load|demand|consumption|verbrauch|haushalt)([_(\[].*)?",
     "hot_water": r".*(hot_water|dhw|warmwasser).*",
 }
+_OF_A_STUDY = {
+    "demand": r".*(heat|demand|load|w(ä|ae)rme|bedarf).*",
+    "wind": r".*(wind|capacity_factor).*",
+    "source": r".*(river|water|source).*",
+}
 _QUANTITIES = {
     "price": "price",
     "weather": "temp",
     "pv": "power",
     "household": "power",
     "hot_water": "power",
+    "demand": "power",
+    "source": "temp",
 }
 
 
@@ -92,6 +99,8 @@ def own_table(table: Table, options: Options) -> Layout | None:
         return _inputs(layout, [place for place in numeric if place not in named["price"]])
     role = options.role or _role(table, named, options)
     unnamed = [place for place in numeric if not any(place in places for places in named.values())]
+    if role in _OF_A_STUDY:
+        named[role] = [p for p in table.matching(_OF_A_STUDY[role]) if p in numeric] or numeric
     places = named.get(role) or (unnamed if role != "other" else numeric)
     if role == "price":
         field = price(table, places, options)

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from building.comfort import HOURS_PER_YEAR
 from heatshift.errors import HeatshiftError
 from heatshift.report import value as page
 from heatshift.report import wording
@@ -13,11 +12,9 @@ from heatshift.scenario.model import Scenario
 from heatshift.scenario.sections import Value
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Runner
-from heatshift.studies.study import Study
+from heatshift.studies.study import Study, to_a_year
 from heatshift.studies.value.appraisal import Finding, tank_steps
 from heatshift.studies.value.design import Choices, Design, Variant
-
-_A_YEAR_H = 360 * 24
 
 
 def value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Study:
@@ -27,9 +24,10 @@ def value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Study:
     design, hours = Design(scenario, inputs, choices), inputs.span.hours
     jobs = {variant: _jobs(make, design, variant) for variant in design.variants}
     outcomes = iter(runner.run([job for three in jobs.values() for job in three]))
-    per_year = HOURS_PER_YEAR / hours if abs(hours - HOURS_PER_YEAR) > 24 else 1.0
+    warnings: list[str] = []
+    per_year = to_a_year(hours, warnings)
     limit_kh = scenario.comfort.too_cold_limit_kh(hours)
-    findings, failures, warnings = [], [], []
+    findings, failures = [], []
     for variant in jobs:
         three, name = [next(outcomes) for _ in range(3)], page.label(variant, design.reference)
         done = [outcome for outcome in three if not isinstance(outcome, Failure)]
@@ -40,12 +38,6 @@ def value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Study:
             warnings += [f"{name}: {text}" for outcome in done[:2] for text in outcome["warnings"]]
         elif variant == design.reference:
             raise HeatshiftError(f"the study's reference run failed: {failures[0]}")
-    if hours < _A_YEAR_H:
-        warnings.insert(
-            0,
-            f"These {hours / 24:.0f} days are scaled to a year as if all days were alike. Winter "
-            "days overstate every saving, and summer days understate it; run a whole year.",
-        )
     notices = [*inputs.notices, *design.notices]
     if scenario.tariff.currency != "EUR" and settings.controls_cost == Value().controls_cost:
         notices.append(

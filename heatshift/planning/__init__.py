@@ -1,0 +1,1 @@
+"""Studies for those who decide before there is a house to control."""

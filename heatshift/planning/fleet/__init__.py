@@ -1,0 +1,1 @@
+"""`heatshift study fleet`, after Puchegger, section 3."""

@@ -1,0 +1,1 @@
+"""`heatshift study storage`, after Tschiesche (2017)."""
