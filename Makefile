@@ -24,6 +24,10 @@ bench: .venv/has-test
 	$(BIN)/python benchmarks/value.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/learning.py
+	$(BIN)/python benchmarks/planning.py
+	$(BIN)/python benchmarks/planning.py speed
+	$(BIN)/python benchmarks/district.py
+	$(BIN)/python benchmarks/district.py speed
 	$(BIN)/python benchmarks/soak.py
 
 clean:

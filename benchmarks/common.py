@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 
 from heatshift import Score
+from heatshift.planning.scenario import load_study
 from heatshift.studies.backends import choose_backend
 from heatshift.studies.jobs import RunJob, score_of
 from heatshift.studies.runner import Runner
@@ -36,6 +37,13 @@ def scores(jobs: list[RunJob]) -> list[Score]:
     with tempfile.TemporaryDirectory() as folder:
         outcomes = Runner(choose_backend(None, None), Store(Path(folder))).run(jobs)
     return [score_of(outcome) for outcome in outcomes]
+
+
+def planned(kind, study, settings: dict, folder: Path, source: str | None = None):
+    """A planning study, on all cores."""
+    return study(
+        load_study(kind, source, settings), Runner(choose_backend(None, None), Store(folder))
+    )
 
 
 def measure(arguments: list[str]) -> tuple[float, float]:

@@ -182,6 +182,8 @@ def report(soak: Soak, days: int, begun: Counter, sizes_mb: np.ndarray) -> bool:
     row("Unexpected errors", crashes)
     trend = f"{early_mb:.0f} on day {first + 1:g}, {late_mb:.0f} at the end"
     row("Memory", f"{size_mb.max():.0f} MB at most; {trend}")
+    by_day = pd.Series(size_mb).groupby(day.astype(int)).median().round()
+    row("By day", " ".join(f"{mb:.0f}" for mb in by_day))
     is_flat = size_mb.max() < MOST_MB and late_mb - early_mb < MOST_GROWTH_MB
     was_at_work = len(steps) > 12 * days
     return (

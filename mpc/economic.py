@@ -76,8 +76,6 @@ class EconomicController(Remembers):
     def recall(self, memory: dict[str, Any], with_estimate: bool = True) -> None:
         """From a controller with another model, all but the estimate carries over."""
         super().recall({n: v for n, v in memory.items() if with_estimate or n != "estimator"})
-        if not with_estimate:
-            self._margin.doubt_anew()
 
     def take_back(self, hours: float) -> None:
         """An order counts as held for a whole step. The last is held for this much less."""

@@ -59,10 +59,6 @@ class Margin(Remembers):
         """Until the room is in its band again, its cold is not the plans' doing."""
         self._is_excused = True
 
-    def doubt_anew(self) -> None:
-        """A new model's errors are not known yet, as at the start."""
-        self._guess, self._hours = 1.0, 0.0
-
     def observe(self, above_edge_k: float, strayed_k: float) -> None:
         """Take in where the room is after a step, and how far that is from the model."""
         self._is_excused &= above_edge_k < 0

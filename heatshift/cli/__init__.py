@@ -10,6 +10,7 @@ from heatshift.cli import (
     bridge,
     data,
     demo,
+    district,
     identify,
     init,
     planning,
@@ -38,6 +39,7 @@ study.command()(value.value)
 study.command()(planning.storage)
 study.command()(planning.fleet)
 study.command()(planning.power_to_heat)
+study.command()(district.district)
 app.add_typer(study, name="study")
 app.command()(data.data)
 app.command()(data.fetch)

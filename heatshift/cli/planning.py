@@ -30,11 +30,10 @@ def run_study(
     **keys: str,
 ) -> None:
     """`keys` are those that the command's own options stand for."""
-    from heatshift.data.text import read_text
-    from heatshift.planning.scenario import load_study, preset_path
+    from heatshift.planning.scenario import load_study, preset_text
 
     if arguments["preset"]:
-        print(read_text(preset_path(kind, arguments["scenario"])), end="")
+        print(preset_text(kind, arguments["scenario"]), end="")
         return
     chosen = load_study(kind, arguments["scenario"], o.settings_from(arguments, **keys))
     jobs, scheduler, out = (arguments[name] for name in ("jobs", "scheduler", "out"))

@@ -80,6 +80,10 @@ class Programme:
     def set_costs(self, variables: Integers, cost: Numbers) -> None:
         self._solver().changeColsCost(len(variables), variables, *_table(len(variables), cost))
 
+    def add_costs(self, variables: Integers, cost: Array) -> None:
+        """To those that they were made with."""
+        self.set_costs(variables, np.hstack(self._columns)[2, variables] + cost)
+
     def set_bounds(self, variables: Integers, low: Numbers, high: Numbers) -> None:
         count = len(variables)
         self._solver().changeColsBounds(count, variables, *_table(count, low, high))
@@ -87,8 +91,9 @@ class Programme:
     def set_limits(self, rows: Integers, low: Numbers, high: Numbers) -> None:
         self._solver().changeRowsBounds(len(rows), rows, *_table(len(rows), low, high))
 
-    def start_from(self, variables: Integers, values: Array) -> None:
-        self._solver().setSolution(len(variables), variables, values)
+    def set_options(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._solver().setOptionValue(name, value)
 
     def solve(self) -> Solution:
         (highs := self._solver()).run()
@@ -103,8 +108,7 @@ class Programme:
     def _solver(self) -> Any:
         if self._highs is None:
             self._highs = highspy.Highs()
-            for name, value in self._options.items():
-                self._highs.setOptionValue(name, value)
+            self.set_options(**self._options)
             low, high, cost, integer = np.hstack(self._columns)
             factors, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
             matrix = coo_array((factors, (rows, columns)), (self._height, self._width)).tocsc()

@@ -1,11 +1,14 @@
 """A planning study's scenario: its preset, with the user's file and settings laid over it."""
 
+import re
 from collections.abc import Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 from pydantic import BaseModel
 
+from heatshift.data.text import read_text
 from heatshift.scenario.loading import find, read_tree, validated
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.sections import Data, Files, Name
@@ -52,18 +55,25 @@ class StudyScenario(Scenario):
 Kind = TypeVar("Kind", bound=StudyScenario)
 
 
-def preset_path(kind: type[Kind], source: str | Path | None) -> Path:
+def _layers(kind: type[Kind], source: str | Path | None) -> list[Path]:
     known = kind.presets()
-    return find(source or next(iter(known)), known, f"heatshift study {kind.command} --preset")
+    top = find(source or next(iter(known)), known, f"heatshift study {kind.command} --preset")
+    return list(dict.fromkeys([*(configs("studies")[name] for name in kind.bases), top]))
+
+
+def preset_text(kind: type[Kind], source: str | Path | None) -> str:
+    """With the presets that lie under it as comments."""
+    *bases, top = map(read_text, _layers(kind, source))
+    commented = (re.sub(r"(?m)^(?=[^#\n])", "# ", text) for text in bases)
+    return "\n\n".join([top, *commented])
 
 
 def load_study(
     kind: type[Kind], source: str | Path | None = None, settings: Mapping[str, Any] | None = None
 ) -> Kind:
-    origin, tree = preset_path(kind, source), dict[str, Any]()
-    for path in *(configs("studies")[name] for name in kind.bases), origin:
-        tree = _laid_over(tree, read_tree(path, kind))
-    return validated(kind, tree, settings or {}, origin)
+    layers = _layers(kind, source)
+    tree = reduce(_laid_over, (read_tree(path, kind) for path in layers))
+    return validated(kind, tree, settings or {}, layers[-1])
 
 
 def _laid_over(under: Any, over: Any) -> Any:

@@ -1,10 +1,11 @@
 """Say what is wrong with a scenario, where, and what would be right."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from difflib import get_close_matches
 from pathlib import Path
-from typing import get_args
+from types import UnionType
+from typing import get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
@@ -17,14 +18,17 @@ _MAX_FAULTS = 10
 
 
 def section_model(field: FieldInfo) -> type[BaseModel] | None:
-    kind = field.annotation
-    return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
+    is_optional = get_origin(field.annotation) is UnionType
+    return _first_model(get_args(field.annotation) if is_optional else [field.annotation])
 
 
 def entry_model(field: FieldInfo) -> type[BaseModel] | None:
-    """What the entries of a list of tables, such as comfort.schedule, should be."""
-    kind = next(iter(get_args(field.annotation)), None)
-    return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
+    """What the entries of a list, such as comfort.schedule, or of a table of tables should be."""
+    return _first_model(get_args(field.annotation))
+
+
+def _first_model(kinds: Iterable[object]) -> type[BaseModel] | None:
+    return next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), None)
 
 
 def keys(model: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[str]:
@@ -86,25 +90,22 @@ def _suggestion(model: type[Scenario], key: str) -> str:
 
 def _entry_model(model: type[Scenario], key: str) -> type[BaseModel] | None:
     """For a key such as comfort.schedule.0."""
-    if not (parts := re.fullmatch(r"(?:(\w+)\.)?(\w+)\.\d+", key)):
-        return None
-    section = section_model(model.model_fields[parts[1]]) if parts[1] else model
-    return section and entry_model(section.model_fields[parts[2]])
+    found = re.fullmatch(r"(\w+)\.(\w+)\.[^.]+", key)
+    section = found and section_model(model.model_fields[found[1]])
+    return entry_model(section.model_fields[found[2]]) if found and section else None
 
 
 def _line(path: Path, fault: ErrorDetails) -> str:
     """The line on which the fault's key, or failing that its section, is written."""
-    wanted, found = [str(part) for part in fault["loc"][:2]], ""
+    wanted, found, depth = [str(part) for part in fault["loc"]], "", 0
     section: list[str] = []
     for number, line in enumerate(read_text(path).lower().splitlines(), start=1):
-        if header := re.match(r"\s*\[+\s*([\w.]+)\s*\]", line):
+        if header := re.match(r"\s*\[+\s*([\w.-]+)\s*\]", line):
             section = here = header[1].split(".")
         elif assignment := re.match(r"\s*([\w.-]+)\s*=", line):
             here = section + assignment[1].split(".")
         else:
             continue
-        if here == wanted:
-            return f", line {number}"
-        if here == wanted[:1]:
-            found = f", line {number}"
+        if here == wanted[: len(here)] and len(here) > depth:
+            found, depth = f", line {number}", len(here)
     return found

@@ -108,6 +108,8 @@ def _tidied(tree: Any, model: type[BaseModel]) -> Any:
             tidy[name] = _tidied(value, section)
         elif isinstance(value, list) and (entry := entry_model(field)):
             tidy[name] = [_tidied(item, entry) for item in value]
+        elif isinstance(value, dict) and (entry := entry_model(field)):
+            tidy[name] = {key: _tidied(item, entry) for key, item in value.items()}
         elif isinstance(value, bool) and field.annotation not in (bool, bool | None):
             tidy[name] = str(value).lower()
         elif isinstance(value, str) and (allowed := literals(field.annotation)):

@@ -14,7 +14,7 @@ from heatshift.data.builtin import SPAN_S, typical_weather
 from heatshift.data.heat_profiles import heat_profile
 from heatshift.data.span import Span
 from heatshift.planning.storage.model import AnnualOptimum, Heating, rolling_heat_kwh
-from heatshift.planning.storage.pv_prices import with_more_pv
+from heatshift.planning.storage.pv_prices import at_pv_share
 from heatshift.planning.storage.settings import StorageScenario
 from heatshift.planning.storage.sizes import SizesJob
 from heatshift.planning.storage.study import storage_study
@@ -78,13 +78,13 @@ def test_enough_is_the_size_with_nearly_all_of_the_saving(sizes_h):
 
 def test_pv_moves_sunny_hours_down_the_merit_order_and_not_below_zero():
     spot = np.random.default_rng(0).normal(50, 10, 4000)
-    sun = np.tile([0, 0, 0, 1.0], 1000)
-    assert with_more_pv(spot, sun, 0, 20) == pytest.approx(spot)
-    change = with_more_pv(spot, sun, 5, 20) - spot
+    sun = np.tile([0, 0, 0, 4.0], 1000)
+    assert at_pv_share(spot, sun, 7, 7, 20) == pytest.approx(spot)
+    change = at_pv_share(spot, sun, 0, 5, 20) - spot
     # Four times 5 % is one standard deviation of the residual load, and so of the price.
     assert np.median(change[sun > 0]) == pytest.approx(-10, abs=0.5)
     assert change[sun == 0] == pytest.approx(0)
-    assert with_more_pv(spot - 45, sun, 50, 20)[(spot > 45) & (sun > 0)].max() == 0
+    assert at_pv_share(spot - 45, sun, 0, 50, 20)[(spot > 45) & (sun > 0)].max() == 0
 
 
 def test_a_profile_sums_to_its_year_follows_the_local_clock_and_a_week_gets_its_share():

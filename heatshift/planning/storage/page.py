@@ -114,6 +114,7 @@ def assumptions(
             "PV scenarios",
             f"Modelled. The given prices are taken to hold {present_pct:.1f} % of PV. Other shares "
             "move each hour along the sorted prices, as a residual load with a standard deviation "
-            f"of {storage.residual_spread_pct:g} % of the mean load would, but not below zero.",
+            f"of {storage.residual_spread_pct:g} % of the mean load, besides PV's, would. PV "
+            "pushes no price below zero.",
         ),
     ]

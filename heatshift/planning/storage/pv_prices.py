@@ -14,15 +14,14 @@ def usual_pv_pct(year: int) -> float:
     return float(np.interp(year, list(_GERMAN_PV_PCT), list(_GERMAN_PV_PCT.values())))
 
 
-def with_more_pv(spot: Array, pv_kw: Array, more_pct: float, residual_spread_pct: float) -> Array:
+def at_pv_share(spot: Array, pv: Array, present_pct: float, pct: float, spread_pct: float) -> Array:
     """The residual load is taken as normal, and the price as rising with it.
 
     So each price's rank gives its residual load, and the sorted prices are the merit order. Further
     PV lowers the residual load, but is curtailed before it pushes a price below zero.
+    `pv` has a mean of 1 over the year, and `spread_pct` is the residual load's without any PV.
     """
-    if not pv_kw.any():
-        return spot
     residual = ndtri((rankdata(spot) - 0.5) / len(spot))
-    less = more_pct / residual_spread_pct * pv_kw / pv_kw.mean()
+    less = (pct - present_pct) * pv / np.hypot(spread_pct, present_pct * pv.std())
     moved = np.interp(residual - less, np.sort(residual), np.sort(spot))
     return np.asarray(np.maximum(moved, np.minimum(spot, 0)))

@@ -10,13 +10,14 @@ from heatshift.finance import affordable_cost
 from heatshift.planning.setting import Setting, load_setting
 from heatshift.planning.storage import page
 from heatshift.planning.storage.model import Heating
-from heatshift.planning.storage.pv_prices import usual_pv_pct, with_more_pv
+from heatshift.planning.storage.pv_prices import at_pv_share, usual_pv_pct
 from heatshift.planning.storage.settings import Storage, StorageScenario
 from heatshift.planning.storage.sizes import SizesJob
 from heatshift.studies.runner import Runner
-from heatshift.studies.study import Study
+from heatshift.studies.study import A_YEAR_H, Study
 
 _SIZES = 11
+_USUAL_KW_PER_KWP = 1000 / 8760
 
 
 def storage_study(scenario: StorageScenario, runner: Runner) -> Study:
@@ -124,8 +125,9 @@ def _heat_prices(
         setting.notices.append("The PV scenarios are left out, since they need a spot tariff.")
     elif storage.pv_shares_pct:
         sun = setting.pv_kw_per_kwp(scenario)
+        sun /= sun.mean() if setting.span.hours >= A_YEAR_H and sun.any() else _USUAL_KW_PER_KWP
         spots |= {
-            f"PV {pct:g} %": with_more_pv(spot, sun, pct - present_pct, storage.residual_spread_pct)
+            f"PV {pct:g} %": at_pv_share(spot, sun, present_pct, pct, storage.residual_spread_pct)
             for pct in storage.pv_shares_pct
         }
     by_weather = setting.cop(scenario.heat_pump, storage.sink_temp_c)

@@ -1,0 +1,1 @@
+"""`heatshift study district`, after Gumhalter (2019)."""

@@ -1,0 +1,138 @@
+"""A period's schedule from overlapping windows, and a bound that no schedule can beat."""
+
+import time
+from contextlib import suppress
+from dataclasses import astuple
+
+import numpy as np
+
+from building.algebra import Array
+from heatshift.planning.district.accounts import costs_of
+from heatshift.planning.district.model import Dispatch, Schedule, level_limits_mwh
+from heatshift.planning.district.settings import Solver
+from heatshift.planning.district.works import Works
+from heatshift.planning.linear import NoSolutionError, Solution
+
+UNMET_MW = 1e-5
+_MOST_NODES = 200
+_BLOCK_DAYS = 7
+_IN_A_HURRY = 30.0
+"""A window that found nothing in its time takes the first schedule within so many times its gap."""
+_QUICK = dict.fromkeys(
+    [
+        f"mip_heuristic_run_{name}"
+        for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
+    ]
+    + ["mip_allow_restart"],
+    False,
+)
+"""On programmes so small, these take more time than they save."""
+
+
+class ShortfallError(Exception):
+    def __init__(self, unmet_mw: Array):
+        self.unmet_mw = unmet_mw
+
+
+class Solving:
+    """The whole period's relaxation comes first. Its duals price the state at a window's ends."""
+
+    def __init__(self, works: Works, solver: Solver):
+        self._works, self._solver, self._hours = works, solver, len(works.demand_mw)
+        self._deadline = time.monotonic() + (solver.time_limit_s or np.inf)
+        self._levels = level_limits_mwh(works) if works.store else None
+        self.was_hurried = False
+        relaxed = self._relaxed()
+        self._bound = relaxed.cost + works.fixed_cost
+        self._gap_per_h = solver.window_gap_pct / 100 * abs(self._bound) / self._hours
+
+    def _relaxed(self) -> Solution:
+        whole = self._whole(self._levels)
+        try:
+            relaxed = whole.programme.solve()
+        except NoSolutionError:
+            whole = self._whole(self._levels and (0 * self._levels[0], self._levels[1]))
+            whole.allow_a_shortfall()
+            relaxed = whole.programme.solve()
+        _refuse_a_shortfall(whole.schedule(relaxed.values, self._hours))
+        self._prices = whole.state_prices(relaxed)
+        return relaxed
+
+    def _whole(self, levels: tuple[Array, Array] | None) -> Dispatch:
+        whole = Dispatch(self._works, slice(0, self._hours), levels, integer=False)
+        whole.programme.set_bounds(whole.state(0), 0, 0)
+        return whole
+
+    def schedule(self) -> Schedule:
+        parts, state, first = [], np.zeros(self._prices.shape[1]), 0
+        while first < self._hours:
+            end = min(first + 24 * self._solver.window_days, self._hours)
+            kept = end - first if end == self._hours else 24 * self._solver.kept_days
+            window = self._window(first, end)
+            window.programme.set_bounds(window.state(0), state, state)
+            found = self._in_time(window, kept / (self._hours - first)) or self._anyhow(window)
+            parts.append(astuple(window.schedule(found.values, kept)))
+            state, first = found.values[window.state(kept)], first + kept
+        schedule = Schedule(*map(np.hstack, zip(*parts, strict=True)))
+        _refuse_a_shortfall(schedule)
+        return schedule
+
+    def bound(self, schedule: Schedule) -> float:
+        """The relaxation's; or, if that is too far off, Lagrange's.
+
+        For that the period is cut into blocks, each of which may buy its first state and sell its
+        last at the same prices as its neighbours. Any schedule is open to them, and its trades
+        cancel, so their own bounds add up to one for the whole.
+        """
+        cost = sum(costs_of(self._works, schedule).values())
+        if cost - self._bound <= self._solver.wanted_gap_pct / 100 * abs(cost):
+            return min(self._bound, cost)
+        total, length = self._works.fixed_cost, 24 * max(self._solver.window_days, _BLOCK_DAYS)
+        for first in range(0, self._hours, length):
+            end = min(first + length, self._hours)
+            block = self._window(first, end)
+            if first:
+                block.programme.set_costs(block.state(0), -self._prices[first])
+            else:
+                block.programme.set_bounds(block.state(0), 0, 0)
+            if (found := self._in_time(block, (end - first) / (self._hours - first))) is None:
+                return self._bound
+            total += found.bound
+        return min(max(total, self._bound), cost)
+
+    def _window(self, first: int, end: int) -> Dispatch:
+        window = Dispatch(self._works, slice(first, end), self._levels)
+        window.programme.set_options(
+            mip_rel_gap=0.0,
+            mip_abs_gap=self._gap_per_h * (end - first),
+            mip_max_nodes=_MOST_NODES,
+            **_QUICK,
+        )
+        window.programme.add_costs(window.state(end - first), self._prices[end])
+        return window
+
+    def _in_time(self, window: Dispatch, share: float) -> Solution | None:
+        started = time.monotonic()
+        window.programme.set_options(
+            time_limit=(limit_s := max(self._deadline - started, 0) * share)
+        )
+        try:
+            return window.programme.solve()
+        except NoSolutionError:
+            return None
+        finally:
+            self.was_hurried |= time.monotonic() - started >= limit_s
+
+    def _anyhow(self, window: Dispatch) -> Solution:
+        """For a window that found nothing within its limits."""
+        gap = _IN_A_HURRY * self._gap_per_h * 24 * self._solver.window_days
+        window.programme.set_options(time_limit=np.inf, mip_max_nodes=10**6, mip_abs_gap=gap)
+        with suppress(NoSolutionError):
+            return window.programme.solve()
+        window.allow_a_shortfall()
+        return window.programme.solve()
+
+
+def _refuse_a_shortfall(schedule: Schedule) -> None:
+    if schedule.unmet_mw.max() > UNMET_MW:
+        raise ShortfallError(schedule.unmet_mw)

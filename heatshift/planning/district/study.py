@@ -1,0 +1,168 @@
+"""Run a scenario, a pair or a whole tree, and work out what flexibility is worth."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from heatshift.errors import HeatshiftError
+from heatshift.finance import affordable_cost
+from heatshift.planning.district import page
+from heatshift.planning.district.cases import Case, cases_of, chosen_variants, tree
+from heatshift.planning.district.job import DispatchJob
+from heatshift.planning.district.settings import DistrictScenario
+from heatshift.planning.setting import Setting, load_setting
+from heatshift.studies.runner import Failure, Runner
+from heatshift.studies.study import Study
+
+Row = dict[str, Any]
+_USUAL_GAP_PCT = 1.0
+
+
+def district_study(scenario: DistrictScenario, runner: Runner) -> Study:
+    """One scenario, or a flexible and inflexible pair."""
+    setting = _setting(scenario)
+    cases = cases_of(scenario, setting, chosen_variants(scenario.district))
+    jobs = list(map(DispatchJob, cases))
+    for job in jobs:
+        job.check_capacity()
+    results = dict(runner.results(jobs, "Scheduling the units"))
+    rows = [_row(scenario, case, results[place]) for place, case in enumerate(cases)]
+    names: list[str] = [case.variant.mode or "result" for case in cases]
+    hourly = {
+        name: _hourly(setting, case, results[place]["hourly"])
+        for place, (name, case) in enumerate(zip(names, cases, strict=True))
+    }
+    values = _values(scenario, rows, setting.per_year)
+    return replace(
+        whole := _study(scenario, setting, rows, values),
+        verdict=page.verdict(scenario, rows, values),
+        sections=page.sections(scenario, rows, values, hourly),
+        results=dict(zip(names, rows, strict=True))
+        | {"value": next(iter(values), None)}
+        | whole.results,
+        tables=whole.tables | {f"dispatch-{name}.csv": table for name, table in hourly.items()},
+        assumptions=page.assumptions(scenario, setting, [scenario.district.year]),
+    )
+
+
+def tree_study(scenarios: Sequence[DistrictScenario], runner: Runner) -> Study:
+    """Every year, extension and mode of each portfolio, with its store and without."""
+    settings, failures = list(map(_setting, scenarios)), []
+    owned = [
+        (scenario, DispatchJob(case))
+        for scenario, setting in zip(scenarios, settings, strict=True)
+        for case in cases_of(scenario, setting, tree(scenario.district))
+    ]
+    jobs, found = {job.key: (scenario, job) for scenario, job in owned}, {}
+    for key, outcome in runner.each(
+        {k: job for k, (_, job) in jobs.items()}, "Scheduling the tree"
+    ):
+        scenario, job = jobs[key]
+        if isinstance(outcome, Failure):
+            failures.append(f"{scenario.name}, {outcome.message}")
+        else:
+            found[key] = _row(scenario, job.case, outcome)
+    if not (rows := [found[key] for key in jobs if key in found]):
+        raise HeatshiftError(failures[0])
+    first, setting = scenarios[0], settings[0]
+    first = first.model_copy(update={"name": ", ".join(one.name for one in scenarios)})
+    values = _values(first, rows, setting.per_year)
+    return replace(
+        whole := _study(first, setting, rows, values),
+        verdict=page.tree_verdict(first, rows, values),
+        sections=page.tree_sections(first, rows, values),
+        results=whole.results | {"scenarios": rows, "values": values},
+        assumptions=page.assumptions(first, setting, list(first.district.years)),
+        failures=sorted(failures),
+    )
+
+
+def _setting(scenario: DistrictScenario) -> Setting:
+    if scenario.run.step_minutes != 60:
+        raise HeatshiftError("the dispatch is hourly; set run.step_minutes=60")
+    return load_setting(scenario, ("demand", "source"), wholesale=True)
+
+
+def _study(
+    scenario: DistrictScenario, setting: Setting, rows: list[Row], values: list[Row]
+) -> Study:
+    """What a pair and a tree have in common."""
+    warnings = list(setting.warnings)
+    if unproven := [page.label(value) for value in values if not value["is_proven"]]:
+        warnings.append(
+            "The value of flexibility is smaller than the gaps behind it, so take it as "
+            f"open: {'; '.join(unproven)}. Lower district.solver.window_gap_pct and wanted_gap_pct."
+        )
+    widest_pct = max(row["gap_pct"] for row in rows)
+    if any(row["time_limit_reached"] for row in rows):
+        warnings.append(f"The time limit was reached, with a gap of up to {widest_pct:.2f} %.")
+    elif widest_pct > _USUAL_GAP_PCT:
+        warnings.append(f"A schedule is proven only to be within {widest_pct:.2f} % of the best.")
+    tables = {"scenarios.csv": pd.json_normalize(rows, sep="_")}
+    return Study(
+        title="The value of a flexible heat pump",
+        scenario=scenario,
+        period=setting.period,
+        verdict=[],
+        sections=[],
+        results={"currency": setting.tariff.currency},
+        tables=tables | ({"values.csv": pd.json_normalize(values, sep="_")} if values else {}),
+        synthetic_prices=setting.synthetic_prices,
+        simulated=False,
+        notices=setting.notices,
+        warnings=warnings,
+    )
+
+
+def _row(scenario: DistrictScenario, case: Case, result: Row) -> Row:
+    figures = {key: value for key, value in result.items() if key != "hourly"}
+    return {"portfolio": scenario.name, **asdict(case.variant), **figures}
+
+
+def _hourly(setting: Setting, case: Case, hourly: dict[str, dict[str, Any]]) -> pd.DataFrame:
+    return setting.table(
+        demand_mw=case.demand_mw,
+        spot_per_mwh=case.spot_per_mwh,
+        **dict(zip(("source_temp_c", "flow_temp_c", "return_temp_c"), case.temps_c, strict=True)),
+        **{f"heat_{key}_mw": np.array(mw) for key, mw in hourly["heat_mw"].items()},
+        **{f"on_{key}": np.array(on) for key, on in hourly["is_on"].items()},
+        **{f"store_{name}": np.array(values) for name, values in hourly["store"].items()},
+    )
+
+
+def _values(scenario: DistrictScenario, rows: list[Row], per_year: float) -> list[Row]:
+    """Equations 31 to 33, 36 and 37, for each pair."""
+    district, pairs = scenario.district, dict[tuple[Any, ...], dict[str, Row]]()
+    for row in rows:
+        pairs.setdefault(tuple(row[key] for key in page.LABELS), {})[row["mode"]] = row
+    values = []
+    for labels, pair in pairs.items():
+        if len(pair) == 2:
+            flexible, inflexible = pair["flexible"], pair["inflexible"]
+            value = inflexible["cost"] - flexible["cost"]
+            low, high = (
+                inflexible["bound"] - flexible["cost"],
+                inflexible["cost"] - flexible["bound"],
+            )
+            more_t = flexible["heat_co2_t"] - inflexible["heat_co2_t"]
+            values.append(
+                dict(zip(page.LABELS, labels, strict=True))
+                | {
+                    "value": value,
+                    "value_pct": 100 * value / (abs(inflexible["cost"]) or np.inf),
+                    "value_per_mwh": value / flexible["demand_mwh"],
+                    "low": low,
+                    "high": high,
+                    "is_proven": bool(abs(value) >= high - low),
+                    "from": {k: v - flexible["costs"][k] for k, v in inflexible["costs"].items()},
+                    "more_heat_co2_t": more_t,
+                    "more_heat_co2_pct": 100 * more_t / (inflexible["heat_co2_t"] or np.inf),
+                    "affordable_investment": affordable_cost(
+                        per_year * value, district.interest_pct / 100, district.lifetime_years
+                    ),
+                }
+            )
+    return values
