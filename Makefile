@@ -16,7 +16,8 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/has-test
+bench: .venv/has-bench
+	$(BIN)/python benchmarks/peer.py
 	$(BIN)/python benchmarks/year.py
 	$(BIN)/python benchmarks/savings.py
 	$(BIN)/python benchmarks/forecasts.py

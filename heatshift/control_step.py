@@ -42,12 +42,19 @@ class ControlStep(Generic[Knowledge_contra]):
     ):
         self._controller, self._forecaster = controller, forecaster
         self._step_s, self._outlooks = scenario.step_s, outlooks or Outlooks(scenario)
+        self._prepared: tuple[object, Outlook | None] = None, None
+
+    def prepare(self, known: Knowledge_contra) -> None:
+        """The outlook needs no measurement, so it can be made while that is on its way."""
+        self._prepared = known, self._outlook(known)
+
+    def _outlook(self, known: Knowledge_contra) -> Outlook | None:
+        if not (steps := self._controller.horizon_steps):
+            return None
+        return self._outlooks(self._forecaster.forecast(known, self._step_s, steps), known.now_s)
 
     def __call__(self, measurement: Measurement, known: Knowledge_contra) -> Decision:
-        ahead = None
-        if steps := self._controller.horizon_steps:
-            forecast = self._forecaster.forecast(known, self._step_s, steps)
-            ahead = self._outlooks(forecast, known.now_s)
+        ahead = self._prepared[1] if self._prepared[0] is known else self._outlook(known)
         step_is_last_hour = self._step_s == HOUR_S and len(known.ghi_w_m2)
         past_ghi_w_m2 = float(known.ghi_w_m2[-1]) if step_is_last_hour else None
         return self._controller.decide(measurement, ahead, past_ghi_w_m2)

@@ -44,6 +44,7 @@ class PlantClient:
         self._timeout_s = timeout_s
         self.attempts = attempts
         self._while_waiting = while_waiting
+        self._work: list[Callable[[], None]] = []
         prefix = secrets.token_hex(4)
         self._ids = (f"{prefix}-{number}" for number in itertools.count(1))
         self._context = zmq.Context()
@@ -71,6 +72,10 @@ class PlantClient:
 
     def new_id(self) -> str:
         return next(self._ids)
+
+    def meanwhile(self, work: Callable[[], None]) -> None:
+        """Do this once the next request is sent, while the plant carries it out."""
+        self._work.append(work)
 
     def apply(self, setpoint: Setpoint, hold_s: float, request_id: str | None = None) -> Reading:
         order = {"hold_s": hold_s, "setpoint": protocol.setpoint_to_json(setpoint)}
@@ -107,6 +112,8 @@ class PlantClient:
         socket, self._socket = self._socket or self._connect(), None
         try:
             socket.send(frame)
+            while self._work:
+                self._work.pop()()
             deadline = time.monotonic() + self._timeout_s
             while time.monotonic() < deadline:
                 try:

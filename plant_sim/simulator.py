@@ -1,5 +1,6 @@
-"""Run the plant's ticks, one hold or a whole year at a time."""
+"""Run the plant's ticks, one hold at a time."""
 
+import casadi
 import numpy as np
 
 from building.algebra import Array
@@ -43,15 +44,11 @@ class Simulator:
         return float(network.stored_kwh(state[: len(network.nodes)]))
 
     def run(self, state: Array, start_s: int, end_s: int, order: Order) -> Array:
-        """The state after each tick from one time to another, a row each.
-
-        A field of the order is one number, or, between two tick boundaries, one for each tick.
-        """
+        """The state after each tick from one time to another, a row each."""
         first, last = self.environment.row(start_s), self.environment.row(end_s - 1) + 1
         drive = np.empty((last - first, len(DRIVE)))
         drive[:, len(order) :] = self._outside[first:last]
-        for index, values in enumerate(order):
-            drive[:, index] = values
+        drive[:, : len(order)] = order
         states = np.empty((len(drive), len(state)))
         done, time_s = 0, start_s
         while time_s < end_s:
@@ -66,11 +63,15 @@ class Simulator:
             state = states[done - 1]
         return states
 
+    def tick(self, seconds: int = TICK_S) -> casadi.Function:
+        return tick_function(self.hardware, self._curve, seconds)
+
     def _function(self, seconds: int, count: int) -> BufferedFunction:
         if (seconds, count) not in self._functions:
             with SYMBOLICS:
                 if len(self._functions) >= _MAX_CACHED_FUNCTIONS:
                     self._functions.clear()
-                tick = tick_function(self.hardware, self._curve, seconds)
-                self._functions[seconds, count] = BufferedFunction(tick.mapaccum(count))
+                self._functions[seconds, count] = BufferedFunction(
+                    self.tick(seconds).mapaccum(count)
+                )
         return self._functions[seconds, count]

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter1d
 
 from building.algebra import Array
 from building.schedule import DAY_S, TICK_S, Calendar, weekday
@@ -64,6 +63,8 @@ def actual_kw(use: Use, mean_kw: float, calendar: Calendar, weather: Weather, se
 
 def usual_kw(use: Use, mean_kw: float, calendar: Calendar) -> Array:
     """The habit: the mean of all typical workdays, or Sundays, smoothed over an hour or two."""
+    from scipy.ndimage import gaussian_filter1d  # slow to import
+
     typical = _typical_days(use)
     means = typical.groupby(typical.index.str[1]).mean().loc[["W", "S"]].to_numpy()
     smooth = gaussian_filter1d(means, TIME_SPREAD_H * 3600 / TICK_S, mode="wrap")

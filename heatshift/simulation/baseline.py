@@ -11,9 +11,8 @@ from heatshift.simulation.case import Case
 from mpc.programme import Programme, is_sunny
 from mpc.tuning import Trial, Tuning, knobs, tune_curve
 from plant_sim.simulator import Simulator
-from plant_sim.unit_control import UNSET, Order
-
-_CHUNK_S = 30 * 86_400
+from plant_sim.trials import Trials
+from plant_sim.unit_control import UNSET
 
 
 def tune_baseline(case: Case, after_trial: Callable[[], None] = lambda: None) -> Tuning:
@@ -39,7 +38,7 @@ def tune_baseline(case: Case, after_trial: Callable[[], None] = lambda: None) ->
     )
     pv_kwh, household_kwh = np.diff(meters_kwh, axis=0, prepend=meters_kwh[:1]).T
     sunny = is_sunny(pv_kwh, household_kwh, span.step_s)
-    columns = [simulator.column[name] for name in ("electricity_kwh", "zone")]
+    run = Trials(simulator, span.start_s, span.end_s)
     zone_min_c = case.agenda.zone_min_c[: span.steps * ticks]
     switches = lru_cache(maxsize=1)(installation.switches)
 
@@ -54,14 +53,7 @@ def tune_baseline(case: Case, after_trial: Callable[[], None] = lambda: None) ->
         }
         if targets.hot_water_c is not None:
             orders["hot_water_temp_c"] = targets.hot_water_c
-        by_tick, state, kept = np.repeat(list(orders.values()), ticks, axis=1), first, []
-        for start_s in range(span.start_s, span.end_s, _CHUNK_S):
-            chunk = by_tick[:, (start_s - span.start_s) // TICK_S :][:, : _CHUNK_S // TICK_S]
-            order = Order(**dict(zip(orders, chunk, strict=True)))
-            states = simulator.run(state, start_s, start_s + chunk.shape[1] * TICK_S, order)
-            state = states[-1]
-            kept.append(states[:, columns])
-        meter_kwh, zone_c = np.vstack(kept).T
+        meter_kwh, zone_c, state = run({name: np.repeat(v, ticks) for name, v in orders.items()})
         cost = case.bill.columns(np.diff(meter_kwh, prepend=0))["cost"].sum()
         stored_kwh = simulator.stored_kwh(state) - simulator.stored_kwh(first)
         after_trial()

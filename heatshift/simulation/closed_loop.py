@@ -1,17 +1,19 @@
 """Drive a plant on a simulated clock through the period."""
 
 from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
 from building import Measurement
 from forecast.record import Known
+from heatshift.control_step import ControlStep
 from heatshift.data.stamps import utc_text
 from heatshift.errors import HeatshiftError
 from heatshift.simulation.case import Case
 from heatshift.simulation.trace import Recorder
 from mpc.controller import Decision
-from plant_link import Plant, Reading
+from plant_link import Plant, PlantClient, Reading
 
 
 def run_closed_loop(
@@ -22,9 +24,16 @@ def run_closed_loop(
 ) -> pd.DataFrame:
     span, record = case.span, case.inputs.record
     reading = _on_time(plant.measure(), span.start_s)
-    recorder = Recorder(case, reading)
+    recorder, known = Recorder(case, reading), record.known_at(span.start_s)
     for row, now_s in enumerate(range(span.start_s, span.end_s, span.step_s)):
-        decision = step(reading.measurement, record.known_at(now_s))
+        decision = step(reading.measurement, known)
+        known = record.known_at(now_s + span.step_s)
+        if (
+            isinstance(plant, PlantClient)
+            and isinstance(step, ControlStep)
+            and row + 1 < span.steps
+        ):
+            plant.meanwhile(partial(step.prepare, known))
         reading = _on_time(plant.apply(decision.setpoint, span.step_s), now_s + span.step_s)
         recorder.add(row, decision, reading)
         after_step(row + 1)

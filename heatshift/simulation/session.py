@@ -52,13 +52,16 @@ class Session:
         try:
             with single_threaded_blas(), ExitStack() as stack:
                 self._check_solvers(strategies)
-                if on is None:
+                if is_ours := on is None:
                     on = stack.enter_context(plant_process(self.case.plant_spec))
+                assert on is not None
                 plant = stack.enter_context(PlantClient(on)) if isinstance(on, str) else on
                 names = self._possible(plant, strategies, baseline)
                 tuning = stack.enter_context(self._tuning()) if "curve" in names else Future()
                 # The curve comes last, because it is being tuned while the others run.
                 for name in sorted(names, key=lambda name: name == "curve"):
+                    if is_ours and name == "curve" and self.runs:
+                        plant = SimulatedPlant(self.case.plant_spec)  # the same, and sooner
                     self.runs[name] = self._run(plant, name, tuning)
         except (LinkError, NoSolverError) as error:
             raise HeatshiftError(str(error)) from None

@@ -1,0 +1,195 @@
+"""The planning step beside do-mpc's: the same house, horizon, objective and real inputs.
+
+do-mpc takes the planner's place inside the controller, so estimator, forecasts and dispatch are
+the same too. In its closed loop both solve every step's problem, one after the other.
+"""
+
+import sys
+import time
+import warnings
+from unittest.mock import patch
+
+import casadi
+import numpy as np
+from common import files, header, row
+
+from building.circulation import Circulation
+from heatshift import load_scenario
+from heatshift.studies.jobs import JobMaker, score_of
+from mpc import parts
+from mpc.plan import Plan
+from mpc.planner import Planner, Schedule
+
+with warnings.catch_warnings(action="ignore"):  # of its optional parts
+    import do_mpc
+
+RUNS = {
+    24: {},
+    96: {
+        "run.step_minutes": 15,
+        "control.fine_horizon_h": 24,
+        "run.start": "2023-02-01",
+        "run.days": 10,
+    },
+}
+CHOICES = (
+    "emitter_kw",
+    "hp_heat_kw",
+    "heater_kw",
+    "in_margin_k",
+    "dip_k",
+    "too_cold_k",
+    "too_warm_k",
+)
+LIMITS = ("least_emitter_kw", "hottest_c", "warmest_c")
+IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-4,
+    "mu_init": 1e-3,
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-4,
+    "warm_start_mult_bound_push": 1e-4,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+}
+"""The quickest of the settings that were tried."""
+
+
+def limits_function(home, horizon):
+    """The three limits that follow from a plan's inputs alone. do-mpc gets them for free."""
+    plan = Plan(home, horizon)
+    for part in parts.ECONOMIC:
+        part(plan)
+    problem = plan.problem()
+    rows = casadi.reshape(problem.constraints[-5 * len(horizon) :], -1, 5)
+    limits = casadi.horzcat(problem.lower[problem.variable_slices["emitter_kw"]], -rows[:, [1, 3]])
+    at_zero = casadi.substitute(limits, problem.variables, 0 * problem.variables)
+    return casadi.Function("limits", [problem.parameters], [at_zero]), list(
+        problem.parameter_slices
+    )
+
+
+def controller_of(home, horizon, names):
+    model, network, pump = do_mpc.model.Model("discrete", "SX"), home.network(), home.heat_pump
+    hours, node = horizon.step_h, network.index
+    temps_c = model.set_variable("_x", "temps_c", (len(network.nodes), 1))
+    u = {name: model.set_variable("_u", name) for name in CHOICES}
+    p = {name: model.set_variable("_tvp", name) for name in (*names, *LIMITS)}
+    loop = Circulation(home, network.discretise(hours))
+    inputs = network.inputs(
+        tank=u["hp_heat_kw"] + home.heater.efficiency * u["heater_kw"] - u["emitter_kw"],
+        water=u["emitter_kw"],
+        zone=p["gains_kw"],
+        outdoor=p["outdoor_temp_c"],
+        surroundings=home.tank.surroundings_temp_c,
+    )
+    end_c, typical_c = loop.step.end(temps_c, inputs), loop.typical(temps_c, inputs)
+    tank_c, zone_c = typical_c[node("tank")], end_c[node("zone")]
+    sink_c = tank_c + pump.rise_k_per_kw * (u["hp_heat_kw"] - u["emitter_kw"])
+    told = {
+        "full_flow_kw": home.emitter.max_flow_kw_k * (tank_c - typical_c[node("water")]),
+        "capacity_kw": pump.capacity_kw(p["source_temp_c"], tank_c),
+        "electricity_per_heat": pump.electricity_per_heat(p["source_temp_c"], sink_c),
+        "zone_temp_c": zone_c,
+        "tank_temp_c": end_c[node("tank")],
+    }
+    slight = parts.MARGIN_SHARE * u["in_margin_k"] + parts.DIP_SHARE * u["dip_k"]
+    cost = hours * (
+        p["price"] * u["hp_heat_kw"] * told["electricity_per_heat"]
+        + p["heater_price"] * u["heater_kw"]
+        + p["cold_penalty"] * (p["wariness"] * slight + u["too_cold_k"])
+        + p["warm_penalty"] * u["too_warm_k"]
+    ) - p["stored_heat_value"] * network.stored_kwh(end_c)
+    short_k = u["in_margin_k"] + u["dip_k"] + u["too_cold_k"]
+    limits = casadi.vertcat(
+        u["emitter_kw"] - told["full_flow_kw"],
+        p["least_emitter_kw"] - u["emitter_kw"],
+        u["hp_heat_kw"] - told["capacity_kw"],
+        told["tank_temp_c"] - p["hottest_c"],
+        u["in_margin_k"] - p["margin_k"] - 1e-6,
+        p["zone_min_c"] + p["margin_k"] - zone_c - short_k,
+        zone_c - u["too_warm_k"] - p["warmest_c"],
+    )
+    for name, expression in (told | {"cost": cost, "limits": limits}).items():
+        model.set_expression(name, expression)
+    model.set_rhs("temps_c", end_c)
+    model.setup()
+    mpc = do_mpc.controller.MPC(model)
+    mpc.set_param(
+        n_horizon=len(horizon),
+        t_step=hours,
+        store_full_solution=False,
+        store_lagr_multiplier=False,
+        nlpsol_opts={"ipopt": IPOPT, "print_time": False},
+    )
+    mpc.set_objective(mterm=casadi.DM(0), lterm=model.aux["cost"])
+    mpc.set_rterm(**dict.fromkeys(CHOICES, 0.0))
+    mpc.set_nl_cons("limits", model.aux["limits"], ub=0)
+    for name in CHOICES[1:]:
+        mpc.bounds["lower", "_u", name] = 0
+    mpc.bounds["upper", "_u", "heater_kw"] = home.heater.power_kw
+    mpc.bounds["upper", "_u", "dip_k"] = parts.DIP_K
+    template = mpc.get_tvp_template()
+    mpc.set_tvp_fun(lambda now: template)
+    mpc.setup()
+    return mpc, template, list(told)
+
+
+class Peer:
+    def __init__(self, home, settings, times_s):
+        self._home, self._ours, self._times_s = home, Planner(home, settings), times_s
+        self._mpc = None
+
+    def forget(self):
+        self._ours.forget()
+
+    def solve(self, horizon, inputs, steps_on, rounds):
+        if self._mpc is None:
+            self._limits, self._names = limits_function(self._home, horizon)
+            self._mpc, self._template, self._told = controller_of(
+                self._home, horizon, self._names[1:]
+            )
+            self._mpc.x0 = inputs["start_c"]
+            self._mpc.set_initial_guess()
+        mpc, series = self._mpc, [inputs[name] for name in self._names]
+        table = np.column_stack([*series[1:], self._limits(np.concatenate(series)).full()])
+        self._template.master = casadi.DM(np.append(table, table[-1]))
+        mpc.reset_history()  # which would grow, and slow it down
+        started = time.perf_counter()
+        mpc.make_step(inputs["start_c"])
+        between = time.perf_counter()
+        self._ours.solve(horizon, inputs, steps_on, rounds)
+        self._times_s.append((between - started, time.perf_counter() - between))
+        if not mpc.solver_stats["success"]:
+            return None
+        chosen = casadi.hcat([step[0] for step in mpc.opt_x_num["_u"]]).full()
+        told = casadi.hcat([step[0] for step in mpc.opt_aux_num["_aux"]]).full()[1:]
+        found = [*zip(CHOICES, chosen, strict=True), *zip(self._told, told, strict=False)]
+        return Schedule(horizon, dict(found), None)
+
+
+def main() -> None:
+    header(
+        "Steps", "Planner", "Median", "99th percentile", "Closed-loop cost", "Too cold", "Fallbacks"
+    )
+    for steps, settings in RUNS.items():
+        days = {"run.days": int(sys.argv[1])} if sys.argv[1:] else {}
+        job, times_s = JobMaker(load_scenario(None, {"data": files(2023)}))(settings | days), []
+        with patch("mpc.economic.formulation", lambda *given, t=times_s: Peer(*given, t)):
+            theirs = score_of(job())
+        times_ms = 1000 * np.percentile(times_s[1:], [50, 99], axis=0).T
+        for name, ms, score in zip(
+            ("do-mpc", "heatshift"), times_ms, (theirs, score_of(job())), strict=True
+        ):
+            outcome = (
+                f"{score.net_cost:.2f} €",
+                f"{score.too_cold_kh:.1f} K·h",
+                score.fallback_steps,
+            )
+            row(steps, name, *(f"{value:.1f} ms" for value in ms), *outcome)
+        row(steps, "Ratio", *(f"{ratio:.1f}" for ratio in times_ms[0] / times_ms[1]), "", "", "")
+
+
+if __name__ == "__main__":
+    main()
