@@ -2,13 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(PIP_FLAGS)
 
-.PHONY: run test lint bench clean
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+
+.PHONY: run test test-long test-install lint bench clean
 
 run: .venv/has-test
 	$(BIN)/heatshift simulate --out out
 
 test: .venv/has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(PYTEST) -m "not long"
+
+test-long: .venv/has-test
+	$(PYTEST) -m long
+
+test-install:
+	PYTHON=$(PYTHON) tests/install.sh wheel
+	PYTHON=$(PYTHON) tests/install.sh git
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

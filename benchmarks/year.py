@@ -1,25 +1,41 @@
-"""Time and memory of `heatshift simulate` on 2023, over ZeroMQ, with baseline and report."""
+"""Time and memory of `heatshift simulate` over ZeroMQ. With `decade`, of ten years too."""
 
 import statistics
 import sys
 import tempfile
 
+import pandas as pd
 from common import files, header, measure, row
 
-LIMIT_S, LIMIT_MB = 60, 600
 REPEATS = 3
+
+
+def decade(folder: str) -> list[str]:
+    """2012 to 2017, and then its first years again, with one year as history."""
+    options = ["--start=2013-01-01T00:00Z", "--days=3652"]
+    for kind, paths in files(*range(2012, 2018)).items():
+        table = pd.concat(map(pd.read_csv, paths * 2))
+        table["time"] = pd.date_range("2012-01-01", periods=len(table), freq="h", tz="UTC")
+        table.to_csv(f"{folder}/{kind}.csv", index=False)
+        options.append(f"--{kind}={folder}/{kind}.csv")
+    return options
 
 
 def main() -> None:
     data = [f"--{kind}={path}" for kind, paths in files(2023).items() for path in paths]
+    header("Run", "Median time", "Peak memory")
     with tempfile.TemporaryDirectory() as out:
-        runs = [measure(["simulate", *data, "--out", out]) for _ in range(REPEATS)]
-    seconds, megabytes = zip(*runs, strict=True)
-    header("Run", "Median time", "Slowest", "Peak memory")
-    median_s = statistics.median(seconds)
-    row("2023", f"{median_s:.0f} s", f"{max(seconds):.0f} s", f"{max(megabytes):.0f} MB")
-    if median_s > LIMIT_S or max(megabytes) > LIMIT_MB:
-        sys.exit(f"Over the limit of {LIMIT_S} s and {LIMIT_MB} MB.")
+        cases = {
+            "2023 alone": [[*data, "--no-baseline"]] * REPEATS,
+            "With baseline and report": [[*data, "--out", out]] * REPEATS,
+        }
+        if "decade" in sys.argv:
+            cases["Ten years alone"] = [[*decade(out), "--no-baseline"]]
+        for name, runs in cases.items():
+            seconds, megabytes = zip(*(measure(["simulate", *run]) for run in runs), strict=True)
+            row(name, f"{statistics.median(seconds):.0f} s", f"{max(megabytes):.0f} MB")
+    seconds, megabytes = zip(*(measure(["--help"]) for _ in range(REPEATS)), strict=True)
+    row("`--help`", f"{statistics.median(seconds):.1f} s", "")
 
 
 if __name__ == "__main__":

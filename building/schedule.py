@@ -21,6 +21,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 DAY_S = 86_400
 TICK_S = 300
 """The grain of every schedule, and the simulated plant's own step."""
+TICK_H = TICK_S / 3600
 MAX_WINDOWS = 200
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

@@ -2,7 +2,6 @@
 
 import re
 from difflib import get_close_matches
-from importlib.util import find_spec
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -29,14 +28,6 @@ _KEYS = sorted(
         for key in model.model_fields
     }
 )
-
-
-def need_the_bridge_extra(*modules: str) -> None:
-    if lacking := [name for name in modules if find_spec(name) is None]:
-        raise HeatshiftError(
-            f"this needs {lacking[0]}, which is in the bridge extra; in heatshift's folder, run "
-            'pip install ".[bridge]"'
-        )
 
 
 def load_profile(source: str | Path) -> Profile:

@@ -16,11 +16,6 @@ def is_loopback(host: str) -> bool:
         return False
 
 
-def local_address(address: str) -> str:
-    """The address as ZeroMQ takes it, if it stays on this computer."""
-    return usable_address(address, encrypted=False)
-
-
 def usable_address(address: str, encrypted: bool) -> str:
     """Without keys, anyone who reached the link could run the heating."""
     if address.startswith("ipc://"):

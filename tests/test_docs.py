@@ -11,6 +11,8 @@ from heatshift.cli import app
 from heatshift.data.inspection import inspect_file
 from heatshift.data.options import Options
 from heatshift.devices import load_profile
+from heatshift.planning.district.settings import DistrictScenario
+from heatshift.planning.scenario import load_study
 from heatshift.scenario.explain import keys
 from heatshift.scenario.writing import reference_markdown
 from plant_link.bridge.profile import Profile
@@ -33,20 +35,21 @@ def test_a_scenario_or_a_profile_loads(example, tmp_path):
     (path := tmp_path / "example.toml").write_text(example, "utf-8")
     if re.search(r"^\[(read|write|broker)\b", example, re.MULTILINE):
         assert load_profile(path) != Profile()
+    elif "[district" in example:
+        assert load_study(DistrictScenario, path).district.units
     else:
         assert load_scenario(path) != load_scenario()
 
 
-def daemon_commands():
+def all_commands():
     text = "\n".join([*PAGES.values(), *(p.read_text() for p in ROOT.glob("deploy/*.service"))])
-    lines = re.findall(
-        r"^(?:ExecStart=\S*/)?heatshift ((?:serve|bridge|plant|demo|override|keys)\b.*)", text, re.M
-    )
-    return sorted(set(lines))
+    names = "|".join(typer.main.get_command(app).commands)
+    pattern = rf"^(?:ExecStart=\S*/)?heatshift ((?:{names})\b.*)"
+    return sorted(set(re.findall(pattern, text.replace("\\\n", ""), re.M)))
 
 
-@pytest.mark.parametrize("line", daemon_commands())
-def test_a_command_that_needs_a_peer_has_the_options_shown(line):
+@pytest.mark.parametrize("line", all_commands())
+def test_even_a_command_that_needs_a_peer_has_the_options_shown(line):
     command, words = typer.main.get_command(app), shlex.split(line, comments=True)
     while hasattr(command, "commands"):
         command = command.commands[words.pop(0)]
@@ -71,7 +74,9 @@ def test_a_program_runs(example, tmp_path, monkeypatch, capsys):
 )
 def test_commands_run(example, files):
     for line in example.splitlines():
-        done = run_command(*shlex.split(line, comments=True)[1:], cwd=files["prices"].parent)
+        words = shlex.split(line, comments=True)[1:]
+        words += ["--jobs=1"] * (words[0] in ("study", "sweep", "sensitivity"))  # it starts sooner
+        done = run_command(*words, cwd=files["prices"].parent)
         assert done.returncode == 0, done.stderr
 
 

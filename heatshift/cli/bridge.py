@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from heatshift.cli import daemon as d
 from heatshift.cli import options as o
-from heatshift.errors import HeatshiftError, printable
+from heatshift.errors import HeatshiftError, need_extra, printable
 
 if TYPE_CHECKING:
     from plant_link.bridge.profile import Profile
@@ -97,7 +97,7 @@ def _bridge(given: dict[str, Any], device: tuple[str, int] | None) -> None:
                 else "add [read] and [write]"
             )
         )
-    devices.need_the_bridge_extra(*["pymodbus"] * has_registers, *["paho"] * has_topics)
+    need_extra("bridge", *["pymodbus"] * has_registers, *["paho"] * has_topics)
     try:
         pace = clock.Pace.parse(given["pace"]) if given["pace"] else clock.REAL
     except ValueError as error:

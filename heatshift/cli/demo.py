@@ -30,9 +30,9 @@ def demo(
     as_json: o.Json = False,
 ) -> None:
     """Rehearse the whole chain without hardware, and watch it on the status page."""
-    from heatshift.devices import need_the_bridge_extra
+    from heatshift.errors import need_extra
 
-    need_the_bridge_extra("pymodbus")
+    need_extra("bridge", "pymodbus")
     stopped, house = d.stop_on_signals(), [scenario] if scenario else []
     children: list[subprocess.Popen[str]] = []
     with ExitStack() as stack:

@@ -10,7 +10,7 @@ from typer import Option
 
 from heatshift.cli import daemon as d
 from heatshift.cli import options as o
-from heatshift.errors import HeatshiftError
+from heatshift.errors import HeatshiftError, need_extra
 
 if TYPE_CHECKING:
     from threading import Event
@@ -147,7 +147,7 @@ def _as_a_device(
         )
     emulation, command = Emulation(profile, wall, pace), ["mqtt", name]
     if any(point.address is not None for point in profile.points):
-        devices.need_the_bridge_extra("pymodbus")
+        need_extra("bridge", "pymodbus")
         from plant_link.bridge.modbus_device import modbus_device
 
         host, port = d.host_and_port("--modbus", given["modbus"] or "127.0.0.1", _MODBUS_PORT)
@@ -157,7 +157,7 @@ def _as_a_device(
         facts["device"] = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
         command = ["modbus", name, "--device", facts["device"]]
     if any(point.topic for point in profile.points):
-        devices.need_the_bridge_extra("paho")
+        need_extra("bridge", "paho")
         from plant_link.bridge.mqtt_device import mqtt_device
 
         stack.enter_context(mqtt_device(emulation))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Exit, Option
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from heatshift.studies.runner import Runner
     from heatshift.studies.study import Study
 
+Result = TypeVar("Result")
 Jobs = Annotated[int | None, Option(metavar="N", help="Processes to use. Default: all cores.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
@@ -55,17 +56,27 @@ def with_runner(
     return run
 
 
-def report(work: Callable[["Progress"], "Study"], out: Path | None, as_json: bool) -> None:
+def worked_out(
+    work: Callable[["Progress"], Result], save: Callable[[Result, Path], None], out: Path | None
+) -> Result:
+    """With its progress shown, and saved to a folder that was checked beforehand."""
     from heatshift.cli import terminal
     from heatshift.report.folder import check_writable
-    from heatshift.report.saving import save_study
 
     if out:
         check_writable(out)
     with terminal.working() as progress:
-        study = work(progress)
+        result = work(progress)
         if out:
-            save_study(study, out)
+            save(result, out)
+    return result
+
+
+def report(work: Callable[["Progress"], "Study"], out: Path | None, as_json: bool) -> None:
+    from heatshift.cli import terminal
+    from heatshift.report.saving import save_study
+
+    study = worked_out(work, save_study, out)
     if as_json:
         terminal.print_json(study.to_dict())
     else:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from heatshift.cli import daemon as d
 from heatshift.cli import options as o
-from heatshift.errors import HeatshiftError
+from heatshift.errors import HeatshiftError, need_extra
 
 State = Annotated[Path, Option(metavar="DIR", help="Where the service keeps its records.")]
 _USUAL_STATE = Path("heatshift-state")
@@ -49,7 +49,7 @@ def serve(
     if bool(key) != bool(plant_key):
         raise HeatshiftError("an encrypted link needs both --key and --plant-key")
     if mqtt:
-        devices.need_the_bridge_extra("paho")
+        need_extra("bridge", "paho")
     with d.running(), terminal.stdout_aside() as stdout:
         setup = running.Setup(
             scenario=o.scenario_from(arguments),

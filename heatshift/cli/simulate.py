@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from heatshift.cli import options as o
+from heatshift.cli import running
 
 if TYPE_CHECKING:
     from heatshift.simulation.results import Comparison, Simulation
@@ -90,15 +91,9 @@ def _run(
 ) -> None:
     from heatshift.cli import terminal
     from heatshift.report import wording
-    from heatshift.report.folder import check_writable
     from heatshift.simulation.results import Simulation
 
-    if out:
-        check_writable(out)
-    with terminal.working() as progress:
-        outcome = work(progress)
-        if out:
-            outcome.save(out)
+    outcome = running.worked_out(work, lambda found, folder: found.save(folder), out)
     if as_json:
         terminal.print_messages(outcome.warnings, outcome.notices, stderr=True)
         terminal.print_json(outcome.to_dict())

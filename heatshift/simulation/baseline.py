@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from building.heating_curve import HeatingCurve
-from building.schedule import TICK_S
+from building.schedule import TICK_H, TICK_S
 from heatshift.simulation.case import Case
 from mpc.programme import Programme, is_sunny
 from mpc.tuning import Trial, Tuning, knobs, tune_curve
@@ -58,7 +58,7 @@ def tune_baseline(case: Case, after_trial: Callable[[], None] = lambda: None) ->
         stored_kwh = simulator.stored_kwh(state) - simulator.stored_kwh(first)
         after_trial()
         return Trial(
-            float(cost - case.stored_heat_per_kwh * stored_kwh), zone_min_c - zone_c, TICK_S / 3600
+            float(cost - case.stored_heat_per_kwh * stored_kwh), zone_min_c - zone_c, TICK_H
         )
 
     scenario = case.scenario

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from building.algebra import Array
-from building.schedule import TICK_S, Calendar
+from building.schedule import TICK_H, TICK_S, Calendar
 from forecast.series import Series
 from heatshift.data.span import Span
 from heatshift.scenario.model import Scenario
 
 QUARTER_S = 900
-_TICK_H = TICK_S / 3600
 _TICKS_PER_QUARTER = QUARTER_S // TICK_S
 
 
@@ -31,9 +30,7 @@ class Bill:
         grid = span.start_s, TICK_S, len(calendar)
         self._buying = tariff.buying_per_kwh(spot.means(*grid), tariff.rates(calendar))
         self._selling = tariff.selling_per_kwh(spot.means(*grid))
-        self._kwh = {
-            n: meters[n].means(*grid) * _TICK_H for n in ("pv", "household") if n in meters
-        }
+        self._kwh = {n: meters[n].means(*grid) * TICK_H for n in ("pv", "household") if n in meters}
         self._others_kwh = self._kwh.get("household", 0.0) - self._kwh.get("pv", 0.0)
         self._months: list[tuple[slice, float]] = []
         """Each month's quarter hours, and what a kW of its peak costs: pro rata for part of one."""
@@ -83,7 +80,7 @@ class Bill:
         if "pv" in self._kwh:
             columns["feed_in_per_kwh"] = self._by_step(self._selling).mean(axis=1)
         if self._import_limit_kw:
-            over_kwh = net_kwh - self._import_limit_kw * _TICK_H
+            over_kwh = net_kwh - self._import_limit_kw * TICK_H
             columns["over_limit_kwh"] = self._summed(np.where(over_kwh > 1e-6, over_kwh, 0))
         return columns
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from building.algebra import Array
 from building.grid import NO_LIMIT_KW
-from building.schedule import TICK_S
+from building.schedule import TICK_H, TICK_S
 from heatshift.errors import HeatshiftError
 from heatshift.simulation.case import Case
 from mpc.controller import Decision
@@ -27,7 +27,6 @@ _ORDERS = (
     *("hp_heat_kw", "heater_kw", "emitter_kw", "zone_temp_c", "tank_temp_c"),
     *("hot_water_temp_c", "hot_water_start_c", "max_power_kw"),
 )
-_TICK_H = TICK_S / 3600
 
 
 class Recorder:
@@ -97,7 +96,7 @@ class Recorder:
         if truth.unit_limit_kw is not None:
             limit_kw = truth.unit_limit_kw
             columns["unit_limit_kw"] = np.where(limit_kw < NO_LIMIT_KW, limit_kw, np.nan)
-            columns["highest_power_kw"] = kwh.max(axis=1) / _TICK_H
+            columns["highest_power_kw"] = kwh.max(axis=1) / TICK_H
         orders = {f"set_{name}": v for name, v in zip(_ORDERS, self._orders.T, strict=True)}
         source = {"price_source": case.inputs.price_source}
         return pd.DataFrame(columns | orders | self._texts | source, index=case.span.times)
@@ -115,4 +114,4 @@ def _by_tick(path: list[float], otherwise: float | None, ticks: int) -> Array | 
 
 
 def _kelvin_hours(outside_k: Array) -> Array:
-    return np.asarray(np.maximum(outside_k, 0).sum(axis=1) * _TICK_H)
+    return np.asarray(np.maximum(outside_k, 0).sum(axis=1) * TICK_H)

@@ -13,7 +13,7 @@ from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
 
-from heatshift.errors import HeatshiftError
+from heatshift.errors import HeatshiftError, need_extra
 from heatshift.studies.runner import (
     Backend,
     Failure,
@@ -92,12 +92,9 @@ def _start_worker(lifeline: Connection) -> None:
 
 def on_cluster(jobs: Mapping[str, Job], address: str) -> Finished:
     """Dask itself hands the jobs of a worker that dies to the others."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise HeatshiftError(
-            '--scheduler needs Dask; in heatshift\'s folder, run pip install ".[cluster]"'
-        ) from None
+    need_extra("cluster", "distributed")
+    from distributed import Client, as_completed
+
     logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)

@@ -266,6 +266,7 @@ def two_weeks(name, start, **settings):
 
 
 @pytest.mark.parametrize(("name", "start"), [("city-1", "2016-03-14"), ("city-2", "2016-10-03")])
+@pytest.mark.long
 def test_on_two_weeks_the_windows_come_within_half_a_percent_of_one_programme(name, start):
     works = works_of(case := two_weeks(name, start))
     highs_mwh = np.append(np.full(len(case.demand_mw) - 1, works.store.capacity_mwh), 0)
@@ -292,6 +293,7 @@ def test_a_value_smaller_than_its_gaps_is_called_so(tmp_path):
     assert "smaller than the gaps" in study.warnings[-1]
 
 
+@pytest.mark.long
 def test_the_tree_has_108_scenarios_and_40_pairs(tmp_path):
     day = {"run.start": "2023-07-03", "run.days": 1}
     scenarios = [load_study(DistrictScenario, name, day) for name in DistrictScenario.presets()]

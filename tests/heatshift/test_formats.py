@@ -163,6 +163,7 @@ def test_a_meter_in_home_assistants_history_becomes_a_power():
     assert power_kw.sum() / 4 == pytest.approx(8888.216 - 8634.172, abs=0.02)
 
 
+@pytest.mark.long
 def test_potsdam_with_its_gaps_runs_a_year():
     simulation = simulate(
         prices=real_file("prices_de_2023.csv"),

@@ -60,6 +60,7 @@ def check_the_trace(run):
         ("sg-ready", "2023-10-01", 56),
     ],
 )
+@pytest.mark.long
 def test_a_preset_beats_its_baseline_in_part_of_2023_and_keeps_every_limit(preset, start, days):
     """benchmarks/home.py runs the whole year."""
     simulation = simulate(preset, **real_files(2023), start=start, days=days)

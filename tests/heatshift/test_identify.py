@@ -72,6 +72,7 @@ def test_armadillo_has_the_published_heat_loss_and_its_scenario_runs(tmp_path, f
     assert json.loads(done.stdout)["result"]["fallback_steps"] == 0
 
 
+@pytest.mark.long
 def test_flexhouse_is_predicted_for_two_days_from_its_inputs_alone(tmp_path):
     columns = "time=TimeDate,zone_temp_c=yTi,outdoor_temp_c=Ta,heat_kw=Ph,ghi_kw_m2=Ps"
     path = tmp_path / "<b>flex.csv"
@@ -90,6 +91,7 @@ def test_flexhouse_is_predicted_for_two_days_from_its_inputs_alone(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_four_winter_weeks_of_the_plants_own_curve_tell_its_heat_loss(tmp_path, seed):
     settings = {"data": real_files(2023), "run.start": "2023-01-09", "run.days": 28, "seed": seed}
     log, true_w_k = under_its_own_curve(load_scenario(None, settings))

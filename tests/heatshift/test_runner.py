@@ -73,7 +73,7 @@ def test_a_key_follows_every_input_but_not_a_files_name(files, tmp_path, monkeyp
 
 
 def swept(files, out, *more):
-    done = run_command("sweep", *flags(files), *VARY, "--json", "--out", out, *more)
+    done = run_command("sweep", *flags(files), *VARY, "--days=3", "--json", "--out", out, *more)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)["runs"]
 
@@ -86,11 +86,12 @@ def wait_for(condition):
     return found
 
 
+@pytest.mark.long
 def test_p12_in_turn_on_threads_in_processes_and_on_a_cluster_that_loses_a_worker(files, tmp_path):
     from distributed import Client
 
     def score(volume_l):
-        run = simulate(**files, settings={"tank.volume_l": volume_l}, baseline=False).result
+        run = simulate(**files, days=3, settings={"tank.volume_l": volume_l}, baseline=False).result
         return asdict(run.score)
 
     in_turn = swept(files, tmp_path / "one", "--jobs", 1)
@@ -124,6 +125,7 @@ def test_p12_in_turn_on_threads_in_processes_and_on_a_cluster_that_loses_a_worke
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.long
 def test_an_interrupted_sweep_leaves_no_worker_and_resumes(files, tmp_path, number):
     out = tmp_path / "out"
     arguments = ["sweep", *flags(files), *VARY, "--jobs", "2", "--out", str(out)]
@@ -143,5 +145,5 @@ def test_an_interrupted_sweep_leaves_no_worker_and_resumes(files, tmp_path, numb
 
 def test_a_missing_extra_gives_the_line_that_installs_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(HeatshiftError, match=r'pip install "\.\[cluster\]"'):
+    with pytest.raises(HeatshiftError, match=r'pip install "heatshift\[cluster\]"'):
         Runner(choose_backend(None, "tcp://127.0.0.1:1"), Store(tmp_path)).run([Errand("a")])

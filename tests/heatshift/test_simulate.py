@@ -96,7 +96,7 @@ def test_each_strategy_is_best_at_its_own_objective_and_the_bound_below_all(tmp_
     assert table["electricity_kwh"].idxmin() == "least-electricity"
     assert table.eval("cost / electricity_kwh").idxmin() == "least-price"
     assert table["too_cold_kh"].max() <= 20 * 14 / 365 + 1e-4
-    assert len(table) == 8
+    assert len(table) == 9
 
 
 def test_the_bound_moves_to_the_matched_plant_and_says_so(files):
@@ -204,6 +204,7 @@ def test_p11_the_run_says_which_solver_stood_in(files, monkeypatch):
     assert simulation.result.score.fallback_steps == 0
 
 
+@pytest.mark.long
 def test_2023_on_the_detailed_plant_saves_five_percent_within_the_comfort_limit():
     simulation = simulate(**real_files(2022, 2023))
     result, baseline = simulation.result.score, simulation.baseline.score
@@ -216,6 +217,7 @@ def test_2023_on_the_detailed_plant_saves_five_percent_within_the_comfort_limit(
 
 
 @pytest.mark.usefixtures("plant_in_process")
+@pytest.mark.long
 def test_2023_with_perfect_foresight_is_close_to_the_bound():
     comparison = compare(**real_files(2023), settings=PERFECT, strategies=["economic", "bound"])
     economic, bound = (run.score for run in comparison.strategies.values())

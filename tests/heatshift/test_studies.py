@@ -55,6 +55,7 @@ def test_forecast_works_with_no_history_and_with_no_weather(files):
     assert "eight weeks" in done.stderr
 
 
+@pytest.mark.long
 def test_the_forecasts_of_2023_are_as_good_as_stated():
     results = backtest_study(
         load_scenario(None, {"data": real_files(2022, 2023)}), lambda *_: None
@@ -101,7 +102,7 @@ def test_sensitivity_finds_zero_error_free_and_a_large_one_dear(tmp_path):
         2,
     ]
     done = run_command(
-        "sensitivity", *data, "--plant-model", "matched", *grid, "--out", out, "--json"
+        "sensitivity", *data, "--plant-model", "matched", *grid, "--jobs=1", "--out", out, "--json"
     )
     summary = json.loads(done.stdout)
     points = {(point["varied"], point["level"]): point for point in summary["points"]}

@@ -105,7 +105,17 @@ def test_a_saving_bought_with_a_cold_house_is_called_so():
 def test_the_study_adds_up_resumes_and_draws_its_page(files, tmp_path):
     out = tmp_path / "value"
     lists = ["--houses=", "--tanks=2000", "--strategies=sc-mpc", "--foresights=", "--tariffs=spot"]
-    command = ["study", "value", *flags(files), "--days=3", *lists, "--out", out, "--json"]
+    command = [
+        "study",
+        "value",
+        *flags(files),
+        "--days=3",
+        "--jobs=1",
+        *lists,
+        "--out",
+        out,
+        "--json",
+    ]
     done = run_command(*command, "--set=name=<b>mine")
     assert done.returncode == 0, done.stderr
     summary, table = json.loads(done.stdout), pd.read_csv(out / "value.csv")

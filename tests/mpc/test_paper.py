@@ -86,11 +86,12 @@ def test_sc_mpc_makes_the_days_demand_less_what_is_stored(losses):
 
 
 def test_the_pump_holds_a_settled_room_with_the_steady_heat_at_any_step():
+    settled_c = HOME.settled_temps_c(20, 30, 0)
     for horizon in (rolling(1.0, 24, 2, 0), rolling(0.25, 24, 2, 1)):
         ones = np.ones(len(horizon))
         course = FreeResponse(HOME, horizon).holding(
             {
-                "start_c": np.array(list(HOME.settled_temps_c(20, 30, 0).values())),
+                "start_c": np.array([settled_c[node] for node in HOME.network().nodes]),
                 "outdoor_temp_c": 0 * ones,
                 "gains_kw": 0.45 * ones,
                 "zone_min_c": 19.5 * ones,

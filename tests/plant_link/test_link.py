@@ -11,7 +11,7 @@ import zmq
 
 from building import Measurement, Setpoint
 from plant_link import LinkError, PlantClient, PlantError, PlantServer, Reading
-from plant_link.address import local_address
+from plant_link.address import usable_address
 
 from support import START, serving
 
@@ -208,11 +208,11 @@ def test_an_address_in_use_is_named():
 
 
 def test_only_addresses_on_this_computer_pass():
-    assert local_address("localhost:5555") == "tcp://127.0.0.1:5555"
-    assert local_address("tcp://[::1]:5555") == "tcp://[::1]:5555"
+    assert usable_address("localhost:5555", encrypted=False) == "tcp://127.0.0.1:5555"
+    assert usable_address("tcp://[::1]:5555", encrypted=False) == "tcp://[::1]:5555"
     for address in ("tcp://*:5555", "tcp://0.0.0.0:5555", "tcp://pump.invalid:5555"):
         with pytest.raises(LinkError, match="not on loopback"):
-            local_address(address)
+            usable_address(address, encrypted=False)
     for address in ("5555", "http://127.0.0.1:80", "tcp://127.0.0.1:99999"):
         with pytest.raises(LinkError, match="not an address"):
-            local_address(address)
+            usable_address(address, encrypted=False)

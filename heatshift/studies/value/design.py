@@ -61,10 +61,13 @@ class Design:
         tanks_l = choices.tanks_l
         if tanks_l is None:
             tanks_l = (max(volume_l / 4, 20), min(2.5 * volume_l, 1e5)) if volume_l else (300, 800)
+        strategies = choices.strategies
+        if strategies is None:
+            strategies = tuple(name for name in planning if name != "price-threshold")
         values: dict[str, list[Any]] = {
             "house": list(self._houses),
             "tank_l": sorted(map(float, tanks_l)),
-            "strategy": _chosen("--strategies", choices.strategies, planning),
+            "strategy": _chosen("--strategies", strategies, planning),
             "foresight": _chosen("--foresights", choices.foresights, list(FORESIGHTS)),
             "tariff": list(self._tariffs),
         }

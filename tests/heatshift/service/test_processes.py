@@ -243,6 +243,7 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
     assert (refused.returncode, "check the username" in refused.stdout) == (1, True)
 
 
+@pytest.mark.long
 def test_d7_thirty_days_at_ten_seconds_and_then_3000_steps_stay_flat(peers, tmp_path):
     state, start_s = tmp_path / "state", START_S + 305 * 86_400
     state.mkdir()
