@@ -64,6 +64,8 @@ def district(
         return
     if fixed := [name for name in ("year", "store", "mode") if arguments[name] is not None]:
         raise HeatshiftError(f"--tree tries every {fixed[0]}; leave out one of the two options")
+    if extension and not source_temp:
+        raise HeatshiftError("--tree tries every extension; leave out one of the two options")
     changes = o.settings_from(arguments, **_KEYS)
     names = [scenario] if scenario else DistrictScenario.presets()
     chosen = [load_study(DistrictScenario, name, changes) for name in names]

@@ -109,7 +109,7 @@ def read_layout(layout: Layout, options: Options) -> Readings:
     places = [*layout.clockwork.places, *extras]
     places += [place for f in layout.fields.values() for place in (f.place, f.plus)]
     cells = table.take(list(dict.fromkeys(p for p in places if p is not None)), layout.ends)
-    cells = _without_a_footer(cells, layout.clockwork.places[0], notices)
+    cells = without_a_footer(cells, layout.clockwork.places[0], notices)
     if not cells.lines:
         raise HeatshiftError(f"{table.origin} has a header but no rows; give a file with data")
     label = None
@@ -156,7 +156,7 @@ def read_layout(layout: Layout, options: Options) -> Readings:
     return Readings(table.origin, layout, columns, notices)
 
 
-def _without_a_footer(cells: Cells, place: int, notices: list[str]) -> Cells:
+def without_a_footer(cells: Cells, place: int, notices: list[str]) -> Cells:
     """Such as a row of totals, or a credit."""
     stamps = cells.columns[place]
     count = len(stamps)

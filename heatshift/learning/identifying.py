@@ -112,12 +112,12 @@ def _signals(
         signals = recorded_signals(path if path.is_dir() else path.parent, MAX_DAYS - 1)
     else:
         try:
-            signals = read_signals(path, columns, options)
+            signals = read_signals(path, columns, options, notices)
         except HeatshiftError as error:
             if options.timezone or "has no zone" not in str(error):
                 raise
             zone = scenario.site.timezone
-            signals = read_signals(path, columns, replace(options, timezone=zone))
+            signals = read_signals(path, columns, replace(options, timezone=zone), [])
             notices.append(f"The times have no zone, and are taken as {zone}; --timezone sets it.")
     has = {role for role, signal in signals.items() if np.isfinite(signal.values).any()}
     lacks_sun = not has & {"ghi_w_m2", "ghi_kw_m2"}

@@ -1,6 +1,7 @@
 """Signals from a table with named columns, or from a history export of Home Assistant."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -8,9 +9,11 @@ import numpy as np
 
 from building.algebra import Array
 from forecast.series import HOUR_S
+from heatshift.data.layout import without_a_footer
 from heatshift.data.numbers import is_number, read_numbers
 from heatshift.data.options import Options
 from heatshift.data.recognition import texts_in
+from heatshift.data.sources.own import with_its_row_of_units
 from heatshift.data.stamps import Clockwork, looks_like_a_time, read_stamps
 from heatshift.data.table import Cells, Table, key_of, tables_in
 from heatshift.data.text import read_bytes
@@ -42,7 +45,9 @@ def parse_columns(texts: list[str]) -> dict[str, str]:
     return columns
 
 
-def read_signals(path: Path, columns: Mapping[str, str], options: Options) -> dict[str, Signal]:
+def read_signals(
+    path: Path, columns: Mapping[str, str], options: Options, notices: list[str]
+) -> dict[str, Signal]:
     """A role that `columns` leaves out is taken from a column of its own name."""
     origin, best, most = str(path), None, -1
     wanted = {*map(key_of, columns.values()), *_TIMES, *ROLES}
@@ -54,7 +59,9 @@ def read_signals(path: Path, columns: Mapping[str, str], options: Options) -> di
                 best, most = table, count
     if best is None:
         raise HeatshiftError(f"{origin}: found no table; it needs a row of names above its rows")
-    return _of_a_table(best, columns, options)
+    return _of_a_table(
+        replace(with_its_row_of_units(best), names=best.names), columns, options, notices
+    )
 
 
 def _places(table: Table, columns: Mapping[str, str], word: str) -> dict[str, int]:
@@ -76,7 +83,9 @@ def _places(table: Table, columns: Mapping[str, str], word: str) -> dict[str, in
     return places
 
 
-def _of_a_table(table: Table, columns: Mapping[str, str], options: Options) -> dict[str, Signal]:
+def _of_a_table(
+    table: Table, columns: Mapping[str, str], options: Options, notices: list[str]
+) -> dict[str, Signal]:
     places = _places(table, columns, "column")
     dated = [p for row in table.head(1) for p, cell in enumerate(row) if looks_like_a_time(cell)]
     in_hours, hours_place = "time_h" in places, places.pop("time_h", None)
@@ -86,6 +95,8 @@ def _of_a_table(table: Table, columns: Mapping[str, str], options: Options) -> d
     cells = table.take(list(dict.fromkeys([time, *places.values()])), None)
     if not cells.lines:
         raise HeatshiftError(f"{table.origin} has a header but no rows; give a file with data")
+    if not is_number(cells.columns[time][0]):
+        cells = without_a_footer(cells, time, notices)
     values = {role: read_numbers(cells, place, options) for role, place in places.items()}
     rows, times_s = _times_s(cells, time, in_hours, np.isfinite(values["zone_temp_c"]), options)
     return {role: _signal(times_s, column[rows], False) for role, column in values.items()}

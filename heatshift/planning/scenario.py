@@ -73,6 +73,7 @@ def load_study(
 ) -> Kind:
     layers = _layers(kind, source)
     tree = reduce(_laid_over, (read_tree(path, kind) for path in layers))
+    tree.setdefault("name", layers[-1].stem[:200])
     return validated(kind, tree, settings or {}, layers[-1])
 
 

@@ -81,6 +81,10 @@ def load_setting(
     notices, warnings = scenario.unread_notices(), list[str]()
     if scenario.tariff.peak_per_kw_month:
         raise HeatshiftError("this study has no charge on peaks; set tariff.peak_per_kw_month=0")
+    if (currency := scenario.tariff.currency) != "EUR":
+        warnings.append(
+            f"The preset's amounts are euros; be sure to set all of them in {currency}."
+        )
     found, weather = prices_and_weather(scenario, notices)
     if wholesale and (found.all_in or scenario.tariff.kind != "spot"):
         raise HeatshiftError(

@@ -207,6 +207,41 @@ def test_a_demand_that_cannot_be_met_gets_its_hours_and_shortfall(demand, given,
         solved(demand, **given)
 
 
+def boilers(*units):
+    """Each by its capacity, least load and must-run. The earlier ones are dearer."""
+    return {
+        f"u{n}": {"fuel": "dear", "efficiency": 1, "variable_per_mwh": -n}
+        | dict(zip(("capacity_mw", "min_load", "must_run"), unit, strict=True))
+        for n, unit in enumerate(units)
+    }
+
+
+@pytest.mark.parametrize(
+    ("demand", "units", "heat_mw"),
+    [
+        (10.5, [(10, 0.2, 1), (10, 0.3, 0.5)], [7.5, 3]),
+        (10.5, [(10, 0, 1), (5, 0.6, 0), (0.2, 0, 0)], [7.5, 3, 0]),
+        (7, [(5, 0.3, 1), (5, 0.1, 0.5), (10, 0.6, 0)], [5, 2, 0]),
+    ],
+)
+def test_must_run_gives_way_only_as_far_as_it_has_to(demand, units, heat_mw):
+    found = solved([demand], units=boilers(*units))["hourly"]["heat_mw"]
+    assert [mw for (mw,) in found.values()] == pytest.approx(heat_mw)
+
+
+def test_must_run_never_makes_a_portfolio_fail_or_disagree_with_the_check():
+    random, count = np.random.default_rng(0), 0
+    for _ in range(40):
+        units = [(random.uniform(2, 10), *random.choice([0, 0.3, 0.6, 1], 2)) for _ in range(3)]
+        units, demand = np.array(units).tolist(), random.uniform(1, 12, 2)
+        try:
+            solved(demand, units=boilers(*((mw, least, 0) for mw, least, _ in units)))
+        except HeatshiftError:
+            continue
+        count += solved(demand, units=boilers(*units), mode="inflexible")["cost"] > 0
+    assert count > 25
+
+
 def test_windows_carry_the_state_and_fill_the_store_for_a_peak_beyond_them():
     days = {"solver.window_days": 1, "solver.kept_days": 1}
     found = solved([19.5] * 95 + [60], {"start_cost": 100}, {"capacity_mwh": 50}, **days)

@@ -18,7 +18,7 @@ from heatshift.planning.fleet.households import Group, Households, Needs, Stores
 from heatshift.planning.fleet.optimum import best_course
 from heatshift.planning.fleet.settings import FleetScenario
 from heatshift.planning.fleet.study import fleet_study
-from heatshift.planning.power_to_heat.model import Intake, capacity_factor
+from heatshift.planning.power_to_heat.model import Intake, wind_factor
 from heatshift.planning.power_to_heat.settings import PowerToHeatScenario
 from heatshift.planning.power_to_heat.study import power_to_heat_study
 from heatshift.planning.scenario import load_study
@@ -199,9 +199,14 @@ def test_power_to_heat_by_hand():
     assert intake.heat_and_saving(2, price, price - 0.5, True) == (6, 3.5 + 2.5 + 2)
 
 
-def test_the_wind_is_scaled_to_its_full_load_hours():
-    factors = capacity_factor(np.array([0, 1.0, 3, 30]), (1 + 0.3) / 4)
-    assert factors == pytest.approx([0, 0, 0.3, 1])
+def test_the_wind_is_scaled_over_all_the_weather_so_that_days_differ(tmp_path):
+    assert wind_factor(np.array([0, 1.0, 3, 30]), (1 + 189 / 1701) / 4) == pytest.approx(2)
+    hours = []
+    for day in "2023-01-03", "2023-07-03":
+        settings = {"run.start": day, "run.days": 2, "power_to_heat.with_fleet": False}
+        study = planned(PowerToHeatScenario, power_to_heat_study, settings, tmp_path)
+        hours.append(study.results["full_load_hours"])
+    assert max(hours) > 1.2 * min(hours)
 
 
 @pytest.fixture

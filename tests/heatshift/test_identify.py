@@ -130,9 +130,11 @@ def test_a_german_spreadsheet_gives_the_same_logbook(fortnight, tmp_path):
     german = log.rename(columns={"zone_temp_c": "Raum °C", "time": "Zeit"})[::-1]
     german["Zeit"] = german["Zeit"].dt.tz_convert("Europe/Berlin").dt.strftime("%d.%m.%Y %H:%M")
     german.to_csv(tmp_path / "german.csv", index=False, sep=";", decimal=",", encoding="cp1252")
+    names, *rows = (tmp_path / "german.csv").read_bytes().splitlines()
+    (tmp_path / "german.csv").write_bytes(b"\n".join([names, b";\xb0C", *rows, b"Summe;1,5"]))
     options = Options(timezone="Europe/Berlin")
     clean, other = (
-        logbook_of("", read_signals(tmp_path / name, columns, options), HOME, [])
+        logbook_of("", read_signals(tmp_path / name, columns, options, []), HOME, [])
         for name, columns in (("clean.csv", {}), ("german.csv", {"zone_temp_c": "raum °c"}))
     )
     for name, values in vars(clean).items():

@@ -79,7 +79,7 @@ def own_table(table: Table, options: Options) -> Layout | None:
     """Names above a time and a number."""
     if any(is_number(name) or looks_like_a_time(name) for name in table.names):
         return None
-    table = _with_its_row_of_units(table)
+    table = with_its_row_of_units(table)
     if not (clockwork := _clockwork(table, options)):
         return None
     rows = table.head(20)
@@ -114,7 +114,7 @@ def own_table(table: Table, options: Options) -> Layout | None:
     return replace(layout, fields={quantity: Field(place, unit_in(table.names[place], quantity))})
 
 
-def _with_its_row_of_units(table: Table) -> Table:
+def with_its_row_of_units(table: Table) -> Table:
     """A second row of words under a header with a time joins the names."""
     rows = table.head(2)
     has_data = [any(is_number(cell) or looks_like_a_time(cell) for cell in row) for row in rows]

@@ -1,11 +1,13 @@
 """A second opinion on a schedule, hour by hour. It shares no code with the model."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 from heatshift.planning.district.cases import Case
 
 _SLACK_MW = 1e-3
+_MOST_PATTERNS = 1024
 Columns = Mapping[str, Sequence[float]]
 
 
@@ -26,7 +28,7 @@ def faults(case: Case, heat_mw: Columns, is_on: Columns, store: Columns, cost: f
         made = sum(heat_mw[key][hour] for key in units)
         if abs(made + store["unloading_mw"][hour] - store["loading_mw"][hour] - demand) > _SLACK_MW:
             found.append(f"hour {hour}: the heat does not balance")
-        left = demand
+        given: dict[str, float] = {}
         for key, unit in units.items():
             heat, on = heat_mw[key][hour], is_on[key][hour]
             if not on * unit.low - _SLACK_MW <= heat <= on * unit.high + _SLACK_MW or on not in (
@@ -34,13 +36,12 @@ def faults(case: Case, heat_mw: Columns, is_on: Columns, store: Columns, cost: f
                 1,
             ):
                 found.append(f"hour {hour}: {key} is outside its limits")
-            due = min(unit.must, left)
-            if not case.variant.with_store and left > unit.high:  # it may have to make way
-                others = [other.low for other in units.values() if not other.must]
-                due = min(due, left - min(others, default=0))
-            if due >= unit.low and heat < due - _SLACK_MW:
+            due = min(unit.must, demand - sum(given.values()))
+            if heat < due - _SLACK_MW and _could_give_more(
+                case, hour, units, given, key, heat, due
+            ):
                 found.append(f"hour {hour}: {key} gives less than it must")
-            left -= min(heat, unit.must) if unit.must else 0
+            given[key] = max(min(heat, due), 0)
             total += heat * unit.cost
             if on and not (hour and is_on[key][hour - 1]):
                 total += unit.plant.start_cost
@@ -49,6 +50,33 @@ def faults(case: Case, heat_mw: Columns, is_on: Columns, store: Columns, cost: f
     if abs(total - cost) > 0.01 + 1e-6 * abs(total):
         found.append(f"it costs {total:.2f}, not {cost:.2f}")
     return found
+
+
+def _could_give_more(
+    case: Case,
+    hour: int,
+    units: dict[str, _Limits],
+    given: dict[str, float],
+    key: str,
+    heat: float,
+    due: float,
+) -> bool:
+    """By trying which of the others are on. Those before it keep what they had to give."""
+    own, store, demand = units[key], case.district.store, float(case.demand_mw[hour])
+    spill = store.loading_mw if store and case.variant.with_store else 0.0
+    choices = [
+        [(max(given[name], unit.low), unit.high)]
+        if given.get(name)
+        else [(0, 0), (unit.low, unit.high)]
+        for name, unit in units.items()
+        if name != key
+    ]
+    for pattern in islice(product(*choices), _MOST_PATTERNS):
+        lowest = max(own.low, demand - sum(high for _, high in pattern))
+        highest = min(own.high, demand + spill - sum(low for low, _ in pattern))
+        if lowest <= highest and own.low <= min(highest, due) > heat + _SLACK_MW:
+            return True
+    return False
 
 
 def _units(case: Case) -> dict[str, Any]:

@@ -78,7 +78,7 @@ class DispatchJob:
             "add capacity, or check the demand's unit; district.scale_demand=true scales a file"
         )
         if works.spare_mw[worst] >= 0:
-            remedy = "the units cannot run so low, so lower a min_load or add a store"
+            remedy = "the units cannot run so low, so lower a min_load or a must_run"
         first = ", ".join(map(text, hours[:_HOURS_NAMED].tolist()))
         first += ", …" * (len(hours) > _HOURS_NAMED)
         return HeatshiftError(

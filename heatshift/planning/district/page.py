@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from heatshift.planning.district.cases import Variant, is_rescaled
+from heatshift.planning.district.cases import Variant
 from heatshift.planning.district.settings import DistrictScenario
 from heatshift.planning.setting import Setting
 from heatshift.report import charts
@@ -205,7 +205,7 @@ def tree_sections(scenario: DistrictScenario, rows: list[Row], values: list[Row]
 def assumptions(
     scenario: DistrictScenario, setting: Setting, years: list[str]
 ) -> list[tuple[str, str]]:
-    district, data, unit = scenario.district, scenario.data, f"{scenario.tariff.currency}/MWh"
+    district, data = scenario.district, scenario.data
     demand, source = (
         ", ".join(path.name for path in files) for files in (data.demand, data.source)
     )
@@ -223,11 +223,6 @@ def assumptions(
         ),
         ("Electricity", f"Bought at {setting.tariff.formula()}, and sold at the spot price."),
     ]
-    for name in years:
-        year = district.years[name]
-        prices = "Spot prices are as given."
-        if year.spot_per_mwh and is_rescaled(year, setting):
-            prices = "Spot prices are moved to a mean of {:g} and a standard deviation of {:g} {}."
-            prices = prices.format(*year.spot_per_mwh, unit)
-        found.append((name, f"{prices} A tonne of CO₂ costs {year.co2_per_t:g}."))
-    return found
+    return found + [
+        (name, f"A tonne of CO₂ costs {district.years[name].co2_per_t:g}.") for name in years
+    ]

@@ -10,7 +10,7 @@ import pandas as pd
 from heatshift.errors import HeatshiftError
 from heatshift.finance import affordable_cost
 from heatshift.planning.district import page
-from heatshift.planning.district.cases import Case, cases_of, chosen_variants, tree
+from heatshift.planning.district.cases import Case, cases_of, chosen_variants, is_rescaled, tree
 from heatshift.planning.district.job import DispatchJob
 from heatshift.planning.district.settings import DistrictScenario
 from heatshift.planning.setting import Setting, load_setting
@@ -83,7 +83,23 @@ def tree_study(scenarios: Sequence[DistrictScenario], runner: Runner) -> Study:
 def _setting(scenario: DistrictScenario) -> Setting:
     if scenario.run.step_minutes != 60:
         raise HeatshiftError("the dispatch is hourly; set run.step_minutes=60")
-    return load_setting(scenario, ("demand", "source"), wholesale=True)
+    setting, district = (
+        load_setting(scenario, ("demand", "source"), wholesale=True),
+        scenario.district,
+    )
+    setting.notices.extend(
+        f"The must_run of {key} is below its min_load, so it counts as 0, as in the thesis."
+        for key, unit in (district.units | district.options).items()
+        if 0 < unit.must_run < unit.min_load
+    )
+    if district.extension not in district.heat_pumps and (
+        scenario.data.source or district.mode != "both"
+    ):
+        raise HeatshiftError(
+            "--source-temp and --mode are for a heat pump; name one of the portfolio's with "
+            "--extension, or leave them out"
+        )
+    return setting
 
 
 def _study(
@@ -94,8 +110,18 @@ def _study(
     if unproven := [page.label(value) for value in values if not value["is_proven"]]:
         warnings.append(
             "The value of flexibility is smaller than the gaps behind it, so take it as "
-            f"open: {'; '.join(unproven)}. Lower district.solver.window_gap_pct and wanted_gap_pct."
+            f"open: {'; '.join(unproven)}. Allow more time, and lower the gaps in "
+            "[district.solver]."
         )
+    notices = list(setting.notices)
+    for name in dict.fromkeys(row["year"] for row in rows):
+        if is_rescaled(year := scenario.district.years[name], setting) and year.spot_per_mwh:
+            text = (
+                "For {}, spot prices are moved to a mean of {:g} and a standard deviation of {:g}."
+            )
+            notices.append(text.format(name, *year.spot_per_mwh))
+    if not scenario.district.store:
+        notices.append("The portfolio has no store.")
     widest_pct = max(row["gap_pct"] for row in rows)
     if any(row["time_limit_reached"] for row in rows):
         warnings.append(f"The time limit was reached, with a gap of up to {widest_pct:.2f} %.")
@@ -112,7 +138,7 @@ def _study(
         tables=tables | ({"values.csv": pd.json_normalize(values, sep="_")} if values else {}),
         synthetic_prices=setting.synthetic_prices,
         simulated=False,
-        notices=setting.notices,
+        notices=notices,
         warnings=warnings,
     )
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from building.algebra import Array
 from heatshift.planning.district.cases import Case
+from heatshift.planning.district.must_run import floors_mw
 from heatshift.planning.district.settings import ELECTRICITY, HeatPump, Operation, Plant, Store
-
-_TINY_MW = 1e-9
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def works_of(case: Case) -> Works:
     fixed = sum(one.plant.fixed_per_mw * one.rated_mw for one in producers)
     fixed += store.fixed_per_mwh * store.capacity_mwh if store else 0
     return Works(
-        case.demand_mw, _within_the_demand(producers, case), store, float(case.years * fixed)
+        case.demand_mw, _within_the_demand(producers, case, store), store, float(case.years * fixed)
     )
 
 
@@ -121,21 +120,11 @@ def _producer(
     return Producer(key, plant, rated_mw, efficiency, electric, *limits_mw, co2_t_mwh, costs)
 
 
-def _within_the_demand(producers: list[Producer], case: Case) -> list[Producer]:
-    """Units must run in their order, a heat pump last, as far as the demand goes and they can."""
-    demand_mw, open_mw, fitted = case.demand_mw, case.demand_mw, list[Producer]()
+def _within_the_demand(
+    producers: list[Producer], case: Case, store: Store | None
+) -> list[Producer]:
     if case.district.cycle_below_minimum:
-        producers = [replace(p, least_mw=np.minimum(p.least_mw, demand_mw)) for p in producers]
-    for one in producers:
-        floor_mw = np.minimum(one.floor_mw, open_mw)
-        if not case.variant.with_store:
-            # What is left over must not be too little for any other unit to make.
-            rest = [p for p in producers if p is not one and not p.floor_mw.any()]
-            smallest_mw = np.min([p.least_mw for p in rest], axis=0) if rest else 0
-            room_mw = one.most_mw + sum((p.most_mw - p.floor_mw) * (p.floor_mw > 0) for p in fitted)
-            is_stuck = (open_mw > room_mw + _TINY_MW) & (open_mw - floor_mw < smallest_mw)
-            floor_mw = np.where(is_stuck, open_mw - smallest_mw, floor_mw)
-        floor_mw = np.where(floor_mw >= one.least_mw - _TINY_MW, np.maximum(floor_mw, 0), 0)
-        fitted.append(replace(one, floor_mw=floor_mw))
-        open_mw = open_mw - floor_mw
-    return fitted
+        producers = [replace(p, least_mw=np.minimum(p.least_mw, case.demand_mw)) for p in producers]
+    wishes, least, most = np.stack([(p.floor_mw, p.least_mw, p.most_mw) for p in producers], axis=1)
+    floors = floors_mw(wishes, least, most, case.demand_mw, store.loading_mw if store else 0)
+    return [replace(one, floor_mw=mw) for one, mw in zip(producers, floors, strict=True)]

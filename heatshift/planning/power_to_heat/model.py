@@ -10,14 +10,15 @@ from building.algebra import Array
 _CUT_IN_M_S, _RATED_M_S = 3.0, 12.0
 
 
-def capacity_factor(wind_m_s: Array, mean: float) -> Array:
-    """A cubic power curve, on a wind that is scaled to give this mean. It may raise ValueError."""
+def capacity_factor(wind_m_s: Array) -> Array:
+    """A cubic power curve."""
+    cubed = wind_m_s**3 - _CUT_IN_M_S**3
+    return np.asarray(np.clip(cubed / (_RATED_M_S**3 - _CUT_IN_M_S**3), 0, 1))
 
-    def output(factor: float) -> Array:
-        cubed = (factor * wind_m_s) ** 3 - _CUT_IN_M_S**3
-        return np.asarray(np.clip(cubed / (_RATED_M_S**3 - _CUT_IN_M_S**3), 0, 1))
 
-    return output(brentq(lambda factor: output(factor).mean() - mean, 0, 100))
+def wind_factor(wind_m_s: Array, mean: float) -> float:
+    """On a station's wind, for this mean capacity factor. A ValueError if it is too often calm."""
+    return float(brentq(lambda factor: capacity_factor(factor * wind_m_s).mean() - mean, 0, 100))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Work out every combination of wind farm, plant and costs."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
@@ -15,11 +16,11 @@ from heatshift.finance import affordable_cost
 from heatshift.planning.fleet.area import Area
 from heatshift.planning.fleet.census import SCENARIOS, Census, chunk_jobs, surpluses
 from heatshift.planning.power_to_heat import page
-from heatshift.planning.power_to_heat.model import Intake, capacity_factor
+from heatshift.planning.power_to_heat.model import Intake, capacity_factor, wind_factor
 from heatshift.planning.power_to_heat.settings import PowerToHeat, PowerToHeatScenario
 from heatshift.planning.setting import Setting, load_setting
 from heatshift.studies.runner import Runner
-from heatshift.studies.study import Study
+from heatshift.studies.study import A_YEAR_H, Study
 
 _OVER_RATING = 1.1
 
@@ -116,13 +117,13 @@ def _wind(scenario: PowerToHeatScenario, setting: Setting) -> Array:
                 "to what it shows at full power"
             )
         return np.asarray(np.maximum(factors, 0))
-    try:
-        if speeds := setting.weather.wind_m_s:
-            span = setting.span
-            wind_m_s = speeds.interpolated_means(span.start_s, span.step_s, span.steps)
-            return capacity_factor(wind_m_s, chosen.full_load_hours / HOURS_PER_YEAR)
-    except ValueError:
-        pass
+    if speeds := setting.weather.wind_m_s:
+        span = setting.span
+        wind_m_s = speeds.interpolated_means(span.start_s, span.step_s, span.steps)
+        usual_m_s = wind_m_s if span.hours >= A_YEAR_H else speeds.values
+        with suppress(ValueError):
+            factor = wind_factor(usual_m_s, chosen.full_load_hours / HOURS_PER_YEAR)
+            return capacity_factor(factor * wind_m_s)
     raise HeatshiftError(
         "the weather has no wind to run a wind farm on; add --wind FILE with its capacity factor, "
         "or give weather with wind_m_s"

@@ -13,6 +13,7 @@ from heatshift.planning.storage.model import Heating
 from heatshift.planning.storage.pv_prices import at_pv_share, usual_pv_pct
 from heatshift.planning.storage.settings import Storage, StorageScenario
 from heatshift.planning.storage.sizes import SizesJob
+from heatshift.report.wording import amount
 from heatshift.studies.runner import Runner
 from heatshift.studies.study import A_YEAR_H, Study
 
@@ -106,10 +107,11 @@ def _heating(name: str, kw: Array, storage: Storage, setting: Setting) -> Heatin
         raise HeatshiftError(f"{name} needs no heat in this period; check its file, or the period")
     capacity = storage.capacity_pct / 100
     if (short := np.flatnonzero(kw > capacity * peak_kw * (1 + 1e-12))).size:
+        most_kw, first = capacity * peak_kw, short[0]
         raise HeatshiftError(
-            f"{name}: without a store the heat pump's {capacity * peak_kw:,.4g} kW fall short in "
-            f"{len(short) * setting.step_h:,g} h, first at {setting.time_text(short[0])} by "
-            f"{kw[short[0]] - capacity * peak_kw:,.3g} kW; set storage.capacity_pct to 100 or more"
+            f"{name}: without a store the heat pump's {amount(most_kw)} kW fall short in "
+            f"{len(short) * setting.step_h:,g} h, first at {setting.time_text(first)} by "
+            f"{amount(kw[first] - most_kw)} kW; set storage.capacity_pct to 100 or more"
         )
     hours, flow = setting.step_h, capacity * storage.flow_pct / 100
     kept = (1 - storage.loss_pct_per_h / 100) ** hours
