@@ -256,10 +256,9 @@ def test_a_window_leaves_no_more_in_the_store_than_can_be_given_off():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_optimum_of_all_on_and_off_patterns_lies_between_bound_and_cost(seed, monkeypatch):
+def test_the_optimum_of_all_on_and_off_patterns_lies_between_bound_and_cost(seed):
     random = np.random.default_rng(seed)
     demand, spot = random.uniform(3, 10, 72), random.normal(-20, 30, 72)
-    monkeypatch.setattr("heatshift.planning.district.solving._BLOCK_DAYS", 1)
     solver = {"window_days": 1, "kept_days": 1, "window_gap_pct": 0, "wanted_gap_pct": 0}
     unit = CHP | {"min_load": 0.3, "start_cost": 150}
     found, best = solved(demand, unit, spot=spot, solver=solver), [0, np.inf]

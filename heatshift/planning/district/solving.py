@@ -14,19 +14,17 @@ from heatshift.planning.district.works import Works
 from heatshift.planning.linear import NoSolutionError, Solution
 
 UNMET_MW = 1e-5
-_MOST_NODES = 200
-_BLOCK_DAYS = 7
+_MOST_NODES = 1000
 _IN_A_HURRY = 30.0
 """A window that found nothing in its time takes the first schedule within so many times its gap."""
-_QUICK = dict.fromkeys(
-    [
-        f"mip_heuristic_run_{name}"
-        for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
-    ]
-    + ["mip_allow_restart"],
-    False,
-)
-"""On programmes so small, these take more time than they save."""
+_HEURISTICS = ("feasibility_jump", "rens", "rins", "root_reduced_cost")
+_QUICK = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS} | {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 10,
+}
+"""On programmes so small, heuristics, restarts, strong branching and many cuts do not pay."""
 
 
 class ShortfallError(Exception):
@@ -54,8 +52,8 @@ class Solving:
             whole = self._whole(self._levels and (0 * self._levels[0], self._levels[1]))
             whole.allow_a_shortfall()
             relaxed = whole.programme.solve()
-        _refuse_a_shortfall(whole.schedule(relaxed.values, self._hours))
-        self._prices = whole.state_prices(relaxed)
+        _refuse_a_shortfall(schedule := whole.schedule(relaxed.values, self._hours))
+        self._prices, self._relaxed_mw = whole.state_prices(relaxed), schedule.heat_mw
         return relaxed
 
     def _whole(self, levels: tuple[Array, Array] | None) -> Dispatch:
@@ -81,27 +79,33 @@ class Solving:
         """The relaxation's; or, if that is too far off, Lagrange's.
 
         For that the period is cut into blocks, each of which may buy its first state and sell its
-        last at the same prices as its neighbours. Any schedule is open to them, and its trades
-        cancel, so their own bounds add up to one for the whole.
+        last at the same prices as its neighbours. Any schedule is open to them, and their trades
+        cancel, so their own bounds add up to one for the whole. At these prices their relaxations
+        add up to the whole one, so each block that is solved with its integers raises the bound.
         """
-        cost = sum(costs_of(self._works, schedule).values())
-        if cost - self._bound <= self._solver.wanted_gap_pct / 100 * abs(cost):
-            return min(self._bound, cost)
-        total, length = self._works.fixed_cost, 24 * max(self._solver.window_days, _BLOCK_DAYS)
-        for first in range(0, self._hours, length):
+        cost, bound = sum(costs_of(self._works, schedule).values()), self._bound
+        length = 24 * self._solver.window_days
+        firsts = np.arange(0, self._hours, length)
+        apart_mwh = np.add.reduceat(np.abs(schedule.heat_mw - self._relaxed_mw).sum(axis=0), firsts)
+        for first in firsts[np.argsort(-apart_mwh)].tolist():
+            if cost - bound <= self._solver.wanted_gap_pct / 100 * abs(cost):
+                break
             end = min(first + length, self._hours)
-            block = self._window(first, end)
-            if first:
-                block.programme.set_costs(block.state(0), -self._prices[first])
-            else:
-                block.programme.set_bounds(block.state(0), 0, 0)
-            if (found := self._in_time(block, (end - first) / (self._hours - first))) is None:
-                return self._bound
-            total += found.bound
-        return min(max(total, self._bound), cost)
+            if (found := self._in_time(self._block(first, end, integer=True), 1)) is None:
+                break
+            bound += max(found.bound - self._block(first, end, False).programme.solve().cost, 0)
+        return min(bound, cost)
 
-    def _window(self, first: int, end: int) -> Dispatch:
-        window = Dispatch(self._works, slice(first, end), self._levels)
+    def _block(self, first: int, end: int, integer: bool) -> Dispatch:
+        block = self._window(first, end, integer)
+        if first:
+            block.programme.set_costs(block.state(0), -self._prices[first])
+        else:
+            block.programme.set_bounds(block.state(0), 0, 0)
+        return block
+
+    def _window(self, first: int, end: int, integer: bool = True) -> Dispatch:
+        window = Dispatch(self._works, slice(first, end), self._levels, integer)
         window.programme.set_options(
             mip_rel_gap=0.0,
             mip_abs_gap=self._gap_per_h * (end - first),
