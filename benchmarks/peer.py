@@ -170,6 +170,7 @@ class Peer:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", FutureWarning)  # CasADi's, about how do-mpc uses NumPy
     header(
         "Steps", "Planner", "Median", "99th percentile", "Closed-loop cost", "Too cold", "Fallbacks"
     )

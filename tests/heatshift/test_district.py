@@ -321,8 +321,8 @@ def test_a_time_limit_gives_a_schedule_and_its_gap(files, tmp_path):
 
 def test_a_value_smaller_than_its_gaps_is_called_so(tmp_path):
     same = load_study(DistrictScenario).district.flexible.model_dump()
-    settings = {"district.inflexible": same, "run.start": "2023-05-01", "run.days": 2}
-    study = planned(DistrictScenario, district_study, settings, tmp_path, "city-3")
+    settings = {"district.inflexible": same, "run.start": "2023-03-01", "run.days": 2}
+    study = planned(DistrictScenario, district_study, settings, tmp_path, "city-2")
     assert not study.results["value"]["is_proven"]
     assert "smaller than the gaps" in study.warnings[-1]
 
