@@ -26,7 +26,6 @@ class Simulator:
         self.environment = Environment(spec, self.hardware.home.house)
         self.column = {name: index for index, name in enumerate(state_names(self.hardware))}
         self._curve = HeatingCurve.of_unit(self.hardware.home, spec.comfort.highest_min_temp_c)
-        self._outside = np.column_stack([self.environment.series[name] for name in OUTSIDE])
         self._functions: dict[tuple[int, int], BufferedFunction] = {}
 
     def first_state(self) -> Array:
@@ -47,7 +46,8 @@ class Simulator:
         """The state after each tick from one time to another, a row each."""
         first, last = self.environment.row(start_s), self.environment.row(end_s - 1) + 1
         drive = np.empty((last - first, len(DRIVE)))
-        drive[:, len(order) :] = self._outside[first:last]
+        for column, name in enumerate(OUTSIDE, start=len(order)):
+            drive[:, column] = self.environment.series[name][first:last]
         drive[:, : len(order)] = order
         states = np.empty((len(drive), len(state)))
         done, time_s = 0, start_s

@@ -18,7 +18,7 @@ fi
 pip install --quiet --no-compile --constraint "$checkout/constraints.txt" "$source"
 
 heatshift init house.toml
-heatshift simulate house.toml --days 1 --out out
+heatshift simulate house.toml --days 1 --out out >/dev/null
 grep -q "Standard House" out/report.html
 heatshift simulate family-home --days 1 --no-baseline --json | grep '"hot_water_kwh": [1-9]'
 heatshift study district village-1 --days 1 --jobs 1 --json | grep '"value_pct"'

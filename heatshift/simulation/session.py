@@ -52,8 +52,9 @@ class Session:
         try:
             with single_threaded_blas(), ExitStack() as stack:
                 self._check_solvers(strategies)
+                child = stack.enter_context(ExitStack())
                 if is_ours := on is None:
-                    on = stack.enter_context(plant_process(self.case.plant_spec))
+                    on = child.enter_context(plant_process(self.case.plant_spec))
                 assert on is not None
                 plant = stack.enter_context(PlantClient(on)) if isinstance(on, str) else on
                 names = self._possible(plant, strategies, baseline)
@@ -61,6 +62,7 @@ class Session:
                 # The curve comes last, because it is being tuned while the others run.
                 for name in sorted(names, key=lambda name: name == "curve"):
                     if is_ours and name == "curve" and self.runs:
+                        child.close()
                         plant = SimulatedPlant(self.case.plant_spec)  # the same, and sooner
                     self.runs[name] = self._run(plant, name, tuning)
         except (LinkError, NoSolverError) as error:

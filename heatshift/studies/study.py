@@ -61,7 +61,7 @@ def to_a_year(hours: float, warnings: list[str]) -> float:
     """The factor from a period's sums to a year's. A leap year is one year."""
     if hours < A_YEAR_H:
         warnings.append(
-            f"These {hours / 24:.3g} days are scaled to a year as if all days were alike. Savings "
-            "differ much from season to season, so run a whole year."
+            f"The {hours:,.0f} hours of this period are scaled to a year as if all days were "
+            "alike. Savings differ much from season to season, so run a whole year."
         )
     return HOURS_PER_YEAR / hours if abs(hours - HOURS_PER_YEAR) > 24 else 1.0
