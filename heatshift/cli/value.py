@@ -24,7 +24,7 @@ def value(
     tanks: Annotated[
         str | None, running.listing("Other tanks, in litres. Default: 1/4 and 2.5 times yours.")
     ] = None,
-    strategies: Annotated[str | None, running.listing("Default: all that plan.")] = None,
+    strategies: Annotated[str | None, running.listing("Default: all that optimise.")] = None,
     foresights: Annotated[str | None, running.listing("Default: forecast,perfect.")] = None,
     tariffs: Annotated[
         str | None,
