@@ -187,6 +187,9 @@ class HeatPump(Parameters):
         phase = 2 * np.pi * (times_s - COLDEST_BRINE_DAY * 86_400) / _YEAR_S
         return self.brine_mean_c - self.brine_swing_k * np.cos(phase)
 
+    def source_temp_c(self, outdoor_temp_c: Array, times_s: Value) -> Array:
+        return outdoor_temp_c if self.source == "air" else np.asarray(self.brine_temp_c(times_s))
+
     def idealised(self) -> Self:
         """With no least output, no spread, and nothing to keep it from switching."""
         flawless = dict.fromkeys(("min_modulation", "spread_k", "start_cost"), 0.0)

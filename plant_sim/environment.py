@@ -52,7 +52,7 @@ class Environment:
         none = np.zeros(len(ticks))
         self.series: dict[str, Array] = {
             "outdoor_temp_c": outdoor_c,
-            "source_temp_c": outdoor_c if pump.source == "air" else pump.brine_temp_c(times_s),
+            "source_temp_c": pump.source_temp_c(outdoor_c, times_s),
             "gains_kw": house.internal_gains_kw * activity + solar_kw,
             "draw_kw": kw.get("hot_water", none),
             **_wiring(spec, times_s, kw.get("household", none) - kw.get("pv", none))._asdict(),

@@ -63,7 +63,7 @@ def _source_and_sink_c(log: Logbook, home: Home) -> tuple[Array, Array]:
     if log.tank_temp_c is not None:
         sensed_c = (log.tank_temp_c + np.append(log.tank_temp_c[1:], log.tank_temp_c[-1])) / 2
         sink_c = np.where(np.isnan(sensed_c), sink_c, sensed_c)
-    return log.outdoor_temp_c if pump.source == "air" else pump.brine_temp_c(log.times_s), sink_c
+    return pump.source_temp_c(log.outdoor_temp_c, log.times_s), sink_c
 
 
 def heat_by_data_sheet_kw(log: Logbook, electricity_kw: Array, home: Home) -> Array:

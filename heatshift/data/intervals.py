@@ -127,8 +127,8 @@ def _per_mwh(readings: Readings, name: str, options: Options) -> Array:
 
 def _check_range(readings: Readings, quantity: str, values: Array, options: Options) -> None:
     low, high = _RANGES[quantity]
-    is_a_grids = options.role == "demand" or readings.columns[quantity].unit in ("MW", "MWh")
-    if is_a_grids and options.role in ("demand", None):
+    is_in_megawatts = readings.columns[quantity].unit in ("MW", "MWh")
+    if options.role == "demand" or (options.role is None and is_in_megawatts):
         high = _MOST_DEMAND_KW
     if (wrong := (values < low) | (values > high)).any():
         shown = low if quantity == "temp" else 0

@@ -54,8 +54,7 @@ class Setting:
 
     def cop(self, pump: HeatPump, sink_c: float) -> Array:
         times_s = np.arange(self.span.start_s, self.span.end_s, self.span.step_s)
-        source_c = self.outdoor_temp_c if pump.source == "air" else pump.brine_temp_c(times_s)
-        return np.asarray(pump.cop(source_c, sink_c))
+        return np.asarray(pump.cop(pump.source_temp_c(self.outdoor_temp_c, times_s), sink_c))
 
     def pv_kw_per_kwp(self, scenario: StudyScenario) -> Array:
         edges_s = self.span.start_s // HOUR_S * HOUR_S, -(-self.span.end_s // HOUR_S) * HOUR_S

@@ -49,7 +49,7 @@ def sections(
 
 def _plots(name: str, result: dict[str, Any], table: pd.DataFrame, timezone: str) -> Section:
     by_lead = pd.DataFrame(result["by_lead"]).query("lead_h <= 24").set_index("lead_h")
-    local = pd.DatetimeIndex(table.index).tz_convert(timezone).strftime("%Y-%m-%d %H:%M").tolist()
+    local = charts.stamps(pd.DatetimeIndex(table.index).tz_convert(timezone))
     errors = {"MAE": by_lead["mae"], "RMSE": by_lead["rmse"]}
     coverage = {"Covered": by_lead["coverage_pct"], "Aim": [80] * len(by_lead)}
     leads = by_lead.index.tolist()

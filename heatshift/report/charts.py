@@ -31,6 +31,11 @@ def numbers(values: Any, decimals: int) -> list[Any]:
     return list(np.where(np.isnan(rounded), None, rounded).tolist())  # type: ignore[call-overload]
 
 
+def stamps(times: pd.DatetimeIndex) -> list[str]:
+    """As their own clock shows them."""
+    return list(times.strftime("%Y-%m-%d %H:%M"))
+
+
 def layout(height: int, **more: Any) -> dict[str, Any]:
     return {
         "height": height,
@@ -101,7 +106,7 @@ def over_time(
     shown: slice = slice(None),
 ) -> Figure:
     """Local times, with lines over stacked areas. It opens on the part that is `shown`."""
-    texts = times.strftime("%Y-%m-%d %H:%M").tolist()
+    texts = stamps(times)
     xaxis = axis("", type="date", range=[texts[shown][0], texts[shown][-1]])
     shape = layout(380, xaxis=xaxis, yaxis=axis(unit), showlegend=True)
     return {"times": texts, "data": traces(lines, areas or {}), "layout": shape}

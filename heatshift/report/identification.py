@@ -182,8 +182,8 @@ def _table(one: Identification) -> pd.DataFrame:
 
 def _pictures(one: Identification, table: pd.DataFrame, free_k: float | None) -> list[Section]:
     if "time" in table:
-        local = table["time"].dt.tz_convert(one.scenario.site.zone)
-        times, xaxis = local.dt.strftime("%Y-%m-%d %H:%M").tolist(), charts.axis("", type="date")
+        local = pd.DatetimeIndex(table["time"]).tz_convert(one.scenario.site.zone)
+        times, xaxis = charts.stamps(local), charts.axis("", type="date")
     else:
         times, xaxis = charts.numbers(table["elapsed_h"] / 24, 4), charts.axis("Days")
     shade = {"type": "rect", "x0": times[one.first_free], "x1": times[-1], "y0": 0, "y1": 1}

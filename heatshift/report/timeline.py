@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from heatshift.report.charts import GREY, GRID, Figure, axis, layout, numbers
+from heatshift.report.charts import GREY, GRID, Figure, axis, layout, numbers, stamps
 from heatshift.report.run_charts import colours, local_times
 from heatshift.report.wording import title
 from heatshift.simulation.results import Run
@@ -52,7 +52,7 @@ def timeline(runs: Sequence[Run]) -> Figure:
         data += [line | {"yaxis": f"y{suffix}"} for line in panel.lines]
         top -= panel.height_px + _GAP_PX
     return {
-        "times": local_times(runs[0]).strftime("%Y-%m-%d %H:%M").tolist(),
+        "times": stamps(local_times(runs[0])),
         "data": data,
         "layout": layout(
             total + 90,

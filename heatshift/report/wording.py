@@ -108,7 +108,7 @@ def _amount(name: str, pattern: str) -> Callable[[Score], str | None]:
 def _mean_price(score: Score) -> str | None:
     if not score.electricity_kwh:
         return None
-    unit = "€" if score.currency == "EUR" else score.currency
+    unit = sign_of(score.currency)
     return f"{score.heating_cost / score.electricity_kwh:.3f} {unit}/kWh"
 
 

@@ -31,15 +31,11 @@ def load_scenario(source: Source = None, settings: Mapping[str, Any] | None = No
     `settings` changes it key by key, as in {"tank.volume_l": 500}.
     """
     if isinstance(source, Scenario):
-        return changed(source, settings or {})
+        return validated(type(source), source.model_dump(), settings or {}, None)
     origin = None if source is None else find(source, presets())
     return validated(
         Scenario, read_tree(origin, Scenario) if origin else {}, settings or {}, origin
     )
-
-
-def changed(scenario: Kind, settings: Mapping[str, Any]) -> Kind:
-    return validated(type(scenario), scenario.model_dump(), settings, None)
 
 
 def validated(

@@ -28,16 +28,16 @@ class DispatchJob:
     def key(self) -> str:
         return key_of(self)
 
-    def check_capacity(self) -> None:
-        """This takes no time, so a study does it for all its scenarios first."""
+    def checked_works(self) -> Works:
+        """With enough capacity. That is quick, so a pair asks it of both its scenarios first."""
         works = works_of(self.case)
         short_mw = -works.spare_mw - (works.store.unloading_mw if works.store else 0)
         if short_mw.max() > UNMET_MW:
             raise self._shortfall(works, short_mw)
+        return works
 
     def __call__(self) -> dict[str, Any]:
-        self.check_capacity()
-        works = works_of(self.case)
+        works = self.checked_works()
         try:
             solving = Solving(works, self.case.district.solver)
             schedule = solving.schedule()

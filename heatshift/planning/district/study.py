@@ -27,7 +27,7 @@ def district_study(scenario: DistrictScenario, runner: Runner) -> Study:
     cases = cases_of(scenario, setting, chosen_variants(scenario.district))
     jobs = list(map(DispatchJob, cases))
     for job in jobs:
-        job.check_capacity()
+        job.checked_works()
     results = dict(runner.results(jobs, "Scheduling the units"))
     rows = [_row(scenario, case, results[place]) for place, case in enumerate(cases)]
     names: list[str] = [case.variant.mode or "result" for case in cases]
