@@ -90,9 +90,12 @@ def _suggestion(model: type[Scenario], key: str) -> str:
 
 def _entry_model(model: type[Scenario], key: str) -> type[BaseModel] | None:
     """For a key such as comfort.schedule.0."""
-    found = re.fullmatch(r"(\w+)\.(\w+)\.[^.]+", key)
-    section = found and section_model(model.model_fields[found[1]])
-    return entry_model(section.model_fields[found[2]]) if found and section else None
+    if not (parts := re.fullmatch(r"(\w+)\.(\w+)\.[^.]+", key)):
+        return None
+    outer = model.model_fields.get(parts[1])
+    section = section_model(outer) if outer else None
+    inner = section.model_fields.get(parts[2]) if section else None
+    return entry_model(inner) if inner else None
 
 
 def _line(path: Path, fault: ErrorDetails) -> str:

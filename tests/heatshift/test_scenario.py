@@ -105,3 +105,9 @@ def test_a_written_scenario_loads_as_it_was(tmp_path):
     changes = {"name": 'a "b"\n\\ é 🔥', "run.start": "2023-02-01T06:00Z", "data.prices": tmp_path}
     for scenario in (Scenario(), load_scenario("efficient-house", changes)):
         assert loaded(tmp_path, scenario_toml(scenario)) == scenario
+
+
+@pytest.mark.parametrize("key", ["no.such.key.here", "no.list.0.key", "tank.no.such.key"])
+def test_an_unknown_key_of_any_depth_is_named(key):
+    with pytest.raises(HeatshiftError, match=f"unknown key {key}"):
+        load_scenario(None, {key: 1})
