@@ -1,0 +1,179 @@
+"""A service that was stopped under c51473c goes on under the current code."""
+
+import json
+import math
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pandas as pd
+import pytest
+from release.harness import (
+    HOMES,
+    leaves,
+    memory,
+    next_step,
+    plant_of,
+    printed,
+    read_json,
+    rows,
+    service_on,
+)
+
+from building import Measurement
+
+from support import eventually, write_csv
+
+TABLES = ("measurements", "series", "prices", "plans", "setpoints", "alarms", "overrides", "models")
+MADE_BY_A_DECISION = (
+    "courier.order.",
+    "courier.may_be_held",
+    "pilot.controller.applied.",
+    "pilot.controller.margin.doubt_k",
+    "pilot.off_k",
+    "pilot.plan.",
+    "pilot.prices",
+)
+TIMERS = {
+    "pilot.controller.dispatch.commitment.": "running",
+    "pilot.controller.states.": "state",
+}
+"""A decision that changes the key on the right also restarts the timers beside it."""
+
+
+def changes(old, new):
+    """The old keys that are lost, or have another value."""
+    return {
+        key: (value, new.get(key, "lost"))
+        for key, value in old.items()
+        if new.get(key, "lost") != value
+    }
+
+
+def without(flat, *prefixes):
+    return {key: value for key, value in flat.items() if not key.startswith(prefixes)}
+
+
+def records_in(state, columns):
+    return {table: set(rows(state, f"SELECT {names} FROM {table}")) for table, names in columns}
+
+
+@pytest.mark.parametrize("home", HOMES)
+def test_a_service_goes_on_with_its_estimate_plan_and_overrides(stored, home):
+    """New prices make it plan again at the instant of its stop. That takes in no new measurement,
+    so the memory that it writes back must be the stored one, but for what the decision makes."""
+    state = stored / "service" / home
+    before, shown = memory(state), read_json(state / "status.json")
+    query = "SELECT group_concat(name) FROM pragma_table_info('{}')"
+    columns = [(table, rows(state, query.format(table))[0][0]) for table in TABLES]
+    records = records_in(state, columns)
+    # With these two readings, the controller could work out the compressor's timers by itself.
+    plant = plant_of(stored, home, compressor_on_s=None, compressor_off_s=None)
+    with service_on(stored, home, plant) as service:
+        kept = without(leaves(shown), "reason", "forecasts.", "measurement.compressor_")
+        assert changes(kept, leaves(service.status)) == {}
+        assert plant.applied == [before["courier"]["order"]["setpoint"]]
+        assert service.count("plans") == len(records["plans"])
+        now = records_in(state, columns)
+        assert [table for table in TABLES if not records[table] <= now[table]] == []
+
+        prices = pd.read_csv(path := stored / "service" / "prices.csv", index_col="time")
+        write_csv(prices + 0.01, path.with_name("new.csv")).replace(path)
+        eventually(lambda: service.count("plans") > len(records["plans"]))
+        service.wait_for_a_cycle()
+
+    old, new = leaves(before), leaves(memory(state))
+    switched = [part for part, key in TIMERS.items() if old.get(part + key) != new.get(part + key)]
+    unused = ["pilot.controller.dispatch.commitment.since_h"] if home == "sg-ready" else []
+    assert changes(without(old, *MADE_BY_A_DECISION, *switched, *unused), new) == {}
+    assert without(old, "courier.order.setpoint.").keys() - new.keys() == set()
+    assert new["pilot.prices"] != old["pilot.prices"]
+
+
+def test_a_whole_home_keeps_its_learnt_model_its_boost_its_holiday_and_its_bill(stored):
+    with service_on(stored, "whole-home", plant_of(stored, "whole-home")) as service:
+        status, counts = service.status, [service.count(t) for t in ("plans", "models", "alarms")]
+    assert status["mode"] == "controlling"
+    assert status["model"] == {"heat_loss_w_k": 230.6, "learnt": "2023-02-01T23:00:00Z"}
+    assert status["overrides"] == {
+        "boost": {"start": "2023-02-05T01:00:00Z", "until": "2023-02-05T06:00:00Z"},
+        "holiday": {"start": "2023-02-19T23:00:00Z", "until": "2023-02-25T15:00:00Z"},
+    }
+    assert (status["setpoint"]["hp_heat_kw"], status["planned_heat_kw"]) == (8.8207, 8.82)
+    assert status["costs"]["total"]["cost"] == 70.9672
+    assert counts == [245, 1, 2]
+
+
+def test_a_pause_releases_the_stored_hold_even_without_readings(stored):
+    before = leaves(memory(state := stored / "service" / "whole-home"))
+    pause = printed("override", "pause", "--until=2023-02-05T04:00", "--state", state, cwd=stored)
+    assert (pause["start"], pause["until"]) == ("2023-02-05T01:00:00Z", "2023-02-05T03:00:00Z")
+    plant = plant_of(stored, "whole-home")
+    plant.measurement = Measurement(time=plant.measurement.time)
+    with service_on(stored, "whole-home", plant) as service:
+        assert (service.status["mode"], plant.releases) == ("paused", 1)
+    # With no reading, only the stored times and counts of sensors and meters can be written back.
+    assert changes(without(before, "courier.", "pilot."), leaves(memory(state))) == {}
+
+
+def test_stored_prices_stay_all_in_when_their_file_is_gone(stored):
+    (stored / "service" / "prices.csv").unlink()
+    with service_on(stored, "heat-price", plant_of(stored, "heat-price")) as service:
+        assert service.status["costs"]["total"]["cost"] == 2.3173
+    assert memory(service.state)["prices_are_all_in"] is True
+
+
+def test_the_stored_offset_of_the_room_sensor_does_not_count_as_straying(stored):
+    pilot = memory(stored / "service" / "sg-ready")["pilot"]
+    plan, off_k, stray_k = pilot["plan"], pilot["off_k"], 0.5
+    planned_c = np.interp(plan["times_s"][0] + 600, plan["times_s"], plan["zone_temp_c"])
+    room_c = float(planned_c + math.copysign(stray_k, off_k) + off_k / 2)
+    plant = plant_of(stored, "sg-ready", later_s=600, zone_temp_c=room_c)
+    with service_on(stored, "sg-ready", plant) as service:
+        assert (service.status["mode"], service.count("plans")) == ("controlling", 37)
+
+
+def test_the_estimate_of_another_house_is_not_taken_up(stored):
+    plant, edit = plant_of(stored, "sg-ready", "an_hour_later"), "--set=house.capacity_kwh_k=9"
+    with service_on(stored, "sg-ready", plant, edit) as service:
+        controller = memory(service.state)["pilot"]["controller"]
+    assert controller["estimator"]["state"][-3:] == [0, 0, 0]  # the disturbances
+    assert controller["margin"]["hours"] >= 36
+
+
+def test_the_stored_setpoint_stands_in_for_a_heat_meter_that_has_failed(stored):
+    true_c = plant_of(stored, "sg-ready", "an_hour_later").measurement.tank_temp_c
+    plant = plant_of(stored, "sg-ready", "an_hour_later", heat_meter_kwh=None, tank_temp_c=None)
+    with service_on(stored, "sg-ready", plant) as service:
+        tank_c = memory(service.state)["pilot"]["controller"]["estimator"]["state"][0]
+    assert tank_c == pytest.approx(true_c, abs=2)  # the setpoint's 5.9 kWh are worth about 5 K
+
+
+def test_a_begun_disinfection_and_the_last_meter_reading_are_taken_up(stored):
+    """A decision would make both anew, so the memory is edited to a case in which it cannot."""
+    pilot = memory(state := stored / "service" / "whole-home")["pilot"]
+    dispatch = pilot["controller"]["dispatch"]
+    dispatch["hot_water"]["since_h"], dispatch["commitment"]["running"] = 60.0, None
+    with closing(sqlite3.connect(state / "heatshift.db")) as database, database:
+        database.execute("UPDATE memory SET value = ? WHERE name = 'pilot'", [json.dumps(pilot)])
+    readings = {"compressor_on_s": None, "hot_water_temp_c": 50.0, "hot_water_peak_c": 50.0}
+    plant = plant_of(stored, "whole-home", "an_hour_later", **readings)
+    with service_on(stored, "whole-home", plant, "--set=heat_pump.min_run_minutes=120"):
+        dispatch = memory(state)["pilot"]["controller"]["dispatch"]
+    assert dispatch["hot_water"]["disinfecting"] is True
+    assert dispatch["commitment"]["running"] is True  # only the meter can have told it
+
+
+@pytest.mark.parametrize("home", HOMES)
+def test_the_next_step_has_the_numbers_of_the_release(stored, home):
+    """The only comparison with the release's control. Drop it when control changes on purpose."""
+    released = leaves(read_json(stored / "service" / home / "next-step.json"))
+    current = leaves(next_step(stored, home))
+    for key, value in released.items():
+        numbers = np.asarray(value)
+        if numbers.dtype.kind == "f":
+            # A plan's lists are rounded to 0.01, so the last digit may tip.
+            slack = 0.011 if ".plan." in key or "setpoint" in key or "applied" in key else 1e-6
+            assert np.asarray(current[key]) == pytest.approx(numbers, abs=slack), key
+        else:
+            assert current[key] == value, key
