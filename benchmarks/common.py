@@ -11,11 +11,9 @@ from pathlib import Path
 import psutil
 
 from heatshift import Score
-from heatshift.planning.scenario import load_study
-from heatshift.studies.backends import choose_backend
+from heatshift.studies.energy_system.inputs import load_study
 from heatshift.studies.jobs import RunJob, score_of
-from heatshift.studies.runner import Runner
-from heatshift.studies.store import Store
+from heatshift.studies.runner import ResultCache, Runner, choose_backend
 
 DATA = Path(os.environ.get("HEATSHIFT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -35,14 +33,14 @@ def files(*years: int) -> dict[str, list[Path]]:
 def scores(jobs: list[RunJob]) -> list[Score]:
     """Run them afresh, on all cores."""
     with tempfile.TemporaryDirectory() as folder:
-        outcomes = Runner(choose_backend(None, None), Store(Path(folder))).run(jobs)
+        outcomes = Runner(choose_backend(None, None), ResultCache(Path(folder))).run(jobs)
     return [score_of(outcome) for outcome in outcomes]
 
 
 def planned(kind, study, settings: dict, folder: Path, source: str | None = None):
     """A planning study, on all cores."""
     return study(
-        load_study(kind, source, settings), Runner(choose_backend(None, None), Store(folder))
+        load_study(kind, source, settings), Runner(choose_backend(None, None), ResultCache(folder))
     )
 
 

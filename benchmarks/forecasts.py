@@ -7,11 +7,10 @@ import pandas as pd
 from common import DATA, files, header, row, scores
 from threadpoolctl import threadpool_limits
 
-from forecast.catalogue import make_models
-from forecast.varma import VarmaFilter
-from forecast.varma_fit import fit_varma_exactly
+from forecast.models.varma import VarmaFilter, fit_varma_exactly
+from forecast.registry import make_models
 from heatshift import load_scenario
-from heatshift.data.inputs import load_inputs
+from heatshift.inputs.loading import load_inputs
 from heatshift.studies.backtest import backtest_study
 from heatshift.studies.jobs import JobMaker
 

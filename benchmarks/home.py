@@ -8,7 +8,7 @@ from pathlib import Path
 from common import DATA, files, header, measure, row, scores
 
 from heatshift import Score, load_scenario
-from heatshift.simulation.score import heating_saving_pct
+from heatshift.simulation.metrics import heating_saving_pct
 from heatshift.studies.jobs import JobMaker
 
 YEARS = (2015, 2022, 2023)

@@ -9,9 +9,9 @@ from pathlib import Path
 from common import files, header, measure, row
 
 from heatshift import load_scenario, simulate
-from heatshift.data.inputs import load_inputs
-from heatshift.simulation.case import Case
-from plant_sim.hardware import Hardware
+from heatshift.inputs.loading import load_inputs
+from heatshift.simulation.experiment import Experiment
+from plant_sim.mismatch import TruePlant
 
 RUNS = [(2023, seed) for seed in range(6)] + [(2015, 6), (2022, 7)]
 DAYS, LEARNING_DAYS = 84, 28
@@ -20,7 +20,7 @@ DAYS, LEARNING_DAYS = 84, 28
 def from_the_fifth_week(scenario) -> tuple[float, float]:
     """The cost, less the value of the heat stored meanwhile, and the cold."""
     trace = simulate(scenario, baseline=False).trace[24 * LEARNING_DAYS :]
-    per_kwh = Case(scenario, load_inputs(scenario)).stored_heat_per_kwh
+    per_kwh = Experiment(scenario, load_inputs(scenario)).stored_heat_per_kwh
     return trace["cost"].sum() - per_kwh * trace["stored_kwh"].sum(), trace["too_cold_kh"].sum()
 
 
@@ -28,7 +28,7 @@ def three_controllers(run: tuple[int, int]) -> list[str]:
     """The plant is the same for all: each of its ten parameters is 40 % off the scenario's."""
     period = {"run.start": f"{run[0]}-01-02", "run.days": DAYS, "seed": run[1]}
     wrong = load_scenario(None, {"data": files(run[0]), "plant.parameter_error": 0.4} | period)
-    built = Hardware.of(Case(wrong, load_inputs(wrong)).plant_spec).home
+    built = TruePlant.of(Experiment(wrong, load_inputs(wrong)).plant_spec).home
     parts = {n: getattr(built, n).model_dump() for n in ("house", "emitter", "tank", "heat_pump")}
     right = load_scenario(wrong, parts | {"plant.parameter_error": 0})
     learning = load_scenario(wrong, {"learning.refit_days": 7})

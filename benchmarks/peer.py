@@ -13,12 +13,12 @@ import casadi
 import numpy as np
 from common import files, header, row
 
-from building.circulation import Circulation
+from building.hydraulics import EmitterLoop
 from heatshift import load_scenario
 from heatshift.studies.jobs import JobMaker, score_of
-from mpc import parts
-from mpc.plan import Plan
-from mpc.planner import Planner, Schedule
+from mpc.ocp import components
+from mpc.ocp.builder import OcpBuilder
+from mpc.ocp.planner import Plan, Planner
 
 with warnings.catch_warnings(action="ignore"):  # of its optional parts
     import do_mpc
@@ -58,8 +58,8 @@ IPOPT = {
 
 def limits_function(home, horizon):
     """The three limits that follow from a plan's inputs alone. do-mpc gets them for free."""
-    plan = Plan(home, horizon)
-    for part in parts.ECONOMIC:
+    plan = OcpBuilder(home, horizon)
+    for part in components.ECONOMIC:
         part(plan)
     problem = plan.problem()
     rows = casadi.reshape(problem.constraints[-5 * len(horizon) :], -1, 5)
@@ -76,7 +76,7 @@ def controller_of(home, horizon, names):
     temps_c = model.set_variable("_x", "temps_c", (len(network.nodes), 1))
     u = {name: model.set_variable("_u", name) for name in CHOICES}
     p = {name: model.set_variable("_tvp", name) for name in (*names, *LIMITS)}
-    loop = Circulation(home, network.discretise(hours))
+    loop = EmitterLoop(home, network.discretise(hours))
     inputs = network.inputs(
         tank=u["hp_heat_kw"] + home.heater.efficiency * u["heater_kw"] - u["emitter_kw"],
         water=u["emitter_kw"],
@@ -94,7 +94,7 @@ def controller_of(home, horizon, names):
         "zone_temp_c": zone_c,
         "tank_temp_c": end_c[node("tank")],
     }
-    slight = parts.MARGIN_SHARE * u["in_margin_k"] + parts.DIP_SHARE * u["dip_k"]
+    slight = components.MARGIN_SHARE * u["in_margin_k"] + components.DIP_SHARE * u["dip_k"]
     cost = hours * (
         p["price"] * u["hp_heat_kw"] * told["electricity_per_heat"]
         + p["heater_price"] * u["heater_kw"]
@@ -129,7 +129,7 @@ def controller_of(home, horizon, names):
     for name in CHOICES[1:]:
         mpc.bounds["lower", "_u", name] = 0
     mpc.bounds["upper", "_u", "heater_kw"] = home.heater.power_kw
-    mpc.bounds["upper", "_u", "dip_k"] = parts.DIP_K
+    mpc.bounds["upper", "_u", "dip_k"] = components.DIP_K
     template = mpc.get_tvp_template()
     mpc.set_tvp_fun(lambda now: template)
     mpc.setup()
@@ -166,7 +166,7 @@ class Peer:
         chosen = casadi.hcat([step[0] for step in mpc.opt_x_num["_u"]]).full()
         told = casadi.hcat([step[0] for step in mpc.opt_aux_num["_aux"]]).full()[1:]
         found = [*zip(CHOICES, chosen, strict=True), *zip(self._told, told, strict=False)]
-        return Schedule(horizon, dict(found), None)
+        return Plan(horizon, dict(found), None)
 
 
 def main() -> None:
@@ -177,7 +177,9 @@ def main() -> None:
     for steps, settings in RUNS.items():
         days = {"run.days": int(sys.argv[1])} if sys.argv[1:] else {}
         job, times_s = JobMaker(load_scenario(None, {"data": files(2023)}))(settings | days), []
-        with patch("mpc.economic.formulation", lambda *given, t=times_s: Peer(*given, t)):
+        with patch(
+            "mpc.strategies.receding_horizon.formulation", lambda *given, t=times_s: Peer(*given, t)
+        ):
             theirs = score_of(job())
         times_ms = 1000 * np.percentile(times_s[1:], [50, 99], axis=0).T
         for name, ms, score in zip(

@@ -10,15 +10,13 @@ from common import DATA, files, header, measure, planned, row
 from scipy.optimize import linprog
 from scipy.sparse import eye_array, vstack
 
-from heatshift.planning.fleet.settings import FleetScenario
-from heatshift.planning.fleet.study import fleet_study
-from heatshift.planning.power_to_heat.settings import PowerToHeatScenario
-from heatshift.planning.power_to_heat.study import power_to_heat_study
-from heatshift.planning.scenario import load_study
-from heatshift.planning.setting import load_setting
-from heatshift.planning.storage.model import AnnualOptimum, Heating
-from heatshift.planning.storage.settings import StorageScenario
-from heatshift.planning.storage.study import storage_study
+from heatshift.studies.energy_system.fleet.settings import FleetScenario
+from heatshift.studies.energy_system.fleet.study import fleet_study
+from heatshift.studies.energy_system.inputs import load_study, load_study_inputs
+from heatshift.studies.energy_system.power_to_heat.model import PowerToHeatScenario
+from heatshift.studies.energy_system.power_to_heat.study import power_to_heat_study
+from heatshift.studies.energy_system.storage.model import AnnualOptimum, Heating, StorageScenario
+from heatshift.studies.energy_system.storage.study import storage_study
 
 OF_2015 = {
     "data": {kind: paths[-1] for kind, paths in files(2015).items()},
@@ -65,7 +63,7 @@ def power_to_heat(folder: Path) -> None:
 
 
 def speed(folder: Path) -> None:
-    setting = load_setting(load_study(StorageScenario, None, {"data": files(2012)}))
+    setting = load_study_inputs(load_study(StorageScenario, None, {"data": files(2012)}))
     demand = np.maximum(15 - setting.outdoor_temp_c, 0)
     heating = Heating(demand / demand.max(), 1.1, 1.045, 0.98)
     price = setting.buying_per_kwh(setting.by_step(setting.spot_per_kwh)) / 3

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from common import header, measure, row
 
-from heatshift.data.files import read_prices
-from heatshift.data.options import Options
+from heatshift.io.files import read_prices
+from heatshift.io.options import ReadOptions
 
 LIMIT_S, LIMIT_MB = 3, 500
 REPEATS = 3
@@ -58,7 +58,7 @@ def main() -> None:
             path, seconds = Path(folder, "prices.csv"), {}
             for years in (1, 10):
                 write(path, years, as_smard)
-                seconds[years] = best_s(read_prices, [path], Options(role="price"), [])
+                seconds[years] = best_s(read_prices, [path], ReadOptions(role="price"), [])
             ratio = seconds[10] / best_s(with_pandas, path, as_smard)
             command_s, megabytes = measure(["data", str(path)])
         cells = (f"{value:.2f} s" for value in seconds.values())

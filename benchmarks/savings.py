@@ -5,7 +5,7 @@ import sys
 from common import files, header, row, scores
 
 from heatshift import load_scenario
-from heatshift.simulation.score import saving_pct
+from heatshift.simulation.metrics import saving_pct
 from heatshift.studies.jobs import JobMaker, RunJob
 
 CASES = [(house, year) for house in ("standard", "efficient") for year in (2015, 2021, 2022, 2023)]

@@ -25,9 +25,9 @@ from common import files, row
 from soak_rig import BadLink, Daemon, Services, WrongClock, free_port
 
 from heatshift import load_scenario
-from heatshift.data.inputs import load_inputs
+from heatshift.inputs.loading import load_inputs
 from plant_link import PlantClient
-from plant_link.clock import Pace, pace_of
+from plant_link.clock import TimeScale, pace_of
 
 START, DAY_S = "2013-03-01", 86_400
 """The clocks went forward on 31 March."""
@@ -58,7 +58,7 @@ class Soak:
             with PlantClient(address) as client:
                 self.pace = pace_of(client.describe())
         else:
-            self.pace, state = Pace.parse(said["bridge"][-1]), ["--state", folder / "bridge"]
+            self.pace, state = TimeScale.parse(said["bridge"][-1]), ["--state", folder / "bridge"]
             self._start("bridge", [*self.clock.command, *said["bridge"], "--bind", address, *state])
         self.services, self.link = Services(record, self.pace.now_s, seed), BadLink(address, seed)
         self.link.start()

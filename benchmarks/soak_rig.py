@@ -19,8 +19,7 @@ import numpy as np
 import pandas as pd
 import zmq
 
-from forecast.publication import Publication
-from forecast.record import Record
+from forecast.information_set import GroundTruth, PublicationSchedule
 from forecast.weather_service import SUN_ERRORS, TEMP_ERRORS_K, possible_ghi_w_m2
 
 # The command, on a computer whose clock is off by the number in a file.
@@ -103,7 +102,7 @@ class BadLink(threading.Thread):
 class Services(ThreadingHTTPServer):
     """aWATTar with what is published by now, and Open-Meteo with a medium service's errors."""
 
-    def __init__(self, record: Record, now_s: Callable[[], float], seed: int):
+    def __init__(self, record: GroundTruth, now_s: Callable[[], float], seed: int):
         super().__init__(("127.0.0.1", 0), _Handler)
         self._record, self._now_s, self._seed, self.down = record, now_s, seed, set()
         url = f"http://127.0.0.1:{self.server_port}"
@@ -117,7 +116,9 @@ class Services(ThreadingHTTPServer):
         """The service is killed in the middle of requests."""
 
     def prices(self, query: dict) -> dict:
-        known_s = Publication(ZoneInfo("Europe/Berlin"), time(14)).known_until_s(int(self._now_s()))
+        known_s = PublicationSchedule(ZoneInfo("Europe/Berlin"), time(14)).known_until_s(
+            int(self._now_s())
+        )
         start_s, end_s = (int(query[edge]) // 1000 for edge in ("start", "end"))
         part = self._record.price_per_kwh.between(start_s, min(end_s, known_s))
         rows = [

@@ -8,7 +8,7 @@ from pathlib import Path
 from common import files, header, measure, row, scores
 
 from heatshift import load_scenario
-from heatshift.simulation.score import saving_pct
+from heatshift.simulation.metrics import saving_pct
 from heatshift.studies.jobs import JobMaker
 from mpc.settings import STRATEGIES
 

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from building.algebra import Array
 from building.parameters import Parameters
-from building.schedule import MAX_WINDOWS, Calendar, Flags, Window, by_the_clock
+from building.symbolic import Array
+from building.time_windows import MAX_WINDOWS, Flags, TimeGrid, Window, scheduled_values
 
 HOURS_PER_YEAR = 8760
 
@@ -40,7 +40,7 @@ class Holiday(Parameters):
             raise ValueError("end must be after start; they may be swapped")
         return self
 
-    def covers(self, calendar: Calendar) -> Flags:
+    def covers(self, calendar: TimeGrid) -> Flags:
         start_s, end_s = (
             time.replace(tzinfo=time.tzinfo or calendar.zone).timestamp()
             for time in (self.start, self.end)
@@ -90,14 +90,18 @@ class Comfort(Parameters):
     def too_cold_limit_kh(self, hours: float) -> float:
         return self.too_cold_kh_per_year * hours / HOURS_PER_YEAR
 
-    def away(self, calendar: Calendar) -> Flags:
+    def away(self, calendar: TimeGrid) -> Flags:
         away = np.zeros(len(calendar), dtype=bool)
         for holiday in self.holidays:
             away |= holiday.covers(calendar)
         return away
 
-    def band_c(self, calendar: Calendar) -> tuple[Array, Array]:
-        low_c = by_the_clock(calendar, self.min_temp_c, ((w, w.min_temp_c) for w in self.schedule))
-        high_c = by_the_clock(calendar, self.max_temp_c, ((w, w.max_temp_c) for w in self.schedule))
+    def band_c(self, calendar: TimeGrid) -> tuple[Array, Array]:
+        low_c = scheduled_values(
+            calendar, self.min_temp_c, ((w, w.min_temp_c) for w in self.schedule)
+        )
+        high_c = scheduled_values(
+            calendar, self.max_temp_c, ((w, w.max_temp_c) for w in self.schedule)
+        )
         low_c = np.where(self.away(calendar), np.minimum(low_c, self.away_temp_c), low_c)
         return low_c, np.maximum(high_c, low_c)

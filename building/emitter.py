@@ -2,8 +2,8 @@
 
 from pydantic import Field, field_validator
 
-from building.algebra import Value, maximum
 from building.parameters import Parameters
+from building.symbolic import Expr, maximum
 
 WATER_KWH_PER_L_K = 4.186 / 3600
 LINEAR_AT_K = 20.0
@@ -53,7 +53,7 @@ class Emitter(Parameters):
         """The part of that up to the screed, which acts within minutes."""
         return 1 / self.max_flow_kw_k + 1 / self.water_to_floor_kw_k
 
-    def beyond_linear_kw(self, excess_k: Value) -> Value:
+    def beyond_linear_kw(self, excess_k: Expr) -> Expr:
         """H_fz ΔT ((ΔT / 20 K)^(n − 1) − 1): what the exponent adds to the linear output."""
         factor = (maximum(excess_k, 1) / LINEAR_AT_K) ** (self.exponent - 1)
         return self.to_zone_kw_k * excess_k * (factor - 1)

@@ -7,8 +7,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from building.algebra import Array, Value, clip, maximum, minimum, smooth_maximum
 from building.parameters import Parameters
+from building.symbolic import Array, Expr, clip, maximum, minimum, smooth_maximum
 
 KELVIN = 273.15
 APPROACH_K = 10.0
@@ -24,7 +24,7 @@ _YEAR_S = 365.2425 * 86_400
 _TERMS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1))
 
 
-def carnot_cop(source_c: Value, sink_c: Value) -> Value:
+def carnot_cop(source_c: Expr, sink_c: Expr) -> Expr:
     return (sink_c + KELVIN) / maximum(sink_c - source_c, 1e-3)
 
 
@@ -65,7 +65,7 @@ class _Surface:
         solution = np.linalg.lstsq(np.column_stack(list(columns.values())), values)[0]
         return cls(dict(zip(columns, solution.tolist(), strict=True)))
 
-    def __call__(self, source_c: Value, sink_c: Value) -> Value:
+    def __call__(self, source_c: Expr, sink_c: Expr) -> Expr:
         return sum(c * source_c**i * sink_c**j for (i, j), c in self.coefficients.items())
 
 
@@ -182,12 +182,12 @@ class HeatPump(Parameters):
         """The least steady output, as a share of the capacity."""
         return 1.0 if self.compressor == "on-off" else self.min_modulation
 
-    def brine_temp_c(self, times_s: Value) -> Value:
+    def brine_temp_c(self, times_s: Expr) -> Expr:
         """It follows the season alone."""
         phase = 2 * np.pi * (times_s - COLDEST_BRINE_DAY * 86_400) / _YEAR_S
         return self.brine_mean_c - self.brine_swing_k * np.cos(phase)
 
-    def source_temp_c(self, outdoor_temp_c: Array, times_s: Value) -> Array:
+    def source_temp_c(self, outdoor_temp_c: Array, times_s: Expr) -> Array:
         return outdoor_temp_c if self.source == "air" else np.asarray(self.brine_temp_c(times_s))
 
     def idealised(self) -> Self:
@@ -196,7 +196,7 @@ class HeatPump(Parameters):
         free = {"compressor": "modulating", "min_run_minutes": 0, "min_rest_minutes": 0}
         return self.model_copy(update=flawless | free)
 
-    def capacity_kw(self, source_c: Value, sink_c: Value) -> Value:
+    def capacity_kw(self, source_c: Expr, sink_c: Expr) -> Expr:
         """Q_hp,nom = Σ a_j T_source^m T_sink^n; level above the points, falling below them."""
         fit = self._fit
         within_c = clip(source_c, fit.coldest_c, fit.warmest_c)
@@ -204,7 +204,7 @@ class HeatPump(Parameters):
         heat_kw = fit.capacity_kw(within_c, sink_c) * derating
         return self.scale * maximum(heat_kw, 0.2 * fit.least_kw)
 
-    def electricity_per_heat(self, source_c: Value, sink_c: Value) -> Value:
+    def electricity_per_heat(self, source_c: Expr, sink_c: Expr) -> Expr:
         """1 / COP = k (T_sink − T_source + 10 K) + Σ b_j T_source^m T_sink^n.
 
         The first term is how any heat pump behaves, and alone carries the curve past the points'
@@ -218,5 +218,5 @@ class HeatPump(Parameters):
         ratio = smooth_maximum(ratio, 1 / (MAX_COP_OVER_BEST_POINT * fit.best_cop), width=0.01)
         return minimum(maximum(ratio, 1 / (MAX_SHARE_OF_CARNOT * carnot_cop(source_c, sink_c))), 1)
 
-    def cop(self, source_c: Value, sink_c: Value) -> Value:
+    def cop(self, source_c: Expr, sink_c: Expr) -> Expr:
         return 1 / self.electricity_per_heat(source_c, sink_c)

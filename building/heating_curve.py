@@ -3,22 +3,22 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from building.algebra import Value, clip
 from building.home import Home
+from building.symbolic import Expr, clip
 
 COLD_OUTDOOR_C = -10.0
 MILD_OUTDOOR_C = 15.0
 THERMOSTAT_BAND_K = 0.5
 
 
-def thermostat_opening(set_temp_c: Value, zone_temp_c: Value) -> Value:
+def thermostat_opening(set_temp_c: Expr, zone_temp_c: Expr) -> Expr:
     """The share of the full flow that the room thermostat lets through: half at its setting."""
     return clip(0.5 + (set_temp_c - zone_temp_c) / THERMOSTAT_BAND_K, 0, 1)
 
 
 def room_control(
-    home: Home, tank_target_c: Value, set_temp_c: Value, zone_temp_c: Value
-) -> tuple[Value, Value]:
+    home: Home, tank_target_c: Expr, set_temp_c: Expr, zone_temp_c: Expr
+) -> tuple[Expr, Expr]:
     """The tank's target and the flow's opening, once the room thermostat has had its say.
 
     Without a buffer the flow cannot be throttled, so the thermostat lowers the target instead.
@@ -69,7 +69,7 @@ class HeatingCurve:
             unit.zone_temp_c or usual.zone_temp_c,
         )
 
-    def tank_temp_c(self, outdoor_temp_c: Value) -> Value:
+    def tank_temp_c(self, outdoor_temp_c: Expr) -> Expr:
         coldness = (MILD_OUTDOOR_C - outdoor_temp_c) / (MILD_OUTDOOR_C - COLD_OUTDOOR_C)
         rise_k = self.cold_tank_temp_c - self.mild_tank_temp_c
         return clip(self.mild_tank_temp_c + coldness * rise_k, 0, 90)

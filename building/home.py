@@ -2,14 +2,14 @@
 
 from pydantic import Field, field_validator
 
-from building.algebra import Value, maximum
 from building.emitter import WATER_KWH_PER_L_K, Emitter
-from building.grid import Grid
+from building.grid_limits import GridLimits
 from building.heat_pump import HeatPump
 from building.hot_water import HotWater
-from building.network import Link, Network
+from building.onboard_control import SETTLING_H, OnboardControl
 from building.parameters import Parameters
-from building.unit import SETTLING_H, Unit
+from building.rc_network import Link, RCNetwork
+from building.symbolic import Expr, maximum
 
 PIPEWORK_L = 30.0
 """Without a buffer, the water in the unit and its pipes stands in for the tank."""
@@ -46,13 +46,13 @@ class House(Parameters):
     def mass_kwh_k(self) -> float:
         return self.capacity_kwh_k + self.wall_capacity_kwh_k
 
-    def envelope(self, with_wall: bool | None = None) -> Network:
+    def envelope(self, with_wall: bool | None = None) -> RCNetwork:
         """The zone, and the wall if it has one."""
         if not (self.wall_capacity_kwh_k > 0 if with_wall is None else with_wall):
             link = Link("zone", "outdoor", self.heat_loss_kw_k)
-            return Network({"zone": self.capacity_kwh_k}, (link,))
+            return RCNetwork({"zone": self.capacity_kwh_k}, (link,))
         through_kw_k = self.wall_loss_share * self.heat_loss_kw_k
-        return Network(
+        return RCNetwork(
             {"zone": self.capacity_kwh_k, "wall": self.wall_capacity_kwh_k},
             (
                 Link("zone", "outdoor", self.heat_loss_kw_k - through_kw_k),
@@ -61,16 +61,14 @@ class House(Parameters):
             ),
         )
 
-    def solar_gains_kw(self, ghi_w_m2: Value) -> Value:
+    def solar_gains_kw(self, ghi_w_m2: Expr) -> Expr:
         return self.solar_aperture_m2 / 1000 * ghi_w_m2
 
-    def gains_kw(self, ghi_w_m2: Value) -> Value:
+    def gains_kw(self, ghi_w_m2: Expr) -> Expr:
         """Q_int + Q_sol."""
         return self.internal_gains_kw + self.solar_gains_kw(ghi_w_m2)
 
-    def steady_heat_kw(
-        self, zone_temp_c: Value, outdoor_temp_c: Value, ghi_w_m2: Value = 0.0
-    ) -> Value:
+    def steady_heat_kw(self, zone_temp_c: Expr, outdoor_temp_c: Expr, ghi_w_m2: Expr = 0.0) -> Expr:
         """The heat that holds the zone's temperature; negative where the gains exceed the loss."""
         return self.heat_loss_kw_k * (zone_temp_c - outdoor_temp_c) - self.gains_kw(ghi_w_m2)
 
@@ -119,8 +117,8 @@ class Home(Parameters):
     heat_pump: HeatPump = HeatPump()
     heater: Heater = Heater()
     hot_water: HotWater = HotWater()
-    unit: Unit = Unit()
-    grid: Grid = Grid()
+    unit: OnboardControl = OnboardControl()
+    grid: GridLimits = GridLimits()
 
     @property
     def has_buffer(self) -> bool:
@@ -152,7 +150,7 @@ class Home(Parameters):
         least_kw = self.heat_pump.least_share * self.heat_pump.rated_kw
         return _HYSTERESIS_K + least_kw * self.emitter.water_resistance_k_kw / 2
 
-    def network(self, with_hot_water: bool = True) -> Network:
+    def network(self, with_hot_water: bool = True) -> RCNetwork:
         """Tank, pipe water, screed, zone and any wall, and last the hot-water tank if there is one.
 
         The pumped heat between the first two is an input.
@@ -173,9 +171,9 @@ class Home(Parameters):
         if with_hot_water and self.has_hot_water:
             capacities_kwh_k["hot_water"] = self.hot_water.capacity_kwh_k
             links.append(Link("hot_water", "surroundings", self.hot_water.loss_kw_k))
-        return Network(capacities_kwh_k, tuple(links))
+        return RCNetwork(capacities_kwh_k, tuple(links))
 
-    def steady_tank_temp_c(self, zone_temp_c: Value, heat_kw: Value) -> Value:
+    def steady_tank_temp_c(self, zone_temp_c: Expr, heat_kw: Expr) -> Expr:
         """The coolest tank that delivers a steady heat to the zone."""
         return zone_temp_c + maximum(heat_kw, 0) * self.emitter.resistance_k_kw
 

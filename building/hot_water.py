@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from building.algebra import Array, Value
 from building.emitter import WATER_KWH_PER_L_K
 from building.parameters import Parameters
-from building.schedule import MAX_WINDOWS, Calendar, Window, by_the_clock
+from building.symbolic import Array, Expr
+from building.time_windows import MAX_WINDOWS, TimeGrid, Window, scheduled_values
 
 COLD_WATER_C = 10.0
 TAP_C = 40.0
@@ -93,10 +93,12 @@ class HotWater(Parameters):
     def reach_c(self) -> float:
         return self.max_temp_c if self.heater_kw else self.compressor_reach_c
 
-    def minimum_c(self, calendar: Calendar) -> Array:
-        return by_the_clock(calendar, self.min_temp_c, ((w, w.min_temp_c) for w in self.schedule))
+    def minimum_c(self, calendar: TimeGrid) -> Array:
+        return scheduled_values(
+            calendar, self.min_temp_c, ((w, w.min_temp_c) for w in self.schedule)
+        )
 
-    def target_c(self, min_c: Value, lift_k: Value = 0.0) -> Value:
+    def target_c(self, min_c: Expr, lift_k: Expr = 0.0) -> Expr:
         """The setting that keeps a minimum. It calls the element only if the minimum needs it."""
         wanted_c = min_c + RESERVE_K + self.hysteresis_k + lift_k
         least_c = np.minimum(min_c + self.hysteresis_k, self.reach_c)

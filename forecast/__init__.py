@@ -1,5 +1,8 @@
 """Forecasts of price, temperature and sun from what is known at the time."""
 
-from forecast.settings import ForecastError, ForecastSettings
+from forecast.settings import ForecastErrorSettings, ForecastSettings
 
-__all__ = ["ForecastError", "ForecastSettings"]
+ForecastError = ForecastErrorSettings
+"""The earlier name of `ForecastErrorSettings`."""
+
+__all__ = ["ForecastError", "ForecastErrorSettings", "ForecastSettings"]

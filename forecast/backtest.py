@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from forecast.catalogue import Models
 from forecast.forecaster import ModelForecaster
-from forecast.model import PRICE, SUN, TEMPERATURE
-from forecast.publication import Publication
-from forecast.record import Record
+from forecast.information_set import GroundTruth, PublicationSchedule
+from forecast.models.base import PRICE, SUN, TEMPERATURE
+from forecast.registry import Models
 from forecast.series import HOUR_S
 
 QUANTITIES = ("price", "temperature", "sun")
@@ -31,7 +30,7 @@ class Accuracy:
 
 
 def backtest(
-    record: Record,
+    record: GroundTruth,
     models: Models,
     start_s: int,
     end_s: int,
@@ -43,7 +42,7 @@ def backtest(
     with no data before it is left out.
     """
     whole = record.in_hindsight
-    whole = replace(whole, publication=Publication(whole.publication.zone, None))
+    whole = replace(whole, publication=PublicationSchedule(whole.publication.zone, None))
     forecaster = ModelForecaster(models.price, models.temperature, models.sun, _LONGEST_DAY_H, 24)
     hours = np.arange((start_s - whole.start_s) // HOUR_S, (end_s - whole.start_s) // HOUR_S)
     days = whole.almanac.local_day
@@ -51,7 +50,7 @@ def backtest(
     hours, day_starts = hours[day_starts > 0], day_starts[day_starts > 0]
     rows = np.empty((len(QUANTITIES), len(hours), 3))
     for day_start in np.unique(day_starts).tolist():
-        known = whole.earlier(whole.start_s + day_start * HOUR_S - 1)
+        known = whole.as_of(whole.start_s + day_start * HOUR_S - 1)
         today = np.flatnonzero(day_starts == day_start)
         rows[:, today] = forecaster.hourly(known, int(hours[today[0]]), len(today))
         after_day((today[-1] + 1) / len(hours))

@@ -33,7 +33,7 @@ class ForecastSettings(BaseModel):
     refit_days: int = Field(7, ge=1, le=365, description="How often the models are fitted anew.")
 
 
-class ForecastError(BaseModel):
+class ForecastErrorSettings(BaseModel):
     """Errors made on purpose, to learn what they cost: truth + scale · own error + added error."""
 
     model_config = _STRICT

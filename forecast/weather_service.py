@@ -5,21 +5,21 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from forecast.forecaster import Band, Forecast, Forecaster
+from forecast.forecaster import Forecast, Forecaster, QuantileSeries
+from forecast.information_set import GroundTruth, InformationSet
+from forecast.models.irradiance import MAX_INDEX
 from forecast.noise import autoregression, normals
-from forecast.record import Known, Record
 from forecast.series import Array, Series
-from forecast.sun import MAX_INDEX
 
 CORRECTION_FADES_H = 12.0
 _DECILES = np.array([0.0, -1.2816, 1.2816])
 
 
 class WeatherService(Protocol):
-    def temp_c(self, known: Known, hours: int) -> Array:
+    def temp_c(self, known: InformationSet, hours: int) -> Array:
         """Readings on the hour, from the current hour's on."""
 
-    def ghi_w_m2(self, known: Known, hours: int) -> Array:
+    def ghi_w_m2(self, known: InformationSet, hours: int) -> Array:
         """Hourly means, from the current hour's on."""
 
 
@@ -30,7 +30,7 @@ class ServiceTemperature:
     service: WeatherService
     name: str = "service"
 
-    def predict(self, known: Known, leads: int) -> Array:
+    def predict(self, known: InformationSet, leads: int) -> Array:
         issued_c = self.service.temp_c(known, leads + 1)
         fading = np.exp(np.arange(1, leads + 1) / -CORRECTION_FADES_H)
         return np.asarray(issued_c[1:] + fading * (known.temp_c[-1] - issued_c[0]))
@@ -41,7 +41,7 @@ class ServiceSun:
     service: WeatherService
     name: str = "service"
 
-    def predict(self, known: Known, leads: int) -> Array:
+    def predict(self, known: InformationSet, leads: int) -> Array:
         return self.service.ghi_w_m2(known, leads)
 
 
@@ -85,15 +85,15 @@ SUN_ERRORS = {
 class SimulatedService:
     """The truth plus an error that grows with the lead."""
 
-    record: Record
+    record: GroundTruth
     level: str
     seed: int
 
-    def temp_c(self, known: Known, hours: int) -> Array:
+    def temp_c(self, known: InformationSet, hours: int) -> Array:
         true_c = self.record.in_hindsight.temp_c.take(known.hour + np.arange(hours), mode="clip")
         return true_c + TEMP_ERRORS_K[self.level].draw(self.seed, 10, known.now_s, hours)
 
-    def ghi_w_m2(self, known: Known, hours: int) -> Array:
+    def ghi_w_m2(self, known: InformationSet, hours: int) -> Array:
         rows = known.hour + np.arange(hours)
         true = self.record.in_hindsight.ghi_w_m2.take(rows, mode="clip")
         error = SUN_ERRORS[self.level].draw(self.seed, 12, known.now_s, hours)
@@ -101,7 +101,7 @@ class SimulatedService:
 
 
 @dataclass(frozen=True)
-class WithIssuedWeather:
+class IssuedWeatherForecaster:
     """A real service's forecast in place of our own, as far as it reaches.
 
     Its past forecasts are not at hand, so its quantiles are those of the stated level of error.
@@ -113,7 +113,7 @@ class WithIssuedWeather:
     ghi_w_m2: Series
     level: str
 
-    def forecast(self, known: Known, step_s: int, steps: int) -> Forecast:
+    def forecast(self, known: InformationSet, step_s: int, steps: int) -> Forecast:
         own, grid = self.own.forecast(known, step_s, steps), (known.now_s, step_s, steps)
         hours, issued_w_m2 = len(self.temp_c.values), self.ghi_w_m2.values[:, None]
         temp_k, index = (
@@ -127,8 +127,10 @@ class WithIssuedWeather:
         is_issued = bool(np.isfinite(temp_rows[0, 0]))
         return replace(
             own,
-            outdoor_temp_c=Band(np.where(np.isnan(temp_rows), own.outdoor_temp_c.rows, temp_rows)),
-            ghi_w_m2=Band(np.where(np.isnan(ghi_rows), own.ghi_w_m2.rows, ghi_rows)),
+            outdoor_temp_c=QuantileSeries(
+                np.where(np.isnan(temp_rows), own.outdoor_temp_c.rows, temp_rows)
+            ),
+            ghi_w_m2=QuantileSeries(np.where(np.isnan(ghi_rows), own.ghi_w_m2.rows, ghi_rows)),
             sources=(own.sources[0], "service", "service") if is_issued else own.sources,
         )
 

@@ -7,13 +7,17 @@ from heatshift.errors import HeatshiftError
 
 if TYPE_CHECKING:
     from heatshift.api import compare, simulate
+    from heatshift.control.custom import CustomController, CustomForecaster
+    from heatshift.report.results import Comparison, Simulation
     from heatshift.scenario.loading import load_scenario
     from heatshift.scenario.model import Scenario
-    from heatshift.simulation.results import Comparison, Run, Simulation
-    from heatshift.simulation.score import Score
+    from heatshift.simulation.metrics import Score
+    from heatshift.simulation.run import Run
 
 __all__ = [
     "Comparison",
+    "CustomController",
+    "CustomForecaster",
     "HeatshiftError",
     "Run",
     "Scenario",
@@ -26,11 +30,13 @@ __all__ = [
 
 # Imported on first use, so that `heatshift --help` does not wait for the numerical libraries.
 _MODULES = {
-    "Comparison": "simulation.results",
-    "Run": "simulation.results",
+    "Comparison": "report.results",
+    "CustomController": "control.custom",
+    "CustomForecaster": "control.custom",
+    "Run": "simulation.run",
     "Scenario": "scenario.model",
-    "Score": "simulation.score",
-    "Simulation": "simulation.results",
+    "Score": "simulation.metrics",
+    "Simulation": "report.results",
     "compare": "api",
     "load_scenario": "scenario.loading",
     "simulate": "api",
@@ -38,6 +44,14 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version(__name__)
     if name not in _MODULES:
         raise AttributeError(f"module 'heatshift' has no attribute {name!r}")
     return getattr(import_module(f"heatshift.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

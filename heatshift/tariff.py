@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from building.algebra import Array, Value
 from building.parameters import Parameters
-from building.schedule import MAX_WINDOWS, Calendar, Window, by_the_clock
-from forecast.publication import Publication
+from building.symbolic import Array, Expr
+from building.time_windows import MAX_WINDOWS, TimeGrid, Window, scheduled_values
+from forecast.information_set import PublicationSchedule
 
 _MOST = 100_000.0
 """Room for any currency."""
@@ -25,8 +25,8 @@ class PriceWindow(Window):
 class Rates(NamedTuple):
     """The parts of the price that go by the clock."""
 
-    contract_per_kwh: Value
-    grid_fee_per_kwh: Value
+    contract_per_kwh: Expr
+    grid_fee_per_kwh: Expr
 
 
 class Tariff(Parameters):
@@ -122,13 +122,13 @@ class Tariff(Parameters):
     def vat_factor(self) -> float:
         return 1 + self.vat_pct / 100
 
-    def rates(self, calendar: Calendar) -> Rates:
+    def rates(self, calendar: TimeGrid) -> Rates:
         periods = self.periods if self.kind == "time-of-use" else ()
         return Rates(
-            by_the_clock(
+            scheduled_values(
                 calendar, self.price_per_kwh or 0, ((w, w.price_per_kwh) for w in periods)
             ),
-            by_the_clock(
+            scheduled_values(
                 calendar, self.grid_fee_per_kwh, ((w, w.price_per_kwh) for w in self.grid_fees)
             ),
         )
@@ -171,8 +171,10 @@ class Tariff(Parameters):
             text += f"; {self.peak_per_kw_month:g} {self.currency}/kW × {vat} on each month's peak"
         return text
 
-    def publication(self, zone: ZoneInfo) -> Publication:
-        return Publication(zone, self.publication_time if self.pricing == "day-ahead" else None)
+    def publication(self, zone: ZoneInfo) -> PublicationSchedule:
+        return PublicationSchedule(
+            zone, self.publication_time if self.pricing == "day-ahead" else None
+        )
 
 
 def _by_windows(usual: float, windows: tuple[PriceWindow, ...], unit: str) -> str:

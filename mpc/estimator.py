@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
 from building import Home, Measurement, Setpoint
-from building.algebra import Array, Value
-from building.circulation import Circulation
 from building.heating_curve import thermostat_opening
-from mpc.memory import Remembers
+from building.hydraulics import EmitterLoop
+from building.symbolic import Array, Expr
+from mpc.state_io import Stateful
 
 SENSOR_NOISE_K = {"zone": 0.06, "tank": 0.3}
 PLAUSIBLE_C = (-60.0, 110.0)
@@ -36,14 +37,19 @@ class _Disturbance:
 _DISTURBANCES = (_Disturbance(1.0, 3.0), _Disturbance(0.15, 2000.0), _Disturbance(0.2, 2000.0))
 
 
-class Estimator(Remembers):
+class DisturbanceKalmanFilter(Stateful):
     """The state is the network's temperatures and three disturbances of the zone's gains.
 
     The heat pumped to the floor is not measured. It enters as noise that moves heat between the
     tank and the pipes, so the tank's sensor and the heat meter settle it.
     """
 
-    remembered = ("state", "covariance", "last", "outdoor_temp_c")
+    stored_attributes: ClassVar = {
+        "state": "_state",
+        "covariance": "_covariance",
+        "last": "_last",
+        "outdoor_temp_c": "_outdoor_temp_c",
+    }
 
     def __init__(self, home: Home):
         self._home, self._network = home, home.network(with_hot_water=False)
@@ -129,7 +135,7 @@ class Estimator(Remembers):
         self._covariance = np.diag(np.square(spreads + [kind.spread for kind in _DISTURBANCES]))
         self.restarted = True
 
-    def _effects_kw(self, outdoor_temp_c: Value, ghi_w_m2: Value) -> list[Value]:
+    def _effects_kw(self, outdoor_temp_c: Expr, ghi_w_m2: Expr) -> list[Expr]:
         house, zone_c = self._home.house, self.zone_temp_c
         return [
             house.heat_loss_kw_k,
@@ -137,9 +143,9 @@ class Estimator(Remembers):
             house.solar_gains_kw(ghi_w_m2),
         ]
 
-    def _build_model(self, hours: float) -> tuple[Circulation, Array, Array, Array]:
+    def _build_model(self, hours: float) -> tuple[EmitterLoop, Array, Array, Array]:
         """The step, the state's transition and noise, and the noise of unmetered heat."""
-        loop = Circulation(self._home, self._network.discretise(hours))
+        loop = EmitterLoop(self._home, self._network.discretise(hours))
         size, end = self._size, loop.step.end
         decay = np.exp([-hours / kind.memory_h for kind in _DISTURBANCES])
         transition = np.diag(np.concatenate([np.zeros(size), decay]))

@@ -3,7 +3,7 @@
 import ipaddress
 import re
 
-from plant_link.errors import LinkError
+from plant_link.protocol import LinkError
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 ANY_FREE_PORT = "tcp://127.0.0.1:*"

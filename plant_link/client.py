@@ -11,9 +11,8 @@ import zmq
 from building.signals import Setpoint
 from plant_link import protocol
 from plant_link.address import DEFAULT_ADDRESS, usable_address
-from plant_link.errors import LinkError, PlantError
 from plant_link.keys import ClientKeys
-from plant_link.protocol import Message, Reading
+from plant_link.protocol import LinkError, Message, PlantError, Reading
 
 _POLL_MS = 100
 

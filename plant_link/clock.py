@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 from building.signals import is_finite_number
-from plant_link.errors import LinkError
+from plant_link.protocol import LinkError
 
 MAX_SPEED = 10_000.0
 _LAST_S = 2**32
@@ -25,7 +25,7 @@ class Clock(Protocol):
 
 
 @dataclass(frozen=True)
-class Pace:
+class TimeScale:
     """It showed `start_s` when the real clock showed `real_s`. The default is the real clock.
 
     The three numbers never change, so processes that know them agree across any restart.
@@ -61,18 +61,18 @@ class Pace:
         return self.speed * time.monotonic()
 
 
-REAL = Pace()
+REAL = TimeScale()
 
 
-def described(pace: Pace) -> dict[str, Any]:
+def described(pace: TimeScale) -> dict[str, Any]:
     """A plant's `describe` names any pace but the real one."""
     return {} if pace == REAL else {"pace": dict(vars(pace))}
 
 
-def pace_of(description: Mapping[str, Any]) -> Pace:
+def pace_of(description: Mapping[str, Any]) -> TimeScale:
     try:
         given = description.get("pace") or vars(REAL)
-        return Pace(given["speed"], given["start_s"], given["real_s"])
+        return TimeScale(given["speed"], given["start_s"], given["real_s"])
     except (KeyError, TypeError, ValueError):
         raise LinkError(
             "the plant's pace is not usable; check it against docs/protocol.md"

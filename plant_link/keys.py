@@ -9,7 +9,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from plant_link.errors import LinkError
+from plant_link.protocol import LinkError
 
 PUBLIC_SUFFIX, SECRET_SUFFIX = ".key", ".key_secret"
 _MAX_FILE_BYTES = 10_000

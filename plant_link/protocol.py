@@ -1,4 +1,7 @@
-"""The messages: one UTF-8 JSON object a frame. Unknown fields are ignored."""
+"""The messages: one UTF-8 JSON object a frame. Unknown fields are ignored.
+
+What can go wrong between a controller and a plant.
+"""
 
 import json
 from collections.abc import Mapping
@@ -7,6 +10,19 @@ from datetime import UTC, datetime
 from typing import Any, Protocol
 
 from building.signals import SENSORS, Measurement, Setpoint, is_finite_number
+
+
+class LinkError(Exception):
+    """The link cannot be set up, or the plant gives no usable answer."""
+
+
+class PlantError(LinkError):
+    """The plant refuses a request. A server sends this as an error reply; a client raises it."""
+
+    def __init__(self, code: str, message: str):
+        super().__init__(message)
+        self.code = code
+
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 65_536

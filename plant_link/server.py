@@ -12,9 +12,8 @@ import zmq
 from building.signals import is_finite_number
 from plant_link import protocol
 from plant_link.address import DEFAULT_ADDRESS, usable_address
-from plant_link.errors import LinkError, PlantError
 from plant_link.keys import ServerKeys
-from plant_link.protocol import Message, Plant
+from plant_link.protocol import LinkError, Message, Plant, PlantError
 
 if TYPE_CHECKING:
     from zmq.auth.thread import ThreadAuthenticator

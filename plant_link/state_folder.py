@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any, Self
 
-from plant_link.errors import LinkError
+from plant_link.protocol import LinkError
 
 
 class StateFolder:

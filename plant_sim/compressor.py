@@ -6,8 +6,8 @@ from typing import NamedTuple
 from casadi import fabs, if_else, logic_and, logic_not, logic_or
 
 from building import Home
-from building.algebra import Value, clip, maximum, minimum
-from plant_sim.unit_control import Demand
+from building.symbolic import Expr, clip, maximum, minimum
+from plant_sim.onboard_control import Demand
 
 CYCLE_SLACK_H = 0.25
 """Below its least output, the unit stops once it is this long a run ahead of its order."""
@@ -27,44 +27,46 @@ _EPS = 1e-9
 
 
 class CompressorState(NamedTuple):
-    running: Value = 0.0
-    since_switch_h: Value = 24.0
-    owed_kwh: Value = 0.0
-    frost: Value = 0.0
-    defrost_left_h: Value = 0.0
+    running: Expr = 0.0
+    since_switch_h: Expr = 24.0
+    owed_kwh: Expr = 0.0
+    frost: Expr = 0.0
+    defrost_left_h: Expr = 0.0
 
 
 @dataclass(frozen=True)
-class Output:
+class CompressorOutput:
     """One tick of the compressor, as means."""
 
-    heat_kw: Value
-    paid_heat_kw: Value
+    heat_kw: Expr
+    paid_heat_kw: Expr
     """The heat that the electricity drawn would have made in steady operation."""
     state: CompressorState
 
 
 @dataclass(frozen=True)
-class Limits:
-    capacity_kw: Value
-    least_kw: Value
-    headroom_kw: Value
+class CompressorLimits:
+    capacity_kw: Expr
+    least_kw: Expr
+    headroom_kw: Expr
     """The most heat that keeps the tank under its cut-out."""
 
 
-def ideal(demand: Demand, limits: Limits) -> Output:
+def ideal(demand: Demand, limits: CompressorLimits) -> CompressorOutput:
     heat_kw = minimum(demand.hp_heat_kw, minimum(limits.capacity_kw, limits.headroom_kw))
-    return Output(heat_kw, heat_kw, CompressorState(running=heat_kw > 0.01 * limits.capacity_kw))
+    return CompressorOutput(
+        heat_kw, heat_kw, CompressorState(running=heat_kw > 0.01 * limits.capacity_kw)
+    )
 
 
 def real(
     home: Home,
     demand: Demand,
-    limits: Limits,
+    limits: CompressorLimits,
     state: CompressorState,
-    source_c: Value,
+    source_c: Expr,
     hours: float,
-) -> Output:
+) -> CompressorOutput:
     running = _runs(home, demand, limits, state)
     steady_kw = running * minimum(
         clip(demand.hp_heat_kw, limits.least_kw, limits.capacity_kw), limits.headroom_kw
@@ -82,7 +84,7 @@ def real(
     cycling = logic_and(demand.by_power, demand.hp_heat_kw < limits.least_kw)
     owed_kwh = state.owed_kwh + (demand.hp_heat_kw - steady_kw) * hours
     most_kwh = limits.least_kw * (CYCLE_SLACK_H + home.heat_pump.min_run_minutes / 60)
-    return Output(
+    return CompressorOutput(
         heat_kw=(1 - starting) * heating_kw - DEFROST_HEAT_SHARE * reversed_kw,
         paid_heat_kw=heating_kw + DEFROST_POWER_SHARE * reversed_kw,
         state=CompressorState(
@@ -96,7 +98,7 @@ def real(
     )
 
 
-def _runs(home: Home, demand: Demand, limits: Limits, state: CompressorState) -> Value:
+def _runs(home: Home, demand: Demand, limits: CompressorLimits, state: CompressorState) -> Expr:
     pump, gap_k = home.heat_pump, home.hysteresis_k
     ahead_kwh = if_else(state.running, limits.least_kw * CYCLE_SLACK_H, _EPS)
     for_power = logic_and(

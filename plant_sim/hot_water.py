@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from casadi import if_else, logic_and, logic_not, logic_or
 
-from building.algebra import Value, clip, maximum, minimum
 from building.hot_water import COLD_WATER_C, TAP_C, HotWater
+from building.symbolic import Expr, clip, maximum, minimum
 
 GRACE_H = 6.0
 """The unit disinfects by itself once that is this long overdue."""
@@ -21,36 +21,36 @@ _OVERSHOOT_K = 0.6
 
 
 class HotWaterState(NamedTuple):
-    charging: Value = 0.0
-    since_disinfection_h: Value = 0.0
-    turn_h: Value = 0.0
+    charging: Expr = 0.0
+    since_disinfection_h: Expr = 0.0
+    turn_h: Expr = 0.0
 
 
 @dataclass(frozen=True)
-class Call:
+class HeatRequest:
     """What the tank asks for in a tick: the heat that would end its charge."""
 
-    charging: Value
-    compressor_kw: Value
-    heater_kw: Value
+    charging: Expr
+    compressor_kw: Expr
+    heater_kw: Expr
 
 
 @dataclass(frozen=True)
-class Cylinder:
+class HotWaterTank:
     """The tank at a tick's start. Its equal layers run from the top down."""
 
     tank: HotWater
-    layers_c: list[Value]
+    layers_c: list[Expr]
     state: HotWaterState
-    draw_kw: Value
+    draw_kw: Expr
     takes_orders: bool
     hours: float
 
     @property
-    def sensed_c(self) -> Value:
+    def sensed_c(self) -> Expr:
         return self.layers_c[len(self.layers_c) // 2]
 
-    def call(self, target_c: Value, start_c: Value, house_is_cold: Value) -> Call:
+    def call(self, target_c: Expr, start_c: Expr, house_is_cold: Expr) -> HeatRequest:
         """A negative `start_c` leaves the start to the unit's hysteresis."""
         tank, since_h = self.tank, self.state.since_disinfection_h
         gap_k = if_else(start_c >= 0, target_c - start_c, tank.hysteresis_k)
@@ -68,13 +68,13 @@ class Cylinder:
         by_compressor = logic_and(charging, self.sensed_c < within_reach_c - _CLOSE_ENOUGH_K)
         by_element = logic_and(charging, logic_not(by_compressor))
         waits = logic_and(house_is_cold, self.state.turn_h > TURN_H - 1e-9)
-        return Call(
+        return HeatRequest(
             charging,
             by_compressor * logic_not(waits) * self._need_kw(within_reach_c),
             by_element * minimum(self._need_kw(target_c), tank.heater_kw),
         )
 
-    def _need_kw(self, target_c: Value) -> Value:
+    def _need_kw(self, target_c: Expr) -> Expr:
         short_k = sum(maximum(target_c - layer_c, 0) for layer_c in self.layers_c)
         return short_k * self._layer_kw_k + self.draw_kw
 
@@ -83,7 +83,7 @@ class Cylinder:
         """The flow that replaces one layer in a tick."""
         return self.tank.capacity_kwh_k / len(self.layers_c) / self.hours
 
-    def drawn(self) -> tuple[list[Value], Value]:
+    def drawn(self) -> tuple[list[Expr], Expr]:
         """The heat that a draw carries into each layer, and the heat that reaches the taps.
 
         A mixing valve takes less of hotter water. Below the tap's temperature it takes the whole
@@ -96,7 +96,7 @@ class Cylinder:
         carried_kw = [flow_kw_k * (b - a) for a, b in zip(self.layers_c, below_c, strict=True)]
         return carried_kw, flow_kw_k * (top_c - COLD_WATER_C)
 
-    def after(self, call: Call, layers_c: list[Value]) -> tuple[HotWaterState, Value]:
+    def after(self, call: HeatRequest, layers_c: list[Expr]) -> tuple[HotWaterState, Expr]:
         """The state at the tick's end, and whether a disinfection was completed in it."""
         hot = layers_c[len(layers_c) // 2] >= self.tank.legionella_temp_c
         since_h = self.state.since_disinfection_h

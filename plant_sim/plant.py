@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from building import Measurement, Setpoint
-from building.algebra import Array
-from plant_link.errors import PlantError
-from plant_link.protocol import HotWaterTruth, Message, Reading, Truth
+from building.symbolic import Array
+from plant_link.protocol import HotWaterTruth, Message, PlantError, Reading, Truth
+from plant_sim.dynamics import METERS
+from plant_sim.onboard_control import Command
 from plant_sim.settings import PlantSpec
 from plant_sim.simulator import Simulator
-from plant_sim.tick import METERS
-from plant_sim.unit_control import Order
 
 _NEEDS = {
     **dict.fromkeys(("hp_heat_kw", "heater_kw", "emitter_kw", "max_power_kw"), ("power",)),
@@ -47,11 +46,11 @@ class SimulatedPlant:
         self._course = self._state[np.newaxis]
         """The states of the last hold, with the one before it."""
 
-    def memory(self) -> dict[str, Any]:
+    def state_dict(self) -> dict[str, Any]:
         state = dict(zip(self._simulator.column, self._state.tolist(), strict=True))
         return {"time_s": self.time_s, "state": state}
 
-    def recall(self, memory: dict[str, Any]) -> None:
+    def load_state_dict(self, memory: dict[str, Any]) -> None:
         """A KeyError or ValueError if that was another kind of plant, or in another period."""
         if not self._spec.start_s <= memory["time_s"] <= self._spec.weather.end_s:
             raise ValueError("it is outside this plant's weather")
@@ -78,7 +77,7 @@ class SimulatedPlant:
                 "out_of_weather",
                 f"its weather ends at {end:%Y-%m-%d %H:%M} UTC; start it with a longer file",
             )
-        order = Order.of(setpoint, self._spec.home.unit)
+        order = Command.of(setpoint, self._spec.home.unit)
         states = self._simulator.run(self._state, self.time_s, end_s, order)
         self._course = np.concatenate([self._state[np.newaxis], states])
         self.time_s, self._state = end_s, states[-1]

@@ -39,7 +39,7 @@ class Initial(Parameters):
     )
 
 
-class Weather(Parameters):
+class WeatherSpec(Parameters):
     """Temperature readings and mean irradiance on a regular grid of UTC seconds."""
 
     start_s: int
@@ -52,7 +52,7 @@ class Weather(Parameters):
         return self.start_s + self.step_s * len(self.temp_c)
 
 
-class Profile(Parameters):
+class PowerProfile(Parameters):
     """Mean power on a regular grid of UTC seconds."""
 
     start_s: int
@@ -73,6 +73,6 @@ class PlantSpec(Parameters):
     comfort: Comfort = Comfort()
     """What the unit's own control is set up to keep safely."""
     timezone: str = "UTC"
-    profiles: dict[str, Profile] = Field(default_factory=dict)
+    profiles: dict[str, PowerProfile] = Field(default_factory=dict)
     """Those that the home has of pv, household and hot_water."""
-    weather: Weather
+    weather: WeatherSpec

@@ -5,7 +5,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
-from heatshift.services import requests
+from heatshift.download import endpoints
 from plant_sim.plant import SimulatedPlant
 
 from peers import Peers
@@ -16,7 +16,7 @@ from support import TOKEN, FakeTime, winter, write_files
 def own_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
-    for name in requests._ADDRESSES:  # no test reaches a real service by mistake
+    for name in endpoints._ADDRESSES:  # no test reaches a real service by mistake
         monkeypatch.setenv(f"HEATSHIFT_{name}_URL", "nowhere")
 
 
@@ -67,7 +67,7 @@ def server(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.replies = [], {}
         server.url = f"http://127.0.0.1:{server.server_port}"
-        for name in requests._ADDRESSES:
+        for name in endpoints._ADDRESSES:
             monkeypatch.setenv(f"HEATSHIFT_{name}_URL", f"{server.url}/{name}")
         monkeypatch.setenv("ENTSOE_TOKEN", TOKEN)
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))

@@ -89,10 +89,10 @@ class Peers:
 @contextmanager
 def listening(broker):
     """Yields the last payload of every topic, and the connection."""
-    from plant_link.bridge.broker import Connection
+    from plant_link.bridge.mqtt import BrokerConnection
 
     heard = {}
-    connection = Connection(broker, ["#"], lambda m: heard.update({m.topic: m.text}))
+    connection = BrokerConnection(broker, ["#"], lambda m: heard.update({m.topic: m.text}))
     connection.start(10)
     try:
         yield heard, connection

@@ -6,12 +6,12 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 
 from heatshift import load_scenario
-from heatshift.data.inputs import load_surroundings
+from heatshift.inputs.loading import load_plant_inputs
+from heatshift.service.context import ServiceContext
 from heatshift.service.cycle import Cycle
 from heatshift.service.overrides import Override
-from heatshift.service.parts import Parts
 from heatshift.service.status import status_of
-from heatshift.simulation.case import plant_spec
+from heatshift.simulation.experiment import plant_spec
 from plant_link import PlantClient, PlantError, Reading
 from plant_sim.wall_clock import WallClockPlant
 
@@ -56,7 +56,7 @@ class Rig:
     def __init__(self, folder, clock, files, settings, preset=None, observe=False):
         self.folder, self.clock, self.observe = folder, clock, observe
         house = load_scenario(preset, {"data": files, "run.start": START} | settings)
-        weather, meters, start_s = load_surroundings(house)
+        weather, meters, start_s = load_plant_inputs(house)
         self.scenario = house
         self.unit = Unit(plant_spec(house, weather, meters, start_s, weather.temp_c.end_s), clock)
         self._link, self._service = ExitStack(), ExitStack()
@@ -73,7 +73,10 @@ class Rig:
         self.folder.mkdir(exist_ok=True)
         self.scenario = load_scenario(self.scenario, settings)
         plant = PlantClient(self.address, timeout_s=5, attempts=1, pinned=True)
-        self.client, parts = self._service.enter_context(plant), Parts(self.scenario, self.folder)
+        self.client, parts = (
+            self._service.enter_context(plant),
+            ServiceContext(self.scenario, self.folder),
+        )
         self._service.callback(lambda: parts.journal._connection.close())
         self.cycle = Cycle(parts, plant, self.observe)
         if not threaded:

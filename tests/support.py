@@ -21,18 +21,16 @@ import pytest
 
 import heatshift.cli
 from building import Home
-from forecast.almanac import Place
-from forecast.publication import Publication
-from forecast.record import Record
+from forecast.calendar_features import Location
+from forecast.information_set import GroundTruth, PublicationSchedule
 from forecast.series import Series
-from heatshift.data.files import read_prices
-from heatshift.data.options import Options
-from heatshift.planning.scenario import load_study
-from heatshift.studies.runner import Runner, in_this_process
-from heatshift.studies.store import Store
-from mpc.controller import Outlook
+from heatshift.io.files import read_prices
+from heatshift.io.options import ReadOptions
+from heatshift.studies.energy_system.inputs import load_study
+from heatshift.studies.runner import ResultCache, Runner, in_this_process
+from mpc.interface import HorizonData
 from plant_link import PlantServer
-from plant_sim.settings import PlantSettings, PlantSpec, Profile, Weather
+from plant_sim.settings import PlantSettings, PlantSpec, PowerProfile, WeatherSpec
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HEATSHIFT_DATA", ROOT.parent / "shared" / "data"))
@@ -43,7 +41,7 @@ START = datetime(2023, 1, 2, tzinfo=UTC)
 START_S = int(START.timestamp())
 TOKEN = "0f1e2d3c-secret"
 BERLIN = ZoneInfo("Europe/Berlin")
-FRANKFURT = Place(50.03, 8.52, BERLIN, "DE")
+FRANKFURT = Location(50.03, 8.52, BERLIN, "DE")
 
 
 def lacking(reason):
@@ -82,7 +80,7 @@ def a44(*curves, sequences=None):
 
 
 def real_prices(*names):
-    options = Options(role="price", local_zone="Europe/Berlin")
+    options = ReadOptions(role="price", local_zone="Europe/Berlin")
     return read_prices([real_file(name) for name in names], options, []).per_kwh
 
 
@@ -186,7 +184,7 @@ def write_files(table, folder):
 def planned(kind, study, settings, folder, source=None):
     """A planning study, run in this process."""
     return study(
-        load_study(kind, source, settings), Runner(in_this_process, Store(folder / "runs"))
+        load_study(kind, source, settings), Runner(in_this_process, ResultCache(folder / "runs"))
     )
 
 
@@ -198,14 +196,16 @@ def record_of(table, publication=None, inputs=None, meters=None):
     start_s = int(table.index[0].timestamp())
     columns = table["price_eur_mwh"] / 1000, table["temp_c"], table["ghi_w_m2"]
     series = (Series(start_s, 3600, column.to_numpy(float)) for column in columns)
-    return Record(*series, FRANKFURT, publication or Publication(BERLIN), inputs, meters=meters)
+    return GroundTruth(
+        *series, FRANKFURT, publication or PublicationSchedule(BERLIN), inputs, meters=meters
+    )
 
 
 def plant_spec(model="detailed", days=10, home=None, outdoor_c=None, **changes):
     table = winter(days)
     if outdoor_c is not None:
         table = table.assign(temp_c=float(outdoor_c), ghi_w_m2=0.0)
-    weather = Weather(
+    weather = WeatherSpec(
         start_s=START_S, step_s=3600, temp_c=list(table["temp_c"]), ghi_w_m2=list(table["ghi_w_m2"])
     )
     values = {"seed": 0, "zone_temp_c": 21, "tank_temp_c": 30} | changes
@@ -217,14 +217,14 @@ def plant_spec(model="detailed", days=10, home=None, outdoor_c=None, **changes):
 
 def profile(kw):
     """Power in each five minutes from the start."""
-    return Profile(start_s=START_S, step_s=300, kw=list(kw))
+    return PowerProfile(start_s=START_S, step_s=300, kw=list(kw))
 
 
 def outlook(price=0.3, outdoor_c=0.0, band=(20.0, 22.0), ghi=0.0, steps=24):
     def series(value):
         return np.broadcast_to(np.asarray(value, dtype=float), steps).copy()
 
-    return Outlook(
+    return HorizonData(
         price_per_kwh=series(price),
         outdoor_temp_c=series(outdoor_c),
         ghi_w_m2=series(ghi),

@@ -8,14 +8,14 @@ import typer
 
 from heatshift import load_scenario
 from heatshift.cli import app
-from heatshift.data.inspection import inspect_file
-from heatshift.data.options import Options
-from heatshift.devices import load_profile
-from heatshift.planning.district.settings import DistrictScenario
-from heatshift.planning.scenario import load_study
-from heatshift.scenario.explain import keys
+from heatshift.inputs.inspection import inspect_file
+from heatshift.io.device_profiles import load_profile
+from heatshift.io.options import ReadOptions
+from heatshift.scenario.error_messages import keys
 from heatshift.scenario.writing import reference_markdown
-from plant_link.bridge.profile import Profile
+from heatshift.studies.energy_system.district.settings import DistrictScenario
+from heatshift.studies.energy_system.inputs import load_study
+from plant_link.bridge.profile import DeviceProfile
 
 from support import ROOT, run_command
 
@@ -34,7 +34,7 @@ def examples(language):
 def test_a_scenario_or_a_profile_loads(example, tmp_path):
     (path := tmp_path / "example.toml").write_text(example, "utf-8")
     if re.search(r"^\[(read|write|broker)\b", example, re.MULTILINE):
-        assert load_profile(path) != Profile()
+        assert load_profile(path) != DeviceProfile()
     elif "[district" in example:
         assert load_study(DistrictScenario, path).district.units
     else:
@@ -59,7 +59,7 @@ def test_even_a_command_that_needs_a_peer_has_the_options_shown(line):
 @pytest.mark.parametrize("example", examples("csv"))
 def test_a_data_file_loads(example, tmp_path):
     (path := tmp_path / "example.csv").write_text(example)
-    assert inspect_file(path, Options()).facts["rows"] == example.count("\n") - 1
+    assert inspect_file(path, ReadOptions()).facts["rows"] == example.count("\n") - 1
 
 
 @pytest.mark.parametrize("example", examples("python"))

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 from scipy.special import expit, logit
 
-from building.algebra import Array
-from building.identification.kalman import Filter
-from building.identification.structures import UNKNOWNS, Structure
+from building.identification.kalman import KalmanFilter
+from building.identification.model_structures import UNKNOWNS, Structure
+from building.symbolic import Array
 
 NORMAL_95 = 1.96
 _MOST_ITERATIONS = 60
@@ -52,7 +52,7 @@ class Fit:
 class _Posterior:
     """The search runs on z, with the unknown's scale u = low + (high − low) / (1 + e^(−z))."""
 
-    def __init__(self, kalman: Filter, prior: Mapping[str, float], names: tuple[str, ...]):
+    def __init__(self, kalman: KalmanFilter, prior: Mapping[str, float], names: tuple[str, ...]):
         self._kalman, self._prior, self._names = kalman, dict(prior), names
         low, high, self._spreads = np.array([UNKNOWNS[name] for name in names]).T
         self._is_log = low > 0
@@ -130,7 +130,7 @@ class _Posterior:
 
 
 def fit(
-    kalman: Filter,
+    kalman: KalmanFilter,
     prior: Mapping[str, float],
     names: tuple[str, ...],
     start: Mapping[str, float] | None = None,

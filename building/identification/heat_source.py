@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import ValidationError
 from scipy.optimize import least_squares
 
-from building.algebra import Array
 from building.heat_pump import HeatPump
 from building.heating_curve import HeatingCurve
 from building.home import Home
+from building.identification.dataset import Dataset
 from building.identification.fitting import NORMAL_95, Fit
-from building.identification.kalman import Filter
-from building.identification.logbook import Logbook
+from building.identification.kalman import KalmanFilter
+from building.symbolic import Array
 
 _BLOCK_H = 3
 _LEAST_BLOCKS = 8
@@ -56,7 +56,7 @@ class CopCorrection:
         return self.factor[0] * float(np.exp(self.slope * (source_c - _REFERENCE_C) / 10))
 
 
-def _source_and_sink_c(log: Logbook, home: Home) -> tuple[Array, Array]:
+def _source_and_sink_c(log: Dataset, home: Home) -> tuple[Array, Array]:
     """Without the tank's sensor, the sink is taken from the curve that the house needs."""
     pump, room_c = home.heat_pump, float(np.nanmedian(log.zone_temp_c))
     sink_c = HeatingCurve.for_home(home, room_c, reserve_k=2.0).tank_temp_c(log.outdoor_temp_c)
@@ -66,7 +66,7 @@ def _source_and_sink_c(log: Logbook, home: Home) -> tuple[Array, Array]:
     return pump.source_temp_c(log.outdoor_temp_c, log.times_s), sink_c
 
 
-def heat_by_data_sheet_kw(log: Logbook, electricity_kw: Array, home: Home) -> Array:
+def heat_by_data_sheet_kw(log: Dataset, electricity_kw: Array, home: Home) -> Array:
     """What the compressor cannot have drawn is the element's."""
     temps_c = _source_and_sink_c(log, home)
     cop = home.heat_pump.cop(*temps_c)
@@ -75,7 +75,7 @@ def heat_by_data_sheet_kw(log: Logbook, electricity_kw: Array, home: Home) -> Ar
     return np.asarray(pump_kw * cop + home.heater.efficiency * (electricity_kw - pump_kw))
 
 
-def cop_correction(log: Logbook, home: Home) -> CopCorrection | None:
+def cop_correction(log: Dataset, home: Home) -> CopCorrection | None:
     """A robust regression over blocks of three hours, so that the element's hours hardly count."""
     if log.electricity_kw is None:
         return None
@@ -104,7 +104,7 @@ def cop_correction(log: Logbook, home: Home) -> CopCorrection | None:
     return CopCorrection((level, low, high), float(found.x[1]))
 
 
-def size_factor(log: Logbook, home: Home) -> float:
+def size_factor(log: Dataset, home: Home) -> float:
     """The compressor's capacity over the data sheet's, or 1 where the meters do not show it.
 
     A unit that is often at its limit leaves a plateau in its load. Without the electricity, that
@@ -123,7 +123,7 @@ def size_factor(log: Logbook, home: Home) -> float:
     return top if is_plateau and top > _LEAST_SIZE and abs(top - 1) > _SAME_SIZE else 1.0
 
 
-def learnt_pump(log: Logbook, home: Home) -> tuple[HeatPump, CopCorrection | None]:
+def identified_heat_pump(log: Dataset, home: Home) -> tuple[HeatPump, CopCorrection | None]:
     """With the size and the COP that the meters show, if those are plausible."""
     cop, pump = cop_correction(log, home), home.heat_pump
     if not (corrected := cop and cop.applied_to(pump)):
@@ -132,12 +132,12 @@ def learnt_pump(log: Logbook, home: Home) -> tuple[HeatPump, CopCorrection | Non
     return HeatPump(**corrected.model_dump() | {"scale": min(scale, 100)}), cop
 
 
-def water_resistance_k_kw(log: Logbook, fitted: Fit) -> float | None:
+def water_resistance_k_kw(log: Dataset, fitted: Fit) -> float | None:
     """From the tank to the floor at full flow: about the least that the busy hours show."""
     if log.tank_temp_c is None or not fitted.structure.has_floor:
         return None
     values, rows = fitted.values, log.rows_in(_BLOCK_H)
-    floor_c = Filter(fitted.structure, log)(values).temps_c[:, 0]
+    floor_c = KalmanFilter(fitted.structure, log)(values).temps_c[:, 0]
     stored_kw = values["tank_h"] * values["loss_kw_k"] * np.diff(log.tank_temp_c) / log.step_h
     above_k = log.tank_temp_c - floor_c
     heat_kw, above_k = (

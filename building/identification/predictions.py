@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from building.algebra import Array
-from building.identification.kalman import Filter
+from building.identification.kalman import KalmanFilter
+from building.symbolic import Array
 
 LEADS_H = (1, 6, 24)
 
 
-def predicted_c(kalman: Filter, values: Mapping[str, float], rows_ahead: int) -> Array:
+def predicted_c(kalman: KalmanFilter, values: Mapping[str, float], rows_ahead: int) -> Array:
     """For each row, what the readings up to so many rows earlier made of it."""
     (to_temps, drive), temps_c = kalman.transition(values), kalman(values).temps_c
     count, zone = len(temps_c) - rows_ahead, kalman.structure.nodes.index("zone")
@@ -24,7 +24,7 @@ def predicted_c(kalman: Filter, values: Mapping[str, float], rows_ahead: int) ->
     return predicted
 
 
-def free_run_c(kalman: Filter, values: Mapping[str, float], first: int) -> Array:
+def free_run_c(kalman: KalmanFilter, values: Mapping[str, float], first: int) -> Array:
     """From a row on, with no reading after it. It ends where an input is missing."""
     (to_temps, drive), temps_c = kalman.transition(values), kalman(values).temps_c[first]
     drive[kalman.is_blind] = np.nan
@@ -41,7 +41,7 @@ def rmse_k(predicted: Array, measured: Array) -> float | None:
 
 
 def errors_by_lead(
-    kalman: Filter, values: Mapping[str, float], first: int
+    kalman: KalmanFilter, values: Mapping[str, float], first: int
 ) -> dict[int, float | None]:
     """For the readings from a row on."""
     log = kalman.log

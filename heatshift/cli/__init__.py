@@ -3,22 +3,22 @@
 import io
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
+import heatshift
 from heatshift.cli import (
     bridge,
     data,
     demo,
-    district,
+    energy_system,
     identify,
     init,
-    planning,
     plant,
     serve,
     simulate,
     studies,
-    value,
 )
 from heatshift.errors import HeatshiftError, printable
 
@@ -29,17 +29,37 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"heatshift {heatshift.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 app.command()(simulate.simulate)
 app.command()(simulate.compare)
 app.command()(studies.forecast)
 app.command()(studies.sensitivity)
 app.command()(studies.sweep)
 study = typer.Typer(help="Planning studies.", no_args_is_help=True, rich_markup_mode=None)
-study.command()(value.value)
-study.command()(planning.storage)
-study.command()(planning.fleet)
-study.command()(planning.power_to_heat)
-study.command()(district.district)
+study.command()(studies.value)
+study.command()(energy_system.storage)
+study.command()(energy_system.fleet)
+study.command()(energy_system.power_to_heat)
+study.command()(energy_system.district)
 app.add_typer(study, name="study")
 app.command()(data.data)
 app.command()(data.fetch)

@@ -12,8 +12,8 @@ from heatshift.cli import options as o
 from heatshift.errors import HeatshiftError, need_extra, printable
 
 if TYPE_CHECKING:
-    from plant_link.bridge.profile import Profile
-    from plant_link.bridge.wire import Wires
+    from plant_link.bridge.profile import DeviceProfile
+    from plant_link.bridge.transport import Transports
 
 MODBUS_PORT = 502
 ProfileName = Annotated[
@@ -79,11 +79,11 @@ def keys(
 
 
 def _bridge(given: dict[str, Any], device: tuple[str, int] | None) -> None:
-    from heatshift import devices
+    from heatshift.io import device_profiles
     from plant_link import clock
-    from plant_link.bridge.running import connected, run_bridge
+    from plant_link.bridge.main import connected, run_bridge
 
-    profile, stopped = devices.load_profile(given["profile"]), d.stop_on_signals()
+    profile, stopped = device_profiles.load_profile(given["profile"]), d.stop_on_signals()
     has_registers, has_topics = (
         any(getattr(point, place) is not None for point in profile.points)
         for place in ("address", "topic")
@@ -99,7 +99,7 @@ def _bridge(given: dict[str, Any], device: tuple[str, int] | None) -> None:
         )
     need_extra("bridge", *["pymodbus"] * has_registers, *["paho"] * has_topics)
     try:
-        pace = clock.Pace.parse(given["pace"]) if given["pace"] else clock.REAL
+        pace = clock.TimeScale.parse(given["pace"]) if given["pace"] else clock.REAL
     except ValueError as error:
         raise HeatshiftError(f"--pace: {error}; copy it from the plant's first line") from None
     with d.running(), connected(profile, device, pace) as wires:
@@ -124,10 +124,10 @@ def _usual_state(device: tuple[object, ...]) -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "heatshift", name)
 
 
-def _check(profile: "Profile", wires: "Wires", as_json: bool) -> None:
+def _check(profile: "DeviceProfile", wires: "Transports", as_json: bool) -> None:
     """It ends with status 1 if any value cannot be read."""
     from heatshift.cli import terminal
-    from plant_link.bridge.running import checked
+    from plant_link.bridge.main import checked
 
     rows = checked(profile, wires)
     faults = list(dict.fromkeys(row.fault for row in rows if row.fault))

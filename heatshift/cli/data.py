@@ -30,8 +30,8 @@ def data(
     from dataclasses import replace
 
     from heatshift.cli import terminal
-    from heatshift.data.inspection import inspect_file
-    from heatshift.report.folder import write_files
+    from heatshift.inputs.inspection import inspect_file
+    from heatshift.io.atomic_write import write_files
     from heatshift.scenario.loading import load_scenario
 
     given = {"timezone": timezone, "date_order": date_order, "decimal": decimal}
@@ -79,12 +79,12 @@ def fetch(
 ) -> None:
     """Download a year of real prices and weather as clean CSV."""
     from heatshift.cli import terminal
-    from heatshift.services.fetching import Order, fetch_year
+    from heatshift.download.fetch_year import FetchRequest, fetch_year
 
     def say(text: str) -> None:
         terminal.console(stderr=True).print(text, soft_wrap=True)
 
-    done = fetch_year(Order(year, zone, lat, lon, source), out, refresh, say)
+    done = fetch_year(FetchRequest(year, zone, lat, lon, source), out, refresh, say)
     command = shlex.join(done.command)
     terminal.print_messages([], done.notices, stderr=True)
     if as_json:

@@ -38,7 +38,7 @@ def init(
 ) -> None:
     """Write a scenario file with every key and what it means."""
     from heatshift.cli import terminal
-    from heatshift.report.folder import write_files
+    from heatshift.io.atomic_write import write_files
     from heatshift.scenario.loading import presets
     from heatshift.scenario.writing import scenario_toml
 
@@ -66,8 +66,8 @@ def _sized(
     scenario: "Scenario", area_m2: float | None, use_kwh: float | None, settings: list[str]
 ) -> "Scenario":
     """What `--set` names stays as it was set."""
-    from heatshift.data.builtin import typical_weather
-    from heatshift.data.inputs import load_weather
+    from heatshift.inputs.builtin_year import typical_weather
+    from heatshift.inputs.loading import load_weather
     from heatshift.scenario.loading import load_scenario, parse_settings
     from heatshift.scenario.sizing import sized
 

@@ -15,7 +15,7 @@ from heatshift.errors import HeatshiftError, need_extra
 if TYPE_CHECKING:
     from threading import Event
 
-    from plant_link.clock import Pace
+    from plant_link.clock import TimeScale
     from plant_sim.settings import PlantSpec
     from plant_sim.wall_clock import WallClockPlant
 
@@ -65,8 +65,8 @@ def plant(
 ) -> None:
     """Run the virtual heat pump until it is stopped."""
     arguments = dict(locals())
-    from heatshift.data.inputs import load_surroundings
-    from heatshift.simulation.case import plant_spec
+    from heatshift.inputs.loading import load_plant_inputs
+    from heatshift.simulation.experiment import plant_spec
     from plant_link import PlantServer
     from plant_sim.plant import SimulatedPlant
 
@@ -76,7 +76,7 @@ def plant(
     if needs_wall and clock != "wall":
         raise HeatshiftError("--speed, --modbus, --profile and --state need --clock wall")
     chosen = o.scenario_from(arguments)
-    series, meters, start_s = load_surroundings(chosen)
+    series, meters, start_s = load_plant_inputs(chosen)
     spec = plant_spec(chosen, series, meters, start_s, series.temp_c.end_s)
     stopped = d.stop_on_signals()
     with d.running(), ExitStack() as stack:
@@ -107,15 +107,14 @@ def plant(
 
 def _on_the_wall_clock(
     spec: "PlantSpec", speed: float | None, state: Path | None, stack: ExitStack
-) -> tuple["WallClockPlant", "Pace"]:
-    from plant_link.clock import REAL, Pace
+) -> tuple["WallClockPlant", "TimeScale"]:
+    from plant_link.clock import REAL, TimeScale
     from plant_link.state_folder import StateFolder
-    from plant_sim.keeping import Keeper
-    from plant_sim.wall_clock import WallClockPlant
+    from plant_sim.wall_clock import PlantStateStore, WallClockPlant
 
-    keeper = Keeper(stack.enter_context(StateFolder(state))) if state else None
+    keeper = PlantStateStore(stack.enter_context(StateFolder(state))) if state else None
     try:
-        pace = REAL if speed is None else Pace(speed, spec.start_s, round(time.time(), 2))
+        pace = REAL if speed is None else TimeScale(speed, spec.start_s, round(time.time(), 2))
     except ValueError as error:
         raise HeatshiftError(f"--speed: {error}") from None
     if keeper and (kept := keeper.pace):
@@ -132,20 +131,24 @@ def _on_the_wall_clock(
 
 
 def _as_a_device(
-    wall: "WallClockPlant", pace: "Pace", given: dict[str, Any], stopped: "Event", stack: ExitStack
+    wall: "WallClockPlant",
+    pace: "TimeScale",
+    given: dict[str, Any],
+    stopped: "Event",
+    stack: ExitStack,
 ) -> None:
-    from heatshift import devices
+    from heatshift.io import device_profiles
     from plant_link.address import is_loopback
-    from plant_link.bridge.emulation import Emulation
+    from plant_link.bridge.emulator import DeviceEmulator
     from plant_link.clock import REAL
 
     name = given["profile"] or "virtual"
-    profile, facts = devices.load_profile(name), {"clock": "wall"}
+    profile, facts = device_profiles.load_profile(name), {"clock": "wall"}
     if lacking := [a for a in profile.accepts if a not in wall.describe()["accepts"]]:
         raise HeatshiftError(
             f"{name} takes {lacking[0]}, and this unit does not; change unit.accepts or --profile"
         )
-    emulation, command = Emulation(profile, wall, pace), ["mqtt", name]
+    emulation, command = DeviceEmulator(profile, wall, pace), ["mqtt", name]
     if any(point.address is not None for point in profile.points):
         need_extra("bridge", "pymodbus")
         from plant_link.bridge.modbus_device import modbus_device

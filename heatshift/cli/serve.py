@@ -41,9 +41,9 @@ def serve(
 ) -> None:
     """Drive a heat pump on the wall clock until it is stopped."""
     arguments, stopped = dict(locals()), d.stop_on_signals()
-    from heatshift import devices
     from heatshift.cli import terminal
-    from heatshift.service import running, web
+    from heatshift.io import device_profiles
+    from heatshift.service import main, web
     from plant_link.keys import ClientKeys, read_pair, read_public
 
     if bool(key) != bool(plant_key):
@@ -51,14 +51,14 @@ def serve(
     if mqtt:
         need_extra("bridge", "paho")
     with d.running(), terminal.stdout_aside() as stdout:
-        setup = running.Setup(
+        setup = main.ServeOptions(
             scenario=o.scenario_from(arguments),
             plant=plant,
             state=state.expanduser(),
             observe=observe,
             http=d.host_and_port("--http", http, web.DEFAULT_PORT) if http else None,
             keys=ClientKeys(read_pair(key), read_public(plant_key)) if key and plant_key else None,
-            broker=devices.load_profile(mqtt).broker if mqtt else None,
+            broker=device_profiles.load_profile(mqtt).broker if mqtt else None,
         )
 
         def on_ready(page: str) -> None:
@@ -70,7 +70,7 @@ def serve(
                     f"heatshift is {doing} {plant}. Its status is at {page}. Stop it with Ctrl-C.",
                 )
 
-        running.serve(setup, stopped, on_ready)
+        main.serve(setup, stopped, on_ready)
 
 
 def override(
@@ -89,7 +89,7 @@ def override(
     as_json: o.Json = False,
 ) -> None:
     """Boost the room, go on holiday, or pause the service, for a time."""
-    from heatshift.service.requesting import request_override
+    from heatshift.service.overrides import request_override
 
     facts, text = request_override(
         state.expanduser(), kind.strip().lower(), 0.0 if off else hours, start, until

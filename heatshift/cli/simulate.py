@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from heatshift.cli import options as o
-from heatshift.cli import running
+from heatshift.cli import reporting
 
 if TYPE_CHECKING:
-    from heatshift.simulation.results import Comparison, Simulation
+    from heatshift.report.results import Comparison, Simulation
     from heatshift.simulation.session import Progress
 
 _MOST_COLUMNS = 3
@@ -91,17 +91,16 @@ def _run(
 ) -> None:
     from heatshift.cli import terminal
     from heatshift.report import wording
-    from heatshift.simulation.results import Simulation
 
-    outcome = running.worked_out(work, lambda found, folder: found.save(folder), out)
+    outcome = reporting.worked_out(work, lambda found, folder: found.save(folder), out)
     if as_json:
         terminal.print_messages(outcome.warnings, outcome.notices, stderr=True)
         terminal.print_json(outcome.to_dict())
         return
-    runs, screen = wording.runs_of(outcome), terminal.console()
+    runs, screen = outcome.runs, terminal.console()
     screen.print(f"\n{outcome.scenario.name}, {wording.period(runs[0])}", style="bold")
-    if isinstance(outcome, Simulation):
-        screen.print("\n" + "\n".join(wording.verdict(outcome)))
+    if outcome.verdict:
+        screen.print("\n" + "\n".join(outcome.verdict))
     if len(runs) > _MOST_COLUMNS:
         terminal.print_table(*wording.ranking(runs))
     else:

@@ -1,11 +1,14 @@
-"""`heatshift forecast`, `heatshift sensitivity` and `heatshift sweep`."""
+"""`heatshift study value`.
+
+`heatshift forecast`, `heatshift sensitivity` and `heatshift sweep`.
+"""
 
 from typing import Annotated
 
 from typer import Option
 
 from heatshift.cli import options as o
-from heatshift.cli import running
+from heatshift.cli import reporting
 
 
 def forecast(
@@ -23,7 +26,7 @@ def forecast(
     from heatshift.studies.backtest import backtest_study
 
     chosen = o.scenario_from(locals())
-    running.report(lambda progress: backtest_study(chosen, progress), out, as_json)
+    reporting.report(lambda progress: backtest_study(chosen, progress), out, as_json)
 
 
 def sensitivity(
@@ -39,15 +42,15 @@ def sensitivity(
     kind: Annotated[
         list[str] | None, Option(metavar="price|temperature|sun", help="Repeatable. Default: all.")
     ] = None,
-    sizes: Annotated[str, running.listing("Sizes of added errors, in typical errors.")] = "1,2",
-    biases: Annotated[str, running.listing("Their biases, likewise.")] = "-1,1",
+    sizes: Annotated[str, reporting.listing("Sizes of added errors, in typical errors.")] = "1,2",
+    biases: Annotated[str, reporting.listing("Their biases, likewise.")] = "-1,1",
     persistence: Annotated[
-        str, running.listing("Hours that they last, beside the usual 12.")
+        str, reporting.listing("Hours that they last, beside the usual 12.")
     ] = "2",
-    scales: Annotated[str, running.listing("Factors on the real errors.")] = "0,0.5,1,1.5,2",
+    scales: Annotated[str, reporting.listing("Factors on the real errors.")] = "0,0.5,1,1.5,2",
     seeds: Annotated[int, Option(metavar="N", help="Draws of each added error.")] = 3,
-    jobs: running.Jobs = None,
-    scheduler: running.Scheduler = None,
+    jobs: reporting.Jobs = None,
+    scheduler: reporting.Scheduler = None,
     out: o.Out = None,
     as_json: o.Json = False,
 ) -> None:
@@ -55,16 +58,16 @@ def sensitivity(
     from heatshift.studies import sensitivity as study
 
     chosen = o.scenario_from(locals())
-    grid = study.Grid(
-        tuple(dict.fromkeys(name.lower() for name in kind or study.Grid.kinds)),
-        running.numbers("--sizes", sizes),
-        running.numbers("--biases", biases),
-        running.numbers("--persistence", persistence),
-        running.numbers("--scales", scales),
+    grid = study.ErrorGrid(
+        tuple(dict.fromkeys(name.lower() for name in kind or study.ErrorGrid.kinds)),
+        reporting.numbers("--sizes", sizes),
+        reporting.numbers("--biases", biases),
+        reporting.numbers("--persistence", persistence),
+        reporting.numbers("--scales", scales),
         seeds,
     )
-    running.report(
-        running.with_runner(lambda r: study.sensitivity(chosen, grid, r), jobs, scheduler, out),
+    reporting.report(
+        reporting.with_runner(lambda r: study.sensitivity(chosen, grid, r), jobs, scheduler, out),
         out,
         as_json,
     )
@@ -86,8 +89,8 @@ def sweep(
     plant_model: o.PlantModel = None,
     step_minutes: o.StepMinutes = None,
     no_baseline: o.NoBaseline = False,
-    jobs: running.Jobs = None,
-    scheduler: running.Scheduler = None,
+    jobs: reporting.Jobs = None,
+    scheduler: reporting.Scheduler = None,
     out: o.Out = None,
     as_json: o.Json = False,
 ) -> None:
@@ -95,10 +98,61 @@ def sweep(
     from heatshift.studies import sweep as study
 
     chosen, variations = o.scenario_from(locals()), study.parse_variations(vary or [])
-    work = running.with_runner(
+    work = reporting.with_runner(
         lambda runner: study.sweep(chosen, variations, runner, not no_baseline),
         jobs,
         scheduler,
         out,
     )
-    running.report(work, out, as_json)
+    reporting.report(work, out, as_json)
+
+
+def value(
+    scenario: o.ScenarioName = None,
+    prices: o.Prices = None,
+    weather: o.Weather = None,
+    inputs: o.Inputs = None,
+    start: o.Start = None,
+    days: o.Days = None,
+    settings: o.Settings = None,
+    plant_model: o.PlantModel = None,
+    step_minutes: o.StepMinutes = None,
+    houses: Annotated[
+        str | None, reporting.listing("Other houses: presets or files. Default: efficient-house.")
+    ] = None,
+    tanks: Annotated[
+        str | None, reporting.listing("Other tanks, in litres. Default: 1/4 and 2.5 times yours.")
+    ] = None,
+    strategies: Annotated[str | None, reporting.listing("Default: all that optimise.")] = None,
+    foresights: Annotated[str | None, reporting.listing("Default: forecast,perfect.")] = None,
+    tariffs: Annotated[
+        str | None,
+        reporting.listing("Default: spot,charges,fixed-levy,dynamic-levy,vat,time-of-use."),
+    ] = None,
+    full: Annotated[
+        bool, Option("--full", help="Every combination, not one change at a time.")
+    ] = False,
+    jobs: reporting.Jobs = None,
+    scheduler: reporting.Scheduler = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+) -> None:
+    """Is flexibility worth buying? Savings against the cost of controls and tank."""
+    from heatshift.studies.value.design import Choices
+    from heatshift.studies.value.study import value_study
+
+    chosen = o.scenario_from(locals())
+    choices = Choices(
+        houses=_names(houses),
+        tanks_l=None if tanks is None else reporting.numbers("--tanks", tanks),
+        strategies=_names(strategies),
+        foresights=_names(foresights),
+        tariffs=_names(tariffs),
+        full=full,
+    )
+    work = reporting.with_runner(lambda r: value_study(chosen, choices, r), jobs, scheduler, out)
+    reporting.report(work, out, as_json)
+
+
+def _names(text: str | None) -> tuple[str, ...] | None:
+    return None if text is None else tuple(filter(None, map(str.strip, text.split(","))))

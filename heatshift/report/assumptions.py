@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from building.schedule import Window
-from heatshift.data.builtin import WEATHER_SOURCE
+from building.time_windows import Window
+from heatshift.inputs.builtin_year import WEATHER_SOURCE
 from heatshift.scenario.model import Scenario
-from heatshift.simulation.results import Run
+from heatshift.simulation.run import Run
 
 _INTERFACES = {"power": "a power", "temperature": "temperatures", "sg_ready": "an SG-Ready state"}
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 
 Figure = dict[str, Any]
 
@@ -182,3 +183,9 @@ def forecast_band(times: list[str], table: pd.DataFrame, unit: str) -> Figure:
             yaxis=axis(unit, range=[float(shown.min()) - pad, float(shown.max()) + pad]),
         ),
     }
+
+
+def plotly_figure(figure: Figure) -> go.Figure:
+    """One of these dictionaries as a figure of the plotly package, for a notebook."""
+    times = {"x": figure["times"]} if "times" in figure else {}
+    return go.Figure([trace | times for trace in figure["data"]], figure["layout"])

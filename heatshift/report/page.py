@@ -6,45 +6,64 @@ from typing import Any
 import numpy as np
 from plotly.offline import get_plotlyjs
 
-from heatshift.report import run_charts, timeline, wording
+from heatshift.report import run_charts, wording
 from heatshift.report.assumptions import assumptions
 from heatshift.report.templating import filled_in
-from heatshift.simulation.results import Comparison, Run, Simulation
-from heatshift.studies.study import Study
+from heatshift.scenario.model import Scenario
+from heatshift.simulation.run import Run
 
 
 def render(template: str, **values: Any) -> str:
     return filled_in(template, plotly_js=get_plotlyjs(), **values)
 
 
-def report_html(outcome: Simulation | Comparison) -> str:
-    runs = wording.runs_of(outcome)
+def report_html(
+    scenario: Scenario,
+    runs: Sequence[Run],
+    verdict: Sequence[str],
+    warnings: Sequence[str],
+    notices: Sequence[str],
+) -> str:
+    """The page of a simulation, which has a verdict, or of a comparison, which has a ranking."""
     powers_kw = np.concatenate([run.trace["electricity_kwh"] for run in runs])
-    top_kw = max(float(np.quantile(powers_kw, 0.998)) / outcome.scenario.step_h, 0.1)
-    is_single = isinstance(outcome, Simulation)
+    top_kw = max(float(np.quantile(powers_kw, 0.998)) / scenario.step_h, 0.1)
+    is_single = bool(verdict)
     return render(
         "report.html",
-        name=outcome.scenario.name,
+        name=scenario.name,
         period=wording.period(runs[0]),
-        timezone=outcome.scenario.site.timezone,
-        verdict=wording.verdict(outcome) if isinstance(outcome, Simulation) else [],
-        notices=outcome.notices,
-        warnings=outcome.warnings,
+        timezone=scenario.site.timezone,
+        verdict=verdict,
+        notices=notices,
+        warnings=warnings,
         titles=[wording.title(run) for run in runs],
         scores=wording.score_rows(runs),
         ranking=None if is_single else wording.ranking(runs),
-        timeline=timeline.timeline(runs),
-        coldest_week=timeline.coldest_week(runs[0]),
+        timeline=run_charts.timeline(runs),
+        coldest_week=run_charts.coldest_week(runs[0]),
         power_maps=[run_charts.power_map(run, top_kw) for run in runs],
         monthly_cost=run_charts.monthly_cost(runs),
         months=_month_rows(runs) if is_single else [],
-        assumptions=assumptions(outcome.scenario, runs),
+        assumptions=assumptions(scenario, runs),
     )
 
 
-def study_html(study: Study) -> str:
-    rows = assumptions(study.scenario) if study.simulated else study.assumptions
-    return render("study.html", name=study.scenario.name, study=study, assumptions=rows)
+def notebook_html(
+    title: str,
+    verdict: Sequence[str],
+    tables: Sequence[tuple[str, Sequence[str], Sequence[Sequence[str]]]],
+    warnings: Sequence[str],
+    notices: Sequence[str],
+) -> str:
+    """A result as a notebook shows it. Each table is a caption, its headings and its rows."""
+    return filled_in(
+        "notebook.html",
+        title=title,
+        verdict=verdict,
+        tables=tables,
+        warnings=warnings,
+        notices=notices,
+    )
 
 
 def _month_rows(runs: Sequence[Run]) -> list[list[str]]:

@@ -1,12 +1,18 @@
-"""The figures of a simulated period."""
+"""Price, power and temperatures on one time axis, in a panel each.
+
+The figures of a simulated period.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from heatshift.report.charts import COLOURS, GREY, Figure, axis, bars, layout, numbers
+from heatshift.report.charts import COLOURS, GREY, GRID, Figure, axis, bars, layout, numbers, stamps
 from heatshift.report.wording import title
-from heatshift.simulation.results import Run
+from heatshift.simulation.run import Run
 
 
 def colours(runs: Sequence[Run]) -> list[str]:
@@ -52,3 +58,105 @@ def monthly_cost(runs: Sequence[Run]) -> Figure:
 
 def month_names(months: pd.DataFrame) -> list[str]:
     return pd.PeriodIndex(months.index).strftime("%b %Y").tolist()
+
+
+_INK, _SUN, _BLUE, _GREEN = "#24292f", "#edae49", "#30638e", "#6a994e"
+_GAP_PX = 18
+_MOST_SHOWN = 4
+"""Of more runs, only two are drawn at first. A click on the legend adds another."""
+_SG_READY_LEVELS = {"blocked": -1, "normal": 0, "recommended": 1, "forced": 2}
+
+
+@dataclass
+class _Panel:
+    label: str
+    height_px: int
+    decimals: int
+    stepped: bool = False
+    ticks: dict[str, Any] = field(default_factory=dict)
+    lines: list[Figure] = field(default_factory=list)
+
+    def add(self, values: Any, name: str, colour: str, dash: str = "", **more: Any) -> None:
+        shape = "hv" if self.stepped or dash else "linear"
+        self.lines.append(
+            {
+                "y": numbers(values, self.decimals),
+                "name": name,
+                "mode": "lines",
+                "line": {"color": colour, "width": 1.3, "shape": shape, "dash": dash or "solid"},
+                "showlegend": False,
+                **more,
+            }
+        )
+
+
+def timeline(runs: Sequence[Run]) -> Figure:
+    """The page gives `times` to every line."""
+    panels = [panel for panel in _panels(runs) if panel.lines]
+    top = total = sum(panel.height_px + _GAP_PX for panel in panels) - _GAP_PX
+    data, axes = [], {}
+    for row, panel in enumerate(panels, start=1):
+        suffix, domain = row if row > 1 else "", [(top - panel.height_px) / total, top / total]
+        axes[f"yaxis{suffix}"] = axis(panel.label, domain=domain, fixedrange=True, **panel.ticks)
+        data += [line | {"yaxis": f"y{suffix}"} for line in panel.lines]
+        top -= panel.height_px + _GAP_PX
+    return {
+        "times": stamps(local_times(runs[0])),
+        "data": data,
+        "layout": layout(
+            total + 90,
+            xaxis={"anchor": f"y{len(panels)}", "type": "date", "gridcolor": GRID},
+            hovermode="x unified",
+            hoversubplots="axis",
+            **axes,
+        ),
+    }
+
+
+def _panels(runs: Sequence[Run]) -> list[_Panel]:
+    trace, step_h = runs[0].trace, runs[0].scenario.step_h
+    price = _Panel(f"{runs[0].score.currency}/kWh", 105, 4, stepped=True)
+    power, home = (_Panel(label, 120, 2, stepped=True) for label in ("Power, kW", "Home, kW"))
+    levels = {"tickvals": list(_SG_READY_LEVELS.values()), "ticktext": ["off", "–", "+", "++"]}
+    states = _Panel("SG-Ready", 70, 0, stepped=True, ticks=levels)
+    room, outdoor = _Panel("Room, °C", 135, 2), _Panel("Outdoor, °C", 95, 1)
+    tank = _Panel("Tank, °C" if runs[0].scenario.tank.volume_l else "Flow, °C", 105, 1)
+    hot_water = _Panel("Hot water, °C", 105, 1)
+
+    price.add(trace["price_per_kwh"], "Price", _INK)
+    outdoor.add(trace["outdoor_temp_c"], "Outdoor", _BLUE)
+    band: Figure = {"line": {"width": 0, "shape": "hv"}, "hoverinfo": "skip", "legendgroup": "band"}
+    filled: Figure = {"fill": "tonexty", "fillcolor": "rgba(106,153,78,0.18)", "showlegend": True}
+    room.add(trace["zone_min_c"], "Comfort band", GREY, **band)
+    room.add(trace["zone_max_c"], "Comfort band", GREY, **band, **filled)
+    for column, panel, name, colour, dash, per in (
+        ("feed_in_per_kwh", price, "Feed-in", _SUN, "dot", 1),
+        ("pv_kwh", home, "PV", _SUN, "", step_h),
+        ("household_kwh", home, "Household", _BLUE, "", step_h),
+        ("hot_water_min_c", hot_water, "Hot water's minimum", _GREEN, "dot", 1),
+        ("unit_limit_kw", power, "Blocked or dimmed", _INK, "solid", 1),
+    ):
+        if column in trace and trace[column].notna().any():
+            values = trace[column] / per
+            if column == "unit_limit_kw":  # a line needs a point at the last step's end too
+                values = values.ffill(limit=1)
+            panel.add(values, name, colour, dash, showlegend=True)
+    for run, colour in reversed(list(zip(runs, colours(runs), strict=True))):
+        name, own = title(run), run.trace
+        shown = len(runs) <= _MOST_SHOWN or run is runs[0] or run.strategy == "economic"
+        group: Figure = {"legendgroup": f"run {run.name}", "visible": shown or "legendonly"}
+        power.add(own["electricity_kwh"] / step_h, name, colour, showlegend=True, **group)
+        for column, panel in (("zone", room), ("tank", tank), ("hot_water", hot_water)):
+            if f"{column}_temp_c" in own:
+                panel.add(own[f"{column}_temp_c"], name, colour, **group)
+        if (own["set_sg_ready"] != "").any():
+            states.add(own["set_sg_ready"].map(_SG_READY_LEVELS), name, colour, **group)
+    return [price, states, power, home, room, tank, hot_water, outdoor]
+
+
+def coldest_week(run: Run) -> list[str]:
+    """Its first and last local time."""
+    steps = min(round(168 / run.scenario.step_h), len(run.trace))
+    means_c = run.trace["outdoor_temp_c"].ffill().fillna(0).rolling(steps).mean()
+    last = int(np.nanargmin(means_c.to_numpy()))
+    return [f"{time:%Y-%m-%d %H:%M}" for time in local_times(run)[[last - steps + 1, last]]]

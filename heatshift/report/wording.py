@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from heatshift.scenario.model import Scenario
-from heatshift.simulation.results import Comparison, Run, Simulation
-from heatshift.simulation.score import Score, saving_pct
+from heatshift.simulation.metrics import Score, heating_saving_pct, saving_pct
+from heatshift.simulation.run import Run
 
 _TITLES = {
     "economic": "Planned (economic)",
@@ -22,7 +22,7 @@ _TITLES = {
 
 
 def title(run: Run) -> str:
-    return _TITLES.get(run.strategy, run.strategy)
+    return _TITLES.get(run.name, run.name) if run.name == run.strategy else run.name
 
 
 def sign_of(currency: str) -> str:
@@ -53,19 +53,18 @@ def span_text(times: pd.DatetimeIndex, scenario: Scenario) -> str:
     return f"{first.day} {first:%b %Y} to {last.day} {last:%b %Y}"
 
 
-def verdict(simulation: Simulation) -> list[str]:
+def verdict(result: Run, baseline: Run | None) -> list[str]:
     """Money first, then comfort."""
-    return [_money_verdict(simulation), *_comfort_verdict(simulation.result, simulation.baseline)]
+    return [_money_verdict(result, baseline), *_comfort_verdict(result, baseline)]
 
 
-def _money_verdict(simulation: Simulation) -> str:
-    result, baseline, pct = simulation.result, simulation.baseline, simulation.heating_saving_pct
+def _money_verdict(result: Run, baseline: Run | None) -> str:
     score, is_whole_home = result.score, bool(result.score.cost_without_heating)
     subject = "The home's electricity" if is_whole_home else "Heating"
     bill = f"{subject} costs {money(score.cost, score.currency)}"
     if baseline is None or baseline is result:
-        return f"{bill} with the strategy {result.strategy}."
-    if pct is None:
+        return f"{bill} with the strategy {result.name}."
+    if (pct := heating_saving_pct(result.score, baseline.score)) is None:
         return f"{bill}. The heating curve costs next to nothing, so there is no saving to state."
     saved = baseline.score.net_cost - score.net_cost
     return (
@@ -170,13 +169,7 @@ def ranking(runs: Sequence[Run]) -> tuple[list[str], list[list[str]]]:
     runs = sorted(runs, key=lambda run: run.score.net_cost)
     columns = [row for row in score_rows(runs) if row[0] in _RANKED]
     rows = [
-        [run.strategy, money(run.score.net_cost, run.score.currency), *(c[n] for c in columns)]
+        [run.name, money(run.score.net_cost, run.score.currency), *(c[n] for c in columns)]
         for n, run in enumerate(runs, start=1)
     ]
     return ["", "Net cost", *(_RANKED[column[0]] for column in columns)], rows
-
-
-def runs_of(outcome: Simulation | Comparison) -> list[Run]:
-    if isinstance(outcome, Comparison):
-        return list(outcome.strategies.values())
-    return list(dict.fromkeys(run for run in (outcome.result, outcome.baseline) if run))

@@ -1,23 +1,30 @@
-"""Read a scenario from a file or a preset, and apply changes to it."""
+"""Keys that a scenario sets to no effect.
+
+Read a scenario from a file or a preset, and apply changes to it.
+"""
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
+from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
+import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from heatshift.errors import HeatshiftError
-from heatshift.scenario.explain import entry_model, explain, section_model
+from heatshift.io.toml import configs, read_toml
+from heatshift.scenario.error_messages import entry_model, explain, section_model
 from heatshift.scenario.model import FORMAT_VERSION, Scenario
 from heatshift.scenario.writing import literals
-from heatshift.toml_files import configs, read_toml
 
 Source = Scenario | str | Path | None
 Kind = TypeVar("Kind", bound=Scenario)
+TimeSeriesSource: TypeAlias = str | Path | Sequence[str | Path] | pd.Series | pd.DataFrame | None
+"""A file, several files, or a pandas object in their place."""
 
 
 def presets() -> dict[str, Path]:
@@ -36,6 +43,42 @@ def load_scenario(source: Source = None, settings: Mapping[str, Any] | None = No
     return validated(
         Scenario, read_tree(origin, Scenario) if origin else {}, settings or {}, origin
     )
+
+
+def scenario_with(
+    source: Source,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    prices: TimeSeriesSource = None,
+    weather: TimeSeriesSource = None,
+    start: str | date | None = None,
+    days: int | None = None,
+    strategy: object = None,
+) -> Scenario:
+    """A scenario with `settings`, and then the arguments of a Python call that stand for a key."""
+    return load_scenario(
+        source,
+        {**(settings or {})}
+        | given_keys(
+            {
+                "data.prices": prices,
+                "data.weather": weather,
+                "run.start": start,
+                "run.days": days,
+                "control.strategy": strategy,
+            }
+        ),
+    )
+
+
+def given_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of some keys' values that were given: neither None nor an empty list of files."""
+
+    def is_given(key: str, value: Any) -> bool:
+        is_files = key.startswith("data.") and isinstance(value, str | list | tuple)
+        return bool(value) if is_files else value is not None
+
+    return {key: value for key, value in values.items() if is_given(key, value)}
 
 
 def validated(
@@ -129,3 +172,37 @@ def _assign(tree: Any, key: str, value: Any) -> None:
         if not (isinstance(tree, dict) or (is_entry and below != name)):
             raise HeatshiftError(f"{key}: {section} is not a section; set it as a whole")
     tree[name] = value
+
+
+def unused_notices(scenario: Scenario) -> list[str]:
+    """They are no error, because a sweep may switch a device off and leave its keys."""
+    tariff, data = scenario.tariff, scenario.data
+    spot_keys = ("spot_factor", "fee_per_kwh", "levies_per_kwh", "billing")
+    no_hot_water, pv_made_up = not scenario.hot_water.volume_l, not data.pv
+    cases = [
+        (no_hot_water, "hot_water.volume_l is 0", "hot_water", None),
+        (no_hot_water, "hot_water.volume_l is 0", "data", ("hot_water",)),
+        (pv_made_up and not scenario.pv.kwp, "pv.kwp is 0", "pv", None),
+        (not pv_made_up, "data.pv is given", "pv", ("tilt_deg", "azimuth_deg", "losses_pct")),
+        (not scenario.radiators.rated_kw, "radiators.rated_kw is 0", "radiators", None),
+        (scenario.radiators.rated_kw > 0, "there are radiators", "emitter", None),
+        (tariff.kind == "spot", 'tariff.kind is "spot"', "tariff", ("price_per_kwh", "periods")),
+        (
+            tariff.kind == "all-in",
+            'tariff.kind is "all-in"',
+            "tariff",
+            (*spot_keys[:3], "grid_fees"),
+        ),
+        (tariff.kind == "fixed", 'tariff.kind is "fixed"', "tariff", (*spot_keys, "periods")),
+        (tariff.kind == "time-of-use", 'tariff.kind is "time-of-use"', "tariff", spot_keys),
+    ]
+    return [
+        f"No effect, because {reason}: {', '.join(f'{section}.{key}' for key in changed)}."
+        for applies, reason, section, keys in cases
+        if applies and (changed := _changed(getattr(scenario, section), keys))
+    ]
+
+
+def _changed(section: BaseModel, keys: tuple[str, ...] | None) -> list[str]:
+    fields = type(section).model_fields
+    return [key for key in keys or fields if getattr(section, key) != fields[key].default]

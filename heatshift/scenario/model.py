@@ -1,24 +1,228 @@
-"""The scenario, composed of each package's own parameters."""
+"""The scenario, composed of each package's own parameters.
 
-from typing import ClassVar, Literal, Self
-from zoneinfo import ZoneInfo
+The scenario's sections that belong to the application and to no other package.
+"""
 
-from pydantic import Field, model_validator
+import re
+from contextlib import suppress
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, ClassVar, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+import holidays
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from building import Comfort, Emitter, Heater, HeatPump, Home, House, Tank
 from building.emitter import Radiators
-from building.grid import Grid
+from building.grid_limits import GridLimits
 from building.hot_water import HotWater
+from building.onboard_control import INTERFACES, OnboardControl
 from building.parameters import Parameters
-from building.schedule import DAY_S, Calendar
-from building.unit import INTERFACES, Unit
-from forecast import ForecastError, ForecastSettings
-from heatshift.data.options import Options, Role
-from heatshift.scenario.sections import Data, Household, Learning, Period, Pv, Service, Site, Value
+from building.time_windows import DAY_S, TimeGrid
+from forecast import ForecastSettings
+from forecast.calendar_features import Location
+from forecast.settings import ForecastErrorSettings
+from heatshift.io.options import ReadOptions, Role
 from heatshift.tariff import Tariff
 from mpc import ControlSettings
 from mpc.settings import THROUGH_SG_READY
 from plant_sim import Initial, PlantSettings
+
+
+def _time_zone(name: str) -> str:
+    with suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(name).key
+    for known in available_timezones():
+        if known.lower() == name.lower():
+            return known
+    raise ValueError(f"{name!r} is not a time zone; use a name such as Europe/Berlin or UTC")
+
+
+def _country(code: str) -> str:
+    if code and code.upper() not in holidays.list_supported_countries():
+        raise ValueError(f'no holidays are known for {code!r}; use a code such as DE, or ""')
+    return code.upper()
+
+
+def parse_moment(value: object) -> date | None:
+    if value is None or isinstance(value, date):
+        return value
+    text = str(value).strip().upper()
+    if dotted := re.fullmatch(r"(\d\d?)\.(\d\d?)\.(\d{4})", text):
+        text = f"{dotted[3]}-{dotted[2]:0>2}-{dotted[1]:0>2}"
+    for kind in (date, datetime):
+        with suppress(ValueError):
+            return kind.fromisoformat(text)
+    raise ValueError(
+        f"{str(value)!r} is not a date or time; write it like 2023-01-09 or 2023-01-09T06:00Z"
+    )
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str | Path) else value
+
+
+TimeZone = Annotated[str, AfterValidator(_time_zone)]
+Files = Annotated[tuple[Path, ...], BeforeValidator(_listed)]
+Name = Annotated[str | None, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
+Moment = Annotated[datetime, Field(strict=True)] | Annotated[date, Field(strict=True)]
+
+
+class Site(Parameters):
+    """Where the house stands."""
+
+    latitude_deg: float = Field(50.03, ge=-90, le=90, description="North is positive.")
+    longitude_deg: float = Field(8.52, ge=-180, le=180, description="East is positive.")
+    timezone: TimeZone = Field("Europe/Berlin", description="For dates, tariffs and pages.")
+    country: Annotated[str, AfterValidator(_country)] = Field(
+        "DE", description='Whose public holidays the price forecast takes as Sundays; "" for none.'
+    )
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def place(self) -> Location:
+        return Location(self.latitude_deg, self.longitude_deg, self.zone, self.country or None)
+
+
+class Data(Parameters):
+    """Prices and weather. With neither, a built-in year with synthetic prices is used."""
+
+    prices: Files = Field((), description="Price files, relative to the scenario file.")
+    weather: Files = Field((), description="Weather files, likewise.")
+    inputs: Files = Field(
+        (), description="Further inputs of the price forecast, such as load, wind and PV forecasts."
+    )
+    pv: Files = Field((), description="PV's power, in place of the model in [pv].")
+    household: Files = Field((), description="The household's load, in place of VDI 4655's.")
+    hot_water: Files = Field((), description="Hot water drawn, in place of VDI 4655's.")
+    timezone: TimeZone | None = Field(
+        None, description="The time zone of stamps that carry none. Unset: such files are refused."
+    )
+    date_order: Literal["day-first", "month-first"] | None = Field(
+        None, description="For dates such as 01/02/2023, where the file leaves it open."
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="The decimal mark, where the file leaves it open."
+    )
+    zone: Name = Field(None, description="Which of a price file's zones, such as DK1.")
+    column: Name = Field(None, description="Which column or sensor is the price.")
+    unit: Name = Field(None, description="The price's unit, such as ct/kWh.")
+    all_in: bool | None = Field(
+        None, description="Whether the prices include fees and tax. Unset: as the file suggests."
+    )
+    weather_zone: Name = Field(None, description="Which of a weather file's stations or places.")
+    weather_column: Name = Field(None, description="Which column or sensor is the temperature.")
+    weather_unit: Name = Field(None, description="Its unit: degC, degF or K.")
+    ghi_column: Name = Field(None, description="Which column is the global horizontal irradiance.")
+    pv_column: Name = Field(None, description="Which column or sensor is PV.")
+    pv_unit: Name = Field(None, description="kW or W; kWh or Wh in each interval; or kWh-total.")
+    household_column: Name = Field(None, description="Likewise for the household.")
+    household_unit: Name = Field(None, description="Likewise.")
+    hot_water_column: Name = Field(None, description="Likewise for the hot water.")
+    hot_water_unit: Name = Field(None, description="Likewise, or l for litres at 40 °C.")
+
+
+class Period(Parameters):
+    """The period to run. Data before it is the forecasters' history."""
+
+    start: Annotated[Moment | None, BeforeValidator(parse_moment)] = Field(
+        None,
+        description="A local date or an ISO time. Unset: the last calendar year of the data, "
+        "or all of it if there is less.",
+    )
+    days: int | None = Field(
+        None, ge=1, le=36_600, description="Length. Unset: to the end of that year or the data."
+    )
+    step_minutes: Literal[60, 30, 15] = Field(60, description="The control step.")
+
+
+class Pv(Parameters):
+    """The PV system."""
+
+    kwp: float = Field(
+        0.0, ge=0, le=500, description="Peak power; 0 for none. With data.pv, the first guess."
+    )
+    tilt_deg: float = Field(30.0, ge=0, le=90, description="0 is flat.")
+    azimuth_deg: float = Field(180.0, ge=0, le=360, description="90 is east, 180 south, 270 west.")
+    losses_pct: float = Field(14.0, ge=0, le=90, description="Inverter, cables, dirt and shade.")
+
+
+class Household(Parameters):
+    """All electricity but the heating's. With it, the bill is the whole home's."""
+
+    kwh_per_year: float = Field(
+        0.0,
+        ge=0,
+        le=1e6,
+        description="By VDI 4655's profiles; 0 for none. With data.household, the first guess.",
+    )
+
+
+class Value(Parameters):
+    """What `heatshift study value` assumes, in the tariff's currency. No run depends on it."""
+
+    controls_cost: float = Field(
+        400.0, ge=0, le=1e9, description="Controller, interface and fitting."
+    )
+    controls_cost_per_year: float = Field(0.0, ge=0, le=1e9, description="Such as a meter's rent.")
+    controls_lifetime_years: int = Field(10, ge=1, le=100, description="How long they last.")
+    tank_cost_per_l: float = Field(1.2, ge=0, le=1e6, description="For each further litre.")
+    tank_lifetime_years: int = Field(20, ge=1, le=100, description="How long a tank lasts.")
+    interest_pct: float = Field(5.0, ge=0, le=50, description="Real interest, a year.")
+    cost_falls_pct: tuple[Annotated[float, Field(ge=0, le=50)], ...] = Field(
+        (0.0, 3.0, 8.0),
+        min_length=1,
+        max_length=7,
+        description="Paths of falling cost: by how much a year.",
+    )
+    levy_per_kwh: float = Field(
+        0.06,
+        ge=0,
+        le=1e5,
+        description="The part of the tariff's fees that the study treats as a renewables levy.",
+    )
+
+
+class Service(Parameters):
+    """What `heatshift serve` needs beyond the house. No simulation depends on it."""
+
+    price_source: Literal["energy-charts", "awattar", "entsoe"] | None = Field(
+        None, description="For the zone in data.zone. Unset: energy-charts, unless there are files."
+    )
+    weather_source: Literal["open-meteo", "own"] | None = Field(
+        None, description="own asks no service. Unset: open-meteo, unless there are files."
+    )
+    poll_s: float = Field(60.0, ge=0.1, le=900, description="How often the plant is read.")
+    timeout_s: float = Field(3.0, ge=0.05, le=15, description="How long a reply is waited for.")
+    max_reading_age_minutes: float = Field(
+        30.0, ge=1, le=240, description="With an older stamp, the unit is handed back."
+    )
+    blind_h: float = Field(
+        6.0, ge=0.1, le=24, description="So long the estimate stands in for the room's sensor."
+    )
+    safety_min_c: float = Field(
+        17.0,
+        ge=3,
+        le=28,
+        description="The unit is handed back 1 K above this, or above 2 K below the band if lower.",
+    )
+    stray_k: float = Field(
+        0.5, ge=0.1, le=10, description="A room this far from the plan gets a new one at once."
+    )
+    boost_k: float = Field(2.0, ge=0.1, le=5, description="How far a boost raises the band.")
+    retention_days: int = Field(400, ge=1, le=36_600, description="How long records are kept.")
+
+
+class Learning(Parameters):
+    """Whether `simulate` and `serve` fit the controller's model to their own measurements."""
+
+    refit_days: int = Field(0, ge=0, le=365, description="How often; 0 for never.")
+    window_days: int = Field(42, ge=7, le=365, description="On how many of the last days.")
+
 
 FORMAT_VERSION = 1
 
@@ -43,17 +247,17 @@ class Scenario(Parameters):
     tank: Tank = Tank()
     heat_pump: HeatPump = HeatPump()
     heater: Heater = Heater()
-    unit: Unit = Unit()
+    unit: OnboardControl = OnboardControl()
     hot_water: HotWater = HotWater()
     pv: Pv = Pv()
     household: Household = Household()
-    grid: Grid = Grid()
+    grid: GridLimits = GridLimits()
     comfort: Comfort = Comfort()
     initial: Initial = Initial()
     tariff: Tariff = Tariff()
     control: ControlSettings = ControlSettings()
     forecast: ForecastSettings = ForecastSettings()
-    forecast_error: ForecastError = ForecastError()
+    forecast_error: ForecastErrorSettings = ForecastErrorSettings()
     plant: PlantSettings = PlantSettings()
     learning: Learning = Learning()
     service: Service = Service()
@@ -84,7 +288,7 @@ class Scenario(Parameters):
                 f"{base_kw:.2f} kW, which leaves nothing for heating; raise it"
             )
         if self.grid.blocked or self.grid.dimmed:
-            year = Calendar.of(ZoneInfo("UTC"), 0, 365 * DAY_S, step_s=1800)
+            year = TimeGrid.of(ZoneInfo("UTC"), 0, 365 * DAY_S, step_s=1800)
             if not self.grid.unit_limit_kw(year).reshape(365, -1).any(axis=1).all():
                 raise ValueError(
                     "grid.blocked leaves whole days without power for heating; "
@@ -128,10 +332,10 @@ class Scenario(Parameters):
             parts["hot_water"] = self.hot_water.model_copy(update={"hysteresis_k": 0.0})
         return Home(**parts)
 
-    def reading(self, role: Role) -> Options:
+    def reading(self, role: Role) -> ReadOptions:
         """How the files of one kind are to be read."""
         data, prefix = self.data, "" if role == "price" else f"{role}_"
-        return Options(
+        return ReadOptions(
             role=role,
             zone=getattr(data, f"{prefix}zone", None),
             column=getattr(data, f"{prefix}column", None),

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from building import Emitter, HeatPump, House
-from heatshift.data.weather import Weather
 from heatshift.errors import HeatshiftError
+from heatshift.io.weather import Weather
 from heatshift.scenario.model import Scenario
 
 STANDARD_AREA_M2 = 150.0

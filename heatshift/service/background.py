@@ -5,10 +5,10 @@ import threading
 from functools import partial
 
 from forecast.series import HOUR_S
-from heatshift.data import builtin
+from heatshift.inputs import builtin_year
 from heatshift.service import sources
+from heatshift.service.context import ServiceContext
 from heatshift.service.feeds import FILES, Feed, PriceFeed, WeatherFeed
-from heatshift.service.parts import Parts
 
 BUILT_IN_NOTICE = (
     "This is a rehearsal on the built-in year. Its prices are synthetic, and its weather "
@@ -23,7 +23,7 @@ class Background:
     run in turn before each step instead: time stands still for them, and results can be repeated.
     """
 
-    def __init__(self, parts: Parts):
+    def __init__(self, parts: ServiceContext):
         self._parts, scenario = parts, parts.scenario
         has_prices = scenario.data.prices and scenario.tariff.needs_spot
         self._price_files = sources.price_files(scenario) if has_prices else None
@@ -81,7 +81,7 @@ class Background:
         ):
             weather["weather_service"] = sources.weather_service(scenario)
         elif not (chosen.weather_source or weather):
-            weather["built_in_weather"] = builtin.typical_weather
+            weather["built_in_weather"] = builtin_year.typical_weather
         feeds: dict[str, Feed] = {}
         if files or service:
             feeds["prices"] = PriceFeed(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from plant_link.clock import REAL, Pace, described, pace_of
+from plant_link.clock import REAL, TimeScale, described, pace_of
 from plant_link.protocol import Message
 
 _JUMP_S = 60.0
@@ -11,11 +11,11 @@ _JITTER_REAL_S = 0.5
 
 class ServiceClock:
     def __init__(self, memory: dict[str, Any]):
-        self.pace: Pace = pace_of(memory)
+        self.pace: TimeScale = pace_of(memory)
         self._simulated_s: float | None = memory.get("simulated_s")
         self._offset_s: float | None = None
 
-    def memory(self) -> dict[str, Any]:
+    def state_dict(self) -> dict[str, Any]:
         return described(self.pace) | {"simulated_s": self._simulated_s}
 
     @property

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from building.schedule import DAY_S, TICK_S, Calendar
+from building.time_windows import DAY_S, TICK_S, TimeGrid
 from forecast.series import HOUR_S, Series
-from heatshift.data.span import Span
+from heatshift.control.billing import QUARTER_S, Bill
+from heatshift.inputs.period import TimeRange
 from heatshift.scenario.model import Scenario
 from heatshift.service.history import HISTORY_S, History, Name, filled
-from heatshift.simulation.bill import QUARTER_S, Bill
 
 _OTHERS: dict[str, Name] = {"pv": "pv_kwh", "household": "household_kwh"}
 _TICKS = QUARTER_S // TICK_S
@@ -58,7 +58,7 @@ def _costs_so_far(scenario: Scenario, history: History, now_s: int) -> Costs | N
     if not (metered := np.isfinite(history.get("electricity_kwh", times_s))).any():
         return None
     times_s = times_s[metered.argmax() :]
-    span = Span(int(times_s[0]), QUARTER_S, len(times_s))
+    span = TimeRange(int(times_s[0]), QUARTER_S, len(times_s))
     if np.isnan(prices := history.prices(span.start_s, end_s, scenario.tariff)).all():
         return None
 
@@ -84,6 +84,6 @@ def _costs_so_far(scenario: Scenario, history: History, now_s: int) -> Costs | N
             round(float(kwh[part] @ np.isnan(prices[part])), 3),
         )
 
-    lately = Calendar.of(scenario.site.zone, int(times_s[-_MONTH_QUARTERS:][0]), end_s, QUARTER_S)
+    lately = TimeGrid.of(scenario.site.zone, int(times_s[-_MONTH_QUARTERS:][0]), end_s, QUARTER_S)
     today, month = (int((period == period[-1]).sum()) for period in (lately.day, lately.month))
     return Costs(span.start_s, of_last(today), of_last(month), of_last(len(kwh)))

@@ -6,20 +6,19 @@ from contextlib import suppress
 from dataclasses import replace
 
 from building import Measurement
-from building.schedule import DAY_S
+from building.onboard_control import INTERFACES
 from building.signals import SENSORS
-from building.unit import INTERFACES
+from building.time_windows import DAY_S
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.loading import load_scenario
 from heatshift.service.background import Background
-from heatshift.service.courier import Courier, Order
-from heatshift.service.handover import Handover
-from heatshift.service.metering import Metering
-from heatshift.service.parts import Parts
-from heatshift.service.pilot import Pilot
-from heatshift.service.plans import Plan
+from heatshift.service.context import ServiceContext
+from heatshift.service.controller import LiveController, PlanRecord
+from heatshift.service.delivery import PendingSetpoint, SetpointSender
+from heatshift.service.failsafe import Failsafe
+from heatshift.service.history import Metering
+from heatshift.service.horizon_data import OverriddenHorizonData
 from heatshift.service.sensors import Sensors
-from heatshift.service.wishes import Wishes
 from plant_link import LinkError, PlantClient, PlantError
 from plant_link.protocol import Message
 
@@ -39,16 +38,16 @@ _log = logging.getLogger(__name__)
 class Cycle:
     """No fault gets out of `run`. Each ends with an alarm and the unit under its own control."""
 
-    def __init__(self, parts: Parts, plant: PlantClient, observe: bool):
+    def __init__(self, parts: ServiceContext, plant: PlantClient, observe: bool):
         self.parts, self.observe, self._plant = parts, observe, plant
         scenario, memory = parts.scenario, parts.memory
         self.background = Background(parts)
-        self.courier = Courier(plant, parts.journal, observe, memory.get("courier", {}))
-        self.wishes = Wishes(scenario, parts.history, parts.overrides)
-        self.handover = Handover(parts, self.wishes)
+        self.courier = SetpointSender(plant, parts.journal, observe, memory.get("courier", {}))
+        self.wishes = OverriddenHorizonData(scenario, parts.history, parts.overrides)
+        self.handover = Failsafe(parts, self.wishes)
         self._sensors = Sensors(scenario.service, parts.alarms, memory.get("sensors", {}))
         self._metering = Metering(parts.history, memory.get("meters", {}))
-        self._pilot: Pilot | None = None
+        self._pilot: LiveController | None = None
         self._model = parts.learner.scenario
         self._pilot_memory = memory.get("pilot", {})
         self._wished: str = memory.get("wished", "{}")
@@ -58,7 +57,7 @@ class Cycle:
         self.is_connected = self.is_stuck = False
 
     @property
-    def plan(self) -> Plan | None:
+    def plan(self) -> PlanRecord | None:
         return pilot.plan if (pilot := self._pilot) else None
 
     @property
@@ -131,9 +130,9 @@ class Cycle:
         journal.add("measurements", (int(measurement.time.timestamp()), *readings))
         journal.remember("timezone", self.parts.scenario.site.timezone)
         journal.remember("prices_are_all_in", self.parts.history.prices_are_all_in)
-        journal.remember("clock", self.parts.clock.memory())
-        journal.remember("sensors", self._sensors.memory())
-        journal.remember("meters", self._metering.memory())
+        journal.remember("clock", self.parts.clock.state_dict())
+        journal.remember("sensors", self._sensors.state_dict())
+        journal.remember("meters", self._metering.state_dict())
 
     def _control(self, description: Message, now_s: int) -> None:
         assert self.measurement is not None
@@ -167,7 +166,7 @@ class Cycle:
         text = f"The controller failed ({type(error).__name__}), and will start anew"
         self.handover.after_fault("controller", text, now_s)
 
-    def _pilot_for(self, said: object) -> Pilot:
+    def _pilot_for(self, said: object) -> LiveController:
         parts, wanted = self.parts, self.parts.scenario.unit.accepts
         offered = [name for name in INTERFACES if not isinstance(said, list) or name in said]
         if not (offered or self.observe):
@@ -175,14 +174,14 @@ class Cycle:
         accepts = tuple([name for name in wanted if name in offered] or offered or wanted)
         pilot, learnt = self._pilot, parts.learner.scenario
         if pilot is None or pilot.scenario.unit.accepts != accepts or self._model is not learnt:
-            memory = pilot.memory() if pilot else self._pilot_memory
+            memory = pilot.state_dict() if pilot else self._pilot_memory
             scenario, self._model = load_scenario(learnt, {"unit.accepts": accepts}), learnt
-            self._pilot = pilot = Pilot(
+            self._pilot = pilot = LiveController(
                 scenario, parts.history, parts.forecasts, self.wishes, memory
             )
         return pilot
 
-    def _decide_if_due(self, pilot: Pilot, measurement: Measurement, now_s: int) -> None:
+    def _decide_if_due(self, pilot: LiveController, measurement: Measurement, now_s: int) -> None:
         step_s, last = pilot.scenario.step_s, self.courier.order
         start_s = now_s // step_s * step_s
         current = self.parts.overrides.current(now_s)
@@ -211,7 +210,7 @@ class Cycle:
         decision = pilot.decide(measurement, again)
         # The hold reaches a little into the next step, so that no gap opens before its order.
         spare_s = 0 if self.parts.clock.is_simulated else round(2 * max(self.poll_s, 60))
-        self.courier.order = Order(
+        self.courier.order = PendingSetpoint(
             step_start_s=start_s,
             made_s=now_s,
             until_s=start_s + step_s + spare_s,
@@ -223,6 +222,6 @@ class Cycle:
             journal.add(
                 "plans", (now_s, cause, json.dumps(vars(pilot.plan), separators=(",", ":")))
             )
-        journal.remember("pilot", pilot.memory())
+        journal.remember("pilot", pilot.state_dict())
         journal.remember("wished", wished)
         self.parts.alarms.set("solver", _FALLBACKS.get(decision.fallback or ""))

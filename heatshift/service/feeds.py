@@ -4,16 +4,16 @@ from typing import Protocol
 
 import numpy as np
 
-from building.schedule import DAY_S, Calendar, Integers
+from building.time_windows import DAY_S, Integers, TimeGrid
 from forecast.series import HOUR_S
-from heatshift.data.stamps import utc_text
+from heatshift.control.billing import QUARTER_S
+from heatshift.download.http import ServiceError
 from heatshift.errors import HeatshiftError, NoDataError
+from heatshift.io.timestamps import utc_text
 from heatshift.scenario.model import Scenario
 from heatshift.service.alarms import Alarms
 from heatshift.service.history import HISTORY_S, History
 from heatshift.service.sources import FORECAST_DAYS, PriceSource, Quotes, WeatherSource
-from heatshift.services.http import ServiceError
-from heatshift.simulation.bill import QUARTER_S
 from plant_link.clock import Clock
 
 FIRST_WAIT_S, LONGEST_WAIT_S = 300.0, 3600.0
@@ -141,7 +141,7 @@ class PriceFeed:
     def _without_placeholders(self, quotes: Quotes, now_s: int) -> np.ndarray:
         """Some sources send a day of exact zeros until that day is published."""
         is_real = np.ones(len(quotes.times_s), dtype=bool)
-        near = Calendar.of(self._scenario.site.zone, now_s - DAY_S, now_s + 3 * DAY_S, QUARTER_S)
+        near = TimeGrid.of(self._scenario.site.zone, now_s - DAY_S, now_s + 3 * DAY_S, QUARTER_S)
         for day in np.unique(near.day[near.utc_s >= now_s]):
             inside = np.isin(quotes.times_s, near.utc_s[near.day == day])
             if inside.sum() >= _LEAST_ZERO_QUARTERS and not quotes.per_kwh[inside].any():

@@ -10,10 +10,9 @@ from typing import Any
 from heatshift.errors import HeatshiftError
 from heatshift.service.overrides import KINDS, USUAL_H, Kind, Override, Overrides
 from heatshift.service.status import MODES, Status
-from plant_link.bridge.broker import Connection, Message
-from plant_link.bridge.mqtt import number_in
+from plant_link.bridge.mqtt import BrokerConnection, MqttMessage, number_in
 from plant_link.bridge.profile import Broker
-from plant_link.bridge.wire import UnreachableError
+from plant_link.bridge.transport import UnreachableError
 from plant_link.clock import Clock
 
 _LONGEST_STATE = 255
@@ -32,9 +31,9 @@ class HomeAssistant:
         self._kinds: dict[str, Kind] = {f"{broker.prefix}/{kind}/set": kind for kind in KINDS}
         self._birth, self._presence = f"{broker.discovery_prefix}/status", f"{broker.prefix}/online"
         self._shown: dict[str, str] = {}
-        will = Message(self._presence, "offline", retained=True)
+        will = MqttMessage(self._presence, "offline", retained=True)
         topics = [self._birth, *self._kinds]
-        self._connection = Connection(broker, topics, self._take, self._announce, will)
+        self._connection = BrokerConnection(broker, topics, self._take, self._announce, will)
         self._connection.start()
 
     @property
@@ -43,7 +42,9 @@ class HomeAssistant:
 
     def close(self) -> None:
         with suppress(UnreachableError):
-            self._connection.publish(Message(self._presence, "offline", retained=True), wait=True)
+            self._connection.publish(
+                MqttMessage(self._presence, "offline", retained=True), wait=True
+            )
         self._connection.close()
 
     def show(self) -> None:
@@ -51,7 +52,7 @@ class HomeAssistant:
         with suppress(UnreachableError):
             for name, content in _states(self._status()).items():
                 if self._shown.get(name) != (text := json.dumps(content)):
-                    self._connection.publish(Message(f"{self._prefix}/{name}", text, True))
+                    self._connection.publish(MqttMessage(f"{self._prefix}/{name}", text, True))
                     self._shown[name] = text
 
     def _announce(self) -> None:
@@ -69,12 +70,12 @@ class HomeAssistant:
                 "value_template": f"{{{{ value_json.{name} }}}}",
             }
             topic = f"{self._broker.discovery_prefix}/{component}/{node}/{name}/config"
-            self._connection.publish(Message(topic, json.dumps(config), retained=True))
-        self._connection.publish(Message(self._presence, "online", retained=True))
+            self._connection.publish(MqttMessage(topic, json.dumps(config), retained=True))
+        self._connection.publish(MqttMessage(self._presence, "online", retained=True))
         self._shown = {}
         self.show()
 
-    def _take(self, message: Message) -> None:
+    def _take(self, message: MqttMessage) -> None:
         if message.topic == self._birth:
             if message.text == "online":
                 self._announce()

@@ -10,8 +10,8 @@ from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 
-from building.schedule import DAY_S
-from heatshift.service import database
+from building.time_windows import DAY_S
+from heatshift.io import records_db
 
 MOST_WAITING_ROWS = 100_000
 """About three weeks' worth, which wait in memory while the disk is full."""
@@ -52,7 +52,7 @@ class Journal:
         with self._lock:
             self._to_remember[name] = json.dumps(value)
 
-    def memory(self) -> dict[str, Any]:
+    def state_dict(self) -> dict[str, Any]:
         memory = {}
         for name, text in self.rows("SELECT name, value FROM memory"):
             with suppress(ValueError):
@@ -65,7 +65,7 @@ class Journal:
             if self._connection:
                 yield from self._connection.execute(query, arguments)
             else:
-                with closing(database.open_for_reading(self._folder)) as connection:
+                with closing(records_db.open_for_reading(self._folder)) as connection:
                     yield from connection.execute(query, arguments)
         except sqlite3.Error as error:
             self._start_anew_if_damaged(error)
@@ -97,20 +97,20 @@ class Journal:
 
     def _opened(self) -> sqlite3.Connection:
         try:
-            return database.open_for_writing(self._folder)
+            return records_db.open_for_writing(self._folder)
         except sqlite3.Error as error:
             if not self._start_anew_if_damaged(error):
                 raise
-        return database.open_for_writing(self._folder)
+        return records_db.open_for_writing(self._folder)
 
     def _start_anew_if_damaged(self, error: Exception) -> bool:
-        if not (isinstance(error, sqlite3.Error) and database.is_damage(error)):
+        if not (isinstance(error, sqlite3.Error) and records_db.is_damage(error)):
             return False
         if self._connection:
             self._connection.close()
         self._connection = None
         with suppress(OSError):
-            kept = database.set_aside(self._folder)
+            kept = records_db.set_aside(self._folder)
             self.fresh_starts += 1
             self.damage = f"The records were damaged. They are kept as {kept.name}, and begun anew."
         return True

@@ -5,10 +5,10 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from building.schedule import DAY_S
+from building.time_windows import DAY_S
 from heatshift.errors import HeatshiftError
-from heatshift.learning.records import recorded_signals
-from heatshift.learning.refits import Refit, refit, with_refit
+from heatshift.identification.refits import Refit, refit, with_refit
+from heatshift.identification.signals import recorded_signals
 from heatshift.scenario.model import Scenario
 from heatshift.service.journal import Journal
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from building.signals import RANGES, SENSORS, Measurement
-from heatshift.scenario.sections import Service
+from heatshift.scenario.model import Service
 from heatshift.service.alarms import Alarms
 
 _COUNTER_RANGE = (0.0, 1e10)
@@ -30,7 +30,7 @@ class Sensors:
         self.why_blind: str | None = None
         """Why there is too little to control by, if so."""
 
-    def memory(self) -> dict[str, Any]:
+    def state_dict(self) -> dict[str, Any]:
         return dict(self._good_s)
 
     def checked(self, measurement: Measurement, now_s: int) -> Measurement:

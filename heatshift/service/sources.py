@@ -7,19 +7,19 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from building.algebra import Array
-from building.schedule import DAY_S, TICK_S, Integers
-from heatshift.data import builtin
-from heatshift.data.files import price_parts, read_all
-from heatshift.data.intervals import Intervals
-from heatshift.data.weather import Weather, weather_of
-from heatshift.data.zones import ZONES, zone_code
+from building.symbolic import Array
+from building.time_windows import DAY_S, TICK_S, Integers
+from heatshift.control.billing import QUARTER_S
+from heatshift.download.client import Client
+from heatshift.download.endpoints import PRICE_SERVICES
+from heatshift.download.http import Http
 from heatshift.errors import HeatshiftError
+from heatshift.inputs import builtin_year
+from heatshift.io.bidding_zones import ZONES, zone_code
+from heatshift.io.files import price_parts, read_all
+from heatshift.io.intervals import Intervals
+from heatshift.io.weather import Weather, weather_of
 from heatshift.scenario.model import Scenario
-from heatshift.services.client import Client
-from heatshift.services.http import Http
-from heatshift.services.requests import PRICE_SERVICES
-from heatshift.simulation.bill import QUARTER_S
 
 FORECAST_DAYS = 5
 _MOST_PAST_DAYS = 92
@@ -125,7 +125,7 @@ def weather_service(scenario: Scenario) -> WeatherSource:
 def built_in_prices(scenario: Scenario) -> PriceSource:
     @cache
     def year() -> Quotes:
-        prices = builtin.synthetic_prices(builtin.typical_weather(), scenario.seed)
+        prices = builtin_year.synthetic_prices(builtin_year.typical_weather(), scenario.seed)
         times_s = np.arange(prices.start_s, prices.end_s, QUARTER_S)
         return Quotes(times_s, prices.held(times_s))
 

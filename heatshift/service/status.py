@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from building import Measurement
-from building.schedule import DAY_S
 from building.signals import SENSORS
-from heatshift.data.stamps import iso_text
+from building.time_windows import DAY_S
+from heatshift.control.billing import QUARTER_S
+from heatshift.io.timestamps import iso_text
 from heatshift.service.alarms import sentence
 from heatshift.service.cycle import Cycle
-from heatshift.service.reasons import Reasons
-from heatshift.simulation.bill import QUARTER_S
+from heatshift.service.explanation import PlanExplanation
 from plant_link.protocol import setpoint_to_json
 
 FORMAT_VERSION = 1
@@ -86,7 +86,7 @@ def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
         mode = "paused" if why == "heatshift is paused" else "handed_over"
         return mode, sentence(f"The unit is under its own control, because {why}")
     if order and plan and (step := plan.step_at(now_s)) is not None:
-        reason = Reasons(parts.scenario, plan, step).sentence(order.setpoint, overrides)
+        reason = PlanExplanation(parts.scenario, plan, step).sentence(order.setpoint, overrides)
     else:
         reason = "Following a heating curve until there is a plan."
     if cycle.observe:

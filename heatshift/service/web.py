@@ -1,4 +1,7 @@
-"""The read-only status page and its routes, on waitress."""
+"""The read-only status page and its routes, on waitress.
+
+The status in Prometheus's text format.
+"""
 
 import gzip
 import json
@@ -7,21 +10,76 @@ import socket
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime
 from functools import cache
 from typing import Any
 from urllib.parse import urlsplit
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from plotly.offline import get_plotlyjs
-from prometheus_client import CONTENT_TYPE_LATEST
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.process_collector import ProcessCollector
+from prometheus_client.registry import Collector
 from waitress import wasyncore
 from waitress.server import create_server
 
+from building.signals import SENSORS
 from heatshift.errors import HeatshiftError
-from heatshift.report.live import status_html
-from heatshift.service.metrics import metrics_text
-from heatshift.service.status import Status
+from heatshift.service.overrides import KINDS
+from heatshift.service.status import MODES, Status
+from heatshift.service.status_page import status_html
 from plant_link.address import is_loopback
+
+_PERIODS = ("today", "month", "total")
+_PROCESS = ProcessCollector(registry=None)
+
+
+def metrics_text(status: Status, is_healthy: bool) -> bytes:
+    return generate_latest(_Gauges(status, is_healthy))
+
+
+@dataclass
+class _Gauges(Collector):
+    status: Status
+    is_healthy: bool
+
+    def collect(self) -> Iterator[Metric]:
+        status, readings = self.status, self.status["measurement"] or {}
+        read_s = datetime.fromisoformat(readings["time"]).timestamp() if readings else None
+        single = {
+            "healthy": ("1 if the health check passes.", self.is_healthy),
+            "alarms": ("How many alarms are raised.", len(status["alarms"])),
+            "reading_timestamp_seconds": ("When the plant was last read.", read_s),
+            "price_per_kwh": ("The all-in price now.", status["price_per_kwh"]),
+            "planned_heat_kw": ("The heat that is planned now.", status["planned_heat_kw"]),
+            **{name: ("As the plant reads it.", readings.get(name)) for name in SENSORS},
+        }
+        for name, (meaning, value) in single.items():
+            if value is not None:
+                yield GaugeMetricFamily(f"heatshift_{name}", meaning, float(value))
+        spent = {period: status["costs"][period] for period in _PERIODS} if status["costs"] else {}
+        ordered = {n: v for n, v in (status["setpoint"] or {}).items() if n != "sg_ready"}
+        labelled = [
+            ("mode", "1 for the present mode.", "mode", {m: m == status["mode"] for m in MODES}),
+            ("alarm", "1 while it is raised.", "name", {a["name"]: 1 for a in status["alarms"]}),
+            (
+                "override",
+                "1 while it is set.",
+                "kind",
+                {k: k in status["overrides"] for k in KINDS},
+            ),
+            ("setpoint", "What the plant was sent.", "field", ordered),
+            ("cost", "The heating's cost.", "period", {p: s["cost"] for p, s in spent.items()}),
+        ]
+        for name, meaning, label, values in labelled:
+            family = GaugeMetricFamily(f"heatshift_{name}", meaning, labels=[label])
+            for key, value in values.items():
+                family.add_metric([key], float(value))
+            yield family
+        yield from _PROCESS.collect()
+
 
 DEFAULT_PORT = 8765
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"

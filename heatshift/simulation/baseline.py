@@ -1,21 +1,79 @@
 """Tune the heating curve on the scenario's own plant and period."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, lru_cache, partial
+from itertools import count
 
 import numpy as np
 
 from building.heating_curve import HeatingCurve
-from building.schedule import TICK_H, TICK_S
-from heatshift.simulation.case import Case
-from mpc.programme import Programme, is_sunny
-from mpc.tuning import Trial, Tuning, knobs, tune_curve
-from plant_sim.simulator import Simulator
-from plant_sim.trials import Trials
-from plant_sim.unit_control import UNSET
+from building.time_windows import TICK_H, TICK_S
+from heatshift.simulation.experiment import Experiment
+from heatshift.workers import Worker, WorkerDiedError, report_progress
+from mpc.baseline.controller import RuleSettings, is_sunny
+from mpc.baseline.tuning import (
+    EVALUATIONS_PER_PARAMETER,
+    MAX_EVALUATIONS,
+    Evaluation,
+    Tuning,
+    tune_curve,
+    tuned_parameters,
+)
+from plant_sim.onboard_control import UNSET
+from plant_sim.simulator import OpenLoopRunner, Simulator
+
+_WORTH_A_PROCESS_H = 30 * 24
+"""A shorter period is tuned in less time than a process takes to start."""
 
 
-def tune_baseline(case: Case, after_trial: Callable[[], None] = lambda: None) -> Tuning:
+@contextmanager
+def baseline_tuning(
+    experiment: Experiment, progress: Callable[[float], None], in_advance: bool
+) -> Iterator[Callable[[], Tuning]]:
+    """Yield a function that returns the tuned curve, and waits for it if need be.
+
+    Parameters
+    ----------
+    experiment
+        The plant and period to tune on.
+    progress
+        Called with the share that is done.
+    in_advance
+        Whether to start now, in another process, since this one has other work first. A second
+        thread would not help: CasADi has one thread in each process.
+    """
+    evaluations = count(1)
+
+    def after_evaluation() -> None:
+        parameters = len(tuned_parameters(experiment.installation))
+        expected = MAX_EVALUATIONS + 5 + EVALUATIONS_PER_PARAMETER * parameters
+        progress(min(next(evaluations) / expected, 0.99))
+
+    with ExitStack() as stack:
+        future = None
+        if in_advance and experiment.span.hours >= _WORTH_A_PROCESS_H:
+            waiter, worker = stack.enter_context(ThreadPoolExecutor(1)), Worker()
+            stack.callback(worker.close)
+            uncached = Experiment(experiment.scenario, experiment.inputs)
+            work = partial(tune_baseline, uncached, report_progress)
+            future = waiter.submit(worker.call, work, after_evaluation)
+            future.add_done_callback(lambda _: worker.close())
+
+        @cache
+        def tuning() -> Tuning:
+            found = None
+            with suppress(WorkerDiedError):  # then it is done here
+                found = future.result() if future else None
+            found = found or tune_baseline(experiment, after_evaluation)
+            progress(1.0)
+            return found
+
+        yield tuning
+
+
+def tune_baseline(case: Experiment, after_trial: Callable[[], None] = lambda: None) -> Tuning:
     """Each trial runs the whole period in this process, with the orders that the curve would send.
 
     The curve looks only at the clock, the outdoor sensor and PV's surplus, so its orders are known
@@ -38,11 +96,11 @@ def tune_baseline(case: Case, after_trial: Callable[[], None] = lambda: None) ->
     )
     pv_kwh, household_kwh = np.diff(meters_kwh, axis=0, prepend=meters_kwh[:1]).T
     sunny = is_sunny(pv_kwh, household_kwh, span.step_s)
-    run = Trials(simulator, span.start_s, span.end_s)
+    run = OpenLoopRunner(simulator, span.start_s, span.end_s)
     zone_min_c = case.agenda.zone_min_c[: span.steps * ticks]
     switches = lru_cache(maxsize=1)(installation.switches)
 
-    def try_curve(curve: HeatingCurve, programme: Programme) -> Trial:
+    def try_curve(curve: HeatingCurve, programme: RuleSettings) -> Evaluation:
         targets = switches(programme).targets(
             slice(span.steps), curve.tank_temp_c(outdoor_c), curve.zone_temp_c, sunny
         )
@@ -57,11 +115,11 @@ def tune_baseline(case: Case, after_trial: Callable[[], None] = lambda: None) ->
         cost = case.bill.columns(np.diff(meter_kwh, prepend=0))["cost"].sum()
         stored_kwh = simulator.stored_kwh(state) - simulator.stored_kwh(first)
         after_trial()
-        return Trial(
+        return Evaluation(
             float(cost - case.stored_heat_per_kwh * stored_kwh), zone_min_c - zone_c, TICK_H
         )
 
     scenario = case.scenario
     return tune_curve(
-        scenario.home, scenario.comfort, case.limit_kh, try_curve, knobs(installation)
+        scenario.home, scenario.comfort, case.limit_kh, try_curve, tuned_parameters(installation)
     )

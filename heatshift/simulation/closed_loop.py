@@ -1,24 +1,135 @@
-"""Drive a plant on a simulated clock through the period."""
+"""Drive a plant on a simulated clock through the period.
+
+Record a run: a row a step, with temperatures at its start and energies over it.
+"""
 
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from building import Measurement
-from forecast.record import Known
-from heatshift.control_step import ControlStep
-from heatshift.data.stamps import utc_text
+from building.grid_limits import NO_LIMIT_KW
+from building.symbolic import Array
+from building.time_windows import TICK_H, TICK_S
+from forecast.information_set import InformationSet
+from heatshift.control.step import ControlStep
 from heatshift.errors import HeatshiftError
-from heatshift.simulation.case import Case
-from heatshift.simulation.trace import Recorder
-from mpc.controller import Decision
+from heatshift.io.timestamps import utc_text
+from heatshift.simulation.experiment import Experiment
+from mpc.interface import Decision
 from plant_link import Plant, PlantClient, Reading
+
+_TEMPS = ("zone_temp_c", "tank_temp_c", "outdoor_temp_c")
+_TOTALS = (
+    *("electricity_kwh", "heat_kwh", "heater_kwh"),
+    *("gains_kwh", "losses_kwh", "stored_kwh", "starts"),
+)
+_HOT_WATER = {
+    "hot_water_temp_c": "temp_c",
+    "hot_water_kwh": "heat_kwh",
+    "hot_water_drawn_kwh": "drawn_kwh",
+    "hot_water_unmet_kwh": "unmet_kwh",
+    "disinfections": "disinfections",
+}
+_ORDERS = (
+    *("hp_heat_kw", "heater_kw", "emitter_kw", "zone_temp_c", "tank_temp_c"),
+    *("hot_water_temp_c", "hot_water_start_c", "max_power_kw"),
+)
+
+
+class Recorder:
+    def __init__(self, case: Experiment, first: Reading):
+        self._case, steps = case, case.span.steps
+        self._has_hot_water = case.scenario.home.has_hot_water
+        self._names = (*_TEMPS, *_TOTALS, *(_HOT_WATER if self._has_hot_water else ()))
+        self._states = np.empty((steps + 1, len(self._names)))
+        self._states[0] = self._state(first)
+        self._orders = np.empty((steps, len(_ORDERS)))
+        self._texts: dict[str, list[str]] = {"set_sg_ready": [], "fallback": []}
+        self._zone_c, self._hot_water_c, self._kwh = np.ones((3, steps, case.span.step_s // TICK_S))
+
+    def add(self, row: int, decision: Decision, after: Reading) -> None:
+        self._states[row + 1] = self._state(after)
+        self._orders[row] = [getattr(decision.setpoint, name) for name in _ORDERS]
+        self._texts["set_sg_ready"].append(decision.setpoint.sg_ready or "")
+        self._texts["fallback"].append(decision.fallback or "")
+        truth, sensors, ticks = after.truth, after.measurement, self._kwh.shape[1]
+        self._zone_c[row] = _by_tick(truth.zone_path_c if truth else [], sensors.zone_temp_c, ticks)
+        self._kwh[row] = _by_tick(truth.electricity_path_kwh if truth else [], 1.0, ticks)
+        if self._has_hot_water:
+            path_c = truth.hot_water.path_c if truth and truth.hot_water else []
+            self._hot_water_c[row] = _by_tick(path_c, sensors.hot_water_temp_c, ticks)
+
+    def _state(self, reading: Reading) -> list[float | None]:
+        """The plant's true state, or its sensors where it tells no more."""
+        sensors, truth = reading.measurement, reading.truth
+        if truth is None:
+            told = vars(sensors) | {
+                f"{name}_kwh": getattr(sensors, f"{name}_meter_kwh")
+                for name in ("electricity", "heat", "hot_water")
+            }
+        elif truth.hot_water:
+            told = vars(truth) | {n: getattr(truth.hot_water, f) for n, f in _HOT_WATER.items()}
+        else:
+            told = vars(truth)
+        return [told.get(name) for name in self._names]
+
+    def trace(self) -> pd.DataFrame:
+        case, truth = self._case, self._case.truth
+        states = dict(zip(self._names, self._states.T, strict=True))
+        temps_c = {name: v[:-1] for name, v in states.items() if name.endswith("_c")}
+        changes = {name: np.diff(v) for name, v in states.items() if name not in temps_c}
+        if np.isnan(changes["electricity_kwh"]).any():
+            raise HeatshiftError(
+                "the plant left out its electricity meter, so the run has no cost; "
+                "have it report electricity_meter_kwh in every measurement"
+            )
+        # The path says how a step's electricity is spread, and the meter how much it is.
+        shares = self._kwh + 1e-30
+        kwh = shares / shares.sum(axis=1, keepdims=True) * changes["electricity_kwh"][:, None]
+        columns = {
+            **case.bill.columns(kwh.ravel()),
+            **changes,
+            **temps_c,
+            "ghi_w_m2": truth.ghi_w_m2,
+            "zone_min_c": truth.zone_min_c,
+            "zone_max_c": truth.zone_max_c,
+            "too_cold_kh": _kelvin_hours(self._ticks(case.agenda.zone_min_c) - self._zone_c),
+            "too_warm_kh": _kelvin_hours(self._zone_c - self._ticks(case.agenda.zone_max_c)),
+        }
+        if truth.hot_water_min_c is not None:
+            short_k = self._ticks(case.agenda.hot_water_min_c) - self._hot_water_c
+            columns["hot_water_min_c"] = truth.hot_water_min_c
+            columns["hot_water_short_kh"] = _kelvin_hours(short_k)
+        if truth.unit_limit_kw is not None:
+            limit_kw = truth.unit_limit_kw
+            columns["unit_limit_kw"] = np.where(limit_kw < NO_LIMIT_KW, limit_kw, np.nan)
+            columns["highest_power_kw"] = kwh.max(axis=1) / TICK_H
+        orders = {f"set_{name}": v for name, v in zip(_ORDERS, self._orders.T, strict=True)}
+        source = {"price_source": case.inputs.price_source}
+        return pd.DataFrame(columns | orders | self._texts | source, index=case.span.times)
+
+    def _ticks(self, values: Array) -> Array:
+        return values[: self._kwh.size].reshape(self._kwh.shape)
+
+
+def _by_tick(path: list[float], otherwise: float | None, ticks: int) -> Array | list[float]:
+    """A plant's own steps may be of any length, and it may tell of none."""
+    if len(path) == ticks:
+        return path
+    values = np.array(path or [np.nan if otherwise is None else otherwise], dtype=float)
+    return np.asarray(np.repeat(values, ticks).reshape(ticks, -1).mean(axis=1))
+
+
+def _kelvin_hours(outside_k: Array) -> Array:
+    return np.asarray(np.maximum(outside_k, 0).sum(axis=1) * TICK_H)
 
 
 def run_closed_loop(
-    case: Case,
-    step: Callable[[Measurement, Known], Decision],
+    case: Experiment,
+    step: Callable[[Measurement, InformationSet], Decision],
     plant: Plant,
     after_step: Callable[[int], None],
 ) -> pd.DataFrame:

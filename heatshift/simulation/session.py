@@ -1,29 +1,31 @@
-"""Run strategies one after another on one plant."""
+"""Run controllers one after another on one plant, and score each."""
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
-from itertools import count
+from functools import partial
 
-from building.unit import INTERFACES
-from forecast.catalogue import make_forecaster
-from heatshift.control_step import ControlStep
+from building.onboard_control import INTERFACES
+from forecast.registry import make_forecaster
+from heatshift.blas import single_threaded_blas
+from heatshift.control.custom import CustomForecasts, ForecasterAdapter
+from heatshift.control.step import ControlStep
 from heatshift.errors import HeatshiftError
-from heatshift.learning.simulated import LearningStep
+from heatshift.identification.refits import AdaptiveControlStep
 from heatshift.scenario.loading import load_scenario
-from heatshift.simulation.baseline import tune_baseline
-from heatshift.simulation.case import Case
+from heatshift.scenario.model import Scenario
+from heatshift.simulation.baseline import baseline_tuning
 from heatshift.simulation.closed_loop import run_closed_loop
-from heatshift.simulation.findings import run_warnings, sizing_warnings
-from heatshift.simulation.results import Run
-from heatshift.simulation.score import score
-from heatshift.simulation.strategies import make_controller
-from heatshift.simulation.threads import single_threaded_blas
-from mpc.economic import EconomicController
-from mpc.planner import NoSolverError, usable_solvers
-from mpc.tuning import MAX_TRIALS, TRIALS_PER_KNOB, Tuning, knobs
+from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.metrics import score
+from heatshift.simulation.run import Run
+from heatshift.simulation.warnings import run_warnings, sizing_warnings
+from mpc.baseline.controller import CurveController
+from mpc.baseline.tuning import Tuning
+from mpc.interface import Controller
+from mpc.ocp.planner import NoSolverError, usable_solvers
+from mpc.strategies.perfect_foresight import PerfectForesightController
+from mpc.strategies.receding_horizon import RecedingHorizonController
 from plant_link import LinkError, Plant, PlantClient
 from plant_sim.plant import SimulatedPlant
 from plant_sim.process import plant_process
@@ -31,55 +33,108 @@ from plant_sim.process import plant_process
 Progress = Callable[[str, float], None]
 """Called with a task's name and the share of it that is done."""
 
+_TUNING = "Tuning the heating curve"
+
+
+@dataclass(frozen=True, eq=False)
+class RunSpec:
+    """One run to be made.
+
+    Attributes
+    ----------
+    name
+        What the run is called.
+    strategy
+        The name of one of heatshift's strategies, or the user's own controller.
+    forecasts
+        The user's own forecasts, if any.
+    """
+
+    name: str
+    strategy: str | Controller
+    forecasts: CustomForecasts | None = None
+
+
+BASELINE = RunSpec("curve", "curve")
+
 
 @dataclass
 class Session:
-    case: Case
-    progress: Progress
+    """Runs that share an experiment, and what the user should be told of them.
+
+    Attributes
+    ----------
+    runs
+        The finished runs, by name.
+    accepts
+        The interfaces that the plant has said it takes.
+    """
+
+    experiment: Experiment
+    progress: Progress | None = None
     runs: dict[str, Run] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     accepts: Sequence[str] = INTERFACES
-    """What the plant has said that it takes."""
 
-    def run(
-        self, strategies: Sequence[str], on: Plant | str | None, baseline: bool = False
-    ) -> None:
-        """Run on a plant, on the one at an address, or on a new process.
+    def run(self, specs: Sequence[RunSpec], on: Plant | str | None, baseline: bool = False) -> None:
+        """Make the runs, and add them to `runs`.
 
-        `baseline` adds the curve if the plant allows.
+        Parameters
+        ----------
+        specs
+            The runs to make.
+        on
+            A plant, or its address. With None, a plant process is started and ended.
+        baseline
+            Whether to add the tuned heating curve, if the plant can go back to its start.
         """
+        experiment = self.experiment
         try:
             with single_threaded_blas(), ExitStack() as stack:
-                self._check_solvers(strategies)
+                self._check_solvers(specs)
                 child = stack.enter_context(ExitStack())
                 if is_ours := on is None:
-                    on = child.enter_context(plant_process(self.case.plant_spec))
+                    on = child.enter_context(plant_process(experiment.plant_spec))
                 assert on is not None
                 plant = stack.enter_context(PlantClient(on)) if isinstance(on, str) else on
-                names = self._possible(plant, strategies, baseline)
-                tuning = stack.enter_context(self._tuning()) if "curve" in names else Future()
-                # The curve comes last, because it is being tuned while the others run.
-                for name in sorted(names, key=lambda name: name == "curve"):
-                    if is_ours and name == "curve" and self.runs:
+                specs = self._possible(plant, specs, baseline)
+                curves = [spec for spec in specs if spec.strategy == "curve"]
+                others = [spec for spec in specs if spec not in curves]
+                tuning = stack.enter_context(
+                    baseline_tuning(
+                        experiment, partial(self._report, _TUNING), bool(curves and others)
+                    )
+                )
+                # The curve comes last, because it may be tuned while the others run.
+                for spec in (*others, *curves):
+                    if is_ours and spec in curves and self.runs:
                         child.close()
-                        plant = SimulatedPlant(self.case.plant_spec)  # the same, and sooner
-                    self.runs[name] = self._run(plant, name, tuning)
+                        plant = SimulatedPlant(experiment.plant_spec)  # the same, and sooner
+                    self.runs[spec.name] = self._run(plant, spec, tuning)
         except (LinkError, NoSolverError) as error:
             raise HeatshiftError(str(error)) from None
-        self.warnings += [w for w in sizing_warnings(self.case) if w not in self.warnings]
+        of_forecasts = [w for spec in specs if spec.forecasts for w in spec.forecasts.warnings]
+        for warning in (*of_forecasts, *sizing_warnings(experiment)):
+            self.warnings += [warning] * (warning not in self.warnings)
 
-    def _check_solvers(self, strategies: Sequence[str]) -> None:
-        settings = self.case.scenario.control
-        used = settings.solvers[0] if set(strategies) == {"curve"} else usable_solvers(settings)[0]
-        if used != settings.solvers[0]:
+    def _report(self, task: str, share: float) -> None:
+        if self.progress:
+            self.progress(task, share)
+
+    def _check_solvers(self, specs: Sequence[RunSpec]) -> None:
+        settings = self.experiment.scenario.control
+        plans = any(isinstance(s.strategy, str) and s.strategy != "curve" for s in specs)
+        if plans and (used := usable_solvers(settings)[0]) != settings.solvers[0]:
             self.notices.append(
                 f"The solver {settings.solvers[0]} does not load here, so {used} is used."
             )
 
-    def _possible(self, plant: Plant, strategies: Sequence[str], baseline: bool) -> list[str]:
-        """The strategies to run, once the plant has said what it is."""
-        described, model = plant.describe(), self.case.scenario.plant.model
+    def _possible(
+        self, plant: Plant, specs: Sequence[RunSpec], baseline: bool
+    ) -> Sequence[RunSpec]:
+        """The runs to make, once the plant has said what it is."""
+        described, model = plant.describe(), self.experiment.scenario.plant.model
         if described.get("clock") != "simulated":
             raise HeatshiftError(
                 "that plant runs on the wall clock, and a simulation must set the pace; "
@@ -90,30 +145,31 @@ class Session:
                 f"that plant is the {described['model']} model and this run needs the {model} one; "
                 "give both the same --plant-model"
             )
-        self._agree_on_interface(described.get("accepts"), strategies)
-        names = list(dict.fromkeys([*strategies, "curve"] if baseline else strategies))
+        self._agree_on_interface(described.get("accepts"), specs)
+        adds_baseline = baseline and all(spec.strategy != "curve" for spec in specs)
         if not described.get("resets"):
-            if len(strategies) > 1:
+            if len(specs) > 1:
                 raise HeatshiftError(
                     "that plant cannot go back to its start, so it can run only one strategy; "
                     "leave out --plant, or use `heatshift simulate`"
                 )
-            if len(names) > 1:
+            if adds_baseline:
                 self.notices.append("There is no baseline: the plant cannot go back to its start.")
-            names = list(strategies)
-        elif plant.measure().measurement.time.timestamp() != self.case.span.start_s:
+            adds_baseline = False
+        elif plant.measure().measurement.time.timestamp() != self.experiment.span.start_s:
             plant.reset()
         if plant.measure().truth is None:
             self.notices.append(
                 "The plant does not tell its true state, so scores come from its sensors and "
                 "stored heat is not priced in."
             )
-        return names
+        return [*specs, BASELINE] if adds_baseline else specs
 
-    def _agree_on_interface(self, said: object, strategies: Sequence[str]) -> None:
-        unit = self.case.scenario.unit
+    def _agree_on_interface(self, said: object, specs: Sequence[RunSpec]) -> None:
+        unit = self.experiment.scenario.unit
         self.accepts = [name for name in INTERFACES if not isinstance(said, list) or name in said]
-        if not self.accepts or ("bound" in strategies and "power" not in self.accepts):
+        has_bound = any(spec.strategy == "bound" for spec in specs)
+        if not self.accepts or (has_bound and "power" not in self.accepts):
             raise HeatshiftError(
                 f"that plant accepts {str(said)[:100]}, and this run needs "
                 f"{'power' if self.accepts else 'one of ' + ', '.join(INTERFACES)}; "
@@ -122,75 +178,78 @@ class Session:
         if unit.interface not in self.accepts:
             self.notices.append(f"The plant accepts only {' and '.join(self.accepts)}.")
 
-    @contextmanager
-    def _tuning(self) -> Iterator["Future[Tuning]"]:
-        """Tune on a second thread: CasADi, which does the work, releases the interpreter."""
-        abandoned, trials = threading.Event(), count(1)
-        expected = MAX_TRIALS + 5 + TRIALS_PER_KNOB * len(knobs(self.case.installation))
-
-        def after_trial() -> None:
-            if abandoned.is_set():
-                raise CancelledError
-            self.progress("Tuning the heating curve", min(next(trials) / expected, 0.99))
-
-        with ThreadPoolExecutor(1) as pool:
-            try:
-                yield pool.submit(tune_baseline, self.case, after_trial)
-            finally:
-                abandoned.set()
-
-    def _run(self, plant: Plant, name: str, tuning: "Future[Tuning]") -> Run:
-        case = self.case
-        accepts = [a for a in case.scenario.unit.accepts if a in self.accepts] or self.accepts
-        scenario = load_scenario(case.scenario, {"control.strategy": name, "unit.accepts": accepts})
-        controller = make_controller(case, scenario, tuning.result)
-        if name == "curve":
-            self.progress("Tuning the heating curve", 1.0)
-        if name == "curve" and not self._takes_the_curve(tuning.result()):
+    def _run(self, plant: Plant, spec: RunSpec, tuning: Callable[[], Tuning]) -> Run:
+        experiment, strategy = self.experiment, spec.strategy
+        wanted = experiment.scenario.unit.accepts
+        settings = {
+            "control.strategy": strategy if isinstance(strategy, str) else "economic",
+            "unit.accepts": [name for name in wanted if name in self.accepts] or self.accepts,
+        }
+        scenario = load_scenario(experiment.scenario, settings)
+        tuned = tuning() if strategy == "curve" else None
+        controller = self._controller(scenario, tuned) if isinstance(strategy, str) else strategy
+        if tuned and not self._takes_the_curve(tuned):
             # An installer sets the curve at the unit's panel, which no message reaches.
-            at_the_panel = load_scenario(case.scenario, {"unit.accepts": INTERFACES})
-            plant = SimulatedPlant(Case(at_the_panel, case.inputs).plant_spec)
+            at_the_panel = load_scenario(experiment.scenario, {"unit.accepts": INTERFACES})
+            plant = SimulatedPlant(Experiment(at_the_panel, experiment.inputs).plant_spec)
         elif self.runs:
             plant.reset()
+        custom = spec.forecasts if controller.horizon_steps else None
         forecaster = make_forecaster(
             scenario.forecast,
             scenario.forecast_error,
-            case.inputs.record,
+            experiment.inputs.record,
             scenario.control.horizon_h,
-            case.inputs.meters.guesses,
+            experiment.inputs.meters.guesses,
+            lambda own: ForecasterAdapter(own, custom) if custom else own,
         )
-        learns = scenario.learning.refit_days and isinstance(controller, EconomicController)
-        learner = LearningStep(scenario, forecaster) if learns else None
-        step = learner or ControlStep(scenario, controller, forecaster)
+        adapts = scenario.learning.refit_days and isinstance(controller, RecedingHorizonController)
+        adaptive = AdaptiveControlStep(scenario, forecaster) if adapts else None
         trace = run_closed_loop(
-            case, step, plant, lambda done: self.progress(f"Running {name}", done / case.span.steps)
+            experiment,
+            adaptive or ControlStep(scenario, controller, forecaster),
+            plant,
+            lambda done: self._report(f"Running {spec.name}", done / experiment.span.steps),
         )
         run = Run(
+            name=spec.name,
             scenario=scenario,
             score=score(
                 trace,
                 scenario.step_h,
                 scenario.tariff.currency,
-                case.stored_heat_per_kwh,
-                case.bill.cost_without_heating(),
+                experiment.stored_heat_per_kwh,
+                experiment.bill.cost_without_heating(),
             ),
             trace=trace,
-            refits=tuple(learner.refits) if learner else (),
-            curve=tuning.result().curve if name == "curve" else None,
-            programme=tuning.result().programme if name == "curve" else None,
+            refits=tuple(adaptive.refits) if adaptive else (),
+            curve=tuned.curve if tuned else None,
+            programme=tuned.programme if tuned else None,
+            is_custom=not isinstance(strategy, str),
+            forecaster=custom.name if custom else None,
         )
-        self.notices += [learner.notice()] if learner else []
-        self.warnings += run_warnings(case, run)
-        if name == "curve":
-            self._check_tuning(run, tuning.result())
+        self.notices += [adaptive.notice()] if adaptive else []
+        self.warnings += run_warnings(experiment, run)
+        if tuned:
+            self._check_tuning(run, tuned)
         return run
+
+    def _controller(self, scenario: Scenario, tuned: Tuning | None) -> Controller:
+        experiment, home, settings = self.experiment, scenario.home, scenario.control
+        if tuned:
+            return CurveController(tuned.curve, experiment.installation.switches(tuned.programme))
+        if settings.strategy == "bound":
+            return PerfectForesightController(
+                home, settings, scenario.step_h, experiment.truth, experiment.stored_heat_per_kwh
+            )
+        return RecedingHorizonController(home, scenario.comfort, settings, scenario.step_h)
 
     def _takes_the_curve(self, tuning: Tuning) -> bool:
         stores = tuning.programme.cheap_lift_k or tuning.programme.solar_lift_k
         return "temperature" in self.accepts and ("power" in self.accepts or not stores)
 
     def _check_tuning(self, run: Run, tuning: Tuning) -> None:
-        if tuning.limit_kh > self.case.limit_kh:
+        if tuning.limit_kh > self.experiment.limit_kh:
             self.warnings.append(
                 "No heating curve keeps the comfort limit here. The baseline is the cheapest one "
                 f"within {tuning.limit_kh:,.1f} K·h: the limit, plus the cold that even the "

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from forecast import ForecastError, ForecastSettings
-from heatshift.data.inputs import Inputs, load_inputs
+from forecast import ForecastSettings
+from forecast.settings import ForecastErrorSettings
+from heatshift.inputs.loading import InputData, load_inputs
 from heatshift.scenario.loading import load_scenario
-from heatshift.scenario.model import Scenario
-from heatshift.scenario.sections import Learning
-from heatshift.simulation.case import Case
-from heatshift.simulation.score import Score
-from heatshift.simulation.session import Session
-from heatshift.studies.store import code_fingerprint
+from heatshift.scenario.model import Learning, Scenario
+from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.metrics import Score
+from heatshift.simulation.session import RunSpec, Session
+from heatshift.studies.runner import code_fingerprint
 from mpc import ControlSettings
 from plant_sim.plant import SimulatedPlant
 
@@ -24,7 +24,7 @@ class RunJob:
     """The plant runs in the worker's own process, which gives the numbers that a socket gives."""
 
     scenario: Scenario
-    inputs: Inputs
+    inputs: InputData
 
     @property
     def key(self) -> str:
@@ -50,15 +50,15 @@ class RunJob:
         plain = {
             "control": ControlSettings(strategy="curve"),
             "forecast": ForecastSettings(),
-            "forecast_error": ForecastError(),
+            "forecast_error": ForecastErrorSettings(),
             "learning": Learning(),
         }
         return RunJob(self.scenario.model_copy(update=plain), self.inputs)
 
     def __call__(self) -> dict[str, Any]:
-        case, name = Case(self.scenario, self.inputs), self.scenario.control.strategy
-        session = Session(case, lambda task, share: None)
-        session.run([name], SimulatedPlant(case.plant_spec))
+        case, name = Experiment(self.scenario, self.inputs), self.scenario.control.strategy
+        session = Session(case)
+        session.run([RunSpec(name, name)], SimulatedPlant(case.plant_spec))
         trace = session.runs[name].trace
         net_cost = trace["cost"] - case.stored_heat_per_kwh * trace["stored_kwh"]
         days = np.arange(0, len(trace), round(24 / self.scenario.step_h))
@@ -79,7 +79,7 @@ class JobMaker:
 
     def __init__(self, scenario: Scenario):
         self._scenario = scenario
-        self._loaded: dict[object, Inputs] = {}
+        self._loaded: dict[object, InputData] = {}
 
     def __call__(self, settings: dict[str, Any]) -> RunJob:
         scenario = load_scenario(self._scenario, settings).as_its_strategy_needs()

@@ -1,22 +1,163 @@
-"""What forecast errors cost: the closed loop over a grid of errors made on purpose."""
+"""What forecast errors cost: the closed loop over a grid of errors made on purpose.
+
+The sentences, tables and curves of the sensitivity study.
+
+Confidence intervals for a difference between runs.
+"""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from forecast import ForecastError
+from building.symbolic import Array
+from forecast.settings import ForecastErrorSettings
 from heatshift.errors import HeatshiftError
-from heatshift.report import wording
-from heatshift.report.sensitivity import KINDS, sections, verdict
+from heatshift.report import charts, wording
+from heatshift.report.study import Section, StudyResult
+from heatshift.report.wording import money
 from heatshift.scenario.loading import load_scenario
 from heatshift.scenario.model import Scenario
-from heatshift.studies.intervals import Interval, total
+from heatshift.simulation.metrics import Score
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Runner
-from heatshift.studies.study import Study
+
+RESAMPLES = 4000
+LEAST_BLOCKS = 8
+
+
+class ConfidenceInterval(NamedTuple):
+    mean: float
+    low: float
+    high: float
+
+    def mapped(self, offset: float, factor: float = 1.0) -> "ConfidenceInterval":
+        mean, *ends = (offset + factor * value for value in self)
+        return ConfidenceInterval(mean, min(ends), max(ends))
+
+
+def bootstrap_total(daily: Array) -> ConfidenceInterval:
+    """The sum over the days, as a mean over the seeds, with its 95 % interval.
+
+    `daily` has a row a seed. The bootstrap draws both seeds and weeks, so the interval covers the
+    luck of the weather as well as that of the errors. Weeks keep together the day on which heat is
+    stored and the day on which it is used; a short period has shorter blocks.
+    """
+    block_days = min(max(daily.shape[1] // LEAST_BLOCKS, 1), 7)
+    blocks = np.add.reduceat(daily, np.arange(0, daily.shape[1], block_days), axis=1)
+    random = np.random.default_rng(0)
+    seeds, weeks = (random.multinomial(n, np.full(n, 1 / n), RESAMPLES) for n in blocks.shape)
+    totals = ((seeds @ blocks) * weeks).sum(axis=1) / len(blocks)
+    low, high = np.quantile(totals, [0.025, 0.975]).tolist()
+    return ConfidenceInterval(float(blocks.sum(axis=1).mean()), low, high)
+
+
+KINDS = ("price", "temperature", "sun")
+
+Row = dict[str, Any]
+
+
+def _unit(kind: str, currency: str) -> str:
+    return {"price": f"{currency}/kWh", "temperature": "K", "sun": "of a clear sky"}[kind]
+
+
+def verdict(rows: list[Row], perfect: Score, baseline: Score) -> list[str]:
+    currency, attainable = perfect.currency, baseline.net_cost - perfect.net_cost
+    if attainable <= 0.01:
+        return ["Even perfect foresight saves nothing here, so forecasts have nothing to lose."]
+    first = f"Perfect foresight saves {money(attainable, currency)} against the tuned heating curve"
+    today = next((r for r in rows if r["varied"] == "scale" and r["level"] == 1), None)
+    kept = (
+        today and f", and the real forecasts keep {today['saving_share_pct']['mean']:.0f} % of that"
+    )
+    sentences = [f"{first}{kept or ''}."]
+    own = sorted((r for r in rows if r["varied"] == "own"), key=lambda r: -r["extra_cost"]["mean"])
+    if own and own[0]["extra_cost"]["low"] <= 0:
+        sentences.append("No one kind of error costs this house clearly more than nothing.")
+    elif own:
+        worst, others = own[0], own[1:]
+        rest = " and ".join(
+            f"{money(r['extra_cost']['mean'], currency)} for {r['kind']}" for r in others
+        )
+        close = others and others[0]["extra_cost"]["high"] > worst["extra_cost"]["low"]
+        sentences.append(
+            f"For this house the {worst['kind']} forecast's errors matter most: they cost "
+            f"{money(worst['extra_cost']['mean'], currency)}{rest and f', against {rest}'}."
+            + (" The first two are within each other's intervals." if close else "")
+        )
+    return sentences
+
+
+def sections(rows: list[Row], perfect: Score, baseline: Score, limit_kh: float) -> list[Section]:
+    currency = perfect.currency
+    columns = ["Error", f"Net cost, {currency}", "Share of saving, %", "Too cold, K·h"]
+    zero = {"level": 0.0, "extra_cost": dict.fromkeys(("mean", "low", "high"), 0.0)}
+    zero["too_cold_kh"] = dict.fromkeys(("mean", "low", "high"), perfect.too_cold_kh)
+
+    def curves(points: list[Row], label: str) -> list[charts.Figure]:
+        points = sorted(points, key=lambda row: row["level"])
+        levels = [row["level"] for row in points]
+        return [
+            charts.with_intervals(levels, [row[name] for row in points], label, title, colour)
+            for name, title, colour in (
+                ("extra_cost", f"Extra cost, {currency}", charts.COLOURS[0]),
+                ("too_cold_kh", "Too cold, K·h", charts.COLOURS[1]),
+            )
+            if len(points) > 1
+        ]
+
+    real = [row for row in rows if row["varied"] in ("scale", "own")]
+    parts = [
+        Section(
+            "The real forecaster's errors",
+            f"Brackets and bars are 95 % intervals. The tuned heating curve costs "
+            f"{money(baseline.net_cost, currency)}, and the comfort limit is {limit_kh:.1f} K·h.",
+            columns,
+            [_cells(row, currency) for row in real],
+            curves([row for row in real if row["varied"] == "scale"], "Factor on all errors"),
+        )
+    ]
+    for kind in KINDS:
+        if added := [row for row in rows if row["kind"] == kind and row not in real]:
+            figures = [
+                figure
+                for varied in ("size", "bias")
+                for figure in curves(
+                    [zero, *(row for row in added if row["varied"] == varied)],
+                    f"{varied.capitalize()}, {_unit(kind, currency)}",
+                )
+            ]
+            text = "All else is known perfectly. Errors last about 12 h unless stated."
+            cells = [_cells(row, currency) for row in added]
+            parts.append(Section(f"Errors added to the {kind}", text, columns, cells, figures))
+    return parts
+
+
+def _cells(row: Row, currency: str) -> list[str]:
+    def interval(name: str, decimals: int) -> str:
+        if not row[name]:
+            return "–"
+        mean, low, high = (f"{round(v, decimals) + 0:,.{decimals}f}" for v in row[name].values())
+        return f"{mean} ({low} to {high})"
+
+    kind, level = row["kind"], row["level"]
+    if row["varied"] in ("size", "bias"):
+        label = f"{row['varied']} {level:g} {_unit(kind, currency)}"
+    else:
+        label = {
+            "scale": f"all × {level:g}",
+            "own": f"{kind} alone",
+            "persistence_h": f"typical size, lasting {level:g} h",
+        }[row["varied"]]
+    return [
+        label,
+        interval("net_cost", 2),
+        interval("saving_share_pct", 0),
+        interval("too_cold_kh", 1),
+    ]
+
 
 DEFAULT_DAYS = 90
 SHORT_PERSISTENCE_H = 2.0
@@ -31,7 +172,7 @@ _KEYS = {
 
 
 @dataclass(frozen=True)
-class Grid:
+class ErrorGrid:
     """Sizes and biases are multiples of each kind's typical error."""
 
     kinds: tuple[str, ...] = KINDS
@@ -52,7 +193,7 @@ class _Point:
     """The keys of [forecast_error], for each seed."""
 
 
-def sensitivity(scenario: Scenario, grid: Grid, runner: Runner) -> Study:
+def sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> StudyResult:
     _check(scenario, grid)
     scenario = load_scenario(scenario, {"forecast_error": {"seed": scenario.forecast_error.seed}})
     perfect_job = JobMaker(scenario)({"forecast.foresight": "perfect"})
@@ -91,7 +232,7 @@ def sensitivity(scenario: Scenario, grid: Grid, runner: Runner) -> Study:
     table = pd.json_normalize(rows, sep="_").assign(
         price_source="synthetic" if synthetic else "file"
     )
-    return Study(
+    return StudyResult(
         title="What forecast errors cost",
         scenario=perfect_job.inputs.fitted(scenario),
         period=wording.span_text(perfect_job.inputs.span.times, scenario),
@@ -106,7 +247,7 @@ def sensitivity(scenario: Scenario, grid: Grid, runner: Runner) -> Study:
     )
 
 
-def _check(scenario: Scenario, grid: Grid) -> None:
+def _check(scenario: Scenario, grid: ErrorGrid) -> None:
     if unknown := set(grid.kinds) - set(KINDS):
         raise HeatshiftError(f"--kind {unknown.pop()} is not known; choose {', '.join(KINDS)}")
     if not 1 <= grid.seeds <= 100:
@@ -115,7 +256,7 @@ def _check(scenario: Scenario, grid: Grid) -> None:
         raise HeatshiftError(
             f"{scenario.control.strategy} uses no forecasts; set control.strategy=economic"
         )
-    if scenario.forecast_error != ForecastError(seed=scenario.forecast_error.seed):
+    if scenario.forecast_error != ForecastErrorSettings(seed=scenario.forecast_error.seed):
         raise HeatshiftError(
             "sensitivity sets [forecast_error] itself; leave it out, or use heatshift sweep"
         )
@@ -127,7 +268,7 @@ def _typical(job: RunJob) -> dict[str, float]:
     return {"price": float(f"{spot.std() / 2:.2g}"), **TYPICAL}
 
 
-def _points(grid: Grid, typical: dict[str, float], seed: int) -> Iterator[_Point]:
+def _points(grid: ErrorGrid, typical: dict[str, float], seed: int) -> Iterator[_Point]:
     """The same seeds at every level, so that differences between levels are not noise."""
     scale_keys = [keys[0] for keys in _KEYS.values()]
     for scale in grid.scales:
@@ -149,8 +290,8 @@ def _points(grid: Grid, typical: dict[str, float], seed: int) -> Iterator[_Point
 def _row(
     point: _Point, results: list[dict[str, Any]], perfect: dict[str, Any], curve: dict[str, Any]
 ) -> dict[str, Any]:
-    def beyond_perfect(series: str) -> Interval:
-        return total(np.array([result[series] for result in results]) - perfect[series])
+    def beyond_perfect(series: str) -> ConfidenceInterval:
+        return bootstrap_total(np.array([result[series] for result in results]) - perfect[series])
 
     best, extra = score_of(perfect), beyond_perfect("daily_net_cost")
     attainable = score_of(curve).net_cost - best.net_cost

@@ -11,12 +11,12 @@ import pandas as pd
 
 from heatshift.errors import HeatshiftError
 from heatshift.report import charts, wording
+from heatshift.report.study import Section, StudyResult
 from heatshift.scenario.loading import parse_value
 from heatshift.scenario.model import Scenario
-from heatshift.simulation.score import saving_pct
+from heatshift.simulation.metrics import saving_pct
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Outcome, Runner
-from heatshift.studies.study import Section, Study
 
 MAX_COMBINATIONS = 10_000
 
@@ -41,7 +41,7 @@ def parse_variations(texts: Iterable[str]) -> dict[str, list[str]]:
 
 def sweep(
     scenario: Scenario, variations: dict[str, list[str]], runner: Runner, baseline: bool = True
-) -> Study:
+) -> StudyResult:
     """A combination that is not a valid scenario fails by itself, unless none is."""
     typed = [dict(zip(variations, c, strict=True)) for c in itertools.product(*variations.values())]
     make = JobMaker(scenario)
@@ -64,7 +64,7 @@ def sweep(
     first = next(iter(jobs.values()))
     named = list(zip(labels, runs, strict=True))
     synthetic = any(job.inputs.synthetic_prices for job in jobs.values())
-    return Study(
+    return StudyResult(
         title="Sweep",
         scenario=first.inputs.fitted(scenario),
         period=wording.span_text(first.inputs.span.times, scenario),

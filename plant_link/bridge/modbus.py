@@ -10,7 +10,7 @@ from pymodbus.pdu import ModbusPDU
 
 from plant_link.bridge import registers
 from plant_link.bridge.profile import Modbus, Output, Point, Value
-from plant_link.bridge.wire import DeviceError, UnreachableError
+from plant_link.bridge.transport import DeviceError, UnreachableError
 
 _REFUSALS = {1: "no such function", 2: "no such address", 3: "a value out of range"}
 
@@ -18,7 +18,7 @@ _REFUSALS = {1: "no such function", 2: "no such address", 3: "a value out of ran
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
-class ModbusWire:
+class ModbusTransport:
     """One connection is kept open, as some units demand, and made anew after a fault."""
 
     def __init__(self, host: str, port: int, settings: Modbus):

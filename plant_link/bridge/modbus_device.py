@@ -12,9 +12,9 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from plant_link.bridge import modbus, registers  # noqa: F401  (modbus quiets the library's log)
-from plant_link.bridge.emulation import Emulation
+from plant_link.bridge.emulator import DeviceEmulator
 from plant_link.bridge.profile import Point
-from plant_link.errors import LinkError
+from plant_link.protocol import LinkError
 
 _TABLES = {
     **dict.fromkeys((1, 5, 15), "coil"),
@@ -25,7 +25,7 @@ _TABLES = {
 
 
 @contextmanager
-def modbus_device(emulation: Emulation, host: str, port: int) -> Iterator[int]:
+def modbus_device(emulation: DeviceEmulator, host: str, port: int) -> Iterator[int]:
     """Yields the port, which for 0 is any free one."""
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, daemon=True)
@@ -52,7 +52,7 @@ def modbus_device(emulation: Emulation, host: str, port: int) -> Iterator[int]:
         loop.close()
 
 
-def _device(emulation: Emulation) -> SimDevice:
+def _device(emulation: DeviceEmulator) -> SimDevice:
     def block(table: str) -> list[SimData]:
         points = [point for point in emulation.profile.points if point.table == table]
         size = max((point.address or 0 for point in points), default=0) + 2
@@ -65,7 +65,7 @@ def _device(emulation: Emulation) -> SimDevice:
 
 
 async def _access(
-    emulation: Emulation,
+    emulation: DeviceEmulator,
     function: int,
     first: int,
     address: int,

@@ -5,19 +5,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from plant_link.bridge.broker import Connection, Message
-from plant_link.bridge.emulation import Emulation
-from plant_link.bridge.mqtt import CONNECT_S, number_in, payload
-from plant_link.bridge.wire import UnreachableError
+from plant_link.bridge.emulator import DeviceEmulator
+from plant_link.bridge.mqtt import CONNECT_S, BrokerConnection, MqttMessage, number_in, payload
+from plant_link.bridge.transport import UnreachableError
 
 
 @contextmanager
-def mqtt_device(emulation: Emulation) -> Iterator[None]:
+def mqtt_device(emulation: DeviceEmulator) -> Iterator[None]:
     """It publishes its readings at every tick, and takes the profile's outputs."""
     profile = emulation.profile
     names = {output.topic: name for name, output in profile.write.items() if output.topic}
 
-    def take(message: Message) -> None:
+    def take(message: MqttMessage) -> None:
         output, number = profile.write[names[message.topic]], number_in(message.text)
         words = [output.on, output.resting, *(output.states or {}).values()]
         is_word = number is None or message.text in words
@@ -28,9 +27,9 @@ def mqtt_device(emulation: Emulation) -> Iterator[None]:
         with suppress(UnreachableError):
             for topic, content in _payloads(emulation).items():
                 text = content if isinstance(content, str) else json.dumps(content)
-                connection.publish(Message(topic, text))
+                connection.publish(MqttMessage(topic, text))
 
-    connection = Connection(profile.broker, names, take)
+    connection = BrokerConnection(profile.broker, names, take)
     connection.start(CONNECT_S)
     emulation.on_tick = publish
     try:
@@ -39,7 +38,7 @@ def mqtt_device(emulation: Emulation) -> Iterator[None]:
         connection.close()
 
 
-def _payloads(emulation: Emulation) -> dict[str, Any]:
+def _payloads(emulation: DeviceEmulator) -> dict[str, Any]:
     payloads: dict[str, Any] = {}
     for name, source in emulation.profile.read.items():
         if source.topic:

@@ -1,4 +1,7 @@
-"""Bring a unit's outputs to the wanted values with as few writes as will do."""
+"""Bring a unit's outputs to the wanted values with as few writes as will do.
+
+What a bridge must not forget: what it has changed, and how often it has written.
+"""
 
 import logging
 import math
@@ -6,11 +9,70 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 
-from plant_link.bridge.ledger import Ledger
-from plant_link.bridge.profile import TARGETS, Output, Profile, Value
-from plant_link.bridge.wire import DeviceError, UnreachableError, Wires
+from plant_link.bridge.profile import TARGETS, DeviceProfile, Output, Value
+from plant_link.bridge.transport import DeviceError, Transports, UnreachableError
 from plant_link.clock import Clock
-from plant_link.errors import LinkError
+from plant_link.protocol import LinkError
+from plant_link.state_folder import StateFolder
+
+FORMAT_VERSION = 1
+_FILE = "bridge.json"
+_DAY_S = 86_400
+
+
+class WriteLog:
+    """It is saved before each write, so after a crash it errs towards restoring too much."""
+
+    def __init__(self, folder: StateFolder):
+        self._folder, stored = folder, folder.read(_FILE, FORMAT_VERSION)
+        self.changed: dict[str, tuple[Output, Value | None]] = {}
+        """Each output that is ours, and the value that hands it back. The output is kept whole,
+        so that it is restored even if the profile has been edited since."""
+        try:
+            for name, entry in stored.get("changed", {}).items():
+                self.changed[name] = Output.model_validate(entry["output"]), entry["normal"]
+            writes = stored.get("writes_s", {}).items()
+            self._writes_s = {place: list(map(float, times_s)) for place, times_s in writes}
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise folder.damaged(_FILE) from None
+
+    def writes_in_a_day(self, output: Output, now_s: float) -> int:
+        return len(self._recent(output, now_s))
+
+    def take(self, name: str, output: Output, normal: Value | None) -> None:
+        self.changed[name] = output, normal
+        try:
+            self._save()
+        except DeviceError:
+            del self.changed[name]
+            raise
+
+    def give_back(self, name: str) -> None:
+        del self.changed[name]
+        self._save()
+
+    def count(self, output: Output, now_s: float) -> None:
+        self._writes_s[output.place] = [*self._recent(output, now_s), now_s]
+        self._save()
+
+    def _recent(self, output: Output, now_s: float) -> list[float]:
+        return [s for s in self._writes_s.get(output.place, []) if abs(now_s - s) < _DAY_S]
+
+    def _save(self) -> None:
+        changed = {
+            name: {"output": output.model_dump(exclude_unset=True), "normal": normal}
+            for name, (output, normal) in self.changed.items()
+        }
+        try:
+            self._folder.write(
+                _FILE, FORMAT_VERSION, {"changed": changed, "writes_s": self._writes_s}
+            )
+        except OSError as error:
+            raise DeviceError(
+                f"the bridge cannot write to {self._folder.path} ({error.strerror}), so it could "
+                "not undo a change after a crash; make room there"
+            ) from None
+
 
 SETTLING_S = 5.0
 """How long a unit may take to show a value that it was sent."""
@@ -23,7 +85,7 @@ _log = logging.getLogger(__name__)
 class Outputs:
     """Each call reads back what the last one wrote, so a unit that forgets is told again."""
 
-    def __init__(self, profile: Profile, wires: Wires, ledger: Ledger, clock: Clock):
+    def __init__(self, profile: DeviceProfile, wires: Transports, ledger: WriteLog, clock: Clock):
         self._profile, self._wires, self._ledger, self._clock = profile, wires, ledger, clock
         self._written: dict[str, tuple[Value, float]] = {}
         self._tries: Counter[str] = Counter()

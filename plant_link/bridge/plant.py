@@ -5,13 +5,11 @@ import math
 from datetime import UTC, datetime
 
 from building.signals import SENSORS, Measurement, Setpoint
-from plant_link.bridge.ledger import Ledger
-from plant_link.bridge.outputs import Outputs
-from plant_link.bridge.profile import POWERS, Profile
-from plant_link.bridge.wire import DeviceError, Wires
-from plant_link.clock import Clock, Pace, described
-from plant_link.errors import PlantError
-from plant_link.protocol import Message, Reading
+from plant_link.bridge.outputs import Outputs, WriteLog
+from plant_link.bridge.profile import POWERS, DeviceProfile
+from plant_link.bridge.transport import DeviceError, Transports
+from plant_link.clock import Clock, TimeScale, described
+from plant_link.protocol import Message, PlantError, Reading
 
 POLL_S = 10.0
 STATE_SHOWS_S = 300.0
@@ -28,7 +26,7 @@ class Bridge:
     `tick` must be called often: it is what hands the unit back when setpoints stop coming.
     """
 
-    def __init__(self, profile: Profile, wires: Wires, ledger: Ledger, clock: Clock):
+    def __init__(self, profile: DeviceProfile, wires: Transports, ledger: WriteLog, clock: Clock):
         self._profile, self._wires, self._clock = profile, wires, clock
         self._outputs = Outputs(profile, wires, ledger, clock)
         self._setpoint: Setpoint | None = None
@@ -47,7 +45,7 @@ class Bridge:
             "holding": self._setpoint is not None,
             "stuck": "hand-back" in self._faults,
             "faults": list(dict.fromkeys(self._faults.values())),
-            **(described(self._clock) if isinstance(self._clock, Pace) else {}),
+            **(described(self._clock) if isinstance(self._clock, TimeScale) else {}),
         }
 
     def measure(self) -> Reading:

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
+from building.onboard_control import INTERFACES, Interface
 from building.parameters import Parameters
 from building.signals import SENSORS, Setpoint, SgReady
-from building.unit import INTERFACES, Interface
 
 FORMAT_VERSION = 1
 POWERS = {"electric_power_kw": "electricity_meter_kwh", "heat_kw": "heat_meter_kwh"}
@@ -137,7 +137,7 @@ class Broker(Parameters):
         return self.tls or bool(self.ca_file or self.cert_file)
 
 
-class Limits(Parameters):
+class WriteLimits(Parameters):
     """What the bridge keeps to, whatever a controller sends."""
 
     max_hold_minutes: float = Field(120.0, ge=1, le=1440)
@@ -147,13 +147,13 @@ class Limits(Parameters):
     """For each stored output. 100,000 writes then last for over 13 years."""
 
 
-class Profile(Parameters):
+class DeviceProfile(Parameters):
     version: Literal[1] = 1
     name: str = Field("My heat pump", max_length=200)
     tried_on_hardware: bool = False
     modbus: Modbus = Modbus()
     broker: Broker = Broker()
-    limits: Limits = Limits()
+    limits: WriteLimits = WriteLimits()
     read: dict[str, Input] = Field(default_factory=dict, max_length=100)
     show: dict[str, Input] = Field(default_factory=dict, max_length=100)
     """Further values under any name, for a check alone."""

@@ -6,12 +6,12 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from building import Home, House, Tank
-from building.circulation import Circulation
-from building.network import Link, Network
+from building.hydraulics import EmitterLoop
+from building.rc_network import Link, RCNetwork
 
 
 def test_one_node_cools_along_an_exponential():
-    network = Network({"zone": 6.9}, (Link("zone", "outdoor", 0.19),))
+    network = RCNetwork({"zone": 6.9}, (Link("zone", "outdoor", 0.19),))
     step, tau_h = network.discretise(10), 6.9 / 0.19
     start, inputs = np.array([20.0]), network.inputs(zone=1.9, outdoor=-5)
     assert step.end(start, inputs)[0] == pytest.approx(5 + 15 * math.exp(-10 / tau_h))
@@ -20,7 +20,7 @@ def test_one_node_cools_along_an_exponential():
 
 
 def test_an_insulated_node_integrates_its_heat():
-    step = Network({"tank": 0.5}, ()).discretise(2)
+    step = RCNetwork({"tank": 0.5}, ()).discretise(2)
     assert step.end(np.array([30.0]), np.array([3.0]))[0] == pytest.approx(42)
     assert step.mean(np.array([30.0]), np.array([3.0]))[0] == pytest.approx(36)
 
@@ -69,7 +69,7 @@ def test_the_loop_moves_the_true_heat_whatever_the_step(hours):
     home, temps_c = Home(), np.array([32.0, 26.5, 23.0, 20.0])
     slopes = written_out(6, lambda tank, water: 1.4 * (tank - water))
     true_c = solve_ivp(slopes, (0, 3), temps_c, "Radau", rtol=1e-9).y[:, -1]
-    loop = Circulation(home, home.network().discretise(hours))
+    loop = EmitterLoop(home, home.network().discretise(hours))
     inputs = home.network().inputs(tank=6, zone=0.8, outdoor=-3, surroundings=15)
     for _ in range(round(3 / hours)):
         temps_c = loop.step.end(temps_c, loop.with_heat(inputs, loop.heat_kw(temps_c, inputs, 1.4)))
@@ -82,7 +82,7 @@ def test_any_network_conserves_energy_and_composes_its_steps(seed):
     random = np.random.default_rng(seed)
     names = [f"n{i}" for i in range(random.integers(1, 7))]
     ends = [(a, b) for i, a in enumerate(names) for b in [*names[i + 1 :], "outdoor"]]
-    network = Network(
+    network = RCNetwork(
         {name: 10 ** random.uniform(-2, 1.5) for name in names},
         tuple(Link(a, b, random.uniform(0, 3)) for a, b in ends if random.random() < 0.7),
     )

@@ -4,10 +4,10 @@ import pytest
 from pydantic import ValidationError
 
 from building import Comfort, HeatPump, Home
-from building.agenda import Agenda
 from building.emitter import Radiators
-from building.grid import Grid
-from building.schedule import Calendar, Window, ramped, soon
+from building.grid_limits import GridLimits
+from building.schedules import Schedules
+from building.time_windows import TimeGrid, Window, forward_max, rate_limit_backward
 
 from support import BERLIN
 
@@ -17,7 +17,7 @@ def seconds(text):
 
 
 def covered(start, end, /, **window):
-    calendar = Calendar.of(BERLIN, seconds(start), seconds(end), 3600)
+    calendar = TimeGrid.of(BERLIN, seconds(start), seconds(end), 3600)
     times = pd.to_datetime(calendar.utc_s, unit="s", utc=True).tz_convert(BERLIN)
     return times[Window(**window).covers(calendar)].strftime("%a %H").tolist()
 
@@ -60,7 +60,7 @@ def test_what_is_unclear_is_refused_with_an_example(window):
 
 
 def test_the_calendar_agrees_with_pandas():
-    calendar = Calendar.of(BERLIN, seconds("2023-12-20"), seconds("2024-11-05"), 900)
+    calendar = TimeGrid.of(BERLIN, seconds("2023-12-20"), seconds("2024-11-05"), 900)
     local = pd.to_datetime(calendar.utc_s, unit="s", utc=True).tz_convert(BERLIN)
     assert (calendar.hour == local.hour).all()
     assert (calendar.month % 12 + 1 == local.month).all()
@@ -70,11 +70,13 @@ def test_the_calendar_agrees_with_pandas():
 
 def test_soon_and_ramped():
     steps = np.array([18.0, 18, 18, 18, 20, 20, 18])
-    assert soon(steps, 1).tolist() == [18, 18, 18, 20, 20, 20, 18]
+    assert forward_max(steps, 1).tolist() == [18, 18, 18, 20, 20, 20, 18]
     values = np.random.default_rng(0).random(40)
     for ahead in (0, 2, 5, 13, 100):
-        assert soon(values, ahead).tolist() == [values[i : i + ahead + 1].max() for i in range(40)]
-    assert ramped(steps, 0.75) == pytest.approx([18, 18, 18.5, 19.25, 20, 20, 18])
+        assert forward_max(values, ahead).tolist() == [
+            values[i : i + ahead + 1].max() for i in range(40)
+        ]
+    assert rate_limit_backward(steps, 0.75) == pytest.approx([18, 18, 18.5, 19.25, 20, 20, 18])
 
 
 def test_later_windows_win_and_a_holiday_only_lowers():
@@ -85,9 +87,9 @@ def test_later_windows_win_and_a_holiday_only_lowers():
         ],
         holidays=[{"start": "2023-01-03", "end": "2023-01-03T16:00"}],
     )
-    grid = Grid(blocked=[{"start": "18:00", "end": "19:00"}], dimmed=[{"start": "17:00"}])
+    grid = GridLimits(blocked=[{"start": "18:00", "end": "19:00"}], dimmed=[{"start": "17:00"}])
     home = Home(grid=grid)
-    agenda = Agenda.of(home, comfort, BERLIN, seconds("2023-01-02"), seconds("2023-01-04"))
+    agenda = Schedules.of(home, comfort, BERLIN, seconds("2023-01-02"), seconds("2023-01-04"))
     monday, tuesday = agenda.zone_min_c[::12][:48].reshape(2, 24).tolist()
     assert monday == [14] * 5 + [21] * 3 + [20] * 14 + [14] * 2
     assert tuesday == [14] * 5 + [15] * 11 + [20] * 6 + [14] * 2

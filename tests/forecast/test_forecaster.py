@@ -3,12 +3,13 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from forecast import ForecastError, ForecastSettings
-from forecast.almanac import Almanac
-from forecast.catalogue import make_forecaster
-from forecast.model import PRICE, Persistence
-from forecast.publication import Publication
+from forecast import ForecastSettings
+from forecast.calendar_features import CalendarFeatures
+from forecast.information_set import PublicationSchedule
+from forecast.models.base import PRICE, Persistence
+from forecast.registry import make_forecaster
 from forecast.series import Series
+from forecast.settings import ForecastErrorSettings
 
 from support import BERLIN, FRANKFURT, START_S, record_of, winter
 
@@ -18,7 +19,7 @@ def seconds(text):
 
 
 def forecast_at(record, hour, step_s=3600, error=None, **settings):
-    error = ForecastError(**error or {})
+    error = ForecastErrorSettings(**error or {})
     forecaster = make_forecaster(ForecastSettings(**settings), error, record, 24)
     known = record.known_at(START_S + round(3600 * hour))
     return forecaster.forecast(known, step_s, 86_400 // step_s)
@@ -41,7 +42,7 @@ def rows(forecast):
     ],
 )
 def test_prices_come_out_at_one_for_the_next_local_day(now, until):
-    assert Publication(BERLIN).known_until_s(seconds(now)) == seconds(until)
+    assert PublicationSchedule(BERLIN).known_until_s(seconds(now)) == seconds(until)
 
 
 def test_what_is_known_ends_at_the_news():
@@ -52,7 +53,7 @@ def test_what_is_known_ends_at_the_news():
         31,
         30,
     )
-    real_time = record_of(table, Publication(BERLIN, None)).known_at(START_S + 30 * 3600)
+    real_time = record_of(table, PublicationSchedule(BERLIN, None)).known_at(START_S + 30 * 3600)
     assert len(real_time.price_per_kwh) == 31
     assert real_time.published.end_s == START_S + 31 * 3600
 
@@ -75,7 +76,9 @@ def test_perfect_foresight_is_the_truth():
     assert forecast.ghi_w_m2.expected == pytest.approx(table["ghi_w_m2"].iloc[7:31])
 
 
-@pytest.mark.parametrize("publication", [Publication(BERLIN), Publication(BERLIN, None)])
+@pytest.mark.parametrize(
+    "publication", [PublicationSchedule(BERLIN), PublicationSchedule(BERLIN, None)]
+)
 @pytest.mark.parametrize("step_s", [3600, 900])
 @pytest.mark.parametrize("hour", [0, 10])
 def test_t9_ten_rows_or_none_give_a_finite_forecast_from_a_named_fallback(
@@ -102,10 +105,10 @@ def test_t9_a_constant_series_is_forecast_as_that_constant(value):
 
 
 def test_it_starts_with_no_history_and_comes_to_beat_persistence():
-    record = record_of(winter(100), Publication(BERLIN, None))
+    record = record_of(winter(100), PublicationSchedule(BERLIN, None))
     naive = ForecastSettings(price_model="persistence", weather_model="persistence")
     forecasters = [
-        make_forecaster(settings, ForecastError(), record, 24)
+        make_forecaster(settings, ForecastErrorSettings(), record, 24)
         for settings in (ForecastSettings(), naive, ForecastSettings(foresight="perfect"))
     ]
     sources, errors = [], []
@@ -123,7 +126,7 @@ def test_it_starts_with_no_history_and_comes_to_beat_persistence():
 
 def test_persistence_repeats_the_last_known_day():
     table = winter(2).assign(price_eur_mwh=1000.0 * np.arange(48))
-    known = record_of(table, Publication(BERLIN, None)).known_at(START_S + 29 * 3600)
+    known = record_of(table, PublicationSchedule(BERLIN, None)).known_at(START_S + 29 * 3600)
     assert list(Persistence(PRICE).predict(known, 26)) == [*range(6, 30), 6, 7]
 
 
@@ -168,7 +171,9 @@ def test_added_errors_have_their_size_bias_and_persistence_and_share_random_numb
 
     def errors(**error):
         settings = ForecastSettings(foresight="perfect")
-        pair = [make_forecaster(settings, ForecastError(**e), record, 24) for e in (error, {})]
+        pair = [
+            make_forecaster(settings, ForecastErrorSettings(**e), record, 24) for e in (error, {})
+        ]
         knowns = (record.known_at(START_S + 3600 * hour) for hour in range(0, 24 * 398, 24))
         return np.array(
             [np.subtract(*(rows(f.forecast(k, 3600, 24)) for f in pair)) for k in knowns]
@@ -193,10 +198,10 @@ def test_series_are_averaged_onto_other_grids():
 
 
 def test_the_almanac_knows_holidays_and_the_sun():
-    almanac = Almanac.of(FRANKFURT, seconds("2023-10-02T10:00Z"), 49)
+    almanac = CalendarFeatures.of(FRANKFURT, seconds("2023-10-02T10:00Z"), 49)
     assert list(almanac.weekday[::24]) == [0, 6, 2]  # 3 October is German Unity Day
     assert almanac.local_hour[0] == 12
-    june = Almanac.of(FRANKFURT, seconds("2023-06-21T00:00Z"), 24).clear_ghi_w_m2
+    june = CalendarFeatures.of(FRANKFURT, seconds("2023-06-21T00:00Z"), 24).clear_ghi_w_m2
     cos_zenith = np.cos(np.radians(50.03 - 23.44))
     assert june.argmax() == 11
     assert june[11] == pytest.approx(1098 * cos_zenith * np.exp(-0.059 / cos_zenith), rel=0.005)

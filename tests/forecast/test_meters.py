@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from forecast.forecaster import PerfectForesight
-from forecast.meters import Guesses, WithMeters
+from forecast.load_and_pv import LoadAndPvForecaster, Priors
 from forecast.series import Series
 
 from support import START_S, record_of, winter
@@ -16,12 +16,12 @@ def forecast_kw(name, actual_kw, guesses, now_s=LAST_DAY_S, step_s=3600):
     """With the true weather, so that only the meter's own model can be wrong."""
     series = Series(START_S, 3600 * len(HOURS) // len(actual_kw), actual_kw)
     record = record_of(winter(DAYS), meters={name: series})
-    forecaster = WithMeters(PerfectForesight(record), guesses)
+    forecaster = LoadAndPvForecaster(PerfectForesight(record), guesses)
     return forecaster.forecast(record.known_at(now_s), step_s, 24).meters_kw[name]
 
 
 def usual(name, values):
-    return Guesses({name: Series(START_S, 3600, values)})
+    return Priors({name: Series(START_S, 3600, values)})
 
 
 def test_a_habit_starts_as_the_usual_one_and_becomes_the_homes_own():
@@ -39,9 +39,9 @@ def test_a_holiday_is_expected_to_be_empty_and_teaches_nothing():
 def test_pv_is_learnt_from_its_meter_whatever_its_direction():
     ghi = winter(DAYS)["ghi_w_m2"].to_numpy()
     facing_east_kw = ghi * np.where(HOURS % 24 < 11, 0.012, 0.003)
-    expected_kw = forecast_kw("pv", facing_east_kw, Guesses({}))
+    expected_kw = forecast_kw("pv", facing_east_kw, Priors({}))
     assert expected_kw == pytest.approx(facing_east_kw[-48:-24], rel=0.2, abs=0.1)
-    first_kw = forecast_kw("pv", facing_east_kw, Guesses({}, pv_kwp=10), START_S)
+    first_kw = forecast_kw("pv", facing_east_kw, Priors({}, pv_kwp=10), START_S)
     assert first_kw == pytest.approx(ghi[:24] * 10 * 0.85 / 1000)
 
 
@@ -51,7 +51,7 @@ def test_the_last_quarter_hour_moves_the_next_and_nothing_later_is_seen():
     cloud, later = actual_kw.copy(), actual_kw.copy()
     cloud[quarter - 1], later[quarter:] = 0, 99
     plain_kw, cloud_kw, later_kw = (
-        forecast_kw("pv", kw, Guesses({}), now_s, 900) for kw in (actual_kw, cloud, later)
+        forecast_kw("pv", kw, Priors({}), now_s, 900) for kw in (actual_kw, cloud, later)
     )
     assert (later_kw == plain_kw).all()
     assert cloud_kw[0] < 0.2 * plain_kw[0]

@@ -6,17 +6,17 @@ import pytest
 
 from forecast import ForecastSettings
 from forecast.backtest import accuracy, backtest
-from forecast.catalogue import make_models
-from forecast.combination import Combination
-from forecast.felten_weber import FeltenWeber
-from forecast.model import TEMPERATURE
-from forecast.publication import Publication
+from forecast.information_set import PublicationSchedule
+from forecast.models.base import TEMPERATURE
+from forecast.models.ensemble import Ensemble
+from forecast.models.felten_weber import FeltenWeber
+from forecast.registry import make_models
 from forecast.series import Series
 from forecast.weather_service import ServiceTemperature, SimulatedService
 
 from support import BERLIN, START_S, record_of, winter
 
-REAL_TIME = Publication(BERLIN, None)
+REAL_TIME = PublicationSchedule(BERLIN, None)
 
 
 def backtested(table, first_day, inputs=None, **settings):
@@ -102,7 +102,7 @@ class Off:
 def test_a_combination_trusts_each_model_where_it_has_been_better():
     record = record_of(winter(20))
     truth, early = record.in_hindsight.temp_c, np.repeat([1.0, 3.0], 10)
-    combination = Combination(TEMPERATURE, [Off(truth, early), Off(truth, -early[::-1])])
+    combination = Ensemble(TEMPERATURE, [Off(truth, early), Off(truth, -early[::-1])])
     for hour in range(0, 400, 6):
         errors = (
             combination.predict(record.known_at(START_S + 3600 * hour), 20) - truth[hour + 1 :][:20]

@@ -2,9 +2,15 @@ import numpy as np
 import pytest
 from statsmodels.tsa.statespace.varmax import VARMAX
 
-from forecast.diagnostics import diagnose
-from forecast.varma import Varma, VarmaFilter
-from forecast.varma_fit import Order, fit_varma, fit_varma_exactly, select_order
+from forecast.models.varma import (
+    Varma,
+    VarmaFilter,
+    VarmaOrder,
+    diagnose,
+    fit_varma,
+    fit_varma_exactly,
+    select_order,
+)
 
 TRUE = Varma(
     ar={1: np.array([[0.6, 0.1], [-0.1, 0.7]]), 24: np.array([[0.25, 0.0], [0.05, 0.15]])},
@@ -40,7 +46,7 @@ def test_forecasts_equal_statsmodels_and_the_exact_fit_is_at_least_as_likely():
 
     ours = VarmaFilter(SIMPLE, y, 12).forecast(unknown(12))
     assert ours == pytest.approx(filtered(SIMPLE).forecast(12), abs=1e-6)
-    quick, exact = fit_varma(y, Order((1,), (1,))), fit_varma_exactly(y, 1, 1)
+    quick, exact = fit_varma(y, VarmaOrder((1,), (1,))), fit_varma_exactly(y, 1, 1)
     assert 0 < filtered(exact).llf - filtered(quick).llf < 2
     assert exact.ar[1] == pytest.approx(SIMPLE.ar[1], abs=0.1)
     assert exact.ma[1] == pytest.approx(SIMPLE.ma[1], abs=0.12)
@@ -49,10 +55,10 @@ def test_forecasts_equal_statsmodels_and_the_exact_fit_is_at_least_as_likely():
 
 def test_the_true_order_is_selected_and_only_it_leaves_white_noise():
     orders = [
-        Order((1,)),
-        Order((1,), (1,)),
-        Order((1, 24), (1, 24)),
-        Order((1, 2, 3, 24), (1, 24)),
+        VarmaOrder((1,)),
+        VarmaOrder((1,), (1,)),
+        VarmaOrder((1, 24), (1, 24)),
+        VarmaOrder((1, 2, 3, 24), (1, 24)),
     ]
     assert select_order(simulated(SIMPLE, 5000)[0], orders) == orders[1]
     y, _ = simulated(TRUE, 5000)
@@ -63,7 +69,7 @@ def test_the_true_order_is_selected_and_only_it_leaves_white_noise():
 
 
 def test_the_fit_recovers_known_coefficients():
-    fitted = fit_varma(simulated(TRUE, 20_000)[0], Order((1, 24), (1, 24)))
+    fitted = fit_varma(simulated(TRUE, 20_000)[0], VarmaOrder((1, 24), (1, 24)))
     for lag in (1, 24):
         assert fitted.ar[lag] == pytest.approx(TRUE.ar[lag], abs=0.04)
         assert fitted.ma[lag] == pytest.approx(TRUE.ma[lag], abs=0.04)
@@ -110,5 +116,5 @@ def test_stability_and_invertibility_agree_with_the_companion_matrix(seed):
     inside = np.abs(np.linalg.eigvals(companion)).max() < 1
     model = Varma(terms, {lag: -matrix for lag, matrix in terms.items()}, np.eye(2))
     assert model.is_stable() == model.is_invertible() == inside
-    assert model.tamed().is_stable()
-    assert model.tamed().is_invertible()
+    assert model.stabilised().is_stable()
+    assert model.stabilised().is_invertible()

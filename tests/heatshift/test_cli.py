@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from heatshift import HeatshiftError, Scenario, load_scenario
-from heatshift.report.folder import write_files
+from heatshift.io.atomic_write import write_files
 
 from support import COMMAND, flags, has_ended, rendered, run_command, run_fresh
 

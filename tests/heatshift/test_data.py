@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from heatshift import HeatshiftError, load_scenario
-from heatshift.data import builtin
-from heatshift.data.inputs import load_inputs
-from heatshift.data.span import choose_span
+from heatshift.inputs import builtin_year
+from heatshift.inputs.loading import load_inputs
+from heatshift.inputs.period import choose_time_range
 
 from support import real_prices, winter, write_csv
 
@@ -18,7 +18,7 @@ def test_files_that_do_not_overlap_are_refused_with_their_spans(tmp_path, files)
 
 def span_of(first, last, **run):
     scenario, notices = load_scenario(None, {"run": run}), []
-    span = choose_span(
+    span = choose_time_range(
         scenario, *(int(pd.Timestamp(t).timestamp()) for t in (first, last)), notices
     )
     return f"{span.times[0]:%Y-%m-%d %H}", span.steps, len(notices)
@@ -51,8 +51,10 @@ def test_real_files_have_their_published_means():
 
 
 def test_the_built_in_year_is_seeded_and_follows_its_weather():
-    weather = builtin.typical_weather()
-    first, again, other = (builtin.synthetic_prices(weather, seed).values for seed in (0, 0, 1))
+    weather = builtin_year.typical_weather()
+    first, again, other = (
+        builtin_year.synthetic_prices(weather, seed).values for seed in (0, 0, 1)
+    )
     assert (first == again).all()
     assert (first != other).mean() > 0.9
     assert weather.temp_c.values.mean() == pytest.approx(11.13, abs=0.01)
@@ -67,7 +69,9 @@ def test_the_built_in_year_is_seeded_and_follows_its_weather():
 @pytest.mark.parametrize("seed", [0, 1])
 def test_synthetic_prices_resemble_the_real_2023(seed):
     real = real_prices("prices_de_2023.csv").values.reshape(365, 24)
-    made = builtin.synthetic_prices(builtin.typical_weather(), seed).values.reshape(365, 24)
+    made = builtin_year.synthetic_prices(builtin_year.typical_weather(), seed).values.reshape(
+        365, 24
+    )
     assert made.mean() == pytest.approx(real.mean(), rel=0.02)
     assert made.std() == pytest.approx(real.std(), rel=0.05)
     assert (made < 0).sum() == pytest.approx((real < 0).sum(), rel=0.05)

@@ -10,17 +10,20 @@ import pandas as pd
 import pytest
 
 from heatshift import HeatshiftError
-from heatshift.planning.district.audit import faults
-from heatshift.planning.district.cases import Case, Variant, cases_of, chosen_variants, tree
-from heatshift.planning.district.job import DispatchJob
-from heatshift.planning.district.model import Dispatch
-from heatshift.planning.district.settings import DistrictScenario
-from heatshift.planning.district.study import district_study, tree_study
-from heatshift.planning.district.works import works_of
-from heatshift.planning.scenario import load_study
-from heatshift.planning.setting import load_setting
-from heatshift.studies.runner import Runner, in_this_process
-from heatshift.studies.store import Store
+from heatshift.studies.energy_system.district.cases import (
+    DistrictCase,
+    DistrictVariant,
+    cases_of,
+    chosen_variants,
+    tree,
+)
+from heatshift.studies.energy_system.district.model import DispatchModel
+from heatshift.studies.energy_system.district.settings import DistrictScenario
+from heatshift.studies.energy_system.district.study import DispatchJob, district_study, tree_study
+from heatshift.studies.energy_system.district.unit_limits import unit_limits_of
+from heatshift.studies.energy_system.district.verification import faults
+from heatshift.studies.energy_system.inputs import load_study, load_study_inputs
+from heatshift.studies.runner import ResultCache, Runner, in_this_process
 
 from support import (
     START_S,
@@ -56,9 +59,11 @@ def tiny(demand, cheap=None, store=None, mode=None, spot=0, temps_c=(10, 90, 55)
         load_study(DistrictScenario, None, changes).district,
         np.zeros(len(demand)) + spot,
     )
-    variant = Variant("2016", bool(store), "river" if mode else "none", mode)
+    variant = DistrictVariant("2016", bool(store), "river" if mode else "none", mode)
     temps_c = np.array([0 * spot + row for row in temps_c])
-    return Case(district, variant, START_S, 1.0, np.array(demand, float), spot + 30, spot, temps_c)
+    return DistrictCase(
+        district, variant, START_S, 1.0, np.array(demand, float), spot + 30, spot, temps_c
+    )
 
 
 def solved(*arguments, **more):
@@ -295,16 +300,16 @@ def two_weeks(name, start, **settings):
     data = real_files(2016) | {"demand": real_file("district_heat_flensburg_2016.csv")}
     period = {"data": data, "run.start": start, "run.days": 14, "district.scale_demand": True}
     scenario = load_study(DistrictScenario, name, period | settings)
-    setting = load_setting(scenario, ("demand",))
+    setting = load_study_inputs(scenario, ("demand",))
     return cases_of(scenario, setting, chosen_variants(scenario.district))[0]
 
 
 @pytest.mark.parametrize(("name", "start"), [("city-1", "2016-03-14"), ("city-2", "2016-10-03")])
 @pytest.mark.long
 def test_on_two_weeks_the_windows_come_within_half_a_percent_of_one_programme(name, start):
-    works = works_of(case := two_weeks(name, start))
+    works = unit_limits_of(case := two_weeks(name, start))
     highs_mwh = np.append(np.full(len(case.demand_mw) - 1, works.store.capacity_mwh), 0)
-    whole = Dispatch(works, slice(0, None), (0 * highs_mwh, highs_mwh), mip_rel_gap=0.001)
+    whole = DispatchModel(works, slice(0, None), (0 * highs_mwh, highs_mwh), mip_rel_gap=0.001)
     whole.programme.set_bounds(whole.state(0), 0, 0)
     best, found = whole.programme.solve(), DispatchJob(case)()
     # Even without the fixed costs, which no schedule changes.
@@ -331,7 +336,7 @@ def test_a_value_smaller_than_its_gaps_is_called_so(tmp_path):
 def test_the_tree_has_108_scenarios_and_40_pairs(tmp_path):
     day = {"run.start": "2023-07-03", "run.days": 1}
     scenarios = [load_study(DistrictScenario, name, day) for name in DistrictScenario.presets()]
-    study = tree_study(scenarios, Runner(in_this_process, Store(tmp_path)))
+    study = tree_study(scenarios, Runner(in_this_process, ResultCache(tmp_path)))
     assert study.failures == []
     assert [len(table) for table in study.tables.values()] == [108, 40]
     assert [len(tree(one.district)) for one in scenarios] == [32, 32, 32, 12]
@@ -344,9 +349,10 @@ def test_2030_stretches_the_prices_and_a_file_stands_for_the_river(files, tmp_pa
     river = write_csv(winter(6)["temp_c"].rename("river_degC") + 8, tmp_path / "river.csv")
     scenario = load_study(DistrictScenario, None, {"data": files | {"source": river}})
     variants = [
-        Variant(*given, "flexible") for given in product(("2016", "2030"), [True], ["river"])
+        DistrictVariant(*given, "flexible")
+        for given in product(("2016", "2030"), [True], ["river"])
     ]
-    now, later = cases_of(scenario, load_setting(scenario, ("source",)), variants)
+    now, later = cases_of(scenario, load_study_inputs(scenario, ("source",)), variants)
     assert now.spot_per_mwh == pytest.approx(winter(6)["price_eur_mwh"].to_numpy())
     assert now.buying_per_mwh == pytest.approx(now.spot_per_mwh + 27.19)
     assert (later.spot_per_mwh.mean(), later.spot_per_mwh.std()) == pytest.approx((60, 30))

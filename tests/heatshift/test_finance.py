@@ -1,6 +1,6 @@
 import pytest
 
-from heatshift import finance
+from heatshift.studies import finance
 
 
 def test_an_annuity_worked_by_hand():

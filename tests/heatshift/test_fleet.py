@@ -8,21 +8,33 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecast.publication import Publication
+from forecast.information_set import PublicationSchedule
 from heatshift import HeatshiftError, simulate
-from heatshift.planning.fleet import census
-from heatshift.planning.fleet.area import Area, mean_ahead
-from heatshift.planning.fleet.chunks import ChunkJob
-from heatshift.planning.fleet.control import Control, is_sunny, room_for_pv
-from heatshift.planning.fleet.households import Group, Households, Needs, Stores
-from heatshift.planning.fleet.optimum import best_course
-from heatshift.planning.fleet.settings import FleetScenario
-from heatshift.planning.fleet.study import fleet_study
-from heatshift.planning.power_to_heat.model import Intake, wind_factor
-from heatshift.planning.power_to_heat.settings import PowerToHeatScenario
-from heatshift.planning.power_to_heat.study import power_to_heat_study
-from heatshift.planning.scenario import load_study
-from heatshift.planning.setting import load_setting
+from heatshift.studies.energy_system.fleet import simulation
+from heatshift.studies.energy_system.fleet.households import (
+    Group,
+    Households,
+    Needs,
+    SharedInputs,
+    Stores,
+    mean_ahead,
+)
+from heatshift.studies.energy_system.fleet.optimum import best_course
+from heatshift.studies.energy_system.fleet.settings import FleetScenario
+from heatshift.studies.energy_system.fleet.simulation import (
+    ChunkJob,
+    FleetControl,
+    is_sunny,
+    room_for_pv,
+)
+from heatshift.studies.energy_system.fleet.study import fleet_study
+from heatshift.studies.energy_system.inputs import load_study, load_study_inputs
+from heatshift.studies.energy_system.power_to_heat.model import (
+    PowerAbsorbed,
+    PowerToHeatScenario,
+    wind_factor,
+)
+from heatshift.studies.energy_system.power_to_heat.study import power_to_heat_study
 
 from support import (
     BERLIN,
@@ -47,7 +59,9 @@ def one_household(demand, residual=0.0, heating=0.0, heat_pump=False):
 def heat(mode, stores, needs, cheap=()):
     sunny, tops_kwh = is_sunny(stores, needs, 0.25), room_for_pv(stores, needs, 0.25)
     is_cheap = np.isin(np.arange(len(sunny)), cheap)
-    return Control(stores, mode).heat_kwh(needs.demand_kwh, sunny, tops_kwh, is_cheap)[..., 0].T
+    return (
+        FleetControl(stores, mode).heat_kwh(needs.demand_kwh, sunny, tops_kwh, is_cheap)[..., 0].T
+    )
 
 
 def test_on_off_fills_an_empty_store_and_rests_until_it_is_empty():
@@ -92,14 +106,14 @@ def test_the_optimum_by_hand(household, meter):
 
 def test_the_mean_price_takes_in_tomorrows_only_once_they_are_out():
     spot, midnight_s = np.repeat([1.0, 25.0], 24), START_S - 3600
-    means = mean_ahead(spot, midnight_s, 3600, Publication(BERLIN, time(13)))
+    means = mean_ahead(spot, midnight_s, 3600, PublicationSchedule(BERLIN, time(13)))
     assert list(means[[0, 12, 13, 23]]) == [1, 1, 14, 24]
     assert mean_ahead(spot, midnight_s, 3600, None)[12] == 13
 
 
 def area_of(files, **settings):
     scenario = load_study(FleetScenario, None, {"data": files} | settings)
-    return Area.of(scenario, load_setting(scenario))
+    return SharedInputs.of(scenario, load_study_inputs(scenario))
 
 
 def test_the_rule_sees_nothing_of_later_days(tmp_path):
@@ -127,7 +141,7 @@ def test_households_differ_and_have_their_types_needs_on_average():
 def test_the_preset_is_the_papers_fleet(files):
     area = area_of(files)
     counts = np.zeros((2, 3))
-    for job in census.chunk_jobs(area):
+    for job in simulation.chunk_jobs(area):
         for group, weights in zip(job.groups, job.weights.T, strict=True):
             kinds = [1, group.pv_kwp == 5, group.pv_kwp == 2.5]
             counts += len(group.numbers) * np.outer(weights, kinds)
@@ -137,7 +151,7 @@ def test_the_preset_is_the_papers_fleet(files):
 def test_the_accounts_add_up_whatever_the_chunks(files, tmp_path, monkeypatch):
     settings = {"data": files, "fleet.scale": 0.05}
     whole = planned(FleetScenario, fleet_study, settings, tmp_path / "whole")
-    monkeypatch.setattr(census, "CHUNK", 50)
+    monkeypatch.setattr(simulation, "CHUNK", 50)
     parts = planned(FleetScenario, fleet_study, settings, tmp_path / "parts")
     types, load = whole.tables.values()
     pd.testing.assert_frame_equal(parts.tables["fleet.csv"], types, atol=1e-3)
@@ -153,7 +167,7 @@ def test_the_accounts_add_up_whatever_the_chunks(files, tmp_path, monkeypatch):
 
 def test_the_surpluses_by_hand():
     accounts = {"on_off": [100, 50, 2], "own_use": [80, 30, 3], "rule": [80, 20, 1]}
-    found = census.surpluses(
+    found = simulation.surpluses(
         load_study(FleetScenario).fleet, {m: np.array(v) for m, v in accounts.items()}
     )
     assert found == pytest.approx((20 * 0.2008 - 30 * 0.06, 10 * 0.06 + 2))
@@ -192,7 +206,9 @@ def test_the_commands_run_on_the_built_in_year_and_give_a_page(tmp_path, name, p
 
 def test_power_to_heat_by_hand():
     """Limited by the wind, by the plant, and by the demand."""
-    intake = Intake.of(np.array([0, 0, 1.0]), np.array([1.0, 9, 9]), np.array([6.0, 6, 4]), 2)
+    intake = PowerAbsorbed.of(
+        np.array([0, 0, 1.0]), np.array([1.0, 9, 9]), np.array([6.0, 6, 4]), 2
+    )
     assert (list(intake.pv_kwh), list(intake.wind_kwh)) == ([0, 0, 1], [1, 3, 1])
     price = np.array([1.0, 5, 2])
     assert intake.heat_and_saving(2, price, price - 0.5, False) == (12, 3.5 - 1.5 + 2.5 + 2)

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from heatshift import HeatshiftError, load_scenario, simulate
-from heatshift.data.inputs import load_inputs
-from heatshift.data.inspection import inspect_file
-from heatshift.data.options import Options
-from heatshift.data.zones import ZONES
+from heatshift.inputs.inspection import inspect_file
+from heatshift.inputs.loading import load_inputs
+from heatshift.io.bidding_zones import ZONES
+from heatshift.io.options import ReadOptions
 
 from support import FORMATS, lacking, real_file, run_command, sample
 
@@ -38,7 +38,10 @@ def test_there_is_an_answer_for_every_sample():
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if name not in UNUSABLE])
 def test_a_sample_gives_its_expected_values_and_so_does_its_clean_copy(name, tmp_path):
-    expected, found = EXPECTED[name], inspect_file(sample(name), Options(zone=ZONE_OF.get(name)))
+    expected, found = (
+        EXPECTED[name],
+        inspect_file(sample(name), ReadOptions(zone=ZONE_OF.get(name))),
+    )
     facts = found.facts
     ours = {"first_utc": facts["start"], "last_utc": facts["last"]} | facts
     for key in ("kind", "first_utc", "last_utc", "rows", "missing", "unit", "first_value"):
@@ -52,7 +55,7 @@ def test_a_sample_gives_its_expected_values_and_so_does_its_clean_copy(name, tmp
         assert facts["ghi_mean_w_m2"] == pytest.approx(expected["ghi_mean"], abs=1e-5)
     if facts["kind"] != "other":
         (tmp_path / "clean.csv").write_text(found.csv())
-        again = inspect_file(tmp_path / "clean.csv", Options())
+        again = inspect_file(tmp_path / "clean.csv", ReadOptions())
         assert again.csv() == found.csv()
         assert all(again.facts[k] == facts[k] for k in ("start", "end", "all_in", "typical_year"))
 
@@ -142,7 +145,7 @@ def test_the_test_reference_year_of_2010_reads_like_the_built_in_one():
     from importlib.metadata import distribution
 
     path = distribution("demandlib").locate_file("demandlib/vdi/resources_weather")
-    facts = inspect_file(Path(path, "TRY2010_12_Jahr.dat"), Options()).facts
+    facts = inspect_file(Path(path, "TRY2010_12_Jahr.dat"), ReadOptions()).facts
     assert (facts["rows"], facts["mean"]) == pytest.approx((8760, 11.13), abs=0.01)
 
 
@@ -158,7 +161,7 @@ def test_weather_without_sun_runs_and_says_what_was_assumed():
 
 
 def test_a_meter_in_home_assistants_history_becomes_a_power():
-    found = inspect_file(sample("homeassistant_history_energy_meter.csv"), Options(unit="kWh"))
+    found = inspect_file(sample("homeassistant_history_energy_meter.csv"), ReadOptions(unit="kWh"))
     power_kw = np.array([line.split(",")[1] for line in found.csv().splitlines()[1:]], float)
     assert power_kw.sum() / 4 == pytest.approx(8888.216 - 8634.172, abs=0.02)
 

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from heatshift import HeatshiftError, compare, load_scenario, simulate
-from heatshift.data.inputs import load_inputs
+from heatshift.inputs.loading import load_inputs
 from heatshift.scenario.loading import presets
 from heatshift.scenario.writing import scenario_toml
-from heatshift.simulation.case import Case
+from heatshift.simulation.experiment import Experiment
+from plant_sim.onboard_control import Command
 from plant_sim.plant import SimulatedPlant
 from plant_sim.simulator import Simulator
-from plant_sim.unit_control import Order
 
 from support import (
     BERLIN,
@@ -187,7 +187,7 @@ def test_sg_ready_states_keep_their_rules_and_follow_the_price(files, step_minut
 
 def test_the_plan_is_sent_as_what_the_plant_says_that_it_accepts(files):
     scenario = load_scenario(None, {"data": files, "unit.accepts": ["temperature"]})
-    with serving(SimulatedPlant(Case(scenario, load_inputs(scenario)).plant_spec)) as address:
+    with serving(SimulatedPlant(Experiment(scenario, load_inputs(scenario)).plant_spec)) as address:
         simulation = simulate(**files, plant=address)
         with pytest.raises(HeatshiftError, match="same --plant-model"):
             simulate(**files, plant=address, strategy="bound")
@@ -334,9 +334,9 @@ def test_init_sizes_a_house_that_needs_the_heat_asked_for(tmp_path, preset, area
     assert json.loads(done.stdout)["file"] == str(path)
     scenario = load_scenario(path, {"plant.model": "matched", "tank.loss_kw_k": 0})
     assert scenario.heater.power_kw == 2
-    case = Case(scenario, load_inputs(scenario))
+    case = Experiment(scenario, load_inputs(scenario))
     simulator = Simulator(case.plant_spec)
-    order = Order(zone_temp_c=20.0, tank_temp_c=55.0)
+    order = Command(zone_temp_c=20.0, tank_temp_c=55.0)
     states = simulator.run(simulator.first_state(), case.span.start_s, case.span.end_s, order)
     assert states[-1, simulator.column["heat_kwh"]] == pytest.approx(use_kwh, rel=0.1)
     assert states[:, simulator.column["zone"]].min() > 19.3

@@ -9,15 +9,15 @@ import pytest
 
 from building import Setpoint
 from heatshift import HeatshiftError, compare, load_scenario, simulate
-from heatshift.data.inputs import load_inputs
-from heatshift.data.options import Options
-from heatshift.learning.identifying import identify_file
-from heatshift.learning.logbooks import DERIVED_NOTICE, logbook_of
-from heatshift.learning.signals import Signal
-from heatshift.learning.tables import parse_columns, read_signals
-from heatshift.simulation.case import Case
+from heatshift.identification.datasets import DERIVED_NOTICE, dataset_of
+from heatshift.identification.signals import Signal
+from heatshift.identification.tables import parse_columns, read_signals
+from heatshift.inputs.loading import load_inputs
+from heatshift.io.options import ReadOptions
+from heatshift.simulation.experiment import Experiment
+from heatshift.studies.identify.study import identify_file
 from mpc.settings import STRATEGIES
-from plant_sim.hardware import Hardware
+from plant_sim.mismatch import TruePlant
 from plant_sim.plant import SimulatedPlant
 
 from support import flags, real_file, real_files, rendered, run_command, winter, write_files
@@ -34,7 +34,7 @@ def identified(*arguments, cwd):
 
 def under_its_own_curve(scenario):
     """A log of the detailed plant's sensors, and its true heat loss in W/K."""
-    spec = Case(scenario, load_inputs(scenario)).plant_spec
+    spec = Experiment(scenario, load_inputs(scenario)).plant_spec
     plant, rows = SimulatedPlant(spec), []
     for _ in range(24 * scenario.run.days):
         rows.append(vars(plant.measure().measurement))
@@ -43,7 +43,7 @@ def under_its_own_curve(scenario):
     log = pd.DataFrame(rows).dropna(axis=1, how="all")
     hours = (log["time"].map(pd.Timestamp.timestamp) - spec.weather.start_s) // spec.weather.step_s
     log["ghi_w_m2"] = sun[hours].to_numpy()
-    return log, 1000 * Hardware.of(spec).home.house.heat_loss_kw_k
+    return log, 1000 * TruePlant.of(spec).home.house.heat_loss_kw_k
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +97,7 @@ def test_four_winter_weeks_of_the_plants_own_curve_tell_its_heat_loss(tmp_path, 
     log, true_w_k = under_its_own_curve(load_scenario(None, settings))
     log.to_csv(path := tmp_path / "log.csv", index=False)
     other_house = load_scenario("efficient-house")
-    loss = identify_file(path, other_house, {}, Options()).parameters["heat_loss_w_k"]
+    loss = identify_file(path, other_house, {}, ReadOptions()).parameters["heat_loss_w_k"]
     assert loss.value == pytest.approx(true_w_k, rel=0.1)
     assert loss.determined
 
@@ -132,9 +132,9 @@ def test_a_german_spreadsheet_gives_the_same_logbook(fortnight, tmp_path):
     german.to_csv(tmp_path / "german.csv", index=False, sep=";", decimal=",", encoding="cp1252")
     names, *rows = (tmp_path / "german.csv").read_bytes().splitlines()
     (tmp_path / "german.csv").write_bytes(b"\n".join([names, b";\xb0C", *rows, b"Summe;1,5"]))
-    options = Options(timezone="Europe/Berlin")
+    options = ReadOptions(timezone="Europe/Berlin")
     clean, other = (
-        logbook_of("", read_signals(tmp_path / name, columns, options, []), HOME, [])
+        dataset_of("", read_signals(tmp_path / name, columns, options, []), HOME, [])
         for name, columns in (("clean.csv", {}), ("german.csv", {"zone_temp_c": "raum °c"}))
     )
     for name, values in vars(clean).items():
@@ -191,7 +191,7 @@ def table(**changes):
 def test_a_mistake_is_named_with_its_remedy(tmp_path, rows, columns, message):
     rows.to_csv(path := tmp_path / "log.csv", index=False)
     with pytest.raises(HeatshiftError, match=re.escape(message)):
-        identify_file(path, load_scenario(), parse_columns([columns]), Options())
+        identify_file(path, load_scenario(), parse_columns([columns]), ReadOptions())
 
 
 def test_a_missing_file_ends_with_status_2_and_writes_nothing(tmp_path):
@@ -217,7 +217,7 @@ def test_a_simulation_that_refits_learns_the_plant_and_is_unchanged_until_then(t
     wrong = load_scenario(None, settings | {"plant.parameter_error": 0.4})
     learning = simulate(load_scenario(wrong, {"learning.refit_days": 10}), baseline=False)
     (refit,) = learning.to_dict()["refits"]
-    true = Hardware.of(Case(wrong, load_inputs(wrong)).plant_spec).home.house.heat_loss_kw_k
+    true = TruePlant.of(Experiment(wrong, load_inputs(wrong)).plant_spec).home.house.heat_loss_kw_k
     assert refit["adopted"]
     assert refit["error_k"] < refit["earlier_error_k"]
     # It started 67 % too high, and a model is adopted once it is sure to ±25 %.

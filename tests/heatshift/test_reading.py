@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 
 from heatshift import HeatshiftError, load_scenario, simulate
-from heatshift.data import table as tables
-from heatshift.data.files import read_power, read_prices, read_weather
-from heatshift.data.inputs import load_inputs
-from heatshift.data.inspection import inspect_file
-from heatshift.data.options import Options
-from heatshift.data.text import read_text
+from heatshift.inputs.inspection import inspect_file
+from heatshift.inputs.loading import load_inputs
+from heatshift.io import table as tables
+from heatshift.io.files import read_power, read_prices, read_weather
+from heatshift.io.options import ReadOptions
+from heatshift.io.text import read_text
 
 from support import FRANKFURT, START_S, a44, run_command, winter, write_csv
 
@@ -37,12 +37,12 @@ def saved(tmp_path):
 
 def prices(path, notices=None, **options):
     said = [] if notices is None else notices
-    return read_prices([path], Options(role="price", **options), said).per_kwh
+    return read_prices([path], ReadOptions(role="price", **options), said).per_kwh
 
 
 def weather(*paths, notices=None, **options):
     said = [] if notices is None else notices
-    return read_weather(paths, Options(role="weather", **options), FRANKFURT, (0, 0), said)
+    return read_weather(paths, ReadOptions(role="weather", **options), FRANKFURT, (0, 0), said)
 
 
 def restamped(*stamps):
@@ -285,10 +285,12 @@ def test_home_assistants_states_hold_until_they_change(saved):
     lines = (f"sensor.{name},{state},2023-01-02T{clock}:00.000Z" for name, state, clock in rows)
     path = saved("\n".join(["entity_id,state,last_changed", *lines]))
     with pytest.raises(HeatshiftError, match=r"sensor.pv, sensor.out.*--set data.pv_column"):
-        read_power([path], Options(role="pv"), [])
+        read_power([path], ReadOptions(role="pv"), [])
     with pytest.raises(HeatshiftError, match=r"--set data.pv_unit=kW"):
-        read_power([path], Options(role="pv", column="pv"), [])
-    assert read_power([path], Options(role="pv", column="pv", unit="w"), []).values.tolist() == [
+        read_power([path], ReadOptions(role="pv", column="pv"), [])
+    assert read_power(
+        [path], ReadOptions(role="pv", column="pv", unit="w"), []
+    ).values.tolist() == [
         2,
         4,
     ]
@@ -296,7 +298,9 @@ def test_home_assistants_states_hold_until_they_change(saved):
 
 def test_a_running_total_is_read_as_one_when_said_to_be(tmp_path):
     path = write_csv(winter(3).assign(pv_kwh=0.5 * np.arange(72)), tmp_path / "pv.csv")
-    assert read_power([path], Options(role="pv", unit="kWh-total"), []).values == pytest.approx(0.5)
+    assert read_power([path], ReadOptions(role="pv", unit="kWh-total"), []).values == pytest.approx(
+        0.5
+    )
 
 
 def test_a_file_given_for_the_wrong_thing_or_in_the_wrong_unit_is_refused(saved, tmp_path):
@@ -365,5 +369,5 @@ def test_a_file_past_the_size_limit_is_refused_and_a_long_one_is_read_across_blo
 def test_a_files_text_reaches_neither_the_clean_copy_nor_the_terminals_controls(saved):
     done = run_command("data", saved(CLEAN.replace("price", "\x1b[2Jprice").replace("-2.25", "x")))
     assert "?[2Jprice_eur_mwh is 'x'" in done.stderr
-    found = inspect_file(saved(CLEAN.replace("price_eur_mwh", "=cmd|x!A1")), Options())
+    found = inspect_file(saved(CLEAN.replace("price_eur_mwh", "=cmd|x!A1")), ReadOptions())
     assert (found.facts["kind"], found.csv().splitlines()[0]) == ("other", "time,value")

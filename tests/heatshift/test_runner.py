@@ -12,10 +12,8 @@ import psutil
 import pytest
 
 from heatshift import HeatshiftError, load_scenario, simulate
-from heatshift.studies.backends import choose_backend
 from heatshift.studies.jobs import JobMaker
-from heatshift.studies.runner import Failure, Runner, attempt
-from heatshift.studies.store import Store
+from heatshift.studies.runner import Failure, ResultCache, Runner, attempt, choose_backend
 
 from support import COMMAND, ROOT, Errand, flags, has_ended, run_command, winter, write_files
 
@@ -24,7 +22,7 @@ VARY = ["--vary", "tank.volume_l=" + ",".join(map(str, VOLUMES_L))]
 
 
 def runner(folder, jobs=1):
-    return Runner(choose_backend(jobs, None), Store(folder))
+    return Runner(choose_backend(jobs, None), ResultCache(folder))
 
 
 @pytest.fixture
@@ -146,4 +144,4 @@ def test_an_interrupted_sweep_leaves_no_worker_and_resumes(files, tmp_path, numb
 def test_a_missing_extra_gives_the_line_that_installs_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(HeatshiftError, match=r'pip install "heatshift\[cluster\]"'):
-        Runner(choose_backend(None, "tcp://127.0.0.1:1"), Store(tmp_path)).run([Errand("a")])
+        Runner(choose_backend(None, "tcp://127.0.0.1:1"), ResultCache(tmp_path)).run([Errand("a")])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from heatshift import HeatshiftError, Scenario, load_scenario
-from heatshift.scenario.explain import keys
+from heatshift.scenario.error_messages import keys
 from heatshift.scenario.loading import parse_settings, presets
 from heatshift.scenario.writing import scenario_toml
 from heatshift.tariff import Tariff

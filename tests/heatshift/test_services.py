@@ -13,11 +13,10 @@ import pandas as pd
 import pytest
 
 from heatshift import HeatshiftError
+from heatshift.download import http
+from heatshift.download.client import Client, DownloadCache
+from heatshift.download.http import Http, Request, ServiceError
 from heatshift.errors import NoDataError
-from heatshift.services import http
-from heatshift.services.cache import Cache
-from heatshift.services.client import Client
-from heatshift.services.http import Http, Request, ServiceError
 
 from support import FRANKFURT, START_S, TOKEN, a44, run_command, sample
 
@@ -35,7 +34,7 @@ def waits():
 
 @pytest.fixture
 def client(waits, tmp_path):
-    return Client(Http(sleep=waits.append), Cache(tmp_path / "cache"))
+    return Client(Http(sleep=waits.append), DownloadCache(tmp_path / "cache"))
 
 
 def seconds(text):

@@ -6,9 +6,9 @@ import pytest
 
 import heatshift
 from heatshift import HeatshiftError, compare, load_scenario, simulate
-from heatshift.data.inputs import load_inputs
+from heatshift.inputs.loading import load_inputs
 from heatshift.simulation.baseline import tune_baseline
-from heatshift.simulation.case import Case
+from heatshift.simulation.experiment import Experiment
 from plant_link import Reading
 from plant_sim.plant import SimulatedPlant
 from plant_sim.wall_clock import WallClockPlant
@@ -20,7 +20,7 @@ PERFECT = {"plant.model": "matched", "forecast.foresight": "perfect"}
 
 def case_of(files, **settings):
     scenario = load_scenario(None, {"data": files, **settings})
-    return Case(scenario, load_inputs(scenario))
+    return Experiment(scenario, load_inputs(scenario))
 
 
 def test_the_public_names_exist():

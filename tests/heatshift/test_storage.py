@@ -10,15 +10,19 @@ from scipy.optimize import linprog
 
 from forecast.series import Series
 from heatshift import HeatshiftError
-from heatshift.data.builtin import SPAN_S, typical_weather
-from heatshift.data.heat_profiles import heat_profile
-from heatshift.data.span import Span
-from heatshift.planning.storage.model import AnnualOptimum, Heating, rolling_heat_kwh
-from heatshift.planning.storage.pv_prices import at_pv_share
-from heatshift.planning.storage.settings import StorageScenario
-from heatshift.planning.storage.sizes import SizesJob
-from heatshift.planning.storage.study import storage_study
-from heatshift.scenario.sections import Site
+from heatshift.inputs.builtin_year import SPAN_S, typical_weather
+from heatshift.inputs.period import TimeRange
+from heatshift.inputs.standard_profiles import heat_profile
+from heatshift.scenario.model import Site
+from heatshift.studies.energy_system.storage.model import (
+    AnnualOptimum,
+    Heating,
+    SizesJob,
+    StorageScenario,
+    at_pv_share,
+    rolling_heat_kwh,
+)
+from heatshift.studies.energy_system.storage.study import storage_study
 
 from support import flags, planned, real_file, rendered, run_command, winter, write_csv
 
@@ -88,11 +92,14 @@ def test_pv_moves_sunny_hours_down_the_merit_order_and_not_below_zero():
 
 
 def test_a_profile_sums_to_its_year_follows_the_local_clock_and_a_week_gets_its_share():
-    temp_c, year = typical_weather().temp_c, Span(SPAN_S[0], 3600, 8760)
+    temp_c, year = typical_weather().temp_c, TimeRange(SPAN_S[0], 3600, 8760)
     kw = heat_profile("gba", temp_c, year, Site()).values
     assert kw.sum() == pytest.approx(1)
     week = heat_profile(
-        "gba", temp_c.between(SPAN_S[0], SPAN_S[0] + 168 * 3600), Span(SPAN_S[0], 3600, 168), Site()
+        "gba",
+        temp_c.between(SPAN_S[0], SPAN_S[0] + 168 * 3600),
+        TimeRange(SPAN_S[0], 3600, 168),
+        Site(),
     )
     assert week.values[:167] == pytest.approx(kw[:167], rel=1e-3)
     days = heat_profile("efh", Series(0, 3600, np.zeros(10**6)), year, Site()).values

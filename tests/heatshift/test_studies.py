@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from heatshift import HeatshiftError, load_scenario
-from heatshift.data.files import read_inputs
+from heatshift.io.files import read_inputs
 from heatshift.studies.backtest import backtest_study
-from heatshift.studies.intervals import total
+from heatshift.studies.sensitivity import bootstrap_total
 from heatshift.studies.sweep import parse_variations
 
 from support import (
@@ -80,10 +80,10 @@ def test_a_table_with_24_local_hours_a_day_is_laid_onto_real_time():
 
 def test_an_interval_covers_as_often_as_it_says():
     random = np.random.default_rng(0)
-    intervals = [total(random.normal(1, 2, (1, 280))) for _ in range(200)]
+    intervals = [bootstrap_total(random.normal(1, 2, (1, 280))) for _ in range(200)]
     assert 0.89 < np.mean([low < 280 < high for _, low, high in intervals]) < 0.99
-    assert total(np.zeros((3, 10))) == (0, 0, 0)
-    by_seed = total(np.array([[1.0], [2.0], [3.0]]) * np.ones(70))
+    assert bootstrap_total(np.zeros((3, 10))) == (0, 0, 0)
+    by_seed = bootstrap_total(np.array([[1.0], [2.0], [3.0]]) * np.ones(70))
     assert by_seed.low < 100 < by_seed.mean == 140 < 180 < by_seed.high
 
 

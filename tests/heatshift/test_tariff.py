@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from heatshift import HeatshiftError, load_scenario, simulate
-from heatshift.data.inputs import load_inputs
-from heatshift.simulation.case import Case
+from heatshift.inputs.loading import load_inputs
+from heatshift.simulation.experiment import Experiment
 
 from support import BERLIN, winter, write_csv
 
@@ -16,7 +16,7 @@ NIGHT = [{"start": "22:00", "end": "06:00", "price_per_kwh": 0.2}]
 
 def case_of(settings):
     scenario = load_scenario(None, settings)
-    return Case(scenario, load_inputs(scenario))
+    return Experiment(scenario, load_inputs(scenario))
 
 
 def series_file(folder, name, times, values):

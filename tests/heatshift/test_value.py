@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 from heatshift import HeatshiftError, load_scenario
-from heatshift.data.inputs import load_inputs
-from heatshift.report.value import verdict
-from heatshift.simulation.case import Case
-from heatshift.simulation.score import Score
+from heatshift.inputs.loading import load_inputs
+from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.metrics import Score
 from heatshift.studies.value.appraisal import Finding
 from heatshift.studies.value.design import Choices, Design, Variant
+from heatshift.studies.value.report import verdict
 
 from support import flags, rendered, run_command, winter
 
@@ -44,7 +44,7 @@ def test_the_tariffs_are_made_from_the_users_own(files):
     prices = {}
     for variant in design.variants:
         changed = load_scenario(scenario, design.settings(variant))
-        prices[variant.tariff] = Case(changed, load_inputs(changed)).truth.price_per_kwh
+        prices[variant.tariff] = Experiment(changed, load_inputs(changed)).truth.price_per_kwh
     spot = winter(6)["price_eur_mwh"].to_numpy() / 1000
     assert prices["spot"] == pytest.approx(spot)
     assert prices["charges"] == pytest.approx(spot + 0.09)

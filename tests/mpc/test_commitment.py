@@ -6,8 +6,8 @@ import pytest
 
 from building import Comfort, HeatPump, Home, Measurement, Setpoint
 from mpc import ControlSettings
-from mpc.commitment import Commitment
-from mpc.economic import EconomicController
+from mpc.actuation.unit_commitment import UnitCommitment
+from mpc.strategies.receding_horizon import RecedingHorizonController
 from plant_sim.plant import SimulatedPlant
 
 from support import START, outlook, plant_spec
@@ -18,7 +18,7 @@ def home_with(**pump):
 
 
 def controller(home):
-    return EconomicController(home, Comfort(), ControlSettings(), 0.25)
+    return RecedingHorizonController(home, Comfort(), ControlSettings(), 0.25)
 
 
 def sent_kw(plant, control, prices, outdoor_c=8):
@@ -89,7 +89,7 @@ def test_a_cost_for_each_start_means_fewer_of_them():
 def test_any_plan_becomes_runs_that_keep_their_times_and_stay_out_of_blocks(seed):
     random, step_h = np.random.default_rng(seed), [0.25, 0.5, 1.0][seed % 3]
     run, rest = random.integers(0, 130, 2).tolist()
-    commitment = Commitment(HeatPump(min_run_minutes=run, min_rest_minutes=rest), step_h)
+    commitment = UnitCommitment(HeatPump(min_run_minutes=run, min_rest_minutes=rest), step_h)
     commitment.observe(Measurement(time=START, compressor_on_s=0, compressor_off_s=1e6))
     count, powered, orders = commitment.steps, 1.0 * (np.arange(400) % 37 > 2), []
     for step in range(300):

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from building import Comfort, Heater, HeatPump, Home, House, Measurement, Tank
-from mpc import ControlSettings, solvers
-from mpc.economic import EconomicController
-from mpc.planner import NoSolverError
+from mpc import ControlSettings
+from mpc.ocp import solvers
+from mpc.ocp.planner import NoSolverError
+from mpc.strategies.receding_horizon import RecedingHorizonController
 from plant_sim.plant import SimulatedPlant
 
 from support import START, outlook, plant_spec
@@ -17,7 +18,7 @@ HOURS = np.arange(24)
 
 
 def controller(home=HOME, step_h=1.0, **settings):
-    return EconomicController(home, Comfort(), ControlSettings(**settings), step_h)
+    return RecedingHorizonController(home, Comfort(), ControlSettings(**settings), step_h)
 
 
 def measured(zone_c=20.5, tank_c=30.0, outdoor_c=0.0, hour=0):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from building import Comfort, Home, House, Setpoint
-from mpc.estimator import Estimator
-from mpc.margin import Margin
+from mpc.constraint_tightening import ComfortBackoff
+from mpc.estimator import DisturbanceKalmanFilter
 from plant_sim.plant import SimulatedPlant
 
 from support import outlook, plant_spec
@@ -14,7 +14,7 @@ from support import outlook, plant_spec
 def followed(true_home, hours):
     """An estimator of the Standard House that has watched a plant under random orders."""
     plant = SimulatedPlant(plant_spec("matched", days=15, home=true_home, outdoor_c=0))
-    estimator, random = Estimator(Home()), np.random.default_rng(0)
+    estimator, random = DisturbanceKalmanFilter(Home()), np.random.default_rng(0)
     estimator.update(plant.measure().measurement, Setpoint(), 0.0)
     for _ in range(hours):
         setpoint = Setpoint(hp_heat_kw=random.uniform(1, 6), zone_temp_c=40.0)
@@ -34,7 +34,7 @@ def test_it_learns_gains_that_the_model_lacks():
 
 
 def margin_after(above_edge_k, strayed_k, view=None):
-    margin = Margin(House(), Comfort(), 1.0, 24)
+    margin = ComfortBackoff(House(), Comfort(), 1.0, 24)
     for _ in range(2000):
         margin.observe(above_edge_k, strayed_k)
     return margin.over(view or outlook())[[0, 3]]

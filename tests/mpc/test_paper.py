@@ -7,15 +7,15 @@ import pytest
 from scipy.optimize import linprog
 
 from building import Comfort, HeatPump, Home, Measurement, Tank
-from building.circulation import Circulation
-from mpc import ControlSettings, linear
-from mpc.economic import EconomicController
-from mpc.free_response import FreeResponse
-from mpc.heat_price import HeatPrice
-from mpc.horizon import rolling
-from mpc.merit_order import merit_order
-from mpc.offers import SLICES
-from mpc.planner import Planner
+from building.hydraulics import EmitterLoop
+from mpc import ControlSettings
+from mpc.ocp.horizon import move_blocking
+from mpc.ocp.parameters import HeatPriceTracker
+from mpc.ocp.planner import Planner
+from mpc.strategies import linear
+from mpc.strategies.heat_demand import SLICES, FreeResponse
+from mpc.strategies.receding_horizon import RecedingHorizonController
+from mpc.strategies.tank_charging import merit_order
 from plant_sim.plant import SimulatedPlant
 
 from support import START, outlook, plant_spec
@@ -28,7 +28,7 @@ STEADY_KW = 0.19 * 20 - 0.45
 
 def controller(strategy, home=HOME, step_h=1.0, **settings):
     chosen = ControlSettings(strategy=strategy, margin_factor=0, **settings)
-    return EconomicController(home, Comfort(), chosen, step_h)
+    return RecedingHorizonController(home, Comfort(), chosen, step_h)
 
 
 def planned(strategy, view, tank_c=28.0, zone_c=20.0, home=HOME, **settings):
@@ -87,7 +87,7 @@ def test_sc_mpc_makes_the_days_demand_less_what_is_stored(losses):
 
 def test_the_pump_holds_a_settled_room_with_the_steady_heat_at_any_step():
     settled_c = HOME.settled_temps_c(20, 30, 0)
-    for horizon in (rolling(1.0, 24, 2, 0), rolling(0.25, 24, 2, 1)):
+    for horizon in (move_blocking(1.0, 24, 2, 0), move_blocking(0.25, 24, 2, 1)):
         ones = np.ones(len(horizon))
         course = FreeResponse(HOME, horizon).holding(
             {
@@ -113,7 +113,7 @@ def test_tc_mpc_is_the_lp_on_the_tanks_free_response(monkeypatch):
     monkeypatch.setattr(linear.Planner, "solve", watched)
     schedule = planned("tc-mpc", outlook(CHEAP_NIGHT + 0.002 * HOURS), tank_c=30)
     network = HOME.network()
-    loop = Circulation(HOME, network.discretise(1.0))
+    loop = EmitterLoop(HOME, network.discretise(1.0))
 
     def response(heat_kw):
         """The tank at each step's end, and the tank and the pipes during it."""
@@ -176,7 +176,7 @@ def test_a_plan_that_leaves_out_tank_losses_makes_that_much_less_heat(strategy):
 
 
 def test_the_heat_price_is_weighted_by_supply_and_forgets_after_a_day():
-    price, found = HeatPrice(1.0), []
+    price, found = HeatPriceTracker(1.0), []
     meters = [(0, 0), (1, 4), (4, 10), *[(4, 10)] * 25]
     for hour, (electricity_kwh, heat_kwh) in enumerate(meters):
         time = START + timedelta(hours=hour)

@@ -5,11 +5,11 @@ import pytest
 
 from building import Comfort, HeatPump, Home, Measurement, Tank
 from building.emitter import Radiators
-from building.grid import NO_LIMIT_KW, Grid
+from building.grid_limits import NO_LIMIT_KW, GridLimits
 from building.hot_water import HotWater
 from mpc import ControlSettings
-from mpc.economic import EconomicController
-from mpc.horizon import rolling
+from mpc.ocp.horizon import move_blocking
+from mpc.strategies.receding_horizon import RecedingHorizonController
 
 from support import START, outlook
 
@@ -20,7 +20,7 @@ NOON = (HOURS >= 10) & (HOURS < 14)
 
 def planned(view, hot_water_c=None, zone_c=20.2, **parts):
     home = Home(heat_pump=IDEAL, **parts)
-    control = EconomicController(home, Comfort(), ControlSettings(margin_factor=0), 1.0)
+    control = RecedingHorizonController(home, Comfort(), ControlSettings(margin_factor=0), 1.0)
     measurement = Measurement(
         time=START,
         zone_temp_c=zone_c,
@@ -43,12 +43,12 @@ def with_pv(feed_in, surplus_kw=1.5, **more):
 
 
 def test_a_horizon_is_fine_up_to_a_full_hour_and_pools_by_its_steps():
-    horizon, quarters = rolling(0.25, 4, 1, steps_into_hour=2), np.arange(16.0)
+    horizon, quarters = move_blocking(0.25, 4, 1, steps_into_hour=2), np.arange(16.0)
     assert horizon.lengths == (1, 1, 4, 4, 4)
     assert horizon.mean(quarters).tolist() == [0, 1, 3.5, 7.5, 11.5]
     assert horizon.at_ends(quarters).tolist() == [1, 5, 9, 13, 13]
-    assert rolling(0.25, 4, 1, 3).carried_from(horizon, 1).tolist() == [1, 2, 3, 4]
-    assert rolling(0.5, 24, 72, 1).lengths == (1,) * 48
+    assert move_blocking(0.25, 4, 1, 3).carried_from(horizon, 1).tolist() == [1, 2, 3, 4]
+    assert move_blocking(0.5, 24, 72, 1).lengths == (1,) * 48
 
 
 def test_a_surplus_goes_into_tank_and_floor_when_that_pays_and_no_more_than_the_surplus():
@@ -97,7 +97,7 @@ def test_the_import_limit_leaves_the_heating_what_the_household_does_not_take():
         unit_limit_kw=np.full(24, NO_LIMIT_KW),
         household_kw=np.where(HOURS == 11, 2.5, 1.0),
     )
-    schedule = planned(view, grid=Grid(import_limit_kw=3))
+    schedule = planned(view, grid=GridLimits(import_limit_kw=3))
     assert power_kw(schedule)[NOON] == pytest.approx([2, 0.5, 2, 2], abs=0.01)
 
 
@@ -138,7 +138,7 @@ def test_any_whole_home_in_any_state_has_a_plan(seed):
         zone_c=random.uniform(8, 30),
         hot_water=HotWater(volume_l=random.uniform(60, 900), legionella_days=1),
         tank=Tank(volume_l=random.choice([0, 100, 2000])),
-        grid=Grid(import_limit_kw=random.uniform(0.5, 10)),
+        grid=GridLimits(import_limit_kw=random.uniform(0.5, 10)),
     )
     assert power_kw(schedule)[view.unit_limit_kw == 0].sum() < 0.001
     assert (schedule["hp_heat_kw"] <= 1.02 * schedule["capacity_kw"]).all()

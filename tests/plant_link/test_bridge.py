@@ -8,19 +8,18 @@ import pytest
 
 from building import Setpoint
 from heatshift import HeatshiftError
-from heatshift.devices import load_profile
-from heatshift.toml_files import configs
+from heatshift.io.device_profiles import load_profile
+from heatshift.io.toml import configs
 from plant_link import LinkError, PlantClient, PlantError
 from plant_link.bridge import registers
-from plant_link.bridge.broker import Message
-from plant_link.bridge.emulation import Emulation
-from plant_link.bridge.ledger import Ledger
+from plant_link.bridge.emulator import DeviceEmulator
+from plant_link.bridge.main import checked, connected
 from plant_link.bridge.modbus_device import modbus_device
-from plant_link.bridge.mqtt import number_in
+from plant_link.bridge.mqtt import MqttMessage, number_in
+from plant_link.bridge.outputs import WriteLog
 from plant_link.bridge.plant import Bridge
-from plant_link.bridge.profile import Point, Profile
-from plant_link.bridge.running import checked, connected
-from plant_link.bridge.wire import UnreachableError, Wires
+from plant_link.bridge.profile import DeviceProfile, Point
+from plant_link.bridge.transport import Transports, UnreachableError
 from plant_link.clock import REAL
 from plant_link.state_folder import StateFolder
 from plant_sim.wall_clock import WallClockPlant
@@ -40,7 +39,7 @@ class Bench:
     def __init__(self, folder, clock, profile, device=None, **house):
         self.folder, self.clock, self.profile, self.writes = folder, clock, profile, []
         plant = WallClockPlant(plant_spec("matched", outdoor_c=-5, **house), clock.time)
-        self.unit, self.port = Emulation(device or profile, plant, REAL), free_port()
+        self.unit, self.port = DeviceEmulator(device or profile, plant, REAL), free_port()
         write = self.unit.write
         self.unit.write = lambda *what: self.writes.append(what) or write(*what)
         self.device, self._running = ExitStack(), ExitStack()
@@ -56,7 +55,7 @@ class Bench:
         folder = self._running.enter_context(StateFolder(self.folder))
         wires = connected(self.profile, ("127.0.0.1", self.port), REAL)
         self.wires = self._running.enter_context(wires)
-        self.bridge = Bridge(self.profile, self.wires, Ledger(folder), REAL)
+        self.bridge = Bridge(self.profile, self.wires, WriteLog(folder), REAL)
 
     def close(self):
         self._running.close()
@@ -78,7 +77,9 @@ def bench(tmp_path, clock):
     with ExitStack() as stack:
 
         def made(profile, device=None, **house):
-            profile = load_profile(profile) if isinstance(profile, str) else Profile(**profile)
+            profile = (
+                load_profile(profile) if isinstance(profile, str) else DeviceProfile(**profile)
+            )
             return stack.enter_context(closing(Bench(tmp_path, clock, profile, device, **house)))
 
         yield made
@@ -191,7 +192,7 @@ def test_d4_the_daily_budget_holds_across_restarts_and_never_stops_a_hand_back(b
 def test_d5_a_bridge_that_was_killed_in_a_block_undoes_it_even_with_another_profile(bench):
     b = bench("stiebel")
     b.bridge.apply(Setpoint(sg_ready="blocked"), 3600)
-    b.profile = Profile(read=b.profile.read)
+    b.profile = DeviceProfile(read=b.profile.read)
     b.restart()
     b.wait(30)
     assert {name: b.unit.held(name) for name, _ in b.writes} == {
@@ -269,7 +270,7 @@ def test_a_check_prints_every_value_and_writes_nothing(bench, tmp_path):
 
 def test_d5_a_bridge_that_is_stopped_in_a_boost_hands_the_unit_back(peers):
     profile = load_profile("sg-ready-relays")
-    unit = Emulation(profile, WallClockPlant(plant_spec(days=2)), REAL)
+    unit = DeviceEmulator(profile, WallClockPlant(plant_spec(days=2)), REAL)
     with modbus_device(unit, "127.0.0.1", 0) as port:
         command = ["bridge", "modbus", "sg-ready-relays", "--device", f"127.0.0.1:{port}"]
         bridge = peers.heatshift(*command, "--bind", "tcp://127.0.0.1:*")
@@ -302,14 +303,14 @@ def test_a_room_sensor_on_mqtt_serves_relays_on_modbus_until_it_is_too_old(peers
         '[read]\nzone_temp_c = { topic = "room", max_age_minutes = 60 }\n'
     )
     with listening(load_profile(own).broker) as (_, sensor):
-        sensor.publish(Message("room", "21.0", retained=True), wait=True)
+        sensor.publish(MqttMessage("room", "21.0", retained=True), wait=True)
         b = bench(str(own))
         assert checked(b.profile, b.wires)[0].value == 21
         b.wait(3600, every_s=1800)
         assert b.bridge.measure().measurement.zone_temp_c == 21
         b.wait(60)
         assert b.bridge.measure().measurement.zone_temp_c is None
-        sensor.publish(Message("room", "21.0"), wait=True)
+        sensor.publish(MqttMessage("room", "21.0"), wait=True)
         eventually(lambda: b.clock.advance(2) or b.bridge.measure().measurement.zone_temp_c)
 
 
@@ -341,7 +342,7 @@ def test_a_faulty_profile_is_refused_with_its_key(tmp_path, text, words):
 def test_a_damaged_ledger_is_not_guessed_at(tmp_path):
     (tmp_path / "bridge.json").write_text('{"vers')
     with StateFolder(tmp_path) as folder, pytest.raises(LinkError, match="damaged"):
-        Ledger(folder)
+        WriteLog(folder)
 
 
 def test_a_write_whose_reply_is_lost_is_undone_even_if_it_takes_effect_late(bench):
@@ -369,4 +370,4 @@ def test_a_write_whose_reply_is_lost_is_undone_even_if_it_takes_effect_late(benc
 def test_a_ledger_that_cannot_be_honoured_stops_the_start(tmp_path, entry, words):
     (tmp_path / "bridge.json").write_text(json.dumps({"version": 1, "changed": {"x": entry}}))
     with StateFolder(tmp_path) as folder, pytest.raises(LinkError, match=words):
-        Bridge(Profile(), Wires(None, None), Ledger(folder), REAL)
+        Bridge(DeviceProfile(), Transports(None, None), WriteLog(folder), REAL)

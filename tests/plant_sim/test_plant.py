@@ -3,9 +3,9 @@ import pytest
 
 from building import Heater, Home, Setpoint, Tank
 from plant_link import PlantError
+from plant_sim.onboard_control import Command
 from plant_sim.plant import SimulatedPlant
 from plant_sim.simulator import Simulator
-from plant_sim.unit_control import Order
 from plant_sim.wall_clock import WallClockPlant
 
 from support import START_S, plant_spec
@@ -34,7 +34,7 @@ def test_under_any_orders_energy_balances_and_the_tank_keeps_its_limit(model, vo
     random, column = np.random.default_rng(volume_l), simulator.column
     state = first = simulator.first_state()
     for start_s in range(START_S, START_S + 9 * 86_400, 3600):
-        states = simulator.run(state, start_s, start_s + 3600, Order.of(random_setpoint(random)))
+        states = simulator.run(state, start_s, start_s + 3600, Command.of(random_setpoint(random)))
         state, tank_c = states[-1], states[:, [column[n] for n in simulator.hardware.layers]]
         assert 10 < tank_c.min() <= tank_c.max() <= 55.01
     heat, gains, losses = (state[column[n]] for n in ("heat_kwh", "gains_kwh", "losses_kwh"))
@@ -126,7 +126,7 @@ def test_defrosting_takes_heat_only_near_freezing(outdoor_c, low, high):
 
 def test_the_detailed_tank_stratifies_as_it_empties():
     simulator = Simulator(plant_spec(tank_temp_c=50))
-    order = Order(hp_heat_kw=0, zone_temp_c=30)
+    order = Command(hp_heat_kw=0, zone_temp_c=30)
     state = simulator.run(simulator.first_state(), START_S, START_S + 1200, order)[-1]
     layers_c = [state[simulator.column[layer]] for layer in simulator.hardware.layers]
     assert layers_c == sorted(layers_c, reverse=True)

@@ -4,14 +4,14 @@ from scipy.optimize import isotonic_regression
 
 from building import Comfort, HeatPump, Home, Setpoint, Tank
 from building.emitter import Radiators
-from building.grid import Grid
+from building.grid_limits import GridLimits
 from building.hot_water import HotWater
-from building.unit import Unit
+from building.onboard_control import OnboardControl
 from plant_link import PlantClient, PlantError
+from plant_sim.dynamics import mix_fully
+from plant_sim.onboard_control import Command
 from plant_sim.plant import SimulatedPlant
 from plant_sim.simulator import Simulator
-from plant_sim.tank import risen
-from plant_sim.unit_control import Order
 
 from support import START_S, plant_spec, profile, serving
 
@@ -22,7 +22,7 @@ TANK = HotWater(volume_l=200)
 def ticks(spec, hours, **setpoint):
     """Each state by name, after every five minutes."""
     simulator = Simulator(spec)
-    order = Order.of(Setpoint(**setpoint), spec.home.unit)
+    order = Command.of(Setpoint(**setpoint), spec.home.unit)
     states = simulator.run(simulator.first_state(), START_S, START_S + 3600 * hours, order)
     return dict(zip(simulator.column, states.T, strict=True))
 
@@ -37,7 +37,7 @@ def random_home(random):
             compressor=random.choice(["modulating", "on-off"]),
         ),
         hot_water=HotWater(volume_l=random.choice([0, 80, 300]), legionella_days=2),
-        grid=Grid(
+        grid=GridLimits(
             import_limit_kw=random.uniform(3, 9),
             blocked=[{"start": "03:00", "end": "04:30"}],
             dimmed=[window],
@@ -68,7 +68,7 @@ def test_under_any_orders_energy_balances_and_every_limit_holds(model, seed):
     rows, caps_kw = [simulator.first_state()], []
     for start_s in range(START_S, START_S + 4 * 86_400, 3600):
         setpoint = random_setpoint(random)
-        rows += list(simulator.run(rows[-1], start_s, start_s + 3600, Order.of(setpoint)))
+        rows += list(simulator.run(rows[-1], start_s, start_s + 3600, Command.of(setpoint)))
         caps_kw += [setpoint.max_power_kw or np.inf] * 12
     state = dict(zip(simulator.column, np.array(rows).T, strict=True))
     heat, gains, losses = (state[name][-1] for name in ("heat_kwh", "gains_kwh", "losses_kwh"))
@@ -130,14 +130,14 @@ def test_left_alone_it_keeps_the_water_hot_and_disinfects_it(model):
 
 
 def test_a_unit_that_cannot_be_told_to_disinfects_in_time():
-    home = Home(hot_water=TANK, unit=Unit(accepts="sg_ready"))
+    home = Home(hot_water=TANK, unit=OnboardControl(accepts="sg_ready"))
     (done,) = np.flatnonzero(np.diff(ticks(plant_spec(home=home), 200)["disinfections"]))
     assert 165 < done / 12 < 168
 
 
 def test_layers_mix_as_an_isotonic_regression_says():
     for layers_c in np.random.default_rng(0).uniform(10, 70, (50, 3)):
-        assert risen(list(layers_c)) == pytest.approx(
+        assert mix_fully(list(layers_c)) == pytest.approx(
             isotonic_regression(layers_c, increasing=False).x
         )
 
@@ -182,19 +182,24 @@ def test_each_sg_ready_state_moves_both_tanks_and_the_room():
 
 @pytest.mark.parametrize(("set_c", "called"), [(22.4, False), (22.6, True)])
 def test_a_room_setpoint_far_above_the_room_calls_the_element(set_c, called):
-    spec = plant_spec(home=Home(unit=Unit(heater_room_gap_k=1.5)), outdoor_c=5, tank_temp_c=35)
+    spec = plant_spec(
+        home=Home(unit=OnboardControl(heater_room_gap_k=1.5)), outdoor_c=5, tank_temp_c=35
+    )
     assert (ticks(spec, 1, zone_temp_c=set_c)["heater_kwh"][-1] > 0) == called
 
 
 def test_the_load_guard_gives_up_before_the_house_goes_cold():
-    home, load = Home(grid=Grid(import_limit_kw=2)), {"household": profile(np.full(2880, 3.0))}
+    home, load = (
+        Home(grid=GridLimits(import_limit_kw=2)),
+        {"household": profile(np.full(2880, 3.0))},
+    )
     course = ticks(plant_spec(home=home, outdoor_c=-5, profiles=load), 200)
     assert course["electricity_kwh"][course["zone"].argmin() // 4] == 0
     assert 18.3 < course["zone"].min() < 19
 
 
 def test_over_the_link_it_says_what_it_takes_and_refuses_the_rest():
-    home = Home(unit=Unit(accepts="SG-Ready"), hot_water=TANK)
+    home = Home(unit=OnboardControl(accepts="SG-Ready"), hot_water=TANK)
     spec = plant_spec(home=home, profiles={"pv": profile(np.full(2880, 3.0))})
     with serving(SimulatedPlant(spec)) as address, PlantClient(address) as client:
         assert client.describe()["accepts"] == ["sg_ready"]

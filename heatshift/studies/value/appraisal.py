@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from heatshift import finance
-from heatshift.scenario.sections import Value
-from heatshift.simulation.score import Score, heating_saving_pct
+from heatshift.scenario.model import Value
+from heatshift.simulation.metrics import Score, heating_saving_pct
+from heatshift.studies import finance
 from heatshift.studies.value.design import Variant
 
 

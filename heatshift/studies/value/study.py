@@ -6,18 +6,17 @@ from typing import Any
 import pandas as pd
 
 from heatshift.errors import HeatshiftError
-from heatshift.report import value as page
 from heatshift.report import wording
-from heatshift.scenario.model import Scenario
-from heatshift.scenario.sections import Value
+from heatshift.report.study import StudyResult, to_a_year
+from heatshift.scenario.model import Scenario, Value
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Runner
-from heatshift.studies.study import Study, to_a_year
+from heatshift.studies.value import report as page
 from heatshift.studies.value.appraisal import Finding, tank_steps
 from heatshift.studies.value.design import Choices, Design, Variant
 
 
-def value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Study:
+def value_study(scenario: Scenario, choices: Choices, runner: Runner) -> StudyResult:
     make, settings = JobMaker(scenario), scenario.value
     inputs = make({}).inputs
     scenario = inputs.fitted(scenario)
@@ -48,7 +47,7 @@ def value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Study:
     tanks = [_tank_row(larger, smaller, settings) for larger, smaller in tank_steps(findings)]
     verdict = page.verdict(findings, settings)
     source = {"currency": scenario.tariff.currency, "price_source": inputs.price_source}
-    return Study(
+    return StudyResult(
         title="The value of flexibility",
         scenario=scenario,
         period=wording.span_text(inputs.span.times, scenario),

@@ -11,7 +11,7 @@ import pytest
 
 from building import Setpoint
 from heatshift import simulate
-from mpc.economic import EconomicController
+from mpc.strategies.receding_horizon import RecedingHorizonController
 from plant_link import protocol
 
 from support import START, START_S, winter, write_files
@@ -238,7 +238,7 @@ def test_a_room_near_its_safety_minimum_is_left_to_the_unit_until_it_recovers(ma
 def test_a_controller_that_raises_hands_over_and_starts_anew(rig, monkeypatch):
     rig.run(0.5)
     with monkeypatch.context() as broken:
-        broken.setattr(EconomicController, "decide", lambda *_: 1 / 0)
+        broken.setattr(RecedingHorizonController, "decide", lambda *_: 1 / 0)
         rig.run(1)
     assert "ZeroDivisionError" in rig.alarms["controller"]
     assert (len(rig.unit.applied), rig.unit.releases) == (1, 1)
@@ -303,7 +303,7 @@ def test_a_meter_that_blinks_or_is_replaced_adds_nothing_to_the_cost(rig, counts
 
 def test_a_fault_anywhere_in_a_cycle_hands_over(rig, monkeypatch):
     rig.run()
-    monkeypatch.setattr("heatshift.service.metering.Metering.take", lambda *_: [][0])
+    monkeypatch.setattr("heatshift.service.history.Metering.take", lambda *_: [][0])
     rig.run(1)
     assert ("IndexError" in rig.alarms["controller"], rig.unit.releases) == (True, 1)
 

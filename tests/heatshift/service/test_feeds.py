@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from forecast import ForecastSettings
-from forecast.catalogue import make_models
 from forecast.forecaster import ModelForecaster
+from forecast.registry import make_models
 from heatshift import HeatshiftError
-from heatshift.service.foreseeing import Foreseer
+from heatshift.service.forecasts import ForecastWorker
 
 from support import START_S, TOKEN, eventually, record_of, winter, write_files
 
@@ -45,7 +45,7 @@ def spot(plan):
 
 @pytest.fixture(autouse=True)
 def no_pauses(monkeypatch):
-    monkeypatch.setattr("heatshift.services.http.Http._wait", lambda *_: None)
+    monkeypatch.setattr("heatshift.download.http.Http._wait", lambda *_: None)
 
 
 def test_t7_a_wrong_day_then_nothing_then_503_then_the_real_prices(make, server, clock):
@@ -129,7 +129,7 @@ def test_a_weather_forecast_is_corrected_by_the_sensor_and_serves_through_an_out
 
 
 def test_a_fetch_and_a_fit_that_hang_delay_no_setpoint(make, server, monkeypatch):
-    over, hanging, quick = threading.Event(), [], Foreseer.__call__
+    over, hanging, quick = threading.Event(), [], ForecastWorker.__call__
 
     def hang(*_):
         hanging.append(threading.current_thread())
@@ -140,7 +140,7 @@ def test_a_fetch_and_a_fit_that_hang_delay_no_setpoint(make, server, monkeypatch
         return quick(self, now_s) if threading.current_thread().name != "forecasts" else hang()
 
     server.replies["AWATTAR_DE"] = [hang]
-    monkeypatch.setattr(Foreseer, "__call__", fit)
+    monkeypatch.setattr(ForecastWorker, "__call__", fit)
     rig = make().start(threaded=True, **FETCHED)
     try:
         rig.run()

@@ -17,9 +17,9 @@ import pytest
 import zmq
 from prometheus_client.parser import text_string_to_metric_families
 
-from heatshift.devices import load_profile
+from heatshift.io.device_profiles import load_profile
 from heatshift.service.journal import Journal
-from plant_link.bridge.broker import Message
+from plant_link.bridge.mqtt import MqttMessage
 from plant_link.keys import make_keys
 
 from peers import free_port, listening
@@ -212,14 +212,14 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
         )
 
         heard.pop(topic)
-        connection.publish(Message("homeassistant/status", "online"))
+        connection.publish(MqttMessage("homeassistant/status", "online"))
         eventually(lambda: topic in heard)
 
         switch = configs["homeassistant/switch/heatshift/pause/config"]["command_topic"]
         for command in ("nonsense", "1e99", "ON"):
-            connection.publish(Message(switch, command))
+            connection.publish(MqttMessage(switch, command))
         eventually(lambda: state()["pause"] == "ON" and heard["heatpump/set/tank"] == "auto")
-        connection.publish(Message(switch, "OFF"))
+        connection.publish(MqttMessage(switch, "OFF"))
         eventually(lambda: heard["heatpump/set/tank"] != "auto")
 
         broker.kill()

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from heatshift import HeatshiftError
-from heatshift.service.database import SCHEMA_VERSION
+from heatshift.io.records_db import SCHEMA_VERSION
 from heatshift.service.journal import Journal
-from heatshift.service.requesting import request_override
+from heatshift.service.overrides import request_override
 from plant_link import LinkError
 
 from rig import records
@@ -26,10 +26,10 @@ def test_after_a_kill_it_goes_on_where_it_was(make, clock, preset):
         clock.now_s = float(START_S)
         rig = make(state=state, preset=preset).start()
         rig.run(20.5, every_s=1800)
-        learnt = rig.cycle._pilot.memory()
+        learnt = rig.cycle._pilot.state_dict()
         if state == "killed":
             rig.start().run()
-            assert rig.cycle._pilot.memory() == learnt
+            assert rig.cycle._pilot.state_dict() == learnt
         rig.run(4, every_s=1800)
         orders.append([(at_s, order.hp_heat_kw) for at_s, order, _ in rig.unit.applied])
     assert [at_s for at_s, _ in orders[0]] == [at_s for at_s, _ in orders[1]]
@@ -156,7 +156,7 @@ def test_a_state_of_schema_version_1_opens_whole(make, clock):
         assert records(rig.folder, f"SELECT * FROM {table}")[: len(before)] == before != []
     assert rig.column("SELECT count(*) FROM plans") == [2]  # it goes on with the plan it had
     assert rig.status["overrides"]["holiday"]["start"] == "2023-01-05T00:00:00Z"
-    assert rig.cycle._pilot.memory()["controller"]["margin"]["hours"] == 1
+    assert rig.cycle._pilot.state_dict()["controller"]["margin"]["hours"] == 1
     assert rig.alarms == {}
 
 

@@ -1,0 +1,39 @@
+"""The connection to the grid, and what its operator may do."""
+
+from pydantic import Field
+
+from building.parameters import Parameters
+from building.symbolic import Array
+from building.time_windows import MAX_WINDOWS, TimeGrid, Window, scheduled_values
+
+NO_LIMIT_KW = 1e4
+
+
+class GridLimits(Parameters):
+    """Limits on electric power."""
+
+    import_limit_kw: float | None = Field(
+        None,
+        gt=0,
+        le=5000,
+        description="The most that the whole home may draw. The heating gives way to the "
+        "household, until the room is 1 K too cold. Unset: no limit.",
+    )
+    blocked: tuple[Window, ...] = Field(
+        (), max_length=MAX_WINDOWS, description="Windows in which the heating gets no power."
+    )
+    dimmed: tuple[Window, ...] = Field(
+        (), max_length=MAX_WINDOWS, description="Windows in which it gets dimmed_kw (§14a EnWG)."
+    )
+    dimmed_kw: float = Field(
+        4.2, ge=0, le=1000, description="For compressor and elements together, when dimmed."
+    )
+
+    @property
+    def limits_power(self) -> bool:
+        return bool(self.import_limit_kw or self.blocked or self.dimmed)
+
+    def unit_limit_kw(self, calendar: TimeGrid) -> Array:
+        """What the grid operator leaves the heating."""
+        limits = [*((w, self.dimmed_kw) for w in self.dimmed), *((w, 0.0) for w in self.blocked)]
+        return scheduled_values(calendar, NO_LIMIT_KW, limits)

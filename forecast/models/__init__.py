@@ -1,0 +1,1 @@
+"""Hourly models of one series each: price, temperature or irradiance."""

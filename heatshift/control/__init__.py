@@ -1,0 +1,1 @@
+"""The control step and the bill, which the simulation and the live service share."""

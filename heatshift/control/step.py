@@ -1,0 +1,142 @@
+"""One control step: measurement → forecasts → tariff → controller → setpoint.
+
+A forecast in the household's terms: its tariff, its wishes and its limits.
+"""
+
+from collections.abc import Callable
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from building import Measurement
+from building.schedules import TICKS_PER_HOUR, Schedules
+from building.symbolic import Array
+from building.time_windows import DAY_S, TICK_S, forward_max
+from forecast.forecaster import Forecast
+from forecast.series import HOUR_S
+from heatshift.scenario.model import Scenario
+from heatshift.tariff import Rates
+from mpc.interface import Controller, Decision, HorizonData
+
+READY_K_PER_H = 0.1
+"""Plans leave the room so that warming at this rate meets any later rise of the band."""
+EARLY_RETURN_H = 4
+"""After a holiday the walls are colder than the model knows, so plans aim to be early."""
+_BLOCK_S = 30 * DAY_S
+
+
+class HorizonDataBuilder:
+    """What goes by the clock is worked out a month at a time. A step takes its strictest part."""
+
+    def __init__(self, scenario: Scenario):
+        self._scenario = scenario
+        self._start_s = self._end_s = 0
+        self._by_step: dict[str, Array] = {}
+
+    def __call__(self, forecast: Forecast, now_s: int) -> HorizonData:
+        tariff, step_s, spot = self._scenario.tariff, self._scenario.step_s, forecast.spot_per_kwh
+        steps = len(spot.rows)
+        if not self._start_s <= now_s <= self._end_s - steps * step_s:
+            self._start_s = now_s // step_s * step_s
+            self._end_s = self._start_s + steps * step_s + _BLOCK_S
+            self._by_step = self._clockwork()
+        first = (now_s - self._start_s) // step_s
+        series: dict[str, Any] = {n: v[first : first + steps] for n, v in self._by_step.items()}
+        rates = Rates(*(series.pop(name) for name in Rates._fields))
+        series |= {f"{name}_kw": values for name, values in forecast.meters_kw.items()}
+        return HorizonData(
+            price_per_kwh=tariff.buying_per_kwh(spot.expected, rates),
+            spot_per_kwh=spot.expected if tariff.kind == "spot" else None,
+            feed_in_per_kwh=tariff.selling_per_kwh(spot.expected) if "pv_kw" in series else None,
+            outdoor_temp_c=forecast.outdoor_temp_c.expected,
+            ghi_w_m2=forecast.ghi_w_m2.expected,
+            outdoor_low_c=forecast.outdoor_temp_c.low,
+            ghi_low_w_m2=forecast.ghi_w_m2.low,
+            **series,
+        )
+
+    def _clockwork(self) -> dict[str, Array]:
+        scenario, home, tariff = self._scenario, self._scenario.home, self._scenario.tariff
+        agenda = Schedules.of(
+            home, scenario.comfort, scenario.site.zone, self._start_s, self._end_s
+        )
+        calendar = agenda.calendar
+
+        def steps(ticks: Any) -> Array:
+            return np.asarray(ticks, dtype=float).reshape(-1, scenario.step_s // TICK_S)
+
+        series = {
+            "zone_min_c": steps(agenda.zone_min_c).max(axis=1),
+            "zone_max_c": steps(agenda.zone_max_c).max(axis=1),
+            **{n: steps(v).mean(axis=1) for n, v in tariff.rates(calendar)._asdict().items()},
+        }
+        if scenario.comfort.schedule or scenario.comfort.holidays:
+            series["zone_ramp_c"] = steps(agenda.warm_up_c()).mean(axis=1)
+            series["zone_ready_c"] = steps(agenda.warm_up_c(READY_K_PER_H))[:, -1]
+        if scenario.comfort.holidays:
+            early_c = forward_max(agenda.zone_min_c, EARLY_RETURN_H * TICKS_PER_HOUR)
+            away = scenario.comfort.away(calendar)
+            series["zone_early_c"] = steps(np.where(away, early_c, agenda.zone_min_c)).max(axis=1)
+        if home.heat_pump.source == "ground":
+            series["source_temp_c"] = steps(home.heat_pump.brine_temp_c(calendar.utc_s))[:, 0]
+        if home.has_hot_water:
+            series["hot_water_min_c"] = steps(agenda.hot_water_min_c).max(axis=1)
+        if home.grid.limits_power:
+            series["unit_limit_kw"] = steps(agenda.unit_limit_kw).min(axis=1)
+        if tariff.peak_per_kw_month:
+            # A higher peak serves every day that is left of the month, and a plan sees one.
+            days_left = np.maximum((calendar.month_edges_s(1) - calendar.local_s) / DAY_S, 1)
+            charge = tariff.peak_per_kw_month * tariff.vat_factor
+            series["peak_per_kw"] = steps(charge / days_left)[:, 0]
+            series["month"] = steps(calendar.month)[:, 0]
+        if "sg_ready" in home.unit.accepts:
+            series["day"] = steps(calendar.day)[:, 0]
+        return series
+
+
+class CurrentInfo(Protocol):
+    """The least that is known at a step's start."""
+
+    @property
+    def now_s(self) -> int: ...
+
+    @property
+    def ghi_w_m2(self) -> Array:
+        """Hourly means, which end with the last hour's."""
+
+
+Knowledge_contra = TypeVar("Knowledge_contra", bound=CurrentInfo, contravariant=True)
+
+
+class StepForecaster(Protocol[Knowledge_contra]):
+    def forecast(self, known: Knowledge_contra, step_s: int, steps: int) -> Forecast: ...
+
+
+class ControlStep(Generic[Knowledge_contra]):
+    """It has no clock and reads no file, so it is the same in a simulation and in the service."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        controller: Controller,
+        forecaster: StepForecaster[Knowledge_contra],
+        outlooks: Callable[[Forecast, int], HorizonData] | None = None,
+    ):
+        self._controller, self._forecaster = controller, forecaster
+        self._step_s, self._outlooks = scenario.step_s, outlooks or HorizonDataBuilder(scenario)
+        self._prepared: tuple[object, HorizonData | None] = None, None
+
+    def prepare(self, known: Knowledge_contra) -> None:
+        """The outlook needs no measurement, so it can be made while that is on its way."""
+        self._prepared = known, self._outlook(known)
+
+    def _outlook(self, known: Knowledge_contra) -> HorizonData | None:
+        if not (steps := self._controller.horizon_steps):
+            return None
+        return self._outlooks(self._forecaster.forecast(known, self._step_s, steps), known.now_s)
+
+    def __call__(self, measurement: Measurement, known: Knowledge_contra) -> Decision:
+        ahead = self._prepared[1] if self._prepared[0] is known else self._outlook(known)
+        step_is_last_hour = self._step_s == HOUR_S and len(known.ghi_w_m2)
+        past_ghi_w_m2 = float(known.ghi_w_m2[-1]) if step_is_last_hour else None
+        return self._controller.decide(measurement, ahead, past_ghi_w_m2)

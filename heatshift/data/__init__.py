@@ -1,1 +1,0 @@
-"""Prices and weather: from files, or the built-in year."""

@@ -1,0 +1,1 @@
+"""Clients of the price and weather services."""

@@ -1,0 +1,178 @@
+"""Prices and weather from the services, through the same readers as files.
+
+Replies that will not change any more, kept on disk.
+"""
+
+import hashlib
+import json
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from building.time_windows import DAY_S
+from forecast.calendar_features import Location
+from forecast.series import HOUR_S, Series
+from heatshift.download import endpoints
+from heatshift.download.http import Http, Request, ServiceError
+from heatshift.errors import HeatshiftError, NoDataError
+from heatshift.io.atomic_write import write_files
+from heatshift.io.files import Prices, prices_of
+from heatshift.io.format_detection import read_document
+from heatshift.io.layout import Readings
+from heatshift.io.options import ReadOptions
+from heatshift.io.timestamps import utc_text
+from heatshift.io.units import price_unit
+from heatshift.io.weather import Weather, weather_of
+
+FORMAT_VERSION = 1
+
+
+class DownloadCache:
+    """One JSON file a request. A file that cannot be read or written only costs a download."""
+
+    def __init__(self, folder: Path, refresh: bool = False):
+        self._folder, self._refresh = folder, refresh
+
+    def get(self, request: Request) -> bytes | None:
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            stored = json.loads((self._folder / _name(request)).read_text(encoding="utf-8"))
+            if stored["format_version"] == FORMAT_VERSION and not self._refresh:
+                return bytes(stored["body"].encode())
+        return None
+
+    def put(self, request: Request, body: bytes) -> None:
+        stored = {"format_version": FORMAT_VERSION, "body": body.decode(errors="replace")}
+        with suppress(HeatshiftError):
+            write_files(self._folder, {_name(request): json.dumps(stored)})
+
+
+def _name(request: Request) -> str:
+    asked = json.dumps([request.url, dict(request.query)], sort_keys=True)
+    return f"{hashlib.sha256(asked.encode()).hexdigest()[:32]}.json"
+
+
+SETTLED_S = 7 * DAY_S
+"""Data older than this no longer change. Open-Meteo's archive lags five days."""
+_WEATHER = ReadOptions(role="weather")
+
+
+@dataclass
+class Client:
+    """A reply may cover less than was asked for. Then `notices` says so; with none, NoDataError."""
+
+    http: Http
+    cache: DownloadCache | None = None
+    clock: Callable[[], float] = time.time
+
+    def prices(
+        self, source: str, zone: str, start_s: int, end_s: int, notices: list[str]
+    ) -> tuple[Prices, str]:
+        """The prices, and their currency."""
+        found, options = self.price_replies(source, zone, start_s, end_s), ReadOptions(role="price")
+        name = endpoints.PRICE_SERVICES[source].request(zone, start_s, end_s).service
+        notices += dict.fromkeys(notice for readings in found for notice in readings.notices)
+        unit = price_unit(found[0].columns["price"].unit or "")
+        currency = (unit and unit.currency) or options.currency
+        whole = prices_of(found, replace(options, currency=currency), notices).per_kwh
+        return Prices(_within(whole, name, "prices", start_s, end_s, notices)), currency
+
+    def price_replies(self, source: str, zone: str, start_s: int, end_s: int) -> list[Readings]:
+        """As they came, for whatever times."""
+        service, found = endpoints.PRICE_SERVICES[source], []
+        for first_s in range(start_s, end_s, service.longest_s):
+            last_s = min(first_s + service.longest_s, end_s)
+            request = service.request(zone, first_s, last_s)
+            try:
+                found.append(self._read(request, ReadOptions(role="price"), (first_s, last_s)))
+            except NoDataError:
+                continue
+        if not found:
+            raise _nothing(request.service, f"prices of {zone}", start_s, end_s)
+        return found
+
+    def weather(self, place: Location, start_s: int, end_s: int, notices: list[str]) -> Weather:
+        """From the archive. The day after is asked for too: it holds the last hour's sun."""
+        last_s = min(end_s, int(self.clock()))
+        request = endpoints.weather_archive(_spot(place), start_s, last_s)
+        readings = self._read(request, _WEATHER, (start_s, end_s))
+        whole = weather_of([readings], _WEATHER, place, (start_s, end_s), notices)
+        temp_c = _within(whole.temp_c, request.service, "weather", start_s, end_s, notices)
+        wind = whole.wind_m_s and whole.wind_m_s.between(start_s, end_s)
+        return Weather(temp_c, whole.ghi_w_m2.between(start_s, end_s), wind)
+
+    def weather_forecast(
+        self, place: Location, past_days: int, days: int, notices: list[str]
+    ) -> Weather:
+        """The last days and the next, which are never cached."""
+        request = endpoints.weather_forecast(_spot(place), past_days, days)
+        return weather_of([self._read(request, _WEATHER, None)], _WEATHER, place, (0, 0), notices)
+
+    def _read(
+        self, request: Request, options: ReadOptions, span_s: tuple[int, int] | None
+    ) -> Readings:
+        origin = f"The reply of {request.service}"
+        if self.cache and span_s and (body := self.cache.get(request)):
+            try:
+                return read_document(origin, body, options)
+            except HeatshiftError:
+                pass  # damaged on disk
+        reply = self.http.get(request)
+        if reply.status in (204, 404) or (reply.status == 200 and not reply.body.strip()):
+            raise NoDataError(f"{request.service} has no data for that period; choose another")
+        if reply.status in (401, 403) and request.secrets:
+            raise ServiceError(
+                f"{request.service} refused the token; check {endpoints.TOKEN_VARIABLE}"
+            )
+        if reply.status != 200:
+            raise _refusal(request.service, reply.status, reply.body)
+        readings = read_document(origin, reply.body, options)
+        if not readings.columns.keys() & ({"price"} if options.role == "price" else {"temp"}):
+            raise ServiceError(f"{origin} holds no {options.role}; check the address set for it")
+        if self.cache and span_s and self._is_final(readings, *span_s):
+            self.cache.put(request, reply.body)
+        return readings
+
+    def _is_final(self, readings: Readings, start_s: int, end_s: int) -> bool:
+        """Whether it is old enough and whole, so that asking again could bring nothing more."""
+        times_s = next(iter(readings.columns.values())).times_s
+        inside = times_s[(times_s >= start_s) & (times_s < end_s)]
+        is_whole = len(set((inside - start_s) // HOUR_S)) >= (end_s - start_s) // HOUR_S
+        return is_whole and not readings.notices and end_s < self.clock() - SETTLED_S
+
+
+def _spot(place: Location) -> endpoints.Spot:
+    return endpoints.Spot(place.latitude_deg, place.longitude_deg)
+
+
+def _refusal(service: str, status: int, body: bytes) -> HeatshiftError:
+    text = body[:20_000].decode(errors="replace")
+    if "no matching data" in text.lower():
+        return NoDataError(f"{service} has no data for that period; choose another")
+    found = re.search(r"<text>([^<]*)|\"(?:reason|msg|detail)\"\s*:\s*\"([^\"]*)", text)
+    reason = "".join(filter(str.isprintable, (found[1] or found[2] or "") if found else ""))[:300]
+    return ServiceError(
+        f"{service} refused the request with HTTP {status}{f' ({reason})' if reason else ''}; "
+        "check the zone, the place and the year"
+    )
+
+
+def _nothing(service: str, what: str, start_s: int, end_s: int) -> NoDataError:
+    return NoDataError(
+        f"{service} has no {what} from {utc_text(start_s)} to {utc_text(end_s)}; check the zone "
+        "and the year (before October 2018, Germany is DE-AT-LU), or try another --source"
+    )
+
+
+def _within(
+    series: Series, service: str, what: str, start_s: int, end_s: int, notices: list[str]
+) -> Series:
+    if not len((part := series.between(start_s, end_s)).values):
+        raise _nothing(service, what, start_s, end_s)
+    if part.start_s > start_s or part.end_s < end_s:
+        notices.append(
+            f"{service} has {what} only from {utc_text(part.start_s)} to {utc_text(part.end_s)}."
+        )
+    return part

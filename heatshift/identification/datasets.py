@@ -1,0 +1,152 @@
+"""From signals, each in a role, to the logbook that a fit takes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from building import Home
+from building.identification.dataset import Dataset
+from building.identification.heat_source import heat_by_data_sheet_kw
+from building.signals import RANGES
+from building.symbolic import Array
+from building.time_windows import DAY_S
+from forecast.series import HOUR_S
+from heatshift.errors import HeatshiftError
+from heatshift.identification.signals import Signal
+
+MAX_DAYS = 400
+_FLOWS = ("heat", "electricity", "hot_water")
+_FORMS = ("meter_kwh", "kwh", "kw", "w")
+ROLES = (
+    *("zone_temp_c", "outdoor_temp_c", "tank_temp_c", "ghi_w_m2", "ghi_kw_m2"),
+    *(f"{flow}_{form}" for flow in _FLOWS for form in _FORMS),
+)
+_USUAL_STEP_S = 900
+_OWN_STEPS_S = (300, 2 * HOUR_S)
+_MOST_KW, _LEAST_PEAK_KW = 300.0, 0.05
+_GHI_RANGE = (-20.0, 1500.0)
+DERIVED_NOTICE = (
+    "There is no heat meter, so the heat is derived from the electricity by the data sheet's COP. "
+    "The heat loss and all capacities are off by as much as that COP is, which the intervals do "
+    "not include."
+)
+
+
+def dataset_of(
+    origin: str, signals: Mapping[str, Signal], home: Home, notices: list[str]
+) -> Dataset:
+    signals = {
+        r: _in_range(origin, r, s, notices) for r, s in signals.items() if len(s.known().values)
+    }
+    for roles in ("zone_temp_c",), ("outdoor_temp_c",), ("heat_", "electricity_"):
+        if not any(role.startswith(roles) for role in signals):
+            what = (
+                roles[0] if len(roles) == 1 else "heat_kw, heat_meter_kwh or electricity_meter_kwh"
+            )
+            raise HeatshiftError(
+                f"{origin} has no values for {what}; name its column with --columns ROLE=NAME"
+                + ", or give --weather" * (what == "outdoor_temp_c")
+            )
+    edges_s = _edges_s(origin, signals["zone_temp_c"])
+    heat_kw, electricity_kw, hot_water_kw = (_flow_kw(origin, f, signals, edges_s) for f in _FLOWS)
+    log = Dataset(
+        start_s=int(edges_s[0]),
+        step_s=int(edges_s[1] - edges_s[0]),
+        zone_temp_c=signals["zone_temp_c"].at(edges_s),
+        outdoor_temp_c=signals["outdoor_temp_c"].joined_means(edges_s),
+        heat_kw=np.zeros(len(edges_s) - 1),
+        ghi_w_m2=_ghi_w_m2(origin, signals, edges_s, notices),
+        tank_temp_c=signals["tank_temp_c"].at(edges_s) if "tank_temp_c" in signals else None,
+    )
+    if heat_kw is None:
+        assert electricity_kw is not None
+        notices.append(DERIVED_NOTICE)
+        heat_kw, electricity_kw = heat_by_data_sheet_kw(log, electricity_kw, home), None
+    if hot_water_kw is not None:
+        heat_kw = heat_kw - hot_water_kw
+        if electricity_kw is not None:
+            electricity_kw = np.where(hot_water_kw == 0, electricity_kw, np.nan)
+    elif home.has_hot_water:
+        notices.append(
+            "The hot water's heat is not told apart, so it counts as heating. That lowers the "
+            "gains and the COP; name it as hot_water_meter_kwh if it is metered."
+        )
+    powers = [s for role, s in signals.items() if role in ("heat_kw", "heat_w") and not s.is_state]
+    is_sampled = any(signal.spacing_s >= log.step_s for signal in powers)
+    return replace(log, heat_kw=heat_kw, electricity_kw=electricity_kw, heat_is_sampled=is_sampled)
+
+
+def _in_range(origin: str, role: str, signal: Signal, notices: list[str]) -> Signal:
+    low, high = _GHI_RANGE if role == "ghi_w_m2" else RANGES.get(role, (-np.inf, np.inf))
+    if not (wrong := (signal.values < low) | (signal.values > high)).any():
+        return signal
+    limits, example = f"outside {low:g} to {high:g}", signal.values[wrong][0]
+    if wrong.sum() > len(signal.known().values) / 2:
+        raise HeatshiftError(
+            f"{origin}: most of {role} is {limits}, such as {example:g}; "
+            "check the column and its unit"
+        )
+    notices.append(
+        f"{wrong.sum()} values of {role} are {limits}, such as {example:g}, and skipped."
+    )
+    return replace(signal, values=np.where(wrong, np.nan, signal.values))
+
+
+def _edges_s(origin: str, room: Signal) -> Array:
+    """The file's own step if it keeps one, or else quarter hours."""
+    times_s, spacing_s = room.known().times_s, round(room.spacing_s)
+    if not DAY_S / 2 <= (span_s := times_s[-1] - times_s[0]) <= MAX_DAYS * DAY_S:
+        raise HeatshiftError(
+            f"{origin} covers {span_s / DAY_S:,.2f} days, and a fit takes from half a day to "
+            f"{MAX_DAYS}; check its times (elapsed hours are time_h), or give another period"
+        )
+    if not room.is_state and spacing_s > _OWN_STEPS_S[1]:
+        raise HeatshiftError(
+            f"{origin} has a row every {spacing_s / HOUR_S:g} h, and needs one at least every 2"
+        )
+    is_regular = np.mean(np.abs(np.diff(room.times_s) - spacing_s) < 0.02 * spacing_s) > 0.8
+    if is_regular and spacing_s >= _OWN_STEPS_S[0]:
+        first_s, step_s = times_s[0], spacing_s
+    else:
+        step_s = _USUAL_STEP_S
+        first_s = -(-times_s[0] // step_s) * step_s
+    return np.asarray(first_s + step_s * np.arange((times_s[-1] - first_s) // step_s + 2))
+
+
+def _flow_kw(origin: str, flow: str, signals: Mapping[str, Signal], edges_s: Array) -> Array | None:
+    role = next((name for form in _FORMS if (name := f"{flow}_{form}") in signals), None)
+    if role is None:
+        return None
+    signal, form = signals[role], role.removeprefix(f"{flow}_")
+    if form == "meter_kwh" or (form == "kwh" and signal.is_state):
+        kw = signal.rates(edges_s)
+    else:
+        per_unit = {"kwh": HOUR_S / max(signal.spacing_s, 1), "kw": 1.0, "w": 1e-3}[form]
+        kw = per_unit * signal.means(edges_s)
+    if len(busy := kw[kw > 0]) and not (np.median(busy) < _MOST_KW and busy.max() > _LEAST_PEAK_KW):
+        is_meter = form == "kwh" and np.median(busy) >= _MOST_KW
+        raise HeatshiftError(
+            f"{origin}: {role} makes a usual power of {np.median(busy):.3g} kW, unlike any house; "
+            + (
+                f"a meter's count is {flow}_meter_kwh"
+                if is_meter
+                else "check W against kW in its role"
+            )
+        )
+    return np.where(kw < _MOST_KW, kw, np.nan)
+
+
+def _ghi_w_m2(
+    origin: str, signals: Mapping[str, Signal], edges_s: Array, notices: list[str]
+) -> Array | None:
+    if (signal := signals.get("ghi_w_m2") or signals.get("ghi_kw_m2")) is None:
+        return None
+    ghi, is_kilo = np.maximum(signal.means(edges_s), 0), "ghi_w_m2" not in signals
+    if np.isfinite(ghi).mean() < 0.5:
+        notices.append("The sun is known for less than half of the time, so it is left out.")
+        return None
+    if not is_kilo and 0 < np.nanmax(ghi) < 1.5:
+        notices.append(f"{origin}: the sun never reaches 1.5 W/m², so it is taken as kW/m².")
+        is_kilo = True
+    return 1000 * ghi if is_kilo else ghi

@@ -1,0 +1,144 @@
+"""Signals from a table with named columns, or from a history export of Home Assistant."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
+
+import numpy as np
+
+from building.symbolic import Array
+from forecast.series import HOUR_S
+from heatshift.errors import HeatshiftError
+from heatshift.identification.datasets import ROLES
+from heatshift.identification.signals import Signal
+from heatshift.io.format_detection import texts_in
+from heatshift.io.formats.generic import with_its_row_of_units
+from heatshift.io.layout import without_a_footer
+from heatshift.io.options import ReadOptions
+from heatshift.io.table import Cells, Table, is_number, normalised_name, read_numbers, tables_in
+from heatshift.io.text import read_bytes
+from heatshift.io.timestamps import TimestampParser, looks_like_a_time, read_stamps
+
+_TIMES = ("time", "time_h")
+_HISTORY = ("entity_id", "state", "last_changed")
+_EPOCH_S = 1e8
+_SPREADSHEET_DAYS = 30_000
+
+
+def parse_columns(texts: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for part in filter(str.strip, (part for text in texts for part in text.split(","))):
+        word, equals, name = (piece.strip() for piece in part.partition("="))
+        role, known = normalised_name(word), [*_TIMES, *ROLES]
+        if not (equals and name) or role in columns:
+            raise HeatshiftError(
+                f"--columns {part[:60]}: write each ROLE=NAME once, as in time=Date"
+            )
+        if role not in known:
+            nearest = "".join(f"did you mean {n}? " for n in get_close_matches(role, known, 1))
+            raise HeatshiftError(
+                f"--columns: {word[:40]} is no role; {nearest}They are {', '.join(known)}"
+            )
+        columns[role] = name
+    return columns
+
+
+def read_signals(
+    path: Path, columns: Mapping[str, str], options: ReadOptions, notices: list[str]
+) -> dict[str, Signal]:
+    """A role that `columns` leaves out is taken from a column of its own name."""
+    origin, best, most = str(path), None, -1
+    wanted = {*map(normalised_name, columns.values()), *_TIMES, *ROLES}
+    for text in texts_in(origin, read_bytes(path)):
+        for table in tables_in(origin, text):
+            if set(_HISTORY) <= set(table.keys):
+                return _of_a_history(table, columns, options)
+            if (count := len(wanted & set(table.keys))) > most:
+                best, most = table, count
+    if best is None:
+        raise HeatshiftError(f"{origin}: found no table; it needs a row of names above its rows")
+    return _of_a_table(
+        replace(with_its_row_of_units(best), names=best.names), columns, options, notices
+    )
+
+
+def _places(table: Table, columns: Mapping[str, str], word: str) -> dict[str, int]:
+    families = {role.split("_")[0] for role in columns}
+    names = {r: r for r in (*_TIMES, *ROLES) if r in table.keys and r.split("_")[0] not in families}
+    for role, name in {**names, **columns}.items():
+        if table.keys.count(normalised_name(name)) != 1:
+            how = "several" if normalised_name(name) in table.keys else "no"
+            raise HeatshiftError(
+                f"{table.origin} has {how} {word} named {name[:60]}; for {role}, name one of "
+                f"{table.listing()}"
+            )
+    places = {
+        role: table.keys.index(normalised_name(name)) for role, name in {**names, **columns}.items()
+    }
+    if "zone_temp_c" not in places:
+        raise HeatshiftError(
+            f"{table.origin}: which of {table.listing()} is what? Say so, as in "
+            "--columns zone_temp_c=NAME,outdoor_temp_c=NAME,heat_kw=NAME"
+        )
+    return places
+
+
+def _of_a_table(
+    table: Table, columns: Mapping[str, str], options: ReadOptions, notices: list[str]
+) -> dict[str, Signal]:
+    places = _places(table, columns, "column")
+    dated = [p for row in table.head(1) for p, cell in enumerate(row) if looks_like_a_time(cell)]
+    in_hours, hours_place = "time_h" in places, places.pop("time_h", None)
+    time = places.pop("time", hours_place if in_hours else next(iter(dated), None))
+    if time is None:
+        raise HeatshiftError(f"{table.origin}: which column is the time? Add --columns time=NAME")
+    cells = table.take(list(dict.fromkeys([time, *places.values()])), None)
+    if not cells.lines:
+        raise HeatshiftError(f"{table.origin} has a header but no rows; give a file with data")
+    if not is_number(cells.columns[time][0]):
+        cells = without_a_footer(cells, time, notices)
+    values = {role: read_numbers(cells, place, options) for role, place in places.items()}
+    rows, times_s = _times_s(cells, time, in_hours, np.isfinite(values["zone_temp_c"]), options)
+    return {role: _signal(times_s, column[rows], False) for role, column in values.items()}
+
+
+def _times_s(
+    cells: Cells, place: int, in_hours: bool, has_value: np.ndarray, options: ReadOptions
+) -> tuple[np.ndarray, Array]:
+    first = cells.columns[place][0]
+    if is_number(first) and not looks_like_a_time(first):
+        numbers = read_numbers(cells, place, options)
+        if np.isnan(numbers).any():
+            raise cells.fault(int(np.isnan(numbers).argmax()), "the row has no time; add it")
+        are_days = (
+            numbers.min() > _SPREADSHEET_DAYS and (numbers % 1).any() and np.ptp(numbers) < 1000
+        )
+        if in_hours or not (are_days or numbers.min() >= _EPOCH_S):
+            return np.arange(len(numbers)), np.round(numbers * (HOUR_S if in_hours else 1))
+    rows, times_s = read_stamps(cells, TimestampParser((place,)), options, has_value)
+    return rows, times_s.astype(float)
+
+
+def _of_a_history(
+    table: Table, columns: Mapping[str, str], options: ReadOptions
+) -> dict[str, Signal]:
+    entity, state, time = (table.keys.index(key) for key in _HISTORY)
+    cells = table.take([entity, state, time], None)
+    listed = Table.of_records(table.origin, dict.fromkeys(cells.columns[entity], ()))
+    sensors = {role: name for role, name in columns.items() if role not in _TIMES}
+    signals = {}
+    for role, place in _places(listed, sensors, "sensor").items():
+        own = cells.where([name == listed.names[place] for name in cells.columns[entity]])
+        values = read_numbers(own, state, options)
+        rows, times_s = read_stamps(
+            own, TimestampParser((time,), "UTC"), options, np.isfinite(values)
+        )
+        signals[role] = _signal(times_s.astype(float), values[rows], True)
+    return signals
+
+
+def _signal(times_s: Array, values: Array, is_state: bool) -> Signal:
+    """In order of time. Of rows with one time, the last holds."""
+    unique_s, rows = np.unique(times_s[::-1], return_index=True)
+    return Signal(unique_s, values[::-1][rows], is_state)

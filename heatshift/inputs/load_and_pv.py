@@ -1,0 +1,151 @@
+"""The home's own series: PV, the household's load and hot water, from files or made up.
+
+A PV system's power from its size and direction, by pvlib.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from building.hot_water import MAX_DRAW_KW
+from building.symbolic import queue_length
+from building.time_windows import DAY_S, TICK_S, Flags, TimeGrid
+from forecast.load_and_pv import Priors
+from forecast.series import HOUR_S, Series
+from heatshift.errors import HeatshiftError
+from heatshift.inputs import standard_profiles
+from heatshift.io.files import read_power
+from heatshift.io.options import Role
+from heatshift.io.timestamps import utc_text
+from heatshift.io.weather import Weather
+from heatshift.scenario.model import Pv, Scenario, Site
+
+STEP_S = 900
+_LOSS_PER_K = -0.0037
+_BACK_OF_MODULE = {"a": -2.98, "b": -0.0471, "deltaT": 1}  # Sandia's close roof mount
+_WIND_M_S = 2.0
+
+
+def pv_kw(pv: Pv, site: Site, weather: Weather, start_s: int, end_s: int) -> Series:
+    """Quarter hours between two full hours: Erbs, Hay and Davies, and PVWatts."""
+    from pvlib import irradiance, pvsystem, solarposition, temperature  # slow to import
+
+    grid = start_s, STEP_S, (end_s - start_s) // STEP_S
+    times = pd.to_datetime(np.arange(start_s, end_s, STEP_S) + STEP_S // 2, unit="s", utc=True)
+    sun = solarposition.get_solarposition(times, site.latitude_deg, site.longitude_deg)
+    zenith, ghi = sun["apparent_zenith"].to_numpy(), weather.ghi_w_m2.means(*grid)
+    if (parts := weather.ghi_w_m2.step_s // STEP_S) > 1:
+        # An interval's mean is shared among its quarters as a clear sky would share it.
+        height = (np.maximum(np.cos(np.radians(zenith)), 0) + 0.01).reshape(-1, parts)
+        ghi = ghi * (height / height.mean(axis=1, keepdims=True)).ravel()
+    day = times.day_of_year.to_numpy()
+    split = irradiance.erbs(ghi, zenith, day)
+    in_plane = irradiance.get_total_irradiance(
+        pv.tilt_deg,
+        pv.azimuth_deg,
+        zenith,
+        sun["azimuth"].to_numpy(),
+        split["dni"],
+        ghi,
+        split["dhi"],
+        dni_extra=irradiance.get_extra_radiation(day),
+        model="haydavies",
+    )["poa_global"]
+    air_c = weather.temp_c.interpolated_means(*grid)
+    cell_c = temperature.sapm_cell(in_plane, air_c, _WIND_M_S, **_BACK_OF_MODULE)
+    dc_kw = pvsystem.pvwatts_dc(in_plane, cell_c, pv.kwp, _LOSS_PER_K)
+    return Series(start_s, STEP_S, np.clip(dc_kw * (1 - pv.losses_pct / 100), 0, pv.kwp))
+
+
+HISTORY_S = 56 * DAY_S
+"""Made-up series start this long before the run, where the weather does."""
+_AHEAD_S = 4 * DAY_S
+
+
+@dataclass(frozen=True)
+class Meters:
+    kw: dict[str, Series]
+    """Those that the home has of pv, household and hot_water."""
+    guesses: Priors
+
+
+def load_meters(
+    scenario: Scenario, weather: Weather, start_s: int, end_s: int, notices: list[str]
+) -> Meters:
+    data, has_hot_water = scenario.data, scenario.home.has_hot_water
+    first_s = max(start_s - HISTORY_S, weather.temp_c.start_s) // HOUR_S * HOUR_S
+    last_s = (end_s + _AHEAD_S) // HOUR_S * HOUR_S
+    kw: dict[str, Series] = {}
+    if data.pv:
+        kw["pv"] = _from_file(scenario, "pv", start_s, end_s, notices)
+    elif scenario.pv.kwp:
+        kw["pv"] = pv_kw(scenario.pv, scenario.site, weather, first_s, last_s)
+    if not (means_kw := _means_kw(scenario)):
+        return Meters(kw, Priors({}, scenario.pv.kwp))
+    calendar = TimeGrid.of(scenario.site.zone, first_s, last_s)
+    for use, mean_kw in means_kw.items():
+        if getattr(data, use):
+            kw[use] = _from_file(scenario, use, start_s, end_s, notices)
+        else:
+            away = _away(scenario, use, calendar)
+            made_kw = ~away * standard_profiles.actual_kw(
+                use, mean_kw, calendar, weather, scenario.seed
+            )
+            kw[use] = _coarsened(
+                Series(first_s, TICK_S, made_kw), TICK_S if use == "hot_water" else STEP_S
+            )
+    if has_hot_water:
+        kw["hot_water"] = _through_the_taps(kw["hot_water"])
+    return Meters(kw, Priors(usual_kw(scenario, calendar), scenario.pv.kwp))
+
+
+def usual_kw(scenario: Scenario, calendar: TimeGrid) -> dict[str, Series]:
+    """The habits that the home has, by the hour. The calendar starts at a full one."""
+    usual: dict[str, Series] = {}
+    for use, mean_kw in _means_kw(scenario).items():
+        away = _away(scenario, use, calendar)
+        habit = np.where(away, np.nan, standard_profiles.usual_kw(use, mean_kw, calendar))
+        usual[use] = _coarsened(Series(int(calendar.utc_s[0]), TICK_S, habit), HOUR_S)
+    return usual
+
+
+def _means_kw(scenario: Scenario) -> dict[standard_profiles.Use, float]:
+    means_kw: dict[standard_profiles.Use, float] = {}
+    if scenario.data.household or scenario.household.kwh_per_year:
+        means_kw["household"] = scenario.household.kwh_per_year / 8760
+    if scenario.home.has_hot_water:
+        means_kw["hot_water"] = scenario.hot_water.kwh_per_day / 24
+    return means_kw
+
+
+def _away(scenario: Scenario, use: standard_profiles.Use, calendar: TimeGrid) -> Flags:
+    return scenario.comfort.away(calendar) & (use == "hot_water")
+
+
+def _from_file(
+    scenario: Scenario, name: Role, start_s: int, end_s: int, notices: list[str]
+) -> Series:
+    paths = getattr(scenario.data, name)
+    series = read_power(paths, scenario.reading(name), notices)
+    if series.start_s > start_s or series.end_s < end_s:
+        raise HeatshiftError(
+            f"{', '.join(map(str, paths))} covers {utc_text(series.start_s)} to "
+            f"{utc_text(series.end_s)}, and the run {utc_text(start_s)} to {utc_text(end_s)}; "
+            "choose a period within it by --start and --days, or add files"
+        )
+    return series
+
+
+def _coarsened(series: Series, step_s: int) -> Series:
+    steps = (series.end_s - series.start_s) // step_s
+    return Series(series.start_s, step_s, series.means(series.start_s, step_s, steps))
+
+
+def _through_the_taps(series: Series) -> Series:
+    """What is more than the taps can pass takes longer instead."""
+    if series.values.max() <= MAX_DRAW_KW:
+        return series
+    waiting = queue_length(series.values - MAX_DRAW_KW)
+    drawn_kw = np.round(series.values - np.diff(waiting, prepend=0), 6)
+    return Series(series.start_s, series.step_s, np.maximum(drawn_kw, 0))

@@ -1,0 +1,1 @@
+"""Read and write files. Nothing here needs a scenario."""

@@ -1,0 +1,89 @@
+"""Read a device profile from a file, or take one that comes with heatshift."""
+
+import re
+from difflib import get_close_matches
+from pathlib import Path
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from heatshift.errors import HeatshiftError
+from heatshift.io.toml import configs, read_toml
+from plant_link.bridge import profile as models
+from plant_link.bridge.profile import FORMAT_VERSION, DeviceProfile
+from plant_link.bridge.registers import encoded
+
+_MAX_FAULTS = 10
+_KEYS = sorted(
+    {
+        key
+        for model in (
+            DeviceProfile,
+            models.Input,
+            models.Output,
+            models.Modbus,
+            models.Broker,
+            models.WriteLimits,
+        )
+        for key in model.model_fields
+    }
+)
+
+
+def load_profile(source: str | Path) -> DeviceProfile:
+    """`extends` names a shipped profile. An entry replaces the one of its name, or with `false`
+    removes it."""
+    path = _find(source)
+    tree = read_toml(path, FORMAT_VERSION)
+    if "extends" in tree:
+        base = read_toml(_shipped(str(tree.pop("extends"))), FORMAT_VERSION)
+        for name, section in tree.items():
+            both = isinstance(section, dict) and isinstance(base.get(name), dict)
+            base[name] = base[name] | section if both else section
+        tree = base
+    for name in ("read", "show", "write"):
+        if isinstance(entries := tree.get(name), dict):
+            tree[name] = {key: entry for key, entry in entries.items() if entry is not False}
+    if isinstance(broker := tree.get("broker"), dict):
+        for key, file in broker.items():
+            if key.endswith("_file") and isinstance(file, str):
+                broker[key] = path.parent / Path(file).expanduser()
+    try:
+        profile = DeviceProfile.model_validate(tree)
+    except ValidationError as error:
+        faults = error.errors()[:_MAX_FAULTS]
+        raise HeatshiftError("\n".join(f"{path}: {_complaint(f)}" for f in faults)) from None
+    for name, output in profile.write.items():
+        for value in () if output.topic else output.extremes:
+            try:
+                encoded(output, float(value))
+            except ValueError as error:
+                raise HeatshiftError(f"{path}: write.{name}: {error}; check its scale") from None
+    return profile
+
+
+def _find(source: str | Path) -> Path:
+    path = Path(source).expanduser()
+    return path if path.is_file() else _shipped(str(source))
+
+
+def _shipped(name: str) -> Path:
+    known, wanted = configs("devices"), re.sub(r"[ _]", "-", name.lower())
+    if len(found := [path for n, path in known.items() if n.startswith(wanted)]) != 1:
+        raise HeatshiftError(
+            f"{name}: no such profile file or shipped profile; those are {', '.join(known)}"
+        )
+    return found[0]
+
+
+def _complaint(fault: ErrorDetails) -> str:
+    """It never shows a value, which might be a password."""
+    key = ".".join(str(part) for part in fault["loc"])
+    if key == "broker.password":
+        return "a password does not belong in this file; use password_file or password_env"
+    if fault["type"] == "extra_forbidden":
+        nearest = get_close_matches(str(fault["loc"][-1]), _KEYS, 1)
+        hint = f"did you mean {nearest[0]}?" if nearest else "docs/bridges.md lists the keys"
+        return f"unknown key {key}; {hint}"
+    wish = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    return f"{key}: {wish}".removeprefix(": ")

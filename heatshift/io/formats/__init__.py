@@ -1,0 +1,1 @@
+"""Descriptions of the file formats that the reader recognises."""

@@ -1,0 +1,251 @@
+"""What the descriptions of several sources have in common.
+
+What a source says of its table, and the readings that follow from that.
+"""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from building.symbolic import Array
+from forecast.series import Integers
+from heatshift.errors import HeatshiftError, NoDataError
+from heatshift.io.bidding_zones import chosen_zone
+from heatshift.io.options import ReadOptions
+from heatshift.io.table import Cells, Table, normalised_name, read_numbers
+from heatshift.io.timestamps import TimestampParser, read_stamps, utc_text
+from heatshift.io.units import examples, price_unit, unit_in
+
+_MOST_FOOTER_ROWS = 10
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column of values."""
+
+    place: int
+    unit: str | None
+    ends_interval: bool = False
+    """Whether a value is for the interval before its stamp."""
+    plus: int | None = None
+    """Another column to add, as diffuse to direct sun."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: str
+    table: Table
+    clockwork: TimestampParser
+    fields: Mapping[str, Field]
+    """By quantity: price, temp, ghi, wind, power or other. The first is the main one."""
+    zone_place: int | None = None
+    """A column that says which zone, country or sensor each row is for."""
+    sequence_place: int | None = None
+    minutes_place: int | None = None
+    """A column with each row's length, where the spacing does not tell."""
+    missing: tuple[float, ...] = ()
+    """Numbers that stand for no value."""
+    ends: Callable[[Sequence[str]], bool] | None = None
+    all_in: bool = False
+    """Whether prices include fees and tax."""
+    typical: bool = False
+    """Whether it is a typical year, whose stamps name no real one."""
+    irregular: bool = False
+    """Whether rows are changes of a state, at any time."""
+    notices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Column:
+    """The rows that have a value, in order of time and in the file's unit."""
+
+    label: str
+    unit: str | None
+    times_s: Integers
+    values: Array
+    lines: Integers
+    missing: int
+    ends_interval: bool = False
+    lengths_s: Integers | None = None
+
+
+@dataclass(frozen=True)
+class Readings:
+    origin: str
+    layout: Layout
+    columns: dict[str, Column]
+    notices: list[str] = field(default_factory=list)
+
+
+def named_column(table: Table, wanted: str, options: ReadOptions, option: str = "column") -> int:
+    """By its whole name, or by a part that only one name has."""
+    key = normalised_name(wanted)
+    found = [place for place, name in enumerate(table.keys) if name == key]
+    found = found or [place for place, name in enumerate(table.keys) if key in name]
+    if len(found) != 1:
+        raise HeatshiftError(
+            f"{table.origin} has {'several columns' if found else 'no column'} like {wanted[:60]}; "
+            f"name one of {table.listing(found or None)} with {options.how_to_set(option, 'NAME')}"
+        )
+    return found[0]
+
+
+def one_column(table: Table, places: Sequence[int], what: str, options: ReadOptions) -> int:
+    """The user's choice, or the only candidate."""
+    if options.column:
+        return named_column(table, options.column, options)
+    if len(places) == 1:
+        return places[0]
+    problem = f"several columns for {what}:" if places else f"no column for {what}, only"
+    raise HeatshiftError(
+        f"{table.origin} has {problem} {table.listing(places or None)}; check that it is the right "
+        f"file, and name one with {options.how_to_set('column', 'NAME')}"
+    )
+
+
+def read_layout(layout: Layout, options: ReadOptions) -> Readings:
+    table, notices = layout.table, list(layout.notices)
+    extras = layout.zone_place, layout.sequence_place, layout.minutes_place
+    places = [*layout.clockwork.places, *extras]
+    places += [place for f in layout.fields.values() for place in (f.place, f.plus)]
+    cells = table.take(list(dict.fromkeys(p for p in places if p is not None)), layout.ends)
+    cells = without_a_footer(cells, layout.clockwork.places[0], notices)
+    if not cells.lines:
+        raise HeatshiftError(f"{table.origin} has a header but no rows; give a file with data")
+    label = None
+    if layout.zone_place is not None:
+        cells, label = _of_one_zone(cells, layout, options)
+    if layout.sequence_place is not None:
+        cells = _of_the_main_auction(cells, layout.sequence_place, notices)
+    values = {}
+    for name, f in layout.fields.items():
+        try:
+            values[name] = _values(cells, layout, f, options)
+        except HeatshiftError as error:
+            if name != "wind":  # which only helps a forecast
+                raise
+            notices.append(f"The wind is left out. {error}.")
+            values[name] = np.full(len(cells.lines), np.nan)
+    has_value = np.asarray(np.isfinite(list(values.values())).any(axis=0))
+    rows, times_s = read_stamps(cells, layout.clockwork, options, has_value)
+    order = np.argsort(times_s, kind="stable")
+    rows, times_s, columns = rows[order], times_s[order], {}
+    lengths_s = None
+    if layout.minutes_place is not None:
+        lengths_s = 60 * np.array(cells.columns[layout.minutes_place], dtype=np.int64)[rows]
+    for number, (name, f) in enumerate(layout.fields.items()):
+        if (kept := np.isfinite(values[name][rows])).any():
+            columns[name] = Column(
+                ", ".join(filter(None, [table.names[f.place], label])),
+                _stated_unit(table, name, options) if options.unit and not number else f.unit,
+                times_s[kept],
+                values[name][rows][kept],
+                np.array(cells.lines)[rows][kept],
+                int((~kept).sum()),
+                f.ends_interval,
+                None if lengths_s is None else lengths_s[kept],
+            )
+            if not number and np.ptp(times_s) - np.ptp(times_s[kept]) >= 3600:
+                first, last = (utc_text(time_s) for time_s in times_s[kept][[0, -1]])
+                notices.append(f"{table.origin} has values only from {first} to {last}.")
+        elif not number:
+            raise NoDataError(
+                f"{table.origin} has no values in {table.names[f.place]}; download a period that "
+                f"has some, or choose another with {options.how_to_set('column', 'NAME')}"
+            )
+    return Readings(table.origin, layout, columns, notices)
+
+
+def without_a_footer(cells: Cells, place: int, notices: list[str]) -> Cells:
+    """Such as a row of totals, or a credit."""
+    stamps = cells.columns[place]
+    count = len(stamps)
+    while count > max(len(stamps) - _MOST_FOOTER_ROWS, 1) and not re.search(
+        r"\d.*\d{2}", stamps[count - 1]
+    ):
+        count -= 1
+    if count == len(stamps):
+        return cells
+    notices.append(
+        f"{cells.table.origin}: from line {cells.lines[count]} on it has no times, and is left out."
+    )
+    return cells.where([True] * count)
+
+
+def _values(cells: Cells, layout: Layout, column: Field, options: ReadOptions) -> Array:
+    values = read_numbers(cells, column.place, options)
+    values[np.isin(values, layout.missing)] = np.nan
+    return values if column.plus is None else values + read_numbers(cells, column.plus, options)
+
+
+def _stated_unit(table: Table, quantity: str, options: ReadOptions) -> str | None:
+    if quantity == "other":
+        return options.unit
+    if (unit := unit_in(options.unit or "", quantity)) is None:
+        raise HeatshiftError(
+            f"{table.origin}: the unit {str(options.unit)[:40]} is not known here; write one like "
+            f"{examples(quantity)}, with {options.how_to_set('unit', 'UNIT')}"
+        )
+    return unit
+
+
+def _of_one_zone(cells: Cells, layout: Layout, options: ReadOptions) -> tuple[Cells, str | None]:
+    assert layout.zone_place is not None
+    zones = cells.columns[layout.zone_place]
+    if not (names := [name for name in dict.fromkeys(zones) if name]):
+        return cells, None
+    chosen = chosen_zone(cells.table.origin, names, options)
+    return (cells if len(names) == 1 else cells.where([zone == chosen for zone in zones])), chosen
+
+
+def _of_the_main_auction(cells: Cells, place: int, notices: list[str]) -> Cells:
+    """Sequence 1 is the coupled auction, which tariffs follow. Sequence 2 is EXAA's."""
+    is_main = [not text.endswith("2") for text in cells.columns[place]]
+    if not any(is_main):
+        notices.append(
+            f"{cells.table.origin} has only sequence 2, the earlier EXAA auction, so that is used. "
+            "Tariffs follow sequence 1, which comes out at about 13:00."
+        )
+    return cells.where(is_main) if any(is_main) else cells
+
+
+_ZONES = {
+    r"utc|gmt(?![+-]\d)": "UTC",
+    r"ces?t|mes?z": "Europe/Berlin",
+    r"ees?t": "Europe/Helsinki",
+    r"wet|bst": "Europe/London",
+}
+
+
+def zone_in(name: str) -> str | int | None:
+    """The time zone that a column's name states, as "MTU (CET/CEST)" and time_utc do."""
+    name = name.casefold()
+    if found := re.search(r"(?:utc|gmt)\s*([+-]\d\d?)(?::?(\d\d))?", name):
+        return 3600 * int(found[1]) + 60 * int(found[1][0] + (found[2] or "0"))
+    stated = (
+        zone for word, zone in _ZONES.items() if re.search(rf"(?<![a-z])({word})(?![a-z])", name)
+    )
+    return "UTC" if name.endswith("utc") else next(stated, None)
+
+
+def price(table: Table, places: list[int], options: ReadOptions, unit: str | None = None) -> Field:
+    """Of several currencies, the tariff's is taken."""
+    units = {place: price_unit(table.names[place]) for place in places}
+    ours = [place for place, u in units.items() if u and u.currency == options.currency]
+    place = one_column(table, ours or places, "the price", options)
+    return Field(place, unit_in(table.names[place], "price") or unit)
+
+
+def with_fields(layout: Layout, **fields: Field | None) -> Layout:
+    return replace(layout, fields={name: f for name, f in fields.items() if f is not None})
+
+
+def optional(
+    table: Table, quantity: str, unit: str, *patterns: str, ends_interval: bool = False
+) -> Field | None:
+    """The first column that fits, in the unit that its name states, or else the usual one."""
+    if (place := table.first(*patterns)) is None:
+        return None
+    return Field(place, unit_in(table.names[place], quantity) or unit, ends_interval)

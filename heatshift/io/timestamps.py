@@ -1,0 +1,273 @@
+"""A table's time columns as seconds of UTC.
+
+The many ways to write a date, and a time of day.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from building.symbolic import Array
+from building.time_windows import DAY_S, Flags
+from forecast.series import Integers
+from heatshift.io.options import ReadOptions
+from heatshift.io.table import Cells, is_number
+
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        (
+            *("jan jän", "feb", "mar mär mrz mae", "apr", "may mai", "jun"),
+            *("jul", "aug", "sep", "oct okt", "nov", "dec dez"),
+        ),
+        start=1,
+    )
+    for name in names.split()
+}
+_OFFSETS_H = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
+    **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
+    **dict.fromkeys(("cest", "mesz", "eet"), 2),
+    "eest": 3,
+}
+_WEEKDAY = re.compile(r"^(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+")
+_CLOCK = re.compile(
+    r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?)?\s*(?:uhr|h)?\s*(?:([ap])\.?m\.?)?\s*"
+    r"\(?([a-z]{1,4})?\s*(?:([+-])(\d\d?):?(\d\d)?)?\)?"
+)
+_EPOCH = date(1970, 1, 1).toordinal()
+FIRST_YEAR, LAST_YEAR = 1900, 2200
+
+
+class TimeOfDayFormat(NamedTuple):
+    seconds: int
+    offset_s: int | None
+
+
+def days_of(text: str) -> tuple[int | None, int | None]:
+    """Days since 1970 if the day comes before the month, and if after. Mostly they are the same."""
+    text = _WEEKDAY.sub("", text.casefold())
+    parts = re.findall(r"\d+|[^\W\d_]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    if len(parts) == 1 and len(parts[0]) == 8:
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    words = [part for part in parts if not part.isdecimal()]
+    if len(parts) != 3 or len(words) > 1:
+        return None, None
+    if words:
+        day, year = (part for part in parts if part.isdecimal())
+        day, year = (year, day) if len(day) == 4 else (day, year)
+        return (_days(year, str(_MONTHS.get(words[0][:3], 0)), day),) * 2
+    if len(parts[0]) == 4:
+        return (_days(*parts),) * 2
+    day_first = _days(parts[2], parts[1], parts[0])
+    return day_first, day_first if "." in text else _days(parts[2], parts[0], parts[1])
+
+
+def _days(year: str, month: str, day: str) -> int | None:
+    if len(year) not in (2, 4) or max(len(month), len(day)) > 2:
+        return None
+    number = int(year) + 2000 * (len(year) == 2)
+    try:
+        days = date(number, int(month), int(day)).toordinal() - _EPOCH
+    except ValueError:
+        return None
+    return days if FIRST_YEAR <= number <= LAST_YEAR else None
+
+
+def clock_of(text: str) -> TimeOfDayFormat | None:
+    """No text is midnight, as spreadsheets write it."""
+    if not text:
+        return TimeOfDayFormat(0, None)
+    if not (found := _CLOCK.fullmatch(text.casefold())):
+        return None
+    hour, minute, second = (int(part or 0) for part in found.group(1, 2, 3))
+    half, zone, sign = found.group(4, 5, 6)
+    if half and not 1 <= hour <= 12:
+        return None
+    hour = hour % 12 + 12 * (half == "p") if half else hour
+    seconds = 3600 * hour + 60 * minute + second
+    if max(minute, second) > 59 or seconds > 86_400 or (zone and zone not in _OFFSETS_H):
+        return None
+    if sign:
+        offset_s = 3600 * int(found[7]) + 60 * int(found[8] or 0)
+        return (
+            TimeOfDayFormat(seconds, int(f"{sign}1") * offset_s) if offset_s <= 15 * 3600 else None
+        )
+    return TimeOfDayFormat(seconds, 3600 * _OFFSETS_H[zone] if zone else None)
+
+
+_SPLIT = re.compile(
+    r"(.*?\d)(?:[Tt_ ,]+(?:at |um )?(\d\d?[:.h]\d\d(?!\d|\.\d{4}).*|\d\d? ?[AaPp][Mm].*))?"
+)
+_TEN_SIGN_DATE = re.compile(r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d[-/.]\d\d[-/.]\d{4}")
+_RANGE = re.compile(r" [-–] (?=.*:)|(?<=:\d\d)–")
+_COMPACT = re.compile(r"((?:19|2[01])\d{6})[:Tt]?(\d\d):?(\d\d)?(\d\d)?([Zz]?)(?:[.,]0+)?")
+_SPREADSHEET_EPOCH_DAYS = 25_569
+_SPREADSHEET_DAYS = (30_000, 80_000)
+_EPOCH_S = (1e8, 7.3e9)
+
+
+def utc_text(time_s: int) -> str:
+    return f"{_moment(time_s):%Y-%m-%d %H:%M} UTC"
+
+
+def iso_text(time_s: int) -> str:
+    return f"{_moment(time_s):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _moment(time_s: int) -> datetime:
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=int(time_s))
+
+
+@dataclass(frozen=True)
+class TimestampParser:
+    """Where a source writes the time, and what it means by it."""
+
+    places: tuple[int, ...]
+    """A stamp, or a date and a time of day."""
+    zone: str | int | None = None
+    """Of stamps without an offset: a zone's name, or seconds ahead of UTC."""
+    date_order: Literal["day-first", "month-first"] | None = None
+    every_hour: bool = False
+    """Whether each day may have every hour of the clock once, as in price benchmarks."""
+
+
+def looks_like_a_time(cell: str) -> bool:
+    return any(day is not None for day in days_of(_parts(cell)[0])) if len(cell) < 80 else False
+
+
+def read_stamps(
+    cells: Cells, clockwork: TimestampParser, options: ReadOptions, has_value: Flags
+) -> tuple[Integers, Integers]:
+    """Rows, and the time of each. A row may be left out or serve twice where the clocks change."""
+    texts = cells.columns[clockwork.places[0]]
+    if len(clockwork.places) > 1:
+        texts = list(map(" ".join, zip(*(cells.columns[p] for p in clockwork.places), strict=True)))
+    rows = np.arange(len(texts))
+    if is_number(texts[0]) and not looks_like_a_time(texts[0]):
+        local_s, offset_s = _counted(cells, texts)
+    else:
+        local_s, offset_s = _written(
+            cells, texts, clockwork.date_order or options.date_order, options
+        )
+    naive, zone = np.isnan(offset_s), options.timezone if clockwork.zone is None else clockwork.zone
+    times_s = local_s - np.nan_to_num(offset_s).astype(np.int64)
+    if not naive.any():
+        return rows, times_s
+    if zone is None:
+        raise cells.fault(
+            int(naive.argmax()),
+            f"the time has no zone; name it with {options.how_to_set('timezone', 'Europe/Berlin')} "
+            "(or UTC), or write times like 2023-01-31T18:00:00Z",
+        )
+    if isinstance(zone, int):
+        return rows, times_s - zone * naive
+    summer, winter = (_localised(local_s, zone, is_summer) for is_summer in (True, False))
+    skipped, repeated = naive & np.isnan(summer), naive & (summer < winter)
+    if clockwork.every_hour and naive.all() and len(np.unique(np.diff(local_s))) == 1:
+        kept, twice = np.flatnonzero(~skipped), np.flatnonzero(repeated)
+        return np.append(kept, twice), np.append(summer[kept], winter[twice]).astype(np.int64)
+    if (wrong := skipped & has_value).any():
+        raise cells.fault(
+            int(wrong.argmax()),
+            f"the clocks skip this time in {zone}; if the file keeps one offset all year, say so, "
+            f"as in {options.how_to_set('timezone', 'UTC')} or Etc/GMT-1 for UTC+1",
+        )
+    # Of the two autumn hours, the first is summer time; in a reversed file, the last.
+    second = pd.Index(local_s).duplicated(keep="first" if local_s[0] <= local_s[-1] else "last")
+    local_utc_s = np.nan_to_num(np.where(second, winter, summer)).astype(np.int64)
+    return rows[~skipped], np.where(naive, local_utc_s, times_s)[~skipped]
+
+
+def _localised(local_s: Integers, zone: str, is_summer: bool) -> Array:
+    """NaN for a time that the clocks skip."""
+    local = pd.DatetimeIndex(local_s.astype("datetime64[s]"))
+    times = local.tz_localize(zone, ambiguous=np.full(len(local), is_summer), nonexistent="NaT")
+    seconds = times.tz_convert(None).to_numpy().astype("datetime64[s]").astype(np.int64)
+    return np.where(times.isna(), np.nan, seconds)
+
+
+def _parts(text: str) -> tuple[str, str]:
+    """The date and the time of day. Of an interval, those of its start."""
+    if (
+        len(text) > 10
+        and text[4] == "-"
+        and text[10] in "T "
+        and text.isascii()
+        and " - " not in text
+    ):
+        return text[:10], text[11:].lstrip()
+    text = _RANGE.split(" ".join(text.split()), 1)[0]  # spaces may be of the no-break kinds
+    if found := _COMPACT.fullmatch(text):
+        return found[1], f"{found[2]}:{found[3] or '00'}:{found[4] or '00'}{found[5]}"
+    found = _SPLIT.fullmatch(text) if len(text) < 80 else None
+    return (found[1], found[2] or "") if found else ("", "")
+
+
+def _written(
+    cells: Cells, texts: Sequence[str], order: str | None, options: ReadOptions
+) -> tuple[Integers, Array]:
+    """Seconds by the written clock, and each stamp's own offset or NaN."""
+    day_rows, day_texts = _distinct([text[:10] for text in texts])
+    if all(map(_TEN_SIGN_DATE.fullmatch, day_texts)):  # the usual case, and much the quicker
+        clock_rows, rests = _distinct([text[10:].partition(" - ")[0] for text in texts])
+        split = [_parts(f"2000-01-01{rest}") for rest in rests]
+        clock_texts = [clock if day == "2000-01-01" else "?" for day, clock in split]
+    else:
+        (day_rows, day_texts), (clock_rows, clock_texts) = map(
+            _distinct, zip(*map(_parts, texts), strict=True)
+        )
+    readings = np.array([days_of(text) for text in day_texts], dtype=float)
+    shown = np.array([clock_of(text) or (None, None) for text in clock_texts], dtype=float)
+    days = readings[:, _order(cells, readings, order, options)][day_rows]
+    seconds, offset_s = shown[clock_rows].T
+    if (wrong := np.isnan(days + seconds)).any():
+        raise _not_a_time(cells, texts, int(wrong.argmax()))
+    return (days * DAY_S + seconds).astype(np.int64), offset_s
+
+
+def _distinct(texts: Sequence[str]) -> tuple[Integers, list[str]]:
+    """Each text's place among the distinct ones, and those."""
+    rows, distinct = pd.factorize(np.array(texts, dtype=object))
+    return np.asarray(rows, dtype=np.int64), list(distinct)
+
+
+def _order(cells: Cells, readings: Array, order: str | None, options: ReadOptions) -> int:
+    """0 for the day first: by a date that allows only that, by `order`, or by unbroken days."""
+    impossible = np.isnan(readings).sum(axis=0)
+    if impossible.any() or (readings[:, 0] == readings[:, 1]).all():
+        return int(impossible.argmin())
+    if order:
+        return int(order == "month-first")
+    unbroken = np.ptp(readings, axis=0) < len(readings)
+    if unbroken.sum() != 1:
+        raise cells.fault(
+            0,
+            "the day or the month could come first; say which with "
+            f"{options.how_to_set('date_order', 'day-first')} (or month-first)",
+        )
+    return int(unbroken.argmax())
+
+
+def _counted(cells: Cells, texts: Sequence[str]) -> tuple[Integers, Array]:
+    """Unix seconds or milliseconds, which are UTC, or a spreadsheet's days, which have no zone."""
+    plain = pd.Series([text.replace(",", ".") for text in texts], dtype=object)
+    counts = pd.to_numeric(plain, errors="coerce").to_numpy(float)
+    if in_days := _SPREADSHEET_DAYS[0] < counts[0] < _SPREADSHEET_DAYS[1]:
+        seconds = 60 * np.round((counts - _SPREADSHEET_EPOCH_DAYS) * 1440)
+    else:
+        seconds = np.round(counts / (1000 if counts[0] > _EPOCH_S[1] else 1))
+    if (wrong := ~((seconds > _EPOCH_S[0]) & (seconds < _EPOCH_S[1]))).any():
+        raise _not_a_time(cells, texts, int(wrong.argmax()))
+    return seconds.astype(np.int64), np.full(len(texts), np.nan if in_days else 0.0)
+
+
+def _not_a_time(cells: Cells, texts: Sequence[str], row: int) -> Exception:
+    return cells.fault(
+        row, f"{texts[row][:40]!r} is not a time; write it like 2023-01-31T18:00:00Z"
+    )

@@ -1,0 +1,55 @@
+"""TOML files as users save them, and those that come with heatshift."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from heatshift.errors import HeatshiftError
+from heatshift.io.text import read_text
+
+MAX_BYTES = 1_000_000
+
+
+def configs(kind: str = "") -> dict[str, Path]:
+    """By name: inside the installed package, or in a checkout."""
+    package = Path(__file__).parents[1]
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted((folder / kind).glob("*.toml"))}
+
+
+def read_toml(path: Path, latest_version: int) -> dict[str, Any]:
+    """With its keys in lower case."""
+    try:
+        # Text copied from a web page has no-break spaces, which TOML allows only within quotes.
+        text = re.sub(
+            r'("[^"\n]*"|\'[^\'\n]*\')|\xa0',
+            lambda m: m[1] or " ",
+            read_text(path, MAX_BYTES),
+        )
+        tree = _lower_keys(tomllib.loads(text), path)
+    except (ValueError, RecursionError) as error:
+        raise HeatshiftError(
+            f"{path} is not valid TOML: {error}. Text goes in quotes, "
+            "and numbers take a decimal point"
+        ) from None
+    version = tree.get("version", latest_version)
+    if isinstance(version, int) and version > latest_version:
+        raise HeatshiftError(
+            f"{path} has format version {version}, and this heatshift reads up to "
+            f"{latest_version}; upgrade heatshift"
+        )
+    return dict(tree)
+
+
+def _lower_keys(value: Any, path: Path) -> Any:
+    if isinstance(value, list):
+        return [_lower_keys(item, path) for item in value]
+    if not isinstance(value, dict):
+        return value
+    lowered = {}
+    for key, item in value.items():
+        if key.lower() in lowered:
+            raise HeatshiftError(f"{path}: {key} is given twice, in different case; keep one")
+        lowered[key.lower()] = _lower_keys(item, path)
+    return lowered

@@ -1,0 +1,34 @@
+"""Series as the plain CSV that heatshift writes, and reads back unchanged."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from building.symbolic import Array
+from forecast.series import Series
+from heatshift.io.files import Prices
+from heatshift.io.weather import Weather
+
+
+def series_csv(grid: Series, columns: Mapping[str, Array], time: str = "time") -> str:
+    stamps = np.char.add(np.datetime_as_string(grid.times_s.astype("datetime64[s]")), "Z")
+    table = pd.DataFrame({time: stamps} | {n: v.round(7) + 0.0 for n, v in columns.items()})
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def prices_csv(prices: Prices, currency: str | None) -> str:
+    name = "_".join(
+        filter(None, ["all_in" * prices.all_in, "price", (currency or "per").lower(), "mwh"])
+    )
+    return series_csv(prices.per_kwh, {name: 1000 * prices.per_kwh.values})
+
+
+def weather_csv(weather: Weather, with_sun: bool = True, typical: bool = False) -> str:
+    """A sun that was only assumed is better left out, so that each run says so."""
+    columns = {"temp_c": weather.temp_c.values}
+    if with_sun:
+        columns["ghi_w_m2"] = weather.ghi_w_m2.values
+    if weather.wind_m_s:
+        columns["wind_m_s"] = weather.wind_m_s.values.round(2)
+    return series_csv(weather.temp_c, columns, "typical_time" if typical else "time")

@@ -1,1 +1,0 @@
-"""`heatshift identify`, and refits on a schedule: measurements in, a better scenario out."""

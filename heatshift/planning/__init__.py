@@ -1,1 +1,0 @@
-"""Studies for those who decide before there is a house to control."""

@@ -1,0 +1,122 @@
+"""A scenario together with its data: all that the runs of one comparison share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from building.schedules import Schedules
+from building.time_windows import DAY_S
+from forecast.forecaster import PerfectForesight
+from heatshift.control.billing import Bill
+from heatshift.control.step import HorizonDataBuilder
+from heatshift.inputs.load_and_pv import Meters
+from heatshift.inputs.loading import InputData
+from heatshift.inputs.period import TimeRange
+from heatshift.io import weather as real
+from heatshift.scenario.model import Scenario
+from mpc.baseline.controller import RuleInputs
+from mpc.interface import HorizonData
+from mpc.ocp.parameters import heat_value_per_kwh
+from plant_sim.settings import PlantSpec, PowerProfile, WeatherSpec
+
+VALUATION_DAYS = 7
+
+
+@dataclass(frozen=True)
+class Experiment:
+    scenario: Scenario
+    inputs: InputData
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "scenario", self.inputs.fitted(self.scenario))
+
+    @property
+    def span(self) -> TimeRange:
+        return self.inputs.span
+
+    @property
+    def limit_kh(self) -> float:
+        return self.scenario.comfort.too_cold_limit_kh(self.span.hours)
+
+    @cached_property
+    def truth(self) -> HorizonData:
+        """The true prices and weather, and the comfort band, for each step of the run."""
+        record, span = self.inputs.record, self.span
+        known = record.known_at(span.start_s)
+        forecast = PerfectForesight(record).forecast(known, span.step_s, span.steps)
+        return HorizonDataBuilder(self.scenario)(forecast, span.start_s)
+
+    @cached_property
+    def agenda(self) -> Schedules:
+        scenario, span = self.scenario, self.span
+        return Schedules.of(
+            scenario.home, scenario.comfort, scenario.site.zone, span.start_s, span.end_s
+        )
+
+    @cached_property
+    def bill(self) -> Bill:
+        return Bill(
+            self.scenario, self.span, self.inputs.record.price_per_kwh, self.inputs.meters.kw
+        )
+
+    @cached_property
+    def installation(self) -> RuleInputs:
+        """An installer can set a time switch by a tariff's windows, but not by spot prices."""
+        tariff, calendar = self.scenario.tariff, self.agenda.calendar
+        price = tariff.buying_per_kwh(np.zeros(len(calendar)), tariff.rates(calendar))
+        _, firsts, day = np.unique(calendar.day, return_index=True, return_inverse=True)
+        lowest, highest = (how.reduceat(price, firsts)[day] for how in (np.minimum, np.maximum))
+        cheap, has_pv = (price == lowest) & (lowest < highest), "pv" in self.inputs.meters.kw
+        return RuleInputs(self.scenario.home, self.agenda, cheap, has_pv, self.span.step_s)
+
+    @cached_property
+    def stored_heat_per_kwh(self) -> float:
+        """The price of a change in stored heat: the cost of making heat in the run's last week.
+
+        It is the same for every strategy.
+        """
+        steps = VALUATION_DAYS * DAY_S // self.span.step_s
+        return heat_value_per_kwh(self.scenario.home, self.truth[-steps:])
+
+    @cached_property
+    def plant_spec(self) -> PlantSpec:
+        inputs, span = self.inputs, self.span
+        return plant_spec(self.scenario, inputs.weather, inputs.meters, span.start_s, span.end_s)
+
+
+def plant_spec(
+    scenario: Scenario, weather: real.Weather, meters: Meters, start_s: int, end_s: int
+) -> PlantSpec:
+    # One reading past the end gives the last interval's temperature its slope.
+    temp_c, ghi = (
+        series.between(start_s, end_s + 1) for series in (weather.temp_c, weather.ghi_w_m2)
+    )
+    comfort, zone_temp_c = scenario.comfort, scenario.initial.zone_temp_c
+    if zone_temp_c is None:
+        lowest_c = comfort.highest_min_temp_c
+        zone_temp_c = (lowest_c + max(comfort.max_temp_c, lowest_c)) / 2
+    cut = {name: series.between(start_s, end_s + 1) for name, series in meters.kw.items()}
+    return PlantSpec(
+        home=scenario.home,
+        settings=scenario.plant,
+        seed=scenario.seed,
+        start_s=start_s,
+        zone_temp_c=zone_temp_c,
+        tank_temp_c=scenario.initial.tank_temp_c,
+        hot_water_temp_c=scenario.initial.hot_water_temp_c,
+        comfort=comfort,
+        timezone=scenario.site.timezone,
+        profiles={
+            name: PowerProfile(
+                start_s=series.start_s, step_s=series.step_s, kw=series.values.tolist()
+            )
+            for name, series in cut.items()
+        },
+        weather=WeatherSpec(
+            start_s=temp_c.start_s,
+            step_s=temp_c.step_s,
+            temp_c=temp_c.values.tolist(),
+            ghi_w_m2=ghi.values.tolist(),
+        ),
+    )

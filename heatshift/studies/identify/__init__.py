@@ -1,0 +1,1 @@
+"""Identify a house from a log, and report the fit."""

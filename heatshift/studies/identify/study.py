@@ -1,0 +1,149 @@
+"""`heatshift identify`: from a file of measurements to a model of the house."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from building.identification import predictions
+from building.identification.dataset import Dataset
+from building.identification.heat_source import CopCorrection, identified_heat_pump
+from building.identification.kalman import KalmanFilter
+from building.identification.model_selection import (
+    ModelSelection,
+    TooLittleDataError,
+    prepare_dataset,
+    select_model,
+)
+from building.identification.model_update import identified_home
+from building.identification.uncertainty import (
+    ParameterEstimate,
+    parameter_estimates,
+    time_constants_h,
+)
+from building.symbolic import Array
+from heatshift.blas import single_threaded_blas
+from heatshift.errors import HeatshiftError
+from heatshift.identification.datasets import MAX_DAYS, dataset_of
+from heatshift.identification.signals import Signal, recorded_signals
+from heatshift.identification.tables import read_signals
+from heatshift.inputs.loading import load_weather
+from heatshift.io.options import ReadOptions
+from heatshift.io.records_db import FILE_NAME
+from heatshift.scenario.model import Scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class Identification:
+    origin: str
+    scenario: Scenario
+    """The given one, with what was learnt."""
+    found: ModelSelection
+    parameters: dict[str, ParameterEstimate]
+    time_constants_h: list[ParameterEstimate]
+    cop: CopCorrection | None
+    log: Dataset
+    first_unseen: int
+    """The row from which the predictions below are by a fit that has not seen them."""
+    predicted_c: dict[int, Array]
+    """By hours ahead."""
+    first_free: int
+    free_run_c: Array
+    """From that row on, with no reading of the room."""
+    notices: list[str]
+
+    def error_k(self, predicted_c: Array) -> float | None:
+        unseen = slice(self.first_unseen, None)
+        return predictions.rmse_k(predicted_c[unseen], self.log.zone_temp_c[unseen])
+
+
+def identify_file(
+    path: Path,
+    scenario: Scenario,
+    columns: Mapping[str, str],
+    options: ReadOptions,
+    fit_days: float | None = None,
+) -> Identification:
+    """With `fit_days`, the days after those are only predicted."""
+    origin, home, notices = str(path), scenario.home, list[str]()
+    signals = _signals(path, scenario, columns, options, notices)
+    raw = dataset_of(origin, signals, home, notices)
+    if fit_days is not None and not 0.5 <= fit_days < raw.days - 0.1:
+        raise HeatshiftError(
+            f"--fit-days {fit_days:g}: {origin} covers {raw.days:.1f} days; give at least 0.5, "
+            "and leave some to predict"
+        )
+    log, seen_h = prepare_dataset(raw, home), 24 * (fit_days or raw.days)
+    seen = log.rows_in(seen_h) if fit_days else len(log)
+    with single_threaded_blas():
+        try:
+            found = select_model(log[:seen], home)
+        except TooLittleDataError:
+            raise HeatshiftError(
+                f"{origin} has too few times with the room, the outdoor temperature and the heat "
+                "all known; check its columns, or give a longer period"
+            ) from None
+        pump, cop = identified_heat_pump(raw[: raw.rows_in(seen_h)], home)
+        kalman, first = (
+            KalmanFilter(found.fit.structure, log),
+            seen if fit_days else found.last_third,
+        )
+        tested, predicted_c = found.chosen.early_fit.values, found.chosen.predicted_c
+        if fit_days:
+            tested = found.fit.values
+            predicted_c = {
+                h: predictions.predicted_c(kalman, tested, log.rows_in(h)) for h in predicted_c
+            }
+        if pump.scale != home.heat_pump.scale:
+            notices.append(
+                f"The heat pump's output levels off at {pump.scale / home.heat_pump.scale:.0%} of "
+                "the data sheet's, which is taken as its size (heat_pump.scale)."
+            )
+        return Identification(
+            origin=origin,
+            scenario=scenario.with_home(identified_home(home, found.log, found.fit, pump)),
+            found=found,
+            parameters=parameter_estimates(found.fit),
+            time_constants_h=time_constants_h(found.fit),
+            cop=cop,
+            log=log,
+            first_unseen=seen if fit_days else 0,
+            predicted_c=predicted_c,
+            first_free=first,
+            free_run_c=predictions.free_run_c(kalman, tested, first - 1),
+            notices=notices,
+        )
+
+
+def _signals(
+    path: Path,
+    scenario: Scenario,
+    columns: Mapping[str, str],
+    options: ReadOptions,
+    notices: list[str],
+) -> dict[str, Signal]:
+    if (path / FILE_NAME).is_file() or (path.name == FILE_NAME and path.is_file()):
+        signals = recorded_signals(path if path.is_dir() else path.parent, MAX_DAYS - 1)
+    else:
+        try:
+            signals = read_signals(path, columns, options, notices)
+        except HeatshiftError as error:
+            if options.timezone or "has no zone" not in str(error):
+                raise
+            zone = scenario.site.timezone
+            signals = read_signals(path, columns, replace(options, timezone=zone), [])
+            notices.append(f"The times have no zone, and are taken as {zone}; --timezone sets it.")
+    has = {role for role, signal in signals.items() if np.isfinite(signal.values).any()}
+    lacks_sun = not has & {"ghi_w_m2", "ghi_kw_m2"}
+    if scenario.data.weather and (lacks_sun or "outdoor_temp_c" not in has):
+        weather = load_weather(scenario, notices)
+        times_s, room_s = weather.temp_c.times_s.astype(float), signals["zone_temp_c"].times_s
+        if "zone_temp_c" in has and not times_s[0] < np.median(room_s) < times_s[-1]:
+            notices.append("The weather files are for another period, so they are not used.")
+            return signals
+        if "outdoor_temp_c" not in has:
+            signals["outdoor_temp_c"] = Signal(times_s, weather.temp_c.values)
+        if lacks_sun:
+            signals["ghi_w_m2"] = Signal(times_s, weather.ghi_w_m2.values)
+    return signals

@@ -1,0 +1,1 @@
+"""From a plan to the setpoint of one control step."""

@@ -1,0 +1,1 @@
+"""The reference controller: a heating curve with time switches, and its tuning."""

@@ -1,0 +1,1 @@
+"""The optimal-control problem (OCP): its horizon, components, parameters and solvers."""

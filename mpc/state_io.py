@@ -1,0 +1,71 @@
+"""What a controller has learnt, as JSON's own types, so that a restart loses none of it."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, ClassVar
+
+import numpy as np
+
+from building import Measurement, Setpoint
+
+
+class Stateful:
+    """A part of a controller whose state can be saved and restored.
+
+    Attributes
+    ----------
+    stored_attributes
+        The attribute behind each stored key. The keys are part of the service's database format
+        and never change; the attributes may be renamed.
+    """
+
+    stored_attributes: ClassVar[Mapping[str, str]] = {}
+
+    def state_dict(self) -> dict[str, Any]:
+        """The state, in types that JSON can hold."""
+        return {key: _plain(getattr(self, name)) for key, name in self.stored_attributes.items()}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Restore a state. An attribute whose key is missing keeps its initial value.
+
+        Raises
+        ------
+        ValueError, TypeError, KeyError
+            If the state does not fit this object.
+        """
+        for key in state.keys() & self.stored_attributes.keys():
+            name, stored = self.stored_attributes[key], state[key]
+            initial = getattr(self, name)
+            if isinstance(initial, Stateful):
+                initial.load_state_dict(stored or {})
+            elif isinstance(initial, deque):
+                initial.extend(map(tuple, stored))
+            elif isinstance(initial, np.ndarray):
+                setattr(self, name, np.array(stored, dtype=float).reshape(initial.shape))
+            elif not isinstance(stored, dict) or "kind" in stored:  # else a part that is gone
+                setattr(self, name, _restored(stored))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Stateful):
+        return value.state_dict()
+    if isinstance(value, Measurement):
+        return {"kind": "measurement", **vars(value), "time": value.time.isoformat()}
+    if isinstance(value, Setpoint):
+        return {"kind": "setpoint", **vars(value)}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, deque | tuple):
+        return list(map(_plain, value))
+    return {"kind": "infinity"} if value == math.inf else value
+
+
+def _restored(stored: Any) -> Any:
+    if not isinstance(stored, dict):
+        return tuple(stored) if isinstance(stored, list) else stored
+    fields: dict[str, Any] = {name: value for name, value in stored.items() if name != "kind"}
+    if stored["kind"] == "measurement":
+        return Measurement(time=datetime.fromisoformat(fields.pop("time")), **fields)
+    return Setpoint(**fields) if stored["kind"] == "setpoint" else math.inf

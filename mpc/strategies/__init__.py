@@ -1,0 +1,1 @@
+"""The controllers and planners behind each strategy's name."""

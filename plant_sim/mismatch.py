@@ -1,0 +1,127 @@
+"""How the plant that is simulated differs from the home that the scenario describes."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self, TypeVar
+
+import numpy as np
+
+from building import Home
+from building.hot_water import COLD_WATER_C, MAX_DRAW_KW, TAP_C
+from building.parameters import Parameters
+from building.rc_network import Link, RCNetwork
+from building.time_windows import TICK_S
+from plant_sim.settings import PlantSpec
+
+MAX_HOT_WATER_LAYERS = 3
+MAX_TANK_LAYERS = 4
+LAYER_CONDUCTANCE_KW_K = 0.004
+
+# Unless the scenario has a wall, the zone keeps part of its capacity, and one stands behind it.
+ROOM_SHARE_OF_CAPACITY = 0.7
+WALL_SHARE_OF_CAPACITY = 0.6
+
+_UNCERTAIN = {
+    "house": ("heat_loss_kw_k", "capacity_kwh_k", "internal_gains_kw", "solar_aperture_m2"),
+    "emitter": ("capacity_kwh_k", "to_zone_kw_k", "water_to_floor_kw_k", "max_flow_kw_k"),
+    "tank": ("loss_kw_k",),
+    "heat_pump": ("scale",),
+}
+
+Part = TypeVar("Part", bound=Parameters)
+
+
+@dataclass(frozen=True)
+class TruePlant:
+    """The true home, its network, and whether its heat pump has a real one's flaws."""
+
+    home: Home
+    network: RCNetwork
+    layers: tuple[str, ...]
+    """The tank's nodes, from the top down."""
+    hot_water_layers: tuple[str, ...]
+    detailed: bool
+
+    @classmethod
+    def of(cls, spec: PlantSpec) -> Self:
+        if spec.settings.model == "matched":
+            hot_water = ("hot_water",) * spec.home.has_hot_water
+            return cls(spec.home, spec.home.network(), ("tank",), hot_water, detailed=False)
+        home = _as_built(spec.home, spec.settings.parameter_error, spec.seed)
+        flow_kw_k = max(condenser_flow_kw_k(home), home.emitter.max_flow_kw_k)
+        most = MAX_TANK_LAYERS if home.has_buffer else 1
+        layers = _layers("tank", home.tank.capacity_kwh_k, flow_kw_k, most)
+        hot_water = _layers(
+            "hot_water",
+            home.hot_water.capacity_kwh_k,
+            MAX_DRAW_KW / (TAP_C - COLD_WATER_C),
+            MAX_HOT_WATER_LAYERS if home.has_hot_water else 0,
+        )
+        network = _detailed_network(home, layers, hot_water)
+        return cls(home, network, layers, hot_water, detailed=True)
+
+    @property
+    def sensed_layer(self) -> str:
+        """The tank's sensor sits just above the middle."""
+        return self.layers[(len(self.layers) - 1) // 2]
+
+    def settled_temps_c(
+        self, zone_temp_c: float, tank_temp_c: float, outdoor_temp_c: float, hot_water_c: float
+    ) -> dict[str, float]:
+        temps_c = self.home.settled_temps_c(zone_temp_c, tank_temp_c, outdoor_temp_c)
+        temps_c |= dict.fromkeys(self.layers, tank_temp_c)
+        temps_c |= dict.fromkeys(self.hot_water_layers, hot_water_c)
+        return {node: temps_c[node] for node in self.network.nodes}
+
+
+def _layers(name: str, capacity_kwh_k: float, flow_kw_k: float, most: int) -> tuple[str, ...]:
+    """No more water may pass through a layer in one tick than it holds."""
+    count = int(capacity_kwh_k / (flow_kw_k * TICK_S / 3600))
+    return tuple(f"{name}_{i}" for i in range(min(max(count, 1), most)))
+
+
+def condenser_flow_kw_k(home: Home) -> float:
+    return 1 / max(home.heat_pump.rise_k_per_kw, 1e-6)
+
+
+def _as_built(home: Home, error: float, seed: int) -> Home:
+    random = np.random.default_rng([seed, 0])
+
+    def off(part: Part, names: tuple[str, ...]) -> Part:
+        factors = 1 + error * random.choice([-1.0, 1.0], len(names))
+        changes = {n: getattr(part, n) * float(f) for n, f in zip(names, factors, strict=True)}
+        return part.model_copy(update=changes)
+
+    parts = {name: off(getattr(home, name), names) for name, names in _UNCERTAIN.items()}
+    return home.model_copy(update=parts)
+
+
+def _detailed_network(home: Home, layers: tuple[str, ...], hot_water: tuple[str, ...]) -> RCNetwork:
+    house, tank, simple = home.house, home.tank, home.network()
+    if not house.wall_capacity_kwh_k:
+        shares = {
+            "capacity_kwh_k": ROOM_SHARE_OF_CAPACITY,
+            "wall_capacity_kwh_k": WALL_SHARE_OF_CAPACITY,
+        }
+        house = house.model_copy(update={n: s * house.capacity_kwh_k for n, s in shares.items()})
+    envelope = house.envelope()
+    return RCNetwork(
+        {
+            **dict.fromkeys(layers, tank.capacity_kwh_k / len(layers)),
+            "water": simple.capacities_kwh_k["water"],
+            "floor": simple.capacities_kwh_k["floor"],
+            **envelope.capacities_kwh_k,
+            **{layer: home.hot_water.capacity_kwh_k / len(hot_water) for layer in hot_water},
+        },
+        (
+            *(Link(layer, "surroundings", home.tank_loss_kw_k / len(layers)) for layer in layers),
+            *(
+                Link(n, "surroundings", home.hot_water.loss_kw_k / len(hot_water))
+                for n in hot_water
+            ),
+            *(Link(a, b, LAYER_CONDUCTANCE_KW_K / 4) for a, b in pairwise(hot_water)),
+            *(Link(a, b, LAYER_CONDUCTANCE_KW_K) for a, b in pairwise(layers)),
+            *(link for link in simple.links if link.node in ("water", "floor")),
+            *envelope.links,
+        ),
+    )
