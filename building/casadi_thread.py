@@ -61,8 +61,11 @@ class _Call:
 
 
 class _Executor:
-    """Runs calls in turn. It frees objects only within a call, while the caller waits, so a
-    program that uses CasADi itself on the calling thread never overlaps with it."""
+    """Runs calls in turn.
+
+    It frees objects only within a call, while the caller waits. So a program that uses CasADi
+    itself, on the calling thread, never overlaps with it.
+    """
 
     def __init__(self) -> None:
         self.objects: dict[int, Any] = {}

@@ -13,9 +13,10 @@ _users = 0
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """A sum's last bit depends on the number of threads, and a closed loop amplifies it.
+    """Hold BLAS to one thread, which makes results exactly repeatable.
 
-    The limit is the whole process's, so it holds until the last of overlapping runs has ended.
+    A sum's last bit depends on the number of threads, and a closed loop amplifies it. The limit is
+    the whole process's, so it holds until the last of overlapping runs has ended.
     """
     global _users
     with _lock:

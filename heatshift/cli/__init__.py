@@ -79,6 +79,7 @@ app.command()(init.init)
 
 
 def main() -> None:
+    """Run the command line. A user's mistake ends it with status 2."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a terminal without € must not end a run
             stream.reconfigure(errors="replace")

@@ -69,15 +69,15 @@ _KEYS = {
 
 
 def settings_from(arguments: Mapping[str, Any], **more_keys: str) -> dict[str, Any]:
-    """Those of `--set`, and then the options that stand for a key."""
-    from heatshift.scenario.loading import parse_settings
+    """The scenario's keys that a command's arguments set: `--set`, then the other options."""
+    from heatshift.scenario.loading import given_keys, parse_settings
 
     given = {key: arguments.get(option) for option, key in (_KEYS | more_keys).items()}
-    given = {key: value for key, value in given.items() if value not in (None, [])}
-    return parse_settings(arguments["settings"] or []) | given
+    return parse_settings(arguments["settings"] or []) | given_keys(given)
 
 
 def scenario_from(arguments: Mapping[str, Any]) -> "Scenario":
+    """The scenario that a command's arguments describe."""
     from heatshift.scenario.loading import load_scenario
 
     return load_scenario(arguments["scenario"], settings_from(arguments))

@@ -67,10 +67,12 @@ def stdout_aside() -> Iterator[TextIO]:
 
 
 def print_json(content: dict[str, Any]) -> None:
+    """Print the one object of `--json`."""
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table whose first column holds labels."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for number, heading in enumerate(headings):
         table.add_column(heading, justify="right" if number else "left", overflow="fold")
@@ -80,11 +82,13 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def print_messages(warnings: Iterable[str], notices: Iterable[str], stderr: bool = False) -> None:
+    """Print warnings and notices."""
     for label, style, texts in (("Warning", "red", warnings), ("Note", "yellow", notices)):
         for text in texts:
             console(stderr).print(f"{label}: {printable(text)}", style=style, soft_wrap=True)
 
 
 def print_where(out: Path | None) -> None:
+    """Say where the report is, or how to get one."""
     text = f"Open {out / 'report.html'} for the charts." if out else "Add --out DIR for charts."
     console().print(text, soft_wrap=True)

@@ -1,4 +1,4 @@
-"""The home's meter and its bill."""
+"""The home's electricity meter and its bill."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,31 +16,43 @@ _TICKS_PER_QUARTER = QUARTER_S // TICK_S
 
 
 class Bill:
-    """Each five minutes are priced by themselves, whatever the control step.
+    """Prices the heating's electricity over a period.
 
-    Import and export are netted over each quarter hour, so none has both.
+    Each five minutes are priced by themselves, whatever the control step. Import and export are
+    netted over each quarter hour, so none has both.
+
+    Parameters
+    ----------
+    scenario
+        Gives the tariff and the import limit.
+    span
+        The period and its control step.
+    spot
+        Spot prices [currency/kWh].
+    meters
+        Mean power of `pv` and `household` [kW], where the home has them.
     """
 
     def __init__(
         self, scenario: Scenario, span: TimeRange, spot: Series, meters: Mapping[str, Series]
     ):
         self._span, self._import_limit_kw = span, scenario.grid.import_limit_kw
-        calendar, tariff = (
+        time_grid, tariff = (
             TimeGrid.of(scenario.site.zone, span.start_s, span.end_s),
             scenario.tariff,
         )
-        grid = span.start_s, TICK_S, len(calendar)
-        self._buying = tariff.buying_per_kwh(spot.means(*grid), tariff.rates(calendar))
+        grid = span.start_s, TICK_S, len(time_grid)
+        self._buying = tariff.buying_per_kwh(spot.means(*grid), tariff.rates(time_grid))
         self._selling = tariff.selling_per_kwh(spot.means(*grid))
         self._kwh = {n: meters[n].means(*grid) * TICK_H for n in ("pv", "household") if n in meters}
         self._others_kwh = self._kwh.get("household", 0.0) - self._kwh.get("pv", 0.0)
         self._months: list[tuple[slice, float]] = []
         """Each month's quarter hours, and what a kW of its peak costs: pro rata for part of one."""
         if tariff.peak_per_kw_month:
-            lengths_s = (calendar.month_edges_s(1) - calendar.month_edges_s(0))[
+            lengths_s = (time_grid.month_edges_s(1) - time_grid.month_edges_s(0))[
                 ::_TICKS_PER_QUARTER
             ]
-            months = calendar.month[::_TICKS_PER_QUARTER]
+            months = time_grid.month[::_TICKS_PER_QUARTER]
             _, firsts, counts = np.unique(months, return_index=True, return_counts=True)
             shares = np.where(
                 counts * QUARTER_S < lengths_s[firsts] - 3600,
@@ -54,10 +66,11 @@ class Bill:
             ]
 
     def cost_without_heating(self) -> float:
+        """The bill that PV and household load would have by themselves [currency]."""
         return float(self.columns(np.zeros(len(self._buying)))["cost"].sum())
 
     def columns(self, heating_kwh: Array) -> dict[str, Array]:
-        """The trace's columns, from the heating's electricity in each five minutes."""
+        """The trace's columns, from the heating's electricity in each five minutes [kWh]."""
         net_kwh = heating_kwh + self._others_kwh
         quarters_kwh = net_kwh.reshape(-1, _TICKS_PER_QUARTER).sum(axis=1)
         exporting = np.repeat(quarters_kwh < 0, _TICKS_PER_QUARTER)

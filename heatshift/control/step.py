@@ -1,6 +1,7 @@
-"""One control step: measurement → forecasts → tariff → controller → setpoint.
+"""One control step: measurement → forecast → tariff and schedules → controller → setpoint.
 
-A forecast in the household's terms: its tariff, its wishes and its limits.
+The simulation and the live service both run `ControlStep`. From here a step goes on in
+`forecast.forecaster` and in `mpc.strategies.receding_horizon`.
 """
 
 from collections.abc import Callable
@@ -26,7 +27,11 @@ _BLOCK_S = 30 * DAY_S
 
 
 class HorizonDataBuilder:
-    """What goes by the clock is worked out a month at a time. A step takes its strictest part."""
+    """Adds the tariff, the comfort band and the grid's limits to a forecast.
+
+    What depends only on the clock is computed a month at a time, in five-minute ticks. A control
+    step takes the strictest limit among its ticks.
+    """
 
     def __init__(self, scenario: Scenario):
         self._scenario = scenario
@@ -34,12 +39,13 @@ class HorizonDataBuilder:
         self._by_step: dict[str, Array] = {}
 
     def __call__(self, forecast: Forecast, now_s: int) -> HorizonData:
+        """The data for the forecast's steps, of which the first starts at `now_s` [s, UTC]."""
         tariff, step_s, spot = self._scenario.tariff, self._scenario.step_s, forecast.spot_per_kwh
         steps = len(spot.rows)
         if not self._start_s <= now_s <= self._end_s - steps * step_s:
             self._start_s = now_s // step_s * step_s
             self._end_s = self._start_s + steps * step_s + _BLOCK_S
-            self._by_step = self._clockwork()
+            self._by_step = self._scheduled()
         first = (now_s - self._start_s) // step_s
         series: dict[str, Any] = {n: v[first : first + steps] for n, v in self._by_step.items()}
         rates = Rates(*(series.pop(name) for name in Rates._fields))
@@ -55,88 +61,112 @@ class HorizonDataBuilder:
             **series,
         )
 
-    def _clockwork(self) -> dict[str, Array]:
+    def _scheduled(self) -> dict[str, Array]:
         scenario, home, tariff = self._scenario, self._scenario.home, self._scenario.tariff
-        agenda = Schedules.of(
+        schedules = Schedules.of(
             home, scenario.comfort, scenario.site.zone, self._start_s, self._end_s
         )
-        calendar = agenda.calendar
+        time_grid = schedules.calendar
 
         def steps(ticks: Any) -> Array:
             return np.asarray(ticks, dtype=float).reshape(-1, scenario.step_s // TICK_S)
 
         series = {
-            "zone_min_c": steps(agenda.zone_min_c).max(axis=1),
-            "zone_max_c": steps(agenda.zone_max_c).max(axis=1),
-            **{n: steps(v).mean(axis=1) for n, v in tariff.rates(calendar)._asdict().items()},
+            "zone_min_c": steps(schedules.zone_min_c).max(axis=1),
+            "zone_max_c": steps(schedules.zone_max_c).max(axis=1),
+            **{n: steps(v).mean(axis=1) for n, v in tariff.rates(time_grid)._asdict().items()},
         }
         if scenario.comfort.schedule or scenario.comfort.holidays:
-            series["zone_ramp_c"] = steps(agenda.warm_up_c()).mean(axis=1)
-            series["zone_ready_c"] = steps(agenda.warm_up_c(READY_K_PER_H))[:, -1]
+            series["zone_ramp_c"] = steps(schedules.warm_up_c()).mean(axis=1)
+            series["zone_ready_c"] = steps(schedules.warm_up_c(READY_K_PER_H))[:, -1]
         if scenario.comfort.holidays:
-            early_c = forward_max(agenda.zone_min_c, EARLY_RETURN_H * TICKS_PER_HOUR)
-            away = scenario.comfort.away(calendar)
-            series["zone_early_c"] = steps(np.where(away, early_c, agenda.zone_min_c)).max(axis=1)
+            early_c = forward_max(schedules.zone_min_c, EARLY_RETURN_H * TICKS_PER_HOUR)
+            away = scenario.comfort.away(time_grid)
+            series["zone_early_c"] = steps(np.where(away, early_c, schedules.zone_min_c)).max(
+                axis=1
+            )
         if home.heat_pump.source == "ground":
-            series["source_temp_c"] = steps(home.heat_pump.brine_temp_c(calendar.utc_s))[:, 0]
+            series["source_temp_c"] = steps(home.heat_pump.brine_temp_c(time_grid.utc_s))[:, 0]
         if home.has_hot_water:
-            series["hot_water_min_c"] = steps(agenda.hot_water_min_c).max(axis=1)
+            series["hot_water_min_c"] = steps(schedules.hot_water_min_c).max(axis=1)
         if home.grid.limits_power:
-            series["unit_limit_kw"] = steps(agenda.unit_limit_kw).min(axis=1)
+            series["unit_limit_kw"] = steps(schedules.unit_limit_kw).min(axis=1)
         if tariff.peak_per_kw_month:
             # A higher peak serves every day that is left of the month, and a plan sees one.
-            days_left = np.maximum((calendar.month_edges_s(1) - calendar.local_s) / DAY_S, 1)
+            days_left = np.maximum((time_grid.month_edges_s(1) - time_grid.local_s) / DAY_S, 1)
             charge = tariff.peak_per_kw_month * tariff.vat_factor
             series["peak_per_kw"] = steps(charge / days_left)[:, 0]
-            series["month"] = steps(calendar.month)[:, 0]
+            series["month"] = steps(time_grid.month)[:, 0]
         if "sg_ready" in home.unit.accepts:
-            series["day"] = steps(calendar.day)[:, 0]
+            series["day"] = steps(time_grid.day)[:, 0]
         return series
 
 
 class CurrentInfo(Protocol):
-    """The least that is known at a step's start."""
+    """The least that a control step must know at its start."""
 
     @property
-    def now_s(self) -> int: ...
+    def now_s(self) -> int:
+        """The step's start [s since 1970, UTC]."""
 
     @property
     def ghi_w_m2(self) -> Array:
-        """Hourly means, which end with the last hour's."""
+        """Hourly means of the irradiance [W/m²], which end with the last hour's."""
 
 
-Knowledge_contra = TypeVar("Knowledge_contra", bound=CurrentInfo, contravariant=True)
+Info_contra = TypeVar("Info_contra", bound=CurrentInfo, contravariant=True)
 
 
-class StepForecaster(Protocol[Knowledge_contra]):
-    def forecast(self, known: Knowledge_contra, step_s: int, steps: int) -> Forecast: ...
+class StepForecaster(Protocol[Info_contra]):
+    """A forecaster that works on some kind of `CurrentInfo`."""
+
+    def forecast(self, info: Info_contra, step_s: int, steps: int) -> Forecast:
+        """The forecast for `steps` steps of `step_s` seconds, from now on."""
 
 
-class ControlStep(Generic[Knowledge_contra]):
-    """It has no clock and reads no file, so it is the same in a simulation and in the service."""
+class ControlStep(Generic[Info_contra]):
+    """Turns a measurement and what is known into a setpoint.
+
+    It has no clock and reads no file, so it is the same in a simulation and in the service.
+
+    Parameters
+    ----------
+    scenario
+        Gives the step's length, the tariff and the schedules.
+    controller
+        Decides on the setpoint.
+    forecaster
+        Is asked only when the controller needs a horizon.
+    build_ahead
+        In place of the scenario's `HorizonDataBuilder`, such as one that applies overrides.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         controller: Controller,
-        forecaster: StepForecaster[Knowledge_contra],
-        outlooks: Callable[[Forecast, int], HorizonData] | None = None,
+        forecaster: StepForecaster[Info_contra],
+        build_ahead: Callable[[Forecast, int], HorizonData] | None = None,
     ):
         self._controller, self._forecaster = controller, forecaster
-        self._step_s, self._outlooks = scenario.step_s, outlooks or HorizonDataBuilder(scenario)
+        self._step_s, self._build_ahead = (
+            scenario.step_s,
+            build_ahead or HorizonDataBuilder(scenario),
+        )
         self._prepared: tuple[object, HorizonData | None] = None, None
 
-    def prepare(self, known: Knowledge_contra) -> None:
-        """The outlook needs no measurement, so it can be made while that is on its way."""
-        self._prepared = known, self._outlook(known)
+    def prepare(self, info: Info_contra) -> None:
+        """Forecast for the next step, while its measurement is still on its way."""
+        self._prepared = info, self._ahead(info)
 
-    def _outlook(self, known: Knowledge_contra) -> HorizonData | None:
+    def _ahead(self, info: Info_contra) -> HorizonData | None:
         if not (steps := self._controller.horizon_steps):
             return None
-        return self._outlooks(self._forecaster.forecast(known, self._step_s, steps), known.now_s)
+        return self._build_ahead(self._forecaster.forecast(info, self._step_s, steps), info.now_s)
 
-    def __call__(self, measurement: Measurement, known: Knowledge_contra) -> Decision:
-        ahead = self._prepared[1] if self._prepared[0] is known else self._outlook(known)
-        step_is_last_hour = self._step_s == HOUR_S and len(known.ghi_w_m2)
-        past_ghi_w_m2 = float(known.ghi_w_m2[-1]) if step_is_last_hour else None
+    def __call__(self, measurement: Measurement, info: Info_contra) -> Decision:
+        """The controller's decision for the step that starts now."""
+        ahead = self._prepared[1] if self._prepared[0] is info else self._ahead(info)
+        step_is_last_hour = self._step_s == HOUR_S and len(info.ghi_w_m2)
+        past_ghi_w_m2 = float(info.ghi_w_m2[-1]) if step_is_last_hour else None
         return self._controller.decide(measurement, ahead, past_ghi_w_m2)

@@ -1,7 +1,7 @@
 """What a page says that a run rests on."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any
 
 from building.time_windows import Window
 from heatshift.inputs.builtin_year import WEATHER_SOURCE
@@ -15,6 +15,9 @@ def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str,
     """A term and its text. Whatever the home lacks is left out."""
     data, house = scenario.data, scenario.house
     errors = scenario.forecast_error.model_dump(exclude={"seed"}, exclude_defaults=True)
+    custom = [run.name for run in runs if run.is_custom]
+    forecasters = [f"{run.forecaster} in {run.name}" for run in runs if run.forecaster]
+    plans = not runs or any(not (run.is_custom or run.curve) for run in runs)
     rows = {
         "Prices": (_names(data.prices) or "synthetic") * scenario.tariff.needs_spot,
         "Weather": _names(data.weather) or WEATHER_SOURCE,
@@ -41,8 +44,9 @@ def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str,
             f"noisy sensors (seed {scenario.seed})",
             "matched": "simulated with the controller's own model and clean sensors",
         }[scenario.plant.model],
-        "Control": f"a new {scenario.control.horizon_h} h plan every {scenario.run.step_minutes} "
-        f"minutes, sent as {_INTERFACES[(runs[0].scenario if runs else scenario).unit.interface]}",
+        "Control": _control(runs[0].scenario if runs else scenario) if plans else "",
+        "Your own controller": ", ".join(custom),
+        "Your own forecaster": ", ".join(forecasters),
         "Foresight": _foresight(scenario),
         "Errors on purpose": ", ".join(f"{key} = {value:g}" for key, value in errors.items()),
         "Baseline": next((_baseline(run) for run in runs if run.curve), ""),
@@ -50,8 +54,15 @@ def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str,
     return [(term, text) for term, text in rows.items() if text]
 
 
-def _names(paths: Sequence[Path]) -> str:
-    return ", ".join(path.name for path in paths)
+def _names(files: Sequence[Any]) -> str:
+    return ", ".join(file.name for file in files)
+
+
+def _control(scenario: Scenario) -> str:
+    return (
+        f"a new {scenario.control.horizon_h} h plan every {scenario.run.step_minutes} minutes, "
+        f"sent as {_INTERFACES[scenario.unit.interface]}"
+    )
 
 
 def _when(windows: Sequence[Window]) -> str:
@@ -147,21 +158,20 @@ def _foresight(scenario: Scenario) -> str:
 
 
 def _baseline(run: Run) -> str:
-    curve, programme, comfort = run.curve, run.programme, run.scenario.comfort
+    curve, rules, comfort = run.curve, run.programme, run.scenario.comfort
     assert curve is not None
-    assert programme is not None
+    assert rules is not None
     parts = [
         "the cheapest heating curve found within the comfort limit, tuned with hindsight on "
         f"this very period: the tank at {curve.cold_tank_temp_c:.1f} °C when it is −10 °C "
         f"outside and at {curve.mild_tank_temp_c:.1f} °C when it is 15 °C",
         f"room thermostat at {curve.zone_temp_c:.1f} °C",
-        f"warming up at {programme.warm_up_k_per_h:.2f} K an hour after a setback"
+        f"warming up at {rules.warm_up_k_per_h:.2f} K an hour after a setback"
         * bool(comfort.schedule or comfort.holidays),
-        f"{programme.cheap_lift_k:.1f} K more in cheap hours and before blocks"
-        * bool(programme.cheap_lift_k),
-        f"{programme.solar_lift_k:.1f} K more while PV has a surplus"
-        * bool(programme.solar_lift_k),
-        f"hot water {programme.hot_water_lift_k:g} K higher at favourable times"
-        * bool(programme.hot_water_lift_k),
+        f"{rules.cheap_lift_k:.1f} K more in cheap hours and before blocks"
+        * bool(rules.cheap_lift_k),
+        f"{rules.solar_lift_k:.1f} K more while PV has a surplus" * bool(rules.solar_lift_k),
+        f"hot water {rules.hot_water_lift_k:g} K higher at favourable times"
+        * bool(rules.hot_water_lift_k),
     ]
     return "; ".join(filter(None, parts))

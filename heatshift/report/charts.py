@@ -27,17 +27,24 @@ COLOURS = (
 GRID = "#e8ebee"
 
 
+def plain(text: str) -> str:
+    """Text that plotly shows as it is. It would otherwise interpret some HTML tags."""
+    return html.escape(text, quote=False)
+
+
 def numbers(values: Any, decimals: int) -> list[Any]:
+    """Values rounded for JSON, with None for NaN."""
     rounded = np.round(np.asarray(values, dtype=float), decimals)
     return list(np.where(np.isnan(rounded), None, rounded).tolist())  # type: ignore[call-overload]
 
 
 def stamps(times: pd.DatetimeIndex) -> list[str]:
-    """As their own clock shows them."""
+    """Times as text, in their own time zone."""
     return list(times.strftime("%Y-%m-%d %H:%M"))
 
 
 def layout(height: int, **more: Any) -> dict[str, Any]:
+    """The layout that all figures share, `height` pixels high."""
     return {
         "height": height,
         "margin": {"l": 56, "r": 12, "t": 36, "b": 40},
@@ -48,8 +55,9 @@ def layout(height: int, **more: Any) -> dict[str, Any]:
 
 
 def axis(label: str, **more: Any) -> dict[str, Any]:
+    """An axis with a title."""
     return {
-        "title": {"text": html.escape(label)},
+        "title": {"text": plain(label)},
         "gridcolor": GRID,
         "zerolinecolor": "#c8cdd3",
         **more,
@@ -60,9 +68,10 @@ def bars(
     labels: Sequence[str], series: Mapping[str, tuple[Any, str]], x_title: str, y_title: str
 ) -> Figure:
     """Groups of bars. Each series has its values and its colour."""
-    x = [html.escape(label, quote=False) for label in labels]  # plotly reads some tags in text
+    x = [plain(label) for label in labels]
     data = [
-        {"type": "bar", "name": name, "x": x, "y": numbers(values, 2), "marker": {"color": colour}}
+        {"type": "bar", "name": plain(name), "x": x, "y": numbers(values, 2)}
+        | {"marker": {"color": colour}}
         for name, (values, colour) in series.items()
     ]
     xaxis = axis(x_title, type="category", automargin=True)
@@ -73,7 +82,7 @@ def stacked_rows(
     labels: Sequence[str], parts: Mapping[str, tuple[Any, str]], total: str, x_title: str
 ) -> Figure:
     """A bar for each label, made of parts of either sign, with a mark at their sum."""
-    y = [html.escape(label, quote=False) for label in labels]
+    y = [plain(label) for label in labels]
     rows = {"y": y, "orientation": "h"}
     data = [
         {"type": "bar", "name": name, "x": numbers(values, 2), "marker": {"color": colour}, **rows}
@@ -90,8 +99,9 @@ def stacked_rows(
 def lines(
     x: Sequence[float], series: Mapping[str, Any], x_title: str, y_title: str, whole: bool = False
 ) -> Figure:
+    """Lines over a common x, on half of the page's width unless `whole`."""
     data = [
-        {"x": list(x), "y": numbers(values, 4), "name": html.escape(name, quote=False)}
+        {"x": list(x), "y": numbers(values, 4), "name": plain(name)}
         | {"mode": "lines", "line": {"color": colour}}
         for (name, values), colour in zip(series.items(), cycle(COLOURS))
     ]
@@ -116,9 +126,11 @@ def over_time(
 def traces(
     lines: Mapping[str, tuple[Any, str]], areas: Mapping[str, tuple[Any, str]]
 ) -> list[Figure]:
+    """Stacked areas and lines over them, each given as its values and its colour."""
+
     def trace(name: str, values: Any, colour: str, width: float) -> Figure:
         style = {"color": colour, "width": width}
-        name = html.escape(name, quote=False)
+        name = plain(name)
         return {"name": name, "y": numbers(values, 3), "mode": "lines", "line": style}
 
     stacked = [
@@ -185,7 +197,7 @@ def forecast_band(times: list[str], table: pd.DataFrame, unit: str) -> Figure:
     }
 
 
-def plotly_figure(figure: Figure) -> go.Figure:
+def plotly_figure(figure: Figure) -> "go.Figure":
     """One of these dictionaries as a figure of the plotly package, for a notebook."""
     times = {"x": figure["times"]} if "times" in figure else {}
     return go.Figure([trace | times for trace in figure["data"]], figure["layout"])

@@ -14,6 +14,7 @@ from heatshift.simulation.run import Run
 
 
 def render(template: str, **values: Any) -> str:
+    """A page with plotly.js inside it, so that it opens offline."""
     return filled_in(template, plotly_js=get_plotlyjs(), **values)
 
 

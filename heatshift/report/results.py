@@ -48,7 +48,7 @@ class _Outcome:
         scores = {run.name: asdict(run.score) for run in self.runs}
         return pd.DataFrame.from_dict(scores, orient="index").rename_axis("strategy")
 
-    def plot(self) -> go.Figure:
+    def plot(self) -> "go.Figure":
         """Price, electric power and temperatures of all runs over local time.
 
         Returns

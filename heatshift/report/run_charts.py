@@ -1,7 +1,4 @@
-"""Price, power and temperatures on one time axis, in a panel each.
-
-The figures of a simulated period.
-"""
+"""The figures of simulated runs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,18 +7,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from heatshift.report.charts import COLOURS, GREY, GRID, Figure, axis, bars, layout, numbers, stamps
+from heatshift.report.charts import (
+    COLOURS,
+    GREY,
+    GRID,
+    Figure,
+    axis,
+    bars,
+    layout,
+    numbers,
+    plain,
+    stamps,
+)
 from heatshift.report.wording import title
 from heatshift.simulation.run import Run
 
+_INK, _SUN, _BLUE, _GREEN = "#24292f", "#edae49", "#30638e", "#6a994e"
+_GAP_PX = 18
+_MOST_SHOWN = 4
+"""Of more runs, only two are drawn at first. A click on the legend adds another."""
+_SG_READY_LEVELS = {"blocked": -1, "normal": 0, "recommended": 1, "forced": 2}
+
 
 def colours(runs: Sequence[Run]) -> list[str]:
-    """The baseline is always grey."""
+    """A colour for each run. The baseline is always grey."""
     others = [run for run in runs if run.strategy != "curve"]
     return [COLOURS[others.index(run) % len(COLOURS)] if run in others else GREY for run in runs]
 
 
 def local_times(run: Run) -> pd.DatetimeIndex:
+    """The steps' starts on the local clock."""
     return pd.DatetimeIndex(run.trace.index).tz_convert(run.scenario.site.zone).tz_localize(None)
 
 
@@ -44,11 +59,12 @@ def power_map(run: Run, top_kw: float) -> Figure:
         "hovertemplate": "%{x}, about %{y} h: %{z} kW<extra></extra>",
     }
     hours = axis("Hour of the day", tickvals=[0, 6, 12, 18, 24], range=[24, 0])
-    heading = {"text": title(run), "x": 0, "xref": "paper", "font": {"size": 14}}
+    heading = {"text": plain(title(run)), "x": 0, "xref": "paper", "font": {"size": 14}}
     return {"data": [heatmap], "layout": layout(270, yaxis=hours, title=heading)}
 
 
 def monthly_cost(runs: Sequence[Run]) -> Figure:
+    """Each run's bill by month."""
     series = {
         title(run): (run.monthly["cost"], colour)
         for run, colour in zip(runs, colours(runs), strict=True)
@@ -57,14 +73,8 @@ def monthly_cost(runs: Sequence[Run]) -> Figure:
 
 
 def month_names(months: pd.DataFrame) -> list[str]:
+    """Labels such as "Jan 2023" for a table of months."""
     return pd.PeriodIndex(months.index).strftime("%b %Y").tolist()
-
-
-_INK, _SUN, _BLUE, _GREEN = "#24292f", "#edae49", "#30638e", "#6a994e"
-_GAP_PX = 18
-_MOST_SHOWN = 4
-"""Of more runs, only two are drawn at first. A click on the legend adds another."""
-_SG_READY_LEVELS = {"blocked": -1, "normal": 0, "recommended": 1, "forced": 2}
 
 
 @dataclass
@@ -81,7 +91,7 @@ class _Panel:
         self.lines.append(
             {
                 "y": numbers(values, self.decimals),
-                "name": name,
+                "name": plain(name),
                 "mode": "lines",
                 "line": {"color": colour, "width": 1.3, "shape": shape, "dash": dash or "solid"},
                 "showlegend": False,
@@ -91,7 +101,7 @@ class _Panel:
 
 
 def timeline(runs: Sequence[Run]) -> Figure:
-    """The page gives `times` to every line."""
+    """Price, power and temperatures on one time axis, in a panel each."""
     panels = [panel for panel in _panels(runs) if panel.lines]
     top = total = sum(panel.height_px + _GAP_PX for panel in panels) - _GAP_PX
     data, axes = [], {}
@@ -155,7 +165,7 @@ def _panels(runs: Sequence[Run]) -> list[_Panel]:
 
 
 def coldest_week(run: Run) -> list[str]:
-    """Its first and last local time."""
+    """The first and last local time of the run's coldest week."""
     steps = min(round(168 / run.scenario.step_h), len(run.trace))
     means_c = run.trace["outdoor_temp_c"].ffill().fillna(0).rolling(steps).mean()
     last = int(np.nanargmin(means_c.to_numpy()))

@@ -7,7 +7,7 @@ import pandas as pd
 
 
 def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """A table in which text that a spreadsheet would run as a formula starts with an apostrophe."""
 
     def cell(value: Any) -> Any:
         return (
@@ -19,9 +19,11 @@ def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def csv_text(table: pd.DataFrame, index: bool = True) -> str:
+    """A table as CSV, with floats to eight decimals and times in UTC."""
     rounded = table.round(dict.fromkeys(table.select_dtypes("float").columns, 8))
     return rounded.to_csv(index=index, date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n")
 
 
 def json_text(content: dict[str, Any]) -> str:
+    """Strict JSON, which has no NaN."""
     return json.dumps(content, indent=2, allow_nan=False) + "\n"

@@ -11,4 +11,5 @@ _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 def filled_in(template: str, **values: Any) -> str:
+    """A template's text with these values, escaped for HTML."""
     return _TEMPLATES.get_template(template).render(**values)

@@ -22,14 +22,17 @@ _TITLES = {
 
 
 def title(run: Run) -> str:
+    """A run's heading."""
     return _TITLES.get(run.name, run.name) if run.name == run.strategy else run.name
 
 
 def sign_of(currency: str) -> str:
+    """A currency's sign, or its code."""
     return "€" if currency == "EUR" else currency
 
 
 def money(amount: float, currency: str, decimals: int = 2) -> str:
+    """An amount with its currency."""
     return f"{round(amount, decimals) + 0:,.{decimals}f} {sign_of(currency)}"
 
 
@@ -39,10 +42,12 @@ def amount(value: float) -> str:
 
 
 def hours(run: Run) -> float:
+    """A run's length [h]."""
     return run.score.steps * run.scenario.step_h
 
 
 def period(run: Run) -> str:
+    """A run's first and last local day."""
     return span_text(pd.DatetimeIndex(run.trace.index), run.scenario)
 
 
@@ -54,7 +59,7 @@ def span_text(times: pd.DatetimeIndex, scenario: Scenario) -> str:
 
 
 def verdict(result: Run, baseline: Run | None) -> list[str]:
-    """Money first, then comfort."""
+    """A run's outcome in sentences: money first, then comfort."""
     return [_money_verdict(result, baseline), *_comfort_verdict(result, baseline)]
 
 
@@ -97,6 +102,7 @@ def _comfort_verdict(result: Run, baseline: Run | None) -> list[str]:
 
 
 def figure(value: float | None, pattern: str) -> str:
+    """A formatted number, or a dash for none."""
     return "–" if value is None else pattern.format(value)
 
 

@@ -47,7 +47,7 @@ def baseline_tuning(
     evaluations = count(1)
 
     def after_evaluation() -> None:
-        parameters = len(tuned_parameters(experiment.installation))
+        parameters = len(tuned_parameters(experiment.rule_inputs))
         expected = MAX_EVALUATIONS + 5 + EVALUATIONS_PER_PARAMETER * parameters
         progress(min(next(evaluations) / expected, 0.99))
 
@@ -73,13 +73,20 @@ def baseline_tuning(
         yield tuning
 
 
-def tune_baseline(case: Experiment, after_trial: Callable[[], None] = lambda: None) -> Tuning:
-    """Each trial runs the whole period in this process, with the orders that the curve would send.
+def tune_baseline(
+    experiment: Experiment, after_evaluation: Callable[[], None] = lambda: None
+) -> Tuning:
+    """Find the cheapest heating curve and time switches that keep the comfort limit.
 
-    The curve looks only at the clock, the outdoor sensor and PV's surplus, so its orders are known
-    beforehand, and a trial gives what a run over the link gives.
+    Each evaluation simulates the whole period in this process. The curve depends only on the clock,
+    the outdoor sensor and the PV surplus, so its setpoints are known beforehand, and an open-loop
+    run gives what a closed-loop run over the link gives.
     """
-    span, simulator, installation = case.span, Simulator(case.plant_spec), case.installation
+    span, simulator, rule_inputs = (
+        experiment.span,
+        Simulator(experiment.plant_spec),
+        experiment.rule_inputs,
+    )
     environment, first = simulator.environment, simulator.first_state()
     ticks, times_s = span.step_s // TICK_S, range(span.start_s, span.end_s, span.step_s)
     outdoor_c = np.array(
@@ -97,29 +104,33 @@ def tune_baseline(case: Experiment, after_trial: Callable[[], None] = lambda: No
     pv_kwh, household_kwh = np.diff(meters_kwh, axis=0, prepend=meters_kwh[:1]).T
     sunny = is_sunny(pv_kwh, household_kwh, span.step_s)
     run = OpenLoopRunner(simulator, span.start_s, span.end_s)
-    zone_min_c = case.agenda.zone_min_c[: span.steps * ticks]
-    switches = lru_cache(maxsize=1)(installation.switches)
+    zone_min_c = experiment.schedules.zone_min_c[: span.steps * ticks]
+    switches = lru_cache(maxsize=1)(rule_inputs.switches)
 
-    def try_curve(curve: HeatingCurve, programme: RuleSettings) -> Evaluation:
-        targets = switches(programme).targets(
+    def evaluate(curve: HeatingCurve, rules: RuleSettings) -> Evaluation:
+        targets = switches(rules).targets(
             slice(span.steps), curve.tank_temp_c(outdoor_c), curve.zone_temp_c, sunny
         )
-        orders = {
+        commands = {
             "tank_temp_c": targets.tank_c,
             "zone_temp_c": targets.zone_c,
             "heater_kw": np.where(targets.storing, 0.0, UNSET),
         }
         if targets.hot_water_c is not None:
-            orders["hot_water_temp_c"] = targets.hot_water_c
-        meter_kwh, zone_c, state = run({name: np.repeat(v, ticks) for name, v in orders.items()})
-        cost = case.bill.columns(np.diff(meter_kwh, prepend=0))["cost"].sum()
+            commands["hot_water_temp_c"] = targets.hot_water_c
+        meter_kwh, zone_c, state = run({name: np.repeat(v, ticks) for name, v in commands.items()})
+        cost = experiment.bill.columns(np.diff(meter_kwh, prepend=0))["cost"].sum()
         stored_kwh = simulator.stored_kwh(state) - simulator.stored_kwh(first)
-        after_trial()
+        after_evaluation()
         return Evaluation(
-            float(cost - case.stored_heat_per_kwh * stored_kwh), zone_min_c - zone_c, TICK_H
+            float(cost - experiment.stored_heat_per_kwh * stored_kwh), zone_min_c - zone_c, TICK_H
         )
 
-    scenario = case.scenario
+    scenario = experiment.scenario
     return tune_curve(
-        scenario.home, scenario.comfort, case.limit_kh, try_curve, tuned_parameters(installation)
+        scenario.home,
+        scenario.comfort,
+        experiment.limit_kh,
+        evaluate,
+        tuned_parameters(rule_inputs),
     )

@@ -1,7 +1,4 @@
-"""Drive a plant on a simulated clock through the period.
-
-Record a run: a row a step, with temperatures at its start and energies over it.
-"""
+"""Drive a plant on a simulated clock through the period, and record the trace."""
 
 from collections.abc import Callable
 from functools import partial
@@ -33,26 +30,31 @@ _HOT_WATER = {
     "hot_water_unmet_kwh": "unmet_kwh",
     "disinfections": "disinfections",
 }
-_ORDERS = (
+_SETPOINT_FIELDS = (
     *("hp_heat_kw", "heater_kw", "emitter_kw", "zone_temp_c", "tank_temp_c"),
     *("hot_water_temp_c", "hot_water_start_c", "max_power_kw"),
 )
 
 
 class Recorder:
-    def __init__(self, case: Experiment, first: Reading):
-        self._case, steps = case, case.span.steps
-        self._has_hot_water = case.scenario.home.has_hot_water
+    """Collects a row for each step, with temperatures at its start and energies over it."""
+
+    def __init__(self, experiment: Experiment, first: Reading):
+        self._experiment, steps = experiment, experiment.span.steps
+        self._has_hot_water = experiment.scenario.home.has_hot_water
         self._names = (*_TEMPS, *_TOTALS, *(_HOT_WATER if self._has_hot_water else ()))
         self._states = np.empty((steps + 1, len(self._names)))
         self._states[0] = self._state(first)
-        self._orders = np.empty((steps, len(_ORDERS)))
+        self._setpoints = np.empty((steps, len(_SETPOINT_FIELDS)))
         self._texts: dict[str, list[str]] = {"set_sg_ready": [], "fallback": []}
-        self._zone_c, self._hot_water_c, self._kwh = np.ones((3, steps, case.span.step_s // TICK_S))
+        self._zone_c, self._hot_water_c, self._kwh = np.ones(
+            (3, steps, experiment.span.step_s // TICK_S)
+        )
 
     def add(self, row: int, decision: Decision, after: Reading) -> None:
+        """Record a step's decision, and the plant's reading at its end."""
         self._states[row + 1] = self._state(after)
-        self._orders[row] = [getattr(decision.setpoint, name) for name in _ORDERS]
+        self._setpoints[row] = [getattr(decision.setpoint, name) for name in _SETPOINT_FIELDS]
         self._texts["set_sg_ready"].append(decision.setpoint.sg_ready or "")
         self._texts["fallback"].append(decision.fallback or "")
         truth, sensors, ticks = after.truth, after.measurement, self._kwh.shape[1]
@@ -66,18 +68,19 @@ class Recorder:
         """The plant's true state, or its sensors where it tells no more."""
         sensors, truth = reading.measurement, reading.truth
         if truth is None:
-            told = vars(sensors) | {
+            values = vars(sensors) | {
                 f"{name}_kwh": getattr(sensors, f"{name}_meter_kwh")
                 for name in ("electricity", "heat", "hot_water")
             }
         elif truth.hot_water:
-            told = vars(truth) | {n: getattr(truth.hot_water, f) for n, f in _HOT_WATER.items()}
+            values = vars(truth) | {n: getattr(truth.hot_water, f) for n, f in _HOT_WATER.items()}
         else:
-            told = vars(truth)
-        return [told.get(name) for name in self._names]
+            values = vars(truth)
+        return [values.get(name) for name in self._names]
 
     def trace(self) -> pd.DataFrame:
-        case, truth = self._case, self._case.truth
+        """The finished trace, with the bill and the comfort violations."""
+        experiment, truth = self._experiment, self._experiment.truth
         states = dict(zip(self._names, self._states.T, strict=True))
         temps_c = {name: v[:-1] for name, v in states.items() if name.endswith("_c")}
         changes = {name: np.diff(v) for name, v in states.items() if name not in temps_c}
@@ -90,33 +93,39 @@ class Recorder:
         shares = self._kwh + 1e-30
         kwh = shares / shares.sum(axis=1, keepdims=True) * changes["electricity_kwh"][:, None]
         columns = {
-            **case.bill.columns(kwh.ravel()),
+            **experiment.bill.columns(kwh.ravel()),
             **changes,
             **temps_c,
             "ghi_w_m2": truth.ghi_w_m2,
             "zone_min_c": truth.zone_min_c,
             "zone_max_c": truth.zone_max_c,
-            "too_cold_kh": _kelvin_hours(self._ticks(case.agenda.zone_min_c) - self._zone_c),
-            "too_warm_kh": _kelvin_hours(self._zone_c - self._ticks(case.agenda.zone_max_c)),
+            "too_cold_kh": _kelvin_hours(
+                self._ticks(experiment.schedules.zone_min_c) - self._zone_c
+            ),
+            "too_warm_kh": _kelvin_hours(
+                self._zone_c - self._ticks(experiment.schedules.zone_max_c)
+            ),
         }
         if truth.hot_water_min_c is not None:
-            short_k = self._ticks(case.agenda.hot_water_min_c) - self._hot_water_c
+            short_k = self._ticks(experiment.schedules.hot_water_min_c) - self._hot_water_c
             columns["hot_water_min_c"] = truth.hot_water_min_c
             columns["hot_water_short_kh"] = _kelvin_hours(short_k)
         if truth.unit_limit_kw is not None:
             limit_kw = truth.unit_limit_kw
             columns["unit_limit_kw"] = np.where(limit_kw < NO_LIMIT_KW, limit_kw, np.nan)
             columns["highest_power_kw"] = kwh.max(axis=1) / TICK_H
-        orders = {f"set_{name}": v for name, v in zip(_ORDERS, self._orders.T, strict=True)}
-        source = {"price_source": case.inputs.price_source}
-        return pd.DataFrame(columns | orders | self._texts | source, index=case.span.times)
+        setpoints = {
+            f"set_{name}": v for name, v in zip(_SETPOINT_FIELDS, self._setpoints.T, strict=True)
+        }
+        source = {"price_source": experiment.inputs.price_source}
+        return pd.DataFrame(columns | setpoints | self._texts | source, index=experiment.span.times)
 
     def _ticks(self, values: Array) -> Array:
         return values[: self._kwh.size].reshape(self._kwh.shape)
 
 
 def _by_tick(path: list[float], otherwise: float | None, ticks: int) -> Array | list[float]:
-    """A plant's own steps may be of any length, and it may tell of none."""
+    """A path resampled to ticks. A plant's own steps may have any length, or be left out."""
     if len(path) == ticks:
         return path
     values = np.array(path or [np.nan if otherwise is None else otherwise], dtype=float)
@@ -128,23 +137,41 @@ def _kelvin_hours(outside_k: Array) -> Array:
 
 
 def run_closed_loop(
-    case: Experiment,
+    experiment: Experiment,
     step: Callable[[Measurement, InformationSet], Decision],
     plant: Plant,
     after_step: Callable[[int], None],
 ) -> pd.DataFrame:
-    span, record = case.span, case.inputs.record
+    """Run the control loop over the experiment's period.
+
+    Parameters
+    ----------
+    experiment
+        The period and its data.
+    step
+        Gets each measurement with what is known at its time, and decides on a setpoint.
+    plant
+        Its clock must stand at the period's start.
+    after_step
+        Called with the number of steps done.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The trace: a row for each step, indexed by its start in UTC.
+    """
+    span, record = experiment.span, experiment.inputs.record
     reading = _on_time(plant.measure(), span.start_s)
-    recorder, known = Recorder(case, reading), record.known_at(span.start_s)
+    recorder, info = Recorder(experiment, reading), record.known_at(span.start_s)
     for row, now_s in enumerate(range(span.start_s, span.end_s, span.step_s)):
-        decision = step(reading.measurement, known)
-        known = record.known_at(now_s + span.step_s)
+        decision = step(reading.measurement, info)
+        info = record.known_at(now_s + span.step_s)
         if (
             isinstance(plant, PlantClient)
             and isinstance(step, ControlStep)
             and row + 1 < span.steps
         ):
-            plant.meanwhile(partial(step.prepare, known))
+            plant.meanwhile(partial(step.prepare, info))
         reading = _on_time(plant.apply(decision.setpoint, span.step_s), now_s + span.step_s)
         recorder.add(row, decision, reading)
         after_step(row + 1)

@@ -25,6 +25,16 @@ VALUATION_DAYS = 7
 
 @dataclass(frozen=True)
 class Experiment:
+    """A scenario and its input data, with what can be derived from them before any run.
+
+    Attributes
+    ----------
+    scenario
+        Its tariff is adjusted if the prices already include fees and tax.
+    inputs
+        Prices, weather and loads.
+    """
+
     scenario: Scenario
     inputs: InputData
 
@@ -33,22 +43,25 @@ class Experiment:
 
     @property
     def span(self) -> TimeRange:
+        """The simulated period."""
         return self.inputs.span
 
     @property
     def limit_kh(self) -> float:
+        """The comfort violation that is allowed over the period [K·h]."""
         return self.scenario.comfort.too_cold_limit_kh(self.span.hours)
 
     @cached_property
     def truth(self) -> HorizonData:
         """The true prices and weather, and the comfort band, for each step of the run."""
         record, span = self.inputs.record, self.span
-        known = record.known_at(span.start_s)
-        forecast = PerfectForesight(record).forecast(known, span.step_s, span.steps)
+        info = record.known_at(span.start_s)
+        forecast = PerfectForesight(record).forecast(info, span.step_s, span.steps)
         return HorizonDataBuilder(self.scenario)(forecast, span.start_s)
 
     @cached_property
-    def agenda(self) -> Schedules:
+    def schedules(self) -> Schedules:
+        """Comfort band, hot-water limits and grid limits in each tick of the period."""
         scenario, span = self.scenario, self.span
         return Schedules.of(
             scenario.home, scenario.comfort, scenario.site.zone, span.start_s, span.end_s
@@ -56,31 +69,36 @@ class Experiment:
 
     @cached_property
     def bill(self) -> Bill:
+        """Prices a run's electricity."""
         return Bill(
             self.scenario, self.span, self.inputs.record.price_per_kwh, self.inputs.meters.kw
         )
 
     @cached_property
-    def installation(self) -> RuleInputs:
-        """An installer can set a time switch by a tariff's windows, but not by spot prices."""
-        tariff, calendar = self.scenario.tariff, self.agenda.calendar
+    def rule_inputs(self) -> RuleInputs:
+        """What the baseline's rules may use.
+
+        An installer can set a time switch by a tariff's windows, but not by spot prices.
+        """
+        tariff, calendar = self.scenario.tariff, self.schedules.calendar
         price = tariff.buying_per_kwh(np.zeros(len(calendar)), tariff.rates(calendar))
         _, firsts, day = np.unique(calendar.day, return_index=True, return_inverse=True)
         lowest, highest = (how.reduceat(price, firsts)[day] for how in (np.minimum, np.maximum))
         cheap, has_pv = (price == lowest) & (lowest < highest), "pv" in self.inputs.meters.kw
-        return RuleInputs(self.scenario.home, self.agenda, cheap, has_pv, self.span.step_s)
+        return RuleInputs(self.scenario.home, self.schedules, cheap, has_pv, self.span.step_s)
 
     @cached_property
     def stored_heat_per_kwh(self) -> float:
-        """The price of a change in stored heat: the cost of making heat in the run's last week.
+        """The value of a change in stored heat [currency/kWh].
 
-        It is the same for every strategy.
+        It is the cost of making heat in the run's last week, and the same for every strategy.
         """
         steps = VALUATION_DAYS * DAY_S // self.span.step_s
         return heat_value_per_kwh(self.scenario.home, self.truth[-steps:])
 
     @cached_property
     def plant_spec(self) -> PlantSpec:
+        """The simulated plant for the period."""
         inputs, span = self.inputs, self.span
         return plant_spec(self.scenario, inputs.weather, inputs.meters, span.start_s, span.end_s)
 
@@ -89,6 +107,7 @@ def plant_spec(
     scenario: Scenario, weather: real.Weather, meters: Meters, start_s: int, end_s: int
 ) -> PlantSpec:
     # One reading past the end gives the last interval's temperature its slope.
+    """The simulated plant of a scenario, with its weather and loads from `start_s` to `end_s`."""
     temp_c, ghi = (
         series.between(start_s, end_s + 1) for series in (weather.temp_c, weather.ghi_w_m2)
     )

@@ -14,53 +14,88 @@ _SUMS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Score:
-    """A figure that the plant gave no means to work out is None."""
+    """Cost, energy and comfort of one run, from the plant's true state.
+
+    A figure is None if the plant gave no means to work it out, or the home lacks that part.
+
+    Attributes
+    ----------
+    cost : float
+        The bill [currency]: the whole home's, where it has PV or a household load.
+    currency : str
+        Its three-letter code.
+    stored_heat_credit : float
+        The value of the heat that house and tanks hold at the end, beyond that at the start
+        [currency].
+    electricity_kwh : float
+        The heating's electricity [kWh].
+    heat_kwh : float or None
+        Heat from heat pump and elements [kWh].
+    heater_kwh : float or None
+        The heating elements' part of the electricity [kWh].
+    spf : float or None
+        Seasonal performance factor: all heat over all electricity.
+    too_cold_kh, too_warm_kh : float
+        The time integral of the zone temperature's distance below and above the band [K·h].
+    too_warm_heated_kh : float
+        The part of `too_warm_kh` within a day after any heating [K·h]. The rest is summer.
+    peak_kw : float
+        The heating's highest mean electric power in a step [kW].
+    starts : int or None
+        Compressor starts.
+    steps, fallback_steps : int
+        Control steps, and those in which the first solver failed.
+    cost_without_heating : float
+        The bill that PV and household would have by themselves [currency].
+    pv_kwh, import_kwh, export_kwh : float or None
+        PV generation, and the whole home's exchange with the grid [kWh].
+    peak_import_kw : float or None
+        The whole home's highest quarter hour [kW].
+    over_limit_kwh : float or None
+        What was imported beyond the import limit [kWh].
+    hot_water_kwh : float or None
+        The part of the heat that went into the hot-water tank [kWh].
+    hot_water_short_kh : float or None
+        The time integral of its outlet temperature's distance below its minimum [K·h].
+    hot_water_unmet_kwh : float or None
+        Heat that was wanted at the taps and did not come [kWh].
+    disinfections : int or None
+        Legionella cycles.
+    """
 
     cost: float
-    """The bill alone: the whole home's, where it has PV or a household load."""
     currency: str
     stored_heat_credit: float
-    """The value of the heat that house and tank hold at the end, beyond that at the start."""
     electricity_kwh: float
     heat_kwh: float | None
     heater_kwh: float | None
-    """The heating element's part of the electricity."""
     spf: float | None
-    """Seasonal performance factor: all heat over all electricity."""
     too_cold_kh: float
     too_warm_kh: float
     too_warm_heated_kh: float
-    """The part of `too_warm_kh` within a day after any heating. The rest is summer."""
     peak_kw: float
-    """The highest mean electric power of a step."""
     starts: int | None
     steps: int
     fallback_steps: int
     cost_without_heating: float = 0.0
-    """The bill that PV and household would have by themselves."""
     pv_kwh: float | None = None
     import_kwh: float | None = None
     export_kwh: float | None = None
     peak_import_kw: float | None = None
-    """The whole home's highest quarter hour."""
     over_limit_kwh: float | None = None
-    """What was imported beyond the limit."""
     hot_water_kwh: float | None = None
-    """The part of the heat that went into the hot-water tank."""
     hot_water_short_kh: float | None = None
-    """Kelvin-hours below its minimum, at its outlet."""
     hot_water_unmet_kwh: float | None = None
-    """Heat that was wanted at the taps and did not come."""
     disinfections: int | None = None
 
     @property
     def heating_cost(self) -> float:
-        """What the heating adds to the bill, feed-in given up included."""
+        """What the heating adds to the bill, feed-in given up included [currency]."""
         return self.cost - self.cost_without_heating
 
     @property
     def net_cost(self) -> float:
-        """What savings compare."""
+        """The bill less the credit for stored heat [currency]. Savings compare this."""
         return self.cost - self.stored_heat_credit
 
 
@@ -71,6 +106,20 @@ def score(
     stored_heat_per_kwh: float,
     cost_without_heating: float = 0.0,
 ) -> Score:
+    """Sum a trace up.
+
+    Parameters
+    ----------
+    trace
+        A row for each step of `step_h` hours.
+    currency
+        That of the trace's costs.
+    stored_heat_per_kwh
+        The value of a change in stored heat [currency/kWh].
+    cost_without_heating
+        The bill of PV and household alone [currency].
+    """
+
     def total(column: str) -> float | None:
         if column not in trace or trace[column].isna().any():
             return None
@@ -105,14 +154,14 @@ def score(
 
 
 def saving_pct(result: Score, baseline: Score) -> float | None:
-    """None where the baseline costs nothing, as in summer."""
+    """The saving in net cost [%]. None where the baseline costs nothing, as in summer."""
     if min(baseline.cost, baseline.net_cost) < 0.01:
         return None
     return 100 * (1 - result.net_cost / baseline.net_cost)
 
 
 def heating_saving_pct(result: Score, baseline: Score) -> float | None:
-    """The saving as a share of what the heating costs under the baseline."""
+    """The saving as a share of what the heating costs under the baseline [%]."""
     heating_cost = baseline.heating_cost - baseline.stored_heat_credit
     if min(baseline.heating_cost, heating_cost) < 0.01:
         return None

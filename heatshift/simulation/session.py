@@ -134,20 +134,20 @@ class Session:
         self, plant: Plant, specs: Sequence[RunSpec], baseline: bool
     ) -> Sequence[RunSpec]:
         """The runs to make, once the plant has said what it is."""
-        described, model = plant.describe(), self.experiment.scenario.plant.model
-        if described.get("clock") != "simulated":
+        description, model = plant.describe(), self.experiment.scenario.plant.model
+        if description.get("clock") != "simulated":
             raise HeatshiftError(
                 "that plant runs on the wall clock, and a simulation must set the pace; "
                 "start it with --clock simulated"
             )
-        if described.get("model", model) != model:
+        if description.get("model", model) != model:
             raise HeatshiftError(
-                f"that plant is the {described['model']} model and this run needs the {model} one; "
-                "give both the same --plant-model"
+                f"that plant is the {description['model']} model and this run needs the {model} "
+                "one; give both the same --plant-model"
             )
-        self._agree_on_interface(described.get("accepts"), specs)
+        self._agree_on_interface(description.get("accepts"), specs)
         adds_baseline = baseline and all(spec.strategy != "curve" for spec in specs)
-        if not described.get("resets"):
+        if not description.get("resets"):
             if len(specs) > 1:
                 raise HeatshiftError(
                     "that plant cannot go back to its start, so it can run only one strategy; "
@@ -165,13 +165,15 @@ class Session:
             )
         return [*specs, BASELINE] if adds_baseline else specs
 
-    def _agree_on_interface(self, said: object, specs: Sequence[RunSpec]) -> None:
+    def _agree_on_interface(self, offered: object, specs: Sequence[RunSpec]) -> None:
         unit = self.experiment.scenario.unit
-        self.accepts = [name for name in INTERFACES if not isinstance(said, list) or name in said]
+        self.accepts = [
+            name for name in INTERFACES if not isinstance(offered, list) or name in offered
+        ]
         has_bound = any(spec.strategy == "bound" for spec in specs)
         if not self.accepts or (has_bound and "power" not in self.accepts):
             raise HeatshiftError(
-                f"that plant accepts {str(said)[:100]}, and this run needs "
+                f"that plant accepts {str(offered)[:100]}, and this run needs "
                 f"{'power' if self.accepts else 'one of ' + ', '.join(INTERFACES)}; "
                 "check unit.accepts in the plant's scenario"
             )
@@ -237,7 +239,7 @@ class Session:
     def _controller(self, scenario: Scenario, tuned: Tuning | None) -> Controller:
         experiment, home, settings = self.experiment, scenario.home, scenario.control
         if tuned:
-            return CurveController(tuned.curve, experiment.installation.switches(tuned.programme))
+            return CurveController(tuned.curve, experiment.rule_inputs.switches(tuned.programme))
         if settings.strategy == "bound":
             return PerfectForesightController(
                 home, settings, scenario.step_h, experiment.truth, experiment.stored_heat_per_kwh

@@ -10,10 +10,10 @@ _UNMET_SHARE = 0.01
 _DISINFECTION_SLACK_H = 12
 
 
-def sizing_warnings(case: Experiment) -> list[str]:
-    """Compare the coldest day's need with what the heating can give on that day."""
-    home, truth = case.scenario.home, case.truth
-    day = min(round(24 / case.scenario.step_h), case.span.steps)
+def sizing_warnings(experiment: Experiment) -> list[str]:
+    """Warnings where the heating cannot meet the coldest day's demand."""
+    home, truth = experiment.scenario.home, experiment.truth
+    day = min(round(24 / experiment.scenario.step_h), experiment.span.steps)
 
     def daily(values: np.ndarray) -> np.ndarray:
         return np.convolve(values, np.ones(day) / day, "valid")
@@ -39,7 +39,7 @@ def sizing_warnings(case: Experiment) -> list[str]:
         )
     if tank_c > home.tank.max_temp_c:
         subject, keys = ("The floor heating is", "the keys of [emitter]")
-        if case.scenario.radiators.rated_kw:
+        if experiment.scenario.radiators.rated_kw:
             subject, keys = "The radiators are", "radiators.rated_kw"
         warnings.append(
             f"{subject} too small for this house: the coldest day needs water at {tank_c:.0f} °C, "
@@ -64,8 +64,8 @@ def sizing_warnings(case: Experiment) -> list[str]:
     return warnings
 
 
-def _home_warnings(case: Experiment, run: Run) -> list[str]:
-    score, name, scenario, warnings = run.score, run.name, case.scenario, []
+def _home_warnings(experiment: Experiment, run: Run) -> list[str]:
+    score, name, scenario, warnings = run.score, run.name, experiment.scenario, []
     if score.over_limit_kwh:
         steps = int((run.trace["over_limit_kwh"] > 0).sum())
         warnings.append(
@@ -91,12 +91,13 @@ def _home_warnings(case: Experiment, run: Run) -> list[str]:
     return warnings
 
 
-def run_warnings(case: Experiment, run: Run) -> list[str]:
-    score, name, warnings = run.score, run.name, _home_warnings(case, run)
-    if score.too_cold_kh > case.limit_kh + 0.005:
+def run_warnings(experiment: Experiment, run: Run) -> list[str]:
+    """Warnings where a run broke a limit, used the element much, or fell back."""
+    score, name, warnings = run.score, run.name, _home_warnings(experiment, run)
+    if score.too_cold_kh > experiment.limit_kh + 0.005:
         warnings.append(
             f"The house was too cold under {name}: {score.too_cold_kh:,.2f} K·h below the band, "
-            f"against a limit of {case.limit_kh:,.2f}, and down to "
+            f"against a limit of {experiment.limit_kh:,.2f}, and down to "
             f"{run.trace['zone_temp_c'].min():.1f} °C. That makes its cost look too low."
         )
     if (score.heater_kwh or 0) > _HEATER_SHARE * score.electricity_kwh > 0:

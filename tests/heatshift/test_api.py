@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import heatshift
 from heatshift import HeatshiftError, compare, load_scenario, simulate
 from heatshift.inputs.loading import load_inputs
-from heatshift.simulation.baseline import tune_baseline
+from heatshift.simulation.baseline import baseline_tuning, tune_baseline
 from heatshift.simulation.experiment import Experiment
 from plant_link import Reading
 from plant_sim.plant import SimulatedPlant
@@ -18,7 +19,7 @@ from support import real_files, serving, winter, write_files
 PERFECT = {"plant.model": "matched", "forecast.foresight": "perfect"}
 
 
-def case_of(files, **settings):
+def experiment_of(files, **settings):
     scenario = load_scenario(None, {"data": files, **settings})
     return Experiment(scenario, load_inputs(scenario))
 
@@ -78,11 +79,27 @@ def test_what_is_not_yet_known_changes_no_setpoint(tmp_path, settings, local_hou
 
 
 def test_the_tuned_curve_uses_its_allowance_and_the_link_gives_what_tuning_saw(files):
-    case = case_of(files)
-    score = simulate(case.scenario, strategy="curve").result.score
-    assert score.net_cost == pytest.approx(tune_baseline(case).net_cost, rel=1e-9)
-    assert 0.6 * case.limit_kh < score.too_cold_kh <= case.limit_kh + 1e-4
-    assert case.limit_kh == pytest.approx(20 * 6 / 365)
+    experiment = experiment_of(files)
+    score = simulate(experiment.scenario, strategy="curve").result.score
+    assert score.net_cost == pytest.approx(tune_baseline(experiment).net_cost, rel=1e-9)
+    assert 0.6 * experiment.limit_kh < score.too_cold_kh <= experiment.limit_kh + 1e-4
+    assert experiment.limit_kh == pytest.approx(20 * 6 / 365)
+
+
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_tuning_in_another_process_finds_the_same_curve_even_if_that_dies(
+    files, monkeypatch, is_killed
+):
+    monkeypatch.setattr("heatshift.simulation.baseline._WORTH_A_PROCESS_H", 0)
+    experiment, shares = experiment_of(files, **{"run.days": 2}), []
+    children = set(psutil.Process().children())
+    with baseline_tuning(experiment, shares.append, in_advance=True) as tuning:
+        (worker,) = set(psutil.Process().children()) - children
+        if is_killed:
+            worker.kill()
+        assert tuning() == tune_baseline(experiment)
+    assert 0 < shares[0] < shares[10] < shares[-1] == 1
+    assert not worker.is_running()
 
 
 @pytest.mark.usefixtures("plant_in_process")
@@ -141,7 +158,7 @@ def test_a_heat_pump_too_small_gives_a_cold_house_and_a_warning(files):
 
 
 @pytest.mark.usefixtures("plant_in_process")
-def test_a_cold_start_is_mended(files):
+def test_the_house_recovers_from_a_cold_start(files):
     trace = simulate(**files, settings={"initial.zone_temp_c": 12}, baseline=False).trace
     assert trace["zone_temp_c"].iloc[0] == 12
     assert 19.7 < trace["zone_temp_c"][24:].min() <= trace["zone_temp_c"].max() < 22.2
@@ -155,7 +172,7 @@ def test_summer_has_no_saving_to_state():
 
 def test_a_running_plant_gives_the_same_results_again_and_again(files):
     own = simulate(**files, days=2).to_dict()
-    with serving(SimulatedPlant(case_of(files).plant_spec)) as address:
+    with serving(SimulatedPlant(experiment_of(files).plant_spec)) as address:
         assert [simulate(**files, days=2, plant=address).to_dict() for _ in range(2)] == [own] * 2
         with pytest.raises(HeatshiftError, match="clock is at 2023-01-02 00:00 UTC"):
             simulate(**files, start="2023-01-04", plant=address)
@@ -179,7 +196,7 @@ class Bare(SimulatedPlant):
 
 
 def test_a_bare_plant_is_kept_warm_and_scored_from_its_sensors(files):
-    with serving(Bare(case_of(files).plant_spec)) as address:
+    with serving(Bare(experiment_of(files).plant_spec)) as address:
         simulation = simulate(**files, plant=address)
     assert simulation.baseline is simulation.result.score.starts is None
     assert simulation.trace["zone_temp_c"].min() >= 19.7
@@ -191,13 +208,13 @@ def test_a_bare_plant_is_kept_warm_and_scored_from_its_sensors(files):
 
 def test_a_plant_on_the_wall_clock_is_refused(files):
     with (
-        serving(WallClockPlant(case_of(files).plant_spec)) as address,
+        serving(WallClockPlant(experiment_of(files).plant_spec)) as address,
         pytest.raises(HeatshiftError, match="--clock simulated"),
     ):
         simulate(**files, plant=address)
 
 
-def test_p11_the_run_says_which_solver_stood_in(files, monkeypatch):
+def test_the_run_says_which_solver_stood_in(files, monkeypatch):
     monkeypatch.setattr("casadi.has_conic", lambda name: name != "piqp")
     simulation = simulate(**files, days=1, baseline=False)
     assert simulation.notices == ("The solver piqp does not load here, so ipopt is used.",)

@@ -114,7 +114,7 @@ def test_a_whole_home_gives_the_same_numbers_in_another_process(files):
     assert json.loads(done.stdout) == simulate("family-home", **files, days=2).to_dict()
 
 
-def test_the_controller_knows_the_habit_and_not_the_draws(tmp_path):
+def test_the_controller_knows_the_mean_profile_and_not_the_draws(tmp_path):
     table, now = winter(4), 50
     table = table.assign(hot_water_l=5.0, household_kw=0.4, pv_kw=table["ghi_w_m2"] / 100)
     changed = table.copy()
@@ -133,7 +133,7 @@ def test_the_controller_knows_the_habit_and_not_the_draws(tmp_path):
 
 
 @pytest.mark.parametrize("accepts", ["power", "temperature"])
-def test_p7_an_early_ramp_that_does_not_call_the_element(files, accepts):
+def test_warming_up_after_a_setback_starts_early_and_needs_no_element(files, accepts):
     night = [{"start": "22:00", "end": "07:00", "min_temp_c": 18}]
     settings = {
         "comfort": {"min_temp_c": 21, "max_temp_c": 23, "schedule": night},
@@ -242,12 +242,14 @@ def test_a_peak_charge_is_paid_and_lowers_the_peak(files):
         ({"tank.volume_l": 5}, "at least 20 litres, or 0 for no buffer"),
     ],
 )
-def test_an_impossible_wish_is_named_when_the_scenario_loads(settings, message):
+def test_an_impossible_requirement_is_named_when_the_scenario_loads(settings, message):
     with pytest.raises(HeatshiftError, match=message):
         load_scenario("family-home", settings)
 
 
-def test_a_wish_that_fails_only_in_the_run_is_a_shortfall_and_the_house_is_still_heated(tmp_path):
+def test_a_requirement_that_fails_only_in_the_run_is_a_shortfall_and_the_house_is_still_heated(
+    tmp_path,
+):
     path = write_csv(winter(6).assign(household_kw=3.0, hot_water_kw=2.5), tmp_path / "all.csv")
     data = dict.fromkeys(["prices", "weather", "household", "hot_water"], path)
     settings = {"data": data, "grid.import_limit_kw": 2, "hot_water.volume_l": 100}

@@ -3,6 +3,7 @@ import re
 import signal
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pandas as pd
 import psutil
@@ -61,7 +62,7 @@ def test_compare_prints_and_saves_each_strategy(files, tmp_path):
 
 
 NOISY_FAILURE = """
-import ctypes, itertools, heatshift.cli, mpc.solvers as solvers
+import ctypes, itertools, heatshift.cli, mpc.ocp.solvers as solvers
 solve, calls = solvers.SequentialQp.solve, itertools.count()
 def once_failing(*arguments):
     if next(calls) != 5:
@@ -73,7 +74,7 @@ heatshift.cli.main()
 """
 
 
-def test_p10_json_stays_alone_on_stdout_when_a_solve_fails(files):
+def test_json_stays_alone_on_stdout_when_a_solve_fails(files):
     command = [
         sys.executable,
         "-c",
@@ -131,11 +132,13 @@ def test_whatever_ends_a_run_leaves_no_process_and_no_result(tmp_path, victim, n
     command = [*COMMAND, "simulate", "--out", str(tmp_path / "out")]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
         assert any(line.startswith("Running") for line in run.stderr)
-        (plant,) = psutil.Process(run.pid).children()
+        children = psutil.Process(run.pid).children()
+        (plant,) = (child for child in children if "plant_sim" in child.cmdline())
         (plant if victim == "plant" else run).send_signal(number)
         errors = run.stderr.read()
     assert run.returncode == status
-    assert has_ended(plant)
+    assert len(children) == 2  # the other tunes the baseline
+    assert all(map(has_ended, children))
     assert "Traceback" not in errors
     assert ("the plant process was ended by signal 9" in errors) == (victim == "plant")
     assert list(tmp_path.iterdir()) == []
@@ -167,3 +170,7 @@ def test_init_writes_a_file_that_loads_and_replaces_nothing_unasked(tmp_path):
 def test_help_loads_no_numerical_library():
     script = "import sys, heatshift.cli; sys.exit(bool({'numpy', 'casadi'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_version_is_that_of_the_installed_package():
+    assert run_command("--version").stdout == f"heatshift {version('heatshift')}\n"
