@@ -129,10 +129,15 @@ def _from_file(
     paths = getattr(scenario.data, name)
     series = read_power(paths, scenario.reading(name), notices)
     if series.start_s > start_s or series.end_s < end_s:
+        remedy = (
+            "start= and days=, or add data"
+            if scenario.data.has_pandas
+            else "--start and --days, or add files"
+        )
         raise HeatshiftError(
             f"{', '.join(map(str, paths))} covers {utc_text(series.start_s)} to "
             f"{utc_text(series.end_s)}, and the run {utc_text(start_s)} to {utc_text(end_s)}; "
-            "choose a period within it by --start and --days, or add files"
+            f"choose a period within it by {remedy}"
         )
     return series
 

@@ -112,8 +112,9 @@ def prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Prices, 
             )
         return Prices(replace(weather.temp_c, values=0 * np.abs(weather.temp_c.values))), weather
     if weather is not None:
+        option = "prices=" if data.has_pandas else "--prices FILE"
         raise HeatshiftError(
-            "there is weather but no prices; add --prices FILE for the same period, "
+            f"there is weather but no prices; add {option} for the same period, "
             "or give neither for the built-in year"
         )
     if tariff.kind == "all-in":
@@ -169,6 +170,6 @@ def overlap(scenario: Scenario, prices: Series, weather: Series) -> tuple[int, i
             f"prices and weather do not overlap: the prices ({names[0]}) cover "
             f"{utc_text(prices.start_s)} to {utc_text(prices.end_s)}, and the weather ({names[1]}) "
             f"{utc_text(weather.start_s)} to {utc_text(weather.end_s)}; "
-            "give files for the same period"
+            f"give {'data' if scenario.data.has_pandas else 'files'} for the same period"
         )
     return first_s, last_s

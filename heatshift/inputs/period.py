@@ -39,26 +39,36 @@ def choose_time_range(
     run, zone, step_s = scenario.run, scenario.site.zone, scenario.step_s
     first_s, last_s = -(-first_s // step_s) * step_s, last_s // step_s * step_s
     covered = f"the data cover {utc_text(first_s)} to {utc_text(last_s)}"
+    start_is, days_is, more = (
+        ("start=", "days=", "data")
+        if scenario.data.has_pandas
+        else ("--start ", "--days ", "files")
+    )
     if run.start is None:
         start_s, end_s = _last_year(first_s, last_s, zone) or (first_s, last_s)
         length_s = run.days * DAY_S if run.days else end_s - start_s
     else:
         if not 1900 <= run.start.year <= 2200:
-            raise HeatshiftError(f"--start {run.start} is outside the data: {covered}")
+            raise HeatshiftError(f"{start_is}{run.start} is outside the data: {covered}")
         start_s, length_s = _given_start(run.start, run.days, zone, step_s)
+        if start_s % step_s:
+            raise HeatshiftError(
+                f"{start_is}{run.start} falls inside a step of {step_s // 60} minutes; "
+                "start at the beginning of one"
+            )
         if not isinstance(run.start, datetime) and 0 < first_s - start_s < DAY_S:
             notices.append(f"The run starts at {utc_text(first_s)}, where that day's data begin.")
             start_s = first_s
         if not first_s <= start_s < last_s:
             raise HeatshiftError(
-                f"--start {run.start} is outside the data: {covered}; "
-                "choose a start in that span, or add files"
+                f"{start_is}{run.start} is outside the data: {covered}; "
+                f"choose a start in that span, or add {more}"
             )
         length_s = length_s or last_s - start_s
     if length_s < step_s or start_s + length_s > last_s:
         raise HeatshiftError(
             f"the run would end at {utc_text(start_s + max(length_s, step_s))}, but {covered}; "
-            f"give --days {(last_s - start_s) // DAY_S} at most, or add files"
+            f"give {days_is}{(last_s - start_s) // DAY_S} at most, or add {more}"
         )
     return TimeRange(start_s, step_s, length_s // step_s)
 
@@ -69,11 +79,6 @@ def _given_start(start: date, days: int | None, zone: tzinfo, step_s: int) -> tu
         start_s, end_s = (_midnight_s(start + timedelta(n), zone) for n in (0, days or 0))
         return -(-start_s // step_s) * step_s, end_s - start_s
     start_s = int((start if start.tzinfo else start.replace(tzinfo=zone)).timestamp())
-    if start_s % step_s:
-        raise HeatshiftError(
-            f"--start {start} falls inside a step of {step_s // 60} minutes; "
-            "start at the beginning of one"
-        )
     return start_s, (days or 0) * DAY_S
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from heatshift.io.format_detection import read_file
 from heatshift.io.intervals import Intervals, converted, merge_intervals
 from heatshift.io.layout import Readings
 from heatshift.io.options import ReadOptions
+from heatshift.io.pandas_input import DataSource
 from heatshift.io.units import price_unit
 from heatshift.io.weather import Weather, weather_of
 
@@ -24,7 +24,7 @@ class Prices:
     """Whether fees and tax are in them."""
 
 
-def read_prices(paths: Sequence[Path], options: ReadOptions, notices: list[str]) -> Prices:
+def read_prices(paths: Sequence[DataSource], options: ReadOptions, notices: list[str]) -> Prices:
     return prices_of(read_all(paths, options, ("price",), notices), options, notices)
 
 
@@ -62,7 +62,7 @@ def price_parts(
 
 
 def read_weather(
-    paths: Sequence[Path],
+    paths: Sequence[DataSource],
     options: ReadOptions,
     place: Location,
     span_s: tuple[int, int],
@@ -73,7 +73,7 @@ def read_weather(
     return weather_of(files, options, place, span_s, notices)
 
 
-def read_power(paths: Sequence[Path], options: ReadOptions, notices: list[str]) -> Series:
+def read_power(paths: Sequence[DataSource], options: ReadOptions, notices: list[str]) -> Series:
     """Mean kW of PV, household or hot water."""
     files = read_all(paths, options, ("power",), notices)
     for file in files:
@@ -83,7 +83,7 @@ def read_power(paths: Sequence[Path], options: ReadOptions, notices: list[str]) 
     return merge_intervals(parts, str(options.role).replace("_", " "), notices)
 
 
-def read_inputs(paths: Sequence[Path], options: ReadOptions, notices: list[str]) -> Series:
+def read_inputs(paths: Sequence[DataSource], options: ReadOptions, notices: list[str]) -> Series:
     """Every column but time and price, as further inputs of the price forecast."""
     files = [read_file(path, options) for path in paths]
     names = list(files[0].columns)
@@ -103,7 +103,10 @@ def read_inputs(paths: Sequence[Path], options: ReadOptions, notices: list[str])
 
 
 def read_all(
-    paths: Sequence[Path], options: ReadOptions, quantities: tuple[str, ...], notices: list[str]
+    paths: Sequence[DataSource],
+    options: ReadOptions,
+    quantities: tuple[str, ...],
+    notices: list[str],
 ) -> list[Readings]:
     files = [read_file(path, options) for path in paths]
     for file in files:

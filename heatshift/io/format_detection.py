@@ -1,7 +1,6 @@
 """Tell a file's format by its content, and read it."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 from heatshift.errors import HeatshiftError
 from heatshift.io.formats import generic, price_tables, weather_tables
@@ -9,6 +8,7 @@ from heatshift.io.formats.entsoe_xml import xml_layout
 from heatshift.io.formats.json_apis import json_layout
 from heatshift.io.layout import Layout, Readings, read_layout
 from heatshift.io.options import ReadOptions
+from heatshift.io.pandas_input import DataSource, PandasSnapshot, names_a_snapshot, read_snapshot
 from heatshift.io.table import is_number, sheets_as_text, tables_in
 from heatshift.io.text import decoded, read_bytes
 
@@ -16,8 +16,16 @@ _NAMED_SOURCES = (*price_tables.SOURCES, *weather_tables.SOURCES, generic.home_a
 _ZIP = b"PK\x03\x04"
 
 
-def read_file(path: Path, options: ReadOptions) -> Readings:
-    return read_document(str(path), read_bytes(path), options)
+def read_file(source: DataSource, options: ReadOptions) -> Readings:
+    """Read a file in any known format, or the pandas object that stands in for one."""
+    if isinstance(source, PandasSnapshot):
+        return read_snapshot(source, options)
+    if names_a_snapshot(source):
+        raise HeatshiftError(
+            f"{source.name} was passed from Python, and a saved scenario keeps only its name; "
+            "pass it again, or give a file in its place"
+        )
+    return read_document(str(source), read_bytes(source), options)
 
 
 def texts_in(origin: str, raw: bytes) -> Iterable[str]:

@@ -50,19 +50,24 @@ def as_written(readings: Readings, quantity: str) -> Intervals:
     elif column.lengths_s is not None and np.isin(column.lengths_s, STEPS_S).all():
         lengths_s = column.lengths_s
     else:
-        lengths_s = _lengths_s(readings.origin, column.times_s)
+        lengths_s = _lengths_s(readings, column.times_s)
     times_s = column.times_s - column.ends_interval * lengths_s
     return Intervals(readings.origin, times_s, lengths_s, column.values)
 
 
-def _lengths_s(origin: str, times_s: Integers) -> Integers:
+def _lengths_s(readings: Readings, times_s: Integers) -> Integers:
     stamps_s = times_s[np.append(True, np.diff(times_s) > 0)]
     gaps_s = np.diff(stamps_s)
     if not len(gaps_s) or gaps_s.min() not in STEPS_S or (stamps_s % STEPS_S[0]).any():
         found = f"rows {gaps_s.min() / 60:g} minutes apart" if len(gaps_s) else "only one row"
+        remedy = (
+            'bring it to such a resolution, as with .resample("h").mean()'
+            if readings.layout.from_pandas
+            else "export it at such a resolution"
+        )
         raise HeatshiftError(
-            f"{origin} has {found}, and needs one every 5, 10, 15, 30 or 60 minutes, on a full "
-            "five minutes; export it at such a resolution"
+            f"{readings.origin} has {found}, and needs one every 5, 10, 15, 30 or 60 minutes, on a "
+            f"full five minutes; {remedy}"
         )
     # A run of equal wider spacings is a coarser resolution. Anything else wider is a gap.
     run_starts = np.flatnonzero(np.diff(gaps_s, prepend=-1))
@@ -81,7 +86,11 @@ def converted(
 ) -> Intervals:
     """Prices per MWh, and all else in °C, W/m², m/s or kW, checked for being possible."""
     column, rows = readings.columns[quantity], as_written(readings, quantity)
-    if quantity not in (*_RANGES, "price"):
+    # A further input may happen to be named like a quantity, and needs no unit.
+    is_free = (
+        options.role == "inputs" and quantity in ("wind", "power", "price") and not column.unit
+    )
+    if is_free or quantity not in (*_RANGES, "price"):
         return _by_the_quarter(rows, False) if readings.layout.irregular else rows
     unit = column.unit or _unstated_unit(readings, quantity, options, notices)
     is_total = unit.endswith("total") or (readings.layout.irregular and unit in units.AMOUNTS)
@@ -94,7 +103,7 @@ def converted(
     if is_total:
         return _by_the_quarter(Intervals(rows.origin, rows.times_s, rows.lengths_s, values), True)
     if unit in units.AMOUNTS:
-        _refuse_a_running_total(readings.origin, column, options)
+        _refuse_a_running_total(readings, column, options)
         values = values * HOUR_S / rows.lengths_s
     if quantity != "price":
         _check_range(readings, quantity, values, options)
@@ -123,10 +132,14 @@ def _per_mwh(readings: Readings, name: str, options: ReadOptions) -> Array:
     # Rounding makes 12 ct/kWh and 120 EUR/MWh the very same number.
     values = np.round(column.values * unit.per_mwh, 7)
     if likelier := units.likelier_unit(values, unit, unit.currency or options.currency):
+        remedy = (
+            f"convert them to {unit.name}"
+            if readings.layout.from_pandas
+            else f"say so with {options.how_to_set('unit', likelier.split()[0])}"
+        )
         raise HeatshiftError(
             f"{readings.origin}: {np.median(column.values):g} {unit.name} is no price of "
-            f"electricity, and the values look like {likelier}; say so with "
-            f"{options.how_to_set('unit', likelier.split()[0])}"
+            f"electricity, and the values look like {likelier}; {remedy}"
         )
     if (
         wrong := np.abs(values) > (1e5 if unit.currency in ("EUR", "GBP", "CHF", "USD") else 1e8)
@@ -143,22 +156,32 @@ def _check_range(readings: Readings, quantity: str, values: Array, options: Read
     if (wrong := (values < low) | (values > high)).any():
         shown = low if quantity == "temp" else 0
         remedy = f"outside {shown:g} to {high:g} {_OUR_UNITS[quantity]}; correct it"
-        if quantity in ("temp", "power"):
+        if readings.layout.from_pandas:
+            remedy += f", or convert the values to {_OUR_UNITS[quantity]}"
+        elif quantity in ("temp", "power"):
             remedy += f", or state the file's unit with {options.how_to_set('unit', 'UNIT')}"
         raise _impossible(readings, readings.columns[quantity], int(wrong.argmax()), remedy)
 
 
 def _impossible(readings: Readings, column: Column, row: int, why: str) -> HeatshiftError:
-    where = f"{readings.origin}, {readings.layout.table.row_word} {column.lines[row]}"
+    if readings.layout.from_pandas:
+        where = f"{readings.origin} at {utc_text(column.times_s[row])}"
+    else:
+        where = f"{readings.origin}, {readings.layout.table.row_word} {column.lines[row]}"
     return HeatshiftError(f"{where}: {column.label} is {column.values[row]:g}, which is {why}")
 
 
-def _refuse_a_running_total(origin: str, column: Column, options: ReadOptions) -> None:
+def _refuse_a_running_total(readings: Readings, column: Column, options: ReadOptions) -> None:
     rises = np.diff(column.values)
     if len(rises) > 48 and rises.min() >= 0 and (rises > 0).sum() > 5:
+        remedy = (
+            "give each interval's energy, as with .diff().shift(-1)"
+            if readings.layout.from_pandas
+            else f"say so with {options.how_to_set('unit', 'kWh-total')}"
+        )
         raise HeatshiftError(
-            f"{origin}: {column.label} never falls, like a meter's reading; if it is one, say so "
-            f"with {options.how_to_set('unit', 'kWh-total')}"
+            f"{readings.origin}: {column.label} never falls, like a meter's reading; if it is one, "
+            f"{remedy}"
         )
 
 

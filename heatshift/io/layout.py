@@ -54,6 +54,8 @@ class Layout:
     """Whether it is a typical year, whose stamps name no real one."""
     irregular: bool = False
     """Whether rows are changes of a state, at any time."""
+    from_pandas: bool = False
+    """Whether the source is a pandas object, whose errors need other remedies than a file's."""
     notices: tuple[str, ...] = ()
 
 
@@ -130,22 +132,50 @@ def read_layout(layout: Layout, options: ReadOptions) -> Readings:
             values[name] = np.full(len(cells.lines), np.nan)
     has_value = np.asarray(np.isfinite(list(values.values())).any(axis=0))
     rows, times_s = read_stamps(cells, layout.clockwork, options, has_value)
-    order = np.argsort(times_s, kind="stable")
-    rows, times_s, columns = rows[order], times_s[order], {}
     lengths_s = None
     if layout.minutes_place is not None:
         lengths_s = 60 * np.array(cells.columns[layout.minutes_place], dtype=np.int64)[rows]
+    lines, values = np.array(cells.lines)[rows], {name: v[rows] for name, v in values.items()}
+    return readings_of(layout, options, lines, times_s, values, notices, lengths_s, label)
+
+
+def readings_of(
+    layout: Layout,
+    options: ReadOptions,
+    lines: Integers,
+    times_s: Integers,
+    values: Mapping[str, Array],
+    notices: list[str],
+    lengths_s: Integers | None = None,
+    zone: str | None = None,
+) -> Readings:
+    """Sort rows by time, and keep for each quantity those that have a value.
+
+    Parameters
+    ----------
+    lines, times_s
+        Each row's place in the source, and its time [s since 1970, UTC].
+    values
+        Each row's value by quantity, in the source's unit. NaN is missing.
+    lengths_s
+        Each row's length [s], if the source states it.
+    zone
+        The zone or sensor that the rows are for, which joins the columns' labels.
+    """
+    table, order = layout.table, np.argsort(times_s, kind="stable")
+    times_s, columns = times_s[order], {}
     for number, (name, f) in enumerate(layout.fields.items()):
-        if (kept := np.isfinite(values[name][rows])).any():
+        if (kept := np.isfinite(values[name][order])).any():
+            rows = order[kept]
             columns[name] = Column(
-                ", ".join(filter(None, [table.names[f.place], label])),
+                ", ".join(filter(None, [table.names[f.place], zone])),
                 _stated_unit(table, name, options) if options.unit and not number else f.unit,
                 times_s[kept],
-                values[name][rows][kept],
-                np.array(cells.lines)[rows][kept],
+                values[name][rows],
+                lines[rows],
                 int((~kept).sum()),
                 f.ends_interval,
-                None if lengths_s is None else lengths_s[kept],
+                None if lengths_s is None else lengths_s[rows],
             )
             if not number and np.ptp(times_s) - np.ptp(times_s[kept]) >= 3600:
                 first, last = (utc_text(time_s) for time_s in times_s[kept][[0, -1]])

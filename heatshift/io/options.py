@@ -31,7 +31,9 @@ class ReadOptions:
         """The remedy in a message: an option of `heatshift data`, or a key of the scenario."""
         if self.role is None:
             return f"--{name.replace('_', '-')} {example}"
-        prefix = (
-            f"{self.role}_" if name in ("zone", "column", "unit") and self.role != "price" else ""
-        )
-        return f"--set data.{prefix}{name}={example}"
+        return f"--set {self.key(name)}={example}"
+
+    def key(self, name: str) -> str:
+        """Return the scenario's key for one of these options, such as data.weather_unit."""
+        is_prefixed = name in ("zone", "column", "unit") and self.role != "price"
+        return f"data.{self.role}_{name}" if is_prefixed else f"data.{name}"

@@ -27,6 +27,7 @@ from heatshift.io.options import ReadOptions
 MAX_TITLE_ROWS = 100
 MAX_COLUMNS = 1_000
 MAX_ROWS = 2_000_000
+MAX_MAGNITUDE = 1e15
 _MAX_HEAD_CHARACTERS = 200_000
 _CHUNK_ROWS = 256
 _SEPARATORS = (";", "\t", ",", "|", " ")
@@ -231,7 +232,7 @@ def read_numbers(cells: Cells, place: int, options: ReadOptions) -> Array:
             values[cell] = float(text.replace(group, "").replace(",", "."))
         except ValueError:
             values[cell] = np.inf
-        if not abs(values[cell]) < 1e15 or "_" in text:
+        if not abs(values[cell]) < MAX_MAGNITUDE or "_" in text:
             complaint = f"{name} is {cell[:40]!r}; put in a number, or leave the cell empty"
             raise cells.fault(given.index(cell), complaint)
     return np.fromiter(map(values.__getitem__, given), float, len(given))

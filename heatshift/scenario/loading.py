@@ -18,7 +18,7 @@ from pydantic import BaseModel, ValidationError
 from heatshift.errors import HeatshiftError
 from heatshift.io.toml import configs, read_toml
 from heatshift.scenario.error_messages import entry_model, explain, section_model
-from heatshift.scenario.model import FORMAT_VERSION, Scenario
+from heatshift.scenario.model import FORMAT_VERSION, FileList, Scenario
 from heatshift.scenario.writing import literals
 
 Source = Scenario | str | Path | None
@@ -131,7 +131,7 @@ def read_tree(path: Path, kind: type[Scenario]) -> dict[str, Any]:
     tree, section = read_toml(path, FORMAT_VERSION), section_model(kind.model_fields["data"])
     if isinstance(data := tree.get("data"), dict) and section:
         for key in data.keys() & section.model_fields.keys():
-            if section.model_fields[key].annotation == tuple[Path, ...]:
+            if section.model_fields[key].annotation == FileList:
                 data[key] = _beside(path, data[key])
     return tree
 

@@ -4,14 +4,27 @@ The scenario's sections that belong to the application and to no other package.
 """
 
 import re
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date, datetime
+from os import PathLike
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 from zoneinfo import ZoneInfo, available_timezones
 
 import holidays
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+import numpy as np
+import pandas as pd
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    SerializationInfo,
+    ValidationInfo,
+    model_validator,
+)
 
 from building import Comfort, Emitter, Heater, HeatPump, Home, House, Tank
 from building.emitter import Radiators
@@ -24,6 +37,7 @@ from forecast import ForecastSettings
 from forecast.calendar_features import Location
 from forecast.settings import ForecastErrorSettings
 from heatshift.io.options import ReadOptions, Role
+from heatshift.io.pandas_input import DataSource, PandasSnapshot, snapshot
 from heatshift.tariff import Tariff
 from mpc import ControlSettings
 from mpc.settings import THROUGH_SG_READY
@@ -59,12 +73,60 @@ def parse_moment(value: object) -> date | None:
     )
 
 
-def _listed(value: object) -> object:
-    return [value] if isinstance(value, str | Path) else value
+def _data_sources(value: object, info: ValidationInfo) -> object:
+    """List the files of a key in [data], with a snapshot in place of each pandas object."""
+    role = cast(Role, "price" if info.field_name == "prices" else info.field_name)
+    entries = [value] if isinstance(value, _ONE_SOURCE) else value
+    if not isinstance(entries, Iterable):
+        return value
+    is_array = isinstance(entries, np.ndarray) and not (entries.ndim and entries.size)
+    if is_array or isinstance(entries, Mapping):
+        raise _no_data_source(value, role)
+    sources = []
+    for entry in entries:
+        if isinstance(entry, _PANDAS):
+            sources.append(snapshot(entry, role))
+        elif isinstance(entry, dict) and entry.keys() == PandasSnapshot.__dataclass_fields__.keys():
+            sources.append(PandasSnapshot(**entry))  # as model_dump gives it
+        elif isinstance(entry, _ONE_SOURCE):
+            sources.append(entry)
+        else:
+            raise _no_data_source(value, role)
+    return sources
 
+
+def _no_data_source(value: object, role: Role) -> ValueError:
+    example = (
+        'pd.DataFrame({"temp_c": ..., "ghi_w_m2": ...}, index=times)'
+        if role == "weather"
+        else "pd.Series(values, index=times)"
+    )
+    return ValueError(
+        f"this {type(value).__name__} is neither files nor a pandas object; give the names of "
+        f"files, or from Python {example}, where the times have a time zone"
+    )
+
+
+def _path_or_snapshot(entry: str | PathLike[str] | PandasSnapshot) -> DataSource:
+    return entry if isinstance(entry, PandasSnapshot) else Path(entry)
+
+
+def _dumped(source: DataSource, info: SerializationInfo) -> Any:
+    """JSON gets only a snapshot's name. A dump in Python keeps its data."""
+    return str(source) if info.mode_is_json() else source
+
+
+_PANDAS = pd.Series, pd.DataFrame
+_ONE_SOURCE = str, PathLike, PandasSnapshot, *_PANDAS
+_Source = Annotated[
+    DataSource,
+    PlainValidator(_path_or_snapshot, json_schema_input_type=Path),
+    PlainSerializer(_dumped),
+]
 
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
-Files = Annotated[tuple[Path, ...], BeforeValidator(_listed)]
+FileList = tuple[_Source, ...]
+Files = Annotated[FileList, BeforeValidator(_data_sources)]
 Name = Annotated[str | None, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 Moment = Annotated[datetime, Field(strict=True)] | Annotated[date, Field(strict=True)]
 
@@ -124,6 +186,12 @@ class Data(Parameters):
     household_unit: Name = Field(None, description="Likewise.")
     hot_water_column: Name = Field(None, description="Likewise for the hot water.")
     hot_water_unit: Name = Field(None, description="Likewise, or l for litres at 40 °C.")
+
+    @property
+    def has_pandas(self) -> bool:
+        """Whether any series is a pandas object, so that remedies should be in Python's terms."""
+        lists = (value for _, value in self if isinstance(value, tuple))
+        return any(isinstance(entry, PandasSnapshot) for entries in lists for entry in entries)
 
 
 class Period(Parameters):

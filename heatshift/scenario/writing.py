@@ -10,6 +10,7 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from heatshift.io.pandas_input import PandasSnapshot
 from heatshift.scenario.model import Scenario
 
 _EXAMPLES = {
@@ -123,4 +124,6 @@ def _toml(value: object) -> str:
         return value.isoformat()
     if isinstance(value, Path):
         value = str(value.resolve())
+    if isinstance(value, PandasSnapshot):
+        value = value.name
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,6 +1,7 @@
 """A user's own table, and Home Assistant's history: files that may hold any quantity."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from heatshift.errors import HeatshiftError
@@ -20,6 +21,8 @@ from heatshift.io.timestamps import TimestampParser, clock_of, looks_like_a_time
 from heatshift.io.units import price_unit, unit_in
 
 MAX_INPUTS = 8
+ALL_IN = "all_in|brutto|incl|inkl"
+WIND_SPEED = r"wind(?!.*(dir|richt|gust|böe)).*"
 
 _TIME = (
     r"(.*_)?(time|date|datetime|timestamp|start|from|utc|datum|(uhr)?zeit(stempel|punkt)?|von)"
@@ -39,7 +42,7 @@ _OF_A_STUDY = {
     "wind": r".*(wind|capacity_factor).*",
     "source": r".*(river|water|source).*",
 }
-_QUANTITIES = {
+QUANTITIES = {
     "price": "price",
     "weather": "temp",
     "pv": "power",
@@ -75,7 +78,7 @@ def home_assistant(table: Table, options: ReadOptions) -> Layout | None:
 def _quantity(options: ReadOptions) -> str:
     """By the role, or else by the unit that the user has stated."""
     if options.role:
-        return _QUANTITIES.get(options.role, "other")
+        return QUANTITIES.get(options.role, "other")
     unit = options.unit or ""
     is_price = "/" in unit and price_unit(unit) is not None
     return (
@@ -100,26 +103,44 @@ def generic_table(table: Table, options: ReadOptions) -> Layout | None:
     if twice := [key for key in table.keys if key and table.keys.count(key) > 1]:
         raise HeatshiftError(f"{table.origin}: there are two columns named {twice[0]}; remove one")
     layout = Layout("table", table, clockwork, {})
-    named = {role: [p for p in table.matching(n) if p in numeric] for role, n in _NAMES.items()}
-    priced = (p for p in numeric if (u := price_unit(table.names[p])) and u.currency)
-    named["price"] = named["price"] or [p for p in priced if re.search("[/€£]", table.names[p])]
+    named = columns_by_role(table, numeric, options.role)
     if options.role == "inputs":
         return _inputs(layout, [place for place in numeric if place not in named["price"]])
     role = options.role or _role(table, named, options)
     unnamed = [place for place in numeric if not any(place in places for places in named.values())]
-    if role in _OF_A_STUDY:
-        named[role] = [p for p in table.matching(_OF_A_STUDY[role]) if p in numeric] or numeric
     places = named.get(role) or (unnamed if role != "other" else numeric)
     if role == "price":
         field = price(table, places, options)
         zone = table.first("zone", "area", "price_?area", "bidding_zone")
-        all_in = bool(re.search("all_in|brutto|incl|inkl", table.keys[field.place]))
+        all_in = bool(re.search(ALL_IN, table.keys[field.place]))
         return replace(layout, fields={"price": field}, zone_place=zone, all_in=all_in)
     if role == "weather":
         return _weather(layout, places, named["ghi"], options)
     place = one_column(table, places, role.replace("_", " "), options)
-    quantity = _QUANTITIES.get(role, "other")
+    quantity = QUANTITIES.get(role, "other")
     return replace(layout, fields={quantity: Field(place, unit_in(table.names[place], quantity))})
+
+
+def columns_by_role(
+    table: Table, among: Sequence[int] | None = None, role: str | None = None
+) -> dict[str, list[int]]:
+    """Find the places of the columns whose names suggest each role.
+
+    Parameters
+    ----------
+    among
+        The places to consider. By default all.
+    role
+        What the table is wanted for. A planning study's role is looked for only if it is named
+        here, and takes any column if no name fits.
+    """
+    among = range(len(table.names)) if among is None else among
+    named = {r: [p for p in table.matching(name) if p in among] for r, name in _NAMES.items()}
+    priced = (p for p in among if (u := price_unit(table.names[p])) and u.currency)
+    named["price"] = named["price"] or [p for p in priced if re.search("[/€£]", table.names[p])]
+    if role in _OF_A_STUDY:
+        named[role] = [p for p in table.matching(_OF_A_STUDY[role]) if p in among] or list(among)
+    return named
 
 
 def with_its_row_of_units(table: Table) -> Table:
@@ -197,7 +218,7 @@ def _weather(
         )
     for place in sun_places:
         ghi = Field(place, unit_in(table.names[place], "ghi"))
-    wind = optional(table, "wind", "", r"wind(?!.*(dir|richt|gust|böe)).*")
+    wind = optional(table, "wind", "", WIND_SPEED)
     if wind and not wind.unit:
         notice = f"{table.origin}: {table.names[wind.place]} states no unit, and is left out."
         layout = replace(layout, notices=(notice,))
