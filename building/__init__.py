@@ -1,4 +1,13 @@
-"""Physics of a house and its heating, and the types that pass between controller and plant."""
+"""Physics of a house and its heating, and the signals that pass between controller and plant.
+
+`home` states the model: a thermal RC network (`rc_network`) with a heat pump (`heat_pump`), an
+emitter (`emitter`) and the water loop between them (`hydraulics`). The equations take floats,
+arrays and CasADi symbols alike (`symbolic`), so the optimiser, the estimator and the simulated
+plant share them. `identification` fits the model to measurements.
+
+Temperatures are in °C, heat flows in kW, energy in kWh and time in hours, unless a name's suffix
+says otherwise.
+"""
 
 from building.comfort import Comfort
 from building.emitter import Emitter

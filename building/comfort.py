@@ -1,4 +1,4 @@
-"""What the people in the house want."""
+"""The comfort band of the zone temperature, and how it changes with the time."""
 
 from datetime import datetime
 from typing import Self
@@ -20,7 +20,7 @@ class ComfortWindow(Window):
     max_temp_c: float | None = Field(None, ge=5, le=35, description="Upper edge.")
 
     @model_validator(mode="after")
-    def _says_something(self) -> Self:
+    def _sets_an_edge(self) -> Self:
         if self.min_temp_c is None and self.max_temp_c is None:
             raise ValueError("give it a min_temp_c, a max_temp_c or both")
         return self
@@ -41,6 +41,7 @@ class Holiday(Parameters):
         return self
 
     def covers(self, calendar: TimeGrid) -> Flags:
+        """Return whether each instant of a time grid lies in the holiday."""
         start_s, end_s = (
             time.replace(tzinfo=time.tzinfo or calendar.zone).timestamp()
             for time in (self.start, self.end)
@@ -49,7 +50,23 @@ class Holiday(Parameters):
 
 
 class Comfort(Parameters):
-    """The band in which the room temperature should stay."""
+    """The band in which the room temperature should stay.
+
+    A violation is measured as the integral of max(T_min − T_z, 0) over time [K·h].
+
+    Attributes
+    ----------
+    min_temp_c, max_temp_c
+        Lower and upper edge of the band, T_min and T_max [°C].
+    too_cold_kh_per_year
+        The violation that is accepted in a year [K·h].
+    schedule
+        Time windows with other edges. Where they overlap, the later one applies.
+    holidays
+        Periods in which nobody is at home.
+    away_temp_c
+        Lower edge during holidays [°C]. It never raises the edge.
+    """
 
     min_temp_c: float = Field(20.0, ge=5, le=30, description="Lower edge of the band.")
     max_temp_c: float = Field(
@@ -84,19 +101,45 @@ class Comfort(Parameters):
 
     @property
     def highest_min_temp_c(self) -> float:
-        """What the heating must be set up to reach."""
+        """The highest lower edge in the schedule, which the heating must be able to reach [°C]."""
         return max([self.min_temp_c, *(window.min_temp_c or 0 for window in self.schedule)])
 
     def too_cold_limit_kh(self, hours: float) -> float:
+        """Return the violation that is accepted over a period, pro rata [K·h].
+
+        Parameters
+        ----------
+        hours
+            The length of the period [h].
+        """
         return self.too_cold_kh_per_year * hours / HOURS_PER_YEAR
 
     def away(self, calendar: TimeGrid) -> Flags:
+        """Return whether each instant lies in a holiday.
+
+        Parameters
+        ----------
+        calendar
+            The instants.
+        """
         away = np.zeros(len(calendar), dtype=bool)
         for holiday in self.holidays:
             away |= holiday.covers(calendar)
         return away
 
     def band_c(self, calendar: TimeGrid) -> tuple[Array, Array]:
+        """Return the comfort band at each instant, with the schedule and the holidays applied.
+
+        Parameters
+        ----------
+        calendar
+            The instants.
+
+        Returns
+        -------
+        lower, upper : numpy.ndarray
+            The edges [°C]. The upper is never below the lower.
+        """
         low_c = scheduled_values(
             calendar, self.min_temp_c, ((w, w.min_temp_c) for w in self.schedule)
         )

@@ -1,4 +1,4 @@
-"""What gives the heat to the rooms: a floor, or radiators."""
+"""The heat emitter: floor heating, or radiators in the same two-node form."""
 
 from pydantic import Field, field_validator
 
@@ -7,18 +7,42 @@ from building.symbolic import Expr, maximum
 
 WATER_KWH_PER_L_K = 4.186 / 3600
 LINEAR_AT_K = 20.0
-"""The excess over the room at which an emitter's conductance is stated."""
+"""The excess temperature over the zone at which an emitter's conductance is stated [K]."""
 
 # EN 442 rates a radiator with water from 75 to 65 °C in a room at 20 °C.
 _RATED_EXCESS_K = 50.0
 _RATED_SPREAD_K = 10.0
 _STEEL_KWH_K_PER_KW = 0.003
 _PIPES_L_PER_KW = 1.0
-_FILM_OVER_FLOW = 10.0
+_FILM_TO_FLOW_RATIO = 10.0
 
 
 class Emitter(Parameters):
-    """The floor heating."""
+    """The floor heating.
+
+    It has two nodes, the water in the pipes (T_w) and the screed (T_f):
+
+        C_w dT_w/dt = Q_floor − H_wf (T_w − T_f)
+        C_f dT_f/dt = H_wf (T_w − T_f) − H_fz (T_f − T_z)
+        Q_floor = ṁ c_w (T_tes − T_w)
+
+    T_z is the temperature of the zone and T_tes that of the buffer tank.
+
+    Attributes
+    ----------
+    capacity_kwh_k
+        Heat capacity of the screed, C_f [kWh/K].
+    to_zone_kw_k
+        Conductance from the screed to the zone, H_fz [kW/K].
+    water_capacity_kwh_k
+        Heat capacity of the water in the pipes, C_w [kWh/K].
+    water_to_floor_kw_k
+        Conductance from that water to the screed, H_wf [kW/K].
+    max_flow_kw_k
+        Heat capacity rate of the pump's full flow, ṁ_max c_w [kW/K].
+    exponent
+        The emitter exponent n, which only the detailed plant uses. See `beyond_linear_kw`.
+    """
 
     capacity_kwh_k: float = Field(
         5.4, ge=0.01, le=2000, description="Heat capacity of the screed (C_f)."
@@ -45,16 +69,30 @@ class Emitter(Parameters):
 
     @property
     def resistance_k_kw(self) -> float:
-        """How much warmer than the zone the tank must be for each steady kW, at full flow."""
+        """Steady thermal resistance from the tank to the zone at full flow [K/kW].
+
+        R = 1 / (ṁ_max c_w) + 1 / H_wf + 1 / H_fz
+        """
         return self.water_resistance_k_kw + 1 / self.to_zone_kw_k
 
     @property
     def water_resistance_k_kw(self) -> float:
-        """The part of that up to the screed, which acts within minutes."""
+        """Thermal resistance from the tank to the screed, which settles within minutes [K/kW].
+
+        R_w = 1 / (ṁ_max c_w) + 1 / H_wf
+        """
         return 1 / self.max_flow_kw_k + 1 / self.water_to_floor_kw_k
 
     def beyond_linear_kw(self, excess_k: Expr) -> Expr:
-        """H_fz ΔT ((ΔT / 20 K)^(n − 1) − 1): what the exponent adds to the linear output."""
+        """Return the heat that the emitter exponent n adds to the linear output H_fz ΔT [kW].
+
+            Q = H_fz ΔT ((max(ΔT, 1 K) / 20 K)^(n − 1) − 1)
+
+        Parameters
+        ----------
+        excess_k
+            Temperature of the emitter above the zone's, ΔT [K].
+        """
         factor = (maximum(excess_k, 1) / LINEAR_AT_K) ** (self.exponent - 1)
         return self.to_zone_kw_k * excess_k * (factor - 1)
 
@@ -81,15 +119,23 @@ class Radiators(Parameters):
         return rated_kw
 
     def as_emitter(self) -> Emitter:
-        """The radiators stand in for the screed, and give their rated curve's output at 20 K."""
+        """Return the equivalent emitter, with the radiators in the place of the screed.
+
+        A radiator whose mean temperature is ΔT above the zone's gives
+
+            Q = Q_rated (ΔT / 50 K)^n
+
+        The equivalent emitter is linear, and matches this at ΔT = 20 K. Its flow is that of the
+        rating, and its capacity that of the radiators' water and steel.
+        """
         flow_kw_k = self.rated_kw / _RATED_SPREAD_K
         output_kw = self.rated_kw * (LINEAR_AT_K / _RATED_EXCESS_K) ** self.exponent
-        film_kw_k = _FILM_OVER_FLOW * flow_kw_k
+        film_kw_k = _FILM_TO_FLOW_RATIO * flow_kw_k
         # The model's water is at the return temperature, half a spread below a radiator's mean.
         resistance_k_kw = LINEAR_AT_K / output_kw - 1 / (2 * flow_kw_k) - 1 / film_kw_k
-        per_kw = self.water_l_per_kw * WATER_KWH_PER_L_K + _STEEL_KWH_K_PER_KW
+        capacity_per_kw = self.water_l_per_kw * WATER_KWH_PER_L_K + _STEEL_KWH_K_PER_KW
         return Emitter(
-            capacity_kwh_k=max(self.rated_kw * per_kw, 0.01),
+            capacity_kwh_k=max(self.rated_kw * capacity_per_kw, 0.01),
             to_zone_kw_k=1 / resistance_k_kw,
             water_capacity_kwh_k=max(self.rated_kw * _PIPES_L_PER_KW * WATER_KWH_PER_L_K, 0.005),
             water_to_floor_kw_k=film_kw_k,

@@ -1,4 +1,4 @@
-"""The connection to the grid, and what its operator may do."""
+"""Limits on electric power, from the grid connection and from the grid operator."""
 
 from pydantic import Field
 
@@ -7,6 +7,7 @@ from building.symbolic import Array
 from building.time_windows import MAX_WINDOWS, TimeGrid, Window, scheduled_values
 
 NO_LIMIT_KW = 1e4
+"""A finite power that stands for no limit [kW]."""
 
 
 class GridLimits(Parameters):
@@ -31,9 +32,13 @@ class GridLimits(Parameters):
 
     @property
     def limits_power(self) -> bool:
+        """Whether any limit is set."""
         return bool(self.import_limit_kw or self.blocked or self.dimmed)
 
     def unit_limit_kw(self, calendar: TimeGrid) -> Array:
-        """What the grid operator leaves the heating."""
+        """Return the electric power that the grid operator allows the heating at each instant [kW].
+
+        A block takes precedence over dimming. Outside all windows the value is `NO_LIMIT_KW`.
+        """
         limits = [*((w, self.dimmed_kw) for w in self.dimmed), *((w, 0.0) for w in self.blocked)]
         return scheduled_values(calendar, NO_LIMIT_KW, limits)

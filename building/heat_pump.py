@@ -1,4 +1,4 @@
-"""A heat pump from the points of its data sheet."""
+"""A static model of a heat pump, fitted to the points of its data sheet."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +12,13 @@ from building.symbolic import Array, Expr, clip, maximum, minimum, smooth_maximu
 
 KELVIN = 273.15
 APPROACH_K = 10.0
-"""What the heat exchangers add to the lift that the refrigerant has to overcome."""
+"""What the heat exchangers add to the temperature lift of the refrigerant [K]."""
 MAX_SHARE_OF_CARNOT = 0.8
 MAX_COP_OVER_BEST_POINT = 1.6
 CAPACITY_LOSS_PER_K = 0.025
 """Below the coldest point, capacity falls by this share of that point's for each kelvin."""
 COLDEST_BRINE_DAY = 45
+"""Days from 1 January to the brine's lowest temperature, in mid-February."""
 _YEAR_S = 365.2425 * 86_400
 
 # Powers of source and sink temperature, in the order in which the points may determine them.
@@ -25,11 +26,34 @@ _TERMS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1))
 
 
 def carnot_cop(source_c: Expr, sink_c: Expr) -> Expr:
+    """Return the coefficient of performance of a reversible heat pump.
+
+        COP_Carnot = (T_sink + 273.15 K) / (T_sink − T_source)
+
+    Parameters
+    ----------
+    source_c
+        Outdoor air or brine temperature [°C].
+    sink_c
+        Flow temperature [°C].
+    """
     return (sink_c + KELVIN) / maximum(sink_c - source_c, 1e-3)
 
 
 class DataSheetPoint(Parameters):
-    """One column of a data sheet. A7/W35 is a source at 7 °C and a sink at 35 °C."""
+    """One column of a data sheet. A7/W35 is a source at 7 °C and a sink at 35 °C.
+
+    Attributes
+    ----------
+    source_c
+        Outdoor air or brine temperature [°C].
+    sink_c
+        Flow temperature [°C].
+    heat_kw
+        Heat output at full load [kW].
+    cop
+        Coefficient of performance. It must be below 80 % of Carnot's.
+    """
 
     source_c: float = Field(ge=-35, le=40, description="Temperature of outdoor air or brine.")
     sink_c: float = Field(ge=20, le=80, description="Flow temperature of the water.")
@@ -37,7 +61,7 @@ class DataSheetPoint(Parameters):
     cop: float = Field(gt=1, le=12, description="Heat output over electric input.")
 
     @model_validator(mode="after")
-    def _possible(self) -> Self:
+    def _physically_possible(self) -> Self:
         limit = MAX_SHARE_OF_CARNOT * carnot_cop(self.source_c, self.sink_c)
         if self.sink_c <= self.source_c:
             raise ValueError("sink_c must be above source_c; they may be swapped")
@@ -50,8 +74,11 @@ class DataSheetPoint(Parameters):
 
 
 @dataclass(frozen=True)
-class _Surface:
-    """A least-squares polynomial with as many terms as the points determine."""
+class _Polynomial:
+    """A least-squares polynomial in source and sink temperature.
+
+    It has as many of `_TERMS` as the points determine.
+    """
 
     coefficients: dict[tuple[int, int], float]
 
@@ -59,9 +86,9 @@ class _Surface:
     def fit(cls, source_c: Array, sink_c: Array, values: Array) -> Self:
         columns: dict[tuple[int, int], Array] = {}
         for i, j in _TERMS:
-            trial = columns | {(i, j): source_c**i * sink_c**j}
-            if np.linalg.matrix_rank(np.column_stack(list(trial.values()))) == len(trial):
-                columns = trial
+            extended = columns | {(i, j): source_c**i * sink_c**j}
+            if np.linalg.matrix_rank(np.column_stack(list(extended.values()))) == len(extended):
+                columns = extended
         solution = np.linalg.lstsq(np.column_stack(list(columns.values())), values)[0]
         return cls(dict(zip(columns, solution.tolist(), strict=True)))
 
@@ -70,14 +97,14 @@ class _Surface:
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _PerformanceMap:
     coldest_c: float
     warmest_c: float
     best_cop: float
-    least_kw: float
+    min_heat_kw: float
     input_per_lift_k: float
-    input_residual: _Surface
-    capacity_kw: _Surface
+    input_residual: _Polynomial
+    capacity_kw: _Polynomial
 
 
 _AIR_POINTS = (
@@ -94,7 +121,37 @@ _BRINE_POINTS = (
 
 
 class HeatPump(Parameters):
-    """The heat pump."""
+    """The heat pump.
+
+    Its capacity and its coefficient of performance (COP) are functions of the source and sink
+    temperatures, fitted to the data sheet by least squares. The COP does not depend on the load,
+    so the electric power for a heat output Q_hp is
+
+        P_hp = Q_hp / COP(T_source, T_sink),  0 ≤ Q_hp ≤ Q_hp,nom(T_source, T_sink)
+
+    Attributes
+    ----------
+    source
+        "air" or "ground".
+    points
+        Full-load points of the data sheet.
+    scale
+        Factor on the heat output of every point.
+    compressor
+        "modulating" or "on-off".
+    min_modulation
+        Minimum steady output, as a share of the capacity.
+    min_run_minutes, min_rest_minutes
+        The compressor's minimum on and off times [min].
+    start_cost
+        Cost of a compressor start in the optimisation [currency]. It is not billed.
+    spread_k
+        Temperature rise across the condenser at full load and A2/W35 [K].
+    brine_mean_c
+        Annual mean of a ground source's brine temperature [°C].
+    brine_swing_k
+        Amplitude of that temperature over the year [K].
+    """
 
     source: Literal["air", "ground"] = Field("air", description="Where it takes its heat from.")
     points: tuple[DataSheetPoint, ...] = Field(
@@ -143,34 +200,35 @@ class HeatPump(Parameters):
 
     @property
     def data_sheet(self) -> tuple[DataSheetPoint, ...]:
+        """The points in use. A ground source has its own default points."""
         is_ground_by_default = self.source == "ground" and self.points == _AIR_POINTS
         return _BRINE_POINTS if is_ground_by_default else self.points
 
     @cached_property
-    def _fit(self) -> _Fit:
+    def _performance_map(self) -> _PerformanceMap:
         source_c, sink_c, heat_kw, cop = np.array(
             [(p.source_c, p.sink_c, p.heat_kw, p.cop) for p in self.data_sheet]
         ).T
         lift_k = sink_c - source_c + APPROACH_K
         per_lift_k = float(np.mean(1 / cop / lift_k))
-        return _Fit(
+        return _PerformanceMap(
             coldest_c=float(source_c.min()),
             warmest_c=float(source_c.max()),
             best_cop=float(cop.max()),
-            least_kw=float(heat_kw.min()),
+            min_heat_kw=float(heat_kw.min()),
             input_per_lift_k=per_lift_k,
-            input_residual=_Surface.fit(source_c, sink_c, 1 / cop - per_lift_k * lift_k),
-            capacity_kw=_Surface.fit(source_c, sink_c, heat_kw),
+            input_residual=_Polynomial.fit(source_c, sink_c, 1 / cop - per_lift_k * lift_k),
+            capacity_kw=_Polynomial.fit(source_c, sink_c, heat_kw),
         )
 
     @property
     def rise_k_per_kw(self) -> float:
-        """Its water flow is constant, so the water warms in proportion to the heat."""
+        """Temperature rise across the condenser per unit of heat, at its constant flow [K/kW]."""
         return self.spread_k / self.rated_kw
 
     @property
     def rated_kw(self) -> float:
-        """The capacity with the source at 2 °C and the sink at 35 °C."""
+        """The capacity with the source at 2 °C and the sink at 35 °C [kW]."""
         return self.scale * self._unscaled_kw
 
     @cached_property
@@ -179,44 +237,100 @@ class HeatPump(Parameters):
 
     @property
     def least_share(self) -> float:
-        """The least steady output, as a share of the capacity."""
+        """The minimum steady output as a share of the capacity: 1 for an on-off compressor."""
         return 1.0 if self.compressor == "on-off" else self.min_modulation
 
     def brine_temp_c(self, times_s: Expr) -> Expr:
-        """It follows the season alone."""
+        """Return the brine temperature of a ground source [°C].
+
+        It follows the season, whatever heat is drawn:
+
+            T_brine = T_mean − ΔT_swing cos(2π (t − 45 days) / 1 year)
+
+        Parameters
+        ----------
+        times_s
+            Time t, in UTC seconds since 1970.
+        """
         phase = 2 * np.pi * (times_s - COLDEST_BRINE_DAY * 86_400) / _YEAR_S
         return self.brine_mean_c - self.brine_swing_k * np.cos(phase)
 
     def source_temp_c(self, outdoor_temp_c: Array, times_s: Expr) -> Array:
+        """Return the source temperature: that of the outdoor air, or of the brine [°C].
+
+        Parameters
+        ----------
+        outdoor_temp_c
+            Outdoor air temperature [°C].
+        times_s
+            The time of each value, in UTC seconds since 1970.
+        """
         return outdoor_temp_c if self.source == "air" else np.asarray(self.brine_temp_c(times_s))
 
     def idealised(self) -> Self:
-        """With no least output, no spread, and nothing to keep it from switching."""
-        flawless = dict.fromkeys(("min_modulation", "spread_k", "start_cost"), 0.0)
-        free = {"compressor": "modulating", "min_run_minutes": 0, "min_rest_minutes": 0}
-        return self.model_copy(update=flawless | free)
+        """Return a copy with no minimum output, spread, minimum times or start cost."""
+        zeros = dict.fromkeys(("min_modulation", "spread_k", "start_cost"), 0.0)
+        unconstrained = {"compressor": "modulating", "min_run_minutes": 0, "min_rest_minutes": 0}
+        return self.model_copy(update=zeros | unconstrained)
 
     def capacity_kw(self, source_c: Expr, sink_c: Expr) -> Expr:
-        """Q_hp,nom = Σ a_j T_source^m T_sink^n; level above the points, falling below them."""
-        fit = self._fit
-        within_c = clip(source_c, fit.coldest_c, fit.warmest_c)
-        derating = 1 - CAPACITY_LOSS_PER_K * maximum(within_c - source_c, 0)
-        heat_kw = fit.capacity_kw(within_c, sink_c) * derating
-        return self.scale * maximum(heat_kw, 0.2 * fit.least_kw)
+        """Return the heat output at full load [kW].
+
+            Q_hp,nom = scale · Σ a_j T_source^m T_sink^n
+
+        Parameters
+        ----------
+        source_c
+            Outdoor air or brine temperature [°C].
+        sink_c
+            Flow temperature [°C].
+
+        Notes
+        -----
+        The polynomial has as many of the terms 1, T_source, T_sink, T_source² and T_source T_sink
+        as the data sheet determines. Above the warmest point the capacity is constant. Below the
+        coldest it falls by 2.5 % for each kelvin, to no less than a fifth of the smallest point's.
+        """
+        fitted = self._performance_map
+        clipped_source_c = clip(source_c, fitted.coldest_c, fitted.warmest_c)
+        derating = 1 - CAPACITY_LOSS_PER_K * maximum(clipped_source_c - source_c, 0)
+        heat_kw = fitted.capacity_kw(clipped_source_c, sink_c) * derating
+        return self.scale * maximum(heat_kw, 0.2 * fitted.min_heat_kw)
 
     def electricity_per_heat(self, source_c: Expr, sink_c: Expr) -> Expr:
-        """1 / COP = k (T_sink − T_source + 10 K) + Σ b_j T_source^m T_sink^n.
+        """Return the electric input per unit of heat output, 1 / COP.
 
-        The first term is how any heat pump behaves, and alone carries the curve past the points'
-        source temperatures. The COP stays between 1 and 80 % of Carnot's, and levels off at
-        1.6 times the best point's.
+            1 / COP = k (T_sink − T_source + 10 K) + Σ b_j T_source^m T_sink^n
+
+        Parameters
+        ----------
+        source_c
+            Outdoor air or brine temperature [°C].
+        sink_c
+            Flow temperature [°C].
+
+        Notes
+        -----
+        The first term is proportional to the temperature lift, as in a Carnot cycle. It alone
+        extrapolates beyond the data sheet's source temperatures, where the polynomial is held
+        constant. The COP stays between 1 and 80 % of Carnot's, and levels off at 1.6 times that
+        of the best point.
         """
-        fit = self._fit
-        within_c = clip(source_c, fit.coldest_c, fit.warmest_c)
-        ratio = fit.input_per_lift_k * (sink_c - source_c + APPROACH_K)
-        ratio += fit.input_residual(within_c, sink_c)
-        ratio = smooth_maximum(ratio, 1 / (MAX_COP_OVER_BEST_POINT * fit.best_cop), width=0.01)
+        fitted = self._performance_map
+        clipped_source_c = clip(source_c, fitted.coldest_c, fitted.warmest_c)
+        ratio = fitted.input_per_lift_k * (sink_c - source_c + APPROACH_K)
+        ratio += fitted.input_residual(clipped_source_c, sink_c)
+        ratio = smooth_maximum(ratio, 1 / (MAX_COP_OVER_BEST_POINT * fitted.best_cop), width=0.01)
         return minimum(maximum(ratio, 1 / (MAX_SHARE_OF_CARNOT * carnot_cop(source_c, sink_c))), 1)
 
     def cop(self, source_c: Expr, sink_c: Expr) -> Expr:
+        """Return the coefficient of performance. `electricity_per_heat` gives the equation.
+
+        Parameters
+        ----------
+        source_c
+            Outdoor air or brine temperature [°C].
+        sink_c
+            Flow temperature [°C].
+        """
         return 1 / self.electricity_per_heat(source_c, sink_c)

@@ -1,4 +1,21 @@
-"""The house, its emitter, the tanks and the heat sources, as one network."""
+"""The house, its emitter, the tanks and the heat sources, as one thermal RC network.
+
+The states are the temperatures of the buffer tank (T_tes), the water in the emitter (T_w), the
+screed (T_f) and the zone (T_z):
+
+    C_tes dT_tes/dt = Q_hp + η_he P_he − Q_floor − UA_tes (T_tes − T_sur)
+    C_w   dT_w/dt   = Q_floor − H_wf (T_w − T_f)
+    C_f   dT_f/dt   = H_wf (T_w − T_f) − H_fz (T_f − T_z)
+    C_z   dT_z/dt   = H_fz (T_f − T_z) − H_za (T_z − T_amb) + Q_int + Q_sol
+
+Q_hp is the heat pump's output, P_he the heating element's electric power, Q_floor the heat that is
+pumped to the emitter and T_amb the outdoor temperature. The classes define the other symbols. A
+wall and a hot-water tank each add one state.
+
+The structure follows Felten and Weber (2018), "The value(s) of flexible heat pumps – Assessment of
+technical and economic conditions". The equations are reconstructed from that paper's abstract and
+nomenclature, and the parameters are not the paper's.
+"""
 
 from pydantic import Field, field_validator
 
@@ -12,13 +29,33 @@ from building.rc_network import Link, RCNetwork
 from building.symbolic import Expr, maximum
 
 PIPEWORK_L = 30.0
-"""Without a buffer, the water in the unit and its pipes stands in for the tank."""
-_LEAST_BUFFER_L = 20.0
+"""Without a buffer, the water in the unit and its pipes takes the place of the tank [l]."""
+_MIN_BUFFER_L = 20.0
 _HYSTERESIS_K = 1.5
 
 
 class House(Parameters):
-    """The heated rooms, as one zone."""
+    """The heated rooms, as one zone.
+
+        C_z dT_z/dt = Q_emitter − H_za (T_z − T_amb) + Q_int + A_sol GHI
+
+    Attributes
+    ----------
+    heat_loss_kw_k
+        Heat loss coefficient for transmission and ventilation, H_za [kW/K].
+    capacity_kwh_k
+        Heat capacity of the zone, C_z [kWh/K].
+    internal_gains_kw
+        Mean heat from people and appliances, Q_int [kW].
+    solar_aperture_m2
+        Solar gain per unit of global horizontal irradiance GHI, A_sol [m²].
+    wall_capacity_kwh_k
+        Heat capacity of a wall node behind the zone [kWh/K], or 0 for none. See `envelope`.
+    wall_loss_share
+        The share s of the heat loss that passes through the wall.
+    wall_inner_share
+        The share r of the wall's resistance that lies between zone and wall.
+    """
 
     heat_loss_kw_k: float = Field(
         0.19, gt=0, le=20, description="Heat lost through walls and airing, per kelvin (H_za)."
@@ -44,10 +81,24 @@ class House(Parameters):
 
     @property
     def mass_kwh_k(self) -> float:
+        """The heat capacity of zone and wall together [kWh/K]."""
         return self.capacity_kwh_k + self.wall_capacity_kwh_k
 
     def envelope(self, with_wall: bool | None = None) -> RCNetwork:
-        """The zone, and the wall if it has one."""
+        """Return the network of the zone, the wall if there is one, and the outdoor boundary.
+
+        With a wall, the conductances are as follows, so the steady heat loss stays H_za:
+
+            zone to outdoors   (1 − s) H_za
+            zone to wall       s H_za / r
+            wall to outdoors   s H_za / (1 − r)
+
+        Parameters
+        ----------
+        with_wall
+            Whether to include the wall. By default it is included if its capacity is positive.
+            Give this when the capacity is a symbol.
+        """
         if not (self.wall_capacity_kwh_k > 0 if with_wall is None else with_wall):
             link = Link("zone", "outdoor", self.heat_loss_kw_k)
             return RCNetwork({"zone": self.capacity_kwh_k}, (link,))
@@ -62,19 +113,58 @@ class House(Parameters):
         )
 
     def solar_gains_kw(self, ghi_w_m2: Expr) -> Expr:
+        """Return the solar gains, Q_sol = A_sol GHI [kW].
+
+        Parameters
+        ----------
+        ghi_w_m2
+            Global horizontal irradiance [W/m²].
+        """
         return self.solar_aperture_m2 / 1000 * ghi_w_m2
 
     def gains_kw(self, ghi_w_m2: Expr) -> Expr:
-        """Q_int + Q_sol."""
+        """Return the internal and solar gains, Q_int + Q_sol [kW].
+
+        Parameters
+        ----------
+        ghi_w_m2
+            Global horizontal irradiance [W/m²].
+        """
         return self.internal_gains_kw + self.solar_gains_kw(ghi_w_m2)
 
     def steady_heat_kw(self, zone_temp_c: Expr, outdoor_temp_c: Expr, ghi_w_m2: Expr = 0.0) -> Expr:
-        """The heat that holds the zone's temperature; negative where the gains exceed the loss."""
+        """Return the heat demand in the steady state [kW], negative where gains exceed the loss.
+
+            Q = H_za (T_z − T_amb) − Q_int − Q_sol
+
+        Parameters
+        ----------
+        zone_temp_c, outdoor_temp_c
+            T_z and T_amb [°C].
+        ghi_w_m2
+            Global horizontal irradiance [W/m²].
+        """
         return self.heat_loss_kw_k * (zone_temp_c - outdoor_temp_c) - self.gains_kw(ghi_w_m2)
 
 
 class Tank(Parameters):
-    """The buffer tank between the heat pump and the floor."""
+    """The buffer tank between the heat pump and the floor.
+
+    It is taken as fully mixed:
+
+        C_tes dT_tes/dt = Q_hp + η_he P_he − Q_floor − UA_tes (T_tes − T_sur)
+
+    Attributes
+    ----------
+    volume_l
+        Volume of water [l], or 0 for no buffer.
+    loss_kw_k
+        Conductance to the surroundings, UA_tes [kW/K].
+    max_temp_c
+        The temperature at which heat pump and heating element cut out [°C].
+    surroundings_temp_c
+        Temperature of the unheated room around the tank, T_sur [°C].
+    """
 
     volume_l: float = Field(
         800.0, ge=0, le=100_000, description="Volume of water; 0 for no buffer."
@@ -92,24 +182,53 @@ class Tank(Parameters):
     @field_validator("volume_l")
     @classmethod
     def _none_or_a_tank(cls, volume_l: float) -> float:
-        if 0 < volume_l < _LEAST_BUFFER_L:
-            raise ValueError(f"it must be at least {_LEAST_BUFFER_L:g} litres, or 0 for no buffer")
+        if 0 < volume_l < _MIN_BUFFER_L:
+            raise ValueError(f"it must be at least {_MIN_BUFFER_L:g} litres, or 0 for no buffer")
         return volume_l
 
     @property
     def capacity_kwh_k(self) -> float:
+        """Heat capacity of the water, or of the pipework if there is no buffer, C_tes [kWh/K]."""
         return (self.volume_l or PIPEWORK_L) * WATER_KWH_PER_L_K
 
 
 class Heater(Parameters):
-    """The electric heating element in the tank."""
+    """The electric heating element in the tank.
+
+    Attributes
+    ----------
+    power_kw
+        The upper limit of its electric power P_he [kW], or 0 for none.
+    efficiency
+        Heat output over electric input, η_he.
+    """
 
     power_kw: float = Field(6.0, ge=0, le=1000, description="Electric power; 0 for none.")
     efficiency: float = Field(1.0, gt=0, le=1, description="Heat over electricity (η_he).")
 
 
 class Home(Parameters):
-    """Everything physical. The defaults are the Standard House."""
+    """Everything physical. The defaults are the Standard House.
+
+    Attributes
+    ----------
+    house
+        The zone and its envelope.
+    emitter
+        The floor heating, or the equivalent of radiators.
+    tank
+        The buffer tank.
+    heat_pump
+        The heat pump.
+    heater
+        The heating element in the buffer tank.
+    hot_water
+        The hot-water tank.
+    unit
+        The heat pump's onboard control.
+    grid
+        Limits on electric power.
+    """
 
     house: House = House()
     emitter: Emitter = Emitter()
@@ -122,38 +241,57 @@ class Home(Parameters):
 
     @property
     def has_buffer(self) -> bool:
+        """Whether there is a buffer tank."""
         return self.tank.volume_l > 0
 
     @property
     def has_hot_water(self) -> bool:
+        """Whether there is a hot-water tank."""
         return self.hot_water.volume_l > 0
 
     @property
     def tank_loss_kw_k(self) -> float:
+        """The buffer's conductance to its surroundings, or 0 without a buffer [kW/K]."""
         return self.tank.loss_kw_k if self.has_buffer else 0.0
 
     @property
     def gain_kw_k(self) -> float:
-        """What the unit adds to the emitter's heat for each kelvin that the tank is short."""
+        """The proportional gain K_p of the onboard tank temperature control [kW/K].
+
+        Q_hp = Q_floor + K_p (T_target − T_tes)
+        """
         if self.has_buffer:
             return self.tank.capacity_kwh_k / SETTLING_H
         return 0.5 / self.emitter.water_resistance_k_kw
 
     @property
     def hysteresis_k(self) -> float:
-        """Following a temperature, the unit starts this far below it and stops this far above.
+        """How far below its target the compressor starts, and how far above it stops [K].
 
-        Without a buffer that must span the jump which the compressor's least output causes.
+        Without a buffer, this band must span the jump in flow temperature that the compressor's
+        minimum output causes.
         """
         if self.has_buffer:
             return _HYSTERESIS_K
-        least_kw = self.heat_pump.least_share * self.heat_pump.rated_kw
-        return _HYSTERESIS_K + least_kw * self.emitter.water_resistance_k_kw / 2
+        min_heat_kw = self.heat_pump.least_share * self.heat_pump.rated_kw
+        return _HYSTERESIS_K + min_heat_kw * self.emitter.water_resistance_k_kw / 2
 
     def network(self, with_hot_water: bool = True) -> RCNetwork:
-        """Tank, pipe water, screed, zone and any wall, and last the hot-water tank if there is one.
+        """Return the thermal network of the home.
 
-        The pumped heat between the first two is an input.
+        Q_floor depends on the pump's flow, so it is an input and not a link. See
+        `building.hydraulics.EmitterLoop`.
+
+        Parameters
+        ----------
+        with_hot_water
+            Whether to include the hot-water tank, if the home has one.
+
+        Returns
+        -------
+        RCNetwork
+            Its nodes are "tank", "water", "floor" and "zone", then "wall" and "hot_water" if
+            present. Its boundaries are "surroundings" and "outdoor".
         """
         envelope = self.house.envelope()
         capacities_kwh_k = {
@@ -174,13 +312,34 @@ class Home(Parameters):
         return RCNetwork(capacities_kwh_k, tuple(links))
 
     def steady_tank_temp_c(self, zone_temp_c: Expr, heat_kw: Expr) -> Expr:
-        """The coolest tank that delivers a steady heat to the zone."""
+        """Return the lowest tank temperature that delivers a steady heat flow to the zone [°C].
+
+            T_tes = T_z + R max(Q, 0)
+
+        Parameters
+        ----------
+        zone_temp_c
+            T_z [°C].
+        heat_kw
+            Q [kW]. It passes through the emitter's resistance R at full flow.
+        """
         return zone_temp_c + maximum(heat_kw, 0) * self.emitter.resistance_k_kw
 
     def settled_temps_c(
         self, zone_temp_c: float, tank_temp_c: float, outdoor_temp_c: float
     ) -> dict[str, float]:
-        """Every node's temperature, if the floor has been holding the zone where it is."""
+        """Return the node temperatures at which the emitter holds the zone steady without sun.
+
+        Parameters
+        ----------
+        zone_temp_c, tank_temp_c, outdoor_temp_c
+            T_z, T_tes and T_amb [°C].
+
+        Returns
+        -------
+        dict
+            Temperatures [°C] of "tank", "water", "floor", "zone" and "wall".
+        """
         heat_kw = max(self.house.steady_heat_kw(zone_temp_c, outdoor_temp_c), 0.0)
         floor_temp_c = zone_temp_c + heat_kw / self.emitter.to_zone_kw_k
         return {

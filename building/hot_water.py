@@ -1,4 +1,4 @@
-"""A hot-water tank on the heat pump's compressor."""
+"""A domestic hot-water tank that shares the heat pump's compressor."""
 
 from typing import Self
 
@@ -12,14 +12,14 @@ from building.time_windows import MAX_WINDOWS, TimeGrid, Window, scheduled_value
 
 COLD_WATER_C = 10.0
 TAP_C = 40.0
-"""Draws are mixed down to this. Cooler water meets only part of the demand."""
+"""Draws are mixed down to this temperature [°C]. Cooler water meets only part of the demand."""
 MAX_DRAW_KW = 25.0
-"""Twelve litres a minute at the tap."""
+"""The largest draw [kW], which is twelve litres a minute at the tap."""
 RESERVE_K = 3.0
-"""An installer has the unit start charging this far above the minimum."""
+"""As an installer sets it up, the unit starts charging this far above the minimum [K]."""
 LEAD_H = 1.0
-"""And sets its time switch this long before the minimum rises."""
-_LEAST_VOLUME_L = 60.0
+"""Its time switch raises the target this long before the minimum rises [h]."""
+_MIN_VOLUME_L = 60.0
 
 
 class HotWaterWindow(Window):
@@ -29,7 +29,15 @@ class HotWaterWindow(Window):
 
 
 class HotWater(Parameters):
-    """The hot-water tank. The compressor heats either this or the house."""
+    """The hot-water tank. The compressor heats either this or the house.
+
+        C_hw dT_hw/dt = Q_hw + P_element − Q_draw − UA_hw (T_hw − T_sur)
+
+    Q_hw is the compressor's heat, at a sink temperature of T_hw + `coil_k`. Hot water and space
+    heating share the compressor's time:
+
+        Q_hp / Q_hp,nom + Q_hw / Q_hw,nom ≤ 1
+    """
 
     volume_l: float = Field(0.0, ge=0, le=20_000, description="Volume; 0 for no hot water.")
     kwh_per_day: float = Field(
@@ -66,12 +74,12 @@ class HotWater(Parameters):
     def _within_reach(self) -> Self:
         if not self.volume_l:
             return self
-        if self.volume_l < _LEAST_VOLUME_L:
-            raise ValueError(f"volume_l must be at least {_LEAST_VOLUME_L:g}, or 0 for none")
-        wishes = [("min_temp_c", self.min_temp_c)]
-        wishes += [("a window's min_temp_c", window.min_temp_c) for window in self.schedule]
-        wishes += [("legionella_temp_c", self.legionella_temp_c)] * bool(self.legionella_days)
-        for name, temp_c in wishes:
+        if self.volume_l < _MIN_VOLUME_L:
+            raise ValueError(f"volume_l must be at least {_MIN_VOLUME_L:g}, or 0 for none")
+        required_c = [("min_temp_c", self.min_temp_c)]
+        required_c += [("a window's min_temp_c", window.min_temp_c) for window in self.schedule]
+        required_c += [("legionella_temp_c", self.legionella_temp_c)] * bool(self.legionella_days)
+        for name, temp_c in required_c:
             if temp_c > self.reach_c - 1:
                 key = "max_temp_c" if self.reach_c == self.max_temp_c else "heat_pump_max_c"
                 element = "" if self.heater_kw else ", or give the tank an element with heater_kw"
@@ -83,23 +91,38 @@ class HotWater(Parameters):
 
     @property
     def capacity_kwh_k(self) -> float:
+        """Heat capacity of the water, C_hw [kWh/K]."""
         return self.volume_l * WATER_KWH_PER_L_K
 
     @property
     def compressor_reach_c(self) -> float:
+        """The highest tank temperature that the compressor alone can reach [°C]."""
         return min(self.heat_pump_max_c, self.max_temp_c)
 
     @property
     def reach_c(self) -> float:
+        """The highest tank temperature that compressor and element can reach [°C]."""
         return self.max_temp_c if self.heater_kw else self.compressor_reach_c
 
     def minimum_c(self, calendar: TimeGrid) -> Array:
+        """Return the scheduled minimum temperature at each instant [°C]."""
         return scheduled_values(
             calendar, self.min_temp_c, ((w, w.min_temp_c) for w in self.schedule)
         )
 
     def target_c(self, min_c: Expr, lift_k: Expr = 0.0) -> Expr:
-        """The setting that keeps a minimum. It calls the element only if the minimum needs it."""
-        wanted_c = min_c + RESERVE_K + self.hysteresis_k + lift_k
-        least_c = np.minimum(min_c + self.hysteresis_k, self.reach_c)
-        return np.maximum(np.minimum(wanted_c, self.compressor_reach_c), least_c)
+        """Return the thermostat setting that keeps the tank above a minimum [°C].
+
+        It is the minimum plus reserve, hysteresis and lift. It exceeds the compressor's reach, and
+        so calls for the element, only where the minimum plus the hysteresis does.
+
+        Parameters
+        ----------
+        min_c
+            The minimum temperature [°C].
+        lift_k
+            A further rise of the setting, to store heat [K].
+        """
+        preferred_c = min_c + RESERVE_K + self.hysteresis_k + lift_k
+        lowest_c = np.minimum(min_c + self.hysteresis_k, self.reach_c)
+        return np.maximum(np.minimum(preferred_c, self.compressor_reach_c), lowest_c)

@@ -1,4 +1,4 @@
-"""The water loop from the tank to the floor, over one step of time."""
+"""The water loop from the tank to the emitter, over one time step."""
 
 import math
 
@@ -8,43 +8,76 @@ from building.symbolic import Expr
 
 
 class EmitterLoop:
-    """Q_floor = ṁ c_w (T_tes − T_w), as one constant heat flow for the whole step.
+    """The pumped heat Q_floor = ṁ c_w (T_tes − T_w), as a constant input over a step.
 
-    A constant flow moves the tank along a straight line, where the real one settles along an
-    exponential with the time constant τ. Taking the temperatures at the share
-    θ = 1 / (1 − e^(−Δt/τ)) − τ/Δt of the step moves the same heat, so the result hardly depends
-    on the step's length and no step is too long for a small tank.
+    A constant heat flow moves the tank's temperature along a straight line. The true temperature
+    settles exponentially, with the time constant τ = C_tes R_w at full flow. Both move the same
+    heat if the temperatures are taken at the collocation point
 
-    In a layered tank the water leaves from `supply` and comes back to `drain`.
+        θ = 1 / (1 − e^(−Δt/τ)) − τ/Δt
+
+    of the step. θ runs from 1/2 (the midpoint rule) for short steps to 1 (implicit Euler) for long
+    ones. The result therefore hardly depends on Δt, and no step is too long for a small tank.
+
+    Parameters
+    ----------
+    home
+        The home.
+    step
+        Its network, discretised for the step Δt.
+    supply, drain
+        The nodes from which the water leaves and to which it returns. They differ in a
+        stratified tank.
+
+    Attributes
+    ----------
+    typical
+        The node temperatures at the collocation point, for heat flows and for the COP.
+    per_kw
+        The network's input vector for 1 kW of Q_floor.
     """
 
     def __init__(self, home: Home, step: DiscreteModel, supply: str = "tank", drain: str = "tank"):
         network, emitter = step.network, home.emitter
-        settling_h = home.tank.capacity_kwh_k * emitter.water_resistance_k_kw
-        length = step.hours / settling_h
-        towards_end = 2 * (-1 / math.expm1(-length) - 1 / length) - 1
+        time_constant_h = home.tank.capacity_kwh_k * emitter.water_resistance_k_kw
+        relative_step = step.hours / time_constant_h
+        end_weight = 2 * (-1 / math.expm1(-relative_step) - 1 / relative_step) - 1
         self.step = step
         self.typical = AffineMap(
-            (1 - towards_end) * step.mean.to_temps + towards_end * step.end.to_temps,
-            (1 - towards_end) * step.mean.to_inputs + towards_end * step.end.to_inputs,
+            (1 - end_weight) * step.mean.to_temps + end_weight * step.end.to_temps,
+            (1 - end_weight) * step.mean.to_inputs + end_weight * step.end.to_inputs,
         )
-        """The temperatures that stand for the step in heat flows and in the COP."""
         self.per_kw = network.inputs(**{drain: -1.0, "water": 1.0})
-        """The network's input for 1 kW sent to the floor."""
         difference = network.inputs(**{supply: 1.0, "water": -1.0})[: len(network.nodes)]
-        self._sag_k_kw = -float(difference @ self.typical.to_inputs @ self.per_kw)
-        self._rows = AffineMap(
+        self._drop_k_kw = -float(difference @ self.typical.to_inputs @ self.per_kw)
+        self._no_flow_spread_k = AffineMap(
             difference @ self.typical.to_temps, difference @ self.typical.to_inputs
         )
 
     def heat_kw(self, temps_c: Expr, inputs: Expr, flow_kw_k: Expr) -> Expr:
-        """The heat that a flow ṁ c_w carries, given the step's other inputs."""
-        return flow_kw_k * self._rows(temps_c, inputs) / (1 + flow_kw_k * self._sag_k_kw)
+        """Return the heat Q_floor that a water flow carries [kW].
+
+        Q_floor itself narrows the difference that drives it, T_tes − T_w = ΔT_0 − r Q_floor, so
+
+            Q_floor = ṁ c_w ΔT_0 / (1 + ṁ c_w r)
+
+        Parameters
+        ----------
+        temps_c
+            Node temperatures at the start of the step [°C].
+        inputs
+            The network's input vector, without Q_floor.
+        flow_kw_k
+            Heat capacity rate of the flow, ṁ c_w [kW/K].
+        """
+        return (
+            flow_kw_k * self._no_flow_spread_k(temps_c, inputs) / (1 + flow_kw_k * self._drop_k_kw)
+        )
 
     def spread_k(self, temps_c: Expr, inputs: Expr, heat_kw: Expr) -> Expr:
-        """T_tes − T_w while the loop carries a given heat."""
-        return self._rows(temps_c, inputs) - heat_kw * self._sag_k_kw
+        """Return T_tes − T_w at the collocation point while the loop carries `heat_kw` [K]."""
+        return self._no_flow_spread_k(temps_c, inputs) - heat_kw * self._drop_k_kw
 
     def with_heat(self, inputs: Expr, heat_kw: Expr) -> Expr:
-        """The step's inputs with the loop's heat added."""
+        """Return the network's input vector with a pumped heat of `heat_kw` added."""
         return inputs + heat_kw * self.per_kw

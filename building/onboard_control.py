@@ -1,4 +1,4 @@
-"""The heat pump's own controller, as far as its manual and its panel tell."""
+"""The settings and interfaces of the heat pump's onboard control."""
 
 from typing import Annotated, Literal, Self, get_args
 
@@ -9,16 +9,17 @@ from building.signals import SgReady
 
 Interface = Literal["power", "temperature", "sg_ready"]
 INTERFACES: tuple[Interface, ...] = get_args(Interface)
-"""From the finest control to the coarsest."""
+"""The ways to control a unit, from the finest to the coarsest."""
 
 SETTLING_H = 0.5
-"""A unit modulates so as to close the gap to the tank's target in about this time."""
+"""A unit modulates so as to reach the tank's target with about this time constant [h]."""
 SUMMER_K = 1.0
-"""With the room this far above the thermostat's setting, the tank is not kept warm."""
+"""With the zone this far above the thermostat's setpoint, the tank is not kept warm [K]."""
 _FORCED_TANK_K = 90.0
+"""A lift so large that the tanks' own limits decide [K]."""
 
 
-def _names(value: object) -> object:
+def _interface_names(value: object) -> object:
     names = value.split(",") if isinstance(value, str) else value
     if not isinstance(names, list | tuple):
         return value
@@ -28,7 +29,7 @@ def _names(value: object) -> object:
 class OnboardControl(Parameters):
     """The unit's own controller: what it can be told, and how it is set."""
 
-    accepts: Annotated[tuple[Interface, ...], BeforeValidator(_names)] = Field(
+    accepts: Annotated[tuple[Interface, ...], BeforeValidator(_interface_names)] = Field(
         INTERFACES, min_length=1, description="What it takes. The finest of these is used."
     )
     cold_tank_temp_c: float | None = Field(
@@ -64,7 +65,7 @@ class OnboardControl(Parameters):
     )
 
     @model_validator(mode="after")
-    def _whole_curve(self) -> Self:
+    def _curve_is_complete(self) -> Self:
         cold_c, mild_c = self.cold_tank_temp_c, self.mild_tank_temp_c
         if (cold_c is None) != (mild_c is None) or (cold_c or 0) < (mild_c or 0):
             raise ValueError("set both cold_tank_temp_c and mild_tank_temp_c, the first no lower")
@@ -72,10 +73,11 @@ class OnboardControl(Parameters):
 
     @property
     def interface(self) -> Interface:
+        """The finest interface that the unit accepts."""
         return next(name for name in INTERFACES if name in self.accepts)
 
     def lifts_k(self, state: SgReady) -> tuple[float, float]:
-        """How far an SG-Ready state raises the targets of the tanks and of the room."""
+        """Return how far an SG-Ready state raises the targets of the tanks and of the zone [K]."""
         return {
             "recommended": (self.sg_tank_lift_k, self.sg_zone_lift_k),
             "forced": (_FORCED_TANK_K, 2 * self.sg_zone_lift_k),

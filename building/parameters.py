@@ -4,6 +4,6 @@ from pydantic import BaseModel, ConfigDict
 
 
 class Parameters(BaseModel):
-    """Frozen, finite, and with no room for a misspelt key."""
+    """An immutable set of parameters that rejects unknown keys, NaN and infinities."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

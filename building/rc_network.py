@@ -1,4 +1,4 @@
-"""A thermal network of named nodes, and its exact state-space form."""
+"""A thermal resistance-capacitance (RC) network, its state-space form and its discretisation."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from building.symbolic import Array, Expr, exponential, matrix, product
 
 
 class Link(NamedTuple):
-    """A conductance from a node to another node, or to a boundary."""
+    """A conductance [kW/K] from a node to another node, or to a boundary."""
 
     node: str
     other: str
@@ -22,11 +22,22 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class RCNetwork:
-    """C_i dT_i/dt = Σ_j H_ij (T_j − T_i) + Q_i, or dT/dt = A T + B u.
+    """Named nodes with heat capacities C_i, joined by conductances H_ij.
 
-    A name that a link uses and that has no capacity is a boundary, whose temperature is given.
-    The input u holds the heat into each node, in kW, and then each boundary's temperature.
-    Capacities and conductances may be symbols, for a fit.
+    The heat balance of each node,
+
+        C_i dT_i/dt = Σ_j H_ij (T_j − T_i) + Q_i
+
+    gives the linear system dT/dt = A T + B u. The input vector u holds the heat Q_i into each
+    node [kW], and then the temperature of each boundary [°C]. Capacities and conductances may be
+    CasADi symbols, for parameter identification.
+
+    Attributes
+    ----------
+    capacities_kwh_k
+        The heat capacity of each node [kWh/K], in the order of the state vector T.
+    links
+        The conductances. A name that a link uses and that has no capacity is a boundary.
     """
 
     capacities_kwh_k: Mapping[str, Expr]
@@ -34,6 +45,7 @@ class RCNetwork:
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:
+        """The names of the entries of T."""
         return tuple(self.capacities_kwh_k)
 
     @cached_property
@@ -42,11 +54,11 @@ class RCNetwork:
         return tuple(dict.fromkeys([*self.nodes, *(link.other for link in self.links)]))
 
     def index(self, name: str) -> int:
-        """Where a node stands in T and in u, or a boundary in u."""
+        """Return the position of a node in T and in u, or of a boundary in u."""
         return self.ports.index(name)
 
     def inputs(self, **by_port: Expr) -> Expr:
-        """The vector u from named entries. The rest are zero."""
+        """Build the input vector u from named entries. The others are zero."""
         values: list[Expr] = [0.0] * len(self.ports)
         for name, value in by_port.items():
             values[self.index(name)] = value
@@ -55,11 +67,11 @@ class RCNetwork:
         return np.array(values, dtype=float)
 
     def stored_kwh(self, temps_c: Expr) -> Expr:
-        """Heat in all nodes, counted from 0 °C."""
+        """Return the heat stored in all nodes, Σ C_i T_i, counted from 0 °C [kWh]."""
         return product(np.array(list(self.capacities_kwh_k.values())), temps_c)
 
     def loss_kw(self, temps_c: Expr, inputs: Expr) -> Expr:
-        """Heat that leaves through the boundaries."""
+        """Return the heat flow into the boundaries, for a state T and an input vector u [kW]."""
         return sum(
             conductance_kw_k * (temps_c[self.index(node)] - inputs[self.index(other)])
             for node, other, conductance_kw_k in self.links
@@ -67,18 +79,18 @@ class RCNetwork:
         )
 
     def state_space(self) -> tuple[Array, Array]:
-        """A and B, per hour."""
-        rows, size = matrix(self._rates()), len(self.nodes)
+        """Return the continuous-time matrices A and B, with time in hours."""
+        rows, size = matrix(self._system_rows()), len(self.nodes)
         return rows[:, :size], rows[:, size:]
 
-    def _rates(self) -> list[list[Expr]]:
+    def _system_rows(self) -> list[list[Expr]]:
         """The rows of [A B]."""
         size = len(self.nodes)
         flows: list[list[Expr]] = [[0.0] * len(self.ports) for _ in self.ports]
         for node, other, conductance_kw_k in self.links:
-            for here, there in permutations((self.index(node), self.index(other))):
-                flows[here][here] -= conductance_kw_k
-                flows[here][there] += conductance_kw_k
+            for i, j in permutations((self.index(node), self.index(other))):
+                flows[i][i] -= conductance_kw_k
+                flows[i][j] += conductance_kw_k
         return [
             [entry / capacity for entry in (*row[:size], *np.eye(size)[number], *row[size:])]
             for number, (row, capacity) in enumerate(
@@ -87,17 +99,28 @@ class RCNetwork:
         ]
 
     def discretise(self, hours: float) -> "DiscreteModel":
-        """The exact solution over a step with constant inputs.
+        """Discretise exactly, for inputs that are constant over a step (zero-order hold).
 
-        One matrix exponential of [T, u, ∫T] gives both the end and the mean of the step, and
-        needs no inverse of A, which an insulated node would make singular.
+        The state is augmented with the input and with its own integral z:
+
+                 ⎡T⎤   ⎡A B 0⎤ ⎡T⎤
+            d/dt ⎢u⎥ = ⎢0 0 0⎥ ⎢u⎥
+                 ⎣z⎦   ⎣I 0 0⎦ ⎣z⎦
+
+        One matrix exponential then gives both the temperatures at the end of the step and their
+        means z / Δt. It needs no inverse of A, which is singular if a node is insulated.
+
+        Parameters
+        ----------
+        hours
+            The length of the step, Δt [h].
         """
         size, width = len(self.nodes), len(self.nodes) + len(self.ports)
-        joint = [[*row, *[0.0] * size] for row in self._rates()]
-        joint += (
+        augmented = [[*row, *[0.0] * size] for row in self._system_rows()]
+        augmented += (
             np.zeros((width - size, width + size)).tolist() + np.eye(size, width + size).tolist()
         )
-        solution = exponential(matrix(joint) * hours)[:, :width]
+        solution = exponential(matrix(augmented) * hours)[:, :width]
         return DiscreteModel(
             self,
             hours,
@@ -108,18 +131,37 @@ class RCNetwork:
 
 @dataclass(frozen=True)
 class AffineMap:
-    """Temperatures as a linear function of those at a step's start and of its inputs."""
+    """Temperatures as a function of the state T at the start of a step and of the input u.
+
+    Attributes
+    ----------
+    to_temps, to_inputs
+        The matrices F and G in F T + G u.
+    """
 
     to_temps: Array
     to_inputs: Array
 
     def __call__(self, temps_c: Expr, inputs: Expr) -> Expr:
+        """Evaluate F T + G u."""
         return product(self.to_temps, temps_c) + product(self.to_inputs, inputs)
 
 
 @dataclass(frozen=True)
 class DiscreteModel:
-    """A network over one step of time: its temperatures at the end, and their means."""
+    """A network over one time step with constant inputs.
+
+    Attributes
+    ----------
+    network
+        The continuous-time network.
+    hours
+        The length of the step [h].
+    end
+        The node temperatures at the end of the step.
+    mean
+        Their means over the step.
+    """
 
     network: RCNetwork
     hours: float

@@ -1,4 +1,4 @@
-"""All that is known beforehand by the clock."""
+"""The limits that are known in advance: comfort band, hot-water minimum and power limit."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,16 +13,31 @@ from building.symbolic import Array
 from building.time_windows import DAY_S, TICK_S, TimeGrid, forward_max, rate_limit_backward
 
 TICKS_PER_HOUR = 3600 // TICK_S
-NOTICE_S = 7 * DAY_S
-"""An agenda reaches this far past its span, for whatever must begin early."""
+LOOKAHEAD_S = 7 * DAY_S
+"""Schedules extend this far past their period [s], so that preheating can begin early."""
 OWN_WARM_UP_K_PER_H = 0.25
+"""The rate at which the onboard control raises its setpoint after a setback [K/h]."""
 WARM_UP_LEAD_H = 1.0
+"""That ramp ends this long before the comfort band rises [h]."""
 _HOT_WATER_BEFORE_RETURN_H = 2
 
 
 @dataclass(frozen=True)
 class Schedules:
-    """An entry for every five minutes."""
+    """The scheduled limits, with one entry for each tick of five minutes.
+
+    Attributes
+    ----------
+    calendar
+        The time grid of the entries.
+    zone_min_c, zone_max_c
+        The comfort band [°C].
+    hot_water_min_c
+        The hot water's minimum [°C]. In a holiday it is the cold water's temperature, until two
+        hours before the return.
+    unit_limit_kw
+        The electric power that the grid operator allows the heating [kW].
+    """
 
     calendar: TimeGrid
     zone_min_c: Array
@@ -32,20 +47,37 @@ class Schedules:
 
     @classmethod
     def of(cls, home: Home, comfort: Comfort, zone: ZoneInfo, start_s: int, end_s: int) -> Self:
-        calendar = TimeGrid.of(zone, start_s, end_s + NOTICE_S)
-        present = forward_max(~comfort.away(calendar), _HOT_WATER_BEFORE_RETURN_H * TICKS_PER_HOUR)
+        """Evaluate the schedules of a home over a period, and `LOOKAHEAD_S` beyond it.
+
+        Parameters
+        ----------
+        home, comfort
+            The parameters that hold the time windows.
+        zone
+            The time zone of those windows.
+        start_s, end_s
+            The period, in UTC seconds since 1970.
+        """
+        time_grid = TimeGrid.of(zone, start_s, end_s + LOOKAHEAD_S)
+        present = forward_max(~comfort.away(time_grid), _HOT_WATER_BEFORE_RETURN_H * TICKS_PER_HOUR)
         return cls(
-            calendar,
-            *comfort.band_c(calendar),
-            np.where(present, home.hot_water.minimum_c(calendar), COLD_WATER_C),
-            home.grid.unit_limit_kw(calendar),
+            time_grid,
+            *comfort.band_c(time_grid),
+            np.where(present, home.hot_water.minimum_c(time_grid), COLD_WATER_C),
+            home.grid.unit_limit_kw(time_grid),
         )
 
     def warm_up_c(self, k_per_h: float = OWN_WARM_UP_K_PER_H) -> Array:
-        """The band's lower edge as a time switch follows it: each rise is an early ramp."""
+        """Return the band's lower edge with each rise turned into an early ramp [°C].
+
+        Parameters
+        ----------
+        k_per_h
+            The slope of the ramps [K/h].
+        """
         early_c = forward_max(self.zone_min_c, round(WARM_UP_LEAD_H * TICKS_PER_HOUR))
         return rate_limit_backward(early_c, k_per_h / TICKS_PER_HOUR)
 
     def hot_water_soon_c(self) -> Array:
-        """The hot water's minimum as a time switch follows it."""
+        """Return the hot water's minimum with each rise brought forward by `LEAD_H` [°C]."""
         return forward_max(self.hot_water_min_c, round(LEAD_H * TICKS_PER_HOUR))

@@ -1,4 +1,4 @@
-"""Times by the local clock and calendar."""
+"""Time grids, recurring windows of local time, and the schedules that are made of them."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -20,7 +20,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 DAY_S = 86_400
 TICK_S = 300
-"""The grain of every schedule, and the simulated plant's own step."""
+"""The resolution of every schedule, and the time step of the simulated plant [s]."""
 TICK_H = TICK_S / 3600
 MAX_WINDOWS = 200
 
@@ -31,12 +31,22 @@ _MONTHS = (
 )
 _GROUPS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun", "daily": "mon-sun"}
 _THURSDAY = 3
-_CLOCK_GRAIN_S = 900
+_OFFSET_RESOLUTION_S = 900
 
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """Instants of UTC, and what the local clock shows at each, both in seconds since 1970."""
+    """A sequence of instants, with the local time of each.
+
+    Attributes
+    ----------
+    utc_s
+        The instants, in UTC seconds since 1970.
+    local_s
+        The same with the zone's UTC offset added [s].
+    zone
+        The time zone.
+    """
 
     utc_s: Integers
     local_s: Integers
@@ -44,9 +54,12 @@ class TimeGrid:
 
     @classmethod
     def of(cls, zone: ZoneInfo, start_s: int, end_s: int, step_s: int = TICK_S) -> Self:
+        """Build a regular grid from `start_s` up to, but without, `end_s` [UTC seconds]."""
         utc_s = np.arange(start_s, end_s, step_s)
-        quarters, which = np.unique(utc_s // _CLOCK_GRAIN_S, return_inverse=True)
-        offsets = (datetime.fromtimestamp(q * _CLOCK_GRAIN_S, zone) for q in quarters.tolist())
+        quarters, which = np.unique(utc_s // _OFFSET_RESOLUTION_S, return_inverse=True)
+        offsets = (
+            datetime.fromtimestamp(q * _OFFSET_RESOLUTION_S, zone) for q in quarters.tolist()
+        )
         offsets_s = np.array(
             [o.total_seconds() for t in offsets if (o := t.utcoffset()) is not None]
         )
@@ -57,26 +70,27 @@ class TimeGrid:
 
     @cached_property
     def day(self) -> Integers:
-        """Local days since 1970."""
+        """The local day of each instant, counted from 1970."""
         return self.local_s // DAY_S
 
     @cached_property
     def hour(self) -> Integers:
+        """The local hour of each instant, from 0 to 23."""
         return self.local_s % DAY_S // 3600
 
     @cached_property
     def month(self) -> Integers:
-        """Local months since January 1970."""
+        """The local month of each instant, counted from January 1970."""
         return _month(self.day)
 
     def month_edges_s(self, offset: int) -> Integers:
-        """The local time at which each instant's month begins (0) or ends (1)."""
+        """Return the local time [s] at which each instant's month begins (offset 0) or ends (1)."""
         months = (self.month + offset).astype("datetime64[M]")
         return months.astype("datetime64[s]").astype(np.int64)
 
 
 def weekday(day: Integers) -> Integers:
-    """0 is Monday."""
+    """Return the day of the week, with 0 for Monday, of days counted from 1970."""
     return (day + _THURSDAY) % 7
 
 
@@ -96,10 +110,10 @@ def _time_of_day(value: object) -> time:
     return value
 
 
-def _members(text: str, names: tuple[str, ...]) -> list[int]:
-    """The places in `names` that "mon-wed, sat" stands for. A range may wrap round."""
+def _indices(text: str, names: tuple[str, ...]) -> list[int]:
+    """Parse a selection such as "mon-wed, sat" into indices of `names`. Ranges may wrap round."""
 
-    def place(word: str) -> int:
+    def index_of(word: str) -> int:
         if names is _MONTHS and word.isdecimal() and 1 <= int(word) <= len(names):
             return int(word) - 1
         if len(word) >= 2 and len(found := [n for n in names if n.startswith(word)]) == 1:
@@ -107,19 +121,19 @@ def _members(text: str, names: tuple[str, ...]) -> list[int]:
         first, third, last = (names[i][:3] for i in (0, 2, -1))
         raise ValueError(f'{word[:20]!r} is not known; write it like "{first}-{third}, {last}"')
 
-    places = []
+    indices = []
     for part in text.split(","):
         first, _, last = (word.strip() for word in _GROUPS.get(part.strip(), part).partition("-"))
-        start, end = place(first), place(last or first)
-        places += [(start + n) % len(names) for n in range((end - start) % len(names) + 1)]
-    return places
+        start, end = index_of(first), index_of(last or first)
+        indices += [(start + n) % len(names) for n in range((end - start) % len(names) + 1)]
+    return indices
 
 
 def _selection(names: tuple[str, ...]) -> Callable[[object], str]:
     def checked(value: object) -> str:
         parts = value if isinstance(value, list | tuple) else [value]
         text = ", ".join(map(str, parts)).lower().replace("–", "-")
-        _members(text, names)
+        _indices(text, names)
         return text
 
     return checked
@@ -141,31 +155,44 @@ class Window(Parameters):
     )
 
     def covers(self, calendar: TimeGrid) -> Flags:
+        """Return whether each instant of a time grid lies in the window."""
         start_s, end_s = (3600 * t.hour + 60 * t.minute for t in (self.start, self.end))
         day, since_s = np.divmod(calendar.local_s - start_s, DAY_S)
         inside: Flags = since_s < ((end_s - start_s) % DAY_S or DAY_S)
-        inside &= np.isin(weekday(day), _members(self.days, _DAYS))
-        return inside & np.isin(_month(day) % 12, _members(self.months, _MONTHS))
+        inside &= np.isin(weekday(day), _indices(self.days, _DAYS))
+        return inside & np.isin(_month(day) % 12, _indices(self.months, _MONTHS))
 
     def when(self) -> str:
+        """Describe the window in a few words, such as "22:00–06:00 mon-fri"."""
         hours = "all day" if self.start == self.end else f"{self.start:%H:%M}–{self.end:%H:%M}"
         limits = [part for part in (self.days, self.months) if part not in ("mon-sun", "jan-dec")]
         return " ".join([hours, *limits])
 
 
 def scheduled_values(
-    calendar: TimeGrid, usual: float, exceptions: Iterable[tuple[Window, float | None]]
+    time_grid: TimeGrid, default: float, exceptions: Iterable[tuple[Window, float | None]]
 ) -> Array:
-    """A value for each instant. Where windows overlap, the later one holds."""
-    values = np.full(len(calendar), float(usual))
+    """Return a scheduled quantity at each instant of a time grid.
+
+    Parameters
+    ----------
+    time_grid
+        The instants.
+    default
+        The value outside all windows.
+    exceptions
+        Windows with their values. Where they overlap, the later one applies. A window whose value
+        is None is skipped.
+    """
+    values = np.full(len(time_grid), float(default))
     for window, value in exceptions:
         if value is not None:
-            values[window.covers(calendar)] = value
+            values[window.covers(time_grid)] = value
     return values
 
 
 def forward_max(values: Array | Flags, steps: int) -> Array:
-    """The highest of each value and the `steps` that follow it."""
+    """Return the maximum of each value and the `steps` values that follow it."""
     highest = np.array(values, dtype=float)
     reach = 0
     while reach < steps:  # each pass can double the reach
@@ -176,7 +203,17 @@ def forward_max(values: Array | Flags, steps: int) -> Array:
 
 
 def rate_limit_backward(values: Array, per_step: float | Array) -> Array:
-    """The lowest course that is never below the values and rises no faster than a rate."""
+    """Return the lowest trajectory that is never below the values and rises at a limited rate.
+
+        y_k = max(x_k, y_(k+1) − r_(k+1))
+
+    Parameters
+    ----------
+    values
+        The lower bound x.
+    per_step
+        The largest rise r from the step before, as one number or one for each step.
+    """
     slope = np.cumsum(np.broadcast_to(per_step, len(values)))
-    course = np.maximum.accumulate((values - slope)[::-1])[::-1] + slope
-    return np.asarray(np.where(course - values < 1e-9, values, course))
+    ramp = np.maximum.accumulate((values - slope)[::-1])[::-1] + slope
+    return np.asarray(np.where(ramp - values < 1e-9, values, ramp))

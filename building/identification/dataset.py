@@ -1,4 +1,4 @@
-"""Measurements on a regular grid. Whatever was not measured is NaN."""
+"""Measurements of a house on a regular time grid."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -7,25 +7,46 @@ import numpy as np
 
 from building.symbolic import Array
 
-_AT_INSTANTS = ("zone_temp_c", "tank_temp_c")
+_INSTANTANEOUS = ("zone_temp_c", "tank_temp_c")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dataset:
-    """A row a step. Room and tank are read at its start; all else is the mean over it."""
+    """Measured series with one row for each time step. A missing value is NaN.
+
+    Zone and tank temperatures are read at the start of a step. All else is the mean over it.
+    Slicing a dataset selects rows.
+
+    Attributes
+    ----------
+    start_s
+        The start of the first step, in UTC seconds since 1970.
+    step_s
+        The length of a step [s].
+    zone_temp_c, outdoor_temp_c
+        Zone and outdoor temperature [°C].
+    heat_kw
+        Heat into the buffer tank or directly into the rooms, without hot water [kW].
+    ghi_w_m2
+        Global horizontal irradiance [W/m²], if measured.
+    tank_temp_c
+        Temperature of the buffer tank [°C], if measured.
+    electricity_kw
+        Electric power for `heat_kw` [kW], if measured. It is NaN in steps that also made hot water.
+    heat_is_sampled
+        Whether the heat is an instantaneous power, which may represent the step before its
+        timestamp or the one after.
+    """
 
     start_s: int
     step_s: int
     zone_temp_c: Array
     outdoor_temp_c: Array
     heat_kw: Array
-    """Into the heating's tank or straight into the rooms, without hot water."""
     ghi_w_m2: Array | None = None
     tank_temp_c: Array | None = None
     electricity_kw: Array | None = None
-    """For that heat alone, so NaN where it also made hot water."""
     heat_is_sampled: bool = False
-    """Whether the heat is a power at each stamp, which may stand for the time before or after."""
 
     def __len__(self) -> int:
         return len(self.zone_temp_c)
@@ -36,24 +57,29 @@ class Dataset:
 
     @property
     def step_h(self) -> float:
+        """The length of a step [h]."""
         return self.step_s / 3600
 
     @property
     def days(self) -> float:
+        """The length of the dataset [days]."""
         return len(self) * self.step_h / 24
 
     @property
     def times_s(self) -> Array:
+        """The start of each step, in UTC seconds since 1970."""
         return self.start_s + self.step_s * np.arange(float(len(self)))
 
     def rows_in(self, hours: float) -> int:
+        """Return the number of rows that span a duration, and at least one."""
         return max(round(hours / self.step_h), 1)
 
     def coarsened(self, factor: int) -> Self:
+        """Resample to steps that are `factor` times as long. An incomplete last step is dropped."""
         count = len(self) // factor * factor
         series = {
             name: v[:count:factor]
-            if name in _AT_INSTANTS
+            if name in _INSTANTANEOUS
             else v[:count].reshape(-1, factor).mean(1)
             for name, v in self._series().items()
         }

@@ -1,4 +1,4 @@
-"""Fit models of rising order, and pick by the error on days that they were not fitted to."""
+"""Selection of the model structure by blocked cross-validation of multi-step predictions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from building.home import Home
 from building.identification.dataset import Dataset
-from building.identification.fitting import SETTLED, Fit, fit
+from building.identification.fitting import TOLERANCE, Fit, fit
 from building.identification.kalman import KalmanFilter
 from building.identification.model_structures import STRUCTURES, Structure
 from building.identification.predictions import LEADS_H, overall_k, predicted_c, rmse_k
@@ -16,119 +16,184 @@ from building.symbolic import Array
 from building.time_windows import Flags
 
 FOLDS = 3
-LEAST_READINGS = 16
-_MOST_ROWS = 1800
-_WORTH_IT = 0.95
-"""A higher order must cut the error to this share."""
-_VAGUER = 2.5
-_ROUGHLY = 10
-_OUTLYING = 7.0
+MIN_READINGS = 16
+_MAX_ROWS = 1800
+_REQUIRED_ERROR_RATIO = 0.95
+"""A more complex structure is chosen only if it cuts the prediction error to this share."""
+_MAX_STD_RATIO = 2.5
+"""A structure is rejected if its heat loss has this many times the smallest standard error."""
+_FOLD_TOLERANCE_FACTOR = 10
+"""The fits for cross-validation stop at this multiple of the usual tolerance."""
+_OUTLIER_STDS = 7.0
+"""A reading is an outlier if its innovation exceeds this many standard deviations."""
 
 
 class TooLittleDataError(ValueError):
-    """Too few readings come with all their inputs."""
+    """Too few readings of the zone temperature come with all their inputs."""
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """One structure, fitted and cross-validated.
+
+    Attributes
+    ----------
+    fit
+        The fit to all rows.
+    predicted_c
+        The predicted zone temperature [°C], by lead time [h]. Each third of the dataset is
+        predicted by a fit to the other two.
+    errors_k
+        The root mean square error of those predictions [K], by lead time [h].
+    early_fit
+        The fit from which the last third was held out.
+    is_vague
+        Whether its heat loss is so uncertain that it cannot be chosen.
+    """
+
     fit: Fit
-    """To all rows."""
     predicted_c: dict[int, Array]
-    """By hours ahead. Each third of the days is predicted by a fit to the other two."""
     errors_k: dict[int, float | None]
     early_fit: Fit
-    """The one that has not seen the last third."""
     is_vague: bool = False
 
 
 @dataclass(frozen=True)
 class ModelSelection:
+    """The result of `select_model`.
+
+    Attributes
+    ----------
+    log
+        The dataset without its outliers.
+    trials
+        All candidates, from the simplest to the most complex.
+    chosen
+        The selected candidate.
+    last_third
+        The first row of the last fold.
+    outliers
+        The number of readings that were removed.
+    """
+
     log: Dataset
-    """Without its outliers."""
     trials: list[Candidate]
     chosen: Candidate
     last_third: int
-    """Its first row."""
     outliers: int
 
     @property
     def fit(self) -> Fit:
+        """The selected candidate's fit to all rows."""
         return self.chosen.fit
 
 
-def prepare_dataset(log: Dataset, home: Home) -> Dataset:
-    """A long logbook takes longer steps, up to an hour. The heat is less the tank's losses."""
-    factors = [f for f in range(1, max(3600 // log.step_s, 1) + 1) if 3600 % (f * log.step_s) == 0]
-    log = log.coarsened(
-        next((f for f in factors if len(log) <= f * _MOST_ROWS), max(factors, default=1))
+def prepare_dataset(dataset: Dataset, home: Home) -> Dataset:
+    """Resample a long dataset to steps of up to an hour, and subtract the tank's heat loss."""
+    factors = [
+        f for f in range(1, max(3600 // dataset.step_s, 1) + 1) if 3600 % (f * dataset.step_s) == 0
+    ]
+    dataset = dataset.coarsened(
+        next((f for f in factors if len(dataset) <= f * _MAX_ROWS), max(factors, default=1))
     )
-    if log.tank_temp_c is None:
-        return log
-    loss_kw = home.tank_loss_kw_k * (log.tank_temp_c - home.tank.surroundings_temp_c)
-    return replace(log, heat_kw=log.heat_kw - np.nan_to_num(loss_kw))
+    if dataset.tank_temp_c is None:
+        return dataset
+    loss_kw = home.tank_loss_kw_k * (dataset.tank_temp_c - home.tank.surroundings_temp_c)
+    return replace(dataset, heat_kw=dataset.heat_kw - np.nan_to_num(loss_kw))
 
 
 def select_model(
-    log: Dataset, home: Home, structures: Sequence[Structure] = STRUCTURES
+    dataset: Dataset, home: Home, structures: Sequence[Structure] = STRUCTURES
 ) -> ModelSelection:
-    """`log` is a prepared one, and `home` gives the priors."""
-    usable = np.flatnonzero(np.isfinite(log.zone_temp_c + log.outdoor_temp_c + log.heat_kw))
+    """Remove outliers, fit each structure, and choose one by cross-validation.
+
+    Parameters
+    ----------
+    dataset
+        The measurements, from `prepare_dataset`.
+    home
+        The centre of the priors.
+    structures
+        The candidates, from the simplest to the most complex.
+
+    Raises
+    ------
+    TooLittleDataError
+        If fewer than `MIN_READINGS` readings can be used.
+    """
+    usable = np.flatnonzero(
+        np.isfinite(dataset.zone_temp_c + dataset.outdoor_temp_c + dataset.heat_kw)
+    )
     if (
-        len(usable) < LEAST_READINGS
-        or KalmanFilter(structures[0], log).counts.sum() < LEAST_READINGS
+        len(usable) < MIN_READINGS
+        or KalmanFilter(structures[0], dataset).is_scored.sum() < MIN_READINGS
     ):
         raise TooLittleDataError
-    fullest = _fitted(structures[-1], log, home)
-    outlying = _outlying(KalmanFilter(fullest.structure, log), fullest)
-    log = replace(log, zone_temp_c=np.where(outlying, np.nan, log.zone_temp_c))
-    edges = [0, *(int(part[0]) for part in np.array_split(usable, FOLDS)[1:]), len(log)]
-    fits = [_fitted(structure, log, home) for structure in structures[:-1]]
-    fits.append(_fitted(structures[-1], log, home, fullest) if outlying.any() else fullest)
-    trials = [_tried(whole, log, home, edges) for whole in fits]
+    largest = _fit_structure(structures[-1], dataset, home)
+    is_outlier = _find_outliers(KalmanFilter(largest.structure, dataset), largest)
+    dataset = replace(dataset, zone_temp_c=np.where(is_outlier, np.nan, dataset.zone_temp_c))
+    edges = [0, *(int(part[0]) for part in np.array_split(usable, FOLDS)[1:]), len(dataset)]
+    fits = [_fit_structure(structure, dataset, home) for structure in structures[:-1]]
+    fits.append(
+        _fit_structure(structures[-1], dataset, home, largest) if is_outlier.any() else largest
+    )
+    candidates = [_cross_validate(full_fit, dataset, home, edges) for full_fit in fits]
     # A room that a thermostat holds still is predicted well by any model with a huge mass, whatever
-    # its heat loss. Such a one shows itself by knowing the heat loss far less well than the others.
-    surest = min(trial.fit.spread("loss_kw_k") for trial in trials)
-    trials = [replace(t, is_vague=t.fit.spread("loss_kw_k") > _VAGUER * surest) for t in trials]
-    chosen, *others = (trial for trial in trials if not trial.is_vague)
-    for trial in others:
-        if overall_k(trial.errors_k) < _WORTH_IT * overall_k(chosen.errors_k):
-            chosen = trial
-    return ModelSelection(log, trials, chosen, edges[-2], int(outlying.sum()))
+    # its heat loss. Such a model has a far larger standard error of the heat loss than the others.
+    smallest_std = min(candidate.fit.std("loss_kw_k") for candidate in candidates)
+    candidates = [
+        replace(c, is_vague=c.fit.std("loss_kw_k") > _MAX_STD_RATIO * smallest_std)
+        for c in candidates
+    ]
+    chosen, *others = (candidate for candidate in candidates if not candidate.is_vague)
+    for candidate in others:
+        if overall_k(candidate.errors_k) < _REQUIRED_ERROR_RATIO * overall_k(chosen.errors_k):
+            chosen = candidate
+    return ModelSelection(dataset, candidates, chosen, edges[-2], int(is_outlier.sum()))
 
 
-def _outlying(kalman: KalmanFilter, fitted: Fit) -> Flags:
+def _find_outliers(kalman: KalmanFilter, fitted: Fit) -> Flags:
     errors_k, variances_k2, _ = kalman(fitted.values)
-    return np.asarray(kalman.counts & (np.abs(errors_k) > _OUTLYING * np.sqrt(variances_k2)))
+    return np.asarray(kalman.is_scored & (np.abs(errors_k) > _OUTLIER_STDS * np.sqrt(variances_k2)))
 
 
-def _tried(whole: Fit, log: Dataset, home: Home, edges: list[int]) -> Candidate:
-    kalman, predicted = KalmanFilter(whole.structure, log), {h: np.empty(len(log)) for h in LEADS_H}
+def _cross_validate(full_fit: Fit, dataset: Dataset, home: Home, edges: list[int]) -> Candidate:
+    kalman = KalmanFilter(full_fit.structure, dataset)
+    predicted = {h: np.empty(len(dataset)) for h in LEADS_H}
     for rows in starmap(slice, pairwise(edges)):
-        hidden_c = log.zone_temp_c.copy()
-        hidden_c[rows] = np.nan
-        others = _fitted(
-            whole.structure, replace(log, zone_temp_c=hidden_c), home, whole, rough=True
+        training_c = dataset.zone_temp_c.copy()
+        training_c[rows] = np.nan
+        fold_fit = _fit_structure(
+            full_fit.structure,
+            replace(dataset, zone_temp_c=training_c),
+            home,
+            full_fit,
+            is_fold=True,
         )
         for hours, values in predicted.items():
-            values[rows] = predicted_c(kalman, others.values, log.rows_in(hours))[rows]
-    errors_k = {hours: rmse_k(values, log.zone_temp_c) for hours, values in predicted.items()}
-    return Candidate(whole, predicted, errors_k, others)
+            values[rows] = predicted_c(kalman, fold_fit.values, dataset.rows_in(hours))[rows]
+    errors_k = {hours: rmse_k(values, dataset.zone_temp_c) for hours, values in predicted.items()}
+    return Candidate(full_fit, predicted, errors_k, fold_fit)
 
 
-def _fitted(
-    structure: Structure, log: Dataset, home: Home, start: Fit | None = None, rough: bool = False
+def _fit_structure(
+    structure: Structure,
+    dataset: Dataset,
+    home: Home,
+    start: Fit | None = None,
+    is_fold: bool = False,
 ) -> Fit:
     optional = {
         "gains_k": True,
-        "sun_k": log.ghi_w_m2 is not None,
-        "tank_h": log.tank_temp_c is not None,
-        "heat_lead": log.heat_is_sampled,
+        "sun_k": dataset.ghi_w_m2 is not None,
+        "tank_h": dataset.tank_temp_c is not None,
+        "heat_lead": dataset.heat_is_sampled,
     }
     names = *structure.physical, *(n for n, wanted in optional.items() if wanted), *structure.noises
     return fit(
-        KalmanFilter(structure, log),
+        KalmanFilter(structure, dataset),
         structure.values_of(home),
         names,
         start.values if start else None,
-        _ROUGHLY * SETTLED if rough else SETTLED,
+        _FOLD_TOLERANCE_FACTOR * TOLERANCE if is_fold else TOLERANCE,
     )
