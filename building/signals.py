@@ -1,16 +1,44 @@
-"""What a plant reports, and what it is told."""
+"""The signals between controller and plant: measurements and setpoints."""
 
 import math
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Literal, get_args
 
+import numpy as np
+
 SgReady = Literal["blocked", "normal", "recommended", "forced"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """The plant's sensors at one instant. A reading that is not available is None."""
+    """The plant's sensors at one instant. A reading that is not available is None.
+
+    Attributes
+    ----------
+    time
+        The instant, with its time zone.
+    zone_temp_c, tank_temp_c, outdoor_temp_c
+        Temperatures of the room, the buffer tank and the outdoor air [°C].
+    electricity_meter_kwh
+        Cumulative electricity of the heat pump and the heating elements [kWh].
+    heat_meter_kwh
+        Cumulative heat that they delivered [kWh].
+    hot_water_temp_c
+        Temperature of the hot-water tank [°C].
+    hot_water_peak_c
+        The highest reading of that sensor while the last setpoint was held [°C].
+    hot_water_meter_kwh
+        The part of `heat_meter_kwh` that went into the hot-water tank [kWh].
+    pv_meter_kwh
+        Cumulative PV generation [kWh].
+    household_meter_kwh
+        Cumulative electricity used in the home, without the heating's [kWh].
+    compressor_on_s
+        How long the compressor has been running [s], or 0 while it is off.
+    compressor_off_s
+        How long it has been off [s], or 0 while it runs.
+    """
 
     time: datetime
     zone_temp_c: float | None = None
@@ -20,16 +48,11 @@ class Measurement:
     heat_meter_kwh: float | None = None
     hot_water_temp_c: float | None = None
     hot_water_peak_c: float | None = None
-    """The highest that this sensor showed during the last hold."""
     hot_water_meter_kwh: float | None = None
-    """The part of `heat_meter_kwh` that went into the hot-water tank."""
     pv_meter_kwh: float | None = None
     household_meter_kwh: float | None = None
-    """All electricity used in the home but the heating's."""
     compressor_on_s: float | None = None
-    """How long the compressor has been running; 0 while it rests."""
     compressor_off_s: float | None = None
-    """How long it has been resting; 0 while it runs."""
 
 
 SENSORS = tuple(field.name for field in fields(Measurement) if field.name != "time")
@@ -40,36 +63,62 @@ RANGES = {
     "hot_water_temp_c": (1.0, 100.0),
     "hot_water_peak_c": (1.0, 100.0),
 }
-"""Water and rooms start at 1 °C, because many devices send 0 for a sensor that is not fitted."""
+"""The plausible range of each temperature sensor [°C].
+
+Those of water and rooms start at 1 °C, because many devices send 0 for a sensor that is not fitted.
+"""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Setpoint:
-    """An order to the plant. Whatever is None stays under the plant's own control.
+    """The controller's output. Whatever is None stays under the plant's own control.
 
-    No Setpoint can hold NaN, an infinity or a negative power, so none reaches a plant.
+    A value may be a NumPy scalar or an array with one element, such as `numpy.where` returns. It
+    is stored as a plain float, or as a plain string for `sg_ready`.
+
+    Attributes
+    ----------
+    hp_heat_kw
+        Heat from the heat pump [kW]. It takes precedence over `tank_temp_c` and `sg_ready`.
+    heater_kw
+        Electric power of the heating element [kW].
+    emitter_kw
+        Heat from the tank to the emitter [kW], in place of the room thermostat.
+    zone_temp_c
+        The room thermostat's setpoint [°C].
+    tank_temp_c
+        The tank temperature to hold, in place of the plant's heating curve [°C].
+    sg_ready
+        The SG-Ready state: "blocked", "normal", "recommended" or "forced".
+    hot_water_temp_c
+        The hot-water tank's target [°C].
+    hot_water_start_c
+        The temperature below which a charge starts, in place of the unit's hysteresis [°C].
+    max_power_kw
+        A cap on the electric power of compressor and elements together [kW].
+
+    Raises
+    ------
+    ValueError
+        If a value is not one finite number, a power is negative, or the SG-Ready state is unknown.
+        A bool does not count as a number.
     """
 
     hp_heat_kw: float | None = None
-    """Heat from the heat pump. It takes precedence over `tank_temp_c` and `sg_ready`."""
     heater_kw: float | None = None
-    """Electric power of the heating element."""
     emitter_kw: float | None = None
-    """Heat from the tank to the floor. It takes the place of the room thermostat."""
     zone_temp_c: float | None = None
-    """The room thermostat's setting."""
     tank_temp_c: float | None = None
-    """The tank temperature to hold, in place of the plant's heating curve."""
     sg_ready: SgReady | None = None
     hot_water_temp_c: float | None = None
-    """The hot-water tank's target."""
     hot_water_start_c: float | None = None
-    """Below this the unit starts charging, in place of its own hysteresis."""
     max_power_kw: float | None = None
-    """A cap on the electric power of compressor and elements together."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
+            if isinstance(value, np.ndarray | np.generic):
+                value = _from_numpy(name, value)
+                object.__setattr__(self, name, value)
             if value is None:
                 continue
             if name == "sg_ready":
@@ -81,7 +130,21 @@ class Setpoint:
                 raise ValueError(f"{name} must not be negative")
 
 
+def _from_numpy(name: str, value: np.ndarray | np.generic) -> object:
+    if value.size != 1:
+        raise ValueError(
+            f"{name} must be one value, not an array of {value.size}; "
+            "index it, such as [0] for the step that starts now"
+        )
+    if np.ma.is_masked(value) or value.dtype.kind in "mM":  # item() would make numbers of these
+        return math.nan
+    item = value.item()
+    is_number = isinstance(item, int | float | np.integer | np.floating)
+    return float(item) if is_number and not isinstance(item, bool) else item
+
+
 def is_finite_number(value: object) -> bool:
+    """Return whether a value is an int or a float, but no bool, of a magnitude below 1e300."""
     if type(value) is float:  # by far the commonest case
         return -1e300 < value < 1e300
     if isinstance(value, bool) or not isinstance(value, int | float):
