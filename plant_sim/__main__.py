@@ -1,4 +1,4 @@
-"""The child's side of `plant_sim.process`: read a spec, say the address, serve until orphaned."""
+"""The child process that `plant_sim.process` starts."""
 
 import sys
 import threading
@@ -10,6 +10,7 @@ from plant_sim.settings import PlantSpec
 
 
 def main() -> None:
+    """Read a `PlantSpec` from stdin, print the server's address, and serve until stdin closes."""
     if not (line := sys.stdin.readline()).endswith("\n"):
         return
     plant = SimulatedPlant(PlantSpec.model_validate_json(line))

@@ -1,4 +1,4 @@
-"""What acts on the plant from outside: weather, the people in the house, and sensor noise."""
+"""The plant's exogenous inputs: weather, occupants, schedules and sensor noise."""
 
 from zoneinfo import ZoneInfo
 
@@ -8,27 +8,43 @@ from building import House
 from building.grid_limits import NO_LIMIT_KW
 from building.schedules import Schedules
 from building.symbolic import Array
-from building.time_windows import TICK_S, Integers, forward_max
+from building.time_windows import DAY_S, TICK_S, Integers, forward_max
 from plant_sim.onboard_control import ExternalSignals
 from plant_sim.settings import PlantSpec, PowerProfile
 
-TICKS_PER_DAY = 86_400 // TICK_S
-SENSORS = ("zone_temp_c", "tank_temp_c", "outdoor_temp_c")
+TICKS_PER_DAY = DAY_S // TICK_S
+NOISY_SENSORS = ("zone_temp_c", "tank_temp_c", "outdoor_temp_c")
 SENSOR_DECIMALS = 1
 METER_DECIMALS = 2
 
 # Internal gains by the hour of UTC, before scaling to a mean of 1: a quiet night, a busy morning
 # and a busier evening in central Europe.
-_HABIT = np.repeat([0.6, 1.3, 0.8, 1.6, 0.8], [5, 3, 8, 5, 3])
-DAILY_SPREAD = 0.25
-HOURLY_SPREAD = 0.4
+_GAINS_PROFILE = np.repeat([0.6, 1.3, 0.8, 1.6, 0.8], [5, 3, 8, 5, 3])
+DAILY_SIGMA = 0.25
+"""The standard deviation of the logarithm of each day's random factor on the internal gains."""
+HOURLY_SIGMA = 0.4
+"""The same for each hour's factor. Both factors have a mean of 1."""
 
 
 class Disturbances:
-    """All that the plant does not decide, for each tick from its start to the end of its weather.
+    """The exogenous inputs for each tick, from the plant's start to the end of its weather.
 
     Random numbers are drawn day by day from the seed and the date, so a day is the same in every
     run that contains it, whatever the controller does.
+
+    Parameters
+    ----------
+    spec
+        The plant's definition.
+    house
+        The true house, whose gains may differ from those in `spec`.
+
+    Attributes
+    ----------
+    first_tick
+        The number of the first tick, counted from 1970.
+    series
+        An array for each name in `plant_sim.dynamics.DISTURBANCES`.
     """
 
     def __init__(self, spec: PlantSpec, house: House):
@@ -39,7 +55,7 @@ class Disturbances:
         self._readings = (stamps_s.astype(float), np.array(weather.temp_c))
         outdoor_c = np.interp((ticks + 0.5) * TICK_S, *self._readings)
         row = np.minimum((ticks * TICK_S - weather.start_s) // weather.step_s, len(stamps_s) - 1)
-        activity, noise = np.ones(len(ticks)), np.zeros((len(ticks), len(SENSORS)))
+        activity, noise = np.ones(len(ticks)), np.zeros((len(ticks), len(NOISY_SENSORS)))
         if self._detailed:
             days = range(ticks[0] // TICKS_PER_DAY, ticks[-1] // TICKS_PER_DAY + 1)
             drawn = np.vstack([_draw_day(spec.seed, day) for day in days])
@@ -55,7 +71,9 @@ class Disturbances:
             "source_temp_c": pump.source_temp_c(outdoor_c, times_s),
             "gains_kw": house.internal_gains_kw * activity + solar_kw,
             "draw_kw": kw.get("hot_water", none),
-            **_wiring(spec, times_s, kw.get("household", none) - kw.get("pv", none))._asdict(),
+            **_external_signals(
+                spec, times_s, kw.get("household", none) - kw.get("pv", none)
+            )._asdict(),
         }
         self._meters_kwh = {
             f"{name}_meter_kwh": np.concatenate([[0], np.cumsum(kw[name]) * TICK_S / 3600])
@@ -64,27 +82,32 @@ class Disturbances:
         }
 
     def row(self, time_s: int) -> int:
-        """Where the tick that contains a time stands in the arrays."""
+        """Return the index in `series` of the tick that contains a time [UTC seconds]."""
         return time_s // TICK_S - self.first_tick
 
     def outdoor_temp_at(self, time_s: int) -> float:
+        """Return the true outdoor temperature, interpolated between readings [°C]."""
         return float(np.interp(time_s, *self._readings))
 
     def sensed(self, time_s: int, **true_temps_c: float) -> dict[str, float]:
-        """What the sensors show for these temperatures."""
+        """Return the sensor readings for true temperatures [°C], by the names in `NOISY_SENSORS`.
+
+        In the detailed plant they are noisy and rounded.
+        """
         if not self._detailed:
             return true_temps_c
-        noise_k = dict(zip(SENSORS, self._noise_k[self.row(time_s)].tolist(), strict=True))
+        noise_k = dict(zip(NOISY_SENSORS, self._noise_k[self.row(time_s)].tolist(), strict=True))
         return {
             name: round(temp_c + noise_k[name], SENSOR_DECIMALS)
             for name, temp_c in true_temps_c.items()
         }
 
     def metered(self, kwh: float) -> float:
+        """Round an energy to the resolution of the plant's meters [kWh]."""
         return round(kwh, METER_DECIMALS if self._detailed else 9)
 
     def meters_kwh(self, time_s: int) -> dict[str, float]:
-        """What the meters of PV and household show."""
+        """Return the readings of the PV and household meters that the home has [kWh]."""
         row = self.row(time_s)
         return {name: self.metered(float(kwh[row])) for name, kwh in self._meters_kwh.items()}
 
@@ -94,23 +117,27 @@ def _held_kw(profile: PowerProfile, times_s: Integers) -> Array:
     return np.array(profile.kw).take(rows, mode="clip")
 
 
-def _wiring(spec: PlantSpec, times_s: Integers, household_kw: Array) -> ExternalSignals:
+def _external_signals(spec: PlantSpec, times_s: Integers, household_kw: Array) -> ExternalSignals:
     home, comfort, count = spec.home, spec.comfort, len(times_s)
-    agenda = Schedules.of(home, comfort, ZoneInfo(spec.timezone), int(times_s[0]), int(times_s[-1]))
-    lately_c = -forward_max(-agenda.zone_min_c[::-1], 2 * TICKS_PER_DAY)[::-1]
+    schedules = Schedules.of(
+        home, comfort, ZoneInfo(spec.timezone), int(times_s[0]), int(times_s[-1])
+    )
+    recent_min_c = -forward_max(-schedules.zone_min_c[::-1], 2 * TICKS_PER_DAY)[::-1]
     return ExternalSignals(
-        setback_k=comfort.highest_min_temp_c - agenda.warm_up_c()[:count],
-        hot_water_target_c=home.hot_water.target_c(agenda.hot_water_soon_c()[:count]),
-        unit_limit_kw=agenda.unit_limit_kw[:count],
+        setback_k=comfort.highest_min_temp_c - schedules.warm_up_c()[:count],
+        hot_water_target_c=home.hot_water.target_c(schedules.hot_water_soon_c()[:count]),
+        unit_limit_kw=schedules.unit_limit_kw[:count],
         spare_import_kw=np.maximum((home.grid.import_limit_kw or NO_LIMIT_KW) - household_kw, 0),
-        cold_below_c=lately_c[:count],
+        cold_below_c=recent_min_c[:count],
     )
 
 
 def _draw_day(seed: int, day: int) -> Array:
-    """A row for each tick: the factor on the internal gains, then each sensor's unit noise."""
+    """Draw a row for each tick: the factor on the internal gains, then each sensor's unit noise."""
     random = np.random.default_rng([seed, 1, day % 2**32])
-    daily = random.lognormal(-(DAILY_SPREAD**2) / 2, DAILY_SPREAD)
-    hourly = random.lognormal(-(HOURLY_SPREAD**2) / 2, HOURLY_SPREAD, 24)
-    activity = np.repeat(daily * hourly * _HABIT / _HABIT.mean(), TICKS_PER_DAY // 24)
-    return np.column_stack([activity, random.standard_normal((TICKS_PER_DAY, len(SENSORS)))])
+    daily = random.lognormal(-(DAILY_SIGMA**2) / 2, DAILY_SIGMA)
+    hourly = random.lognormal(-(HOURLY_SIGMA**2) / 2, HOURLY_SIGMA, 24)
+    activity = np.repeat(
+        daily * hourly * _GAINS_PROFILE / _GAINS_PROFILE.mean(), TICKS_PER_DAY // 24
+    )
+    return np.column_stack([activity, random.standard_normal((TICKS_PER_DAY, len(NOISY_SENSORS)))])

@@ -1,9 +1,11 @@
-"""One step of the plant, as a CasADi function.
+"""The plant's dynamics over one tick, as a CasADi function.
 
-CasADi evaluates it some twenty times faster than Python could, with no compiler, and that makes
-it affordable to simulate a year for every setting that the baseline's tuning tries.
+In a tick, the onboard control sets its demand, the heat sources are allocated, the water loops
+carry heat between the layers and to the emitter, and the RC network is advanced exactly with these
+heat flows held constant. Buoyancy then mixes any layer that is warmer than the one above it.
 
-Water moving through the tank's layers.
+CasADi evaluates this some twenty times faster than Python could, with no compiler. That makes it
+affordable to simulate a year for every setting that the baseline's tuning tries.
 """
 
 from dataclasses import dataclass
@@ -14,19 +16,254 @@ import casadi
 from building.heating_curve import HeatingCurve
 from building.hydraulics import EmitterLoop
 from building.symbolic import Expr, maximum, minimum
-from plant_sim.compressor import CompressorState
-from plant_sim.hot_water import HotWaterState, HotWaterTank
+from plant_sim.compressor import COMPRESSOR_KEYS, CompressorState
+from plant_sim.hot_water import HOT_WATER_KEYS, HotWaterState, HotWaterTank
 from plant_sim.mismatch import TruePlant, condenser_flow_kw_k
-from plant_sim.onboard_control import Command, Demand, ExternalSignals, Sensed, unit_control
+from plant_sim.onboard_control import Command, Demand, ExternalSignals, Sensed, onboard_demand
 from plant_sim.power_allocation import Load, Supply, supply
 
+METERS = ("electricity_kwh", "heat_kwh", "heater_kwh", "gains_kwh", "losses_kwh", "starts")
+"""The cumulative quantities in every plant's state."""
+HOT_WATER_METERS = ("hot_water_kwh", "drawn_kwh", "unmet_kwh", "disinfections")
+DISTURBANCES = ("outdoor_temp_c", "source_temp_c", "gains_kw", "draw_kw", *ExternalSignals._fields)
+"""The inputs that `plant_sim.disturbances.Disturbances` provides."""
+TICK_INPUTS = (*Command._fields, *DISTURBANCES)
+"""The entries of the input vector of a tick."""
 
-def carried_kw(layers_c: list[Expr], charge_kw_k: Expr, draw_kw_k: Expr) -> list[Expr]:
-    """The heat that two loops carry into each layer, from the top down. It sums to zero.
 
-    The heat pump's loop takes water from the bottom and returns it to the top; the floor's loop
-    does the reverse. Only their difference passes through the tank. What each loop gains or loses
-    outside the tank is not counted here.
+def state_names(true_plant: TruePlant) -> tuple[str, ...]:
+    """Return the entries of the state vector: node temperatures, control states and meters.
+
+    They are also the keys of the state in plant.json, so they must not change.
+    """
+    hot_water = (*HOT_WATER_KEYS, *HOT_WATER_METERS) if true_plant.hot_water_layers else ()
+    control = (*COMPRESSOR_KEYS, "emitter_kw", "blocked_h")
+    return (*true_plant.network.nodes, *control, *METERS, *hot_water)
+
+
+def tick_function(true_plant: TruePlant, curve: HeatingCurve, seconds: int) -> casadi.Function:
+    """Build the function from the state and the inputs to the state `seconds` later.
+
+    Parameters
+    ----------
+    true_plant
+        The plant.
+    curve
+        The heating curve of its onboard control.
+    seconds
+        The length of the tick [s].
+
+    Returns
+    -------
+    casadi.Function
+        Its arguments are ordered as `state_names` and `TICK_INPUTS`.
+    """
+    state = {name: casadi.SX.sym(name) for name in state_names(true_plant)}
+    tick_inputs = {name: casadi.SX.sym(name) for name in TICK_INPUTS}
+    after = _Tick(true_plant, curve, seconds / 3600, state, tick_inputs).next_state()
+    return casadi.Function(
+        "tick",
+        [casadi.vertcat(*state.values()), casadi.vertcat(*tick_inputs.values())],
+        [casadi.densify(casadi.vertcat(*(after[name] for name in state)))],
+        ["state", "inputs"],
+        ["next_state"],
+        {"cse": True},
+    )
+
+
+@dataclass
+class _Tick:
+    true_plant: TruePlant
+    curve: HeatingCurve
+    hours: float
+    state: dict[str, Expr]
+    tick_inputs: dict[str, Expr]
+
+    def __post_init__(self) -> None:
+        network, layers = self.true_plant.network, self.true_plant.layers
+        self.home = self.true_plant.home
+        self.temps_c = casadi.vertcat(*(self.state[node] for node in network.nodes))
+        self.layers_c = [self.state[layer] for layer in layers]
+        self.loop = EmitterLoop(self.home, network.discretise(self.hours), layers[0], layers[-1])
+        self.ambient = network.inputs(
+            zone=self.tick_inputs["gains_kw"],
+            outdoor=self.tick_inputs["outdoor_temp_c"],
+            surroundings=self.home.tank.surroundings_temp_c,
+        )
+        if self.true_plant.detailed and self.home.emitter.exponent != 1:
+            nonlinear_kw = self.home.emitter.beyond_linear_kw(
+                self.state["floor"] - self.state["zone"]
+            )
+            self.ambient += network.inputs(floor=-nonlinear_kw, zone=nonlinear_kw)
+        self.hot_water_tank = None
+        if hot_water_layers := self.true_plant.hot_water_layers:
+            self.hot_water_tank = HotWaterTank(
+                self.home.hot_water,
+                [self.state[layer] for layer in hot_water_layers],
+                HotWaterState(*(self.state[name] for name in HOT_WATER_KEYS)),
+                self.tick_inputs["draw_kw"],
+                self.home.unit.interface != "sg_ready",
+                self.hours,
+            )
+
+    def next_state(self) -> dict[str, Expr]:
+        state = self.state
+        network = self.true_plant.network
+        source_c = self.tick_inputs["source_temp_c"]
+        capacity_kw = self.home.heat_pump.capacity_kw(source_c, self.layers_c[0])
+        demand = self._demand(capacity_kw)
+        hot_water = self.hot_water_tank
+        request = hot_water and hot_water.request(
+            demand.hot_water_target_c,
+            demand.hot_water_start_c,
+            state["zone"] < self.tick_inputs["cold_below_c"],
+        )
+        supplied = supply(
+            self.true_plant,
+            demand,
+            Load(capacity_kw, self._headroom_kw(demand), self._hottest_sink_c(capacity_kw)),
+            (request, hot_water.layers_c[-1]) if hot_water and request else None,
+            CompressorState(*(state[name] for name in COMPRESSOR_KEYS)),
+            source_c,
+            self.hours,
+        )
+        inputs, emitter_kw = self._flows(demand, supplied)
+        hp_kw = supplied.gross_heat_kw * self.home.heat_pump.electricity_per_heat(
+            source_c, self._sink_temp_c(inputs, supplied.gross_heat_kw)
+        )
+        drawn_kw: Expr = 0.0
+        if hot_water:
+            carried_kw, drawn_kw = hot_water.drawn()
+            carried_kw[-1] += supplied.hot_water_kw
+            inputs += network.inputs(
+                **dict(zip(self.true_plant.hot_water_layers, carried_kw, strict=True))
+            )
+        after = self._temps_after(inputs)
+        lost_kw = network.loss_kw(self.loop.step.mean(self.temps_c, inputs), inputs)
+        rates_kw = {
+            "electricity_kwh": hp_kw + supplied.hot_water_compressor_kw + supplied.heater_kw,
+            "heat_kwh": supplied.heat_kw + supplied.hot_water_kw,
+            "heater_kwh": supplied.heater_kw,
+            "gains_kwh": self.tick_inputs["gains_kw"],
+            "losses_kwh": lost_kw + drawn_kw,
+        }
+        if hot_water and request:
+            layers_c = [after[layer] for layer in self.true_plant.hot_water_layers]
+            control, disinfected = hot_water.next_state(request, layers_c)
+            after |= zip(HOT_WATER_KEYS, control, strict=True)
+            after["disinfections"] = state["disinfections"] + disinfected
+            rates_kw |= {
+                "hot_water_kwh": supplied.hot_water_kw,
+                "drawn_kwh": drawn_kw,
+                "unmet_kwh": maximum(self.tick_inputs["draw_kw"] - drawn_kw - 1e-9, 0),
+            }
+        return {
+            **after,
+            **dict(zip(COMPRESSOR_KEYS, supplied.state, strict=True)),
+            **{name: state[name] + rate_kw * self.hours for name, rate_kw in rates_kw.items()},
+            "starts": state["starts"] + (supplied.state.running > state[COMPRESSOR_KEYS.running]),
+            "emitter_kw": emitter_kw,
+            "blocked_h": self.tick_inputs["blocked"] * (state["blocked_h"] + self.hours),
+        }
+
+    def _temps_after(self, inputs: Expr) -> dict[str, Expr]:
+        true_plant = self.true_plant
+        ends_c = casadi.vertsplit(self.loop.step.end(self.temps_c, inputs))
+        after = dict(zip(true_plant.network.nodes, ends_c, strict=True))
+        for layers, mix in (
+            (true_plant.layers, mix_one_pass),
+            (true_plant.hot_water_layers, mix_fully),
+        ):
+            after |= zip(layers, mix([after[layer] for layer in layers]), strict=True)
+        return after
+
+    def _demand(self, capacity_kw: Expr) -> Demand:
+        command = Command(*(self.tick_inputs[name] for name in Command._fields))
+        now = Sensed(
+            zone_temp_c=self.state["zone"],
+            tank_temp_c=self.state[self.true_plant.sensed_layer],
+            outdoor_temp_c=self.tick_inputs["outdoor_temp_c"],
+            emitter_kw=self.state["emitter_kw"],
+            capacity_kw=capacity_kw,
+            blocked_h=self.state["blocked_h"],
+            signals=ExternalSignals(*(self.tick_inputs[name] for name in ExternalSignals._fields)),
+        )
+        return onboard_demand(self.home, self.curve, command, now)
+
+    def _headroom_kw(self, demand: Demand) -> Expr:
+        """Return the heat that takes the hottest water to the cut-out temperature."""
+        limit_c, top_c = self.home.tank.max_temp_c, self.layers_c[0]
+        if len(self.layers_c) > 1:
+            rise_k = limit_c - maximum(top_c, self.layers_c[-1])
+            headroom_kw = condenser_flow_kw_k(self.home) * rise_k
+        elif self.home.has_buffer:
+            headroom_kw = self.home.tank.capacity_kwh_k / self.hours * (limit_c - top_c)
+            headroom_kw += self._emitter_kw(demand, self.ambient)
+        else:  # the flow is fixed, and carries most of the heat off within the tick
+            idle_c, with_1_kw_c = (self._tank_after_c(demand, heat_kw) for heat_kw in (0.0, 1.0))
+            headroom_kw = (limit_c - idle_c) / (with_1_kw_c - idle_c)
+        return (top_c <= limit_c + 1e-9) * maximum(headroom_kw, 0)
+
+    def _tank_after_c(self, demand: Demand, heat_kw: float) -> Expr:
+        network, node = self.true_plant.network, self.true_plant.layers[0]
+        inputs = self.ambient + network.inputs(**{node: heat_kw})
+        inputs = self.loop.with_heat(inputs, self._emitter_kw(demand, inputs))
+        return self.loop.step.end(self.temps_c, inputs)[network.index(node)]
+
+    def _emitter_kw(self, demand: Demand, inputs: Expr) -> Expr:
+        flow_kw_k = demand.opening * self.home.emitter.max_flow_kw_k
+        open_kw = self.loop.heat_kw(self.temps_c, inputs, flow_kw_k)
+        if not self.home.has_buffer:
+            return open_kw
+        return casadi.if_else(demand.emitter_kw >= 0, minimum(demand.emitter_kw, open_kw), open_kw)
+
+    def _flows(self, demand: Demand, supplied: Supply) -> tuple[Expr, Expr]:
+        """Return the network's inputs with all water flowing, and the heat to the emitter."""
+        network, layers = self.true_plant.network, self.true_plant.layers
+        inputs = self.ambient + network.inputs(**{layers[0]: supplied.heat_kw})
+        if len(layers) == 1:
+            emitter_kw = self._emitter_kw(demand, inputs)
+            return self.loop.with_heat(inputs, emitter_kw), emitter_kw
+        # The top layer feeds the floor at the temperature that it has at the tick's start.
+        emitter_kw = self._emitter_kw(demand, self.ambient)
+        spread_k = self.loop.spread_k(self.temps_c, self.ambient, emitter_kw)
+        draw_kw_k = casadi.if_else(casadi.fabs(spread_k) > 1e-9, emitter_kw / spread_k, 0)
+        flows_kw = advection_kw(
+            self.layers_c, supplied.circulating * condenser_flow_kw_k(self.home), draw_kw_k
+        )
+        inputs += network.inputs(**dict(zip(layers, flows_kw, strict=True)))
+        return self.loop.with_heat(inputs, emitter_kw), emitter_kw
+
+    def _sink_temp_c(self, inputs: Expr, heat_kw: Expr) -> Expr:
+        """Return the heat pump's flow temperature."""
+        if len(self.layers_c) > 1:
+            return self.layers_c[-1] + heat_kw / condenser_flow_kw_k(self.home)
+        index = self.true_plant.network.index(self.true_plant.layers[0])
+        return self.loop.typical(self.temps_c, inputs)[index]
+
+    def _hottest_sink_c(self, capacity_kw: Expr) -> Expr:
+        """Return an upper bound on the flow temperature in this tick."""
+        if len(self.layers_c) > 1:
+            return self._sink_temp_c(None, capacity_kw)
+        home = self.home
+        rise_k = (capacity_kw + home.heater.power_kw) * self.hours / home.tank.capacity_kwh_k
+        start_c = maximum(self.layers_c[0], self.state["water"])
+        return minimum(start_c + rise_k, maximum(start_c, home.tank.max_temp_c))
+
+
+def advection_kw(layers_c: list[Expr], charge_kw_k: Expr, draw_kw_k: Expr) -> list[Expr]:
+    """Return the heat that two water loops carry into each layer of a tank [kW].
+
+    The heat pump's loop takes water from the bottom and returns it to the top, and the emitter's
+    loop does the reverse. Only their difference passes through the tank, by an upwind scheme. The
+    heat that a loop gains or loses outside the tank is not included, so the result sums to zero.
+
+    Parameters
+    ----------
+    layers_c
+        The temperatures of the layers, from the top down [°C].
+    charge_kw_k, draw_kw_k
+        The heat capacity rates ṁ c_w of the heat pump's loop and of the emitter's [kW/K].
     """
     down_kw_k, up_kw_k = maximum(charge_kw_k - draw_kw_k, 0), maximum(draw_kw_k - charge_kw_k, 0)
     heat_kw: list[Expr] = [0.0] * len(layers_c)
@@ -40,7 +277,7 @@ def carried_kw(layers_c: list[Expr], charge_kw_k: Expr, draw_kw_k: Expr) -> list
 
 
 def mix_one_pass(layers_c: list[Expr]) -> list[Expr]:
-    """Mix each layer with the one above it where that one is colder. The layers are equal."""
+    """Mix each of a tank's equal layers with the one above if that is colder, from the bottom."""
     mixed_c = list(layers_c)
     for upper in reversed(range(len(mixed_c) - 1)):
         rise_k = maximum(mixed_c[upper + 1] - mixed_c[upper], 0) / 2
@@ -50,9 +287,12 @@ def mix_one_pass(layers_c: list[Expr]) -> list[Expr]:
 
 
 def mix_fully(layers_c: list[Expr]) -> list[Expr]:
-    """The same, but carried through until no layer is warmer than the one above.
+    """Mix a tank's equal layers until none is warmer than the one above it.
 
-    A coil at the bottom needs that. It is the isotonic regression, in its min-max form.
+    A tank with a coil at the bottom needs this. The result is the isotonic regression of the
+    temperatures, in its min-max form, with the layers counted from the top:
+
+        T_i ← min_(j ≤ i) max_(k ≥ i) mean(T_j, …, T_k)
     """
     count = len(layers_c)
 
@@ -66,205 +306,3 @@ def mix_fully(layers_c: list[Expr]) -> list[Expr]:
         )
         for i in range(count)
     ]
-
-
-METERS = ("electricity_kwh", "heat_kwh", "heater_kwh", "gains_kwh", "losses_kwh", "starts")
-HOT_WATER_METERS = ("hot_water_kwh", "drawn_kwh", "unmet_kwh", "disinfections")
-OUTSIDE = ("outdoor_temp_c", "source_temp_c", "gains_kw", "draw_kw", *ExternalSignals._fields)
-DRIVE = (*Command._fields, *OUTSIDE)
-"""What acts on the plant in a tick."""
-
-
-def state_names(hardware: TruePlant) -> tuple[str, ...]:
-    hot_water = (*HotWaterState._fields, *HOT_WATER_METERS) if hardware.hot_water_layers else ()
-    control = (*CompressorState._fields, "emitter_kw", "blocked_h")
-    return (*hardware.network.nodes, *control, *METERS, *hot_water)
-
-
-def tick_function(hardware: TruePlant, curve: HeatingCurve, seconds: int) -> casadi.Function:
-    """(state, drive) → the state `seconds` later."""
-    state = {name: casadi.SX.sym(name) for name in state_names(hardware)}
-    drive = {name: casadi.SX.sym(name) for name in DRIVE}
-    after = _Tick(hardware, curve, seconds / 3600, state, drive).after()
-    return casadi.Function(
-        "tick",
-        [casadi.vertcat(*state.values()), casadi.vertcat(*drive.values())],
-        [casadi.densify(casadi.vertcat(*(after[name] for name in state)))],
-        ["state", "drive"],
-        ["after"],
-        {"cse": True},
-    )
-
-
-@dataclass
-class _Tick:
-    hardware: TruePlant
-    curve: HeatingCurve
-    hours: float
-    state: dict[str, Expr]
-    drive: dict[str, Expr]
-
-    def __post_init__(self) -> None:
-        network, layers = self.hardware.network, self.hardware.layers
-        self.home = self.hardware.home
-        self.temps_c = casadi.vertcat(*(self.state[node] for node in network.nodes))
-        self.layers_c = [self.state[layer] for layer in layers]
-        self.loop = EmitterLoop(self.home, network.discretise(self.hours), layers[0], layers[-1])
-        self.ambient = network.inputs(
-            zone=self.drive["gains_kw"],
-            outdoor=self.drive["outdoor_temp_c"],
-            surroundings=self.home.tank.surroundings_temp_c,
-        )
-        if self.hardware.detailed and self.home.emitter.exponent != 1:
-            more_kw = self.home.emitter.beyond_linear_kw(self.state["floor"] - self.state["zone"])
-            self.ambient += network.inputs(floor=-more_kw, zone=more_kw)
-        self.cylinder = None
-        if hot_water_layers := self.hardware.hot_water_layers:
-            self.cylinder = HotWaterTank(
-                self.home.hot_water,
-                [self.state[layer] for layer in hot_water_layers],
-                HotWaterState(*(self.state[name] for name in HotWaterState._fields)),
-                self.drive["draw_kw"],
-                self.home.unit.interface != "sg_ready",
-                self.hours,
-            )
-
-    def after(self) -> dict[str, Expr]:
-        state, network, source_c = self.state, self.hardware.network, self.drive["source_temp_c"]
-        capacity_kw = self.home.heat_pump.capacity_kw(source_c, self.layers_c[0])
-        demand = self._demand(capacity_kw)
-        call = self.cylinder and self.cylinder.call(
-            demand.hot_water_target_c,
-            demand.hot_water_start_c,
-            state["zone"] < self.drive["cold_below_c"],
-        )
-        given = supply(
-            self.hardware,
-            demand,
-            Load(capacity_kw, self._headroom_kw(demand), self._hottest_sink_c(capacity_kw)),
-            (call, self.cylinder.layers_c[-1]) if self.cylinder and call else None,
-            CompressorState(*(state[name] for name in CompressorState._fields)),
-            source_c,
-            self.hours,
-        )
-        inputs, emitter_kw = self._flows(demand, given)
-        hp_kw = given.paid_heat_kw * self.home.heat_pump.electricity_per_heat(
-            source_c, self._sink_temp_c(inputs, given.paid_heat_kw)
-        )
-        drawn_kw: Expr = 0.0
-        if self.cylinder:
-            carried_kw, drawn_kw = self.cylinder.drawn()
-            carried_kw[-1] += given.hot_water_kw
-            inputs += network.inputs(
-                **dict(zip(self.hardware.hot_water_layers, carried_kw, strict=True))
-            )
-        after = self._temps_after(inputs)
-        lost_kw = network.loss_kw(self.loop.step.mean(self.temps_c, inputs), inputs)
-        rates_kw = {
-            "electricity_kwh": hp_kw + given.hot_water_compressor_kw + given.heater_kw,
-            "heat_kwh": given.heat_kw + given.hot_water_kw,
-            "heater_kwh": given.heater_kw,
-            "gains_kwh": self.drive["gains_kw"],
-            "losses_kwh": lost_kw + drawn_kw,
-        }
-        if self.cylinder and call:
-            layers_c = [after[layer] for layer in self.hardware.hot_water_layers]
-            control, disinfected = self.cylinder.after(call, layers_c)
-            after |= control._asdict() | {"disinfections": state["disinfections"] + disinfected}
-            rates_kw |= {
-                "hot_water_kwh": given.hot_water_kw,
-                "drawn_kwh": drawn_kw,
-                "unmet_kwh": maximum(self.drive["draw_kw"] - drawn_kw - 1e-9, 0),
-            }
-        return {
-            **after,
-            **given.state._asdict(),
-            **{name: state[name] + rate_kw * self.hours for name, rate_kw in rates_kw.items()},
-            "starts": state["starts"] + (given.state.running > state["running"]),
-            "emitter_kw": emitter_kw,
-            "blocked_h": self.drive["blocked"] * (state["blocked_h"] + self.hours),
-        }
-
-    def _temps_after(self, inputs: Expr) -> dict[str, Expr]:
-        hardware = self.hardware
-        ends_c = casadi.vertsplit(self.loop.step.end(self.temps_c, inputs))
-        after = dict(zip(hardware.network.nodes, ends_c, strict=True))
-        for layers, mix in (
-            (hardware.layers, mix_one_pass),
-            (hardware.hot_water_layers, mix_fully),
-        ):
-            after |= zip(layers, mix([after[layer] for layer in layers]), strict=True)
-        return after
-
-    def _demand(self, capacity_kw: Expr) -> Demand:
-        order = Command(*(self.drive[name] for name in Command._fields))
-        now = Sensed(
-            zone_temp_c=self.state["zone"],
-            tank_temp_c=self.state[self.hardware.sensed_layer],
-            outdoor_temp_c=self.drive["outdoor_temp_c"],
-            emitter_kw=self.state["emitter_kw"],
-            capacity_kw=capacity_kw,
-            blocked_h=self.state["blocked_h"],
-            wiring=ExternalSignals(*(self.drive[name] for name in ExternalSignals._fields)),
-        )
-        return unit_control(self.home, self.curve, order, now)
-
-    def _headroom_kw(self, demand: Demand) -> Expr:
-        """The heat that takes the hottest water to the cut-out temperature."""
-        limit_c, top_c = self.home.tank.max_temp_c, self.layers_c[0]
-        if len(self.layers_c) > 1:
-            rise_k = limit_c - maximum(top_c, self.layers_c[-1])
-            room_kw = condenser_flow_kw_k(self.home) * rise_k
-        elif self.home.has_buffer:
-            room_kw = self.home.tank.capacity_kwh_k / self.hours * (limit_c - top_c)
-            room_kw += self._emitter_kw(demand, self.ambient)
-        else:  # the flow is fixed, and carries most of the heat off within the tick
-            idle_c, with_1_kw_c = (self._tank_after_c(demand, heat_kw) for heat_kw in (0.0, 1.0))
-            room_kw = (limit_c - idle_c) / (with_1_kw_c - idle_c)
-        return (top_c <= limit_c + 1e-9) * maximum(room_kw, 0)
-
-    def _tank_after_c(self, demand: Demand, heat_kw: float) -> Expr:
-        network, node = self.hardware.network, self.hardware.layers[0]
-        inputs = self.ambient + network.inputs(**{node: heat_kw})
-        inputs = self.loop.with_heat(inputs, self._emitter_kw(demand, inputs))
-        return self.loop.step.end(self.temps_c, inputs)[network.index(node)]
-
-    def _emitter_kw(self, demand: Demand, inputs: Expr) -> Expr:
-        flow_kw_k = demand.opening * self.home.emitter.max_flow_kw_k
-        open_kw = self.loop.heat_kw(self.temps_c, inputs, flow_kw_k)
-        if not self.home.has_buffer:
-            return open_kw
-        return casadi.if_else(demand.emitter_kw >= 0, minimum(demand.emitter_kw, open_kw), open_kw)
-
-    def _flows(self, demand: Demand, given: Supply) -> tuple[Expr, Expr]:
-        """The network's inputs with all water flowing, and the heat that goes to the floor."""
-        network, layers = self.hardware.network, self.hardware.layers
-        inputs = self.ambient + network.inputs(**{layers[0]: given.heat_kw})
-        if len(layers) == 1:
-            emitter_kw = self._emitter_kw(demand, inputs)
-            return self.loop.with_heat(inputs, emitter_kw), emitter_kw
-        # The top layer feeds the floor at the temperature that it has at the tick's start.
-        emitter_kw = self._emitter_kw(demand, self.ambient)
-        spread_k = self.loop.spread_k(self.temps_c, self.ambient, emitter_kw)
-        draw_kw_k = casadi.if_else(casadi.fabs(spread_k) > 1e-9, emitter_kw / spread_k, 0)
-        flows_kw = carried_kw(
-            self.layers_c, given.circulating * condenser_flow_kw_k(self.home), draw_kw_k
-        )
-        inputs += network.inputs(**dict(zip(layers, flows_kw, strict=True)))
-        return self.loop.with_heat(inputs, emitter_kw), emitter_kw
-
-    def _sink_temp_c(self, inputs: Expr, heat_kw: Expr) -> Expr:
-        """The heat pump's flow temperature."""
-        if len(self.layers_c) > 1:
-            return self.layers_c[-1] + heat_kw / condenser_flow_kw_k(self.home)
-        index = self.hardware.network.index(self.hardware.layers[0])
-        return self.loop.typical(self.temps_c, inputs)[index]
-
-    def _hottest_sink_c(self, capacity_kw: Expr) -> Expr:
-        """What that cannot exceed in this tick."""
-        if len(self.layers_c) > 1:
-            return self._sink_temp_c(None, capacity_kw)
-        home = self.home
-        rise_k = (capacity_kw + home.heater.power_kw) * self.hours / home.tank.capacity_kwh_k
-        start_c = maximum(self.layers_c[0], self.state["water"])
-        return minimum(start_c + rise_k, maximum(start_c, home.tank.max_temp_c))

@@ -1,7 +1,8 @@
-"""The hot-water tank: its layers, its taps, and the unit's rule for charging it."""
+"""The stratified hot-water tank, its draws, and the onboard rule for charging it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from casadi import if_else, logic_and, logic_not, logic_or
 
@@ -9,26 +10,61 @@ from building.hot_water import COLD_WATER_C, TAP_C, HotWater
 from building.symbolic import Expr, clip, maximum, minimum
 
 GRACE_H = 6.0
-"""The unit disinfects by itself once that is this long overdue."""
+"""The unit starts a disinfection by itself once one is this long overdue [h]."""
 HEAD_START_H = 3.0
-"""One that cannot be told to starts this long before it is due."""
-_FRESH_H = 12.0
-"""For this long after a disinfection, a target at its temperature is an ordinary one."""
-TURN_H, HOUSE_TURN_H = 1.0, 0.5
-"""After a turn of the compressor at the hot water, a cold house gets one too."""
-_CLOSE_ENOUGH_K = 0.3
+"""A unit that accepts no hot-water setpoint starts this long before it is due [h]."""
+_RECENTLY_DISINFECTED_H = 12.0
+"""For this long after a disinfection, a target at its temperature starts no new one [h]."""
+PRIORITY_H = 1.0
+"""While the house is cold, hot water gets the compressor for this long at a time [h]."""
+HOUSE_PRIORITY_H = 0.5
+"""The house then gets it for this long [h]."""
+_TOLERANCE_K = 0.3
 _OVERSHOOT_K = 0.6
+
+T = TypeVar("T")
 
 
 class HotWaterState(NamedTuple):
+    """The state of the hot-water control between two ticks.
+
+    Attributes
+    ----------
+    charging
+        1 during a charge, and 0 otherwise.
+    since_disinfection_h
+        Time since the last disinfection [h].
+    priority_timer_h
+        Time into the current cycle of `PRIORITY_H` and `HOUSE_PRIORITY_H` [h].
+    """
+
     charging: Expr = 0.0
     since_disinfection_h: Expr = 0.0
-    turn_h: Expr = 0.0
+    priority_timer_h: Expr = 0.0
+
+
+HOT_WATER_KEYS = HotWaterState(
+    charging="charging", since_disinfection_h="since_disinfection_h", priority_timer_h="turn_h"
+)
+"""The name of each field in the plant's state. plant.json stores these, so they must not change."""
+
+
+def at_sensor(layers: Sequence[T]) -> T:
+    """Return the one of a hot-water tank's layers that holds the sensor: the middle one."""
+    return layers[len(layers) // 2]
 
 
 @dataclass(frozen=True)
 class HeatRequest:
-    """What the tank asks for in a tick: the heat that would end its charge."""
+    """The heat that would complete the tank's charge within a tick.
+
+    Attributes
+    ----------
+    charging
+        Whether a charge is under way.
+    compressor_kw, heater_kw
+        The heat that is asked of the compressor and of the tank's element [kW].
+    """
 
     charging: Expr
     compressor_kw: Expr
@@ -37,37 +73,68 @@ class HeatRequest:
 
 @dataclass(frozen=True)
 class HotWaterTank:
-    """The tank at a tick's start. Its equal layers run from the top down."""
+    """The hot-water tank at the start of a tick.
+
+    Attributes
+    ----------
+    tank
+        Its parameters.
+    layers_c
+        The temperatures of its equal layers, from the top down [°C].
+    state
+        The state of its control.
+    draw_kw
+        The demand at the taps [kW].
+    accepts_setpoints
+        Whether a controller can set its target, and so start a disinfection.
+    hours
+        The length of the tick [h].
+    """
 
     tank: HotWater
     layers_c: list[Expr]
     state: HotWaterState
     draw_kw: Expr
-    takes_orders: bool
+    accepts_setpoints: bool
     hours: float
 
     @property
     def sensed_c(self) -> Expr:
-        return self.layers_c[len(self.layers_c) // 2]
+        """The temperature at the sensor [°C]."""
+        return at_sensor(self.layers_c)
 
-    def call(self, target_c: Expr, start_c: Expr, house_is_cold: Expr) -> HeatRequest:
-        """A negative `start_c` leaves the start to the unit's hysteresis."""
+    def request(self, target_c: Expr, start_c: Expr, house_is_cold: Expr) -> HeatRequest:
+        """Apply the thermostat and the disinfection timer, and return the heat that they ask for.
+
+        The compressor heats as far as it can reach, and the element does the rest.
+
+        Parameters
+        ----------
+        target_c
+            The temperature at which a charge ends [°C].
+        start_c
+            The temperature below which one starts [°C]. If negative, the hysteresis decides.
+        house_is_cold
+            Whether the house needs its share of the compressor's time.
+        """
         tank, since_h = self.tank, self.state.since_disinfection_h
         gap_k = if_else(start_c >= 0, target_c - start_c, tank.hysteresis_k)
         gap_k = if_else(self.state.charging, 0, gap_k)
         if tank.legionella_days:
-            unfinished = logic_or(since_h > _FRESH_H, self.state.charging)
-            ordered = logic_and(target_c >= tank.legionella_temp_c, unfinished)
-            timer_h = 24 * tank.legionella_days + (GRACE_H if self.takes_orders else -HEAD_START_H)
-            due = logic_or(ordered, since_h > timer_h)
+            unfinished = logic_or(since_h > _RECENTLY_DISINFECTED_H, self.state.charging)
+            commanded = logic_and(target_c >= tank.legionella_temp_c, unfinished)
+            timer_h = 24 * tank.legionella_days + (
+                GRACE_H if self.accepts_setpoints else -HEAD_START_H
+            )
+            due = logic_or(commanded, since_h > timer_h)
             disinfecting_c = maximum(target_c, tank.legionella_temp_c + _OVERSHOOT_K)
             target_c, gap_k = if_else(due, disinfecting_c, target_c), if_else(due, 0, gap_k)
         target_c = minimum(target_c, tank.reach_c)
-        charging = self.sensed_c < target_c - maximum(gap_k, _CLOSE_ENOUGH_K)
+        charging = self.sensed_c < target_c - maximum(gap_k, _TOLERANCE_K)
         within_reach_c = minimum(target_c, tank.compressor_reach_c)
-        by_compressor = logic_and(charging, self.sensed_c < within_reach_c - _CLOSE_ENOUGH_K)
+        by_compressor = logic_and(charging, self.sensed_c < within_reach_c - _TOLERANCE_K)
         by_element = logic_and(charging, logic_not(by_compressor))
-        waits = logic_and(house_is_cold, self.state.turn_h > TURN_H - 1e-9)
+        waits = logic_and(house_is_cold, self.state.priority_timer_h > PRIORITY_H - 1e-9)
         return HeatRequest(
             charging,
             by_compressor * logic_not(waits) * self._need_kw(within_reach_c),
@@ -80,14 +147,17 @@ class HotWaterTank:
 
     @property
     def _layer_kw_k(self) -> float:
-        """The flow that replaces one layer in a tick."""
+        """The heat capacity rate of the flow that replaces one layer in a tick."""
         return self.tank.capacity_kwh_k / len(self.layers_c) / self.hours
 
     def drawn(self) -> tuple[list[Expr], Expr]:
-        """The heat that a draw carries into each layer, and the heat that reaches the taps.
+        """Return the heat that a draw carries into each layer, and the heat at the taps [kW].
 
-        A mixing valve takes less of hotter water. Below the tap's temperature it takes the whole
-        flow, and part of the demand goes unmet.
+        A mixing valve adds cold water to reach the tap temperature, so the tank's flow is
+
+            ṁ c_w = Q_draw / (max(T_top, T_tap) − T_cold)
+
+        If the top layer is colder than the tap temperature, part of the demand is not met.
         """
         top_c = self.layers_c[0]
         flow_kw_k = self.draw_kw / (maximum(top_c, TAP_C) - COLD_WATER_C)
@@ -96,15 +166,25 @@ class HotWaterTank:
         carried_kw = [flow_kw_k * (b - a) for a, b in zip(self.layers_c, below_c, strict=True)]
         return carried_kw, flow_kw_k * (top_c - COLD_WATER_C)
 
-    def after(self, call: HeatRequest, layers_c: list[Expr]) -> tuple[HotWaterState, Expr]:
-        """The state at the tick's end, and whether a disinfection was completed in it."""
-        hot = layers_c[len(layers_c) // 2] >= self.tank.legionella_temp_c
+    def next_state(self, request: HeatRequest, layers_c: list[Expr]) -> tuple[HotWaterState, Expr]:
+        """Return the state after the tick, and whether a disinfection was completed in it.
+
+        Parameters
+        ----------
+        request
+            The request of this tick.
+        layers_c
+            The temperatures of the layers at the end of the tick [°C].
+        """
+        hot = at_sensor(layers_c) >= self.tank.legionella_temp_c
         since_h = self.state.since_disinfection_h
-        completed = logic_and(hot, since_h > _FRESH_H)
-        turn_h = self.state.turn_h + self.hours
+        completed = logic_and(hot, since_h > _RECENTLY_DISINFECTED_H)
+        priority_timer_h = self.state.priority_timer_h + self.hours
         state = HotWaterState(
-            charging=call.charging,
+            charging=request.charging,
             since_disinfection_h=if_else(completed, 0, since_h + self.hours),
-            turn_h=call.charging * (turn_h < TURN_H + HOUSE_TURN_H - 1e-9) * turn_h,
+            priority_timer_h=request.charging
+            * (priority_timer_h < PRIORITY_H + HOUSE_PRIORITY_H - 1e-9)
+            * priority_timer_h,
         )
         return state, completed

@@ -1,4 +1,4 @@
-"""How the plant that is simulated differs from the home that the scenario describes."""
+"""Plant-model mismatch: how the simulated plant differs from the home that the scenario states."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -33,24 +33,39 @@ Part = TypeVar("Part", bound=Parameters)
 
 @dataclass(frozen=True)
 class TruePlant:
-    """The true home, its network, and whether its heat pump has a real one's flaws."""
+    """The physical system that is simulated.
+
+    Attributes
+    ----------
+    home
+        The true parameters.
+    network
+        The true thermal network. plant.json stores the temperatures by the names of its nodes.
+    layers, hot_water_layers
+        The nodes of the buffer tank and of the hot-water tank, from the top down.
+    detailed
+        Whether it is the detailed plant, with a `plant_sim.compressor.real` compressor.
+    """
 
     home: Home
     network: RCNetwork
     layers: tuple[str, ...]
-    """The tank's nodes, from the top down."""
     hot_water_layers: tuple[str, ...]
     detailed: bool
 
     @classmethod
     def of(cls, spec: PlantSpec) -> Self:
+        """Build the matched or the detailed plant.
+
+        The detailed one has parameter errors, stratified tanks and a wall.
+        """
         if spec.settings.model == "matched":
             hot_water = ("hot_water",) * spec.home.has_hot_water
             return cls(spec.home, spec.home.network(), ("tank",), hot_water, detailed=False)
-        home = _as_built(spec.home, spec.settings.parameter_error, spec.seed)
+        home = _with_parameter_errors(spec.home, spec.settings.parameter_error, spec.seed)
         flow_kw_k = max(condenser_flow_kw_k(home), home.emitter.max_flow_kw_k)
-        most = MAX_TANK_LAYERS if home.has_buffer else 1
-        layers = _layers("tank", home.tank.capacity_kwh_k, flow_kw_k, most)
+        max_layers = MAX_TANK_LAYERS if home.has_buffer else 1
+        layers = _layers("tank", home.tank.capacity_kwh_k, flow_kw_k, max_layers)
         hot_water = _layers(
             "hot_water",
             home.hot_water.capacity_kwh_k,
@@ -62,42 +77,44 @@ class TruePlant:
 
     @property
     def sensed_layer(self) -> str:
-        """The tank's sensor sits just above the middle."""
+        """The buffer tank's layer that holds the sensor, just above the middle."""
         return self.layers[(len(self.layers) - 1) // 2]
 
     def settled_temps_c(
         self, zone_temp_c: float, tank_temp_c: float, outdoor_temp_c: float, hot_water_c: float
     ) -> dict[str, float]:
+        """Return each node's temperature with mixed tanks and an emitter in steady state [°C]."""
         temps_c = self.home.settled_temps_c(zone_temp_c, tank_temp_c, outdoor_temp_c)
         temps_c |= dict.fromkeys(self.layers, tank_temp_c)
         temps_c |= dict.fromkeys(self.hot_water_layers, hot_water_c)
         return {node: temps_c[node] for node in self.network.nodes}
 
 
-def _layers(name: str, capacity_kwh_k: float, flow_kw_k: float, most: int) -> tuple[str, ...]:
-    """No more water may pass through a layer in one tick than it holds."""
+def _layers(name: str, capacity_kwh_k: float, flow_kw_k: float, max_layers: int) -> tuple[str, ...]:
+    """Name a tank's layers: so few that no more water passes one in a tick than it holds."""
     count = int(capacity_kwh_k / (flow_kw_k * TICK_S / 3600))
-    return tuple(f"{name}_{i}" for i in range(min(max(count, 1), most)))
+    return tuple(f"{name}_{i}" for i in range(min(max(count, 1), max_layers)))
 
 
 def condenser_flow_kw_k(home: Home) -> float:
+    """Return the heat capacity rate ṁ c_w of the water flow through the heat pump [kW/K]."""
     return 1 / max(home.heat_pump.rise_k_per_kw, 1e-6)
 
 
-def _as_built(home: Home, error: float, seed: int) -> Home:
+def _with_parameter_errors(home: Home, error: float, seed: int) -> Home:
     random = np.random.default_rng([seed, 0])
 
-    def off(part: Part, names: tuple[str, ...]) -> Part:
+    def perturbed(part: Part, names: tuple[str, ...]) -> Part:
         factors = 1 + error * random.choice([-1.0, 1.0], len(names))
         changes = {n: getattr(part, n) * float(f) for n, f in zip(names, factors, strict=True)}
         return part.model_copy(update=changes)
 
-    parts = {name: off(getattr(home, name), names) for name, names in _UNCERTAIN.items()}
+    parts = {name: perturbed(getattr(home, name), names) for name, names in _UNCERTAIN.items()}
     return home.model_copy(update=parts)
 
 
 def _detailed_network(home: Home, layers: tuple[str, ...], hot_water: tuple[str, ...]) -> RCNetwork:
-    house, tank, simple = home.house, home.tank, home.network()
+    house, tank, nominal = home.house, home.tank, home.network()
     if not house.wall_capacity_kwh_k:
         shares = {
             "capacity_kwh_k": ROOM_SHARE_OF_CAPACITY,
@@ -108,8 +125,8 @@ def _detailed_network(home: Home, layers: tuple[str, ...], hot_water: tuple[str,
     return RCNetwork(
         {
             **dict.fromkeys(layers, tank.capacity_kwh_k / len(layers)),
-            "water": simple.capacities_kwh_k["water"],
-            "floor": simple.capacities_kwh_k["floor"],
+            "water": nominal.capacities_kwh_k["water"],
+            "floor": nominal.capacities_kwh_k["floor"],
             **envelope.capacities_kwh_k,
             **{layer: home.hot_water.capacity_kwh_k / len(hot_water) for layer in hot_water},
         },
@@ -121,7 +138,7 @@ def _detailed_network(home: Home, layers: tuple[str, ...], hot_water: tuple[str,
             ),
             *(Link(a, b, LAYER_CONDUCTANCE_KW_K / 4) for a, b in pairwise(hot_water)),
             *(Link(a, b, LAYER_CONDUCTANCE_KW_K) for a, b in pairwise(layers)),
-            *(link for link in simple.links if link.node in ("water", "floor")),
+            *(link for link in nominal.links if link.node in ("water", "floor")),
             *envelope.links,
         ),
     )

@@ -1,4 +1,4 @@
-"""The heat pump's own controller: it follows orders where it has them, and its curve elsewhere."""
+"""The heat pump's onboard control, which follows setpoints and otherwise its heating curve."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,16 +12,27 @@ from building.onboard_control import SUMMER_K, OnboardControl
 from building.symbolic import Expr, clip, maximum, minimum
 
 UNSET = -1.0
+"""The value of a `Command` field that the setpoint leaves to the onboard control."""
 HEATER_DELAY_K = 3.0
-"""The element joins in when the tank is this far below its target and the room is short of heat."""
+"""The element assists when the tank is this far below its target and the zone is too cold [K]."""
 GUARD_YIELDS_K = 1.0
-"""With the room this much too cold, the heating no longer gives way to the household."""
+"""With the zone this much too cold, the heating ignores the home's import limit [K]."""
 FROST_PROTECTION_C = 7.0
-"""Below this room temperature the unit ignores its orders."""
+"""Below this zone temperature the unit ignores all setpoints [°C]."""
 
 
 class Command(NamedTuple):
-    """A setpoint as numbers. UNSET leaves a quantity to the unit."""
+    """A `building.Setpoint` as a numeric vector, with `UNSET` in place of None.
+
+    The SG-Ready state becomes the last three fields.
+
+    Attributes
+    ----------
+    tank_lift_k, zone_lift_k
+        How far the targets of the tanks and of the zone are raised [K].
+    blocked
+        1 in the state "blocked", and 0 otherwise.
+    """
 
     hp_heat_kw: Expr = UNSET
     heater_kw: Expr = UNSET
@@ -37,6 +48,7 @@ class Command(NamedTuple):
 
     @classmethod
     def of(cls, setpoint: Setpoint, unit: OnboardControl | None = None) -> "Command":
+        """Convert a setpoint, with the SG-Ready lifts of `unit` or else the default ones."""
         given = {
             name: max(value, 0.0)
             for name, value in vars(setpoint).items()
@@ -50,19 +62,46 @@ class Command(NamedTuple):
 
 
 class ExternalSignals(NamedTuple):
-    """What the unit gets from its time switch, the grid operator and the load guard."""
+    """The unit's inputs from its time switch, the grid operator and the load guard.
+
+    Attributes
+    ----------
+    setback_k
+        How far the time switch lowers the room thermostat's setpoint [K].
+    hot_water_target_c
+        The time switch's target for the hot water [°C].
+    unit_limit_kw
+        The electric power that the grid operator allows [kW].
+    spare_import_kw
+        The part of the home's import limit that the household leaves [kW].
+    cold_below_c
+        The lowest value of the comfort band's lower edge in the last two days [°C].
+    """
 
     setback_k: Expr = 0.0
     hot_water_target_c: Expr = 0.0
     unit_limit_kw: Expr = NO_LIMIT_KW
     spare_import_kw: Expr = NO_LIMIT_KW
     cold_below_c: Expr = 0.0
-    """The lowest that the band's lower edge has been in the last two days."""
 
 
 @dataclass(frozen=True)
 class Sensed:
-    """What the unit's controller sees."""
+    """The inputs of the onboard control at the start of a tick.
+
+    Attributes
+    ----------
+    zone_temp_c, tank_temp_c, outdoor_temp_c
+        The temperatures at the sensors, without noise [°C].
+    emitter_kw
+        The heat that went to the emitter in the last tick [kW].
+    capacity_kw
+        The compressor's capacity [kW].
+    blocked_h
+        How long an SG-Ready block has lasted [h].
+    signals
+        The external signals.
+    """
 
     zone_temp_c: Expr
     tank_temp_c: Expr
@@ -70,15 +109,36 @@ class Sensed:
     emitter_kw: Expr
     capacity_kw: Expr
     blocked_h: Expr
-    wiring: ExternalSignals
+    signals: ExternalSignals
 
 
 @dataclass(frozen=True)
 class Demand:
-    """What the unit's controller asks of the compressor, the element and the pump."""
+    """What the onboard control asks of the compressor, the element and the pump.
 
-    by_power: Expr
-    """Whether `hp_heat_kw` is an order to be met on average, not a step towards a temperature."""
+    Attributes
+    ----------
+    power_mode
+        Whether `hp_heat_kw` is a setpoint to meet on average, and not the output of the
+        temperature control.
+    hp_heat_kw
+        Heat from the compressor [kW].
+    tank_shortfall_k
+        The tank's target minus its temperature [K].
+    heater_kw
+        Electric power of the heating element [kW].
+    opening
+        The emitter's flow as a share of the full flow.
+    emitter_kw
+        An upper limit on the heat to the emitter [kW], or `UNSET`.
+    hot_water_target_c, hot_water_start_c
+        The temperatures at which a charge of hot water ends and starts [°C]. The second may be
+        `UNSET`.
+    max_power_kw
+        The tightest limit on electric power [kW].
+    """
+
+    power_mode: Expr
     hp_heat_kw: Expr
     tank_shortfall_k: Expr
     heater_kw: Expr
@@ -89,66 +149,93 @@ class Demand:
     max_power_kw: Expr
 
 
-def unit_control(home: Home, curve: HeatingCurve, order: Command, now: Sensed) -> Demand:
+def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sensed) -> Demand:
+    """Evaluate the onboard control law for one tick.
+
+    Without a setpoint for the heat, a proportional controller with feed-forward holds the tank:
+
+        Q_hp = Q_floor + K_p (T_target − T_tes)
+
+    T_target is the setpoint's tank temperature. Without one it is the heating curve's, shifted by
+    as much as the room setpoint differs from the curve's own. SG-Ready raises either.
+
+    Parameters
+    ----------
+    home
+        The true home.
+    curve
+        The unit's heating curve.
+    command
+        The controller's setpoint.
+    now
+        The sensors and external signals.
+    """
     frost = now.zone_temp_c < FROST_PROTECTION_C
-    order = Command(
-        *(if_else(frost, own, given) for own, given in zip(Command(), order, strict=True))
+    command = Command(
+        *(if_else(frost, own, given) for own, given in zip(Command(), command, strict=True))
     )
 
-    own_room_c = curve.zone_temp_c - now.wiring.setback_k
-    room_c = if_else(order.zone_temp_c >= 0, order.zone_temp_c, own_room_c)
+    own_room_c = curve.zone_temp_c - now.signals.setback_k
+    room_c = if_else(command.zone_temp_c >= 0, command.zone_temp_c, own_room_c)
     own_tank_c = curve.tank_temp_c(now.outdoor_temp_c) + room_c - curve.zone_temp_c
-    tank_c = if_else(order.tank_temp_c >= 0, order.tank_temp_c, own_tank_c) + order.tank_lift_k
-    tank_c, opening = room_control(
-        home, clip(tank_c, 0, home.tank.max_temp_c), room_c + order.zone_lift_k, now.zone_temp_c
+    tank_c = (
+        if_else(command.tank_temp_c >= 0, command.tank_temp_c, own_tank_c) + command.tank_lift_k
     )
-    # An order that names the tank alone is meant for the tank alone.
-    follows_room = logic_or(order.zone_temp_c >= 0, order.tank_temp_c < 0)
-    summer = logic_and(follows_room, now.zone_temp_c > room_c + order.zone_lift_k + SUMMER_K)
+    tank_c, opening = room_control(
+        home, clip(tank_c, 0, home.tank.max_temp_c), room_c + command.zone_lift_k, now.zone_temp_c
+    )
+    # A setpoint for the tank alone also holds when the zone is warm.
+    follows_room = logic_or(command.zone_temp_c >= 0, command.tank_temp_c < 0)
+    summer = logic_and(follows_room, now.zone_temp_c > room_c + command.zone_lift_k + SUMMER_K)
     shortfall_k = if_else(summer, 0, tank_c) - now.tank_temp_c
-    wanted_kw = now.emitter_kw + shortfall_k * home.gain_kw_k
+    required_kw = now.emitter_kw + shortfall_k * home.gain_kw_k
 
-    blocked = logic_and(order.blocked, now.blocked_h < home.unit.sg_max_block_h - 1e-9)
-    by_power = logic_or(order.hp_heat_kw >= 0, blocked)
-    own_heater_kw = _own_heater_kw(home, order, now, room_c, shortfall_k, wanted_kw)
-    heater_kw = if_else(order.heater_kw >= 0, order.heater_kw, if_else(by_power, 0, own_heater_kw))
-    emitter_kw = order.emitter_kw if home.has_buffer else UNSET
+    blocked = logic_and(command.blocked, now.blocked_h < home.unit.sg_max_block_h - 1e-9)
+    power_mode = logic_or(command.hp_heat_kw >= 0, blocked)
+    own_heater_kw = _own_heater_kw(home, command, now, room_c, shortfall_k, required_kw)
+    heater_kw = if_else(
+        command.heater_kw >= 0, command.heater_kw, if_else(power_mode, 0, own_heater_kw)
+    )
+    emitter_kw = command.emitter_kw if home.has_buffer else UNSET
     return Demand(
-        by_power=by_power,
-        hp_heat_kw=maximum(if_else(by_power, order.hp_heat_kw, wanted_kw), 0),
+        power_mode=power_mode,
+        hp_heat_kw=maximum(if_else(power_mode, command.hp_heat_kw, required_kw), 0),
         tank_shortfall_k=shortfall_k,
         heater_kw=clip(heater_kw, 0, home.heater.power_kw),
-        opening=if_else(order.emitter_kw >= 0, order.emitter_kw > 0, opening)
+        opening=if_else(command.emitter_kw >= 0, command.emitter_kw > 0, opening)
         if home.has_buffer
         else opening,
         emitter_kw=emitter_kw,
-        hot_water_target_c=_hot_water_target_c(home, order, now.wiring),
-        hot_water_start_c=order.hot_water_start_c,
-        max_power_kw=logic_not(logic_and(blocked, order.hp_heat_kw < 0)) * _limit_kw(order, now),
+        hot_water_target_c=_hot_water_target_c(home, command, now.signals),
+        hot_water_start_c=command.hot_water_start_c,
+        max_power_kw=logic_not(logic_and(blocked, command.hp_heat_kw < 0))
+        * _limit_kw(command, now),
     )
 
 
 def _own_heater_kw(
-    home: Home, order: Command, now: Sensed, room_c: Expr, shortfall_k: Expr, wanted_kw: Expr
+    home: Home, command: Command, now: Sensed, room_c: Expr, shortfall_k: Expr, required_kw: Expr
 ) -> Expr:
     if (gap_k := home.unit.heater_room_gap_k) is not None:
         return if_else(room_c - now.zone_temp_c >= gap_k, home.heater.power_kw, 0)
     # The element never serves a raised target: that would buy heat at a COP of 1 to store it.
-    struggling = logic_and(
+    falling_behind = logic_and(
         shortfall_k > HEATER_DELAY_K,
-        logic_and(now.zone_temp_c < room_c - 0.5, order.tank_lift_k == 0),
+        logic_and(now.zone_temp_c < room_c - 0.5, command.tank_lift_k == 0),
     )
-    return if_else(struggling, wanted_kw - now.capacity_kw, 0)
+    return if_else(falling_behind, required_kw - now.capacity_kw, 0)
 
 
-def _hot_water_target_c(home: Home, order: Command, wiring: ExternalSignals) -> Expr:
-    set_c = if_else(order.hot_water_temp_c >= 0, order.hot_water_temp_c, wiring.hot_water_target_c)
-    return maximum(set_c, minimum(set_c + order.tank_lift_k, home.hot_water.compressor_reach_c))
+def _hot_water_target_c(home: Home, command: Command, signals: ExternalSignals) -> Expr:
+    set_c = if_else(
+        command.hot_water_temp_c >= 0, command.hot_water_temp_c, signals.hot_water_target_c
+    )
+    return maximum(set_c, minimum(set_c + command.tank_lift_k, home.hot_water.compressor_reach_c))
 
 
-def _limit_kw(order: Command, now: Sensed) -> Expr:
-    wiring = now.wiring
-    yields = now.zone_temp_c < wiring.cold_below_c - GUARD_YIELDS_K
-    guard_kw = if_else(yields, NO_LIMIT_KW, wiring.spare_import_kw)
-    ordered_kw = if_else(order.max_power_kw >= 0, order.max_power_kw, NO_LIMIT_KW)
-    return minimum(minimum(wiring.unit_limit_kw, guard_kw), ordered_kw)
+def _limit_kw(command: Command, now: Sensed) -> Expr:
+    signals = now.signals
+    yields = now.zone_temp_c < signals.cold_below_c - GUARD_YIELDS_K
+    guard_kw = if_else(yields, NO_LIMIT_KW, signals.spare_import_kw)
+    commanded_kw = if_else(command.max_power_kw >= 0, command.max_power_kw, NO_LIMIT_KW)
+    return minimum(minimum(signals.unit_limit_kw, guard_kw), commanded_kw)

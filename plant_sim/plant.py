@@ -1,4 +1,4 @@
-"""The simulator as a plant that answers the protocol, on a simulated clock."""
+"""The simulator behind the plant protocol, on a simulated clock."""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -8,12 +8,14 @@ import numpy as np
 from building import Measurement, Setpoint
 from building.symbolic import Array
 from plant_link.protocol import HotWaterTruth, Message, PlantError, Reading, Truth
-from plant_sim.dynamics import METERS
+from plant_sim.compressor import COMPRESSOR_KEYS
+from plant_sim.disturbances import SENSOR_DECIMALS
+from plant_sim.hot_water import at_sensor
 from plant_sim.onboard_control import Command
 from plant_sim.settings import PlantSpec
 from plant_sim.simulator import Simulator
 
-_NEEDS = {
+_INTERFACES_BY_FIELD = {
     **dict.fromkeys(("hp_heat_kw", "heater_kw", "emitter_kw", "max_power_kw"), ("power",)),
     **dict.fromkeys(
         ("zone_temp_c", "hot_water_temp_c", "hot_water_start_c"), ("power", "temperature")
@@ -25,7 +27,13 @@ _NEEDS = {
 
 
 class SimulatedPlant:
-    """Time passes only while a setpoint is held, and as fast as it can be computed."""
+    """A plant whose time passes only while a setpoint is held, as fast as it can be computed.
+
+    Attributes
+    ----------
+    time_s
+        The simulated time, in UTC seconds since 1970.
+    """
 
     def __init__(self, spec: PlantSpec):
         self._spec = spec
@@ -33,6 +41,7 @@ class SimulatedPlant:
         self.reset()
 
     def describe(self) -> Message:
+        """Return the plant's kind of clock, its interfaces and its model."""
         return {
             "clock": "simulated",
             "accepts": list(self._spec.home.unit.accepts),
@@ -41,34 +50,53 @@ class SimulatedPlant:
         }
 
     def reset(self) -> None:
+        """Go back to the initial time and state."""
         self.time_s = self._spec.start_s
         self._state = self._simulator.first_state()
-        self._course = self._state[np.newaxis]
-        """The states of the last hold, with the one before it."""
+        # The states of the last hold, beginning with the one before it.
+        self._trajectory = self._state[np.newaxis]
 
     def state_dict(self) -> dict[str, Any]:
-        state = dict(zip(self._simulator.column, self._state.tolist(), strict=True))
-        return {"time_s": self.time_s, "state": state}
+        """Return the time and the state, with the keys of `plant_sim.dynamics.state_names`."""
+        return {"time_s": self.time_s, "state": self._named_state()}
 
-    def load_state_dict(self, memory: dict[str, Any]) -> None:
-        """A KeyError or ValueError if that was another kind of plant, or in another period."""
-        if not self._spec.start_s <= memory["time_s"] <= self._spec.weather.end_s:
+    def load_state_dict(self, stored: dict[str, Any]) -> None:
+        """Continue from a `state_dict`.
+
+        Raises
+        ------
+        KeyError
+            If it comes from another kind of plant.
+        ValueError
+            If its time is outside this plant's weather.
+        """
+        if not self._spec.start_s <= stored["time_s"] <= self._spec.weather.end_s:
             raise ValueError("it is outside this plant's weather")
-        self._state = np.array([memory["state"][name] for name in self._simulator.column], float)
-        self.time_s, self._course = memory["time_s"], self._state[np.newaxis]
+        self._state = np.array([stored["state"][name] for name in self._simulator.column], float)
+        self.time_s, self._trajectory = stored["time_s"], self._state[np.newaxis]
 
     def release(self) -> None:
-        """No order outlasts its hold, so the unit is under its own control already."""
+        """Do nothing: no setpoint outlasts its hold, so the onboard control is in charge."""
 
     def check(self, setpoint: Setpoint) -> None:
+        """Raise a `PlantError` if the setpoint needs an interface that the unit does not accept."""
         accepts = self._spec.home.unit.accepts
         for name, value in vars(setpoint).items():
-            if value is not None and not any(need in accepts for need in _NEEDS[name]):
+            if value is not None and not any(
+                interface in accepts for interface in _INTERFACES_BY_FIELD[name]
+            ):
                 raise PlantError(
                     "bad_request", f"it takes no {name}; send it only {' or '.join(accepts)}"
                 )
 
     def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
+        """Hold a setpoint for `hold_s` seconds, and return the reading at the end.
+
+        Raises
+        ------
+        PlantError
+            If the unit does not accept the setpoint, or the weather ends before the hold does.
+        """
         self.check(setpoint)
         end_s = self.time_s + round(hold_s)
         if end_s > self._spec.weather.end_s:
@@ -77,55 +105,65 @@ class SimulatedPlant:
                 "out_of_weather",
                 f"its weather ends at {end:%Y-%m-%d %H:%M} UTC; start it with a longer file",
             )
-        order = Command.of(setpoint, self._spec.home.unit)
-        states = self._simulator.run(self._state, self.time_s, end_s, order)
-        self._course = np.concatenate([self._state[np.newaxis], states])
+        command = Command.of(setpoint, self._spec.home.unit)
+        states = self._simulator.run(self._state, self.time_s, end_s, command)
+        self._trajectory = np.concatenate([self._state[np.newaxis], states])
         self.time_s, self._state = end_s, states[-1]
         return self.measure()
 
     def measure(self) -> Reading:
-        hardware, environment = self._simulator.hardware, self._simulator.environment
-        state = dict(zip(self._simulator.column, self._state.tolist(), strict=True))
+        """Return the sensor readings and the true state at the current time."""
+        true_plant, disturbances = self._simulator.true_plant, self._simulator.environment
+        state = self._named_state()
         meter_kwh = self._path("electricity_kwh")
         truth = Truth(
             zone_temp_c=state["zone"],
-            tank_temp_c=sum(state[layer] for layer in hardware.layers) / len(hardware.layers),
-            outdoor_temp_c=environment.outdoor_temp_at(self.time_s),
+            tank_temp_c=sum(state[layer] for layer in true_plant.layers) / len(true_plant.layers),
+            outdoor_temp_c=disturbances.outdoor_temp_at(self.time_s),
             stored_kwh=self._simulator.stored_kwh(self._state),
             zone_path_c=self._path("zone")[1:].round(6).tolist(),
             electricity_path_kwh=(meter_kwh[1:] - meter_kwh[:-1]).round(7).tolist(),
             hot_water=self._hot_water_truth(state),
-            **{name: state[name] for name in METERS},
+            electricity_kwh=state["electricity_kwh"],
+            heat_kwh=state["heat_kwh"],
+            heater_kwh=state["heater_kwh"],
+            gains_kwh=state["gains_kwh"],
+            losses_kwh=state["losses_kwh"],
+            starts=state["starts"],
         )
-        sensors = environment.sensed(
+        sensors = disturbances.sensed(
             self.time_s,
             zone_temp_c=truth.zone_temp_c,
-            tank_temp_c=state[hardware.sensed_layer],
+            tank_temp_c=state[true_plant.sensed_layer],
             outdoor_temp_c=truth.outdoor_temp_c,
         )
-        if layers := hardware.hot_water_layers:
-            path_c, decimals = self._path(layers[len(layers) // 2]), 1 if hardware.detailed else 9
+        if layers := true_plant.hot_water_layers:
+            path_c = self._path(at_sensor(layers))
+            decimals = SENSOR_DECIMALS if true_plant.detailed else 9
             sensors["hot_water_temp_c"] = round(float(path_c[-1]), decimals)
             sensors["hot_water_peak_c"] = round(float(path_c.max()), decimals)
-            sensors["hot_water_meter_kwh"] = environment.metered(state["hot_water_kwh"])
-        if hardware.detailed:
-            since_s = round(3600 * state["since_switch_h"])
-            sensors["compressor_on_s"] = since_s * state["running"]
-            sensors["compressor_off_s"] = since_s * (1 - state["running"])
+            sensors["hot_water_meter_kwh"] = disturbances.metered(state["hot_water_kwh"])
+        if true_plant.detailed:
+            since_s = round(3600 * state[COMPRESSOR_KEYS.since_switch_h])
+            sensors["compressor_on_s"] = since_s * state[COMPRESSOR_KEYS.running]
+            sensors["compressor_off_s"] = since_s * (1 - state[COMPRESSOR_KEYS.running])
         measurement = Measurement(
             time=datetime.fromtimestamp(self.time_s, UTC),
-            electricity_meter_kwh=environment.metered(truth.electricity_kwh),
-            heat_meter_kwh=environment.metered(truth.heat_kwh),
+            electricity_meter_kwh=disturbances.metered(truth.electricity_kwh),
+            heat_meter_kwh=disturbances.metered(truth.heat_kwh),
             **sensors,
-            **environment.meters_kwh(self.time_s),
+            **disturbances.meters_kwh(self.time_s),
         )
         return Reading(measurement, truth)
 
+    def _named_state(self) -> dict[str, float]:
+        return dict(zip(self._simulator.column, self._state.tolist(), strict=True))
+
     def _path(self, name: str) -> Array:
-        return self._course[:, self._simulator.column[name]]
+        return self._trajectory[:, self._simulator.column[name]]
 
     def _hot_water_truth(self, state: dict[str, float]) -> HotWaterTruth | None:
-        if not (layers := self._simulator.hardware.hot_water_layers):
+        if not (layers := self._simulator.true_plant.hot_water_layers):
             return None
         return HotWaterTruth(
             temp_c=state[layers[0]],

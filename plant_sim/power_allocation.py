@@ -1,4 +1,4 @@
-"""Share the compressor and the electric power between the house and the hot water."""
+"""Allocation of the compressor and the electric power to space heating and hot water."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,17 @@ from plant_sim.onboard_control import Demand
 
 @dataclass(frozen=True)
 class Load:
-    """A tank as the compressor sees it."""
+    """A tank as a load on the compressor in one tick.
+
+    Attributes
+    ----------
+    capacity_kw
+        The compressor's capacity at this tank's temperature [kW].
+    headroom_kw
+        The most heat that the tank can take [kW].
+    hottest_sink_c
+        An upper bound on the flow temperature [°C], so that a limit on electric power is kept.
+    """
 
     capacity_kw: Expr
     headroom_kw: Expr
@@ -23,24 +33,37 @@ class Load:
 
 @dataclass(frozen=True)
 class Supply:
-    """One tick of the heat sources, as means."""
+    """The mean output of the heat sources over one tick.
+
+    Attributes
+    ----------
+    heat_kw
+        Heat into the buffer tank, from compressor and element [kW].
+    gross_heat_kw
+        The compressor's part of that, before start-up and defrost losses [kW].
+    circulating
+        Whether the compressor's water loop runs through the buffer tank.
+    hot_water_kw
+        Heat into the hot-water tank, from compressor and element [kW].
+    hot_water_compressor_kw
+        The compressor's electric power for hot water [kW].
+    heater_kw
+        The electric power of both elements [kW].
+    state
+        The compressor's state at the end of the tick.
+    """
 
     heat_kw: Expr
-    """Into the buffer, from compressor and element."""
-    paid_heat_kw: Expr
-    """The compressor's part of that, as if it had run steadily."""
+    gross_heat_kw: Expr
     circulating: Expr
-    """Whether the compressor's loop runs through the buffer."""
     hot_water_kw: Expr
     hot_water_compressor_kw: Expr
-    """Electric, like `heater_kw`."""
     heater_kw: Expr
-    """Both elements."""
     state: CompressorState
 
 
 def supply(
-    hardware: TruePlant,
+    true_plant: TruePlant,
     demand: Demand,
     buffer: Load,
     hot_water: tuple[HeatRequest, Expr] | None,
@@ -48,74 +71,94 @@ def supply(
     source_c: Expr,
     hours: float,
 ) -> Supply:
-    """Hot water comes first, and the compressor before an element.
+    """Allocate the heat sources for one tick, within the limit on electric power.
 
-    `hot_water` is that tank's call, and the temperature around its coil.
+    Hot water has priority over space heating, and the compressor over the elements. In the
+    detailed plant the compressor serves one tank for the whole tick. In the matched plant, space
+    heating gets the share of the tick that hot water leaves.
+
+    Parameters
+    ----------
+    true_plant
+        The plant.
+    demand
+        What the onboard control asks for.
+    buffer
+        The buffer tank.
+    hot_water
+        The hot-water tank's request and the temperature around its coil [°C], if there is one.
+    state
+        The compressor's state at the start of the tick.
+    source_c
+        The source temperature [°C].
+    hours
+        The length of the tick [h].
     """
-    home, pump = hardware.home, hardware.home.heat_pump
+    home, pump = true_plant.home, true_plant.home.heat_pump
 
     def within_power(load: Load) -> tuple[CompressorLimits, Expr]:
         per_heat = pump.electricity_per_heat(source_c, load.hottest_sink_c)
         capacity_kw = minimum(load.capacity_kw, demand.max_power_kw / per_heat)
-        least_kw = pump.least_share * load.capacity_kw if hardware.detailed else 0.0
-        headroom_kw = (capacity_kw >= maximum(least_kw, 1e-6)) * load.headroom_kw
-        return CompressorLimits(maximum(capacity_kw, 1e-6), least_kw, headroom_kw), per_heat
+        min_heat_kw = pump.least_share * load.capacity_kw if true_plant.detailed else 0.0
+        headroom_kw = (capacity_kw >= maximum(min_heat_kw, 1e-6)) * load.headroom_kw
+        return CompressorLimits(maximum(capacity_kw, 1e-6), min_heat_kw, headroom_kw), per_heat
 
     def run(demand: Demand, limits: CompressorLimits) -> CompressorOutput:
-        if not hardware.detailed:
+        if not true_plant.detailed:
             return compressor.ideal(demand, limits)
         return compressor.real(home, demand, limits, state, source_c, hours)
 
     limits, per_heat = within_power(buffer)
+    # dhw is domestic hot water.
     if hot_water is None:
         house = run(demand, limits)
-        tap, tap_per_heat, tap_heater_kw = CompressorOutput(0.0, 0.0, house.state), 0.0, 0.0
+        dhw, dhw_per_heat, dhw_heater_kw = CompressorOutput(0.0, 0.0, house.state), 0.0, 0.0
     else:
-        call, sink_c = hot_water[0], hot_water[1] + home.hot_water.coil_k
-        tap_limits, tap_per_heat = within_power(
-            Load(pump.capacity_kw(source_c, sink_c), call.compressor_kw, sink_c)
+        request, sink_c = hot_water[0], hot_water[1] + home.hot_water.coil_k
+        dhw_limits, dhw_per_heat = within_power(
+            Load(pump.capacity_kw(source_c, sink_c), request.compressor_kw, sink_c)
         )
-        # A charge may end within a tick, so the least output does not bind its last one.
-        tap = run(
-            replace(demand, by_power=True, hp_heat_kw=tap_limits.capacity_kw),
-            replace(tap_limits, least_kw=0.0),
+        # A charge may end within a tick, so the minimum output does not bind its last one.
+        dhw = run(
+            replace(demand, power_mode=True, hp_heat_kw=dhw_limits.capacity_kw),
+            replace(dhw_limits, min_heat_kw=0.0),
         )
-        if hardware.detailed:
-            house, tap = _either(tap_limits.headroom_kw > 0, run(demand, limits), tap)
+        if true_plant.detailed:
+            house, dhw = _three_way_valve(dhw_limits.headroom_kw > 0, run(demand, limits), dhw)
         else:
-            rest = 1 - tap.heat_kw / tap_limits.capacity_kw
+            rest = 1 - dhw.heat_kw / dhw_limits.capacity_kw
             house = run(demand, replace(limits, capacity_kw=rest * limits.capacity_kw))
-            running = maximum(house.state.running, tap.state.running)
-            tap = replace(tap, state=CompressorState(running=running))
-        tap_heater_kw = call.heater_kw
+            running = maximum(house.state.running, dhw.state.running)
+            dhw = replace(dhw, state=CompressorState(running=running))
+        dhw_heater_kw = request.heater_kw
 
-    tap_kw = tap.paid_heat_kw * tap_per_heat
-    spare_kw = maximum(demand.max_power_kw - house.paid_heat_kw * per_heat - tap_kw, 0)
-    tap_heater_kw = minimum(tap_heater_kw, spare_kw)
+    dhw_power_kw = dhw.gross_heat_kw * dhw_per_heat
+    spare_kw = maximum(demand.max_power_kw - house.gross_heat_kw * per_heat - dhw_power_kw, 0)
+    dhw_heater_kw = minimum(dhw_heater_kw, spare_kw)
     heater_kw = clip(
         (buffer.headroom_kw - house.heat_kw) / home.heater.efficiency,
         0,
-        minimum(demand.heater_kw, spare_kw - tap_heater_kw),
+        minimum(demand.heater_kw, spare_kw - dhw_heater_kw),
     )
     return Supply(
         heat_kw=house.heat_kw + home.heater.efficiency * heater_kw,
-        paid_heat_kw=house.paid_heat_kw,
+        gross_heat_kw=house.gross_heat_kw,
         circulating=house.state.running,
-        hot_water_kw=tap.heat_kw + tap_heater_kw,
-        hot_water_compressor_kw=tap_kw,
-        heater_kw=heater_kw + tap_heater_kw,
-        state=tap.state,
+        hot_water_kw=dhw.heat_kw + dhw_heater_kw,
+        hot_water_compressor_kw=dhw_power_kw,
+        heater_kw=heater_kw + dhw_heater_kw,
+        state=dhw.state,
     )
 
 
-def _either(
-    to_tap: Expr, house: CompressorOutput, tap: CompressorOutput
+def _three_way_valve(
+    to_dhw: Expr, house: CompressorOutput, dhw: CompressorOutput
 ) -> tuple[CompressorOutput, CompressorOutput]:
-    """A three-way valve. The second output carries the compressor's state."""
-    state = CompressorState(*map(if_else, [to_tap] * len(tap.state), tap.state, house.state))
-    to_house = logic_not(to_tap)
+    """Route the compressor to one tank. The second output carries the compressor's state."""
+    state = CompressorState(*map(if_else, [to_dhw] * len(dhw.state), dhw.state, house.state))
+    to_house = logic_not(to_dhw)
     circulating = CompressorState(running=logic_and(to_house, house.state.running))
     return (
-        CompressorOutput(to_house * house.heat_kw, to_house * house.paid_heat_kw, circulating),
-        CompressorOutput(to_tap * tap.heat_kw, to_tap * tap.paid_heat_kw, state),
+        CompressorOutput(to_house * house.heat_kw, to_house * house.gross_heat_kw, circulating),
+        CompressorOutput(to_dhw * dhw.heat_kw, to_dhw * dhw.gross_heat_kw, state),
     )

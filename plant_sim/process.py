@@ -1,4 +1,4 @@
-"""Start a simulated plant as a child process, and always end it."""
+"""A simulated plant as a child process that never outlives its parent."""
 
 import os
 import subprocess
@@ -14,7 +14,18 @@ from plant_sim.settings import PlantSpec
 
 @contextmanager
 def plant_process(spec: PlantSpec) -> Iterator[PlantClient]:
-    """A client connected to a new plant on a free loopback port."""
+    """Start a plant process on a free loopback port, and end it when the context is left.
+
+    Yields
+    ------
+    PlantClient
+        A client that is connected to the plant.
+
+    Raises
+    ------
+    LinkError
+        If the process ends early. The message has the last line of its error output.
+    """
     paths = [str(Path(__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])]
     with tempfile.TemporaryFile() as log:
         child = subprocess.Popen(
@@ -31,10 +42,10 @@ def plant_process(spec: PlantSpec) -> Iterator[PlantClient]:
         def died() -> LinkError:
             status = child.wait()
             log.seek(0)
-            last_words = log.read().decode(errors="replace").strip().splitlines()[-1:]
+            last_line = log.read().decode(errors="replace").strip().splitlines()[-1:]
             how = f"was ended by signal {-status}" if status < 0 else f"ended with status {status}"
             return LinkError(
-                f"the plant process {how}{''.join(f' ({line})' for line in last_words)}; "
+                f"the plant process {how}{''.join(f' ({line})' for line in last_line)}; "
                 "check that nothing kills it, such as a lack of memory, and run again"
             )
 

@@ -1,4 +1,4 @@
-"""What defines a simulated plant."""
+"""The settings and input data that define a simulated plant."""
 
 from typing import Literal
 
@@ -9,7 +9,18 @@ from building.parameters import Parameters
 
 
 class PlantSettings(Parameters):
-    """The simulated plant. All keys but `model` concern the detailed one alone."""
+    """The simulated plant. All keys but `model` concern the detailed one alone.
+
+    Attributes
+    ----------
+    model
+        "matched" is the controller's own model with noise-free sensors. "detailed" adds parameter
+        errors, a wall, stratified tanks, cycling, defrosting, random gains and sensor noise.
+    parameter_error
+        The relative error of each uncertain parameter. Its sign is drawn from the seed.
+    sensor_noise_k
+        Standard deviation of the temperature sensors' noise [K].
+    """
 
     model: Literal["detailed", "matched"] = Field(
         "detailed",
@@ -28,7 +39,17 @@ class PlantSettings(Parameters):
 
 
 class Initial(Parameters):
-    """The state in which a run starts. The floor starts as warm as it must be to hold the room."""
+    """The state in which a run starts. The floor starts as warm as it must be to hold the room.
+
+    Attributes
+    ----------
+    zone_temp_c
+        Zone temperature [°C], or None for the middle of the comfort band.
+    tank_temp_c
+        Temperature of the buffer tank [°C].
+    hot_water_temp_c
+        Temperature of the hot-water tank [°C], or None for its target.
+    """
 
     zone_temp_c: float | None = Field(
         None, ge=-10, le=45, description="Room temperature. Unset: the middle of the comfort band."
@@ -49,6 +70,7 @@ class WeatherSpec(Parameters):
 
     @property
     def end_s(self) -> int:
+        """The end of the last step, in UTC seconds since 1970."""
         return self.start_s + self.step_s * len(self.temp_c)
 
 
@@ -61,7 +83,29 @@ class PowerProfile(Parameters):
 
 
 class PlantSpec(Parameters):
-    """All that a plant process needs. Equal specs give equal plants."""
+    """All that a plant process needs. Equal specs give equal plants.
+
+    Attributes
+    ----------
+    home
+        The nominal home, before any parameter error.
+    settings
+        The kind of plant.
+    seed
+        The seed of parameter errors, internal gains and sensor noise.
+    start_s
+        The start of the simulation, in UTC seconds since 1970.
+    zone_temp_c, tank_temp_c, hot_water_temp_c
+        Initial temperatures [°C]. Without one, the hot water starts at its target.
+    comfort
+        The comfort band for which the onboard control is set up.
+    timezone
+        The time zone of all schedules.
+    profiles
+        Those of "pv", "household" and "hot_water" that the home has.
+    weather
+        The weather. The simulation cannot run past its end.
+    """
 
     home: Home
     settings: PlantSettings
@@ -71,8 +115,6 @@ class PlantSpec(Parameters):
     tank_temp_c: float
     hot_water_temp_c: float | None = None
     comfort: Comfort = Comfort()
-    """What the unit's own control is set up to keep safely."""
     timezone: str = "UTC"
     profiles: dict[str, PowerProfile] = Field(default_factory=dict)
-    """Those that the home has of pv, household and hot_water."""
     weather: WeatherSpec
