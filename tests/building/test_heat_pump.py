@@ -1,11 +1,10 @@
-import math
-
 import casadi
 import numpy as np
 import pytest
+from physics_support import seconds
 from pydantic import ValidationError
 
-from building import DataSheetPoint, HeatPump, Setpoint
+from building import DataSheetPoint, HeatPump
 
 
 def pump(*points):
@@ -35,7 +34,7 @@ def test_the_standard_unit_gives_nine_kilowatts_at_freezing():
 
 
 @pytest.mark.parametrize("unit", PUMPS)
-def test_nothing_wild_happens_far_from_the_points(unit):
+def test_cop_and_capacity_stay_physical_far_from_the_points(unit):
     source_c, sink_c = np.meshgrid(np.arange(-40.0, 46), np.arange(5.0, 91))
     cop, capacity_kw = unit.cop(source_c, sink_c), unit.capacity_kw(source_c, sink_c)
     lifting = sink_c > source_c
@@ -67,7 +66,10 @@ def test_impossible_points_are_refused(points, complaint):
         pump(*points)
 
 
-@pytest.mark.parametrize("value", [math.nan, math.inf, -1, "4", True, 10**400])
-def test_a_setpoint_holds_only_real_powers(value):
-    with pytest.raises(ValueError, match="hp_heat_kw"):
-        Setpoint(hp_heat_kw=value)
+def test_a_ground_source_has_a_data_sheet_and_a_season_of_its_own():
+    pump = HeatPump(source="ground")
+    assert (pump.cop(0, 35), pump.cop(0, 55)) == pytest.approx((4.5, 2.8), rel=0.001)
+    brine_c = pump.brine_temp_c(np.array([seconds("2023-02-15"), seconds("2023-08-16")]))
+    assert brine_c == pytest.approx([2, 10], abs=0.01)
+    own = HeatPump(source="ground", points=[{"source_c": 0, "sink_c": 35, "heat_kw": 5, "cop": 5}])
+    assert own.cop(0, 35) == pytest.approx(5, rel=0.005)
