@@ -32,16 +32,16 @@ RUNS = {
         "run.days": 10,
     },
 }
-CHOICES = (
+CONTROLS = (
     "emitter_kw",
     "hp_heat_kw",
     "heater_kw",
-    "in_margin_k",
+    "in_backoff_k",
     "dip_k",
     "too_cold_k",
     "too_warm_k",
 )
-LIMITS = ("least_emitter_kw", "hottest_c", "warmest_c")
+LIMITS = ("min_emitter_kw", "hottest_c", "warmest_c")
 IPOPT = {
     "print_level": 0,
     "sb": "yes",
@@ -57,11 +57,14 @@ IPOPT = {
 
 
 def limits_function(home, horizon):
-    """The three limits that follow from a plan's inputs alone. do-mpc gets them for free."""
-    plan = OcpBuilder(home, horizon)
-    for part in components.ECONOMIC:
-        part(plan)
-    problem = plan.problem()
+    """Return the three limits that depend on parameters alone, and the parameters' names.
+
+    They are evaluated outside do-mpc's timed step.
+    """
+    ocp = OcpBuilder(home, horizon)
+    for component in components.ECONOMIC:
+        component(ocp)
+    problem = ocp.build()
     rows = casadi.reshape(problem.constraints[-5 * len(horizon) :], -1, 5)
     limits = casadi.horzcat(problem.lower[problem.variable_slices["emitter_kw"]], -rows[:, [1, 3]])
     at_zero = casadi.substitute(limits, problem.variables, 0 * problem.variables)
@@ -71,10 +74,11 @@ def limits_function(home, horizon):
 
 
 def controller_of(home, horizon, names):
+    """Return do-mpc's controller for the same OCP, its parameter template and output names."""
     model, network, pump = do_mpc.model.Model("discrete", "SX"), home.network(), home.heat_pump
     hours, node = horizon.step_h, network.index
     temps_c = model.set_variable("_x", "temps_c", (len(network.nodes), 1))
-    u = {name: model.set_variable("_u", name) for name in CHOICES}
+    u = {name: model.set_variable("_u", name) for name in CONTROLS}
     p = {name: model.set_variable("_tvp", name) for name in (*names, *LIMITS)}
     loop = EmitterLoop(home, network.discretise(hours))
     inputs = network.inputs(
@@ -87,31 +91,31 @@ def controller_of(home, horizon, names):
     end_c, typical_c = loop.step.end(temps_c, inputs), loop.typical(temps_c, inputs)
     tank_c, zone_c = typical_c[node("tank")], end_c[node("zone")]
     sink_c = tank_c + pump.rise_k_per_kw * (u["hp_heat_kw"] - u["emitter_kw"])
-    told = {
+    outputs = {
         "full_flow_kw": home.emitter.max_flow_kw_k * (tank_c - typical_c[node("water")]),
         "capacity_kw": pump.capacity_kw(p["source_temp_c"], tank_c),
         "electricity_per_heat": pump.electricity_per_heat(p["source_temp_c"], sink_c),
         "zone_temp_c": zone_c,
         "tank_temp_c": end_c[node("tank")],
     }
-    slight = components.MARGIN_SHARE * u["in_margin_k"] + components.DIP_SHARE * u["dip_k"]
+    small_k = components.BACKOFF_SHARE * u["in_backoff_k"] + components.DIP_SHARE * u["dip_k"]
     cost = hours * (
-        p["price"] * u["hp_heat_kw"] * told["electricity_per_heat"]
+        p["price"] * u["hp_heat_kw"] * outputs["electricity_per_heat"]
         + p["heater_price"] * u["heater_kw"]
-        + p["cold_penalty"] * (p["wariness"] * slight + u["too_cold_k"])
+        + p["cold_penalty"] * (p["slack_weight"] * small_k + u["too_cold_k"])
         + p["warm_penalty"] * u["too_warm_k"]
     ) - p["stored_heat_value"] * network.stored_kwh(end_c)
-    short_k = u["in_margin_k"] + u["dip_k"] + u["too_cold_k"]
+    short_k = u["in_backoff_k"] + u["dip_k"] + u["too_cold_k"]
     limits = casadi.vertcat(
-        u["emitter_kw"] - told["full_flow_kw"],
-        p["least_emitter_kw"] - u["emitter_kw"],
-        u["hp_heat_kw"] - told["capacity_kw"],
-        told["tank_temp_c"] - p["hottest_c"],
-        u["in_margin_k"] - p["margin_k"] - 1e-6,
-        p["zone_min_c"] + p["margin_k"] - zone_c - short_k,
+        u["emitter_kw"] - outputs["full_flow_kw"],
+        p["min_emitter_kw"] - u["emitter_kw"],
+        u["hp_heat_kw"] - outputs["capacity_kw"],
+        outputs["tank_temp_c"] - p["hottest_c"],
+        u["in_backoff_k"] - p["backoff_k"] - 1e-6,
+        p["zone_min_c"] + p["backoff_k"] - zone_c - short_k,
         zone_c - u["too_warm_k"] - p["warmest_c"],
     )
-    for name, expression in (told | {"cost": cost, "limits": limits}).items():
+    for name, expression in (outputs | {"cost": cost, "limits": limits}).items():
         model.set_expression(name, expression)
     model.set_rhs("temps_c", end_c)
     model.setup()
@@ -124,48 +128,53 @@ def controller_of(home, horizon, names):
         nlpsol_opts={"ipopt": IPOPT, "print_time": False},
     )
     mpc.set_objective(mterm=casadi.DM(0), lterm=model.aux["cost"])
-    mpc.set_rterm(**dict.fromkeys(CHOICES, 0.0))
+    mpc.set_rterm(**dict.fromkeys(CONTROLS, 0.0))
     mpc.set_nl_cons("limits", model.aux["limits"], ub=0)
-    for name in CHOICES[1:]:
+    for name in CONTROLS[1:]:
         mpc.bounds["lower", "_u", name] = 0
     mpc.bounds["upper", "_u", "heater_kw"] = home.heater.power_kw
     mpc.bounds["upper", "_u", "dip_k"] = components.DIP_K
     template = mpc.get_tvp_template()
     mpc.set_tvp_fun(lambda now: template)
     mpc.setup()
-    return mpc, template, list(told)
+    return mpc, template, list(outputs)
 
 
-class Peer:
+class DoMpcPlanner:
+    """A planner that returns do-mpc's solution, and times both solvers on each problem."""
+
     def __init__(self, home, settings, times_s):
         self._home, self._ours, self._times_s = home, Planner(home, settings), times_s
         self._mpc = None
 
-    def forget(self):
-        self._ours.forget()
+    def reset(self):
+        self._ours.reset()
 
-    def solve(self, horizon, inputs, steps_on, rounds):
+    def solve(self, horizon, parameters, steps_elapsed, iterations):
         if self._mpc is None:
             self._limits, self._names = limits_function(self._home, horizon)
-            self._mpc, self._template, self._told = controller_of(
+            self._mpc, self._template, self._output_names = controller_of(
                 self._home, horizon, self._names[1:]
             )
-            self._mpc.x0 = inputs["start_c"]
+            self._mpc.x0 = parameters["start_c"]
             self._mpc.set_initial_guess()
-        mpc, series = self._mpc, [inputs[name] for name in self._names]
+        mpc, series = self._mpc, [parameters[name] for name in self._names]
         table = np.column_stack([*series[1:], self._limits(np.concatenate(series)).full()])
         self._template.master = casadi.DM(np.append(table, table[-1]))
         mpc.reset_history()  # which would grow, and slow it down
         started = time.perf_counter()
-        mpc.make_step(inputs["start_c"])
+        mpc.make_step(parameters["start_c"])
         between = time.perf_counter()
-        self._ours.solve(horizon, inputs, steps_on, rounds)
+        self._ours.solve(horizon, parameters, steps_elapsed, iterations)
         self._times_s.append((between - started, time.perf_counter() - between))
         if not mpc.solver_stats["success"]:
             return None
-        chosen = casadi.hcat([step[0] for step in mpc.opt_x_num["_u"]]).full()
-        told = casadi.hcat([step[0] for step in mpc.opt_aux_num["_aux"]]).full()[1:]
-        found = [*zip(CHOICES, chosen, strict=True), *zip(self._told, told, strict=False)]
+        controls = casadi.hcat([step[0] for step in mpc.opt_x_num["_u"]]).full()
+        outputs = casadi.hcat([step[0] for step in mpc.opt_aux_num["_aux"]]).full()[1:]
+        found = [
+            *zip(CONTROLS, controls, strict=True),
+            *zip(self._output_names, outputs, strict=False),
+        ]
         return Plan(horizon, dict(found), None)
 
 
@@ -178,7 +187,8 @@ def main() -> None:
         days = {"run.days": int(sys.argv[1])} if sys.argv[1:] else {}
         job, times_s = JobMaker(load_scenario(None, {"data": files(2023)}))(settings | days), []
         with patch(
-            "mpc.strategies.receding_horizon.formulation", lambda *given, t=times_s: Peer(*given, t)
+            "mpc.strategies.receding_horizon.formulation",
+            lambda *given, t=times_s: DoMpcPlanner(*given, t),
         ):
             theirs = score_of(job())
         times_ms = 1000 * np.percentile(times_s[1:], [50, 99], axis=0).T

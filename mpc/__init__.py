@@ -1,4 +1,16 @@
-"""Controllers: the optimal-control problem, its estimator and solvers, and the heating curve."""
+"""Controllers: economic model predictive control (MPC), simpler strategies and a heating curve.
+
+One control step runs through these modules, in this order:
+
+1. `heatshift.control.step` gets a forecast from `forecast.forecaster`, and makes a `HorizonData`.
+2. `mpc.strategies.receding_horizon` takes that and the measurement, and calls the next three.
+3. `mpc.estimator` updates the state and the disturbances, for offset-free control.
+4. `mpc.ocp.planner` solves the optimal-control problem (OCP) of `mpc.ocp.components`.
+5. `mpc.actuation.dispatcher` turns the plan's first step into a setpoint that the unit accepts.
+
+`mpc.constraint_tightening` sets the back-off from the lower comfort limit, and `mpc.baseline` has
+the controller against which savings are measured. Nothing in this package does I/O.
+"""
 
 from mpc.interface import HorizonData
 from mpc.settings import ControlSettings

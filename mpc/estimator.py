@@ -1,4 +1,8 @@
-"""A Kalman filter for the temperatures that no sensor shows, and for what the model gets wrong."""
+"""State estimation: a Kalman filter with a disturbance model, for offset-free MPC.
+
+`mpc.strategies.receding_horizon` updates the filter at each step. Its temperatures and corrected
+gains then go to `mpc.ocp.planner`, as the initial state and the disturbance forecast.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,13 +14,15 @@ from building import Home, Measurement, Setpoint
 from building.heating_curve import thermostat_opening
 from building.hydraulics import EmitterLoop
 from building.symbolic import Array, Expr
+from mpc.interface import plausible_reading
 from mpc.state_io import Stateful
 
 SENSOR_NOISE_K = {"zone": 0.06, "tank": 0.3}
-PLAUSIBLE_C = (-60.0, 110.0)
+"""Standard deviation of each sensor's noise [K]."""
 RESTART_JUMP_K = {"zone": 1.0, "tank": 15.0}
-"""A reading this far from its prediction cannot be reconciled, and the filter starts anew."""
+"""An innovation above this [K] cannot be reconciled with the model, and restarts the filter."""
 RESTART_GAP_H = 6.0
+"""A longer time between measurements [h] restarts the filter."""
 
 # Standard deviations of an hour's mean heat flow, as kelvin times the house's heat loss.
 _ZONE_NOISE_K = 0.8
@@ -26,22 +32,37 @@ _UNMETERED_NOISE_K = 10.0
 
 @dataclass(frozen=True)
 class _Disturbance:
-    """A first-order random process: its standard deviation and its time constant."""
+    """A first-order Gauss-Markov process."""
 
-    spread: float
-    memory_h: float
+    std: float
+    time_constant_h: float
 
 
-# Heat into the zone that the model does not know of: passing (in kelvin times the heat loss), in
-# proportion to the loss, and in proportion to the sun.
+# d₁ (transient), d₂ (error of the heat loss) and d₃ (error of the solar gains).
 _DISTURBANCES = (_Disturbance(1.0, 3.0), _Disturbance(0.15, 2000.0), _Disturbance(0.2, 2000.0))
 
 
 class DisturbanceKalmanFilter(Stateful):
-    """The state is the network's temperatures and three disturbances of the zone's gains.
+    """Estimates the temperatures of the RC network and three disturbances of the zone's gains.
 
-    The heat pumped to the floor is not measured. It enters as noise that moves heat between the
-    tank and the pipes, so the tank's sensor and the heat meter settle it.
+    The state is augmented with d₁, d₂ and d₃, which add this heat to the zone [kW]::
+
+        Q_d = H d₁ + H (T_amb − T_z) d₂ + Q_sol d₃
+
+    H is the heat-loss coefficient [kW/K]. Each d is a first-order Gauss-Markov process. d₁ decays
+    within hours. d₂ and d₃ are nearly integrators, so a lasting error in the heat loss or the solar
+    gains leaves next to no offset.
+
+    The heat pumped to the emitter is not measured. Its error enters as process noise that moves
+    heat between the tank and the pipes, so the tank's sensor and the heat meter determine it.
+    The hot-water tank is not part of the state.
+
+    Attributes
+    ----------
+    correction_k : float
+        How far the last update moved the zone's estimate from its prediction [K].
+    restarted : bool
+        Whether the last update initialised the filter anew.
     """
 
     stored_attributes: ClassVar = {
@@ -60,29 +81,38 @@ class DisturbanceKalmanFilter(Stateful):
         self._last: Measurement | None = None
         self._outdoor_temp_c = 0.0
         self.correction_k = 0.0
-        """How far the last reading moved the room's estimate from its prediction."""
         self.restarted = False
-        """Whether the last update began anew."""
 
     @property
     def ready(self) -> bool:
-        """False until the room has been measured."""
+        """Whether there is an estimate, which takes one reading of the zone temperature."""
         return self._last is not None
 
     @property
     def temps_c(self) -> Array:
+        """Estimated temperature of each node, in the network's order [°C]."""
         return self._state[: self._size]
 
     @property
     def zone_temp_c(self) -> float:
+        """Estimated zone temperature [°C]."""
         return float(self._state[self._network.index("zone")])
 
     @property
     def tank_temp_c(self) -> float:
+        """Estimated buffer tank temperature [°C]."""
         return float(self._state[self._network.index("tank")])
 
     def gains_kw(self, lead_h: Array, outdoor_temp_c: Array, ghi_w_m2: Array) -> Array:
-        """The zone's gains at later times, corrected by the disturbances."""
+        """Predict the zone's internal and solar gains, corrected by the disturbances [kW].
+
+        Parameters
+        ----------
+        lead_h
+            Time from now [h], over which the disturbances decay.
+        outdoor_temp_c, ghi_w_m2
+            Forecast temperature [°C] and irradiance [W/m²] at those times.
+        """
         gains_kw: Array = self._home.house.gains_kw(ghi_w_m2)
         for value, kind, effect_kw in zip(
             self._state[self._size :],
@@ -90,23 +120,34 @@ class DisturbanceKalmanFilter(Stateful):
             self._effects_kw(outdoor_temp_c, ghi_w_m2),
             strict=True,
         ):
-            gains_kw = gains_kw + value * np.exp(-lead_h / kind.memory_h) * effect_kw
+            gains_kw = gains_kw + value * np.exp(-lead_h / kind.time_constant_h) * effect_kw
         return gains_kw
 
-    def forget(self) -> None:
+    def reset(self) -> None:
+        """Discard the estimate, so that the next update initialises the filter."""
         self._last = None
 
     def seconds_since(self, measurement: Measurement) -> float:
-        """How much later this is than the last one taken in."""
+        """Return the time from the last update to a measurement [s]; infinite if there was none."""
         return (measurement.time - self._last.time).total_seconds() if self._last else np.inf
 
     def update(self, measurement: Measurement, applied: Setpoint, ghi_w_m2: float) -> None:
-        """Take in a measurement, given the order and the mean irradiance since the last one."""
-        readings = {"zone": measurement.zone_temp_c, "tank": measurement.tank_temp_c}
-        sensed = {node: c for node, c in readings.items() if c is not None and plausible(c)}
+        """Predict up to the measurement's time, and correct with its plausible readings.
+
+        Parameters
+        ----------
+        measurement
+            The new readings and meter counts.
+        applied
+            The setpoint since the last update. Its heat stands in for a missing heat meter.
+        ghi_w_m2
+            Mean irradiance since the last update [W/m²].
+        """
+        sensors = {"zone": measurement.zone_temp_c, "tank": measurement.tank_temp_c}
+        readings = {n: c for n, raw in sensors.items() if (c := plausible_reading(raw)) is not None}
         earlier_outdoor_c = self._outdoor_temp_c
-        if measurement.outdoor_temp_c is not None and plausible(measurement.outdoor_temp_c):
-            self._outdoor_temp_c = measurement.outdoor_temp_c
+        if (outdoor_c := plausible_reading(measurement.outdoor_temp_c)) is not None:
+            self._outdoor_temp_c = outdoor_c
         self.restarted = False
         if self._last is not None:
             hours = self.seconds_since(measurement) / 3600
@@ -115,24 +156,29 @@ class DisturbanceKalmanFilter(Stateful):
                 heat_kw = _metered_kw(self._last, measurement, hours, self._home.has_hot_water)
                 self._predict(hours, heat_kw, applied, outdoor_temp_c, ghi_w_m2)
                 predicted_c = self.zone_temp_c
-                if self._correct(sensed):
+                if self._correct(readings):
                     self.correction_k = self.zone_temp_c - predicted_c
                     self._last = measurement
                     return
         self._last = None
-        if "zone" in sensed:
-            self._restart(sensed)
+        if "zone" in readings:
+            self._restart(readings)
             self._last = measurement
 
-    def _restart(self, sensed: dict[str, float]) -> None:
-        zone_c = sensed["zone"]
+    def _restart(self, readings: dict[str, float]) -> None:
+        zone_c = readings["zone"]
         settled_c = self._home.settled_temps_c(
-            zone_c, sensed.get("tank", zone_c), self._outdoor_temp_c
+            zone_c, readings.get("tank", zone_c), self._outdoor_temp_c
         )
+        if missing := [node for node in self._network.nodes if node not in settled_c]:
+            raise ValueError(
+                f"the node {missing[0]!r} has no initial temperature; "
+                "add one to Home.settled_temps_c"
+            )
         temps_c = [settled_c[node] for node in self._network.nodes]
-        spreads = [SENSOR_NOISE_K[n] if n in sensed else 1.5 for n in self._network.nodes]
+        stds = [SENSOR_NOISE_K[n] if n in readings else 1.5 for n in self._network.nodes]
         self._state = np.array(temps_c + [0.0] * len(_DISTURBANCES))
-        self._covariance = np.diag(np.square(spreads + [kind.spread for kind in _DISTURBANCES]))
+        self._covariance = np.diag(np.square(stds + [kind.std for kind in _DISTURBANCES]))
         self.restarted = True
 
     def _effects_kw(self, outdoor_temp_c: Expr, ghi_w_m2: Expr) -> list[Expr]:
@@ -144,21 +190,21 @@ class DisturbanceKalmanFilter(Stateful):
         ]
 
     def _build_model(self, hours: float) -> tuple[EmitterLoop, Array, Array, Array]:
-        """The step, the state's transition and noise, and the noise of unmetered heat."""
+        """Return the emitter loop, transition matrix, process noise and unmetered heat's noise."""
         loop = EmitterLoop(self._home, self._network.discretise(hours))
         size, end = self._size, loop.step.end
-        decay = np.exp([-hours / kind.memory_h for kind in _DISTURBANCES])
+        decay = np.exp([-hours / kind.time_constant_h for kind in _DISTURBANCES])
         transition = np.diag(np.concatenate([np.zeros(size), decay]))
         transition[:size, :size] = end.to_temps
 
-        def noise_of(inputs: Array, spread_k: float) -> Array:
+        def noise_of(inputs: Array, std_k: float) -> Array:
             response = np.zeros(len(transition))
-            response[:size] = end.to_inputs @ inputs * spread_k * self._home.house.heat_loss_kw_k
+            response[:size] = end.to_inputs @ inputs * std_k * self._home.house.heat_loss_kw_k
             return np.outer(response, response) / hours
 
         noise = noise_of(self._network.inputs(zone=1.0), _ZONE_NOISE_K)
         noise += noise_of(loop.per_kw, _EMITTER_NOISE_K)
-        noise[size:, size:] = np.diag([k.spread**2 for k in _DISTURBANCES] * (1 - decay**2))
+        noise[size:, size:] = np.diag([k.std**2 for k in _DISTURBANCES] * (1 - decay**2))
         return loop, transition, noise, noise_of(self._network.inputs(tank=1.0), _UNMETERED_NOISE_K)
 
     def _predict(
@@ -196,29 +242,30 @@ class DisturbanceKalmanFilter(Stateful):
         self._state[:size] = loop.step.end(temps_c, loop.with_heat(inputs, emitter_kw))
         self._covariance = transition @ self._covariance @ transition.T + noise
 
-    def _correct(self, sensed: dict[str, float]) -> bool:
-        """Take in the readings one by one. False if one is too far from its prediction."""
-        errors_k = {n: c - self._state[self._network.index(n)] for n, c in sensed.items()}
-        if any(abs(error_k) > RESTART_JUMP_K[node] for node, error_k in errors_k.items()):
+    def _correct(self, readings: dict[str, float]) -> bool:
+        """Apply the readings one by one. Return False if an innovation is too large."""
+        innovations_k = {n: c - self._state[self._network.index(n)] for n, c in readings.items()}
+        if any(
+            abs(innovation_k) > RESTART_JUMP_K[node] for node, innovation_k in innovations_k.items()
+        ):
             return False
-        for node, temp_c in sensed.items():
+        for node, temp_c in readings.items():
             index = self._network.index(node)
-            shared = self._covariance[index]
-            variance = shared[index] + SENSOR_NOISE_K[node] ** 2
-            self._state = self._state + shared * ((temp_c - self._state[index]) / variance)
-            self._covariance = self._covariance - np.outer(shared, shared) / variance
+            cross_covariance = self._covariance[index]
+            variance = cross_covariance[index] + SENSOR_NOISE_K[node] ** 2
+            self._state = self._state + cross_covariance * (
+                (temp_c - self._state[index]) / variance
+            )
+            self._covariance = (
+                self._covariance - np.outer(cross_covariance, cross_covariance) / variance
+            )
         return True
-
-
-def plausible(temp_c: float) -> bool:
-    """False for NaN too."""
-    return PLAUSIBLE_C[0] < temp_c < PLAUSIBLE_C[1]
 
 
 def _metered_kw(
     before: Measurement, after: Measurement, hours: float, has_hot_water: bool
 ) -> float | None:
-    """The heat that went to the house."""
+    """Return the mean heat for space heating [kW], or None if the meters do not give it."""
     heat_kwh = 0.0
     for name, sign in [("heat_meter_kwh", 1), *[("hot_water_meter_kwh", -1)] * has_hot_water]:
         first_kwh, last_kwh = getattr(before, name), getattr(after, name)

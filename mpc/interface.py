@@ -1,4 +1,4 @@
-"""What every controller is given, and what it gives back."""
+"""The interface of a controller: what it is given at each step, and what it returns."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -10,11 +10,68 @@ from building import Measurement, Setpoint
 from building.symbolic import Array
 
 Fallback = Literal["second_solver", "last_plan", "heating_curve"]
+"""What stood in for a failed solve, in the order in which they are tried."""
+
+PLAUSIBLE_C = (-60.0, 110.0)
+"""A temperature reading outside this range [°C] is treated as a sensor fault."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class HorizonData:
-    """What is expected for each step of the horizon, from now on."""
+    """Forecasts, prices and limits over the prediction horizon (time-varying parameters).
+
+    A user's own controller gets this as `ahead`. Each field is a NumPy array with one entry for
+    each control step; entry 0 is the step that starts now. The first five fields are always there.
+    The others are None where they do not apply. ``ahead[a:b]`` slices every field.
+
+    Attributes
+    ----------
+    price_per_kwh
+        Retail price of imported electricity, with fees and taxes [currency/kWh].
+    outdoor_temp_c
+        Outdoor air temperature [°C].
+    ghi_w_m2
+        Global horizontal irradiance [W/m²].
+    zone_min_c, zone_max_c
+        Lower and upper limit of the comfort band [°C].
+    spot_per_kwh
+        Wholesale price [currency/kWh], if the tariff follows one.
+    outdoor_low_c
+        10 % quantile of the outdoor temperature [°C], if the forecast is uncertain.
+    ghi_low_w_m2
+        10 % quantile of the irradiance [W/m²], if the forecast is uncertain.
+    source_temp_c
+        Brine temperature of a ground-source heat pump [°C]. `source_c` serves either kind.
+    zone_ramp_c
+        The lower comfort limit with the warm-up ramps of the unit's own time switch [°C], if
+        the band has a schedule or holidays.
+    zone_ready_c
+        The zone temperature at the end of each step from which slow warming meets every later
+        rise of the band [°C]. The MPC uses it as a soft terminal constraint.
+    zone_early_c
+        The lower comfort limit with each return from a holiday brought forward [°C].
+    heater_barred
+        1 where the heating element must stay off even if comfort suffers, and 0 elsewhere.
+    hot_water_min_c
+        Lower limit of the hot-water temperature [°C], if there is a hot-water tank.
+    hot_water_kw
+        Expected heat drawn at the taps [kW].
+    pv_kw
+        Expected PV generation [kW].
+    household_kw
+        Expected electric load of the household, without the heating [kW].
+    feed_in_per_kwh
+        Payment for exported electricity [currency/kWh], if there is PV.
+    unit_limit_kw
+        Electric power that the grid operator allows the heating [kW]; 0 during a block. It is
+        there if the home has any power limit, an import limit included.
+    peak_per_kw
+        The monthly peak charge divided by the days left in the month [currency/kW].
+    day
+        A number that changes with the local day, if the unit accepts SG-Ready states.
+    month
+        A number that changes with the local month, if there is a peak charge.
+    """
 
     price_per_kwh: Array
     outdoor_temp_c: Array
@@ -22,52 +79,45 @@ class HorizonData:
     zone_min_c: Array
     zone_max_c: Array
     spot_per_kwh: Array | None = None
-    """The wholesale price, where the tariff follows one."""
     outdoor_low_c: Array | None = None
     ghi_low_w_m2: Array | None = None
-    """The 10 % quantiles of the weather, where it is uncertain."""
     source_temp_c: Array | None = None
-    """The brine's, where the source is not the outdoor air."""
     zone_ramp_c: Array | None = None
-    """The lower edge as the unit's own time switch follows it."""
     zone_ready_c: Array | None = None
-    """How warm a plan must leave the room, for a rise of the band that lies beyond its end."""
     zone_early_c: Array | None = None
-    """The lower edge with each return from a holiday brought forward."""
     heater_barred: Array | None = None
-    """1 where the element is not to run, whatever that costs in warmth."""
     hot_water_min_c: Array | None = None
     hot_water_kw: Array | None = None
-    """The heat drawn at the taps."""
     pv_kw: Array | None = None
     household_kw: Array | None = None
     feed_in_per_kwh: Array | None = None
-    """Given wherever there is PV."""
     unit_limit_kw: Array | None = None
-    """What the grid operator leaves the heating. Given wherever any limit on power exists."""
     peak_per_kw: Array | None = None
-    """The day's share in the cost of raising this month's peak."""
     day: Array | None = None
     month: Array | None = None
-    """Numbers that change with the local day and month."""
 
     @property
     def source_c(self) -> Array:
+        """Temperature of the heat pump's source, brine or outdoor air [°C]."""
         return self.outdoor_temp_c if self.source_temp_c is None else self.source_temp_c
 
     @cached_property
-    def others_kw(self) -> Array:
-        """What the home would import without its heating; negative for an export."""
-        others_kw = np.zeros(len(self.price_per_kwh))
-        others_kw += 0 if self.household_kw is None else self.household_kw
-        return others_kw if self.pv_kw is None else others_kw - self.pv_kw
+    def residual_load_kw(self) -> Array:
+        """Household load less PV [kW]: the import without heating, negative for an export."""
+        load_kw = np.zeros(len(self.price_per_kwh))
+        load_kw += 0 if self.household_kw is None else self.household_kw
+        return load_kw if self.pv_kw is None else load_kw - self.pv_kw
 
     @cached_property
     def surplus_kw(self) -> Array:
-        return np.maximum(-self.others_kw, 0)
+        """PV generation that the household does not use [kW]."""
+        return np.maximum(-self.residual_load_kw, 0)
 
-    def at_one_price(self) -> "HorizonData":
-        """As if every kWh cost the same, whenever it is used and wherever it comes from."""
+    def with_flat_price(self) -> "HorizonData":
+        """Return a copy with one price for import and feed-in, and no peak charge.
+
+        Minimising cost on the copy minimises electricity.
+        """
         price = np.full(len(self.price_per_kwh), np.abs(self.price_per_kwh).mean() or 1.0)
         feed_in = None if self.feed_in_per_kwh is None else price
         return replace(self, price_per_kwh=price, feed_in_per_kwh=feed_in, peak_per_kw=None)
@@ -81,19 +131,46 @@ class HorizonData:
 
 @dataclass(frozen=True)
 class Decision:
+    """The result of one control step.
+
+    Attributes
+    ----------
+    setpoint
+        What to send to the unit.
+    fallback
+        What stood in for a failed solve, or None if nothing failed.
+    """
+
     setpoint: Setpoint
     fallback: Fallback | None = None
 
 
 class Controller(Protocol):
+    """What `heatshift.control.step.ControlStep` needs of a controller."""
+
     @property
     def horizon_steps(self) -> int:
-        """How many steps of outlook the next decision needs. With 0 it is given none."""
+        """How many control steps of forecast the next decision needs; 0 for none."""
 
     def decide(
         self,
         measurement: Measurement,
-        outlook: HorizonData | None,
+        ahead: HorizonData | None,
         past_ghi_w_m2: float | None = None,
     ) -> Decision:
-        """`past_ghi_w_m2` is the irradiance over the last step, where it has been measured."""
+        """Choose the setpoint for the step that starts now.
+
+        Parameters
+        ----------
+        measurement
+            The plant's sensors and meters at the start of the step.
+        ahead
+            The next `horizon_steps` steps, or None if that is 0.
+        past_ghi_w_m2
+            Mean irradiance over the last step [W/m²], if it has been measured.
+        """
+
+
+def plausible_reading(temp_c: float | None) -> float | None:
+    """Return a temperature reading [°C], or None if it is missing, NaN or outside `PLAUSIBLE_C`."""
+    return temp_c if temp_c is not None and PLAUSIBLE_C[0] < temp_c < PLAUSIBLE_C[1] else None

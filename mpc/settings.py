@@ -1,4 +1,4 @@
-"""The controller's settings."""
+"""The controller's settings, and the names of its strategies and solvers."""
 
 from typing import Literal, get_args
 
@@ -20,7 +20,7 @@ Strategy = Literal[
 ]
 STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
 THROUGH_SG_READY = ("curve", "least-electricity", "economic")
-"""The others plan a power, which an SG-Ready state cannot stand for."""
+"""The strategies that can drive a unit by SG-Ready states. The others plan a power."""
 
 
 class ControlSettings(Parameters):

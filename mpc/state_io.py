@@ -1,4 +1,4 @@
-"""What a controller has learnt, as JSON's own types, so that a restart loses none of it."""
+"""Save and restore a controller's state as JSON types, so that it survives a restart."""
 
 import math
 from collections import deque
@@ -24,8 +24,8 @@ class Stateful:
     stored_attributes: ClassVar[Mapping[str, str]] = {}
 
     def state_dict(self) -> dict[str, Any]:
-        """The state, in types that JSON can hold."""
-        return {key: _plain(getattr(self, name)) for key, name in self.stored_attributes.items()}
+        """Return the state, in types that JSON can hold."""
+        return {key: _encode(getattr(self, name)) for key, name in self.stored_attributes.items()}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Restore a state. An attribute whose key is missing keeps its initial value.
@@ -44,11 +44,11 @@ class Stateful:
                 initial.extend(map(tuple, stored))
             elif isinstance(initial, np.ndarray):
                 setattr(self, name, np.array(stored, dtype=float).reshape(initial.shape))
-            elif not isinstance(stored, dict) or "kind" in stored:  # else a part that is gone
-                setattr(self, name, _restored(stored))
+            elif not isinstance(stored, dict) or "kind" in stored:  # else an obsolete part
+                setattr(self, name, _decode(stored))
 
 
-def _plain(value: Any) -> Any:
+def _encode(value: Any) -> Any:
     if isinstance(value, Stateful):
         return value.state_dict()
     if isinstance(value, Measurement):
@@ -58,11 +58,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, deque | tuple):
-        return list(map(_plain, value))
+        return list(map(_encode, value))
     return {"kind": "infinity"} if value == math.inf else value
 
 
-def _restored(stored: Any) -> Any:
+def _decode(stored: Any) -> Any:
     if not isinstance(stored, dict):
         return tuple(stored) if isinstance(stored, list) else stored
     fields: dict[str, Any] = {name: value for name, value in stored.items() if name != "kind"}

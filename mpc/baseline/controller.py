@@ -1,6 +1,6 @@
 """The `curve` strategy: a weather-compensated heating curve with a room thermostat.
 
-What a good installer sets beside the heating curve: time switches, and a rule for PV.
+It includes what a good installer sets beside the curve: time switches, and a rule for PV.
 """
 
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from building.heating_curve import HeatingCurve
 from building.schedules import OWN_WARM_UP_K_PER_H, TICKS_PER_HOUR, Schedules
 from building.symbolic import Array
 from building.time_windows import DAY_S, TICK_S, Flags, forward_max
-from mpc.estimator import plausible
-from mpc.interface import Decision, HorizonData
+from mpc.interface import Decision, HorizonData, plausible_reading
 
 SUNNY_KW = 1.0
-"""A surplus of PV from here on raises the targets."""
+"""A PV surplus above this raises the setpoints [kW]."""
 ROOM_SHARE_OF_LIFT = 0.2
+"""The zone's setpoint is raised by this share of the tank's lift, within the comfort band."""
 _BEFORE_BLOCK_H = 2
 _WARM_HOURS = (13, 14)
 _NIGHT_HOUR = 2
@@ -28,33 +28,65 @@ _DISINFECTION_H = 2
 
 @dataclass(frozen=True)
 class RuleSettings:
+    """The tunable settings of the baseline's rules.
+
+    Attributes
+    ----------
+    warm_up_k_per_h
+        Slope of the ramp before each rise of the band [K/h]. A slow one leaves little setback.
+    cheap_lift_k
+        Rise of the tank's setpoint in a tariff's cheap hours and before a block [K].
+    solar_lift_k
+        Rise of the tank's setpoint while PV has a surplus [K].
+    hot_water_lift_k
+        Rise of the hot water's setpoint at both times, or in the early afternoon if the home has
+        neither [K].
+    """
+
     warm_up_k_per_h: float = OWN_WARM_UP_K_PER_H
-    """The ramp before each rise of the band. A slow one leaves little setback."""
     cheap_lift_k: float = 0.0
-    """On the tank, in a tariff's cheap hours and before a block."""
     solar_lift_k: float = 0.0
-    """On the tank, while PV has a surplus."""
     hot_water_lift_k: float = 0.0
-    """On the hot water at both times, or, where there are neither, in the early afternoon."""
 
 
 class Targets(NamedTuple):
-    """Numbers for one step, or arrays for many."""
+    """The baseline's setpoints: numbers for one step, or arrays for many.
+
+    Attributes
+    ----------
+    tank_c, zone_c, hot_water_c
+        The setpoints [°C]. The last is None without a hot-water tank.
+    storing
+        Whether a lift applies. The element is then locked out, since heat at a COP of 1 is not
+        worth storing.
+    """
 
     tank_c: Any
     zone_c: Any
     hot_water_c: Any
-    """None without hot water."""
     storing: Any
-    """The element is locked out meanwhile: heat at a COP of 1 is not worth storing."""
 
 
 @dataclass(frozen=True)
 class RuleSchedule:
-    """The programme's effect in each control step of a period."""
+    """The time switches of a period, with an array entry for each control step.
+
+    Attributes
+    ----------
+    start_s, step_s
+        The period's start as Unix time, and the length of a control step [s].
+    zone_k, tank_k
+        Offsets of the zone's and the tank's setpoints, for setbacks and ramps [K].
+    zone_max_c, hot_water_min_c
+        The upper comfort limit, and the hot water's lower limit [°C].
+    cheap, hot_water_favoured
+        Where the tank's lift applies, and where the hot water's does.
+    disinfecting
+        Where the hot water is raised to its disinfection temperature.
+    """
 
     home: Home
-    programme: RuleSettings
+    rules: RuleSettings
     start_s: int
     step_s: int
     zone_k: Array
@@ -66,80 +98,100 @@ class RuleSchedule:
     disinfecting: Flags
 
     def targets(self, steps: Any, tank_c: Any, zone_c: float, sunny: Any) -> Targets:
-        """What becomes of the curve's tank and room temperatures in some steps."""
-        programme, hot_water, hot_water_c = self.programme, self.home.hot_water, None
-        lift_k = np.maximum(
-            programme.cheap_lift_k * self.cheap[steps], programme.solar_lift_k * sunny
-        )
+        """Apply the rules to the heating curve's setpoints.
+
+        Parameters
+        ----------
+        steps
+            The index of a control step, or indices of several.
+        tank_c, zone_c
+            The curve's setpoints in those steps [°C].
+        sunny
+            Whether PV has a surplus in each (see `is_sunny`).
+        """
+        rules, hot_water, hot_water_c = self.rules, self.home.hot_water, None
+        lift_k = np.maximum(rules.cheap_lift_k * self.cheap[steps], rules.solar_lift_k * sunny)
         if self.home.has_hot_water:
-            raised = programme.hot_water_lift_k * (self.hot_water_favoured[steps] | sunny)
+            raised = rules.hot_water_lift_k * (self.hot_water_favoured[steps] | sunny)
             hot_water_c = np.maximum(
                 hot_water.target_c(self.hot_water_min_c[steps], raised),
                 hot_water.legionella_temp_c * self.disinfecting[steps],
             )
         zone_c = zone_c + self.zone_k[steps]
-        room_k = np.maximum(self.zone_max_c[steps] - zone_c, 0)
-        zone_c = zone_c + np.minimum(ROOM_SHARE_OF_LIFT * lift_k, room_k)
+        headroom_k = np.maximum(self.zone_max_c[steps] - zone_c, 0)
+        zone_c = zone_c + np.minimum(ROOM_SHARE_OF_LIFT * lift_k, headroom_k)
         tank_c = np.maximum(tank_c + self.tank_k[steps] + lift_k, 0)
         return Targets(tank_c, zone_c, hot_water_c, lift_k > 0)
 
 
 @dataclass(frozen=True)
 class RuleInputs:
-    """What the installer knows: the home, its agenda, and the tariff's cheap ticks."""
+    """What an installer knows when setting the time switches.
+
+    Attributes
+    ----------
+    schedules
+        Comfort limits and blocks over the period, by five-minute tick.
+    cheap
+        The ticks in which the tariff is cheap.
+    step_s
+        Length of a control step [s].
+    """
 
     home: Home
-    agenda: Schedules
+    schedules: Schedules
     cheap: Flags
     has_pv: bool
     step_s: int
 
     @property
     def has_setbacks(self) -> bool:
-        return bool(np.ptp(self.agenda.zone_min_c))
+        """Whether the lower comfort limit varies over the period."""
+        return bool(np.ptp(self.schedules.zone_min_c))
 
     @cached_property
     def favoured(self) -> Flags:
-        """The ticks in which it pays to store heat."""
-        blocked = self.agenda.unit_limit_kw <= 0
+        """The ticks in which it pays to store heat: cheap ones, and those before a block."""
+        blocked = self.schedules.unit_limit_kw <= 0
         return np.asarray(self.cheap | (forward_max(blocked, _BEFORE_BLOCK_H * TICKS_PER_HOUR) > 0))
 
-    def switches(self, programme: RuleSettings) -> RuleSchedule:
-        home, agenda, favoured = self.home, self.agenda, self.favoured
-        zone_c = self._by_step(agenda.warm_up_c(programme.warm_up_k_per_h)).max(axis=1)
-        zone_k, rise_k = zone_c - agenda.zone_min_c.max(), np.diff(zone_c, append=zone_c[-1])
+    def switches(self, rules: RuleSettings) -> RuleSchedule:
+        """Return the time switches that these settings give."""
+        home, schedules, favoured = self.home, self.schedules, self.favoured
+        zone_c = self._by_step(schedules.warm_up_c(rules.warm_up_k_per_h)).max(axis=1)
+        zone_k, rise_k = zone_c - schedules.zone_min_c.max(), np.diff(zone_c, append=zone_c[-1])
         # The tank leads the room by what the house needs at that temperature, and to climb.
         mass_kwh_k = home.house.mass_kwh_k + home.emitter.capacity_kwh_k
-        more_kw = home.house.heat_loss_kw_k * zone_k
-        more_kw += mass_kwh_k * np.maximum(rise_k, 0) * 3600 / self.step_s
-        hour = agenda.calendar.hour
+        extra_kw = home.house.heat_loss_kw_k * zone_k
+        extra_kw += mass_kwh_k * np.maximum(rise_k, 0) * 3600 / self.step_s
+        hour = schedules.calendar.hour
         for_hot_water = favoured if favoured.any() or self.has_pv else np.isin(hour, _WARM_HOURS)
         return RuleSchedule(
             home,
-            programme,
-            int(agenda.calendar.utc_s[0]),
+            rules,
+            int(schedules.calendar.utc_s[0]),
             self.step_s,
             zone_k,
-            zone_k + more_kw * home.emitter.resistance_k_kw,
-            self._by_step(agenda.zone_max_c).min(axis=1),
+            zone_k + extra_kw * home.emitter.resistance_k_kw,
+            self._by_step(schedules.zone_max_c).min(axis=1),
             self._by_step(favoured).any(axis=1),
-            self._by_step(agenda.hot_water_soon_c()).max(axis=1),
+            self._by_step(schedules.hot_water_soon_c()).max(axis=1),
             self._by_step(for_hot_water).any(axis=1),
             self._by_step(self._disinfecting(for_hot_water)).any(axis=1),
         )
 
     def _disinfecting(self, favoured: Flags) -> Flags:
-        """At one hour of the clock: with PV at 13:00, or else the first favoured one with power."""
-        calendar, days = self.agenda.calendar, self.home.hot_water.legionella_days
+        """Flag disinfections: at 13:00 with PV, or else in the first favoured unblocked hour."""
+        grid, days = self.schedules.calendar, self.home.hot_water.legionella_days
         if not days:
-            return np.zeros(len(calendar), dtype=bool)
+            return np.zeros(len(grid), dtype=bool)
         ticks = _DISINFECTION_H * TICKS_PER_HOUR
-        powered = forward_max(self.agenda.unit_limit_kw <= 0, ticks) == 0
-        wished = calendar.hour == _WARM_HOURS[0] if self.has_pv else favoured
-        choices = (wished & powered, (calendar.hour == _NIGHT_HOUR) & powered, powered)
-        hour = next((calendar.hour[c.argmax()] for c in choices if c.any()), _NIGHT_HOUR)
+        powered = forward_max(self.schedules.unit_limit_kw <= 0, ticks) == 0
+        preferred = grid.hour == _WARM_HOURS[0] if self.has_pv else favoured
+        choices = (preferred & powered, (grid.hour == _NIGHT_HOUR) & powered, powered)
+        hour = next((grid.hour[c.argmax()] for c in choices if c.any()), _NIGHT_HOUR)
         # The run starts just after one, so the last such hour before it counts as that.
-        since_s = calendar.local_s - 3600 * hour
+        since_s = grid.local_s - 3600 * hour
         day = since_s // DAY_S - (since_s[0] - 3600 * _DISINFECTION_H) // DAY_S
         return np.asarray((day > 0) & (day % days == 0) & (since_s % DAY_S < ticks * TICK_S))
 
@@ -149,36 +201,47 @@ class RuleInputs:
 
 
 def is_sunny(pv_kwh: Any, household_kwh: Any, step_s: int) -> Any:
-    """From what the meters have counted in the last step."""
+    """Return whether the meters' counts over a step of `step_s` [s] show a PV surplus."""
     return (pv_kwh - household_kwh) * 3600 / step_s > SUNNY_KW + 1e-6
 
 
 class CurveController:
-    """Sends the curve's tank temperature and the thermostat's setting; the unit does the rest."""
+    """Sends the curve's tank temperature and the thermostat's setting; the unit does the rest.
+
+    Parameters
+    ----------
+    curve
+        The heating curve.
+    rule_schedule
+        The time switches, if any.
+    """
 
     horizon_steps = 0
 
-    def __init__(self, curve: HeatingCurve, switches: RuleSchedule | None = None):
-        self._curve, self._switches = curve, switches
+    def __init__(self, curve: HeatingCurve, rule_schedule: RuleSchedule | None = None):
+        self._curve, self._rule_schedule = curve, rule_schedule
         self._last: Measurement | None = None
 
     def decide(
         self,
         measurement: Measurement,
-        outlook: HorizonData | None,
+        ahead: HorizonData | None,
         past_ghi_w_m2: float | None = None,
     ) -> Decision:
-        outdoor_c, zone_c = measurement.outdoor_temp_c, self._curve.zone_temp_c
-        sensed = outdoor_c is not None and plausible(outdoor_c)
-        targets = Targets(self._curve.tank_temp_c(outdoor_c if sensed else 0), zone_c, None, False)
-        if switches := self._switches:
-            step = (int(measurement.time.timestamp()) - switches.start_s) // switches.step_s
-            sunny = is_sunny(*self._counted_kwh(measurement), switches.step_s)
-            targets = switches.targets(step, targets.tank_c, zone_c, sunny)
+        """Return the setpoints for the measured outdoor temperature. No forecast is used."""
+        outdoor_c, zone_c = plausible_reading(measurement.outdoor_temp_c), self._curve.zone_temp_c
+        tank_c = self._curve.tank_temp_c(0 if outdoor_c is None else outdoor_c)
+        targets = Targets(tank_c, zone_c, None, False)
+        if rule_schedule := self._rule_schedule:
+            step = (
+                int(measurement.time.timestamp()) - rule_schedule.start_s
+            ) // rule_schedule.step_s
+            sunny = is_sunny(*self._counted_kwh(measurement), rule_schedule.step_s)
+            targets = rule_schedule.targets(step, targets.tank_c, zone_c, sunny)
         self._last = measurement
         return Decision(
             Setpoint(
-                tank_temp_c=float(targets.tank_c) if sensed else None,
+                tank_temp_c=None if outdoor_c is None else float(targets.tank_c),
                 zone_temp_c=float(targets.zone_c),
                 hot_water_temp_c=targets.hot_water_c and float(targets.hot_water_c),
                 heater_kw=0.0 if targets.storing else None,

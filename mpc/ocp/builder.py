@@ -1,7 +1,11 @@
-"""An optimal-control problem under construction, which named parts add to."""
+"""Build the optimal-control problem (OCP) from components, as a nonlinear programme (NLP).
+
+The transcription is direct multiple shooting. The temperatures at each step's end are decision
+variables, and equality constraints tie them to the exact discretisation of the RC network.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,10 +19,34 @@ from building.rc_network import AffineMap
 from building.symbolic import Array, Expr
 from mpc.ocp.horizon import Horizon
 
+_NETWORK_REMEDY = "use one of these, or add it to Home.network"
+_ORDER_REMEDY = "list the component that adds it before the one that uses it"
+
 
 @dataclass(frozen=True)
 class Nlp:
-    """Minimise `cost` over bounded `variables`, with `floor` ≤ `constraints` ≤ 0."""
+    """A parametric NLP in CasADi symbols, which must stay on the CasADi thread.
+
+    ::
+
+        minimise    cost(x, p)
+        subject to  lower(p) ≤ x ≤ upper(p),  constraint_lower ≤ constraints(x, p) ≤ 0
+
+    Attributes
+    ----------
+    steps
+        Number of OCP steps.
+    variables, parameters
+        The vectors x and p.
+    constraint_lower
+        0 for the dynamics, which come first, and −∞ for the inequalities.
+    hessian_quantities, hessian_weights
+        q(x, p) and w(p). The SQP uses Jᵀ diag(w) J as its Hessian, with J = ∂q/∂x.
+    outputs
+        Named expressions to evaluate at a solution.
+    variable_slices, parameter_slices
+        Where each name is in x and in p.
+    """
 
     steps: int
     variables: SX
@@ -27,12 +55,10 @@ class Nlp:
     parameters: SX
     cost: SX
     constraints: SX
-    floor: Array
-    damped: SX
-    damping: SX
-    """Σ damping · (Δ damped)² / 2 stands in for the cost's curvature in a quadratic programme."""
-    reported: dict[str, SX]
-    """Quantities to work out from a solution."""
+    constraint_lower: Array
+    hessian_quantities: SX
+    hessian_weights: SX
+    outputs: dict[str, SX]
     variable_slices: dict[str, slice]
     parameter_slices: dict[str, slice]
 
@@ -43,44 +69,60 @@ class _Variable(NamedTuple):
     upper: SX
 
 
-class _Damping(NamedTuple):
+class _HessianTerm(NamedTuple):
     quantity: SX
     weight: SX
 
 
 class OcpBuilder:
-    """Every quantity is a column with one entry for each step of the horizon.
+    """Collects the variables, heat flows, constraints and costs of an OCP.
 
-    Temperatures follow the home's network exactly; parts say what heats it, what is allowed and
-    what it costs.
+    The builder supplies the dynamics, and a variable ``<node>_temp_c`` for each node. Components
+    (`mpc.ocp.components`) add the rest. Every expression is a column with one entry for each OCP
+    step. Costs are in kWh of electricity at the horizon's mean absolute price.
+
+    Use it only on the CasADi thread (`building.casadi_thread`), as `Planner` does. A method that is
+    given an unknown node, variable or output raises a ValueError.
+
+    Attributes
+    ----------
+    home : Home
+        The model of the plant.
+    network : RCNetwork
+        Its thermal network.
+    steps : int
+        Number of OCP steps.
+    step_h : casadi.DM
+        Length of each step [h].
+    start_c : casadi.SX
+        The parameter ``start_c``: the initial temperature of each node [°C].
     """
 
     def __init__(self, home: Home, horizon: Horizon):
         self.home, self.network = home, home.network()
         self.steps = steps = len(horizon)
         self.step_h: Expr = casadi.DM(horizon.hours)
-        """Each step's length."""
         hours = horizon.hours.tolist()
         loops = {h: EmitterLoop(home, self.network.discretise(h)) for h in set(hours)}
         self._loops = [loops[h] for h in hours]
         self._variables: dict[str, _Variable] = {}
         self._parameters: dict[str, SX] = {}
-        self._given: dict[str, Expr] = defaultdict(lambda: SX.zeros(steps))
+        self._disturbances: dict[str, Expr] = defaultdict(lambda: SX.zeros(steps))
         self._heats: dict[str, Expr] = defaultdict(lambda: SX.zeros(steps))
         self._powers: dict[str, SX] = {}
-        self._busy: Expr = SX.zeros(steps)
-        self._limits: list[SX] = []
-        self._dampings: list[_Damping] = []
-        self._reported: dict[str, SX] = {}
+        self._compressor_share: Expr = SX.zeros(steps)
+        self._inequalities: list[SX] = []
+        self._hessian_terms: list[_HessianTerm] = []
+        self._outputs: dict[str, SX] = {}
         self._cost: Expr = SX(0)
 
         nodes = self.network.nodes
         self.start_c = self._parameters["start_c"] = SX.sym("start_c", len(nodes))
         self._ends_c = casadi.horzcat(*(self.variable(f"{n}_temp_c", -np.inf) for n in nodes)).T
         self._starts_c = casadi.horzcat(self.start_c, self._ends_c[:, :-1])
-        # These stand for the sums of all that the parts add, until the last part has been added.
+        # Placeholders, for which `build` substitutes the sums of all that the components add.
         self._inputs = SX.sym("u", len(self.network.ports), steps)
-        self._typical_c = self._each_step(lambda loop: loop.typical)
+        self._collocation_c = self._each_step(lambda loop: loop.typical)
 
     def _each_step(self, response: Callable[[EmitterLoop], AffineMap]) -> SX:
         columns = (
@@ -89,113 +131,141 @@ class OcpBuilder:
         )
         return SX(casadi.horzcat(*columns))
 
-    def input(self, name: str) -> SX:
-        """A series that is given anew for each solve."""
+    def parameter(self, name: str) -> SX:
+        """Return a time-varying parameter, whose values every solve must give under this name."""
         if name not in self._parameters:
             self._parameters[name] = SX.sym(name, self.steps)
         return self._parameters[name]
 
     def variable(self, name: str, lower: Expr = 0.0, upper: Expr = np.inf) -> SX:
-        """A series that the solver chooses, within bounds that may depend on inputs."""
+        """Add a decision variable, with bounds that may depend on parameters."""
+        if name in self._variables:
+            raise ValueError(f"the OCP has a variable {name!r} already; choose another name")
         ones = SX.ones(self.steps)
         self._variables[name] = _Variable(SX.sym(name, self.steps), lower * ones, upper * ones)
         return self._variables[name].symbol
 
-    def chosen(self, name: str) -> SX:
-        """A variable that an earlier part has added."""
+    def get_variable(self, name: str) -> SX:
+        """Return a variable that an earlier component has added."""
+        _require("variable", name, self._variables, _ORDER_REMEDY)
         return self._variables[name].symbol
 
-    def cap(self, name: str, upper: Expr) -> None:
-        """Lower the upper bound of a variable that an earlier part has added."""
+    def tighten_upper_bound(self, name: str, upper: Expr) -> None:
+        """Lower the upper bound of a variable that an earlier component has added."""
+        _require("variable", name, self._variables, _ORDER_REMEDY)
         variable = self._variables[name]
         self._variables[name] = variable._replace(upper=casadi.fmin(variable.upper, upper))
 
     def slack(self, name: str, cost_per_hour: Expr, upper: Expr = np.inf) -> SX:
-        """How far a wish is missed, at a price."""
+        """Add a non-negative slack variable for a soft constraint, with a linear penalty."""
         slack = self.variable(name, upper=upper)
         self.add_cost(cost_per_hour * slack)
         return slack
 
     def temp_c(self, node: str) -> SX:
-        """A node's temperature at the end of each step."""
+        """Return a node's temperature at the end of each step [°C]."""
+        _require("node", node, self.network.nodes, _NETWORK_REMEDY)
         return self._ends_c[self.network.index(node), :].T
 
-    def typical_temp_c(self, node: str) -> SX:
-        """A node's temperature during each step."""
-        return SX(self._typical_c[self.network.index(node), :].T)
+    def collocation_temp_c(self, node: str) -> SX:
+        """Return a node's temperature within each step, at which flows are evaluated [°C]."""
+        _require("node", node, self.network.nodes, _NETWORK_REMEDY)
+        return SX(self._collocation_c[self.network.index(node), :].T)
 
     def stored_kwh(self) -> SX:
+        """Return the heat Σ C_i T_i in all nodes at the end of each step [kWh]."""
         return SX(self.network.stored_kwh(self._ends_c).T)
 
     def add_disturbance(self, port: str, value: Expr) -> None:
-        """What no decision changes: a boundary's temperature, or a node's gains in kW."""
-        self._given[port] = self._given[port] + value
+        """Add an uncontrolled input: a boundary's temperature [°C] or a node's gains [kW]."""
+        _require("node or boundary", port, self.network.ports, _NETWORK_REMEDY)
+        self._disturbances[port] = self._disturbances[port] + value
 
-    def heat(self, node: str, heat_kw: Expr) -> None:
+    def add_heat(self, node: str, heat_kw: Expr) -> None:
+        """Add a controlled heat flow into a node [kW]."""
+        _require("node", node, self.network.nodes, _NETWORK_REMEDY)
         self._heats[node] = self._heats[node] + heat_kw
 
-    def draw(self, device: str, power_kw: SX, price: Expr) -> None:
-        """Electric power, and its price."""
+    def add_power(self, device: str, power_kw: SX, price: Expr) -> None:
+        """Add a device's electric power [kW] to the total, and price · power to the stage cost."""
         self._powers[device] = power_kw
         self.add_cost(price * power_kw)
 
-    def power_kw(self, but: str = "") -> Expr:
-        """What the devices added so far draw together."""
-        return sum(power_kw for device, power_kw in self._powers.items() if device != but)
+    def power_kw(self, exclude: str = "") -> Expr:
+        """Return the electric power of the devices added so far, except the one named [kW]."""
+        return sum(power_kw for device, power_kw in self._powers.items() if device != exclude)
 
-    def occupy(self, share: SX) -> None:
-        """Take a share of the compressor's time. All shares together are at most 1."""
-        self._busy = self._busy + share
+    def add_compressor_share(self, share: SX) -> None:
+        """Add a share of the compressor's time. In each step the shares sum to at most 1."""
+        self._compressor_share = self._compressor_share + share
 
-    def idle(self, flow_kw_k: float) -> tuple[Expr, Expr]:
-        """The zone's temperature and the floor's heat, with no heating and a fixed water flow."""
+    def free_response(self, flow_kw_k: float) -> tuple[Expr, Expr]:
+        """Simulate the horizon with the disturbances added so far, and no heating.
+
+        Parameters
+        ----------
+        flow_kw_k
+            Constant heat-capacity flow of the water through the emitter [kW/K].
+
+        Returns
+        -------
+        zone_c, emitter_kw
+            The zone temperature at each step's end [°C], and the heat to the emitter [kW].
+        """
         temps_c, zone_c, emitter_kw = self.start_c, [], []
-        given = casadi.horzsplit(self._stacked(self._given))
-        for loop, inputs in zip(self._loops, given, strict=True):
+        disturbances = casadi.horzsplit(self._stacked(self._disturbances))
+        for loop, inputs in zip(self._loops, disturbances, strict=True):
             emitter_kw.append(loop.heat_kw(temps_c, inputs, flow_kw_k))
             temps_c = loop.step.end(temps_c, loop.with_heat(inputs, emitter_kw[-1]))
             zone_c.append(temps_c[self.network.index("zone")])
         return casadi.vertcat(*zone_c), casadi.vertcat(*emitter_kw)
 
-    def _stacked(self, feeds: dict[str, Expr]) -> SX:
-        return SX(casadi.horzcat(*(feeds[port] for port in self.network.ports)).T)
+    def _stacked(self, by_port: dict[str, Expr]) -> SX:
+        return SX(casadi.horzcat(*(by_port[port] for port in self.network.ports)).T)
 
     def subject_to(self, inequality: SX) -> None:
-        """A hard constraint, written with <= or >=."""
+        """Add a hard constraint, written with <= or >=."""
         for row in casadi.vertsplit(inequality):
             if not row.is_op(casadi.OP_LE):
                 raise ValueError(f"not an inequality: {row}")
-            self._limits.append(row.dep(0) - row.dep(1))
+            self._inequalities.append(row.dep(0) - row.dep(1))
 
     def add_cost(self, cost_per_hour: Expr) -> None:
+        """Add a stage cost per hour. The objective gains its integral over the horizon."""
         self._cost += casadi.sum1(SX(self.step_h * cost_per_hour))
 
     def add_hessian_term(self, quantity: SX, weight_per_hour: Expr) -> None:
-        """Tell the solver how the cost curves along a quantity. The optimum does not move."""
-        self._dampings.append(
-            _Damping(quantity, self.step_h * weight_per_hour * SX.ones(self.steps))
+        """Add weight · (Δ quantity)² / 2 to the objective of each SQP iteration.
+
+        This stands in for the cost's curvature. It shapes the steps and does not move the optimum.
+        """
+        self._hessian_terms.append(
+            _HessianTerm(quantity, self.step_h * weight_per_hour * SX.ones(self.steps))
         )
 
-    def report(self, name: str, quantity: SX) -> None:
-        """Have a quantity stand in the solved plan beside the variables."""
-        self._reported[name] = quantity
+    def add_output(self, name: str, quantity: SX) -> None:
+        """Add an expression whose values the plan holds beside the variables."""
+        self._outputs[name] = quantity
 
-    def reported(self, name: str) -> SX:
-        return self._reported[name]
+    def get_output(self, name: str) -> SX:
+        """Return an output that an earlier component has added."""
+        _require("output", name, self._outputs, _ORDER_REMEDY)
+        return self._outputs[name]
 
-    def problem(self) -> Nlp:
+    def build(self) -> Nlp:
+        """Assemble the NLP. Call this once, after the last component."""
         rated_kw = self.home.heat_pump.rated_kw  # so that the row is scaled like the others
-        self.subject_to(rated_kw * self._busy <= rated_kw)
+        self.subject_to(rated_kw * self._compressor_share <= rated_kw)
         dynamics = casadi.vec(self._ends_c - self._each_step(lambda loop: loop.step.end))
-        cost, constraints, damped, *reported = casadi.substitute(
+        cost, constraints, hessian_quantities, *outputs = casadi.substitute(
             [
                 self._cost,
-                casadi.vertcat(dynamics, *self._limits),
-                casadi.vertcat(SX(0, 1), *(damping.quantity for damping in self._dampings)),
-                *self._reported.values(),
+                casadi.vertcat(dynamics, *self._inequalities),
+                casadi.vertcat(SX(0, 1), *(term.quantity for term in self._hessian_terms)),
+                *self._outputs.values(),
             ],
             [casadi.vec(self._inputs)],
-            [casadi.vec(self._stacked(self._given) + self._stacked(self._heats))],
+            [casadi.vec(self._stacked(self._disturbances) + self._stacked(self._heats))],
         )
         variables = {name: variable.symbol for name, variable in self._variables.items()}
         return Nlp(
@@ -206,13 +276,20 @@ class OcpBuilder:
             parameters=casadi.vertcat(*self._parameters.values()),
             cost=cost,
             constraints=constraints,
-            floor=np.repeat([0.0, -np.inf], [dynamics.numel(), len(self._limits)]),
-            damped=damped,
-            damping=casadi.vertcat(SX(0, 1), *(damping.weight for damping in self._dampings)),
-            reported=dict(zip(self._reported, reported, strict=True)),
+            constraint_lower=np.repeat([0.0, -np.inf], [dynamics.numel(), len(self._inequalities)]),
+            hessian_quantities=hessian_quantities,
+            hessian_weights=casadi.vertcat(
+                SX(0, 1), *(term.weight for term in self._hessian_terms)
+            ),
+            outputs=dict(zip(self._outputs, outputs, strict=True)),
             variable_slices=_slices(variables),
             parameter_slices=_slices(self._parameters),
         )
+
+
+def _require(kind: str, name: str, known: Collection[str], remedy: str) -> None:
+    if name not in known:
+        raise ValueError(f"the OCP has no {kind} {name!r}, only [{', '.join(known)}]; {remedy}")
 
 
 def _slices(symbols: dict[str, SX]) -> dict[str, slice]:

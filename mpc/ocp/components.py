@@ -1,6 +1,11 @@
-"""The parts of the plan that only some homes have: hot water, PV, limits and a peak charge.
+"""The components of the OCP: one function for each device, family of constraints or cost.
 
-The parts of the plan. Only physics is a hard constraint, so every state has a plan.
+Comfort limits are soft constraints with slack variables, and only physics is hard, so the OCP is
+feasible from every state. `ECONOMIC` and `OPTIONAL_COMPONENTS`, at the end, list what a problem is
+made of. `mpc.ocp.parameters` describes the parameters, and docs/extending.md adds a device.
+
+Subscripts are z for the zone, tes for the buffer tank, w for the emitter's water, hp for the heat
+pump, he for the heating element and hw for hot water. Q is heat and P electric power [kW].
 """
 
 from collections.abc import Callable
@@ -11,130 +16,216 @@ from building.symbolic import Expr, smooth_maximum
 from mpc.ocp.builder import OcpBuilder
 
 Component = Callable[[OcpBuilder], None]
+"""A function that adds variables, heat flows, constraints and costs to an OCP."""
 
 _SWING_SHARE = 0.5
-"""A kW more moves the tank by about this share of its steady rise. It shapes only solver steps."""
-_LEAST_DAMPING = 1e-4
+"""One more kW moves the tank by about this share of its steady rise. It shapes only SQP steps."""
+_MIN_HESSIAN_WEIGHT = 1e-4
 _SUN_ALLOWANCE_K = 0.3
 
-MARGIN_SHARE = 0.003
+BACKOFF_SHARE = 0.003
+"""The penalty for entering the back-off, as a share of the cold penalty."""
 DIP_SHARE = 0.015
-"""What the margin and a dip cost, as shares of the penalty for real cold."""
+"""The penalty for the first `DIP_K` below the comfort band, as a share of the cold penalty."""
 DIP_K = 0.25
+HOT_WATER_SHARE = 0.002
+"""The penalty for a K·h below the hot water's reserve, as a share of the cold penalty."""
+IMPORT_EXCESS_FACTOR = 2.0
+"""A kWh beyond the import limit costs as much as this many K·h of a cold zone."""
+_KINK_KW = 0.1
+"""The width over which min(P, surplus) is smoothed [kW]."""
 
 
-def surroundings(plan: OcpBuilder) -> None:
-    """Weather and gains: T_amb, T_sur and Q_int + Q_sol, with the estimator's correction."""
-    plan.add_disturbance("outdoor", plan.input("outdoor_temp_c"))
-    plan.add_disturbance("surroundings", plan.home.tank.surroundings_temp_c)
-    plan.add_disturbance("zone", plan.input("gains_kw"))
+def surroundings(ocp: OcpBuilder) -> None:
+    """Add the disturbances: the outdoor and plant-room temperatures, and the zone's gains."""
+    ocp.add_disturbance("outdoor", ocp.parameter("outdoor_temp_c"))
+    ocp.add_disturbance("surroundings", ocp.home.tank.surroundings_temp_c)
+    ocp.add_disturbance("zone", ocp.parameter("gains_kw"))
 
 
-def emitter(plan: OcpBuilder) -> None:
-    """Pump heat to the floor: min(0, Q_idle) ≤ Q_floor ≤ ṁ_max c_w (T_tes − T_w).
+def emitter(ocp: OcpBuilder) -> None:
+    """Add the heat pumped to the emitter: min(0, Q_idle) ≤ Q_floor ≤ ṁ_max c_w (T_tes − T_w).
 
-    When the sun warms the floor past a drained tank, the upper limit turns negative. Q_idle is
-    what flows with the pump on and the heating off, so that course is always allowed. Without a
-    buffer the flow is always full.
+    When the sun warms the floor above a drained tank, the upper limit turns negative. Q_idle is
+    what flows with the pump on and the heating off, so that trajectory is always feasible. Without
+    a buffer the flow is always full.
     """
-    flow_kw_k = plan.home.emitter.max_flow_kw_k
-    _, idle_kw = plan.idle(flow_kw_k)
-    least_kw = casadi.fmin(idle_kw, 0) - 1e-3 if plan.home.has_buffer else -casadi.inf
-    heat_kw = plan.variable("emitter_kw", lower=least_kw)
-    plan.heat("tank", -heat_kw)
-    plan.heat("water", heat_kw)
-    full_kw = flow_kw_k * (plan.typical_temp_c("tank") - plan.typical_temp_c("water"))
-    plan.subject_to(heat_kw <= full_kw)
-    if not plan.home.has_buffer:
-        plan.subject_to(heat_kw >= full_kw - 1e-3)
-    plan.report("full_flow_kw", full_kw)
+    flow_kw_k = ocp.home.emitter.max_flow_kw_k
+    _, idle_kw = ocp.free_response(flow_kw_k)
+    min_kw = casadi.fmin(idle_kw, 0) - 1e-3 if ocp.home.has_buffer else -casadi.inf
+    heat_kw = ocp.variable("emitter_kw", lower=min_kw)
+    ocp.add_heat("tank", -heat_kw)
+    ocp.add_heat("water", heat_kw)
+    full_kw = flow_kw_k * (ocp.collocation_temp_c("tank") - ocp.collocation_temp_c("water"))
+    ocp.subject_to(heat_kw <= full_kw)
+    if not ocp.home.has_buffer:
+        ocp.subject_to(heat_kw >= full_kw - 1e-3)
+    ocp.add_output("full_flow_kw", full_kw)
 
 
-def heat_pump(plan: OcpBuilder) -> None:
-    """0 ≤ Q_hp ≤ Q_hp,nom(T_amb, T_tes), at the cost p · Q_hp / COP(T_amb, T_sink).
+def heat_pump(ocp: OcpBuilder) -> None:
+    """Add the heat pump: 0 ≤ Q_hp ≤ Q_max(T_source, T_tes), at the cost p Q_hp / COP.
 
-    T_sink = T_tes + ρ (Q_hp − Q_floor): heat that the floor does not take leaves the heat pump
-    warmer than the tank.
+    The COP is that at T_source and T_sink = T_tes + ρ (Q_hp − Q_floor): heat that the emitter does
+    not take leaves the heat pump warmer than the tank.
     """
-    unit, price = plan.home.heat_pump, plan.input("price")
-    source_c, tank_c = plan.input("source_temp_c"), plan.typical_temp_c("tank")
-    heat_kw = plan.variable("hp_heat_kw")
-    plan.heat("tank", heat_kw)
+    unit, price = ocp.home.heat_pump, ocp.parameter("price")
+    source_c, tank_c = ocp.parameter("source_temp_c"), ocp.collocation_temp_c("tank")
+    heat_kw = ocp.variable("hp_heat_kw")
+    ocp.add_heat("tank", heat_kw)
     capacity_kw = unit.capacity_kw(source_c, tank_c)
-    plan.occupy(heat_kw / capacity_kw)
-    plan.report("capacity_kw", capacity_kw)
-    sink_c = tank_c + unit.rise_k_per_kw * (heat_kw - plan.chosen("emitter_kw"))
+    ocp.add_compressor_share(heat_kw / capacity_kw)
+    ocp.add_output("capacity_kw", capacity_kw)
+    sink_c = tank_c + unit.rise_k_per_kw * (heat_kw - ocp.get_variable("emitter_kw"))
     per_heat = unit.electricity_per_heat(source_c, sink_c)
-    plan.report("electricity_per_heat", per_heat)
-    plan.draw("heat_pump", heat_kw * per_heat, price)
-    damp_product(plan, heat_kw, sink_c, price, _SWING_SHARE * plan.home.emitter.resistance_k_kw)
+    ocp.add_output("electricity_per_heat", per_heat)
+    ocp.add_power("heat_pump", heat_kw * per_heat, price)
+    _add_bilinear_hessian(
+        ocp, heat_kw, sink_c, price, _SWING_SHARE * ocp.home.emitter.resistance_k_kw
+    )
 
 
-def damp_product(plan: OcpBuilder, heat_kw: Expr, sink_c: Expr, price: Expr, ratio: Expr) -> None:
-    """The product of heat and sink temperature is not convex.
+def _add_bilinear_hessian(
+    ocp: OcpBuilder, heat_kw: Expr, sink_c: Expr, price: Expr, ratio: Expr
+) -> None:
+    """Add a convex Hessian term for the product of heat and sink temperature, which is not convex.
 
-    This is its least convex upper bound, c ΔQ ΔT ≤ |c| (ΔT ± r ΔQ)² / 4r, so each round lowers
-    the true cost. The ratio r is about how far a kW moves the sink.
+    The term is the upper bound c ΔQ ΔT ≤ |c| (ΔT ± r ΔQ)² / 4r, so each SQP iteration lowers the
+    true cost. The ratio r [K/kW] is about how far one kW moves the sink.
     """
-    unit = plan.home.heat_pump
+    unit = ocp.home.heat_pump
     per_k = float(unit.electricity_per_heat(0, 36) - unit.electricity_per_heat(0, 35))
     direction = casadi.if_else(price < 0, -1, 1) * ratio
-    weight = casadi.fabs(price) * per_k / (2 * ratio) + _LEAST_DAMPING
-    plan.add_hessian_term(sink_c + direction * heat_kw, weight)
+    weight = casadi.fabs(price) * per_k / (2 * ratio) + _MIN_HESSIAN_WEIGHT
+    ocp.add_hessian_term(sink_c + direction * heat_kw, weight)
 
 
-def heater(plan: OcpBuilder) -> None:
-    """0 ≤ P_he ≤ P_he,nom, which gives the heat η_he P_he."""
-    power_kw = plan.variable("heater_kw", upper=max(plan.home.heater.power_kw, 1e-6))
-    plan.heat("tank", plan.home.heater.efficiency * power_kw)
-    plan.draw("heater", power_kw, plan.input("heater_price"))
+def heater(ocp: OcpBuilder) -> None:
+    """Add the heating element: 0 ≤ P_he ≤ P_he,nom, which gives the heat η_he P_he."""
+    power_kw = ocp.variable("heater_kw", upper=max(ocp.home.heater.power_kw, 1e-6))
+    ocp.add_heat("tank", ocp.home.heater.efficiency * power_kw)
+    ocp.add_power("heater", power_kw, ocp.parameter("heater_price"))
 
 
-def tank_limit(plan: OcpBuilder) -> None:
-    """T_tes ≤ T_max. Where something is hotter than that already, it is the limit."""
-    circuit_c = plan.start_c[: len(plan.home.network(with_hot_water=False).nodes)]
-    limit_c = casadi.fmax(casadi.mmax(circuit_c), plan.home.tank.max_temp_c)
-    plan.subject_to(plan.temp_c("tank") <= limit_c)
+def tank_limit(ocp: OcpBuilder) -> None:
+    """Add T_tes ≤ T_max. If a node starts hotter than that, its temperature is the limit."""
+    circuit_c = ocp.start_c[: len(ocp.home.network(with_hot_water=False).nodes)]
+    limit_c = casadi.fmax(casadi.mmax(circuit_c), ocp.home.tank.max_temp_c)
+    ocp.subject_to(ocp.temp_c("tank") <= limit_c)
 
 
-def comfort_lower(plan: OcpBuilder) -> None:
-    """T_z + m + s₁ + s₂ ≥ T_min + margin, with three slacks at rising prices.
+def comfort_lower(ocp: OcpBuilder) -> None:
+    """Add the soft lower comfort limit: T_z + s₁ + s₂ + s₃ ≥ T_min + b.
 
-    m uses up the margin, s₁ is a dip that nobody feels, and s₂ is the rest. With one high price
-    the plan would fire the heating element to make up a hundredth of a kelvin.
+    The three slack variables have rising penalties. s₁ uses up the back-off b, s₂ is a dip of up to
+    `DIP_K`, and s₃ is the rest. With one high penalty the plan would run the heating element to
+    make up a hundredth of a kelvin.
     """
-    penalty, margin_k = plan.input("cold_penalty"), plan.input("margin_k")
-    slight = penalty * plan.input("wariness")
+    penalty, backoff_k = ocp.parameter("cold_penalty"), ocp.parameter("backoff_k")
+    small_penalty = penalty * ocp.parameter("slack_weight")
     short_k = (
-        plan.slack("in_margin_k", MARGIN_SHARE * slight, upper=margin_k + 1e-6)
-        + plan.slack("dip_k", DIP_SHARE * slight, upper=DIP_K)
-        + plan.slack("too_cold_k", penalty)
+        ocp.slack("in_backoff_k", BACKOFF_SHARE * small_penalty, upper=backoff_k + 1e-6)
+        + ocp.slack("dip_k", DIP_SHARE * small_penalty, upper=DIP_K)
+        + ocp.slack("too_cold_k", penalty)
     )
-    plan.subject_to(plan.temp_c("zone") + short_k >= plan.input("zone_min_c") + margin_k)
+    ocp.subject_to(ocp.temp_c("zone") + short_k >= ocp.parameter("zone_min_c") + backoff_k)
 
 
-def comfort_upper(plan: OcpBuilder) -> None:
-    """T_z − s ≤ max(T_max, T_sun), s ≥ 0.
+def comfort_upper(ocp: OcpBuilder) -> None:
+    """Add the soft upper comfort limit: T_z − s ≤ max(T_max, T_sun), with the slack s ≥ 0.
 
-    T_sun is where the sun takes a house that is heated only as far as it must be. Charging the
-    plan for that would buy a cooler afternoon with a cold morning.
+    T_sun is the temperature to which the sun takes a house that is heated no more than it must be.
+    A penalty on that would buy a cooler afternoon with a cold morning.
     """
-    house, emitter = plan.home.house, plan.home.emitter
-    kept = 1 - plan.step_h * house.heat_loss_kw_k / (house.mass_kwh_k + emitter.capacity_kwh_k)
-    idle_c, _ = plan.idle(0.0)
-    shortfalls_k = plan.input("zone_min_c") + plan.input("margin_k") + _SUN_ALLOWANCE_K - idle_c
+    house, emitter = ocp.home.house, ocp.home.emitter
+    retention = 1 - ocp.step_h * house.heat_loss_kw_k / (house.mass_kwh_k + emitter.capacity_kwh_k)
+    idle_c, _ = ocp.free_response(0.0)
+    shortfalls_k = (
+        ocp.parameter("zone_min_c") + ocp.parameter("backoff_k") + _SUN_ALLOWANCE_K - idle_c
+    )
     lift_k, lifts_k = casadi.SX(0), []
     for step, shortfall_k in enumerate(casadi.vertsplit(shortfalls_k)):
-        lift_k = casadi.fmax(max(float(kept[step]), 0) * lift_k, shortfall_k)
+        lift_k = casadi.fmax(max(float(retention[step]), 0) * lift_k, shortfall_k)
         lifts_k.append(lift_k)
-    limit_c = casadi.fmax(plan.input("zone_max_c"), idle_c + casadi.vertcat(*lifts_k))
-    too_warm_k = plan.slack("too_warm_k", cost_per_hour=plan.input("warm_penalty"))
-    plan.subject_to(plan.temp_c("zone") - too_warm_k <= limit_c)
+    limit_c = casadi.fmax(ocp.parameter("zone_max_c"), idle_c + casadi.vertcat(*lifts_k))
+    too_warm_k = ocp.slack("too_warm_k", cost_per_hour=ocp.parameter("warm_penalty"))
+    ocp.subject_to(ocp.temp_c("zone") - too_warm_k <= limit_c)
 
 
-def terminal_cost(plan: OcpBuilder) -> None:
-    """Heat that is left has a value: − v · Σ C_i T_i, with v zero in all steps but the last."""
-    plan.add_cost(-plan.input("stored_heat_value") * plan.stored_kwh() / plan.step_h)
+def terminal_cost(ocp: OcpBuilder) -> None:
+    """Add the terminal cost −v Σ C_i T_i, where v is the value of a kWh of stored heat.
+
+    Without it every plan would drain the tank and the house towards the horizon's end. The
+    parameter v is zero in all steps but the last.
+    """
+    ocp.add_cost(-ocp.parameter("stored_heat_value") * ocp.stored_kwh() / ocp.step_h)
+
+
+def hot_water(ocp: OcpBuilder) -> None:
+    """Add the hot-water tank: T_hw,min − s ≤ T_hw ≤ T_hw,max, with its own terminal cost.
+
+    The compressor serves one tank at a time, so Q_hp / Q_max + Q_hw / Q_hw,max ≤ 1.
+    """
+    unit, tank, price = ocp.home.heat_pump, ocp.home.hot_water, ocp.parameter("hot_water_price")
+    source_c, sink_c = (
+        ocp.parameter("source_temp_c"),
+        ocp.collocation_temp_c("hot_water") + tank.coil_k,
+    )
+    heat_kw = ocp.variable("hot_water_heat_kw")
+    ocp.add_disturbance("hot_water", ocp.parameter("hot_water_gains_kw"))
+    ocp.add_heat("hot_water", heat_kw)
+    capacity_kw = unit.capacity_kw(source_c, tank.min_temp_c + 2 * tank.coil_k)
+    ocp.add_compressor_share(heat_kw / capacity_kw)
+    ocp.add_output("hot_water_share", heat_kw / capacity_kw)
+    power_kw = heat_kw * unit.electricity_per_heat(source_c, sink_c)
+    ocp.add_power("hot_water", power_kw, price)
+    _add_bilinear_hessian(ocp, heat_kw, sink_c, price, 0.5 * ocp.step_h / tank.capacity_kwh_k)
+
+    short_k = ocp.slack("hot_water_short_k", HOT_WATER_SHARE * ocp.parameter("cold_penalty"))
+    ocp.subject_to(ocp.temp_c("hot_water") + short_k >= ocp.parameter("hot_water_min_c"))
+    ocp.subject_to(ocp.temp_c("hot_water") <= ocp.parameter("hot_water_max_c"))
+    value = ocp.parameter("hot_water_value") - ocp.parameter("stored_heat_value")
+    ocp.add_cost(-value * tank.capacity_kwh_k * ocp.temp_c("hot_water") / ocp.step_h)
+
+
+def pv_self_consumption(ocp: OcpBuilder) -> None:
+    """Price the self-consumed power, min(P, PV surplus), at the feed-in price.
+
+    If that is the lower price, a variable below both terms reaches the minimum by itself. If it is
+    the higher one, a smooth minimum is written out, so that the plan cannot buy and sell at once.
+    """
+    surplus_kw, gain = ocp.parameter("surplus_kw"), ocp.parameter("self_consumption_gain")
+    self_consumption_kw = ocp.variable("self_consumption_kw", upper=surplus_kw + 1e-6)
+    ocp.subject_to(self_consumption_kw <= ocp.power_kw() + 1e-3)
+    if ocp.home.has_hot_water:
+        # Hot water is made in a burst, which meets the surplus of only part of the step.
+        burst_kw = ocp.get_output("hot_water_share") * surplus_kw
+        ocp.subject_to(self_consumption_kw <= ocp.power_kw(exclude="hot_water") + burst_kw + 1e-3)
+    ocp.add_cost(-casadi.fmax(gain, 0) * self_consumption_kw)
+    taken_kw = -smooth_maximum(-ocp.power_kw(), -surplus_kw, _KINK_KW)
+    ocp.add_cost(casadi.fmax(-gain, 0) * (surplus_kw > 0) * taken_kw)
+
+
+def power_limit(ocp: OcpBuilder) -> None:
+    """Add P − s ≤ P_max. Blocks and dimming are hard; the slack s relaxes only the import limit."""
+    for name in ("hp_heat_kw", "heater_kw", *["hot_water_heat_kw"] * ocp.home.has_hot_water):
+        ocp.tighten_upper_bound(name, casadi.if_else(ocp.parameter("powered"), casadi.inf, 1e-6))
+    penalty = IMPORT_EXCESS_FACTOR * ocp.parameter("cold_penalty")
+    over_kw = ocp.slack("over_limit_kw", penalty, upper=ocp.parameter("max_excess_kw") + 1e-6)
+    ocp.subject_to(ocp.power_kw() - over_kw <= ocp.parameter("limit_kw"))
+
+
+def monthly_peak(ocp: OcpBuilder) -> None:
+    """Add a peak charge: import ≤ the peak paid for so far + r.
+
+    The rise r never falls along the horizon, and its last value is charged.
+    """
+    rise_kw = ocp.variable("peak_rise_kw")
+    free_kw = casadi.fmax(ocp.parameter("peak_kw") - ocp.parameter("residual_load_kw"), 0)
+    ocp.subject_to(ocp.power_kw() <= free_kw + rise_kw)
+    ocp.subject_to(rise_kw[:-1] <= rise_kw[1:])
+    ocp.add_cost((ocp.parameter("peak_price") + 1e-4) * rise_kw / ocp.step_h)
+    ocp.add_output("allowed_kw", free_kw + rise_kw[-1])
 
 
 ECONOMIC: tuple[Component, ...] = (
@@ -147,71 +238,15 @@ ECONOMIC: tuple[Component, ...] = (
     comfort_upper,
     terminal_cost,
 )
+"""The components of the `economic` strategy in every home."""
 
+OPTIONAL_COMPONENTS: dict[str, Component] = {
+    "hot_water_min_c": hot_water,
+    "surplus_kw": pv_self_consumption,
+    "limit_kw": power_limit,
+    "peak_price": monthly_peak,
+}
+"""The planner appends each of these, in this order, if a solve gives the parameter that is its key.
 
-HOT_WATER_SHARE = 0.002
-"""A kelvin-hour of the hot water's reserve, as a share of the penalty for a cold room."""
-OVERDRAW_FACTOR = 2.0
-"""A kWh beyond the import limit costs this many kelvin-hours of a cold room."""
-_KINK_KW = 0.1
-
-
-def hot_water(plan: OcpBuilder) -> None:
-    """Q_hp / Q_hp,nom + Q_hw / Q_hw,nom ≤ 1, T_hw,min − s ≤ T_hw ≤ T_hw,max.
-
-    The compressor serves one tank at a time, so the two share its hours.
-    """
-    unit, tank, price = plan.home.heat_pump, plan.home.hot_water, plan.input("hot_water_price")
-    source_c, sink_c = plan.input("source_temp_c"), plan.typical_temp_c("hot_water") + tank.coil_k
-    heat_kw = plan.variable("hot_water_heat_kw")
-    plan.add_disturbance("hot_water", plan.input("hot_water_gains_kw"))
-    plan.heat("hot_water", heat_kw)
-    capacity_kw = unit.capacity_kw(source_c, tank.min_temp_c + 2 * tank.coil_k)
-    plan.occupy(heat_kw / capacity_kw)
-    plan.report("hot_water_share", heat_kw / capacity_kw)
-    power_kw = heat_kw * unit.electricity_per_heat(source_c, sink_c)
-    plan.draw("hot_water", power_kw, price)
-    damp_product(plan, heat_kw, sink_c, price, 0.5 * plan.step_h / tank.capacity_kwh_k)
-
-    short_k = plan.slack("hot_water_short_k", HOT_WATER_SHARE * plan.input("cold_penalty"))
-    plan.subject_to(plan.temp_c("hot_water") + short_k >= plan.input("hot_water_min_c"))
-    plan.subject_to(plan.temp_c("hot_water") <= plan.input("hot_water_max_c"))
-    value = plan.input("hot_water_value") - plan.input("stored_heat_value")
-    plan.add_cost(-value * tank.capacity_kwh_k * plan.temp_c("hot_water") / plan.step_h)
-
-
-def pv_self_consumption(plan: OcpBuilder) -> None:
-    """The heating's share of PV's surplus, min(P, surplus), costs the feed-in price instead.
-
-    Where that is the lower price the solver raises the share by itself. Where it is the higher
-    one, the minimum is written out, so that the plan cannot buy and sell at once.
-    """
-    surplus_kw, gain = plan.input("surplus_kw"), plan.input("own_use_gain")
-    own_kw = plan.variable("own_kw", upper=surplus_kw + 1e-6)
-    plan.subject_to(own_kw <= plan.power_kw() + 1e-3)
-    if plan.home.has_hot_water:
-        # Hot water is made in a burst, which meets the surplus of only part of the step.
-        burst_kw = plan.reported("hot_water_share") * surplus_kw
-        plan.subject_to(own_kw <= plan.power_kw(but="hot_water") + burst_kw + 1e-3)
-    plan.add_cost(-casadi.fmax(gain, 0) * own_kw)
-    taken_kw = -smooth_maximum(-plan.power_kw(), -surplus_kw, _KINK_KW)
-    plan.add_cost(casadi.fmax(-gain, 0) * (surplus_kw > 0) * taken_kw)
-
-
-def power_limit(plan: OcpBuilder) -> None:
-    """P − s ≤ P_max. Blocked and dimmed hours are hard; s breaks only the import limit."""
-    for name in ("hp_heat_kw", "heater_kw", *["hot_water_heat_kw"] * plan.home.has_hot_water):
-        plan.cap(name, casadi.if_else(plan.input("powered"), casadi.inf, 1e-6))
-    penalty = OVERDRAW_FACTOR * plan.input("cold_penalty")
-    over_kw = plan.slack("over_limit_kw", penalty, upper=plan.input("overdraw_kw") + 1e-6)
-    plan.subject_to(plan.power_kw() - over_kw <= plan.input("limit_kw"))
-
-
-def monthly_peak(plan: OcpBuilder) -> None:
-    """Import ≤ the peak that is paid for already + r, where r never falls and its end is paid."""
-    rise_kw = plan.variable("peak_rise_kw")
-    free_kw = casadi.fmax(plan.input("peak_kw") - plan.input("others_kw"), 0)
-    plan.subject_to(plan.power_kw() <= free_kw + rise_kw)
-    plan.subject_to(rise_kw[:-1] <= rise_kw[1:])
-    plan.add_cost((plan.input("peak_price") + 1e-4) * rise_kw / plan.step_h)
-    plan.report("allowed_kw", free_kw + rise_kw[-1])
+The last three act on the total electric power, so a device that draws any goes before them.
+"""

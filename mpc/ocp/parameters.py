@@ -1,10 +1,28 @@
-"""What heat has lately cost.
+"""The numerical parameters of the OCP: forecasts, limits, prices and penalties.
 
-The month's highest import so far, which a peak charge has been incurred for already.
+Each is an array with an entry for each OCP step, except ``start_c``. Prices and penalties are
+scaled: they are divided by `price_level`. These are the parameters of `mpc.ocp.components`.
 
-An outlook as the named series that a plan takes.
+Always there:
 
-What a plan pays for electricity and discomfort, and what it gets for heat that is left.
+- ``outdoor_temp_c``, ``source_temp_c``, ``zone_min_c``, ``zone_max_c`` [°C].
+- ``price``, ``heater_price``: of electricity for the heat pump and the element [per kWh].
+- ``cold_penalty``, ``warm_penalty``: for leaving the comfort band [per K·h].
+- ``stored_heat_value``: the terminal cost's weight [per kWh], zero before the last step.
+- From the controller: ``start_c``, each node's initial temperature [°C]; ``gains_kw``, the zone's
+  gains [kW]; ``backoff_k`` [K] and ``slack_weight`` from `mpc.constraint_tightening`.
+
+Where the home has the device or tariff:
+
+- Hot water: ``hot_water_price`` and ``hot_water_value`` [per kWh]. From the controller,
+  ``hot_water_min_c``, ``hot_water_max_c`` [°C] and ``hot_water_gains_kw`` [kW].
+- PV: ``surplus_kw`` [kW] and ``self_consumption_gain``, the price less the feed-in price [per kWh].
+- Power limits: ``powered``, 0 in a block and 1 elsewhere; ``limit_kw``, and ``max_excess_kw`` by
+  which it may be exceeded [kW].
+- Peak charge: ``peak_price`` [per kW] and ``residual_load_kw`` [kW]. From the controller,
+  ``peak_kw``, the peak that is paid for already [kW].
+
+Two of them depend on past meter readings, which the trackers at the end of this module keep.
 """
 
 from collections import deque
@@ -20,176 +38,207 @@ from mpc.ocp.horizon import Horizon
 from mpc.settings import ControlSettings
 from mpc.state_io import Stateful
 
-_LEAST_PRICE_LEVEL = 1e-3
+OcpParameters = dict[str, Array]
+"""Values by the parameter's name. The names are open, since any component may declare more."""
+
+_MIN_PRICE_LEVEL = 1e-3
 _BARRED_KH = 5.0
-"""More cold than a kWh of the element could spare any house."""
+"""The penalty on a kWh of a barred element [K·h of cold]: more than it could spare any house."""
 PRICE_REGULARISATION = 1e-3
 """Added to every scaled price, so that even free electricity is not wasted."""
-FULL_NEED_K = 2.0
-"""Stored heat has its full value where the house would fall this far short without heating."""
-USUAL_COP = 4.0
-
-
-def own_share(home: Home, surplus_kw: Array) -> Array:
-    """The part of the running compressor's power that PV's surplus covers."""
-    return np.minimum(surplus_kw / (home.heat_pump.rated_kw / USUAL_COP), 1)
-
-
-def marginal_price(home: Home, outlook: HorizonData) -> Array:
-    """What a kWh costs the running compressor: PV's surplus costs the feed-in that is given up."""
-    if outlook.feed_in_per_kwh is None:
-        return outlook.price_per_kwh
-    own = own_share(home, outlook.surplus_kw)
-    return np.asarray((1 - own) * outlook.price_per_kwh + own * outlook.feed_in_per_kwh)
-
-
-def price_level(outlook: HorizonData) -> float:
-    """The unit of a plan's costs: a kWh at the period's mean absolute price."""
-    return max(float(np.abs(outlook.price_per_kwh).mean()), _LEAST_PRICE_LEVEL)
-
-
-def heat_value_per_kwh(
-    home: Home, outlook: HorizonData, cost_per_kwh: float | None = None
-) -> float:
-    """What a stored kWh saves if the future is like this period: the mean cost of making one.
-
-    It fades to nothing where the house needs no heat, and is never negative. `cost_per_kwh` takes
-    the place of that mean.
-    """
-    need_kw = _need_kw(home, outlook).mean()
-    needed = min(max(need_kw / (FULL_NEED_K * home.house.heat_loss_kw_k), 0), 1)
-    if cost_per_kwh is not None:
-        return float(needed * max(cost_per_kwh, 0))
-    tank_temp_c = home.steady_tank_temp_c(outlook.zone_min_c.mean(), need_kw)
-    # One more kWh also takes a warmer tank for all the others: d(Q / COP)/dQ.
-    sink_c = tank_temp_c + max(need_kw, 0) * home.emitter.resistance_k_kw
-    per_heat = home.heat_pump.electricity_per_heat(outlook.source_c, sink_c)
-    return float(needed * max((marginal_price(home, outlook) * per_heat).mean(), 0))
-
-
-def cost_parameters(
-    home: Home,
-    settings: ControlSettings,
-    outlook: HorizonData,
-    horizon: Horizon,
-    value_per_kwh: float,
-) -> dict[str, Array]:
-    """The plan's prices and penalties, in units of the period's mean absolute price.
-
-    So the problem is the same in any currency and at any price level, and the penalties neither
-    vanish when prices do nor give way to a spike.
-    """
-    level = price_level(outlook)
-    true_price = horizon.mean(outlook.price_per_kwh) / level
-    sold = outlook.feed_in_per_kwh
-    feed_in = true_price if sold is None else horizon.mean(sold) / level
-    highest = np.full(len(horizon), max(float(np.abs([true_price, feed_in]).max()), 1.0))
-    price = heater_price = true_price
-    if min(price.min(), feed_in.min()) <= 0:
-        # Being paid is no reason to make heat that nobody will need.
-        needed = horizon.lowest(_needed_within_a_day(home, outlook, horizon.step_h)) > 0
-        price = heater_price = np.where(needed | (price > 0), price, 1.0)
-        feed_in = np.where(needed & settings.heater_at_negative_prices, feed_in, feed_in.clip(0))
-        if not settings.heater_at_negative_prices:
-            heater_price = np.where(price > 0, price, highest)
-    if outlook.heater_barred is not None:
-        barred = horizon.highest(outlook.heater_barred) * highest
-        heater_price = heater_price + _BARRED_KH * settings.cold_penalty_kwh_per_kh * barred
-    at_end = np.zeros(len(horizon))
-    at_end[-1] = 1 / level
-    inputs = {
-        "price": price + PRICE_REGULARISATION,
-        "heater_price": heater_price + PRICE_REGULARISATION,
-        "cold_penalty": settings.cold_penalty_kwh_per_kh * highest,
-        "warm_penalty": settings.warm_penalty_kwh_per_kh * highest,
-        "stored_heat_value": value_per_kwh * at_end,
-    }
-    if home.has_hot_water:
-        inputs["hot_water_price"] = true_price + PRICE_REGULARISATION
-        inputs["hot_water_value"] = _hot_water_value_per_kwh(home, outlook) * at_end
-    if sold is not None:
-        inputs["own_use_gain"] = true_price - feed_in
-    if outlook.peak_per_kw is not None:
-        inputs["peak_price"] = outlook.peak_per_kw[0] * at_end
-    return inputs
-
-
-def _hot_water_value_per_kwh(home: Home, outlook: HorizonData) -> float:
-    """The cost of making it in the period's cheapest quarter, where it usually is made."""
-    sink_c = home.hot_water.min_temp_c + home.hot_water.coil_k
-    per_heat = home.heat_pump.electricity_per_heat(float(outlook.source_c.mean()), sink_c)
-    prices = np.sort(marginal_price(home, outlook))
-    return max(float(per_heat * prices[len(prices) // 4]), 0.0)
-
-
-def _needed_within_a_day(home: Home, outlook: HorizonData, step_h: float) -> Array:
-    day, need_kw = np.ones(round(24 / step_h)), _need_kw(home, outlook)
-    ahead_kw = np.convolve(need_kw, day)[len(day) - 1 :]
-    ahead_kw[-len(day) :] = need_kw[-len(day) :].mean()
-    return ahead_kw
-
-
-def _need_kw(home: Home, outlook: HorizonData) -> Array:
-    need_kw: Array = home.house.steady_heat_kw(
-        outlook.zone_min_c, outlook.outdoor_temp_c, outlook.ghi_w_m2
-    )
-    return need_kw
-
-
-OcpParameters = dict[str, Array]
-_LEAST_USEFUL_KW = 0.05
+FULL_DEMAND_K = 2.0
+"""Stored heat has its full value where the unheated house would fall this far short [K]."""
+TYPICAL_COP = 4.0
+"""Used where a calculation needs one COP for all conditions."""
+_MIN_USEFUL_KW = 0.05
+_LAST_MONTH_SHARE = 0.7
+"""A new month is expected to reach this share of the last one's peak in any case."""
+_METER_SIGNS = {"electricity_meter_kwh": 1, "household_meter_kwh": 1, "pv_meter_kwh": -1}
+_MIN_HEAT_KWH = 1.0
 
 
 def ocp_parameters(
     home: Home,
     settings: ControlSettings,
-    outlook: HorizonData,
+    ahead: HorizonData,
     horizon: Horizon,
     value_per_kwh: float,
 ) -> OcpParameters:
-    """All that follows from the outlook alone. A device that the home lacks has no entries."""
-    early_c = outlook.zone_early_c
-    zone_min_c = horizon.at_ends(outlook.zone_min_c if early_c is None else early_c)
-    if outlook.zone_ready_c is not None:
-        zone_min_c[-1] = max(zone_min_c[-1], outlook.zone_ready_c[len(horizon.index) - 1])
-    inputs = {
-        "outdoor_temp_c": horizon.mean(outlook.outdoor_temp_c),
-        "source_temp_c": horizon.mean(outlook.source_c),
+    """Return the parameters that follow from the forecasts alone.
+
+    Parameters
+    ----------
+    home
+        The prediction model. A device that it lacks gets no parameters.
+    settings
+        Gives the penalties.
+    ahead
+        The forecasts, by control step.
+    horizon
+        The OCP steps to which they are aggregated.
+    value_per_kwh
+        Value of heat left at the horizon's end [currency/kWh], as from `heat_value_per_kwh`.
+    """
+    early_c = ahead.zone_early_c
+    zone_min_c = horizon.lower_bound_at_ends(ahead.zone_min_c if early_c is None else early_c)
+    if ahead.zone_ready_c is not None:
+        zone_min_c[-1] = max(zone_min_c[-1], ahead.zone_ready_c[len(horizon.index) - 1])
+    parameters = {
+        "outdoor_temp_c": horizon.mean(ahead.outdoor_temp_c),
+        "source_temp_c": horizon.mean(ahead.source_c),
         "zone_min_c": zone_min_c,
-        "zone_max_c": np.maximum(horizon.lowest(outlook.zone_max_c), zone_min_c),
-        **cost_parameters(home, settings, outlook, horizon, value_per_kwh),
+        "zone_max_c": np.maximum(horizon.lowest(ahead.zone_max_c), zone_min_c),
+        **cost_parameters(home, settings, ahead, horizon, value_per_kwh),
     }
     if settings.strategy == "price-threshold":
-        spot = outlook.spot_per_kwh
-        inputs["signal"] = horizon.mean(outlook.price_per_kwh if spot is None else spot)
-    if outlook.feed_in_per_kwh is not None:
-        inputs["surplus_kw"] = horizon.mean(outlook.surplus_kw)
-    if outlook.peak_per_kw is not None:
-        inputs["others_kw"] = horizon.highest(outlook.others_kw)
-    if outlook.unit_limit_kw is not None:
-        inputs |= _limits(home, outlook.unit_limit_kw, outlook.others_kw, horizon)
-    return inputs
+        spot = ahead.spot_per_kwh
+        parameters["price_signal"] = horizon.mean(ahead.price_per_kwh if spot is None else spot)
+    if ahead.feed_in_per_kwh is not None:
+        parameters["surplus_kw"] = horizon.mean(ahead.surplus_kw)
+    if ahead.peak_per_kw is not None:
+        parameters["residual_load_kw"] = horizon.highest(ahead.residual_load_kw)
+    if ahead.unit_limit_kw is not None:
+        parameters |= _power_limits(home, ahead.unit_limit_kw, ahead.residual_load_kw, horizon)
+    return parameters
 
 
-def _limits(home: Home, unit_limit_kw: Array, others_kw: Array, horizon: Horizon) -> OcpParameters:
+def _power_limits(
+    home: Home, unit_limit_kw: Array, residual_load_kw: Array, horizon: Horizon
+) -> OcpParameters:
     ample_kw = 2 * home.heat_pump.rated_kw + home.heater.power_kw
     unit_kw = np.minimum(horizon.lowest(unit_limit_kw), ample_kw)
-    spare_kw = (home.grid.import_limit_kw or NO_LIMIT_KW) - horizon.highest(others_kw)
-    limit_kw = np.clip(spare_kw, _LEAST_USEFUL_KW, np.maximum(unit_kw, _LEAST_USEFUL_KW))
+    spare_kw = (home.grid.import_limit_kw or NO_LIMIT_KW) - horizon.highest(residual_load_kw)
+    limit_kw = np.clip(spare_kw, _MIN_USEFUL_KW, np.maximum(unit_kw, _MIN_USEFUL_KW))
     return {
-        "powered": 1.0 * (unit_kw > _LEAST_USEFUL_KW),
+        "powered": 1.0 * (unit_kw > _MIN_USEFUL_KW),
         "limit_kw": limit_kw,
-        "overdraw_kw": np.maximum(unit_kw - limit_kw, 0),
+        "max_excess_kw": np.maximum(unit_kw - limit_kw, 0),
     }
 
 
-_LAST_MONTH_SHARE = 0.7
-"""A new month is expected to reach this share of the last one's peak in any case."""
-_SIGNS = {"electricity_meter_kwh": 1, "household_meter_kwh": 1, "pv_meter_kwh": -1}
+def cost_parameters(
+    home: Home,
+    settings: ControlSettings,
+    ahead: HorizonData,
+    horizon: Horizon,
+    value_per_kwh: float,
+) -> OcpParameters:
+    """Return the prices, penalties and terminal weights, divided by `price_level`.
+
+    So the OCP is the same in any currency and at any price level. Penalties are multiples of the
+    horizon's highest price, so that they neither vanish with the prices nor give way to a spike.
+    The arguments are those of `ocp_parameters`.
+    """
+    level = price_level(ahead)
+    true_price = horizon.mean(ahead.price_per_kwh) / level
+    feed_in_per_kwh = ahead.feed_in_per_kwh
+    feed_in = true_price if feed_in_per_kwh is None else horizon.mean(feed_in_per_kwh) / level
+    highest = np.full(len(horizon), max(float(np.abs([true_price, feed_in]).max()), 1.0))
+    price = heater_price = true_price
+    if min(price.min(), feed_in.min()) <= 0:
+        # Being paid is no reason to make heat that nobody will need.
+        needed = horizon.lowest(_needed_within_a_day(home, ahead, horizon.step_h)) > 0
+        price = heater_price = np.where(needed | (price > 0), price, 1.0)
+        feed_in = np.where(needed & settings.heater_at_negative_prices, feed_in, feed_in.clip(0))
+        if not settings.heater_at_negative_prices:
+            heater_price = np.where(price > 0, price, highest)
+    if ahead.heater_barred is not None:
+        barred = horizon.highest(ahead.heater_barred) * highest
+        heater_price = heater_price + _BARRED_KH * settings.cold_penalty_kwh_per_kh * barred
+    terminal = np.zeros(len(horizon))
+    terminal[-1] = 1 / level
+    parameters = {
+        "price": price + PRICE_REGULARISATION,
+        "heater_price": heater_price + PRICE_REGULARISATION,
+        "cold_penalty": settings.cold_penalty_kwh_per_kh * highest,
+        "warm_penalty": settings.warm_penalty_kwh_per_kh * highest,
+        "stored_heat_value": value_per_kwh * terminal,
+    }
+    if home.has_hot_water:
+        parameters["hot_water_price"] = true_price + PRICE_REGULARISATION
+        parameters["hot_water_value"] = _hot_water_value_per_kwh(home, ahead) * terminal
+    if feed_in_per_kwh is not None:
+        parameters["self_consumption_gain"] = true_price - feed_in
+    if ahead.peak_per_kw is not None:
+        parameters["peak_price"] = ahead.peak_per_kw[0] * terminal
+    return parameters
+
+
+def self_consumption_share(home: Home, surplus_kw: Array) -> Array:
+    """Return the share of the running compressor's power that a PV surplus [kW] covers."""
+    return np.minimum(surplus_kw / (home.heat_pump.rated_kw / TYPICAL_COP), 1)
+
+
+def marginal_price(home: Home, ahead: HorizonData) -> Array:
+    """Return the price of electricity for the running compressor [currency/kWh].
+
+    The share that PV covers costs the feed-in payment that is given up.
+    """
+    if ahead.feed_in_per_kwh is None:
+        return ahead.price_per_kwh
+    share = self_consumption_share(home, ahead.surplus_kw)
+    return np.asarray((1 - share) * ahead.price_per_kwh + share * ahead.feed_in_per_kwh)
+
+
+def price_level(ahead: HorizonData) -> float:
+    """Return the mean absolute price [currency/kWh], by which the OCP's costs are scaled."""
+    return max(float(np.abs(ahead.price_per_kwh).mean()), _MIN_PRICE_LEVEL)
+
+
+def heat_value_per_kwh(home: Home, ahead: HorizonData, cost_per_kwh: float | None = None) -> float:
+    """Return the value of stored heat [currency/kWh], which weights the terminal cost.
+
+    It is the mean marginal cost of heat over `ahead`, which is what a stored kWh saves if the
+    future is alike. It fades to zero where the house needs no heat, and is never negative.
+
+    Parameters
+    ----------
+    home
+        The prediction model.
+    ahead
+        The period that stands for the future.
+    cost_per_kwh
+        A cost of heat to use in place of that mean [currency/kWh].
+    """
+    demand_kw = _steady_demand_kw(home, ahead).mean()
+    needed = min(max(demand_kw / (FULL_DEMAND_K * home.house.heat_loss_kw_k), 0), 1)
+    if cost_per_kwh is not None:
+        return float(needed * max(cost_per_kwh, 0))
+    tank_temp_c = home.steady_tank_temp_c(ahead.zone_min_c.mean(), demand_kw)
+    # One more kWh also takes a warmer tank for all the others: d(Q / COP)/dQ.
+    sink_c = tank_temp_c + max(demand_kw, 0) * home.emitter.resistance_k_kw
+    per_heat = home.heat_pump.electricity_per_heat(ahead.source_c, sink_c)
+    return float(needed * max((marginal_price(home, ahead) * per_heat).mean(), 0))
+
+
+def _hot_water_value_per_kwh(home: Home, ahead: HorizonData) -> float:
+    """Return the cost of hot water at the lower quartile of prices, where it is usually made."""
+    sink_c = home.hot_water.min_temp_c + home.hot_water.coil_k
+    per_heat = home.heat_pump.electricity_per_heat(float(ahead.source_c.mean()), sink_c)
+    prices = np.sort(marginal_price(home, ahead))
+    return max(float(per_heat * prices[len(prices) // 4]), 0.0)
+
+
+def _needed_within_a_day(home: Home, ahead: HorizonData, step_h: float) -> Array:
+    day, demand_kw = np.ones(round(24 / step_h)), _steady_demand_kw(home, ahead)
+    next_day_kw = np.convolve(demand_kw, day)[len(day) - 1 :]
+    next_day_kw[-len(day) :] = demand_kw[-len(day) :].mean()
+    return next_day_kw
+
+
+def _steady_demand_kw(home: Home, ahead: HorizonData) -> Array:
+    demand_kw: Array = home.house.steady_heat_kw(
+        ahead.zone_min_c, ahead.outdoor_temp_c, ahead.ghi_w_m2
+    )
+    return demand_kw
 
 
 class MonthlyPeakTracker(Stateful):
-    """It reads the meters once a step, so at steps above 15 minutes it errs on the low side."""
+    """Tracks the month's highest import, for which the peak charge is due in any case.
+
+    It reads the meters once a control step of `step_h` [h], so with steps above 15 minutes it
+    underestimates the peak.
+    """
 
     stored_attributes: ClassVar = {
         "last": "_last",
@@ -205,27 +254,31 @@ class MonthlyPeakTracker(Stateful):
         self._peak_kw = self._expected_kw = 0.0
 
     @property
-    def free_kw(self) -> float:
+    def paid_peak_kw(self) -> float:
+        """The import that adds nothing to the charge: the peak so far, or the expected one [kW]."""
         return max(self._peak_kw, self._expected_kw)
 
-    def observe(self, measurement: Measurement, outlook: HorizonData) -> None:
-        if outlook.month is None:
+    def observe(self, measurement: Measurement, ahead: HorizonData) -> None:
+        """Read the meters at the start of a control step, and start anew with each month."""
+        if ahead.month is None:
             return
         before, self._last = self._last, measurement
         if before and (measurement.time - before.time).total_seconds() == 3600 * self._step_h:
-            pairs = [(s, getattr(before, n), getattr(measurement, n)) for n, s in _SIGNS.items()]
+            pairs = [
+                (s, getattr(before, n), getattr(measurement, n)) for n, s in _METER_SIGNS.items()
+            ]
             kwh = sum(sign * (b - a) for sign, a, b in pairs if a is not None and b is not None)
             self._peak_kw = max(self._peak_kw, kwh / self._step_h)
-        if outlook.month[0] != self._month:
-            self._month = outlook.month[0]
+        if ahead.month[0] != self._month:
+            self._month = ahead.month[0]
             self._peak_kw, self._expected_kw = 0.0, _LAST_MONTH_SHARE * self._peak_kw
 
 
-_LEAST_HEAT_KWH = 1.0
-
-
 class HeatPriceTracker(Stateful):
-    """p_th,24h = Σ price · electricity / Σ heat, by the meters, over the last 24 hours."""
+    """Tracks the realised cost of heat over the last 24 hours, from the meters.
+
+    It is p_th = Σ price · electricity / Σ heat, over control steps of `step_h` [h].
+    """
 
     stored_attributes: ClassVar = {"steps": "_steps", "last": "_last"}
 
@@ -234,7 +287,7 @@ class HeatPriceTracker(Stateful):
         self._last: tuple[float, float, float] | None = None
 
     def observe(self, measurement: Measurement, price_per_kwh: float) -> None:
-        """`price_per_kwh` is that of the step which begins now."""
+        """Read the meters, given the price of the step that starts now [currency/kWh]."""
         electricity_kwh, heat_kwh = measurement.electricity_meter_kwh, measurement.heat_meter_kwh
         last, self._last, step = self._last, None, (0.0, 0.0)
         if electricity_kwh is not None and heat_kwh is not None:
@@ -245,6 +298,6 @@ class HeatPriceTracker(Stateful):
 
     @property
     def per_kwh(self) -> float | None:
-        """None after a day without heat."""
+        """The cost of heat [currency/kWh], or None after a day with next to no heat."""
         cost, heat_kwh = (sum(step[part] for step in self._steps) for part in (0, 1))
-        return cost / heat_kwh if heat_kwh > _LEAST_HEAT_KWH else None
+        return cost / heat_kwh if heat_kwh > _MIN_HEAT_KWH else None

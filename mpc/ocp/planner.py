@@ -1,4 +1,9 @@
-"""Solve a plan again and again, each time from the last one."""
+"""Solve the OCP at each control step, warm-started from the last solution.
+
+`mpc.strategies.receding_horizon` calls `Planner.solve` with the state from `mpc.estimator` and the
+forecasts from `mpc.ocp.parameters`. The problem is stated in `mpc.ocp.components`, and solved by
+the SQP of `mpc.ocp.solvers`. The resulting `Plan` goes on to `mpc.actuation.dispatcher`.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,21 +15,14 @@ from building import Home
 from building.casadi_thread import BufferedFunction, Confined, on_casadi_thread
 from building.symbolic import Array
 from mpc.interface import Fallback
-from mpc.ocp import components, solvers
+from mpc.ocp import solvers
 from mpc.ocp.builder import OcpBuilder
-from mpc.ocp.components import ECONOMIC, Component
+from mpc.ocp.components import ECONOMIC, OPTIONAL_COMPONENTS, Component
 from mpc.ocp.horizon import Horizon
 from mpc.settings import ControlSettings, SolverName
 
-COLD_ROUNDS = 40
-
-_OPTIONAL: dict[str, Component] = {
-    "hot_water_min_c": components.hot_water,
-    "surplus_kw": components.pv_self_consumption,
-    "limit_kw": components.power_limit,
-    "peak_price": components.monthly_peak,
-}
-"""The parts that a plan has if it is given this input."""
+COLD_START_ITERATIONS = 40
+"""The limit on SQP iterations when there is no earlier solution to start from."""
 
 
 class NoSolverError(Exception):
@@ -33,7 +31,18 @@ class NoSolverError(Exception):
 
 @dataclass(frozen=True)
 class Plan:
-    """A solved plan: each variable by name, with an entry for each of the horizon's steps."""
+    """A solution of the OCP. ``plan[name]`` is one of its series.
+
+    Attributes
+    ----------
+    horizon
+        The OCP's steps.
+    series
+        Each variable and output by name, with an entry for each OCP step. Temperatures
+        (``<node>_temp_c``) hold at a step's end, and powers such as ``hp_heat_kw`` throughout it.
+    fallback
+        "second_solver" if the preferred solver failed, or else None.
+    """
 
     horizon: Horizon
     series: Mapping[str, Array]
@@ -43,11 +52,11 @@ class Plan:
         return self.series[name]
 
     def at(self, name: str, step: int) -> float:
-        """The value in a control step."""
+        """Return a series' value in a control step, counted from the plan's start."""
         return float(self.series[name][self.horizon.index[step]])
 
-    def ahead(self, name: str, step: int, count: int) -> Array:
-        """The values from a control step on. Past the plan's end, its last one holds."""
+    def window(self, name: str, step: int, count: int) -> Array:
+        """Return a series over `count` control steps from `step`, repeating its last value."""
         rows = self.horizon.index[step : step + count]
         if len(rows) < count:
             rows = self.horizon.index.take(np.arange(step, step + count), mode="clip")
@@ -55,8 +64,14 @@ class Plan:
 
 
 def usable_solvers(settings: ControlSettings) -> list[SolverName]:
-    """The first two of the preferred solvers that load on this computer."""
-    names = [name for name in dict.fromkeys(settings.solvers) if solvers.loads(name)]
+    """Return the first two of the preferred solvers that load on this computer.
+
+    Raises
+    ------
+    NoSolverError
+        If none does.
+    """
+    names = [name for name in dict.fromkeys(settings.solvers) if solvers.is_available(name)]
     if not names:
         raise NoSolverError(
             f"none of the solvers {', '.join(settings.solvers)} loads on this computer; "
@@ -66,85 +81,135 @@ def usable_solvers(settings: ControlSettings) -> list[SolverName]:
 
 
 class Planner:
-    """A problem is built once for each shape of the horizon; a solve only passes numbers."""
+    """Builds the OCP once for each shape of the horizon, and solves it for new parameters.
+
+    It may be used from any thread: all that touches CasADi runs on the CasADi thread.
+
+    Parameters
+    ----------
+    home
+        The prediction model.
+    settings
+        Names the solvers and their iteration limit.
+    components
+        What the OCP is made of, in order. Those of `OPTIONAL_COMPONENTS` follow where their
+        parameters are given.
+    """
 
     def __init__(
-        self, home: Home, settings: ControlSettings, parts: Sequence[Component] = ECONOMIC
+        self, home: Home, settings: ControlSettings, components: Sequence[Component] = ECONOMIC
     ):
-        self._home, self._settings, self._parts = home, settings, parts
-        self._names = usable_solvers(settings)
-        self._built: dict[tuple[Horizon, tuple[str, ...]], _Built] = {}
+        self._home, self._settings, self._components = home, settings, components
+        self._solver_names = usable_solvers(settings)
+        self._compiled: dict[tuple[Horizon, tuple[str, ...]], _CompiledOcp] = {}
         self._last: tuple[Horizon, Array] | None = None
 
-    def forget(self) -> None:
-        """Make the next plan as a new planner would."""
+    def reset(self) -> None:
+        """Discard the warm start."""
         self._last = None
 
     @on_casadi_thread
     def solve(
-        self, horizon: Horizon, inputs: Mapping[str, Array], steps_on: int, rounds: int
+        self, horizon: Horizon, parameters: Mapping[str, Array], steps_elapsed: int, iterations: int
     ) -> Plan | None:
-        """Plan for these inputs, `steps_on` steps after the last plan. None if no solver can."""
-        key = horizon, tuple(name for name in _OPTIONAL if name in inputs)
-        if key not in self._built:
-            self._built[key] = _Built(
-                self._home, horizon, [*self._parts, *map(_OPTIONAL.__getitem__, key[1])]
-            )
-        built, last, self._last = self._built[key], self._last, None
-        parameters = built.parameters(inputs)
-        if not np.isfinite(parameters).all():
+        """Solve the OCP with the preferred solver, or with the second if that fails.
+
+        Parameters
+        ----------
+        horizon
+            The OCP's steps.
+        parameters
+            Values of the OCP's parameters by name (see `mpc.ocp.parameters`).
+        steps_elapsed
+            Control steps since the last solve, by which the warm start is shifted.
+        iterations
+            The most SQP iterations; 1 for a real-time iteration. A cold start takes up to
+            `COLD_START_ITERATIONS` in any case.
+
+        Returns
+        -------
+        Plan or None
+            None if a parameter is not finite, or if both solvers fail.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is missing or has the wrong length, or a component names an unknown
+            node, variable or output.
+        """
+        optional = tuple(name for name in OPTIONAL_COMPONENTS if name in parameters)
+        if (key := (horizon, optional)) not in self._compiled:
+            components = [*self._components, *(OPTIONAL_COMPONENTS[name] for name in optional)]
+            self._compiled[key] = _CompiledOcp(self._home, horizon, components)
+        compiled, last, self._last = self._compiled[key], self._last, None
+        vector = compiled.pack(parameters)
+        if not np.isfinite(vector).all():
             return None
-        guess = built.at_rest(inputs["start_c"])
+        guess = compiled.cold_start_guess(parameters["start_c"])
         if last is not None and len(last[1]) * len(horizon) == len(guess):
-            guess = last[1][:, horizon.carried_from(last[0], steps_on)].ravel()
+            guess = last[1][:, horizon.warm_start_indices(last[0], steps_elapsed)].ravel()
         else:
-            rounds = max(rounds, COLD_ROUNDS)
-        for name in self._names:
+            iterations = max(iterations, COLD_START_ITERATIONS)
+        for name in self._solver_names:
             try:
-                solver = built.solver(name, self._settings.max_solver_iterations)
-                solution = solver.solve(guess, parameters, rounds)
+                solver = compiled.solver(name, self._settings.max_solver_iterations)
+                solution = solver.solve(guess, vector, iterations)
             except RuntimeError:  # how CasADi passes on whatever a solver throws
                 continue
             if solution is not None:
                 self._last = horizon, solution.reshape(-1, len(horizon))
-                fallback: Fallback | None = None if name == self._names[0] else "second_solver"
-                return Plan(horizon, built.series(solution), fallback)
+                fallback: Fallback | None = (
+                    None if name == self._solver_names[0] else "second_solver"
+                )
+                return Plan(horizon, compiled.series(solution), fallback)
         return None
 
 
-class _Built:
-    """One problem, and the solvers that have been needed for it."""
+class _CompiledOcp:
+    """One NLP, and the solvers that have been built for it so far."""
 
-    def __init__(self, home: Home, horizon: Horizon, parts: Sequence[Component]):
-        plan = OcpBuilder(home, horizon)
-        for part in parts:
-            part(plan)
-        problem = plan.problem()
+    def __init__(self, home: Home, horizon: Horizon, components: Sequence[Component]):
+        ocp = OcpBuilder(home, horizon)
+        for component in components:
+            component(ocp)
+        problem = ocp.build()
         self._problem = Confined(lambda: problem)
         arguments = [problem.variables, problem.parameters]
-        results = [casadi.densify(quantity) for quantity in problem.reported.values()]
-        self._report = BufferedFunction(
+        results = [casadi.densify(quantity) for quantity in problem.outputs.values()]
+        self._outputs = BufferedFunction(
             lambda: casadi.Function(
-                "report", arguments, results, ["x", "p"], list(problem.reported)
+                "outputs", arguments, results, ["x", "p"], list(problem.outputs)
             )
         )
-        self._nodes = plan.network.nodes
+        self._nodes = ocp.network.nodes
         self._solvers: dict[SolverName, solvers.Solver] = {}
 
-    def parameters(self, inputs: Mapping[str, Array]) -> Array:
-        parameters = self._report.inputs["p"]
-        for name, where in self._problem.get().parameter_slices.items():
-            parameters[where] = inputs[name]
-        return parameters
+    def pack(self, parameters: Mapping[str, Array]) -> Array:
+        vector, slices = self._outputs.inputs["p"], self._problem.get().parameter_slices
+        for name, where in slices.items():
+            if name not in parameters:
+                raise ValueError(
+                    f"a component uses the parameter {name!r}, which has no values; pass them to "
+                    "Planner.solve, or for the closed loop add them in ocp_parameters"
+                )
+            try:
+                vector[where] = parameters[name]
+            except ValueError:
+                each = "node" if name == "start_c" else "OCP step"
+                raise ValueError(
+                    f"the parameter {name!r} has the shape {np.shape(parameters[name])}; "
+                    f"give {where.stop - where.start} values, one for each {each}"
+                ) from None
+        return vector
 
     def series(self, solution: Array) -> dict[str, Array]:
-        self._report.inputs["x"][:] = solution
-        self._report()
+        self._outputs.inputs["x"][:] = solution
+        self._outputs()
         series = {name: solution[at] for name, at in self._problem.get().variable_slices.items()}
-        return series | {name: values.copy() for name, values in self._report.outputs.items()}
+        return series | {name: values.copy() for name, values in self._outputs.outputs.items()}
 
-    def at_rest(self, start_c: Array) -> Array:
-        guess = np.zeros_like(self._report.inputs["x"])
+    def cold_start_guess(self, start_c: Array) -> Array:
+        guess = np.zeros_like(self._outputs.inputs["x"])
         for node, temp_c in zip(self._nodes, start_c, strict=True):
             guess[self._problem.get().variable_slices[f"{node}_temp_c"]] = temp_c
         return guess

@@ -1,8 +1,6 @@
-"""`price-threshold`: Puchegger's rule, with its modes Consumer, Supplier and Locked.
+"""The strategies `sc-mpc` and `price-threshold`, which decide only when to charge the tank.
 
-`sc-mpc`: one constraint, that the horizon's heat meets its demand.
-
-Plans that only say when to heat the tank, and leave its limits to a thermostat.
+Neither has temperature constraints, so a simulated thermostat keeps the tank within its limits.
 """
 
 from abc import ABC, abstractmethod
@@ -14,11 +12,11 @@ import numpy as np
 from building import Home
 from building.symbolic import Array
 from mpc.ocp.horizon import Horizon
-from mpc.ocp.parameters import OcpParameters, own_share
+from mpc.ocp.parameters import OcpParameters, self_consumption_share
 from mpc.ocp.planner import Plan
 from mpc.settings import ControlSettings
 from mpc.strategies.heat_demand import (
-    SLICES,
+    SEGMENTS,
     CostSegments,
     DemandTrajectory,
     FreeResponse,
@@ -27,7 +25,7 @@ from mpc.strategies.heat_demand import (
 )
 
 RESERVE_K = 1.0
-"""The tank's reference temperature is this far above what the floor needs."""
+"""The tank's reference temperature is this far above what the emitter needs [K]."""
 _FADING_H = 2.0
 _COLD_K = 0.15
 _SLOPE = 2.0
@@ -35,57 +33,79 @@ _SLOPE = 2.0
 
 @dataclass(frozen=True)
 class ChargingProblem:
+    """What a charging rule decides on. Each array has an entry for each OCP step.
+
+    Attributes
+    ----------
+    hours
+        Length of each step [h].
+    parameters
+        The OCP's parameters.
+    demand
+        The house's demand for heat.
+    tank_c, reference_c
+        The tank's present temperature, and its reference temperature [°C].
+    pump
+        The cost of the heat pump's heat.
+    pump_kw, element_kw
+        The heat that the heat pump and the element can give within the power limits [kW].
+    """
+
     hours: Array
-    inputs: OcpParameters
-    course: DemandTrajectory
+    parameters: OcpParameters
+    demand: DemandTrajectory
     tank_c: float
     reference_c: Array
     pump: CostSegments
     pump_kw: Array
     element_kw: Array
-    """The heat that each can give."""
 
 
 class TankChargingPlanner(ABC):
-    """The plan knows no temperatures. The tank's thermostat overrules it at either limit."""
+    """Base of the planners that request heat and leave the tank's limits to a thermostat."""
 
     def __init__(self, home: Home):
         self._home = home
         self._response = cache(partial(FreeResponse, home))
 
     @abstractmethod
-    def _wanted_kw(self, now: ChargingProblem) -> Array:
-        """A row for the heat pump's heat, and one for the element's."""
+    def _requested_kw(self, problem: ChargingProblem) -> Array:
+        """Return a row of the heat pump's heat and a row of the element's [kW]."""
 
-    def forget(self) -> None:  # noqa: B027
-        """No plan depends on the one before."""
+    def reset(self) -> None:  # noqa: B027
+        """Do nothing, since no plan depends on the one before."""
 
     def solve(
-        self, horizon: Horizon, inputs: OcpParameters, steps_on: int, rounds: int
+        self, horizon: Horizon, parameters: OcpParameters, steps_elapsed: int, iterations: int
     ) -> Plan | None:
-        if not all(np.isfinite(values).all() for values in inputs.values()):
+        """Apply the rule and then the thermostat. Return None if a parameter is not finite."""
+        if not all(np.isfinite(values).all() for values in parameters.values()):
             return None
         home, hours = self._home, horizon.hours
-        course, tank_c = self._response(horizon).holding(inputs), float(inputs["start_c"][0])
-        reference_c = course.needed_tank_c + RESERVE_K
+        demand, tank_c = self._response(horizon).demand(parameters), float(parameters["start_c"][0])
+        reference_c = demand.needed_tank_c + RESERVE_K
         # The present tank decides the present COP, which is what keeps it from running hot.
         lead_h = np.cumsum(hours) - hours
         sink_c = reference_c + (tank_c - reference_c[0]) * np.exp(-lead_h / _FADING_H)
         slope_k_kw = _SLOPE * swing_k_kw(home, horizon)
-        price, source_c = _price_with_pv(home, inputs), inputs["source_temp_c"]
-        pump = cost_segments(home, source_c, price, sink_c, course.emitter_kw, slope_k_kw)
+        price, source_c = _price_with_pv(home, parameters), parameters["source_temp_c"]
+        pump = cost_segments(home, source_c, price, sink_c, demand.emitter_kw, slope_k_kw)
         pump_kw, heater_kw = _within_limits(
-            home, inputs, pump.capacity_kw, pump.electricity_per_heat
+            home, parameters, pump.capacity_kw, pump.electricity_per_heat
         )
         element_kw = home.heater.efficiency * heater_kw
-        wanted_kw = self._wanted_kw(
-            ChargingProblem(hours, inputs, course, tank_c, reference_c, pump, pump_kw, element_kw)
+        requested_kw = self._requested_kw(
+            ChargingProblem(
+                hours, parameters, demand, tank_c, reference_c, pump, pump_kw, element_kw
+            )
         )
-        cold = course.zone_temp_c[0] < inputs["zone_min_c"][0] - _COLD_K
-        series = self._thermostat(course, hours, tank_c, wanted_kw, pump_kw, cold * element_kw) | {
-            "emitter_kw": course.emitter_kw,
-            "zone_temp_c": course.zone_temp_c,
-            "set_temp_c": course.set_temp_c,
+        cold = demand.zone_temp_c[0] < parameters["zone_min_c"][0] - _COLD_K
+        series = self._thermostat(
+            demand, hours, tank_c, requested_kw, pump_kw, cold * element_kw
+        ) | {
+            "emitter_kw": demand.emitter_kw,
+            "zone_temp_c": demand.zone_temp_c,
+            "set_temp_c": demand.set_temp_c,
             "capacity_kw": pump.capacity_kw,
             "electricity_per_heat": pump.electricity_per_heat,
         }
@@ -95,93 +115,108 @@ class TankChargingPlanner(ABC):
 
     def _thermostat(
         self,
-        course: DemandTrajectory,
+        demand: DemandTrajectory,
         hours: Array,
         tank_c: float,
-        wanted_kw: Array,
+        requested_kw: Array,
         pump_kw: Array,
         backup_kw: Array,
     ) -> dict[str, Array]:
         """Add heat where the tank would be too cool for the floor, and cut it at the limit."""
         tank, rows = self._home.tank, []
-        needed_c = np.where(course.emitter_kw > 0, course.needed_tank_c, -np.inf)
+        needed_c = np.where(demand.emitter_kw > 0, demand.needed_tank_c, -np.inf)
         # What the heat pump cannot give in a step, as in a block, must be in the tank before it.
-        short_k = np.maximum(course.emitter_kw - pump_kw, 0) * hours / tank.capacity_kwh_k
+        short_k = np.maximum(demand.emitter_kw - pump_kw, 0) * hours / tank.capacity_kwh_k
         needed_c[:-1] = np.maximum(needed_c[:-1], needed_c[1:] + short_k[1:])
-        columns = hours, course.emitter_kw, needed_c, *wanted_kw
-        for h, out_kw, low_c, heat_kw, element_kw, most_kw, spare_kw in np.column_stack(
+        columns = hours, demand.emitter_kw, needed_c, *requested_kw
+        for h, out_kw, low_c, heat_kw, element_kw, max_kw, spare_kw in np.column_stack(
             [*columns, pump_kw, backup_kw]
         ).tolist():
             kw_per_k = tank.capacity_kwh_k / h
-            least_kw = out_kw + kw_per_k * (min(low_c, tank.max_temp_c) - tank_c)
-            room_kw = max(out_kw + kw_per_k * (tank.max_temp_c - tank_c), 0)
-            heat_kw = min(max(heat_kw, least_kw - element_kw), most_kw, room_kw)
-            element_kw = min(max(element_kw, min(least_kw - heat_kw, spare_kw)), room_kw - heat_kw)
+            min_kw = out_kw + kw_per_k * (min(low_c, tank.max_temp_c) - tank_c)
+            headroom_kw = max(out_kw + kw_per_k * (tank.max_temp_c - tank_c), 0)
+            heat_kw = min(max(heat_kw, min_kw - element_kw), max_kw, headroom_kw)
+            element_kw = min(
+                max(element_kw, min(min_kw - heat_kw, spare_kw)), headroom_kw - heat_kw
+            )
             tank_c += (heat_kw + element_kw - out_kw) / kw_per_k
             rows.append((heat_kw, element_kw / self._home.heater.efficiency, tank_c))
         return dict(zip(("hp_heat_kw", "heater_kw", "tank_temp_c"), np.array(rows).T, strict=True))
 
 
-def _price_with_pv(home: Home, inputs: OcpParameters) -> Array:
-    if "surplus_kw" not in inputs:
-        return inputs["price"]
-    return inputs["price"] - inputs["own_use_gain"] * own_share(home, inputs["surplus_kw"])
+def _price_with_pv(home: Home, parameters: OcpParameters) -> Array:
+    if "surplus_kw" not in parameters:
+        return parameters["price"]
+    return parameters["price"] - parameters["self_consumption_gain"] * self_consumption_share(
+        home, parameters["surplus_kw"]
+    )
 
 
 def _within_limits(
-    home: Home, inputs: OcpParameters, capacity_kw: Array, per_heat: Array
+    home: Home, parameters: OcpParameters, capacity_kw: Array, per_heat: Array
 ) -> tuple[Array, Array]:
-    """The heat pump's heat and the element's power that blocks and dimming leave."""
-    if "limit_kw" not in inputs:
+    """Return the heat pump's heat and the element's power that blocks and dimming allow [kW]."""
+    if "limit_kw" not in parameters:
         return capacity_kw, np.full(len(capacity_kw), home.heater.power_kw)
-    limit_kw = inputs["powered"] * (inputs["limit_kw"] + inputs["overdraw_kw"])
+    limit_kw = parameters["powered"] * (parameters["limit_kw"] + parameters["max_excess_kw"])
     heat_kw = np.minimum(capacity_kw, limit_kw / per_heat)
     return heat_kw, np.clip(limit_kw - heat_kw * per_heat, 0, home.heater.power_kw)
 
 
-def merit_order(prices: Array, amounts_kwh: Array, demand_kwh: float) -> tuple[Array, float]:
-    """Minimise Σ p q with Σ q = demand and 0 ≤ q ≤ amount: what is taken, and the multiplier λ.
+def merit_order(prices: Array, amounts_kwh: Array, demand_kwh: float) -> Array:
+    """Minimise Σ p q subject to Σ q = demand and 0 ≤ q ≤ amount, and return q [kWh].
 
-    The optimality conditions take every offer below λ whole and none above it. A demand beyond
-    all offers takes them all.
+    With λ the multiplier of the equality, the optimum takes every offer below λ in full and none
+    above it, so a sort solves the problem. A demand beyond all offers takes them all.
     """
-    order = np.argsort(prices, kind="stable")
-    before_kwh = np.cumsum(amounts_kwh[order]) - amounts_kwh[order]
+    cheapest_first = np.argsort(prices, kind="stable")
+    before_kwh = np.cumsum(amounts_kwh[cheapest_first]) - amounts_kwh[cheapest_first]
     taken_kwh = np.zeros(len(prices))
-    taken_kwh[order] = np.clip(demand_kwh - before_kwh, 0, amounts_kwh[order])
-    return taken_kwh, float(prices[taken_kwh > 0].max(initial=prices.min()))
+    taken_kwh[cheapest_first] = np.clip(demand_kwh - before_kwh, 0, amounts_kwh[cheapest_first])
+    return taken_kwh
 
 
 class MeritOrderPlanner(TankChargingPlanner):
-    def _wanted_kw(self, now: ChargingProblem) -> Array:
-        home, hours, inputs = self._home, now.hours, now.inputs
-        # Heat made early waits in the tank, and what it loses there costs what heat has lately.
+    """`sc-mpc`: buys the horizon's demand for heat from the cheapest steps and segments."""
+
+    def _requested_kw(self, problem: ChargingProblem) -> Array:
+        home, hours, parameters = self._home, problem.hours, problem.parameters
+        # Heat made early waits in the tank, and its losses there are priced as stored heat.
         lead_h = np.cumsum(hours) - hours
         lost = home.tank_loss_kw_k / home.tank.capacity_kwh_k * (hours.sum() - lead_h)
-        prices = np.vstack([now.pump.heat_price, inputs["heater_price"] / home.heater.efficiency])
-        prices += lost * inputs["stored_heat_value"][-1]
-        amounts_kwh = np.vstack([*[now.pump_kw / SLICES] * SLICES, now.element_kw]) * hours
-        demand_kwh = self._demand_kwh(now.course, hours, now.tank_c, now.reference_c)
-        taken_kwh, _ = merit_order(prices.ravel(), amounts_kwh.ravel(), demand_kwh)
+        prices = np.vstack(
+            [problem.pump.heat_price, parameters["heater_price"] / home.heater.efficiency]
+        )
+        prices += lost * parameters["stored_heat_value"][-1]
+        amounts_kwh = (
+            np.vstack([*[problem.pump_kw / SEGMENTS] * SEGMENTS, problem.element_kw]) * hours
+        )
+        demand_kwh = self._demand_kwh(problem.demand, hours, problem.tank_c, problem.reference_c)
+        taken_kwh = merit_order(prices.ravel(), amounts_kwh.ravel(), demand_kwh)
         taken_kw = taken_kwh.reshape(prices.shape) / hours
         return np.array([taken_kw[:-1].sum(axis=0), taken_kw[-1]])
 
     def _demand_kwh(
-        self, course: DemandTrajectory, hours: Array, tank_c: float, reference_c: Array
+        self, demand: DemandTrajectory, hours: Array, tank_c: float, reference_c: Array
     ) -> float:
-        """Q_dem − ΔE_sys. The pump's course has the building's part of ΔE_sys in it already."""
-        tank, floor_kwh = self._home.tank, course.emitter_kw * hours
+        """Return Q_dem − ΔE_sys. The demand trajectory includes the building's part of ΔE_sys."""
+        tank, floor_kwh = self._home.tank, demand.emitter_kw * hours
         if not floor_kwh.any():
             return 0.0
-        usual_c = reference_c @ floor_kwh / floor_kwh.sum()
-        losses_kwh = self._home.tank_loss_kw_k * (usual_c - tank.surroundings_temp_c) * hours.sum()
-        return float(floor_kwh.sum() + losses_kwh - tank.capacity_kwh_k * (tank_c - usual_c))
+        mean_c = reference_c @ floor_kwh / floor_kwh.sum()
+        losses_kwh = self._home.tank_loss_kw_k * (mean_c - tank.surroundings_temp_c) * hours.sum()
+        return float(floor_kwh.sum() + losses_kwh - tank.capacity_kwh_k * (tank_c - mean_c))
 
 
 def ceilings(gains_kwh: Array, capacity_kwh: Array | float) -> Array:
-    """The most that a store may hold after each step, so that what is to come still fits.
+    """Return the most that a store may hold after each step, so that later PV heat fits [kWh].
 
-    `gains_kwh` has a row a step: the heat expected from PV, less the demand.
+    Parameters
+    ----------
+    gains_kwh
+        Heat expected from PV less the demand [kWh], with a row for each step.
+    capacity_kwh
+        The store's capacity [kWh], or one for each column.
     """
     found = np.empty_like(gains_kwh)
     found[-1] = capacity_kwh
@@ -191,27 +226,34 @@ def ceilings(gains_kwh: Array, capacity_kwh: Array | float) -> Array:
 
 
 class ThresholdPlanner(TankChargingPlanner):
-    """Fills the tank from PV, or at a low price as far as that leaves room for the PV to come."""
+    """`price-threshold`: Puchegger's rule, with its modes Consumer, Supplier and Locked.
+
+    It fills the tank from PV, or at a low price as far as that leaves room for the PV to come.
+    """
 
     def __init__(self, home: Home, settings: ControlSettings):
         super().__init__(home)
         self._settings = settings
 
-    def _wanted_kw(self, now: ChargingProblem) -> Array:
-        tank, hours, signal = self._home.tank, now.hours, now.inputs["signal"]
-        wanted_kw, demand_kwh = np.zeros((2, len(hours))), now.course.emitter_kw * hours
+    def _requested_kw(self, problem: ChargingProblem) -> Array:
+        tank, hours, signal = self._home.tank, problem.hours, problem.parameters["price_signal"]
+        requested_kw, demand_kwh = np.zeros((2, len(hours))), problem.demand.emitter_kw * hours
         if not demand_kwh.any():
-            return wanted_kw
+            return requested_kw
         is_cheap = signal <= self._settings.price_threshold * np.average(signal, weights=hours)
-        least_kw = self._settings.surplus_threshold * now.pump_kw * now.pump.electricity_per_heat
-        is_sunny = now.inputs.get("surplus_kw", -np.ones(len(hours))) >= least_kw
-        empty_c = float(now.reference_c.mean())
+        min_kw = (
+            self._settings.surplus_threshold * problem.pump_kw * problem.pump.electricity_per_heat
+        )
+        is_sunny = problem.parameters.get("surplus_kw", -np.ones(len(hours))) >= min_kw
+        empty_c = float(problem.reference_c.mean())
         full_kwh = tank.capacity_kwh_k * max(tank.max_temp_c - empty_c, 0)
-        tops_kwh = ceilings(is_sunny * now.pump_kw * hours - demand_kwh, full_kwh)
+        tops_kwh = ceilings(is_sunny * problem.pump_kw * hours - demand_kwh, full_kwh)
         goals_kwh = np.where(is_sunny, full_kwh, np.where(is_cheap, tops_kwh, -np.inf))
-        level_kwh = tank.capacity_kwh_k * (now.tank_c - empty_c)
+        level_kwh = tank.capacity_kwh_k * (problem.tank_c - empty_c)
         for step, goal_kwh in enumerate(goals_kwh):
             left_kwh = level_kwh - demand_kwh[step]
-            wanted_kw[0, step] = np.clip((goal_kwh - left_kwh) / hours[step], 0, now.pump_kw[step])
-            level_kwh = max(left_kwh + wanted_kw[0, step] * hours[step], 0)
-        return wanted_kw
+            requested_kw[0, step] = np.clip(
+                (goal_kwh - left_kwh) / hours[step], 0, problem.pump_kw[step]
+            )
+            level_kwh = max(left_kwh + requested_kw[0, step] * hours[step], 0)
+        return requested_kw

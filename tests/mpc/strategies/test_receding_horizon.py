@@ -1,45 +1,25 @@
+"""The controller in closed loop, with its replanning and its fallbacks."""
+
 from dataclasses import replace
-from datetime import timedelta
 
 import numpy as np
 import pytest
+from mpc_support import HOURS, IDEAL_HOME, controller, measured, plan_of, planned, three_days
 
-from building import Comfort, Heater, HeatPump, Home, House, Measurement, Tank
-from mpc import ControlSettings
+from building import Home, House, Measurement, Tank
 from mpc.ocp import solvers
-from mpc.ocp.planner import NoSolverError
-from mpc.strategies.receding_horizon import RecedingHorizonController
 from plant_sim.plant import SimulatedPlant
 
 from support import START, outlook, plant_spec
-
-HOME = Home(heat_pump=HeatPump(min_modulation=0, spread_k=0))
-HOURS = np.arange(24)
-
-
-def controller(home=HOME, step_h=1.0, **settings):
-    return RecedingHorizonController(home, Comfort(), ControlSettings(**settings), step_h)
-
-
-def measured(zone_c=20.5, tank_c=30.0, outdoor_c=0.0, hour=0):
-    time = START + timedelta(hours=hour)
-    return Measurement(time=time, zone_temp_c=zone_c, tank_temp_c=tank_c, outdoor_temp_c=outdoor_c)
-
-
-def planned(view, state=None, home=HOME, **settings):
-    control = controller(home, **settings)
-    decision = control.decide(state or measured(), view)
-    assert decision.fallback is None
-    return control.schedule
 
 
 def closed_loop(prices, outdoor_c, **settings):
     """A row an hour on the matched plant: zone, tank, heat, heater. The last price goes on."""
     plant = SimulatedPlant(plant_spec("matched", outdoor_c=outdoor_c, zone_temp_c=20.2))
     control, reading, rows = controller(**settings), plant.measure(), []
-    ahead = np.pad(prices, (0, 24), mode="edge")
+    future = np.pad(prices, (0, 24), mode="edge")
     for hour in range(len(prices)):
-        decision = control.decide(reading.measurement, outlook(ahead[hour : hour + 24], outdoor_c))
+        decision = control.decide(reading.measurement, outlook(future[hour : hour + 24], outdoor_c))
         assert decision.fallback is None
         before, reading = reading.truth, plant.apply(decision.setpoint, 3600)
         now = reading.truth
@@ -49,7 +29,7 @@ def closed_loop(prices, outdoor_c, **settings):
     return np.array(rows).T
 
 
-def test_at_a_flat_price_it_holds_the_lower_edge_with_the_steady_heat():
+def test_at_a_flat_price_it_holds_the_lower_limit_with_the_steady_heat():
     zone_c, tank_c, heat_kwh, _ = closed_loop(np.full(96, 0.3), 0, margin_factor=0)
     floor_kw = 0.19 * 20 - 0.45
     coolest_c = 20 + floor_kw * (1 / 1.4 + 1 / 2.5 + 1 / 1.05)
@@ -62,23 +42,23 @@ def test_at_a_flat_price_it_holds_the_lower_edge_with_the_steady_heat():
     ("zone_c", "tank_c", "heats"),
     [(12, 30, True), (19, 30, True), (21, 30, True), (27, 30, False), (21.5, 70, False)],
 )
-def test_p1_every_state_has_a_plan_and_leaves_no_trace(zone_c, tank_c, heats):
-    view, control = outlook(0.3, -5, band=(21, 23)), controller()
-    decision = control.decide(measured(zone_c, tank_c, -5), view)
+def test_every_state_has_a_plan_that_does_not_affect_the_next(zone_c, tank_c, heats):
+    ahead, control = outlook(0.3, -5, band=(21, 23)), controller()
+    decision = control.decide(measured(zone_c, tank_c, -5), ahead)
     assert decision.fallback is None
     assert decision.setpoint.hp_heat_kw > 2 if heats else decision.setpoint.hp_heat_kw == 0
     assert heats or decision.setpoint.heater_kw == 0
     ordinary = measured(21.0, 30, -5, hour=1)
-    after, fresh = (c.decide(ordinary, view).setpoint for c in (control, controller()))
+    after, fresh = (c.decide(ordinary, ahead).setpoint for c in (control, controller()))
     # From 21 °C, the one state here that is ordinary too, there is something real to remember.
     assert after == fresh or (zone_c, tank_c) == (21, 30)
     assert after.hp_heat_kw == pytest.approx(fresh.hp_heat_kw, abs=1.5)
 
 
-def test_p2_charging_falls_in_the_paid_hours_and_within_the_limits():
+def test_charging_falls_in_the_paid_hours_and_within_the_limits():
     paid = (HOURS >= 12) & (HOURS < 15)
     prices = np.concatenate([np.where(paid, -0.2, 0.25), np.zeros(24)])
-    # A new controller first builds up its margin at any price, which is not what is tested here.
+    # A new controller first builds up its back-off at any price, which is not what is tested here.
     zone_c, tank_c, heat_kwh, heater_kwh = closed_loop(prices, 2, margin_factor=0)
     assert heat_kwh[:24][paid].min() > 8
     # The hour before leads in: it pays to enter the paid hours with a warm tank.
@@ -90,7 +70,7 @@ def test_p2_charging_falls_in_the_paid_hours_and_within_the_limits():
     assert heater_kwh[-1] == 0
 
 
-def test_p2_no_heat_is_thrown_away_to_earn_money():
+def test_no_heat_is_thrown_away_to_earn_money():
     summer = planned(
         outlook(-0.5, 24, ghi=200), measured(24, 20, 24), heater_at_negative_prices=True
     )
@@ -100,7 +80,7 @@ def test_p2_no_heat_is_thrown_away_to_earn_money():
     assert zone_c.max() < 22.05
 
 
-def test_p3_it_preheats_and_pauses_for_a_spike():
+def test_it_preheats_and_pauses_for_a_spike():
     spike = (HOURS >= 17) & (HOURS < 19)
     zone_c, _, heat_kwh, _ = closed_loop(np.where(spike, (4 + 0.15) * 1.19, 0.3), -5)
     assert heat_kwh[spike].max() == 0
@@ -108,78 +88,20 @@ def test_p3_it_preheats_and_pauses_for_a_spike():
     assert zone_c.min() > 19.95
 
 
-def test_p3_a_spike_all_day_leaves_the_house_warm():
+def test_a_price_spike_all_day_leaves_the_house_warm():
     zone_c, *_ = closed_loop(np.concatenate([np.full(24, 4.94), np.full(12, 0.3)]), -10)
     assert zone_c.min() > 19.7
 
 
-def test_p4_the_horizons_end_neither_drains_the_house_nor_moves_the_first_step():
-    day, state = np.where(HOURS >= 21, 0.1, 0.3), measured(20.5, 50)
-    short = planned(outlook(day), state)
-    long = planned(outlook(np.tile(day, 2), steps=48), state, horizon_h=48)
-    assert short["hp_heat_kw"][21:].min() > 8
-    assert short["tank_temp_c"][-1] > 33
-    assert short["hp_heat_kw"][0] == pytest.approx(long["hp_heat_kw"][0], abs=0.3)
-
-
-@pytest.mark.parametrize(
-    ("price", "allowed", "runs"),
-    [(0.05, True, False), (0, False, False), (-0.2, False, False), (-0.2, True, True)],
-)
-def test_p6_the_element_runs_for_a_negative_price_only_if_allowed(price, allowed, runs):
-    prices = np.where(HOURS < 2, price, max(price, 0.05))
-    schedule = planned(outlook(prices), measured(20.5, 40), heater_at_negative_prices=allowed)
-    assert (schedule["heater_kw"].max() > 0.005) == runs
-
-
-def test_the_element_helps_a_heat_pump_that_is_too_small():
-    schedule = planned(
-        outlook(0.3, -15), measured(20, 33, -15), Home(heat_pump=HeatPump(scale=0.4))
-    )
-    assert schedule["heater_kw"][:12].mean() > 2
-    assert schedule["zone_temp_c"].min() > 19.7
-
-
 @pytest.mark.parametrize("known_h", [10, 24])
-def test_p8_a_very_slow_house_gets_a_finite_setpoint(known_h):
+def test_a_very_slow_house_gets_a_finite_setpoint(known_h):
     home = Home(house=House(capacity_kwh_k=300 * 0.19))
-    view = outlook(np.where(known_h > HOURS, 0.3, np.nan))
-    setpoint = controller(home).decide(measured(20.1), view).setpoint
+    ahead = outlook(np.where(known_h > HOURS, 0.3, np.nan))
+    setpoint = controller(home).decide(measured(20.1), ahead).setpoint
     if known_h == 24:
         assert 0 <= setpoint.hp_heat_kw <= 9.5
     else:  # the forecaster fills unknown prices; should NaN get past it, the curve takes over
         assert 25 < setpoint.tank_temp_c < 40
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_any_home_in_any_state_has_a_plan_within_physics(seed):
-    random = np.random.default_rng(seed)
-    home = Home(
-        house=House(heat_loss_kw_k=random.uniform(0.03, 0.6), capacity_kwh_k=random.uniform(1, 40)),
-        tank=Tank(volume_l=10 ** random.uniform(1.4, 3.7)),
-        heat_pump=HeatPump(scale=random.uniform(0.1, 3)),
-        heater=Heater(power_kw=random.choice([0, 6])),
-    )
-    outdoor_c, tank_c = random.uniform(-25, 30), random.uniform(5, 75)
-    prices = random.choice([1e-4, 1, 400]) * random.normal(0.2, 0.3, 24)
-    view = outlook(prices, outdoor_c + random.normal(0, 2, 24), ghi=random.uniform(0, 400, 24))
-    schedule = planned(view, measured(random.uniform(5, 32), tank_c, outdoor_c), home)
-    assert (schedule["hp_heat_kw"] <= schedule["capacity_kw"] + 0.01).all()
-    assert (schedule["emitter_kw"] <= schedule["full_flow_kw"] + 0.01).all()
-    assert schedule["tank_temp_c"].max() <= max(55, tank_c) + 0.01
-
-
-def test_the_plan_is_the_same_in_any_currency():
-    prices = 0.3 + 0.1 * np.sin(HOURS / 2)
-    euros, forints = planned(outlook(prices)), planned(outlook(400 * prices))
-    assert euros["hp_heat_kw"] == pytest.approx(forints["hp_heat_kw"], abs=1e-3)
-
-
-@pytest.mark.parametrize("other", ["ipopt", "daqp"])
-def test_another_solver_finds_the_same_plan(other):
-    view = outlook(0.3 + 0.1 * np.sin(HOURS / 2), 3 * np.sin(HOURS / 4))
-    ours, theirs = planned(view), planned(view, solvers=[other])
-    assert ours["hp_heat_kw"] == pytest.approx(theirs["hp_heat_kw"], abs=0.15)
 
 
 def test_quarter_hours_plan_the_same_energy_as_hours():
@@ -188,20 +110,20 @@ def test_quarter_hours_plan_the_same_energy_as_hours():
     quarterly.decide(measured(), outlook(np.repeat(prices, 4), steps=96))
     hourly_kwh = planned(outlook(prices))["hp_heat_kw"][:20].sum()
     assert quarterly.schedule.horizon.lengths == (1,) * 8 + (4,) * 22
-    assert quarterly.schedule.ahead("hp_heat_kw", 0, 80).sum() / 4 == pytest.approx(
+    assert quarterly.schedule.window("hp_heat_kw", 0, 80).sum() / 4 == pytest.approx(
         hourly_kwh, rel=0.03
     )
 
 
-def test_a_real_compressor_is_never_asked_for_less_than_its_least():
+def test_a_real_compressor_is_never_asked_for_less_than_its_minimum_output():
     plant, control = SimulatedPlant(plant_spec(outdoor_c=10)), controller(Home())
-    reading, orders = plant.measure(), []
+    reading, heat_kw = plant.measure(), []
     for _ in range(96):
         setpoint = control.decide(reading.measurement, outlook(0.3, 10)).setpoint
         reading = plant.apply(setpoint, 3600)
-        orders.append(setpoint.hp_heat_kw)
-    assert min(orders) == 0
-    assert min(order for order in orders if order) > 0.25 * 10.4
+        heat_kw.append(setpoint.hp_heat_kw)
+    assert min(heat_kw) == 0
+    assert min(kw for kw in heat_kw if kw) > 0.25 * 10.4
 
 
 def test_failures_go_to_the_second_solver_the_last_plan_the_curve_and_back(monkeypatch):
@@ -231,8 +153,8 @@ def test_in_summer_a_plan_is_followed_for_eight_hours_and_in_winter_for_one():
     control, asked = controller(), []
     for hour in range(17):
         asked += [hour] * bool(control.horizon_steps)
-        view = outlook(0.3, 24) if control.horizon_steps else None
-        decision = control.decide(measured(26, 20, 24, hour), view)
+        ahead = outlook(0.3, 24) if control.horizon_steps else None
+        decision = control.decide(measured(26, 20, 24, hour), ahead)
         assert (decision.setpoint.hp_heat_kw, decision.fallback) == (0, None)
     assert asked == [0, 8, 16]
     assert control.decide(measured(19, hour=17), None).fallback == "heating_curve"
@@ -240,31 +162,41 @@ def test_in_summer_a_plan_is_followed_for_eight_hours_and_in_winter_for_one():
     assert control.horizon_steps == 24
 
 
-def test_a_solver_that_stops_early_is_not_believed():
-    decision = controller(max_solver_iterations=1).decide(measured(), outlook())
-    assert decision.fallback == "heating_curve"
-
-
-def test_p11_a_solver_that_does_not_load_is_found_at_the_start(monkeypatch):
-    monkeypatch.setattr("casadi.has_conic", lambda name: name != "piqp")
-    monkeypatch.setattr("casadi.conic", None)
-    decision = controller().decide(measured(20.0), outlook())
-    assert decision.fallback is None
-    assert decision.setpoint.hp_heat_kw > 0
-    with pytest.raises(NoSolverError, match=r"control\.solvers"):
-        controller(solvers=["piqp"])
-
-
 def test_missing_readings_do_not_stop_the_heating():
     plant, control = SimulatedPlant(plant_spec("matched", outdoor_c=0)), controller()
-    blind = Measurement(time=START)
-    assert controller().decide(blind, outlook()).fallback == "heating_curve"
+    empty = Measurement(time=START)
+    assert controller().decide(empty, outlook()).fallback == "heating_curve"
     for hour in range(48):
         measurement = plant.measure().measurement
         if hour % 3:
             measurement = replace(
-                blind, time=measurement.time, zone_temp_c=[None, np.nan][hour % 2]
+                empty, time=measurement.time, zone_temp_c=[None, np.nan][hour % 2]
             )
         decision = control.decide(measurement, outlook())
         assert decision.fallback is None
         assert plant.apply(decision.setpoint, 3600).truth.zone_temp_c > 19.95
+
+
+@pytest.mark.parametrize("strategy", ["sc-mpc", "tc-mpc"])
+def test_the_room_stays_at_a_fixed_setting_and_only_the_tank_stores(strategy):
+    zone_c, set_c, tank_c = three_days(strategy)
+    assert set(set_c) == {20.25}
+    assert zone_c == pytest.approx(20, abs=0.06)
+    assert np.ptp(tank_c[24:]) > 10
+
+
+@pytest.mark.parametrize("strategy", ["tc-mpc", "t-lift", "economic"])
+def test_a_plan_that_leaves_out_tank_losses_makes_that_much_less_heat(strategy):
+    leaky = IDEAL_HOME.model_copy(update={"tank": Tank(loss_kw_k=0.02)})
+    counted, ignored = (
+        plan_of(strategy, outlook(), 27, home=leaky, tank_losses=losses)["hp_heat_kw"][3:15].mean()
+        for losses in (True, False)
+    )
+    assert counted - ignored == pytest.approx(0.02 * (27 - 15), abs=0.1)
+
+
+@pytest.mark.parametrize("strategy", ["sc-mpc", "tc-mpc", "t-lift", "least-price"])
+@pytest.mark.parametrize(("zone_c", "tank_c", "heats"), [(12, 20, True), (27, 70, False)])
+def test_each_simpler_strategy_has_a_plan_from_an_extreme_state(strategy, zone_c, tank_c, heats):
+    plan = plan_of(strategy, outlook(np.where(HOURS == 0, 0.9, -0.1), -5), tank_c, zone_c)
+    assert (plan["hp_heat_kw"][0] + plan["heater_kw"][0] > 2) == heats

@@ -1,3 +1,5 @@
+"""The compressor's runs and rests."""
+
 from dataclasses import replace
 from itertools import groupby
 
@@ -17,69 +19,78 @@ def home_with(**pump):
     return Home(heat_pump=HeatPump(min_run_minutes=30, min_rest_minutes=20, **pump))
 
 
-def controller(home):
+def quarter_hour_controller(home):
     return RecedingHorizonController(home, Comfort(), ControlSettings(), 0.25)
 
 
-def sent_kw(plant, control, prices, outdoor_c=8):
-    """The heat ordered in each quarter hour. The prices repeat beyond their end."""
-    ahead, orders = np.resize(prices, len(prices) + 96), []
+def run_closed_loop(plant, control, prices, outdoor_c=8):
+    """The heat requested in each quarter hour. The prices repeat beyond their end."""
+    future, requested_kw = np.resize(prices, len(prices) + 96), []
     for step in range(len(prices)):
-        view = outlook(ahead[step : step + 96], outdoor_c, steps=96)
-        setpoint = control.decide(plant.measure().measurement, view).setpoint
+        ahead = outlook(future[step : step + 96], outdoor_c, steps=96)
+        setpoint = control.decide(plant.measure().measurement, ahead).setpoint
         assert plant.apply(setpoint, 900).truth.zone_temp_c > 19.8
-        orders.append(setpoint.hp_heat_kw)
-    return orders
+        requested_kw.append(setpoint.hp_heat_kw)
+    return requested_kw
 
 
-def spells(orders):
+def spells(requested_kw):
     """The lengths in steps of the runs and of the rests, but for the first and the last."""
-    found = [(on, len(list(steps))) for on, steps in groupby(orders, bool)][1:-1]
+    found = [(on, len(list(steps))) for on, steps in groupby(requested_kw, bool)][1:-1]
     return [n for on, n in found if on], [n for on, n in found if not on]
 
 
 @pytest.mark.parametrize("compressor", ["modulating", "on-off"])
-def test_p5_the_setpoints_keep_both_minima_and_the_least_power(compressor):
+def test_the_setpoints_keep_the_minimum_run_time_rest_time_and_output(compressor):
     home = home_with(compressor=compressor)
     plant = SimulatedPlant(plant_spec(home=home, outdoor_c=12, zone_temp_c=20.3))
     prices = np.concatenate([np.resize([0.200, 0.201], 144), np.zeros(96)])
-    orders = sent_kw(plant, controller(home), prices, 12)
-    runs, rests = spells(orders)
+    requested_kw = run_closed_loop(plant, quarter_hour_controller(home), prices, 12)
+    runs, rests = spells(requested_kw)
     assert len(runs) >= 3
     assert min(runs) * 15 >= 30
     assert min(rests) * 15 >= 20
-    assert min(filter(None, orders)) > home.heat_pump.least_share * 9.4
+    assert min(filter(None, requested_kw)) > home.heat_pump.least_share * 9.4
 
 
 @pytest.mark.parametrize(("running", "zone_c", "kept"), [(True, 23, 2), (False, 19.9, 1)])
-def test_p5_a_controller_that_restarts_ten_minutes_into_a_spell_completes_it(running, zone_c, kept):
+def test_a_controller_that_restarts_ten_minutes_into_a_run_or_rest_completes_it(
+    running, zone_c, kept
+):
     home = home_with()
     plant = SimulatedPlant(plant_spec(home=home, outdoor_c=8, zone_temp_c=zone_c, tank_temp_c=24))
     plant.apply(Setpoint(hp_heat_kw=0.0 if running else 3.0, emitter_kw=3.0), 1800)
     plant.apply(Setpoint(hp_heat_kw=3.0 if running else 0.0), 600)
-    orders = sent_kw(plant, controller(home), np.resize([0.200, 0.201], 4))
+    requested_kw = run_closed_loop(
+        plant, quarter_hour_controller(home), np.resize([0.200, 0.201], 4)
+    )
     # Left to itself, the plan would do the opposite at once.
-    assert [bool(kw) for kw in orders[: kept + 1]] == [running] * kept + [not running]
+    assert [bool(kw) for kw in requested_kw[: kept + 1]] == [running] * kept + [not running]
 
 
-def test_p5_where_the_unit_does_not_tell_its_first_step_is_its_own():
+def test_a_unit_that_reports_no_compressor_state_controls_the_first_step_itself():
     home = home_with()
-    plant, control = SimulatedPlant(plant_spec(home=home, zone_temp_c=23)), controller(home)
-    orders = []
+    plant, control = (
+        SimulatedPlant(plant_spec(home=home, zone_temp_c=23)),
+        quarter_hour_controller(home),
+    )
+    requested_kw = []
     for heat_kw in [3.0, None, None, None]:
-        silent = replace(plant.measure().measurement, compressor_on_s=None, compressor_off_s=None)
-        setpoint = control.decide(silent, outlook(0.2, 8, steps=96)).setpoint
-        orders.append(setpoint.hp_heat_kw)
+        measurement = replace(
+            plant.measure().measurement, compressor_on_s=None, compressor_off_s=None
+        )
+        setpoint = control.decide(measurement, outlook(0.2, 8, steps=96)).setpoint
+        requested_kw.append(setpoint.hp_heat_kw)
         plant.apply(Setpoint(hp_heat_kw=heat_kw) if heat_kw else setpoint, 900)
-    assert orders[0] is None
-    assert [bool(kw) for kw in orders[1:]] == [True, True, False]
+    assert requested_kw[0] is None
+    assert [bool(kw) for kw in requested_kw[1:]] == [True, True, False]
 
 
 def test_a_cost_for_each_start_means_fewer_of_them():
     def starts(cost):
         home = Home(heat_pump=HeatPump(start_cost=cost, compressor="on-off"))
         plant = SimulatedPlant(plant_spec(home=home, outdoor_c=3, zone_temp_c=20.3))
-        sent_kw(plant, controller(home), np.full(192, 0.3), 3)
+        run_closed_loop(plant, quarter_hour_controller(home), np.full(192, 0.3), 3)
         return plant.measure().truth.starts
 
     assert starts(0.3) < 0.7 * starts(0.0)
@@ -91,14 +102,16 @@ def test_any_plan_becomes_runs_that_keep_their_times_and_stay_out_of_blocks(seed
     run, rest = random.integers(0, 130, 2).tolist()
     commitment = UnitCommitment(HeatPump(min_run_minutes=run, min_rest_minutes=rest), step_h)
     commitment.observe(Measurement(time=START, compressor_on_s=0, compressor_off_s=1e6))
-    count, powered, orders = commitment.steps, 1.0 * (np.arange(400) % 37 > 2), []
+    count, powered, requested_kw = commitment.steps, 1.0 * (np.arange(400) % 37 > 2), []
     for step in range(300):
         planned_kw = random.uniform(0, 9, count) * (random.random(count) < 0.5)
-        ahead = powered[step : step + count]
+        future = powered[step : step + count]
         cost = random.uniform(0.2, 0.3, count)
-        orders.append(commitment.heat_kw(planned_kw * ahead, np.full(count, 2.5), ahead, cost, 0))
-    runs, rests = spells(orders)
+        requested_kw.append(
+            commitment.heat_kw(planned_kw * future, np.full(count, 2.5), future, cost, 0)
+        )
+    runs, rests = spells(requested_kw)
     assert min(runs) * step_h * 60 >= run
     assert min(rests) * step_h * 60 >= rest
-    assert min(filter(None, orders)) >= 2.5
-    assert not np.array(orders) @ (1 - powered[:300])
+    assert min(filter(None, requested_kw)) >= 2.5
+    assert not np.array(requested_kw) @ (1 - powered[:300])
