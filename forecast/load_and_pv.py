@@ -1,4 +1,4 @@
-"""Forecasts of the home's own meters: PV, the household's load, and hot water at the taps."""
+"""Forecasts of the home's own meters: PV output, household load and hot-water demand."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,27 +11,40 @@ from forecast.information_set import InformationSet
 from forecast.series import HOUR_S, Array, Integers, Series
 
 _YIELD_MEMORY_DAYS = 10
-_FIRST_GUESS_W_M2 = 150.0
-"""The first guess of a yield counts as much as one hour of this sun."""
+_PRIOR_WEIGHT_W_M2 = 150.0
+"""The prior yield has the weight of one hour at this irradiance."""
 _YIELD_PER_KWP = 0.85 / 1000
+"""The prior yield [kW per kWp and W/m²]."""
 _NOWCAST_H = 0.75
-_LEAST_CLEAR_W_M2 = 60.0
+"""The time constant with which the PV nowcast gives way to the hourly model [h]."""
+_NOWCAST_MIN_CLEAR_W_M2 = 60.0
 
 
 @dataclass(frozen=True)
 class Priors:
-    """What is known of the meters beforehand."""
+    """What is known of the meters before any reading.
+
+    Attributes
+    ----------
+    habits
+        Hourly standard profiles [kW] of "household" and "hot_water". They are NaN while nobody is
+        at home.
+    pv_kwp
+        The rated power of the PV array [kWp].
+    """
 
     habits: Mapping[str, Series]
-    """The usual course of household and hot water, by the hour; NaN while nobody is at home."""
     pv_kwp: float = 0.0
 
 
-class _FadingMeans:
-    """A mean for each slot, which starts at zero with the weight of a few values."""
+class _ExponentialMeans:
+    """A running mean for each slot, which forgets exponentially after `memory` values.
 
-    def __init__(self, slots: int, first_weight: float, memory: float):
-        self.means, self._weights, self._memory = np.zeros(slots), [first_weight] * slots, memory
+    Each starts at zero, with the weight of `prior_weight` values.
+    """
+
+    def __init__(self, slots: int, prior_weight: float, memory: float):
+        self.means, self._weights, self._memory = np.zeros(slots), [prior_weight] * slots, memory
 
     def observe(self, slot: int, value: float) -> None:
         self._weights[slot] = min(self._weights[slot] + 1, self._memory)
@@ -39,106 +52,137 @@ class _FadingMeans:
 
 
 class LoadProfileModel:
-    """The usual course, corrected by the hour of the day, and then by the kind of day as well."""
+    """A standard load profile, corrected by the running means of its residuals.
 
-    def __init__(self, usual: Series):
-        self._usual = usual
-        self._by_hour, self._by_day_and_hour = _FadingMeans(24, 2, 30), _FadingMeans(72, 5, 20)
+    The first correction is by the hour of the day. The second is by the hour and the type of day:
+    workday, Saturday or Sunday.
 
-    def observe(self, known: InformationSet, hours: Integers, actual_kw: Array) -> None:
-        off_kw = actual_kw - self._usual.held(known.start_s + HOUR_S * hours)
-        for slot, value in zip(_slots(known, hours).tolist(), off_kw.tolist(), strict=True):
+    Parameters
+    ----------
+    standard_kw
+        The hourly standard profile [kW]. Where it is NaN, no load is expected and none is learnt.
+    """
+
+    def __init__(self, standard_kw: Series):
+        self._standard_kw = standard_kw
+        self._by_hour, self._by_day_and_hour = (
+            _ExponentialMeans(24, 2, 30),
+            _ExponentialMeans(72, 5, 20),
+        )
+
+    def observe(self, info: InformationSet, hours: Integers, actual_kw: Array) -> None:
+        """Update the corrections with the measured load [kW] at the hour indices `hours`."""
+        residual_kw = actual_kw - self._standard_kw.held(info.start_s + HOUR_S * hours)
+        for slot, value in zip(_slots(info, hours).tolist(), residual_kw.tolist(), strict=True):
             if np.isfinite(value):
                 self._by_hour.observe(slot % 24, value)
                 self._by_day_and_hour.observe(slot, value - self._by_hour.means[slot % 24])
 
-    def expected_kw(self, known: InformationSet, hours: Integers) -> Array:
-        slots, usual_kw = _slots(known, hours), self._usual.held(known.start_s + HOUR_S * hours)
-        learnt_kw = self._by_hour.means[slots % 24] + self._by_day_and_hour.means[slots]
-        return np.asarray(np.fmax(usual_kw + learnt_kw, 0))
+    def expected_kw(self, info: InformationSet, hours: Integers) -> Array:
+        """Forecast the mean load [kW] at the hour indices `hours`."""
+        slots, standard_kw = (
+            _slots(info, hours),
+            self._standard_kw.held(info.start_s + HOUR_S * hours),
+        )
+        correction_kw = self._by_hour.means[slots % 24] + self._by_day_and_hour.means[slots]
+        return np.asarray(np.fmax(standard_kw + correction_kw, 0))
 
 
-def _slots(known: InformationSet, hours: Integers) -> Integers:
-    kind = np.maximum(known.almanac.weekday[hours] - SATURDAY + 1, 0)
-    return np.asarray(24 * kind + known.almanac.local_hour[hours])
+def _slots(info: InformationSet, hours: Integers) -> Integers:
+    day_type = np.maximum(info.almanac.weekday[hours] - SATURDAY + 1, 0)
+    return np.asarray(24 * day_type + info.almanac.local_hour[hours])
 
 
 class PvYieldModel:
-    """PV's power for each W/m² of sun, by the hour of UTC, over the last ten days or so.
+    """The ratio of PV power to horizontal irradiance, for each hour of the UTC day.
 
-    So it learns any tilt, direction and shade from the meter.
+    It is estimated from about the last ten days, and so learns the array's tilt, orientation and
+    shading from the meter.
+
+    Parameters
+    ----------
+    kwp
+        The array's rated power [kWp], which sets the prior.
     """
 
     def __init__(self, kwp: float):
-        self._first_guess = kwp * _YIELD_PER_KWP
+        self._prior_yield = kwp * _YIELD_PER_KWP
         self._kw, self._w_m2 = np.zeros(24), np.zeros(24)
 
-    def observe(self, known: InformationSet, hours: Integers, actual_kw: Array) -> None:
-        kept = 1 - 1 / _YIELD_MEMORY_DAYS
+    def observe(self, info: InformationSet, hours: Integers, actual_kw: Array) -> None:
+        """Update the yield with the measured power [kW] at the hour indices `hours`."""
+        forgetting = 1 - 1 / _YIELD_MEMORY_DAYS
         for slot, kw, ghi in zip(
-            self._slots(known, hours), actual_kw, known.ghi_w_m2[hours], strict=True
+            self._slots(info, hours), actual_kw, info.ghi_w_m2[hours], strict=True
         ):
-            self._kw[slot] = kept * self._kw[slot] + kw
-            self._w_m2[slot] = kept * self._w_m2[slot] + ghi
+            self._kw[slot] = forgetting * self._kw[slot] + kw
+            self._w_m2[slot] = forgetting * self._w_m2[slot] + ghi
 
-    def per_w_m2(self, known: InformationSet, hours: Integers) -> Array:
-        weight = _FIRST_GUESS_W_M2
-        overall = (self._kw.sum() + weight * self._first_guess) / (self._w_m2.sum() + weight)
+    def per_w_m2(self, info: InformationSet, hours: Integers) -> Array:
+        """Return the yield [kW per W/m²] at the hour indices `hours`."""
+        weight = _PRIOR_WEIGHT_W_M2
+        overall = (self._kw.sum() + weight * self._prior_yield) / (self._w_m2.sum() + weight)
         by_hour = (self._kw + weight * overall) / (self._w_m2 + weight)
-        return np.asarray(by_hour[self._slots(known, hours)])
+        return np.asarray(by_hour[self._slots(info, hours)])
 
     @staticmethod
-    def _slots(known: InformationSet, hours: Integers) -> Integers:
-        return (known.start_s // HOUR_S + hours) % 24
+    def _slots(info: InformationSet, hours: Integers) -> Integers:
+        return (info.start_s // HOUR_S + hours) % 24
 
 
 class LoadAndPvForecaster:
-    """Adds the meters to another forecaster's prices and weather."""
+    """A forecaster that adds the home's meters to the prices and weather of `base`."""
 
-    def __init__(self, inner: Forecaster, guesses: Priors):
-        self._inner, self._yield = inner, PvYieldModel(guesses.pv_kwp)
-        self._habits = {name: LoadProfileModel(usual) for name, usual in guesses.habits.items()}
-        self._learnt: dict[str, int] = {}
-        self._made_for: tuple[int, int] | None = None
+    def __init__(self, base: Forecaster, priors: Priors):
+        self._base, self._pv_model = base, PvYieldModel(priors.pv_kwp)
+        self._load_models = {
+            name: LoadProfileModel(standard_kw) for name, standard_kw in priors.habits.items()
+        }
+        self._observed_until: dict[str, int] = {}
+        self._cache_key: tuple[int, int] | None = None
         self._hourly: dict[str, Series] = {}
 
-    def forecast(self, known: InformationSet, step_s: int, steps: int) -> Forecast:
-        forecast, grid = self._inner.forecast(known, step_s, steps), (known.now_s, step_s, steps)
-        if self._made_for != (wanted := (known.hour, steps * step_s // HOUR_S + 2)):
-            self._made_for = wanted
-            self._hourly = {
-                name: self._by_the_hour(name, known, wanted[1]) for name in known.meters
-            }
+    def forecast(self, info: InformationSet, step_s: int, steps: int) -> Forecast:
+        """Forecast `steps` steps of `step_s` seconds, including `meters_kw`."""
+        forecast, grid = self._base.forecast(info, step_s, steps), (info.now_s, step_s, steps)
+        if self._cache_key != (key := (info.hour, steps * step_s // HOUR_S + 2)):
+            self._cache_key = key
+            self._hourly = {name: self._hourly_forecast(name, info, key[1]) for name in info.meters}
         meters = {name: series.means(*grid) for name, series in self._hourly.items()}
         if "pv" in meters:
             modelled_kw = meters["pv"] * forecast.ghi_w_m2.expected
-            meters["pv"] = _from_the_last_step(modelled_kw, known, step_s)
+            meters["pv"] = _with_nowcast(modelled_kw, info, step_s)
         return replace(forecast, meters_kw=meters)
 
-    def _by_the_hour(self, name: str, known: InformationSet, count: int) -> Series:
-        model, past = self._habits.get(name, self._yield), known.meters[name]
-        first = max(self._learnt.get(name, 0), -((known.start_s - past.start_s) // HOUR_S))
-        last = self._learnt[name] = min((past.end_s - known.start_s) // HOUR_S, len(known.ghi_w_m2))
+    def _hourly_forecast(self, name: str, info: InformationSet, count: int) -> Series:
+        model, past = self._load_models.get(name, self._pv_model), info.meters[name]
+        first = max(self._observed_until.get(name, 0), -((info.start_s - past.start_s) // HOUR_S))
+        last = self._observed_until[name] = min(
+            (past.end_s - info.start_s) // HOUR_S, len(info.ghi_w_m2)
+        )
         if last > first:
-            actual_kw = past.means(known.start_s + HOUR_S * first, HOUR_S, last - first)
-            model.observe(known, np.arange(first, last), actual_kw)
-        hours = known.hour + np.arange(count)
-        ahead = model.expected_kw if isinstance(model, LoadProfileModel) else model.per_w_m2
-        return Series(known.start_s + HOUR_S * known.hour, HOUR_S, ahead(known, hours))
+            actual_kw = past.means(info.start_s + HOUR_S * first, HOUR_S, last - first)
+            model.observe(info, np.arange(first, last), actual_kw)
+        hours = info.hour + np.arange(count)
+        predict = model.expected_kw if isinstance(model, LoadProfileModel) else model.per_w_m2
+        return Series(info.start_s + HOUR_S * info.hour, HOUR_S, predict(info, hours))
 
 
-def _from_the_last_step(modelled_kw: Array, known: InformationSet, step_s: int) -> Array:
-    """The sky of the step just over says more about the next ones than a model of hours does."""
-    past, clear = known.meters["pv"], known.almanac.clear_ghi_w_m2
-    if past.end_s < known.now_s or past.start_s > known.now_s - step_s:
+def _with_nowcast(modelled_kw: Array, info: InformationSet, step_s: int) -> Array:
+    """Blend in clear-sky persistence of the last step's PV power.
+
+    It predicts the next few steps better than an hourly model does.
+    """
+    past, clear = info.meters["pv"], info.almanac.clear_ghi_w_m2
+    if past.end_s < info.now_s or past.start_s > info.now_s - step_s:
         return modelled_kw
     lead_h = step_s / HOUR_S * np.arange(-0.5, len(modelled_kw))
-    hours = (known.now_s - known.start_s) / HOUR_S - 0.5 + lead_h
+    hours = (info.now_s - info.start_s) / HOUR_S - 0.5 + lead_h
     first = max(int(hours[0]), 0)
     near = clear[first : int(hours[-1]) + 2]
     clear_w_m2 = np.interp(hours - first, np.arange(len(near)), near)
-    if clear_w_m2[0] < _LEAST_CLEAR_W_M2:
+    if clear_w_m2[0] < _NOWCAST_MIN_CLEAR_W_M2:
         return modelled_kw
-    same_sky_kw = past.means(known.now_s - step_s, step_s, 1)[0] * clear_w_m2[1:] / clear_w_m2[0]
+    persistence_kw = past.means(info.now_s - step_s, step_s, 1)[0] * clear_w_m2[1:] / clear_w_m2[0]
     weight = np.exp(-lead_h[1:] / _NOWCAST_H)
-    return np.asarray(weight * same_sky_kw + (1 - weight) * modelled_kw)
+    return np.asarray(weight * persistence_kw + (1 - weight) * modelled_kw)

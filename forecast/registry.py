@@ -1,4 +1,4 @@
-"""The forecaster that a scenario's names stand for."""
+"""Build the models and the forecaster that a scenario names."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from forecast.forecaster import Forecaster, ModelForecaster, PerfectForesight
 from forecast.information_set import GroundTruth
 from forecast.load_and_pv import LoadAndPvForecaster, Priors
 from forecast.models.base import PRICE, SUN, TEMPERATURE, Persistence, SeriesModel
-from forecast.models.ensemble import INDEPENDENT, Ensemble
+from forecast.models.ensemble import INVERSE_VARIANCE, Ensemble
 from forecast.models.felten_weber import FeltenWeber
 from forecast.models.irradiance import ClearSkyIndex
 from forecast.models.price_regression import SCALING_WINDOWS, DayAheadModel
@@ -20,18 +20,32 @@ from forecast.weather_service import ServiceSun, ServiceTemperature, SimulatedSe
 
 @dataclass(frozen=True)
 class Models:
+    """The hourly models of the spot price, the outdoor temperature and the irradiance.
+
+    `varma` is the joint model of price and temperature, for diagnostics. It is fitted only if one
+    of the others uses it.
+    """
+
     price: SeriesModel
     temperature: SeriesModel
     sun: SeriesModel
     varma: SeasonalVarma
 
 
-def make_models(settings: ForecastSettings, record: GroundTruth, seed: int) -> Models:
-    """Only the simulated weather service is given the record."""
+def make_models(settings: ForecastSettings, truth: GroundTruth, seed: int) -> Models:
+    """Build the models that the settings name.
+
+    Parameters
+    ----------
+    settings
+        The choice of models.
+    truth, seed
+        The true weather and the seed of its errors. Only the simulated weather service gets them.
+    """
     varma = SeasonalVarma(settings)
-    day_ahead = [DayAheadModel(view, settings.refit_days) for view in SCALING_WINDOWS]
+    day_ahead = [DayAheadModel(window, settings.refit_days) for window in SCALING_WINDOWS]
     regression = TemperatureRegression(settings.refit_days)
-    service = SimulatedService(record, settings.service_error, seed)
+    service = SimulatedService(truth, settings.service_error, seed)
     prices: dict[str, SeriesModel] = {
         "combined": Ensemble(PRICE, [*day_ahead, varma.price]),
         "day-ahead": Ensemble(PRICE, day_ahead, "day-ahead"),
@@ -39,37 +53,57 @@ def make_models(settings: ForecastSettings, record: GroundTruth, seed: int) -> M
         "felten-weber": FeltenWeber(settings.refit_days),
         "persistence": Persistence(PRICE),
     }
-    weathers: dict[str, tuple[SeriesModel, SeriesModel]] = {
+    weather: dict[str, tuple[SeriesModel, SeriesModel]] = {
         "combined": (Ensemble(TEMPERATURE, [regression, varma.temperature]), ClearSkyIndex()),
         "regression": (regression, ClearSkyIndex()),
         "varma": (varma.temperature, ClearSkyIndex()),
         "service": (
             Ensemble(
-                TEMPERATURE, [ServiceTemperature(service), regression], "service", INDEPENDENT
+                TEMPERATURE, [ServiceTemperature(service), regression], "service", INVERSE_VARIANCE
             ),
-            Ensemble(SUN, [ServiceSun(service), ClearSkyIndex()], "service", INDEPENDENT),
+            Ensemble(SUN, [ServiceSun(service), ClearSkyIndex()], "service", INVERSE_VARIANCE),
         ),
         "persistence": (Persistence(TEMPERATURE), Persistence(SUN)),
     }
-    return Models(prices[settings.price_model], *weathers[settings.weather_model], varma)
+    return Models(prices[settings.price_model], *weather[settings.weather_model], varma)
 
 
 def make_forecaster(
     settings: ForecastSettings,
     error: ForecastErrorSettings,
-    record: GroundTruth,
+    truth: GroundTruth,
     horizon_h: int,
-    guesses: Priors | None = None,
-    adapt: Callable[[Forecaster], Forecaster] = lambda own: own,
+    priors: Priors | None = None,
+    adapt: Callable[[Forecaster], Forecaster] = lambda built_in: built_in,
 ) -> Forecaster:
-    """`adapt` may replace the price and weather forecasts, before PV is forecast from them."""
-    truth = PerfectForesight(record)
+    """Build the forecaster of a simulation.
+
+    Parameters
+    ----------
+    settings
+        The choice of models, or of perfect foresight.
+    error
+        The errors to inject.
+    truth
+        The true series, for perfect foresight, error injection and the simulated weather service.
+    horizon_h
+        The longest horizon that will be asked for [h].
+    priors
+        What is known of the home's meters. Without it the models do not forecast them.
+    adapt
+        Wraps the forecaster of price and weather. PV is forecast from its result.
+    """
+    perfect = PerfectForesight(truth)
     if settings.foresight == "forecast":
-        models = make_models(settings, record, error.seed)
-        own = adapt(ModelForecaster(models.price, models.temperature, models.sun, horizon_h))
-        own = LoadAndPvForecaster(own, guesses) if guesses and record.in_hindsight.meters else own
+        models = make_models(settings, truth, error.seed)
+        forecaster = adapt(ModelForecaster(models.price, models.temperature, models.sun, horizon_h))
+        forecaster = (
+            LoadAndPvForecaster(forecaster, priors)
+            if priors and truth.in_hindsight.meters
+            else forecaster
+        )
     else:
-        own = adapt(truth)
+        forecaster = adapt(perfect)
     if error == ForecastErrorSettings(seed=error.seed):
-        return own
-    return PerturbedForecaster(own, truth, error)
+        return forecaster
+    return PerturbedForecaster(forecaster, perfect, error)

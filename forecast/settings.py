@@ -1,4 +1,4 @@
-"""The forecasters' settings."""
+"""The scenario sections `[forecast]` and `[forecast_error]`."""
 
 from typing import Literal
 
@@ -8,7 +8,23 @@ _STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class ForecastSettings(BaseModel):
-    """What the controller is told about the future."""
+    """What the controller is told about the future.
+
+    Attributes
+    ----------
+    foresight
+        "forecast" uses the models. "perfect" gives the controller the true prices and weather.
+    price_model
+        The model for prices that are not yet published.
+    weather_model
+        The models for the outdoor temperature and the irradiance.
+    service_error
+        The error level of the weather service.
+    varma_fit
+        Whether the VARMA is fitted by two-stage least squares or by maximum likelihood.
+    refit_days
+        The time between two fits of a model [days].
+    """
 
     model_config = _STRICT
 
@@ -34,7 +50,23 @@ class ForecastSettings(BaseModel):
 
 
 class ForecastErrorSettings(BaseModel):
-    """Errors made on purpose, to learn what they cost: truth + scale · own error + added error."""
+    """Errors made on purpose, to learn what they cost: truth + scale · own error + added error.
+
+    Attributes
+    ----------
+    price_scale, temp_scale, sun_scale
+        Factors on the models' own errors [-]. 0 gives the truth, and 1 the unchanged forecast.
+    price_size_per_kwh, price_bias_per_kwh
+        Standard deviation and mean of the error added to unpublished prices [currency/kWh].
+    temp_size_k, temp_bias_k
+        Standard deviation and mean of the error added to the outdoor temperature [K].
+    sun_size, sun_bias
+        Standard deviation and mean of the error added to the clear-sky index [-].
+    persistence_h
+        The time constant with which the added error grows to its size and bias [h].
+    seed
+        The seed of the added errors and of the simulated weather service's errors.
+    """
 
     model_config = _STRICT
 

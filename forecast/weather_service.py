@@ -1,4 +1,4 @@
-"""A weather service's forecast, corrected by the local sensor; and a simulated service."""
+"""Forecasts from an external weather service, real or simulated."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
@@ -8,62 +8,105 @@ import numpy as np
 from forecast.forecaster import Forecast, Forecaster, QuantileSeries
 from forecast.information_set import GroundTruth, InformationSet
 from forecast.models.irradiance import MAX_INDEX
-from forecast.noise import autoregression, normals
+from forecast.noise import NORMAL_QUANTILES, autoregression, normals
 from forecast.series import Array, Series
 
 CORRECTION_FADES_H = 12.0
-_DECILES = np.array([0.0, -1.2816, 1.2816])
+"""The time constant with which the correction by the local sensor decays [h]."""
+
+
+def possible_ghi_w_m2(ghi_w_m2: Array, index_error: Array, clear_w_m2: Array) -> Array:
+    """Add an error in the clear-sky index to an irradiance, and keep the result plausible.
+
+    Parameters
+    ----------
+    ghi_w_m2
+        The irradiance [W/m²].
+    index_error
+        The error, as a share of the clear-sky irradiance [-].
+    clear_w_m2
+        The clear-sky irradiance [W/m²].
+
+    Returns
+    -------
+    numpy.ndarray
+        Irradiance [W/m²] from zero up to the greater of `ghi_w_m2` and `MAX_INDEX` · `clear_w_m2`.
+    """
+    brightest = np.maximum(MAX_INDEX * clear_w_m2, ghi_w_m2)
+    return np.asarray(np.clip(ghi_w_m2 + index_error * clear_w_m2, 0, brightest))
 
 
 class WeatherService(Protocol):
-    def temp_c(self, known: InformationSet, hours: int) -> Array:
-        """Readings on the hour, from the current hour's on."""
+    """A provider of hourly weather forecasts."""
 
-    def ghi_w_m2(self, known: InformationSet, hours: int) -> Array:
-        """Hourly means, from the current hour's on."""
+    def temp_c(self, info: InformationSet, hours: int) -> Array:
+        """Forecast the temperature on the hour [°C], starting with the current hour."""
+
+    def ghi_w_m2(self, info: InformationSet, hours: int) -> Array:
+        """Forecast the hourly mean irradiance [W/m²], starting with the current hour."""
 
 
 @dataclass(frozen=True)
 class ServiceTemperature:
-    """What the service gets wrong about now, it is taken to get wrong for the next hours too."""
+    """A service's temperature forecast as a `SeriesModel`, corrected by the local sensor.
+
+    The service's current error is subtracted, with an exponential decay over the lead time.
+    """
 
     service: WeatherService
     name: str = "service"
 
-    def predict(self, known: InformationSet, leads: int) -> Array:
-        issued_c = self.service.temp_c(known, leads + 1)
-        fading = np.exp(np.arange(1, leads + 1) / -CORRECTION_FADES_H)
-        return np.asarray(issued_c[1:] + fading * (known.temp_c[-1] - issued_c[0]))
+    def predict(self, info: InformationSet, leads: int) -> Array:
+        """Forecast the next `leads` temperatures on the hour [°C]."""
+        issued_c = self.service.temp_c(info, leads + 1)
+        decay = np.exp(np.arange(1, leads + 1) / -CORRECTION_FADES_H)
+        return np.asarray(issued_c[1:] + decay * (info.temp_c[-1] - issued_c[0]))
 
 
 @dataclass(frozen=True)
 class ServiceSun:
+    """A service's irradiance forecast as a `SeriesModel`."""
+
     service: WeatherService
     name: str = "service"
 
-    def predict(self, known: InformationSet, leads: int) -> Array:
-        return self.service.ghi_w_m2(known, leads)
+    def predict(self, info: InformationSet, leads: int) -> Array:
+        """Forecast the mean irradiance of the next `leads` hours [W/m²]."""
+        return self.service.ghi_w_m2(info, leads)
 
 
 class ErrorProcess(NamedTuple):
-    """e' = F e + N(μ, K), from e₀ = N(F₀, K₀). K and K₀ are standard deviations."""
+    """A forecast error that is an AR(1) process in the lead time k [h].
 
-    first_mean: float
-    first_spread: float
+    e[k+1] = F e[k] + N(μ, K²), with e[0] = N(F₀, K₀²).
+
+    Attributes
+    ----------
+    initial_mean, initial_std
+        F₀ and K₀, in the unit of the error.
+    factor
+        F [-].
+    shock_std, shock_mean
+        K and μ, in the unit of the error.
+    """
+
+    initial_mean: float
+    initial_std: float
     factor: float
-    spread: float
-    drift: float
+    shock_std: float
+    shock_mean: float
 
     def draw(self, seed: int, stream: int, now_s: int, hours: int) -> Array:
-        shocks = self.drift + self.spread * normals(seed, stream, now_s, hours)
-        shocks[0] = self.first_mean + self.first_spread * normals(seed, stream + 1, now_s, 1)[0]
+        """Draw the errors of a forecast issued at `now_s`, from `stream` and `stream + 1`."""
+        shocks = self.shock_mean + self.shock_std * normals(seed, stream, now_s, hours)
+        shocks[0] = self.initial_mean + self.initial_std * normals(seed, stream + 1, now_s, 1)[0]
         return autoregression(self.factor, shocks)
 
-    def spreads(self, hours: int) -> Array:
-        """The standard deviation at each lead."""
-        kept = self.factor ** (2.0 * np.arange(hours))
-        settled = self.spread**2 / (1 - self.factor**2)
-        return np.asarray(np.sqrt(kept * self.first_spread**2 + (1 - kept) * settled))
+    def standard_deviations(self, hours: int) -> Array:
+        """Return the error's standard deviation at each of the first `hours` lead times."""
+        decay = self.factor ** (2.0 * np.arange(hours))
+        stationary_variance = self.shock_std**2 / (1 - self.factor**2)
+        return np.asarray(np.sqrt(decay * self.initial_std**2 + (1 - decay) * stationary_variance))
 
 
 TEMP_ERRORS_K = {
@@ -71,71 +114,91 @@ TEMP_ERRORS_K = {
     "medium": ErrorProcess(0.15, 1.2, 0.93, 0.6, 0.0),
     "high": ErrorProcess(-0.58, 1.5, 0.95, 0.7, -0.015),
 }
-"""BOPTEST's three levels."""
+"""BOPTEST's three levels of temperature error [K]."""
 
 SUN_ERRORS = {
     "low": ErrorProcess(0.0, 0.08, 0.8, 0.07, 0.0),
     "medium": ErrorProcess(0.0, 0.13, 0.8, 0.11, 0.0),
     "high": ErrorProcess(0.0, 0.18, 0.85, 0.13, 0.0),
 }
-"""Our own, as shares of a clear sky: in the long run 0.12, 0.18 and 0.25."""
+"""Errors of the clear-sky index [-], which are heatshift's own choice.
+
+Their stationary standard deviations are 0.12, 0.18 and 0.25.
+"""
 
 
 @dataclass(frozen=True)
 class SimulatedService:
-    """The truth plus an error that grows with the lead."""
+    """A simulated `WeatherService`: the truth plus an error that grows with the lead time.
 
-    record: GroundTruth
+    Attributes
+    ----------
+    truth
+        The true weather.
+    level
+        The error level: "low", "medium" or "high".
+    seed
+        The seed of the errors.
+    """
+
+    truth: GroundTruth
     level: str
     seed: int
 
-    def temp_c(self, known: InformationSet, hours: int) -> Array:
-        true_c = self.record.in_hindsight.temp_c.take(known.hour + np.arange(hours), mode="clip")
-        return true_c + TEMP_ERRORS_K[self.level].draw(self.seed, 10, known.now_s, hours)
+    def temp_c(self, info: InformationSet, hours: int) -> Array:
+        """Forecast the temperature on the hour [°C], starting with the current hour."""
+        true_c = self.truth.in_hindsight.temp_c.take(info.hour + np.arange(hours), mode="clip")
+        return true_c + TEMP_ERRORS_K[self.level].draw(self.seed, 10, info.now_s, hours)
 
-    def ghi_w_m2(self, known: InformationSet, hours: int) -> Array:
-        rows = known.hour + np.arange(hours)
-        true = self.record.in_hindsight.ghi_w_m2.take(rows, mode="clip")
-        error = SUN_ERRORS[self.level].draw(self.seed, 12, known.now_s, hours)
-        return possible_ghi_w_m2(true, error, known.almanac.clear_ghi_w_m2[rows])
+    def ghi_w_m2(self, info: InformationSet, hours: int) -> Array:
+        """Forecast the hourly mean irradiance [W/m²], starting with the current hour."""
+        rows = info.hour + np.arange(hours)
+        true = self.truth.in_hindsight.ghi_w_m2.take(rows, mode="clip")
+        error = SUN_ERRORS[self.level].draw(self.seed, 12, info.now_s, hours)
+        return possible_ghi_w_m2(true, error, info.almanac.clear_ghi_w_m2[rows])
 
 
 @dataclass(frozen=True)
 class IssuedWeatherForecaster:
-    """A real service's forecast in place of our own, as far as it reaches.
+    """A forecaster that uses a real service's weather forecast as far as that reaches.
 
-    Its past forecasts are not at hand, so its quantiles are those of the stated level of error.
-    The series are hourly from the current hour, and NaN where the service has said nothing.
+    The service's past forecasts are not available, so the quantiles are those of an assumed
+    error level.
+
+    Attributes
+    ----------
+    base
+        The forecaster for prices, and for the weather that the service does not cover.
+    temp_c, ghi_w_m2
+        The service's temperature [°C] and irradiance [W/m²], hourly from the current hour. Missing
+        values are NaN.
+    level
+        The assumed error level: "low", "medium" or "high".
     """
 
-    own: Forecaster
+    base: Forecaster
     temp_c: Series
     ghi_w_m2: Series
     level: str
 
-    def forecast(self, known: InformationSet, step_s: int, steps: int) -> Forecast:
-        own, grid = self.own.forecast(known, step_s, steps), (known.now_s, step_s, steps)
+    def forecast(self, info: InformationSet, step_s: int, steps: int) -> Forecast:
+        """Forecast the means over `steps` steps of `step_s` seconds, from now on."""
+        base, grid = self.base.forecast(info, step_s, steps), (info.now_s, step_s, steps)
         hours, issued_w_m2 = len(self.temp_c.values), self.ghi_w_m2.values[:, None]
         temp_k, index = (
-            np.outer(errors[self.level].spreads(hours), _DECILES)
+            np.outer(errors[self.level].standard_deviations(hours), NORMAL_QUANTILES)
             for errors in (TEMP_ERRORS_K, SUN_ERRORS)
         )
-        clear = known.almanac.clear_ghi_w_m2[known.hour :][:hours, None]
+        clear = info.almanac.clear_ghi_w_m2[info.hour :][:hours, None]
         temp_c = replace(self.temp_c, values=self.temp_c.values[:, None] + temp_k)
         ghi = replace(self.ghi_w_m2, values=possible_ghi_w_m2(issued_w_m2, index, clear))
         temp_rows, ghi_rows = temp_c.interpolated_means(*grid), ghi.means(*grid)
         is_issued = bool(np.isfinite(temp_rows[0, 0]))
         return replace(
-            own,
+            base,
             outdoor_temp_c=QuantileSeries(
-                np.where(np.isnan(temp_rows), own.outdoor_temp_c.rows, temp_rows)
+                np.where(np.isnan(temp_rows), base.outdoor_temp_c.rows, temp_rows)
             ),
-            ghi_w_m2=QuantileSeries(np.where(np.isnan(ghi_rows), own.ghi_w_m2.rows, ghi_rows)),
-            sources=(own.sources[0], "service", "service") if is_issued else own.sources,
+            ghi_w_m2=QuantileSeries(np.where(np.isnan(ghi_rows), base.ghi_w_m2.rows, ghi_rows)),
+            sources=(base.sources[0], "service", "service") if is_issued else base.sources,
         )
-
-
-def possible_ghi_w_m2(ghi_w_m2: Array, index_error: Array, clear_w_m2: Array) -> Array:
-    """An irradiance with an error in its clear-sky index, between none and the brightest."""
-    brightest = np.maximum(MAX_INDEX * clear_w_m2, ghi_w_m2)
-    return np.asarray(np.clip(ghi_w_m2 + index_error * clear_w_m2, 0, brightest))

@@ -1,4 +1,4 @@
-"""Price and temperature as one VARMA of their deviations from a weekly and a daily profile."""
+"""A joint VARMA of the price's and the temperature's deviations from their seasonal profiles."""
 
 from dataclasses import dataclass
 
@@ -22,6 +22,7 @@ TRAINING_H = 8760
 LIKELIHOOD_TRAINING_H = 6 * WEEK_H
 TEMP_PROFILE_DAYS = 15
 FITS_PER_SELECTION = 8
+"""With eight weeks of training data, the order is selected again only after this many fits."""
 _PUBLISHED_AHEAD_H = 49
 
 ORDERS = (
@@ -30,69 +31,99 @@ ORDERS = (
     VarmaOrder((1, 2, 3, 23, 24, 25, 48), (1, 24)),
     VarmaOrder((1, 2, 3, 23, 24, 25, 48, 167, 168, 169), (1, 24)),
 )
-"""The candidates. Each needs a history six times as long as its longest lag."""
+"""The candidate orders. Each needs a history six times as long as its longest lag."""
 
 
 class SeasonalVarma:
-    """Refits itself every few days, and follows each new hour in between.
+    """A VARMA of the deviations from a weekly price profile and a daily temperature profile.
 
-    Price deviations pass through asinh, which tames spikes of either sign and, unlike a
-    logarithm, takes negative prices.
+    It is refitted every few days, and filters each new hour in between. Price deviations are
+    transformed by asinh, which damps spikes of either sign and, unlike a logarithm, is defined for
+    negative values.
+
+    Parameters
+    ----------
+    settings
+        The method and the interval of the fits.
+
+    Attributes
+    ----------
+    price, temperature : SeriesModel
+        The two series' forecasts.
+    model : Varma or None
+        The latest fit.
+    training : numpy.ndarray
+        The scaled deviations to which `model` was fitted, of shape (hours, 2).
     """
 
     def __init__(self, settings: ForecastSettings):
         self._exact = settings.varma_fit == "likelihood"
-        self._schedule = RefitTimer(settings.refit_days)
+        self._refit_timer = RefitTimer(settings.refit_days)
         self._profiles = price_profile(), SeasonalProfile(24, TEMP_PROFILE_DAYS)
         self._deviations: list[tuple[float, float]] = []
         self._filter: VarmaFilter | None = None
-        self._scales, self._fits, self._steps = np.ones(2), 0, 0
+        self._scales, self._fit_count, self._steps = np.ones(2), 0, 0
         self._order = ORDERS[0]
         self.model: Varma | None = None
         self.training = np.empty((0, 2))
-        """The scaled deviations that `model` was fitted to."""
         self.price, self.temperature = _Column(self, 0), _Column(self, 1)
 
-    def predict(self, known: InformationSet, column: int, leads: int) -> Array | None:
-        edge = self._catch_up(known, leads + _PUBLISHED_AHEAD_H)
+    def predict(self, info: InformationSet, column: int, leads: int) -> Array | None:
+        """Forecast one series, conditional on what is already known of the other.
+
+        Parameters
+        ----------
+        info
+            What is known now.
+        column
+            0 for the price [currency/kWh], 1 for the temperature [°C].
+        leads
+            The number of hours after the last known value of that series.
+
+        Returns
+        -------
+        numpy.ndarray or None
+            None if there is no fit, or if the hours lie beyond the filter's horizon.
+        """
+        origin = self._update(info, leads + _PUBLISHED_AHEAD_H)
         if self._filter is None:
             return None
-        histories = known.price_per_kwh, known.temp_c
+        histories = info.price_per_kwh, info.temp_c
         # Rows up to the last one wanted, or the last one that is known.
-        first = len(histories[column]) - edge
+        first = len(histories[column]) - origin
         steps = min(
-            max(first + leads, *(len(history) - edge for history in histories)), self._steps
+            max(first + leads, *(len(history) - origin for history in histories)), self._steps
         )
         seasonal = np.empty((steps, 2))
-        seasonal[:, 0] = self._profiles[0].expected(week_slots(known, edge, edge + steps))
-        seasonal[:, 1] = self._profiles[1].expected(np.arange(edge, edge + steps) % 24)
-        ahead = np.full((steps, 2), np.nan)
+        seasonal[:, 0] = self._profiles[0].expected(week_slots(info, origin, origin + steps))
+        seasonal[:, 1] = self._profiles[1].expected(np.arange(origin, origin + steps) % 24)
+        given = np.full((steps, 2), np.nan)
         for index, history in enumerate(histories):
-            news = history[edge : edge + steps]
-            ahead[: len(news), index] = news
-        course = seasonal + self._unscaled(self._filter.forecast(self._scaled(ahead - seasonal)))
-        return course[first : first + leads, column] if first + leads <= steps else None
+            new_values = history[origin : origin + steps]
+            given[: len(new_values), index] = new_values
+        expected = seasonal + self._unscaled(self._filter.forecast(self._scaled(given - seasonal)))
+        return expected[first : first + leads, column] if first + leads <= steps else None
 
-    def _catch_up(self, known: InformationSet, steps: int) -> int:
-        """Take in the hours for which both series are known, and return their count."""
-        seen, edge = len(self._deviations), min(len(known.price_per_kwh), len(known.temp_c))
+    def _update(self, info: InformationSet, steps: int) -> int:
+        """Process the new hours in which both series are known, and return the total count."""
+        seen, origin = len(self._deviations), min(len(info.price_per_kwh), len(info.temp_c))
         prices, temps = self._profiles
-        news = zip(
-            week_slots(known, seen, edge).tolist(),
-            known.price_per_kwh[seen:edge].tolist(),
-            known.temp_c[seen:edge].tolist(),
+        new_values = zip(
+            week_slots(info, seen, origin).tolist(),
+            info.price_per_kwh[seen:origin].tolist(),
+            info.temp_c[seen:origin].tolist(),
             strict=True,
         )
         self._deviations += [
             (prices.observe(slot, price), temps.observe(hour % 24, temp_c))
-            for hour, (slot, price, temp_c) in enumerate(news, start=seen)
+            for hour, (slot, price, temp_c) in enumerate(new_values, start=seen)
         ]
-        if self._schedule.due(edge, self._filter is not None):
+        if self._refit_timer.due(origin, self._filter is not None):
             self._fit(steps)
         elif self._filter:
             for deviation in self._deviations[seen:]:
                 self._filter.observe(self._scaled(np.array(deviation)))
-        return edge
+        return origin
 
     def _fit(self, steps: int) -> None:
         # The first week only fills the profile.
@@ -106,10 +137,10 @@ class SeasonalVarma:
             y = y[-LIKELIHOOD_TRAINING_H:]
             self.model = fit_varma_exactly(y, ar_order=2, ma_order=1)
         else:
-            if self._fits % FITS_PER_SELECTION == 0 or len(y) < 8 * WEEK_H:
+            if self._fit_count % FITS_PER_SELECTION == 0 or len(y) < 8 * WEEK_H:
                 self._order = select_order(y, [o for o in ORDERS if 6 * o.ar_lags[-1] <= len(y)])
             self.model = fit_varma(y, self._order)
-        self.training, self._fits, self._steps = y, self._fits + 1, steps
+        self.training, self._fit_count, self._steps = y, self._fit_count + 1, steps
         self._filter = VarmaFilter(self.model, y, steps)
 
     def _scaled(self, deviations: Array) -> Array:
@@ -124,11 +155,11 @@ class SeasonalVarma:
 
 @dataclass(frozen=True)
 class _Column:
-    """One of the two series, as a Model."""
+    """One of the two series, as a `SeriesModel`."""
 
     varma: SeasonalVarma
     column: int
     name: str = "varma"
 
-    def predict(self, known: InformationSet, leads: int) -> Array | None:
-        return self.varma.predict(known, self.column, leads)
+    def predict(self, info: InformationSet, leads: int) -> Array | None:
+        return self.varma.predict(info, self.column, leads)

@@ -1,3 +1,5 @@
+"""Forecasts of the household load, hot water and PV."""
+
 import numpy as np
 import pytest
 
@@ -8,32 +10,39 @@ from forecast.series import Series
 from support import START_S, record_of, winter
 
 DAYS = 50
+
+
 HOURS = np.arange(24 * DAYS)
+
+
 LAST_DAY_S = START_S + (DAYS - 2) * 86_400
 
 
-def forecast_kw(name, actual_kw, guesses, now_s=LAST_DAY_S, step_s=3600):
+def forecast_kw(name, actual_kw, priors, now_s=LAST_DAY_S, step_s=3600):
     """With the true weather, so that only the meter's own model can be wrong."""
     series = Series(START_S, 3600 * len(HOURS) // len(actual_kw), actual_kw)
-    record = record_of(winter(DAYS), meters={name: series})
-    forecaster = LoadAndPvForecaster(PerfectForesight(record), guesses)
-    return forecaster.forecast(record.known_at(now_s), step_s, 24).meters_kw[name]
+    truth = record_of(winter(DAYS), meters={name: series})
+    forecaster = LoadAndPvForecaster(PerfectForesight(truth), priors)
+    return forecaster.forecast(truth.known_at(now_s), step_s, 24).meters_kw[name]
 
 
-def usual(name, values):
+def priors_with(name, values):
     return Priors({name: Series(START_S, 3600, values)})
 
 
-def test_a_habit_starts_as_the_usual_one_and_becomes_the_homes_own():
-    own_kw, guesses = 0.2 + 1.0 * (HOURS % 24 == 2), usual("household", np.full(len(HOURS), 0.5))
-    assert forecast_kw("household", own_kw, guesses, START_S) == pytest.approx(0.5)
-    assert forecast_kw("household", own_kw, guesses) == pytest.approx(own_kw[:24], abs=0.06)
+def test_a_load_forecast_starts_at_the_standard_profile_and_converges_to_the_meter():
+    own_kw, priors = (
+        0.2 + 1.0 * (HOURS % 24 == 2),
+        priors_with("household", np.full(len(HOURS), 0.5)),
+    )
+    assert forecast_kw("household", own_kw, priors, START_S) == pytest.approx(0.5)
+    assert forecast_kw("household", own_kw, priors) == pytest.approx(own_kw[:24], abs=0.06)
 
 
-def test_a_holiday_is_expected_to_be_empty_and_teaches_nothing():
+def test_no_load_is_expected_or_learnt_during_an_absence():
     away = HOURS < 24 * (DAYS - 2) + 12
-    guesses = usual("hot_water", np.where(away, np.nan, 0.25))
-    assert forecast_kw("hot_water", 0.0 * HOURS, guesses).tolist() == [0] * 12 + [0.25] * 12
+    priors = priors_with("hot_water", np.where(away, np.nan, 0.25))
+    assert forecast_kw("hot_water", 0.0 * HOURS, priors).tolist() == [0] * 12 + [0.25] * 12
 
 
 def test_pv_is_learnt_from_its_meter_whatever_its_direction():

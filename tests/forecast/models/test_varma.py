@@ -1,3 +1,5 @@
+"""VARMA processes, against closed forms and statsmodels."""
+
 import numpy as np
 import pytest
 from statsmodels.tsa.statespace.varmax import VARMAX
@@ -89,20 +91,20 @@ def test_a_first_order_forecast_has_its_closed_form():
     assert VarmaFilter(model, y, 5).forecast(unknown(5)) == pytest.approx(np.array(expected))
 
 
-def test_following_step_by_step_equals_starting_anew():
+def test_filtering_step_by_step_equals_filtering_the_whole_history():
     y, _ = simulated(TRUE, 300)
-    following = VarmaFilter(TRUE, y[:10], 30)
+    varma_filter = VarmaFilter(TRUE, y[:10], 30)
     for row in y[10:]:
-        following.observe(row)
-    assert following.forecast(unknown(30)) == pytest.approx(
+        varma_filter.observe(row)
+    assert varma_filter.forecast(unknown(30)) == pytest.approx(
         VarmaFilter(TRUE, y, 30).forecast(unknown(30))
     )
 
 
 def test_one_series_running_ahead_informs_the_other():
-    follower = VarmaFilter(TRUE, simulated(TRUE, 100)[0], 1)
-    plain = follower.forecast(unknown(1))[0]
-    given = follower.forecast(np.array([[plain[0] + 2, np.nan]]))[0]
+    varma_filter = VarmaFilter(TRUE, simulated(TRUE, 100)[0], 1)
+    plain = varma_filter.forecast(unknown(1))[0]
+    given = varma_filter.forecast(np.array([[plain[0] + 2, np.nan]]))[0]
     assert given - plain == pytest.approx([2, 2 * 0.3])
 
 
