@@ -12,24 +12,25 @@ socket.bind(sys.argv[1] if len(sys.argv) > 1 else "tcp://127.0.0.1:5555")
 print(socket.last_endpoint.decode(), flush=True)
 
 room_c, tank_c, outdoor_c, heat_kwh = 20.0, 28.0, 0.0, 0.0
-ordered_kw, held_until, clock, replies = None, 0.0, time.monotonic(), {}
+setpoint_kw, held_until, clock, replies = None, 0.0, time.monotonic(), {}
 
 while True:
     try:
         request = json.loads(socket.recv())
         while clock < time.monotonic():  # catch up, a second at a time
-            own_kw = 6.0 if room_c < 20.5 and tank_c < 35 else 0.0  # its own thermostat
-            heat_kw = ordered_kw if ordered_kw is not None and clock < held_until else own_kw
+            thermostat_kw = 6.0 if room_c < 20.5 and tank_c < 35 else 0.0
+            is_held = setpoint_kw is not None and clock < held_until
+            heat_kw = setpoint_kw if is_held else thermostat_kw
             floor_kw = 0.5 * (tank_c - room_c)
             tank_c += (heat_kw - floor_kw) / 0.93 / 3600
             room_c += (floor_kw + 0.45 - 0.19 * (room_c - outdoor_c)) / 12 / 3600
             heat_kwh, clock = heat_kwh + heat_kw / 3600, clock + 1
-        if request["id"] not in replies:  # a repeated id is answered, and not carried out
+        if request["id"] not in replies:  # a repeated id is answered, but not executed
             if request["op"] in ("apply", "release"):
                 kw = request.get("setpoint", {}).get("hp_heat_kw")
-                ordered_kw = None if kw is None else min(max(kw, 0.0), 9.0)  # limits of its own
+                setpoint_kw = None if kw is None else min(max(kw, 0.0), 9.0)  # limits of its own
                 held_until = clock + min(request.get("hold_s", 0), 7200)
-                print(request["op"], ordered_kw, flush=True)
+                print(request["op"], setpoint_kw, flush=True)
             now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
             measured = {"zone_temp_c": room_c, "tank_temp_c": tank_c, "outdoor_temp_c": outdoor_c}
             replies = dict(list(replies.items())[-1000:])

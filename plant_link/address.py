@@ -1,4 +1,4 @@
-"""Which addresses the link may use."""
+"""Validation of the ZeroMQ addresses that the link may use."""
 
 import ipaddress
 import re
@@ -10,6 +10,7 @@ ANY_FREE_PORT = "tcp://127.0.0.1:*"
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether a host is `localhost` or a loopback IP address. No name is resolved."""
     try:
         return host.lower() == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
@@ -17,7 +18,21 @@ def is_loopback(host: str) -> bool:
 
 
 def usable_address(address: str, encrypted: bool) -> str:
-    """Without keys, anyone who reached the link could run the heating."""
+    """Validate an address, and return it in ZeroMQ's form.
+
+    Parameters
+    ----------
+    address
+        `[tcp://]HOST:PORT` or `ipc://PATH`. The port `*` stands for any free one.
+    encrypted
+        Whether the link has CURVE keys.
+
+    Raises
+    ------
+    LinkError
+        If the address is malformed, or is off loopback on a link without keys. Anyone who could
+        reach such a link could control the heating.
+    """
     if address.startswith("ipc://"):
         return address
     match = re.fullmatch(r"(?:tcp://)?([^/;]+):(\d{1,5}|\*)", address)

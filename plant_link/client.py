@@ -1,4 +1,4 @@
-"""Talk to a plant over ZeroMQ."""
+"""The client side of the plant protocol."""
 
 import itertools
 import secrets
@@ -18,12 +18,36 @@ _POLL_MS = 100
 
 
 class PlantClient:
-    """A plant at the far end of a socket.
+    """A remote `Plant`, reached over ZeroMQ. Use it as a context manager, or call `close`.
 
-    A request that gets no reply within `timeout_s` is sent again on a new connection with the
-    same id, so the plant carries it out once. `while_waiting` is called ten times a second while
-    a reply is outstanding, and may raise to end the wait. A plant that has restarted has forgotten
-    its ids; if `pinned`, it refuses setpoints until it has been asked to `describe` itself again.
+    A request that times out is sent again on a new connection with the same id, so the plant
+    executes it only once. Every request raises `PlantError` if the plant refuses it, and
+    `LinkError` if there is no valid reply.
+
+    Parameters
+    ----------
+    address
+        The plant's address. Off loopback it needs `keys`.
+    timeout_s
+        How long to wait for each reply [s].
+    attempts
+        How often to send a request before giving up.
+    while_waiting
+        Called ten times a second while a reply is outstanding. It may raise to end the wait.
+    keys
+        The CURVE keys of an encrypted link.
+    pinned
+        If true, a plant that has restarted refuses setpoints until `describe` is called again.
+        Such a plant has forgotten which ids it has executed.
+
+    Attributes
+    ----------
+    address : str
+        The address in ZeroMQ's form.
+    attempts : int
+        As above. It may be changed between requests.
+    instance : str or None
+        The id of the plant process that answered the last `describe`, if it gave one.
     """
 
     def __init__(
@@ -39,7 +63,6 @@ class PlantClient:
         self.address = usable_address(address, encrypted=keys is not None)
         self._keys, self._is_pinned = keys, pinned
         self.instance: str | None = None
-        """The run of the plant that the last `describe` reached, if that tells."""
         self._timeout_s = timeout_s
         self.attempts = attempts
         self._while_waiting = while_waiting
@@ -56,50 +79,72 @@ class PlantClient:
         self.close()
 
     def close(self) -> None:
+        """Close the connection. The plant keeps its setpoint until the hold ends."""
         self._context.destroy(linger=0)
 
     def describe(self) -> Message:
+        """Ask for the plant's description, as in `Plant.describe`, and update `instance`."""
         reply = self._request("describe")
         description, instance = reply.get("plant"), reply.get("instance")
         self.instance = instance if isinstance(instance, str) else None
         if not isinstance(description, dict):
-            raise self._garbled("plant must be a JSON object")
+            raise self._protocol_error("plant must be a JSON object")
         return description
 
     def measure(self) -> Reading:
+        """Read the plant's sensors."""
         return self._reading(self._request("measure"))
 
     def new_id(self) -> str:
+        """Return an unused request id."""
         return next(self._ids)
 
     def meanwhile(self, work: Callable[[], None]) -> None:
-        """Do this once the next request is sent, while the plant carries it out."""
+        """Call `work` once after the next request is sent, while the plant executes that."""
         self._work.append(work)
 
     def apply(self, setpoint: Setpoint, hold_s: float, request_id: str | None = None) -> Reading:
-        order = {"hold_s": hold_s, "setpoint": protocol.setpoint_to_json(setpoint)}
+        """Apply a setpoint for a limited time.
+
+        Parameters
+        ----------
+        setpoint
+            What it leaves out stays under the plant's own control.
+        hold_s
+            How long it holds [s], from one second to seven days.
+        request_id
+            An id from `new_id`. Pass the same one to repeat a call without applying it twice.
+
+        Returns
+        -------
+        Reading
+            As in `Plant.apply`.
+        """
+        arguments = {"hold_s": hold_s, "setpoint": protocol.setpoint_to_json(setpoint)}
         if self._is_pinned and self.instance:
-            order["instance"] = self.instance
-        return self._reading(self._request("apply", request_id, **order))
+            arguments["instance"] = self.instance
+        return self._reading(self._request("apply", request_id, **arguments))
 
     def release(self) -> None:
+        """End the current setpoint, and return the plant to its own control."""
         self._request("release")
 
     def reset(self) -> None:
+        """Return a plant on a simulated clock to its initial time and state."""
         self._request("reset")
 
     def _reading(self, reply: Message) -> Reading:
         try:
             return protocol.reading_from_json(reply)
         except ValueError as error:
-            raise self._garbled(str(error)) from None
+            raise self._protocol_error(str(error)) from None
 
     def _request(self, op: str, request_id: str | None = None, **arguments: Any) -> Message:
         request_id = request_id or self.new_id()
         frame = protocol.encode({"v": protocol.VERSION, "id": request_id, "op": op, **arguments})
         for _ in range(self.attempts):
             if (answer := self._exchange(frame)) is not None:
-                return self._checked(answer, request_id, op)
+                return self._checked_reply(answer, request_id, op)
         raise LinkError(
             f"the plant at {self.address} did not answer within "
             f"{self.attempts * self._timeout_s:g} s; check that it is running at that address"
@@ -142,11 +187,11 @@ class PlantClient:
             raise LinkError(f"cannot connect to {self.address}: {error}; check it") from None
         return socket
 
-    def _checked(self, answer: bytes, request_id: str, op: str) -> Message:
+    def _checked_reply(self, answer: bytes, request_id: str, op: str) -> Message:
         try:
             reply = protocol.decode(answer)
         except ValueError as error:
-            raise self._garbled(str(error)) from None
+            raise self._protocol_error(str(error)) from None
         if reply.get("ok") is not True:
             refusal = reply["error"] if isinstance(reply.get("error"), dict) else {}
             raise PlantError(
@@ -154,10 +199,10 @@ class PlantClient:
                 f"the plant at {self.address} refused {op}: {refusal.get('message', 'no reason')}",
             )
         if reply.get("id") != request_id:
-            raise self._garbled("the reply does not carry the request's id")
+            raise self._protocol_error("the reply does not carry the request's id")
         return reply
 
-    def _garbled(self, reason: str) -> LinkError:
+    def _protocol_error(self, reason: str) -> LinkError:
         return LinkError(
             f"what answers at {self.address} does not keep to the protocol ({reason}); "
             "check the address, and the plant against docs/protocol.md"

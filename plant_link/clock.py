@@ -1,4 +1,4 @@
-"""The wall clock, which for a rehearsal may run faster and on another date."""
+"""The wall clock, which for a simulated plant may run faster and on another date."""
 
 import time
 from collections.abc import Mapping
@@ -10,25 +10,37 @@ from plant_link.protocol import LinkError
 
 MAX_SPEED = 10_000.0
 _LAST_S = 2**32
+_KEYS = {"speed": "speed", "start_s": "start_s", "real_s": "real_s"}
+"""Each key of `pace` in messages and stored state, and its attribute, in the order of `--pace`."""
 
 
 class Clock(Protocol):
+    """A source of wall-clock time and of monotonic time."""
+
     @property
     def speed(self) -> float:
-        """How many of its seconds pass in a real one."""
+        """The number of its seconds that pass in a real second."""
 
     def now_s(self) -> float:
-        """Seconds since 1970. It jumps when the computer's clock is set."""
+        """Return the time [s since 1970]. It jumps when the computer's clock is set."""
 
     def elapsed_s(self) -> float:
-        """Seconds since any fixed moment. It never jumps."""
+        """Return the monotonic time [s], from an arbitrary origin."""
 
 
 @dataclass(frozen=True)
 class TimeScale:
-    """It showed `start_s` when the real clock showed `real_s`. The default is the real clock.
+    """A clock that shows start_s + speed · (real time − real_s). The default is the real clock.
 
-    The three numbers never change, so processes that know them agree across any restart.
+    The three numbers never change, so processes that share them agree across any restart. The
+    protocol and the command line call them the `pace`.
+
+    Attributes
+    ----------
+    speed
+        The number of its seconds that pass in a real second, from 1 to `MAX_SPEED`.
+    start_s, real_s
+        Its own time and the real time at one instant [s since 1970].
     """
 
     speed: float = 1.0
@@ -36,7 +48,7 @@ class TimeScale:
     real_s: float = 0.0
 
     def __post_init__(self) -> None:
-        if not all(map(is_finite_number, vars(self).values())):
+        if not all(map(is_finite_number, _to_json(self).values())):
             raise ValueError("a pace is three finite numbers")
         if not 1 <= self.speed <= MAX_SPEED:
             raise ValueError(f"the speed must be from 1 to {MAX_SPEED:,.0f}")
@@ -45,6 +57,7 @@ class TimeScale:
 
     @classmethod
     def parse(cls, text: str) -> Self:
+        """Parse "speed,start_s,real_s", as `str` writes it. Other text raises ValueError."""
         try:
             speed, start_s, real_s = map(float, text.split(","))
         except ValueError:
@@ -52,27 +65,38 @@ class TimeScale:
         return cls(speed, start_s, real_s)
 
     def __str__(self) -> str:
-        return ",".join(f"{number:.15g}" for number in vars(self).values())
+        return ",".join(f"{number:.15g}" for number in _to_json(self).values())
 
     def now_s(self) -> float:
+        """Return the scaled time [s since 1970]."""
         return self.start_s + self.speed * (time.time() - self.real_s)
 
     def elapsed_s(self) -> float:
+        """Return the scaled monotonic time [s], from an arbitrary origin."""
         return self.speed * time.monotonic()
 
 
+def _to_json(time_scale: TimeScale) -> dict[str, float]:
+    return {key: getattr(time_scale, name) for key, name in _KEYS.items()}
+
+
 REAL = TimeScale()
+"""The computer's own clock."""
 
 
-def described(pace: TimeScale) -> dict[str, Any]:
-    """A plant's `describe` names any pace but the real one."""
-    return {} if pace == REAL else {"pace": dict(vars(pace))}
+def described(time_scale: TimeScale) -> dict[str, Any]:
+    """Return the entry `pace` of a description or a stored state. The real clock has none."""
+    return {} if time_scale == REAL else {"pace": _to_json(time_scale)}
 
 
 def pace_of(description: Mapping[str, Any]) -> TimeScale:
+    """Read the entry `pace` of a description or a stored state.
+
+    Without one the result is the real clock. An invalid one raises LinkError.
+    """
     try:
-        given = description.get("pace") or vars(REAL)
-        return TimeScale(given["speed"], given["start_s"], given["real_s"])
+        given = description.get("pace") or _to_json(REAL)
+        return TimeScale(**{name: given[key] for key, name in _KEYS.items()})
     except (KeyError, TypeError, ValueError):
         raise LinkError(
             "the plant's pace is not usable; check it against docs/protocol.md"

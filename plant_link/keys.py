@@ -1,4 +1,4 @@
-"""CURVE keys, which encrypt the link and say who may use it."""
+"""CURVE keys, which encrypt the link and authenticate its two ends."""
 
 import os
 import re
@@ -18,25 +18,46 @@ _REMEDY = "`heatshift keys NAME` makes NAME.key and NAME.key_secret"
 
 @dataclass(frozen=True)
 class KeyPair:
+    """A public and a secret key in Z85 encoding. Its `repr` hides the secret one."""
+
     public: bytes
     secret: bytes = field(repr=False)
 
 
 @dataclass(frozen=True)
 class ServerKeys:
+    """A server's own key pair, and the public keys of the clients that it accepts."""
+
     own: KeyPair
     allowed: frozenset[bytes]
-    """The public keys of the clients that are answered."""
 
 
 @dataclass(frozen=True)
 class ClientKeys:
+    """A client's own key pair, and the server's public key."""
+
     own: KeyPair
     server: bytes
 
 
 def make_keys(stem: Path) -> tuple[Path, Path]:
-    """Write ZeroMQ's two certificate files. Only the owner can ever read the secret one."""
+    """Generate a key pair, and write it as ZeroMQ certificate files.
+
+    Parameters
+    ----------
+    stem
+        The files' path without their suffix.
+
+    Returns
+    -------
+    public, secret : pathlib.Path
+        The two files. The secret one is created readable by its owner only.
+
+    Raises
+    ------
+    LinkError
+        If either file exists or cannot be written.
+    """
     public, secret = (key.decode() for key in zmq.curve_keypair())
     paths = Path(f"{stem}{PUBLIC_SUFFIX}"), Path(f"{stem}{SECRET_SUFFIX}")
     if taken := [path for path in paths if path.exists()]:
@@ -53,16 +74,18 @@ def make_keys(stem: Path) -> tuple[Path, Path]:
 
 
 def read_pair(path: Path) -> KeyPair:
+    """Read the key pair from a `.key_secret` file."""
     secret = _key(path, "secret")
     return KeyPair(zmq.curve_public(secret), secret)
 
 
 def read_public(path: Path) -> bytes:
+    """Read the public key from a certificate file."""
     return _key(path, "public")
 
 
 def read_allowed(paths: Iterable[Path]) -> frozenset[bytes]:
-    """From files, and from every public key's file in a folder."""
+    """Read the clients' public keys from files, and from the `.key` files in folders."""
     files = [f for p in paths for f in (p.glob(f"*{PUBLIC_SUFFIX}") if p.is_dir() else [p])]
     if not files:
         raise LinkError(f"no client is allowed; name its public key with --allow. {_REMEDY}")
@@ -70,7 +93,7 @@ def read_allowed(paths: Iterable[Path]) -> frozenset[bytes]:
 
 
 def _key(path: Path, kind: str) -> bytes:
-    """No message shows what the file holds."""
+    """Read one key. No error message shows the file's contents."""
     try:
         with path.open("rb") as file:
             text = file.read(_MAX_FILE_BYTES).replace(b"\0", b"")  # as from UTF-16

@@ -1,6 +1,7 @@
-"""The messages: one UTF-8 JSON object a frame. Unknown fields are ignored.
+"""The plant protocol: its interface, its errors, and its messages in JSON.
 
-What can go wrong between a controller and a plant.
+A message is one UTF-8 JSON object in one frame. Unknown fields are ignored. docs/protocol.md is the
+specification.
 """
 
 import json
@@ -11,29 +12,80 @@ from typing import Any, Protocol
 
 from building.signals import SENSORS, Measurement, Setpoint, is_finite_number
 
+VERSION = 1
+MAX_MESSAGE_BYTES = 65_536
+MAX_HOLD_S = 7 * 86_400
+
+Message = dict[str, Any]
+"""A JSON object."""
+
+_SETPOINT_FIELDS = tuple(f.name for f in fields(Setpoint))
+_CORE_SENSORS = SENSORS[:5]
+"""These are sent even as null. The others are left out where a plant has none."""
+_TRUTH_NUMBERS = {
+    "zone_temp_c": "zone_temp_c",
+    "tank_temp_c": "tank_temp_c",
+    "outdoor_temp_c": "outdoor_temp_c",
+    "electricity_kwh": "electricity_kwh",
+    "heat_kwh": "heat_kwh",
+    "heater_kwh": "heater_kwh",
+    "gains_kwh": "gains_kwh",
+    "losses_kwh": "losses_kwh",
+    "stored_kwh": "stored_kwh",
+    "starts": "starts",
+}
+"""Each number's key in a message, and the attribute of `Truth` that holds it."""
+_HOT_WATER_NUMBERS = {
+    "temp_c": "temp_c",
+    "heat_kwh": "heat_kwh",
+    "drawn_kwh": "drawn_kwh",
+    "unmet_kwh": "unmet_kwh",
+    "disinfections": "disinfections",
+}
+"""The same for `HotWaterTruth`."""
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
+
 
 class LinkError(Exception):
     """The link cannot be set up, or the plant gives no usable answer."""
 
 
 class PlantError(LinkError):
-    """The plant refuses a request. A server sends this as an error reply; a client raises it."""
+    """The plant refuses a request. A server sends this as an error reply, and a client raises it.
+
+    Parameters
+    ----------
+    code
+        The reason, for programs: "bad_request", "device_error", "restarted" and the others that
+        docs/protocol.md lists. It is kept as the attribute `code`.
+    message
+        The reason, for people.
+    """
 
     def __init__(self, code: str, message: str):
         super().__init__(message)
         self.code = code
 
 
-VERSION = 1
-MAX_MESSAGE_BYTES = 65_536
-MAX_HOLD_S = 7 * 86_400
-
-Message = dict[str, Any]
-
-
 @dataclass(frozen=True, kw_only=True)
 class HotWaterTruth:
-    """The hot-water tank's part of the truth. Temperatures are at its outlet."""
+    """The true state of a simulated hot-water tank. Totals count from the plant's start.
+
+    Attributes
+    ----------
+    temp_c
+        The temperature at the outlet [°C].
+    heat_kwh
+        The total heat put into the tank [kWh].
+    drawn_kwh
+        The total heat drawn at the taps [kWh].
+    unmet_kwh
+        The total demand at the taps that was not met [kWh].
+    disinfections
+        The number of thermal disinfections.
+    path_c
+        The outlet temperature after each simulation step of the last hold [°C].
+    """
 
     temp_c: float
     heat_kwh: float
@@ -45,9 +97,30 @@ class HotWaterTruth:
 
 @dataclass(frozen=True, kw_only=True)
 class Truth:
-    """The state that only a simulated plant knows. It is for scores, never for a controller.
+    """The true state of a simulated plant. It is for scoring, and no controller sees it.
 
     Energies and starts are totals since the plant started.
+
+    Attributes
+    ----------
+    zone_temp_c, tank_temp_c, outdoor_temp_c
+        Temperatures without sensor errors [°C]. The tank's is the mean of its layers.
+    electricity_kwh
+        The electricity used for heating [kWh].
+    heat_kwh, heater_kwh
+        The heat from the heat pump, and from the heating element [kWh].
+    gains_kwh, losses_kwh
+        The heat gains, and the heat losses including the hot water drawn [kWh].
+    stored_kwh
+        The heat content now [kWh]. Its change closes the energy balance.
+    starts
+        The number of compressor starts.
+    zone_path_c
+        The zone temperature after each simulation step of the last hold [°C].
+    electricity_path_kwh
+        The electricity used in each of those steps [kWh].
+    hot_water
+        The hot-water tank, if there is one.
     """
 
     zone_temp_c: float
@@ -61,49 +134,76 @@ class Truth:
     stored_kwh: float
     starts: float
     zone_path_c: list[float]
-    """The zone's temperature at the end of each of the plant's own steps in the last hold."""
     electricity_path_kwh: list[float] = field(default_factory=list)
-    """The electricity of each of those steps."""
     hot_water: HotWaterTruth | None = None
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A plant's answer to `measure` or `apply`."""
+    """A plant's answer to `measure` or `apply`.
+
+    Attributes
+    ----------
+    measurement
+        The sensor readings.
+    truth
+        The true state, which only a simulated plant can give.
+    """
 
     measurement: Measurement
     truth: Truth | None = None
 
 
 class Plant(Protocol):
-    """What a server offers and a client stands in for. A refusal is a PlantError."""
+    """The interface of a plant. `PlantServer` serves one, and `PlantClient` is a remote one.
 
-    def describe(self) -> Message: ...
+    Each method raises `PlantError` if the plant refuses the request.
+    """
 
-    def measure(self) -> Reading: ...
+    def describe(self) -> Message:
+        """Describe the plant.
 
-    def apply(self, setpoint: Setpoint, hold_s: float) -> Reading: ...
+        Returns
+        -------
+        dict
+            At least `clock`, which is "simulated" or "wall", and `accepts`, the list of control
+            interfaces that it offers.
+        """
 
-    def release(self) -> None: ...
+    def measure(self) -> Reading:
+        """Read the sensors."""
+
+    def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
+        """Apply a setpoint for a limited time.
+
+        Parameters
+        ----------
+        setpoint
+            What it leaves out stays under the plant's own control.
+        hold_s
+            How long it holds [s]. After that the plant returns to its own control.
+
+        Returns
+        -------
+        Reading
+            On a simulated clock, the reading at the end of the hold. On the wall clock, the
+            reading now.
+        """
+
+    def release(self) -> None:
+        """End the current setpoint, and return the plant to its own control."""
 
     def reset(self) -> None:
-        """Go back to the first instant and state. Only a simulated clock can."""
-
-
-_SETPOINT_FIELDS = tuple(f.name for f in fields(Setpoint))
-_CORE_SENSORS = SENSORS[:5]
-"""These are sent even as null. The others are left out where a plant has none."""
-_TRUTH_NUMBERS, _HOT_WATER_NUMBERS = (
-    tuple(f.name for f in fields(kind) if f.type is float) for kind in (Truth, HotWaterTruth)
-)
-_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
+        """Return to the initial time and state. Only a plant on a simulated clock can."""
 
 
 def encode(message: Message) -> bytes:
+    """Serialise a message as one frame. NaN and infinities raise ValueError."""
     return _ENCODER.encode(message).encode()
 
 
 def decode(frame: bytes) -> Message:
+    """Parse a frame. Anything but a UTF-8 JSON object raises ValueError."""
     try:
         message = json.loads(frame.decode())
     except (ValueError, RecursionError):
@@ -112,15 +212,18 @@ def decode(frame: bytes) -> Message:
 
 
 def setpoint_to_json(setpoint: Setpoint) -> Message:
+    """Convert a setpoint to a JSON object, without the fields that are None."""
     return {name: value for name, value in vars(setpoint).items() if value is not None}
 
 
 def setpoint_from_json(value: object) -> Setpoint:
+    """Convert a JSON object to a setpoint. An invalid one raises ValueError."""
     given = _object(value, "setpoint")
     return Setpoint(**{name: given.get(name) for name in _SETPOINT_FIELDS})
 
 
 def reading_to_json(reading: Reading) -> Message:
+    """Convert a reading to the fields `measurement` and, if it has one, `truth` of a reply."""
     measurement = reading.measurement
     time = measurement.time.astimezone(UTC).isoformat().replace("+00:00", "Z")
     sensors = {
@@ -130,12 +233,20 @@ def reading_to_json(reading: Reading) -> Message:
     }
     message: Message = {"measurement": {"time": time, **sensors}}
     if truth := reading.truth:
-        message["truth"] = vars(truth) | {"hot_water": truth.hot_water and vars(truth.hot_water)}
+        message["truth"] = _truth_to_json(truth)
     return message
 
 
 def reading_from_json(message: Mapping[str, Any]) -> Reading:
-    """A sensor that is missing, or is anything but a finite number, reads as not available."""
+    """Extract the reading from a reply.
+
+    A sensor value that is missing, or is not a finite number, becomes None.
+
+    Raises
+    ------
+    ValueError
+        If the measurement or its time is missing or malformed, or the truth is incomplete.
+    """
     given = _object(message.get("measurement"), "measurement")
     try:
         time = datetime.fromisoformat(given["time"])
@@ -144,25 +255,39 @@ def reading_from_json(message: Mapping[str, Any]) -> Reading:
     if time is None or time.tzinfo is None:
         raise ValueError("measurement.time must be an ISO time such as 2023-01-01T00:00:00Z")
     sensors = {name: _number(given[name]) for name in SENSORS if name in given}
-    truth = _truth(message["truth"]) if "truth" in message else None
+    truth = _truth_from_json(message["truth"]) if "truth" in message else None
     return Reading(Measurement(time=time.astimezone(UTC), **sensors), truth)
 
 
-def _truth(value: object) -> Truth:
+def _truth_to_json(truth: Truth) -> Message:
+    return {
+        **{key: getattr(truth, name) for key, name in _TRUTH_NUMBERS.items()},
+        "zone_path_c": truth.zone_path_c,
+        "electricity_path_kwh": truth.electricity_path_kwh,
+        "hot_water": _hot_water_to_json(truth.hot_water) if truth.hot_water else None,
+    }
+
+
+def _truth_from_json(value: object) -> Truth:
     given = _object(value, "truth")
     try:
         return Truth(
-            **{name: float(given[name]) for name in _TRUTH_NUMBERS},
+            **{name: float(given[key]) for key, name in _TRUTH_NUMBERS.items()},
             zone_path_c=list(map(float, given["zone_path_c"])),
             electricity_path_kwh=list(map(float, given.get("electricity_path_kwh", ()))),
-            hot_water=_hot_water(given["hot_water"]) if given.get("hot_water") else None,
+            hot_water=_hot_water_from_json(given["hot_water"]) if given.get("hot_water") else None,
         )
     except (KeyError, TypeError, ValueError):
         raise ValueError("truth is incomplete; send all of its fields or leave it out") from None
 
 
-def _hot_water(given: Message) -> HotWaterTruth:
-    numbers = {name: float(given[name]) for name in _HOT_WATER_NUMBERS}
+def _hot_water_to_json(truth: HotWaterTruth) -> Message:
+    numbers = {key: getattr(truth, name) for key, name in _HOT_WATER_NUMBERS.items()}
+    return {**numbers, "path_c": truth.path_c}
+
+
+def _hot_water_from_json(given: Message) -> HotWaterTruth:
+    numbers = {name: float(given[key]) for key, name in _HOT_WATER_NUMBERS.items()}
     return HotWaterTruth(**numbers, path_c=list(map(float, given["path_c"])))
 
 

@@ -1,4 +1,4 @@
-"""Offer a plant on a ZeroMQ socket."""
+"""The server side of the plant protocol."""
 
 import errno
 import logging
@@ -18,7 +18,7 @@ from plant_link.protocol import LinkError, Message, Plant, PlantError
 if TYPE_CHECKING:
     from zmq.auth.thread import ThreadAuthenticator
 
-REMEMBERED_REPLIES = 1024
+CACHED_REPLIES = 1024
 MAX_ID_LENGTH = 200
 _POLL_MS = 100
 _DOMAIN = "heatshift"
@@ -27,7 +27,32 @@ _log = logging.getLogger(__name__)
 
 
 class PlantServer:
-    """Answers every request, however malformed, and carries out each id only once."""
+    """A server that offers a `Plant` over ZeroMQ. Use it as a context manager, or call `close`.
+
+    It answers every request, however malformed. A repeated id gets the cached reply, and is not
+    executed again.
+
+    Parameters
+    ----------
+    plant
+        The plant to serve.
+    address
+        Where to listen. The port `*` stands for any free one. Off loopback it needs `keys`.
+    keys
+        The CURVE keys of an encrypted link.
+    log_orders
+        Whether to log each setpoint that is applied.
+
+    Attributes
+    ----------
+    address : str
+        The address that is bound, with the actual port.
+
+    Raises
+    ------
+    LinkError
+        If the address is not allowed or cannot be bound.
+    """
 
     def __init__(
         self,
@@ -38,14 +63,16 @@ class PlantServer:
     ):
         address = usable_address(address, encrypted=keys is not None)
         self._plant, self._instance = plant, secrets.token_hex(8)
-        self._logs_orders = log_orders
+        self._logs_setpoints = log_orders
         self._replies: OrderedDict[str | int, bytes] = OrderedDict()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.REP)
         self._socket.setsockopt(zmq.MAXMSGSIZE, protocol.MAX_MESSAGE_BYTES)
         self._socket.setsockopt(zmq.RCVTIMEO, _POLL_MS)
         self._socket.setsockopt(zmq.IPV6, "[" in address)
-        self._doorman = _doorman(self._context, self._socket, keys) if keys else None
+        self._authenticator = (
+            _start_authenticator(self._context, self._socket, keys) if keys else None
+        )
         try:
             self._socket.bind(address)
         except zmq.ZMQError as error:
@@ -65,13 +92,20 @@ class PlantServer:
         self.close()
 
     def close(self) -> None:
+        """Stop listening."""
         self._socket.close(linger=_POLL_MS)
-        if self._doorman:
-            self._doorman.stop()
+        if self._authenticator:
+            self._authenticator.stop()
         self._context.destroy(linger=_POLL_MS)
 
     def serve(self, stop: Callable[[], bool] = lambda: False) -> None:
-        """Answer requests until `stop` returns true. It is asked ten times a second."""
+        """Answer requests until `stop` returns true.
+
+        Parameters
+        ----------
+        stop
+            Called after each request, and ten times a second while there is none.
+        """
         while not stop():
             try:
                 frames = self._socket.recv_multipart()
@@ -88,25 +122,25 @@ class PlantServer:
             if type(request_id) not in (str, int) or len(str(request_id)) > MAX_ID_LENGTH:
                 raise ValueError(f"id must be a string of at most {MAX_ID_LENGTH} characters")
         except ValueError as error:
-            return _refusal(None, "bad_request", str(error))
+            return _error_reply(None, "bad_request", str(error))
         assert request_id is not None
         if request_id not in self._replies:
             self._replies[request_id] = self._first_answer(request_id, request)
-            if len(self._replies) > REMEMBERED_REPLIES:
+            if len(self._replies) > CACHED_REPLIES:
                 self._replies.popitem(last=False)
         return self._replies[request_id]
 
     def _first_answer(self, request_id: str | int, request: Message) -> bytes:
         try:
-            result = self._carry_out(request)
+            result = self._execute(request)
             return protocol.encode({"v": protocol.VERSION, "id": request_id, "ok": True, **result})
         except PlantError as error:
-            return _refusal(request_id, error.code, str(error))
+            return _error_reply(request_id, error.code, str(error))
         except Exception as error:  # a fault in one request must not take the plant off the link
             _log.exception("request %r failed", request_id)
-            return _refusal(request_id, "internal_error", f"{type(error).__name__}: {error}")
+            return _error_reply(request_id, "internal_error", f"{type(error).__name__}: {error}")
 
-    def _carry_out(self, request: Message) -> Message:
+    def _execute(self, request: Message) -> Message:
         if request.get("v") != protocol.VERSION:
             raise PlantError("unsupported_version", f'send "v": {protocol.VERSION}')
         match request.get("op"):
@@ -135,14 +169,14 @@ class PlantServer:
         except ValueError as error:
             raise PlantError("bad_request", str(error)) from None
         reading = self._plant.apply(setpoint, hold_s)
-        if self._logs_orders:
-            order = protocol.setpoint_to_json(setpoint)
-            _log.info("Applied %r for %g s: %s", request["id"], hold_s, order)
+        if self._logs_setpoints:
+            applied = protocol.setpoint_to_json(setpoint)
+            _log.info("Applied %r for %g s: %s", request["id"], hold_s, applied)
         return reading
 
 
-class _Allowed:
-    """The authenticator asks this about each client's key."""
+class _AllowList:
+    """The authenticator's callback, which accepts only the listed client keys."""
 
     def __init__(self, keys: frozenset[bytes]):
         self._keys, self._has_warned = keys, False
@@ -154,21 +188,21 @@ class _Allowed:
         return key in self._keys
 
 
-def _doorman(
+def _start_authenticator(
     context: "zmq.Context[zmq.Socket[bytes]]", socket: "zmq.Socket[bytes]", keys: ServerKeys
 ) -> "ThreadAuthenticator":
     from zmq.auth.thread import ThreadAuthenticator  # it imports asyncio, which few runs need
 
-    doorman = ThreadAuthenticator(context)
-    doorman.start()
-    doorman.configure_curve_callback(_DOMAIN, _Allowed(keys.allowed))
+    authenticator = ThreadAuthenticator(context)
+    authenticator.start()
+    authenticator.configure_curve_callback(_DOMAIN, _AllowList(keys.allowed))
     # Should the authenticator ever be gone, everybody is refused instead of nobody.
     socket.zap_domain, socket.zap_enforce_domain = _DOMAIN.encode(), True
     socket.curve_publickey, socket.curve_secretkey = keys.own.public, keys.own.secret
     socket.curve_server = True
-    return doorman
+    return authenticator
 
 
-def _refusal(request_id: str | int | None, code: str, message: str) -> bytes:
+def _error_reply(request_id: str | int | None, code: str, message: str) -> bytes:
     error = {"code": code, "message": message}
     return protocol.encode({"v": protocol.VERSION, "id": request_id, "ok": False, "error": error})

@@ -1,4 +1,4 @@
-"""A folder that one process at a time keeps its state in."""
+"""A locked folder in which a process keeps its state as versioned JSON files."""
 
 import fcntl
 import json
@@ -10,7 +10,15 @@ from plant_link.protocol import LinkError
 
 
 class StateFolder:
-    """The lock is on the folder itself: it needs no room on the disk, and ends with the process."""
+    """A state folder, which is created if necessary and locked until `close`.
+
+    The lock is on the folder itself, so it needs no disk space and ends with the process.
+
+    Raises
+    ------
+    LinkError
+        If the folder cannot be used, or another process has locked it.
+    """
 
     def __init__(self, path: Path):
         self.path = path
@@ -38,10 +46,24 @@ class StateFolder:
         self.close()
 
     def close(self) -> None:
+        """Release the lock."""
         os.close(self._handle)
 
     def read(self, name: str, version: int) -> dict[str, Any]:
-        """Empty if nothing has been written yet."""
+        """Read a state file. The result is empty if the file does not exist.
+
+        Parameters
+        ----------
+        name
+            The file's name.
+        version
+            The latest format version that the caller can read.
+
+        Raises
+        ------
+        LinkError
+            If the file is damaged or has a later version.
+        """
         path = self.path / name
         try:
             stored = json.loads(path.read_bytes())
@@ -55,18 +77,31 @@ class StateFolder:
         return dict(stored)
 
     def damaged(self, name: str) -> LinkError:
+        """Make the error to raise for a file whose contents are invalid."""
         return LinkError(
             f"{self.path / name} is damaged; check the unit's settings, then remove it"
         )
 
     def write(self, name: str, version: int, content: dict[str, Any], sync: bool = True) -> None:
-        """All of it or nothing. With `sync` it outlasts a power cut."""
-        aside = self.path / f"{name}.new"
-        with aside.open("w", encoding="utf-8") as file:
+        """Replace a state file atomically.
+
+        Parameters
+        ----------
+        name
+            The file's name.
+        version
+            The format version, which is stored beside the content.
+        content
+            What to store as JSON.
+        sync
+            Whether to flush it to the disk, so that it survives a power cut.
+        """
+        temporary = self.path / f"{name}.new"
+        with temporary.open("w", encoding="utf-8") as file:
             json.dump({"version": version, **content}, file)
             if sync:
                 file.flush()
                 os.fsync(file.fileno())
-        aside.replace(self.path / name)
+        temporary.replace(self.path / name)
         if sync:
             os.fsync(self._handle)

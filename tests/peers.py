@@ -18,8 +18,10 @@ def free_port():
 
 
 class Daemon:
+    """A child process, with its standard error in a log file."""
+
     def __init__(self, log, command, **options):
-        self._log, self._said = log, None
+        self._log, self._first_line = log, None
         with log.open("a") as errors:
             self.process = subprocess.Popen(
                 list(map(str, command)), stdout=subprocess.PIPE, stderr=errors, text=True, **options
@@ -27,10 +29,10 @@ class Daemon:
 
     @property
     def said(self):
-        """Its first line, once that has come."""
-        self._said = self._said or json.loads(self.process.stdout.readline() or "null")
-        assert self._said, self.log
-        return self._said
+        """The JSON object on the first line of its output. It waits for that line."""
+        self._first_line = self._first_line or json.loads(self.process.stdout.readline() or "null")
+        assert self._first_line, self.log
+        return self._first_line
 
     @property
     def log(self):
@@ -53,6 +55,8 @@ class Daemon:
 
 
 class Peers:
+    """The processes that one test starts. `close` kills them."""
+
     def __init__(self, folder):
         self.folder, self._started = folder, []
 
@@ -66,8 +70,8 @@ class Peers:
 
     def serve(self, plant, *arguments, **options):
         state = self.folder / "state"
-        usual = ["--plant", plant, "--state", state, "--http", 0]
-        return self.heatshift("serve", *usual, *arguments, **options)
+        defaults = ["--plant", plant, "--state", state, "--http", 0]
+        return self.heatshift("serve", *defaults, *arguments, **options)
 
     def mosquitto(self, port, *settings):
         path = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin"])
@@ -88,13 +92,13 @@ class Peers:
 
 @contextmanager
 def listening(broker):
-    """Yields the last payload of every topic, and the connection."""
+    """Subscribe to every topic, and yield the last payload by topic and the connection."""
     from plant_link.bridge.mqtt import BrokerConnection
 
-    heard = {}
-    connection = BrokerConnection(broker, ["#"], lambda m: heard.update({m.topic: m.text}))
+    payloads = {}
+    connection = BrokerConnection(broker, ["#"], lambda m: payloads.update({m.topic: m.text}))
     connection.start(10)
     try:
-        yield heard, connection
+        yield payloads, connection
     finally:
         connection.close()

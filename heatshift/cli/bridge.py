@@ -78,19 +78,20 @@ def keys(
     )
 
 
-def _bridge(given: dict[str, Any], device: tuple[str, int] | None) -> None:
+def _bridge(options: dict[str, Any], device: tuple[str, int] | None) -> None:
+    """Run or check a bridge. `device` is the Modbus host and port, or None for MQTT alone."""
     from heatshift.io import device_profiles
     from plant_link import clock
-    from plant_link.bridge.main import connected, run_bridge
+    from plant_link.bridge.main import open_transports, run_bridge
 
-    profile, stopped = device_profiles.load_profile(given["profile"]), d.stop_on_signals()
+    profile, stopped = device_profiles.load_profile(options["profile"]), d.stop_on_signals()
     has_registers, has_topics = (
         any(getattr(point, place) is not None for point in profile.points)
         for place in ("address", "topic")
     )
     if not profile.points or has_registers != bool(device):
         raise HeatshiftError(
-            f"{given['profile']} has {'' if has_registers else 'no '}Modbus registers; "
+            f"{options['profile']} has {'' if has_registers else 'no '}Modbus registers; "
             + (
                 f"use `heatshift bridge {'modbus' if has_registers else 'mqtt'}`"
                 if profile.points
@@ -99,37 +100,39 @@ def _bridge(given: dict[str, Any], device: tuple[str, int] | None) -> None:
         )
     need_extra("bridge", *["pymodbus"] * has_registers, *["paho"] * has_topics)
     try:
-        pace = clock.TimeScale.parse(given["pace"]) if given["pace"] else clock.REAL
+        time_scale = clock.TimeScale.parse(options["pace"]) if options["pace"] else clock.REAL
     except ValueError as error:
         raise HeatshiftError(f"--pace: {error}; copy it from the plant's first line") from None
-    with d.running(), connected(profile, device, pace) as wires:
-        if given["check"]:
-            return _check(profile, wires, given["as_json"])
+    with d.running(), open_transports(profile, device, time_scale) as transports:
+        if options["check"]:
+            return _check(profile, transports, options["as_json"])
 
         def on_ready(address: str) -> None:
             untried = "" if profile.tried_on_hardware else " Its profile is not tried on hardware."
             text = f"The bridge to {profile.name} is listening on {address}.{untried}"
-            d.announce(given["as_json"], {"address": address, "accepts": profile.accepts}, text)
+            d.announce(options["as_json"], {"address": address, "accepts": profile.accepts}, text)
 
-        state = given["state"] or _usual_state(
-            device or (profile.broker.host, Path(given["profile"]).stem)
+        state = options["state"] or _default_state_folder(
+            device or (profile.broker.host, Path(options["profile"]).stem)
         )
-        server_keys = d.server_keys(given["key"], given["allow"])
-        run_bridge(profile, wires, pace, state, given["bind"], server_keys, stopped, on_ready)
+        server_keys = d.server_keys(options["key"], options["allow"])
+        run_bridge(
+            profile, transports, time_scale, state, options["bind"], server_keys, stopped, on_ready
+        )
     return None
 
 
-def _usual_state(device: tuple[object, ...]) -> Path:
+def _default_state_folder(device: tuple[object, ...]) -> Path:
     name = re.sub(r"[^\w.-]", "_", "-".join(map(str, ("bridge", *device))))
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "heatshift", name)
 
 
-def _check(profile: "DeviceProfile", wires: "Transports", as_json: bool) -> None:
-    """It ends with status 1 if any value cannot be read."""
+def _check(profile: "DeviceProfile", transports: "Transports", as_json: bool) -> None:
+    """Print every value of the profile, and exit with status 1 if any cannot be read."""
     from heatshift.cli import terminal
-    from plant_link.bridge.main import checked
+    from plant_link.bridge.main import check_profile
 
-    rows = checked(profile, wires)
+    rows = check_profile(profile, transports)
     faults = list(dict.fromkeys(row.fault for row in rows if row.fault))
     if as_json:
         values = {

@@ -1,6 +1,7 @@
-"""The other side of a profile: a plant that behaves as the device which the profile describes.
+"""An emulator of the device that a profile describes, backed by a simulated plant.
 
-It shows that a profile and a bridge work together. It cannot show that the profile is right.
+It shows that a profile and a bridge work together. It cannot show that the profile matches the
+real device.
 """
 
 import threading
@@ -12,14 +13,26 @@ from plant_link.bridge.profile import POWERS, SG_STATES, TARGETS, DeviceProfile,
 from plant_link.clock import Clock
 from plant_link.protocol import Plant, PlantError
 
-FORGETS_AFTER = 2.5
-"""An output with `refresh_s` lapses after this many times that."""
-_POWER_OVER_S = 60.0
+EXPIRY_FACTOR = 2.5
+"""A value written to an output with `refresh_s` expires after this many times that."""
+_POWER_WINDOW_S = 60.0
 _HOLD_S = 3600
 
 
 class DeviceEmulator:
-    """Like a real unit it keeps what was written for good, whatever becomes of the writer."""
+    """A device that passes its outputs to a plant as a setpoint, and reports the plant's sensors.
+
+    Like a real unit, it keeps what was written even after the writer has gone.
+
+    Attributes
+    ----------
+    profile : DeviceProfile
+        The device's description.
+    readings : dict
+        The readings at the last tick, by name, in heatshift's units.
+    on_tick : callable
+        Called at the end of each tick.
+    """
 
     def __init__(self, profile: DeviceProfile, plant: Plant, clock: Clock):
         self.profile, self._plant, self._clock = profile, plant, clock
@@ -33,21 +46,23 @@ class DeviceEmulator:
         self.tick()
 
     def write(self, name: str, value: Value) -> None:
-        """From any thread. It takes effect at the next tick."""
+        """Set an output, from any thread. It takes effect at the next tick."""
         with self._lock:
             self._written[name] = value, self._clock.elapsed_s()
 
-    def held(self, name: str) -> Value:
+    def output_value(self, name: str) -> Value:
+        """Return an output's value: the last one written, unless that has expired."""
         output = self.profile.write[name]
         with self._lock:
-            value, at_s = self._written.get(name, (_untouched(output), 0.0))
-        lapsed = output.refresh_s and (
-            self._clock.elapsed_s() - at_s > FORGETS_AFTER * output.refresh_s
+            value, at_s = self._written.get(name, (_default_value(output), 0.0))
+        has_expired = output.refresh_s and (
+            self._clock.elapsed_s() - at_s > EXPIRY_FACTOR * output.refresh_s
         )
-        return _untouched(output) if lapsed else value
+        return _default_value(output) if has_expired else value
 
     def tick(self) -> None:
-        setpoint, now_s = self._ordered(), self._clock.elapsed_s()
+        """Apply the outputs to the plant, and update the readings."""
+        setpoint, now_s = self._commanded_setpoint(), self._clock.elapsed_s()
         try:
             is_due = setpoint != Setpoint() and now_s - self._renewed_s > _HOLD_S / 2
             if setpoint != self._setpoint or is_due:
@@ -65,33 +80,33 @@ class DeviceEmulator:
 
     def _measure_power(self, now: Measurement) -> None:
         before = self._metered = self._metered or now
-        if (seconds := (now.time - before.time).total_seconds()) >= _POWER_OVER_S:
+        if (seconds := (now.time - before.time).total_seconds()) >= _POWER_WINDOW_S:
             self._metered = now
             for power, meter in POWERS.items():
                 kwh = (getattr(now, meter) or 0) - (getattr(before, meter) or 0)
                 self._powers_kw[power] = max(3600 * kwh / seconds, 0)
 
-    def _ordered(self) -> Setpoint:
+    def _commanded_setpoint(self) -> Setpoint:
         outputs = self.profile.write
-        held = {name: self.held(name) for name in outputs}
-        order: dict[str, Any] = {}
+        values = {name: self.output_value(name) for name in outputs}
+        fields: dict[str, Any] = {}
         for field in self.profile.takes:
-            switches = [held[n] == o.on for n, o in outputs.items() if o.when in (field, "any")]
+            switches = [values[n] == o.on for n, o in outputs.items() if o.when in (field, "any")]
             if not all(switches):
                 continue
             if field not in TARGETS:
-                order[field] = self._state(held)
-            elif not isinstance(value := held[field], str):
-                has_its_own = any(output.when == field for output in outputs.values())
-                if has_its_own or value != _untouched(outputs[field]):
-                    order[field] = max(value, 0.0)
-        return Setpoint(**order)
+                fields[field] = self._sg_ready_state(values)
+            elif not isinstance(value := values[field], str):
+                has_switch = any(output.when == field for output in outputs.values())
+                if has_switch or value != _default_value(outputs[field]):
+                    fields[field] = max(value, 0.0)
+        return Setpoint(**fields)
 
-    def _state(self, held: dict[str, Value]) -> SgReady | None:
+    def _sg_ready_state(self, values: dict[str, Value]) -> SgReady | None:
         contacts = {n: o.states for n, o in self.profile.write.items() if o.states}
-        fitting = [s for s in SG_STATES if all(held[n] == by[s] for n, by in contacts.items())]
-        return fitting[0] if fitting and "normal" not in fitting else None
+        matching = [s for s in SG_STATES if all(values[n] == by[s] for n, by in contacts.items())]
+        return matching[0] if matching and "normal" not in matching else None
 
 
-def _untouched(output: Output) -> Value:
-    return 0.0 if output.resting is None else output.resting
+def _default_value(output: Output) -> Value:
+    return 0.0 if output.normal_value is None else output.normal_value

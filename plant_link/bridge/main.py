@@ -1,4 +1,4 @@
-"""Run a bridge until it is stopped, or only look at what it would read."""
+"""Run a bridge until it is stopped, or check a profile without writing to the unit."""
 
 import threading
 import time
@@ -18,15 +18,26 @@ from plant_link.server import PlantServer
 from plant_link.state_folder import StateFolder
 from plant_link.systemd import Watchdog
 
-LEAVING_S = 30.0
-_LISTENING_S = 5.0
+RELEASE_TIMEOUT_S = 30.0
+"""How long a bridge that is stopping keeps trying to restore the outputs."""
+_TOPIC_TIMEOUT_S = 5.0
 """How long a check waits for topics."""
 
 
-def connected(
+def open_transports(
     profile: DeviceProfile, device: tuple[str, int] | None, clock: Clock
 ) -> AbstractContextManager[Transports]:
-    """Each library is imported only if the profile needs it."""
+    """Open the transports that a profile needs, and import only their libraries.
+
+    Parameters
+    ----------
+    profile
+        The device's description.
+    device
+        The Modbus host and port, or None if the profile has only topics.
+    clock
+        The time by which MQTT readings age.
+    """
     registers: Transport | None = None
     topics: Transport | None = None
     if device:
@@ -42,7 +53,7 @@ def connected(
 
 def run_bridge(
     profile: DeviceProfile,
-    wires: Transports,
+    transports: Transports,
     clock: Clock,
     state: Path,
     address: str,
@@ -50,8 +61,28 @@ def run_bridge(
     stop: threading.Event,
     on_ready: Callable[[str], None],
 ) -> None:
+    """Serve a unit as a plant until `stop` is set, and then return it to its own control.
+
+    Parameters
+    ----------
+    profile, transports, clock
+        As for `Bridge`.
+    state
+        The folder for the write log.
+    address, keys
+        As for `PlantServer`.
+    stop
+        The event that ends the run.
+    on_ready
+        Called with the bound address, once the server listens.
+
+    Raises
+    ------
+    LinkError
+        If the folder or the address cannot be used, or the outputs cannot be restored at the end.
+    """
     with StateFolder(state) as folder:
-        bridge, watchdog = Bridge(profile, wires, WriteLog(folder), clock), Watchdog()
+        bridge, watchdog = Bridge(profile, transports, WriteLog(folder), clock), Watchdog()
 
         def between_requests() -> bool:
             watchdog.feed()
@@ -63,22 +94,36 @@ def run_bridge(
                 on_ready(server.address)
                 server.serve(between_requests)
         finally:
-            _hand_back(bridge)
+            _release(bridge)
 
 
-def _hand_back(bridge: Bridge) -> None:
-    deadline_s = time.monotonic() + LEAVING_S
+def _release(bridge: Bridge) -> None:
+    deadline_s = time.monotonic() + RELEASE_TIMEOUT_S
     bridge.release()
-    while not bridge.is_handed_back and time.monotonic() < deadline_s:
+    while not bridge.is_released and time.monotonic() < deadline_s:
         time.sleep(0.2)
         bridge.release()
-    if not bridge.is_handed_back:
+    if not bridge.is_released:
         raise LinkError(
             "the unit could not be handed back; start the bridge again when it can be reached"
         )
 
 
-class Row(NamedTuple):
+class CheckedPoint(NamedTuple):
+    """The result of reading one point.
+
+    Attributes
+    ----------
+    name, place
+        Its name in the profile, and its register or topic.
+    value
+        The value in heatshift's unit, if there is one.
+    fault
+        Why it could not be read, or None.
+    shown
+        The result as text for a table.
+    """
+
     name: str
     place: str
     value: float | None
@@ -86,25 +131,25 @@ class Row(NamedTuple):
     shown: str
 
 
-def checked(profile: DeviceProfile, wires: Transports) -> list[Row]:
-    """Every reading, and what each output holds. It writes nothing."""
+def check_profile(profile: DeviceProfile, transports: Transports) -> list[CheckedPoint]:
+    """Read every input and every Modbus output of a profile. Nothing is written."""
     points = {**profile.read, **{f"show.{name}": point for name, point in profile.show.items()}}
     for name, output in profile.write.items():
         if not output.topic:
             place = output.model_dump(include=Input.model_fields.keys() - {"states"})
             points[f"write.{name}"] = Input(**place)
-    deadline_s, found = time.monotonic() + _LISTENING_S, wires.read_all(points)
+    deadline_s, found = time.monotonic() + _TOPIC_TIMEOUT_S, transports.read_all(points)
     while time.monotonic() < deadline_s and (
         silent := {n: p for n, p in points.items() if p.topic and isinstance(found[n], DeviceError)}
     ):
         time.sleep(0.1)
-        found |= wires.read_all(silent)
-    return [_row(name, point, found[name]) for name, point in points.items()]
+        found |= transports.read_all(silent)
+    return [_checked_point(name, point, found[name]) for name, point in points.items()]
 
 
-def _row(name: str, point: Input, value: float | DeviceError | None) -> Row:
+def _checked_point(name: str, point: Input, value: float | DeviceError | None) -> CheckedPoint:
     if isinstance(value, DeviceError):
-        return Row(name, point.place, None, str(value), "cannot be read")
+        return CheckedPoint(name, point.place, None, str(value), "cannot be read")
     states = "".join(f" ({state})" for state, n in (point.states or {}).items() if n == value)
     shown = "not available" if value is None else f"{value:.10g}{states}"
-    return Row(name, point.place, value, None, shown)
+    return CheckedPoint(name, point.place, value, None, shown)

@@ -1,4 +1,4 @@
-"""Registers of a Modbus TCP device."""
+"""The Modbus TCP transport."""
 
 import logging
 from collections.abc import Callable
@@ -12,40 +12,47 @@ from plant_link.bridge import registers
 from plant_link.bridge.profile import Modbus, Output, Point, Value
 from plant_link.bridge.transport import DeviceError, UnreachableError
 
-_REFUSALS = {1: "no such function", 2: "no such address", 3: "a value out of range"}
+_EXCEPTION_CODES = {1: "no such function", 2: "no such address", 3: "a value out of range"}
 
-# It would log every failed attempt, and the bridge says once what is wrong.
+# It would log every failed attempt, whereas the bridge logs each fault once.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
 class ModbusTransport:
-    """One connection is kept open, as some units demand, and made anew after a fault."""
+    """A `Transport` for the registers of a Modbus TCP device.
+
+    It keeps one connection open, as some units require, and reconnects after a fault.
+    """
 
     def __init__(self, host: str, port: int, settings: Modbus):
         self._name, self._settings = f"{host}:{port}", settings
         self._client = ModbusTcpClient(host, port=port, timeout=settings.timeout_s, retries=0)
 
     def close(self) -> None:
+        """Close the connection."""
         self._client.close()
 
     def read(self, point: Point) -> float | None:
+        """Read a point in heatshift's unit, or None if the device reports no value."""
         client, count = self._client, registers.width(point)
-        ask = {
+        request = {
             "holding": client.read_holding_registers,
             "input": client.read_input_registers,
             "coil": client.read_coils,
             "discrete": client.read_discrete_inputs,
         }[point.table]
-        reply = self._exchange(ask, point, count=count)
+        reply = self._exchange(request, point, count=count)
         words = (reply.bits if registers.is_bit(point) else reply.registers)[:count]
         if len(words) < count:
             raise DeviceError(f"{self._name} sent too little for {point.place}; check its type")
         return registers.decoded(point, words)
 
-    def held(self, point: Output) -> float | None:
+    def read_back(self, point: Output) -> float | None:
+        """Read an output's current value from the device."""
         return self.read(point)
 
     def write(self, point: Output, value: Value) -> None:
+        """Write a value, given in heatshift's unit, to a coil or a holding register."""
         try:
             words = registers.encoded(point, float(value))
         except ValueError as error:
@@ -57,10 +64,12 @@ class ModbusTransport:
         else:
             self._exchange(self._client.write_registers, point, values=words)
 
-    def _exchange(self, ask: Callable[..., ModbusPDU], point: Point, **more: Any) -> ModbusPDU:
+    def _exchange(
+        self, request: Callable[..., ModbusPDU], point: Point, **arguments: Any
+    ) -> ModbusPDU:
         unit_id = self._settings.unit_id if point.unit_id is None else point.unit_id
         try:
-            reply = ask(point.address, device_id=unit_id, **more)
+            reply = request(point.address, device_id=unit_id, **arguments)
         except (ModbusException, OSError):
             self.close()
             raise UnreachableError(
@@ -68,6 +77,6 @@ class ModbusTransport:
                 "its unit_id, and that Modbus TCP is switched on"
             ) from None
         if reply.isError():
-            why = _REFUSALS.get(reply.exception_code, f"exception {reply.exception_code}")
-            raise DeviceError(f"{self._name} refuses {point.place} ({why}); check the profile")
+            reason = _EXCEPTION_CODES.get(reply.exception_code, f"exception {reply.exception_code}")
+            raise DeviceError(f"{self._name} refuses {point.place} ({reason}); check the profile")
         return reply

@@ -1,4 +1,4 @@
-"""An emulation as a Modbus TCP server."""
+"""A Modbus TCP server for an emulated device."""
 
 import asyncio
 import threading
@@ -25,14 +25,20 @@ _TABLES = {
 
 
 @contextmanager
-def modbus_device(emulation: DeviceEmulator, host: str, port: int) -> Iterator[int]:
-    """Yields the port, which for 0 is any free one."""
+def modbus_device(emulator: DeviceEmulator, host: str, port: int) -> Iterator[int]:
+    """Serve an emulator's registers on a thread, for as long as the context lasts.
+
+    Yields
+    ------
+    int
+        The port. If `port` is 0, it is any free one.
+    """
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, daemon=True)
     thread.start()
 
     async def start() -> ModbusTcpServer:
-        server = ModbusTcpServer(_device(emulation), address=(host, port))
+        server = ModbusTcpServer(_device(emulator), address=(host, port))
         await server.serve_forever(background=True)
         return server
 
@@ -52,20 +58,20 @@ def modbus_device(emulation: DeviceEmulator, host: str, port: int) -> Iterator[i
         loop.close()
 
 
-def _device(emulation: DeviceEmulator) -> SimDevice:
+def _device(emulator: DeviceEmulator) -> SimDevice:
     def block(table: str) -> list[SimData]:
-        points = [point for point in emulation.profile.points if point.table == table]
+        points = [point for point in emulator.profile.points if point.table == table]
         size = max((point.address or 0 for point in points), default=0) + 2
         if table in ("coil", "discrete"):
             return [SimData(0, values=[False] * size, datatype=DataType.BITS)]
         return [SimData(0, count=min(size, 65_536), datatype=DataType.REGISTERS)]
 
     blocks = block("coil"), block("discrete"), block("holding"), block("input")
-    return SimDevice(0, blocks, action=partial(_access, emulation))
+    return SimDevice(0, blocks, action=partial(_access, emulator))
 
 
 async def _access(
-    emulation: DeviceEmulator,
+    emulator: DeviceEmulator,
     function: int,
     first: int,
     address: int,
@@ -73,38 +79,38 @@ async def _access(
     words: list[int],
     new: list[int] | list[bool] | None,
 ) -> ExcCodes | None:
-    """Each request must be for one of the profile's points."""
-    profile = emulation.profile
+    """Handle a request, which must address one of the profile's points."""
+    profile = emulator.profile
 
-    def named(points: dict[str, Point]) -> tuple[str, Point] | None:
+    def addressed(points: dict[str, Point]) -> tuple[str, Point] | None:
         place = _TABLES.get(function), address
         return next(((n, p) for n, p in points.items() if (p.table, p.address) == place), None)
 
     if new is not None:
         if function == 6 and profile.modbus.write_function == 16:
             return ExcCodes.ILLEGAL_FUNCTION
-        if not (found := named({**profile.write})) or len(new) != registers.width(found[1]):
+        if not (found := addressed({**profile.write})) or len(new) != registers.width(found[1]):
             return ExcCodes.ILLEGAL_ADDRESS
         if (value := registers.decoded(found[1], new)) is None:
             return ExcCodes.ILLEGAL_VALUE
-        emulation.write(found[0], value)
-    elif found := named({**profile.write}):
-        _show(found[1], float(emulation.held(found[0])), words)
-    elif found := named({**profile.show, **profile.read}):
-        _show(found[1], emulation.readings.get(found[0]), words)
+        emulator.write(found[0], value)
+    elif found := addressed({**profile.write}):
+        _store(found[1], float(emulator.output_value(found[0])), words)
+    elif found := addressed({**profile.show, **profile.read}):
+        _store(found[1], emulator.readings.get(found[0]), words)
     else:
         return ExcCodes.ILLEGAL_ADDRESS
     return None
 
 
-def _show(point: Point, value: float | None, words: list[int]) -> None:
+def _store(point: Point, value: float | None, words: list[int]) -> None:
     address = point.address or 0
     try:
-        shown = registers.encoded(point, value)
+        encoded = registers.encoded(point, value)
     except ValueError:
-        shown = registers.encoded(point, None)
+        encoded = registers.encoded(point, None)
     if registers.is_bit(point):
         word, bit = divmod(address, 16)
-        words[word] = words[word] & ~(1 << bit) | shown[0] << bit
+        words[word] = words[word] & ~(1 << bit) | encoded[0] << bit
     else:
-        words[address : address + len(shown)] = shown
+        words[address : address + len(encoded)] = encoded

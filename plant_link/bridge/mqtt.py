@@ -1,7 +1,4 @@
-"""Readings from topics, and setpoints to topics.
-
-A connection to an MQTT broker that comes back by itself.
-"""
+"""The MQTT transport, and a broker connection that reconnects by itself."""
 
 import json
 import math
@@ -23,20 +20,43 @@ from plant_link.clock import Clock
 from plant_link.protocol import LinkError
 
 MAX_PAYLOAD_BYTES = 65_536
+CONNECT_S = 2.0
+"""How long to wait for the first attempt to connect [s]."""
 _KEEP_ALIVE_S = 30
 _CONFIRM_S = 2.0
 
 
 class MqttMessage(NamedTuple):
+    """A message's topic, its payload as text, and its retain flag."""
+
     topic: str
     text: str
     retained: bool = False
 
 
 class BrokerConnection:
-    """Its callbacks run on a thread of its own.
+    """A connection to an MQTT broker, which reconnects by itself.
 
-    Nothing is queued while the broker is away, so no old order arrives late.
+    Callbacks run on the connection's own thread. Nothing is queued while it is down, so no stale
+    setpoint arrives late.
+
+    Parameters
+    ----------
+    broker
+        The broker's address and login.
+    topics
+        The topics to subscribe to.
+    on_message
+        Called with each message that arrives.
+    on_connect
+        Called after each successful connection.
+    will
+        The last will, which the broker publishes if the connection breaks.
+
+    Attributes
+    ----------
+    fault : str or None
+        Why there is no connection, or None while there is one.
     """
 
     def __init__(
@@ -55,7 +75,6 @@ class BrokerConnection:
         self._on_message, self._on_connect = on_message, on_connect
         self._tried = threading.Event()
         self.fault: str | None = f"{self._name} has not answered yet"
-        """What is wrong, while there is no connection."""
         self._client = client = Client(CallbackAPIVersion.VERSION2)
         client.suppress_exceptions = True  # a fault in one message must not end the thread
         if broker.username:
@@ -71,19 +90,27 @@ class BrokerConnection:
 
     @property
     def has_tried(self) -> bool:
+        """Whether the first attempt to connect has succeeded or failed yet."""
         return self._tried.is_set()
 
     def start(self, wait_s: float = 0.0) -> None:
-        """Waits at most so long for the first attempt's outcome."""
+        """Start connecting, and wait up to `wait_s` seconds for the first attempt's outcome."""
         self._client.loop_start()
         self._tried.wait(wait_s)
 
     def close(self) -> None:
-        """The will is not sent."""
+        """Disconnect cleanly, so that the broker does not publish the last will."""
         self._client.disconnect()
         self._client.loop_stop()
 
     def publish(self, message: MqttMessage, wait: bool = False) -> None:
+        """Publish a message. With `wait`, block for up to two seconds until it is sent.
+
+        Raises
+        ------
+        UnreachableError
+            If there is no connection, or the wait ends before the message is sent.
+        """
         if self.fault is None:
             sent = self._client.publish(message.topic, message.text, retain=message.retained)
             with suppress(RuntimeError, ValueError):
@@ -128,7 +155,7 @@ def _password(broker: Broker) -> str | None:
 
 
 def _tls(broker: Broker) -> ssl.SSLContext:
-    """The broker's certificate and name are always checked."""
+    """Make a TLS context that always verifies the broker's certificate and name."""
     try:
         context = ssl.create_default_context(cafile=broker.ca_file)
         if broker.cert_file:
@@ -141,11 +168,21 @@ def _tls(broker: Broker) -> ssl.SSLContext:
     return context
 
 
-CONNECT_S = 2.0
-
-
 def number_in(text: str, key: str | None = None) -> float | None:
-    """None for `unavailable`, `unknown`, nothing, and whatever else is no finite number."""
+    """Parse the number in a payload.
+
+    Parameters
+    ----------
+    text
+        The payload. A decimal comma is accepted.
+    key
+        The value's path in a JSON payload, with dots between the levels.
+
+    Returns
+    -------
+    float or None
+        None for anything but a finite number, such as `unavailable`, `unknown` or no text.
+    """
     value: Any = text
     with suppress(ValueError, TypeError, KeyError, RecursionError, OverflowError):
         if key or text.startswith('"'):
@@ -158,37 +195,47 @@ def number_in(text: str, key: str | None = None) -> float | None:
 
 
 def payload(point: Output | Input, value: Value) -> str:
+    """Format a value, given in heatshift's unit, as a point's payload."""
     return value if isinstance(value, str) else f"{round(value / point.scale, 6):.10g}"
 
 
 class MqttTransport:
-    """From its first write on, each output's normal value is the will of a connection of its own.
+    """A `Transport` for the topics of an MQTT broker.
 
-    So the broker hands the unit back even if the bridge's computer loses its power.
+    From its first write on, each output has a connection whose last will is its normal value. So
+    the broker restores the unit's own control even if the bridge's computer loses power.
     """
 
     def __init__(self, profile: DeviceProfile, clock: Clock):
         self._broker, self._clock = profile.broker, clock
         self._latest: dict[str, tuple[str, float]] = {}
-        self._guards: dict[str, BrokerConnection] = {}
+        self._will_connections: dict[str, BrokerConnection] = {}
         self._sent: dict[str, Value] = {}
-        """What each topic holds, as far as no break in a connection has put that in doubt."""
-        self._handed_back: dict[str, MqttMessage] = {}
+        """The last value sent to each topic, unless a connection has broken since."""
+        self._restored: dict[str, MqttMessage] = {}
         sources = [*profile.read.values(), *profile.show.values()]
         topics = [source.topic for source in sources if source.topic]
-        self._connection = BrokerConnection(profile.broker, topics, self._take, self._reconnected)
+        self._connection = BrokerConnection(profile.broker, topics, self._store, self._reconnected)
         self._connection.start(CONNECT_S)
 
     def close(self) -> None:
-        for connection in (*self._guards.values(), self._connection):
+        """Close all connections, without triggering their last wills."""
+        for connection in (*self._will_connections.values(), self._connection):
             connection.close()
 
-    def _take(self, message: MqttMessage) -> None:
+    def _store(self, message: MqttMessage) -> None:
         # A retained value comes again with every reconnection, and is no fresher for that.
         if not (message.retained and self._latest.get(message.topic, (None,))[0] == message.text):
             self._latest[message.topic] = message.text, self._clock.elapsed_s()
 
     def read(self, point: Input) -> float | None:
+        """Return a topic's latest value in heatshift's unit, or None if it is not a number.
+
+        Raises
+        ------
+        DeviceError
+            If the broker is unreachable, or no message has come within `max_age_minutes`.
+        """
         if self._connection.fault:
             raise UnreachableError(self._connection.fault)
         if point.topic not in self._latest:
@@ -202,32 +249,36 @@ class MqttTransport:
         number = number_in(text, point.key)
         return None if number is None else number * point.scale
 
-    def held(self, point: Output) -> Value | None:
+    def read_back(self, point: Output) -> Value | None:
+        """Return the last value sent to an output, or None if it may have been lost."""
         if self._connection.fault:
             raise UnreachableError(self._connection.fault)
         return self._sent.get(str(point.topic))
 
     def write(self, point: Output, value: Value) -> None:
-        assert point.resting is not None
+        """Publish a value, given in heatshift's unit, and wait until it is sent."""
+        assert point.normal_value is not None
         topic = str(point.topic)
         message, normal = (
-            MqttMessage(topic, payload(point, v), point.retain) for v in (value, point.resting)
+            MqttMessage(topic, payload(point, v), point.retain) for v in (value, point.normal_value)
         )
-        self._handed_back.pop(topic, None)
-        if topic not in self._guards and not self._connection.fault:
-            doubt = partial(self._doubt, topic)
-            self._guards[topic] = BrokerConnection(self._broker, on_connect=doubt, will=normal)
-            self._guards[topic].start(CONNECT_S)
+        self._restored.pop(topic, None)
+        if topic not in self._will_connections and not self._connection.fault:
+            invalidate = partial(self._invalidate, topic)
+            self._will_connections[topic] = BrokerConnection(
+                self._broker, on_connect=invalidate, will=normal
+            )
+            self._will_connections[topic].start(CONNECT_S)
         self._connection.publish(message, wait=True)
         self._sent[topic] = value
         if message == normal:
-            self._handed_back[topic] = message
+            self._restored[topic] = message
 
-    def _doubt(self, topic: str) -> None:
+    def _invalidate(self, topic: str) -> None:
         self._sent.pop(topic, None)
 
     def _reconnected(self) -> None:
-        """A broker that was restarted may have lost the last message."""
+        """Publish the normal values again, since a restarted broker may have lost them."""
         self._sent.clear()
-        for message in list(self._handed_back.values()):
+        for message in list(self._restored.values()):
             self._connection.publish(message)

@@ -1,4 +1,4 @@
-"""An emulation as a device on an MQTT broker."""
+"""An MQTT client for an emulated device."""
 
 import json
 from collections.abc import Iterator
@@ -11,38 +11,41 @@ from plant_link.bridge.transport import UnreachableError
 
 
 @contextmanager
-def mqtt_device(emulation: DeviceEmulator) -> Iterator[None]:
-    """It publishes its readings at every tick, and takes the profile's outputs."""
-    profile = emulation.profile
+def mqtt_device(emulator: DeviceEmulator) -> Iterator[None]:
+    """Connect an emulator to its profile's broker, for as long as the context lasts.
+
+    It publishes its readings at every tick, and subscribes to the profile's outputs.
+    """
+    profile = emulator.profile
     names = {output.topic: name for name, output in profile.write.items() if output.topic}
 
-    def take(message: MqttMessage) -> None:
+    def receive(message: MqttMessage) -> None:
         output, number = profile.write[names[message.topic]], number_in(message.text)
-        words = [output.on, output.resting, *(output.states or {}).values()]
+        words = [output.on, output.normal_value, *(output.states or {}).values()]
         is_word = number is None or message.text in words
         value = message.text if is_word or number is None else round(number * output.scale, 6)
-        emulation.write(names[message.topic], value)
+        emulator.write(names[message.topic], value)
 
     def publish() -> None:
         with suppress(UnreachableError):
-            for topic, content in _payloads(emulation).items():
+            for topic, content in _payloads(emulator).items():
                 text = content if isinstance(content, str) else json.dumps(content)
                 connection.publish(MqttMessage(topic, text))
 
-    connection = BrokerConnection(profile.broker, names, take)
+    connection = BrokerConnection(profile.broker, names, receive)
     connection.start(CONNECT_S)
-    emulation.on_tick = publish
+    emulator.on_tick = publish
     try:
         yield
     finally:
         connection.close()
 
 
-def _payloads(emulation: DeviceEmulator) -> dict[str, Any]:
+def _payloads(emulator: DeviceEmulator) -> dict[str, Any]:
     payloads: dict[str, Any] = {}
-    for name, source in emulation.profile.read.items():
+    for name, source in emulator.profile.read.items():
         if source.topic:
-            value, level = emulation.readings.get(name), payloads
+            value, level = emulator.readings.get(name), payloads
             *outer, last = [source.topic] + (source.key.split(".") if source.key else [])
             for part in outer:
                 level = level.setdefault(part, {})

@@ -1,4 +1,4 @@
-"""A real unit as a plant that answers the protocol."""
+"""The bridge, which presents a real unit as a `Plant`."""
 
 import logging
 import math
@@ -12,31 +12,46 @@ from plant_link.clock import Clock, TimeScale, described
 from plant_link.protocol import Message, PlantError, Reading
 
 POLL_S = 10.0
-STATE_SHOWS_S = 300.0
+SG_READY_TIMEOUT_S = 300.0
 """How long the unit may show another SG-Ready state than it was sent."""
 _FRESH_S = 1.0
-_LONGEST_POWER_GAP_S = 900.0
+_MAX_POWER_GAP_S = 900.0
 
 _log = logging.getLogger(__name__)
 
 
 class Bridge:
-    """It writes nothing until it is sent a setpoint, unless a crash has left something to undo.
+    """A `Plant` that reads and writes a real unit.
 
-    `tick` must be called often: it is what hands the unit back when setpoints stop coming.
+    It writes nothing until it gets a setpoint, unless a crash has left a change to undo. Call
+    `tick` often, because that releases the unit when setpoints stop coming.
+
+    Parameters
+    ----------
+    profile
+        The unit's inputs, outputs and limits.
+    transports
+        The connections to the unit.
+    write_log
+        The record of what earlier runs have changed.
+    clock
+        The time for holds, polls and measurements.
     """
 
-    def __init__(self, profile: DeviceProfile, wires: Transports, ledger: WriteLog, clock: Clock):
-        self._profile, self._wires, self._clock = profile, wires, clock
-        self._outputs = Outputs(profile, wires, ledger, clock)
+    def __init__(
+        self, profile: DeviceProfile, transports: Transports, write_log: WriteLog, clock: Clock
+    ):
+        self._profile, self._transports, self._clock = profile, transports, clock
+        self._outputs = Outputs(profile, transports, write_log, clock)
         self._setpoint: Setpoint | None = None
-        self._until_s = self._agreed_s = 0.0
+        self._until_s = self._state_matched_s = 0.0
         self._polled_s = -math.inf
         self._values: dict[str, float] = {}
         self._meters_kwh = dict.fromkeys(POWERS, 0.0)
         self._faults: dict[str, str] = {}
 
     def describe(self) -> Message:
+        """Describe the unit's interfaces, whether a setpoint holds, and any current faults."""
         return {
             "clock": "wall",
             "accepts": self._profile.accepts,
@@ -49,6 +64,7 @@ class Bridge:
         }
 
     def measure(self) -> Reading:
+        """Read the sensors. A meter that the unit lacks is integrated from its power, if any."""
         if self._clock.elapsed_s() - self._polled_s > _FRESH_S:
             self._poll()
         sensors = {name: self._values.get(name) for name in SENSORS}
@@ -59,35 +75,47 @@ class Bridge:
         return Reading(Measurement(time=time, **sensors))
 
     def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
-        """Fields that the profile has no output for stay under the unit's own control."""
+        """Write a setpoint, which holds for `hold_s` seconds, up to the profile's limit.
+
+        Fields for which the profile has no output stay under the unit's own control.
+
+        Raises
+        ------
+        PlantError
+            If the unit takes none of the given fields, or the setpoint cannot be applied.
+        """
         given = [name for name, value in vars(setpoint).items() if value is not None]
         if given and not set(given) & set(self._profile.takes):
             takes = ", ".join(self._profile.takes) or "nothing: its profile has no [write]"
             raise PlantError("bad_request", f"it takes no {given[0]}, only {takes}")
         reading, now_s = self.measure(), self._clock.elapsed_s()
         if self._setpoint is None or self._setpoint.sg_ready != setpoint.sg_ready:
-            self._agreed_s = now_s
+            self._state_matched_s = now_s
         self._setpoint = setpoint
         self._until_s = now_s + min(hold_s, 60 * self._profile.limits.max_hold_minutes)
         self._drive()
         if self._setpoint is None:
             raise PlantError("device_error", self._faults["setpoint"])
-        self._note("setpoint", None)
+        self._set_fault("setpoint", None)
         return reading
 
     def release(self) -> None:
+        """End the setpoint and restore the outputs. `tick` retries any that fail."""
         self._setpoint = None
-        self._note("setpoint", None)
+        self._set_fault("setpoint", None)
         self._drive()
 
     def reset(self) -> None:
+        """Raise PlantError, because a real unit cannot be reset."""
         raise PlantError("bad_request", "a real unit cannot be reset")
 
     @property
-    def is_handed_back(self) -> bool:
-        return self._outputs.are_normal
+    def is_released(self) -> bool:
+        """Whether every output is restored, so that the unit is under its own control."""
+        return self._outputs.are_restored
 
     def tick(self) -> None:
+        """Release the unit if the hold has ended, and poll it if that is due."""
         now_s = self._clock.elapsed_s()
         if self._setpoint and now_s >= self._until_s:
             _log.warning("No new setpoint has come, so the unit is handed back.")
@@ -97,17 +125,20 @@ class Bridge:
 
     def _poll(self) -> None:
         before, hours = self._values, (self._clock.elapsed_s() - self._polled_s) / 3600
-        self._polled_s, found = self._clock.elapsed_s(), self._wires.read_all(self._profile.read)
+        self._polled_s, found = (
+            self._clock.elapsed_s(),
+            self._transports.read_all(self._profile.read),
+        )
         self._values = {name: v for name, v in found.items() if isinstance(v, float)}
         for name, value in found.items():
-            self._note(name, value if isinstance(value, DeviceError) else None)
+            self._set_fault(name, value if isinstance(value, DeviceError) else None)
         for power in POWERS.keys() & before.keys() & self._values.keys():
-            if 3600 * hours < _LONGEST_POWER_GAP_S:
+            if 3600 * hours < _MAX_POWER_GAP_S:
                 self._meters_kwh[power] += (before[power] + self._values[power]) / 2 * hours
         self._drive()
 
     def _drive(self) -> None:
-        """An order that cannot be carried out whole is not carried out in part."""
+        """Apply the whole setpoint. If any part of it fails, restore every output."""
         if self._setpoint:
             try:
                 self._check_unit(self._setpoint)
@@ -115,30 +146,30 @@ class Bridge:
                 return
             except DeviceError as error:
                 self._setpoint = None
-                self._note("setpoint", error)
+                self._set_fault("setpoint", error)
         try:
             self._outputs.drive({})
         except DeviceError as error:
-            self._note("hand-back", DeviceError(f"the unit is not handed back yet: {error}"))
+            self._set_fault("hand-back", DeviceError(f"the unit is not handed back yet: {error}"))
         else:
-            self._note("hand-back", None)
+            self._set_fault("hand-back", None)
 
     def _check_unit(self, setpoint: Setpoint) -> None:
-        least_c, now_s = self._profile.limits.min_room_c, self._clock.elapsed_s()
-        if self._values.get("zone_temp_c", least_c) < least_c:
-            raise DeviceError(f"the room is below limits.min_room_c, {least_c:g} °C")
+        min_room_c, now_s = self._profile.limits.min_room_c, self._clock.elapsed_s()
+        if self._values.get("zone_temp_c", min_room_c) < min_room_c:
+            raise DeviceError(f"the room is below limits.min_room_c, {min_room_c:g} °C")
         source, shown = self._profile.read.get("sg_ready"), self._values.get("sg_ready")
         states = source.states if source else None
         if not (states and setpoint.sg_ready) or shown in (None, states[setpoint.sg_ready]):
-            self._agreed_s = now_s
-        elif now_s - self._agreed_s > STATE_SHOWS_S:
+            self._state_matched_s = now_s
+        elif now_s - self._state_matched_s > SG_READY_TIMEOUT_S:
             raise DeviceError(
                 f"the unit was sent {setpoint.sg_ready} and shows state {shown:g}; "
                 "check the order of the SG-Ready inputs in the profile"
             )
 
-    def _note(self, name: str, fault: DeviceError | None) -> None:
-        """A fault is logged when it begins, and once for all that it affects."""
+    def _set_fault(self, name: str, fault: DeviceError | None) -> None:
+        """Set or clear a fault. It is logged when it begins, and once for all that it affects."""
         if fault is None:
             self._faults.pop(name, None)
             return

@@ -1,4 +1,8 @@
-"""A device profile: where each reading comes from, and where each setpoint goes."""
+"""Device profiles, which say where each reading comes from and where each setpoint goes.
+
+The fields of these models are the keys of a profile's TOML file. `Output` is also stored under
+those keys in a bridge's state.
+"""
 
 from dataclasses import fields
 from pathlib import Path
@@ -12,9 +16,10 @@ from building.signals import SENSORS, Setpoint, SgReady
 
 FORMAT_VERSION = 1
 POWERS = {"electric_power_kw": "electricity_meter_kwh", "heat_kw": "heat_meter_kwh"}
-"""A unit that has no meter may tell its power, which the bridge adds up."""
+"""The meter that the bridge integrates from each power, for a unit that has no such meter."""
 READINGS = (*SENSORS, *POWERS, "sg_ready")
 TARGETS = tuple(f.name for f in fields(Setpoint) if f.name != "sg_ready")
+"""The numeric fields of a setpoint."""
 SG_STATES: tuple[SgReady, ...] = get_args(SgReady)
 
 Value = float | str
@@ -38,11 +43,11 @@ class Point(Parameters):
     type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "int16"
     low_word_first: bool = False
     missing: tuple[int, ...] | None = None
-    """Contents that stand for no value. Unset: the lowest number of a signed type."""
+    """Raw contents that stand for no value. The default is the lowest number of a signed type."""
     unit_id: int | None = Field(None, ge=0, le=255)
     topic: Topic | None = None
     scale: float = Field(1.0, gt=0)
-    """Our unit for each of the device's."""
+    """The value in heatshift's unit is the device's number times this."""
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
@@ -52,10 +57,13 @@ class Point(Parameters):
 
     @property
     def place(self) -> str:
+        """The topic, or the table and address, for messages."""
         return self.topic or f"{self.table} {self.address}"
 
 
 class Input(Point):
+    """A point that the bridge reads."""
+
     key: str | None = None
     """Where the value stands in a JSON payload, with dots between the levels."""
     max_age_minutes: float = Field(180.0, gt=0)
@@ -65,22 +73,30 @@ class Input(Point):
 
 
 class Output(Point):
-    """It follows the setpoint's field of the same name, or `when`, or `states`."""
+    """A point that the bridge writes.
+
+    It follows the setpoint's field of the same name, or else `when` or `states`.
+    """
 
     min: float | None = None
+    """The least value that is written, in heatshift's unit."""
     max: float | None = None
+    """The greatest value that is written, in heatshift's unit."""
     dead_band: float = Field(0.2, ge=0)
+    """A target that differs from the current value by no more than this is not written."""
     when: str | None = None
     """A switch: it is `on` while this field is given, or with "any" while any is."""
     on: Value = 1.0
     states: dict[SgReady, Value] | None = None
+    """The value for each SG-Ready state."""
     normal: Value | None = None
-    """What hands the unit back. Unset: what the register held before the first write."""
+    """The value that restores the unit's own control. By default, the one first found there."""
     stored: bool = True
     """Whether a write may wear the unit's EEPROM."""
     refresh_s: float | None = Field(None, ge=1)
-    """For a value that the unit forgets unless it is written again."""
+    """How often to write again a value that the unit would otherwise forget [s]."""
     retain: bool = True
+    """Whether MQTT messages are retained."""
 
     @model_validator(mode="after")
     def _can_be_written(self) -> Self:
@@ -88,7 +104,7 @@ class Output(Point):
             raise ValueError("only the tables holding and coil can be written")
         if self.states and set(self.states) != set(SG_STATES):
             raise ValueError(f"states needs a value for each of {', '.join(SG_STATES)}")
-        if self.topic and self.resting is None:
+        if self.topic and self.normal_value is None:
             raise ValueError("give it `normal`, the payload that hands the unit back")
         if self.refresh_s and self.stored:
             raise ValueError(
@@ -101,24 +117,27 @@ class Output(Point):
 
     @property
     def extremes(self) -> list[Value]:
-        """Whatever is written lies within these, or was found there."""
+        """The values that bound every write, except that of restoring what was found."""
         switched = [self.on] if self.when else []
         values = [self.min, self.max, self.normal, *switched, *(self.states or {}).values()]
         return [value for value in values if value is not None]
 
     @property
-    def resting(self) -> Value | None:
+    def normal_value(self) -> Value | None:
+        """The profile's value for the unit's own control, from `normal` or `states`, if any."""
         return self.states["normal"] if self.states and self.normal is None else self.normal
 
 
 class Modbus(Parameters):
+    """The settings of the Modbus TCP connection."""
+
     unit_id: int = Field(1, ge=0, le=255)
     write_function: Literal[6, 16] = 6
     timeout_s: float = Field(2.0, gt=0, le=10)
 
 
 class Broker(Parameters):
-    """The password is never in the file."""
+    """The settings of the MQTT connection. The password is in a variable or another file."""
 
     host: str = Field("127.0.0.1", min_length=1, max_length=253)
     port: int | None = Field(None, ge=1, le=65_535)
@@ -134,20 +153,23 @@ class Broker(Parameters):
 
     @property
     def encrypted(self) -> bool:
+        """Whether the connection uses TLS."""
         return self.tls or bool(self.ca_file or self.cert_file)
 
 
 class WriteLimits(Parameters):
-    """What the bridge keeps to, whatever a controller sends."""
+    """Limits that the bridge enforces, whatever a controller sends."""
 
     max_hold_minutes: float = Field(120.0, ge=1, le=1440)
     min_room_c: float = Field(10.0, ge=0, le=25)
-    """Below this the unit is handed back."""
+    """Below this room temperature [°C] the unit returns to its own control."""
     writes_per_day: int = Field(20, ge=1, le=10_000)
     """For each stored output. 100,000 writes then last for over 13 years."""
 
 
 class DeviceProfile(Parameters):
+    """The description of one device: its connection, limits, inputs and outputs."""
+
     version: Literal[1] = 1
     name: str = Field("My heat pump", max_length=200)
     tried_on_hardware: bool = False
@@ -156,7 +178,7 @@ class DeviceProfile(Parameters):
     limits: WriteLimits = WriteLimits()
     read: dict[str, Input] = Field(default_factory=dict, max_length=100)
     show: dict[str, Input] = Field(default_factory=dict, max_length=100)
-    """Further values under any name, for a check alone."""
+    """Further values under any name, which only `--check` reads."""
     write: dict[str, Output] = Field(default_factory=dict, max_length=100)
 
     @model_validator(mode="after")
@@ -179,6 +201,7 @@ class DeviceProfile(Parameters):
 
     @property
     def points(self) -> list[Point]:
+        """All inputs and outputs."""
         return [*self.read.values(), *self.show.values(), *self.write.values()]
 
     @property
@@ -189,11 +212,15 @@ class DeviceProfile(Parameters):
 
     @property
     def accepts(self) -> list[Interface]:
+        """The control interfaces that the outputs provide."""
         keys = dict(zip(INTERFACES, ("hp_heat_kw", "tank_temp_c", "sg_ready"), strict=True))
         return [interface for interface, name in keys.items() if name in self.takes]
 
     def outputs_for(self, setpoint: Setpoint) -> dict[str, Value]:
-        """Within each output's limits. An output that is left out is the unit's own."""
+        """Map a setpoint to values by output name, each clipped to its limits.
+
+        An output that is left out stays under the unit's own control.
+        """
         values: dict[str, Value] = {}
         given_names = {name for name in self.takes if getattr(setpoint, name) is not None}
         for name, output in self.write.items():
@@ -203,7 +230,7 @@ class DeviceProfile(Parameters):
                 if (given := getattr(setpoint, name)) is not None:
                     values[name] = min(max(given, output.min), output.max)
             elif output.states:
-                if setpoint.sg_ready and output.states[setpoint.sg_ready] != output.resting:
+                if setpoint.sg_ready and output.states[setpoint.sg_ready] != output.normal_value:
                     values[name] = output.states[setpoint.sg_ready]
             elif output.when in given_names or (output.when == "any" and given_names):
                 values[name] = output.on

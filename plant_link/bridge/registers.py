@@ -1,4 +1,4 @@
-"""Numbers as the 16-bit words of Modbus, and back."""
+"""Conversion between numbers and Modbus's 16-bit words."""
 
 import math
 import struct
@@ -10,15 +10,17 @@ _CODES = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32
 
 
 def is_bit(point: Point) -> bool:
+    """Return whether a point is a single bit: a coil or a discrete input."""
     return point.table in ("coil", "discrete")
 
 
 def width(point: Point) -> int:
+    """Return the number of registers or bits that a point occupies."""
     return 1 if is_bit(point) else struct.calcsize(_CODES[point.type]) // 2
 
 
 def decoded(point: Point, words: Sequence[int]) -> float | None:
-    """In our unit. None where the device says that it has no value."""
+    """Convert words to a value in heatshift's unit, or to None if they stand for no value."""
     if is_bit(point):
         return float(words[0])
     raw = struct.pack(f">{len(words)}H", *(words[::-1] if point.low_word_first else words))
@@ -29,7 +31,13 @@ def decoded(point: Point, words: Sequence[int]) -> float | None:
 
 
 def encoded(point: Point, value: float | None) -> list[int]:
-    """A ValueError if the register cannot hold it."""
+    """Convert a value in heatshift's unit to words. None gives the code for no value.
+
+    Raises
+    ------
+    ValueError
+        If the value does not fit the register's type.
+    """
     if is_bit(point):
         return [int(bool(value))]
     if value is None:
@@ -47,7 +55,7 @@ def encoded(point: Point, value: float | None) -> list[int]:
 
 
 def _missing(point: Point) -> list[int]:
-    """By default only the lowest signed number: 32768 is an ordinary count in any other type."""
+    """List the codes for no value. By default only signed integers have one: their lowest."""
     if point.missing is not None:
         return [word % 2 ** (16 * width(point)) for word in point.missing]
     return [2 ** (16 * width(point) - 1)] if point.type.startswith("int") else []

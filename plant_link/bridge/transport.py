@@ -1,4 +1,4 @@
-"""What Modbus and MQTT have in common."""
+"""The interface that Modbus and MQTT share, and the choice between them for each point."""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -8,52 +8,70 @@ from plant_link.protocol import LinkError
 
 
 class DeviceError(LinkError):
-    """One value cannot be read or written."""
+    """One point of the device cannot be read or written."""
 
 
 class UnreachableError(DeviceError):
-    """No value can."""
+    """The device or the broker cannot be reached at all."""
 
 
 class Transport(Protocol):
+    """A connection to a device. A read or write that fails raises `DeviceError`."""
+
     def read(self, point: Input) -> float | None:
-        """None where the device says that it has no value."""
+        """Read a value in heatshift's unit, or None if the device reports that it has none."""
 
-    def held(self, point: Output) -> Value | None:
-        """What an output holds now; None where that is not known."""
+    def read_back(self, point: Output) -> Value | None:
+        """Return an output's current value, or None if that is not known."""
 
-    def write(self, point: Output, value: Value) -> None: ...
+    def write(self, point: Output, value: Value) -> None:
+        """Write a value, given in heatshift's unit, to an output."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Close the connection."""
 
 
 class Transports:
-    """Each point goes by its own wire, so that a room sensor on MQTT can serve a Modbus unit."""
+    """The transports of one device.
+
+    Each point has its own, so that a room sensor on MQTT can serve a Modbus unit.
+
+    Parameters
+    ----------
+    registers, topics
+        The Modbus and the MQTT transport. One that the profile does not need is None.
+    """
 
     def __init__(self, registers: Transport | None, topics: Transport | None):
         self._registers, self._topics = registers, topics
 
-    def reach(self, point: Point) -> bool:
+    def reaches(self, point: Point) -> bool:
+        """Return whether there is a transport for a point."""
         return (self._topics if point.topic else self._registers) is not None
 
     def of(self, point: Point) -> Transport:
-        wire = self._topics if point.topic else self._registers
-        assert wire is not None
-        return wire
+        """Return the transport of a point."""
+        transport = self._topics if point.topic else self._registers
+        assert transport is not None
+        return transport
 
     def read_all(self, points: Mapping[str, Input]) -> dict[str, float | DeviceError | None]:
-        """A wire that is down is tried once, so that its time-outs do not add up."""
-        found: dict[str, float | DeviceError | None] = {}
+        """Read several points, and return each one's value or error by its name.
+
+        An unreachable transport is tried only once, so that its time-outs do not add up.
+        """
+        values: dict[str, float | DeviceError | None] = {}
         down: dict[Transport, UnreachableError] = {}
         for name, point in points.items():
             try:
-                found[name] = down.get(self.of(point)) or self.of(point).read(point)
+                values[name] = down.get(self.of(point)) or self.of(point).read(point)
             except UnreachableError as error:
-                found[name] = down[self.of(point)] = error
+                values[name] = down[self.of(point)] = error
             except DeviceError as error:
-                found[name] = error
-        return found
+                values[name] = error
+        return values
 
     def close(self) -> None:
-        for wire in filter(None, (self._registers, self._topics)):
-            wire.close()
+        """Close both transports."""
+        for transport in filter(None, (self._registers, self._topics)):
+            transport.close()

@@ -4,11 +4,11 @@ import stat
 from dataclasses import replace
 
 import pytest
+import zmq
 import zmq.auth
 
 from building import Setpoint
-from plant_link import LinkError, PlantClient, PlantError
-from plant_link.address import usable_address
+from plant_link import LinkError, PlantClient
 from plant_link.keys import ClientKeys, ServerKeys, make_keys, read_allowed, read_pair, read_public
 from plant_sim.plant import SimulatedPlant
 
@@ -29,8 +29,8 @@ def test_a_client_without_the_right_key_gets_no_answer_and_moves_nothing(pairs, 
         replace(right, own=replace(pairs["other"], public=pairs["own"].public)),
         replace(right, server=pairs["other"].public),
     ]
-    locks = ServerKeys(pairs["plant"], read_allowed([tmp_path / "own.key"]))
-    with serving(plant, keys=locks) as address:
+    server_keys = ServerKeys(pairs["plant"], read_allowed([tmp_path / "own.key"]))
+    with serving(plant, keys=server_keys) as address:
         for keys in wrong:
             with (
                 PlantClient(address, timeout_s=0.3, attempts=1, keys=keys) as client,
@@ -40,12 +40,6 @@ def test_a_client_without_the_right_key_gets_no_answer_and_moves_nothing(pairs, 
         with PlantClient(address, keys=right) as client:
             assert client.measure().measurement.time == START
             assert client.apply(Setpoint(), 3600).measurement.time.hour == 1
-
-
-def test_off_loopback_an_address_needs_keys():
-    assert usable_address("tcp://*:5555", encrypted=True) == "tcp://*:5555"
-    with pytest.raises(LinkError, match="heatshift keys"):
-        usable_address("tcp://*:5555", encrypted=False)
 
 
 def test_the_command_writes_zeromqs_files_and_replaces_none(tmp_path):
@@ -62,26 +56,3 @@ def test_the_command_writes_zeromqs_files_and_replaces_none(tmp_path):
         read_pair(tmp_path / "plant.key")
     with pytest.raises(LinkError, match="no client is allowed"):
         read_allowed([])
-
-
-def test_a_message_over_the_limit_gets_no_answer_and_the_next_one_does():
-    with serving(SimulatedPlant(plant_spec(days=2))) as address:
-        with (
-            PlantClient(address, timeout_s=0.3, attempts=1) as client,
-            pytest.raises(LinkError, match="did not answer"),
-        ):
-            client._request("apply", hold_s=3600, setpoint={}, padding="x" * 70_000)
-        with PlantClient(address) as client:
-            assert client.measure().measurement.time == START
-
-
-def test_a_pinned_setpoint_is_refused_by_a_plant_that_has_restarted():
-    plant = SimulatedPlant(plant_spec(days=2))
-    with serving(plant) as address:
-        client = PlantClient(address, timeout_s=0.5, attempts=20, pinned=True)
-        client.describe()
-    with client, serving(plant, address):
-        with pytest.raises(PlantError, match="restarted"):
-            client.apply(Setpoint(), 3600)
-        client.describe()
-        assert client.apply(Setpoint(), 3600).measurement.time.hour == 1

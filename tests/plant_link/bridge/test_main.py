@@ -1,0 +1,46 @@
+"""`heatshift bridge` as a process."""
+
+from building import Setpoint
+from heatshift.io.device_profiles import load_profile
+from plant_link import PlantClient
+from plant_link.bridge.emulator import DeviceEmulator
+from plant_link.bridge.modbus_device import modbus_device
+from plant_link.clock import REAL
+from plant_sim.wall_clock import WallClockPlant
+
+from support import plant_spec, run_command
+
+
+def test_a_check_prints_every_value_and_writes_nothing(bench, tmp_path):
+    b = bench("stiebel")
+    (own := tmp_path / "own.toml").write_text(
+        'extends = "stiebel-eltron-isg"\n[read]\ntank_temp_c = false\n'
+        '[show]\n"[bold]odd" = { table = "input", address = 9 }\n'
+    )
+    done = run_command("bridge", "modbus", own, "--device", f"127.0.0.1:{b.port}", "--check")
+    assert (done.returncode, b.writes) == (1, [])
+    shown = " ".join(done.stdout.split())
+    for text in (
+        "outdoor_temp_c input 506 -5 ",
+        "hot_water_temp_c input 521 not available",
+        "2 (normal)",
+        "write.input_1 holding 4001 0",
+        "show.[bold]odd input 9 cannot be read",
+        "not tried on hardware",
+    ):
+        assert text in shown
+    assert "tank_temp_c" not in shown
+
+
+def test_a_bridge_that_is_stopped_in_a_boost_releases_the_unit(peers):
+    profile = load_profile("sg-ready-relays")
+    unit = DeviceEmulator(profile, WallClockPlant(plant_spec(days=2)), REAL)
+    with modbus_device(unit, "127.0.0.1", 0) as port:
+        command = ["bridge", "modbus", "sg-ready-relays", "--device", f"127.0.0.1:{port}"]
+        bridge = peers.heatshift(*command, "--bind", "tcp://127.0.0.1:*")
+        with PlantClient(bridge.said["address"]) as client:
+            client.apply(Setpoint(sg_ready="forced"), 3600)
+        assert "already running" in run_command(*command).stderr
+        assert unit._commanded_setpoint().sg_ready == "forced"
+        assert bridge.stop() == 0
+    assert unit._commanded_setpoint() == Setpoint()

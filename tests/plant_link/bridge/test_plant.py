@@ -1,0 +1,80 @@
+"""The bridge as a plant: readings, limits, and the release of the unit."""
+
+import pytest
+
+from building import Setpoint
+from heatshift.io.device_profiles import load_profile
+from plant_link import PlantError
+
+
+@pytest.mark.parametrize(
+    ("name", "setpoint", "written"),
+    [
+        ("stiebel", Setpoint(sg_ready="blocked"), {"input_2": 1, "sg_ready_enabled": 1}),
+        ("stiebel", Setpoint(sg_ready="recommended"), {"input_1": 1, "sg_ready_enabled": 1}),
+        ("sg-ready-relays", Setpoint(sg_ready="blocked"), {"contact_1": 1}),
+        ("sg-ready-relays", Setpoint(sg_ready="forced"), {"contact_1": 1, "contact_2": 1}),
+        ("lambda", Setpoint(tank_temp_c=33.0), {"tank_temp_c": 33}),
+        ("luxtronik", Setpoint(tank_temp_c=33.0), {"tank_temp_c": 33, "heating_mode": 1}),
+        ("virtual", Setpoint(tank_temp_c=33.0), {"tank_temp_c": 33}),
+    ],
+)
+def test_each_profile_moves_the_unit_until_setpoints_stop(bench, name, setpoint, written):
+    b = bench(name)
+    b.wait(120)
+    assert (b.writes, b.profile.tried_on_hardware) == ([], False)
+    b.bridge.apply(setpoint, 900)
+    assert dict(b.writes) == written
+    b.wait(870)
+    assert (b.setpoint, b.bridge.describe()["faults"]) == (setpoint, [])
+    b.wait(330 if name == "lambda" else 30)
+    assert b.setpoint == Setpoint()
+    assert b.bridge.is_released
+
+
+def test_readings_arrive_and_powers_add_up_to_the_plants_own_meters(bench):
+    b = bench("lambda")
+    b.wait(7200, every_s=60)
+    measured = b.bridge.measure().measurement
+    assert (measured.outdoor_temp_c, measured.hot_water_temp_c) == (-5.0, None)
+    assert measured.heat_meter_kwh == pytest.approx(b.unit.readings["heat_meter_kwh"], rel=0.03)
+
+
+def test_setpoints_and_holds_are_clamped_to_the_bridges_own_limits(bench):
+    b = bench("luxtronik")
+    b.bridge.apply(Setpoint(tank_temp_c=90.0, hot_water_temp_c=-3.0, zone_temp_c=21.0), 600_000)
+    assert b.setpoint == Setpoint(tank_temp_c=45.0, hot_water_temp_c=35.0)
+    b.wait(7200, every_s=600)
+    assert (b.setpoint, b.bridge.describe()["holding"]) == (Setpoint(), False)
+    with pytest.raises(PlantError, match="takes no hp_heat_kw"):
+        b.bridge.apply(Setpoint(hp_heat_kw=1.0), 60)
+
+
+def test_a_cold_room_is_left_to_the_unit_whatever_is_sent(bench):
+    b = bench("virtual", zone_temp_c=9)
+    with pytest.raises(PlantError, match="min_room_c"):
+        b.bridge.apply(Setpoint(tank_temp_c=15.0), 900)
+    assert b.writes == []
+
+
+def test_a_unit_that_is_unreachable_when_a_hold_ends_is_released_on_its_return(bench):
+    b = bench("sg-ready-relays")
+    b.bridge.apply(Setpoint(sg_ready="blocked"), 60)
+    b.device.close()
+    b.wait(120)
+    assert "not handed back yet" in b.bridge.describe()["faults"][-1]
+    assert b.bridge.describe()["stuck"]
+    b.plug_in()
+    b.wait(30)
+    assert (b.setpoint, b.bridge.is_released) == (Setpoint(), True)
+
+
+def test_swapped_sg_ready_inputs_are_noticed_and_undone(bench):
+    tree = load_profile("stiebel").model_dump(exclude_unset=True)
+    tree["write"]["input_1"]["address"], tree["write"]["input_2"]["address"] = 4002, 4001
+    b = bench(tree, device=load_profile("stiebel"))
+    b.bridge.apply(Setpoint(sg_ready="recommended"), 3600)
+    assert b.setpoint.sg_ready == "blocked"
+    b.wait(360)
+    assert b.setpoint == Setpoint()
+    assert "order of the SG-Ready inputs" in b.bridge.describe()["faults"][0]
