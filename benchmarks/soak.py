@@ -1,7 +1,7 @@
 """The live service through 32 days of the cold March of 2013, with seeded faults.
 
-Every part is a process of its own, on a fast wall clock. It ends with status 1 if a promise is
-broken. A chain takes half an hour.
+Every part is a process of its own, on a fast wall clock. It ends with status 1 if a criterion
+is not met. A chain takes half an hour.
 """
 
 import argparse
@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from common import files, row
-from soak_rig import BadLink, Daemon, Services, WrongClock, free_port
+from soak_rig import Daemon, LossyLink, MockServices, WrongClock, free_port
 
 from heatshift import load_scenario
 from heatshift.inputs.loading import load_inputs
@@ -34,39 +34,54 @@ START, DAY_S = "2013-03-01", 86_400
 HEATSHIFT = [sys.executable, "-m", "heatshift"]
 KILLING_SHARE = 0.5
 """The service is killed only in this part of the run, so that the rest shows its memory's trend."""
-MOST_MB, MOST_GROWTH_MB = 400, 20
+MAX_MB, MAX_GROWTH_MB = 400, 20
 _TABLES = ("measurements", "plans", "setpoints", "alarms")
 
 
 class Soak:
+    """The running processes of one chain, and the faults that can be injected into them."""
+
     def __init__(self, chain: str, speed: float, seed: int, folder: Path, stack: ExitStack):
         self.folder, self.speed, self.daemons = folder, speed, {}
         self.committed: set[tuple] = set()
         data, address = files(2013), f"tcp://127.0.0.1:{free_port()}"
-        record = load_inputs(load_scenario(None, {"data": data})).record
+        truth = load_inputs(load_scenario(None, {"data": data})).record
         self.clock = WrongClock(folder / "offset")
         stack.callback(lambda: [daemon.kill() for daemon in self.daemons.values()])
-        face = ["--bind", address]
+        interface = ["--bind", address]
         if chain == "modbus":
-            face = ["--modbus", free_port()]
+            interface = ["--modbus", free_port()]
         elif chain == "mqtt":
-            face = ["--profile", self._broker()]
+            interface = ["--profile", self._broker()]
         weather = [f"--weather={path}" for path in data["weather"]]
-        plant = [*weather, "--start", START, "--speed", speed, "--state", folder / "plant", *face]
-        said = self._start("plant", [*HEATSHIFT, "plant", *plant])
+        plant = [
+            *weather,
+            "--start",
+            START,
+            "--speed",
+            speed,
+            "--state",
+            folder / "plant",
+            *interface,
+        ]
+        announced = self._start("plant", [*HEATSHIFT, "plant", *plant])
         if chain == "direct":
             with PlantClient(address) as client:
-                self.pace = pace_of(client.describe())
+                self.time_scale = pace_of(client.describe())
         else:
-            self.pace, state = TimeScale.parse(said["bridge"][-1]), ["--state", folder / "bridge"]
-            self._start("bridge", [*self.clock.command, *said["bridge"], "--bind", address, *state])
-        self.services, self.link = Services(record, self.pace.now_s, seed), BadLink(address, seed)
+            self.time_scale = TimeScale.parse(announced["bridge"][-1])
+            state = ["--state", folder / "bridge"]
+            self._start(
+                "bridge", [*self.clock.command, *announced["bridge"], "--bind", address, *state]
+            )
+        self.services = MockServices(truth, self.time_scale.now_s, seed)
+        self.link = LossyLink(address, seed)
         self.link.start()
         settings = ["price_source=awattar", "weather_source=open-meteo", "timeout_s=0.25"]
         serve = [
             *("serve", "--plant", self.link.address, "--state", folder / "service"),
             *("--http", free_port(), *(f"--set=service.{setting}" for setting in settings)),
-            *(["--mqtt", face[1]] if chain == "mqtt" else []),
+            *(["--mqtt", interface[1]] if chain == "mqtt" else []),
         ]
         self._start("service", [*self.clock.command, *serve], self.services.environment)
 
@@ -99,7 +114,7 @@ class Soak:
         self.daemons[name].kill()
 
     def faults(self) -> dict[str, tuple]:
-        """How many there are in 32 days, their longest in hours, and how each begins and ends."""
+        """Each fault's count in 32 days, its longest duration [h], and its begin and end calls."""
         link, down, clock = self.link, self.services.down, self.clock
 
         def dead(name: str, value: object) -> tuple:
@@ -127,23 +142,24 @@ class Soak:
         }
 
 
-def schedule(faults: dict[str, tuple], days: int, seed: int) -> list[tuple]:
-    """Faults of one kind take turns. Those of different kinds overlap as they may."""
-    chance, events = random.Random(seed), []
+def fault_schedule(faults: dict[str, tuple], days: int, seed: int) -> list[tuple]:
+    """Draw the faults' times. Only faults of different kinds may overlap."""
+    rng, events = random.Random(seed), []
     for name, (count, longest_h, begin, end) in faults.items():
         count = max(round(count * days / 32), 1)
         slot_s = DAY_S * (days * (KILLING_SHARE if name == "service killed" else 1) - 1) / count
         for number in range(count):
-            length_s = min(3600 * longest_h * chance.random(), slot_s / 2)
-            at_s = DAY_S / 2 + slot_s * number + chance.uniform(0, 0.8 * slot_s - length_s)
+            length_s = min(3600 * longest_h * rng.random(), slot_s / 2)
+            at_s = DAY_S / 2 + slot_s * number + rng.uniform(0, 0.8 * slot_s - length_s)
             events += [(at_s, name, begin), (at_s + length_s, None, end)]
     return sorted(events, key=lambda event: event[0])
 
 
 def run(soak: Soak, days: int, seed: int) -> bool:
-    events, sizes_mb = schedule(soak.faults(), days, seed), []
-    begun, start_s = Counter(name for _, name, _ in events if name), soak.pace.start_s
-    while (into_s := soak.pace.now_s() - start_s) < days * DAY_S:
+    """Inject the faults on schedule, and return whether every criterion was met."""
+    events, sizes_mb = fault_schedule(soak.faults(), days, seed), []
+    fault_counts, start_s = Counter(name for _, name, _ in events if name), soak.time_scale.start_s
+    while (into_s := soak.time_scale.now_s() - start_s) < days * DAY_S:
         while events and events[0][0] <= into_s:
             events.pop(0)[2]()
         for name, daemon in soak.daemons.items():
@@ -155,10 +171,11 @@ def run(soak: Soak, days: int, seed: int) -> bool:
                 sizes_mb.append((into_s / DAY_S, size_mb))
         time.sleep(0.05)
     soak.kill("service")
-    return report(soak, days, begun, np.array(sizes_mb))
+    return report(soak, days, fault_counts, np.array(sizes_mb))
 
 
-def report(soak: Soak, days: int, begun: Counter, sizes_mb: np.ndarray) -> bool:
+def report(soak: Soak, days: int, fault_counts: Counter, sizes_mb: np.ndarray) -> bool:
+    """Print the results, and return whether every criterion was met."""
     truth = pd.read_csv(soak.folder / "plant" / "truth.csv", parse_dates=["time"])
     hours = truth["time"].diff().dt.total_seconds().fillna(0) / 3600
     log = soak.daemons.get("bridge", soak.daemons["plant"]).log.read_text()
@@ -170,7 +187,11 @@ def report(soak: Soak, days: int, begun: Counter, sizes_mb: np.ndarray) -> bool:
     coldest_c, safety_c = truth["zone_min_c"].min(), load_scenario().service.safety_min_c
     twice, lost = sum(n > 1 for n in applied.values()), len(soak.committed - kept)
     crashes = sum(daemon.log.read_text().count("Traceback") for daemon in soak.daemons.values())
-    row("Faults", f"{begun.total()}: " + ", ".join(f"{n} × {what}" for what, n in begun.items()))
+    row(
+        "Faults",
+        f"{fault_counts.total()}: "
+        + ", ".join(f"{n} × {what}" for what, n in fault_counts.items()),
+    )
     row("Replies lost", soak.link.lost)
     row("Days", f"{hours.sum() / 24:.1f}")
     row("Hours with a setpoint", f"{len(steps) / (24 * days):.0%}")
@@ -184,7 +205,7 @@ def report(soak: Soak, days: int, begun: Counter, sizes_mb: np.ndarray) -> bool:
     row("Memory", f"{size_mb.max():.0f} MB at most; {trend}")
     by_day = pd.Series(size_mb).groupby(day.astype(int)).median().round()
     row("By day", " ".join(f"{mb:.0f}" for mb in by_day))
-    is_flat = size_mb.max() < MOST_MB and late_mb - early_mb < MOST_GROWTH_MB
+    is_flat = size_mb.max() < MAX_MB and late_mb - early_mb < MAX_GROWTH_MB
     was_at_work = len(steps) > 12 * days
     return (
         was_at_work
@@ -201,14 +222,14 @@ def main() -> None:
     parser.add_argument("--speed", type=float, default=1440)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, help="Keep logs and records in this new folder.")
-    given = parser.parse_args()
+    arguments = parser.parse_args()
     with ExitStack() as stack:
-        if given.out:
-            given.out.mkdir(parents=True)
-        folder = Path(given.out or stack.enter_context(tempfile.TemporaryDirectory())).resolve()
-        soak = Soak(given.chain, given.speed, given.seed, folder, stack)
-        if not run(soak, given.days, given.seed):
-            sys.exit("A promise was broken.")
+        if arguments.out:
+            arguments.out.mkdir(parents=True)
+        folder = Path(arguments.out or stack.enter_context(tempfile.TemporaryDirectory())).resolve()
+        soak = Soak(arguments.chain, arguments.speed, arguments.seed, folder, stack)
+        if not run(soak, arguments.days, arguments.seed):
+            sys.exit("A criterion was not met.")
 
 
 if __name__ == "__main__":

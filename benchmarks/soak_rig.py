@@ -1,4 +1,4 @@
-"""The soak's parts: processes that can be killed, a link that loses replies, and the services."""
+"""The soak test's parts: killable processes, a wrong clock, a lossy link and mock services."""
 
 import json
 import random
@@ -39,6 +39,8 @@ def free_port() -> int:
 
 
 class Daemon:
+    """A process that can be killed and started again, with its log in a file."""
+
     def __init__(self, folder: Path, name: str, command: list, environment: dict | None = None):
         self.log, self._environment = folder / f"{name}.log", environment
         self._command, self.process = list(map(str, command)), None
@@ -61,6 +63,8 @@ class Daemon:
 
 
 class WrongClock:
+    """Runs heatshift with an offset on `time.time`, which can be changed from outside."""
+
     def __init__(self, path: Path):
         path.write_bytes(bytes(8))
         self._path, self.command = path, [sys.executable, "-c", ON_A_WRONG_CLOCK, path]
@@ -70,8 +74,8 @@ class WrongClock:
             file.write(struct.pack("d", real_s))
 
 
-class BadLink(threading.Thread):
-    """It passes every request on, loses a share of the replies, and falsifies dead sensors."""
+class LossyLink(threading.Thread):
+    """A proxy that forwards every request, drops a share of the replies, and fakes dead sensors."""
 
     def __init__(self, plant: str, seed: int):
         super().__init__(daemon=True)
@@ -80,7 +84,7 @@ class BadLink(threading.Thread):
         self._front.bind("tcp://127.0.0.1:*")
         self._back.connect(plant)
         self.address = self._front.last_endpoint.decode()
-        self.usual_loss, self.loses_all, self.lost = 0.02, False, 0
+        self.loss_share, self.loses_all, self.lost = 0.02, False, 0
         self.dead: dict[str, object] = {}
 
     def run(self) -> None:
@@ -91,7 +95,7 @@ class BadLink(threading.Thread):
                     self._back.send_multipart(self._front.recv_multipart(), zmq.NOBLOCK)
             if self._back in readable:
                 *route, reply = self._back.recv_multipart()
-                if self.loses_all or self._random.random() < self.usual_loss:
+                if self.loses_all or self._random.random() < self.loss_share:
                     self.lost += 1
                     continue
                 message = json.loads(reply)
@@ -99,12 +103,12 @@ class BadLink(threading.Thread):
                 self._front.send_multipart([*route, json.dumps(message).encode()])
 
 
-class Services(ThreadingHTTPServer):
+class MockServices(ThreadingHTTPServer):
     """aWATTar with what is published by now, and Open-Meteo with a medium service's errors."""
 
-    def __init__(self, record: GroundTruth, now_s: Callable[[], float], seed: int):
+    def __init__(self, truth: GroundTruth, now_s: Callable[[], float], seed: int):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self._record, self._now_s, self._seed, self.down = record, now_s, seed, set()
+        self._truth, self._now_s, self._seed, self.down = truth, now_s, seed, set()
         url = f"http://127.0.0.1:{self.server_port}"
         self.environment = {
             "HEATSHIFT_AWATTAR_DE_URL": f"{url}/prices",
@@ -120,7 +124,7 @@ class Services(ThreadingHTTPServer):
             int(self._now_s())
         )
         start_s, end_s = (int(query[edge]) // 1000 for edge in ("start", "end"))
-        part = self._record.price_per_kwh.between(start_s, min(end_s, known_s))
+        part = self._truth.price_per_kwh.between(start_s, min(end_s, known_s))
         rows = [
             {"start_timestamp": 1000 * s, "end_timestamp": 1000 * (s + part.step_s)}
             | {"marketprice": round(1000 * price, 2), "unit": "Eur/MWh"}
@@ -129,7 +133,7 @@ class Services(ThreadingHTTPServer):
         return {"object": "list", "data": rows}
 
     def weather(self, query: dict) -> dict:
-        whole, now_s = self._record.in_hindsight, int(self._now_s())
+        whole, now_s = self._truth.in_hindsight, int(self._now_s())
         past, ahead = 24 * int(query["past_days"]), 24 * int(query["forecast_days"]) - 24
         rows = (now_s - whole.start_s) // 3600 + np.arange(-past, ahead)
         temp_k, index = (

@@ -1,6 +1,7 @@
 """The service's cycle in this process, on a clock that the test moves, against a real socket."""
 
 import json
+import logging
 import sqlite3
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -10,7 +11,7 @@ from heatshift.inputs.loading import load_plant_inputs
 from heatshift.service.context import ServiceContext
 from heatshift.service.cycle import Cycle
 from heatshift.service.overrides import Override
-from heatshift.service.status import status_of
+from heatshift.service.status import build_status
 from heatshift.simulation.experiment import plant_spec
 from plant_link import PlantClient, PlantError, Reading
 from plant_sim.wall_clock import WallClockPlant
@@ -23,19 +24,27 @@ def records(folder, query):
         return connection.execute(query).fetchall()
 
 
-class Unit:
-    """The virtual plant, with a note of all that it is sent and with sensors that can lie."""
+def logged_warnings(caplog):
+    return [record.getMessage() for record in caplog.records if record.levelno >= logging.WARNING]
+
+
+class RecordingPlant:
+    """The virtual plant, which records what it is sent, and whose readings can be falsified."""
 
     def __init__(self, spec, clock):
         self.plant, self.clock = WallClockPlant(spec, clock.time), clock
         self.plant.after_advance = lambda reading: self.truths.append(reading.truth)
-        self.truths, self.applied, self.releases, self.lies, self.refuses = [], [], 0, {}, False
+        self.truths = []
+        self.applied = []
+        self.releases = 0
+        self.false_readings = {}
+        self.refuses = False
 
     def describe(self):
         return self.plant.describe()
 
     def measure(self):
-        return Reading(replace(self.plant.measure().measurement, **self.lies))
+        return Reading(replace(self.plant.measure().measurement, **self.false_readings))
 
     def apply(self, setpoint, hold_s):
         if self.refuses:
@@ -48,17 +57,21 @@ class Unit:
         self.plant.release()
 
     @property
-    def rooms_c(self):
+    def zone_temps_c(self):
         return [truth.zone_temp_c for truth in self.truths]
 
 
 class Rig:
+    """A service and its plant. The test runs each cycle itself."""
+
     def __init__(self, folder, clock, files, settings, preset=None, observe=False):
         self.folder, self.clock, self.observe = folder, clock, observe
         house = load_scenario(preset, {"data": files, "run.start": START} | settings)
         weather, meters, start_s = load_plant_inputs(house)
         self.scenario = house
-        self.unit = Unit(plant_spec(house, weather, meters, start_s, weather.temp_c.end_s), clock)
+        self.unit = RecordingPlant(
+            plant_spec(house, weather, meters, start_s, weather.temp_c.end_s), clock
+        )
         self._link, self._service = ExitStack(), ExitStack()
         self.address = self._link.enter_context(serving(self.unit))
         self.cycle = None
@@ -73,15 +86,13 @@ class Rig:
         self.folder.mkdir(exist_ok=True)
         self.scenario = load_scenario(self.scenario, settings)
         plant = PlantClient(self.address, timeout_s=5, attempts=1, pinned=True)
-        self.client, parts = (
-            self._service.enter_context(plant),
-            ServiceContext(self.scenario, self.folder),
-        )
-        self._service.callback(lambda: parts.journal._connection.close())
-        self.cycle = Cycle(parts, plant, self.observe)
+        self.client = self._service.enter_context(plant)
+        context = ServiceContext(self.scenario, self.folder)
+        self._service.callback(lambda: context.journal._connection.close())
+        self.cycle = Cycle(context, plant, self.observe)
         if not threaded:
-            self.cycle.background.wake = self.cycle.background.catch_up
-            self.cycle.background.catch_up(int(self.clock.time()))
+            self.cycle.background.run_in_threads = self.cycle.background.run_blocking
+            self.cycle.background.run_blocking(int(self.clock.time()))
         return self
 
     def restart_the_link(self):
@@ -99,11 +110,11 @@ class Rig:
         self.cycle.run()
 
     def override(self, kind, hours):
-        self.cycle.parts.overrides.set(Override.lasting(kind, self.clock.time(), hours))
+        self.cycle.context.overrides.set(Override.lasting(kind, self.clock.time(), hours))
 
     @property
     def status(self):
-        return json.loads(json.dumps(status_of(self.cycle), allow_nan=False))
+        return json.loads(json.dumps(build_status(self.cycle), allow_nan=False))
 
     @property
     def alarms(self):

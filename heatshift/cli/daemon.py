@@ -1,4 +1,4 @@
-"""What the commands share that run until they are stopped."""
+"""Options and helpers for the commands that run until they are stopped."""
 
 import json
 import logging
@@ -34,12 +34,13 @@ Http = Annotated[
 DEFAULT_BIND = "tcp://127.0.0.1:5555"
 
 
-class _Plain(logging.Formatter):
+class _PrintableFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return printable(super().format(record))
 
 
 def stop_on_signals() -> threading.Event:
+    """Return an event that SIGINT, SIGTERM and, unless it is ignored, SIGHUP will set."""
     stopped = threading.Event()
     numbers = [signal.SIGINT, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
@@ -52,11 +53,11 @@ def stop_on_signals() -> threading.Event:
 
 @contextmanager
 def running() -> Iterator[None]:
-    """Log to standard error, and make a link that cannot be set up a user's mistake."""
+    """Log to standard error, and report a link that cannot be set up as a user's mistake."""
     from plant_link import LinkError
 
     handler = logging.StreamHandler()
-    handler.setFormatter(_Plain("%(asctime)s %(levelname)s %(message)s"))
+    handler.setFormatter(_PrintableFormatter("%(asctime)s %(levelname)s %(message)s"))
     logging.basicConfig(handlers=[handler])
     for package in ("heatshift", "plant_link", "plant_sim"):
         logging.getLogger(package).setLevel(logging.INFO)
@@ -67,12 +68,13 @@ def running() -> Iterator[None]:
 
 
 def announce(as_json: bool, facts: dict[str, Any], text: str) -> None:
-    """One line, which a program that started the command can wait for."""
+    """Print `facts` as JSON, or else `text`, in one line that a parent process can wait for."""
     with suppress(OSError):  # standard output may be a file on a full disk
         print(json.dumps(facts) if as_json else printable(text), flush=True)
 
 
 def server_keys(key: Path | None, allow: list[Path] | None) -> "ServerKeys | None":
+    """Read the files of `--key` and `--allow`. Without `--key` the link is not encrypted."""
     from plant_link.keys import ServerKeys, read_allowed, read_pair
 
     if allow and not key:
@@ -80,18 +82,30 @@ def server_keys(key: Path | None, allow: list[Path] | None) -> "ServerKeys | Non
     return ServerKeys(read_pair(key), read_allowed(allow or [])) if key else None
 
 
-def host_and_port(option: str, text: str, usual_port: int) -> tuple[str, int]:
-    """A port alone is on loopback, and * is any free one."""
+def host_and_port(option: str, text: str, default_port: int) -> tuple[str, int]:
+    """Parse the value of an option as HOST:PORT.
+
+    Parameters
+    ----------
+    option
+        The option's name, for the error message.
+    text
+        Its value. A port alone is on loopback, and the port * is any free one.
+    default_port
+        The port for a host alone.
+    """
     text = re.sub(r"^\w+://|/$", "", text.strip())
     given = f"127.0.0.1:{text}" if text.isdecimal() else text
     match = re.fullmatch(
         r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]{1,253}))(?::(\d{1,5}|\*))?", given, re.ASCII
     )
-    port = int((match[3] or str(usual_port)).replace("*", "0")) if match else -1
+    port = int((match[3] or str(default_port)).replace("*", "0")) if match else -1
     if (
         not match
         or not 0 <= port <= 65_535
         or not all(0 < len(p) < 64 for p in (match[2] or "x").split("."))
     ):
-        raise HeatshiftError(f"{option} {text[:80]} is no address; write it like HOST:{usual_port}")
+        raise HeatshiftError(
+            f"{option} {text[:80]} is no address; write it like HOST:{default_port}"
+        )
     return match[1] or match[2], port

@@ -16,7 +16,7 @@ from heatshift.cli import daemon as d
 from heatshift.cli import options as o
 from heatshift.errors import HeatshiftError
 
-_PATIENCE_S = 20
+_STOP_TIMEOUT_S = 20
 _PR_SET_PDEATHSIG = 1
 
 
@@ -38,7 +38,7 @@ def demo(
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="heatshift-demo-"))
 
-        def started(*words: str) -> dict[str, Any]:
+        def launch(*words: str) -> dict[str, Any]:
             print(f"Starting: heatshift {shlex.join(words)}", file=sys.stderr)
             command = [sys.executable, "-m", "heatshift", *words, "--json"]
             # In a session of its own, so that Ctrl-C reaches them in the right order, through us.
@@ -47,21 +47,21 @@ def demo(
                 stdout=subprocess.PIPE,
                 text=True,
                 start_new_session=True,
-                preexec_fn=_end_with_us,
+                preexec_fn=_terminate_with_parent,
             )
             children.append(stack.enter_context(child))
-            stack.callback(_end, child)
+            stack.callback(_stop, child)
             assert child.stdout is not None
             if not (line := child.stdout.readline()):
                 raise HeatshiftError(f"`heatshift {words[0]}` did not start; see its message above")
             return dict(json.loads(line))
 
-        plant = started("plant", *house, "--start", start, "--speed", f"{speed:g}", "--modbus", "0")
-        bridge = started(
+        plant = launch("plant", *house, "--start", start, "--speed", f"{speed:g}", "--modbus", "0")
+        bridge = launch(
             *plant["bridge"], "--bind", "tcp://127.0.0.1:*", "--state", f"{folder}/bridge"
         )
         state = ["--state", f"{folder}/service"]
-        service = started(
+        service = launch(
             "serve",
             *house,
             "--plant",
@@ -80,15 +80,15 @@ def demo(
                 raise HeatshiftError("a part of the demonstration has ended; start it again")
 
 
-def _end_with_us() -> None:
-    """Even if this command is killed."""
+def _terminate_with_parent() -> None:
+    """On Linux, have the child terminated even if this command is killed."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
-def _end(child: "subprocess.Popen[str]") -> None:
+def _stop(child: "subprocess.Popen[str]") -> None:
     child.terminate()
     try:
-        child.wait(_PATIENCE_S)
+        child.wait(_STOP_TIMEOUT_S)
     except subprocess.TimeoutExpired:
         child.kill()

@@ -1,4 +1,4 @@
-"""`heatshift plant`."""
+"""`heatshift plant`: the virtual heat pump, as a server or as an emulated device."""
 
 import shlex
 import time
@@ -80,11 +80,11 @@ def plant(
     spec = plant_spec(chosen, series, meters, start_s, series.temp_c.end_s)
     stopped = d.stop_on_signals()
     with d.running(), ExitStack() as stack:
-        wall, pace = (
-            _on_the_wall_clock(spec, speed, state, stack) if clock == "wall" else (None, None)
+        wall, time_scale = (
+            _wall_clock_plant(spec, speed, state, stack) if clock == "wall" else (None, None)
         )
-        if wall and pace and (modbus or profile):
-            return _as_a_device(wall, pace, arguments, stopped, stack)
+        if wall and time_scale and (modbus or profile):
+            return _emulate_device(wall, time_scale, arguments, stopped, stack)
         server = PlantServer(
             wall or SimulatedPlant(spec), bind, d.server_keys(key, allow), bool(wall)
         )
@@ -105,35 +105,37 @@ def plant(
     return None
 
 
-def _on_the_wall_clock(
+def _wall_clock_plant(
     spec: "PlantSpec", speed: float | None, state: Path | None, stack: ExitStack
 ) -> tuple["WallClockPlant", "TimeScale"]:
     from plant_link.clock import REAL, TimeScale
     from plant_link.state_folder import StateFolder
     from plant_sim.wall_clock import PlantStateStore, WallClockPlant
 
-    keeper = PlantStateStore(stack.enter_context(StateFolder(state))) if state else None
+    store = PlantStateStore(stack.enter_context(StateFolder(state))) if state else None
     try:
-        pace = REAL if speed is None else TimeScale(speed, spec.start_s, round(time.time(), 2))
+        time_scale = (
+            REAL if speed is None else TimeScale(speed, spec.start_s, round(time.time(), 2))
+        )
     except ValueError as error:
         raise HeatshiftError(f"--speed: {error}") from None
-    if keeper and (kept := keeper.pace):
-        if kept.speed != pace.speed:
+    if store and (stored := store.pace):
+        if stored.speed != time_scale.speed:
             raise HeatshiftError(
-                f"the plant in {state} runs at --speed {kept.speed:g}; "
+                f"the plant in {state} runs at --speed {stored.speed:g}; "
                 "keep that, or give another --state"
             )
-        pace = kept
-    wall = WallClockPlant(spec, pace=pace)
-    if keeper:
-        keeper.keep(wall)
-    return wall, pace
+        time_scale = stored
+    wall = WallClockPlant(spec, pace=time_scale)
+    if store:
+        store.keep(wall)
+    return wall, time_scale
 
 
-def _as_a_device(
+def _emulate_device(
     wall: "WallClockPlant",
-    pace: "TimeScale",
-    given: dict[str, Any],
+    time_scale: "TimeScale",
+    arguments: dict[str, Any],
     stopped: "Event",
     stack: ExitStack,
 ) -> None:
@@ -142,31 +144,32 @@ def _as_a_device(
     from plant_link.bridge.emulator import DeviceEmulator
     from plant_link.clock import REAL
 
-    name = given["profile"] or "virtual"
+    name = arguments["profile"] or "virtual"
     profile, facts = device_profiles.load_profile(name), {"clock": "wall"}
-    if lacking := [a for a in profile.accepts if a not in wall.describe()["accepts"]]:
+    if unsupported := [a for a in profile.accepts if a not in wall.describe()["accepts"]]:
         raise HeatshiftError(
-            f"{name} takes {lacking[0]}, and this unit does not; change unit.accepts or --profile"
+            f"{name} takes {unsupported[0]}, and this unit does not; "
+            "change unit.accepts or --profile"
         )
-    emulation, command = DeviceEmulator(profile, wall, pace), ["mqtt", name]
+    emulator, command = DeviceEmulator(profile, wall, time_scale), ["mqtt", name]
     if any(point.address is not None for point in profile.points):
         need_extra("bridge", "pymodbus")
         from plant_link.bridge.modbus_device import modbus_device
 
-        host, port = d.host_and_port("--modbus", given["modbus"] or "127.0.0.1", _MODBUS_PORT)
+        host, port = d.host_and_port("--modbus", arguments["modbus"] or "127.0.0.1", _MODBUS_PORT)
         if not is_loopback(host):
             raise HeatshiftError("--modbus: Modbus has no encryption, so use 127.0.0.1")
-        port = stack.enter_context(modbus_device(emulation, host, port))
+        port = stack.enter_context(modbus_device(emulator, host, port))
         facts["device"] = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
         command = ["modbus", name, "--device", facts["device"]]
     if any(point.topic for point in profile.points):
         need_extra("bridge", "paho")
         from plant_link.bridge.mqtt_device import mqtt_device
 
-        stack.enter_context(mqtt_device(emulation))
-    command = ["bridge", *command, *(["--pace", str(pace)] if pace != REAL else [])]
+        stack.enter_context(mqtt_device(emulator))
+    command = ["bridge", *command, *(["--pace", str(time_scale)] if time_scale != REAL else [])]
     text = f"The plant appears as {profile.name}. Reach it with: heatshift {shlex.join(command)}"
-    d.announce(given["as_json"], {**facts, "bridge": command}, text)
+    d.announce(arguments["as_json"], {**facts, "bridge": command}, text)
     shortest_s, longest_s = _TICK_REAL_S
-    while not stopped.wait(min(max(_TICK_S / pace.speed, shortest_s), longest_s)):
-        emulation.tick()
+    while not stopped.wait(min(max(_TICK_S / time_scale.speed, shortest_s), longest_s)):
+        emulator.tick()

@@ -1,4 +1,4 @@
-"""`heatshift serve`, and `heatshift override`, which talks to it."""
+"""`heatshift serve`, and `heatshift override`, which sets a running service's overrides."""
 
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -11,7 +11,7 @@ from heatshift.cli import options as o
 from heatshift.errors import HeatshiftError, need_extra
 
 State = Annotated[Path, Option(metavar="DIR", help="Where the service keeps its records.")]
-_USUAL_STATE = Path("heatshift-state")
+_DEFAULT_STATE = Path("heatshift-state")
 
 
 def serve(
@@ -19,7 +19,7 @@ def serve(
     plant: Annotated[
         str, Option(metavar="ADDRESS", help="The plant or bridge to drive.")
     ] = d.DEFAULT_BIND,
-    state: State = _USUAL_STATE,
+    state: State = _DEFAULT_STATE,
     observe: Annotated[
         bool, Option("--observe", help="Plan and record, but send no setpoint.")
     ] = False,
@@ -51,7 +51,7 @@ def serve(
     if mqtt:
         need_extra("bridge", "paho")
     with d.running(), terminal.stdout_aside() as stdout:
-        setup = main.ServeOptions(
+        options = main.ServeOptions(
             scenario=o.scenario_from(arguments),
             plant=plant,
             state=state.expanduser(),
@@ -70,12 +70,12 @@ def serve(
                     f"heatshift is {doing} {plant}. Its status is at {page}. Stop it with Ctrl-C.",
                 )
 
-        main.serve(setup, stopped, on_ready)
+        main.serve(options, stopped, on_ready)
 
 
 def override(
     kind: Annotated[str, Argument(metavar="boost|holiday|pause")],
-    state: State = _USUAL_STATE,
+    state: State = _DEFAULT_STATE,
     hours: Annotated[
         float | None, Option(metavar="N", help="How long. Default: 3, a week, and 4.")
     ] = None,

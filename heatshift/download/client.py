@@ -1,7 +1,4 @@
-"""Prices and weather from the services, through the same readers as files.
-
-Replies that will not change any more, kept on disk.
-"""
+"""Download prices and weather, parse them with the readers of files, and cache the replies."""
 
 import hashlib
 import json
@@ -27,41 +24,66 @@ from heatshift.io.timestamps import utc_text
 from heatshift.io.units import price_unit
 from heatshift.io.weather import Weather, weather_of
 
-FORMAT_VERSION = 1
-
-
-class DownloadCache:
-    """One JSON file a request. A file that cannot be read or written only costs a download."""
-
-    def __init__(self, folder: Path, refresh: bool = False):
-        self._folder, self._refresh = folder, refresh
-
-    def get(self, request: Request) -> bytes | None:
-        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-            stored = json.loads((self._folder / _name(request)).read_text(encoding="utf-8"))
-            if stored["format_version"] == FORMAT_VERSION and not self._refresh:
-                return bytes(stored["body"].encode())
-        return None
-
-    def put(self, request: Request, body: bytes) -> None:
-        stored = {"format_version": FORMAT_VERSION, "body": body.decode(errors="replace")}
-        with suppress(HeatshiftError):
-            write_files(self._folder, {_name(request): json.dumps(stored)})
-
-
-def _name(request: Request) -> str:
-    asked = json.dumps([request.url, dict(request.query)], sort_keys=True)
-    return f"{hashlib.sha256(asked.encode()).hexdigest()[:32]}.json"
-
-
+CACHE_FORMAT_VERSION = 1
 SETTLED_S = 7 * DAY_S
 """Data older than this no longer change. Open-Meteo's archive lags five days."""
 _WEATHER = ReadOptions(role="weather")
 
 
+class DownloadCache:
+    """Replies that will not change any more, with one JSON file for each request.
+
+    A file that cannot be read or written only costs another download.
+
+    Parameters
+    ----------
+    folder
+        Where the files are kept.
+    refresh
+        Whether to ignore stored replies. New ones are still stored.
+    """
+
+    def __init__(self, folder: Path, refresh: bool = False):
+        self._folder, self._refresh = folder, refresh
+
+    def get(self, request: Request) -> bytes | None:
+        """The stored reply to a request, or None."""
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            stored = json.loads(
+                (self._folder / _cache_file_name(request)).read_text(encoding="utf-8")
+            )
+            if stored["format_version"] == CACHE_FORMAT_VERSION and not self._refresh:
+                return bytes(stored["body"].encode())
+        return None
+
+    def put(self, request: Request, body: bytes) -> None:
+        """Store the reply to a request."""
+        stored = {"format_version": CACHE_FORMAT_VERSION, "body": body.decode(errors="replace")}
+        with suppress(HeatshiftError):
+            write_files(self._folder, {_cache_file_name(request): json.dumps(stored)})
+
+
+def _cache_file_name(request: Request) -> str:
+    asked = json.dumps([request.url, dict(request.query)], sort_keys=True)
+    return f"{hashlib.sha256(asked.encode()).hexdigest()[:32]}.json"
+
+
 @dataclass
 class Client:
-    """A reply may cover less than was asked for. Then `notices` says so; with none, NoDataError."""
+    """A client of the price and weather services.
+
+    Times are seconds since the epoch. If a reply covers only part of the period, a message is
+    appended to the argument `notices`. If it covers none, `NoDataError` is raised.
+
+    Attributes
+    ----------
+    http
+        Makes the requests.
+    cache
+        Keeps the replies that are final, if given.
+    clock
+        Returns the current time.
+    """
 
     http: Http
     cache: DownloadCache | None = None
@@ -70,17 +92,36 @@ class Client:
     def prices(
         self, source: str, zone: str, start_s: int, end_s: int, notices: list[str]
     ) -> tuple[Prices, str]:
-        """The prices, and their currency."""
+        """Download day-ahead prices.
+
+        Parameters
+        ----------
+        source
+            A key of `endpoints.PRICE_SERVICES`.
+        zone
+            The bidding zone, such as DE-LU.
+        start_s, end_s
+            The period.
+        notices
+            Receives messages for the user.
+
+        Returns
+        -------
+        Prices
+            The prices within the period [currency/kWh].
+        str
+            Their currency.
+        """
         found, options = self.price_replies(source, zone, start_s, end_s), ReadOptions(role="price")
         name = endpoints.PRICE_SERVICES[source].request(zone, start_s, end_s).service
         notices += dict.fromkeys(notice for readings in found for notice in readings.notices)
         unit = price_unit(found[0].columns["price"].unit or "")
         currency = (unit and unit.currency) or options.currency
         whole = prices_of(found, replace(options, currency=currency), notices).per_kwh
-        return Prices(_within(whole, name, "prices", start_s, end_s, notices)), currency
+        return Prices(_clip(whole, name, "prices", start_s, end_s, notices)), currency
 
     def price_replies(self, source: str, zone: str, start_s: int, end_s: int) -> list[Readings]:
-        """As they came, for whatever times."""
+        """The parsed replies for a period, one for each request, not cut to the period."""
         service, found = endpoints.PRICE_SERVICES[source], []
         for first_s in range(start_s, end_s, service.longest_s):
             last_s = min(first_s + service.longest_s, end_s)
@@ -90,24 +131,27 @@ class Client:
             except NoDataError:
                 continue
         if not found:
-            raise _nothing(request.service, f"prices of {zone}", start_s, end_s)
+            raise _no_data_error(request.service, f"prices of {zone}", start_s, end_s)
         return found
 
     def weather(self, place: Location, start_s: int, end_s: int, notices: list[str]) -> Weather:
-        """From the archive. The day after is asked for too: it holds the last hour's sun."""
+        """Download past weather from Open-Meteo's archive.
+
+        The day after the period is requested too, because it holds the last hour's irradiance.
+        """
         last_s = min(end_s, int(self.clock()))
-        request = endpoints.weather_archive(_spot(place), start_s, last_s)
+        request = endpoints.weather_archive(place, start_s, last_s)
         readings = self._read(request, _WEATHER, (start_s, end_s))
         whole = weather_of([readings], _WEATHER, place, (start_s, end_s), notices)
-        temp_c = _within(whole.temp_c, request.service, "weather", start_s, end_s, notices)
+        temp_c = _clip(whole.temp_c, request.service, "weather", start_s, end_s, notices)
         wind = whole.wind_m_s and whole.wind_m_s.between(start_s, end_s)
         return Weather(temp_c, whole.ghi_w_m2.between(start_s, end_s), wind)
 
     def weather_forecast(
         self, place: Location, past_days: int, days: int, notices: list[str]
     ) -> Weather:
-        """The last days and the next, which are never cached."""
-        request = endpoints.weather_forecast(_spot(place), past_days, days)
+        """Download Open-Meteo's last `past_days` and next `days`. This is never cached."""
+        request = endpoints.weather_forecast(place, past_days, days)
         return weather_of([self._read(request, _WEATHER, None)], _WEATHER, place, (0, 0), notices)
 
     def _read(
@@ -127,7 +171,7 @@ class Client:
                 f"{request.service} refused the token; check {endpoints.TOKEN_VARIABLE}"
             )
         if reply.status != 200:
-            raise _refusal(request.service, reply.status, reply.body)
+            raise _refusal_error(request.service, reply.status, reply.body)
         readings = read_document(origin, reply.body, options)
         if not readings.columns.keys() & ({"price"} if options.role == "price" else {"temp"}):
             raise ServiceError(f"{origin} holds no {options.role}; check the address set for it")
@@ -143,11 +187,7 @@ class Client:
         return is_whole and not readings.notices and end_s < self.clock() - SETTLED_S
 
 
-def _spot(place: Location) -> endpoints.Spot:
-    return endpoints.Spot(place.latitude_deg, place.longitude_deg)
-
-
-def _refusal(service: str, status: int, body: bytes) -> HeatshiftError:
+def _refusal_error(service: str, status: int, body: bytes) -> HeatshiftError:
     text = body[:20_000].decode(errors="replace")
     if "no matching data" in text.lower():
         return NoDataError(f"{service} has no data for that period; choose another")
@@ -159,18 +199,18 @@ def _refusal(service: str, status: int, body: bytes) -> HeatshiftError:
     )
 
 
-def _nothing(service: str, what: str, start_s: int, end_s: int) -> NoDataError:
+def _no_data_error(service: str, what: str, start_s: int, end_s: int) -> NoDataError:
     return NoDataError(
         f"{service} has no {what} from {utc_text(start_s)} to {utc_text(end_s)}; check the zone "
         "and the year (before October 2018, Germany is DE-AT-LU), or try another --source"
     )
 
 
-def _within(
+def _clip(
     series: Series, service: str, what: str, start_s: int, end_s: int, notices: list[str]
 ) -> Series:
     if not len((part := series.between(start_s, end_s)).values):
-        raise _nothing(service, what, start_s, end_s)
+        raise _no_data_error(service, what, start_s, end_s)
     if part.start_s > start_s or part.end_s < end_s:
         notices.append(
             f"{service} has {what} only from {utc_text(part.start_s)} to {utc_text(part.end_s)}."

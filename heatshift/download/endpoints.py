@@ -1,11 +1,14 @@
-"""What each service must be asked for a span of UTC seconds, and the credit that it wants."""
+"""The request that each web service expects, and the credit that it asks for.
+
+Times are seconds since the epoch.
+"""
 
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from building.time_windows import DAY_S
+from forecast.calendar_features import Location
 from heatshift.download.http import Request
 from heatshift.errors import HeatshiftError
 from heatshift.io.bidding_zones import ZONES
@@ -28,22 +31,27 @@ _OPENLY_LICENSED = (
 )
 
 
-class Spot(NamedTuple):
-    latitude_deg: float
-    longitude_deg: float
-
-
 @dataclass(frozen=True)
 class PriceService:
+    """A web service for day-ahead prices.
+
+    Attributes
+    ----------
+    request
+        Makes the request from the bidding zone, the start and the end.
+    longest_s
+        The longest period that one request may span [s].
+    credit
+        Gives the attribution for a bidding zone.
+    """
+
     request: Callable[[str, int, int], Request]
-    """From the zone, the start and the end."""
     longest_s: int
-    """What one request may span."""
     credit: Callable[[str], str]
 
 
 def _address(name: str) -> str:
-    """HEATSHIFT_<name>_URL points to a mirror instead."""
+    """The service's URL, or the mirror in the variable HEATSHIFT_<name>_URL."""
     return os.environ.get(f"HEATSHIFT_{name}_URL") or _ADDRESSES[name]
 
 
@@ -98,18 +106,20 @@ PRICE_SERVICES = {
 }
 
 
-def weather_archive(spot: Spot, start_s: int, end_s: int) -> Request:
+def weather_archive(place: Location, start_s: int, end_s: int) -> Request:
+    """The request for Open-Meteo's archive, from the day of `start_s` to that of `end_s`."""
     dates = {"start_date": iso_text(start_s)[:10], "end_date": iso_text(end_s)[:10]}
     return Request(
-        "Open-Meteo", _address("OPEN_METEO_ARCHIVE"), _weather(spot) | dates, timeout_s=60
+        "Open-Meteo", _address("OPEN_METEO_ARCHIVE"), _weather_query(place) | dates, timeout_s=60
     )
 
 
-def weather_forecast(spot: Spot, past_days: int, days: int) -> Request:
+def weather_forecast(place: Location, past_days: int, days: int) -> Request:
+    """The request for Open-Meteo's last `past_days` and next `days`."""
     span = {"past_days": past_days, "forecast_days": days}
-    return Request("Open-Meteo", _address("OPEN_METEO_FORECAST"), _weather(spot) | span)
+    return Request("Open-Meteo", _address("OPEN_METEO_FORECAST"), _weather_query(place) | span)
 
 
-def _weather(spot: Spot) -> dict[str, str | float]:
-    place = {"latitude": spot.latitude_deg, "longitude": spot.longitude_deg}
-    return {**place, "hourly": _VARIABLES, "timezone": "GMT"}
+def _weather_query(place: Location) -> dict[str, str | float]:
+    coordinates = {"latitude": place.latitude_deg, "longitude": place.longitude_deg}
+    return {**coordinates, "hourly": _VARIABLES, "timezone": "GMT"}

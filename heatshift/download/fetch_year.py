@@ -23,6 +23,20 @@ FIRST_YEAR = 2010
 
 @dataclass(frozen=True)
 class FetchRequest:
+    """What to download.
+
+    Attributes
+    ----------
+    year
+        The calendar year, in UTC.
+    zone
+        The bidding zone, such as DE-LU.
+    latitude_deg, longitude_deg
+        The place for the weather [°]. If both are None, no weather is downloaded.
+    source
+        The name of the price service.
+    """
+
     year: int
     zone: str
     latitude_deg: float | None
@@ -31,7 +45,21 @@ class FetchRequest:
 
 
 @dataclass(frozen=True)
-class Fetched:
+class FetchResult:
+    """What was written.
+
+    Attributes
+    ----------
+    files
+        The paths, under the keys `prices` and `weather`.
+    command
+        The words of a command that simulates with these files.
+    credits
+        The attributions that the services ask for.
+    notices
+        Messages for the user.
+    """
+
     files: dict[str, Path]
     command: list[str]
     credits: list[str]
@@ -39,25 +67,44 @@ class Fetched:
 
 
 def fetch_year(
-    order: FetchRequest, folder: Path, refresh: bool, say: Callable[[str], None]
-) -> Fetched:
-    """Both files are written, or neither. What was downloaded stays in the cache."""
-    zone, source, place = _checked(order)
+    request: FetchRequest, folder: Path, refresh: bool, notify: Callable[[str], None]
+) -> FetchResult:
+    """Download a year and write it as CSV files: all of them, or none.
+
+    Parameters
+    ----------
+    request
+        What to download.
+    folder
+        Where to write.
+    refresh
+        Whether to ignore the download cache.
+    notify
+        Receives progress messages.
+
+    Raises
+    ------
+    HeatshiftError
+        If the request is not valid, or a service fails. Final replies stay in the cache.
+    """
+    zone, source, place = _validated(request)
     check_writable(folder)
-    client = Client(Http(say), DownloadCache(cache_folder("downloads"), refresh))
+    client = Client(Http(notify), DownloadCache(cache_folder("downloads"), refresh))
     notices: list[str] = []
     start_s, end_s = (
-        int(datetime(y, 1, 1, tzinfo=UTC).timestamp()) for y in (order.year, order.year + 1)
+        int(datetime(y, 1, 1, tzinfo=UTC).timestamp()) for y in (request.year, request.year + 1)
     )
-    say(f"Fetching the prices of {zone} for {order.year}.")
+    notify(f"Fetching the prices of {zone} for {request.year}.")
     published_s = (int(time.time()) // DAY_S + 2) * DAY_S
     prices, currency = client.prices(source, zone, start_s, min(end_s, published_s), notices)
-    texts = {"prices": (f"prices_{zone}_{order.year}.csv", write_csv.prices_csv(prices, currency))}
+    texts = {
+        "prices": (f"prices_{zone}_{request.year}.csv", write_csv.prices_csv(prices, currency))
+    }
     credits = [PRICE_SERVICES[source].credit(zone)]
     site: dict[str, object] = {"timezone": ZONES[zone].timezone, "country": zone[:2]}
     if place:
-        say(f"Fetching the weather of {order.year}.")
-        name = f"weather_{place.latitude_deg:g}_{place.longitude_deg:g}_{order.year}.csv"
+        notify(f"Fetching the weather of {request.year}.")
+        name = f"weather_{place.latitude_deg:g}_{place.longitude_deg:g}_{request.year}.csv"
         texts["weather"] = (
             name,
             write_csv.weather_csv(client.weather(place, start_s, end_s, notices)),
@@ -83,23 +130,23 @@ def fetch_year(
         "--out",
         "out",
     ]
-    return Fetched(files, command, credits, notices)
+    return FetchResult(files, command, credits, notices)
 
 
-def _checked(order: FetchRequest) -> tuple[str, str, Location | None]:
-    zone, source = zone_code(order.zone), order.source.strip().lower().replace("_", "-")
+def _validated(request: FetchRequest) -> tuple[str, str, Location | None]:
+    zone, source = zone_code(request.zone), request.source.strip().lower().replace("_", "-")
     source = "entsoe" if source == "entso-e" else source
     if zone not in ZONES:
         raise HeatshiftError(
-            f"--zone {order.zone[:40]} is not known; choose from {', '.join(ZONES)}"
+            f"--zone {request.zone[:40]} is not known; choose from {', '.join(ZONES)}"
         )
     if source not in PRICE_SERVICES:
         raise HeatshiftError(
-            f"--source {order.source[:40]}: choose from {', '.join(PRICE_SERVICES)}"
+            f"--source {request.source[:40]}: choose from {', '.join(PRICE_SERVICES)}"
         )
-    if not FIRST_YEAR <= order.year <= (this_year := datetime.now(UTC).year):
-        raise HeatshiftError(f"--year {order.year}: give one from {FIRST_YEAR} to {this_year}")
-    latitude_deg, longitude_deg = order.latitude_deg, order.longitude_deg
+    if not FIRST_YEAR <= request.year <= (this_year := datetime.now(UTC).year):
+        raise HeatshiftError(f"--year {request.year}: give one from {FIRST_YEAR} to {this_year}")
+    latitude_deg, longitude_deg = request.latitude_deg, request.longitude_deg
     if latitude_deg is None and longitude_deg is None:
         return zone, source, None
     if (

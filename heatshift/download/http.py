@@ -1,4 +1,4 @@
-"""GET with time-outs, retries and a pace, and with no secret in any message."""
+"""HTTP GET with time-outs, retries and rate limits, and with no secret in any message."""
 
 import logging
 import re
@@ -13,14 +13,14 @@ import httpx
 from heatshift.errors import HeatshiftError
 
 ATTEMPTS = 5
-LONGEST_WAIT_S = 120.0
+MAX_WAIT_S = 120.0
 MAX_REPLY_BYTES = 50_000_000
-_PASSING = (408, 425, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 
 
 def _without_tokens(record: logging.LogRecord) -> bool:
-    """httpx logs each request's address, and ENTSO-E wants the token in it."""
+    """Redact tokens: httpx logs each request's URL, and ENTSO-E takes the token in it."""
     record.msg, record.args = re.sub(r"(?i)(token=)[^&\s\"]+", r"\1…", record.getMessage()), ()
     return True
 
@@ -29,7 +29,13 @@ logging.getLogger("httpx").addFilter(_without_tokens)
 
 
 class ServiceError(HeatshiftError):
-    """A service could not be reached, or refused."""
+    """A web service could not be reached, or refused the request.
+
+    Attributes
+    ----------
+    retry_after_s
+        How long to wait before the next attempt [s].
+    """
 
     def __init__(self, message: str, retry_after_s: float = 0.0):
         super().__init__(message)
@@ -38,72 +44,108 @@ class ServiceError(HeatshiftError):
 
 @dataclass(frozen=True)
 class Request:
+    """One GET request.
+
+    Attributes
+    ----------
+    service
+        The service's name, for messages and for the rate limit.
+    url, query
+        The address and its parameters.
+    secrets
+        Further parameters, which no message, log or cache may hold.
+    timeout_s
+        The time limit for the whole reply [s].
+    pause_s
+        The least time since this service's last request [s].
+    """
+
     service: str
     url: str
     query: Mapping[str, str | float]
     secrets: Mapping[str, str] = field(default_factory=dict, repr=False)
-    """Further parameters, which no message, log or cache may hold."""
     timeout_s: float = 30.0
     pause_s: float = 0.0
-    """The least time after this service's last request."""
 
 
 @dataclass(frozen=True)
 class Reply:
+    """The HTTP status and the body of a reply, with the request's secrets removed."""
+
     status: int
     body: bytes
 
 
 @dataclass
 class Http:
-    say: Callable[[str], None] = lambda text: None
+    """An HTTP client that retries transient faults.
+
+    Attributes
+    ----------
+    notify
+        Receives a message before each retry.
+    sleep
+        Waits for a number of seconds.
+    attempts
+        The most attempts for one request.
+    """
+
+    notify: Callable[[str], None] = lambda text: None
     sleep: Callable[[float], None] = time.sleep
     attempts: int = ATTEMPTS
     _last_s: dict[str, float] = field(default_factory=dict)
 
     def get(self, request: Request) -> Reply:
-        """Any reply that trying again would not change. Waits double from a second."""
+        """Return the first reply that another attempt would not change, whatever its status.
+
+        The wait between attempts doubles from one second, unless the service asks for another.
+
+        Raises
+        ------
+        ServiceError
+            If every attempt fails, or the service asks for a wait of over `MAX_WAIT_S`.
+        """
         if (last_s := self._last_s.get(request.service)) is not None:
             self._wait(last_s + request.pause_s - time.monotonic())
         for attempt in range(1, self.attempts + 1):
-            asked_s = None
+            requested_s = None
             try:
-                reply, asked_s = self._once(request)
-                if reply.status not in _PASSING:
+                reply, requested_s = self._get_once(request)
+                if reply.status not in _TRANSIENT_STATUSES:
                     return reply
-                trouble = f"answered with HTTP {reply.status}"
+                failure = f"answered with HTTP {reply.status}"
             except httpx.TimeoutException:
-                trouble = f"did not answer within {request.timeout_s:g} s"
+                failure = f"did not answer within {request.timeout_s:g} s"
             except (httpx.UnsupportedProtocol, httpx.InvalidURL):
                 raise ServiceError(
                     f"the address set for {request.service} is no web address"
                 ) from None
             except httpx.HTTPError as error:  # its text may hold the address, and so the token
-                trouble = f"could not be reached ({type(error).__name__})"
+                failure = f"could not be reached ({type(error).__name__})"
             finally:
                 self._last_s[request.service] = time.monotonic()
-            wait_s = 2.0 ** (attempt - 1) if asked_s is None else asked_s
-            if asked_s is None and "429" in trouble:
+            wait_s = 2.0 ** (attempt - 1) if requested_s is None else requested_s
+            if requested_s is None and "429" in failure:
                 wait_s = max(wait_s, request.pause_s)
-            if wait_s > LONGEST_WAIT_S:
+            if wait_s > MAX_WAIT_S:
                 raise ServiceError(
-                    f"{request.service} {trouble}, and asks for a wait of {wait_s / 60:.0f} "
+                    f"{request.service} {failure}, and asks for a wait of {wait_s / 60:.0f} "
                     "minutes; try again then",
                     wait_s,
                 )
             if attempt < self.attempts:
-                self.say(f"{request.service} {trouble}; trying again in {wait_s:.0f} s.")
+                self.notify(f"{request.service} {failure}; trying again in {wait_s:.0f} s.")
                 self._wait(wait_s)
         times = f", {self.attempts} times" if self.attempts > 1 else ""
         raise ServiceError(
-            f"{request.service} {trouble}{times}; check the connection, or try later", wait_s
+            f"{request.service} {failure}{times}; check the connection, or try later", wait_s
         )
 
     def _wait(self, seconds: float) -> None:
         if seconds > 0:
             self.sleep(seconds)
 
-    def _once(self, request: Request) -> tuple[Reply, float | None]:
+    def _get_once(self, request: Request) -> tuple[Reply, float | None]:
         deadline_s, body = time.monotonic() + request.timeout_s, bytearray()
         # No redirect is followed, since it would carry the token elsewhere.
         with httpx.stream(
@@ -124,13 +166,13 @@ class Http:
                     )
         for secret in request.secrets.values():
             body = body.replace(secret.encode(), b"...")
-        return Reply(response.status_code, bytes(body)), _seconds(
+        return Reply(response.status_code, bytes(body)), _retry_after_s(
             response.headers.get("Retry-After")
         )
 
 
-def _seconds(retry_after: str | None) -> float | None:
-    """The header holds a number of seconds, or a date."""
+def _retry_after_s(retry_after: str | None) -> float | None:
+    """Parse the header Retry-After, which holds a number of seconds or a date."""
     if retry_after is None:
         return None
     if retry_after.strip().isdecimal():

@@ -6,7 +6,7 @@ from pathlib import Path
 from heatshift.errors import HeatshiftError
 
 FILE_NAME = "heatshift.db"
-_BUSY_S = 0.5
+_BUSY_TIMEOUT_S = 0.5
 
 MIGRATIONS = (
     """
@@ -33,13 +33,21 @@ MIGRATIONS = (
     """,
     "CREATE TABLE models (time_s INTEGER NOT NULL, adopted INTEGER NOT NULL, model TEXT NOT NULL);",
 )
-"""The script at place n turns version n into version n + 1. None is ever edited."""
+"""The script at index n turns version n into version n + 1. None is ever edited."""
 SCHEMA_VERSION = len(MIGRATIONS)
 
 
 def open_for_writing(folder: Path) -> sqlite3.Connection:
-    """A commit outlasts a power cut, and readers never hold up the service."""
-    connection = sqlite3.connect(folder / FILE_NAME, timeout=_BUSY_S)
+    """Open the database in a folder, and create or migrate it if need be.
+
+    A commit survives a power cut, and readers never block the service.
+
+    Raises
+    ------
+    HeatshiftError
+        If a later release of heatshift wrote it.
+    """
+    connection = sqlite3.connect(folder / FILE_NAME, timeout=_BUSY_TIMEOUT_S)
     try:
         version = _version(connection, folder)
         connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
@@ -52,21 +60,30 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
 
 
 def open_for_reading(folder: Path) -> sqlite3.Connection:
-    """It works on a full disk too, though then without what the write-ahead log alone holds."""
+    """Open the database in a folder read-only.
+
+    This works on a full disk too, but then without the rows that are only in the write-ahead log.
+
+    Raises
+    ------
+    HeatshiftError
+        If a later release of heatshift wrote it.
+    """
     address = (folder / FILE_NAME).resolve().as_uri()
     try:
-        return _opened(f"{address}?mode=ro", folder)
+        return _open_checked(f"{address}?mode=ro", folder)
     except sqlite3.OperationalError:
-        return _opened(f"{address}?immutable=1&mode=ro", folder)
+        return _open_checked(f"{address}?immutable=1&mode=ro", folder)
 
 
 def is_damage(error: sqlite3.Error) -> bool:
+    """Whether an error means that the file is corrupt, or is no database."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def set_aside(folder: Path) -> Path:
-    """A damaged file is kept, for whatever can be saved from it."""
+    """Rename a damaged database, so that it can be salvaged, and return its new path."""
     number = 1
     while (kept := folder / f"damaged-{number}.db").exists():
         number += 1
@@ -76,8 +93,8 @@ def set_aside(folder: Path) -> Path:
     return kept
 
 
-def _opened(address: str, folder: Path) -> sqlite3.Connection:
-    connection = sqlite3.connect(address, uri=True, timeout=_BUSY_S)
+def _open_checked(address: str, folder: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(address, uri=True, timeout=_BUSY_TIMEOUT_S)
     try:
         _version(connection, folder)
     except BaseException:

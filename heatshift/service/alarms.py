@@ -1,4 +1,4 @@
-"""What is wrong at the moment. Each alarm is logged when it begins and when it ends."""
+"""The service's active alarms. Each is logged and recorded when it begins and when it ends."""
 
 import logging
 import threading
@@ -14,6 +14,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Alarm:
+    """One active alarm, with the time at which it began [s since the epoch]."""
+
     name: str
     text: str
     since_s: int
@@ -22,6 +24,8 @@ class Alarm:
 
 
 class Alarms:
+    """The active alarms, at most one for each name. Any thread may use them."""
+
     def __init__(self, journal: Journal, clock: Clock):
         self._journal, self._clock, self._lock = journal, clock, threading.Lock()
         self._active: dict[str, Alarm] = {}
@@ -34,13 +38,24 @@ class Alarms:
 
     @property
     def active(self) -> list[Alarm]:
+        """The active alarms: the critical ones first, and the oldest first within each group."""
         with self._lock:
             return sorted(self._active.values(), key=lambda a: (not a.critical, a.since_s))
 
     def set(self, name: str, text: str | None, critical: bool = False) -> None:
-        """None ends it."""
+        """Raise, update or clear an alarm.
+
+        Parameters
+        ----------
+        name
+            Identifies the alarm.
+        text
+            The message for the user. None or an empty text clears the alarm.
+        critical
+            Whether the fault keeps the service from controlling the unit.
+        """
         now_s = int(self._clock.now_s())
-        text = text and sentence(text)
+        text = text and as_sentence(text)
         with self._lock:
             before = self._active.pop(name, None)
             if text:
@@ -53,8 +68,11 @@ class Alarms:
                 _log.info("Alarm %s is over.", name)
 
 
-def sentence(text: str) -> str:
-    """Part of it may be a plant's or a service's own words."""
+def as_sentence(text: str) -> str:
+    """Turn a text into one printable sentence of limited length.
+
+    Part of the text may come from a plant or a web service, so it is not trusted.
+    """
     text = " ".join(printable(text[:_MAX_LENGTH]).split())
     is_a_name = text.split(" ")[0].replace("-", "").isalpha() and text[:2].islower()
     return (text[0].upper() + text[1:] if is_a_name else text).removesuffix(".") + "."

@@ -1,4 +1,4 @@
-"""Whatever may be slow: fetching and fitting. No setpoint waits for it."""
+"""The slow jobs, fetching and fitting, which no setpoint waits for."""
 
 import logging
 import threading
@@ -8,7 +8,7 @@ from forecast.series import HOUR_S
 from heatshift.inputs import builtin_year
 from heatshift.service import sources
 from heatshift.service.context import ServiceContext
-from heatshift.service.feeds import FILES, Feed, PriceFeed, WeatherFeed
+from heatshift.service.feeds import WEATHER_FILES, Feed, PriceFeed, WeatherFeed
 
 BUILT_IN_NOTICE = (
     "This is a rehearsal on the built-in year. Its prices are synthetic, and its weather "
@@ -18,13 +18,21 @@ _JOBS = ("prices", "weather", "forecasts", "learning")
 _log = logging.getLogger(__name__)
 
 
-class Background:
-    """Each job has a thread, so a service that hangs holds up no other. On a simulated clock they
-    run in turn before each step instead: time stands still for them, and results can be repeated.
+class BackgroundJobs:
+    """Updates prices, weather, forecasts and the identified model.
+
+    On a wall clock each job has its own thread, so a web service that hangs holds up no other job.
+    On a simulated clock the jobs run in turn before each step, which makes results reproducible. A
+    job that fails raises an alarm and runs again in the next cycle.
+
+    Attributes
+    ----------
+    notices
+        What the status page should say about the data sources.
     """
 
-    def __init__(self, parts: ServiceContext):
-        self._parts, scenario = parts, parts.scenario
+    def __init__(self, context: ServiceContext):
+        self._context, scenario = context, context.scenario
         has_prices = scenario.data.prices and scenario.tariff.needs_spot
         self._price_files = sources.price_files(scenario) if has_prices else None
         self._weather_files = sources.weather_files(scenario) if scenario.data.weather else None
@@ -32,96 +40,106 @@ class Background:
         wanted = is_fetched and scenario.tariff.needs_spot
         self._price_service = sources.price_service(scenario) if wanted else None
         self._feeds: dict[str, Feed] = {}
-        self._is_for_real: bool | None = None
-        self._wakers: dict[str, threading.Event] = {}
-        self._foreseen_for: int | None = None
+        self._feeds_are_live: bool | None = None
+        self._wake_events: dict[str, threading.Event] = {}
+        self._forecast_period: int | None = None
         self._now_s, self._is_stopped = 0, False
         self.notices: list[str] = []
 
     def read_files(self) -> None:
-        """It raises what is wrong with them."""
+        """Read the price and weather files once, to check them.
+
+        Raises
+        ------
+        HeatshiftError
+            If a file is missing or faulty.
+        """
         for files in filter(None, (self._price_files, self._weather_files)):
             files(0, 0)
 
-    def catch_up(self, now_s: int) -> None:
-        """On the caller's thread."""
+    def run_blocking(self, now_s: int) -> None:
+        """Run every job once, on the caller's thread."""
         self._prepare(now_s)
         for name in _JOBS:
             self._run(name)
 
-    def wake(self, now_s: int) -> None:
+    def run_in_threads(self, now_s: int) -> None:
+        """Wake each job's thread, starting it if need be, and return at once."""
         self._prepare(now_s)
         for name in _JOBS:
-            if name not in self._wakers:
-                self._wakers[name] = threading.Event()
-                threading.Thread(target=self._work, args=(name,), name=name, daemon=True).start()
-            self._wakers[name].set()
+            if name not in self._wake_events:
+                self._wake_events[name] = threading.Event()
+                threading.Thread(
+                    target=self._thread_main, args=(name,), name=name, daemon=True
+                ).start()
+            self._wake_events[name].set()
 
     def _prepare(self, now_s: int) -> None:
-        self._now_s, is_real = now_s, self._parts.clock.is_real
-        if self._is_for_real != is_real:
-            self._is_for_real, self._feeds = is_real, self._make_feeds(is_real)
+        self._now_s, is_real = now_s, self._context.clock.is_real
+        if self._feeds_are_live != is_real:
+            self._feeds_are_live, self._feeds = is_real, self._make_feeds(is_real)
 
     def stop(self) -> None:
+        """Let each thread end after its current job."""
         self._is_stopped = True
-        for waker in self._wakers.values():
-            waker.set()
+        for event in self._wake_events.values():
+            event.set()
 
     def _make_feeds(self, is_real: bool) -> dict[str, Feed]:
-        """A virtual plant on a clock of its own has the built-in year, unless it is given files."""
-        parts, scenario = self._parts, self._parts.scenario
-        files, service, chosen = self._price_files, self._price_service, scenario.service
-        weather = {FILES: self._weather_files} if self._weather_files else {}
+        """Choose the data sources. A virtual clock defaults to the built-in year."""
+        context, scenario = self._context, self._context.scenario
+        files, service, settings = self._price_files, self._price_service, scenario.service
+        weather = {WEATHER_FILES: self._weather_files} if self._weather_files else {}
         self.notices = []
-        if not is_real and service and not chosen.price_source:
+        if not is_real and service and not settings.price_source:
             files, service = sources.built_in_prices(scenario), None
             self.notices = [BUILT_IN_NOTICE]
-        if chosen.weather_source == "open-meteo" or not (
-            chosen.weather_source or weather or not is_real
+        if settings.weather_source == "open-meteo" or not (
+            settings.weather_source or weather or not is_real
         ):
             weather["weather_service"] = sources.weather_service(scenario)
-        elif not (chosen.weather_source or weather):
+        elif not (settings.weather_source or weather):
             weather["built_in_weather"] = builtin_year.typical_weather
         feeds: dict[str, Feed] = {}
         if files or service:
             feeds["prices"] = PriceFeed(
-                scenario, parts.history, parts.alarms, parts.clock, files, service
+                scenario, context.history, context.alarms, context.clock, files, service
             )
         if weather:
-            feeds["weather"] = WeatherFeed(parts.history, parts.alarms, parts.clock, weather)
+            feeds["weather"] = WeatherFeed(context.history, context.alarms, context.clock, weather)
         return feeds
 
-    def _work(self, name: str) -> None:
-        while self._wakers[name].wait() and not self._is_stopped:
-            self._wakers[name].clear()
+    def _thread_main(self, name: str) -> None:
+        while self._wake_events[name].wait() and not self._is_stopped:
+            self._wake_events[name].clear()
             self._run(name)
 
     def _run(self, name: str) -> None:
-        jobs = {"forecasts": self._foresee, "learning": self._learn}
-        job = jobs.get(name, partial(self._feed, name))
-        alarms = self._parts.alarms
+        jobs = {"forecasts": self._renew_forecasts, "learning": self._refit}
+        job = jobs.get(name, partial(self._update_feed, name))
+        alarms = self._context.alarms
         try:
             job()
-        except Exception as error:  # the next round may well succeed
+        except Exception as error:  # the next attempt may well succeed
             if not any(alarm.name == f"{name}_fault" for alarm in alarms.active):
                 _log.exception("The work on %s failed.", name)
             alarms.set(f"{name}_fault", f"The work on {name} failed ({type(error).__name__})")
         else:
             alarms.set(f"{name}_fault", None)
 
-    def _feed(self, name: str) -> None:
+    def _update_feed(self, name: str) -> None:
         if name in self._feeds and self._feeds[name].update():
-            self._foreseen_for = None
-            if waker := self._wakers.get("forecasts"):
-                waker.set()
+            self._forecast_period = None
+            if event := self._wake_events.get("forecasts"):
+                event.set()
 
-    def _learn(self) -> None:
-        self._parts.learner.update(self._now_s)
+    def _refit(self) -> None:
+        self._context.learner.update(self._now_s)
 
-    def _foresee(self) -> None:
-        parts, now_s = self._parts, self._now_s
-        scenario, has_pv = parts.scenario, parts.scenario.pv.kwp or parts.scenario.data.pv
-        # Only PV's forecast learns anything within an hour.
-        if self._foreseen_for != (period := now_s // (scenario.step_s if has_pv else HOUR_S)):
-            self._foreseen_for = period
-            parts.forecasts.renew(now_s)
+    def _renew_forecasts(self) -> None:
+        context, now_s = self._context, self._now_s
+        scenario, has_pv = context.scenario, context.scenario.pv.kwp or context.scenario.data.pv
+        # Only the PV forecast gains from new data within an hour.
+        if self._forecast_period != (period := now_s // (scenario.step_s if has_pv else HOUR_S)):
+            self._forecast_period = period
+            context.forecasts.renew(now_s)

@@ -1,4 +1,4 @@
-"""The service's time, which is the real one unless the plant is a virtual one with its own."""
+"""The service's time: real time, or the clock of a virtual plant."""
 
 from typing import Any
 
@@ -10,13 +10,22 @@ _JITTER_REAL_S = 0.5
 
 
 class ServiceClock:
-    def __init__(self, memory: dict[str, Any]):
-        self.pace: TimeScale = pace_of(memory)
-        self._simulated_s: float | None = memory.get("simulated_s")
+    """A clock that follows the plant's: real, accelerated or simulated.
+
+    Parameters
+    ----------
+    state
+        An earlier `state_dict`, or an empty one for real time.
+    """
+
+    def __init__(self, state: dict[str, Any]):
+        self.time_scale: TimeScale = pace_of(state)
+        self._simulated_s: float | None = state.get("simulated_s")
         self._offset_s: float | None = None
 
     def state_dict(self) -> dict[str, Any]:
-        return described(self.pace) | {"simulated_s": self._simulated_s}
+        """The state, in types that JSON can hold."""
+        return described(self.time_scale) | {"simulated_s": self._simulated_s}
 
     @property
     def is_simulated(self) -> bool:
@@ -25,25 +34,42 @@ class ServiceClock:
 
     @property
     def is_real(self) -> bool:
-        return self.pace == REAL and not self.is_simulated
+        """Whether this is real time, neither accelerated nor simulated."""
+        return self.time_scale == REAL and not self.is_simulated
 
     @property
     def speed(self) -> float:
-        return self.pace.speed
+        """Seconds of this clock for each real second."""
+        return self.time_scale.speed
 
     def now_s(self) -> float:
-        return self.pace.now_s() if self._simulated_s is None else self._simulated_s
+        """The current time [s since the epoch]."""
+        return self.time_scale.now_s() if self._simulated_s is None else self._simulated_s
 
     def elapsed_s(self) -> float:
-        return self.pace.elapsed_s() if self._simulated_s is None else self._simulated_s
+        """A monotonic time for measuring durations [s]."""
+        return self.time_scale.elapsed_s() if self._simulated_s is None else self._simulated_s
 
     def follow(self, description: Message, measured_s: float) -> float:
-        """Take up the plant's clock. Returns how far time has jumped since the last call, or 0."""
-        before = self.pace, self.is_simulated
-        self.pace = pace_of(description)
+        """Adopt the plant's clock, and detect a jump of the computer's.
+
+        Parameters
+        ----------
+        description
+            The plant's reply to `describe`.
+        measured_s
+            The time of the plant's latest measurement [s since the epoch].
+
+        Returns
+        -------
+        float
+            How far time has jumped since the last call [s], or 0.
+        """
+        before = self.time_scale, self.is_simulated
+        self.time_scale = pace_of(description)
         self._simulated_s = measured_s if description.get("clock") == "simulated" else None
         offset_s, self._offset_s = self._offset_s, self.now_s() - self.elapsed_s()
-        if offset_s is None or before != (self.pace, self.is_simulated):
+        if offset_s is None or before != (self.time_scale, self.is_simulated):
             return 0.0
         jump_s = self._offset_s - offset_s
         return jump_s if abs(jump_s) > max(_JUMP_S, _JITTER_REAL_S * self.speed) else 0.0

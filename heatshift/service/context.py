@@ -1,28 +1,42 @@
-"""What the service's threads share, restored from its records."""
+"""The objects that the service's threads share."""
 
 from pathlib import Path
 
 from heatshift.scenario.model import Scenario
 from heatshift.service.alarms import Alarms
 from heatshift.service.clock import ServiceClock
-from heatshift.service.costs import Accounts
+from heatshift.service.costs import CostTracker
 from heatshift.service.forecasts import CachedForecaster
 from heatshift.service.history import History
-from heatshift.service.journal import Journal
+from heatshift.service.journal import Journal, StateKey
 from heatshift.service.learning import Learner
 from heatshift.service.overrides import Overrides
 
 
 class ServiceContext:
+    """The shared objects, restored from the service's database.
+
+    Parameters
+    ----------
+    scenario
+        The scenario as the user configured it.
+    folder
+        The folder of the database (`--state`).
+    """
+
     def __init__(self, scenario: Scenario, folder: Path):
         self.scenario, self.journal = scenario, Journal(folder)
-        self.memory = self.journal.state_dict()
-        """As it was found at the start."""
-        self.journal.remember("timezone", scenario.site.timezone)
-        self.clock = ServiceClock(self.memory.get("clock", {}))
+        self.stored_state = self.journal.load_state()
+        """The state that was found at the start, by `StateKey`."""
+        self.journal.save_state(StateKey.TIMEZONE, scenario.site.timezone)
+        self.clock = ServiceClock(self.stored_state.get(StateKey.CLOCK, {}))
         self.alarms = Alarms(self.journal, self.clock)
-        self.history = History(self.journal, self.memory.get("prices_are_all_in", False))
+        self.history = History(
+            self.journal, self.stored_state.get(StateKey.PRICES_ARE_ALL_IN, False)
+        )
         self.overrides = Overrides(self.journal)
         self.forecasts = CachedForecaster(scenario, self.history)
-        self.accounts = Accounts(scenario, self.history)
-        self.learner = Learner(scenario, folder, self.journal, self.memory.get("learning", {}))
+        self.cost_tracker = CostTracker(scenario, self.history)
+        self.learner = Learner(
+            scenario, folder, self.journal, self.stored_state.get(StateKey.LEARNER, {})
+        )

@@ -1,6 +1,7 @@
-"""What the heating has cost so far, by the same bill as in a simulation."""
+"""The heating's cost so far, from the meters, by the same bill as in a simulation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,46 +10,77 @@ from forecast.series import HOUR_S, Series
 from heatshift.control.billing import QUARTER_S, Bill
 from heatshift.inputs.period import TimeRange
 from heatshift.scenario.model import Scenario
-from heatshift.service.history import HISTORY_S, History, Name, filled
+from heatshift.service.history import HISTORY_S, LOAD_AND_PV_SERIES, History, fill_gaps
+from heatshift.service.journal import stored_fields
 
-_OTHERS: dict[str, Name] = {"pv": "pv_kwh", "household": "household_kwh"}
-_TICKS = QUARTER_S // TICK_S
+_TOTALS_ATTRIBUTES = {
+    "cost": "cost",
+    "electricity_kwh": "electricity_kwh",
+    "heat_kwh": "heat_kwh",
+    "unpriced_kwh": "unpriced_kwh",
+}
+"""The attribute behind each key in status.json. The keys never change."""
+_TICKS_PER_QUARTER = QUARTER_S // TICK_S
 _MONTH_QUARTERS = 32 * DAY_S // QUARTER_S
 
 
 @dataclass(frozen=True)
-class Spent:
+class PeriodTotals:
+    """The heating's cost and energy over one period.
+
+    Attributes
+    ----------
+    cost
+        The home's bill with the heating, less the bill without it [currency].
+    electricity_kwh
+        The heating's electricity [kWh].
+    heat_kwh
+        The heat delivered [kWh], or None without a heat meter.
+    unpriced_kwh
+        The electricity whose price is not known yet, and is estimated [kWh].
+    """
+
     cost: float
-    """The home's bill with the heating, less that without it."""
     electricity_kwh: float
     heat_kwh: float | None
     unpriced_kwh: float
-    """The part whose price is not known yet, and is estimated."""
+
+    def to_json(self) -> dict[str, Any]:
+        """The totals under their keys in status.json."""
+        return stored_fields(self, _TOTALS_ATTRIBUTES)
 
 
 @dataclass(frozen=True)
 class Costs:
+    """The totals of the local day, of the local month, and since `since_s` [s since the epoch]."""
+
     since_s: int
-    today: Spent
-    month: Spent
-    total: Spent
+    today: PeriodTotals
+    month: PeriodTotals
+    total: PeriodTotals
+
+    @property
+    def by_period(self) -> dict[str, PeriodTotals]:
+        """The totals, by the period's key in status.json."""
+        return {"today": self.today, "month": self.month, "total": self.total}
 
 
-class Accounts:
-    """It adds up when asked, and then not again for five minutes unless prices change."""
+class CostTracker:
+    """Computes the costs on request, and caches them for five minutes or until prices change."""
 
     def __init__(self, scenario: Scenario, history: History):
         self._scenario, self._history = scenario, history
-        self._kept: tuple[tuple[int, int], Costs | None] | None = None
+        self._cached: tuple[tuple[int, int], Costs | None] | None = None
 
     def costs(self, now_s: int) -> Costs | None:
-        history, kept = self._history, self._kept
-        if not (kept and kept[1]) or kept[0] != (now_s // TICK_S, history.price_changes):
-            given = self._scenario
-            billed = given.on_all_in_prices() if history.prices_are_all_in else given
-            key = now_s // TICK_S, history.price_changes
-            kept = self._kept = key, _costs_so_far(billed, history, now_s)
-        return kept[1]
+        """The costs up to now, or None until there are meter readings and prices."""
+        history, cached = self._history, self._cached
+        if not (cached and cached[1]) or cached[0] != (now_s // TICK_S, history.price_revision):
+            scenario = self._scenario
+            billed = scenario.on_all_in_prices() if history.prices_are_all_in else scenario
+            key = now_s // TICK_S, history.price_revision
+            cached = self._cached = key, _costs_so_far(billed, history, now_s)
+        return cached[1]
 
 
 def _costs_so_far(scenario: Scenario, history: History, now_s: int) -> Costs | None:
@@ -69,21 +101,23 @@ def _costs_so_far(scenario: Scenario, history: History, now_s: int) -> Costs | N
     heat_kwh = history.get("heat_kwh", times_s)
     others = {
         name: series(np.nan_to_num(history.get(stored, times_s)) * HOUR_S / QUARTER_S)
-        for name, stored in _OTHERS.items()
+        for name, stored in LOAD_AND_PV_SERIES.items()
     }
-    bill = Bill(scenario, span, series(filled(prices, QUARTER_S, 0.0)), others)
-    ticks_kwh = np.repeat(kwh / _TICKS, _TICKS)
+    bill = Bill(scenario, span, series(fill_gaps(prices, QUARTER_S, 0.0)), others)
+    ticks_kwh = np.repeat(kwh / _TICKS_PER_QUARTER, _TICKS_PER_QUARTER)
     cost = bill.columns(ticks_kwh)["cost"] - bill.columns(0 * ticks_kwh)["cost"]
 
-    def of_last(count: int) -> Spent:
+    def totals_of_last(count: int) -> PeriodTotals:
         part = slice(len(kwh) - count, None)
-        return Spent(
+        return PeriodTotals(
             round(float(cost[part].sum()), 4),
             round(float(kwh[part].sum()), 3),
             None if np.isnan(heat_kwh).all() else round(float(np.nansum(heat_kwh[part])), 3),
             round(float(kwh[part] @ np.isnan(prices[part])), 3),
         )
 
-    lately = TimeGrid.of(scenario.site.zone, int(times_s[-_MONTH_QUARTERS:][0]), end_s, QUARTER_S)
-    today, month = (int((period == period[-1]).sum()) for period in (lately.day, lately.month))
-    return Costs(span.start_s, of_last(today), of_last(month), of_last(len(kwh)))
+    grid = TimeGrid.of(scenario.site.zone, int(times_s[-_MONTH_QUARTERS:][0]), end_s, QUARTER_S)
+    today, month = (int((period == period[-1]).sum()) for period in (grid.day, grid.month))
+    return Costs(
+        span.start_s, totals_of_last(today), totals_of_last(month), totals_of_last(len(kwh))
+    )

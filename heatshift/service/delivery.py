@@ -1,13 +1,13 @@
-"""Take each order to the plant exactly once, and take it back."""
+"""Deliver each setpoint to the plant exactly once, and release the plant."""
 
 import json
 import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from building import Setpoint
-from heatshift.service.journal import Journal
+from heatshift.service.journal import Journal, StateKey, restored_fields, stored_fields
 from plant_link import LinkError, PlantClient, PlantError
 from plant_link.protocol import setpoint_from_json, setpoint_to_json
 
@@ -15,90 +15,169 @@ RESTART_S = 120
 """A service that is back within this time goes on as if it had not stopped."""
 
 DeliveryStatus = Literal["new", "sent", "applied", "refused", "released", "withheld"]
+_PENDING_ATTRIBUTES = {
+    "step_start_s": "step_start_s",
+    "made_s": "decided_s",
+    "until_s": "hold_until_s",
+    "setpoint": "setpoint",
+    "fallback": "fallback",
+    "outcome": "status",
+    "released_s": "released_s",
+    "request_id": "request_id",
+    "instance": "plant_instance",
+}
+"""The attribute behind each stored key. The keys never change."""
+
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PendingSetpoint:
+    """The latest decision, and how far its delivery has come. Times are seconds since the epoch.
+
+    Attributes
+    ----------
+    step_start_s
+        The start of the control step that it is for.
+    decided_s
+        When it was decided.
+    hold_until_s
+        When the plant is to return to its onboard control, unless another setpoint follows.
+    setpoint
+        What is sent.
+    fallback
+        The fallback that the controller used, if any.
+    status
+        With `sent` no reply has come, so the plant may or may not have the setpoint.
+    released_s
+        When the service stopped and released the plant, if it did.
+    request_id
+        The id by which the plant recognises a repeated request.
+    plant_instance
+        The run of the plant's process that it was sent to.
+    """
+
     step_start_s: int
-    made_s: int
-    until_s: int
+    decided_s: int
+    hold_until_s: int
     setpoint: Setpoint
     fallback: str | None = None
-    outcome: DeliveryStatus = "new"
-    """With `sent` no reply has come, so the plant may or may not have it."""
+    status: DeliveryStatus = "new"
     released_s: int | None = None
     request_id: str | None = None
-    instance: str | None = None
-    """The run of the plant that it was sent to."""
+    plant_instance: str | None = None
 
-    def is_followed(self, now_s: int) -> bool:
-        """Whether the unit has had it until now, but for a quick restart of the service."""
-        end_s = self.until_s
-        if self.outcome == "released" and self.released_s is not None:
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        """Restore it from the result of `to_json`."""
+        fields = restored_fields(stored, _PENDING_ATTRIBUTES)
+        fields["setpoint"] = setpoint_from_json(stored["setpoint"])
+        return cls(**fields)
+
+    def to_json(self) -> dict[str, Any]:
+        """Its fields under their stored keys."""
+        stored = stored_fields(self, _PENDING_ATTRIBUTES)
+        return stored | {"setpoint": setpoint_to_json(self.setpoint)}
+
+    def is_in_effect(self, now_s: int) -> bool:
+        """Whether the unit has followed it until now, apart from a quick restart of the service."""
+        end_s = self.hold_until_s
+        if self.status == "released" and self.released_s is not None:
             end_s = min(end_s, self.released_s + RESTART_S)
-        return self.made_s <= now_s <= end_s and self.outcome not in ("withheld", "refused")
+        return self.decided_s <= now_s <= end_s and self.status not in ("withheld", "refused")
 
 
 class SetpointSender:
-    """An order's id is on the disk before it is sent, so a repeat has the same id even after a
-    crash. While it only observes, it sends the plant nothing that could change anything."""
+    """Sends setpoints idempotently.
 
-    def __init__(self, plant: PlantClient, journal: Journal, observe: bool, memory: dict[str, Any]):
+    A request's id is written to disk before it is sent, so a repeat has the same id even after a
+    crash.
+
+    Parameters
+    ----------
+    plant
+        The connection to the plant or bridge.
+    journal
+        Receives every change of the delivery's status.
+    observe
+        If true, nothing is sent that could change the plant.
+    state
+        What was stored under `StateKey.SENDER`.
+
+    Attributes
+    ----------
+    pending
+        The latest decision. The caller sets it before `deliver`.
+    """
+
+    def __init__(self, plant: PlantClient, journal: Journal, observe: bool, state: dict[str, Any]):
         self._plant, self._journal, self._observe = plant, journal, observe
-        self.order: PendingSetpoint | None = None
-        self._may_be_held: bool = memory.get("may_be_held", False)
+        self.pending: PendingSetpoint | None = None
+        self._may_be_held: bool = state.get("may_be_held", False)
         with suppress(KeyError, TypeError, ValueError):
-            stored = memory["order"]
-            self.order = PendingSetpoint(
-                **stored | {"setpoint": setpoint_from_json(stored["setpoint"])}
-            )
+            self.pending = PendingSetpoint.from_json(state["order"])
 
-    def thinks_it_is_held(self, now_s: int) -> bool:
-        order = self.order
-        if order is None or order.outcome != "applied" or order.instance != self._plant.instance:
+    def should_be_held(self, now_s: int) -> bool:
+        """Whether the plant has confirmed the setpoint, and its hold is not about to end."""
+        pending = self.pending
+        if (
+            pending is None
+            or pending.status != "applied"
+            or pending.plant_instance != self._plant.instance
+        ):
             return False
-        return order.made_s <= now_s < order.until_s - RESTART_S
+        return pending.decided_s <= now_s < pending.hold_until_s - RESTART_S
 
     def deliver(self, now_s: int) -> None:
-        """It does nothing if the plant has the order already."""
-        assert self.order is not None
+        """Send the pending setpoint, unless the plant has it already.
+
+        Raises
+        ------
+        PlantError
+            If the plant refuses it.
+        LinkError
+            If the plant does not answer, or has just restarted.
+        """
+        assert self.pending is not None
         assert not self._observe
-        order, instance = self.order, self._plant.instance
-        if order.outcome == "applied" and order.instance == instance:
+        pending, instance = self.pending, self._plant.instance
+        if pending.status == "applied" and pending.plant_instance == instance:
             return
-        hold_s, self._may_be_held = max(order.until_s - now_s, 1), True
-        if order.outcome != "sent" or order.instance != instance:
-            self.order = replace(order, request_id=self._plant.new_id(), instance=instance)
-            self._note("sent", now_s, hold_s)
+        hold_s, self._may_be_held = max(pending.hold_until_s - now_s, 1), True
+        if pending.status != "sent" or pending.plant_instance != instance:
+            self.pending = replace(
+                pending, request_id=self._plant.new_id(), plant_instance=instance
+            )
+            self._record("sent", now_s, hold_s)
             self._journal.commit()
         try:
-            self._plant.apply(order.setpoint, hold_s, self.order.request_id)
+            self._plant.apply(pending.setpoint, hold_s, self.pending.request_id)
         except PlantError as error:
             if error.code == "restarted":
                 raise LinkError("the plant has just restarted") from None
-            self._note("refused", now_s)
+            self._record("refused", now_s)
             raise
-        self._note("applied", now_s)
+        self._record("applied", now_s)
 
     def withhold(self, now_s: int) -> None:
-        """The unit is to be under its own control."""
-        if self.order and self.order.outcome not in ("withheld", "refused"):
-            self._note("withheld", now_s)
+        """Hold back the pending setpoint, and release the plant if it may still have one."""
+        if self.pending and self.pending.status not in ("withheld", "refused"):
+            self._record("withheld", now_s)
         if self._may_be_held and not self._observe:
             self._release(now_s)
 
-    def let_time_pass(self, seconds: int) -> None:
-        """A simulated clock moves only under a setpoint, if only an empty one."""
+    def advance_clock(self, seconds: int) -> None:
+        """Advance a simulated clock, which moves only under a setpoint, by sending an empty one."""
         if not self._observe:
             self._plant.apply(Setpoint(), seconds)
 
     def stop(self, now_s: int) -> None:
+        """Record that the service stops, and try to release the plant to its onboard control."""
         if self._observe:
             return
-        if self.order and self.order.outcome in ("sent", "applied"):
-            self.order = replace(self.order, outcome="released", released_s=now_s)
-        self._remember()
+        if self.pending and self.pending.status in ("sent", "applied"):
+            self.pending = replace(self.pending, status="released", released_s=now_s)
+        self._save_state()
         self._journal.commit()
         try:
             self._release(now_s)
@@ -111,17 +190,17 @@ class SetpointSender:
         self._plant.release()
         self._may_be_held = False
         self._journal.add("setpoints", (now_s, None, "released", None, None))
-        self._remember()
+        self._save_state()
 
-    def _note(self, outcome: DeliveryStatus, now_s: int, hold_s: int | None = None) -> None:
-        assert self.order is not None
-        self.order = order = replace(self.order, outcome=outcome)
-        text = json.dumps(setpoint_to_json(order.setpoint))
-        self._journal.add("setpoints", (now_s, order.request_id, outcome, hold_s, text))
-        self._remember()
+    def _record(self, status: DeliveryStatus, now_s: int, hold_s: int | None = None) -> None:
+        assert self.pending is not None
+        self.pending = pending = replace(self.pending, status=status)
+        text = json.dumps(setpoint_to_json(pending.setpoint))
+        self._journal.add("setpoints", (now_s, pending.request_id, status, hold_s, text))
+        self._save_state()
 
-    def _remember(self) -> None:
-        order = self.order and vars(self.order) | {
-            "setpoint": setpoint_to_json(self.order.setpoint)
-        }
-        self._journal.remember("courier", {"order": order, "may_be_held": self._may_be_held})
+    def _save_state(self) -> None:
+        pending = self.pending and self.pending.to_json()
+        self._journal.save_state(
+            StateKey.SENDER, {"order": pending, "may_be_held": self._may_be_held}
+        )

@@ -1,59 +1,75 @@
-"""When the unit is left to its own control, and why."""
+"""The conditions under which the unit is left to its onboard control."""
 
 from building import Measurement
 from heatshift.service.context import ServiceContext
 from heatshift.service.horizon_data import OverriddenHorizonData
 
-GUARD_K = 1.0
-"""A floor is slow, so the unit takes over this far above the safety minimum."""
-_RECOVERED_K = 0.5
-AFTER_A_FAULT_S = 600
-"""How long the unit is left alone after a fault, before the next attempt."""
+PAUSED = "heatshift is paused"
+SAFETY_MARGIN_K = 1.0
+"""Floor heating is slow, so the unit takes over this far above the safety minimum."""
+_HYSTERESIS_K = 0.5
+RETRY_AFTER_FAULT_S = 600
+"""How long the unit stays under its onboard control after a fault."""
 
 
 class Failsafe:
-    def __init__(self, parts: ServiceContext, wishes: OverriddenHorizonData):
-        self._parts, self._wishes = parts, wishes
+    """Tracks the reasons to send no setpoint: sensor faults, a cold zone, other faults, a pause."""
+
+    def __init__(self, context: ServiceContext, horizon_data: OverriddenHorizonData):
+        self._context, self._horizon_data = context, horizon_data
         self._reasons: dict[str, str] = {}
         self._faults_s: dict[str, int] = {}
 
     @property
     def reason(self) -> str | None:
+        """The oldest reason to leave the unit to its onboard control, or None."""
         return next(iter(dict(self._reasons).values()), None)
 
     @property
     def may_plan(self) -> bool:
-        """Plans are made in a pause too, so that the estimator keeps up."""
+        """Whether the controller can run. It runs in a pause too, to keep its estimate current."""
         return not self._reasons.keys() & {"blind", "controller"}
 
-    def review(self, measurement: Measurement, why_blind: str | None) -> None:
+    def update(self, measurement: Measurement, sensor_fault: str | None) -> None:
+        """Evaluate the conditions again.
+
+        Parameters
+        ----------
+        measurement
+            The validated readings.
+        sensor_fault
+            Why the readings are not enough to control by, or None.
+        """
         now_s, zone_c = int(measurement.time.timestamp()), measurement.zone_temp_c
-        self._set("blind", why_blind)
+        self._set("blind", sensor_fault)
         if zone_c is not None:
-            safety_c = self._wishes.safety_min_c(now_s)
-            is_cold = zone_c < safety_c + GUARD_K + _RECOVERED_K * ("cold" in self._reasons)
+            safety_c = self._horizon_data.safety_min_c(now_s)
+            is_cold = zone_c < safety_c + SAFETY_MARGIN_K + _HYSTERESIS_K * (
+                "cold" in self._reasons
+            )
             text = f"the room is at {zone_c:.1f} °C, and its safety minimum is {safety_c:g} °C"
             self._set("cold", text if is_cold else None)
         for name, then_s in list(self._faults_s.items()):
-            if abs(now_s - then_s) >= AFTER_A_FAULT_S:
+            if abs(now_s - then_s) >= RETRY_AFTER_FAULT_S:
                 del self._faults_s[name], self._reasons[name]
-        if "pause" in self._parts.overrides.current(now_s):
-            self._reasons["pause"] = "heatshift is paused"
+        if "pause" in self._context.overrides.current(now_s):
+            self._reasons["pause"] = PAUSED
             if "refusal" not in self._faults_s:  # nothing is sent that could end its alarm
-                self.has_worked("refusal")
+                self.clear_alarm("refusal")
         else:
             self._reasons.pop("pause", None)
 
-    def after_fault(self, name: str, text: str, now_s: int) -> None:
+    def report_fault(self, name: str, text: str, now_s: int) -> None:
+        """Raise the critical alarm `name`, and send no setpoint for `RETRY_AFTER_FAULT_S`."""
         self._faults_s[name] = now_s
         self._set(name, text)
 
-    def has_worked(self, name: str) -> None:
-        """Only now is its alarm over, so that a fault which repeats is one alarm."""
-        self._parts.alarms.set(name, None)
+    def clear_alarm(self, name: str) -> None:
+        """Clear a fault's alarm after a success, so that a fault which repeats is one alarm."""
+        self._context.alarms.set(name, None)
 
     def _set(self, name: str, text: str | None) -> None:
-        self._parts.alarms.set(name, text, critical=True)
+        self._context.alarms.set(name, text, critical=True)
         if text:
             self._reasons[name] = text
         else:

@@ -8,52 +8,70 @@ from contextlib import suppress
 from typing import Any
 
 from heatshift.errors import HeatshiftError
-from heatshift.service.overrides import KINDS, USUAL_H, Kind, Override, Overrides
+from heatshift.service.overrides import DEFAULT_DURATION_H, KINDS, Override, OverrideKind, Overrides
 from heatshift.service.status import MODES, Status
 from plant_link.bridge.mqtt import BrokerConnection, MqttMessage, number_in
 from plant_link.bridge.profile import Broker
 from plant_link.bridge.transport import UnreachableError
 from plant_link.clock import Clock
 
-_LONGEST_STATE = 255
+_MAX_STATE_LENGTH = 255
 """Home Assistant drops a longer one."""
 _log = logging.getLogger(__name__)
 
 
 class HomeAssistant:
-    """A switch takes ON, OFF, or a number of hours."""
+    """Publishes the status, and offers a switch for each kind of override.
+
+    A switch takes ON, OFF, or a number of hours. The connection starts at once.
+
+    Parameters
+    ----------
+    broker
+        The MQTT broker and the topics' prefixes.
+    status
+        Returns the service's current status.
+    overrides
+        Receives the switches' commands.
+    clock
+        Gives an override its start.
+    """
 
     def __init__(
         self, broker: Broker, status: Callable[[], Status], overrides: Overrides, clock: Clock
     ):
         self._broker, self._status = broker, status
         self._overrides, self._clock, self._prefix = overrides, clock, broker.prefix
-        self._kinds: dict[str, Kind] = {f"{broker.prefix}/{kind}/set": kind for kind in KINDS}
+        self._kinds: dict[str, OverrideKind] = {
+            f"{broker.prefix}/{kind}/set": kind for kind in KINDS
+        }
         self._birth, self._presence = f"{broker.discovery_prefix}/status", f"{broker.prefix}/online"
-        self._shown: dict[str, str] = {}
+        self._published: dict[str, str] = {}
         will = MqttMessage(self._presence, "offline", retained=True)
         topics = [self._birth, *self._kinds]
-        self._connection = BrokerConnection(broker, topics, self._take, self._announce, will)
+        self._connection = BrokerConnection(broker, topics, self._on_message, self._announce, will)
         self._connection.start()
 
     @property
     def fault(self) -> str | None:
+        """Why the broker cannot be reached, or None."""
         return self._connection.fault if self._connection.has_tried else None
 
     def close(self) -> None:
+        """Report the device as offline, and disconnect."""
         with suppress(UnreachableError):
             self._connection.publish(
                 MqttMessage(self._presence, "offline", retained=True), wait=True
             )
         self._connection.close()
 
-    def show(self) -> None:
-        """Publish what has changed."""
+    def publish_state(self) -> None:
+        """Publish the topics whose content has changed."""
         with suppress(UnreachableError):
             for name, content in _states(self._status()).items():
-                if self._shown.get(name) != (text := json.dumps(content)):
+                if self._published.get(name) != (text := json.dumps(content)):
                     self._connection.publish(MqttMessage(f"{self._prefix}/{name}", text, True))
-                    self._shown[name] = text
+                    self._published[name] = text
 
     def _announce(self) -> None:
         status, node = self._status(), re.sub(r"[^a-zA-Z0-9_-]", "_", self._prefix)
@@ -63,8 +81,8 @@ class HomeAssistant:
             "availability_topic": self._presence,
             "state_topic": f"{self._prefix}/state",
         }
-        for component, name, own in _entities(self._prefix, status["currency"]):
-            config = common | own
+        for component, name, specific in _entities(self._prefix, status["currency"]):
+            config = common | specific
             config |= {
                 "unique_id": f"{node}_{name}",
                 "value_template": f"{{{{ value_json.{name} }}}}",
@@ -72,16 +90,16 @@ class HomeAssistant:
             topic = f"{self._broker.discovery_prefix}/{component}/{node}/{name}/config"
             self._connection.publish(MqttMessage(topic, json.dumps(config), retained=True))
         self._connection.publish(MqttMessage(self._presence, "online", retained=True))
-        self._shown = {}
-        self.show()
+        self._published = {}
+        self.publish_state()
 
-    def _take(self, message: MqttMessage) -> None:
+    def _on_message(self, message: MqttMessage) -> None:
         if message.topic == self._birth:
             if message.text == "online":
                 self._announce()
         elif not message.retained:  # a retained command would come again with every reconnection
             kind = self._kinds[message.topic]
-            hours = {"ON": USUAL_H[kind], "OFF": 0.0}.get(
+            hours = {"ON": DEFAULT_DURATION_H[kind], "OFF": 0.0}.get(
                 message.text.upper(), number_in(message.text)
             )
             try:
@@ -130,4 +148,4 @@ def _states(status: Status) -> dict[str, Any]:
 
 
 def _shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_STATE else f"{text[: _LONGEST_STATE - 1]}…"
+    return text if len(text) <= _MAX_STATE_LENGTH else f"{text[: _MAX_STATE_LENGTH - 1]}…"

@@ -1,4 +1,4 @@
-"""The outlook of a live service: the scenario's, changed by a holiday or a boost."""
+"""The live controller's forecasts and limits: the scenario's, changed by a holiday or a boost."""
 
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -15,50 +15,64 @@ from heatshift.service.overrides import Override, Overrides
 from mpc.interface import HorizonData
 
 BOOST_K_PER_H = 0.25
-"""A floor cannot warm a room much faster."""
+"""The rate at which a boost raises the target. Floor heating cannot warm a room much faster."""
 _SAFETY_BELOW_BAND_K = 2.0
 
 
 class OverriddenHorizonData:
+    """A `HorizonDataBuilder` that applies the overrides.
+
+    A holiday is added to the scenario's holidays. A boost raises the target from the measured zone
+    temperature at `BOOST_K_PER_H`, up to `service.boost_k` above the lower comfort limit.
+    """
+
     def __init__(self, scenario: Scenario, history: History, overrides: Overrides):
-        self._given, self._history, self._overrides = scenario, history, overrides
-        self._kept: tuple[tuple[Override | None, bool], Scenario, HorizonDataBuilder] | None = None
+        self._scenario, self._history, self._overrides = scenario, history, overrides
+        self._cached: tuple[tuple[Override | None, bool], Scenario, HorizonDataBuilder] | None = (
+            None
+        )
         self.zone_temp_c: float | None = None
-        """The room as last measured, from which a boost rises."""
+        """The latest measured zone temperature, from which a boost rises."""
         self.last: HorizonData | None = None
+        """The result of the latest call."""
 
     def scenario(self, now_s: int) -> Scenario:
+        """The scenario with the holiday override, and with a tariff that suits the prices' kind."""
         return self._current(now_s)[0]
 
     def safety_min_c(self, now_s: int) -> float:
+        """The safety minimum [°C]: `service.safety_min_c`, but at least 2 K below the band."""
         scenario = self.scenario(now_s)
         low_c, _ = scenario.comfort.band_c(TimeGrid.of(scenario.site.zone, now_s, now_s + 1))
         return min(scenario.service.safety_min_c, float(low_c[0]) - _SAFETY_BELOW_BAND_K)
 
     def __call__(self, forecast: Forecast, now_s: int) -> HorizonData:
-        self.last = outlook = self._current(now_s)[1](forecast, now_s)
+        """The controller's input for the horizon that starts at `now_s`."""
+        self.last = ahead = self._current(now_s)[1](forecast, now_s)
         if not (boost := self._overrides.current(now_s).get("boost")):
-            return outlook
-        # It is no part of the band, so the climb does not count as cold that the house suffered.
-        usual_c = outlook.zone_min_c if outlook.zone_early_c is None else outlook.zone_early_c
-        lead_s = self._given.step_s * np.arange(len(usual_c))
-        rising_c = (self.zone_temp_c or usual_c[0]) + BOOST_K_PER_H * lead_s / 3600
-        boosted_c = np.minimum(rising_c, outlook.zone_min_c + self._given.service.boost_k)
+            return ahead
+        # The boost is not part of the band, so the rise does not count as a comfort violation.
+        base_c = ahead.zone_min_c if ahead.zone_early_c is None else ahead.zone_early_c
+        lead_s = self._scenario.step_s * np.arange(len(base_c))
+        rising_c = (self.zone_temp_c or base_c[0]) + BOOST_K_PER_H * lead_s / 3600
+        boosted_c = np.minimum(rising_c, ahead.zone_min_c + self._scenario.service.boost_k)
         is_boosted = now_s + lead_s <= boost.until_s
         return replace(
-            outlook,
-            zone_early_c=np.maximum(usual_c, is_boosted * boosted_c),
-            heater_barred=1.0 * (is_boosted & (rising_c[0] >= outlook.zone_min_c[0])),
+            ahead,
+            zone_early_c=np.maximum(base_c, is_boosted * boosted_c),
+            heater_barred=1.0 * (is_boosted & (rising_c[0] >= ahead.zone_min_c[0])),
         )
 
     def _current(self, now_s: int) -> tuple[Scenario, HorizonDataBuilder]:
         key = self._overrides.current(now_s).get("holiday"), self._history.prices_are_all_in
-        if self._kept is None or self._kept[0] != key:
-            scenario = self._given.on_all_in_prices() if key[1] else self._given
-            if away := key[0]:
-                start, end = (datetime.fromtimestamp(s, UTC) for s in (away.start_s, away.until_s))
+        if self._cached is None or self._cached[0] != key:
+            scenario = self._scenario.on_all_in_prices() if key[1] else self._scenario
+            if holiday := key[0]:
+                start, end = (
+                    datetime.fromtimestamp(s, UTC) for s in (holiday.start_s, holiday.until_s)
+                )
                 holidays = (*scenario.comfort.holidays, Holiday(start=start, end=end))
                 comfort = scenario.comfort.model_copy(update={"holidays": holidays})
                 scenario = scenario.model_copy(update={"comfort": comfort})
-            self._kept = key, scenario, HorizonDataBuilder(scenario)
-        return self._kept[1:]
+            self._cached = key, scenario, HorizonDataBuilder(scenario)
+        return self._cached[1:]

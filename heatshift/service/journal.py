@@ -1,11 +1,12 @@
-"""The service's records. A disk that fails costs at worst records, and never a setpoint."""
+"""Queued writes to the service's database. A failing disk may lose records, but no setpoint."""
 
 import json
 import sqlite3
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
+from enum import StrEnum
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
@@ -13,54 +14,114 @@ from typing import Any
 from building.time_windows import DAY_S
 from heatshift.io import records_db
 
-MOST_WAITING_ROWS = 100_000
-"""About three weeks' worth, which wait in memory while the disk is full."""
+MAX_QUEUED_ROWS = 100_000
+"""About three weeks of records, which wait in memory while the disk is full."""
 _BATCH_ROWS = 2000
-_AGEING = ("measurements", "series", "plans", "setpoints", "alarms")
+_PRUNED_TABLES = ("measurements", "series", "plans", "setpoints", "alarms")
 
 Row = tuple[Any, ...]
 
 
+class StateKey(StrEnum):
+    """The rows of the table `memory`, in which each part of the service keeps its state.
+
+    The values are part of the database's format and never change.
+    """
+
+    CONTROLLER = "pilot"
+    SENDER = "courier"
+    PLANNED_OVERRIDES = "wished"
+    LEARNER = "learning"
+    METERING = "meters"
+    SENSORS = "sensors"
+    CLOCK = "clock"
+    TIMEZONE = "timezone"
+    PRICES_ARE_ALL_IN = "prices_are_all_in"
+
+
+def stored_fields(instance: object, attributes: Mapping[str, str]) -> dict[str, Any]:
+    """An object's attributes under their stored keys.
+
+    Parameters
+    ----------
+    instance
+        The object.
+    attributes
+        The name of the attribute behind each stored key.
+    """
+    return {key: getattr(instance, name) for key, name in attributes.items()}
+
+
+def restored_fields(stored: Mapping[str, Any], attributes: Mapping[str, str]) -> dict[str, Any]:
+    """The inverse of `stored_fields`: the stored values by the names of their attributes.
+
+    Raises
+    ------
+    KeyError
+        If a stored key is not in `attributes`.
+    """
+    return {attributes[key]: value for key, value in dict(stored).items()}
+
+
 class Journal:
-    """Any thread may add rows. Only the one that made it reads and commits."""
+    """The service's database, behind a queue.
+
+    Any thread may add rows and state. Only the thread that made the journal may read and commit.
+
+    Parameters
+    ----------
+    folder
+        The folder of the database (`--state`).
+
+    Attributes
+    ----------
+    fault
+        Why records cannot be written at the moment, or None.
+    damage
+        A message for the user, after a damaged database was set aside.
+    resets
+        How often that has happened.
+    """
 
     def __init__(self, folder: Path):
         self._folder, self._lock = folder, threading.Lock()
-        self._waiting: deque[tuple[str, Row]] = deque()
-        self._to_remember: dict[str, str] = {}
+        self._queue: deque[tuple[str, Row]] = deque()
+        self._unsaved_state: dict[str, str] = {}
         self._connection: sqlite3.Connection | None = None
         self._dropped = 0
         self.fault: str | None = None
-        """Why records are not being kept, while they are not."""
         self.damage: str | None = None
-        self.fresh_starts = 0
+        self.resets = 0
         self.commit()
 
     def close(self) -> None:
+        """Commit, and close the database."""
         self.commit()
         if self._connection:
             self._connection.close()
 
     def add(self, table: str, *rows: Row) -> None:
+        """Queue rows for a table. While writing fails, those beyond `MAX_QUEUED_ROWS` are lost."""
         with self._lock:
-            room = max(MOST_WAITING_ROWS - len(self._waiting), 0) if self.fault else len(rows)
-            self._waiting.extend((table, row) for row in rows[:room])
+            room = max(MAX_QUEUED_ROWS - len(self._queue), 0) if self.fault else len(rows)
+            self._queue.extend((table, row) for row in rows[:room])
             self._dropped += len(rows[room:])
 
-    def remember(self, name: str, value: Any) -> None:
-        """All that is remembered before a commit is stored together or not at all."""
+    def save_state(self, key: StateKey, value: Any) -> None:
+        """Queue a state as JSON. All states queued before a commit are written atomically."""
         with self._lock:
-            self._to_remember[name] = json.dumps(value)
+            self._unsaved_state[key] = json.dumps(value)
 
-    def state_dict(self) -> dict[str, Any]:
-        memory = {}
+    def load_state(self) -> dict[str, Any]:
+        """Every stored state that can be read, by its `StateKey`."""
+        state = {}
         for name, text in self.rows("SELECT name, value FROM memory"):
             with suppress(ValueError):
-                memory[name] = json.loads(text)
-        return memory
+                state[name] = json.loads(text)
+        return state
 
     def rows(self, query: str, *arguments: Any) -> Iterator[Row]:
-        """As many as can be read."""
+        """Yield the rows of a query, as far as they can be read."""
         try:
             if self._connection:
                 yield from self._connection.execute(query, arguments)
@@ -68,15 +129,16 @@ class Journal:
                 with closing(records_db.open_for_reading(self._folder)) as connection:
                     yield from connection.execute(query, arguments)
         except sqlite3.Error as error:
-            self._start_anew_if_damaged(error)
+            self._reset_if_damaged(error)
 
     def commit(self) -> None:
+        """Write the queue. A failure sets `fault`, and leaves the rest in the queue."""
         try:
-            self._connection = connection = self._connection or self._opened()
-            while self._waiting or self._to_remember:
+            self._connection = connection = self._connection or self._open()
+            while self._queue or self._unsaved_state:
                 self._write_batch(connection)
         except (sqlite3.Error, OSError) as error:
-            self._start_anew_if_damaged(error)
+            self._reset_if_damaged(error)
             later = "Later ones are lost" if self._dropped else "They wait in memory"
             self.fault = (
                 f"Records cannot be written ({error}); make room on the disk of --state. "
@@ -86,24 +148,27 @@ class Journal:
             self.fault, self._dropped = None, 0
 
     def prune(self, days: int) -> None:
-        """It counts the days that have records, so a clock that leaps ahead deletes nothing."""
+        """Delete the records that are older than the last `days` days.
+
+        Only days with measurements count, so a clock that jumps ahead deletes nothing.
+        """
         query = (
             f"SELECT DISTINCT time_s / {DAY_S} FROM measurements ORDER BY 1 DESC LIMIT 1 OFFSET ?"
         )
         if self._connection and (oldest := list(self.rows(query, days))):
             with suppress(sqlite3.Error), self._connection as connection:
-                for table in _AGEING:
+                for table in _PRUNED_TABLES:
                     connection.execute(f"DELETE FROM {table} WHERE time_s < ? * {DAY_S}", oldest[0])
 
-    def _opened(self) -> sqlite3.Connection:
+    def _open(self) -> sqlite3.Connection:
         try:
             return records_db.open_for_writing(self._folder)
         except sqlite3.Error as error:
-            if not self._start_anew_if_damaged(error):
+            if not self._reset_if_damaged(error):
                 raise
         return records_db.open_for_writing(self._folder)
 
-    def _start_anew_if_damaged(self, error: Exception) -> bool:
+    def _reset_if_damaged(self, error: Exception) -> bool:
         if not (isinstance(error, sqlite3.Error) and records_db.is_damage(error)):
             return False
         if self._connection:
@@ -111,21 +176,23 @@ class Journal:
         self._connection = None
         with suppress(OSError):
             kept = records_db.set_aside(self._folder)
-            self.fresh_starts += 1
+            self.resets += 1
             self.damage = f"The records were damaged. They are kept as {kept.name}, and begun anew."
         return True
 
     def _write_batch(self, connection: sqlite3.Connection) -> None:
         with self._lock:
-            batch, memory = list(islice(self._waiting, _BATCH_ROWS)), dict(self._to_remember)
+            batch, state = list(islice(self._queue, _BATCH_ROWS)), dict(self._unsaved_state)
         with connection:
-            _insert(connection, "memory", memory.items())
+            _insert(connection, "memory", state.items())
             for table, entries in groupby(batch, key=lambda entry: entry[0]):
                 _insert(connection, table, (row for _, row in entries))
         with self._lock:
             for _ in batch:
-                self._waiting.popleft()
-            self._to_remember = {n: v for n, v in self._to_remember.items() if memory.get(n) != v}
+                self._queue.popleft()
+            self._unsaved_state = {
+                n: v for n, v in self._unsaved_state.items() if state.get(n) != v
+            }
 
 
 def _insert(connection: sqlite3.Connection, table: str, rows: Iterable[Row]) -> None:

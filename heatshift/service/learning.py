@@ -1,4 +1,4 @@
-"""The service's refits: made in the background, taken up between two steps, and all kept."""
+"""Periodic re-identification of the building model from the service's own records."""
 
 import json
 import logging
@@ -10,27 +10,42 @@ from heatshift.errors import HeatshiftError
 from heatshift.identification.refits import Refit, refit, with_refit
 from heatshift.identification.signals import recorded_signals
 from heatshift.scenario.model import Scenario
-from heatshift.service.journal import Journal
+from heatshift.service.journal import Journal, StateKey
 
 _PHYSICAL = {"house", "emitter", "radiators", "tank", "heat_pump"}
 _log = logging.getLogger(__name__)
 
 
 class Learner:
-    """A model that was learnt stays in use until the scenario's own house is edited, or learning
-    is switched off."""
+    """Refits the model every `learning.refit_days`, and records each result.
 
-    def __init__(self, scenario: Scenario, folder: Path, journal: Journal, memory: dict[str, Any]):
-        self._given, self._folder, self._journal = scenario, folder, journal
+    An adopted model stays in use until the house in the scenario is edited, or learning is switched
+    off.
+
+    Parameters
+    ----------
+    scenario
+        The scenario as the user configured it.
+    folder
+        The folder of the database, which a refit reads on its own thread.
+    journal
+        Receives the results.
+    state
+        What was stored under `StateKey.LEARNER`.
+    """
+
+    def __init__(self, scenario: Scenario, folder: Path, journal: Journal, state: dict[str, Any]):
+        self._configured, self._folder, self._journal = scenario, folder, journal
         self._basis = scenario.model_dump(mode="json", include=_PHYSICAL)
-        holds = scenario.learning.refit_days and self._agrees_with(memory.get("basis"))
-        self._last_s: int | None = memory.get("last_s")
-        self.adopted: Refit | None = memory.get("adopted") if holds else None
+        is_still_valid = scenario.learning.refit_days and self._agrees_with(state.get("basis"))
+        self._last_s: int | None = state.get("last_s")
+        self.adopted: Refit | None = state.get("adopted") if is_still_valid else None
+        """The refit that is in use, if any."""
         self.scenario = with_refit(scenario, self.adopted)
-        """The given one, with the model that is in use."""
+        """The configured scenario, with the model that is in use."""
 
     def _agrees_with(self, basis: dict[str, dict[str, Any]] | None) -> bool:
-        """Keys that a later release has added do not count as an edit."""
+        """Whether the house is unedited. Keys that a later release has added do not count."""
         return basis is not None and all(
             self._basis[section].get(key) == value
             for section, keys in basis.items()
@@ -38,29 +53,32 @@ class Learner:
         )
 
     def update(self, now_s: int) -> None:
-        """It may take many seconds."""
-        learning, last_s = self._given.learning, self._last_s
+        """Refit if that is due. It may take many seconds."""
+        learning, last_s = self._configured.learning, self._last_s
         if not learning.refit_days or (
             last_s and 0 <= now_s - last_s < learning.refit_days * DAY_S
         ):
             return
         self._last_s = now_s
-        self._remember()  # so that a fit which takes the process down is not tried again at once
+        self._save_state()  # so that a fit which takes the process down is not tried again at once
         try:
             signals = recorded_signals(self._folder, learning.window_days, now_s)
         except HeatshiftError:
             return  # the disk has an alarm of its own
-        if not (found := refit(self._given, self.scenario.home, signals, now_s)):
+        if not (result := refit(self._configured, self.scenario.home, signals, now_s)):
             return
-        self._journal.add("models", (now_s, found["adopted"], json.dumps(found)))
-        verdict = "is adopted" if found["adopted"] else "is not adopted"
+        self._journal.add("models", (now_s, result["adopted"], json.dumps(result)))
+        verdict = "is adopted" if result["adopted"] else "is not adopted"
         _log.info(
-            "A new model %s: %g K against %g.", verdict, found["error_k"], found["earlier_error_k"]
+            "A new model %s: %g K against %g.",
+            verdict,
+            result["error_k"],
+            result["earlier_error_k"],
         )
-        if found["adopted"]:
-            self.adopted, self.scenario = found, with_refit(self._given, found)
-            self._remember()
+        if result["adopted"]:
+            self.adopted, self.scenario = result, with_refit(self._configured, result)
+            self._save_state()
 
-    def _remember(self) -> None:
-        memory = {"basis": self._basis, "last_s": self._last_s, "adopted": self.adopted}
-        self._journal.remember("learning", memory)
+    def _save_state(self) -> None:
+        state = {"basis": self._basis, "last_s": self._last_s, "adopted": self.adopted}
+        self._journal.save_state(StateKey.LEARNER, state)

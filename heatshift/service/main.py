@@ -1,7 +1,4 @@
-"""Put the service together, run it, and leave the unit under its own control.
-
-Run cycles at the right moments until the service is told to stop.
-"""
+"""Start the service, run its cycles until it is stopped, and release the plant."""
 
 import logging
 import threading
@@ -20,7 +17,8 @@ from heatshift.scenario.model import Scenario
 from heatshift.service import web
 from heatshift.service.context import ServiceContext
 from heatshift.service.cycle import Cycle
-from heatshift.service.status import status_of
+from heatshift.service.journal import StateKey
+from heatshift.service.status import build_status
 from mpc.ocp.planner import NoSolverError, usable_solvers
 from plant_link import PlantClient
 from plant_link.bridge.profile import Broker
@@ -28,71 +26,40 @@ from plant_link.keys import ClientKeys
 from plant_link.state_folder import StateFolder
 from plant_link.systemd import Watchdog
 
-_NAP_REAL_S = 0.2
+_CHECK_EVERY_REAL_S = 0.2
 _RETRY_REAL_S = 5.0
 """A plant that does not answer is asked again this soon."""
 _STALLED_REAL_S = 120.0
+_PLANT_ATTEMPTS = 2
+_log = logging.getLogger(__name__)
 
 
 class StoppedError(BaseException):
-    """It ends a wait for the plant, and passes every handler of faults."""
-
-
-class Loop:
-    """A cycle runs at each step's start, every `service.poll_s`, and when an override changes."""
-
-    def __init__(self, cycle: Cycle, stop: threading.Event):
-        self._cycle, self._stop = cycle, stop
-        self._watchdog, self._alive_s = Watchdog(), time.monotonic()
-
-    def why_unwell(self) -> list[str]:
-        """From any thread."""
-        reasons = [alarm.text for alarm in self._cycle.parts.alarms.active if alarm.critical]
-        if time.monotonic() - self._alive_s > _STALLED_REAL_S:
-            reasons.append("The control loop has stalled.")
-        if not (reasons or self._cycle.is_connected):
-            reasons.append("The plant has not been read yet.")
-        return reasons
-
-    def run(self, after_cycle: Callable[[], None]) -> None:
-        parts, last_s = self._cycle.parts, None
-        while not self._stop.is_set():
-            self._show_life()
-            parts.overrides.read_new()
-            started_s, news = time.monotonic(), self._news()
-            self._cycle.run()
-            after_cycle()
-            if not parts.clock.is_simulated or last_s == parts.clock.now_s():
-                self._wait(started_s, self._news() if parts.clock.is_simulated else news)
-            last_s = parts.clock.now_s()
-
-    def _wait(self, started_s: float, news: object) -> None:
-        clock, step_s = self._cycle.parts.clock, self._cycle.parts.scenario.step_s
-        wait_s = self._cycle.poll_s / clock.speed
-        until_s = started_s + (wait_s if self._cycle.is_connected else min(wait_s, _RETRY_REAL_S))
-        while self._news() == news and (left_s := until_s - time.monotonic()) > 0:
-            to_step_s = (step_s - clock.now_s() % step_s) / clock.speed
-            if self._stop.wait(min(_NAP_REAL_S, left_s, to_step_s + 0.001)):
-                return
-            self._show_life()
-            self._cycle.parts.overrides.read_new()
-
-    def _news(self) -> object:
-        parts, now_s = self._cycle.parts, self._cycle.parts.clock.now_s()
-        step = now_s // parts.scenario.step_s
-        return step, parts.overrides.current(now_s), parts.history.price_changes
-
-    def _show_life(self) -> None:
-        self._alive_s = time.monotonic()
-        self._watchdog.feed()
-
-
-_ATTEMPTS = 2
-_log = logging.getLogger(__name__)
+    """Ends a wait for the plant. As a BaseException, no handler of faults catches it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ServeOptions:
+    """What `heatshift serve` is started with.
+
+    Attributes
+    ----------
+    scenario
+        The house, the tariff and the controller's settings.
+    plant
+        The address of the plant or bridge.
+    state
+        The folder of the database.
+    observe
+        Whether to plan and record without sending setpoints.
+    http
+        The status page's host and port. The default is on loopback.
+    keys
+        The keys for an encrypted link.
+    broker
+        The MQTT broker for Home Assistant.
+    """
+
     scenario: Scenario
     plant: str
     state: Path
@@ -102,9 +69,25 @@ class ServeOptions:
     broker: Broker | None = None
 
 
-def serve(setup: ServeOptions, stop: threading.Event, on_ready: Callable[[str], None]) -> None:
-    """`on_ready` is given the status page's address. Mistakes are refused before that."""
-    scenario, is_leaving = setup.scenario, False
+def serve(options: ServeOptions, stop: threading.Event, on_ready: Callable[[str], None]) -> None:
+    """Run the service until it is stopped.
+
+    Parameters
+    ----------
+    options
+        What to control, and how.
+    stop
+        Set it to stop the service.
+    on_ready
+        Called with the status page's address, just before the first cycle.
+
+    Raises
+    ------
+    HeatshiftError
+        If the scenario cannot run live, or a file or address is faulty. This happens before
+        `on_ready` is called.
+    """
+    scenario, is_leaving = options.scenario, False
     _check(scenario)
 
     def give_up_if_stopped() -> None:
@@ -113,33 +96,85 @@ def serve(setup: ServeOptions, stop: threading.Event, on_ready: Callable[[str], 
 
     with ExitStack() as stack:
         plant = PlantClient(
-            setup.plant,
+            options.plant,
             timeout_s=scenario.service.timeout_s,
-            attempts=_ATTEMPTS,
+            attempts=_PLANT_ATTEMPTS,
             while_waiting=give_up_if_stopped,
-            keys=setup.keys,
+            keys=options.keys,
             pinned=True,
         )
         stack.enter_context(plant)
-        stack.enter_context(StateFolder(setup.state))
-        listener = stack.enter_context(web.listening(setup.http))
-        parts = ServiceContext(scenario, setup.state)
-        stack.enter_context(closing(parts.journal))
-        cycle = Cycle(parts, plant, setup.observe)
+        stack.enter_context(StateFolder(options.state))
+        listener = stack.enter_context(web.listening(options.http))
+        context = ServiceContext(scenario, options.state)
+        stack.enter_context(closing(context.journal))
+        cycle = Cycle(context, plant, options.observe)
         _read_files(cycle)
         stack.callback(cycle.background.stop)
-        parts.forecasts.outdoor_temp_c(0)  # the first setpoint is not to wait for imports
+        context.forecasts.outdoor_temp_c(0)  # so that the first setpoint waits for no import
         stack.enter_context(single_threaded_blas())
-        loop, after_cycle = Loop(cycle, stop), _home_assistant(setup.broker, cycle, stack)
+        loop, after_cycle = ControlLoop(cycle, stop), _home_assistant(options.broker, cycle, stack)
         on_ready(
-            stack.enter_context(web.serving(listener, partial(status_of, cycle), loop.why_unwell))
+            stack.enter_context(
+                web.serving(listener, partial(build_status, cycle), loop.health_problems)
+            )
         )
         try:
             with suppress(StoppedError):
                 loop.run(after_cycle)
         finally:
             is_leaving, plant.attempts = True, 1 + cycle.is_connected
-            cycle.courier.stop(int(parts.clock.now_s()))
+            cycle.sender.stop(int(context.clock.now_s()))
+
+
+class ControlLoop:
+    """Runs a cycle at each step's start, every `service.poll_s`, and on new overrides or prices."""
+
+    def __init__(self, cycle: Cycle, stop: threading.Event):
+        self._cycle, self._stop = cycle, stop
+        self._watchdog, self._alive_s = Watchdog(), time.monotonic()
+
+    def health_problems(self) -> list[str]:
+        """Why the health check fails; empty if it passes. Any thread may call it."""
+        reasons = [alarm.text for alarm in self._cycle.context.alarms.active if alarm.critical]
+        if time.monotonic() - self._alive_s > _STALLED_REAL_S:
+            reasons.append("The control loop has stalled.")
+        if not (reasons or self._cycle.is_connected):
+            reasons.append("The plant has not been read yet.")
+        return reasons
+
+    def run(self, after_cycle: Callable[[], None]) -> None:
+        """Run cycles until the stop event is set, and call `after_cycle` after each."""
+        context, last_s = self._cycle.context, None
+        while not self._stop.is_set():
+            self._heartbeat()
+            context.overrides.read_new()
+            started_s, triggers = time.monotonic(), self._triggers()
+            self._cycle.run()
+            after_cycle()
+            if not context.clock.is_simulated or last_s == context.clock.now_s():
+                self._wait(started_s, self._triggers() if context.clock.is_simulated else triggers)
+            last_s = context.clock.now_s()
+
+    def _wait(self, started_s: float, triggers: object) -> None:
+        clock, step_s = self._cycle.context.clock, self._cycle.context.scenario.step_s
+        wait_s = self._cycle.poll_s / clock.speed
+        until_s = started_s + (wait_s if self._cycle.is_connected else min(wait_s, _RETRY_REAL_S))
+        while self._triggers() == triggers and (left_s := until_s - time.monotonic()) > 0:
+            to_step_s = (step_s - clock.now_s() % step_s) / clock.speed
+            if self._stop.wait(min(_CHECK_EVERY_REAL_S, left_s, to_step_s + 0.001)):
+                return
+            self._heartbeat()
+            self._cycle.context.overrides.read_new()
+
+    def _triggers(self) -> object:
+        context, now_s = self._cycle.context, self._cycle.context.clock.now_s()
+        step = now_s // context.scenario.step_s
+        return step, context.overrides.current(now_s), context.history.price_revision
+
+    def _heartbeat(self) -> None:
+        self._alive_s = time.monotonic()
+        self._watchdog.feed()
 
 
 def _check(scenario: Scenario) -> None:
@@ -148,8 +183,10 @@ def _check(scenario: Scenario) -> None:
             f"the strategy {scenario.control.strategy} needs hindsight, so it cannot run live; "
             "choose another, such as --strategy economic"
         )
-    made_up = scenario.forecast_error != ForecastErrorSettings(seed=scenario.forecast_error.seed)
-    if scenario.forecast.foresight == "perfect" or made_up:
+    injects_errors = scenario.forecast_error != ForecastErrorSettings(
+        seed=scenario.forecast_error.seed
+    )
+    if scenario.forecast.foresight == "perfect" or injects_errors:
         raise HeatshiftError(
             "perfect foresight and [forecast_error] need the true future, which a live service "
             "does not have; take them out of the scenario"
@@ -174,11 +211,11 @@ def _check(scenario: Scenario) -> None:
 
 
 def _read_files(cycle: Cycle) -> None:
-    """A faulty file is a mistake at the first start. After that it is an alarm like any other."""
+    """Check the data files. A fault is an error at the first start, and later only an alarm."""
     try:
         cycle.background.read_files()
     except HeatshiftError:
-        if "pilot" not in cycle.parts.memory:
+        if StateKey.CONTROLLER not in cycle.context.stored_state:
             raise
 
 
@@ -187,15 +224,17 @@ def _home_assistant(broker: Broker | None, cycle: Cycle, stack: ExitStack) -> Ca
         return lambda: None
     from heatshift.service.home_assistant import HomeAssistant  # needs the bridge extra
 
-    parts = cycle.parts
-    assistant = HomeAssistant(broker, partial(status_of, cycle), parts.overrides, parts.clock)
+    context = cycle.context
+    assistant = HomeAssistant(
+        broker, partial(build_status, cycle), context.overrides, context.clock
+    )
     stack.enter_context(closing(assistant))
 
-    def show() -> None:
-        parts.alarms.set("home_assistant", assistant.fault)
+    def publish() -> None:
+        context.alarms.set("home_assistant", assistant.fault)
         try:
-            assistant.show()
+            assistant.publish_state()
         except Exception:  # a display must not stop the heating
             _log.exception("Home Assistant could not be updated.")
 
-    return show
+    return publish

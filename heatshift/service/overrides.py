@@ -1,6 +1,6 @@
-"""`heatshift override`: add a wish to the records of a service in another process.
+"""Overrides: a boost, a holiday or a pause that is set while the service runs, and expires.
 
-Boost, holiday and pause: wishes that are set while the service runs, and that expire.
+`heatshift override` runs in another process, and reaches the service through its database.
 """
 
 import json
@@ -18,81 +18,131 @@ from heatshift.io import records_db
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.model import parse_moment
 from heatshift.service.clock import ServiceClock
-from heatshift.service.journal import Journal
+from heatshift.service.journal import Journal, StateKey, stored_fields
 
-Kind = Literal["boost", "holiday", "pause"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
-USUAL_H = {"boost": 3.0, "holiday": 7 * 24.0, "pause": 4.0}
-LONGEST_H = {"boost": 24.0, "holiday": 180 * 24.0, "pause": 30 * 24.0}
+OverrideKind = Literal["boost", "holiday", "pause"]
+KINDS: tuple[OverrideKind, ...] = get_args(OverrideKind)
+DEFAULT_DURATION_H = {"boost": 3.0, "holiday": 7 * 24.0, "pause": 4.0}
+MAX_DURATION_H = {"boost": 24.0, "holiday": 180 * 24.0, "pause": 30 * 24.0}
 _SET_BACK_S = 3600
-"""A clock that is set back by this much does not suspend what has begun."""
+"""Setting the clock back by up to this much does not suspend an override that has begun."""
+_BUSY_TIMEOUT_MS = 10_000
+_MAX_LEAD_S = 366 * 86_400
+_SILENT_S = 1800
+"""With no measurement for this long, the user is warned that no service seems to run."""
+_OVERRIDE_ATTRIBUTES = {
+    "kind": "kind",
+    "start_s": "start_s",
+    "until_s": "until_s",
+}
+"""The attribute behind each stored key. The keys never change."""
 
 
 @dataclass(frozen=True)
 class Override:
-    """One that ends when it starts cancels the last of its kind."""
+    """A boost, holiday or pause from `start_s` to `until_s` [s since the epoch].
 
-    kind: Kind
+    One that ends when it starts cancels the last of its kind.
+    """
+
+    kind: OverrideKind
     start_s: int
     until_s: int
 
     @classmethod
-    def lasting(cls, kind: Kind, start_s: float, hours: float) -> "Override":
-        if not 0 <= hours <= LONGEST_H[kind]:
+    def lasting(cls, kind: OverrideKind, start_s: float, hours: float) -> "Override":
+        """Make an override from its start and its duration.
+
+        Raises
+        ------
+        HeatshiftError
+            If the duration is negative, or exceeds `MAX_DURATION_H`.
+        """
+        if not 0 <= hours <= MAX_DURATION_H[kind]:
             raise HeatshiftError(
-                f"a {kind} must end after it starts, and within {LONGEST_H[kind]:,g} hours; "
+                f"a {kind} must end after it starts, and within {MAX_DURATION_H[kind]:,g} hours; "
                 "give another length"
             )
         return cls(kind, int(start_s), int(start_s) + round(3600 * hours))
 
+    def to_json(self) -> dict[str, Any]:
+        """Its fields under their stored keys."""
+        return stored_fields(self, _OVERRIDE_ATTRIBUTES)
+
+    def to_row(self) -> tuple[OverrideKind, int, int]:
+        """Its row in the table `overrides`."""
+        return self.kind, self.start_s, self.until_s
+
 
 class Overrides:
-    """The latest of each kind counts. `heatshift override` adds its own to the records."""
+    """The latest override of each kind."""
 
     def __init__(self, journal: Journal):
         self._journal, self._lock = journal, threading.Lock()
         self._latest: dict[str, Override] = {}
-        self._seen, self._fresh_starts = 0, journal.fresh_starts
+        self._last_rowid, self._resets = 0, journal.resets
         self.read_new()
 
     def read_new(self) -> None:
-        if self._fresh_starts != self._journal.fresh_starts:
-            self._seen, self._fresh_starts = 0, self._journal.fresh_starts
+        """Read the overrides that another process has added to the database."""
+        if self._resets != self._journal.resets:
+            self._last_rowid, self._resets = 0, self._journal.resets
             for override in list(self._latest.values()):
                 self.set(override)
             self._journal.commit()
         query = "SELECT rowid, kind, start_s, until_s FROM overrides WHERE rowid > ? ORDER BY rowid"
-        for number, *row in self._journal.rows(query, self._seen):
-            self._seen = number
+        for rowid, kind, start_s, until_s in self._journal.rows(query, self._last_rowid):
+            self._last_rowid = rowid
             with self._lock:
-                self._latest[row[0]] = Override(*row)
+                self._latest[kind] = Override(kind, start_s, until_s)
 
     def set(self, override: Override) -> None:
-        """From any thread."""
+        """Replace the override of its kind, and record it. Any thread may call it."""
         with self._lock:
             self._latest[override.kind] = override
-        self._journal.add("overrides", tuple(vars(override).values()))
+        self._journal.add("overrides", override.to_row())
 
     def current(self, now_s: float) -> dict[str, Override]:
-        """Those in force, and a holiday that is still to come."""
+        """The overrides in force, and a holiday that is still to come, by kind."""
         with self._lock:
             return {
-                kind: one
-                for kind, one in self._latest.items()
-                if max(now_s, one.start_s) < one.until_s
-                and (kind == "holiday" or now_s > one.start_s - _SET_BACK_S)
+                kind: override
+                for kind, override in self._latest.items()
+                if max(now_s, override.start_s) < override.until_s
+                and (kind == "holiday" or now_s > override.start_s - _SET_BACK_S)
             }
-
-
-_PATIENCE_MS = 10_000
-_FURTHEST_S = 366 * 86_400
-_SILENT_S = 1800
 
 
 def request_override(
     folder: Path, kind: str, hours: float | None, start: str | None, until: str | None
 ) -> tuple[dict[str, Any], str]:
-    """What was set, for programs and for people. Times are by the service's own clock."""
+    """Add an override to a service's database. Times are by that service's clock.
+
+    Parameters
+    ----------
+    folder
+        The service's `--state`.
+    kind
+        One of `KINDS`.
+    hours
+        The duration [h]. Zero cancels the override. The default is `DEFAULT_DURATION_H`.
+    start
+        A holiday's start, as a local date or an ISO time. The default is now.
+    until
+        The end, in the same form, instead of `hours`.
+
+    Returns
+    -------
+    dict
+        The kind, start and end, for `--json`.
+    str
+        The same in a sentence.
+
+    Raises
+    ------
+    HeatshiftError
+        If the arguments are not valid, or the database cannot be written.
+    """
     if kind not in KINDS:
         raise HeatshiftError(f"{kind[:40]} is no override; choose from {', '.join(KINDS)}")
     if hours is not None and until:
@@ -105,39 +155,42 @@ def request_override(
         )
     try:
         with closing(records_db.open_for_writing(folder)) as connection, connection:
-            connection.execute(f"PRAGMA busy_timeout = {_PATIENCE_MS}")
-            query = "SELECT name, value FROM memory WHERE name IN ('clock', 'timezone')"
-            memory = {name: json.loads(text) for name, text in connection.execute(query)}
-            zone = ZoneInfo(memory.get("timezone", "UTC"))
-            start_s = now_s = int(ServiceClock(memory.get("clock", {})).now_s())
+            connection.execute(f"PRAGMA busy_timeout = {_BUSY_TIMEOUT_MS}")
+            query = "SELECT name, value FROM memory WHERE name IN (?, ?)"
+            rows = connection.execute(query, (StateKey.CLOCK, StateKey.TIMEZONE))
+            state = {name: json.loads(text) for name, text in rows}
+            zone = ZoneInfo(state.get(StateKey.TIMEZONE, "UTC"))
+            start_s = now_s = int(ServiceClock(state.get(StateKey.CLOCK, {})).now_s())
             if start:
-                start_s = max(_seconds("--from", start, zone), now_s)
-            if start_s - now_s > _FURTHEST_S:
+                start_s = max(_parse_time_s("--from", start, zone), now_s)
+            if start_s - now_s > _MAX_LEAD_S:
                 raise HeatshiftError(f"--from {start} is over a year ahead; check its year")
             if until:
-                hours = (_seconds("--until", until, zone) - start_s) / 3600
-            wish = Override.lasting(kind, start_s, USUAL_H[kind] if hours is None else hours)
-            connection.execute("INSERT INTO overrides VALUES (?, ?, ?)", tuple(vars(wish).values()))
+                hours = (_parse_time_s("--until", until, zone) - start_s) / 3600
+            override = Override.lasting(
+                kind, start_s, DEFAULT_DURATION_H[kind] if hours is None else hours
+            )
+            connection.execute("INSERT INTO overrides VALUES (?, ?, ?)", override.to_row())
             read_s = connection.execute("SELECT max(time_s) FROM measurements").fetchone()[0]
     except sqlite3.Error as error:
         raise HeatshiftError(
             f"cannot write to {folder} ({error}); run this as the service's user, with room on "
             "the disk. Stopping the service also hands the unit back"
         ) from None
-    doubt = (
+    warning = (
         ""
         if now_s - (read_s or 0) < _SILENT_S
         else f" No service has lately recorded in {folder}; check --state."
     )
-    if wish.until_s == wish.start_s:
-        return {"kind": kind, "start": None, "until": None}, f"The {kind} is off.{doubt}"
-    begins, ends = (datetime.fromtimestamp(s, zone) for s in (wish.start_s, wish.until_s))
-    facts = {"kind": kind, "start": iso_text(wish.start_s), "until": iso_text(wish.until_s)}
+    if override.until_s == override.start_s:
+        return {"kind": kind, "start": None, "until": None}, f"The {kind} is off.{warning}"
+    begins, ends = (datetime.fromtimestamp(s, zone) for s in (override.start_s, override.until_s))
+    facts = {"kind": kind, "start": iso_text(override.start_s), "until": iso_text(override.until_s)}
     span = f"from {begins:%Y-%m-%d %H:%M} to {ends:%Y-%m-%d %H:%M %Z}"
-    return facts, f"The {kind} lasts {span}.{doubt}"
+    return facts, f"The {kind} lasts {span}.{warning}"
 
 
-def _seconds(option: str, text: str, zone: ZoneInfo) -> int:
+def _parse_time_s(option: str, text: str, zone: ZoneInfo) -> int:
     try:
         moment = parse_moment(text)
         assert moment is not None

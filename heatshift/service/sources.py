@@ -22,25 +22,35 @@ from heatshift.io.weather import Weather, weather_of
 from heatshift.scenario.model import Scenario
 
 FORECAST_DAYS = 5
-_MOST_PAST_DAYS = 92
+_MAX_PAST_DAYS = 92
 Content = TypeVar("Content")
 
 
-class Quotes(NamedTuple):
-    """Prices by the quarter hour, each placed by its own stamp. Gaps stay gaps."""
+class QuarterHourPrices(NamedTuple):
+    """Prices by the quarter hour, which may have gaps.
+
+    Attributes
+    ----------
+    times_s
+        The start of each quarter hour [s since the epoch].
+    per_kwh
+        Its price [currency/kWh].
+    all_in
+        Whether these are all-in prices rather than spot prices.
+    """
 
     times_s: Integers
     per_kwh: Array
     all_in: bool = False
 
 
-PriceSource = Callable[[int, int], Quotes]
+PriceSource = Callable[[int, int], QuarterHourPrices]
 WeatherSource = Callable[[int, int], Weather]
-"""Each is asked for a span, and may give more or less."""
+"""A source is called with a start and an end [s since the epoch], and may return more or less."""
 
 
-def quotes_of(parts: Sequence[Intervals], all_in: bool) -> Quotes:
-    """Where parts overlap, the later one holds."""
+def quarter_hour_prices(parts: Sequence[Intervals], all_in: bool) -> QuarterHourPrices:
+    """Resample prices [currency/MWh] to quarter hours. Where parts overlap, the later counts."""
     ticks, per_mwh = [], []
     for part in reversed(parts):
         counts = part.lengths_s // TICK_S
@@ -50,34 +60,39 @@ def quotes_of(parts: Sequence[Intervals], all_in: bool) -> Quotes:
     tick, first = np.unique(np.concatenate(ticks), return_index=True)
     quarters, which = np.unique(tick * TICK_S // QUARTER_S, return_inverse=True)
     means = np.bincount(which, np.concatenate(per_mwh)[first]) / np.bincount(which)
-    return Quotes(quarters * QUARTER_S, np.round(means / 1000, 9), all_in)
+    return QuarterHourPrices(quarters * QUARTER_S, np.round(means / 1000, 9), all_in)
 
 
-class _Files(Generic[Content]):
-    """They are read again whenever one has changed, so another program may renew them."""
+class _WatchedFiles(Generic[Content]):
+    """Files that are read again whenever one has changed, so another program may renew them."""
 
-    def __init__(self, paths: Sequence[Path], read: Callable[[], Content]):
-        self._paths, self._read = paths, read
-        self._kept: tuple[object, Content] | None = None
+    def __init__(self, sources: Sequence[object], read: Callable[[], Content]):
+        self._paths = [source for source in sources if isinstance(source, Path)]
+        self._read = read
+        self._cached: tuple[object, Content] | None = None
 
     def __call__(self, start_s: int, end_s: int) -> Content:
         stats = [path.expanduser().stat() for path in self._paths if path.expanduser().exists()]
         version = [(stat.st_mtime_ns, stat.st_size, stat.st_ino) for stat in stats]
-        if self._kept is None or self._kept[0] != version:
-            self._kept = version, self._read()
-        return self._kept[1]
+        if self._cached is None or self._cached[0] != version:
+            self._cached = version, self._read()
+        return self._cached[1]
 
 
 def price_files(scenario: Scenario) -> PriceSource:
+    """The source that reads `data.prices`."""
     paths, options = scenario.data.prices, scenario.reading("price")
 
-    def read() -> Quotes:
-        return quotes_of(*price_parts(read_all(paths, options, ("price",), []), options, []))
+    def read() -> QuarterHourPrices:
+        return quarter_hour_prices(
+            *price_parts(read_all(paths, options, ("price",), []), options, [])
+        )
 
-    return _Files(paths, read)
+    return _WatchedFiles(paths, read)
 
 
 def weather_files(scenario: Scenario) -> WeatherSource:
+    """The source that reads `data.weather`. It refuses a typical year, which is no forecast."""
     paths, options = scenario.data.weather, scenario.reading("weather")
 
     def read() -> Weather:
@@ -89,11 +104,17 @@ def weather_files(scenario: Scenario) -> WeatherSource:
             )
         return weather_of(files, options, scenario.site.place, (0, 0), [])
 
-    return _Files(paths, read)
+    return _WatchedFiles(paths, read)
 
 
 def price_service(scenario: Scenario) -> PriceSource:
-    """A zone or a token that cannot work is refused at once."""
+    """The source that downloads prices from `service.price_source`.
+
+    Raises
+    ------
+    HeatshiftError
+        If the bidding zone is unknown or not served, or a token is missing.
+    """
     name, given = scenario.service.price_source or "energy-charts", scenario.data.zone
     zone = zone_code(given or scenario.site.country)
     if zone not in ZONES:
@@ -104,8 +125,8 @@ def price_service(scenario: Scenario) -> PriceSource:
     PRICE_SERVICES[name].request(zone, 0, DAY_S)
     client, options = Client(Http(attempts=1)), scenario.reading("price")
 
-    def fetch(start_s: int, end_s: int) -> Quotes:
-        return quotes_of(
+    def fetch(start_s: int, end_s: int) -> QuarterHourPrices:
+        return quarter_hour_prices(
             *price_parts(client.price_replies(name, zone, start_s, end_s), options, [])
         )
 
@@ -113,20 +134,23 @@ def price_service(scenario: Scenario) -> PriceSource:
 
 
 def weather_service(scenario: Scenario) -> WeatherSource:
+    """The source that downloads Open-Meteo's forecast for the site."""
     client = Client(Http(attempts=1))
 
     def fetch(start_s: int, end_s: int) -> Weather:
-        past_days = min(max((end_s - start_s) // DAY_S - FORECAST_DAYS, 2), _MOST_PAST_DAYS)
+        past_days = min(max((end_s - start_s) // DAY_S - FORECAST_DAYS, 2), _MAX_PAST_DAYS)
         return client.weather_forecast(scenario.site.place, past_days, FORECAST_DAYS, [])
 
     return fetch
 
 
 def built_in_prices(scenario: Scenario) -> PriceSource:
+    """The source of the built-in year's synthetic prices."""
+
     @cache
-    def year() -> Quotes:
+    def year() -> QuarterHourPrices:
         prices = builtin_year.synthetic_prices(builtin_year.typical_weather(), scenario.seed)
         times_s = np.arange(prices.start_s, prices.end_s, QUARTER_S)
-        return Quotes(times_s, prices.held(times_s))
+        return QuarterHourPrices(times_s, prices.held(times_s))
 
     return lambda start_s, end_s: year()

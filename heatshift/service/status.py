@@ -1,7 +1,6 @@
 """The service's state as one JSON object, from which the page, metrics and Home Assistant read."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,10 @@ from building.signals import SENSORS
 from building.time_windows import DAY_S
 from heatshift.control.billing import QUARTER_S
 from heatshift.io.timestamps import iso_text
-from heatshift.service.alarms import sentence
+from heatshift.service.alarms import as_sentence
 from heatshift.service.cycle import Cycle
 from heatshift.service.explanation import PlanExplanation
+from heatshift.service.failsafe import PAUSED
 from plant_link.protocol import setpoint_to_json
 
 FORMAT_VERSION = 1
@@ -23,15 +23,15 @@ _PAST_S = 2 * DAY_S
 Status = dict[str, Any]
 
 
-def status_of(cycle: Cycle) -> Status:
-    """From any thread."""
-    parts, order, plan = cycle.parts, cycle.courier.order, cycle.plan
-    scenario, now_s, measurement = parts.scenario, int(parts.clock.now_s()), cycle.measurement
+def build_status(cycle: Cycle) -> Status:
+    """The content of status.json. Any thread may call it."""
+    context, pending, plan = cycle.context, cycle.sender.pending, cycle.plan_record
+    scenario, now_s, measurement = context.scenario, int(context.clock.now_s()), cycle.measurement
     oldest_s = now_s - 60 * scenario.service.max_reading_age_minutes
     if measurement and measurement.time.timestamp() < oldest_s:
         measurement = Measurement(time=measurement.time)
-    step, overrides = plan.step_at(now_s) if plan else None, parts.overrides.current(now_s)
-    (mode, reason), costs = _mode_and_reason(cycle, now_s), parts.accounts.costs(now_s)
+    step, overrides = plan.step_at(now_s) if plan else None, context.overrides.current(now_s)
+    (mode, reason), costs = _mode_and_reason(cycle, now_s), context.cost_tracker.costs(now_s)
     return {
         "version": FORMAT_VERSION,
         "name": scenario.name,
@@ -42,39 +42,43 @@ def status_of(cycle: Cycle) -> Status:
         "reason": reason,
         "alarms": [
             {"name": a.name, "text": a.text, "since": iso_text(a.since_s), "critical": a.critical}
-            for a in parts.alarms.active
+            for a in context.alarms.active
         ],
         "notices": cycle.background.notices,
         "overrides": {
-            kind: {"start": iso_text(one.start_s), "until": iso_text(one.until_s)}
-            for kind, one in overrides.items()
+            kind: {"start": iso_text(override.start_s), "until": iso_text(override.until_s)}
+            for kind, override in overrides.items()
         },
         "measurement": measurement
         and {"time": iso_text(int(measurement.time.timestamp()))}
         | {name: getattr(measurement, name) for name in SENSORS},
-        "setpoint": setpoint_to_json(order.setpoint) if order and mode == "controlling" else None,
+        "setpoint": setpoint_to_json(pending.setpoint)
+        if pending and mode == "controlling"
+        else None,
         "price_per_kwh": plan.price_per_kwh[step] if plan and step is not None else None,
         "planned_heat_kw": plan.heat_kw[step] if plan and step is not None else None,
         "plan": plan
         and {"times": list(map(iso_text, plan.times_s))}
-        | {name: values for name, values in vars(plan).items() if name != "times_s"},
+        | {key: values for key, values in plan.to_json().items() if key != "times_s"},
         "forecasts": dict(
-            zip(("price", "temperature", "sun"), parts.forecasts.sources, strict=False)
+            zip(("price", "temperature", "sun"), context.forecasts.sources, strict=False)
         ),
         "model": {
-            "heat_loss_w_k": round(1000 * parts.learner.scenario.house.heat_loss_kw_k, 1),
-            "learnt": (parts.learner.adopted or {}).get("time"),
+            "heat_loss_w_k": round(1000 * context.learner.scenario.house.heat_loss_kw_k, 1),
+            "learnt": (context.learner.adopted or {}).get("time"),
         },
         "past": _past(cycle, now_s),
         "costs": costs
         and {"since": iso_text(costs.since_s)}
-        | {period: asdict(getattr(costs, period)) for period in ("today", "month", "total")},
+        | {period: totals.to_json() for period, totals in costs.by_period.items()},
     }
 
 
 def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
-    parts, order, plan = cycle.parts, cycle.courier.order, cycle.plan
-    overrides = [k for k, one in parts.overrides.current(now_s).items() if one.start_s <= now_s]
+    context, pending, plan = cycle.context, cycle.sender.pending, cycle.plan_record
+    overrides = [
+        k for k, override in context.overrides.current(now_s).items() if override.start_s <= now_s
+    ]
     if not cycle.is_connected:
         return "handed_over", (
             "There is no contact with the plant. Unless its bridge has failed too, the unit is "
@@ -82,11 +86,11 @@ def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
         )
     if cycle.is_stuck:
         return "handed_over", "The unit should be under its own control, but cannot be reached."
-    if why := cycle.handover.reason:
-        mode = "paused" if why == "heatshift is paused" else "handed_over"
-        return mode, sentence(f"The unit is under its own control, because {why}")
-    if order and plan and (step := plan.step_at(now_s)) is not None:
-        reason = PlanExplanation(parts.scenario, plan, step).sentence(order.setpoint, overrides)
+    if cause := cycle.failsafe.reason:
+        mode = "paused" if cause == PAUSED else "handed_over"
+        return mode, as_sentence(f"The unit is under its own control, because {cause}")
+    if pending and plan and (step := plan.step_at(now_s)) is not None:
+        reason = PlanExplanation(context.scenario, plan, step).sentence(pending.setpoint, overrides)
     else:
         reason = "Following a heating curve until there is a plan."
     if cycle.observe:
@@ -95,11 +99,11 @@ def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
 
 
 def _past(cycle: Cycle, now_s: int) -> dict[str, list[Any]]:
-    """The room as measured, and as the plan of one step earlier had it."""
+    """The measured zone temperature, and its one-step-ahead prediction."""
     last_s = now_s // QUARTER_S * QUARTER_S
     times_s = np.arange(last_s - _PAST_S, last_s + 1, QUARTER_S)
     past: dict[str, list[Any]] = {"times": list(map(iso_text, times_s.tolist()))}
     for name in ("zone_temp_c", "predicted_zone_temp_c"):
-        values = cycle.parts.history.get(name, times_s).round(2).tolist()
+        values = cycle.context.history.get(name, times_s).round(2).tolist()
         past[name] = [None if math.isnan(value) else value for value in values]
     return past

@@ -24,6 +24,7 @@ _READINGS = {
 
 
 def status_html(status: dict[str, Any]) -> str:
+    """Render the content of status.json as a page with charts."""
     zone, readings = ZoneInfo(status["timezone"]), status["measurement"] or {}
 
     def shown(time: str) -> str:
@@ -42,8 +43,8 @@ def status_html(status: dict[str, Any]) -> str:
         mode=_MODES[status["mode"]],
         shown=shown,
         tiles=tiles,
-        plan=status["plan"] and _plan(status["plan"], status["currency"], zone),
-        room=_room(status["past"], status["plan"], zone),
+        plan=status["plan"] and _plan_chart(status["plan"], status["currency"], zone),
+        room=_zone_chart(status["past"], status["plan"], zone),
         costs=status["costs"] and _cost_rows(status["costs"], status["currency"]),
     )
 
@@ -62,12 +63,12 @@ def _time_axis() -> dict[str, Any]:
 
 
 def _layout(**axes: Any) -> dict[str, Any]:
-    """Nothing zooms, so that a finger on a chart scrolls the page."""
+    """A layout without zoom, so that a finger on a chart scrolls the page."""
     margin = {"l": 54, "r": 52 if len(axes) > 1 else 12, "t": 30, "b": 44}
     return charts.layout(300, xaxis=_time_axis(), margin=margin, dragmode=False, **axes)
 
 
-def _plan(plan: dict[str, Any], currency: str, zone: ZoneInfo) -> Figure:
+def _plan_chart(plan: dict[str, Any], currency: str, zone: ZoneInfo) -> Figure:
     times = _local(plan["times"], zone)
 
     def area(name: str, kw: list[float], colour: str) -> list[Figure]:
@@ -78,11 +79,11 @@ def _plan(plan: dict[str, Any], currency: str, zone: ZoneInfo) -> Figure:
     def price(name: str, published: bool, dash: str) -> list[Figure]:
         x: list[str] = []
         y: list[float | None] = []
-        for step, (value, real) in enumerate(
+        for step, (value, is_published) in enumerate(
             zip(plan["price_per_kwh"], plan["is_published"], strict=True)
         ):
             x += times[step : step + 2]
-            y += [value if real == published else None] * 2
+            y += [value if is_published == published else None] * 2
         line = {"color": COLOURS[3], "dash": dash, "width": 2}
         trace = {"name": name, "x": x, "y": y, "yaxis": "y2", "mode": "lines", "line": line}
         return [trace] if published in plan["is_published"] else []
@@ -105,7 +106,7 @@ def _plan(plan: dict[str, Any], currency: str, zone: ZoneInfo) -> Figure:
     }
 
 
-def _room(past: dict[str, list[Any]], plan: dict[str, Any] | None, zone: ZoneInfo) -> Figure:
+def _zone_chart(past: dict[str, list[Any]], plan: dict[str, Any] | None, zone: ZoneInfo) -> Figure:
     first = next((n for n, c in enumerate(past["zone_temp_c"]) if c is not None), 0)
     times = _local(past["times"][first:], zone)
     data: list[Figure] = [
@@ -115,11 +116,11 @@ def _room(past: dict[str, list[Any]], plan: dict[str, Any] | None, zone: ZoneInf
         | {"mode": "markers", "marker": {"color": COLOURS[0], "size": 4}},
     ]
     if plan:
-        ahead = {"x": _local(plan["times"], zone), "mode": "lines"}
+        planned = {"x": _local(plan["times"], zone), "mode": "lines"}
         lowest_c = [*plan["zone_min_c"], plan["zone_min_c"][-1]]
         data += [
-            ahead | {"name": "Plan", "y": plan["zone_temp_c"], "line": {"color": COLOURS[0]}},
-            ahead
+            planned | {"name": "Plan", "y": plan["zone_temp_c"], "line": {"color": COLOURS[0]}},
+            planned
             | {
                 "name": "Minimum",
                 "y": lowest_c,
@@ -133,10 +134,10 @@ def _cost_rows(costs: dict[str, Any], currency: str) -> list[list[str]]:
     return [
         [
             name,
-            money(spent["cost"], currency),
-            f"{spent['electricity_kwh']:,.1f} kWh",
-            "–" if spent["heat_kwh"] is None else f"{spent['heat_kwh']:,.0f} kWh",
+            money(totals["cost"], currency),
+            f"{totals['electricity_kwh']:,.1f} kWh",
+            "–" if totals["heat_kwh"] is None else f"{totals['heat_kwh']:,.0f} kWh",
         ]
         for name, key in (("Today", "today"), ("This month", "month"), ("In all", "total"))
-        for spent in [costs[key]]
+        for totals in [costs[key]]
     ]

@@ -1,7 +1,4 @@
-"""The read-only status page and its routes, on waitress.
-
-The status in Prometheus's text format.
-"""
+"""The read-only web server: the status page, status.json, a health check and metrics."""
 
 import gzip
 import json
@@ -32,11 +29,147 @@ from heatshift.service.status import MODES, Status
 from heatshift.service.status_page import status_html
 from plant_link.address import is_loopback
 
+DEFAULT_PORT = 8765
 _PERIODS = ("today", "month", "total")
 _PROCESS = ProcessCollector(registry=None)
+_TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
+_CONTENT_SECURITY_POLICY = (
+    "default-src 'none'; script-src 'self' 'unsafe-inline'; style-src 'unsafe-inline'; "
+    "img-src data:"
+)
+
+_log = logging.getLogger(__name__)
+logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+
+
+class Routes:
+    """The WSGI application.
+
+    Parameters
+    ----------
+    status
+        Returns the service's current status.
+    health_problems
+        Returns why the service is not healthy, or an empty list.
+    local
+        Whether the server listens on loopback. It then answers only to loopback host names.
+    """
+
+    def __init__(
+        self, status: Callable[[], Status], health_problems: Callable[[], list[str]], local: bool
+    ):
+        self._status, self._health_problems, self._local = status, health_problems, local
+
+    def __call__(self, request: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
+        """Answer one request."""
+        headers = {
+            "Cache-Control": "no-store",
+            "Content-Security-Policy": _CONTENT_SECURITY_POLICY,
+            "X-Content-Type-Options": "nosniff",
+        }
+        outcome, kind, content = self._answer(request, headers)
+        body = content.encode() if isinstance(content, str) else content
+        headers |= {"Content-Type": kind, "Content-Length": str(len(body))}
+        start(outcome, list(headers.items()))
+        return [] if request["REQUEST_METHOD"] == "HEAD" else [body]
+
+    def _answer(
+        self, request: WSGIEnvironment, headers: dict[str, str]
+    ) -> tuple[str, str, str | bytes]:
+        if request["REQUEST_METHOD"] not in ("GET", "HEAD"):
+            headers["Allow"] = "GET, HEAD"
+            return "405 Method Not Allowed", _TEXT, "This page is read-only.\n"
+        # Against DNS rebinding, by which a web site could read when nobody is at home.
+        if self._local and not _names_loopback(request.get("HTTP_HOST", "localhost")):
+            return "403 Forbidden", _TEXT, "Open this page as localhost, or give another --http.\n"
+        match request["PATH_INFO"]:
+            case "/":
+                return "200 OK", "text/html; charset=utf-8", status_html(self._status())
+            case "/status.json":
+                return "200 OK", _JSON, json.dumps(self._status(), allow_nan=False)
+            case "/health" | "/healthz":
+                reasons = self._health_problems()
+                outcome = "503 Service Unavailable" if reasons else "200 OK"
+                return outcome, _JSON, json.dumps({"ok": not reasons, "reasons": reasons})
+            case "/metrics":
+                text = metrics_text(self._status(), not self._health_problems())
+                return "200 OK", CONTENT_TYPE_LATEST, text
+            case "/plotly.js":
+                headers |= {"Cache-Control": "max-age=86400", "Vary": "Accept-Encoding"}
+                if "gzip" not in request.get("HTTP_ACCEPT_ENCODING", ""):
+                    return "200 OK", "text/javascript", get_plotlyjs()
+                headers["Content-Encoding"] = "gzip"
+                return "200 OK", "text/javascript", _gzipped_plotly()
+        return "404 Not Found", _TEXT, "There are /, /status.json, /health and /metrics.\n"
+
+
+def _names_loopback(host: str) -> bool:
+    with suppress(ValueError):
+        return is_loopback(urlsplit(f"//{host}").hostname or "")
+    return False
+
+
+@cache
+def _gzipped_plotly() -> bytes:
+    return gzip.compress(get_plotlyjs().encode(), compresslevel=4)
+
+
+def listening(place: tuple[str, int] | None) -> socket.socket:
+    """Open the server's socket, on a host and port or else on the default ones.
+
+    If the default port is taken, a free one is used, so that the page cannot keep the heating from
+    starting.
+
+    Raises
+    ------
+    HeatshiftError
+        If the given host and port cannot be used.
+    """
+    host, port = place or ("127.0.0.1", DEFAULT_PORT)
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        if place is None:
+            _log.warning("Port %d is taken, so the status page takes another.", port)
+            return socket.create_server((host, 0))
+        raise HeatshiftError(
+            f"--http: cannot listen on {host}:{port} ({error.strerror}); choose another"
+        ) from None
+
+
+@contextmanager
+def serving(
+    listener: socket.socket, status: Callable[[], Status], health_problems: Callable[[], list[str]]
+) -> Iterator[str]:
+    """Serve `Routes` with waitress, on its own threads, and yield the page's address."""
+    host, port = listener.getsockname()[:2]
+    channels: dict[int, Any] = {}
+    server: Any = create_server(
+        Routes(status, health_problems, is_loopback(host)),
+        map=channels,
+        sockets=[listener],
+        threads=2,
+        ident="heatshift",
+        connection_limit=50,
+        channel_timeout=30,
+        max_request_header_size=16_384,
+        max_request_body_size=1024,
+        outbuf_overflow=8_000_000,  # or it would need the disk, which may be full
+    )
+    thread = threading.Thread(target=server.run, name="web", daemon=True)
+    thread.start()
+    try:
+        yield f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+    finally:
+        server.trigger.pull_trigger(lambda: wasyncore.close_all(channels))
+        thread.join(2)
+        server.task_dispatcher.shutdown(timeout=1)
 
 
 def metrics_text(status: Status, is_healthy: bool) -> bytes:
+    """The status in Prometheus's text format."""
     return generate_latest(_Gauges(status, is_healthy))
 
 
@@ -59,8 +192,8 @@ class _Gauges(Collector):
         for name, (meaning, value) in single.items():
             if value is not None:
                 yield GaugeMetricFamily(f"heatshift_{name}", meaning, float(value))
-        spent = {period: status["costs"][period] for period in _PERIODS} if status["costs"] else {}
-        ordered = {n: v for n, v in (status["setpoint"] or {}).items() if n != "sg_ready"}
+        totals = {period: status["costs"][period] for period in _PERIODS} if status["costs"] else {}
+        setpoint = {n: v for n, v in (status["setpoint"] or {}).items() if n != "sg_ready"}
         labelled = [
             ("mode", "1 for the present mode.", "mode", {m: m == status["mode"] for m in MODES}),
             ("alarm", "1 while it is raised.", "name", {a["name"]: 1 for a in status["alarms"]}),
@@ -70,8 +203,8 @@ class _Gauges(Collector):
                 "kind",
                 {k: k in status["overrides"] for k in KINDS},
             ),
-            ("setpoint", "What the plant was sent.", "field", ordered),
-            ("cost", "The heating's cost.", "period", {p: s["cost"] for p, s in spent.items()}),
+            ("setpoint", "What the plant was sent.", "field", setpoint),
+            ("cost", "The heating's cost.", "period", {p: s["cost"] for p, s in totals.items()}),
         ]
         for name, meaning, label, values in labelled:
             family = GaugeMetricFamily(f"heatshift_{name}", meaning, labels=[label])
@@ -79,120 +212,3 @@ class _Gauges(Collector):
                 family.add_metric([key], float(value))
             yield family
         yield from _PROCESS.collect()
-
-
-DEFAULT_PORT = 8765
-_TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
-_POLICY = (
-    "default-src 'none'; script-src 'self' 'unsafe-inline'; style-src 'unsafe-inline'; "
-    "img-src data:"
-)
-
-_log = logging.getLogger(__name__)
-logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-
-
-class Routes:
-    """A WSGI application. `why_unwell` gives nothing while the service is healthy."""
-
-    def __init__(
-        self, status: Callable[[], Status], why_unwell: Callable[[], list[str]], local: bool
-    ):
-        self._status, self._why_unwell, self._local = status, why_unwell, local
-
-    def __call__(self, request: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
-        headers = {
-            "Cache-Control": "no-store",
-            "Content-Security-Policy": _POLICY,
-            "X-Content-Type-Options": "nosniff",
-        }
-        outcome, kind, content = self._answer(request, headers)
-        body = content.encode() if isinstance(content, str) else content
-        headers |= {"Content-Type": kind, "Content-Length": str(len(body))}
-        start(outcome, list(headers.items()))
-        return [] if request["REQUEST_METHOD"] == "HEAD" else [body]
-
-    def _answer(
-        self, request: WSGIEnvironment, headers: dict[str, str]
-    ) -> tuple[str, str, str | bytes]:
-        if request["REQUEST_METHOD"] not in ("GET", "HEAD"):
-            headers["Allow"] = "GET, HEAD"
-            return "405 Method Not Allowed", _TEXT, "This page is read-only.\n"
-        # Or a web site could point its own name here, and read when nobody is at home.
-        if self._local and not _names_loopback(request.get("HTTP_HOST", "localhost")):
-            return "403 Forbidden", _TEXT, "Open this page as localhost, or give another --http.\n"
-        match request["PATH_INFO"]:
-            case "/":
-                return "200 OK", "text/html; charset=utf-8", status_html(self._status())
-            case "/status.json":
-                return "200 OK", _JSON, json.dumps(self._status(), allow_nan=False)
-            case "/health" | "/healthz":
-                reasons = self._why_unwell()
-                outcome = "503 Service Unavailable" if reasons else "200 OK"
-                return outcome, _JSON, json.dumps({"ok": not reasons, "reasons": reasons})
-            case "/metrics":
-                text = metrics_text(self._status(), not self._why_unwell())
-                return "200 OK", CONTENT_TYPE_LATEST, text
-            case "/plotly.js":
-                headers |= {"Cache-Control": "max-age=86400", "Vary": "Accept-Encoding"}
-                if "gzip" not in request.get("HTTP_ACCEPT_ENCODING", ""):
-                    return "200 OK", "text/javascript", get_plotlyjs()
-                headers["Content-Encoding"] = "gzip"
-                return "200 OK", "text/javascript", _packed_plotly()
-        return "404 Not Found", _TEXT, "There are /, /status.json, /health and /metrics.\n"
-
-
-def _names_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return is_loopback(urlsplit(f"//{host}").hostname or "")
-    return False
-
-
-@cache
-def _packed_plotly() -> bytes:
-    return gzip.compress(get_plotlyjs().encode(), compresslevel=4)
-
-
-def listening(place: tuple[str, int] | None) -> socket.socket:
-    """If the default port is taken, any other will do: a page must not keep the heating waiting."""
-    host, port = place or ("127.0.0.1", DEFAULT_PORT)
-    try:
-        return socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
-    except OSError as error:
-        if place is None:
-            _log.warning("Port %d is taken, so the status page takes another.", port)
-            return socket.create_server((host, 0))
-        raise HeatshiftError(
-            f"--http: cannot listen on {host}:{port} ({error.strerror}); choose another"
-        ) from None
-
-
-@contextmanager
-def serving(
-    listener: socket.socket, status: Callable[[], Status], why_unwell: Callable[[], list[str]]
-) -> Iterator[str]:
-    """Yields the page's address."""
-    host, port = listener.getsockname()[:2]
-    channels: dict[int, Any] = {}
-    server: Any = create_server(
-        Routes(status, why_unwell, is_loopback(host)),
-        map=channels,
-        sockets=[listener],
-        threads=2,
-        ident="heatshift",
-        connection_limit=50,
-        channel_timeout=30,
-        max_request_header_size=16_384,
-        max_request_body_size=1024,
-        outbuf_overflow=8_000_000,  # or it would need the disk, which may be full
-    )
-    thread = threading.Thread(target=server.run, name="web", daemon=True)
-    thread.start()
-    try:
-        yield f"http://{f'[{host}]' if ':' in host else host}:{port}/"
-    finally:
-        server.trigger.pull_trigger(lambda: wasyncore.close_all(channels))
-        thread.join(2)
-        server.task_dispatcher.shutdown(timeout=1)

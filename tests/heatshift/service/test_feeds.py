@@ -1,4 +1,4 @@
-"""Prices and weather from services that fail."""
+"""Prices and weather, from files and from web services that fail."""
 
 import json
 import logging
@@ -18,7 +18,9 @@ from heatshift.service.forecasts import ForecastWorker
 from support import START_S, TOKEN, eventually, record_of, winter, write_files
 
 HOUR_S, DAY_S = 3600, 86_400
+
 MIDNIGHT_S = START_S - HOUR_S
+
 FETCHED = {"service.price_source": "awattar", "service.weather_source": "own", "data": {}}
 
 
@@ -48,14 +50,29 @@ def no_pauses(monkeypatch):
     monkeypatch.setattr("heatshift.download.http.Http._wait", lambda *_: None)
 
 
-def test_t7_a_wrong_day_then_nothing_then_503_then_the_real_prices(make, server, clock):
+def test_a_price_file_gives_nothing_away_before_its_publication(rig):
+    rig.run(11.75)
+    assert rig.column("SELECT max(time_s) FROM prices") == [START_S + 23 * 3600 - 900]
+    assert rig.status["plan"]["is_published"] == [True] * 12 + [False] * 12
+    rig.run(0.5)
+    assert rig.status["plan"]["is_published"] == [True] * 24
+
+
+def test_a_new_weather_file_is_noticed_at_once(rig, files):
+    rig.run(0.25)
+    write_files(winter(6).assign(temp_c=-9.0), files["weather"].parent)
+    rig.step(60)
+    assert rig.cycle.context.history.at("issued_temp_c", START_S + 7200) == -9
+
+
+def test_failed_price_requests_back_off_until_the_real_prices_arrive(make, server, clock):
     today, times_s = (0, ordinary(100)), []
 
-    def noting(reply):
+    def timed(reply):
         return lambda query: times_s.append(clock.time()) or reply
 
     failures = [prices(today, (-1, ordinary(300))), prices(), *[(503, "")] * 3]
-    server.replies["AWATTAR_DE"] = list(map(noting, [*failures, prices(today, (1, ordinary(20)))]))
+    server.replies["AWATTAR_DE"] = list(map(timed, [*failures, prices(today, (1, ordinary(20)))]))
     clock.advance(17 * HOUR_S)
     rig = make().start(**FETCHED)
     rig.run(2, every_s=300)
@@ -80,7 +97,7 @@ def test_t7_a_wrong_day_then_nothing_then_503_then_the_real_prices(make, server,
     assert len(server.asked) == asked
 
 
-def test_t8_a_day_of_zeros_is_unpublished_and_three_zeros_are_prices(make, server, clock):
+def test_a_day_of_zeros_is_unpublished_and_three_zeros_are_prices(make, server, clock):
     today = ordinary(100)
     today[12:15] = [0, 0, 0]
     server.replies["AWATTAR_DE"] = [prices((0, today), (1, [0] * 24))]
@@ -108,7 +125,7 @@ def test_with_no_prices_and_no_forecast_at_all_the_house_stays_warm(make, server
     assert rig.alarms.keys() == {"prices", "price_service", "weather", "weather_service"}
     assert not any(rig.status["plan"]["is_published"])
     assert (rig.status["mode"], rig.status["costs"]) == ("controlling", None)
-    assert min(rig.unit.rooms_c) > 19.8
+    assert min(rig.unit.zone_temps_c) > 19.8
 
 
 def test_a_weather_forecast_is_corrected_by_the_sensor_and_serves_through_an_outage(make, server):
@@ -118,7 +135,7 @@ def test_a_weather_forecast_is_corrected_by_the_sensor_and_serves_through_an_out
     reply = json.dumps({"utc_offset_seconds": 0, "hourly": hourly})
     server.replies["OPEN_METEO_FORECAST"] = [(200, reply), (503, "")]
     rig = make()
-    rig.unit.lies = {"outdoor_temp_c": -2.0}
+    rig.unit.false_readings = {"outdoor_temp_c": -2.0}
     rig.start(**{"service.weather_source": "open-meteo", "data.weather": []}).run(5)
     expected_c = -8 + 6 * np.exp(-(np.arange(24) + 0.5) / 12)
     assert rig.status["plan"]["outdoor_temp_c"] == pytest.approx(expected_c, abs=0.06)
@@ -147,32 +164,12 @@ def test_a_fetch_and_a_fit_that_hang_delay_no_setpoint(make, server, monkeypatch
         eventually(lambda: len(hanging) == 2)
         rig.run(20, every_s=3600)
         assert len(rig.unit.applied) == 21
-        assert all(order.hp_heat_kw is not None for _, order, _ in rig.unit.applied)
+        assert all(setpoint.hp_heat_kw is not None for _, setpoint, _ in rig.unit.applied)
     finally:
         rig.cycle.background.stop()
         over.set()
         for thread in hanging:
             thread.join()
-
-
-def test_own_models_take_over_when_files_end_and_say_what_a_simulation_would(make, clock, tmp_path):
-    table = winter(70)
-    clock.now_s = table.index[64 * 24].timestamp()
-    rig = make({"run.start": "2023-03-07T00:00Z"}, files=write_files(table, tmp_path / "all"))
-    rig.start(data=write_files(table[: 64 * 24 - 1], tmp_path / "old")).run()
-    assert rig.status["forecasts"] == {
-        "price": "combined",
-        "temperature": "combined",
-        "sun": "clear-sky index",
-    }
-    assert "Renew the price files" in rig.alarms["prices"]
-    record = record_of(table)
-    known = record.known_at(int(clock.time()))
-    known = replace(known, price_per_kwh=known.price_per_kwh[: 64 * 24 - 1])
-    models = make_models(ForecastSettings(), record, 0)
-    simulated = ModelForecaster(models.price, models.temperature, models.sun, 26)
-    expected = 1000 * simulated.hourly(known, known.hour, 24)[0][:, 0]
-    assert spot(rig.status["plan"]) == pytest.approx(expected, abs=3)
 
 
 def test_the_token_is_in_no_log_page_or_record(make, server, caplog):
@@ -198,3 +195,23 @@ def test_the_token_is_in_no_log_page_or_record(make, server, caplog):
 def test_a_source_that_cannot_work_is_refused_at_once(make, settings, words):
     with pytest.raises(HeatshiftError, match=words):
         make().start(**FETCHED | settings)
+
+
+def test_own_models_take_over_when_files_end_and_forecast_as_in_a_simulation(make, clock, tmp_path):
+    table = winter(70)
+    clock.now_s = table.index[64 * 24].timestamp()
+    rig = make({"run.start": "2023-03-07T00:00Z"}, files=write_files(table, tmp_path / "all"))
+    rig.start(data=write_files(table[: 64 * 24 - 1], tmp_path / "old")).run()
+    assert rig.status["forecasts"] == {
+        "price": "combined",
+        "temperature": "combined",
+        "sun": "clear-sky index",
+    }
+    assert "Renew the price files" in rig.alarms["prices"]
+    truth = record_of(table)
+    info = truth.known_at(int(clock.time()))
+    info = replace(info, price_per_kwh=info.price_per_kwh[: 64 * 24 - 1])
+    models = make_models(ForecastSettings(), truth, 0)
+    simulated = ModelForecaster(models.price, models.temperature, models.sun, 26)
+    expected = 1000 * simulated.hourly(info, info.hour, 24)[0][:, 0]
+    assert spot(rig.status["plan"]) == pytest.approx(expected, abs=3)

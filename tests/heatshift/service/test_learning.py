@@ -18,7 +18,7 @@ def test_a_better_model_is_adopted_kept_and_outlives_a_restart(make, tmp_path):
     assert model["adopted"]
     assert loss_kw_k == pytest.approx(0.27, rel=0.2)
     assert rig.status["model"]["heat_loss_w_k"] == pytest.approx(1000 * loss_kw_k, abs=1)
-    assert min(rig.unit.rooms_c) > 19
+    assert min(rig.unit.zone_temps_c) > 19
     assert not rig.alarms
 
     arguments = "identify", rig.folder, "--weather", files["weather"], "--json"

@@ -41,8 +41,8 @@ def applied(daemon):
 
 def test_the_virtual_plant_over_an_encrypted_link_through_a_full_disk_and_a_kill(peers, tmp_path):
     (plant_public, plant_secret), (public, secret) = (make_keys(tmp_path / n) for n in "ab")
-    locks = ["--bind", ANY_PORT, "--key", plant_secret, "--allow", public]
-    plant = peers.heatshift("plant", "--speed", 3600, "--start", "2023-01-09", *locks)
+    security = ["--bind", ANY_PORT, "--key", plant_secret, "--allow", public]
+    plant = peers.heatshift("plant", "--speed", 3600, "--start", "2023-01-09", *security)
     address, keys = plant.said["address"], ["--key", secret, "--plant-key", plant_public]
     service, state = peers.serve(address, *keys), tmp_path / "state"
     assert "synthetic" in service.status_when(controlling)["notices"][0]
@@ -80,18 +80,18 @@ def test_the_example_plant_the_page_and_a_pause(peers, tmp_path):
     example = ROOT / "examples" / "plant.py"
     assert set(re.findall(r"import (\w+)", example.read_text())) == {"json", "sys", "time", "zmq"}
     plant = peers.run(sys.executable, example, ANY_PORT)
-    heard = lambda: plant.process.stdout.readline().split()  # noqa: E731
+    received = lambda: plant.process.stdout.readline().split()  # noqa: E731
     tariff = ["tariff.kind=fixed", "tariff.price_per_kwh=0.3", "service.weather_source=own"]
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(f"\0heatshift-test-{os.getpid()}")
         systemd.settimeout(60)
         service = peers.serve(
-            heard()[0],
+            received()[0],
             *(f"--set={setting}" for setting in [*tariff, f"name={NAME}", "service.timeout_s=1"]),
             env=os.environ | {"NOTIFY_SOCKET": f"@heatshift-test-{os.getpid()}"},
         )
         assert systemd.recv(100) == b"READY=1\nWATCHDOG=1"
-    op, heat_kw = heard()
+    op, heat_kw = received()
     assert (op, float(heat_kw) > 2) == ("apply", True)
     status = service.status_when(lambda status: status["mode"] == "controlling")
     assert status["reason"].startswith("Heating with")
@@ -115,9 +115,9 @@ def test_the_example_plant_the_page_and_a_pause(peers, tmp_path):
     done = run_command("override", "pause", "--hours", 2, "--state", tmp_path / "state", "--json")
     paused = service.status_when(lambda status: status["mode"] == "paused")
     assert paused["overrides"]["pause"]["until"] == json.loads(done.stdout)["until"]
-    eventually(lambda: heard()[0] == "release")
+    eventually(lambda: received()[0] == "release")
     assert run_command("override", "pause", "--off", "--state", tmp_path / "state").returncode == 0
-    assert heard()[0] == "apply"
+    assert received()[0] == "apply"
 
     plant.kill()
     run_command("override", "boost", "--state", tmp_path / "state")
@@ -126,7 +126,7 @@ def test_the_example_plant_the_page_and_a_pause(peers, tmp_path):
     assert service.stop() == 0
 
 
-def test_d6_ctrl_c_ends_a_wait_for_a_silent_plant(peers, files):
+def test_ctrl_c_ends_a_wait_for_a_silent_plant(peers, files):
     with zmq.Context() as context, context.socket(zmq.ROUTER) as silent:
         silent.linger, silent.rcvtimeo = 0, 60_000
         silent.bind(ANY_PORT)
@@ -190,51 +190,51 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
     service = peers.serve(address, "--mqtt", profile, "--set=service.timeout_s=1")
     bridge = peers.heatshift(*plant.said["bridge"], "--bind", address)
 
-    with listening(load_profile(profile).broker) as (heard, connection):
+    with listening(load_profile(profile).broker) as (received, connection):
 
         def state():
-            return json.loads(heard.get("heatshift/state", "{}"))
+            return json.loads(received.get("heatshift/state", "{}"))
 
-        eventually(lambda: heard.get("heatpump/set/alive") == "ON")
-        assert 15 <= float(heard["heatpump/set/tank"]) <= 50
+        eventually(lambda: received.get("heatpump/set/alive") == "ON")
+        assert 15 <= float(received["heatpump/set/tank"]) <= 50
         eventually(lambda: state().get("mode") == "controlling" and state()["price"])
-        configs = {t: json.loads(heard[t]) for t in heard if t.startswith("homeassistant/")}
+        configs = {t: json.loads(received[t]) for t in received if t.startswith("homeassistant/")}
         names = {topic.split("/")[3] for topic in configs}
         assert names >= {"plan", "price", "reason", "alarms", "boost", "holiday", "pause"}
         for topic, config in configs.items():
             assert re.fullmatch(r"homeassistant/\w+/heatshift/\w+/config", topic)
             assert config["value_template"][14:-3] in state()
             assert config["device"]["identifiers"] == ["heatshift"]
-            assert heard[config["availability_topic"]] == "online"
+            assert received[config["availability_topic"]] == "online"
         assert len({config["unique_id"] for config in configs.values()}) == len(configs)
         eventually(
-            lambda: len(json.loads(heard.get("heatshift/plan", "{}")).get("heat_kw", ())) == 24
+            lambda: len(json.loads(received.get("heatshift/plan", "{}")).get("heat_kw", ())) == 24
         )
 
-        heard.pop(topic)
+        received.pop(topic)
         connection.publish(MqttMessage("homeassistant/status", "online"))
-        eventually(lambda: topic in heard)
+        eventually(lambda: topic in received)
 
         switch = configs["homeassistant/switch/heatshift/pause/config"]["command_topic"]
         for command in ("nonsense", "1e99", "ON"):
             connection.publish(MqttMessage(switch, command))
-        eventually(lambda: state()["pause"] == "ON" and heard["heatpump/set/tank"] == "auto")
+        eventually(lambda: state()["pause"] == "ON" and received["heatpump/set/tank"] == "auto")
         connection.publish(MqttMessage(switch, "OFF"))
-        eventually(lambda: heard["heatpump/set/tank"] != "auto")
+        eventually(lambda: received["heatpump/set/tank"] != "auto")
 
         broker.kill()
         service.status_when(lambda status: "home_assistant" in str(status["alarms"]))
-        heard.clear()
+        received.clear()
         peers.mosquitto(port, *settings)
-        eventually(lambda: heard.get("heatpump/set/alive") == "ON" and topic in heard)
+        eventually(lambda: received.get("heatpump/set/alive") == "ON" and topic in received)
 
         # With neither able to say goodbye, the broker hands the unit back.
         shown = service.get().text + service.get("").text
         service.kill()
         bridge.kill()
         wills = {"heatshift/online": "offline", "heatpump/set/tank": "auto"}
-        eventually(lambda: wills.items() <= heard.items())
-        shown += service.log + bridge.log + plant.log + str(heard)
+        eventually(lambda: wills.items() <= received.items())
+        shown += service.log + bridge.log + plant.log + str(received)
     assert SECRET not in shown
     assert "Traceback" not in shown
 
@@ -244,7 +244,7 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
 
 
 @pytest.mark.long
-def test_d7_thirty_days_at_ten_seconds_and_then_3000_steps_stay_flat(peers, tmp_path):
+def test_thirty_days_at_ten_seconds_and_then_3000_steps_stay_flat(peers, tmp_path):
     state, start_s = tmp_path / "state", START_S + 305 * 86_400
     state.mkdir()
     with closing(Journal(state)) as journal:

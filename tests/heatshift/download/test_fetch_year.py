@@ -1,0 +1,61 @@
+"""`heatshift fetch`, against a server on loopback."""
+
+import json
+import shlex
+
+import pandas as pd
+import pytest
+from mock_prices import energy_charts
+
+from support import run_command
+
+
+def open_meteo(query):
+    times = pd.date_range(query["start_date"], f"{query['end_date']} 23:00", freq="h")
+    hourly = {
+        "time": times.strftime("%Y-%m-%dT%H:%M").tolist(),
+        "temperature_2m": [3.0] * len(times),
+        "shortwave_radiation": times.hour.tolist(),
+    }
+    return 200, json.dumps({"utc_offset_seconds": 0, "hourly": hourly})
+
+
+def test_from_nothing_to_a_run_in_two_commands(server, tmp_path):
+    server.replies = {"ENERGY_CHARTS": [energy_charts], "OPEN_METEO_ARCHIVE": [open_meteo]}
+    arguments = ["fetch", "--zone", "at", "--lat", "48.2", "--lon", "16.4", "--year", "2023"]
+    done = run_command(*arguments, "--out", "my data", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "SMARD.de, CC BY 4.0" in done.stdout
+    assert "Open-Meteo.com, CC BY 4.0" in done.stdout
+    prices, weather = (pd.read_csv(path) for path in sorted((tmp_path / "my data").iterdir()))
+    assert len(prices) == len(weather) == 8760
+    assert weather["ghi_w_m2"].tolist()[-3:] == [22, 23, 0]  # each is for the hour before
+    command = shlex.split(done.stdout.splitlines()[-1])
+    run = run_command(*command[1:], "--days=1", "--no-baseline", "--json", cwd=tmp_path)
+    site = json.loads(run.stdout)["scenario"]["site"]
+    assert list(site.values()) == [48.2, 16.4, "Europe/Vienna", "AT"]
+    assert (
+        json.loads(run_command(*arguments, "--json", cwd=tmp_path).stdout)["prices"]
+        == "prices_AT_2023.csv"
+    )
+    assert len(server.asked) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--lat=1", "--lon=1"], "HTTP 400 (Latitude is wet)"),
+        (["--lat=95", "--lon=1"], "give both --lat"),
+        (["--zone=DE-LU&x=1"], "is not known; choose from AT"),
+        (["--source=entsoe"], "environment variable ENTSOE_TOKEN"),
+    ],
+)
+def test_a_fetch_that_fails_says_why_and_writes_nothing(
+    server, tmp_path, monkeypatch, options, message
+):
+    monkeypatch.delenv("ENTSOE_TOKEN")
+    refusal = 400, '{"error": true, "reason": "Latitude is wet"}'
+    server.replies = {"ENERGY_CHARTS": [energy_charts], "OPEN_METEO_ARCHIVE": [refusal]}
+    done = run_command("fetch", "--year=2023", *options, cwd=tmp_path)
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert message in done.stderr

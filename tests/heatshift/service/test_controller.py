@@ -1,0 +1,54 @@
+"""Planning again within a step."""
+
+from itertools import groupby, pairwise
+
+import numpy as np
+import pytest
+
+from support import START_S, winter, write_files
+
+
+def test_a_room_that_deviates_from_the_plan_gets_a_new_plan_within_the_step(rig):
+    rig.run(0.25)
+    rig.unit.false_readings = {"zone_temp_c": 19.5}
+    rig.step(300)
+    rig.step(300)
+    assert rig.column("SELECT cause FROM plans") == ["a new step", "the room strayed from the plan"]
+    (_, before, _), (at_s, after, hold_s) = rig.unit.applied
+    assert (at_s - START_S, hold_s) == (1200, 2520)
+    assert after.hp_heat_kw > before.hp_heat_kw + 2
+
+
+def test_new_prices_in_a_file_get_a_new_plan_within_the_step(rig, files):
+    rig.run(0.25)
+    table = winter(6)
+    table.iloc[0, 0] = -400
+    write_files(table, files["prices"].parent)
+    rig.run(0.1, every_s=60)
+    assert rig.column("SELECT cause FROM plans") == ["a new step", "new prices"]
+    assert rig.status["price_per_kwh"] == pytest.approx((-0.4 + 0.15) * 1.19)
+    assert rig.unit.applied[1][1].hp_heat_kw > rig.unit.applied[0][1].hp_heat_kw + 2
+
+
+def test_revisions_and_restarts_at_any_moment_keep_the_minimum_times(make, clock):
+    pump = {"heat_pump.min_run_minutes": 30, "heat_pump.min_rest_minutes": 20}
+    rig, random = make(pump | {"run.step_minutes": 15}).start(), np.random.default_rng(0)
+    for cycle in range(150):
+        # The unit does not tell how long it has run, and the room calls for ever other setpoints.
+        rig.unit.false_readings = {
+            "compressor_on_s": None,
+            "zone_temp_c": random.choice([19.4, 22.5]),
+        }
+        rig.override("boost", 0.01 * cycle)
+        rig.step(int(random.choice([150, 150, 300])) if cycle else 400)
+        if cycle % 50 == 24:
+            rig.start()
+    setpoints = [(at_s, setpoint.hp_heat_kw) for at_s, setpoint, _ in rig.unit.applied]
+    setpoints = [(at_s, kw > 0) for at_s, kw in setpoints if kw is not None]
+    switches = [next(spell) for _, spell in groupby(setpoints, key=lambda setpoint: setpoint[1])][
+        1:
+    ]
+    assert len(switches) > 8
+    assert any(at_s % 900 > 60 for at_s, _ in switches)
+    for (at_s, on), (next_s, _) in pairwise(switches):
+        assert next_s - at_s >= (1800 if on else 1200) - 60
