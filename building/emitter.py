@@ -20,7 +20,7 @@ _FILM_TO_FLOW_RATIO = 10.0
 class Emitter(Parameters):
     """The floor heating.
 
-    It has two nodes, the water in the pipes (T_w) and the screed (T_f):
+    It has two nodes, the water in the pipes (T_w) and the screed (T_f)::
 
         C_w dT_w/dt = Q_floor − H_wf (T_w − T_f)
         C_f dT_f/dt = H_wf (T_w − T_f) − H_fz (T_f − T_z)
@@ -121,7 +121,7 @@ class Radiators(Parameters):
     def as_emitter(self) -> Emitter:
         """Return the equivalent emitter, with the radiators in the place of the screed.
 
-        A radiator whose mean temperature is ΔT above the zone's gives
+        A radiator whose mean temperature is ΔT above the zone's gives ::
 
             Q = Q_rated (ΔT / 50 K)^n
 

@@ -125,7 +125,7 @@ class HeatPump(Parameters):
 
     Its capacity and its coefficient of performance (COP) are functions of the source and sink
     temperatures, fitted to the data sheet by least squares. The COP does not depend on the load,
-    so the electric power for a heat output Q_hp is
+    so the electric power for a heat output Q_hp is ::
 
         P_hp = Q_hp / COP(T_source, T_sink),  0 ≤ Q_hp ≤ Q_hp,nom(T_source, T_sink)
 
@@ -243,7 +243,7 @@ class HeatPump(Parameters):
     def brine_temp_c(self, times_s: Expr) -> Expr:
         """Return the brine temperature of a ground source [°C].
 
-        It follows the season, whatever heat is drawn:
+        It follows the season, whatever heat is drawn::
 
             T_brine = T_mean − ΔT_swing cos(2π (t − 45 days) / 1 year)
 

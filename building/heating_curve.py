@@ -15,7 +15,7 @@ THERMOSTAT_BAND_K = 0.5
 def thermostat_opening(set_temp_c: Expr, zone_temp_c: Expr) -> Expr:
     """Return the share of the full flow that the room thermostat lets through.
 
-    It is a proportional controller that is half open at its setpoint:
+    It is a proportional controller that is half open at its setpoint::
 
         u = clip(0.5 + (T_set − T_z) / 0.5 K, 0, 1)
     """

@@ -1,7 +1,7 @@
 """The house, its emitter, the tanks and the heat sources, as one thermal RC network.
 
 The states are the temperatures of the buffer tank (T_tes), the water in the emitter (T_w), the
-screed (T_f) and the zone (T_z):
+screed (T_f) and the zone (T_z)::
 
     C_tes dT_tes/dt = Q_hp + η_he P_he − Q_floor − UA_tes (T_tes − T_sur)
     C_w   dT_w/dt   = Q_floor − H_wf (T_w − T_f)
@@ -87,7 +87,7 @@ class House(Parameters):
     def envelope(self, with_wall: bool | None = None) -> RCNetwork:
         """Return the network of the zone, the wall if there is one, and the outdoor boundary.
 
-        With a wall, the conductances are as follows, so the steady heat loss stays H_za:
+        With a wall, the conductances are as follows, so the steady heat loss stays H_za::
 
             zone to outdoors   (1 − s) H_za
             zone to wall       s H_za / r
@@ -150,7 +150,7 @@ class House(Parameters):
 class Tank(Parameters):
     """The buffer tank between the heat pump and the floor.
 
-    It is taken as fully mixed:
+    It is taken as fully mixed::
 
         C_tes dT_tes/dt = Q_hp + η_he P_he − Q_floor − UA_tes (T_tes − T_sur)
 

@@ -34,7 +34,7 @@ class HotWater(Parameters):
         C_hw dT_hw/dt = Q_hw + P_element − Q_draw − UA_hw (T_hw − T_sur)
 
     Q_hw is the compressor's heat, at a sink temperature of T_hw + `coil_k`. Hot water and space
-    heating share the compressor's time:
+    heating share the compressor's time::
 
         Q_hp / Q_hp,nom + Q_hw / Q_hw,nom ≤ 1
     """

@@ -12,7 +12,7 @@ class EmitterLoop:
 
     A constant heat flow moves the tank's temperature along a straight line. The true temperature
     settles exponentially, with the time constant τ = C_tes R_w at full flow. Both move the same
-    heat if the temperatures are taken at the collocation point
+    heat if the temperatures are taken at the collocation point ::
 
         θ = 1 / (1 − e^(−Δt/τ)) − τ/Δt
 
@@ -57,7 +57,7 @@ class EmitterLoop:
     def heat_kw(self, temps_c: Expr, inputs: Expr, flow_kw_k: Expr) -> Expr:
         """Return the heat Q_floor that a water flow carries [kW].
 
-        Q_floor itself narrows the difference that drives it, T_tes − T_w = ΔT_0 − r Q_floor, so
+        Q_floor itself narrows the difference that drives it, T_tes − T_w = ΔT_0 − r Q_floor, so ::
 
             Q_floor = ṁ c_w ΔT_0 / (1 + ṁ c_w r)
 

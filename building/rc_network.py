@@ -24,7 +24,7 @@ class Link(NamedTuple):
 class RCNetwork:
     """Named nodes with heat capacities C_i, joined by conductances H_ij.
 
-    The heat balance of each node,
+    The heat balance of each node, ::
 
         C_i dT_i/dt = Σ_j H_ij (T_j − T_i) + Q_i
 
@@ -101,7 +101,7 @@ class RCNetwork:
     def discretise(self, hours: float) -> "DiscreteModel":
         """Discretise exactly, for inputs that are constant over a step (zero-order hold).
 
-        The state is augmented with the input and with its own integral z:
+        The state is augmented with the input and with its own integral z::
 
                  ⎡T⎤   ⎡A B 0⎤ ⎡T⎤
             d/dt ⎢u⎥ = ⎢0 0 0⎥ ⎢u⎥

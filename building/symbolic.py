@@ -61,7 +61,7 @@ def matrix(rows: Sequence[Sequence[Expr]]) -> Expr:
 def exponential(square: Expr) -> Expr:
     """Return the matrix exponential e^M.
 
-    For symbols it uses scaling and squaring, which is accurate for ‖M‖ < 1,000:
+    For symbols it uses scaling and squaring, which is accurate for ‖M‖ < 1,000::
 
         e^M ≈ (I + X + X²/2 + X³/6 + X⁴/24)^(2¹⁴),  X = M / 2¹⁴
     """

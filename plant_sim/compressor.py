@@ -118,7 +118,7 @@ def real(
     """Advance by one tick, with a minimum output, minimum times, start-up losses and defrosting.
 
     A heat demand below the minimum output is met on average, by cycling. On an air source, the
-    frost f grows with the load, and a defrost starts when it reaches 1:
+    frost f grows with the load, and a defrost starts when it reaches 1::
 
         df/dt = max(1 − |T_source − 1 °C| / 7 K, 0) (Q_hp / Q_hp,nom) / 1.25 h
 

@@ -290,7 +290,7 @@ def mix_fully(layers_c: list[Expr]) -> list[Expr]:
     """Mix a tank's equal layers until none is warmer than the one above it.
 
     A tank with a coil at the bottom needs this. The result is the isotonic regression of the
-    temperatures, in its min-max form, with the layers counted from the top:
+    temperatures, in its min-max form, with the layers counted from the top::
 
         T_i ← min_(j ≤ i) max_(k ≥ i) mean(T_j, …, T_k)
     """

@@ -153,7 +153,7 @@ class HotWaterTank:
     def drawn(self) -> tuple[list[Expr], Expr]:
         """Return the heat that a draw carries into each layer, and the heat at the taps [kW].
 
-        A mixing valve adds cold water to reach the tap temperature, so the tank's flow is
+        A mixing valve adds cold water to reach the tap temperature, so the tank's flow is ::
 
             ṁ c_w = Q_draw / (max(T_top, T_tap) − T_cold)
 

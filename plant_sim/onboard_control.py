@@ -152,7 +152,7 @@ class Demand:
 def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sensed) -> Demand:
     """Evaluate the onboard control law for one tick.
 
-    Without a setpoint for the heat, a proportional controller with feed-forward holds the tank:
+    Without a setpoint for the heat, a proportional controller with feed-forward holds the tank::
 
         Q_hp = Q_floor + K_p (T_target − T_tes)
 

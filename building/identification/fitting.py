@@ -1,7 +1,7 @@
 """Maximum a posteriori estimation of a structure's parameters, with their covariance.
 
 The cost is the negative log-posterior, from the Kalman filter's innovations e_k, their variances
-S_k and independent normal priors:
+S_k and independent normal priors::
 
     J(u) = ½ Σ_k (e_k² / S_k + ln S_k) + ½ Σ_i ((u_i − μ_i) / σ_i)²
 

@@ -1,11 +1,11 @@
 """A Kalman filter over a dataset, differentiable with respect to the model's parameters.
 
-The model is a structure's RC network, discretised exactly, with the zone temperature as output:
+The model is a structure's RC network, discretised exactly, with the zone temperature as output::
 
     T_(k+1) = F T_k + d_k + w_k,   w_k ~ N(0, W)
     y_k     = c T_k + v_k,         v_k ~ N(0, σ²)
 
-d_k is the effect of the measured heat and weather. Each step of the filter computes
+d_k is the effect of the measured heat and weather. Each step of the filter computes ::
 
     e = y − c T,   S = c P cᵀ + σ²,   K = P cᵀ / S
     T ← F (T + K e) + d,   P ← F (P − K c P) Fᵀ + W
