@@ -7,11 +7,11 @@ import pandas as pd
 from common import DATA, files, header, row, scores
 from threadpoolctl import threadpool_limits
 
+import heatshift
 from forecast.models.varma import VarmaFilter, fit_varma_exactly
 from forecast.registry import make_models
 from heatshift import load_scenario
 from heatshift.inputs.loading import load_inputs
-from heatshift.studies.backtest import backtest_study
 from heatshift.studies.jobs import JobMaker
 
 EARLY = {"data": files(*range(2012, 2018)), "run": {"start": "2016-01-04", "days": 728}}
@@ -30,7 +30,7 @@ def scenario(period: dict, **settings: object):
 
 
 def backtest(period: dict, **settings: object) -> dict:
-    return backtest_study(scenario(period, **settings), lambda *_: None).results
+    return heatshift.backtest(scenario(period, **settings)).results
 
 
 def accuracy() -> None:

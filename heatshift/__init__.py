@@ -9,10 +9,22 @@ if TYPE_CHECKING:
     from heatshift.api import compare, simulate
     from heatshift.control.custom import CustomController, CustomForecaster
     from heatshift.report.results import Comparison, Simulation
+    from heatshift.report.study import StudyResult
     from heatshift.scenario.loading import load_scenario
     from heatshift.scenario.model import Scenario
     from heatshift.simulation.metrics import Score
     from heatshift.simulation.run import Run
+    from heatshift.studies.api import (
+        backtest,
+        district_study,
+        fleet_study,
+        identify,
+        power_to_heat_study,
+        sensitivity,
+        storage_study,
+        sweep,
+        value_study,
+    )
 
 __all__ = [
     "Comparison",
@@ -23,9 +35,19 @@ __all__ = [
     "Scenario",
     "Score",
     "Simulation",
+    "StudyResult",
+    "backtest",
     "compare",
+    "district_study",
+    "fleet_study",
+    "identify",
     "load_scenario",
+    "power_to_heat_study",
+    "sensitivity",
     "simulate",
+    "storage_study",
+    "sweep",
+    "value_study",
 ]
 
 # Imported on first use, so that `heatshift --help` does not wait for the numerical libraries.
@@ -37,9 +59,19 @@ _MODULES = {
     "Scenario": "scenario.model",
     "Score": "simulation.metrics",
     "Simulation": "report.results",
+    "StudyResult": "report.study",
+    "backtest": "studies.api",
     "compare": "api",
+    "district_study": "studies.api",
+    "fleet_study": "studies.api",
+    "identify": "studies.api",
     "load_scenario": "scenario.loading",
+    "power_to_heat_study": "studies.api",
+    "sensitivity": "studies.api",
     "simulate": "api",
+    "storage_study": "studies.api",
+    "sweep": "studies.api",
+    "value_study": "studies.api",
 }
 
 

@@ -1,21 +1,16 @@
-"""`heatshift study district`.
+"""`heatshift study storage`, `fleet`, `power-to-heat` and `district`."""
 
-`heatshift study storage`, `fleet` and `power-to-heat`.
-"""
-
-from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+import heatshift
 from heatshift.cli import options as o
 from heatshift.cli import reporting
 
 if TYPE_CHECKING:
-    from heatshift.report.study import StudyResult
-    from heatshift.studies.energy_system.inputs import Kind
-    from heatshift.studies.runner import Runner
+    from heatshift.studies.energy_system.inputs import StudyScenario
 
 StudyFile = Annotated[
     str | None, Argument(metavar="[FILE]", help="The keys that differ from the preset's.")
@@ -24,24 +19,6 @@ Demand = Annotated[
     list[Path] | None, Option(metavar="FILE", help="Heat demand, such as heat_kw or heat_mw.")
 ]
 Preset = Annotated[bool, Option("--preset", help="Print the preset, to start a file of your own.")]
-
-
-def run_study(
-    kind: type["Kind"],
-    study: Callable[["Kind", "Runner"], "StudyResult"],
-    arguments: Mapping[str, Any],
-    **keys: str,
-) -> None:
-    """`keys` are those that the command's own options stand for."""
-    from heatshift.studies.energy_system.inputs import load_study, preset_text
-
-    if arguments["preset"]:
-        print(preset_text(kind, arguments["scenario"]), end="")
-        return
-    chosen = load_study(kind, arguments["scenario"], o.settings_from(arguments, **keys))
-    jobs, scheduler, out = (arguments[name] for name in ("jobs", "scheduler", "out"))
-    work = reporting.with_runner(lambda runner: study(chosen, runner), jobs, scheduler, out)
-    reporting.report(work, out, arguments["as_json"])
 
 
 def storage(
@@ -63,9 +40,11 @@ def storage(
 ) -> None:
     """How large should a heat store be? Its savings on spot prices, by size and kind of user."""
     from heatshift.studies.energy_system.storage.model import StorageScenario
-    from heatshift.studies.energy_system.storage.study import storage_study
 
-    run_study(StorageScenario, storage_study, locals(), hours="storage.hours")
+    if preset:
+        _print_preset(StorageScenario, scenario)
+    else:
+        reporting.run_study(heatshift.storage_study, locals(), hours=hours)
 
 
 def fleet(
@@ -87,9 +66,11 @@ def fleet(
 ) -> None:
     """What do a supplier and its customers gain by steering a fleet's heating?"""
     from heatshift.studies.energy_system.fleet.settings import FleetScenario
-    from heatshift.studies.energy_system.fleet.study import fleet_study
 
-    run_study(FleetScenario, fleet_study, locals(), scale="fleet.scale")
+    if preset:
+        _print_preset(FleetScenario, scenario)
+    else:
+        reporting.run_study(heatshift.fleet_study, locals(), scale=scale)
 
 
 def power_to_heat(
@@ -111,18 +92,11 @@ def power_to_heat(
 ) -> None:
     """What are wind and surplus PV worth as heat in a heat grid?"""
     from heatshift.studies.energy_system.power_to_heat.model import PowerToHeatScenario
-    from heatshift.studies.energy_system.power_to_heat.study import power_to_heat_study
 
-    run_study(PowerToHeatScenario, power_to_heat_study, locals())
-
-
-_KEYS = {
-    "extension": "district.extension",
-    "year": "district.year",
-    "store": "district.with_store",
-    "mode": "district.mode",
-    "time_limit": "district.solver.time_limit_s",
-}
+    if preset:
+        _print_preset(PowerToHeatScenario, scenario)
+    else:
+        reporting.run_study(heatshift.power_to_heat_study, locals())
 
 
 def district(
@@ -161,21 +135,25 @@ def district(
     as_json: o.Json = False,
 ) -> None:
     """What is a flexible heat pump worth in district heating?"""
-    arguments = dict(locals())
-    from heatshift.errors import HeatshiftError
     from heatshift.studies.energy_system.district.settings import DistrictScenario
-    from heatshift.studies.energy_system.district.study import district_study, tree_study
-    from heatshift.studies.energy_system.inputs import load_study
 
-    if preset or not tree:
-        run_study(DistrictScenario, district_study, arguments, **_KEYS)
-        return
-    if fixed := [name for name in ("year", "store", "mode") if arguments[name] is not None]:
-        raise HeatshiftError(f"--tree tries every {fixed[0]}; leave out one of the two options")
-    if extension and not source_temp:
-        raise HeatshiftError("--tree tries every extension; leave out one of the two options")
-    changes = o.settings_from(arguments, **_KEYS)
-    names = [scenario] if scenario else DistrictScenario.presets()
-    chosen = [load_study(DistrictScenario, name, changes) for name in names]
-    work = reporting.with_runner(lambda runner: tree_study(chosen, runner), jobs, scheduler, out)
-    reporting.report(work, out, as_json)
+    if preset:
+        _print_preset(DistrictScenario, scenario)
+    else:
+        reporting.run_study(
+            heatshift.district_study,
+            locals(),
+            source_temp=source_temp or None,
+            extension=extension,
+            year=year,
+            store=store,
+            mode=mode,
+            tree=tree,
+            time_limit_s=time_limit,
+        )
+
+
+def _print_preset(kind: type["StudyScenario"], source: str | None) -> None:
+    from heatshift.studies.energy_system.inputs import preset_text
+
+    print(preset_text(kind, source), end="")

@@ -1,18 +1,18 @@
-"""What the commands that run studies share: their options, the runner, and the report."""
+"""What the commands that run studies share: their options, and how a result is shown."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Exit, Option
 
+from heatshift.cli import options as o
 from heatshift.errors import HeatshiftError
 
 if TYPE_CHECKING:
     from heatshift.report.study import StudyResult
     from heatshift.simulation.session import Progress
-    from heatshift.studies.runner import Runner
 
 Result = TypeVar("Result")
 Jobs = Annotated[int | None, Option(metavar="N", help="Processes to use. Default: all cores.")]
@@ -20,12 +20,14 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 
 
 def listing(text: str) -> Any:
+    """Return an option that takes values with commas between them, with this help text."""
     return Option(metavar="A,B", help=text)
 
 
 def numbers(option: str, text: str) -> tuple[float, ...]:
+    """Read the finite numbers in an option's text, which has commas between them."""
     try:
-        found = tuple(dict.fromkeys(float(part) for part in text.split(",") if part.strip()))
+        found = tuple(float(part) for part in text.split(",") if part.strip())
     except ValueError:
         found = (math.nan,)
     if not all(map(math.isfinite, found)):
@@ -33,34 +35,37 @@ def numbers(option: str, text: str) -> tuple[float, ...]:
     return found
 
 
-def with_runner(
-    work: Callable[["Runner"], "StudyResult"],
-    jobs: int | None,
-    scheduler: str | None,
-    out: Path | None,
-) -> Callable[["Progress"], "StudyResult"]:
+def run_study(call: Callable[..., "StudyResult"], arguments: Mapping[str, Any], **own: Any) -> None:
+    """Make a study's Python call from a command's arguments, and show the result.
+
+    Parameters
+    ----------
+    call
+        A function of `heatshift.studies.api` that takes `jobs`.
+    arguments
+        The command's arguments by name. Those that commands share are passed on from here.
+    **own
+        The arguments of the call that belong to this study alone.
+    """
     from heatshift.io.atomic_write import cache_folder
-    from heatshift.studies.runner import ResultCache, Runner, choose_backend
 
-    backend, store = (
-        choose_backend(jobs, scheduler),
-        ResultCache(out / "runs" if out else cache_folder("runs")),
-    )
+    out, settings = arguments["out"], o.settings_from(arguments)
+    cache = out / "runs" if out else cache_folder("runs")
+    shared = {name: arguments[name] for name in ("scenario", "jobs", "scheduler")}
 
-    def run(progress: "Progress") -> "StudyResult":
-        runner = Runner(backend, store, progress)
-        study = work(runner)
-        if runner.reused:
-            print(f"{runner.reused} finished runs were taken from {store.folder}.")
+    def work(progress: "Progress") -> "StudyResult":
+        study = call(**shared, **own, settings=settings, cache=cache, progress=progress)
+        if study.reused_runs:
+            print(f"{study.reused_runs} finished runs were taken from {cache}.")
         return study
 
-    return run
+    report(work, out, arguments["as_json"])
 
 
 def worked_out(
     work: Callable[["Progress"], Result], save: Callable[[Result, Path], None], out: Path | None
 ) -> Result:
-    """With its progress shown, and saved to a folder that was checked beforehand."""
+    """Check `out`, do the work with its progress shown, and save the result there."""
     from heatshift.cli import terminal
     from heatshift.io.atomic_write import check_writable
 
@@ -74,6 +79,7 @@ def worked_out(
 
 
 def report(work: Callable[["Progress"], "StudyResult"], out: Path | None, as_json: bool) -> None:
+    """Run a study, save it and print it. Exit with status 1 if any of its runs failed."""
     from heatshift.cli import terminal
 
     study = worked_out(work, lambda found, folder: found.save(folder), out)
@@ -81,11 +87,10 @@ def report(work: Callable[["Progress"], "StudyResult"], out: Path | None, as_jso
         terminal.print_json(study.to_dict())
     else:
         screen = terminal.console()
-        screen.print(f"\n{study.title}: {study.scenario.name}, {study.period}", style="bold")
-        for section in study.sections:
-            if section.rows and not section.detail:
-                screen.print(f"\n{section.heading}. {section.text}")
-                terminal.print_table(section.columns, section.rows)
+        screen.print(f"\n{study.heading}", style="bold")
+        for section in study.main_sections:
+            screen.print(f"\n{section.heading}. {section.text}")
+            terminal.print_table(section.columns, section.rows)
         screen.print("\n".join(study.verdict))
     terminal.print_messages(study.warnings, study.notices, stderr=as_json)
     if not as_json:

@@ -1,12 +1,10 @@
-"""`heatshift study value`.
-
-`heatshift forecast`, `heatshift sensitivity` and `heatshift sweep`.
-"""
+"""`heatshift forecast`, `sensitivity`, `sweep` and `study value`."""
 
 from typing import Annotated
 
 from typer import Option
 
+import heatshift
 from heatshift.cli import options as o
 from heatshift.cli import reporting
 
@@ -23,10 +21,8 @@ def forecast(
     as_json: o.Json = False,
 ) -> None:
     """Backtest the forecasters: each local day from the data before it."""
-    from heatshift.studies.backtest import backtest_study
-
     chosen = o.scenario_from(locals())
-    reporting.report(lambda progress: backtest_study(chosen, progress), out, as_json)
+    reporting.report(lambda progress: heatshift.backtest(chosen, progress=progress), out, as_json)
 
 
 def sensitivity(
@@ -55,21 +51,15 @@ def sensitivity(
     as_json: o.Json = False,
 ) -> None:
     """Measure what forecast errors cost in money and comfort."""
-    from heatshift.studies import sensitivity as study
-
-    chosen = o.scenario_from(locals())
-    grid = study.ErrorGrid(
-        tuple(dict.fromkeys(name.lower() for name in kind or study.ErrorGrid.kinds)),
-        reporting.numbers("--sizes", sizes),
-        reporting.numbers("--biases", biases),
-        reporting.numbers("--persistence", persistence),
-        reporting.numbers("--scales", scales),
-        seeds,
-    )
-    reporting.report(
-        reporting.with_runner(lambda r: study.sensitivity(chosen, grid, r), jobs, scheduler, out),
-        out,
-        as_json,
+    reporting.run_study(
+        heatshift.sensitivity,
+        locals(),
+        **({"kinds": kind} if kind else {}),
+        sizes=reporting.numbers("--sizes", sizes),
+        biases=reporting.numbers("--biases", biases),
+        persistence_h=reporting.numbers("--persistence", persistence),
+        scales=reporting.numbers("--scales", scales),
+        seeds=seeds,
     )
 
 
@@ -95,16 +85,10 @@ def sweep(
     as_json: o.Json = False,
 ) -> None:
     """Simulate every combination of some keys' values."""
-    from heatshift.studies import sweep as study
+    from heatshift.studies.sweep import parse_variations
 
-    chosen, variations = o.scenario_from(locals()), study.parse_variations(vary or [])
-    work = reporting.with_runner(
-        lambda runner: study.sweep(chosen, variations, runner, not no_baseline),
-        jobs,
-        scheduler,
-        out,
-    )
-    reporting.report(work, out, as_json)
+    variations = parse_variations(vary or [])
+    reporting.run_study(heatshift.sweep, locals(), vary=variations, baseline=not no_baseline)
 
 
 def value(
@@ -138,11 +122,9 @@ def value(
     as_json: o.Json = False,
 ) -> None:
     """Is flexibility worth buying? Savings against the cost of controls and tank."""
-    from heatshift.studies.value.design import Choices
-    from heatshift.studies.value.study import value_study
-
-    chosen = o.scenario_from(locals())
-    choices = Choices(
+    reporting.run_study(
+        heatshift.value_study,
+        locals(),
         houses=_names(houses),
         tanks_l=None if tanks is None else reporting.numbers("--tanks", tanks),
         strategies=_names(strategies),
@@ -150,8 +132,6 @@ def value(
         tariffs=_names(tariffs),
         full=full,
     )
-    work = reporting.with_runner(lambda r: value_study(chosen, choices, r), jobs, scheduler, out)
-    reporting.report(work, out, as_json)
 
 
 def _names(text: str | None) -> tuple[str, ...] | None:

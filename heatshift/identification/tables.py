@@ -1,11 +1,12 @@
-"""Signals from a table with named columns, or from a history export of Home Assistant."""
+"""Read signals from a table's file, a history export of Home Assistant, or a DataFrame."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from building.symbolic import Array
 from forecast.series import HOUR_S
@@ -20,6 +21,9 @@ from heatshift.io.table import Cells, Table, is_number, normalised_name, read_nu
 from heatshift.io.text import read_bytes
 from heatshift.io.timestamps import TimestampParser, looks_like_a_time, read_stamps
 
+FRAME_ORIGIN = "the log"
+"""What messages call a DataFrame."""
+
 _TIMES = ("time", "time_h")
 _HISTORY = ("entity_id", "state", "last_changed")
 _EPOCH_S = 1e8
@@ -27,13 +31,27 @@ _SPREADSHEET_DAYS = 30_000
 
 
 def parse_columns(texts: list[str]) -> dict[str, str]:
+    """Read options of the form ROLE=NAME,ROLE=NAME, as `checked_columns` returns them."""
+    parts = filter(str.strip, (part for text in texts for part in text.split(",")))
+    return checked_columns(part.partition("=")[::2] for part in parts)
+
+
+def checked_columns(pairs: Iterable[tuple[object, object]]) -> dict[str, str]:
+    """Return the column's name for each role, from pairs of a role and a name.
+
+    Raises
+    ------
+    HeatshiftError
+        If a role is unknown, is repeated or has no name.
+    """
     columns: dict[str, str] = {}
-    for part in filter(str.strip, (part for text in texts for part in text.split(","))):
-        word, equals, name = (piece.strip() for piece in part.partition("="))
+    for given_role, given_name in pairs:
+        word, name = str(given_role).strip(), str(given_name).strip()
         role, known = normalised_name(word), [*_TIMES, *ROLES]
-        if not (equals and name) or role in columns:
+        if not name or role in columns:
+            typed = f"{word}={name}" if name else word
             raise HeatshiftError(
-                f"--columns {part[:60]}: write each ROLE=NAME once, as in time=Date"
+                f"--columns {typed[:60]}: write each ROLE=NAME once, as in time=Date"
             )
         if role not in known:
             nearest = "".join(f"did you mean {n}? " for n in get_close_matches(role, known, 1))
@@ -61,6 +79,33 @@ def read_signals(
     return _of_a_table(
         replace(with_its_row_of_units(best), names=best.names), columns, options, notices
     )
+
+
+def frame_signals(
+    frame: pd.DataFrame, columns: Mapping[str, str], notices: list[str]
+) -> dict[str, Signal]:
+    """Return a signal for each role from a DataFrame, whose index gives the times.
+
+    Its cells go through the reader of files, and so through the same checks.
+    """
+    index = frame.index
+    if not isinstance(index, pd.DatetimeIndex) or columns.keys() & set(_TIMES):
+        raise HeatshiftError(
+            f"{FRAME_ORIGIN} needs its times as a DatetimeIndex, and not as a column; "
+            "use set_index and pandas.to_datetime"
+        )
+    if index.tz is None:
+        raise HeatshiftError(f"{FRAME_ORIGIN}'s index has no time zone; set it with tz_localize")
+    if index.hasnans:
+        raise HeatshiftError(f"{FRAME_ORIGIN}'s index has a missing time; drop that row")
+    names, values = ["time"], [list(index.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ"))]
+    for name, column in frame.items():
+        if normalised_name(str(name)) != "time":
+            names.append(str(name))
+            values.append(column.astype(object).where(column.notna(), None).tolist())
+    table = Table.of_records(FRAME_ORIGIN, {str(n): cells for n, cells in enumerate(values)})
+    roles = {**columns, "time": "time"}
+    return _of_a_table(replace(table, names=names), roles, ReadOptions(), notices)
 
 
 def _places(table: Table, columns: Mapping[str, str], word: str) -> dict[str, int]:

@@ -103,7 +103,7 @@ def _diagnostics(diagnostics: Diagnostics) -> Section:
 _VALUES = ["expected", "low", "high", "actual", "reference"]
 
 
-def backtest_study(scenario: Scenario, progress: Callable[[str, float], None]) -> StudyResult:
+def run_backtest(scenario: Scenario, progress: Callable[[str, float], None]) -> StudyResult:
     inputs = load_inputs(scenario)
     if inputs.price_source == "tariff" and not scenario.data.prices:
         raise HeatshiftError(
@@ -157,10 +157,17 @@ def backtest_study(scenario: Scenario, progress: Callable[[str, float], None]) -
         sections=sections(results, tables, diagnostics, scenario.site.timezone),
         results=results | {"varma": diagnostics and asdict(diagnostics)},
         tables={"forecasts.csv": _forecasts(tables, currency, inputs.synthetic_prices)},
+        main_table=_accuracy_table(results),
         synthetic_prices=inputs.synthetic_prices,
         notices=notices,
         simulated=False,
     )
+
+
+def _accuracy_table(results: dict[str, Any]) -> pd.DataFrame:
+    scores = {name: result for name, result in results.items() if result}
+    table = pd.DataFrame.from_dict(scores, orient="index")
+    return table.drop(columns="by_lead").rename_axis("series")
 
 
 def _forecasts(tables: dict[str, pd.DataFrame], currency: str, synthetic: bool) -> pd.DataFrame:

@@ -1,43 +1,66 @@
-"""Where jobs run: in a pool of processes, or on a Dask cluster.
+"""Run many jobs in this process, on worker processes or on a Dask cluster, and cache the results.
 
-Carry out many jobs, here, in a pool or on a cluster, and keep each result as it comes.
-
-Finished runs on disk, filed under everything that went into them.
+A `Runner` looks each `Job` up in a `ResultCache`, hands the rest to a `Backend`, and stores every
+result as it arrives. So an interrupted study resumes where it stopped.
 """
 
 import hashlib
 import json
 import logging
-import multiprocessing
 import os
-import signal
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache, partial
 from importlib.metadata import version
-from multiprocessing.connection import Connection
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any, Protocol
 
 import numpy as np
 
 from heatshift.errors import HeatshiftError, need_extra
 from heatshift.io.atomic_write import check_writable, write_files
+from heatshift.workers import Worker, WorkerDiedError
 
 FORMAT_VERSION = 1
+CONNECT_TIMEOUT_S = 10
+WORKER_TIMEOUT_S = 60
 
 _PACKAGES = ("building", "forecast", "heatshift", "mpc", "plant_link", "plant_sim")
 _LIBRARIES = ("casadi", "demandlib", "highspy", "holidays", "numpy", "pandas", "pvlib", "scipy")
+_DIED = "its worker process died each time it was tried, perhaps for lack of memory"
+
+
+class Job(Protocol):
+    """A piece of work. It must survive pickling and carry its data: a worker may lack our files."""
+
+    @property
+    def key(self) -> str:
+        """A digest of everything that the result depends on."""
+
+    def __call__(self) -> dict[str, Any]:
+        """Do the work, and return a result that JSON can hold."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a job has no result."""
+
+    message: str
+
+
+Outcome = dict[str, Any] | Failure
+Finished = Generator[tuple[str, Outcome], None, None]
+Backend = Callable[[Mapping[str, Job]], Finished]
+"""Takes jobs by their keys, and yields each key and outcome as the job finishes."""
 
 
 @cache
 def code_fingerprint() -> str:
-    """Changes with any line of heatshift, and with the libraries that compute its results."""
+    """Return a digest of heatshift's source and of the versions of its numerical libraries."""
     digest, root = hashlib.sha256(), Path(__file__).parents[2]
     for package in _PACKAGES:
         for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
@@ -47,104 +70,80 @@ def code_fingerprint() -> str:
 
 
 def key_of(job: Any) -> str:
-    """For a job that is a dataclass of numbers, arrays, parameters and more of its like."""
+    """Return the cache key of a job that is a dataclass of numbers, arrays and such dataclasses."""
     digest = hashlib.sha256(code_fingerprint().encode())
 
-    def take(value: Any) -> None:
+    def add(value: Any) -> None:
         if is_dataclass(value):
-            take([type(value).__name__, *(getattr(value, field.name) for field in fields(value))])
+            add([type(value).__name__, *(getattr(value, field.name) for field in fields(value))])
         elif isinstance(value, list | tuple | dict):
             digest.update(b"(%d" % len(value))
             for item in value.items() if isinstance(value, dict) else value:
-                take(item)
+                add(item)
         elif isinstance(value, np.ndarray):
             digest.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
         else:
             digest.update(f"{value!r},".encode())
 
-    take(job)
+    add(job)
     return digest.hexdigest()[:32]
 
 
 class ResultCache:
-    """One JSON file a run. A file that cannot be read counts as a run that was not made."""
+    """A folder with one JSON file for each finished job."""
 
     def __init__(self, folder: Path):
         self.folder = folder
 
     def get(self, key: str) -> dict[str, Any] | None:
+        """Return a job's result, or None if its file is missing or damaged."""
         try:
             stored = json.loads((self.folder / f"{key}.json").read_text(encoding="utf-8"))
-            whole = stored["format_version"] == FORMAT_VERSION and stored["key"] == key
-            return dict(stored["result"]) if whole else None
+            is_valid = stored["format_version"] == FORMAT_VERSION and stored["key"] == key
+            return dict(stored["result"]) if is_valid else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
     def put(self, key: str, result: dict[str, Any]) -> None:
+        """Store a job's result atomically."""
         stored = {"format_version": FORMAT_VERSION, "key": key, "result": result}
         write_files(self.folder, {f"{key}.json": json.dumps(stored)})
 
 
-class Job(Protocol):
-    """It must survive pickling, and carry its data with it: a worker may not see our files."""
-
-    @property
-    def key(self) -> str:
-        """A digest of all that the result depends on."""
-
-    def __call__(self) -> dict[str, Any]:
-        """The result, as JSON can hold it."""
-
-
-@dataclass(frozen=True)
-class Failure:
-    message: str
-
-
-Outcome = dict[str, Any] | Failure
-Finished = Generator[tuple[str, Outcome], None, None]
-Backend = Callable[[Mapping[str, Job]], Finished]
-"""Yields each job's key and outcome as it finishes."""
-
-
-def attempt(job: Job, fingerprint: str) -> Outcome:
-    """What a worker does with a job."""
-    if fingerprint != code_fingerprint():
-        return Failure("the worker has another version of heatshift or its libraries; match them")
-    try:
-        return job()
-    except HeatshiftError as error:
-        return Failure(str(error))
-    except Exception as error:  # one run's fault must not cost the others
-        return Failure(f"{type(error).__name__}: {error}")
-
-
-def in_this_process(jobs: Mapping[str, Job]) -> Finished:
-    for key, job in jobs.items():
-        yield key, attempt(job, code_fingerprint())
-
-
 @dataclass
 class Runner:
+    """Runs the jobs that are not in the cache. Failures are not cached.
+
+    Attributes
+    ----------
+    backend
+        Where jobs run.
+    cache
+        Where their results are stored.
+    progress
+        Called with a task's name and the share of its jobs that have finished.
+    reused
+        How many results came from the cache so far.
+    """
+
     backend: Backend
-    store: ResultCache
+    cache: ResultCache
     progress: Callable[[str, float], None] = lambda task, share: None
     reused: int = 0
-    """How many results came from the store."""
 
     def run(self, jobs: Sequence[Job]) -> list[Outcome]:
-        """An outcome for each job. Equal jobs run once, and failures are not kept."""
+        """Return an outcome for each job, in order. Equal jobs run once."""
         keys = [job.key for job in jobs]
         distinct = dict(zip(keys, jobs, strict=True))
         outcomes = dict(self.each(distinct, f"Running {len(distinct)} simulations"))
         return [outcomes[key] for key in keys]
 
     def each(self, jobs: Mapping[str, Job], task: str) -> Finished:
-        """The outcomes by key as they come, so that none need stay in memory."""
-        check_writable(self.store.folder)
+        """Yield each key and outcome as it arrives, so that none need stay in memory."""
+        check_writable(self.cache.folder)
         waiting = {}
         for key, job in jobs.items():
-            if (result := self.store.get(key)) is None:
+            if (result := self.cache.get(key)) is None:
                 waiting[key] = job
             else:
                 self.reused += 1
@@ -154,28 +153,39 @@ class Runner:
             with closing(self.backend(waiting)) as finished:
                 for key, outcome in finished:
                     if not isinstance(outcome, Failure):
-                        self.store.put(key, outcome)
+                        self.cache.put(key, outcome)
                     self.progress(task, (done := done + 1) / len(jobs))
                     yield key, outcome
 
     def results(self, jobs: Sequence[Job], task: str) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Each job's place and result, for a study that needs all of them."""
-        places: dict[str, list[int]] = defaultdict(list)
-        for place, job in enumerate(jobs):
-            places[job.key].append(place)
-        with closing(self.each({key: jobs[at[0]] for key, at in places.items()}, task)) as finished:
+        """Yield each job's index and result, for a study that needs all of them.
+
+        Raises
+        ------
+        HeatshiftError
+            At the first job that fails.
+        """
+        indices: dict[str, list[int]] = defaultdict(list)
+        for index, job in enumerate(jobs):
+            indices[job.key].append(index)
+        distinct = {key: jobs[first] for key, (first, *_) in indices.items()}
+        with closing(self.each(distinct, task)) as finished:
             for key, outcome in finished:
                 if isinstance(outcome, Failure):
                     raise HeatshiftError(outcome.message)
-                yield from ((place, outcome) for place in places[key])
-
-
-CONNECT_TIMEOUT_S = 10
-WORKER_TIMEOUT_S = 60
-_DIED = "its worker process died each time it was tried, perhaps for lack of memory"
+                yield from ((index, outcome) for index in indices[key])
 
 
 def choose_backend(jobs: int | None, scheduler: str | None) -> Backend:
+    """Return the backend for a number of processes, or for a cluster.
+
+    Parameters
+    ----------
+    jobs
+        The number of processes. None is one for each core, and 1 is this process.
+    scheduler
+        The address of a Dask scheduler, in place of `jobs`.
+    """
     if scheduler:
         if jobs is not None:
             raise HeatshiftError(
@@ -189,54 +199,96 @@ def choose_backend(jobs: int | None, scheduler: str | None) -> Backend:
     return in_this_process if jobs == 1 else partial(in_pool, workers=jobs)
 
 
+def attempt(job: Job, fingerprint: str) -> Outcome:
+    """Run a job if this process has the caller's `code_fingerprint`. An exception is a Failure."""
+    if fingerprint != code_fingerprint():
+        return Failure("the worker has another version of heatshift or its libraries; match them")
+    try:
+        return job()
+    except HeatshiftError as error:
+        return Failure(str(error))
+    except Exception as error:  # one job's fault must not stop the others
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+def in_this_process(jobs: Mapping[str, Job]) -> Finished:
+    """Run the jobs one after the other."""
+    for key, job in jobs.items():
+        yield key, attempt(job, code_fingerprint())
+
+
 def in_pool(jobs: Mapping[str, Job], workers: int) -> Finished:
-    """A worker's death breaks the pool. What was running then is tried again, one at a time."""
-    waiting = deque(jobs.items())
-    while waiting:
-        for key in (yield from _until_broken(waiting, min(workers, len(waiting)))):
-            if (yield from _until_broken(deque([(key, jobs[key])]), 1)):
-                yield key, Failure(_DIED)
+    """Run the jobs on worker processes.
 
-
-def _until_broken(
-    waiting: deque[tuple[str, Job]], workers: int
-) -> Generator[tuple[str, Outcome], None, list[str]]:
-    """Work through the queue in a new pool, and return the keys that were lost if it broke."""
-    context = multiprocessing.get_context("spawn")  # forking a process with threads is not safe
-    lifeline, held = context.Pipe(duplex=False)
-    running: dict[Future[Outcome], str] = {}
-    lost: list[str] = []
-    with lifeline, ProcessPoolExecutor(workers, context, _start_worker, (lifeline,)) as pool, held:
-        while running or (waiting and not lost):
-            while waiting and not lost and len(running) < workers:
-                key, job = waiting.popleft()
-                try:
-                    running[pool.submit(attempt, job, code_fingerprint())] = key
-                except BrokenProcessPool:
-                    lost.append(key)
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                key = running.pop(future)
-                if isinstance(future.exception(), BrokenProcessPool):
-                    lost.append(key)
+    A job whose worker dies is tried once more at the end, when it has the memory to itself.
+    """
+    for count in (workers, 1):
+        lost = {}
+        with closing(_Pool(jobs, count)) as pool:
+            for key, outcome in pool.outcomes():
+                if outcome is None:
+                    lost[key] = jobs[key]
                 else:
-                    yield key, future.result()
-    return lost
+                    yield key, outcome
+        jobs = lost
+    yield from ((key, Failure(_DIED)) for key in jobs)
 
 
-def _start_worker(lifeline: Connection) -> None:
-    """The worker ends as soon as the parent lets go of the pipe, be it by Ctrl-C or kill -9."""
+class _Pool:
+    """Worker processes that share a queue of jobs, each fed by a thread of its own."""
 
-    def watch() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv()
-        os._exit(0)
+    def __init__(self, jobs: Mapping[str, Job], size: int):
+        self._waiting, self._fingerprint = deque(jobs.items()), code_fingerprint()
+        self._finished: SimpleQueue[tuple[str, Outcome | None] | BaseException] = SimpleQueue()
+        self._workers: list[Worker] = []
+        self._lock = threading.Lock()  # so that no worker starts after `close`
+        self._threads = [
+            threading.Thread(target=self._feed, daemon=True) for _ in range(min(size, len(jobs)))
+        ]
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    def outcomes(self) -> Iterator[tuple[str, Outcome | None]]:
+        """Start the work, and yield each key and outcome. None means that the worker died."""
+        count = len(self._waiting)
+        for thread in self._threads:
+            thread.start()
+        for _ in range(count):
+            if isinstance(finished := self._finished.get(), BaseException):
+                raise finished
+            yield finished
+
+    def close(self) -> None:
+        """End all workers at once, also those that are in the middle of a job."""
+        with self._lock:
+            self._waiting.clear()
+        for worker in self._workers:
+            worker.close()
+        for thread in filter(threading.Thread.is_alive, self._threads):
+            thread.join()
+
+    def _feed(self) -> None:
+        worker = None
+        try:
+            while True:
+                with self._lock:
+                    if not self._waiting:
+                        break
+                    key, job = self._waiting.popleft()
+                    if worker is None:
+                        self._workers.append(worker := Worker())
+                try:
+                    self._finished.put((key, worker.call(partial(attempt, job, self._fingerprint))))
+                except WorkerDiedError:
+                    worker.close()
+                    worker = None
+                    self._finished.put((key, None))
+            if worker:
+                worker.close()  # the remaining jobs may need its memory
+        except BaseException as error:  # the caller would otherwise wait for ever
+            self._finished.put(error)
 
 
 def on_cluster(jobs: Mapping[str, Job], address: str) -> Finished:
-    """Dask itself hands the jobs of a worker that dies to the others."""
+    """Run the jobs on a Dask cluster, which itself hands a dead worker's jobs to the others."""
     need_extra("cluster", "distributed")
     from distributed import Client, as_completed
 

@@ -193,7 +193,7 @@ class _Point:
     """The keys of [forecast_error], for each seed."""
 
 
-def sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> StudyResult:
+def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> StudyResult:
     _check(scenario, grid)
     scenario = load_scenario(scenario, {"forecast_error": {"seed": scenario.forecast_error.seed}})
     perfect_job = JobMaker(scenario)({"forecast.foresight": "perfect"})

@@ -1,6 +1,7 @@
 """What `heatshift identify` has found, for people and for programs."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from heatshift.report import charts
 from heatshift.report.charts import COLOURS, GREY, Figure
 from heatshift.report.study import Section, StudyResult
 from heatshift.report.wording import amount, span_text
+from heatshift.scenario.model import Data, Scenario
+from heatshift.scenario.writing import scenario_toml
 from heatshift.studies.identify.study import Identification
 
 _NAMES = {
@@ -29,7 +32,34 @@ _FIRST_REAL_S = 1e8
 """Earlier times are elapsed ones."""
 
 
-def identification_study(one: Identification, scenario_file: str) -> StudyResult:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class _IdentificationResult(StudyResult):
+    fit_data: Data
+    """The section [data] during the fit, which the summary records."""
+
+    def to_dict(self) -> dict[str, Any]:
+        summary = super().to_dict()
+        summary["scenario"]["data"] = self.fit_data.model_dump(mode="json")
+        return summary
+
+    def _files(self) -> dict[str, str]:
+        return super()._files() | {"scenario.toml": scenario_toml(self.scenario)}
+
+
+def identification_result(
+    one: Identification, fitted: Scenario, scenario_file: Path | None
+) -> StudyResult:
+    """Report a fit.
+
+    Parameters
+    ----------
+    one
+        The fit and its predictions.
+    fitted
+        The scenario to hand to the user.
+    scenario_file
+        Where that is written, if anywhere.
+    """
     found, loss = one.found, one.parameters["heat_loss_w_k"]
     errors_k = {hours: one.error_k(one.predicted_c[hours]) for hours in LEADS_H}
     free_k, open_names = one.error_k(one.free_run_c), _undetermined(one)
@@ -55,12 +85,13 @@ def identification_study(one: Identification, scenario_file: str) -> StudyResult
             }
             for trial in found.trials
         ],
-        "scenario_file": scenario_file,
+        "scenario_file": scenario_file and str(scenario_file),
     }
     table = _table(one)
-    return StudyResult(
+    return _IdentificationResult(
         title="The house from its measurements",
-        scenario=one.scenario,
+        scenario=fitted,
+        fit_data=one.scenario.data,
         period=f"{one.log.days:.1f} days"
         if "elapsed_h" in table
         else span_text(pd.DatetimeIndex(table["time"]), one.scenario),
@@ -68,6 +99,7 @@ def identification_study(one: Identification, scenario_file: str) -> StudyResult
         sections=[_parameters(one), _models(one), *_pictures(one, table, free_k)],
         results=results,
         tables={"predictions.csv": table},
+        main_table=_parameter_table(one),
         synthetic_prices=False,
         simulated=False,
         notices=_notices(one),
@@ -89,7 +121,7 @@ def _kelvin(error_k: float | None) -> str:
 
 
 def _verdict(
-    one: Identification, errors_k: dict[int, float | None], days: float, file: str
+    one: Identification, errors_k: dict[int, float | None], days: float, file: Path | None
 ) -> list[str]:
     loss, slowest = one.parameters["heat_loss_w_k"], one.time_constants_h[0]
     interval = f"{amount(loss.low)} to {amount(loss.high)}"
@@ -101,7 +133,7 @@ def _verdict(
         else f"These data do not tell the heat loss: it may be anything from {interval} W/K.",
         *[f"On {days:.1f} days that it was not fitted to, the model is off by {', '.join(leads)}."]
         * bool(leads),
-        f"The scenario is in {file}.",
+        *[f"The scenario is in {file}."] * (file is not None),
     ]
 
 
@@ -138,16 +170,41 @@ def _notices(one: Identification) -> list[str]:
     return notices
 
 
-def _parameters(one: Identification) -> Section:
-    def row(name: str, unit: str, estimate: ParameterEstimate) -> list[str]:
-        interval = f"{amount(estimate.low)} to {amount(estimate.high)}"
-        value = f"{amount(estimate.value)} {unit}".strip()
-        return [name, value, interval, "" if estimate.determined else "undetermined"]
-
-    rows = [row(*_NAMES[name], estimate) for name, estimate in one.parameters.items()]
-    rows += [row(f"Time constant {n}", "h", e) for n, e in enumerate(one.time_constants_h, start=1)]
+def _estimates(one: Identification) -> dict[str, tuple[str, str, ParameterEstimate]]:
+    """Everything that was estimated, by its key, with its label and unit."""
+    found = {name: (*_NAMES[name], estimate) for name, estimate in one.parameters.items()}
+    for number, estimate in enumerate(one.time_constants_h, start=1):
+        found[f"time_constant_{number}_h"] = f"Time constant {number}", "h", estimate
     if one.cop:
-        rows.append(row("COP over the data sheet's", "", ParameterEstimate(*one.cop.factor, True)))
+        factor = ParameterEstimate(*one.cop.factor, True)
+        found["cop_factor"] = "COP over the data sheet's", "", factor
+    return found
+
+
+def _parameter_table(one: Identification) -> pd.DataFrame:
+    rows = {key: _stored(e) | {"unit": unit} for key, (_, unit, e) in _estimates(one).items()}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+
+def _stored(estimate: ParameterEstimate) -> dict[str, Any]:
+    return {
+        "value": estimate.value,
+        "low": estimate.low,
+        "high": estimate.high,
+        "determined": estimate.determined,
+    }
+
+
+def _parameters(one: Identification) -> Section:
+    rows = [
+        [
+            label,
+            f"{amount(estimate.value)} {unit}".strip(),
+            f"{amount(estimate.low)} to {amount(estimate.high)}",
+            "" if estimate.determined else "undetermined",
+        ]
+        for label, unit, estimate in _estimates(one).values()
+    ]
     name, minutes = one.found.fit.structure.name, one.log.step_s / 60
     text = f"The model is “{name}”, at steps of {minutes:g} minutes."
     return Section("Parameters", text, ["", "Estimate", "95 % interval", ""], rows)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from building.identification import predictions
 from building.identification.dataset import Dataset
@@ -27,7 +28,7 @@ from heatshift.blas import single_threaded_blas
 from heatshift.errors import HeatshiftError
 from heatshift.identification.datasets import MAX_DAYS, dataset_of
 from heatshift.identification.signals import Signal, recorded_signals
-from heatshift.identification.tables import read_signals
+from heatshift.identification.tables import FRAME_ORIGIN, frame_signals, read_signals
 from heatshift.inputs.loading import load_weather
 from heatshift.io.options import ReadOptions
 from heatshift.io.records_db import FILE_NAME
@@ -58,16 +59,19 @@ class Identification:
         return predictions.rmse_k(predicted_c[unseen], self.log.zone_temp_c[unseen])
 
 
-def identify_file(
-    path: Path,
+def identify_house(
+    source: Path | pd.DataFrame,
     scenario: Scenario,
     columns: Mapping[str, str],
     options: ReadOptions,
     fit_days: float | None = None,
 ) -> Identification:
     """With `fit_days`, the days after those are only predicted."""
-    origin, home, notices = str(path), scenario.home, list[str]()
-    signals = _signals(path, scenario, columns, options, notices)
+    origin = str(source.expanduser()) if isinstance(source, Path) else FRAME_ORIGIN
+    home, notices = scenario.home, list[str]()
+    signals = _with_weather(
+        _signals(source, scenario, columns, options, notices), scenario, notices
+    )
     raw = dataset_of(origin, signals, home, notices)
     if fit_days is not None and not 0.5 <= fit_days < raw.days - 0.1:
         raise HeatshiftError(
@@ -117,23 +121,32 @@ def identify_file(
 
 
 def _signals(
-    path: Path,
+    source: Path | pd.DataFrame,
     scenario: Scenario,
     columns: Mapping[str, str],
     options: ReadOptions,
     notices: list[str],
 ) -> dict[str, Signal]:
+    if isinstance(source, pd.DataFrame):
+        return frame_signals(source, columns, notices)
+    path = source.expanduser()
     if (path / FILE_NAME).is_file() or (path.name == FILE_NAME and path.is_file()):
-        signals = recorded_signals(path if path.is_dir() else path.parent, MAX_DAYS - 1)
-    else:
-        try:
-            signals = read_signals(path, columns, options, notices)
-        except HeatshiftError as error:
-            if options.timezone or "has no zone" not in str(error):
-                raise
-            zone = scenario.site.timezone
-            signals = read_signals(path, columns, replace(options, timezone=zone), [])
-            notices.append(f"The times have no zone, and are taken as {zone}; --timezone sets it.")
+        return recorded_signals(path if path.is_dir() else path.parent, MAX_DAYS - 1)
+    try:
+        return read_signals(path, columns, options, notices)
+    except HeatshiftError as error:
+        if options.timezone or "has no zone" not in str(error):
+            raise
+    zone = scenario.site.timezone
+    signals = read_signals(path, columns, replace(options, timezone=zone), [])
+    notices.append(f"The times have no zone, and are taken as {zone}; --timezone sets it.")
+    return signals
+
+
+def _with_weather(
+    signals: dict[str, Signal], scenario: Scenario, notices: list[str]
+) -> dict[str, Signal]:
+    """Fill in the outdoor temperature and irradiance from the scenario's weather, if lacking."""
     has = {role for role, signal in signals.items() if np.isfinite(signal.values).any()}
     lacks_sun = not has & {"ghi_w_m2", "ghi_kw_m2"}
     if scenario.data.weather and (lacks_sun or "outdoor_temp_c" not in has):

@@ -4,6 +4,7 @@ The tariffs that the study sets side by side, each made from the user's own.
 """
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -85,7 +86,7 @@ class Variant:
 class Choices:
     """What to try beside the scenario's own. None stands for the default."""
 
-    houses: tuple[str, ...] | None = None
+    houses: Mapping[str, Scenario] | None = None
     tanks_l: tuple[float, ...] | None = None
     strategies: tuple[str, ...] | None = None
     foresights: tuple[str, ...] | None = None
@@ -138,12 +139,13 @@ class Design:
             "forecast.foresight": variant.foresight,
         }
 
-    def _other_houses(self, names: tuple[str, ...] | None) -> dict[str, dict[str, Any]]:
+    def _other_houses(self, given: Mapping[str, Scenario] | None) -> dict[str, dict[str, Any]]:
+        presets = {name: load_scenario(name) for name in ("efficient-house", "standard-house")}
         own, houses = self._scenario.model_dump(include=set(_BUILDING)), {}
-        for name in ("efficient-house", "standard-house") if names is None else names:
-            if (parts := load_scenario(name).model_dump(include=set(_BUILDING))) != own:
+        for name, house in (presets if given is None else given).items():
+            if (parts := house.model_dump(include=set(_BUILDING))) != own:
                 houses[name] = parts
-        return dict(itertools.islice(houses.items(), 1)) if names is None else houses
+        return dict(itertools.islice(houses.items(), 1)) if given is None else houses
 
     def _other_tariffs(self, names: tuple[str, ...] | None, inputs: InputData) -> dict[str, Any]:
         scenario, chosen = self._scenario, _chosen("--tariffs", names, list(TARIFFS))

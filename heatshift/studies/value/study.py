@@ -16,7 +16,7 @@ from heatshift.studies.value.appraisal import Finding, tank_steps
 from heatshift.studies.value.design import Choices, Design, Variant
 
 
-def value_study(scenario: Scenario, choices: Choices, runner: Runner) -> StudyResult:
+def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> StudyResult:
     make, settings = JobMaker(scenario), scenario.value
     inputs = make({}).inputs
     scenario = inputs.fitted(scenario)

@@ -31,11 +31,11 @@ def test_the_present_value_is_the_sum_of_the_discounted_years():
         (0, -5, 0.05, None),
     ],
 )
-def test_payback(investment, saving, rate, years):
+def test_the_discounted_payback_time(investment, saving, rate, years):
     assert finance.payback_years(investment, saving, rate) == pytest.approx(years, abs=1e-4)
 
 
-def test_a_falling_cost():
+def test_a_cost_that_falls_by_a_share_each_year():
     assert finance.cost_after(1000, 0.1, 2) == pytest.approx(810)
     assert finance.years_until(1000, 810, 0.1) == pytest.approx(2)
     assert finance.years_until(1000, 1200, 0) == 0

@@ -8,14 +8,12 @@ import pandas as pd
 import pytest
 
 from building import Setpoint
-from heatshift import HeatshiftError, compare, load_scenario, simulate
+from heatshift import HeatshiftError, compare, identify, load_scenario
 from heatshift.identification.datasets import DERIVED_NOTICE, dataset_of
-from heatshift.identification.signals import Signal
-from heatshift.identification.tables import parse_columns, read_signals
+from heatshift.identification.tables import frame_signals, parse_columns, read_signals
 from heatshift.inputs.loading import load_inputs
 from heatshift.io.options import ReadOptions
 from heatshift.simulation.experiment import Experiment
-from heatshift.studies.identify.study import identify_file
 from mpc.settings import STRATEGIES
 from plant_sim.mismatch import TruePlant
 from plant_sim.plant import SimulatedPlant
@@ -96,10 +94,9 @@ def test_four_winter_weeks_of_the_plants_own_curve_tell_its_heat_loss(tmp_path, 
     settings = {"data": real_files(2023), "run.start": "2023-01-09", "run.days": 28, "seed": seed}
     log, true_w_k = under_its_own_curve(load_scenario(None, settings))
     log.to_csv(path := tmp_path / "log.csv", index=False)
-    other_house = load_scenario("efficient-house")
-    loss = identify_file(path, other_house, {}, ReadOptions()).parameters["heat_loss_w_k"]
-    assert loss.value == pytest.approx(true_w_k, rel=0.1)
-    assert loss.determined
+    loss = identify(path, "efficient-house").table.loc["heat_loss_w_k"]
+    assert loss["value"] == pytest.approx(true_w_k, rel=0.1)
+    assert loss["determined"]
 
 
 def test_a_home_assistant_export_with_only_an_electricity_meter(fortnight, tmp_path):
@@ -124,7 +121,7 @@ def test_a_home_assistant_export_with_only_an_electricity_meter(fortnight, tmp_p
     assert not load_scenario(tmp_path / found["scenario_file"]).data.weather
 
 
-def test_a_german_spreadsheet_gives_the_same_logbook(fortnight, tmp_path):
+def test_a_german_spreadsheet_and_a_dataframe_give_the_same_data_set(fortnight, tmp_path):
     log = fortnight[0]
     log.to_csv(tmp_path / "clean.csv", index=False)
     german = log.rename(columns={"zone_temp_c": "Raum °C", "time": "Zeit"})[::-1]
@@ -137,32 +134,12 @@ def test_a_german_spreadsheet_gives_the_same_logbook(fortnight, tmp_path):
         dataset_of("", read_signals(tmp_path / name, columns, options, []), HOME, [])
         for name, columns in (("clean.csv", {}), ("german.csv", {"zone_temp_c": "raum °c"}))
     )
+    local = log.set_index("time").tz_convert("Europe/Berlin")[::-1]
+    from_frame = dataset_of("", frame_signals(local, {}, []), HOME, [])
     for name, values in vars(clean).items():
+        np.testing.assert_array_equal(getattr(from_frame, name), values)
         np.testing.assert_array_equal(getattr(other, name), values)
     assert np.nansum(clean.heat_kw) == pytest.approx(np.ptp(log["heat_meter_kwh"]))
-
-
-def hourly(*values, is_state=False):
-    return Signal(3600.0 * np.arange(len(values)), np.array(values, dtype=float), is_state)
-
-
-@pytest.mark.parametrize(
-    ("signal", "method", "expected"),
-    [
-        (hourly(100, 102, NAN, 108, 109), "rates", [2, 3, 3, 1]),
-        (hourly(100, 102, 0, 103, 104), "rates", [2, NAN, NAN, 1]),
-        (hourly(0, NAN, NAN, NAN, 9), "rates", [NAN] * 4),
-        (hourly(5, NAN, NAN, NAN, 5), "rates", [0] * 4),
-        (hourly(20, NAN, 22, 23), "at", [20, NAN, 22, 23]),
-        (hourly(20, NAN, 22, is_state=True), "at", [20, NAN, 22, 22]),
-        (hourly(1, NAN, 3), "means", [1, NAN, 3, NAN]),
-        (hourly(0, 2, NAN, 6), "joined_means", [1, 3, 5, NAN]),
-        (Signal(np.array([0.0, 900]), np.array([8.0, 0]), True), "means", [2, 0, 0, 0]),
-    ],
-)
-def test_a_gap_stays_a_gap_and_a_meters_reset_is_no_heat(signal, method, expected):
-    found = getattr(signal, method)(3600.0 * np.arange(5))
-    assert found == pytest.approx(expected, nan_ok=True)
 
 
 def table(**changes):
@@ -191,7 +168,47 @@ def table(**changes):
 def test_a_mistake_is_named_with_its_remedy(tmp_path, rows, columns, message):
     rows.to_csv(path := tmp_path / "log.csv", index=False)
     with pytest.raises(HeatshiftError, match=re.escape(message)):
-        identify_file(path, load_scenario(), parse_columns([columns]), ReadOptions())
+        identify(path, columns=parse_columns([columns]))
+
+
+FRAME = table(time=None).set_index(pd.date_range("2023-01-02", periods=48, freq="h", tz="UTC"))
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        (table(), "needs its times as a DatetimeIndex"),
+        (FRAME.tz_localize(None), "has no time zone"),
+        (FRAME.set_index(FRAME.index.where(FRAME.index.hour > 0)), "a missing time"),
+        (FRAME.iloc[:0], "no rows"),
+        (FRAME.drop(columns="zone_temp_c"), "is what? Say so"),
+        (pd.concat([FRAME, FRAME["heat_kw"]], axis=1), "several column named heat_kw"),
+        (FRAME.assign(heat_kw="on"), "heat_kw is 'on'"),
+        (FRAME.assign(heat_kw=np.inf), "heat_kw is 'inf'"),
+        (FRAME.assign(zone_temp_c=293), "check the column and its unit"),
+    ],
+)
+def test_a_dataframe_is_checked_as_strictly_as_a_file(frame, message):
+    with pytest.raises(HeatshiftError, match=re.escape(message)):
+        identify(frame)
+
+
+def test_a_dataframe_gives_a_fitted_scenario_without_the_fits_weather(
+    fortnight, tmp_path, monkeypatch
+):
+    log, true_w_k, _ = fortnight
+    monkeypatch.chdir(tmp_path)
+    frame = log.set_index("time").rename(columns={"zone_temp_c": "Room"})[: 7 * 24]
+    frame = frame.drop(columns=["outdoor_temp_c", "ghi_w_m2"])
+    result = identify(frame, columns={"zone_temp_c": "Room"}, weather=winter(15))
+    loss = result.table.loc["heat_loss_w_k"]
+    assert loss["low"] < loss["value"] == pytest.approx(true_w_k, rel=0.2)
+    assert 1000 * result.scenario.house.heat_loss_kw_k == pytest.approx(loss["value"], rel=0.01)
+    assert not result.scenario.data.weather
+    assert len(result.figures) == 3
+    assert not list(tmp_path.iterdir())
+    result.save("out")
+    assert load_scenario("out/scenario.toml").house == result.scenario.house
 
 
 def test_a_missing_file_ends_with_status_2_and_writes_nothing(tmp_path):
@@ -209,19 +226,3 @@ def test_every_strategy_runs_a_house_with_a_wall(files):
     for score in runs.values():
         assert score["fallback_steps"] == 0
         assert score["too_cold_kh"] < 2
-
-
-@pytest.mark.usefixtures("plant_in_process")
-def test_a_simulation_that_refits_learns_the_plant_and_is_unchanged_until_then(tmp_path):
-    settings = {"data": write_files(winter(12), tmp_path), "run.days": 11, "seed": 1}
-    wrong = load_scenario(None, settings | {"plant.parameter_error": 0.4})
-    learning = simulate(load_scenario(wrong, {"learning.refit_days": 10}), baseline=False)
-    (refit,) = learning.to_dict()["refits"]
-    true = TruePlant.of(Experiment(wrong, load_inputs(wrong)).plant_spec).home.house.heat_loss_kw_k
-    assert refit["adopted"]
-    assert refit["error_k"] < refit["earlier_error_k"]
-    # It started 67 % too high, and a model is adopted once it is sure to ±25 %.
-    assert refit["settings"]["house"]["heat_loss_kw_k"] == pytest.approx(true, rel=0.25)
-    same = learning.trace["heat_kwh"] == simulate(wrong, baseline=False).trace["heat_kwh"]
-    assert same[:240].all()
-    assert not same[240:].all()

@@ -3,19 +3,28 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import asdict
 
 import psutil
 import pytest
+from study_support import ScriptedJob
 
 from heatshift import HeatshiftError, load_scenario, simulate
 from heatshift.studies.jobs import JobMaker
 from heatshift.studies.runner import Failure, ResultCache, Runner, attempt, choose_backend
 
-from support import COMMAND, ROOT, Errand, flags, has_ended, run_command, winter, write_files
+from support import (
+    COMMAND,
+    Errand,
+    eventually,
+    flags,
+    has_ended,
+    run_command,
+    winter,
+    write_files,
+)
 
 VOLUMES_L = [200, 400, 800, 1600]
 VARY = ["--vary", "tank.volume_l=" + ",".join(map(str, VOLUMES_L))]
@@ -23,11 +32,6 @@ VARY = ["--vary", "tank.volume_l=" + ",".join(map(str, VOLUMES_L))]
 
 def runner(folder, jobs=1):
     return Runner(choose_backend(jobs, None), ResultCache(folder))
-
-
-@pytest.fixture
-def importable(monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
 
 
 def test_finished_runs_are_kept_and_failed_or_damaged_ones_are_run_again(tmp_path):
@@ -45,11 +49,38 @@ def test_finished_runs_are_kept_and_failed_or_damaged_ones_are_run_again(tmp_pat
     assert again.reused == 1
 
 
-@pytest.mark.usefixtures("importable")
 def test_a_job_that_kills_its_worker_fails_alone(tmp_path):
     first, dying, *rest = runner(tmp_path, 2).run([Errand(n) for n in ("a", "die", "b", "c")])
     assert [first, *rest] == [{"done": name} for name in "abc"]
     assert "died" in dying.message
+
+
+def test_a_job_whose_worker_dies_once_succeeds_on_the_second_try(tmp_path):
+    (tmp_path / "once").touch()
+    assert runner(tmp_path / "runs", 2).run([ScriptedJob("a", tmp_path / "once")]) == [
+        {"done": "a"}
+    ]
+    assert not (tmp_path / "once").exists()
+
+
+def test_an_interruption_ends_busy_workers_and_keeps_what_was_finished(tmp_path):
+    before, workers = set(psutil.Process().children()), []
+
+    def interrupt(task, share):
+        if share:
+            workers.extend(set(psutil.Process().children()) - before)
+            raise KeyboardInterrupt
+
+    jobs = [
+        ScriptedJob("slow", seconds=600),
+        ScriptedJob("quick"),
+        ScriptedJob("later", seconds=600),
+    ]
+    with pytest.raises(KeyboardInterrupt):
+        Runner(choose_backend(2, None), ResultCache(tmp_path), interrupt).run(jobs)
+    assert len(workers) == 2
+    assert not any(worker.is_running() for worker in workers)
+    assert [path.name for path in tmp_path.iterdir()] == ["quick.json"]
 
 
 def test_a_worker_with_other_code_refuses():
@@ -76,16 +107,10 @@ def swept(files, out, *more):
     return json.loads(done.stdout)["runs"]
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
-
-
 @pytest.mark.long
-def test_p12_in_turn_on_threads_in_processes_and_on_a_cluster_that_loses_a_worker(files, tmp_path):
+def test_results_are_the_same_on_threads_processes_and_a_cluster_that_loses_a_worker(
+    files, tmp_path
+):
     from distributed import Client
 
     def score(volume_l):
@@ -109,14 +134,14 @@ def test_p12_in_turn_on_threads_in_processes_and_on_a_cluster_that_loses_a_worke
 
         card = tmp_path / "scheduler.json"
         dask("scheduler", "--port", 0, "--scheduler-file", card)
-        wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
+        eventually(lambda: card.exists() and card.read_text().rstrip().endswith("}"), 120)
         address = json.loads(card.read_text())["address"]
         workers = [dask("worker", address, "--nthreads", 1, "--no-nanny") for _ in range(2)]
         client = stack.enter_context(Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=60)
         with ThreadPoolExecutor(1) as thread:
             running = thread.submit(swept, files, tmp_path / "cluster", "--scheduler", address)
-            wait_for(lambda: running.done() or all(client.processing().values()))
+            eventually(lambda: running.done() or all(client.processing().values()), 120)
             assert not running.done()
             workers[0].kill()
             assert running.result() == in_turn
@@ -128,7 +153,7 @@ def test_an_interrupted_sweep_leaves_no_worker_and_resumes(files, tmp_path, numb
     out = tmp_path / "out"
     arguments = ["sweep", *flags(files), *VARY, "--jobs", "2", "--out", str(out)]
     with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.DEVNULL) as first:
-        wait_for(lambda: list(out.glob("runs/*.json")))
+        eventually(lambda: list(out.glob("runs/*.json")), 120)
         workers = psutil.Process(first.pid).children()
         os.kill(first.pid, number)
     assert len(workers) >= 2

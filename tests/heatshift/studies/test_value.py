@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from heatshift import HeatshiftError, load_scenario
+from heatshift import HeatshiftError, load_scenario, value_study
 from heatshift.inputs.loading import load_inputs
 from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.metrics import Score
@@ -40,7 +40,7 @@ def test_by_default_one_thing_changes_at_a_time_but_strategy_and_foresight_toget
 
 
 def test_the_tariffs_are_made_from_the_users_own(files):
-    scenario, design = design_of({"data": files}, strategies=(), tanks_l=(), houses=())
+    scenario, design = design_of({"data": files}, strategies=(), tanks_l=(), houses={})
     prices = {}
     for variant in design.variants:
         changed = load_scenario(scenario, design.settings(variant))
@@ -93,7 +93,7 @@ def finding(tank_l, cost, too_cold_kh=10.0):
         ),
     ],
 )
-def test_the_verdict(own, larger, sentence):
+def test_the_verdict_says_whether_controls_and_a_larger_tank_pay_back(own, larger, sentence):
     findings = [finding(800, own), finding(200, 500), finding(2000, larger)]
     assert verdict(findings, load_scenario().value)[0] == sentence
 
@@ -144,3 +144,10 @@ def test_the_study_adds_up_resumes_and_draws_its_page(files, tmp_path):
     assert f"{len(runs) - 1} finished runs were taken" in again.stderr
     cheaper = json.loads(again.stdout)["variants"][0]
     assert cheaper["net_present_value"] == pytest.approx(table["net_present_value"][0] + 300)
+
+    lists = {"tanks_l": np.array([2000]), "strategies": "sc-mpc", "tariffs": ["spot"]}
+    result = value_study(**files, days=3, houses=[], foresights=(), **lists, cache=out / "runs")
+    assert result.reused_runs == len(runs)
+    assert result.table["saving"].tolist() == [row["saving"] for row in summary["variants"]]
+    assert result.table["payback_years"].dtype == float
+    assert len(result.figures) == page.count('class="plot-container')
