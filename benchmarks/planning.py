@@ -18,7 +18,7 @@ from heatshift.studies.energy_system.power_to_heat.study import power_to_heat_st
 from heatshift.studies.energy_system.storage.model import AnnualOptimum, Heating, StorageScenario
 from heatshift.studies.energy_system.storage.study import storage_study
 
-OF_2015 = {
+SETTINGS_2015 = {
     "data": {kind: paths[-1] for kind, paths in files(2015).items()},
     "forecast.foresight": "perfect",
 }
@@ -41,7 +41,7 @@ def storage(folder: Path) -> None:
 
 def fleet(folder: Path) -> None:
     for foresight in "forecast", "perfect":
-        settings = OF_2015 | {"forecast.foresight": foresight}
+        settings = SETTINGS_2015 | {"forecast.foresight": foresight}
         study = planned(FleetScenario, fleet_study, settings, folder)
         print(f"\nFleet with the foresight {foresight}")
         print({key: value for key, value in study.results.items() if key != "types"})
@@ -50,7 +50,7 @@ def fleet(folder: Path) -> None:
 
 def power_to_heat(folder: Path) -> None:
     for price in "average", "hourly":
-        settings = OF_2015 | {"power_to_heat.price": price}
+        settings = SETTINGS_2015 | {"power_to_heat.price": price}
         study = planned(PowerToHeatScenario, power_to_heat_study, settings, folder)
         print(f"\nPower-to-heat at the {price} price")
         print({key: value for key, value in study.results.items() if key != "cases"})
@@ -63,10 +63,10 @@ def power_to_heat(folder: Path) -> None:
 
 
 def speed(folder: Path) -> None:
-    setting = load_study_inputs(load_study(StorageScenario, None, {"data": files(2012)}))
-    demand = np.maximum(15 - setting.outdoor_temp_c, 0)
+    inputs = load_study_inputs(load_study(StorageScenario, None, {"data": files(2012)}))
+    demand = np.maximum(15 - inputs.outdoor_temp_c, 0)
     heating = Heating(demand / demand.max(), 1.1, 1.045, 0.98)
-    price = setting.buying_per_kwh(setting.by_step(setting.spot_per_kwh)) / 3
+    price = inputs.buying_per_kwh(inputs.step_means(inputs.spot_per_kwh)) / 3
     started = time.perf_counter()
     AnnualOptimum(heating, price).heat_kwh(10)
     ours_s, started = time.perf_counter() - started, time.perf_counter()

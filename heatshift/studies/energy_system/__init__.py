@@ -1,1 +1,1 @@
-"""Planning studies of the energy system, which simulate no single house in closed loop."""
+"""Planning studies of the energy system, which do not simulate a house in closed loop."""

@@ -1,1 +1,1 @@
-"""`heatshift study district`, after Gumhalter (2019)."""
+"""The value of a flexible heat pump in district heating, after Gumhalter (2019)."""

@@ -1,4 +1,8 @@
-"""The district study in words, tables and charts."""
+"""The text, tables and charts of the district study.
+
+`rows` has the result of each variant, and `values` the value of flexibility of each pair of a
+flexible and an inflexible variant.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,6 +22,7 @@ from heatshift.studies.energy_system.inputs import StudyInputs
 
 Row = dict[str, Any]
 LABELS = ("portfolio", "year", "with_store", "extension")
+"""The keys that the two variants of a pair have in common."""
 _KINDS = {
     "fuel": "Fuel",
     "electricity": "Electricity bought",
@@ -28,15 +33,17 @@ _KINDS = {
     "fixed": "Fixed costs",
     "revenue": "Electricity sold",
 }
-_INK, _POINTS = "#24292f", 400
+_DEMAND_COLOUR, _POINTS = "#24292f", 400
 
 
 def label(row: Row) -> str:
+    """Return the portfolio and variant of a result or a pair, as text."""
     variant = DistrictVariant(row["year"], row["with_store"], row["extension"], row.get("mode"))
     return f"{row['portfolio']}, {variant.label}"
 
 
 def verdict(scenario: DistrictScenario, rows: list[Row], values: list[Row]) -> list[str]:
+    """Return the sentences that sum up one variant or one pair."""
     district, cash = scenario.district, partial(money, currency=scenario.tariff.currency)
     whole = partial(cash, decimals=0)
     if not values:
@@ -45,20 +52,21 @@ def verdict(scenario: DistrictScenario, rows: list[Row], values: list[Row]) -> l
             f"{label(row)}: heat costs {whole(row['cost'])}, or {cash(row['cost_per_mwh'])} a MWh, "
             f"which is within {row['gap_pct']:.2f} % of the best possible."
         ]
-    one = values[0]
+    pair = values[0]
     return [
-        f"{label(one)}: running the heat pump flexibly is worth {whole(one['value'])}, which is "
-        f"{one['value_pct']:.2f} % or {cash(one['value_per_mwh'])} a MWh of heat. The best "
-        f"schedules would put it between {whole(one['low'])} and {whole(one['high'])}.",
-        f"That could pay for an investment of {whole(one['affordable_investment'])}, over "
+        f"{label(pair)}: running the heat pump flexibly is worth {whole(pair['value'])}, which is "
+        f"{pair['value_pct']:.2f} % or {cash(pair['value_per_mwh'])} a MWh of heat. The best "
+        f"schedules would put it between {whole(pair['low'])} and {whole(pair['high'])}.",
+        f"That could pay for an investment of {whole(pair['affordable_investment'])}, over "
         f"{district.lifetime_years} years at {district.interest_pct:g} %. The heat's CO₂ "
-        f"changes by {one['more_heat_co2_pct']:+.1f} %.",
+        f"changes by {pair['more_heat_co2_pct']:+.1f} %.",
     ]
 
 
 def sections(
     scenario: DistrictScenario, rows: list[Row], values: list[Row], hourly: dict[str, pd.DataFrame]
 ) -> list[Section]:
+    """Return the sections on costs and dispatch. `hourly` has each variant's dispatch table."""
     sign, names = sign_of(scenario.tariff.currency), [name.capitalize() for name in hourly]
 
     def line(name: str, of: Callable[[Row], float], spec: str = "z,.0f") -> list[str]:
@@ -76,7 +84,7 @@ def sections(
         line("CO₂ in all, t", lambda row: row["co2_t"]),
         ["Proven gap, %", *(f"{row['gap_pct']:.2f}" for row in rows), *[""] * len(values)],
     ]
-    found = [Section("Costs", f"In {sign}.", ["", *names, *["Saved"] * len(values)], costs)]
+    result = [Section("Costs", f"In {sign}.", ["", *names, *["Saved"] * len(values)], costs)]
     for name, row, table in zip(names, rows, hourly.values(), strict=True):
         keys = "heat_mwh", "full_load_hours", "operating_hours", "starts"
         units = [
@@ -87,7 +95,7 @@ def sections(
             ]
             for unit in row["units"].values()
         ]
-        found.append(
+        result.append(
             Section(
                 f"{name} dispatch" if row["mode"] else "Dispatch",
                 "SPF is the heat over the electricity or fuel.",
@@ -96,11 +104,11 @@ def sections(
                 _figures(scenario, row, table),
             )
         )
-    return found
+    return result
 
 
 def _figures(scenario: DistrictScenario, row: Row, table: pd.DataFrame) -> list[Figure]:
-    """Two weeks, which a double click widens to the whole period; and the duration curve."""
+    """Chart the dispatch over two weeks, which a double click widens, and as a duration curve."""
     busiest_first = sorted(row["units"], key=lambda key: -row["units"][key]["full_load_hours"])
     colours = dict(zip(row["units"], cycle(COLOURS[1:7]))) | {row["extension"]: COLOURS[0]}
     areas = {
@@ -112,8 +120,8 @@ def _figures(scenario: DistrictScenario, row: Row, table: pd.DataFrame) -> list[
         areas["Into the store"] = -table["store_loading_mw"].to_numpy(), "#c8cdd3"
     demand_mw, first = table["demand_mw"].to_numpy(), max(len(table) // 4 - 168, 0)
     times = pd.DatetimeIndex(table["time"]).tz_convert(scenario.site.zone)
-    course = charts.over_time(
-        times, {"Demand": (demand_mw, _INK)}, "MW", areas, slice(first, first + 336)
+    over_time = charts.over_time(
+        times, {"Demand": (demand_mw, _DEMAND_COLOUR)}, "MW", areas, slice(first, first + 336)
     )
     bins = np.array_split(
         np.argsort(-demand_mw), min(max(len(table) // 48, 48), len(table), _POINTS)
@@ -125,21 +133,22 @@ def _figures(scenario: DistrictScenario, row: Row, table: pd.DataFrame) -> list[
         }
 
     hours = np.cumsum([len(b) for b in bins]).tolist()
-    data = charts.traces(ranked({"Demand": (demand_mw, _INK)}), ranked(areas))
+    data = charts.traces(ranked({"Demand": (demand_mw, _DEMAND_COLOUR)}), ranked(areas))
     axes = {"xaxis": charts.axis("Hours, by falling demand"), "yaxis": charts.axis("MW")}
     return [
-        course,
+        over_time,
         {"times": hours, "data": data, "layout": charts.layout(340, showlegend=False, **axes)},
     ]
 
 
 def tree_verdict(scenario: DistrictScenario, rows: list[Row], values: list[Row]) -> list[str]:
+    """Return the sentences that sum up a scenario tree."""
     text = (
         f"{len(rows)} scenarios are within {max(r['gap_pct'] for r in rows):.2f} % of their best."
     )
     if not values:
         return [text]
-    ends = [pick(values, key=lambda one: one["value_per_mwh"]) for pick in (min, max)]
+    ends = [pick(values, key=lambda pair: pair["value_per_mwh"]) for pick in (min, max)]
     low, high = (
         f"{money(v['value_per_mwh'], scenario.tariff.currency)} ({label(v)})" for v in ends
     )
@@ -147,15 +156,16 @@ def tree_verdict(scenario: DistrictScenario, rows: list[Row], values: list[Row])
 
 
 def tree_sections(scenario: DistrictScenario, rows: list[Row], values: list[Row]) -> list[Section]:
+    """Return the sections on a scenario tree's pairs and on all its variants."""
     sign = sign_of(scenario.tariff.currency)
     pairs = [
         [
-            label(one),
-            *(f"{one[key]:z,.0f}" for key in ("value", "low", "high")),
-            *(f"{one[key]:.2f}" for key in ("value_pct", "value_per_mwh")),
-            f"{one['more_heat_co2_pct']:+.1f}",
+            label(pair),
+            *(f"{pair[key]:z,.0f}" for key in ("value", "low", "high")),
+            *(f"{pair[key]:.2f}" for key in ("value_pct", "value_per_mwh")),
+            f"{pair['more_heat_co2_pct']:+.1f}",
         ]
-        for one in values
+        for pair in values
     ]
     groups = {
         "Electricity bought": (("electricity",), COLOURS[0]),
@@ -171,10 +181,10 @@ def tree_sections(scenario: DistrictScenario, rows: list[Row], values: list[Row]
         )
         for name, (kinds, colour) in groups.items()
     }
-    each = []
+    variant_rows = []
     for row in rows:
         unit = row["units"].get(row["extension"], {})
-        each.append(
+        variant_rows.append(
             [
                 label(row),
                 *(f"{row[key]:.2f}" for key in ("cost_per_mwh", "gap_pct")),
@@ -183,15 +193,15 @@ def tree_sections(scenario: DistrictScenario, rows: list[Row], values: list[Row]
                 f"{unit['spf']:.2f}" if unit.get("spf") else "–",
             ]
         )
-    every = Section(
+    all_variants = Section(
         "All scenarios",
         "The last three columns are the extension's.",
         ["", f"{sign}/MWh", "Gap, %", "CO₂, kg/MWh", "Full-load h", "Starts", "SPF"],
-        each,
+        variant_rows,
         detail=bool(values),
     )
     if not values:
-        return [every]
+        return [all_variants]
     value = Section(
         "The value of flexibility",
         f"In {sign}, with the range that the gaps leave, and the change in the heat's CO₂.",
@@ -199,17 +209,18 @@ def tree_sections(scenario: DistrictScenario, rows: list[Row], values: list[Row]
         pairs,
         [charts.stacked_rows(list(map(label, values)), parts, "Value", f"Saved, {sign}/MWh")],
     )
-    return [value, every]
+    return [value, all_variants]
 
 
 def assumptions(
-    scenario: DistrictScenario, setting: StudyInputs, years: list[str]
+    scenario: DistrictScenario, inputs: StudyInputs, years: list[str]
 ) -> list[tuple[str, str]]:
+    """Return the report's assumptions, each as a topic and a text."""
     district, data = scenario.district, scenario.data
     demand, source = (
         ", ".join(path.name for path in files) for files in (data.demand, data.source)
     )
-    found = [
+    result = [
         ("Method", "Schedules know all prices and demands, and each passed a separate check."),
         (
             "Demand",
@@ -221,8 +232,8 @@ def assumptions(
             "Temperatures",
             f"The source's is from {source}." if source else "Modelled from the air's.",
         ),
-        ("Electricity", f"Bought at {setting.tariff.formula()}, and sold at the spot price."),
+        ("Electricity", f"Bought at {inputs.tariff.formula()}, and sold at the spot price."),
     ]
-    return found + [
+    return result + [
         (name, f"A tonne of CO₂ costs {district.years[name].co2_per_t:g}.") for name in years
     ]

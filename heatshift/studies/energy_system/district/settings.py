@@ -1,4 +1,8 @@
-"""A portfolio: the keys of configs/districts and of configs/studies/district.toml."""
+"""The district study's parameters.
+
+configs/districts has the preset portfolios, and configs/studies/district.toml what they share.
+Amounts of money are in the tariff's currency.
+"""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -8,7 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from building.parameters import Parameters
 from heatshift.io.toml import configs
-from heatshift.studies.energy_system.inputs import COMMON, StudyScenario
+from heatshift.studies.energy_system.inputs import COMMON_SECTIONS, StudyScenario
 
 ELECTRICITY, NONE = "electricity", "none"
 Cost = Annotated[float, Field(ge=0, le=1e9)]
@@ -20,6 +24,8 @@ Key = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower())]
 
 
 class Fuel(Parameters):
+    """A fuel's price, fee, tax and emissions, for a MWh of fuel. CHP units pay no tax."""
+
     price_per_mwh: Price
     fee_per_mwh: Price = 0.0
     tax_per_mwh: Price = 0.0
@@ -27,6 +33,8 @@ class Fuel(Parameters):
 
 
 class Year(Parameters):
+    """The prices and temperature changes of one scenario year."""
+
     co2_per_t: Cost
     spot_per_mwh: tuple[Price, Cost] | None = None
     rescales_files: bool = False
@@ -36,6 +44,8 @@ class Year(Parameters):
 
 
 class DistrictPlant(Parameters):
+    """The costs of a unit or heat pump: by MW and year, MWh of heat, start, and MW of rise."""
+
     name: str = Field("", max_length=100)
     fixed_per_mw: Cost = 0.0
     variable_per_mwh: Price = 0.0
@@ -44,6 +54,8 @@ class DistrictPlant(Parameters):
 
 
 class DistrictUnit(DistrictPlant):
+    """A boiler or CHP unit. `min_load` and `must_run` are shares of its heat capacity."""
+
     fuel: Key
     capacity_mw: Power
     efficiency: float = Field(ge=0.05, le=1.2)
@@ -53,15 +65,29 @@ class DistrictUnit(DistrictPlant):
 
 
 class DistrictHeatPump(DistrictPlant):
+    """A large heat pump, with its electric power and its COP at the rated temperatures."""
+
     source: Literal["river", "wastewater", "excess-heat", "air"]
     compressor_mw: Power
     cop: float = Field(ge=1, le=10)
     rated_c: tuple[Celsius, Celsius, Celsius]
-    """Source, flow and return."""
+    """The rated source, flow and return temperatures [°C]."""
     refrigerant: Key
 
 
 class Operation(Parameters):
+    """The limits of a heat pump in flexible or in inflexible operation.
+
+    Attributes
+    ----------
+    min_load, must_run
+        Shares of its heat capacity.
+    river_c, air_c
+        The source temperature below which it stops, and that from which it has full power [°C].
+    cop_per_k
+        By refrigerant, the COP's slope over the source, flow and return temperatures [1/K].
+    """
+
     min_load: Share
     must_run: Share
     river_c: tuple[Celsius, Celsius]
@@ -69,13 +95,15 @@ class Operation(Parameters):
     cop_per_k: dict[str, tuple[float, float, float]]
 
     @model_validator(mode="after")
-    def _fades_upwards(self) -> Self:
+    def _limits_are_ordered(self) -> Self:
         if self.river_c[0] > self.river_c[1] or self.air_c[0] > self.air_c[1]:
             raise ValueError("give river_c and air_c with the lower temperature first")
         return self
 
 
 class DistrictStore(Parameters):
+    """A heat store. Its efficiency applies once to charging and once to discharging."""
+
     capacity_mwh: float = Field(gt=0, le=1e8)
     loading_mw: Power
     unloading_mw: Power
@@ -85,6 +113,8 @@ class DistrictStore(Parameters):
 
 
 class SourceTemperatures(Parameters):
+    """The models of the river's and the wastewater's temperature."""
+
     river_at_0_c: Celsius
     river_per_k: Share
     river_lag_days: float = Field(ge=0.1, le=100)
@@ -92,6 +122,8 @@ class SourceTemperatures(Parameters):
 
 
 class DistrictSolver(Parameters):
+    """The rolling horizon's window, and the optimality gaps and time that are allowed."""
+
     window_days: int = Field(ge=1, le=400)
     kept_days: int = Field(ge=1, le=400)
     window_gap_pct: float = Field(ge=0, le=10)
@@ -99,13 +131,15 @@ class DistrictSolver(Parameters):
     time_limit_s: float | None = Field(None, gt=0)
 
     @model_validator(mode="after")
-    def _keeps_no_more(self) -> Self:
+    def _kept_within_window(self) -> Self:
         if self.kept_days > self.window_days:
             raise ValueError("kept_days cannot be more than window_days; raise that")
         return self
 
 
 class District(Parameters):
+    """The section `[district]`: a portfolio of units, and the variant of it that is run."""
+
     demand_mwh: float | None = Field(None, gt=0, le=1e9)
     extension: Key = NONE
     year: Key
@@ -158,12 +192,15 @@ def _one_of(what: str, name: str, known: Collection[str]) -> None:
 
 
 class DistrictScenario(StudyScenario):
+    """The scenario of `heatshift study district`."""
+
     command = "district"
     bases: ClassVar[tuple[str, ...]] = ("district",)
-    read_sections: ClassVar[set[str] | None] = COMMON | {"district"}
+    read_sections: ClassVar[set[str] | None] = COMMON_SECTIONS | {"district"}
 
     district: District
 
     @classmethod
     def presets(cls) -> dict[str, Path]:
+        """Return the preset portfolios' files by name. The first is the default."""
         return configs("districts")

@@ -1,10 +1,10 @@
-"""Run a scenario, a pair or a whole tree, and work out what flexibility is worth.
+"""The district study: the value of flexibility, for one pair of variants or a scenario tree.
 
-One scenario, solved and checked, as a job for the runner.
+The value of flexibility is the cost with an inflexible heat pump less that with a flexible one.
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,12 @@ from heatshift.report.study import StudyResult
 from heatshift.studies.energy_system.district import report
 from heatshift.studies.energy_system.district.cases import (
     DistrictCase,
-    cases_of,
+    build_cases,
     chosen_variants,
     is_rescaled,
     tree,
 )
-from heatshift.studies.energy_system.district.model import costs_of, units_of
+from heatshift.studies.energy_system.district.model import schedule_costs, unit_statistics
 from heatshift.studies.energy_system.district.rolling_horizon import (
     UNMET_MW,
     RollingHorizonSolver,
@@ -31,48 +31,68 @@ from heatshift.studies.energy_system.district.rolling_horizon import (
 )
 from heatshift.studies.energy_system.district.settings import DistrictScenario
 from heatshift.studies.energy_system.district.unit_limits import UnitLimits, unit_limits_of
-from heatshift.studies.energy_system.district.verification import faults
+from heatshift.studies.energy_system.district.verification import violations
 from heatshift.studies.energy_system.inputs import StudyInputs, load_study_inputs
 from heatshift.studies.finance import affordable_cost
 from heatshift.studies.runner import Failure, Runner, key_of
 
+Row = dict[str, Any]
+_WARNING_GAP_PCT = 1.0
+"""A wider optimality gap gives a warning. Gumhalter (2019) allows this one."""
 _STORE_COLUMNS = ("loading_mw", "unloading_mw", "level_mwh")
 _HOURS_NAMED = 3
 
 
 @dataclass(frozen=True)
 class DispatchJob:
+    """A job that solves the unit commitment of one case, and verifies the schedule."""
+
     case: DistrictCase
 
     @property
     def key(self) -> str:
+        """The key of the result in the cache."""
         return key_of(self)
 
-    def checked_works(self) -> UnitLimits:
-        """With enough capacity. That is quick, so a pair asks it of both its scenarios first."""
-        works = unit_limits_of(self.case)
-        short_mw = -works.spare_mw - (works.store.unloading_mw if works.store else 0)
+    def checked_limits(self) -> UnitLimits:
+        """Return the problem's data, after a quick check that the capacity covers the demand.
+
+        Raises
+        ------
+        HeatshiftError
+            If the demand exceeds the capacity of all units and the store in any hour.
+        """
+        limits = unit_limits_of(self.case)
+        short_mw = -limits.spare_mw - (limits.store.unloading_mw if limits.store else 0)
         if short_mw.max() > UNMET_MW:
-            raise self._shortfall(works, short_mw)
-        return works
+            raise self._shortfall(limits, short_mw)
+        return limits
 
     def __call__(self) -> dict[str, Any]:
-        works = self.checked_works()
+        """Return the cost, its lower bound, each producer's figures and the hourly schedule."""
+        limits = self.checked_limits()
         try:
-            solving = RollingHorizonSolver(works, self.case.district.solver)
-            schedule = solving.schedule()
+            solver = RollingHorizonSolver(limits, self.case.district.solver)
+            schedule = solver.schedule()
         except ShortfallError as error:
-            raise self._shortfall(works, error.unmet_mw) from None
-        keys, costs = [one.key for one in works.producers], costs_of(works, schedule)
-        cost, bound, units = sum(costs.values()), solving.bound(schedule), units_of(works, schedule)
+            raise self._shortfall(limits, error.unmet_mw) from None
+        keys, costs = (
+            [producer.key for producer in limits.producers],
+            schedule_costs(limits, schedule),
+        )
+        cost, bound, units = (
+            sum(costs.values()),
+            solver.bound(schedule),
+            unit_statistics(limits, schedule),
+        )
         hourly = {
             "heat_mw": dict(zip(keys, schedule.heat_mw.round(7).tolist(), strict=True)),
             "is_on": dict(zip(keys, schedule.is_on.astype(int).tolist(), strict=True)),
             "store": dict(zip(_STORE_COLUMNS, schedule.store.round(7).tolist(), strict=True)),
         }
-        if found := faults(self.case, cost=cost, **hourly):
-            raise RuntimeError(f"the schedule failed its check ({found[0]}); please report this")
-        demand_mwh = float(works.demand_mw.sum())
+        if messages := violations(self.case, cost=cost, **hourly):
+            raise RuntimeError(f"the schedule failed its check ({messages[0]}); please report this")
+        demand_mwh = float(limits.demand_mw.sum())
         return {
             "cost": cost,
             "bound": bound,
@@ -81,13 +101,13 @@ class DispatchJob:
             "demand_mwh": demand_mwh,
             "co2_t": sum(unit["co2_t"] for unit in units.values()),
             "heat_co2_t": sum(unit["heat_co2_t"] for unit in units.values()),
-            "time_limit_reached": solving.was_hurried,
+            "time_limit_reached": solver.time_limit_reached,
             "costs": costs,
             "units": units,
             "hourly": hourly,
         }
 
-    def _shortfall(self, works: UnitLimits, short_mw: Array) -> HeatshiftError:
+    def _shortfall(self, limits: UnitLimits, short_mw: Array) -> HeatshiftError:
         hours = np.flatnonzero(short_mw > UNMET_MW)
         worst, variant = int(short_mw.argmax()), self.case.variant
 
@@ -97,57 +117,91 @@ class DispatchJob:
         remedy = (
             "add capacity, or check the demand's unit; district.scale_demand=true scales a file"
         )
-        if works.spare_mw[worst] >= 0:
+        if limits.spare_mw[worst] >= 0:
             remedy = "the units cannot run so low, so lower a min_load or a must_run"
         first = ", ".join(map(text, hours[:_HOURS_NAMED].tolist()))
         first += ", …" * (len(hours) > _HOURS_NAMED)
         return HeatshiftError(
             f"{variant.label}: the demand is not met in {len(hours):,} h, by "
             f"{short_mw[hours].sum():,.1f} MWh in all. It is short by {first}, and most by "
-            f"{text(worst)}, of {works.demand_mw[worst]:,.4g} MW; {remedy}"
+            f"{text(worst)}, of {limits.demand_mw[worst]:,.4g} MW; {remedy}"
         )
 
 
-Row = dict[str, Any]
-_USUAL_GAP_PCT = 1.0
-
-
 def district_study(scenario: DistrictScenario, runner: Runner) -> StudyResult:
-    """One scenario, or a flexible and inflexible pair."""
-    setting = _setting(scenario)
-    cases = cases_of(scenario, setting, chosen_variants(scenario.district))
+    """Schedule the chosen variant of a portfolio, or a flexible and an inflexible one.
+
+    Parameters
+    ----------
+    scenario
+        The study's scenario.
+    runner
+        Runs the jobs, and caches their results.
+
+    Returns
+    -------
+    StudyResult
+        Its table scenarios.csv has each variant's costs, values.csv a pair's value of flexibility,
+        and each dispatch table the hourly schedule of a variant.
+
+    Raises
+    ------
+    HeatshiftError
+        If the demand cannot be met. The message gives the hours and the shortfall.
+    """
+    inputs = _load_inputs(scenario)
+    cases = build_cases(scenario, inputs, chosen_variants(scenario.district))
     jobs = list(map(DispatchJob, cases))
     for job in jobs:
-        job.checked_works()
+        job.checked_limits()
     results = dict(runner.results(jobs, "Scheduling the units"))
-    rows = [_row(scenario, case, results[place]) for place, case in enumerate(cases)]
+    rows = [_row(scenario, case, results[index]) for index, case in enumerate(cases)]
     names: list[str] = [case.variant.mode or "result" for case in cases]
     hourly = {
-        name: _hourly(setting, case, results[place]["hourly"])
-        for place, (name, case) in enumerate(zip(names, cases, strict=True))
+        name: _dispatch_table(inputs, case, results[index]["hourly"])
+        for index, (name, case) in enumerate(zip(names, cases, strict=True))
     }
-    values = _values(scenario, rows, setting.per_year)
+    values = _flexibility_values(scenario, rows, inputs.per_year)
     return replace(
-        whole := _study(scenario, setting, rows, values),
+        common := _common_result(scenario, inputs, rows, values),
         verdict=report.verdict(scenario, rows, values),
         sections=report.sections(scenario, rows, values, hourly),
         results=dict(zip(names, rows, strict=True))
         | {"value": next(iter(values), None)}
-        | whole.results,
-        tables=whole.tables | {f"dispatch-{name}.csv": table for name, table in hourly.items()},
-        assumptions=report.assumptions(scenario, setting, [scenario.district.year]),
+        | common.results,
+        tables=common.tables | {f"dispatch-{name}.csv": table for name, table in hourly.items()},
+        assumptions=report.assumptions(scenario, inputs, [scenario.district.year]),
     )
 
 
 def tree_study(scenarios: Sequence[DistrictScenario], runner: Runner) -> StudyResult:
-    """Every year, extension and mode of each portfolio, with its store and without."""
-    settings, failures = list(map(_setting, scenarios)), []
-    owned = [
+    """Schedule every year, extension and mode of each portfolio, with and without its store.
+
+    Parameters
+    ----------
+    scenarios
+        A scenario for each portfolio. The first gives the interest rate and lifetime for all.
+    runner
+        Runs the jobs, and caches their results.
+
+    Returns
+    -------
+    StudyResult
+        Its table scenarios.csv has each variant's costs, and values.csv each pair's value of
+        flexibility. Variants that could not be solved are listed in `failures`.
+
+    Raises
+    ------
+    HeatshiftError
+        If no variant could be solved.
+    """
+    all_inputs, failures = list(map(_load_inputs, scenarios)), []
+    scenario_jobs = [
         (scenario, DispatchJob(case))
-        for scenario, setting in zip(scenarios, settings, strict=True)
-        for case in cases_of(scenario, setting, tree(scenario.district))
+        for scenario, inputs in zip(scenarios, all_inputs, strict=True)
+        for case in build_cases(scenario, inputs, tree(scenario.district))
     ]
-    jobs, found = {job.key: (scenario, job) for scenario, job in owned}, {}
+    jobs, solved = {job.key: (scenario, job) for scenario, job in scenario_jobs}, {}
     for key, outcome in runner.each(
         {k: job for k, (_, job) in jobs.items()}, "Scheduling the tree"
     ):
@@ -155,30 +209,28 @@ def tree_study(scenarios: Sequence[DistrictScenario], runner: Runner) -> StudyRe
         if isinstance(outcome, Failure):
             failures.append(f"{scenario.name}, {outcome.message}")
         else:
-            found[key] = _row(scenario, job.case, outcome)
-    if not (rows := [found[key] for key in jobs if key in found]):
+            solved[key] = _row(scenario, job.case, outcome)
+    if not (rows := [solved[key] for key in jobs if key in solved]):
         raise HeatshiftError(failures[0])
-    first, setting = scenarios[0], settings[0]
+    first, inputs = scenarios[0], all_inputs[0]
     first = first.model_copy(update={"name": ", ".join(one.name for one in scenarios)})
-    values = _values(first, rows, setting.per_year)
+    values = _flexibility_values(first, rows, inputs.per_year)
     return replace(
-        whole := _study(first, setting, rows, values),
+        common := _common_result(first, inputs, rows, values),
         verdict=report.tree_verdict(first, rows, values),
         sections=report.tree_sections(first, rows, values),
-        results=whole.results | {"scenarios": rows, "values": values},
-        assumptions=report.assumptions(first, setting, list(first.district.years)),
+        results=common.results | {"scenarios": rows, "values": values},
+        assumptions=report.assumptions(first, inputs, list(first.district.years)),
         failures=sorted(failures),
     )
 
 
-def _setting(scenario: DistrictScenario) -> StudyInputs:
+def _load_inputs(scenario: DistrictScenario) -> StudyInputs:
     if scenario.run.step_minutes != 60:
         raise HeatshiftError("the dispatch is hourly; set run.step_minutes=60")
-    setting, district = (
-        load_study_inputs(scenario, ("demand", "source"), wholesale=True),
-        scenario.district,
-    )
-    setting.notices.extend(
+    inputs = load_study_inputs(scenario, ("demand", "source"), wholesale=True)
+    district = scenario.district
+    inputs.notices.extend(
         f"The must_run of {key} is below its min_load, so it counts as 0, as in the thesis."
         for key, unit in (district.units | district.options).items()
         if 0 < unit.must_run < unit.min_load
@@ -190,23 +242,23 @@ def _setting(scenario: DistrictScenario) -> StudyInputs:
             "--source-temp and --mode are for a heat pump; name one of the portfolio's with "
             "--extension, or leave them out"
         )
-    return setting
+    return inputs
 
 
-def _study(
-    scenario: DistrictScenario, setting: StudyInputs, rows: list[Row], values: list[Row]
+def _common_result(
+    scenario: DistrictScenario, inputs: StudyInputs, rows: list[Row], values: list[Row]
 ) -> StudyResult:
-    """What a pair and a tree have in common."""
-    warnings = list(setting.warnings)
+    """Return the parts of the result that a pair and a tree have in common."""
+    warnings = list(inputs.warnings)
     if unproven := [report.label(value) for value in values if not value["is_proven"]]:
         warnings.append(
             "The value of flexibility is smaller than the gaps behind it, so take it as "
             f"open: {'; '.join(unproven)}. Allow more time, and lower the gaps in "
             "[district.solver]."
         )
-    notices = list(setting.notices)
+    notices = list(inputs.notices)
     for name in dict.fromkeys(row["year"] for row in rows):
-        if is_rescaled(year := scenario.district.years[name], setting) and year.spot_per_mwh:
+        if is_rescaled(year := scenario.district.years[name], inputs) and year.spot_per_mwh:
             text = (
                 "For {}, spot prices are moved to a mean of {:g} and a standard deviation of {:g}."
             )
@@ -216,19 +268,16 @@ def _study(
     widest_pct = max(row["gap_pct"] for row in rows)
     if any(row["time_limit_reached"] for row in rows):
         warnings.append(f"The time limit was reached, with a gap of up to {widest_pct:.2f} %.")
-    elif widest_pct > _USUAL_GAP_PCT:
+    elif widest_pct > _WARNING_GAP_PCT:
         warnings.append(f"A schedule is proven only to be within {widest_pct:.2f} % of the best.")
     tables = {"scenarios.csv": pd.json_normalize(rows, sep="_")}
-    return StudyResult(
+    return inputs.study_result(
         title="The value of a flexible heat pump",
         scenario=scenario,
-        period=setting.period,
         verdict=[],
         sections=[],
-        results={"currency": setting.tariff.currency},
+        results={"currency": inputs.tariff.currency},
         tables=tables | ({"values.csv": pd.json_normalize(values, sep="_")} if values else {}),
-        synthetic_prices=setting.synthetic_prices,
-        simulated=False,
         notices=notices,
         warnings=warnings,
     )
@@ -236,13 +285,21 @@ def _study(
 
 def _row(scenario: DistrictScenario, case: DistrictCase, result: Row) -> Row:
     figures = {key: value for key, value in result.items() if key != "hourly"}
-    return {"portfolio": scenario.name, **asdict(case.variant), **figures}
+    variant = case.variant
+    return {
+        "portfolio": scenario.name,
+        "year": variant.year,
+        "with_store": variant.with_store,
+        "extension": variant.extension,
+        "mode": variant.mode,
+        **figures,
+    }
 
 
-def _hourly(
-    setting: StudyInputs, case: DistrictCase, hourly: dict[str, dict[str, Any]]
+def _dispatch_table(
+    inputs: StudyInputs, case: DistrictCase, hourly: dict[str, dict[str, Any]]
 ) -> pd.DataFrame:
-    return setting.table(
+    return inputs.table(
         demand_mw=case.demand_mw,
         spot_per_mwh=case.spot_per_mwh,
         **dict(zip(("source_temp_c", "flow_temp_c", "return_temp_c"), case.temps_c, strict=True)),
@@ -252,8 +309,8 @@ def _hourly(
     )
 
 
-def _values(scenario: DistrictScenario, rows: list[Row], per_year: float) -> list[Row]:
-    """Equations 31 to 33, 36 and 37, for each pair."""
+def _flexibility_values(scenario: DistrictScenario, rows: list[Row], per_year: float) -> list[Row]:
+    """Return each pair's value of flexibility (Gumhalter's equations 31 to 33, 36 and 37)."""
     district, pairs = scenario.district, dict[tuple[Any, ...], dict[str, Row]]()
     for row in rows:
         pairs.setdefault(tuple(row[key] for key in report.LABELS), {})[row["mode"]] = row

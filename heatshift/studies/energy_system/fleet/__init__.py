@@ -1,1 +1,1 @@
-"""`heatshift study fleet`, after Puchegger, section 3."""
+"""The value of controlling the heating of many households, after Puchegger, section 3."""

@@ -1,11 +1,11 @@
-"""The keys of configs/studies/fleet.toml."""
+"""The fleet study's parameters. configs/studies/fleet.toml explains each key."""
 
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from building.parameters import Parameters
-from heatshift.studies.energy_system.inputs import COMMON, StudyScenario
+from heatshift.studies.energy_system.inputs import COMMON_SECTIONS, StudyScenario
 
 MAX_HOUSEHOLDS = 1_000_000
 
@@ -23,6 +23,8 @@ Years = Annotated[
 
 
 class HomeKind(Parameters):
+    """The size, yearly loads and PV expansion of a dwelling or a house."""
+
     area_m2: float = Field(gt=0, le=10_000)
     electricity_kwh: float = Field(ge=0, le=1e6)
     hot_water_kwh: float = Field(ge=0, le=1e6)
@@ -31,6 +33,8 @@ class HomeKind(Parameters):
 
 
 class HouseholdType(Parameters):
+    """A type of household, with its number, heating, stores and PV."""
+
     name: str = Field(max_length=100)
     count: int = Field(ge=1, le=MAX_HOUSEHOLDS)
     home: Literal["dwelling", "house"]
@@ -49,6 +53,8 @@ class HouseholdType(Parameters):
 
 
 class Fleet(Parameters):
+    """The section `[fleet]`: the households, the control rule's thresholds and the prices."""
+
     scale: float = Field(gt=0, le=MAX_HOUSEHOLDS)
     surplus_threshold: float = Field(gt=0, le=2)
     price_threshold: float = Field(ge=0, le=2)
@@ -79,22 +85,26 @@ class Fleet(Parameters):
             raise ValueError("energy_per_kwh is a part of retail_per_kwh, so it cannot be more")
         return self
 
-    def count(self, one: HouseholdType) -> int:
-        return max(round(self.scale * one.count), 1)
+    def count(self, household: HouseholdType) -> int:
+        """Return the number of households of a type after scaling, which is at least one."""
+        return max(round(self.scale * household.count), 1)
 
-    def home(self, one: HouseholdType) -> HomeKind:
-        return self.house if one.home == "house" else self.dwelling
+    def home(self, household: HouseholdType) -> HomeKind:
+        """Return the kind of home that a type lives in."""
+        return self.house if household.home == "house" else self.dwelling
 
     @property
     def charges_per_kwh(self) -> float:
-        """Network charges and taxes."""
+        """The network charges and taxes in the retail price [currency/kWh]."""
         return self.retail_per_kwh - self.energy_per_kwh
 
 
 class FleetScenario(StudyScenario):
+    """The scenario of `heatshift study fleet`."""
+
     command = "fleet"
     bases: ClassVar[tuple[str, ...]] = ("fleet",)
-    read_sections: ClassVar[set[str] | None] = COMMON - {"tariff"} | {
+    read_sections: ClassVar[set[str] | None] = COMMON_SECTIONS - {"tariff"} | {
         "fleet",
         "pv",
         "heat_pump",

@@ -1,1 +1,1 @@
-"""`heatshift study power-to-heat`, after Puchegger, sections 4 and 5."""
+"""The value of wind and surplus PV as district heat, after Puchegger, sections 4 and 5."""

@@ -1,7 +1,4 @@
-"""Heat from wind and PV, and what it saves: the paper's equations 9 to 15.
-
-The keys of configs/studies/power-to-heat.toml.
-"""
+"""The power-to-heat study's parameters and model: equations 9 to 15 of Puchegger."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
@@ -14,10 +11,13 @@ from building.parameters import Parameters
 from building.symbolic import Array
 from heatshift.studies.energy_system.fleet.settings import FleetScenario, Years
 
+_CUT_IN_M_S, _RATED_M_S = 3.0, 12.0
 Amount = Annotated[float, Field(ge=0, le=1e7)]
 
 
 class PowerToHeat(Parameters):
+    """The section `[power_to_heat]`. configs/studies/power-to-heat.toml explains each key."""
+
     wind_mw: tuple[Amount, ...] = Field(min_length=1, max_length=25)
     plant_kw: tuple[Annotated[Amount, Field(gt=0)], ...] = Field(min_length=1, max_length=6)
     cop: tuple[Annotated[float, Field(ge=0.5, le=10)], ...] = Field(min_length=1, max_length=4)
@@ -35,6 +35,8 @@ class PowerToHeat(Parameters):
 
 
 class PowerToHeatScenario(FleetScenario):
+    """The scenario of `heatshift study power-to-heat`, with the fleet that supplies PV surplus."""
+
     command = "power-to-heat"
     bases: ClassVar[tuple[str, ...]] = ("fleet", "power-to-heat")
     read_sections: ClassVar[set[str] | None] = {
@@ -45,40 +47,64 @@ class PowerToHeatScenario(FleetScenario):
     power_to_heat: PowerToHeat
 
 
-_CUT_IN_M_S, _RATED_M_S = 3.0, 12.0
-
-
 def capacity_factor(wind_m_s: Array) -> Array:
-    """A cubic power curve."""
+    """Return a wind farm's output over its rating, at these wind speeds [m/s].
+
+    The power curve is (v³ − v_in³) / (v_rated³ − v_in³), clipped to between 0 and 1.
+    """
     cubed = wind_m_s**3 - _CUT_IN_M_S**3
     return np.asarray(np.clip(cubed / (_RATED_M_S**3 - _CUT_IN_M_S**3), 0, 1))
 
 
-def wind_factor(wind_m_s: Array, mean: float) -> float:
-    """On a station's wind, for this mean capacity factor. A ValueError if it is too often calm."""
+def wind_speed_scale(wind_m_s: Array, mean: float) -> float:
+    """Find the factor on a station's wind speeds [m/s] that gives this mean capacity factor.
+
+    Raises
+    ------
+    ValueError
+        If the wind is calm too often to reach that mean.
+    """
     return float(brentq(lambda factor: capacity_factor(factor * wind_m_s).mean() - mean, 0, 100))
 
 
 @dataclass(frozen=True)
 class PowerAbsorbed:
-    """What the plant draws in each step. It takes PV before wind."""
+    """The electricity that a power-to-heat plant takes from PV and from wind in each step [kWh]."""
 
     pv_kwh: Array
     wind_kwh: Array
     cop: float
 
     @classmethod
-    def of(
-        cls, pv_kwh: Array, wind_kwh: Array, most_heat_kwh: Array, cop: float
-    ) -> "PowerAbsorbed":
-        """`most_heat_kwh` is the lesser of the plant's size and the grid's demand."""
-        from_pv = np.minimum(pv_kwh, most_heat_kwh / cop)
-        return cls(from_pv, np.minimum(wind_kwh, most_heat_kwh / cop - from_pv), cop)
+    def of(cls, pv_kwh: Array, wind_kwh: Array, max_heat_kwh: Array, cop: float) -> "PowerAbsorbed":
+        """Take PV first and then wind, as far as the heat can be used.
+
+        Parameters
+        ----------
+        pv_kwh, wind_kwh
+            The electricity that is available in each step [kWh].
+        max_heat_kwh
+            The lesser of the plant's capacity and the network's demand in each step [kWh].
+        cop
+            The plant's heat over its electricity.
+        """
+        from_pv = np.minimum(pv_kwh, max_heat_kwh / cop)
+        return cls(from_pv, np.minimum(wind_kwh, max_heat_kwh / cop - from_pv), cop)
 
     def heat_and_saving(
         self, heat_cost: float, pv_cost: Array, wind_cost: Array, only_when_it_pays: bool
     ) -> tuple[float, float]:
-        """All costs are for a kWh."""
+        """Return the heat made [kWh] and the saving [currency] over the period.
+
+        Parameters
+        ----------
+        heat_cost
+            The cost of the heat that is replaced [currency/kWh].
+        pv_cost, wind_cost
+            The cost of the electricity in each step [currency/kWh].
+        only_when_it_pays
+            Whether to leave a source unused in steps where it would make a loss.
+        """
         heat_kwh = saving = 0.0
         for kwh, cost in (self.pv_kwh, pv_cost), (self.wind_kwh, wind_cost):
             gain = self.cop * heat_cost - cost

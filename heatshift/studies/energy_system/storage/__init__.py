@@ -1,1 +1,1 @@
-"""`heatshift study storage`, after Tschiesche (2017)."""
+"""The economic size of a heat store, after Tschiesche (2017)."""
