@@ -1,4 +1,4 @@
-"""The one error that heatshift raises on purpose."""
+"""The errors that heatshift raises for a user's mistake, and helpers for their messages."""
 
 from importlib.util import find_spec
 
@@ -8,10 +8,11 @@ class HeatshiftError(Exception):
 
 
 class NoDataError(HeatshiftError):
-    """A reply is in order, and holds nothing for the period."""
+    """A file or a service's reply is valid, but holds no values for the period."""
 
 
 def need_extra(extra: str, *modules: str) -> None:
+    """Raise `HeatshiftError` if one of `modules` is not installed, naming the extra with it."""
     if lacking := [name for name in modules if find_spec(name) is None]:
         raise HeatshiftError(
             f"this needs {lacking[0]}, which is in the {extra} extra; where heatshift is "
@@ -20,5 +21,7 @@ def need_extra(extra: str, *modules: str) -> None:
 
 
 def printable(text: str) -> str:
-    """Text from a file must not steer the terminal that shows it."""
-    return "".join(sign if sign.isprintable() or sign.isspace() else "?" for sign in text)
+    """Replace control characters, so that text from a file cannot control the terminal."""
+    return "".join(
+        character if character.isprintable() or character.isspace() else "?" for character in text
+    )

@@ -12,18 +12,18 @@ from building.symbolic import Array, Expr
 from building.time_windows import MAX_WINDOWS, TimeGrid, Window, scheduled_values
 from forecast.information_set import PublicationSchedule
 
-_MOST = 100_000.0
-"""Room for any currency."""
+_MAX_PRICE = 100_000.0
+"""Large enough for a price per kWh in any currency."""
 
 
 class PriceWindow(Window):
     """Another price for a time."""
 
-    price_per_kwh: float = Field(ge=-_MOST, le=_MOST, description="In this window.")
+    price_per_kwh: float = Field(ge=-_MAX_PRICE, le=_MAX_PRICE, description="In this window.")
 
 
 class Rates(NamedTuple):
-    """The parts of the price that go by the clock."""
+    """The parts of the price that depend on the time of day [currency/kWh]."""
 
     contract_per_kwh: Expr
     grid_fee_per_kwh: Expr
@@ -42,10 +42,13 @@ class Tariff(Parameters):
     )
     spot_factor: float = Field(1.0, ge=0, le=100, description="spot: the factor on the spot price.")
     fee_per_kwh: float = Field(
-        0.15, ge=-_MOST, le=_MOST, description="spot: all fees not named below, before VAT."
+        0.15,
+        ge=-_MAX_PRICE,
+        le=_MAX_PRICE,
+        description="spot: all fees not named below, before VAT.",
     )
     levies_per_kwh: float = Field(
-        0.0, ge=-_MOST, le=_MOST, description="spot: levies and taxes, before VAT."
+        0.0, ge=-_MAX_PRICE, le=_MAX_PRICE, description="spot: levies and taxes, before VAT."
     )
     billing: Literal["market", "hourly"] = Field(
         "market",
@@ -54,15 +57,15 @@ class Tariff(Parameters):
     )
     price_per_kwh: float | None = Field(
         None,
-        ge=-_MOST,
-        le=_MOST,
+        ge=-_MAX_PRICE,
+        le=_MAX_PRICE,
         description="fixed and time-of-use: the contract's price, with its fees and VAT.",
     )
     periods: tuple[PriceWindow, ...] = Field(
         (), max_length=MAX_WINDOWS, description="time-of-use: windows with another price_per_kwh."
     )
     grid_fee_per_kwh: float = Field(
-        0.0, ge=-_MOST, le=_MOST, description="Added to any kind of price, before VAT."
+        0.0, ge=-_MAX_PRICE, le=_MAX_PRICE, description="Added to any kind of price, before VAT."
     )
     grid_fees: tuple[PriceWindow, ...] = Field(
         (),
@@ -72,12 +75,14 @@ class Tariff(Parameters):
     peak_per_kw_month: float = Field(
         0.0,
         ge=0,
-        le=100 * _MOST,
+        le=100 * _MAX_PRICE,
         description="Charge on each month's highest quarter hour of import, before VAT.",
     )
     vat_pct: float = Field(19.0, ge=0, le=100, description="Value added tax.")
     vat_on_negative: bool = Field(True, description="Whether VAT also applies to a negative total.")
-    feed_in_per_kwh: float = Field(0.08, ge=-_MOST, le=_MOST, description="What exported PV earns.")
+    feed_in_per_kwh: float = Field(
+        0.08, ge=-_MAX_PRICE, le=_MAX_PRICE, description="What exported PV earns."
+    )
     feed_in_spot_factor: float = Field(
         0.0, ge=0, le=100, description="And this many times the spot price on top."
     )
@@ -116,13 +121,16 @@ class Tariff(Parameters):
 
     @property
     def needs_spot(self) -> bool:
+        """Whether buying or selling depends on a series of prices."""
         return self.kind in ("spot", "all-in") or bool(self.feed_in_spot_factor)
 
     @property
     def vat_factor(self) -> float:
+        """The ratio of a price with VAT to that without."""
         return 1 + self.vat_pct / 100
 
     def rates(self, calendar: TimeGrid) -> Rates:
+        """Return the contract price and the grid fee at each time of `calendar` [currency/kWh]."""
         periods = self.periods if self.kind == "time-of-use" else ()
         return Rates(
             scheduled_values(
@@ -134,7 +142,21 @@ class Tariff(Parameters):
         )
 
     def buying_per_kwh(self, spot_per_kwh: Array, rates: Rates | None = None) -> Array:
-        """The all-in price. Without `rates`, that outside every window."""
+        """Return the price of imported electricity, with fees and VAT [currency/kWh].
+
+        By `kind`, with v the VAT factor::
+
+            spot                 (spot_factor · spot + fee + levies + grid fee) · v
+            fixed, time-of-use   contract price + grid fee · v
+            all-in               the given prices
+
+        Parameters
+        ----------
+        spot_per_kwh
+            Spot prices in the tariff's currency [currency/kWh].
+        rates
+            The result of `rates` for the same times. By default the rates outside every window.
+        """
         contract, grid_fee = rates or Rates(self.price_per_kwh or 0, self.grid_fee_per_kwh)
         if self.kind == "all-in":
             return spot_per_kwh
@@ -145,9 +167,11 @@ class Tariff(Parameters):
         return gross if self.vat_on_negative else np.maximum(gross, net)
 
     def selling_per_kwh(self, spot_per_kwh: Array) -> Array:
+        """Return what exported electricity earns at these spot prices [currency/kWh]."""
         return self.feed_in_per_kwh + self.feed_in_spot_factor * spot_per_kwh
 
     def formula(self) -> str:
+        """Describe the buying price in one line, for reports."""
         unit, vat = f"{self.currency}/kWh", f"{self.vat_factor:g}"
         has_grid_fee = bool(self.grid_fee_per_kwh or self.grid_fees) and self.kind != "all-in"
         if self.kind == "all-in":
@@ -172,6 +196,7 @@ class Tariff(Parameters):
         return text
 
     def publication(self, zone: ZoneInfo) -> PublicationSchedule:
+        """Return when prices become known, for a site in the time zone `zone`."""
         return PublicationSchedule(
             zone, self.publication_time if self.pricing == "day-ahead" else None
         )

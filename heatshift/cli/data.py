@@ -81,16 +81,16 @@ def fetch(
     from heatshift.cli import terminal
     from heatshift.download.fetch_year import FetchRequest, fetch_year
 
-    def say(text: str) -> None:
+    def report(text: str) -> None:
         terminal.console(stderr=True).print(text, soft_wrap=True)
 
-    done = fetch_year(FetchRequest(year, zone, lat, lon, source), out, refresh, say)
+    done = fetch_year(FetchRequest(year, zone, lat, lon, source), out, refresh, report)
     command = shlex.join(done.command)
     terminal.print_messages([], done.notices, stderr=True)
     if as_json:
         files = {kind: str(path) for kind, path in done.files.items()}
-        told = {"command": command, "credits": done.credits, "notices": done.notices}
-        terminal.print_json(files | told)
+        details = {"command": command, "credits": done.credits, "notices": done.notices}
+        terminal.print_json(files | details)
         return
     saved = " and ".join(map(str, done.files.values()))
     for line in (f"Saved {saved}.", *done.credits, "Next, run:", f"  {command}"):

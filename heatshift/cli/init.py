@@ -47,7 +47,7 @@ def init(
     chosen = o.scenario_from(locals())
     if floor_area is not None or heat_use is not None:
         chosen = _sized(chosen, floor_area, heat_use, settings or [])
-    text = scenario_toml(chosen)
+    text = scenario_toml(chosen, file.parent if file else None)
     if file:
         if file.exists() and not force:
             raise HeatshiftError(
@@ -65,7 +65,7 @@ def init(
 def _sized(
     scenario: "Scenario", area_m2: float | None, use_kwh: float | None, settings: list[str]
 ) -> "Scenario":
-    """What `--set` names stays as it was set."""
+    """Size the house, but keep the keys that `--set` names."""
     from heatshift.inputs.builtin_year import typical_weather
     from heatshift.inputs.loading import load_weather
     from heatshift.scenario.loading import load_scenario, parse_settings

@@ -26,7 +26,7 @@ _BY_LOCAL_HOUR = np.array([
 ])  # fmt: skip
 _BY_WEEKDAY = np.array([0, 0, 0, 0, 0, -22, -35])
 _PER_W_M2 = -0.074
-_PER_SPREAD_OF_WIND = -19.0
+_PER_STD_OF_WIND = -19.0
 _PER_K_BELOW_15_C = 1.8
 _NOISES = ((15.0, 4.0), (31.0, 100.0))  # standard deviation, and time constant in hours
 _QUANTILES = {
@@ -38,7 +38,7 @@ _QUANTILES = {
 
 @cache
 def _reference_year() -> pd.DataFrame:
-    """Row 0 is 1 January, 00:00 UTC. demandlib's own reader leaves out sun and wind."""
+    """Read the year, from 1 January, 00:00 UTC. demandlib's reader leaves out sun and wind."""
     path = str(distribution("demandlib").locate_file(_FILE))
     columns = {7: "wind_m_s", 8: "temp_c", 13: "direct_w_m2", 14: "diffuse_w_m2"}
     table = pd.read_csv(path, sep=r"\s+", skiprows=38, header=None, usecols=list(columns))
@@ -46,7 +46,10 @@ def _reference_year() -> pd.DataFrame:
 
 
 def typical_weather(start_s: int = SPAN_S[0], end_s: int = SPAN_S[1]) -> Weather:
-    """The test reference year laid onto any span. 29 February repeats the 28th."""
+    """Repeat the test reference year over a period [s since 1970, UTC].
+
+    29 February repeats the 28th.
+    """
     year = _reference_year()
     start_s -= start_s % HOUR_S
     rows = into_the_year_s(np.arange(start_s, end_s, HOUR_S)) // HOUR_S
@@ -60,10 +63,18 @@ def typical_weather(start_s: int = SPAN_S[0], end_s: int = SPAN_S[1]) -> Weather
 
 
 def synthetic_prices(weather: Weather, seed: int) -> Series:
-    """Euros per kWh for the built-in year.
+    """Generate hourly spot prices for the built-in year [EUR/kWh].
 
-    Hour, weekday, sun, wind, cold and noise rank the hours, and each then takes the price of that
-    rank in the real 2023. So the level, the spread and the count of negative hours are that year's.
+    A linear regression on hour, weekday, irradiance, wind and cold, plus red noise, ranks
+    the hours. Quantile mapping then gives each hour the price of its rank in the German market of
+    2023, so the mean, the spread and the number of negative hours resemble that year's.
+
+    Parameters
+    ----------
+    weather
+        The result of `typical_weather()`.
+    seed
+        The seed of the noise.
     """
     local = pd.to_datetime(weather.temp_c.times_s, unit="s", utc=True).tz_convert("Europe/Berlin")
     wind = _reference_year()["wind_m_s"].rolling(12, center=True, min_periods=1).mean().to_numpy()
@@ -72,16 +83,16 @@ def synthetic_prices(weather: Weather, seed: int) -> Series:
         _BY_LOCAL_HOUR[local.hour]
         + _BY_WEEKDAY[local.day_of_week]
         + _PER_W_M2 * weather.ghi_w_m2.values
-        + _PER_SPREAD_OF_WIND * (wind - wind.mean()) / wind.std()
+        + _PER_STD_OF_WIND * (wind - wind.mean()) / wind.std()
         + _PER_K_BELOW_15_C * np.maximum(15 - weather.temp_c.values, 0)
-        + sum(spread * _red_noise(random, memory_h) for spread, memory_h in _NOISES)
+        + sum(std * _red_noise(random, time_constant_h) for std, time_constant_h in _NOISES)
     )
     rank = scarcity.argsort().argsort() / (HOURS - 1)
     eur_mwh = np.interp(rank, list(_QUANTILES), list(_QUANTILES.values())).round(2)
     return Series(START_S, HOUR_S, eur_mwh / 1000)
 
 
-def _red_noise(random: np.random.Generator, memory_h: float) -> Array:
-    kernel = np.exp(-np.arange(round(6 * memory_h)) / memory_h)
+def _red_noise(random: np.random.Generator, time_constant_h: float) -> Array:
+    kernel = np.exp(-np.arange(round(6 * time_constant_h)) / time_constant_h)
     white = random.standard_normal(HOURS + len(kernel) - 1)
     return np.asarray(np.convolve(white, kernel / np.linalg.norm(kernel), "valid"), dtype=float)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from heatshift.io import write_csv
-from heatshift.io.files import prices_of
+from heatshift.io.files import is_all_in, merge_prices
 from heatshift.io.format_detection import read_file
-from heatshift.io.intervals import as_written, converted, merge_intervals
+from heatshift.io.intervals import converted, merge_intervals, raw_intervals
 from heatshift.io.layout import Readings
 from heatshift.io.options import ReadOptions
 from heatshift.io.timestamps import iso_text
@@ -24,17 +24,29 @@ _NAMES = {"ghi": "ghi_w_m2", "wind": "wind_m_s", "power": "power_kw", "other": "
 
 @dataclass(frozen=True)
 class Inspection:
+    """The result of `inspect_file`.
+
+    Attributes
+    ----------
+    facts
+        Format, period, resolution, unit and mean, of the rows that have a value.
+    notices
+        What was assumed, filled or left out.
+    csv
+        Returns the data as clean CSV.
+    """
+
     facts: dict[str, Any]
     notices: list[str]
     csv: Callable[[], str]
 
 
 def inspect_file(path: Path, options: ReadOptions) -> Inspection:
-    """It makes every check that a run would. The facts are of the rows that have a value."""
+    """Read a file with every check that a run would make, and summarise it."""
     readings = read_file(path, options)
     quantity, column = next(iter(readings.columns.items()))
-    notices, rows = list(readings.notices), as_written(readings, quantity)
-    csv = _cleaned(readings, quantity, options, notices)
+    notices, rows = list(readings.notices), raw_intervals(readings, quantity)
+    csv = _csv_writer(readings, quantity, options, notices)
     once = np.unique(rows.times_s, return_index=True)[1]
     weights = rows.lengths_s[once] if rows.lengths_s[once].any() else None
     facts = {
@@ -59,15 +71,15 @@ def inspect_file(path: Path, options: ReadOptions) -> Inspection:
     return Inspection(facts, notices, csv)
 
 
-def _cleaned(
+def _csv_writer(
     readings: Readings, quantity: str, options: ReadOptions, notices: list[str]
 ) -> Callable[[], str]:
+    """Check and convert the readings now, and return a function that formats them."""
     if quantity == "price":
         unit = price_unit(readings.columns["price"].unit or "")
         currency = unit.currency if unit else None
-        said: list[str] = []
-        prices = prices_of([readings], replace(options, currency=currency or "EUR"), said)
-        notices += [text for text in said if currency or "no currency" not in text]
+        part = converted(readings, "price", replace(options, currency=currency or "EUR"), notices)
+        prices = merge_prices([part], is_all_in(readings, options), notices)
         if prices.all_in:
             notices.append("These prices include fees and tax, so a run adds none.")
         return lambda: write_csv.prices_csv(prices, currency)

@@ -1,7 +1,4 @@
-"""The home's own series: PV, the household's load and hot water, from files or made up.
-
-A PV system's power from its size and direction, by pvlib.
-"""
+"""The home's own series: PV power, household load and hot water, from data or from models."""
 
 from dataclasses import dataclass
 
@@ -22,13 +19,92 @@ from heatshift.io.weather import Weather
 from heatshift.scenario.model import Pv, Scenario, Site
 
 STEP_S = 900
-_LOSS_PER_K = -0.0037
+HISTORY_S = 56 * DAY_S
+"""Synthetic series start this long before the run, if the weather reaches that far back [s]."""
+_AHEAD_S = 4 * DAY_S
+_TEMP_COEFFICIENT_PER_K = -0.0037
 _BACK_OF_MODULE = {"a": -2.98, "b": -0.0471, "deltaT": 1}  # Sandia's close roof mount
 _WIND_M_S = 2.0
 
 
+@dataclass(frozen=True)
+class Meters:
+    """The home's own series, and the forecasters' priors for them."""
+
+    kw: dict[str, Series]
+    """Mean power by name: pv, household and hot_water, as far as the home has them [kW]."""
+    guesses: Priors
+    """What the forecasters assume of these series before they have seen any data."""
+
+
+def load_meters(
+    scenario: Scenario, weather: Weather, start_s: int, end_s: int, notices: list[str]
+) -> Meters:
+    """Read each of the home's series from the scenario's data, or else generate it.
+
+    Parameters
+    ----------
+    scenario, weather
+        The home, and the weather that drives the PV model and selects the standard profiles.
+    start_s, end_s
+        The period that must be covered [s since 1970, UTC].
+    notices
+        Receives what was assumed or filled.
+    """
+    data, has_hot_water = scenario.data, scenario.home.has_hot_water
+    first_s = max(start_s - HISTORY_S, weather.temp_c.start_s) // HOUR_S * HOUR_S
+    last_s = (end_s + _AHEAD_S) // HOUR_S * HOUR_S
+    kw: dict[str, Series] = {}
+    if data.pv:
+        kw["pv"] = _from_file(scenario, "pv", start_s, end_s, notices)
+    elif scenario.pv.kwp:
+        kw["pv"] = pv_kw(scenario.pv, scenario.site, weather, first_s, last_s)
+    if not (means_kw := _means_kw(scenario)):
+        return Meters(kw, Priors({}, scenario.pv.kwp))
+    grid = TimeGrid.of(scenario.site.zone, first_s, last_s)
+    for use, mean_kw in means_kw.items():
+        if getattr(data, use):
+            kw[use] = _from_file(scenario, use, start_s, end_s, notices)
+        else:
+            away = _away(scenario, use, grid)
+            synthetic_kw = ~away * standard_profiles.synthetic_kw(
+                use, mean_kw, grid, weather, scenario.seed
+            )
+            kw[use] = _coarsened(
+                Series(first_s, TICK_S, synthetic_kw), TICK_S if use == "hot_water" else STEP_S
+            )
+    if has_hot_water:
+        kw["hot_water"] = _limited_to_tap_flow(kw["hot_water"])
+    return Meters(kw, Priors(usual_kw(scenario, grid), scenario.pv.kwp))
+
+
+def usual_kw(scenario: Scenario, grid: TimeGrid) -> dict[str, Series]:
+    """Return the expected hourly household load and hot water, by name [kW].
+
+    Hot water is NaN while nobody is at home. `grid` must start at a full hour.
+    """
+    usual: dict[str, Series] = {}
+    for use, mean_kw in _means_kw(scenario).items():
+        away = _away(scenario, use, grid)
+        profile_kw = np.where(away, np.nan, standard_profiles.usual_kw(use, mean_kw, grid))
+        usual[use] = _coarsened(Series(int(grid.utc_s[0]), TICK_S, profile_kw), HOUR_S)
+    return usual
+
+
 def pv_kw(pv: Pv, site: Site, weather: Weather, start_s: int, end_s: int) -> Series:
-    """Quarter hours between two full hours: Erbs, Hay and Davies, and PVWatts."""
+    """Model a PV system's quarter-hourly power with pvlib [kW].
+
+    The Erbs model splits global irradiance into direct and diffuse, and the Hay-Davies model
+    transposes them to the array. The Sandia model gives the cell temperature, and PVWatts the
+    power, which is reduced by `pv.losses_pct` and clipped at `pv.kwp`.
+
+    Parameters
+    ----------
+    pv, site, weather
+        The system, its location and the weather there.
+    start_s, end_s
+        The period, between two full hours [s since 1970, UTC].
+    """
     from pvlib import irradiance, pvsystem, solarposition, temperature  # slow to import
 
     grid = start_s, STEP_S, (end_s - start_s) // STEP_S
@@ -54,60 +130,8 @@ def pv_kw(pv: Pv, site: Site, weather: Weather, start_s: int, end_s: int) -> Ser
     )["poa_global"]
     air_c = weather.temp_c.interpolated_means(*grid)
     cell_c = temperature.sapm_cell(in_plane, air_c, _WIND_M_S, **_BACK_OF_MODULE)
-    dc_kw = pvsystem.pvwatts_dc(in_plane, cell_c, pv.kwp, _LOSS_PER_K)
+    dc_kw = pvsystem.pvwatts_dc(in_plane, cell_c, pv.kwp, _TEMP_COEFFICIENT_PER_K)
     return Series(start_s, STEP_S, np.clip(dc_kw * (1 - pv.losses_pct / 100), 0, pv.kwp))
-
-
-HISTORY_S = 56 * DAY_S
-"""Made-up series start this long before the run, where the weather does."""
-_AHEAD_S = 4 * DAY_S
-
-
-@dataclass(frozen=True)
-class Meters:
-    kw: dict[str, Series]
-    """Those that the home has of pv, household and hot_water."""
-    guesses: Priors
-
-
-def load_meters(
-    scenario: Scenario, weather: Weather, start_s: int, end_s: int, notices: list[str]
-) -> Meters:
-    data, has_hot_water = scenario.data, scenario.home.has_hot_water
-    first_s = max(start_s - HISTORY_S, weather.temp_c.start_s) // HOUR_S * HOUR_S
-    last_s = (end_s + _AHEAD_S) // HOUR_S * HOUR_S
-    kw: dict[str, Series] = {}
-    if data.pv:
-        kw["pv"] = _from_file(scenario, "pv", start_s, end_s, notices)
-    elif scenario.pv.kwp:
-        kw["pv"] = pv_kw(scenario.pv, scenario.site, weather, first_s, last_s)
-    if not (means_kw := _means_kw(scenario)):
-        return Meters(kw, Priors({}, scenario.pv.kwp))
-    calendar = TimeGrid.of(scenario.site.zone, first_s, last_s)
-    for use, mean_kw in means_kw.items():
-        if getattr(data, use):
-            kw[use] = _from_file(scenario, use, start_s, end_s, notices)
-        else:
-            away = _away(scenario, use, calendar)
-            made_kw = ~away * standard_profiles.actual_kw(
-                use, mean_kw, calendar, weather, scenario.seed
-            )
-            kw[use] = _coarsened(
-                Series(first_s, TICK_S, made_kw), TICK_S if use == "hot_water" else STEP_S
-            )
-    if has_hot_water:
-        kw["hot_water"] = _through_the_taps(kw["hot_water"])
-    return Meters(kw, Priors(usual_kw(scenario, calendar), scenario.pv.kwp))
-
-
-def usual_kw(scenario: Scenario, calendar: TimeGrid) -> dict[str, Series]:
-    """The habits that the home has, by the hour. The calendar starts at a full one."""
-    usual: dict[str, Series] = {}
-    for use, mean_kw in _means_kw(scenario).items():
-        away = _away(scenario, use, calendar)
-        habit = np.where(away, np.nan, standard_profiles.usual_kw(use, mean_kw, calendar))
-        usual[use] = _coarsened(Series(int(calendar.utc_s[0]), TICK_S, habit), HOUR_S)
-    return usual
 
 
 def _means_kw(scenario: Scenario) -> dict[standard_profiles.Use, float]:
@@ -119,8 +143,8 @@ def _means_kw(scenario: Scenario) -> dict[standard_profiles.Use, float]:
     return means_kw
 
 
-def _away(scenario: Scenario, use: standard_profiles.Use, calendar: TimeGrid) -> Flags:
-    return scenario.comfort.away(calendar) & (use == "hot_water")
+def _away(scenario: Scenario, use: standard_profiles.Use, grid: TimeGrid) -> Flags:
+    return scenario.comfort.away(grid) & (use == "hot_water")
 
 
 def _from_file(
@@ -147,8 +171,8 @@ def _coarsened(series: Series, step_s: int) -> Series:
     return Series(series.start_s, step_s, series.means(series.start_s, step_s, steps))
 
 
-def _through_the_taps(series: Series) -> Series:
-    """What is more than the taps can pass takes longer instead."""
+def _limited_to_tap_flow(series: Series) -> Series:
+    """Delay the part of a draw that exceeds what the taps can deliver."""
     if series.values.max() <= MAX_DRAW_KW:
         return series
     waiting = queue_length(series.values - MAX_DRAW_KW)

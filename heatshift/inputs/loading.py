@@ -1,4 +1,7 @@
-"""A scenario's prices, weather and period."""
+"""Load a scenario's prices, weather and other series, and choose its period.
+
+A function with an argument `notices` appends to it what it assumed or filled.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -27,31 +30,57 @@ SYNTHETIC_NOTICE = (
 
 @dataclass(frozen=True)
 class InputData:
+    """All series that a run needs.
+
+    Attributes
+    ----------
+    record
+        What really happens, including the history before the run.
+    span
+        The period of the run.
+    price_source
+        "file" for the user's data, "synthetic" for the built-in year, and "tariff" if the tariff
+        needs no spot prices.
+    notices
+        What was assumed, filled or left out.
+    meters
+        PV, household load and hot water.
+    all_in
+        Whether the prices include fees and tax.
+    """
+
     record: GroundTruth
     span: TimeRange
     price_source: Literal["file", "synthetic", "tariff"]
     notices: tuple[str, ...]
     meters: Meters
     all_in: bool = False
-    """Whether the price files include fees and tax."""
 
     def fitted(self, scenario: Scenario) -> Scenario:
+        """Return the scenario with a tariff that adds no fees to prices which include them."""
         return scenario.on_all_in_prices() if self.all_in else scenario
 
     @property
     def synthetic_prices(self) -> bool:
+        """Whether the prices are those of the built-in year."""
         return self.price_source == "synthetic"
 
     @property
     def weather(self) -> Weather:
+        """The temperature and irradiance."""
         return Weather(self.record.temp_c, self.record.ghi_w_m2)
 
 
 def load_inputs(scenario: Scenario) -> InputData:
+    """Load and check all of a scenario's series.
+
+    Raises
+    ------
+    HeatshiftError
+        If data cannot be read, are implausible, or do not cover the period.
+    """
     data, tariff, notices = scenario.data, scenario.tariff, unused_notices(scenario)
-    found, weather = prices_and_weather(scenario, notices)
-    prices = billed_prices(found, tariff, notices)
-    span = choose_time_range(scenario, *overlap(scenario, prices, weather.temp_c), notices)
+    prices, weather, span = _billed_prices_weather_and_span(scenario, notices)
     further = read_inputs(data.inputs, scenario.reading("inputs"), notices) if data.inputs else None
     if further and not (further.start_s <= span.start_s and span.end_s <= further.end_s):
         notices.append(
@@ -59,8 +88,8 @@ def load_inputs(scenario: Scenario) -> InputData:
             "Outside that, prices are forecast without them."
         )
     meters = load_meters(scenario, weather, span.start_s, span.end_s, notices)
-    record = GroundTruth(
-        prices,
+    truth = GroundTruth(
+        prices.per_kwh,
         weather.temp_c,
         weather.ghi_w_m2,
         scenario.site.place,
@@ -70,13 +99,50 @@ def load_inputs(scenario: Scenario) -> InputData:
         meters.kw,
     )
     if not tariff.needs_spot:
-        return InputData(record, span, "tariff", tuple(notices), meters)
+        return InputData(truth, span, "tariff", tuple(notices), meters)
     return InputData(
-        record, span, "file" if data.prices else "synthetic", tuple(notices), meters, found.all_in
+        truth, span, "file" if data.prices else "synthetic", tuple(notices), meters, prices.all_in
     )
 
 
+def load_plant_inputs(scenario: Scenario) -> tuple[Weather, Meters, int]:
+    """Load what a simulated plant needs, which does not include prices.
+
+    Returns
+    -------
+    Weather
+        To the end of the data, or to the end of the period if a meter's series is given.
+    Meters
+        PV, household load and hot water, to the same time.
+    int
+        The start [s since 1970, UTC].
+    """
+    data = scenario.data
+    if data.weather and not data.prices:
+        weather = load_weather(scenario, [])
+        span = choose_time_range(scenario, weather.temp_c.start_s, weather.temp_c.end_s, [])
+    else:
+        _, weather, span = _billed_prices_weather_and_span(scenario, [])
+    # A meter's file need cover only the scenario's own period, and the plant then ends with that.
+    end_s = span.end_s if data.pv or data.household or data.hot_water else weather.temp_c.end_s
+    meters = load_meters(scenario, weather, span.start_s, end_s, [])
+    cut = (
+        series.between(series.start_s, end_s + 1) for series in (weather.temp_c, weather.ghi_w_m2)
+    )
+    return Weather(*cut), meters, span.start_s
+
+
+def _billed_prices_weather_and_span(
+    scenario: Scenario, notices: list[str]
+) -> tuple[Prices, Weather, TimeRange]:
+    found, weather = prices_and_weather(scenario, notices)
+    prices = billed_prices(found, scenario.tariff, notices)
+    span = choose_time_range(scenario, *overlap(scenario, prices, weather.temp_c), notices)
+    return Prices(prices, found.all_in), weather, span
+
+
 def billed_prices(found: Prices, tariff: Tariff, notices: list[str]) -> Series:
+    """Check prices against the tariff, and return them by billing interval [currency/kWh]."""
     if (found.all_in or tariff.kind == "all-in") and tariff.feed_in_spot_factor:
         raise HeatshiftError(
             "tariff.feed_in_spot_factor needs spot prices, and these include fees and tax; "
@@ -87,10 +153,15 @@ def billed_prices(found: Prices, tariff: Tariff, notices: list[str]) -> Series:
             "These prices include fees and tax, so the tariff adds none. If they do not, "
             "set data.all_in=false."
         )
-    return _by_the_hour(found.per_kwh) if tariff.billing == "hourly" else found.per_kwh
+    return _hourly_means(found.per_kwh) if tariff.billing == "hourly" else found.per_kwh
 
 
 def prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Prices, Weather]:
+    """Read the scenario's prices and weather, or supply those that it lacks.
+
+    Missing weather is the typical year. With neither, the prices are synthetic, or zero if the
+    tariff needs none.
+    """
     data, tariff = scenario.data, scenario.tariff
     prices = read_prices(data.prices, scenario.reading("price"), notices) if data.prices else None
     span_s = (prices.per_kwh.start_s, prices.per_kwh.end_s) if prices else builtin_year.SPAN_S
@@ -132,37 +203,20 @@ def prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Prices, 
 def load_weather(
     scenario: Scenario, notices: list[str], span_s: tuple[int, int] = builtin_year.SPAN_S
 ) -> Weather:
-    """From the scenario's files. A typical year is laid onto `span_s`."""
+    """Read the scenario's weather. A typical year is repeated over `span_s`."""
     options, place = scenario.reading("weather"), scenario.site.place
     return read_weather(scenario.data.weather, options, place, span_s, notices)
 
 
-def _by_the_hour(prices: Series) -> Series:
-    """The means of the hours that are wholly covered."""
+def _hourly_means(prices: Series) -> Series:
+    """Average over the hours that are wholly covered."""
     start_s = -(-prices.start_s // HOUR_S) * HOUR_S
     hours = (prices.end_s - start_s) // HOUR_S
     return Series(start_s, HOUR_S, prices.means(start_s, HOUR_S, hours)) if hours > 0 else prices
 
 
-def load_plant_inputs(scenario: Scenario) -> tuple[Weather, Meters, int]:
-    """Weather and meters as far as they reach, and the start, for a plant. It needs no prices."""
-    data = scenario.data
-    if data.weather and not data.prices:
-        weather = load_weather(scenario, [])
-        span = choose_time_range(scenario, weather.temp_c.start_s, weather.temp_c.end_s, [])
-    else:
-        inputs = load_inputs(scenario)
-        weather, span = inputs.weather, inputs.span
-    # A meter's file need cover only the scenario's own period, and the plant then ends with that.
-    end_s = span.end_s if data.pv or data.household or data.hot_water else weather.temp_c.end_s
-    meters = load_meters(scenario, weather, span.start_s, end_s, [])
-    cut = (
-        series.between(series.start_s, end_s + 1) for series in (weather.temp_c, weather.ghi_w_m2)
-    )
-    return Weather(*cut), meters, span.start_s
-
-
 def overlap(scenario: Scenario, prices: Series, weather: Series) -> tuple[int, int]:
+    """Return the start and end of the period that both series cover [s since 1970, UTC]."""
     first_s, last_s = max(prices.start_s, weather.start_s), min(prices.end_s, weather.end_s)
     if first_s >= last_s:
         names = [", ".join(map(str, f)) for f in (scenario.data.prices, scenario.data.weather)]

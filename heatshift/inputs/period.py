@@ -14,20 +14,35 @@ from heatshift.scenario.model import Scenario
 
 @dataclass(frozen=True)
 class TimeRange:
+    """A period of equal steps.
+
+    Attributes
+    ----------
+    start_s
+        Its start [s since 1970, UTC].
+    step_s
+        The length of a step [s].
+    steps
+        The number of steps.
+    """
+
     start_s: int
     step_s: int
     steps: int
 
     @property
     def end_s(self) -> int:
+        """The end of the last step [s since 1970, UTC]."""
         return self.start_s + self.step_s * self.steps
 
     @property
     def hours(self) -> float:
+        """The length [h]."""
         return self.steps * self.step_s / 3600
 
     @property
     def times(self) -> pd.DatetimeIndex:
+        """The start of each step, in UTC."""
         seconds = np.arange(self.start_s, self.end_s, self.step_s)
         return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s", utc=True), name="time")
 
@@ -35,7 +50,20 @@ class TimeRange:
 def choose_time_range(
     scenario: Scenario, first_s: int, last_s: int, notices: list[str]
 ) -> TimeRange:
-    """The scenario's period within data that reach from `first_s` to `last_s`."""
+    """Choose the run's period from `run.start` and `run.days`.
+
+    Without a start, it begins with the last whole calendar year of the data, or else with the data.
+
+    Parameters
+    ----------
+    first_s, last_s
+        The start and end of the data [s since 1970, UTC].
+
+    Raises
+    ------
+    HeatshiftError
+        If the period is not within the data, or starts inside a step.
+    """
     run, zone, step_s = scenario.run, scenario.site.zone, scenario.step_s
     first_s, last_s = -(-first_s // step_s) * step_s, last_s // step_s * step_s
     covered = f"the data cover {utc_text(first_s)} to {utc_text(last_s)}"
@@ -74,7 +102,7 @@ def choose_time_range(
 
 
 def _given_start(start: date, days: int | None, zone: tzinfo, step_s: int) -> tuple[int, int]:
-    """The start and the length, or 0. From a date, days are local ones of 23 to 25 hours."""
+    """Return the start, and the length or 0 [s]. From a date, days are local: 23 to 25 hours."""
     if not isinstance(start, datetime):
         start_s, end_s = (_midnight_s(start + timedelta(n), zone) for n in (0, days or 0))
         return -(-start_s // step_s) * step_s, end_s - start_s
@@ -83,7 +111,7 @@ def _given_start(start: date, days: int | None, zone: tzinfo, step_s: int) -> tu
 
 
 def _last_year(first_s: int, last_s: int, zone: tzinfo) -> tuple[int, int] | None:
-    """The last whole calendar year, by UTC or else by the local clock."""
+    """Find the last whole calendar year, by UTC or else by the local clock."""
     last_year = datetime.fromtimestamp(last_s, UTC).year
     for year in (last_year, last_year - 1, last_year - 2):
         for clock in (UTC, zone):

@@ -1,4 +1,4 @@
-"""Write a set of files so that nobody ever finds half of it."""
+"""Write a set of files so that a reader never finds one half written."""
 
 import os
 import tempfile
@@ -9,11 +9,15 @@ from heatshift.errors import HeatshiftError
 
 
 def cache_folder(name: str) -> Path:
+    """Return the folder of this name in the user's cache, which may not exist yet."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "heatshift", name)
 
 
 def check_writable(folder: Path) -> None:
-    """Find out before a long run, and without creating anything, that its results can be kept."""
+    """Raise `HeatshiftError` if a folder cannot be written to or created.
+
+    This creates nothing. Call it before a long run, so that the results are not lost after it.
+    """
     try:
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         tempfile.TemporaryFile(dir=existing).close()
@@ -22,18 +26,18 @@ def check_writable(folder: Path) -> None:
 
 
 def write_files(folder: Path, texts: Mapping[str, str]) -> None:
-    """Write all of them aside first, and only then move them over what the folder holds."""
+    """Write texts, by file name, to a temporary folder, then move them into `folder`."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if taken := [name for name in texts if (folder / name).is_dir()]:
             raise HeatshiftError(
                 f"{folder / taken[0]} is a folder; move it, or choose another --out"
             )
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
             for name, text in texts.items():
-                Path(aside, name).write_text(text, encoding="utf-8", newline="\n")
+                Path(staging, name).write_text(text, encoding="utf-8", newline="\n")
             for name in texts:
-                Path(aside, name).replace(folder / name)
+                Path(staging, name).replace(folder / name)
     except OSError as error:
         raise _unwritable(folder, error) from None
 

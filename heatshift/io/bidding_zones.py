@@ -9,6 +9,8 @@ from heatshift.io.options import ReadOptions
 
 
 class BiddingZone(NamedTuple):
+    """A zone's ENTSO-E code, time zone, and the names that sources use, separated by commas."""
+
     eic: str
     """Its code at ENTSO-E."""
     timezone: str
@@ -70,12 +72,12 @@ _CODES = {
 
 
 def zone_code(name: str) -> str:
-    """DE-LU for "Deutschland/Luxemburg" or "BZN|DE-LU". A name that is not known stays."""
+    """Return a zone's code, such as DE-LU for "BZN|DE-LU". An unknown name is returned as is."""
     return _CODES.get(_bare(name), name.strip())
 
 
 def chosen_zone(origin: str, names: Sequence[str], options: ReadOptions) -> str:
-    """The only one of a file's zones, or the one that the user has named."""
+    """Return the only one of a file's zones, or the one that `options.zone` names."""
     if options.zone is None and len(names) == 1:
         return names[0]
     wanted = _bare(zone_code(options.zone or ""))

@@ -13,7 +13,7 @@ from plant_link.bridge import profile as models
 from plant_link.bridge.profile import FORMAT_VERSION, DeviceProfile
 from plant_link.bridge.registers import encoded
 
-_MAX_FAULTS = 10
+_MAX_ERRORS = 10
 _KEYS = sorted(
     {
         key
@@ -31,8 +31,16 @@ _KEYS = sorted(
 
 
 def load_profile(source: str | Path) -> DeviceProfile:
-    """`extends` names a shipped profile. An entry replaces the one of its name, or with `false`
-    removes it."""
+    """Read and check a device profile.
+
+    A profile's key `extends` names a shipped profile to start from. Each entry then replaces the
+    one of the same name, or removes it if its value is `false`.
+
+    Parameters
+    ----------
+    source
+        A TOML file, or the beginning of a shipped profile's name.
+    """
     path = _find(source)
     tree = read_toml(path, FORMAT_VERSION)
     if "extends" in tree:
@@ -51,8 +59,8 @@ def load_profile(source: str | Path) -> DeviceProfile:
     try:
         profile = DeviceProfile.model_validate(tree)
     except ValidationError as error:
-        faults = error.errors()[:_MAX_FAULTS]
-        raise HeatshiftError("\n".join(f"{path}: {_complaint(f)}" for f in faults)) from None
+        faults = error.errors()[:_MAX_ERRORS]
+        raise HeatshiftError("\n".join(f"{path}: {_message(f)}" for f in faults)) from None
     for name, output in profile.write.items():
         for value in () if output.topic else output.extremes:
             try:
@@ -76,8 +84,8 @@ def _shipped(name: str) -> Path:
     return found[0]
 
 
-def _complaint(fault: ErrorDetails) -> str:
-    """It never shows a value, which might be a password."""
+def _message(fault: ErrorDetails) -> str:
+    """Describe an error without showing the value, which might be a password."""
     key = ".".join(str(part) for part in fault["loc"])
     if key == "broker.password":
         return "a password does not belong in this file; use password_file or password_env"
@@ -85,5 +93,5 @@ def _complaint(fault: ErrorDetails) -> str:
         nearest = get_close_matches(str(fault["loc"][-1]), _KEYS, 1)
         hint = f"did you mean {nearest[0]}?" if nearest else "docs/bridges.md lists the keys"
         return f"unknown key {key}; {hint}"
-    wish = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    return f"{key}: {wish}".removeprefix(": ")
+    requirement = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    return f"{key}: {requirement}".removeprefix(": ")

@@ -1,4 +1,8 @@
-"""A scenario's files as series without gaps. Whatever was assumed or filled goes to `notices`."""
+"""Read prices, weather and power from files or pandas objects, as series without gaps.
+
+Every function appends what it assumed or filled to its argument `notices`, and raises
+`HeatshiftError` for data that cannot be used.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,17 +23,26 @@ from heatshift.io.weather import Weather, weather_of
 
 @dataclass(frozen=True)
 class Prices:
+    """A series of electricity prices."""
+
     per_kwh: Series
+    """In the tariff's currency [currency/kWh]."""
     all_in: bool = False
     """Whether fees and tax are in them."""
 
 
 def read_prices(paths: Sequence[DataSource], options: ReadOptions, notices: list[str]) -> Prices:
+    """Read price files and join them into one series."""
     return prices_of(read_all(paths, options, ("price",), notices), options, notices)
 
 
 def prices_of(files: Sequence[Readings], options: ReadOptions, notices: list[str]) -> Prices:
-    parts, all_in = price_parts(files, options, notices)
+    """Join the readings of price files into one series."""
+    return merge_prices(*price_parts(files, options, notices), notices)
+
+
+def merge_prices(parts: Sequence[Intervals], all_in: bool, notices: list[str]) -> Prices:
+    """Join intervals of prices per MWh into one series of prices per kWh."""
     per_mwh = merge_intervals(parts, "prices", notices)
     return Prices(Series(per_mwh.start_s, per_mwh.step_s, per_mwh.values / 1000), all_in)
 
@@ -37,7 +50,15 @@ def prices_of(files: Sequence[Readings], options: ReadOptions, notices: list[str
 def price_parts(
     files: Sequence[Readings], options: ReadOptions, notices: list[str]
 ) -> tuple[list[Intervals], bool]:
-    """Each file's prices per MWh, and whether they all include fees and tax."""
+    """Convert each file's prices, and check that their currency and kind agree.
+
+    Returns
+    -------
+    list of Intervals
+        Each file's prices in `options.currency` [currency/MWh].
+    bool
+        Whether they include fees and tax.
+    """
     parts = [converted(file, "price", options, notices) for file in files]
     for file in files:
         unit = price_unit(file.columns["price"].unit or "")
@@ -50,15 +71,17 @@ def price_parts(
                 f"{file.origin} is in {theirs} and the tariff in {options.currency}; set "
                 f"tariff.currency={theirs}, with the tariff's amounts in that currency"
             )
-    if (
-        len(kinds := {f.layout.all_in if options.all_in is None else options.all_in for f in files})
-        > 1
-    ):
+    if len(kinds := {is_all_in(file, options) for file in files}) > 1:
         raise HeatshiftError(
             f"{', '.join(file.origin for file in files)}: some of these prices include fees and "
             "tax and some do not; give one kind"
         )
     return parts, kinds.pop()
+
+
+def is_all_in(file: Readings, options: ReadOptions) -> bool:
+    """Tell whether a file's prices include fees and tax. The user's word overrules the file's."""
+    return file.layout.all_in if options.all_in is None else options.all_in
 
 
 def read_weather(
@@ -68,13 +91,13 @@ def read_weather(
     span_s: tuple[int, int],
     notices: list[str],
 ) -> Weather:
-    """`span_s` is where a typical year is laid."""
+    """Read weather files and join them. `place` and `span_s` are as for `weather_of`."""
     files = read_all(paths, options, ("temp", "ghi", "wind"), notices)
     return weather_of(files, options, place, span_s, notices)
 
 
 def read_power(paths: Sequence[DataSource], options: ReadOptions, notices: list[str]) -> Series:
-    """Mean kW of PV, household or hot water."""
+    """Read the mean power of PV, the household, hot water or a heat demand [kW]."""
     files = read_all(paths, options, ("power",), notices)
     for file in files:
         if file.columns["power"].unit == "l" and options.role != "hot_water":
@@ -84,10 +107,18 @@ def read_power(paths: Sequence[DataSource], options: ReadOptions, notices: list[
 
 
 def read_inputs(paths: Sequence[DataSource], options: ReadOptions, notices: list[str]) -> Series:
-    """Every column but time and price, as further inputs of the price forecast."""
+    """Read further inputs of the price forecast: every column but the time and the price.
+
+    The result has one column for each, over the period that they all cover.
+    """
     files = [read_file(path, options) for path in paths]
     names = list(files[0].columns)
     if odd := [file for file in files if sorted(file.columns) != sorted(names)]:
+        if any(file.layout.from_pandas for file in files):
+            raise HeatshiftError(
+                f"{odd[0].origin} has other columns than the rest of data.inputs; "
+                "put all inputs in one DataFrame"
+            )
         raise HeatshiftError(f"{odd[0].origin} needs the columns of the other files of --inputs")
     columns = [
         merge_intervals([converted(file, name, options, notices) for file in files], name, notices)
@@ -108,6 +139,7 @@ def read_all(
     quantities: tuple[str, ...],
     notices: list[str],
 ) -> list[Readings]:
+    """Read each file, and check that it holds at least one of `quantities`."""
     files = [read_file(path, options) for path in paths]
     for file in files:
         if not file.columns.keys() & set(quantities):

@@ -1,4 +1,4 @@
-"""Tell a file's format by its content, and read it."""
+"""Detect a file's format from its content, and read it."""
 
 from collections.abc import Iterable
 
@@ -9,7 +9,8 @@ from heatshift.io.formats.json_apis import json_layout
 from heatshift.io.layout import Layout, Readings, read_layout
 from heatshift.io.options import ReadOptions
 from heatshift.io.pandas_input import DataSource, PandasSnapshot, names_a_snapshot, read_snapshot
-from heatshift.io.table import is_number, sheets_as_text, tables_in
+from heatshift.io.spreadsheet import sheets_as_text
+from heatshift.io.table import is_number, tables_in
 from heatshift.io.text import decoded, read_bytes
 
 _NAMED_SOURCES = (*price_tables.SOURCES, *weather_tables.SOURCES, generic.home_assistant)
@@ -29,12 +30,12 @@ def read_file(source: DataSource, options: ReadOptions) -> Readings:
 
 
 def texts_in(origin: str, raw: bytes) -> Iterable[str]:
-    """A workbook has one for each sheet."""
+    """Return a file's text, or one text for each sheet of a workbook. `origin` names the file."""
     return sheets_as_text(origin, raw) if raw.startswith(_ZIP) else [decoded(origin, raw)]
 
 
 def read_document(origin: str, raw: bytes, options: ReadOptions) -> Readings:
-    """`origin` names it in messages."""
+    """Read the bytes of a file or a service's reply, which messages call `origin`."""
     for text in texts_in(origin, raw):
         if layout := _layout(origin, text, options):
             return read_layout(layout, options)

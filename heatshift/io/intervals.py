@@ -1,6 +1,7 @@
-"""Intervals from any number of files as one series without gaps.
+"""Turn readings into a regular series: convert units, check ranges, join files and fill gaps.
 
-A file's column as intervals of time, each with its value in our unit.
+`converted` makes `Intervals` of one file's column, and `merge_intervals` makes one series of any
+number of those.
 """
 
 from collections.abc import Sequence
@@ -18,9 +19,11 @@ from heatshift.io.options import ReadOptions
 from heatshift.io.timestamps import utc_text
 
 STEPS_S = (300, 600, 900, 1800, 3600)
+"""The resolutions that data may have [s]."""
 STATE_STEP_S = 900
+"""The step to which a sensor's irregular changes of state are resampled [s]."""
 MAX_SPAN_S = 50 * 366 * 86_400
-_LEAST_ROWS_OF_A_COARSER_STEP = 3
+_MIN_ROWS_OF_A_COARSER_STEP = 3
 # A pyranometer reads a few W/m² below zero at night, and an inverter draws a few watts.
 _RANGES: dict[str, tuple[float, float]] = {
     "temp": (-70, 60),
@@ -28,20 +31,40 @@ _RANGES: dict[str, tuple[float, float]] = {
     "wind": (0, 120),
     "power": (-0.1, 500),
 }
-_MOST_DEMAND_KW = 10**8
-_OUR_UNITS = {"temp": "°C", "ghi": "W/m²", "wind": "m/s", "power": "kW"}
+_MAX_DEMAND_KW = 10**8
+_STANDARD_UNITS = {"temp": "°C", "ghi": "W/m²", "wind": "m/s", "power": "kW"}
+LONGEST_GAP_H = {"prices": 6, "temperature": 24, "wind": 24, "irradiance": 48}
+"""The longest gap that is filled, by kind of series [h]."""
+DEFAULT_LONGEST_GAP_H = 6
+_NEVER_NEGATIVE = ("irradiance", "wind", "pv", "household", "hot water", "demand")
+_LINEAR_GAP_H = 2
+"""A longer gap takes its shape from the day before."""
 
 
 @dataclass(frozen=True)
 class Intervals:
+    """Values that each hold for an interval of time.
+
+    Attributes
+    ----------
+    origin
+        The source's name, for messages.
+    times_s
+        Each interval's start, in ascending order [s since 1970, UTC].
+    lengths_s
+        Each interval's length [s].
+    values
+        One for each interval.
+    """
+
     origin: str
     times_s: Integers
     lengths_s: Integers
     values: Array
 
 
-def as_written(readings: Readings, quantity: str) -> Intervals:
-    """In the file's unit, with each value lasting until the next or for the file's step."""
+def raw_intervals(readings: Readings, quantity: str) -> Intervals:
+    """Return a quantity in the file's unit, with the interval for which each value holds."""
     column = readings.columns[quantity]
     if np.ptp(column.times_s) > MAX_SPAN_S:
         raise HeatshiftError(f"{readings.origin} spans over 50 years; check its dates, or split it")
@@ -72,7 +95,7 @@ def _lengths_s(readings: Readings, times_s: Integers) -> Integers:
     # A run of equal wider spacings is a coarser resolution. Anything else wider is a gap.
     run_starts = np.flatnonzero(np.diff(gaps_s, prepend=-1))
     run_lengths = np.diff(run_starts, append=len(gaps_s))
-    regular = np.repeat(run_lengths >= _LEAST_ROWS_OF_A_COARSER_STEP, run_lengths)
+    regular = np.repeat(run_lengths >= _MIN_ROWS_OF_A_COARSER_STEP, run_lengths)
     regular = regular & np.isin(gaps_s, STEPS_S) | (gaps_s == gaps_s.min())
     last_regular = np.maximum.accumulate(
         np.where(regular, np.arange(len(gaps_s)), regular.argmax())
@@ -84,14 +107,23 @@ def _lengths_s(readings: Readings, times_s: Integers) -> Integers:
 def converted(
     readings: Readings, quantity: str, options: ReadOptions, notices: list[str]
 ) -> Intervals:
-    """Prices per MWh, and all else in °C, W/m², m/s or kW, checked for being possible."""
-    column, rows = readings.columns[quantity], as_written(readings, quantity)
+    """Return a quantity in its standard unit, checked against the range that is possible.
+
+    The standard units are the currency per MWh, °C, W/m², m/s and kW. Energy in each interval and
+    meter readings become mean power. Irregular changes of state become quarter-hour means.
+
+    Parameters
+    ----------
+    quantity
+        A key of `readings.columns`. Any but price, temp, ghi, wind and power keeps its values.
+    """
+    column, rows = readings.columns[quantity], raw_intervals(readings, quantity)
     # A further input may happen to be named like a quantity, and needs no unit.
     is_free = (
         options.role == "inputs" and quantity in ("wind", "power", "price") and not column.unit
     )
     if is_free or quantity not in (*_RANGES, "price"):
-        return _by_the_quarter(rows, False) if readings.layout.irregular else rows
+        return _quarter_hour_means(rows, False) if readings.layout.irregular else rows
     unit = column.unit or _unstated_unit(readings, quantity, options, notices)
     is_total = unit.endswith("total") or (readings.layout.irregular and unit in units.AMOUNTS)
     if quantity == "price":
@@ -101,7 +133,9 @@ def converted(
     else:
         values = column.values * units.FACTORS[quantity][unit]
     if is_total:
-        return _by_the_quarter(Intervals(rows.origin, rows.times_s, rows.lengths_s, values), True)
+        return _quarter_hour_means(
+            Intervals(rows.origin, rows.times_s, rows.lengths_s, values), True
+        )
     if unit in units.AMOUNTS:
         _refuse_a_running_total(readings, column, options)
         values = values * HOUR_S / rows.lengths_s
@@ -109,16 +143,16 @@ def converted(
         _check_range(readings, quantity, values, options)
         values = values if quantity == "temp" else np.maximum(values, 0)
     rows = Intervals(rows.origin, rows.times_s, rows.lengths_s, values)
-    return _by_the_quarter(rows, False) if readings.layout.irregular else rows
+    return _quarter_hour_means(rows, False) if readings.layout.irregular else rows
 
 
 def _unstated_unit(
     readings: Readings, quantity: str, options: ReadOptions, notices: list[str]
 ) -> str:
-    """Weather is taken in the usual unit, which the range check then tests. Nothing else is."""
+    """Assume the usual unit for weather, which the range check then tests. Refuse all else."""
     what = f"{readings.origin} states no unit for {readings.columns[quantity].label}"
     if quantity in ("temp", "ghi"):
-        notices.append(f"{what}, so it is taken as {_OUR_UNITS[quantity]}.")
+        notices.append(f"{what}, so it is taken as {_STANDARD_UNITS[quantity]}.")
         return "degC" if quantity == "temp" else "W/m²"
     first, *others = units.examples(quantity).split(", ")
     raise HeatshiftError(
@@ -144,7 +178,7 @@ def _per_mwh(readings: Readings, name: str, options: ReadOptions) -> Array:
     if (
         wrong := np.abs(values) > (1e5 if unit.currency in ("EUR", "GBP", "CHF", "USD") else 1e8)
     ).any():
-        raise _impossible(readings, column, int(wrong.argmax()), "no market's price; correct it")
+        raise _out_of_range(readings, column, int(wrong.argmax()), "no market's price; correct it")
     return values
 
 
@@ -152,18 +186,18 @@ def _check_range(readings: Readings, quantity: str, values: Array, options: Read
     low, high = _RANGES[quantity]
     is_in_megawatts = readings.columns[quantity].unit in ("MW", "MWh")
     if options.role == "demand" or (options.role is None and is_in_megawatts):
-        high = _MOST_DEMAND_KW
+        high = _MAX_DEMAND_KW
     if (wrong := (values < low) | (values > high)).any():
         shown = low if quantity == "temp" else 0
-        remedy = f"outside {shown:g} to {high:g} {_OUR_UNITS[quantity]}; correct it"
+        remedy = f"outside {shown:g} to {high:g} {_STANDARD_UNITS[quantity]}; correct it"
         if readings.layout.from_pandas:
-            remedy += f", or convert the values to {_OUR_UNITS[quantity]}"
+            remedy += f", or convert the values to {_STANDARD_UNITS[quantity]}"
         elif quantity in ("temp", "power"):
             remedy += f", or state the file's unit with {options.how_to_set('unit', 'UNIT')}"
-        raise _impossible(readings, readings.columns[quantity], int(wrong.argmax()), remedy)
+        raise _out_of_range(readings, readings.columns[quantity], int(wrong.argmax()), remedy)
 
 
-def _impossible(readings: Readings, column: Column, row: int, why: str) -> HeatshiftError:
+def _out_of_range(readings: Readings, column: Column, row: int, why: str) -> HeatshiftError:
     if readings.layout.from_pandas:
         where = f"{readings.origin} at {utc_text(column.times_s[row])}"
     else:
@@ -185,8 +219,8 @@ def _refuse_a_running_total(readings: Readings, column: Column, options: ReadOpt
         )
 
 
-def _by_the_quarter(rows: Intervals, is_total: bool) -> Intervals:
-    """The mean of a state that holds until it changes, or the rate at which a total rises."""
+def _quarter_hour_means(rows: Intervals, is_total: bool) -> Intervals:
+    """Average a state that holds until it changes, or the rate at which a total rises."""
     first_s, last_s = -(-rows.times_s[0] // STATE_STEP_S), rows.times_s[-1] // STATE_STEP_S
     edges_s = STATE_STEP_S * np.arange(first_s, last_s + 1)
     if len(edges_s) < 2:
@@ -201,15 +235,25 @@ def _by_the_quarter(rows: Intervals, is_total: bool) -> Intervals:
     return Intervals(rows.origin, edges_s[:-1], np.full(len(means), STATE_STEP_S), means)
 
 
-LONGEST_GAP_H = {"prices": 6, "temperature": 24, "wind": 24, "irradiance": 48}
-USUAL_LONGEST_GAP_H = 6
-_NEVER_NEGATIVE = ("irradiance", "wind", "pv", "household", "hot water", "demand")
-_STRAIGHT_GAP_H = 2
-"""A longer gap takes its shape from the day before."""
-
-
 def merge_intervals(files: Sequence[Intervals], kind: str, notices: list[str]) -> Series:
-    """On the finest grid among them. Short gaps are filled, and `notices` says so."""
+    """Join intervals into one series at the finest resolution among them.
+
+    Intervals may overlap where their values agree. Gaps up to `LONGEST_GAP_H` are filled.
+
+    Parameters
+    ----------
+    files
+        The intervals of each source.
+    kind
+        What the values are, such as "prices". It selects the gap limit and appears in messages.
+    notices
+        Receives a notice of the gaps that were filled.
+
+    Raises
+    ------
+    HeatshiftError
+        If one time has two different values, or a gap is too long.
+    """
     start_s = min(int(file.times_s[0]) for file in files)
     if max(int(file.times_s[-1]) for file in files) - start_s > MAX_SPAN_S:
         raise HeatshiftError(f"the files of {kind} span over 50 years; give fewer")
@@ -241,7 +285,7 @@ def merge_intervals(files: Sequence[Intervals], kind: str, notices: list[str]) -
         )
     gaps_h, longest_h = (
         (advance - 1) * step_s / HOUR_S,
-        LONGEST_GAP_H.get(kind, USUAL_LONGEST_GAP_H),
+        LONGEST_GAP_H.get(kind, DEFAULT_LONGEST_GAP_H),
     )
     if (long := gaps_h > longest_h).any():
         at = int(long.argmax())
@@ -259,7 +303,7 @@ def merge_intervals(files: Sequence[Intervals], kind: str, notices: list[str]) -
             f"{'; the longest is' if many else ','} {gap(at)}."
         )
         for first, end in zip(slot[gaps] + 1, slot[gaps + 1], strict=True):
-            grid[first:end] = _filling(grid, first, end, step_s, kind)
+            grid[first:end] = _interpolate_gap(grid, first, end, step_s, kind)
     return Series(start_s, step_s, grid)
 
 
@@ -267,11 +311,14 @@ def _more(count: int) -> str:
     return f" (and {count - 1} more)" if count > 1 else ""
 
 
-def _filling(grid: Array, first: int, end: int, step_s: int, kind: str) -> Array:
-    """A straight line; or the day before, tilted to meet both ends. The sun's is not tilted."""
+def _interpolate_gap(grid: Array, first: int, end: int, step_s: int, kind: str) -> Array:
+    """Fill a short gap linearly, and a longer one with the shape of the day before.
+
+    A linear term is added to that shape so that it meets both ends, except for irradiance.
+    """
     day, places = DAY_S // step_s, np.arange(first - 1, end + 1)
     shape = np.zeros(len(places))
-    if (end - first) * step_s > _STRAIGHT_GAP_H * HOUR_S:
+    if (end - first) * step_s > _LINEAR_GAP_H * HOUR_S:
         if first > day:
             shape = grid[first - day + (places - first) % day]
             shape[0] = grid[first - 1 - day]

@@ -1,11 +1,12 @@
-"""What the descriptions of several sources have in common.
+"""Read a table by its layout.
 
-What a source says of its table, and the readings that follow from that.
+The modules in `heatshift.io.formats` recognise a source and describe it as a `Layout`.
+`read_layout` follows that description and returns `Readings`.
 """
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,11 +15,11 @@ from forecast.series import Integers
 from heatshift.errors import HeatshiftError, NoDataError
 from heatshift.io.bidding_zones import chosen_zone
 from heatshift.io.options import ReadOptions
-from heatshift.io.table import Cells, Table, normalised_name, read_numbers
+from heatshift.io.table import Cells, Table, read_numbers
 from heatshift.io.timestamps import TimestampParser, read_stamps, utc_text
-from heatshift.io.units import examples, price_unit, unit_in
+from heatshift.io.units import examples, unit_in
 
-_MOST_FOOTER_ROWS = 10
+_MAX_FOOTER_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -26,18 +27,21 @@ class Field:
     """A column of values."""
 
     place: int
+    """The column's position, from 0."""
     unit: str | None
     ends_interval: bool = False
     """Whether a value is for the interval before its stamp."""
     plus: int | None = None
-    """Another column to add, as diffuse to direct sun."""
+    """The place of a column to add, such as diffuse to direct irradiance."""
 
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a table has its times and values, and what they mean."""
+
     format: str
     table: Table
-    clockwork: TimestampParser
+    timestamps: TimestampParser
     fields: Mapping[str, Field]
     """By quantity: price, temp, ghi, wind, power or other. The first is the main one."""
     zone_place: int | None = None
@@ -48,6 +52,7 @@ class Layout:
     missing: tuple[float, ...] = ()
     """Numbers that stand for no value."""
     ends: Callable[[Sequence[str]], bool] | None = None
+    """Recognises the first row after the table."""
     all_in: bool = False
     """Whether prices include fees and tax."""
     typical: bool = False
@@ -75,45 +80,28 @@ class Column:
 
 @dataclass(frozen=True)
 class Readings:
+    """What was read from one source: a `Column` for each quantity, with the main one first."""
+
     origin: str
     layout: Layout
     columns: dict[str, Column]
     notices: list[str] = field(default_factory=list)
 
 
-def named_column(table: Table, wanted: str, options: ReadOptions, option: str = "column") -> int:
-    """By its whole name, or by a part that only one name has."""
-    key = normalised_name(wanted)
-    found = [place for place, name in enumerate(table.keys) if name == key]
-    found = found or [place for place, name in enumerate(table.keys) if key in name]
-    if len(found) != 1:
-        raise HeatshiftError(
-            f"{table.origin} has {'several columns' if found else 'no column'} like {wanted[:60]}; "
-            f"name one of {table.listing(found or None)} with {options.how_to_set(option, 'NAME')}"
-        )
-    return found[0]
-
-
-def one_column(table: Table, places: Sequence[int], what: str, options: ReadOptions) -> int:
-    """The user's choice, or the only candidate."""
-    if options.column:
-        return named_column(table, options.column, options)
-    if len(places) == 1:
-        return places[0]
-    problem = f"several columns for {what}:" if places else f"no column for {what}, only"
-    raise HeatshiftError(
-        f"{table.origin} has {problem} {table.listing(places or None)}; check that it is the right "
-        f"file, and name one with {options.how_to_set('column', 'NAME')}"
-    )
-
-
 def read_layout(layout: Layout, options: ReadOptions) -> Readings:
+    """Parse the times and numbers of a table, for one zone and one auction.
+
+    Raises
+    ------
+    HeatshiftError
+        If a cell is no time or no number. `NoDataError` if the main column has no values.
+    """
     table, notices = layout.table, list(layout.notices)
     extras = layout.zone_place, layout.sequence_place, layout.minutes_place
-    places = [*layout.clockwork.places, *extras]
+    places = [*layout.timestamps.places, *extras]
     places += [place for f in layout.fields.values() for place in (f.place, f.plus)]
     cells = table.take(list(dict.fromkeys(p for p in places if p is not None)), layout.ends)
-    cells = without_a_footer(cells, layout.clockwork.places[0], notices)
+    cells = without_a_footer(cells, layout.timestamps.places[0], notices)
     if not cells.lines:
         raise HeatshiftError(f"{table.origin} has a header but no rows; give a file with data")
     label = None
@@ -131,7 +119,7 @@ def read_layout(layout: Layout, options: ReadOptions) -> Readings:
             notices.append(f"The wind is left out. {error}.")
             values[name] = np.full(len(cells.lines), np.nan)
     has_value = np.asarray(np.isfinite(list(values.values())).any(axis=0))
-    rows, times_s = read_stamps(cells, layout.clockwork, options, has_value)
+    rows, times_s = read_stamps(cells, layout.timestamps, options, has_value)
     lengths_s = None
     if layout.minutes_place is not None:
         lengths_s = 60 * np.array(cells.columns[layout.minutes_place], dtype=np.int64)[rows]
@@ -189,10 +177,10 @@ def readings_of(
 
 
 def without_a_footer(cells: Cells, place: int, notices: list[str]) -> Cells:
-    """Such as a row of totals, or a credit."""
+    """Drop the last rows, such as totals or a credit, that have no time in column `place`."""
     stamps = cells.columns[place]
     count = len(stamps)
-    while count > max(len(stamps) - _MOST_FOOTER_ROWS, 1) and not re.search(
+    while count > max(len(stamps) - _MAX_FOOTER_ROWS, 1) and not re.search(
         r"\d.*\d{2}", stamps[count - 1]
     ):
         count -= 1
@@ -239,43 +227,3 @@ def _of_the_main_auction(cells: Cells, place: int, notices: list[str]) -> Cells:
             "Tariffs follow sequence 1, which comes out at about 13:00."
         )
     return cells.where(is_main) if any(is_main) else cells
-
-
-_ZONES = {
-    r"utc|gmt(?![+-]\d)": "UTC",
-    r"ces?t|mes?z": "Europe/Berlin",
-    r"ees?t": "Europe/Helsinki",
-    r"wet|bst": "Europe/London",
-}
-
-
-def zone_in(name: str) -> str | int | None:
-    """The time zone that a column's name states, as "MTU (CET/CEST)" and time_utc do."""
-    name = name.casefold()
-    if found := re.search(r"(?:utc|gmt)\s*([+-]\d\d?)(?::?(\d\d))?", name):
-        return 3600 * int(found[1]) + 60 * int(found[1][0] + (found[2] or "0"))
-    stated = (
-        zone for word, zone in _ZONES.items() if re.search(rf"(?<![a-z])({word})(?![a-z])", name)
-    )
-    return "UTC" if name.endswith("utc") else next(stated, None)
-
-
-def price(table: Table, places: list[int], options: ReadOptions, unit: str | None = None) -> Field:
-    """Of several currencies, the tariff's is taken."""
-    units = {place: price_unit(table.names[place]) for place in places}
-    ours = [place for place, u in units.items() if u and u.currency == options.currency]
-    place = one_column(table, ours or places, "the price", options)
-    return Field(place, unit_in(table.names[place], "price") or unit)
-
-
-def with_fields(layout: Layout, **fields: Field | None) -> Layout:
-    return replace(layout, fields={name: f for name, f in fields.items() if f is not None})
-
-
-def optional(
-    table: Table, quantity: str, unit: str, *patterns: str, ends_interval: bool = False
-) -> Field | None:
-    """The first column that fits, in the unit that its name states, or else the usual one."""
-    if (place := table.first(*patterns)) is None:
-        return None
-    return Field(place, unit_in(table.names[place], quantity) or unit, ends_interval)

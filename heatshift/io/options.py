@@ -10,25 +10,29 @@ Role = Literal[
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """Options for reading a file: the keys in [data], or the flags of `heatshift data`."""
+
     role: Role | None = None
     """What the file is wanted for. None takes whatever it holds."""
     zone: str | None = None
+    """Which bidding zone, station or location, of a file that has several."""
     column: str | None = None
     unit: str | None = None
     ghi_column: str | None = None
     timezone: str | None = None
+    """The time zone of timestamps that carry none."""
     date_order: Literal["day-first", "month-first"] | None = None
     decimal: Literal["point", "comma"] | None = None
     all_in: bool | None = None
     """Whether prices include fees and tax, in place of what the file suggests."""
     currency: str = "EUR"
-    """The one to take, of a file that has several."""
+    """The currency to take, of a file that has several."""
     country: str = "DE"
     local_zone: str | None = None
-    """That of a column named local_time."""
+    """The time zone of a column named local_time."""
 
     def how_to_set(self, name: str, example: str) -> str:
-        """The remedy in a message: an option of `heatshift data`, or a key of the scenario."""
+        """Return the flag that sets an option to `example`, for an error message."""
         if self.role is None:
             return f"--{name.replace('_', '-')} {example}"
         return f"--set {self.key(name)}={example}"

@@ -117,7 +117,7 @@ def snapshot(data: "pd.Series[Any] | pd.DataFrame", role: Role) -> PandasSnapsho
         columns = {"value" if data.name is None else str(data.name): data}
     else:
         columns = _chosen_columns(name, data, role, notices)
-    values = []
+    values: list[Array] = []
     for label, column in columns.items():
         where = name if is_series else f"the column {label} of {name}"
         numbers = _numbers(where, column)
@@ -263,7 +263,8 @@ def read_snapshot(data: PandasSnapshot, options: ReadOptions) -> Readings:
         columns = map(_WEATHER_COLUMNS.__getitem__, data.labels)
         fields = {quantity: Field(place, unit) for place, (quantity, unit) in enumerate(columns)}
     elif data.role == "inputs":
-        fields = {key: Field(place, None) for place, key in enumerate(table.keys)}
+        keys = ["input"] if data.is_series else table.keys
+        fields = {key: Field(place, None) for place, key in enumerate(keys)}
     else:
         quantity = generic.QUANTITIES.get(data.role, "other")
         fields = {quantity: Field(0, _unit(data, quantity, options, notices))}

@@ -18,7 +18,7 @@ _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xc2[\xa0-\xbf]|\xe2\x82\xac")
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    """For a stray byte in a file that is otherwise UTF-8."""
+    """Decode a stray byte in a file that is otherwise UTF-8."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -27,10 +27,12 @@ codecs.register_error("heatshift-cp1252", _as_cp1252)
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """Read a text file in any encoding that `decoded` knows."""
     return decoded(str(path), read_bytes(path, max_bytes))
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """Read a file, and raise `HeatshiftError` if it is missing, unreadable or too large."""
     try:
         with path.expanduser().open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -47,7 +49,7 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
 
 
 def decoded(origin: str, raw: bytes) -> str:
-    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and make all line ends line feeds."""
     text = _decode(raw)
     if text is None or "\0" in text:
         raise HeatshiftError(f"{origin} is not a text file; unpack it, or save it as CSV or xlsx")

@@ -1,7 +1,4 @@
-"""A table's time columns as seconds of UTC.
-
-The many ways to write a date, and a time of day.
-"""
+"""Parse dates and times as files write them, into seconds since 1970 in UTC, and format those."""
 
 import re
 from collections.abc import Sequence
@@ -36,21 +33,227 @@ _OFFSETS_H = {
     "eest": 3,
 }
 _WEEKDAY = re.compile(r"^(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+")
-_CLOCK = re.compile(
+_TIME_OF_DAY = re.compile(
     r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?)?\s*(?:uhr|h)?\s*(?:([ap])\.?m\.?)?\s*"
     r"\(?([a-z]{1,4})?\s*(?:([+-])(\d\d?):?(\d\d)?)?\)?"
 )
 _EPOCH = date(1970, 1, 1).toordinal()
 FIRST_YEAR, LAST_YEAR = 1900, 2200
+_SPLIT = re.compile(
+    r"(.*?\d)(?:[Tt_ ,]+(?:at |um )?(\d\d?[:.h]\d\d(?!\d|\.\d{4}).*|\d\d? ?[AaPp][Mm].*))?"
+)
+_TEN_CHARACTER_DATE = re.compile(r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d[-/.]\d\d[-/.]\d{4}")
+_RANGE = re.compile(r" [-–] (?=.*:)|(?<=:\d\d)–")
+_COMPACT = re.compile(r"((?:19|2[01])\d{6})[:Tt]?(\d\d):?(\d\d)?(\d\d)?([Zz]?)(?:[.,]0+)?")
+_SPREADSHEET_EPOCH_DAYS = 25_569
+_SPREADSHEET_DAYS = (30_000, 80_000)
+_EPOCH_S = (1e8, 7.3e9)
 
 
-class TimeOfDayFormat(NamedTuple):
+def utc_text(time_s: int) -> str:
+    """Format a time for a message, as in 2023-01-31 18:00 UTC."""
+    return f"{_utc_datetime(time_s):%Y-%m-%d %H:%M} UTC"
+
+
+def iso_text(time_s: int) -> str:
+    """Format a time by ISO 8601, as in 2023-01-31T18:00:00Z."""
+    return f"{_utc_datetime(time_s):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _utc_datetime(time_s: int) -> datetime:
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=int(time_s))
+
+
+@dataclass(frozen=True)
+class TimestampParser:
+    """Where a source writes the time, and what it means by it."""
+
+    places: tuple[int, ...]
+    """A stamp, or a date and a time of day."""
+    zone: str | int | None = None
+    """Of stamps without an offset: a zone's name, or seconds ahead of UTC."""
+    date_order: Literal["day-first", "month-first"] | None = None
+    every_hour: bool = False
+    """Whether each day may have every hour of the clock once, as in price benchmarks."""
+
+
+def looks_like_a_time(cell: str) -> bool:
+    """Tell whether a cell begins with a date."""
+    return (
+        any(day is not None for day in parse_date(_date_and_time(cell)[0]))
+        if len(cell) < 80
+        else False
+    )
+
+
+def read_stamps(
+    cells: Cells, parser: TimestampParser, options: ReadOptions, has_value: Flags
+) -> tuple[Integers, Integers]:
+    """Parse the timestamps of a table.
+
+    Parameters
+    ----------
+    cells
+        The table's rows, with the columns that `parser` names.
+    parser
+        Where the time is, and its zone if the format implies one.
+    options
+        The user's time zone and date order, which apply where the file leaves them open.
+    has_value
+        Whether each row has a value. A row without one may have a time that the clocks skip.
+
+    Returns
+    -------
+    rows
+        Indices into `cells`. Where the clocks change, a row may be left out or appear twice.
+    times_s
+        The time of each [s since 1970, UTC].
+    """
+    texts = cells.columns[parser.places[0]]
+    if len(parser.places) > 1:
+        texts = list(map(" ".join, zip(*(cells.columns[p] for p in parser.places), strict=True)))
+    rows = np.arange(len(texts))
+    if is_number(texts[0]) and not looks_like_a_time(texts[0]):
+        local_s, offset_s = _parse_numbers(cells, texts)
+    else:
+        local_s, offset_s = _parse_texts(
+            cells, texts, parser.date_order or options.date_order, options
+        )
+    naive, zone = np.isnan(offset_s), options.timezone if parser.zone is None else parser.zone
+    times_s = local_s - np.nan_to_num(offset_s).astype(np.int64)
+    if not naive.any():
+        return rows, times_s
+    if zone is None:
+        raise cells.fault(
+            int(naive.argmax()),
+            f"the time has no zone; name it with {options.how_to_set('timezone', 'Europe/Berlin')} "
+            "(or UTC), or write times like 2023-01-31T18:00:00Z",
+        )
+    if isinstance(zone, int):
+        return rows, times_s - zone * naive
+    summer, winter = (_localised(local_s, zone, is_summer) for is_summer in (True, False))
+    skipped, repeated = naive & np.isnan(summer), naive & (summer < winter)
+    if parser.every_hour and naive.all() and len(np.unique(np.diff(local_s))) == 1:
+        kept, twice = np.flatnonzero(~skipped), np.flatnonzero(repeated)
+        return np.append(kept, twice), np.append(summer[kept], winter[twice]).astype(np.int64)
+    if (wrong := skipped & has_value).any():
+        raise cells.fault(
+            int(wrong.argmax()),
+            f"the clocks skip this time in {zone}; if the file keeps one offset all year, say so, "
+            f"as in {options.how_to_set('timezone', 'UTC')} or Etc/GMT-1 for UTC+1",
+        )
+    # Of the two autumn hours, the first is summer time; in a reversed file, the last.
+    second = pd.Index(local_s).duplicated(keep="first" if local_s[0] <= local_s[-1] else "last")
+    local_utc_s = np.nan_to_num(np.where(second, winter, summer)).astype(np.int64)
+    return rows[~skipped], np.where(naive, local_utc_s, times_s)[~skipped]
+
+
+def _localised(local_s: Integers, zone: str, is_summer: bool) -> Array:
+    """Convert local times to UTC. A time that the clocks skip becomes NaN."""
+    local = pd.DatetimeIndex(local_s.astype("datetime64[s]"))
+    times = local.tz_localize(zone, ambiguous=np.full(len(local), is_summer), nonexistent="NaT")
+    seconds = times.tz_convert(None).to_numpy().astype("datetime64[s]").astype(np.int64)
+    return np.where(times.isna(), np.nan, seconds)
+
+
+def _date_and_time(text: str) -> tuple[str, str]:
+    """Split a timestamp into its date and time of day. Of an interval, take the start."""
+    if (
+        len(text) > 10
+        and text[4] == "-"
+        and text[10] in "T "
+        and text.isascii()
+        and " - " not in text
+    ):
+        return text[:10], text[11:].lstrip()
+    text = _RANGE.split(" ".join(text.split()), 1)[0]  # spaces may be of the no-break kinds
+    if found := _COMPACT.fullmatch(text):
+        return found[1], f"{found[2]}:{found[3] or '00'}:{found[4] or '00'}{found[5]}"
+    found = _SPLIT.fullmatch(text) if len(text) < 80 else None
+    return (found[1], found[2] or "") if found else ("", "")
+
+
+def _parse_texts(
+    cells: Cells, texts: Sequence[str], order: str | None, options: ReadOptions
+) -> tuple[Integers, Array]:
+    """Return each time by its own clock, and its offset from UTC or NaN [s]."""
+    day_rows, day_texts = _distinct([text[:10] for text in texts])
+    if all(map(_TEN_CHARACTER_DATE.fullmatch, day_texts)):  # the usual case, and much the quicker
+        clock_rows, rests = _distinct([text[10:].partition(" - ")[0] for text in texts])
+        split = [_date_and_time(f"2000-01-01{rest}") for rest in rests]
+        clock_texts = [clock if day == "2000-01-01" else "?" for day, clock in split]
+    else:
+        (day_rows, day_texts), (clock_rows, clock_texts) = map(
+            _distinct, zip(*map(_date_and_time, texts), strict=True)
+        )
+    candidates = np.array([parse_date(text) for text in day_texts], dtype=float)
+    times_of_day = np.array(
+        [parse_time_of_day(text) or (None, None) for text in clock_texts], dtype=float
+    )
+    days = candidates[:, _date_order(cells, candidates, order, options)][day_rows]
+    seconds, offset_s = times_of_day[clock_rows].T
+    if (wrong := np.isnan(days + seconds)).any():
+        raise _not_a_time(cells, texts, int(wrong.argmax()))
+    return (days * DAY_S + seconds).astype(np.int64), offset_s
+
+
+def _distinct(texts: Sequence[str]) -> tuple[Integers, list[str]]:
+    """Return each text's index among the distinct texts, and those texts."""
+    rows, distinct = pd.factorize(np.array(texts, dtype=object))
+    return np.asarray(rows, dtype=np.int64), list(distinct)
+
+
+def _date_order(cells: Cells, candidates: Array, order: str | None, options: ReadOptions) -> int:
+    """Return 0 if the day comes first, and 1 if the month does.
+
+    A date that allows only one order decides, then `order`, then which gives consecutive days.
+    """
+    impossible = np.isnan(candidates).sum(axis=0)
+    if impossible.any() or (candidates[:, 0] == candidates[:, 1]).all():
+        return int(impossible.argmin())
+    if order:
+        return int(order == "month-first")
+    unbroken = np.ptp(candidates, axis=0) < len(candidates)
+    if unbroken.sum() != 1:
+        raise cells.fault(
+            0,
+            "the day or the month could come first; say which with "
+            f"{options.how_to_set('date_order', 'day-first')} (or month-first)",
+        )
+    return int(unbroken.argmax())
+
+
+def _parse_numbers(cells: Cells, texts: Sequence[str]) -> tuple[Integers, Array]:
+    """Parse Unix seconds or milliseconds (UTC), or a spreadsheet's days (no zone)."""
+    plain = pd.Series([text.replace(",", ".") for text in texts], dtype=object)
+    counts = pd.to_numeric(plain, errors="coerce").to_numpy(float)
+    if in_days := _SPREADSHEET_DAYS[0] < counts[0] < _SPREADSHEET_DAYS[1]:
+        seconds = 60 * np.round((counts - _SPREADSHEET_EPOCH_DAYS) * 1440)
+    else:
+        seconds = np.round(counts / (1000 if counts[0] > _EPOCH_S[1] else 1))
+    if (wrong := ~((seconds > _EPOCH_S[0]) & (seconds < _EPOCH_S[1]))).any():
+        raise _not_a_time(cells, texts, int(wrong.argmax()))
+    return seconds.astype(np.int64), np.full(len(texts), np.nan if in_days else 0.0)
+
+
+def _not_a_time(cells: Cells, texts: Sequence[str], row: int) -> Exception:
+    return cells.fault(
+        row, f"{texts[row][:40]!r} is not a time; write it like 2023-01-31T18:00:00Z"
+    )
+
+
+class TimeOfDay(NamedTuple):
+    """Time since midnight, and the offset from UTC if one is stated [s]."""
+
     seconds: int
     offset_s: int | None
 
 
-def days_of(text: str) -> tuple[int | None, int | None]:
-    """Days since 1970 if the day comes before the month, and if after. Mostly they are the same."""
+def parse_date(text: str) -> tuple[int | None, int | None]:
+    """Return the days since 1970 if the day precedes the month, and if it follows it.
+
+    The two are equal unless the date is ambiguous. None stands for an impossible date.
+    """
     text = _WEEKDAY.sub("", text.casefold())
     parts = re.findall(r"\d+|[^\W\d_]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     if len(parts) == 1 and len(parts[0]) == 8:
@@ -79,11 +282,11 @@ def _days(year: str, month: str, day: str) -> int | None:
     return days if FIRST_YEAR <= number <= LAST_YEAR else None
 
 
-def clock_of(text: str) -> TimeOfDayFormat | None:
-    """No text is midnight, as spreadsheets write it."""
+def parse_time_of_day(text: str) -> TimeOfDay | None:
+    """Parse a time of day, or return None. Empty text is midnight, as in spreadsheets."""
     if not text:
-        return TimeOfDayFormat(0, None)
-    if not (found := _CLOCK.fullmatch(text.casefold())):
+        return TimeOfDay(0, None)
+    if not (found := _TIME_OF_DAY.fullmatch(text.casefold())):
         return None
     hour, minute, second = (int(part or 0) for part in found.group(1, 2, 3))
     half, zone, sign = found.group(4, 5, 6)
@@ -95,179 +298,5 @@ def clock_of(text: str) -> TimeOfDayFormat | None:
         return None
     if sign:
         offset_s = 3600 * int(found[7]) + 60 * int(found[8] or 0)
-        return (
-            TimeOfDayFormat(seconds, int(f"{sign}1") * offset_s) if offset_s <= 15 * 3600 else None
-        )
-    return TimeOfDayFormat(seconds, 3600 * _OFFSETS_H[zone] if zone else None)
-
-
-_SPLIT = re.compile(
-    r"(.*?\d)(?:[Tt_ ,]+(?:at |um )?(\d\d?[:.h]\d\d(?!\d|\.\d{4}).*|\d\d? ?[AaPp][Mm].*))?"
-)
-_TEN_SIGN_DATE = re.compile(r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d[-/.]\d\d[-/.]\d{4}")
-_RANGE = re.compile(r" [-–] (?=.*:)|(?<=:\d\d)–")
-_COMPACT = re.compile(r"((?:19|2[01])\d{6})[:Tt]?(\d\d):?(\d\d)?(\d\d)?([Zz]?)(?:[.,]0+)?")
-_SPREADSHEET_EPOCH_DAYS = 25_569
-_SPREADSHEET_DAYS = (30_000, 80_000)
-_EPOCH_S = (1e8, 7.3e9)
-
-
-def utc_text(time_s: int) -> str:
-    return f"{_moment(time_s):%Y-%m-%d %H:%M} UTC"
-
-
-def iso_text(time_s: int) -> str:
-    return f"{_moment(time_s):%Y-%m-%dT%H:%M:%SZ}"
-
-
-def _moment(time_s: int) -> datetime:
-    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=int(time_s))
-
-
-@dataclass(frozen=True)
-class TimestampParser:
-    """Where a source writes the time, and what it means by it."""
-
-    places: tuple[int, ...]
-    """A stamp, or a date and a time of day."""
-    zone: str | int | None = None
-    """Of stamps without an offset: a zone's name, or seconds ahead of UTC."""
-    date_order: Literal["day-first", "month-first"] | None = None
-    every_hour: bool = False
-    """Whether each day may have every hour of the clock once, as in price benchmarks."""
-
-
-def looks_like_a_time(cell: str) -> bool:
-    return any(day is not None for day in days_of(_parts(cell)[0])) if len(cell) < 80 else False
-
-
-def read_stamps(
-    cells: Cells, clockwork: TimestampParser, options: ReadOptions, has_value: Flags
-) -> tuple[Integers, Integers]:
-    """Rows, and the time of each. A row may be left out or serve twice where the clocks change."""
-    texts = cells.columns[clockwork.places[0]]
-    if len(clockwork.places) > 1:
-        texts = list(map(" ".join, zip(*(cells.columns[p] for p in clockwork.places), strict=True)))
-    rows = np.arange(len(texts))
-    if is_number(texts[0]) and not looks_like_a_time(texts[0]):
-        local_s, offset_s = _counted(cells, texts)
-    else:
-        local_s, offset_s = _written(
-            cells, texts, clockwork.date_order or options.date_order, options
-        )
-    naive, zone = np.isnan(offset_s), options.timezone if clockwork.zone is None else clockwork.zone
-    times_s = local_s - np.nan_to_num(offset_s).astype(np.int64)
-    if not naive.any():
-        return rows, times_s
-    if zone is None:
-        raise cells.fault(
-            int(naive.argmax()),
-            f"the time has no zone; name it with {options.how_to_set('timezone', 'Europe/Berlin')} "
-            "(or UTC), or write times like 2023-01-31T18:00:00Z",
-        )
-    if isinstance(zone, int):
-        return rows, times_s - zone * naive
-    summer, winter = (_localised(local_s, zone, is_summer) for is_summer in (True, False))
-    skipped, repeated = naive & np.isnan(summer), naive & (summer < winter)
-    if clockwork.every_hour and naive.all() and len(np.unique(np.diff(local_s))) == 1:
-        kept, twice = np.flatnonzero(~skipped), np.flatnonzero(repeated)
-        return np.append(kept, twice), np.append(summer[kept], winter[twice]).astype(np.int64)
-    if (wrong := skipped & has_value).any():
-        raise cells.fault(
-            int(wrong.argmax()),
-            f"the clocks skip this time in {zone}; if the file keeps one offset all year, say so, "
-            f"as in {options.how_to_set('timezone', 'UTC')} or Etc/GMT-1 for UTC+1",
-        )
-    # Of the two autumn hours, the first is summer time; in a reversed file, the last.
-    second = pd.Index(local_s).duplicated(keep="first" if local_s[0] <= local_s[-1] else "last")
-    local_utc_s = np.nan_to_num(np.where(second, winter, summer)).astype(np.int64)
-    return rows[~skipped], np.where(naive, local_utc_s, times_s)[~skipped]
-
-
-def _localised(local_s: Integers, zone: str, is_summer: bool) -> Array:
-    """NaN for a time that the clocks skip."""
-    local = pd.DatetimeIndex(local_s.astype("datetime64[s]"))
-    times = local.tz_localize(zone, ambiguous=np.full(len(local), is_summer), nonexistent="NaT")
-    seconds = times.tz_convert(None).to_numpy().astype("datetime64[s]").astype(np.int64)
-    return np.where(times.isna(), np.nan, seconds)
-
-
-def _parts(text: str) -> tuple[str, str]:
-    """The date and the time of day. Of an interval, those of its start."""
-    if (
-        len(text) > 10
-        and text[4] == "-"
-        and text[10] in "T "
-        and text.isascii()
-        and " - " not in text
-    ):
-        return text[:10], text[11:].lstrip()
-    text = _RANGE.split(" ".join(text.split()), 1)[0]  # spaces may be of the no-break kinds
-    if found := _COMPACT.fullmatch(text):
-        return found[1], f"{found[2]}:{found[3] or '00'}:{found[4] or '00'}{found[5]}"
-    found = _SPLIT.fullmatch(text) if len(text) < 80 else None
-    return (found[1], found[2] or "") if found else ("", "")
-
-
-def _written(
-    cells: Cells, texts: Sequence[str], order: str | None, options: ReadOptions
-) -> tuple[Integers, Array]:
-    """Seconds by the written clock, and each stamp's own offset or NaN."""
-    day_rows, day_texts = _distinct([text[:10] for text in texts])
-    if all(map(_TEN_SIGN_DATE.fullmatch, day_texts)):  # the usual case, and much the quicker
-        clock_rows, rests = _distinct([text[10:].partition(" - ")[0] for text in texts])
-        split = [_parts(f"2000-01-01{rest}") for rest in rests]
-        clock_texts = [clock if day == "2000-01-01" else "?" for day, clock in split]
-    else:
-        (day_rows, day_texts), (clock_rows, clock_texts) = map(
-            _distinct, zip(*map(_parts, texts), strict=True)
-        )
-    readings = np.array([days_of(text) for text in day_texts], dtype=float)
-    shown = np.array([clock_of(text) or (None, None) for text in clock_texts], dtype=float)
-    days = readings[:, _order(cells, readings, order, options)][day_rows]
-    seconds, offset_s = shown[clock_rows].T
-    if (wrong := np.isnan(days + seconds)).any():
-        raise _not_a_time(cells, texts, int(wrong.argmax()))
-    return (days * DAY_S + seconds).astype(np.int64), offset_s
-
-
-def _distinct(texts: Sequence[str]) -> tuple[Integers, list[str]]:
-    """Each text's place among the distinct ones, and those."""
-    rows, distinct = pd.factorize(np.array(texts, dtype=object))
-    return np.asarray(rows, dtype=np.int64), list(distinct)
-
-
-def _order(cells: Cells, readings: Array, order: str | None, options: ReadOptions) -> int:
-    """0 for the day first: by a date that allows only that, by `order`, or by unbroken days."""
-    impossible = np.isnan(readings).sum(axis=0)
-    if impossible.any() or (readings[:, 0] == readings[:, 1]).all():
-        return int(impossible.argmin())
-    if order:
-        return int(order == "month-first")
-    unbroken = np.ptp(readings, axis=0) < len(readings)
-    if unbroken.sum() != 1:
-        raise cells.fault(
-            0,
-            "the day or the month could come first; say which with "
-            f"{options.how_to_set('date_order', 'day-first')} (or month-first)",
-        )
-    return int(unbroken.argmax())
-
-
-def _counted(cells: Cells, texts: Sequence[str]) -> tuple[Integers, Array]:
-    """Unix seconds or milliseconds, which are UTC, or a spreadsheet's days, which have no zone."""
-    plain = pd.Series([text.replace(",", ".") for text in texts], dtype=object)
-    counts = pd.to_numeric(plain, errors="coerce").to_numpy(float)
-    if in_days := _SPREADSHEET_DAYS[0] < counts[0] < _SPREADSHEET_DAYS[1]:
-        seconds = 60 * np.round((counts - _SPREADSHEET_EPOCH_DAYS) * 1440)
-    else:
-        seconds = np.round(counts / (1000 if counts[0] > _EPOCH_S[1] else 1))
-    if (wrong := ~((seconds > _EPOCH_S[0]) & (seconds < _EPOCH_S[1]))).any():
-        raise _not_a_time(cells, texts, int(wrong.argmax()))
-    return seconds.astype(np.int64), np.full(len(texts), np.nan if in_days else 0.0)
-
-
-def _not_a_time(cells: Cells, texts: Sequence[str], row: int) -> Exception:
-    return cells.fault(
-        row, f"{texts[row][:40]!r} is not a time; write it like 2023-01-31T18:00:00Z"
-    )
+        return TimeOfDay(seconds, int(f"{sign}1") * offset_s) if offset_s <= 15 * 3600 else None
+    return TimeOfDay(seconds, 3600 * _OFFSETS_H[zone] if zone else None)

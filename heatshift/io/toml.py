@@ -12,14 +12,20 @@ MAX_BYTES = 1_000_000
 
 
 def configs(kind: str = "") -> dict[str, Path]:
-    """By name: inside the installed package, or in a checkout."""
+    """Return the shipped TOML files in the subfolder `kind` of configs, by name."""
     package = Path(__file__).parents[1]
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
     return {path.stem: path for path in sorted((folder / kind).glob("*.toml"))}
 
 
 def read_toml(path: Path, latest_version: int) -> dict[str, Any]:
-    """With its keys in lower case."""
+    """Read a TOML file, with its keys in lower case.
+
+    Raises
+    ------
+    HeatshiftError
+        If it is not valid TOML, or its key `version` is above `latest_version`.
+    """
     try:
         # Text copied from a web page has no-break spaces, which TOML allows only within quotes.
         text = re.sub(

@@ -20,7 +20,7 @@ _PER_EURO = {
     "CZK": 25,
     "HUF": 400,
 }
-"""Roughly, and only to tell a price per MWh from one per kWh."""
+"""Rough exchange rates, used only to tell a price per MWh from one per kWh."""
 _SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "USD", "zł": "PLN", "kč": "CZK"}
 _HUNDREDTHS = {
     **dict.fromkeys(("ct", "cent", "cents", "c", "snt"), "EUR"),
@@ -45,7 +45,7 @@ FACTORS = {
         "l": WATER_KWH_PER_L_K * (TAP_C - COLD_WATER_C),
     },
 }
-"""To W/m², m/s and kW; or, for the amounts, to those times an hour."""
+"""Factors to W/m², m/s and kW. For the units in `AMOUNTS`, to Wh/m² and kWh."""
 AMOUNTS = ("Wh/m²", "kWh/m²", "J/cm²", "J/m²", "kWh", "Wh", "MWh", "kWh total", "Wh total", "l")
 
 _SPELLINGS = {
@@ -75,6 +75,8 @@ _SPELLINGS = {
 
 @dataclass(frozen=True)
 class PriceUnit:
+    """A unit of electricity prices, such as ct/kWh."""
+
     currency: str | None
     """None where the file does not say."""
     per_mwh: float
@@ -83,7 +85,7 @@ class PriceUnit:
 
 
 def price_unit(text: str) -> PriceUnit | None:
-    """From a column's name, such as "Preis [ct/kWh]" or price_eur_mwh, or from a unit alone."""
+    """Find the price unit in a text, such as "Preis [ct/kWh]", price_eur_mwh or EUR/MWh."""
     if not (found := _PRICE.search(text.casefold())):
         return None
     word, per_mwh, energy = found[1] or "", *((1.0, "MWh") if found[2] == "m" else (1e3, "kWh"))
@@ -95,7 +97,7 @@ def price_unit(text: str) -> PriceUnit | None:
 
 
 def unit_in(text: str, quantity: str) -> str | None:
-    """The unit at the end of a name, in brackets or not, or a unit alone."""
+    """Find a unit of `quantity` at the end of a text, and return its standard spelling."""
     if quantity == "price":
         return unit.name if (unit := price_unit(text)) else None
     tidy = re.sub(r"[\s-]+", "_", text.strip().casefold()).replace("℃", "°c")
@@ -106,15 +108,23 @@ def unit_in(text: str, quantity: str) -> str | None:
 
 
 def examples(quantity: str) -> str:
+    """List units of a quantity, for a message."""
     return ", ".join(_SPELLINGS.get(quantity, ("EUR/MWh", "ct/kWh", "SEK/kWh")))
 
 
 def celsius(values: Array, unit: str) -> Array:
+    """Convert temperatures from degF, K or degC to °C."""
     return {"degF": (values - 32) / 1.8, "K": values - 273.15}.get(unit, values)
 
 
 def likelier_unit(per_mwh: Array, unit: PriceUnit, currency: str) -> str | None:
-    """The unit that the values suggest, if no market's prices could be in the stated one."""
+    """Suggest another unit if the prices are implausible in the stated one.
+
+    Parameters
+    ----------
+    per_mwh
+        The prices after conversion from `unit` [currency/MWh].
+    """
     if currency not in _PER_EURO or not per_mwh.any():
         return None
     euros = np.abs(per_mwh) / _PER_EURO[currency]

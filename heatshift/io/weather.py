@@ -1,4 +1,4 @@
-"""Weather files as series of temperature, sun and wind on one grid."""
+"""Join weather readings into series of temperature, irradiance and wind on one time grid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,18 +16,20 @@ from heatshift.io.options import ReadOptions
 
 ASSUMED_SHARE_OF_CLEAR_SKY = 0.5
 _YEAR_S = 365 * DAY_S
-_UNREMARKED_H = 2
-"""A source that stamps the sun at an hour's end leaves the last hour without."""
+_IGNORED_GAP_H = 2
+"""Irradiance stamped at an interval's end lacks the last hour, which deserves no notice [h]."""
 
 
 @dataclass(frozen=True)
 class Weather:
+    """The weather at one site."""
+
     temp_c: Series
-    """Readings at each stamp."""
+    """Outdoor temperature at each timestamp [°C]."""
     ghi_w_m2: Series
-    """Means over the interval from each stamp."""
+    """Global horizontal irradiance, as the mean over the interval from each timestamp [W/m²]."""
     wind_m_s: Series | None = None
-    """Readings, if there are any throughout. They help the temperature's forecast."""
+    """Wind speed, if known throughout [m/s]. It is an input of the temperature forecast."""
 
 
 def weather_of(
@@ -37,15 +39,30 @@ def weather_of(
     span_s: tuple[int, int],
     notices: list[str],
 ) -> Weather:
-    """A typical year is laid onto `span_s`. Files may each hold one quantity, or one period."""
+    """Join the readings of weather files, which may each hold one quantity or one period.
+
+    Missing irradiance is taken as half that of a clear sky. Wind that is faulty or incomplete is
+    left out.
+
+    Parameters
+    ----------
+    files, options
+        The readings, and the options that they were read with.
+    place
+        The site, for the clear-sky irradiance.
+    span_s
+        The start and end of the period over which a typical year is repeated [s since 1970, UTC].
+    notices
+        Receives what was assumed, filled or left out.
+    """
     origins = ", ".join(file.origin for file in files)
     if len(kinds := {file.layout.typical for file in files}) > 1:
         raise HeatshiftError(f"{origins}: a typical year does not join real weather; give one kind")
 
-    def series(quantity: str, kind: str, said: list[str]) -> Series | None:
-        parts = [converted(f, quantity, options, said) for f in files if quantity in f.columns]
-        found = merge_intervals(parts, kind, said) if parts else None
-        return laid_onto(found, *span_s, origins) if found and True in kinds else found
+    def series(quantity: str, kind: str, messages: list[str]) -> Series | None:
+        parts = [converted(f, quantity, options, messages) for f in files if quantity in f.columns]
+        found = merge_intervals(parts, kind, messages) if parts else None
+        return repeat_typical_year(found, *span_s, origins) if found and True in kinds else found
 
     if (temp_c := series("temp", "temperature", notices)) is None:
         raise HeatshiftError(f"{origins}: there is no temperature; add a weather file that has it")
@@ -60,11 +77,11 @@ def weather_of(
             notices.append(f"{origins}: the wind covers only part of the time, so it is left out.")
     except HeatshiftError as error:  # wind only helps, so a fault in it is no reason to stop
         notices.append(f"The wind is left out. {error}.")
-    sun = _on_the_grid(series("ghi", "irradiance", notices), temp_c, place, origins, notices)
+    sun = _irradiance_on_grid(series("ghi", "irradiance", notices), temp_c, place, origins, notices)
     return Weather(temp_c, sun, wind_m_s)
 
 
-def _on_the_grid(
+def _irradiance_on_grid(
     ghi: Series | None, temp_c: Series, place: Location, origins: str, notices: list[str]
 ) -> Series:
     grid, times_s = (temp_c.start_s, temp_c.step_s, len(temp_c.values)), temp_c.times_s
@@ -77,7 +94,7 @@ def _on_the_grid(
         clear = clear_ghi_w_m2(place, start_s, (temp_c.end_s - start_s) // HOUR_S + 1)
         assumed = ASSUMED_SHARE_OF_CLEAR_SKY * Series(start_s, HOUR_S, clear).means(*grid)
         values[lacking] = assumed[lacking].round(1)
-        if (hours := lacking.sum() * temp_c.step_s / HOUR_S) > _UNREMARKED_H:
+        if (hours := lacking.sum() * temp_c.step_s / HOUR_S) > _IGNORED_GAP_H:
             when = "" if lacking.all() else f" for {hours:,.0f} h"
             notices.append(
                 f"{origins}: there is no irradiance{when}, "
@@ -88,8 +105,11 @@ def _on_the_grid(
     return Series(temp_c.start_s, temp_c.step_s, values)
 
 
-def laid_onto(year: Series, start_s: int, end_s: int, origins: str) -> Series:
-    """A typical year, or part of one, on other dates. 29 February repeats the 28th."""
+def repeat_typical_year(year: Series, start_s: int, end_s: int, origins: str) -> Series:
+    """Map a typical year, or part of one, onto other dates.
+
+    29 February repeats the 28th. `origins` names the files in the error message.
+    """
     first_s = start_s - (start_s - year.start_s) % year.step_s
     times_s = np.arange(first_s, end_s, year.step_s)
     since_s = (into_the_year_s(times_s) - into_the_year_s(np.array([year.start_s]))) % _YEAR_S
@@ -99,14 +119,14 @@ def laid_onto(year: Series, start_s: int, end_s: int, origins: str) -> Series:
             f"{origins} is only part of a typical year, and the prices are for other days; "
             "give the whole year"
         )
-    # Of part of a year, the last stretch that the span has.
+    # If only part of a year is given, use the last stretch of the span that it covers.
     last = len(rows) - int(covered[::-1].argmax())
     first = 0 if covered[:last].all() else last - int((~covered[:last])[::-1].argmax())
     return Series(int(times_s[first]), year.step_s, year.values[rows[first:last]])
 
 
 def into_the_year_s(times_s: Integers) -> Integers:
-    """Seconds since New Year in a year of 365 days, where 29 February repeats the 28th."""
+    """Return the time since New Year [s], with 29 February repeating the 28th."""
     times = pd.DatetimeIndex(times_s.astype("datetime64[s]"))
     day = times.day_of_year.to_numpy().astype(np.int64) - 1
     return np.asarray((day - (times.is_leap_year & (day >= 59))) * DAY_S + times_s % DAY_S)

@@ -12,12 +12,14 @@ from heatshift.io.weather import Weather
 
 
 def series_csv(grid: Series, columns: Mapping[str, Array], time: str = "time") -> str:
+    """Format columns as CSV, with the UTC times of `grid` in a first column named `time`."""
     stamps = np.char.add(np.datetime_as_string(grid.times_s.astype("datetime64[s]")), "Z")
     table = pd.DataFrame({time: stamps} | {n: v.round(7) + 0.0 for n, v in columns.items()})
     return table.to_csv(index=False, lineterminator="\n")
 
 
 def prices_csv(prices: Prices, currency: str | None) -> str:
+    """Format prices per MWh, under a name that states the currency and whether they are all-in."""
     name = "_".join(
         filter(None, ["all_in" * prices.all_in, "price", (currency or "per").lower(), "mwh"])
     )
@@ -25,7 +27,15 @@ def prices_csv(prices: Prices, currency: str | None) -> str:
 
 
 def weather_csv(weather: Weather, with_sun: bool = True, typical: bool = False) -> str:
-    """A sun that was only assumed is better left out, so that each run says so."""
+    """Format weather as CSV.
+
+    Parameters
+    ----------
+    with_sun
+        Whether to write the irradiance. Leave out one that was assumed, so that each run says so.
+    typical
+        Whether to mark the times as those of a typical year.
+    """
     columns = {"temp_c": weather.temp_c.values}
     if with_sun:
         columns["ghi_w_m2"] = weather.ghi_w_m2.values

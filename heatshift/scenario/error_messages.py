@@ -14,16 +14,17 @@ from pydantic_core import ErrorDetails
 from heatshift.io.text import read_text
 from heatshift.scenario.model import Scenario
 
-_MAX_FAULTS = 10
+_MAX_ERRORS = 10
 
 
 def section_model(field: FieldInfo) -> type[BaseModel] | None:
+    """Return a field's model if it is a section, such as [tank]."""
     is_optional = get_origin(field.annotation) is UnionType
     return _first_model(get_args(field.annotation) if is_optional else [field.annotation])
 
 
 def entry_model(field: FieldInfo) -> type[BaseModel] | None:
-    """What the entries of a list, such as comfort.schedule, or of a table of tables should be."""
+    """Return the model of a field's entries if it is a list or a table of tables."""
     return _first_model(get_args(field.annotation))
 
 
@@ -32,7 +33,7 @@ def _first_model(kinds: Iterable[object]) -> type[BaseModel] | None:
 
 
 def keys(model: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[str]:
-    """Every section and key, with dots."""
+    """Yield the dotted name of every section and key."""
     for name, field in model.model_fields.items():
         yield prefix + name
         if section := section_model(field):
@@ -42,22 +43,33 @@ def keys(model: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[str]:
 def explain(
     model: type[Scenario], error: ValidationError, origin: Path | None, changed: Collection[str]
 ) -> str:
+    """Turn pydantic's errors into messages, one a line.
+
+    Parameters
+    ----------
+    model, error
+        The scenario class, and what validating it raised.
+    origin
+        The scenario file, in which the line of each error is looked up.
+    changed
+        The keys that settings have overridden, whose errors are not the file's.
+    """
     lines = []
     faults = error.errors()
     if len(faults) > 1:  # a list is also reported as too short when its entries are at fault
         faults = [fault for fault in faults if fault["type"] != "too_short"] or faults
-    for fault in faults[:_MAX_FAULTS]:
+    for fault in faults[:_MAX_ERRORS]:
         key = ".".join(str(part) for part in fault["loc"])
         given = next((c for c in changed if f"{c}.".startswith(f"{key}.")), None)
         if fault["type"] == "extra_forbidden":
             key = given or key
         overridden = given or any(key.startswith(f"{c}.") for c in changed)
         place = "" if origin is None or overridden else f"{origin}{_line(origin, fault)}: "
-        lines.append(place + _complaint(model, key, fault))
+        lines.append(place + _message(model, key, fault))
     return "\n".join(lines)
 
 
-def _complaint(model: type[Scenario], key: str, fault: ErrorDetails) -> str:
+def _message(model: type[Scenario], key: str, fault: ErrorDetails) -> str:
     if fault["type"] == "extra_forbidden":
         return f"unknown key {key}; {_suggestion(model, key)}"
     if fault["type"] == "value_error":
@@ -70,8 +82,8 @@ def _complaint(model: type[Scenario], key: str, fault: ErrorDetails) -> str:
         return f"{key} should be a list in square brackets; docs/home.md has examples"
     if fault["type"] == "model_type":
         return f"{key} is a section; set the keys inside it, which `heatshift init` lists"
-    wish = fault["msg"].replace("Input should", "it should").replace("Tuple", "the list")
-    return f"{key} = {str(fault['input'])[:80]} is not allowed: {wish}"
+    requirement = fault["msg"].replace("Input should", "it should").replace("Tuple", "the list")
+    return f"{key} = {str(fault['input'])[:80]} is not allowed: {requirement}"
 
 
 def _suggestion(model: type[Scenario], key: str) -> str:
@@ -89,7 +101,7 @@ def _suggestion(model: type[Scenario], key: str) -> str:
 
 
 def _entry_model(model: type[Scenario], key: str) -> type[BaseModel] | None:
-    """For a key such as comfort.schedule.0."""
+    """Return the model of a list's entry, for a key such as comfort.schedule.0."""
     if not (parts := re.fullmatch(r"(\w+)\.(\w+)\.[^.]+", key)):
         return None
     outer = model.model_fields.get(parts[1])
@@ -99,7 +111,7 @@ def _entry_model(model: type[Scenario], key: str) -> type[BaseModel] | None:
 
 
 def _line(path: Path, fault: ErrorDetails) -> str:
-    """The line on which the fault's key, or failing that its section, is written."""
+    """Find the line on which the error's key, or else its section, is written."""
     wanted, found, depth = [str(part) for part in fault["loc"]], "", 0
     section: list[str] = []
     for number, line in enumerate(read_text(path).lower().splitlines(), start=1):

@@ -1,7 +1,4 @@
-"""Keys that a scenario sets to no effect.
-
-Read a scenario from a file or a preset, and apply changes to it.
-"""
+"""Load a scenario from a file or a preset, apply settings, and find keys that have no effect."""
 
 import re
 import tomllib
@@ -17,8 +14,9 @@ from pydantic import BaseModel, ValidationError
 
 from heatshift.errors import HeatshiftError
 from heatshift.io.toml import configs, read_toml
+from heatshift.scenario.data_sources import FileList
 from heatshift.scenario.error_messages import entry_model, explain, section_model
-from heatshift.scenario.model import FORMAT_VERSION, FileList, Scenario
+from heatshift.scenario.model import FORMAT_VERSION, Scenario
 from heatshift.scenario.writing import literals
 
 Source = Scenario | str | Path | None
@@ -28,14 +26,31 @@ TimeSeriesSource: TypeAlias = str | Path | Sequence[str | Path] | pd.Series | pd
 
 
 def presets() -> dict[str, Path]:
-    """The scenarios that come with heatshift."""
+    """Return the files of the scenarios that come with heatshift, by name."""
     return configs()
 
 
 def load_scenario(source: Source = None, settings: Mapping[str, Any] | None = None) -> Scenario:
-    """A scenario from a TOML file, a preset's name or another scenario, or the Standard House.
+    """Load a scenario and change any of its keys.
 
-    `settings` changes it key by key, as in {"tank.volume_l": 500}.
+    Parameters
+    ----------
+    source
+        A TOML file, a preset's name or another scenario. By default the Standard House.
+    settings
+        New values by dotted key, as in ``{"tank.volume_l": 500}``. A key that takes files, such as
+        `data.prices`, also takes a pandas Series or DataFrame whose index has a time zone. The
+        scenario keeps a copy of it.
+
+    Returns
+    -------
+    Scenario
+        Checked and immutable. Its data files are not read yet.
+
+    Raises
+    ------
+    HeatshiftError
+        If the source cannot be read, a key is unknown or a value is not allowed.
     """
     if isinstance(source, Scenario):
         return validated(type(source), source.model_dump(), settings or {}, None)
@@ -55,7 +70,7 @@ def scenario_with(
     days: int | None = None,
     strategy: object = None,
 ) -> Scenario:
-    """A scenario with `settings`, and then the arguments of a Python call that stand for a key."""
+    """Load a scenario with `settings`, then with the arguments that stand for a key."""
     return load_scenario(
         source,
         {**(settings or {})}
@@ -72,7 +87,7 @@ def scenario_with(
 
 
 def given_keys(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of some keys' values that were given: neither None nor an empty list of files."""
+    """Keep the values that were given: neither None nor an empty list of files."""
 
     def is_given(key: str, value: Any) -> bool:
         is_files = key.startswith("data.") and isinstance(value, str | list | tuple)
@@ -84,17 +99,30 @@ def given_keys(values: Mapping[str, Any]) -> dict[str, Any]:
 def validated(
     kind: type[Kind], tree: dict[str, Any], settings: Mapping[str, Any], origin: Path | None
 ) -> Kind:
+    """Apply settings to a tree of keys, which is changed in place, and validate it.
+
+    Parameters
+    ----------
+    kind
+        The scenario class to build.
+    tree
+        Nested dictionaries, as read from TOML.
+    settings
+        New values by dotted key.
+    origin
+        The file that the tree came from, so that errors can name a line.
+    """
     changes = {key.strip().lower(): value for key, value in settings.items()}
     for key, value in changes.items():
         _assign(tree, key, deepcopy(value))
     try:
-        return kind.model_validate(_tidied(tree, kind))
+        return kind.model_validate(_normalised(tree, kind))
     except ValidationError as error:
         raise HeatshiftError(explain(kind, error, origin, changes)) from None
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
-    """KEY=VALUE pairs as typed. A value is read as TOML where it is that, and as text otherwise."""
+    """Parse the KEY=VALUE pairs of `--set`."""
     settings = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
@@ -105,6 +133,7 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def parse_value(text: str) -> Any:
+    """Parse a value as TOML, or else take it as text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
@@ -112,7 +141,10 @@ def parse_value(text: str) -> Any:
 
 
 def find(source: str | Path, known: Mapping[str, Path], start: str = "heatshift init") -> Path:
-    """A file, or one of the known presets. `start` is the command that writes one."""
+    """Return the path of a scenario file, or of the preset in `known` that has this name.
+
+    `start` is the command that the error message recommends for writing a file.
+    """
     path = Path(source).expanduser()
     name = re.sub(r"[ _]", "-", str(source).lower())
     if not path.is_file() and (preset := known.get(name) or known.get(f"{name}-house")):
@@ -127,28 +159,28 @@ def find(source: str | Path, known: Mapping[str, Path], start: str = "heatshift 
 
 
 def read_tree(path: Path, kind: type[Scenario]) -> dict[str, Any]:
-    """With the data's files relative to it."""
+    """Read a scenario file as nested dictionaries, with data paths resolved against its folder."""
     tree, section = read_toml(path, FORMAT_VERSION), section_model(kind.model_fields["data"])
     if isinstance(data := tree.get("data"), dict) and section:
         for key in data.keys() & section.model_fields.keys():
             if section.model_fields[key].annotation == FileList:
-                data[key] = _beside(path, data[key])
+                data[key] = _relative_to(path, data[key])
     return tree
 
 
-def _tidied(tree: Any, model: type[BaseModel]) -> Any:
-    """Choices may be in any case. True and false are no numbers, which pydantic would allow."""
+def _normalised(tree: Any, model: type[BaseModel]) -> Any:
+    """Accept choices in any case, and keep pydantic from taking true and false as numbers."""
     if not isinstance(tree, dict):
         return tree
     tidy = dict(tree)
     for name in tree.keys() & model.model_fields.keys():
         field, value = model.model_fields[name], tree[name]
         if section := section_model(field):
-            tidy[name] = _tidied(value, section)
+            tidy[name] = _normalised(value, section)
         elif isinstance(value, list) and (entry := entry_model(field)):
-            tidy[name] = [_tidied(item, entry) for item in value]
+            tidy[name] = [_normalised(item, entry) for item in value]
         elif isinstance(value, dict) and (entry := entry_model(field)):
-            tidy[name] = {key: _tidied(item, entry) for key, item in value.items()}
+            tidy[name] = {key: _normalised(item, entry) for key, item in value.items()}
         elif isinstance(value, bool) and field.annotation not in (bool, bool | None):
             tidy[name] = str(value).lower()
         elif isinstance(value, str) and (allowed := literals(field.annotation)):
@@ -157,14 +189,14 @@ def _tidied(tree: Any, model: type[BaseModel]) -> Any:
     return tidy
 
 
-def _beside(scenario_path: Path, files: Any) -> Any:
+def _relative_to(scenario_path: Path, files: Any) -> Any:
     if isinstance(files, list):
-        return [_beside(scenario_path, file) for file in files]
+        return [_relative_to(scenario_path, file) for file in files]
     return scenario_path.parent / Path(files).expanduser() if isinstance(files, str) else files
 
 
 def _assign(tree: Any, key: str, value: Any) -> None:
-    """An entry of a list goes by its number, from 0."""
+    """Set a dotted key. An entry of a list is addressed by its index, from 0."""
     *sections, name = key.split(".")
     for section, below in zip(sections, [*sections, name][1:], strict=True):
         tree = tree.setdefault(section, {}) if isinstance(tree, dict) else tree[int(section)]
@@ -175,15 +207,18 @@ def _assign(tree: Any, key: str, value: Any) -> None:
 
 
 def unused_notices(scenario: Scenario) -> list[str]:
-    """They are no error, because a sweep may switch a device off and leave its keys."""
+    """Return a notice for each group of keys that is set but has no effect.
+
+    Such keys are no error, because a sweep may switch a device off and leave its keys.
+    """
     tariff, data = scenario.tariff, scenario.data
     spot_keys = ("spot_factor", "fee_per_kwh", "levies_per_kwh", "billing")
-    no_hot_water, pv_made_up = not scenario.hot_water.volume_l, not data.pv
+    no_hot_water, pv_modelled = not scenario.hot_water.volume_l, not data.pv
     cases = [
         (no_hot_water, "hot_water.volume_l is 0", "hot_water", None),
         (no_hot_water, "hot_water.volume_l is 0", "data", ("hot_water",)),
-        (pv_made_up and not scenario.pv.kwp, "pv.kwp is 0", "pv", None),
-        (not pv_made_up, "data.pv is given", "pv", ("tilt_deg", "azimuth_deg", "losses_pct")),
+        (pv_modelled and not scenario.pv.kwp, "pv.kwp is 0", "pv", None),
+        (not pv_modelled, "data.pv is given", "pv", ("tilt_deg", "azimuth_deg", "losses_pct")),
         (not scenario.radiators.rated_kw, "radiators.rated_kw is 0", "radiators", None),
         (scenario.radiators.rated_kw > 0, "there are radiators", "emitter", None),
         (tariff.kind == "spot", 'tariff.kind is "spot"', "tariff", ("price_per_kwh", "periods")),

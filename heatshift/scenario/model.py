@@ -1,28 +1,21 @@
-"""The scenario, composed of each package's own parameters.
+"""The scenario and its sections.
 
-The scenario's sections that belong to the application and to no other package.
+The sections that describe the house, the plant and the controller are those packages' own
+parameter models. The others are defined here. The first line of each class docstring and the field
+descriptions are shown to users, by `heatshift init` and in docs/configuration.md.
 """
 
 import re
-from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date, datetime
-from os import PathLike
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self, cast
+from typing import Annotated, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 import holidays
-import numpy as np
-import pandas as pd
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    PlainSerializer,
-    PlainValidator,
-    SerializationInfo,
-    ValidationInfo,
     model_validator,
 )
 
@@ -37,11 +30,14 @@ from forecast import ForecastSettings
 from forecast.calendar_features import Location
 from forecast.settings import ForecastErrorSettings
 from heatshift.io.options import ReadOptions, Role
-from heatshift.io.pandas_input import DataSource, PandasSnapshot, snapshot
+from heatshift.io.pandas_input import PandasSnapshot
+from heatshift.scenario.data_sources import FileList, listed_sources
 from heatshift.tariff import Tariff
 from mpc import ControlSettings
 from mpc.settings import THROUGH_SG_READY
 from plant_sim import Initial, PlantSettings
+
+FORMAT_VERSION = 1
 
 
 def _time_zone(name: str) -> str:
@@ -60,6 +56,7 @@ def _country(code: str) -> str:
 
 
 def parse_moment(value: object) -> date | None:
+    """Parse a date (ISO or DD.MM.YYYY) or an ISO time. Raise `ValueError` for anything else."""
     if value is None or isinstance(value, date):
         return value
     text = str(value).strip().upper()
@@ -73,60 +70,8 @@ def parse_moment(value: object) -> date | None:
     )
 
 
-def _data_sources(value: object, info: ValidationInfo) -> object:
-    """List the files of a key in [data], with a snapshot in place of each pandas object."""
-    role = cast(Role, "price" if info.field_name == "prices" else info.field_name)
-    entries = [value] if isinstance(value, _ONE_SOURCE) else value
-    if not isinstance(entries, Iterable):
-        return value
-    is_array = isinstance(entries, np.ndarray) and not (entries.ndim and entries.size)
-    if is_array or isinstance(entries, Mapping):
-        raise _no_data_source(value, role)
-    sources = []
-    for entry in entries:
-        if isinstance(entry, _PANDAS):
-            sources.append(snapshot(entry, role))
-        elif isinstance(entry, dict) and entry.keys() == PandasSnapshot.__dataclass_fields__.keys():
-            sources.append(PandasSnapshot(**entry))  # as model_dump gives it
-        elif isinstance(entry, _ONE_SOURCE):
-            sources.append(entry)
-        else:
-            raise _no_data_source(value, role)
-    return sources
-
-
-def _no_data_source(value: object, role: Role) -> ValueError:
-    example = (
-        'pd.DataFrame({"temp_c": ..., "ghi_w_m2": ...}, index=times)'
-        if role == "weather"
-        else "pd.Series(values, index=times)"
-    )
-    return ValueError(
-        f"this {type(value).__name__} is neither files nor a pandas object; give the names of "
-        f"files, or from Python {example}, where the times have a time zone"
-    )
-
-
-def _path_or_snapshot(entry: str | PathLike[str] | PandasSnapshot) -> DataSource:
-    return entry if isinstance(entry, PandasSnapshot) else Path(entry)
-
-
-def _dumped(source: DataSource, info: SerializationInfo) -> Any:
-    """JSON gets only a snapshot's name. A dump in Python keeps its data."""
-    return str(source) if info.mode_is_json() else source
-
-
-_PANDAS = pd.Series, pd.DataFrame
-_ONE_SOURCE = str, PathLike, PandasSnapshot, *_PANDAS
-_Source = Annotated[
-    DataSource,
-    PlainValidator(_path_or_snapshot, json_schema_input_type=Path),
-    PlainSerializer(_dumped),
-]
-
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
-FileList = tuple[_Source, ...]
-Files = Annotated[FileList, BeforeValidator(_data_sources)]
+Files = Annotated[FileList, BeforeValidator(listed_sources)]
 Name = Annotated[str | None, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 Moment = Annotated[datetime, Field(strict=True)] | Annotated[date, Field(strict=True)]
 
@@ -143,10 +88,12 @@ class Site(Parameters):
 
     @property
     def zone(self) -> ZoneInfo:
+        """The time zone."""
         return ZoneInfo(self.timezone)
 
     @property
     def place(self) -> Location:
+        """The location, in the form that the forecasters take."""
         return Location(self.latitude_deg, self.longitude_deg, self.zone, self.country or None)
 
 
@@ -292,14 +239,34 @@ class Learning(Parameters):
     window_days: int = Field(42, ge=7, le=365, description="On how many of the last days.")
 
 
-FORMAT_VERSION = 1
-
-
 class Scenario(Parameters):
-    """The defaults are the Standard House in Frankfurt."""
+    """The defaults are the Standard House in Frankfurt.
+
+    A scenario holds everything that defines a run. It is immutable and can be hashed. Make one with
+    `load_scenario`, which also explains mistakes. docs/configuration.md lists every key.
+
+    Attributes
+    ----------
+    version, name, seed
+        The version of the file format, the name in reports, and the seed of all random numbers.
+    site, data, run
+        The location, the sources of prices and weather, and the period with its control step.
+    house, emitter, radiators, tank, heat_pump, heater, unit, hot_water
+        The building and its heating system. `unit` is the heat pump's onboard control.
+    pv, household, grid, tariff
+        Generation, other loads, the limits of the connection, and what electricity costs.
+    comfort, initial
+        The comfort band, and the temperatures at the start.
+    control, forecast, forecast_error, learning
+        The controller, its forecasters, errors added to them, and online identification.
+    plant
+        How the simulated plant differs from the controller's model.
+    service, value
+        Settings that only `heatshift serve` and `heatshift study value` read.
+    """
 
     read_sections: ClassVar[set[str] | None] = None
-    """A planning study's scenario reads only some."""
+    """The sections that matter, where a planning study reads only some. None is all."""
 
     version: Literal[1] = Field(1, description="The version of this file's format.")
     name: str = Field("Standard House", max_length=200, description="Shown in reports.")
@@ -365,7 +332,10 @@ class Scenario(Parameters):
         return self
 
     def as_its_strategy_needs(self) -> Self:
-        """bound is defined on the matched plant, with perfect foresight, and sends powers."""
+        """Return the scenario with the settings that its strategy requires.
+
+        Only `bound` has any: the matched plant, perfect foresight and a unit that accepts a power.
+        """
         if self.control.strategy != "bound":
             return self
         return self.model_copy(
@@ -377,21 +347,31 @@ class Scenario(Parameters):
         )
 
     def with_home(self, home: Home) -> Self:
-        """With what a fit can learn. Radiators become the emitter that stands for them."""
-        learnt = {"points": home.heat_pump.points, "scale": home.heat_pump.scale}
-        pump = HeatPump(**self.heat_pump.model_dump() | learnt)
+        """Return the scenario with the parameters that identification can estimate.
+
+        Parameters
+        ----------
+        home
+            Supplies the house, the emitter and the heat pump's performance map. Its emitter
+            replaces any radiators.
+        """
+        identified = {"points": home.heat_pump.points, "scale": home.heat_pump.scale}
+        pump = HeatPump(**self.heat_pump.model_dump() | identified)
         parts = {"house": home.house, "emitter": home.emitter, "radiators": Radiators()}
         return self.model_copy(update=parts | {"heat_pump": pump})
 
     def on_all_in_prices(self) -> Self:
-        """With a tariff that adds nothing to prices which have it all already."""
+        """Return the scenario for prices that already include fees and tax.
+
+        A spot tariff becomes an all-in one, which adds nothing. Other tariffs stay.
+        """
         if self.tariff.kind != "spot":
             return self
         return self.model_copy(update={"tariff": self.tariff.model_copy(update={"kind": "all-in"})})
 
     @property
     def home(self) -> Home:
-        """The physical parts. The matched plant's unit is ideal: it never has to cycle."""
+        """The physical model. On the matched plant, the heat pump is ideal and never cycles."""
         parts = {name: getattr(self, name) for name in Home.model_fields}
         if self.radiators.rated_kw:
             parts["emitter"] = self.radiators.as_emitter()
@@ -401,7 +381,7 @@ class Scenario(Parameters):
         return Home(**parts)
 
     def reading(self, role: Role) -> ReadOptions:
-        """How the files of one kind are to be read."""
+        """Return the options for reading the files of one role, such as "price" or "pv"."""
         data, prefix = self.data, "" if role == "price" else f"{role}_"
         return ReadOptions(
             role=role,
@@ -420,8 +400,10 @@ class Scenario(Parameters):
 
     @property
     def step_s(self) -> int:
+        """The control step [s]."""
         return 60 * self.run.step_minutes
 
     @property
     def step_h(self) -> float:
+        """The control step [h]."""
         return self.run.step_minutes / 60

@@ -1,4 +1,4 @@
-"""A house from its floor area and its yearly heat use."""
+"""Size a house and its heating system from its floor area and its yearly heat use."""
 
 from typing import Any
 
@@ -13,8 +13,8 @@ from heatshift.scenario.model import Scenario
 STANDARD_AREA_M2 = 150.0
 AREAS_M2 = (20.0, 2000.0)
 USES_KWH_M2 = (5.0, 400.0)
-USUAL_KWH_M2 = 60.0
-"""About the Standard House's."""
+DEFAULT_KWH_M2 = 60.0
+"""About the Standard House's heat use [kWh/m² a year]."""
 DESIGN_OUTDOOR_C = -10.0
 _PUMP_OVER_DESIGN_LOAD = 1.25
 _DESIGN_FLOW_C = 50.0
@@ -25,9 +25,25 @@ _SMOOTHING_H = 72
 def sized(
     scenario: Scenario, area_m2: float | None, use_kwh: float | None, weather: Weather
 ) -> dict[str, Any]:
-    """Settings for `load_scenario`. Masses and gains go with the area, the rest with the load."""
+    """Return the settings for `load_scenario` that give a house this size and heat use.
+
+    Heat capacities, gains and the emitter scale with the area. The heat loss coefficient is fitted
+    to the heat use. The heat pump, the backup heater and any radiators scale with the design load
+    at -10 °C.
+
+    Parameters
+    ----------
+    scenario
+        Supplies the room temperature and the kind of heat pump and emitter.
+    area_m2
+        Heated floor area [m²]. By default 150.
+    use_kwh
+        Space heating in a year [kWh]. By default 60 for each m².
+    weather
+        At least one year, of which the last is used.
+    """
     area_m2 = STANDARD_AREA_M2 if area_m2 is None else area_m2
-    use_kwh = USUAL_KWH_M2 * area_m2 if use_kwh is None else use_kwh
+    use_kwh = DEFAULT_KWH_M2 * area_m2 if use_kwh is None else use_kwh
     _check(area_m2, use_kwh)
     size, room_c = area_m2 / STANDARD_AREA_M2, scenario.comfort.highest_min_temp_c
     by_area = {
@@ -75,20 +91,22 @@ def _check(area_m2: float, use_kwh: float) -> None:
         )
 
 
-def _heat_loss_kw_k(use_kwh: float, colder_k: Any, gains_kw: Any, weather: Weather) -> float:
-    """The loss at which a year's balance, smoothed over some days, needs this much heat."""
+def _heat_loss_kw_k(use_kwh: float, difference_k: Any, gains_kw: Any, weather: Weather) -> float:
+    """Solve mean(max(H · difference − gains, 0)) · 8760 h = use for H, on smoothed weather."""
     per_hour = 3600 // weather.temp_c.step_s
-    if len(colder_k) < 364 * 24 * per_hour:
+    if len(difference_k) < 364 * 24 * per_hour:
         raise HeatshiftError(
             "sizing needs a whole year of weather; give that, or leave out --weather for a "
             "typical German year"
         )
     kernel = np.full(_SMOOTHING_H * per_hour, 1 / (_SMOOTHING_H * per_hour))
     year = slice(-8760 * per_hour, None)
-    colder_k, gains_kw = (np.convolve(v[year], kernel, "same") for v in (colder_k, gains_kw))
+    difference_k, gains_kw = (
+        np.convolve(v[year], kernel, "same") for v in (difference_k, gains_kw)
+    )
 
     def excess_kwh(loss_kw_k: float) -> float:
-        return float(8760 * np.maximum(loss_kw_k * colder_k - gains_kw, 0).mean() - use_kwh)
+        return float(8760 * np.maximum(loss_kw_k * difference_k - gains_kw, 0).mean() - use_kwh)
 
     if excess_kwh(20.0) < 0:
         raise HeatshiftError(

@@ -42,11 +42,19 @@ _EXAMPLES = {
     "tariff.periods": '[{ start = "22:00", end = "06:00", price_per_kwh = 0.24 }]',
     "tariff.grid_fees": '[{ start = "01:00", end = "04:00", price_per_kwh = 0.0345 }]',
 }
-_A_NAME = '"name"'
+_PLACEHOLDER = '"name"'
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
-def scenario_toml(scenario: Scenario) -> str:
+def scenario_toml(scenario: Scenario, folder: Path | None = None) -> str:
+    """Format a scenario as TOML, with every key and its description.
+
+    Parameters
+    ----------
+    folder
+        Where the text will be saved. Data files in or below it get relative paths, and all others
+        absolute ones.
+    """
     lines = ["# A heatshift scenario. Keys that are left out take their defaults."]
     for section, model in _sections(scenario):
         if section:
@@ -55,15 +63,16 @@ def scenario_toml(scenario: Scenario) -> str:
             value = getattr(model, name)
             lines += ["", *_comment(f"{field.description}")]
             if value is None:
-                lines.append(f"# {name} = {_EXAMPLES.get(name, _A_NAME)}")
+                lines.append(f"# {name} = {_EXAMPLES.get(name, _PLACEHOLDER)}")
             elif not value and (example := _EXAMPLES.get(f"{section}.{name}")):
                 lines.append(f"# {name} = {example}")
             else:
-                lines.append(f"{name} = {_toml(value)}")
+                lines.append(f"{name} = {_toml(value, folder)}")
     return "\n".join(lines) + "\n"
 
 
 def reference_markdown() -> str:
+    """Format the tables of all keys for docs/configuration.md."""
     lines = []
     for section, model in _sections(Scenario()):
         lines += [f"### [{section}]" if section else "### Top level", "", _summary(model), ""]
@@ -95,7 +104,7 @@ def _comment(text: str) -> list[str]:
 
 
 def literals(annotation: object) -> tuple[object, ...]:
-    """The choices that a key has, even if it may also be unset."""
+    """Return the choices of a `Literal` annotation, which may be optional."""
     kinds = get_args(annotation) if type(None) in get_args(annotation) else (annotation,)
     return next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ())
 
@@ -111,7 +120,7 @@ def _allowed(field: FieldInfo) -> str:
     )
 
 
-def _toml(value: object) -> str:
+def _toml(value: object, folder: Path | None = None) -> str:
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         given = (f"{name} = {_toml(item)}" for name, item in value if item != fields[name].default)
@@ -119,11 +128,20 @@ def _toml(value: object) -> str:
     if isinstance(value, tuple):
         if value and isinstance(value[0], BaseModel):
             return "[\n" + "".join(f"    {_toml(item)},\n" for item in value) + "]"
-        return "[" + ", ".join(map(_toml, value)) + "]"
+        return "[" + ", ".join(_toml(item, folder) for item in value) + "]"
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, Path):
-        value = str(value.resolve())
+        value = _path_text(value.expanduser(), folder)
     if isinstance(value, PandasSnapshot):
         value = value.name
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _path_text(path: Path, folder: Path | None) -> str:
+    unfollowed = path.parent.resolve() / path.name  # a link in the folder counts as lying there
+    if folder is not None and unfollowed.is_relative_to(folder.resolve()):
+        relative = unfollowed.relative_to(folder.resolve()).as_posix()
+        if not relative.startswith("~"):  # which would be read as a home folder
+            return relative
+    return str(path.resolve())

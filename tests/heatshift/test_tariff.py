@@ -5,6 +5,7 @@ import pytest
 from heatshift import HeatshiftError, load_scenario, simulate
 from heatshift.inputs.loading import load_inputs
 from heatshift.simulation.experiment import Experiment
+from heatshift.tariff import Tariff
 
 from support import BERLIN, winter, write_csv
 
@@ -14,7 +15,7 @@ PLAIN = {"tariff.fee_per_kwh": 0, "tariff.vat_pct": 0}
 NIGHT = [{"start": "22:00", "end": "06:00", "price_per_kwh": 0.2}]
 
 
-def case_of(settings):
+def experiment_of(settings):
     scenario = load_scenario(None, settings)
     return Experiment(scenario, load_inputs(scenario))
 
@@ -25,14 +26,23 @@ def series_file(folder, name, times, values):
 
 
 def hourly_prices(settings, start="2023-01-02"):
-    case = case_of({"run.start": start, "run.days": 1, **settings})
-    billed = case.bill.columns(np.full(288, 1 / 12))["cost"]
-    assert case.truth.price_per_kwh == pytest.approx(billed)  # the plan sees what is billed
+    experiment = experiment_of({"run.start": start, "run.days": 1, **settings})
+    billed = experiment.bill.columns(np.full(288, 1 / 12))["cost"]
+    assert experiment.truth.price_per_kwh == pytest.approx(billed)  # the plan sees what is billed
     return billed
 
 
+def test_a_spot_price_gets_the_fee_and_vat_and_a_negative_total_may_be_untaxed():
+    spot = np.array([0.10, -0.05, -0.25])
+    tariff, untaxed = Tariff(vat_pct=20), Tariff(vat_pct=20, vat_on_negative=False)
+    assert tariff.buying_per_kwh(spot) == pytest.approx([0.30, 0.12, -0.12])
+    assert untaxed.buying_per_kwh(spot) == pytest.approx([0.30, 0.12, -0.10])
+    assert tariff.formula() == "(spot + 0.15 EUR/kWh) × 1.2"
+    assert "no VAT on a negative total" in untaxed.formula()
+
+
 @pytest.mark.parametrize(("day", "steps"), [("2026-03-29", 92), ("2026-10-25", 100)])
-def test_t1_the_days_on_which_the_clocks_change(tmp_path, day, steps):
+def test_a_day_on_which_the_clocks_change_has_all_of_its_quarter_hours_priced(tmp_path, day, steps):
     times = pd.date_range(pd.Timestamp(day, tz=BERLIN), periods=200, freq="15min")
     prices = series_file(tmp_path, "price_eur_mwh", times, np.arange(200.0))
     settings = PLAIN | {"run.step_minutes": 15}
@@ -46,18 +56,20 @@ def test_t1_the_days_on_which_the_clocks_change(tmp_path, day, steps):
 
 @pytest.mark.parametrize("step_minutes", [15, 60])
 @pytest.mark.parametrize(("billing", "cost"), [("market", 0.10), ("hourly", 0.25)])
-def test_t2_hours_and_then_quarter_hours(tmp_path, billing, cost, step_minutes):
+def test_quarter_hour_prices_are_billed_singly_or_at_the_hours_mean(
+    tmp_path, billing, cost, step_minutes
+):
     hours = pd.date_range("2025-09-30", periods=24, freq="h", tz="UTC")
     times = hours.append(pd.date_range("2025-10-01", periods=96, freq="15min", tz="UTC"))
     values = np.full(120, 500.0)
     values[24 + 20 : 24 + 24] = 100, 200, 300, 400
     settings = {"tariff.billing": billing, "run.step_minutes": step_minutes}
     prices = series_file(tmp_path, "price_eur_mwh", times, values)
-    case = case_of(PLAIN | settings | {"data.prices": prices})
-    assert case.span.hours == 48
+    experiment = experiment_of(PLAIN | settings | {"data.prices": prices})
+    assert experiment.span.hours == 48
     kwh = np.zeros(48 * 12)
     kwh[29 * 12 :][:3] = 4 / 12
-    assert case.bill.columns(kwh)["cost"].sum() == pytest.approx(cost)
+    assert experiment.bill.columns(kwh)["cost"].sum() == pytest.approx(cost)
 
 
 def test_a_fixed_price_is_not_taxed_again_and_needs_no_price_file():
@@ -99,10 +111,10 @@ def test_spot_with_a_factor_levies_and_a_grid_fee_by_time_and_season(tmp_path):
 
 def test_each_months_highest_quarter_hour_is_charged_and_part_of_a_month_pro_rata():
     tariff = {"kind": "fixed", "price_per_kwh": 0, "peak_per_kw_month": 10, "vat_pct": 20}
-    case = case_of({"tariff": tariff, "run.start": "2023-02-01", "run.days": 28 + 10})
+    experiment = experiment_of({"tariff": tariff, "run.start": "2023-02-01", "run.days": 28 + 10})
     kwh = np.zeros(38 * 288)
     kwh[[300, 900, 30 * 288]] = 0.5, 0.75, 1.0  # 2, 3 and 4 kW as quarter hours
-    assert case.bill.columns(kwh)["cost"].sum() == pytest.approx(12 * (3 + 4 * 10 / 31))
+    assert experiment.bill.columns(kwh)["cost"].sum() == pytest.approx(12 * (3 + 4 * 10 / 31))
 
 
 def test_nothing_is_bought_and_sold_at_once_even_when_selling_pays_more(tmp_path):
@@ -113,7 +125,7 @@ def test_nothing_is_bought_and_sold_at_once_even_when_selling_pays_more(tmp_path
         "data.household": series_file(tmp_path, "household_kwh", times, 0.25),
         "run": {"start": "2023-01-02T00:00Z", "days": 1, "step_minutes": 15},
     }
-    bill = case_of(settings).bill
+    bill = experiment_of(settings).bill
     columns = bill.columns(np.resize([0, 0, 0, 0.1, 0.1, 0.1, 0.9, 0, 0], 288))
     assert columns["export_kwh"][:3] == pytest.approx([0.5, 0.2, 0])
     assert columns["import_kwh"][:3] == pytest.approx([0, 0, 0.4])
@@ -123,7 +135,7 @@ def test_nothing_is_bought_and_sold_at_once_even_when_selling_pays_more(tmp_path
 
 def test_feed_in_may_follow_the_spot_price(files):
     tariff = {"feed_in_per_kwh": -0.01, "feed_in_spot_factor": 0.9}
-    truth = case_of({"data": files, "pv.kwp": 5, "tariff": tariff}).truth
+    truth = experiment_of({"data": files, "pv.kwp": 5, "tariff": tariff}).truth
     assert truth.feed_in_per_kwh == pytest.approx(0.9 * winter(6)["price_eur_mwh"] / 1000 - 0.01)
 
 

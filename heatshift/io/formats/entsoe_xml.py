@@ -23,6 +23,7 @@ Row = tuple[int, str, int, str, str]
 
 
 def xml_layout(origin: str, text: str) -> Layout:
+    """Parse an A44 document into a table with one row for each interval, zone and auction."""
     if re.search(r"<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
         raise HeatshiftError(
             f"{origin} declares a DOCTYPE or entities, which no file of prices does; "
@@ -65,7 +66,7 @@ def xml_layout(origin: str, text: str) -> Layout:
 
 
 def _children(origin: str, text: str) -> Iterator[Element]:
-    """The root's children, one at a time and with no namespace, whose version changes."""
+    """Yield the root's children one at a time, without the namespace, whose version changes."""
     parser: Any = XMLPullParser(("start", "end"))
     depth = 0
     for start in range(0, len(text), _BLOCK):
@@ -117,7 +118,7 @@ def _add_rows(origin: str, series: Element, rows: list[Row]) -> None:
 
 
 def _labelled(rows: list[Row]) -> list[Row]:
-    """Where quarter hours with no label lie on top of hours, they are the second auction."""
+    """Label as the second auction those unlabelled quarter hours that overlap hourly prices."""
     hours = {(time_s, zone) for time_s, _, minutes, zone, _ in rows if minutes == 60}
     return [
         (*row[:4], "2")

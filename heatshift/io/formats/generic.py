@@ -5,19 +5,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from heatshift.errors import HeatshiftError
-from heatshift.io.layout import (
-    Field,
-    Layout,
+from heatshift.io.formats.columns import (
     named_column,
     one_column,
-    optional,
-    price,
+    optional_field,
+    price_field,
     with_fields,
     zone_in,
 )
+from heatshift.io.layout import Field, Layout
 from heatshift.io.options import ReadOptions
 from heatshift.io.table import Rows, Table, is_missing, is_number, normalised_name
-from heatshift.io.timestamps import TimestampParser, clock_of, looks_like_a_time
+from heatshift.io.timestamps import TimestampParser, looks_like_a_time, parse_time_of_day
 from heatshift.io.units import price_unit, unit_in
 
 MAX_INPUTS = 8
@@ -37,7 +36,7 @@ _NAMES = {
     "household": r"(.*_)?(household|load|demand|consumption|verbrauch|haushalt)([_(\[].*)?",
     "hot_water": r".*(hot_water|dhw|warmwasser).*",
 }
-_OF_A_STUDY = {
+_STUDY_NAMES = {
     "demand": r".*(heat|demand|load|w(ä|ae)rme|bedarf).*",
     "wind": r".*(wind|capacity_factor).*",
     "source": r".*(river|water|source).*",
@@ -54,7 +53,7 @@ QUANTITIES = {
 
 
 def home_assistant(table: Table, options: ReadOptions) -> Layout | None:
-    """A row for each change of each entity's state, with no unit."""
+    """Recognise Home Assistant's history: a row for each change of a state, with no unit."""
     entity, state = table.first("entity_id"), table.first("state")
     if entity is None or state is None or (time := table.first("last_changed")) is None:
         return None
@@ -76,7 +75,7 @@ def home_assistant(table: Table, options: ReadOptions) -> Layout | None:
 
 
 def _quantity(options: ReadOptions) -> str:
-    """By the role, or else by the unit that the user has stated."""
+    """Choose the quantity by the role, or else by the unit that the user has stated."""
     if options.role:
         return QUANTITIES.get(options.role, "other")
     unit = options.unit or ""
@@ -87,22 +86,22 @@ def _quantity(options: ReadOptions) -> str:
 
 
 def generic_table(table: Table, options: ReadOptions) -> Layout | None:
-    """Names above a time and a number."""
+    """Recognise any table with column names above times and numbers."""
     if any(is_number(name) or looks_like_a_time(name) for name in table.names):
         return None
     table = with_its_row_of_units(table)
-    if not (clockwork := _clockwork(table, options)):
+    if not (parser := _timestamp_parser(table, options)):
         return None
     rows = table.head(20)
     numeric = [
         place
         for place, key in enumerate(table.keys)
-        if key and not re.fullmatch(f"{_TIME}|{_END}", key) and place not in clockwork.places
+        if key and not re.fullmatch(f"{_TIME}|{_END}", key) and place not in parser.places
         if not rows or any(is_number(row[place]) or is_missing(row[place]) for row in rows)
     ]
     if twice := [key for key in table.keys if key and table.keys.count(key) > 1]:
         raise HeatshiftError(f"{table.origin}: there are two columns named {twice[0]}; remove one")
-    layout = Layout("table", table, clockwork, {})
+    layout = Layout("table", table, parser, {})
     named = columns_by_role(table, numeric, options.role)
     if options.role == "inputs":
         return _inputs(layout, [place for place in numeric if place not in named["price"]])
@@ -110,7 +109,7 @@ def generic_table(table: Table, options: ReadOptions) -> Layout | None:
     unnamed = [place for place in numeric if not any(place in places for places in named.values())]
     places = named.get(role) or (unnamed if role != "other" else numeric)
     if role == "price":
-        field = price(table, places, options)
+        field = price_field(table, places, options)
         zone = table.first("zone", "area", "price_?area", "bidding_zone")
         all_in = bool(re.search(ALL_IN, table.keys[field.place]))
         return replace(layout, fields={"price": field}, zone_place=zone, all_in=all_in)
@@ -138,13 +137,13 @@ def columns_by_role(
     named = {r: [p for p in table.matching(name) if p in among] for r, name in _NAMES.items()}
     priced = (p for p in among if (u := price_unit(table.names[p])) and u.currency)
     named["price"] = named["price"] or [p for p in priced if re.search("[/€£]", table.names[p])]
-    if role in _OF_A_STUDY:
-        named[role] = [p for p in table.matching(_OF_A_STUDY[role]) if p in among] or list(among)
+    if role in _STUDY_NAMES:
+        named[role] = [p for p in table.matching(_STUDY_NAMES[role]) if p in among] or list(among)
     return named
 
 
 def with_its_row_of_units(table: Table) -> Table:
-    """A second row of words under a header with a time joins the names."""
+    """Join a row of units under the header, if there is one, to the column names."""
     rows = table.head(2)
     has_data = [any(is_number(cell) or looks_like_a_time(cell) for cell in row) for row in rows]
     times = table.matching(_TIME)
@@ -161,13 +160,13 @@ def with_its_row_of_units(table: Table) -> Table:
 
 
 def _with_unit(name: str, unit: str) -> str:
-    """A unit that is not understood does not hide one that the name states."""
+    """Append a unit to a name, unless an unknown unit would hide one that the name states."""
     joined, quantities = f"{name} ({unit.strip('()[]')})", ("temp", "ghi", "wind", "power")
     in_name, in_row = (any(unit_in(text, q) for q in quantities) for text in (name, joined))
     return name if is_missing(unit) or (in_name and not in_row) else joined
 
 
-def _clockwork(table: Table, options: ReadOptions) -> TimestampParser | None:
+def _timestamp_parser(table: Table, options: ReadOptions) -> TimestampParser | None:
     rows, named = table.head(1), table.matching(_TIME)
     dated = [p for p, cell in enumerate(rows[0]) if looks_like_a_time(cell)] if rows else []
     if rows and not any(map(is_number, rows[0])) and not dated:
@@ -183,7 +182,7 @@ def _clockwork(table: Table, options: ReadOptions) -> TimestampParser | None:
         return TimestampParser((place,), options.timezone or options.local_zone, every_hour=True)
     if dated and ":" not in rows[0][place]:
         clocks = (p for p, cell in enumerate(rows[0]) if ":" in cell and p not in dated)
-        for clock in (p for p in clocks if clock_of(re.split(" ?[-–] ", rows[0][p])[0])):
+        for clock in (p for p in clocks if parse_time_of_day(re.split(" ?[-–] ", rows[0][p])[0])):
             return TimestampParser(
                 (place, clock), zone_in(table.names[clock]) if zone is None else zone
             )
@@ -191,7 +190,7 @@ def _clockwork(table: Table, options: ReadOptions) -> TimestampParser | None:
 
 
 def _role(table: Table, named: dict[str, list[int]], options: ReadOptions) -> str:
-    """What a file is, by its columns' names. Of several things, the first."""
+    """Infer what a file holds from its column names. Of several things, take the first."""
     if options.column:
         place = named_column(table, options.column, options)
         named = {role: places for role, places in named.items() if place in places}
@@ -218,11 +217,11 @@ def _weather(
         )
     for place in sun_places:
         ghi = Field(place, unit_in(table.names[place], "ghi"))
-    wind = optional(table, "wind", "", WIND_SPEED)
+    wind = optional_field(table, "wind", "", WIND_SPEED)
     if wind and not wind.unit:
         notice = f"{table.origin}: {table.names[wind.place]} states no unit, and is left out."
         layout = replace(layout, notices=(notice,))
-    layout = replace(layout, typical=table.keys[layout.clockwork.places[0]] == "typical_time")
+    layout = replace(layout, typical=table.keys[layout.timestamps.places[0]] == "typical_time")
     return with_fields(layout, temp=temp, ghi=ghi, wind=wind if wind and wind.unit else None)
 
 

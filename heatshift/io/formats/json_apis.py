@@ -1,4 +1,4 @@
-"""The services' replies in JSON, each turned into a table."""
+"""The JSON replies of price and weather services, each turned into a table."""
 
 import json
 from collections.abc import Iterable
@@ -17,6 +17,13 @@ from heatshift.io.units import unit_in
 
 
 def json_layout(origin: str, text: str, options: ReadOptions) -> Layout:
+    """Recognise a service's reply by its keys.
+
+    Raises
+    ------
+    HeatshiftError
+        If it is invalid, unknown or an error reply. `NoDataError` if it holds no values.
+    """
     if text.count(",") > 10 * MAX_ROWS:
         raise too_many_rows(origin)
     try:
@@ -95,7 +102,7 @@ def _records(origin: str, records: Iterable[dict[str, Any]]) -> Table:
 
 
 def _prices(name: str, table: Table, unit: object) -> Layout:
-    """From a table of times and prices."""
+    """Describe a table of two columns: UTC times and prices."""
     return Layout(
         name, table, TimestampParser((0,), "UTC"), {"price": Field(1, unit_in(str(unit), "price"))}
     )

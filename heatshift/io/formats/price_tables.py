@@ -4,7 +4,13 @@ import re
 from dataclasses import replace
 
 from heatshift.io.bidding_zones import chosen_zone, zone_code
-from heatshift.io.layout import Field, Layout, named_column, one_column, price, zone_in
+from heatshift.io.formats.columns import (
+    named_column,
+    one_column,
+    price_field,
+    zone_in,
+)
+from heatshift.io.layout import Field, Layout
 from heatshift.io.options import ReadOptions
 from heatshift.io.table import Table, is_missing
 from heatshift.io.timestamps import TimestampParser, looks_like_a_time
@@ -15,7 +21,7 @@ _GERMANY = ("DE-LU", "DE-AT-LU")
 
 
 def smard(table: Table, options: ReadOptions) -> Layout | None:
-    """German wall clock, and a column for each zone."""
+    """Recognise a SMARD download, which has German local times and a column for each zone."""
     day = table.first("datum_von", "start_date", "datum", "date")
     places = table.matching(r".+\[(€|eur|euro|\?)/mwh\].*")
     zones = {place: table.names[place].partition("[")[0].strip() for place in places}
@@ -23,7 +29,7 @@ def smard(table: Table, options: ReadOptions) -> Layout | None:
     if day is None or not is_known:
         return None
     clock = table.first("uhrzeit", "time_of_day", "anfang", "start")
-    clockwork = TimestampParser((day,) if clock is None else (day, clock), "Europe/Berlin")
+    parser = TimestampParser((day,) if clock is None else (day, clock), "Europe/Berlin")
     notices: tuple[str, ...] = ()
     if options.column:
         place = named_column(table, options.column, options)
@@ -36,21 +42,21 @@ def smard(table: Table, options: ReadOptions) -> Layout | None:
             )
         german = {code: p for p, name in zones.items() if (code := zone_code(name)) in _GERMANY}
         if len(german) == 2 and zone_code(options.zone or "") == "DE-LU":
-            return _germany(table, clockwork, german, options, notices)
+            return _germany(table, parser, german, options, notices)
         name = chosen_zone(table.origin, list(zones.values()), options)
         place = next(place for place in zones if zones[place] == name)
-    return Layout("SMARD", table, clockwork, {"price": Field(place, "EUR/MWh")}, notices=notices)
+    return Layout("SMARD", table, parser, {"price": Field(place, "EUR/MWh")}, notices=notices)
 
 
 def _germany(
     table: Table,
-    clockwork: TimestampParser,
+    parser: TimestampParser,
     places: dict[str, int],
     options: ReadOptions,
     notices: tuple[str, ...],
 ) -> Layout:
-    """DE-LU; or DE-AT-LU before there was one; or, for the zone DE, one after the other."""
-    cells = table.take([*clockwork.places, *places.values()], None)
+    """Take DE-LU, or DE-AT-LU if only that has values. For the zone DE, join the two."""
+    cells = table.take([*parser.places, *places.values()], None)
     new, old = (cells.columns[places[code]] for code in _GERMANY)
     has_new, has_old = (not all(map(is_missing, set(column))) for column in (new, old))
     place = places[_GERMANY[has_old and not has_new]]
@@ -62,18 +68,19 @@ def _germany(
             f"{table.origin} has Germany's prices under DE-AT-LU until September 2018, and those "
             f"are left out. Join both with {options.how_to_set('zone', 'DE')}.",
         )
-    kept = [*clockwork.places, place]
+    kept = [*parser.places, place]
     narrow = replace(
         table,
         names=[table.names[p] for p in kept],
         rows=lambda: zip(cells.lines, zip(*(columns[p] for p in kept), strict=True), strict=True),
     )
-    clockwork = replace(clockwork, places=tuple(range(len(kept) - 1)))
+    parser = replace(parser, places=tuple(range(len(kept) - 1)))
     fields = {"price": Field(len(kept) - 1, "EUR/MWh")}
-    return Layout("SMARD", narrow, clockwork, fields, notices=notices)
+    return Layout("SMARD", narrow, parser, fields, notices=notices)
 
 
 def entsoe(table: Table, options: ReadOptions) -> Layout | None:
+    """Recognise a CSV export of ENTSO-E's Transparency Platform."""
     places = table.matching(r"day_ahead_price.*")
     if (time := table.first(r"mtu(_?\(.*)?")) is None or not places:
         return None
@@ -82,7 +89,7 @@ def entsoe(table: Table, options: ReadOptions) -> Layout | None:
         unit = next(
             (f"{row[currency].upper()}/MWh" for row in table.head(50) if row[currency]), None
         )
-    field = price(table, places, options, unit)
+    field = price_field(table, places, options, unit)
     return Layout(
         "ENTSO-E CSV",
         table,
@@ -101,7 +108,10 @@ def _is_genuine(table: Table) -> bool:
 
 
 def energy_charts(table: Table, options: ReadOptions) -> Layout | None:
-    """Its header's time zone is not to be trusted, but its stamps carry their own."""
+    """Recognise an Energy-Charts export.
+
+    The time zone in its header is unreliable, so the offsets in its timestamps are used.
+    """
     places = table.matching(r"day_ahead_(auktion|auction).*")
     if (time := table.first(r"(datum|date)(_?\(.*)?")) is None or not places:
         return None
@@ -129,6 +139,7 @@ def energy_charts(table: Table, options: ReadOptions) -> Layout | None:
 
 
 def energi_data_service(table: Table, options: ReadOptions) -> Layout | None:
+    """Recognise Energi Data Service's prices, which have a row for each zone and time."""
     places = table.matching(r"(spot|day_?ahead)_?price_?[a-z]{3}")
     zone = table.first("price_?area")
     if (time := table.first("(hour|time)_?utc")) is None or zone is None or not places:
@@ -136,19 +147,21 @@ def energi_data_service(table: Table, options: ReadOptions) -> Layout | None:
     ours = [place for place in places if table.keys[place][-3:].upper() == options.currency]
     place = one_column(table, ours or places[:1], "the price", options)
     fields = {"price": Field(place, f"{table.keys[place][-3:].upper()}/MWh")}
-    clockwork = TimestampParser((time,), "UTC")
-    return Layout("Energi Data Service", table, clockwork, fields, zone_place=zone)
+    parser = TimestampParser((time,), "UTC")
+    return Layout("Energi Data Service", table, parser, fields, zone_place=zone)
 
 
 def ember(table: Table, options: ReadOptions) -> Layout | None:
+    """Recognise Ember's hourly prices, which have a row for each country and time."""
     time, country = table.first(r"datetime_?\(utc\)"), table.first("country")
     if time is None or country is None:
         return None
-    fields = {"price": price(table, table.matching("price.*"), options)}
+    fields = {"price": price_field(table, table.matching("price.*"), options)}
     return Layout("Ember", table, TimestampParser((time,), "UTC"), fields, zone_place=country)
 
 
 def octopus(table: Table, options: ReadOptions) -> Layout | None:
+    """Recognise Octopus Energy's retail prices [p/kWh], which include fees and tax."""
     time, place = table.first("valid_from"), table.first("value_inc_vat")
     if time is None or place is None:
         return None
@@ -157,12 +170,12 @@ def octopus(table: Table, options: ReadOptions) -> Layout | None:
     notices: tuple[str, ...] = ()
     if table.keys[place] != "value_inc_vat":
         notices = (f"{table.origin}: {table.names[place]} lacks VAT, and none is added.",)
-    clockwork = TimestampParser((time,), "UTC")
-    return Layout("Octopus", table, clockwork, fields, method, all_in=True, notices=notices)
+    parser = TimestampParser((time,), "UTC")
+    return Layout("Octopus", table, parser, fields, method, all_in=True, notices=notices)
 
 
 def tibber(table: Table, options: ReadOptions) -> Layout | None:
-    """`total` is what the customer pays, and `energy` the spot price in it."""
+    """Recognise Tibber's prices: `total` is what the customer pays, `energy` the spot price."""
     time, places = table.first("startsat"), table.matching("total") or table.matching("energy")
     if time is None or not places:
         return None

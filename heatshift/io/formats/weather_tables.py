@@ -6,37 +6,46 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from heatshift.errors import HeatshiftError
-from heatshift.io.layout import Field, Layout, named_column, optional, with_fields
+from heatshift.io.formats.columns import (
+    named_column,
+    optional_field,
+    with_fields,
+)
+from heatshift.io.layout import Field, Layout
 from heatshift.io.options import ReadOptions
 from heatshift.io.table import Rows, Table, is_number, normalised_name
-from heatshift.io.timestamps import TimestampParser, days_of
+from heatshift.io.timestamps import TimestampParser, parse_date
 from heatshift.io.units import unit_in
 
 TYPICAL_YEAR = 2023
-"""The year on which a typical one is shown, if it names none without a leap day."""
+"""The year on which a typical one is times_of_day, if it names none without a leap day."""
 
 
 def _temperature(table: Table, options: ReadOptions, *patterns: str) -> Field | None:
     if not options.column:
-        return optional(table, "temp", "degC", *patterns)
+        return optional_field(table, "temp", "degC", *patterns)
     place = named_column(table, options.column, options)
     return Field(place, unit_in(table.names[place], "temp") or "degC")
 
 
 def open_meteo(table: Table, options: ReadOptions) -> Layout | None:
-    """One offset holds for all stamps, whatever zone is named. Radiation ends at its stamp."""
+    """Recognise Open-Meteo's hourly or quarter-hourly weather.
+
+    One UTC offset holds for all timestamps, whatever zone is named. Irradiance is the mean over the
+    interval before its timestamp.
+    """
     time, units = table.first("time"), r"(_?\(.*)?"
     if time is None or not table.matching(f"(temperature_2m|shortwave_radiation){units}"):
         return None
     if len(table.head(2)) == 1 or len({row[time][:1].isdigit() for row in table.head(2)}) > 1:
         return None  # the block of current weather, above the hourly one
-    clockwork = TimestampParser((time,), _open_meteo_offset_s(table, options))
-    layout = Layout("Open-Meteo", table, clockwork, {}, zone_place=table.first("location_id"))
+    parser = TimestampParser((time,), _open_meteo_offset_s(table, options))
+    layout = Layout("Open-Meteo", table, parser, {}, zone_place=table.first("location_id"))
     return with_fields(
         replace(layout, ends=lambda row: len(row) > time and normalised_name(row[time]) == "time"),
         temp=_temperature(table, options, f"temperature_2m{units}"),
-        ghi=optional(table, "ghi", "W/m²", f"shortwave_radiation{units}", ends_interval=True),
-        wind=optional(table, "wind", "km/h", f"wind_?speed_10m{units}"),
+        ghi=optional_field(table, "ghi", "W/m²", f"shortwave_radiation{units}", ends_interval=True),
+        wind=optional_field(table, "wind", "km/h", f"wind_?speed_10m{units}"),
     )
 
 
@@ -56,6 +65,7 @@ def _open_meteo_offset_s(table: Table, options: ReadOptions) -> int | None:
 
 
 def open_meteo_without_hours(table: Table, options: ReadOptions) -> Layout | None:
+    """Refuse an Open-Meteo download that has only daily values."""
     if table.first("time") is not None and table.matching("temperature_2m_(max|min|mean).*"):
         raise HeatshiftError(
             f"{table.origin} has daily values only, and a plan needs hours; at open-meteo.com "
@@ -65,6 +75,7 @@ def open_meteo_without_hours(table: Table, options: ReadOptions) -> Layout | Non
 
 
 def bright_sky(table: Table, options: ReadOptions) -> Layout | None:
+    """Recognise Bright Sky's weather, in its default or its SI units."""
     if (time := table.first("timestamp")) is None or table.first("source_id") is None:
         return None
     # In its SI units, temperatures are in kelvin, wind in m/s and the sun in J/m².
@@ -72,14 +83,16 @@ def bright_sky(table: Table, options: ReadOptions) -> Layout | None:
     is_si = place is not None and any(re.match(r"[23]\d\d\b", row[place]) for row in rows)
     return with_fields(
         Layout("Bright Sky", table, TimestampParser((time,)), {}),
-        temp=optional(table, "temp", "K" if is_si else "degC", "temperature"),
-        ghi=optional(table, "ghi", "J/m²" if is_si else "kWh/m²", "solar", ends_interval=True),
-        wind=optional(table, "wind", "m/s" if is_si else "km/h", "wind_speed"),
+        temp=optional_field(table, "temp", "K" if is_si else "degC", "temperature"),
+        ghi=optional_field(
+            table, "ghi", "J/m²" if is_si else "kWh/m²", "solar", ends_interval=True
+        ),
+        wind=optional_field(table, "wind", "m/s" if is_si else "km/h", "wind_speed"),
     )
 
 
 def dwd(table: Table, options: ReadOptions) -> Layout | None:
-    """A station's hours or ten minutes, in UTC. Each product has one kind of reading."""
+    """Recognise a DWD station's hourly or ten-minute readings, in UTC, one kind to a file."""
     if (time := table.first("mess_datum")) is None:
         return None
     if table.first("fg_lberg") is not None:  # its hours are of true solar time, ending at :17 or so
@@ -88,8 +101,8 @@ def dwd(table: Table, options: ReadOptions) -> Layout | None:
     return with_fields(
         replace(layout, zone_place=table.first("stations_id")),
         temp=_temperature(table, options, "tt_tu", "tt_10", "tt"),
-        ghi=optional(table, "ghi", "J/cm²", "fg_lberg", "gs_10", ends_interval=True),
-        wind=optional(table, "wind", "m/s", "f", "ff", "ff_10"),
+        ghi=optional_field(table, "ghi", "J/cm²", "fg_lberg", "gs_10", ends_interval=True),
+        wind=optional_field(table, "wind", "m/s", "f", "ff", "ff_10"),
     )
 
 
@@ -99,7 +112,7 @@ def _nearest_hour(row: Sequence[str], stamp: str) -> str:
 
 
 def _restamped(table: Table, place: int, stamp: Callable[[Sequence[str], str], str]) -> Table:
-    """The table with one column rewritten as a stamp. Rows that get none are left out."""
+    """Rewrite one column as timestamps, and leave out the rows that get none."""
 
     def rows() -> Rows:
         for line, row in table.rows():
@@ -120,7 +133,7 @@ def _shown_year(text: str) -> int:
 
 
 def reference_year(table: Table, options: ReadOptions) -> Layout | None:
-    """DWD's test reference years: hours 1 to 24 of UTC+1, with direct and diffuse sun."""
+    """Recognise a DWD test reference year: hours 1 to 24 of UTC+1, direct and diffuse sun."""
     places = [table.first(name) for name in ("mm", "dd", "hh", "t", "b", "d")]
     if len(found := [place for place in places if place is not None]) < len(places):
         return None
@@ -132,12 +145,15 @@ def reference_year(table: Table, options: ReadOptions) -> Layout | None:
         Layout("DWD test reference year", table, TimestampParser((hour,), 3600), {}, typical=True),
         temp=Field(temp, "degC"),
         ghi=Field(direct, "Wh/m²", ends_interval=True, plus=diffuse),
-        wind=optional(table, "wind", "m/s", "wg"),
+        wind=optional_field(table, "wind", "m/s", "wg"),
     )
 
 
 def epw(table: Table, options: ReadOptions) -> Layout | None:
-    """No column names. Hours 1 to 24 end at their stamp, in local standard time."""
+    """Recognise an EnergyPlus weather file.
+
+    It has no column names. Its hours 1 to 24 label each interval's end, in local standard time.
+    """
     if table.keys[0] != "location" or len(table.names) < 10 or not is_number(table.names[8]):
         return None
     names = [f"field {number}" for number in range(1, 36)]
@@ -164,7 +180,10 @@ def epw(table: Table, options: ReadOptions) -> Layout | None:
 
 
 def pvgis(table: Table, options: ReadOptions) -> Layout | None:
-    """Each month of its typical year is from another real one. A legend follows the rows."""
+    """Recognise a PVGIS download.
+
+    Each month of its typical year comes from another real year. A legend follows the rows.
+    """
     time, temp = table.first(r"time(_?\(utc\))?"), table.first("t2m")
     if time is None or temp is None or not (first := table.head(1)):
         return None
@@ -173,14 +192,14 @@ def pvgis(table: Table, options: ReadOptions) -> Layout | None:
     def stamp(row: Sequence[str], text: str) -> str:
         if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d):(\d\d)\d\d", text):
             return _hour_ending(year if typical else int(found[1]), *found.group(2, 3, 4))
-        return text if days_of(text.split(" ")[0].split("T")[0]) != (None, None) else ""
+        return text if parse_date(text.split(" ")[0].split("T")[0]) != (None, None) else ""
 
     table = _restamped(table, time, stamp)
     return with_fields(
         Layout("PVGIS", table, TimestampParser((time,), "UTC"), {}, typical=typical),
         temp=Field(temp, "degC"),
-        ghi=optional(table, "ghi", "W/m²", r"g\(h\)"),
-        wind=optional(table, "wind", "m/s", "ws10m"),
+        ghi=optional_field(table, "ghi", "W/m²", r"g\(h\)"),
+        wind=optional_field(table, "wind", "m/s", "ws10m"),
     )
 
 

@@ -121,7 +121,7 @@ def assert_refused(message, **data):
         (PRICES.reset_index(drop=True), "needs a DatetimeIndex.*RangeIndex.*set_index"),
         (PRICES.set_axis(PRICES.index.astype(str)), "needs a DatetimeIndex.*to_datetime"),
         (PRICES.tz_localize(None).to_period("h"), "PeriodIndex.*to_timestamp"),
-        (PRICES.set_axis(PRICES.index.where(PRICES < PRICES.max())), "has NaT"),
+        (PRICES.set_axis(PRICES.index.where(PRICES.max() > PRICES)), "has NaT"),
         (PRICES.shift(freq="1ms"), "fractions of a second"),
         (PRICES.shift(freq="-73000D"), "in the year 1823"),
         (PRICES.shift(freq="1min"), "on a full five minutes.*resample"),
@@ -271,3 +271,10 @@ def test_further_inputs_are_all_columns_but_the_price(tmp_path):
         scenario = load_scenario(None, {"data.inputs": source})
         found = read_inputs(scenario.data.inputs, scenario.reading("inputs"), [])
         assert found.values == pytest.approx(table[["load", "wind"]].to_numpy())
+
+
+def test_a_series_of_further_inputs_is_not_taken_for_what_its_name_says():
+    scenario = load_scenario(None, {"data.inputs": -PRICES.rename("ghi")})
+    found = read_inputs(scenario.data.inputs, scenario.reading("inputs"), [])
+    assert found.values.ravel() == pytest.approx(-PRICES.to_numpy())
+    assert_refused("in one DataFrame", settings={"data.inputs": [PRICES, WEATHER[["temp_c"]]]})

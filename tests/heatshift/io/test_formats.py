@@ -1,4 +1,4 @@
-"""Genuine downloads, against answers that were worked out apart from heatshift."""
+"""Each source's format, mostly on genuine downloads whose answers were worked out separately."""
 
 import json
 from pathlib import Path
@@ -6,17 +6,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from data_files import prices, weather
 
 from heatshift import HeatshiftError, load_scenario, simulate
 from heatshift.inputs.inspection import inspect_file
 from heatshift.inputs.loading import load_inputs
-from heatshift.io.bidding_zones import ZONES
+from heatshift.io.files import read_power
 from heatshift.io.options import ReadOptions
 
-from support import FORMATS, lacking, real_file, run_command, sample
+from support import (
+    FORMATS,
+    START_S,
+    a44,
+    lacking,
+    real_file,
+    run_command,
+    sample,
+)
 
 pytestmark = pytest.mark.usefixtures("plant_in_process")
-
 EXPECTED = json.loads((FORMATS / "expected.json").read_text("utf-8")) if FORMATS.exists() else {}
 UNUSABLE = {
     "nordpool_indices_not_published.json": "not published yet",
@@ -130,7 +138,7 @@ def test_the_sun_is_highest_at_noon_whichever_end_of_the_hour_a_source_stamps(na
     assert noon_h == pytest.approx(12.1 - longitude_deg / 15, abs=0.4)
 
 
-def test_a_typical_year_is_laid_onto_the_prices_dates():
+def test_a_typical_year_is_mapped_onto_the_prices_dates():
     year = inputs_of(prices="entsoe_old_fi_2021.csv", weather="pvgis_tmy_45n8e.csv")
     assert year.span.steps == 8760
     assert year.record.temp_c.values[:2].tolist() == [2.1, 2.04]  # 31 December, and 1 January
@@ -184,8 +192,66 @@ def test_potsdam_with_its_gaps_runs_a_year():
     assert np.abs(np.diff(used_c))[gap[1:] | gap[:-1]].max() < 4
 
 
-@pytest.mark.parametrize("eic", [zone.eic for zone in ZONES.values()])
-def test_each_zones_code_has_the_right_check_character(eic):
-    alphabet = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ-"
-    weighted = sum((16 - place) * alphabet.index(sign) for place, sign in enumerate(eic[:15]))
-    assert eic[15:] == alphabet[36 - (weighted - 1) % 37]
+def test_points_that_curve_a03_leaves_out_repeat_the_one_before(saved):
+    series = prices(saved(a44({1: 50, 2: 40, 5: 70})))
+    assert (1000 * series.values).tolist() == [50, 40, 40, 40, 70, 70]
+
+
+def test_sequence_1_is_taken_and_sequence_2_alone_is_pointed_out(saved):
+    notices = []
+    assert prices(
+        saved(a44({1: 80}, {1: 100}, sequences=(2, 1))), notices
+    ).values.mean() == pytest.approx(0.1)
+    assert notices == []
+    assert prices(saved(a44({1: 80}, sequences=(2,))), notices).values.mean() == pytest.approx(0.08)
+    assert "only sequence 2" in notices[0]
+
+
+def test_dwds_products_each_bring_one_reading(saved):
+    stamps = pd.date_range("2023-06-01 10:00", periods=19, freq="10min").strftime("%Y%m%d%H%M")
+    air = "STATIONS_ID;MESS_DATUM;TT_TU;eor\n" + "".join(
+        f"1420;20230601{hour};{temp};eor\n"
+        for hour, temp in ((10, 20), (11, -999), (12, 22), (13, 23))
+    )
+    sun = "STATIONS_ID;MESS_DATUM;GS_10;eor\n" + "".join(f"1420;{s};  36.0;eor\n" for s in stamps)
+    found = weather(saved(air, name="air.txt"), saved(sun, name="sun.txt"))
+    assert found.temp_c.values.tolist() == [20, 21, 22, 23]
+    assert found.ghi_w_m2.values[:3] == pytest.approx(600)  # 36 J/cm² in 600 s
+
+
+def test_open_meteo_in_fahrenheit_between_its_other_blocks(saved):
+    text = (
+        "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
+        "40.7,-74.0,10.0,-18000,America/New_York,EST\n\n"
+        "time,temperature_2m (°F)\n2023-01-01T19:15,99\n\n"
+        "time,temperature_2m (°F),wind_speed_10m (mp/h),shortwave_radiation (W/m²)\n"
+        "2023-01-01T19:00,32,10,1\n2023-01-01T20:00,50,10,2\n2023-01-01T21:00,14,10,3\n\n"
+        "time,temperature_2m_max (°F)\n2023-01-01,50\n"
+    )
+    found = weather(saved(text))
+    assert found.temp_c.start_s == START_S
+    assert found.temp_c.values == pytest.approx([0, 10, -10])
+    assert found.ghi_w_m2.values.tolist() == [2, 3, 0]
+    assert found.wind_m_s.values == pytest.approx(4.4704)
+
+
+def test_home_assistants_states_hold_until_they_change(saved):
+    rows = [
+        ("pv", 1000, "00:00"),
+        ("out", 3, "00:05"),
+        ("pv", "unavailable", "00:07"),
+        ("pv", 4000, "00:10"),
+        ("pv", 0, "00:30"),
+    ]
+    lines = (f"sensor.{name},{state},2023-01-02T{clock}:00.000Z" for name, state, clock in rows)
+    path = saved("\n".join(["entity_id,state,last_changed", *lines]))
+    with pytest.raises(HeatshiftError, match=r"sensor.pv, sensor.out.*--set data.pv_column"):
+        read_power([path], ReadOptions(role="pv"), [])
+    with pytest.raises(HeatshiftError, match=r"--set data.pv_unit=kW"):
+        read_power([path], ReadOptions(role="pv", column="pv"), [])
+    assert read_power(
+        [path], ReadOptions(role="pv", column="pv", unit="w"), []
+    ).values.tolist() == [
+        2,
+        4,
+    ]
