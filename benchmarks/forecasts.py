@@ -89,7 +89,7 @@ def seconds(work, repeats: int = 1) -> float:
 def speed() -> None:
     chosen = scenario(LATE)
     inputs = load_inputs(chosen)
-    known = inputs.record.known_at(inputs.span.start_s)
+    info = inputs.record.known_at(inputs.span.start_s)
     header("Task", "Time")
     with threadpool_limits(1):
         for name, kind in (
@@ -99,12 +99,12 @@ def speed() -> None:
         ):
             key = "price_model" if kind == "price" else "weather_model"
             models = make_models(chosen.forecast.model_copy(update={key: name}), inputs.record, 0)
-            fit_s = seconds(lambda model=getattr(models, kind): model.predict(known, 26))  # noqa: B008
+            fit_s = seconds(lambda model=getattr(models, kind): model.predict(info, 26))  # noqa: B008
             row(f"First fit of `{name}` on a year", f"{fit_s:.2f} s")
             if name == "varma":
                 varma, varma_s = models.varma, fit_s
-        follower = VarmaFilter(varma.model, varma.training, 26)
-        update_s = seconds(lambda: follower.observe(varma.training[-1]), 10_000)
+        varma_filter = VarmaFilter(varma.model, varma.training, 26)
+        update_s = seconds(lambda: varma_filter.observe(varma.training[-1]), 10_000)
         row("VARMA update for one hour", f"{1e6 * update_s:.0f} µs")
         fit_varma_exactly(varma.training[-100:], 2, 1)  # imports statsmodels
         exact_s = seconds(lambda: fit_varma_exactly(varma.training[-1008:], 2, 1))

@@ -18,7 +18,7 @@ DAYS, LEARNING_DAYS = 84, 28
 
 
 def from_the_fifth_week(scenario) -> tuple[float, float]:
-    """The cost, less the value of the heat stored meanwhile, and the cold."""
+    """The cost, less the value of the heat stored meanwhile, and the discomfort [K·h]."""
     trace = simulate(scenario, baseline=False).trace[24 * LEARNING_DAYS :]
     per_kwh = Experiment(scenario, load_inputs(scenario)).stored_heat_per_kwh
     return trace["cost"].sum() - per_kwh * trace["stored_kwh"].sum(), trace["too_cold_kh"].sum()

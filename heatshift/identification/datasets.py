@@ -1,4 +1,4 @@
-"""From signals, each in a role, to the logbook that a fit takes."""
+"""Resample logged signals to the regular data set that a fit takes, and check their units."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,9 +22,9 @@ ROLES = (
     *("zone_temp_c", "outdoor_temp_c", "tank_temp_c", "ghi_w_m2", "ghi_kw_m2"),
     *(f"{flow}_{form}" for flow in _FLOWS for form in _FORMS),
 )
-_USUAL_STEP_S = 900
+_DEFAULT_STEP_S = 900
 _OWN_STEPS_S = (300, 2 * HOUR_S)
-_MOST_KW, _LEAST_PEAK_KW = 300.0, 0.05
+_MAX_KW, _MIN_PEAK_KW = 300.0, 0.05
 _GHI_RANGE = (-20.0, 1500.0)
 DERIVED_NOTICE = (
     "There is no heat meter, so the heat is derived from the electricity by the data sheet's COP. "
@@ -36,6 +36,24 @@ DERIVED_NOTICE = (
 def dataset_of(
     origin: str, signals: Mapping[str, Signal], home: Home, notices: list[str]
 ) -> Dataset:
+    """Build a data set from signals.
+
+    Parameters
+    ----------
+    origin
+        What messages call the log.
+    signals
+        By their `ROLES`. Zone and outdoor temperature are needed, and heat or electricity.
+    home
+        Its heat pump's data sheet gives the heat where only electricity is metered.
+    notices
+        It gets what was assumed or skipped.
+
+    Raises
+    ------
+    HeatshiftError
+        If a signal is missing or implausible, or the period or the step does not suit a fit.
+    """
     signals = {
         r: _in_range(origin, r, s, notices) for r, s in signals.items() if len(s.known().values)
     }
@@ -50,11 +68,11 @@ def dataset_of(
             )
     edges_s = _edges_s(origin, signals["zone_temp_c"])
     heat_kw, electricity_kw, hot_water_kw = (_flow_kw(origin, f, signals, edges_s) for f in _FLOWS)
-    log = Dataset(
+    dataset = Dataset(
         start_s=int(edges_s[0]),
         step_s=int(edges_s[1] - edges_s[0]),
         zone_temp_c=signals["zone_temp_c"].at(edges_s),
-        outdoor_temp_c=signals["outdoor_temp_c"].joined_means(edges_s),
+        outdoor_temp_c=signals["outdoor_temp_c"].interpolated_means(edges_s),
         heat_kw=np.zeros(len(edges_s) - 1),
         ghi_w_m2=_ghi_w_m2(origin, signals, edges_s, notices),
         tank_temp_c=signals["tank_temp_c"].at(edges_s) if "tank_temp_c" in signals else None,
@@ -62,7 +80,7 @@ def dataset_of(
     if heat_kw is None:
         assert electricity_kw is not None
         notices.append(DERIVED_NOTICE)
-        heat_kw, electricity_kw = heat_by_data_sheet_kw(log, electricity_kw, home), None
+        heat_kw, electricity_kw = heat_by_data_sheet_kw(dataset, electricity_kw, home), None
     if hot_water_kw is not None:
         heat_kw = heat_kw - hot_water_kw
         if electricity_kw is not None:
@@ -73,8 +91,10 @@ def dataset_of(
             "gains and the COP; name it as hot_water_meter_kwh if it is metered."
         )
     powers = [s for role, s in signals.items() if role in ("heat_kw", "heat_w") and not s.is_state]
-    is_sampled = any(signal.spacing_s >= log.step_s for signal in powers)
-    return replace(log, heat_kw=heat_kw, electricity_kw=electricity_kw, heat_is_sampled=is_sampled)
+    is_sampled = any(signal.spacing_s >= dataset.step_s for signal in powers)
+    return replace(
+        dataset, heat_kw=heat_kw, electricity_kw=electricity_kw, heat_is_sampled=is_sampled
+    )
 
 
 def _in_range(origin: str, role: str, signal: Signal, notices: list[str]) -> Signal:
@@ -93,23 +113,23 @@ def _in_range(origin: str, role: str, signal: Signal, notices: list[str]) -> Sig
     return replace(signal, values=np.where(wrong, np.nan, signal.values))
 
 
-def _edges_s(origin: str, room: Signal) -> Array:
-    """The file's own step if it keeps one, or else quarter hours."""
-    times_s, spacing_s = room.known().times_s, round(room.spacing_s)
+def _edges_s(origin: str, zone: Signal) -> Array:
+    """The steps' edges: at the log's own step if it is regular, and otherwise at quarter hours."""
+    times_s, spacing_s = zone.known().times_s, round(zone.spacing_s)
     if not DAY_S / 2 <= (span_s := times_s[-1] - times_s[0]) <= MAX_DAYS * DAY_S:
         raise HeatshiftError(
             f"{origin} covers {span_s / DAY_S:,.2f} days, and a fit takes from half a day to "
             f"{MAX_DAYS}; check its times (elapsed hours are time_h), or give another period"
         )
-    if not room.is_state and spacing_s > _OWN_STEPS_S[1]:
+    if not zone.is_state and spacing_s > _OWN_STEPS_S[1]:
         raise HeatshiftError(
             f"{origin} has a row every {spacing_s / HOUR_S:g} h, and needs one at least every 2"
         )
-    is_regular = np.mean(np.abs(np.diff(room.times_s) - spacing_s) < 0.02 * spacing_s) > 0.8
+    is_regular = np.mean(np.abs(np.diff(zone.times_s) - spacing_s) < 0.02 * spacing_s) > 0.8
     if is_regular and spacing_s >= _OWN_STEPS_S[0]:
         first_s, step_s = times_s[0], spacing_s
     else:
-        step_s = _USUAL_STEP_S
+        step_s = _DEFAULT_STEP_S
         first_s = -(-times_s[0] // step_s) * step_s
     return np.asarray(first_s + step_s * np.arange((times_s[-1] - first_s) // step_s + 2))
 
@@ -124,17 +144,17 @@ def _flow_kw(origin: str, flow: str, signals: Mapping[str, Signal], edges_s: Arr
     else:
         per_unit = {"kwh": HOUR_S / max(signal.spacing_s, 1), "kw": 1.0, "w": 1e-3}[form]
         kw = per_unit * signal.means(edges_s)
-    if len(busy := kw[kw > 0]) and not (np.median(busy) < _MOST_KW and busy.max() > _LEAST_PEAK_KW):
-        is_meter = form == "kwh" and np.median(busy) >= _MOST_KW
+    if len(on_kw := kw[kw > 0]) and not (np.median(on_kw) < _MAX_KW and on_kw.max() > _MIN_PEAK_KW):
+        is_meter = form == "kwh" and np.median(on_kw) >= _MAX_KW
         raise HeatshiftError(
-            f"{origin}: {role} makes a usual power of {np.median(busy):.3g} kW, unlike any house; "
+            f"{origin}: {role} makes a usual power of {np.median(on_kw):.3g} kW, unlike any house; "
             + (
                 f"a meter's count is {flow}_meter_kwh"
                 if is_meter
                 else "check W against kW in its role"
             )
         )
-    return np.where(kw < _MOST_KW, kw, np.nan)
+    return np.where(kw < _MAX_KW, kw, np.nan)
 
 
 def _ghi_w_m2(

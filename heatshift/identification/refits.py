@@ -1,7 +1,4 @@
-"""A simulation's control step that refits its model on a schedule. The plant stays as it is.
-
-One scheduled refit, as a simulation and the service both do it.
-"""
+"""Scheduled refits of the controller's model, as a simulation and the service both do them."""
 
 from collections import deque
 from collections.abc import Mapping
@@ -24,61 +21,90 @@ from mpc.interface import Decision
 from mpc.strategies.receding_horizon import RecedingHorizonController
 
 Refit = dict[str, Any]
+"""The record of a refit, as summaries and the service store it."""
 
 
 def refit(given: Scenario, in_use: Home, signals: Mapping[str, Signal], now_s: int) -> Refit | None:
-    """The new model as settings of the scenario, and how it did. None with too few measurements."""
+    """Fit the model to measurements, and decide whether it replaces the one in use.
+
+    Parameters
+    ----------
+    given
+        The user's scenario, which gives the priors.
+    in_use
+        The model that the controller has now.
+    signals
+        The measurements, by role.
+    now_s
+        The time of the refit [s since 1970].
+
+    Returns
+    -------
+    Refit or None
+        Whether it is `adopted`, the prediction errors [K] of the new and the earlier model, and the
+        new model as `settings` of the scenario. None if the measurements are too few.
+    """
     # scipy's optimisers are slow to import, and most runs never refit.
     from building.identification.model_update import evaluate_update
     from heatshift.identification.datasets import dataset_of
 
     try:
-        log = dataset_of("the measurements", signals, given.home, [])
+        dataset = dataset_of("the measurements", signals, given.home, [])
     except HeatshiftError:
         return None
-    if (review := evaluate_update(log, given.home, in_use)) is None:
+    if (update := evaluate_update(dataset, given.home, in_use)) is None:
         return None
     return {
         "time": iso_text(now_s),
-        "adopted": review.adopted,
-        "error_k": round(review.error_k, 4),
-        "earlier_error_k": round(review.earlier_error_k, 4),
+        "adopted": update.adopted,
+        "error_k": round(update.error_k, 4),
+        "earlier_error_k": round(update.earlier_error_k, 4),
         "settings": {
-            "house": review.home.house.model_dump(),
-            "emitter": review.home.emitter.model_dump(),
+            "house": update.home.house.model_dump(),
+            "emitter": update.home.emitter.model_dump(),
             "radiators": {},
-            "heat_pump.points": [point.model_dump() for point in review.home.heat_pump.points],
-            "heat_pump.scale": review.home.heat_pump.scale,
+            "heat_pump.points": [point.model_dump() for point in update.home.heat_pump.points],
+            "heat_pump.scale": update.home.heat_pump.scale,
         },
     }
 
 
 def with_refit(scenario: Scenario, adopted: Refit | None) -> Scenario:
+    """Return the scenario with an adopted refit's model, or unchanged if there is none."""
     return load_scenario(scenario, adopted["settings"]) if adopted else scenario
 
 
 class AdaptiveControlStep:
+    """A simulation's control step that refits its model every `learning.refit_days`.
+
+    Only the controller's model changes, and not the plant.
+
+    Attributes
+    ----------
+    refits : list of Refit
+        Every refit so far, adopted or not.
+    """
+
     def __init__(self, scenario: Scenario, forecaster: Forecaster):
-        self._given, self._forecaster, self._outlooks = (
-            scenario,
-            forecaster,
-            HorizonDataBuilder(scenario),
-        )
+        self._given, self._forecaster = scenario, forecaster
+        self._horizon_data = HorizonDataBuilder(scenario)
         rows = scenario.learning.window_days * DAY_S // scenario.step_s + 1
         self._rows: deque[list[float | None]] = deque(maxlen=rows)
-        self._last_s: int | None = None
+        self._last_refit_s: int | None = None
         self.refits: list[Refit] = []
         self._use(scenario)
 
-    def __call__(self, measurement: Measurement, known: InformationSet) -> Decision:
-        self._rows.append([known.now_s, *(getattr(measurement, name) for name in LOGGED)])
-        self._last_s = self._last_s or known.now_s
-        if known.now_s - self._last_s >= self._given.learning.refit_days * DAY_S:
-            self._last_s = known.now_s
-            self._refit(known)
-        return self._step(measurement, known)
+    def __call__(self, measurement: Measurement, info: InformationSet) -> Decision:
+        """Log the measurement, refit if that is due, and take the control step."""
+        self._rows.append([info.now_s, *(getattr(measurement, name) for name in LOGGED)])
+        self._last_refit_s = self._last_refit_s or info.now_s
+        if info.now_s - self._last_refit_s >= self._given.learning.refit_days * DAY_S:
+            self._last_refit_s = info.now_s
+            self._refit(info)
+        return self._step(measurement, info)
 
     def notice(self) -> str:
+        """Say how many models were fitted and adopted, and the final heat loss."""
         adopted = [one for one in self.refits if one["adopted"]]
         return (
             f"The controller fitted {len(self.refits)} models to its measurements and adopted "
@@ -91,15 +117,15 @@ class AdaptiveControlStep:
         self._controller = RecedingHorizonController(
             self._home, scenario.comfort, control, scenario.step_h
         )
-        self._step = ControlStep(scenario, self._controller, self._forecaster, self._outlooks)
+        self._step = ControlStep(scenario, self._controller, self._forecaster, self._horizon_data)
 
-    def _refit(self, known: InformationSet) -> None:
-        hours_s = known.start_s + HOUR_S * np.arange(float(len(known.ghi_w_m2)))
+    def _refit(self, info: InformationSet) -> None:
+        hours_s = info.start_s + HOUR_S * np.arange(float(len(info.ghi_w_m2)))
         signals = signals_of(np.array(self._rows, dtype=float))
-        signals["ghi_w_m2"] = Signal(hours_s, known.ghi_w_m2)
-        if found := refit(self._given, self._home, signals, known.now_s):
-            self.refits.append(found)
-            if found["adopted"]:
+        signals["ghi_w_m2"] = Signal(hours_s, info.ghi_w_m2)
+        if record := refit(self._given, self._home, signals, info.now_s):
+            self.refits.append(record)
+            if record["adopted"]:
                 earlier = self._controller
-                self._use(with_refit(self._given, found))
+                self._use(with_refit(self._given, record))
                 self._controller.load_state_dict(earlier.state_dict(), with_estimate=False)

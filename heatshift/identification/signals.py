@@ -1,7 +1,4 @@
-"""Signals from measurements: those of a run, or those in the live service's records.
-
-Logged values at any times, laid onto a regular grid. A gap stays a gap.
-"""
+"""Logged signals with irregular times, their resampling, and those in a service's records."""
 
 import sqlite3
 from contextlib import closing
@@ -18,37 +15,57 @@ from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError
 from heatshift.io import records_db
 
-LONGEST_BRIDGE_S = 3 * HOUR_S
-"""The outdoor temperature and a meter's count are taken as straight between readings so close."""
-_LONGEST_STATE_S = 12 * HOUR_S
-_LEAST_COVER = 0.9
+LOGGED = (
+    *("zone_temp_c", "outdoor_temp_c", "tank_temp_c"),
+    *("heat_meter_kwh", "electricity_meter_kwh", "hot_water_meter_kwh"),
+)
+"""The fields of a measurement that a refit uses."""
+MAX_GAP_S = 3 * HOUR_S
+"""The longest gap [s] over which the outdoor temperature and a meter's count are interpolated."""
+_MAX_STATE_AGE_S = 12 * HOUR_S
+_MIN_COVERAGE = 0.9
 _IDLE_KWH = 1.0
 _DEFROSTING_KWH = 2.0
+_RECORD_STEP_S = 300
 
 
 @dataclass(frozen=True)
 class Signal:
-    """Times rise. NaN is a row that says that there is no value."""
+    """A quantity logged at any times.
+
+    The methods resample it to the steps between `edges_s` [s]. A step that the log does not cover
+    is NaN.
+
+    Attributes
+    ----------
+    times_s
+        Increasing times [s].
+    values
+        NaN marks a row that has no value.
+    is_state
+        Whether a value holds until the next row, as in Home Assistant, or is a sample.
+    """
 
     times_s: Array
     values: Array
     is_state: bool = False
-    """Whether a value holds until the next row, as in Home Assistant, or was read just then."""
 
     @property
     def spacing_s(self) -> float:
+        """The median time between rows [s]."""
         return float(np.median(np.diff(self.times_s))) if len(self.times_s) > 1 else 0.0
 
     def known(self) -> Self:
-        there = np.isfinite(self.values)
-        return replace(self, times_s=self.times_s[there], values=self.values[there])
+        """Return the signal without its NaN rows."""
+        is_known = np.isfinite(self.values)
+        return replace(self, times_s=self.times_s[is_known], values=self.values[is_known])
 
     def at(self, edges_s: Array) -> Array:
-        """At each step's start: the state then, or the nearest reading within half a step."""
+        """Return the value at each step's start: the state, or a sample within half a step."""
         times_s = edges_s[:-1]
         if self.is_state:
             last = np.searchsorted(self.times_s, times_s, "right") - 1
-            is_fresh = (last >= 0) & (times_s - self.times_s[last] <= _LONGEST_STATE_S)
+            is_fresh = (last >= 0) & (times_s - self.times_s[last] <= _MAX_STATE_AGE_S)
             return np.where(is_fresh, self.values[last], np.nan)
         if not len((known := self.known()).values):
             return np.full(len(times_s), np.nan)
@@ -57,22 +74,22 @@ class Signal:
         return np.where(is_near, known.values[nearest], np.nan)
 
     def means(self, edges_s: Array) -> Array:
-        """Of a value that holds from each row on."""
+        """Return each step's mean, with each value held from its row on (zero-order hold)."""
         lengths_s = np.diff(self.times_s, append=max(edges_s[-1], self.times_s[-1]))
         if not self.is_state:
             lengths_s = np.where(lengths_s > 1.5 * self.spacing_s, self.spacing_s, lengths_s)
             lengths_s[-1] = self.spacing_s
         return _means(self.times_s, lengths_s, self.values, edges_s)
 
-    def joined_means(self, edges_s: Array) -> Array:
-        """Of a quantity that changes slowly between its readings."""
+    def interpolated_means(self, edges_s: Array) -> Array:
+        """Return each step's mean, with linear interpolation between samples."""
         if self.is_state:
             return self.means(edges_s)
         known, middles_s = self.known(), (edges_s[1:] + edges_s[:-1]) / 2
         if len(known.values) < 2:
             return np.full(len(middles_s), np.nan)
         lengths_s = np.diff(known.times_s)
-        close = np.where(lengths_s <= LONGEST_BRIDGE_S, 0.0, np.nan)
+        close = np.where(lengths_s <= MAX_GAP_S, 0.0, np.nan)
         if self.spacing_s < edges_s[1] - edges_s[0]:
             pairs = (known.values[1:] + known.values[:-1]) / 2
             return _means(known.times_s[:-1], lengths_s, pairs + close, edges_s)
@@ -80,12 +97,15 @@ class Signal:
         return np.asarray(np.interp(middles_s, known.times_s, known.values) + gaps)
 
     def rates(self, edges_s: Array) -> Array:
-        """Of a meter, per hour. None is known across a reset, or a long gap in which it counted."""
+        """Return a meter's rate in each step [1/h].
+
+        It is unknown across a reset, and across a long gap in which the meter counted.
+        """
         known = self.known()
         lengths_s, rises = np.diff(known.times_s), np.diff(known.values)
-        is_usable = (lengths_s <= LONGEST_BRIDGE_S) | (np.abs(rises) <= _IDLE_KWH)
+        is_usable = (lengths_s <= MAX_GAP_S) | (np.abs(rises) <= _IDLE_KWH)
         was_reset = (rises < -_DEFROSTING_KWH) | (rises < -np.abs(known.values[:-1]) / 2 - 0.2)
-        # A meter that shows 0 for a moment also leaps when it comes back.
+        # A meter that shows 0 for a moment also jumps when it comes back.
         is_usable &= ~was_reset & ~np.append(False, was_reset[:-1])[: len(rises)]
         rates = np.where(is_usable, HOUR_S * rises / lengths_s, np.nan)
         return _means(known.times_s[:-1], lengths_s, rates, edges_s)
@@ -96,30 +116,35 @@ def _means(starts_s: Array, lengths_s: Array, values: Array, edges_s: Array) -> 
         return np.full(len(edges_s) - 1, np.nan)
     corners_s = np.column_stack([starts_s, starts_s + lengths_s]).ravel()
 
-    def summed(per_s: Array) -> Array:
+    def integrals(per_s: Array) -> Array:
         totals = np.repeat(np.append(0, np.cumsum(per_s * lengths_s)), 2)[1:-1]
         return np.asarray(np.diff(np.interp(edges_s, corners_s, totals)))
 
-    covered_s = summed(np.isfinite(values) * 1.0)
-    means = summed(np.nan_to_num(values)) / np.maximum(covered_s, 1e-9)
-    return np.where(covered_s >= _LEAST_COVER * np.diff(edges_s), means, np.nan)
-
-
-LOGGED = (
-    *("zone_temp_c", "outdoor_temp_c", "tank_temp_c"),
-    *("heat_meter_kwh", "electricity_meter_kwh", "hot_water_meter_kwh"),
-)
-_GRAIN_S = 300
+    covered_s = integrals(np.isfinite(values) * 1.0)
+    means = integrals(np.nan_to_num(values)) / np.maximum(covered_s, 1e-9)
+    return np.where(covered_s >= _MIN_COVERAGE * np.diff(edges_s), means, np.nan)
 
 
 def signals_of(rows: Array) -> dict[str, Signal]:
-    """Each row is a time, and then the readings of `LOGGED`."""
+    """Return signals from rows that each hold a time [s] and then the readings of `LOGGED`."""
     return {name: Signal(rows[:, 0], rows[:, 1 + n]) for n, name in enumerate(LOGGED)}
 
 
 def recorded_signals(folder: Path, days: int, until_s: float = np.inf) -> dict[str, Signal]:
-    """The last days up to a time: the first reading of every five minutes, and the sun that the
-    weather service has told."""
+    """Read the signals in a service's records.
+
+    They are the first reading of every five minutes, and the irradiance that the weather service
+    issued.
+
+    Parameters
+    ----------
+    folder
+        The service's state folder.
+    days
+        How far to go back from the last reading [d].
+    until_s
+        Later readings are ignored [s since 1970].
+    """
     within = f"time_s <= :until AND time_s >= :until - {days * DAY_S}"
     try:
         with closing(records_db.open_for_reading(folder)) as records:
@@ -134,7 +159,7 @@ def recorded_signals(folder: Path, days: int, until_s: float = np.inf) -> dict[s
 
             rows = table(
                 f"SELECT min(time_s), {', '.join(LOGGED)} FROM measurements WHERE {within} "
-                f"GROUP BY time_s / {_GRAIN_S} ORDER BY 1",
+                f"GROUP BY time_s / {_RECORD_STEP_S} ORDER BY 1",
                 1 + len(LOGGED),
             )
             sun = table(

@@ -65,18 +65,31 @@ def checked_columns(pairs: Iterable[tuple[object, object]]) -> dict[str, str]:
 def read_signals(
     path: Path, columns: Mapping[str, str], options: ReadOptions, notices: list[str]
 ) -> dict[str, Signal]:
-    """A role that `columns` leaves out is taken from a column of its own name."""
+    """Read a signal for each role from a file.
+
+    Parameters
+    ----------
+    path
+        A table with named columns, or a history export of Home Assistant.
+    columns
+        The column or sensor for each role. A role that it leaves out is taken from a column of the
+        role's own name.
+    options
+        What the file leaves open, such as its time zone.
+    notices
+        It gets what was assumed.
+    """
     origin, best, most = str(path), None, -1
     wanted = {*map(normalised_name, columns.values()), *_TIMES, *ROLES}
     for text in texts_in(origin, read_bytes(path)):
         for table in tables_in(origin, text):
             if set(_HISTORY) <= set(table.keys):
-                return _of_a_history(table, columns, options)
+                return _history_signals(table, columns, options)
             if (count := len(wanted & set(table.keys))) > most:
                 best, most = table, count
     if best is None:
         raise HeatshiftError(f"{origin}: found no table; it needs a row of names above its rows")
-    return _of_a_table(
+    return _table_signals(
         replace(with_its_row_of_units(best), names=best.names), columns, options, notices
     )
 
@@ -105,10 +118,10 @@ def frame_signals(
             values.append(column.astype(object).where(column.notna(), None).tolist())
     table = Table.of_records(FRAME_ORIGIN, {str(n): cells for n, cells in enumerate(values)})
     roles = {**columns, "time": "time"}
-    return _of_a_table(replace(table, names=names), roles, ReadOptions(), notices)
+    return _table_signals(replace(table, names=names), roles, ReadOptions(), notices)
 
 
-def _places(table: Table, columns: Mapping[str, str], word: str) -> dict[str, int]:
+def _column_indices(table: Table, columns: Mapping[str, str], word: str) -> dict[str, int]:
     families = {role.split("_")[0] for role in columns}
     names = {r: r for r in (*_TIMES, *ROLES) if r in table.keys and r.split("_")[0] not in families}
     for role, name in {**names, **columns}.items():
@@ -129,10 +142,10 @@ def _places(table: Table, columns: Mapping[str, str], word: str) -> dict[str, in
     return places
 
 
-def _of_a_table(
+def _table_signals(
     table: Table, columns: Mapping[str, str], options: ReadOptions, notices: list[str]
 ) -> dict[str, Signal]:
-    places = _places(table, columns, "column")
+    places = _column_indices(table, columns, "column")
     dated = [p for row in table.head(1) for p, cell in enumerate(row) if looks_like_a_time(cell)]
     in_hours, hours_place = "time_h" in places, places.pop("time_h", None)
     time = places.pop("time", hours_place if in_hours else next(iter(dated), None))
@@ -165,7 +178,7 @@ def _times_s(
     return rows, times_s.astype(float)
 
 
-def _of_a_history(
+def _history_signals(
     table: Table, columns: Mapping[str, str], options: ReadOptions
 ) -> dict[str, Signal]:
     entity, state, time = (table.keys.index(key) for key in _HISTORY)
@@ -173,7 +186,7 @@ def _of_a_history(
     listed = Table.of_records(table.origin, dict.fromkeys(cells.columns[entity], ()))
     sensors = {role: name for role, name in columns.items() if role not in _TIMES}
     signals = {}
-    for role, place in _places(listed, sensors, "sensor").items():
+    for role, place in _column_indices(listed, sensors, "sensor").items():
         own = cells.where([name == listed.names[place] for name in cells.columns[entity]])
         values = read_numbers(own, state, options)
         rows, times_s = read_stamps(
@@ -184,6 +197,6 @@ def _of_a_history(
 
 
 def _signal(times_s: Array, values: Array, is_state: bool) -> Signal:
-    """In order of time. Of rows with one time, the last holds."""
+    """Sort by time. Of rows with the same time, the last is kept."""
     unique_s, rows = np.unique(times_s[::-1], return_index=True)
     return Signal(unique_s, values[::-1][rows], is_state)

@@ -1,1 +1,1 @@
-"""Many runs, and what they add up to."""
+"""Studies: many runs or fits, and the reports on them. `heatshift.studies.api` is the way in."""

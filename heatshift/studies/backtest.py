@@ -1,10 +1,6 @@
-"""The day-ahead backtest of a scenario's forecasters.
-
-The sentences, tables and plots of a backtest.
-"""
+"""The day-ahead backtest of a scenario's forecasters, and its report."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -20,8 +16,121 @@ from heatshift.report.study import Section, StudyResult
 from heatshift.report.wording import figure
 from heatshift.scenario.model import Scenario
 
+_VALUES = ["expected", "low", "high", "actual", "reference"]
 
-def verdict(results: dict[str, Any]) -> list[str]:
+
+def run_backtest(scenario: Scenario, progress: Callable[[str, float], None]) -> StudyResult:
+    """Forecast each local day of the scenario's period from the data before it, and score that."""
+    inputs = load_inputs(scenario)
+    if inputs.price_source == "tariff" and not scenario.data.prices:
+        raise HeatshiftError(
+            f"a {scenario.tariff.kind} tariff has no prices to forecast; add --prices FILE, "
+            "or --set tariff.kind=spot for the built-in ones"
+        )
+    span, truth, currency = inputs.span, inputs.record, scenario.tariff.currency
+    models = make_models(scenario.forecast, truth, scenario.forecast_error.seed)
+    with single_threaded_blas():
+        tables = backtest(
+            truth, models, span.start_s, span.end_s, lambda share: progress("Forecasting", share)
+        )
+    if tables["price"].empty:
+        raise HeatshiftError(
+            "a backtest needs data from before the day it forecasts; give more days"
+        )
+    tables["price"][_VALUES] *= 1000
+    notices = list(inputs.notices)
+    if scenario.data.prices and not scenario.data.weather:
+        # A typical year repeats itself, so its scores would be too good.
+        tables = {"price": tables["price"]}
+    if span.start_s - truth.in_hindsight.start_s < 56 * 86_400:
+        notices.append(
+            "There are under eight weeks of history, so the first forecasts come from simpler "
+            "models. Add the year before for fair figures."
+        )
+    if scenario.forecast.weather_model == "service":
+        notices.append("The weather service is simulated: it is the truth plus a made-up error.")
+
+    units = {"price": f"{currency}/MWh", "temperature": "K", "sun": "W/m²"}
+    names = {
+        "price": models.price.name,
+        "temperature": models.temperature.name,
+        "sun": models.sun.name,
+    }
+    results: dict[str, Any] = dict.fromkeys(units)
+    for name, table in tables.items():
+        by_lead = [{"lead_h": int(str(h)), **_scores(t)} for h, t in table.groupby("lead_h")]
+        scores = _scores(table)
+        results[name] = {**scores, "unit": units[name], "model": names[name], "by_lead": by_lead}
+    varma = models.varma
+    diagnostics = diagnose(varma.model, varma.training) if varma.model else None
+    return StudyResult(
+        title="Forecast backtest",
+        scenario=scenario,
+        period=wording.span_text(pd.DatetimeIndex(tables["price"].index), scenario),
+        verdict=_verdict(results),
+        sections=_sections(results, tables, diagnostics, scenario.site.timezone),
+        results=results | {"varma": diagnostics and _stored(diagnostics)},
+        tables={"forecasts.csv": _forecasts(tables, currency, inputs.synthetic_prices)},
+        main_table=_accuracy_table(results),
+        synthetic_prices=inputs.synthetic_prices,
+        notices=notices,
+        simulated=False,
+    )
+
+
+def _scores(table: pd.DataFrame) -> dict[str, float | None]:
+    scores = accuracy(table)
+    return {
+        "mae": scores.mae,
+        "rmse": scores.rmse,
+        "rmae": scores.rmae,
+        "bias": scores.bias,
+        "coverage_pct": scores.coverage_pct,
+    }
+
+
+def _stored(diagnostics: Diagnostics) -> dict[str, Any]:
+    return {
+        "ar_lags": diagnostics.ar_lags,
+        "ma_lags": diagnostics.ma_lags,
+        "stable": diagnostics.stable,
+        "invertible": diagnostics.invertible,
+        "residuals": [
+            tests
+            and {
+                "ljung_box_p": tests.ljung_box_p,
+                "jarque_bera_p": tests.jarque_bera_p,
+                "kurtosis": tests.kurtosis,
+                "autocorrelation": tests.autocorrelation,
+            }
+            for tests in diagnostics.residuals
+        ],
+    }
+
+
+def _accuracy_table(results: dict[str, Any]) -> pd.DataFrame:
+    scores = {name: result for name, result in results.items() if result}
+    table = pd.DataFrame.from_dict(scores, orient="index")
+    return table.drop(columns="by_lead").rename_axis("series")
+
+
+def _forecasts(tables: dict[str, pd.DataFrame], currency: str, synthetic: bool) -> pd.DataFrame:
+    """The forecasts alone, so that the file depends on nothing from the days that they are for."""
+    names = {
+        "price": f"price_{{}}{currency.lower()}_mwh",
+        "temperature": "temp_{}c",
+        "sun": "ghi_{}w_m2",
+    }
+    columns = {
+        names[name].format(infix): table[column]
+        for column, infix in (("expected", ""), ("low", "q10_"), ("high", "q90_"))
+        for name, table in tables.items()
+    }
+    frame = pd.DataFrame(columns).reset_index()
+    return frame.assign(price_source="synthetic") if synthetic else frame
+
+
+def _verdict(results: dict[str, Any]) -> list[str]:
     price, temperature = results["price"], results["temperature"]
     text = f"A day ahead, the price is off by {price['mae']:.1f} {price['unit']} on average"
     if price["rmae"] is not None:
@@ -31,7 +140,7 @@ def verdict(results: dict[str, Any]) -> list[str]:
     ]
 
 
-def sections(
+def _sections(
     results: dict[str, Any],
     tables: dict[str, pd.DataFrame],
     diagnostics: Diagnostics | None,
@@ -98,89 +207,3 @@ def _diagnostics(diagnostics: Diagnostics) -> Section:
         [charts.lines(list(range(1, 49)), correlations, "Lag, h", "Autocorrelation")],
         detail=True,
     )
-
-
-_VALUES = ["expected", "low", "high", "actual", "reference"]
-
-
-def run_backtest(scenario: Scenario, progress: Callable[[str, float], None]) -> StudyResult:
-    inputs = load_inputs(scenario)
-    if inputs.price_source == "tariff" and not scenario.data.prices:
-        raise HeatshiftError(
-            f"a {scenario.tariff.kind} tariff has no prices to forecast; add --prices FILE, "
-            "or --set tariff.kind=spot for the built-in ones"
-        )
-    span, record, currency = inputs.span, inputs.record, scenario.tariff.currency
-    models = make_models(scenario.forecast, record, scenario.forecast_error.seed)
-    with single_threaded_blas():
-        tables = backtest(
-            record, models, span.start_s, span.end_s, lambda share: progress("Forecasting", share)
-        )
-    if tables["price"].empty:
-        raise HeatshiftError(
-            "a backtest needs data from before the day it forecasts; give more days"
-        )
-    tables["price"][_VALUES] *= 1000
-    notices = list(inputs.notices)
-    if scenario.data.prices and not scenario.data.weather:
-        tables = {
-            "price": tables["price"]
-        }  # a typical year repeats itself, so scores would flatter
-    if span.start_s - record.in_hindsight.start_s < 56 * 86_400:
-        notices.append(
-            "There are under eight weeks of history, so the first forecasts come from simpler "
-            "models. Add the year before for fair figures."
-        )
-    if scenario.forecast.weather_model == "service":
-        notices.append("The weather service is simulated: it is the truth plus a made-up error.")
-
-    units = {"price": f"{currency}/MWh", "temperature": "K", "sun": "W/m²"}
-    names = {
-        "price": models.price.name,
-        "temperature": models.temperature.name,
-        "sun": models.sun.name,
-    }
-    results: dict[str, Any] = dict.fromkeys(units)
-    for name, table in tables.items():
-        by_lead = [
-            {"lead_h": int(str(h)), **asdict(accuracy(t))} for h, t in table.groupby("lead_h")
-        ]
-        scores = asdict(accuracy(table))
-        results[name] = {**scores, "unit": units[name], "model": names[name], "by_lead": by_lead}
-    varma = models.varma
-    diagnostics = diagnose(varma.model, varma.training) if varma.model else None
-    return StudyResult(
-        title="Forecast backtest",
-        scenario=scenario,
-        period=wording.span_text(pd.DatetimeIndex(tables["price"].index), scenario),
-        verdict=verdict(results),
-        sections=sections(results, tables, diagnostics, scenario.site.timezone),
-        results=results | {"varma": diagnostics and asdict(diagnostics)},
-        tables={"forecasts.csv": _forecasts(tables, currency, inputs.synthetic_prices)},
-        main_table=_accuracy_table(results),
-        synthetic_prices=inputs.synthetic_prices,
-        notices=notices,
-        simulated=False,
-    )
-
-
-def _accuracy_table(results: dict[str, Any]) -> pd.DataFrame:
-    scores = {name: result for name, result in results.items() if result}
-    table = pd.DataFrame.from_dict(scores, orient="index")
-    return table.drop(columns="by_lead").rename_axis("series")
-
-
-def _forecasts(tables: dict[str, pd.DataFrame], currency: str, synthetic: bool) -> pd.DataFrame:
-    """Forecasts alone, so that the file depends on nothing from the days that they are for."""
-    names = {
-        "price": f"price_{{}}{currency.lower()}_mwh",
-        "temperature": "temp_{}c",
-        "sun": "ghi_{}w_m2",
-    }
-    columns = {
-        names[name].format(infix): table[column]
-        for column, infix in (("expected", ""), ("low", "q10_"), ("high", "q90_"))
-        for name, table in tables.items()
-    }
-    frame = pd.DataFrame(columns).reset_index()
-    return frame.assign(price_source="synthetic") if synthetic else frame

@@ -1,4 +1,4 @@
-"""One strategy on one scenario, as a job for the runner."""
+"""One closed-loop simulation, as a job for the runner."""
 
 import hashlib
 from dataclasses import asdict, dataclass
@@ -21,46 +21,54 @@ from plant_sim.plant import SimulatedPlant
 
 @dataclass(frozen=True)
 class RunJob:
-    """The plant runs in the worker's own process, which gives the numbers that a socket gives."""
+    """The scenario's strategy on its data.
+
+    The plant runs in the job's own process, which gives the same numbers as over a socket.
+    """
 
     scenario: Scenario
     inputs: InputData
 
     @property
     def key(self) -> str:
-        digest, record = hashlib.sha256(code_fingerprint().encode()), self.inputs.record
+        """A digest of the code, the scenario and the data."""
+        digest, truth = hashlib.sha256(code_fingerprint().encode()), self.inputs.record
         # Files count by their content, so renaming one changes nothing and editing one does.
-        unread = {"name", "data", "service", "value"}
-        digest.update(self.scenario.model_dump_json(exclude=unread).encode())
-        whole = record.in_hindsight
+        ignored = {"name", "data", "service", "value"}
+        digest.update(self.scenario.model_dump_json(exclude=ignored).encode())
+        info = truth.in_hindsight
         for series in (
-            record.price_per_kwh,
-            record.temp_c,
-            record.ghi_w_m2,
-            *whole.meters.values(),
+            truth.price_per_kwh,
+            truth.temp_c,
+            truth.ghi_w_m2,
+            *info.meters.values(),
         ):
             digest.update(repr((series.start_s, series.step_s, len(series.values))).encode())
             digest.update(series.values.tobytes())
-        digest.update(repr((self.inputs.span, whole.wind_m_s.shape, whole.inputs.shape)).encode())
-        digest.update(whole.wind_m_s.tobytes() + whole.inputs.tobytes())
+        digest.update(repr((self.inputs.span, info.wind_m_s.shape, info.inputs.shape)).encode())
+        digest.update(info.wind_m_s.tobytes() + info.inputs.tobytes())
         return digest.hexdigest()[:32]
 
     def baseline(self) -> "RunJob":
-        """Without the settings that the curve ignores, so that many runs share one baseline."""
-        plain = {
+        """Return the job of the tuned heating curve for the same house.
+
+        The settings that the curve ignores are reset, so that many runs share one baseline.
+        """
+        defaults = {
             "control": ControlSettings(strategy="curve"),
             "forecast": ForecastSettings(),
             "forecast_error": ForecastErrorSettings(),
             "learning": Learning(),
         }
-        return RunJob(self.scenario.model_copy(update=plain), self.inputs)
+        return RunJob(self.scenario.model_copy(update=defaults), self.inputs)
 
     def __call__(self) -> dict[str, Any]:
-        case, name = Experiment(self.scenario, self.inputs), self.scenario.control.strategy
-        session = Session(case)
-        session.run([RunSpec(name, name)], SimulatedPlant(case.plant_spec))
+        """Simulate, and return the score, the warnings, and each day's net cost and discomfort."""
+        experiment, name = Experiment(self.scenario, self.inputs), self.scenario.control.strategy
+        session = Session(experiment)
+        session.run([RunSpec(name, name)], SimulatedPlant(experiment.plant_spec))
         trace = session.runs[name].trace
-        net_cost = trace["cost"] - case.stored_heat_per_kwh * trace["stored_kwh"]
+        net_cost = trace["cost"] - experiment.stored_heat_per_kwh * trace["stored_kwh"]
         days = np.arange(0, len(trace), round(24 / self.scenario.step_h))
         return {
             "score": asdict(session.runs[name].score),
@@ -71,6 +79,7 @@ class RunJob:
 
 
 def score_of(result: dict[str, Any]) -> Score:
+    """Return the score in a `RunJob`'s result."""
     return Score(**result["score"])
 
 
@@ -82,18 +91,19 @@ class JobMaker:
         self._loaded: dict[object, InputData] = {}
 
     def __call__(self, settings: dict[str, Any]) -> RunJob:
+        """Return the job for the scenario with these keys changed."""
         scenario = load_scenario(self._scenario, settings).as_its_strategy_needs()
         tariff, hot_water = scenario.tariff, scenario.hot_water
-        is_made_up = (
+        uses_seed = (
             not scenario.data.prices or hot_water.volume_l or scenario.household.kwh_per_year
         )
-        source = (
+        data_key = (
             *(scenario.data, scenario.run, scenario.site, scenario.pv, scenario.household),
             *(tariff.currency, tariff.billing, tariff.kind, tariff.feed_in_spot_factor),
             tariff.publication(scenario.site.zone),
             *(hot_water.volume_l > 0, hot_water.kwh_per_day, scenario.comfort.holidays),
-            scenario.seed if is_made_up else None,
+            scenario.seed if uses_seed else None,
         )
-        if source not in self._loaded:
-            self._loaded[source] = load_inputs(scenario)
-        return RunJob(self._loaded[source].fitted(scenario), self._loaded[source])
+        if data_key not in self._loaded:
+            self._loaded[data_key] = load_inputs(scenario)
+        return RunJob(self._loaded[data_key].fitted(scenario), self._loaded[data_key])

@@ -1,8 +1,7 @@
-"""What forecast errors cost: the closed loop over a grid of errors made on purpose.
+"""What forecast errors cost: closed-loop runs over a grid of errors, and their report.
 
-The sentences, tables and curves of the sensitivity study.
-
-Confidence intervals for a difference between runs.
+Errors are either the real forecaster's, scaled, or synthetic ones added to perfect foresight.
+Each run is compared day by day with perfect foresight, which gives a confidence interval.
 """
 
 from collections.abc import Iterator
@@ -24,28 +23,89 @@ from heatshift.simulation.metrics import Score
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Runner
 
+KINDS = ("price", "temperature", "sun")
 RESAMPLES = 4000
-LEAST_BLOCKS = 8
+MIN_BLOCKS = 8
+DEFAULT_DAYS = 90
+SHORT_PERSISTENCE_H = 2.0
+TYPICAL_ERRORS = {"temperature": 2.0, "sun": 0.2}
+"""Typical errors [K, and share of a clear sky]. The price's is half its standard deviation."""
+
+_KEYS = {
+    "price": ("price_scale", "price_size_per_kwh", "price_bias_per_kwh"),
+    "temperature": ("temp_scale", "temp_size_k", "temp_bias_k"),
+    "sun": ("sun_scale", "sun_size", "sun_bias"),
+}
+
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class ErrorGrid:
+    """The errors to try.
+
+    Attributes
+    ----------
+    kinds
+        The series whose errors are studied singly.
+    sizes, biases
+        Of the synthetic errors, as multiples of each kind's typical error.
+    persistences_h
+        Correlation times [h], tried at the typical size beside the usual 12 h.
+    scales
+        Factors on all of the real forecaster's errors.
+    seeds
+        The number of draws of each synthetic error.
+    """
+
+    kinds: tuple[str, ...] = KINDS
+    sizes: tuple[float, ...] = (1.0, 2.0)
+    biases: tuple[float, ...] = (-1.0, 1.0)
+    persistences_h: tuple[float, ...] = (SHORT_PERSISTENCE_H,)
+    scales: tuple[float, ...] = (0.0, 0.5, 1.0, 1.5, 2.0)
+    seeds: int = 3
+
+
+@dataclass(frozen=True)
+class _Point:
+    kind: str
+    varied: str
+    level: float
+    errors: list[dict[str, float]]
+    """The keys of [forecast_error], for each seed."""
 
 
 class ConfidenceInterval(NamedTuple):
+    """An estimate with the ends of its 95 % interval."""
+
     mean: float
     low: float
     high: float
 
-    def mapped(self, offset: float, factor: float = 1.0) -> "ConfidenceInterval":
+    def transformed(self, offset: float, factor: float = 1.0) -> "ConfidenceInterval":
+        """Return the interval of offset + factor · x."""
         mean, *ends = (offset + factor * value for value in self)
         return ConfidenceInterval(mean, min(ends), max(ends))
 
+    def to_dict(self) -> dict[str, float]:
+        """Return the interval as the summary stores it."""
+        return {"mean": self.mean, "low": self.low, "high": self.high}
+
 
 def bootstrap_total(daily: Array) -> ConfidenceInterval:
-    """The sum over the days, as a mean over the seeds, with its 95 % interval.
+    """Estimate the sum over the days, averaged over the seeds, by a block bootstrap.
 
-    `daily` has a row a seed. The bootstrap draws both seeds and weeks, so the interval covers the
-    luck of the weather as well as that of the errors. Weeks keep together the day on which heat is
-    stored and the day on which it is used; a short period has shorter blocks.
+    Both seeds and blocks of days are resampled, so the interval covers the variability of the
+    weather as well as that of the errors. A block is a week, which keeps the day on which heat is
+    stored with the day on which it is used. A short period has shorter blocks.
+
+    Parameters
+    ----------
+    daily
+        A row for each seed and a column for each day.
     """
-    block_days = min(max(daily.shape[1] // LEAST_BLOCKS, 1), 7)
+    block_days = min(max(daily.shape[1] // MIN_BLOCKS, 1), 7)
     blocks = np.add.reduceat(daily, np.arange(0, daily.shape[1], block_days), axis=1)
     random = np.random.default_rng(0)
     seeds, weeks = (random.multinomial(n, np.full(n, 1 / n), RESAMPLES) for n in blocks.shape)
@@ -54,23 +114,137 @@ def bootstrap_total(daily: Array) -> ConfidenceInterval:
     return ConfidenceInterval(float(blocks.sum(axis=1).mean()), low, high)
 
 
-KINDS = ("price", "temperature", "sun")
+def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> StudyResult:
+    """Run every point of the grid, perfect foresight and the tuned heating curve, and compare."""
+    _check(scenario, grid)
+    scenario = load_scenario(scenario, {"forecast_error": {"seed": scenario.forecast_error.seed}})
+    perfect_job = JobMaker(scenario)({"forecast.foresight": "perfect"})
+    notices = list(perfect_job.inputs.notices)
+    if scenario.run.days is None and perfect_job.inputs.span.hours > 24 * (DEFAULT_DAYS + 1):
+        scenario = load_scenario(scenario, {"run.days": DEFAULT_DAYS})
+        notices.append(f"This covers {DEFAULT_DAYS} days. For a whole year, add --days 365.")
+    make_job = JobMaker(scenario)
+    perfect_job = make_job({"forecast.foresight": "perfect"})
+    points = list(_points(grid, _typical(perfect_job), scenario.forecast_error.seed))
+    jobs = [
+        make_job(
+            {
+                "forecast.foresight": "forecast" if point.varied in ("scale", "own") else "perfect",
+                "forecast_error": errors,
+            }
+        )
+        for point in points
+        for errors in point.errors
+    ]
+    curve, perfect, *outcomes = runner.run([perfect_job.baseline(), perfect_job, *jobs])
+    if isinstance(curve, Failure) or isinstance(perfect, Failure):
+        cause = next(outcome for outcome in (curve, perfect) if isinstance(outcome, Failure))
+        raise HeatshiftError(f"a run that all others are compared with failed: {cause.message}")
 
-Row = dict[str, Any]
+    rows, failures, remaining = [], [], iter(outcomes)
+    for point in points:
+        results = [next(remaining) for _ in point.errors]
+        name = f"{point.kind}, {point.varied} {point.level:g}"
+        failures += [f"{name}: {r.message}" for r in results if isinstance(r, Failure)]
+        if done := [result for result in results if isinstance(result, dict)]:
+            rows.append(_row(point, done, perfect, curve))
+    references = {"perfect": score_of(perfect), "baseline": score_of(curve)}
+    limit_kh = scenario.comfort.too_cold_limit_kh(perfect_job.inputs.span.hours)
+    synthetic = perfect_job.inputs.synthetic_prices
+    table = pd.json_normalize(rows, sep="_").assign(
+        price_source="synthetic" if synthetic else "file"
+    )
+    return StudyResult(
+        title="What forecast errors cost",
+        scenario=perfect_job.inputs.fitted(scenario),
+        period=wording.span_text(perfect_job.inputs.span.times, scenario),
+        verdict=_verdict(rows, **references),
+        sections=_sections(rows, references["perfect"], references["baseline"], limit_kh),
+        results={"points": rows, **{name: asdict(score) for name, score in references.items()}},
+        tables={"sensitivity.csv": table},
+        synthetic_prices=synthetic,
+        notices=notices,
+        warnings=list(dict.fromkeys(curve["warnings"] + perfect["warnings"])),
+        failures=failures,
+    )
+
+
+def _check(scenario: Scenario, grid: ErrorGrid) -> None:
+    if unknown := set(grid.kinds) - set(KINDS):
+        raise HeatshiftError(f"--kind {unknown.pop()} is not known; choose {', '.join(KINDS)}")
+    if not 1 <= grid.seeds <= 100:
+        raise HeatshiftError(f"--seeds {grid.seeds} is not allowed; give from 1 to 100")
+    if scenario.control.strategy != "economic":
+        raise HeatshiftError(
+            f"{scenario.control.strategy} uses no forecasts; set control.strategy=economic"
+        )
+    if scenario.forecast_error != ForecastErrorSettings(seed=scenario.forecast_error.seed):
+        raise HeatshiftError(
+            "sensitivity sets [forecast_error] itself; leave it out, or use heatshift sweep"
+        )
+
+
+def _typical(job: RunJob) -> dict[str, float]:
+    span = job.inputs.span
+    spot = job.inputs.record.price_per_kwh.between(span.start_s, span.end_s).values
+    return {"price": float(f"{spot.std() / 2:.2g}"), **TYPICAL_ERRORS}
+
+
+def _points(grid: ErrorGrid, typical: dict[str, float], seed: int) -> Iterator[_Point]:
+    """Use the same seeds at every level (common random numbers), so that levels are comparable."""
+    scale_keys = [keys[0] for keys in _KEYS.values()]
+    for scale in grid.scales:
+        yield _Point("all", "scale", scale, [{**dict.fromkeys(scale_keys, scale), "seed": seed}])
+    for kind in grid.kinds:
+        scale_key, size_key, bias_key = _KEYS[kind]
+        only = {**dict.fromkeys(scale_keys, 0.0), scale_key: 1.0, "seed": seed}
+        yield _Point(kind, "own", 1.0, [only])
+        seeds = range(seed, seed + grid.seeds)
+        for size in (size * typical[kind] for size in grid.sizes):
+            yield _Point(kind, "size", size, [{size_key: size, "seed": s} for s in seeds])
+        for bias in (bias * typical[kind] for bias in grid.biases):
+            yield _Point(kind, "bias", bias, [{bias_key: bias, "seed": seed}])
+        for hours in grid.persistences_h:
+            errors = [{size_key: typical[kind], "persistence_h": hours, "seed": s} for s in seeds]
+            yield _Point(kind, "persistence_h", hours, errors)
+
+
+def _row(
+    point: _Point, results: list[dict[str, Any]], perfect: dict[str, Any], curve: dict[str, Any]
+) -> dict[str, Any]:
+    def beyond_perfect(series: str) -> ConfidenceInterval:
+        return bootstrap_total(np.array([result[series] for result in results]) - perfect[series])
+
+    perfect_score, extra = score_of(perfect), beyond_perfect("daily_net_cost")
+    attainable = score_of(curve).net_cost - perfect_score.net_cost
+    cold = beyond_perfect("daily_too_cold_kh").transformed(perfect_score.too_cold_kh)
+    return {
+        "kind": point.kind,
+        "varied": point.varied,
+        "level": point.level,
+        "runs": len(results),
+        "net_cost": extra.transformed(perfect_score.net_cost).to_dict(),
+        "extra_cost": extra.to_dict(),
+        "saving_share_pct": extra.transformed(100, -100 / attainable).to_dict()
+        if attainable > 0.01
+        else None,
+        "too_cold_kh": {name: max(value, 0.0) for name, value in cold.to_dict().items()},
+    }
 
 
 def _unit(kind: str, currency: str) -> str:
     return {"price": f"{currency}/kWh", "temperature": "K", "sun": "of a clear sky"}[kind]
 
 
-def verdict(rows: list[Row], perfect: Score, baseline: Score) -> list[str]:
+def _verdict(rows: list[Row], perfect: Score, baseline: Score) -> list[str]:
     currency, attainable = perfect.currency, baseline.net_cost - perfect.net_cost
     if attainable <= 0.01:
         return ["Even perfect foresight saves nothing here, so forecasts have nothing to lose."]
     first = f"Perfect foresight saves {money(attainable, currency)} against the tuned heating curve"
-    today = next((r for r in rows if r["varied"] == "scale" and r["level"] == 1), None)
+    unscaled = next((r for r in rows if r["varied"] == "scale" and r["level"] == 1), None)
     kept = (
-        today and f", and the real forecasts keep {today['saving_share_pct']['mean']:.0f} % of that"
+        unscaled
+        and f", and the real forecasts keep {unscaled['saving_share_pct']['mean']:.0f} % of that"
     )
     sentences = [f"{first}{kept or ''}."]
     own = sorted((r for r in rows if r["varied"] == "own"), key=lambda r: -r["extra_cost"]["mean"])
@@ -90,7 +264,7 @@ def verdict(rows: list[Row], perfect: Score, baseline: Score) -> list[str]:
     return sentences
 
 
-def sections(rows: list[Row], perfect: Score, baseline: Score, limit_kh: float) -> list[Section]:
+def _sections(rows: list[Row], perfect: Score, baseline: Score, limit_kh: float) -> list[Section]:
     currency = perfect.currency
     columns = ["Error", f"Net cost, {currency}", "Share of saving, %", "Too cold, K·h"]
     zero = {"level": 0.0, "extra_cost": dict.fromkeys(("mean", "low", "high"), 0.0)}
@@ -157,154 +331,3 @@ def _cells(row: Row, currency: str) -> list[str]:
         interval("saving_share_pct", 0),
         interval("too_cold_kh", 1),
     ]
-
-
-DEFAULT_DAYS = 90
-SHORT_PERSISTENCE_H = 2.0
-TYPICAL = {"temperature": 2.0, "sun": 0.2}
-"""In K, and as a share of a clear sky. The price's is half of its standard deviation."""
-
-_KEYS = {
-    "price": ("price_scale", "price_size_per_kwh", "price_bias_per_kwh"),
-    "temperature": ("temp_scale", "temp_size_k", "temp_bias_k"),
-    "sun": ("sun_scale", "sun_size", "sun_bias"),
-}
-
-
-@dataclass(frozen=True)
-class ErrorGrid:
-    """Sizes and biases are multiples of each kind's typical error."""
-
-    kinds: tuple[str, ...] = KINDS
-    sizes: tuple[float, ...] = (1.0, 2.0)
-    biases: tuple[float, ...] = (-1.0, 1.0)
-    persistences_h: tuple[float, ...] = (SHORT_PERSISTENCE_H,)
-    """Tried at the typical size, beside the usual 12 h."""
-    scales: tuple[float, ...] = (0.0, 0.5, 1.0, 1.5, 2.0)
-    seeds: int = 3
-
-
-@dataclass(frozen=True)
-class _Point:
-    kind: str
-    varied: str
-    level: float
-    errors: list[dict[str, float]]
-    """The keys of [forecast_error], for each seed."""
-
-
-def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> StudyResult:
-    _check(scenario, grid)
-    scenario = load_scenario(scenario, {"forecast_error": {"seed": scenario.forecast_error.seed}})
-    perfect_job = JobMaker(scenario)({"forecast.foresight": "perfect"})
-    notices = list(perfect_job.inputs.notices)
-    if scenario.run.days is None and perfect_job.inputs.span.hours > 24 * (DEFAULT_DAYS + 1):
-        scenario = load_scenario(scenario, {"run.days": DEFAULT_DAYS})
-        notices.append(f"This covers {DEFAULT_DAYS} days. For a whole year, add --days 365.")
-    make = JobMaker(scenario)
-    perfect_job = make({"forecast.foresight": "perfect"})
-    points = list(_points(grid, _typical(perfect_job), scenario.forecast_error.seed))
-    jobs = [
-        make(
-            {
-                "forecast.foresight": "forecast" if point.varied in ("scale", "own") else "perfect",
-                "forecast_error": errors,
-            }
-        )
-        for point in points
-        for errors in point.errors
-    ]
-    curve, perfect, *outcomes = runner.run([perfect_job.baseline(), perfect_job, *jobs])
-    if isinstance(curve, Failure) or isinstance(perfect, Failure):
-        cause = next(outcome for outcome in (curve, perfect) if isinstance(outcome, Failure))
-        raise HeatshiftError(f"a run that all others are compared with failed: {cause.message}")
-
-    rows, failures, remaining = [], [], iter(outcomes)
-    for point in points:
-        results = [next(remaining) for _ in point.errors]
-        name = f"{point.kind}, {point.varied} {point.level:g}"
-        failures += [f"{name}: {r.message}" for r in results if isinstance(r, Failure)]
-        if done := [result for result in results if isinstance(result, dict)]:
-            rows.append(_row(point, done, perfect, curve))
-    references = {"perfect": score_of(perfect), "baseline": score_of(curve)}
-    limit_kh = scenario.comfort.too_cold_limit_kh(perfect_job.inputs.span.hours)
-    synthetic = perfect_job.inputs.synthetic_prices
-    table = pd.json_normalize(rows, sep="_").assign(
-        price_source="synthetic" if synthetic else "file"
-    )
-    return StudyResult(
-        title="What forecast errors cost",
-        scenario=perfect_job.inputs.fitted(scenario),
-        period=wording.span_text(perfect_job.inputs.span.times, scenario),
-        verdict=verdict(rows, **references),
-        sections=sections(rows, references["perfect"], references["baseline"], limit_kh),
-        results={"points": rows, **{name: asdict(score) for name, score in references.items()}},
-        tables={"sensitivity.csv": table},
-        synthetic_prices=synthetic,
-        notices=notices,
-        warnings=list(dict.fromkeys(curve["warnings"] + perfect["warnings"])),
-        failures=failures,
-    )
-
-
-def _check(scenario: Scenario, grid: ErrorGrid) -> None:
-    if unknown := set(grid.kinds) - set(KINDS):
-        raise HeatshiftError(f"--kind {unknown.pop()} is not known; choose {', '.join(KINDS)}")
-    if not 1 <= grid.seeds <= 100:
-        raise HeatshiftError(f"--seeds {grid.seeds} is not allowed; give from 1 to 100")
-    if scenario.control.strategy != "economic":
-        raise HeatshiftError(
-            f"{scenario.control.strategy} uses no forecasts; set control.strategy=economic"
-        )
-    if scenario.forecast_error != ForecastErrorSettings(seed=scenario.forecast_error.seed):
-        raise HeatshiftError(
-            "sensitivity sets [forecast_error] itself; leave it out, or use heatshift sweep"
-        )
-
-
-def _typical(job: RunJob) -> dict[str, float]:
-    span = job.inputs.span
-    spot = job.inputs.record.price_per_kwh.between(span.start_s, span.end_s).values
-    return {"price": float(f"{spot.std() / 2:.2g}"), **TYPICAL}
-
-
-def _points(grid: ErrorGrid, typical: dict[str, float], seed: int) -> Iterator[_Point]:
-    """The same seeds at every level, so that differences between levels are not noise."""
-    scale_keys = [keys[0] for keys in _KEYS.values()]
-    for scale in grid.scales:
-        yield _Point("all", "scale", scale, [{**dict.fromkeys(scale_keys, scale), "seed": seed}])
-    for kind in grid.kinds:
-        scale_key, size_key, bias_key = _KEYS[kind]
-        only = {**dict.fromkeys(scale_keys, 0.0), scale_key: 1.0, "seed": seed}
-        yield _Point(kind, "own", 1.0, [only])
-        seeds = range(seed, seed + grid.seeds)
-        for size in (size * typical[kind] for size in grid.sizes):
-            yield _Point(kind, "size", size, [{size_key: size, "seed": s} for s in seeds])
-        for bias in (bias * typical[kind] for bias in grid.biases):
-            yield _Point(kind, "bias", bias, [{bias_key: bias, "seed": seed}])
-        for hours in grid.persistences_h:
-            errors = [{size_key: typical[kind], "persistence_h": hours, "seed": s} for s in seeds]
-            yield _Point(kind, "persistence_h", hours, errors)
-
-
-def _row(
-    point: _Point, results: list[dict[str, Any]], perfect: dict[str, Any], curve: dict[str, Any]
-) -> dict[str, Any]:
-    def beyond_perfect(series: str) -> ConfidenceInterval:
-        return bootstrap_total(np.array([result[series] for result in results]) - perfect[series])
-
-    best, extra = score_of(perfect), beyond_perfect("daily_net_cost")
-    attainable = score_of(curve).net_cost - best.net_cost
-    cold = beyond_perfect("daily_too_cold_kh").mapped(best.too_cold_kh)
-    return {
-        "kind": point.kind,
-        "varied": point.varied,
-        "level": point.level,
-        "runs": len(results),
-        "net_cost": extra.mapped(best.net_cost)._asdict(),
-        "extra_cost": extra._asdict(),
-        "saving_share_pct": extra.mapped(100, -100 / attainable)._asdict()
-        if attainable > 0.01
-        else None,
-        "too_cold_kh": {name: max(value, 0.0) for name, value in cold._asdict().items()},
-    }

@@ -1,6 +1,6 @@
-"""What `heatshift identify` has found, for people and for programs."""
+"""The report of an identification: its summary, tables, sentences and charts."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ _NAMES = {
     "solar_aperture_m2": ("Solar aperture", "m²"),
 }
 _FIRST_REAL_S = 1e8
-"""Earlier times are elapsed ones."""
+"""Times before this [s since 1970] are elapsed times, and not dates."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -47,63 +47,72 @@ class _IdentificationResult(StudyResult):
 
 
 def identification_result(
-    one: Identification, fitted: Scenario, scenario_file: Path | None
+    identified: Identification, fitted: Scenario, scenario_file: Path | None
 ) -> StudyResult:
     """Report a fit.
 
     Parameters
     ----------
-    one
+    identified
         The fit and its predictions.
     fitted
         The scenario to hand to the user.
     scenario_file
         Where that is written, if anywhere.
     """
-    found, loss = one.found, one.parameters["heat_loss_w_k"]
-    errors_k = {hours: one.error_k(one.predicted_c[hours]) for hours in LEADS_H}
-    free_k, open_names = one.error_k(one.free_run_c), _undetermined(one)
-    wanted = remedies(found.log, open_names) if open_names else []
-    unseen_days = (len(one.log) - one.first_unseen) * one.log.step_h / 24
+    selection, loss = identified.selection, identified.parameters["heat_loss_w_k"]
+    errors_k = {hours: identified.error_k(identified.predicted_c[hours]) for hours in LEADS_H}
+    free_k, undetermined = identified.error_k(identified.free_run_c), _undetermined(identified)
+    advice = remedies(selection.log, undetermined) if undetermined else []
+    unseen_days = (
+        (len(identified.dataset) - identified.first_unseen) * identified.dataset.step_h / 24
+    )
+    cop = identified.cop
     results = {
         "heat_loss_w_k": loss.value,
         "heat_loss_interval_w_k": [loss.low, loss.high],
-        "model": found.fit.structure.name,
-        "parameters": {name: asdict(estimate) for name, estimate in one.parameters.items()},
-        "time_constants_h": list(map(asdict, one.time_constants_h)),
+        "model": selection.fit.structure.name,
+        "parameters": {name: _stored(estimate) for name, estimate in identified.parameters.items()},
+        "time_constants_h": list(map(_stored, identified.time_constants_h)),
         "rmse_k": _by_lead(errors_k) | {"free_run": free_k},
         "unseen_days": unseen_days,
-        "undetermined": open_names,
-        "would_settle_them": wanted,
-        "cop_correction": one.cop and asdict(one.cop),
+        "undetermined": undetermined,
+        "would_settle_them": advice,
+        "cop_correction": cop and {"factor": cop.factor, "slope": cop.slope},
         "models": [
             {
-                "name": trial.fit.structure.name,
-                "rmse_k": _by_lead(trial.errors_k),
-                "passed_over": trial.is_vague,
-                "parameters": {n: asdict(e) for n, e in parameter_estimates(trial.fit).items()},
+                "name": candidate.fit.structure.name,
+                "rmse_k": _by_lead(candidate.errors_k),
+                "passed_over": candidate.is_vague,
+                "parameters": {
+                    n: _stored(e) for n, e in parameter_estimates(candidate.fit).items()
+                },
             }
-            for trial in found.trials
+            for candidate in selection.trials
         ],
         "scenario_file": scenario_file and str(scenario_file),
     }
-    table = _table(one)
+    table = _table(identified)
     return _IdentificationResult(
         title="The house from its measurements",
         scenario=fitted,
-        fit_data=one.scenario.data,
-        period=f"{one.log.days:.1f} days"
+        fit_data=identified.scenario.data,
+        period=f"{identified.dataset.days:.1f} days"
         if "elapsed_h" in table
-        else span_text(pd.DatetimeIndex(table["time"]), one.scenario),
-        verdict=_verdict(one, errors_k, unseen_days, scenario_file),
-        sections=[_parameters(one), _models(one), *_pictures(one, table, free_k)],
+        else span_text(pd.DatetimeIndex(table["time"]), identified.scenario),
+        verdict=_verdict(identified, errors_k, unseen_days, scenario_file),
+        sections=[
+            _parameters(identified),
+            _models(identified),
+            *_charts(identified, table, free_k),
+        ],
         results=results,
         tables={"predictions.csv": table},
-        main_table=_parameter_table(one),
+        main_table=_parameter_table(identified),
         synthetic_prices=False,
         simulated=False,
-        notices=_notices(one),
-        warnings=_warnings(one, open_names, wanted),
+        notices=_notices(identified),
+        warnings=_warnings(identified, undetermined, advice),
     )
 
 
@@ -111,9 +120,9 @@ def _by_lead(errors_k: dict[int, float | None]) -> dict[str, float | None]:
     return {f"{hours}h": error_k for hours, error_k in errors_k.items()}
 
 
-def _undetermined(one: Identification) -> list[str]:
-    names = [name for name, estimate in one.parameters.items() if not estimate.determined]
-    return names + ["solar_aperture_m2"] * ("solar_aperture_m2" not in one.parameters)
+def _undetermined(identified: Identification) -> list[str]:
+    names = [name for name, estimate in identified.parameters.items() if not estimate.determined]
+    return names + ["solar_aperture_m2"] * ("solar_aperture_m2" not in identified.parameters)
 
 
 def _kelvin(error_k: float | None) -> str:
@@ -121,9 +130,9 @@ def _kelvin(error_k: float | None) -> str:
 
 
 def _verdict(
-    one: Identification, errors_k: dict[int, float | None], days: float, file: Path | None
+    identified: Identification, errors_k: dict[int, float | None], days: float, file: Path | None
 ) -> list[str]:
-    loss, slowest = one.parameters["heat_loss_w_k"], one.time_constants_h[0]
+    loss, slowest = identified.parameters["heat_loss_w_k"], identified.time_constants_h[0]
     interval = f"{amount(loss.low)} to {amount(loss.high)}"
     cools = f", and its slowest time constant is {amount(slowest.value)} h" * slowest.determined
     leads = [f"{_kelvin(k)} {hours} h ahead" for hours, k in errors_k.items() if k is not None]
@@ -137,52 +146,56 @@ def _verdict(
     ]
 
 
-def _warnings(one: Identification, open_names: list[str], wanted: list[str]) -> list[str]:
+def _warnings(identified: Identification, undetermined: list[str], advice: list[str]) -> list[str]:
     warnings = []
-    if open_names:
-        names = ", ".join(_NAMES[name][0].lower() for name in open_names)
+    if undetermined:
+        names = ", ".join(_NAMES[name][0].lower() for name in undetermined)
         warnings.append(
             f"Undetermined, and so mostly as the priors have them: {names}. "
-            f"What would settle them: {'; '.join(wanted)}."
+            f"What would settle them: {'; '.join(advice)}."
         )
-    if not one.parameters["heat_loss_w_k"].determined:
+    if not identified.parameters["heat_loss_w_k"].determined:
         warnings.append("Do not size or control anything by this scenario yet.")
-    if not one.found.fit.converged:
+    if not identified.selection.fit.converged:
         warnings.append("The fit had not settled when it ended; check the data for jumps.")
-    if one.cop and not one.cop.is_plausible:
+    if (cop := identified.cop) and not cop.is_plausible:
         warnings.append(
-            f"The meters make the COP {one.cop.factor[0]:.2f} times the data sheet's, which is not "
+            f"The meters make the COP {cop.factor[0]:.2f} times the data sheet's, which is not "
             "taken over; check their units, and that both count only the heat pump."
         )
     return warnings
 
 
-def _notices(one: Identification) -> list[str]:
-    log, notices = one.log, list(one.notices)
+def _notices(identified: Identification) -> list[str]:
+    dataset, notices = identified.dataset, list(identified.notices)
     lacking = {
-        "the room's reading": np.isnan(log.zone_temp_c).sum(),
-        "an input": np.isnan(log.outdoor_temp_c + log.heat_kw)[:-1].sum(),
+        "the room's reading": np.isnan(dataset.zone_temp_c).sum(),
+        "an input": np.isnan(dataset.outdoor_temp_c + dataset.heat_kw)[:-1].sum(),
     }
     for what, count in lacking.items():
-        notices += [f"{count:,} of {len(log):,} steps lack {what}, and are skipped."] * bool(count)
-    if count := one.found.outliers:
+        notices += [f"{count:,} of {len(dataset):,} steps lack {what}, and are skipped."] * bool(
+            count
+        )
+    if count := identified.selection.outliers:
         notices.append(f"Readings far from any prediction were left out of the fit: {count}.")
     return notices
 
 
-def _estimates(one: Identification) -> dict[str, tuple[str, str, ParameterEstimate]]:
+def _estimates(identified: Identification) -> dict[str, tuple[str, str, ParameterEstimate]]:
     """Everything that was estimated, by its key, with its label and unit."""
-    found = {name: (*_NAMES[name], estimate) for name, estimate in one.parameters.items()}
-    for number, estimate in enumerate(one.time_constants_h, start=1):
+    found = {name: (*_NAMES[name], estimate) for name, estimate in identified.parameters.items()}
+    for number, estimate in enumerate(identified.time_constants_h, start=1):
         found[f"time_constant_{number}_h"] = f"Time constant {number}", "h", estimate
-    if one.cop:
-        factor = ParameterEstimate(*one.cop.factor, True)
+    if identified.cop:
+        factor = ParameterEstimate(*identified.cop.factor, True)
         found["cop_factor"] = "COP over the data sheet's", "", factor
     return found
 
 
-def _parameter_table(one: Identification) -> pd.DataFrame:
-    rows = {key: _stored(e) | {"unit": unit} for key, (_, unit, e) in _estimates(one).items()}
+def _parameter_table(identified: Identification) -> pd.DataFrame:
+    rows = {
+        key: _stored(e) | {"unit": unit} for key, (_, unit, e) in _estimates(identified).items()
+    }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
 
@@ -195,7 +208,7 @@ def _stored(estimate: ParameterEstimate) -> dict[str, Any]:
     }
 
 
-def _parameters(one: Identification) -> Section:
+def _parameters(identified: Identification) -> Section:
     rows = [
         [
             label,
@@ -203,47 +216,52 @@ def _parameters(one: Identification) -> Section:
             f"{amount(estimate.low)} to {amount(estimate.high)}",
             "" if estimate.determined else "undetermined",
         ]
-        for label, unit, estimate in _estimates(one).values()
+        for label, unit, estimate in _estimates(identified).values()
     ]
-    name, minutes = one.found.fit.structure.name, one.log.step_s / 60
+    name, minutes = identified.selection.fit.structure.name, identified.dataset.step_s / 60
     text = f"The model is “{name}”, at steps of {minutes:g} minutes."
     return Section("Parameters", text, ["", "Estimate", "95 % interval", ""], rows)
 
 
-def _models(one: Identification) -> Section:
+def _models(identified: Identification) -> Section:
     rows = [
         [
-            trial.fit.structure.name.capitalize(),
-            amount(1000 * trial.fit.values["loss_kw_k"]),
-            *map(_kelvin, trial.errors_k.values()),
-            "chosen" if trial is one.found.chosen else "too vague" * trial.is_vague,
+            candidate.fit.structure.name.capitalize(),
+            amount(1000 * candidate.fit.values["loss_kw_k"]),
+            *map(_kelvin, candidate.errors_k.values()),
+            "chosen"
+            if candidate is identified.selection.chosen
+            else "too vague" * candidate.is_vague,
         ]
-        for trial in one.found.trials
+        for candidate in identified.selection.trials
     ]
     text = "The errors (RMSE) of each third of the days, by a fit to the other two."
     return Section("Models", text, ["", "W/K", *(f"{hours} h" for hours in LEADS_H), ""], rows)
 
 
-def _table(one: Identification) -> pd.DataFrame:
-    log = one.log
-    when: dict[str, Any] = {"elapsed_h": log.times_s / 3600}
-    if log.start_s >= _FIRST_REAL_S:
-        when = {"time": pd.to_datetime(log.times_s.astype(np.int64), unit="s", utc=True)}
+def _table(identified: Identification) -> pd.DataFrame:
+    dataset = identified.dataset
+    when: dict[str, Any] = {"elapsed_h": dataset.times_s / 3600}
+    if dataset.start_s >= _FIRST_REAL_S:
+        when = {"time": pd.to_datetime(dataset.times_s.astype(np.int64), unit="s", utc=True)}
     return pd.DataFrame(
         when
-        | {name: getattr(log, name) for name in ("zone_temp_c", "outdoor_temp_c", "heat_kw")}
-        | {f"predicted_{hours}h_c": values for hours, values in one.predicted_c.items()}
-        | {"free_run_c": one.free_run_c, "is_unseen": np.arange(len(log)) >= one.first_unseen}
+        | {name: getattr(dataset, name) for name in ("zone_temp_c", "outdoor_temp_c", "heat_kw")}
+        | {f"predicted_{hours}h_c": values for hours, values in identified.predicted_c.items()}
+        | {
+            "free_run_c": identified.free_run_c,
+            "is_unseen": np.arange(len(dataset)) >= identified.first_unseen,
+        }
     )
 
 
-def _pictures(one: Identification, table: pd.DataFrame, free_k: float | None) -> list[Section]:
+def _charts(identified: Identification, table: pd.DataFrame, free_k: float | None) -> list[Section]:
     if "time" in table:
-        local = pd.DatetimeIndex(table["time"]).tz_convert(one.scenario.site.zone)
+        local = pd.DatetimeIndex(table["time"]).tz_convert(identified.scenario.site.zone)
         times, xaxis = charts.stamps(local), charts.axis("", type="date")
     else:
         times, xaxis = charts.numbers(table["elapsed_h"] / 24, 4), charts.axis("Days")
-    shade = {"type": "rect", "x0": times[one.first_free], "x1": times[-1], "y0": 0, "y1": 1}
+    shade = {"type": "rect", "x0": times[identified.first_free], "x1": times[-1], "y0": 0, "y1": 1}
     shade |= {"yref": "paper", "fillcolor": "#f1f3f5", "line": {"width": 0}, "layer": "below"}
 
     def figure(unit: str, height: int, lines: dict[str, tuple[Any, str]]) -> Figure:
@@ -255,24 +273,26 @@ def _pictures(one: Identification, table: pd.DataFrame, free_k: float | None) ->
         }
 
     seen = "Each third of the days is predicted by a fit to the other two."
-    seen = "The fit has not seen the shaded days." if one.first_unseen else seen
-    room_c, ahead_c = one.log.zone_temp_c, one.predicted_c
-    course = {
-        "Measured": (room_c, "#24292f"),
-        "24 h ahead": (ahead_c[24], COLOURS[1]),
-        "From the inputs alone": (one.free_run_c, COLOURS[0]),
+    seen = "The fit has not seen the shaded days." if identified.first_unseen else seen
+    zone_c, predicted_c = identified.dataset.zone_temp_c, identified.predicted_c
+    temperatures = {
+        "Measured": (zone_c, "#24292f"),
+        "24 h ahead": (predicted_c[24], COLOURS[1]),
+        "From the inputs alone": (identified.free_run_c, COLOURS[0]),
     }
-    residuals = {f"{h} h ahead": (room_c - ahead_c[h], c) for h, c in ((6, GREY), (1, COLOURS[3]))}
+    residuals = {
+        f"{h} h ahead": (zone_c - predicted_c[h], c) for h, c in ((6, GREY), (1, COLOURS[3]))
+    }
     inputs = {
-        "Heat, kW": (one.log.heat_kw, COLOURS[0]),
-        "Outdoors, °C": (one.log.outdoor_temp_c, COLOURS[3]),
+        "Heat, kW": (identified.dataset.heat_kw, COLOURS[0]),
+        "Outdoors, °C": (identified.dataset.outdoor_temp_c, COLOURS[3]),
     }
     return [
         Section(
             "Predicted against measured",
             f"{seen} Through the shaded days, with no reading of the room, the model is off by "
             f"{_kelvin(free_k)} (RMSE).",
-            figures=[figure("°C", 340, course)],
+            figures=[figure("°C", 340, temperatures)],
         ),
         Section(
             "Residuals",

@@ -1,4 +1,4 @@
-"""`heatshift identify`: from a file of measurements to a model of the house."""
+"""Identify a grey-box model of the house from a log, and validate it on unseen data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -37,26 +37,48 @@ from heatshift.scenario.model import Scenario
 
 @dataclass(frozen=True, kw_only=True)
 class Identification:
-    origin: str
+    """A fitted model, and its predictions.
+
+    Attributes
+    ----------
+    scenario
+        The given scenario, with the fitted house and heat pump.
+    selection
+        The model structures that were tried, and the chosen one's fit.
+    parameters, time_constants_h
+        The estimates, by names that carry their units, and the time constants [h], slowest first.
+    cop
+        The correction of the data sheet's COP, where both heat and electricity are metered.
+    dataset
+        The measurements on a regular grid.
+    first_unseen
+        The row from which `predicted_c` comes from a fit that has not seen the data.
+    predicted_c
+        Predictions of the zone's temperature [°C], by lead time [h].
+    first_free
+        The row at which `free_run_c` begins.
+    free_run_c
+        The zone's temperature [°C], simulated from the inputs alone.
+    notices
+        What was assumed.
+    """
+
     scenario: Scenario
-    """The given one, with what was learnt."""
-    found: ModelSelection
+    selection: ModelSelection
     parameters: dict[str, ParameterEstimate]
     time_constants_h: list[ParameterEstimate]
     cop: CopCorrection | None
-    log: Dataset
+    dataset: Dataset
     first_unseen: int
-    """The row from which the predictions below are by a fit that has not seen them."""
     predicted_c: dict[int, Array]
-    """By hours ahead."""
     first_free: int
     free_run_c: Array
-    """From that row on, with no reading of the room."""
     notices: list[str]
 
     def error_k(self, predicted_c: Array) -> float | None:
+        """Return the RMSE [K] of predictions on the unseen rows, or None if there are none."""
         unseen = slice(self.first_unseen, None)
-        return predictions.rmse_k(predicted_c[unseen], self.log.zone_temp_c[unseen])
+        return predictions.rmse_k(predicted_c[unseen], self.dataset.zone_temp_c[unseen])
 
 
 def identify_house(
@@ -66,7 +88,21 @@ def identify_house(
     options: ReadOptions,
     fit_days: float | None = None,
 ) -> Identification:
-    """With `fit_days`, the days after those are only predicted."""
+    """Read a log, select and fit a model, and predict with it.
+
+    Parameters
+    ----------
+    source
+        A file, a service's state folder, or a DataFrame.
+    scenario
+        It gives the priors, and weather for what the log lacks.
+    columns
+        The column or sensor for each role.
+    options
+        How a file is read.
+    fit_days
+        If given, the days after so many [d] are only predicted.
+    """
     origin = str(source.expanduser()) if isinstance(source, Path) else FRAME_ORIGIN
     home, notices = scenario.home, list[str]()
     signals = _with_weather(
@@ -78,26 +114,24 @@ def identify_house(
             f"--fit-days {fit_days:g}: {origin} covers {raw.days:.1f} days; give at least 0.5, "
             "and leave some to predict"
         )
-    log, seen_h = prepare_dataset(raw, home), 24 * (fit_days or raw.days)
-    seen = log.rows_in(seen_h) if fit_days else len(log)
+    dataset, fitted_h = prepare_dataset(raw, home), 24 * (fit_days or raw.days)
+    fitted_rows = dataset.rows_in(fitted_h) if fit_days else len(dataset)
     with single_threaded_blas():
         try:
-            found = select_model(log[:seen], home)
+            selection = select_model(dataset[:fitted_rows], home)
         except TooLittleDataError:
             raise HeatshiftError(
                 f"{origin} has too few times with the room, the outdoor temperature and the heat "
                 "all known; check its columns, or give a longer period"
             ) from None
-        pump, cop = identified_heat_pump(raw[: raw.rows_in(seen_h)], home)
-        kalman, first = (
-            KalmanFilter(found.fit.structure, log),
-            seen if fit_days else found.last_third,
-        )
-        tested, predicted_c = found.chosen.early_fit.values, found.chosen.predicted_c
+        pump, cop = identified_heat_pump(raw[: raw.rows_in(fitted_h)], home)
+        kalman = KalmanFilter(selection.fit.structure, dataset)
+        first_free = fitted_rows if fit_days else selection.last_third
+        values, predicted_c = selection.chosen.early_fit.values, selection.chosen.predicted_c
         if fit_days:
-            tested = found.fit.values
+            values = selection.fit.values
             predicted_c = {
-                h: predictions.predicted_c(kalman, tested, log.rows_in(h)) for h in predicted_c
+                h: predictions.predicted_c(kalman, values, dataset.rows_in(h)) for h in predicted_c
             }
         if pump.scale != home.heat_pump.scale:
             notices.append(
@@ -105,17 +139,16 @@ def identify_house(
                 "the data sheet's, which is taken as its size (heat_pump.scale)."
             )
         return Identification(
-            origin=origin,
-            scenario=scenario.with_home(identified_home(home, found.log, found.fit, pump)),
-            found=found,
-            parameters=parameter_estimates(found.fit),
-            time_constants_h=time_constants_h(found.fit),
+            scenario=scenario.with_home(identified_home(home, selection.log, selection.fit, pump)),
+            selection=selection,
+            parameters=parameter_estimates(selection.fit),
+            time_constants_h=time_constants_h(selection.fit),
             cop=cop,
-            log=log,
-            first_unseen=seen if fit_days else 0,
+            dataset=dataset,
+            first_unseen=fitted_rows if fit_days else 0,
             predicted_c=predicted_c,
-            first_free=first,
-            free_run_c=predictions.free_run_c(kalman, tested, first - 1),
+            first_free=first_free,
+            free_run_c=predictions.free_run_c(kalman, values, first_free - 1),
             notices=notices,
         )
 

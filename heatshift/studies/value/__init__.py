@@ -1,1 +1,1 @@
-"""`heatshift study value`: is flexibility worth buying?"""
+"""The value study: whether controls and a larger tank pay for themselves."""

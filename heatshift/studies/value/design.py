@@ -1,7 +1,4 @@
-"""Which runs the study makes.
-
-The tariffs that the study sets side by side, each made from the user's own.
-"""
+"""The experimental design of the value study: which variants are run, and their settings."""
 
 import itertools
 from collections.abc import Mapping
@@ -26,52 +23,18 @@ TARIFFS = {
     "time-of-use": "Time of use",
 }
 PEAK_HOURS = {"start": "08:00", "end": "20:00", "days": "mon-fri"}
-
-
-def tariff_settings(name: str, scenario: Scenario, inputs: InputData) -> dict[str, Any]:
-    """The user's fees and levies are split into charges and `value.levy_per_kwh`.
-
-    For a flat load, the dynamic levy raises as much as the fixed one, and time of use as much as
-    the tariff with VAT.
-    """
-    own, span = scenario.tariff, inputs.span
-    fees = own.fee_per_kwh + own.levies_per_kwh
-    levy = min(scenario.value.levy_per_kwh, max(fees, 0))
-    spot = inputs.record.price_per_kwh.means(span.start_s, span.step_s, span.steps)
-    taxed = own.model_dump() | {"kind": "spot"}
-    untaxed = taxed | {"vat_pct": 0.0}
-    charges = untaxed | {"fee_per_kwh": fees - levy, "levies_per_kwh": 0.0}
-    if name == "spot":
-        bare = dict.fromkeys(("fee_per_kwh", "grid_fee_per_kwh", "peak_per_kw_month"), 0.0)
-        return charges | bare | {"spot_factor": 1.0, "grid_fees": ()}
-    if name == "dynamic-levy":
-        if spot.mean() <= 0:
-            raise HeatshiftError(
-                "a levy cannot follow spot prices whose mean is not above zero; "
-                "leave dynamic-levy out of --tariffs"
-            )
-        return charges | {"spot_factor": own.spot_factor + levy / float(spot.mean())}
-    if name == "time-of-use":
-        calendar = TimeGrid.of(scenario.site.zone, span.start_s, span.end_s, span.step_s)
-        peak = Window.model_validate(PEAK_HOURS).covers(calendar)
-        price = (own.spot_factor * spot + fees) * own.vat_factor
-        high, low = (
-            round(float(np.mean(price[p] if p.any() else price)), 5) for p in (peak, ~peak)
-        )
-        periods = [PEAK_HOURS | {"price_per_kwh": high}]
-        return taxed | {"kind": "time-of-use", "price_per_kwh": low, "periods": periods}
-    return {"charges": charges, "fixed-levy": untaxed, "vat": taxed}[name]
-
-
 OWN = "own"
+"""Stands for the scenario's own house or tariff."""
 MAX_VARIANTS = 5_000
 FORESIGHTS = ("forecast", "perfect")
 _BUILDING = ("house", "emitter", "radiators", "heat_pump", "heater")
-_DIMENSIONS = ("house", "tank_l", "strategy", "foresight", "tariff")
+_FACTORS = ("house", "tank_l", "strategy", "foresight", "tariff")
 
 
 @dataclass(frozen=True)
 class Variant:
+    """One level of each factor of the design. `tank_l` is the buffer's volume [l]."""
+
     house: str
     tank_l: float
     strategy: str
@@ -79,12 +42,26 @@ class Variant:
     tariff: str
 
     def differs_in(self, other: "Variant") -> set[str]:
-        return {name for name in _DIMENSIONS if getattr(self, name) != getattr(other, name)}
+        """Return the names of the factors in which two variants differ."""
+        return {name for name in _FACTORS if getattr(self, name) != getattr(other, name)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the variant as the summary stores it."""
+        return {
+            "house": self.house,
+            "tank_l": self.tank_l,
+            "strategy": self.strategy,
+            "foresight": self.foresight,
+            "tariff": self.tariff,
+        }
 
 
 @dataclass(frozen=True)
 class Choices:
-    """What to try beside the scenario's own. None stands for the default."""
+    """The levels to try beside the scenario's own, as `heatshift.value_study` describes them.
+
+    None stands for the default.
+    """
 
     houses: Mapping[str, Scenario] | None = None
     tanks_l: tuple[float, ...] | None = None
@@ -95,16 +72,28 @@ class Choices:
 
 
 class Design:
-    """One thing at a time is changed from the reference, but strategy and foresight together."""
+    """A one-factor-at-a-time design around the scenario, or a full factorial one.
+
+    Strategy and foresight are always crossed.
+
+    Attributes
+    ----------
+    reference : Variant
+        The scenario itself.
+    variants : list of Variant
+        All that are run, the reference first.
+    notices : list of str
+        What was left out, and why.
+    """
 
     def __init__(self, scenario: Scenario, inputs: InputData, choices: Choices):
         self._scenario = scenario
         self.notices: list[str] = []
-        planning: list[str] = [name for name in STRATEGIES if name not in ("curve", "bound")]
+        optimising: list[str] = [name for name in STRATEGIES if name not in ("curve", "bound")]
         if scenario.unit.interface == "sg_ready":
-            planning = [name for name in planning if name in THROUGH_SG_READY]
+            optimising = [name for name in optimising if name in THROUGH_SG_READY]
         strategy = (
-            scenario.control.strategy if scenario.control.strategy in planning else "economic"
+            scenario.control.strategy if scenario.control.strategy in optimising else "economic"
         )
         volume_l = scenario.tank.volume_l
         self.reference = Variant(OWN, volume_l, strategy, scenario.forecast.foresight, OWN)
@@ -115,17 +104,18 @@ class Design:
             tanks_l = (max(volume_l / 4, 20), min(2.5 * volume_l, 1e5)) if volume_l else (300, 800)
         strategies = choices.strategies
         if strategies is None:
-            strategies = tuple(name for name in planning if name != "price-threshold")
+            strategies = tuple(name for name in optimising if name != "price-threshold")
         values: dict[str, list[Any]] = {
             "house": list(self._houses),
             "tank_l": sorted(map(float, tanks_l)),
-            "strategy": _chosen("--strategies", strategies, planning),
+            "strategy": _chosen("--strategies", strategies, optimising),
             "foresight": _chosen("--foresights", choices.foresights, list(FORESIGHTS)),
             "tariff": list(self._tariffs),
         }
         self.variants = self._combined(values, choices.full)
 
     def settings(self, variant: Variant) -> dict[str, Any]:
+        """Return the changes to the scenario that make it this variant."""
         tank = self._scenario.tank
         # A tank's surface, and so its loss, goes with the volume to the power of two thirds.
         size = variant.tank_l / (tank.volume_l or type(tank)().volume_l)
@@ -168,7 +158,7 @@ class Design:
         reference = self.reference
         values = {n: list(dict.fromkeys([*v, getattr(reference, n)])) for n, v in values.items()}
         values["tank_l"].sort()
-        groups = [_DIMENSIONS] if full else [("strategy", "foresight"), *zip(_DIMENSIONS)]
+        groups = [_FACTORS] if full else [("strategy", "foresight"), *zip(_FACTORS)]
         variants = [reference]
         for group in groups:
             combinations = itertools.product(*(values[name] for name in group))
@@ -177,6 +167,41 @@ class Design:
         if len(variants := list(dict.fromkeys(variants))) > MAX_VARIANTS:
             raise HeatshiftError(f"that is over {MAX_VARIANTS:,} variants; list fewer values")
         return variants
+
+
+def tariff_settings(name: str, scenario: Scenario, inputs: InputData) -> dict[str, Any]:
+    """Return the section [tariff] for one of `TARIFFS`, derived from the scenario's own.
+
+    The scenario's fees and levies are split into charges and `value.levy_per_kwh`. For a flat load,
+    the dynamic levy raises as much as the fixed one, and time of use as much as the one with VAT.
+    """
+    own, span = scenario.tariff, inputs.span
+    fees = own.fee_per_kwh + own.levies_per_kwh
+    levy = min(scenario.value.levy_per_kwh, max(fees, 0))
+    spot = inputs.record.price_per_kwh.means(span.start_s, span.step_s, span.steps)
+    taxed = own.model_dump() | {"kind": "spot"}
+    untaxed = taxed | {"vat_pct": 0.0}
+    charges = untaxed | {"fee_per_kwh": fees - levy, "levies_per_kwh": 0.0}
+    if name == "spot":
+        bare = dict.fromkeys(("fee_per_kwh", "grid_fee_per_kwh", "peak_per_kw_month"), 0.0)
+        return charges | bare | {"spot_factor": 1.0, "grid_fees": ()}
+    if name == "dynamic-levy":
+        if spot.mean() <= 0:
+            raise HeatshiftError(
+                "a levy cannot follow spot prices whose mean is not above zero; "
+                "leave dynamic-levy out of --tariffs"
+            )
+        return charges | {"spot_factor": own.spot_factor + levy / float(spot.mean())}
+    if name == "time-of-use":
+        time_grid = TimeGrid.of(scenario.site.zone, span.start_s, span.end_s, span.step_s)
+        peak = Window.model_validate(PEAK_HOURS).covers(time_grid)
+        price = (own.spot_factor * spot + fees) * own.vat_factor
+        high, low = (
+            round(float(np.mean(price[p] if p.any() else price)), 5) for p in (peak, ~peak)
+        )
+        periods = [PEAK_HOURS | {"price_per_kwh": high}]
+        return taxed | {"kind": "time-of-use", "price_per_kwh": low, "periods": periods}
+    return {"charges": charges, "fixed-levy": untaxed, "vat": taxed}[name]
 
 
 def _chosen(option: str, names: tuple[str, ...] | None, known: list[str]) -> list[str]:

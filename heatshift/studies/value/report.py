@@ -1,4 +1,4 @@
-"""The words and charts of `heatshift study value`. The first finding is the reference."""
+"""The sentences, tables and charts of the value study. The first result is the reference's."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from heatshift.report import charts, wording
 from heatshift.report.study import Section
 from heatshift.report.wording import figure
 from heatshift.scenario.model import Value
-from heatshift.studies.value.appraisal import Finding, Investment, tank_steps
+from heatshift.studies.value.appraisal import Investment, VariantResult, tank_steps
 from heatshift.studies.value.design import OWN, TARIFFS, Variant
 
 PATH_YEARS = 20
@@ -28,6 +28,7 @@ _GROUPS = {
 
 
 def label(variant: Variant, reference: Variant) -> str:
+    """Name a variant by how it differs from the reference."""
     differing = variant.differs_in(reference)
     return ", ".join(n(variant) for key, n in _NAMES.items() if key in differing) or "Your case"
 
@@ -50,14 +51,15 @@ def _pays_back(investment: Investment) -> str:
     return f"pays back in {_years(years)}"
 
 
-def verdict(findings: list[Finding], settings: Value) -> list[str]:
-    own = findings[0]
-    controls, currency = own.controls(settings), own.result.currency
+def verdict(results: list[VariantResult], settings: Value) -> list[str]:
+    """Say whether the controls and a larger tank pay back."""
+    own = results[0]
+    controls, currency = own.controls(settings), own.score.currency
     larger = [
-        (finding.tank(own, settings), finding.variant)
-        for finding in findings
-        if finding.variant.differs_in(own.variant) == {"tank_l"}
-        and finding.variant.tank_l > own.variant.tank_l
+        (one.tank(own, settings), one.variant)
+        for one in results
+        if one.variant.differs_in(own.variant) == {"tank_l"}
+        and one.variant.tank_l > own.variant.tank_l
     ]
     first = f"The controller {_pays_back(controls)}"
     if larger:
@@ -73,42 +75,45 @@ def verdict(findings: list[Finding], settings: Value) -> list[str]:
         f"{_money(controls.affordable_cost, currency)}, and is taken to cost "
         f"{_money(controls.cost, currency)}.",
     ]
-    if len(findings) > 1:
-        paying = sum(f.is_warm and f.controls(settings).net_present_value() > 0 for f in findings)
+    if len(results) > 1:
+        paying = sum(
+            one.meets_comfort and one.controls(settings).net_present_value() > 0 for one in results
+        )
         sentences.append(
-            f"The controls pay, within the comfort limit, in {paying} of the {len(findings)} "
+            f"The controls pay, within the comfort limit, in {paying} of the {len(results)} "
             "variants below."
         )
-    if not own.is_warm:
+    if not own.meets_comfort:
         sentences.insert(1, "But the house was too cold under it, which flatters the saving.")
     return sentences
 
 
-def sections(findings: list[Finding], settings: Value) -> list[Section]:
-    reference, found = findings[0].variant, []
+def sections(results: list[VariantResult], settings: Value) -> list[Section]:
+    """Return the page: the investments, the savings by each factor, and all variants."""
+    reference, found = results[0].variant, []
     for heading, keys in _GROUPS.items():
-        group = [f for f in findings if f.variant.differs_in(reference) <= set(keys)]
+        group = [one for one in results if one.variant.differs_in(reference) <= set(keys)]
         if len(group) > 1:
-            group.sort(key=lambda f: (f.variant.tank_l, f.variant.foresight, -f.saving))
-            labels = [", ".join(_NAMES[key](f.variant) for key in keys) for f in group]
+            group.sort(key=lambda one: (one.variant.tank_l, one.variant.foresight, -one.saving))
+            labels = [", ".join(_NAMES[key](one.variant) for key in keys) for one in group]
             found.append(_savings(heading, labels, group))
-    return [_investments(findings, settings), *found, _all(findings, settings)]
+    return [_investments(results, settings), *found, _all(results, settings)]
 
 
-def _savings(heading: str, labels: list[str], group: list[Finding]) -> Section:
-    currency = group[0].result.currency
+def _savings(heading: str, labels: list[str], group: list[VariantResult]) -> Section:
+    currency = group[0].score.currency
     rows = [
         [
             name,
-            *(_money(a, currency) for a in (f.saving, f.efficiency, f.price_response)),
-            figure(f.saving_pct, "{:.1f} %"),
-            f"{f.result.too_cold_kh:,.1f} K·h" + " (too cold)" * (not f.is_warm),
+            *(_money(a, currency) for a in (one.saving, one.efficiency, one.price_response)),
+            figure(one.saving_pct, "{:.1f} %"),
+            f"{one.score.too_cold_kh:,.1f} K·h" + " (too cold)" * (not one.meets_comfort),
         ]
-        for name, f in zip(labels, group, strict=True)
+        for name, one in zip(labels, group, strict=True)
     ]
     parts = {
-        "Efficiency": ([f.efficiency for f in group], charts.COLOURS[1]),
-        "Price response": ([f.price_response for f in group], charts.COLOURS[2]),
+        "Efficiency": ([one.efficiency for one in group], charts.COLOURS[1]),
+        "Price response": ([one.price_response for one in group], charts.COLOURS[2]),
     }
     chart = charts.stacked_rows(labels, parts, "Saving", f"{currency} a year")
     columns = ["", "Saving", "Efficiency", "Price response", "In %", "Too cold"]
@@ -127,14 +132,14 @@ def _appraised(investment: Investment, currency: str) -> list[str]:
 _APPRAISAL = ["Cost", "Annuity", "Saves a year", "Net present value", "Payback", "May cost"]
 
 
-def _investments(findings: list[Finding], settings: Value) -> Section:
-    own, falls = findings[0], settings.cost_falls_pct
+def _investments(results: list[VariantResult], settings: Value) -> Section:
+    own, falls = results[0], settings.cost_falls_pct
     named = {"Controls": own.controls(settings)}
-    for larger, smaller in tank_steps(findings):
+    for larger, smaller in tank_steps(results):
         if larger.variant.differs_in(own.variant) <= {"tank_l"}:
             sizes = f"{smaller.variant.tank_l:,.0f} to {larger.variant.tank_l:,.0f} l"
             named[f"Tank from {sizes}"] = larger.tank(smaller, settings)
-    years, currency = list(range(PATH_YEARS + 1)), own.result.currency
+    years, currency = list(range(PATH_YEARS + 1)), own.score.currency
     figures = [
         charts.lines(
             years,
@@ -160,14 +165,14 @@ def _investments(findings: list[Finding], settings: Value) -> Section:
     return Section("Investments", text, ["", *_APPRAISAL], rows, figures)
 
 
-def _all(findings: list[Finding], settings: Value) -> Section:
-    currency = findings[0].result.currency
+def _all(results: list[VariantResult], settings: Value) -> Section:
+    currency = results[0].score.currency
     rows = [
         [
-            label(f.variant, findings[0].variant) + " (too cold)" * (not f.is_warm),
-            *_appraised(f.controls(settings), currency)[2:],
+            label(one.variant, results[0].variant) + " (too cold)" * (not one.meets_comfort),
+            *_appraised(one.controls(settings), currency)[2:],
         ]
-        for f in findings
+        for one in results
     ]
     text = "Each row names what differs from your case. value.csv has every figure."
     return Section("The controls in every variant", text, ["", *_APPRAISAL[2:]], rows, detail=True)

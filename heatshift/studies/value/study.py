@@ -1,6 +1,5 @@
-"""Run the variants, and gather what they show."""
+"""Run the variants of the value study, and appraise each."""
 
-from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -11,29 +10,38 @@ from heatshift.report.study import StudyResult, to_a_year
 from heatshift.scenario.model import Scenario, Value
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Runner
-from heatshift.studies.value import report as page
-from heatshift.studies.value.appraisal import Finding, tank_steps
+from heatshift.studies.value import report
+from heatshift.studies.value.appraisal import VariantResult, tank_steps
 from heatshift.studies.value.design import Choices, Design, Variant
 
 
 def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> StudyResult:
-    make, settings = JobMaker(scenario), scenario.value
-    inputs = make({}).inputs
+    """Simulate each variant, its tuned curve and `least-electricity`, and appraise the savings.
+
+    Raises
+    ------
+    HeatshiftError
+        If a run of the reference fails. Any other variant's failure is only reported.
+    """
+    make_job, settings = JobMaker(scenario), scenario.value
+    inputs = make_job({}).inputs
     scenario = inputs.fitted(scenario)
     design, hours = Design(scenario, inputs, choices), inputs.span.hours
-    jobs = {variant: _jobs(make, design, variant) for variant in design.variants}
-    outcomes = iter(runner.run([job for three in jobs.values() for job in three]))
+    jobs = {variant: _jobs(make_job, design, variant) for variant in design.variants}
+    outcomes = iter(runner.run([job for triple in jobs.values() for job in triple]))
     warnings: list[str] = []
     per_year = to_a_year(hours, warnings)
     limit_kh = scenario.comfort.too_cold_limit_kh(hours)
-    findings, failures = [], []
+    results, failures = [], []
     for variant in jobs:
-        three, name = [next(outcomes) for _ in range(3)], page.label(variant, design.reference)
-        done = [outcome for outcome in three if not isinstance(outcome, Failure)]
-        failures += [f"{name}: {o.message}" for o in three if isinstance(o, Failure)]
-        if len(done) == len(three):
-            result, curve, thrifty = map(score_of, done)
-            findings.append(Finding(variant, result, curve, thrifty, per_year, limit_kh))
+        triple, name = [next(outcomes) for _ in range(3)], report.label(variant, design.reference)
+        done = [outcome for outcome in triple if not isinstance(outcome, Failure)]
+        failures += [f"{name}: {o.message}" for o in triple if isinstance(o, Failure)]
+        if len(done) == len(triple):
+            score, curve, least_electricity = map(score_of, done)
+            results.append(
+                VariantResult(variant, score, curve, least_electricity, per_year, limit_kh)
+            )
             warnings += [f"{name}: {text}" for outcome in done[:2] for text in outcome["warnings"]]
         elif variant == design.reference:
             raise HeatshiftError(f"the study's reference run failed: {failures[0]}")
@@ -43,16 +51,16 @@ def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Stu
             f"The costs in [value] are meant as euros; set them in {scenario.tariff.currency}."
         )
 
-    variants = [_variant_row(finding, settings) for finding in findings]
-    tanks = [_tank_row(larger, smaller, settings) for larger, smaller in tank_steps(findings)]
-    verdict = page.verdict(findings, settings)
+    variants = [_variant_row(one, settings) for one in results]
+    tanks = [_tank_row(larger, smaller, settings) for larger, smaller in tank_steps(results)]
+    verdict = report.verdict(results, settings)
     source = {"currency": scenario.tariff.currency, "price_source": inputs.price_source}
     return StudyResult(
         title="The value of flexibility",
         scenario=scenario,
         period=wording.span_text(inputs.span.times, scenario),
         verdict=verdict,
-        sections=page.sections(findings, settings),
+        sections=report.sections(results, settings),
         results={"variants": variants, "tanks": tanks},
         tables={
             name: pd.DataFrame(rows).assign(**source)
@@ -66,35 +74,35 @@ def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Stu
     )
 
 
-def _jobs(make: JobMaker, design: Design, variant: Variant) -> tuple[RunJob, RunJob, RunJob]:
-    own = make(settings := design.settings(variant))
-    return own, own.baseline(), make(settings | {"control.strategy": "least-electricity"})
+def _jobs(make_job: JobMaker, design: Design, variant: Variant) -> tuple[RunJob, RunJob, RunJob]:
+    own = make_job(settings := design.settings(variant))
+    return own, own.baseline(), make_job(settings | {"control.strategy": "least-electricity"})
 
 
-def _variant_row(finding: Finding, settings: Value) -> dict[str, Any]:
-    """Money is for a year."""
-    result = finding.result
+def _variant_row(one: VariantResult, settings: Value) -> dict[str, Any]:
+    """Costs, savings and electricity are for a year."""
+    score = one.score
     return {
-        **asdict(finding.variant),
-        "curve_cost": finding.per_year * finding.curve.net_cost,
-        "cost": finding.per_year * result.net_cost,
-        "saving": finding.saving,
-        "saving_pct": finding.saving_pct,
-        "efficiency": finding.efficiency,
-        "price_response": finding.price_response,
-        "electricity_kwh": finding.per_year * result.electricity_kwh,
-        "too_cold_kh": result.too_cold_kh,
-        "curve_too_cold_kh": finding.curve.too_cold_kh,
-        "within_comfort_limit": finding.is_warm,
-        **finding.controls(settings).figures(settings),
+        **one.variant.to_dict(),
+        "curve_cost": one.per_year * one.curve.net_cost,
+        "cost": one.per_year * score.net_cost,
+        "saving": one.saving,
+        "saving_pct": one.saving_pct,
+        "efficiency": one.efficiency,
+        "price_response": one.price_response,
+        "electricity_kwh": one.per_year * score.electricity_kwh,
+        "too_cold_kh": score.too_cold_kh,
+        "curve_too_cold_kh": one.curve.too_cold_kh,
+        "within_comfort_limit": one.meets_comfort,
+        **one.controls(settings).to_dict(settings),
     }
 
 
-def _tank_row(larger: Finding, smaller: Finding, settings: Value) -> dict[str, Any]:
+def _tank_row(larger: VariantResult, smaller: VariantResult, settings: Value) -> dict[str, Any]:
     investment = larger.tank(smaller, settings)
     return {
-        **asdict(larger.variant),
+        **larger.variant.to_dict(),
         "instead_of_l": smaller.variant.tank_l,
         "saving": investment.saving_per_year,
-        **investment.figures(settings),
+        **investment.to_dict(settings),
     }

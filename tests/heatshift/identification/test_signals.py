@@ -20,7 +20,7 @@ def hourly(*values, is_state=False):
         (hourly(20, NAN, 22, 23), "at", [20, NAN, 22, 23]),
         (hourly(20, NAN, 22, is_state=True), "at", [20, NAN, 22, 22]),
         (hourly(1, NAN, 3), "means", [1, NAN, 3, NAN]),
-        (hourly(0, 2, NAN, 6), "joined_means", [1, 3, 5, NAN]),
+        (hourly(0, 2, NAN, 6), "interpolated_means", [1, 3, 5, NAN]),
         (Signal(np.array([0.0, 900]), np.array([8.0, 0]), True), "means", [2, 0, 0, 0]),
     ],
 )

@@ -9,7 +9,7 @@ from heatshift import HeatshiftError, load_scenario, value_study
 from heatshift.inputs.loading import load_inputs
 from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.metrics import Score
-from heatshift.studies.value.appraisal import Finding
+from heatshift.studies.value.appraisal import VariantResult
 from heatshift.studies.value.design import Choices, Design, Variant
 from heatshift.studies.value.report import verdict
 
@@ -66,13 +66,13 @@ def test_without_spot_prices_only_the_users_tariff_is_studied(files):
         design_of(settings, strategies=("mpc",))
 
 
-def finding(tank_l, cost, too_cold_kh=10.0):
+def variant_result(tank_l, cost, too_cold_kh=10.0):
     def score(cost, cold_kh=10.0):
         zero = dict.fromkeys(Score.__dataclass_fields__, 0)
         return Score(**zero | {"cost": cost, "currency": "EUR", "too_cold_kh": cold_kh})
 
     variant = Variant("own", tank_l, "economic", "forecast", "own")
-    return Finding(variant, score(cost, too_cold_kh), score(700), score(660), 1.0, 20.0)
+    return VariantResult(variant, score(cost, too_cold_kh), score(700), score(660), 1.0, 20.0)
 
 
 @pytest.mark.parametrize(
@@ -94,12 +94,14 @@ def finding(tank_l, cost, too_cold_kh=10.0):
     ],
 )
 def test_the_verdict_says_whether_controls_and_a_larger_tank_pay_back(own, larger, sentence):
-    findings = [finding(800, own), finding(200, 500), finding(2000, larger)]
-    assert verdict(findings, load_scenario().value)[0] == sentence
+    results = [variant_result(800, own), variant_result(200, 500), variant_result(2000, larger)]
+    assert verdict(results, load_scenario().value)[0] == sentence
 
 
 def test_a_saving_bought_with_a_cold_house_is_called_so():
-    assert "too cold" in verdict([finding(800, 500, too_cold_kh=25)], load_scenario().value)[1]
+    assert (
+        "too cold" in verdict([variant_result(800, 500, too_cold_kh=25)], load_scenario().value)[1]
+    )
 
 
 def test_the_study_adds_up_resumes_and_draws_its_page(files, tmp_path):
