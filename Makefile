@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(P
 
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
-.PHONY: run test test-long test-install lint bench clean
+.PHONY: run test test-long test-install lint docs bench clean
 
 run: .venv/has-test
 	$(BIN)/heatshift simulate --out out
@@ -24,6 +24,10 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/has-docs
+	rm -rf out/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . out/docs
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/peer.py

@@ -1,10 +1,12 @@
-"""Case P9: every example in the docs works."""
+"""Every example in the docs works."""
 
 import re
 import shlex
 
+import nbformat
 import pytest
 import typer
+from nbclient import NotebookClient
 
 from heatshift import load_scenario
 from heatshift.cli import app
@@ -20,6 +22,7 @@ from plant_link.bridge.profile import DeviceProfile
 from support import ROOT, run_command
 
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+NOTEBOOK = ROOT / "examples" / "own_controller.ipynb"
 
 
 def examples(language):
@@ -78,6 +81,25 @@ def test_commands_run(example, files):
         words += ["--jobs=1"] * (words[0] in ("study", "sweep", "sensitivity"))  # it starts sooner
         done = run_command(*words, cwd=files["prices"].parent)
         assert done.returncode == 0, done.stderr
+
+
+def test_the_notebook_is_stored_without_outputs():
+    assert not any(cell.get("outputs") for cell in nbformat.read(NOTEBOOK, as_version=4).cells)
+
+
+def test_the_notebook_runs_in_a_kernel_and_shows_its_comparison_and_plot(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    cells = NotebookClient(nbformat.read(NOTEBOOK, as_version=4), timeout=120).execute().cells
+    outputs = [output for cell in cells for output in cell.get("outputs", ())]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+
+    shown = {cell.source: cell.outputs[-1].data for cell in cells if cell.get("outputs")}
+    (summary,) = (data["text/html"] for code, data in shown.items() if "compare(" in code)
+    figure = shown["comparison.plot()"]["application/vnd.plotly.v1+json"]
+    for run in ("cheap hours", "MPC, mean day"):
+        assert run in summary
+        assert any(run in line.get("name", "") for line in figure["data"])
 
 
 def test_the_reference_is_current():
