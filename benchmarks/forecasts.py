@@ -89,7 +89,7 @@ def seconds(work, repeats: int = 1) -> float:
 def speed() -> None:
     chosen = scenario(LATE)
     inputs = load_inputs(chosen)
-    info = inputs.record.known_at(inputs.span.start_s)
+    info = inputs.truth.known_at(inputs.span.start_s)
     header("Task", "Time")
     with threadpool_limits(1):
         for name, kind in (
@@ -98,7 +98,7 @@ def speed() -> None:
             ("regression", "temperature"),
         ):
             key = "price_model" if kind == "price" else "weather_model"
-            models = make_models(chosen.forecast.model_copy(update={key: name}), inputs.record, 0)
+            models = make_models(chosen.forecast.model_copy(update={key: name}), inputs.truth, 0)
             fit_s = seconds(lambda model=getattr(models, kind): model.predict(info, 26))  # noqa: B008
             row(f"First fit of `{name}` on a year", f"{fit_s:.2f} s")
             if name == "varma":

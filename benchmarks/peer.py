@@ -88,7 +88,7 @@ def controller_of(home, horizon, names):
         outdoor=p["outdoor_temp_c"],
         surroundings=home.tank.surroundings_temp_c,
     )
-    end_c, typical_c = loop.step.end(temps_c, inputs), loop.typical(temps_c, inputs)
+    end_c, typical_c = loop.step.end(temps_c, inputs), loop.collocation(temps_c, inputs)
     tank_c, zone_c = typical_c[node("tank")], end_c[node("zone")]
     sink_c = tank_c + pump.rise_k_per_kw * (u["hp_heat_kw"] - u["emitter_kw"])
     outputs = {

@@ -27,7 +27,7 @@ from soak_rig import Daemon, LossyLink, MockServices, WrongClock, free_port
 from heatshift import load_scenario
 from heatshift.inputs.loading import load_inputs
 from plant_link import PlantClient
-from plant_link.clock import TimeScale, pace_of
+from plant_link.clock import TimeScale, pace_from_json
 
 START, DAY_S = "2013-03-01", 86_400
 """The clocks went forward on 31 March."""
@@ -67,7 +67,7 @@ class Soak:
         announced = self._start("plant", [*HEATSHIFT, "plant", *plant])
         if chain == "direct":
             with PlantClient(address) as client:
-                self.time_scale = pace_of(client.describe())
+                self.time_scale = pace_from_json(client.describe())
         else:
             self.time_scale = TimeScale.parse(announced["bridge"][-1])
             state = ["--state", folder / "bridge"]

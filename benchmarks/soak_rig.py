@@ -140,7 +140,7 @@ class MockServices(ThreadingHTTPServer):
             np.pad(errors["medium"].draw(self._seed, stream, now_s, ahead), (past, 0))
             for stream, errors in ((10, TEMP_ERRORS_K), (12, SUN_ERRORS))
         )
-        clear = whole.almanac.clear_ghi_w_m2[rows - 1]
+        clear = whole.calendar.clear_ghi_w_m2[rows - 1]
         times = pd.to_datetime(whole.start_s + 3600 * rows, unit="s")
         hourly = {
             "time": times.strftime("%Y-%m-%dT%H:%M").tolist(),

@@ -31,7 +31,7 @@ class EmitterLoop:
 
     Attributes
     ----------
-    typical
+    collocation
         The node temperatures at the collocation point, for heat flows and for the COP.
     per_kw
         The network's input vector for 1 kW of Q_floor.
@@ -43,15 +43,15 @@ class EmitterLoop:
         relative_step = step.hours / time_constant_h
         end_weight = 2 * (-1 / math.expm1(-relative_step) - 1 / relative_step) - 1
         self.step = step
-        self.typical = AffineMap(
+        self.collocation = AffineMap(
             (1 - end_weight) * step.mean.to_temps + end_weight * step.end.to_temps,
             (1 - end_weight) * step.mean.to_inputs + end_weight * step.end.to_inputs,
         )
         self.per_kw = network.inputs(**{drain: -1.0, "water": 1.0})
         difference = network.inputs(**{supply: 1.0, "water": -1.0})[: len(network.nodes)]
-        self._drop_k_kw = -float(difference @ self.typical.to_inputs @ self.per_kw)
+        self._drop_k_kw = -float(difference @ self.collocation.to_inputs @ self.per_kw)
         self._no_flow_spread_k = AffineMap(
-            difference @ self.typical.to_temps, difference @ self.typical.to_inputs
+            difference @ self.collocation.to_temps, difference @ self.collocation.to_inputs
         )
 
     def heat_kw(self, temps_c: Expr, inputs: Expr, flow_kw_k: Expr) -> Expr:

@@ -28,7 +28,7 @@ class Schedules:
 
     Attributes
     ----------
-    calendar
+    time_grid
         The time grid of the entries.
     zone_min_c, zone_max_c
         The comfort band [°C].
@@ -39,7 +39,7 @@ class Schedules:
         The electric power that the grid operator allows the heating [kW].
     """
 
-    calendar: TimeGrid
+    time_grid: TimeGrid
     zone_min_c: Array
     zone_max_c: Array
     hot_water_min_c: Array
@@ -78,6 +78,6 @@ class Schedules:
         early_c = forward_max(self.zone_min_c, round(WARM_UP_LEAD_H * TICKS_PER_HOUR))
         return rate_limit_backward(early_c, k_per_h / TICKS_PER_HOUR)
 
-    def hot_water_soon_c(self) -> Array:
+    def hot_water_early_min_c(self) -> Array:
         """Return the hot water's minimum with each rise brought forward by `LEAD_H` [°C]."""
         return forward_max(self.hot_water_min_c, round(LEAD_H * TICKS_PER_HOUR))

@@ -81,7 +81,7 @@ def backtest(
     hours = np.arange(
         (start_s - hindsight.start_s) // HOUR_S, (end_s - hindsight.start_s) // HOUR_S
     )
-    days = hindsight.almanac.local_day
+    days = hindsight.calendar.local_day
     day_starts = np.searchsorted(days, days[hours])
     hours, day_starts = hours[day_starts > 0], day_starts[day_starts > 0]
     rows = np.empty((len(QUANTITIES), len(hours), 3))

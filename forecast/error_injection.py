@@ -53,7 +53,7 @@ class PerturbedForecaster:
             temp_c = temp_c + added.interpolated_means(*grid)
         if error.sun_size or error.sun_bias:
             added = self._added_error(2, hour_s - HOUR_S, hours + 1, error.sun_size, error.sun_bias)
-            clear = Series(info.start_s, HOUR_S, info.almanac.clear_ghi_w_m2).means(*grid)
+            clear = Series(info.start_s, HOUR_S, info.calendar.clear_ghi_w_m2).means(*grid)
             ghi = possible_ghi_w_m2(ghi, added.means(*grid), clear[:, None])
         meters_kw = dict(base.meters_kw)
         if "pv" in meters_kw:

@@ -149,7 +149,7 @@ class Quantity:
 
 
 def _daytime_clear_ghi_w_m2(info: InformationSet) -> Array:
-    clear = info.almanac.clear_ghi_w_m2
+    clear = info.calendar.clear_ghi_w_m2
     return np.where(clear > _DAYTIME_W_M2, clear, np.nan)
 
 
@@ -207,8 +207,8 @@ class EmpiricalQuantiles:
         expected, self.source = self._model.predict(info, self._leads), self._model.name
         if expected is None or not np.isfinite(expected).all():
             expected, self.source = self._fallback.predict(info, self._leads), self._fallback.name
-        if info.almanac is not self._calendar:
-            self._calendar, self._scales = info.almanac, self._quantity.scales(info)
+        if info.calendar is not self._calendar:
+            self._calendar, self._scales = info.calendar, self._quantity.scales(info)
         if (errors := self._errors.evaluate(history, self._scales)) is not None:
             self._offsets = _quantile_offsets(errors)
         self._errors.add(len(history), expected)

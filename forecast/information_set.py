@@ -67,7 +67,7 @@ class InformationSet:
         values are NaN.
     published
         The published spot prices at the market's own resolution [currency/kWh].
-    almanac
+    calendar
         Calendar features, which reach into the future.
     publication
         When prices become known.
@@ -84,7 +84,7 @@ class InformationSet:
     wind_m_s: Array
     inputs: Array
     published: Series
-    almanac: CalendarFeatures
+    calendar: CalendarFeatures
     publication: PublicationSchedule
     meters: Mapping[str, Series]
 
@@ -110,7 +110,7 @@ class InformationSet:
             self.wind_m_s[: hour + 1],
             inputs,
             published,
-            self.almanac,
+            self.calendar,
             self.publication,
             {
                 name: kw.between(kw.start_s, now_s - kw.step_s + 1)
@@ -142,7 +142,7 @@ class GroundTruth:
         Wind speed readings [m/s].
     meters
         Mean power [kW] of "pv", "household" and "hot_water".
-    almanac
+    calendar
         Calendar features to reuse. They must start at the same hour and reach past the data.
 
     Attributes
@@ -161,7 +161,7 @@ class GroundTruth:
         inputs: Series | None = None,
         wind_m_s: Series | None = None,
         meters: Mapping[str, Series] | None = None,
-        almanac: CalendarFeatures | None = None,
+        calendar: CalendarFeatures | None = None,
     ):
         self.price_per_kwh, self.temp_c, self.ghi_w_m2 = price_per_kwh, temp_c, ghi_w_m2
         start_s = max(price_per_kwh.start_s, temp_c.start_s) // HOUR_S * HOUR_S
@@ -181,7 +181,7 @@ class GroundTruth:
             np.empty(0) if wind_m_s is None else wind_m_s.held(stamps_s[:hours]),
             hourly_inputs,
             price_per_kwh,
-            almanac or CalendarFeatures.of(location, start_s, len(stamps_s) + _CALENDAR_AHEAD_H),
+            calendar or CalendarFeatures.of(location, start_s, len(stamps_s) + _CALENDAR_AHEAD_H),
             publication,
             meters or {},
         )

@@ -26,14 +26,14 @@ class Priors:
 
     Attributes
     ----------
-    habits
+    standard_kw
         Hourly standard profiles [kW] of "household" and "hot_water". They are NaN while nobody is
         at home.
     pv_kwp
         The rated power of the PV array [kWp].
     """
 
-    habits: Mapping[str, Series]
+    standard_kw: Mapping[str, Series]
     pv_kwp: float = 0.0
 
 
@@ -89,8 +89,8 @@ class LoadProfileModel:
 
 
 def _slots(info: InformationSet, hours: Integers) -> Integers:
-    day_type = np.maximum(info.almanac.weekday[hours] - SATURDAY + 1, 0)
-    return np.asarray(24 * day_type + info.almanac.local_hour[hours])
+    day_type = np.maximum(info.calendar.weekday[hours] - SATURDAY + 1, 0)
+    return np.asarray(24 * day_type + info.calendar.local_hour[hours])
 
 
 class PvYieldModel:
@@ -136,7 +136,7 @@ class LoadAndPvForecaster:
     def __init__(self, base: Forecaster, priors: Priors):
         self._base, self._pv_model = base, PvYieldModel(priors.pv_kwp)
         self._load_models = {
-            name: LoadProfileModel(standard_kw) for name, standard_kw in priors.habits.items()
+            name: LoadProfileModel(standard_kw) for name, standard_kw in priors.standard_kw.items()
         }
         self._observed_until: dict[str, int] = {}
         self._cache_key: tuple[int, int] | None = None
@@ -173,7 +173,7 @@ def _with_nowcast(modelled_kw: Array, info: InformationSet, step_s: int) -> Arra
 
     It predicts the next few steps better than an hourly model does.
     """
-    past, clear = info.meters["pv"], info.almanac.clear_ghi_w_m2
+    past, clear = info.meters["pv"], info.calendar.clear_ghi_w_m2
     if past.end_s < info.now_s or past.start_s > info.now_s - step_s:
         return modelled_kw
     lead_h = step_s / HOUR_S * np.arange(-0.5, len(modelled_kw))

@@ -155,7 +155,7 @@ class SimulatedService:
         rows = info.hour + np.arange(hours)
         true = self.truth.in_hindsight.ghi_w_m2.take(rows, mode="clip")
         error = SUN_ERRORS[self.level].draw(self.seed, 12, info.now_s, hours)
-        return possible_ghi_w_m2(true, error, info.almanac.clear_ghi_w_m2[rows])
+        return possible_ghi_w_m2(true, error, info.calendar.clear_ghi_w_m2[rows])
 
 
 @dataclass(frozen=True)
@@ -189,7 +189,7 @@ class IssuedWeatherForecaster:
             np.outer(errors[self.level].standard_deviations(hours), NORMAL_QUANTILES)
             for errors in (TEMP_ERRORS_K, SUN_ERRORS)
         )
-        clear = info.almanac.clear_ghi_w_m2[info.hour :][:hours, None]
+        clear = info.calendar.clear_ghi_w_m2[info.hour :][:hours, None]
         temp_c = replace(self.temp_c, values=self.temp_c.values[:, None] + temp_k)
         ghi = replace(self.ghi_w_m2, values=possible_ghi_w_m2(issued_w_m2, index, clear))
         temp_rows, ghi_rows = temp_c.interpolated_means(*grid), ghi.means(*grid)

@@ -1,3 +1,5 @@
+"""`python -m heatshift`."""
+
 from heatshift.cli import main
 
 if __name__ == "__main__":

@@ -84,12 +84,12 @@ REAL = TimeScale()
 """The computer's own clock."""
 
 
-def described(time_scale: TimeScale) -> dict[str, Any]:
+def pace_to_json(time_scale: TimeScale) -> dict[str, Any]:
     """Return the entry `pace` of a description or a stored state. The real clock has none."""
     return {} if time_scale == REAL else {"pace": _to_json(time_scale)}
 
 
-def pace_of(description: Mapping[str, Any]) -> TimeScale:
+def pace_from_json(description: Mapping[str, Any]) -> TimeScale:
     """Read the entry `pace` of a description or a stored state.
 
     Without one the result is the real clock. An invalid one raises LinkError.

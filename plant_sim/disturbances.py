@@ -125,7 +125,7 @@ def _external_signals(spec: PlantSpec, times_s: Integers, household_kw: Array) -
     recent_min_c = -forward_max(-schedules.zone_min_c[::-1], 2 * TICKS_PER_DAY)[::-1]
     return ExternalSignals(
         setback_k=comfort.highest_min_temp_c - schedules.warm_up_c()[:count],
-        hot_water_target_c=home.hot_water.target_c(schedules.hot_water_soon_c()[:count]),
+        hot_water_target_c=home.hot_water.target_c(schedules.hot_water_early_min_c()[:count]),
         unit_limit_kw=schedules.unit_limit_kw[:count],
         spare_import_kw=np.maximum((home.grid.import_limit_kw or NO_LIMIT_KW) - household_kw, 0),
         cold_below_c=recent_min_c[:count],

@@ -239,7 +239,7 @@ class _Tick:
         if len(self.layers_c) > 1:
             return self.layers_c[-1] + heat_kw / condenser_flow_kw_k(self.home)
         index = self.true_plant.network.index(self.true_plant.layers[0])
-        return self.loop.typical(self.temps_c, inputs)[index]
+        return self.loop.collocation(self.temps_c, inputs)[index]
 
     def _hottest_sink_c(self, capacity_kw: Expr) -> Expr:
         """Return an upper bound on the flow temperature in this tick."""

@@ -113,7 +113,7 @@ class SimulatedPlant:
 
     def measure(self) -> Reading:
         """Return the sensor readings and the true state at the current time."""
-        true_plant, disturbances = self._simulator.true_plant, self._simulator.environment
+        true_plant, disturbances = self._simulator.true_plant, self._simulator.disturbances
         state = self._named_state()
         meter_kwh = self._path("electricity_kwh")
         truth = Truth(

@@ -42,7 +42,7 @@ class Simulator:
         The plant's definition.
     true_plant
         The physical system.
-    environment
+    disturbances
         Its disturbances.
     column
         The position of each named entry in a state.
@@ -51,7 +51,7 @@ class Simulator:
     def __init__(self, spec: PlantSpec):
         self.spec = spec
         self.true_plant = TruePlant.of(spec)
-        self.environment = Disturbances(spec, self.true_plant.home.house)
+        self.disturbances = Disturbances(spec, self.true_plant.home.house)
         self.column = {name: index for index, name in enumerate(state_names(self.true_plant))}
         self._curve = HeatingCurve.of_unit(self.true_plant.home, spec.comfort.highest_min_temp_c)
         self._functions: dict[tuple[int, int], BufferedFunction] = {}
@@ -59,8 +59,8 @@ class Simulator:
     def first_state(self) -> Array:
         """Return the initial state, with the compressor off and all meters at zero."""
         spec = self.spec
-        outdoor_temp_c = self.environment.outdoor_temp_at(spec.start_s)
-        hot_water_c = spec.hot_water_temp_c or self.environment.series["hot_water_target_c"][0]
+        outdoor_temp_c = self.disturbances.outdoor_temp_at(spec.start_s)
+        hot_water_c = spec.hot_water_temp_c or self.disturbances.series["hot_water_target_c"][0]
         values = self.true_plant.settled_temps_c(
             spec.zone_temp_c, spec.tank_temp_c, outdoor_temp_c, hot_water_c
         )
@@ -89,10 +89,10 @@ class Simulator:
         numpy.ndarray
             The state after each tick, one row for each.
         """
-        first, last = self.environment.row(start_s), self.environment.row(end_s - 1) + 1
+        first, last = self.disturbances.row(start_s), self.disturbances.row(end_s - 1) + 1
         inputs = np.empty((last - first, len(TICK_INPUTS)))
         for column, name in enumerate(DISTURBANCES, start=len(command)):
-            inputs[:, column] = self.environment.series[name][first:last]
+            inputs[:, column] = self.disturbances.series[name][first:last]
         inputs[:, : len(command)] = command
         states = np.empty((len(inputs), len(state)))
         done, time_s = 0, start_s
@@ -137,7 +137,7 @@ class OpenLoopRunner:
     """
 
     def __init__(self, simulator: Simulator, start_s: int, end_s: int):
-        self._simulator, disturbances = simulator, simulator.environment
+        self._simulator, disturbances = simulator, simulator.disturbances
         rows = slice(disturbances.row(start_s), disturbances.row(end_s))
         self._disturbances = {name: disturbances.series[name][rows] for name in DISTURBANCES}
         self._functions: dict[tuple[object, ...], BufferedFunction] = {}

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from building import Setpoint
-from plant_link.clock import REAL, TimeScale, described, pace_of
+from plant_link.clock import REAL, TimeScale, pace_from_json, pace_to_json
 from plant_link.protocol import LinkError, Message, PlantError, Reading
 from plant_link.state_folder import StateFolder
 from plant_sim.plant import SimulatedPlant
@@ -70,7 +70,7 @@ class WallClockPlant:
         return self._plant.describe() | {
             "clock": "wall",
             "resets": False,
-            **described(self._time_scale),
+            **pace_to_json(self._time_scale),
         }
 
     def reset(self) -> None:
@@ -135,7 +135,7 @@ class PlantStateStore:
     @property
     def pace(self) -> TimeScale | None:
         """The time scale of the stored run, or None if there is none."""
-        return pace_of(self._stored) if self._stored else None
+        return pace_from_json(self._stored) if self._stored else None
 
     def keep(self, plant: WallClockPlant) -> None:
         """Restore a plant from the stored state if there is one, and save it from now on.

@@ -9,7 +9,7 @@ from mpc import ControlSettings
 from mpc.strategies.receding_horizon import RecedingHorizonController
 from plant_sim.plant import SimulatedPlant
 
-from support import START, outlook, plant_spec
+from support import START, horizon_data, plant_spec
 
 HOME = Home(heat_pump=HeatPump(min_modulation=0, spread_k=0))
 HOURS = np.arange(24)
@@ -31,7 +31,7 @@ def planned(ahead, state=None, home=HOME, **settings):
     control = controller(home, **settings)
     decision = control.decide(state or measured(), ahead)
     assert decision.fallback is None
-    return control.schedule
+    return control.plan
 
 
 def controller_for(strategy, home=IDEAL_HOME, step_h=1.0, **settings):
@@ -45,7 +45,7 @@ def plan_of(strategy, ahead, tank_c=28.0, zone_c=20.0, home=IDEAL_HOME, **settin
         time=START, zone_temp_c=zone_c, tank_temp_c=tank_c, outdoor_temp_c=outdoor_c
     )
     assert control.decide(state, ahead).fallback is None
-    return control.schedule
+    return control.plan
 
 
 def three_days(strategy, **settings):
@@ -53,7 +53,9 @@ def three_days(strategy, **settings):
     plant = SimulatedPlant(plant_spec("matched", outdoor_c=0, zone_temp_c=20))
     control, rows = controller_for(strategy, **settings), []
     for hour in range(72):
-        decision = control.decide(plant.measure().measurement, outlook(np.roll(CHEAP_NIGHT, -hour)))
+        decision = control.decide(
+            plant.measure().measurement, horizon_data(np.roll(CHEAP_NIGHT, -hour))
+        )
         assert decision.fallback is None
         truth = plant.apply(decision.setpoint, 3600).truth
         rows.append((truth.zone_temp_c, decision.setpoint.zone_temp_c, truth.tank_temp_c))

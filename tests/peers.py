@@ -39,7 +39,7 @@ class Daemon:
         return self._log.read_text()
 
     def get(self, path="status.json", **options):
-        return httpx.get(self.said["status"] + path, trust_env=False, timeout=30, **options)
+        return httpx.get(self.announcement["status"] + path, trust_env=False, timeout=30, **options)
 
     def status_when(self, condition):
         return eventually(lambda: condition(status := self.get().json()) and status)

@@ -220,7 +220,7 @@ def profile(kw):
     return PowerProfile(start_s=START_S, step_s=300, kw=list(kw))
 
 
-def outlook(price=0.3, outdoor_c=0.0, band=(20.0, 22.0), ghi=0.0, steps=24):
+def horizon_data(price=0.3, outdoor_c=0.0, band=(20.0, 22.0), ghi=0.0, steps=24):
     def series(value):
         return np.broadcast_to(np.asarray(value, dtype=float), steps).copy()
 

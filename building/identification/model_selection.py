@@ -47,7 +47,7 @@ class Candidate:
         The root mean square error of those predictions [K], by lead time [h].
     early_fit
         The fit from which the last third was held out.
-    is_vague
+    is_poorly_identified
         Whether its heat loss is so uncertain that it cannot be chosen.
     """
 
@@ -55,7 +55,7 @@ class Candidate:
     predicted_c: dict[int, Array]
     errors_k: dict[int, float | None]
     early_fit: Fit
-    is_vague: bool = False
+    is_poorly_identified: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,9 @@ class ModelSelection:
 
     Attributes
     ----------
-    log
+    dataset
         The dataset without its outliers.
-    trials
+    candidates
         All candidates, from the simplest to the most complex.
     chosen
         The selected candidate.
@@ -76,8 +76,8 @@ class ModelSelection:
         The number of readings that were removed.
     """
 
-    log: Dataset
-    trials: list[Candidate]
+    dataset: Dataset
+    candidates: list[Candidate]
     chosen: Candidate
     last_third: int
     outliers: int
@@ -142,10 +142,10 @@ def select_model(
     # its heat loss. Such a model has a far larger standard error of the heat loss than the others.
     smallest_std = min(candidate.fit.std("loss_kw_k") for candidate in candidates)
     candidates = [
-        replace(c, is_vague=c.fit.std("loss_kw_k") > _MAX_STD_RATIO * smallest_std)
+        replace(c, is_poorly_identified=c.fit.std("loss_kw_k") > _MAX_STD_RATIO * smallest_std)
         for c in candidates
     ]
-    chosen, *others = (candidate for candidate in candidates if not candidate.is_vague)
+    chosen, *others = (candidate for candidate in candidates if not candidate.is_poorly_identified)
     for candidate in others:
         if overall_k(candidate.errors_k) < _REQUIRED_ERROR_RATIO * overall_k(chosen.errors_k):
             chosen = candidate

@@ -38,7 +38,7 @@ class ClearSkyIndex:
 
     def predict(self, info: InformationSet, leads: int) -> Array:
         """Forecast the mean irradiance of the next `leads` hours [W/m²]."""
-        now, clear = len(info.ghi_w_m2), info.almanac.clear_ghi_w_m2
+        now, clear = len(info.ghi_w_m2), info.calendar.clear_ghi_w_m2
         first = max(now - 24 * _MEAN_INDEX_DAYS, 0)
         observed, past_clear = info.ghi_w_m2[first:], clear[first:now]
         expected = np.full(leads, (observed.sum() + 1000 * USUAL_INDEX) / (past_clear.sum() + 1000))
@@ -57,7 +57,7 @@ class ClearSkyIndex:
 
 def _correction_from_prices(info: InformationSet) -> Array:
     """Regress each day's index anomaly on its price shape and on the previous day's anomaly."""
-    calendar, priced_h = info.almanac, len(info.price_per_kwh)
+    calendar, priced_h = info.calendar, len(info.price_per_kwh)
     starts = np.flatnonzero(calendar.local_hour[: max(priced_h - 22, 0)] == 0)
     starts = starts[-_TRAINING_DAYS - _MEAN_INDEX_DAYS :]
     if len(starts) < _MEAN_INDEX_DAYS + _MIN_TRAINING_DAYS:

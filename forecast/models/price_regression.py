@@ -75,7 +75,7 @@ class DayAheadModel:
 
         It returns None with less than seven weeks of history, or after four weeks at one price.
         """
-        calendar, origin = info.almanac, len(info.price_per_kwh)
+        calendar, origin = info.calendar, len(info.price_per_kwh)
         today = int(calendar.local_day[origin])
         if today - calendar.local_day[0] <= LOOKBACK_DAYS + MIN_TRAINING_DAYS:
             return None
@@ -143,7 +143,7 @@ def _with_neighbours(by_hour: Array) -> Array:
 
 
 def _days(info: InformationSet, first_day: int, last_day: int) -> _Days:
-    calendar = info.almanac
+    calendar = info.calendar
     first_day = max(first_day, int(calendar.local_day[0]) + 1)  # the first may be a part of one
     first, last = np.searchsorted(calendar.local_day, [first_day, last_day + 1])
     cells = 24 * (calendar.local_day[first:last] - first_day) + calendar.local_hour[first:last]

@@ -57,4 +57,4 @@ def price_profile() -> SeasonalProfile:
 
 def week_slots(info: InformationSet, first: int, last: int) -> Integers:
     """Return the hour of the local week for the hour indices from `first` up to `last`."""
-    return 24 * info.almanac.weekday[first:last] + info.almanac.local_hour[first:last]
+    return 24 * info.calendar.weekday[first:last] + info.calendar.local_hour[first:last]

@@ -92,7 +92,7 @@ def _features(info: InformationSet, origins: Integers, leads: int) -> tuple[Arra
     level, amplitude_anomaly = means[-1], amplitudes[-1] - amplitudes.sum(axis=0) / LOOKBACK_DAYS
     anomaly, anomaly_before = within[-1] - cycle, within[-2] - cycle
 
-    sun, clear = info.ghi_w_m2[rows - 1], info.almanac.clear_ghi_w_m2[rows - 1]
+    sun, clear = info.ghi_w_m2[rows - 1], info.calendar.clear_ghi_w_m2[rows - 1]
     mean_index = (sun.sum(axis=0) + 300) / (clear.sum(axis=0) + 600)
     ghi_anomaly, clear = sun[-24:] - mean_index * clear[-24:], clear[-24:]
     day_clearness = 3 * ghi_anomaly.sum(axis=0) / (clear.sum(axis=0) + 120)
@@ -138,7 +138,7 @@ def _features(info: InformationSet, origins: Integers, leads: int) -> tuple[Arra
     # The state's effects grow with the amplitude of the daily cycle, and with the sun to come.
     modulated = np.array([3 * ones, *state, cosine, sine]) / 3
     amplitude = np.abs(cycle).sum(axis=0) / 16
-    warming = info.almanac.clear_sky_warming[origins + 1 + lead[:, None]]
+    warming = info.calendar.clear_sky_warming[origins + 1 + lead[:, None]]
     by_origin = np.concatenate([steady, modulated[1:9] * amplitude, modulated[1:7] * cycle_now])
     return np.concatenate(
         [

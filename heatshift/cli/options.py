@@ -52,27 +52,12 @@ Strategy = Annotated[
 NoBaseline = Annotated[bool, Option("--no-baseline", help="Skip the tuned heating curve.")]
 StepMinutes = Annotated[int | None, Option(metavar="60|30|15", help="The control step.")]
 
-_KEYS = {
-    "prices": "data.prices",
-    "weather": "data.weather",
-    "inputs": "data.inputs",
-    "demand": "data.demand",
-    "wind": "data.wind",
-    "source_temp": "data.source",
-    "strategy": "control.strategy",
-    "start": "run.start",
-    "days": "run.days",
-    "step_minutes": "run.step_minutes",
-    "foresight": "forecast.foresight",
-    "plant_model": "plant.model",
-}
 
-
-def settings_from(arguments: Mapping[str, Any], **more_keys: str) -> dict[str, Any]:
+def settings_from(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The scenario's keys that a command's arguments set: `--set`, then the other options."""
-    from heatshift.scenario.loading import given_keys, parse_settings
+    from heatshift.scenario.loading import ARGUMENT_KEYS, given_keys, parse_settings
 
-    given = {key: arguments.get(option) for option, key in (_KEYS | more_keys).items()}
+    given = {key: arguments.get(option) for option, key in ARGUMENT_KEYS.items()}
     return parse_settings(arguments["settings"] or []) | given_keys(given)
 
 

@@ -66,7 +66,7 @@ class HorizonDataBuilder:
         schedules = Schedules.of(
             home, scenario.comfort, scenario.site.zone, self._start_s, self._end_s
         )
-        time_grid = schedules.calendar
+        time_grid = schedules.time_grid
 
         def steps(ticks: Any) -> Array:
             return np.asarray(ticks, dtype=float).reshape(-1, scenario.step_s // TICK_S)

@@ -17,6 +17,7 @@ from heatshift.io.format_detection import texts_in
 from heatshift.io.formats.generic import with_its_row_of_units
 from heatshift.io.layout import without_a_footer
 from heatshift.io.options import ReadOptions
+from heatshift.io.pandas_input import utc_index
 from heatshift.io.table import Cells, Table, is_number, normalised_name, read_numbers, tables_in
 from heatshift.io.text import read_bytes
 from heatshift.io.timestamps import TimestampParser, looks_like_a_time, read_stamps
@@ -101,17 +102,13 @@ def frame_signals(
 
     Its cells go through the reader of files, and so through the same checks.
     """
-    index = frame.index
-    if not isinstance(index, pd.DatetimeIndex) or columns.keys() & set(_TIMES):
+    if columns.keys() & set(_TIMES):
         raise HeatshiftError(
             f"{FRAME_ORIGIN} needs its times as a DatetimeIndex, and not as a column; "
             "use set_index and pandas.to_datetime"
         )
-    if index.tz is None:
-        raise HeatshiftError(f"{FRAME_ORIGIN}'s index has no time zone; set it with tz_localize")
-    if index.hasnans:
-        raise HeatshiftError(f"{FRAME_ORIGIN}'s index has a missing time; drop that row")
-    names, values = ["time"], [list(index.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ"))]
+    times = utc_index(FRAME_ORIGIN, frame.index)
+    names, values = ["time"], [list(times.strftime("%Y-%m-%dT%H:%M:%SZ"))]
     for name, column in frame.items():
         if normalised_name(str(name)) != "time":
             names.append(str(name))

@@ -33,7 +33,7 @@ class Meters:
 
     kw: dict[str, Series]
     """Mean power by name: pv, household and hot_water, as far as the home has them [kW]."""
-    guesses: Priors
+    priors: Priors
     """What the forecasters assume of these series before they have seen any data."""
 
 

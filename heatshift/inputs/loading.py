@@ -34,7 +34,7 @@ class InputData:
 
     Attributes
     ----------
-    record
+    truth
         What really happens, including the history before the run.
     span
         The period of the run.
@@ -49,14 +49,14 @@ class InputData:
         Whether the prices include fees and tax.
     """
 
-    record: GroundTruth
+    truth: GroundTruth
     span: TimeRange
     price_source: Literal["file", "synthetic", "tariff"]
     notices: tuple[str, ...]
     meters: Meters
     all_in: bool = False
 
-    def fitted(self, scenario: Scenario) -> Scenario:
+    def adjust_tariff(self, scenario: Scenario) -> Scenario:
         """Return the scenario with a tariff that adds no fees to prices which include them."""
         return scenario.on_all_in_prices() if self.all_in else scenario
 
@@ -68,7 +68,7 @@ class InputData:
     @property
     def weather(self) -> Weather:
         """The temperature and irradiance."""
-        return Weather(self.record.temp_c, self.record.ghi_w_m2)
+        return Weather(self.truth.temp_c, self.truth.ghi_w_m2)
 
 
 def load_inputs(scenario: Scenario) -> InputData:

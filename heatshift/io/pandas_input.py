@@ -144,7 +144,8 @@ def snapshot(data: "pd.Series[Any] | pd.DataFrame", role: Role) -> PandasSnapsho
     )
 
 
-def _times_s(name: str, index: "pd.Index[Any]") -> Integers:
+def utc_index(name: str, index: "pd.Index[Any]") -> pd.DatetimeIndex:
+    """Check the index of the pandas object called `name`, and return it in UTC without a zone."""
     if not isinstance(index, pd.DatetimeIndex):
         remedy = (
             'convert it with .to_timestamp().tz_localize("Europe/Berlin")'
@@ -171,6 +172,11 @@ def _times_s(name: str, index: "pd.Index[Any]") -> Integers:
             f"the index of {name} has a time in the year {utc.year[wrong][0]}; correct it to one "
             f"from {FIRST_YEAR} to {LAST_YEAR}"
         )
+    return utc
+
+
+def _times_s(name: str, index: "pd.Index[Any]") -> Integers:
+    utc = utc_index(name, index)
     seconds = utc.to_numpy().astype("datetime64[s]")
     if (seconds != utc.to_numpy()).any():
         raise HeatshiftError(

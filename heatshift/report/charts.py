@@ -200,4 +200,5 @@ def forecast_band(times: list[str], table: pd.DataFrame, unit: str) -> Figure:
 def plotly_figure(figure: Figure) -> "go.Figure":
     """One of these dictionaries as a figure of the plotly package, for a notebook."""
     times = {"x": figure["times"]} if "times" in figure else {}
-    return go.Figure([trace | times for trace in figure["data"]], figure["layout"])
+    shown = go.Figure([trace | times for trace in figure["data"]], figure["layout"])
+    return shown.update_layout(margin_t=70)  # for the toolbar, which the pages switch off

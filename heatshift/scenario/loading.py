@@ -24,6 +24,22 @@ Kind = TypeVar("Kind", bound=Scenario)
 TimeSeriesSource: TypeAlias = str | Path | Sequence[str | Path] | pd.Series | pd.DataFrame | None
 """A file, several files, or a pandas object in their place."""
 
+ARGUMENT_KEYS = {
+    "prices": "data.prices",
+    "weather": "data.weather",
+    "inputs": "data.inputs",
+    "demand": "data.demand",
+    "wind": "data.wind",
+    "source_temp": "data.source",
+    "strategy": "control.strategy",
+    "start": "run.start",
+    "days": "run.days",
+    "step_minutes": "run.step_minutes",
+    "foresight": "forecast.foresight",
+    "plant_model": "plant.model",
+}
+"""The scenario key that each argument of a Python call or a command stands for."""
+
 
 def presets() -> dict[str, Path]:
     """Return the files of the scenarios that come with heatshift, by name."""
@@ -71,19 +87,15 @@ def scenario_with(
     strategy: object = None,
 ) -> Scenario:
     """Load a scenario with `settings`, then with the arguments that stand for a key."""
-    return load_scenario(
-        source,
-        {**(settings or {})}
-        | given_keys(
-            {
-                "data.prices": prices,
-                "data.weather": weather,
-                "run.start": start,
-                "run.days": days,
-                "control.strategy": strategy,
-            }
-        ),
-    )
+    given = {
+        "prices": prices,
+        "weather": weather,
+        "start": start,
+        "days": days,
+        "strategy": strategy,
+    }
+    keys = {ARGUMENT_KEYS[name]: value for name, value in given.items()}
+    return load_scenario(source, {**(settings or {}), **given_keys(keys)})
 
 
 def given_keys(values: Mapping[str, Any]) -> dict[str, Any]:

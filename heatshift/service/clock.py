@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from plant_link.clock import REAL, TimeScale, described, pace_of
+from plant_link.clock import REAL, TimeScale, pace_from_json, pace_to_json
 from plant_link.protocol import Message
 
 _JUMP_S = 60.0
@@ -19,13 +19,13 @@ class ServiceClock:
     """
 
     def __init__(self, state: dict[str, Any]):
-        self.time_scale: TimeScale = pace_of(state)
+        self.time_scale: TimeScale = pace_from_json(state)
         self._simulated_s: float | None = state.get("simulated_s")
         self._offset_s: float | None = None
 
     def state_dict(self) -> dict[str, Any]:
         """The state, in types that JSON can hold."""
-        return described(self.time_scale) | {"simulated_s": self._simulated_s}
+        return pace_to_json(self.time_scale) | {"simulated_s": self._simulated_s}
 
     @property
     def is_simulated(self) -> bool:
@@ -66,7 +66,7 @@ class ServiceClock:
             How far time has jumped since the last call [s], or 0.
         """
         before = self.time_scale, self.is_simulated
-        self.time_scale = pace_of(description)
+        self.time_scale = pace_from_json(description)
         self._simulated_s = measured_s if description.get("clock") == "simulated" else None
         offset_s, self._offset_s = self._offset_s, self.now_s() - self.elapsed_s()
         if offset_s is None or before != (self.time_scale, self.is_simulated):

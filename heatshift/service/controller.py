@@ -244,16 +244,16 @@ class LiveController:
         if measured_c is None:
             outdoor_c = self._forecasts.outdoor_temp_c(start_s)
             measurement = replace(measurement, outdoor_temp_c=outdoor_c)
-        self._horizon_data.zone_temp_c, previous_plan = measurement.zone_temp_c, self.mpc.schedule
+        self._horizon_data.zone_temp_c, previous_plan = measurement.zone_temp_c, self.mpc.plan
         last_hour_s = np.array([start_s if is_revision else start_s - HOUR_S])
         past_ghi_w_m2 = self._history.get("issued_ghi_w_m2", last_hour_s)
         prices = self._forecasts.published(start_s, self._steps)
         late_h = (measurement.time.timestamp() - start_s) / HOUR_S
         if is_revision:
-            self.mpc.reconsider(self.scenario.step_h - late_h)
+            self.mpc.replace_last_decision(self.scenario.step_h - late_h)
         decision = self._step(measurement, StepInfo(start_s, past_ghi_w_m2, measured_c))
-        self.mpc.take_back(late_h)
-        if not (plan := self.mpc.schedule):
+        self.mpc.shorten_hold(late_h)
+        if not (plan := self.mpc.plan):
             self.plan_record = None
         elif plan is not previous_plan:
             assert self._horizon_data.last is not None

@@ -148,7 +148,7 @@ class Cycle:
             alarms.set("clock", f"The clock jumped by {jump_s / 60:+,.0f} minutes")
             self.sender.pending = None
             if self._controller:
-                self._controller.mpc.forget_the_state()
+                self._controller.mpc.reset_estimate()
         elif abs(now_s - self._jumped_s) > _JUMP_ALARM_S:
             alarms.set("clock", None)
 
@@ -245,9 +245,9 @@ class Cycle:
             return
         if not is_in_effect:
             missed = max((start_s - last.step_start_s) // step_s - 1, 0) if last else 0
-            controller.mpc.overruled(missed)
+            controller.mpc.release_control(missed)
         if overrides != self._planned_overrides:
-            controller.mpc.wishes_changed()
+            controller.mpc.comfort_band_changed()
         previous_record, self._planned_overrides = controller.plan_record, overrides
         if not is_revision:
             measurement = replace(measurement, hot_water_peak_c=self._hot_water_peak_c or None)

@@ -203,7 +203,7 @@ class ForecastWorker:
             scenario.site.place,
             publication,
             meters=self._meters(priors, max(start_s, hour_s - load_and_pv.HISTORY_S), now_s),
-            almanac=features,
+            calendar=features,
         ), priors
 
     def _features_and_priors(self, start_s: int, now_s: int) -> tuple[CalendarFeatures, Priors]:
@@ -223,7 +223,7 @@ class ForecastWorker:
     def _meters(self, priors: Priors, start_s: int, now_s: int) -> dict[str, Series]:
         """Past load and PV [kW]. Hot water draws have no meter, so they keep their prior."""
         end_s = now_s // QUARTER_S * QUARTER_S
-        names = [*priors.habits, *["pv"] * bool(priors.pv_kwp or self._scenario.data.pv)]
+        names = [*priors.standard_kw, *["pv"] * bool(priors.pv_kwp or self._scenario.data.pv)]
         found = dict.fromkeys(names, Series(end_s, QUARTER_S, np.empty(0)))
         for name in found.keys() & LOAD_AND_PV_SERIES.keys():
             kwh = self._history.get(LOAD_AND_PV_SERIES[name], np.arange(start_s, end_s, QUARTER_S))

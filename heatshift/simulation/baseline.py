@@ -87,7 +87,7 @@ def tune_baseline(
         Simulator(experiment.plant_spec),
         experiment.rule_inputs,
     )
-    environment, first = simulator.environment, simulator.first_state()
+    environment, first = simulator.disturbances, simulator.first_state()
     ticks, times_s = span.step_s // TICK_S, range(span.start_s, span.end_s, span.step_s)
     outdoor_c = np.array(
         [
@@ -105,7 +105,7 @@ def tune_baseline(
     sunny = is_sunny(pv_kwh, household_kwh, span.step_s)
     run = OpenLoopRunner(simulator, span.start_s, span.end_s)
     zone_min_c = experiment.schedules.zone_min_c[: span.steps * ticks]
-    switches = lru_cache(maxsize=1)(rule_inputs.switches)
+    switches = lru_cache(maxsize=1)(rule_inputs.rule_schedule)
 
     def evaluate(curve: HeatingCurve, rules: RuleSettings) -> Evaluation:
         targets = switches(rules).targets(

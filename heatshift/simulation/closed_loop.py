@@ -160,7 +160,7 @@ def run_closed_loop(
     pandas.DataFrame
         The trace: a row for each step, indexed by its start in UTC.
     """
-    span, record = experiment.span, experiment.inputs.record
+    span, record = experiment.span, experiment.inputs.truth
     reading = _on_time(plant.measure(), span.start_s)
     recorder, info = Recorder(experiment, reading), record.known_at(span.start_s)
     for row, now_s in enumerate(range(span.start_s, span.end_s, span.step_s)):

@@ -39,7 +39,7 @@ class Experiment:
     inputs: InputData
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "scenario", self.inputs.fitted(self.scenario))
+        object.__setattr__(self, "scenario", self.inputs.adjust_tariff(self.scenario))
 
     @property
     def span(self) -> TimeRange:
@@ -54,7 +54,7 @@ class Experiment:
     @cached_property
     def truth(self) -> HorizonData:
         """The true prices and weather, and the comfort band, for each step of the run."""
-        record, span = self.inputs.record, self.span
+        record, span = self.inputs.truth, self.span
         info = record.known_at(span.start_s)
         forecast = PerfectForesight(record).forecast(info, span.step_s, span.steps)
         return HorizonDataBuilder(self.scenario)(forecast, span.start_s)
@@ -71,7 +71,7 @@ class Experiment:
     def bill(self) -> Bill:
         """Prices a run's electricity."""
         return Bill(
-            self.scenario, self.span, self.inputs.record.price_per_kwh, self.inputs.meters.kw
+            self.scenario, self.span, self.inputs.truth.price_per_kwh, self.inputs.meters.kw
         )
 
     @cached_property
@@ -80,7 +80,7 @@ class Experiment:
 
         An installer can set a time switch by a tariff's windows, but not by spot prices.
         """
-        tariff, calendar = self.scenario.tariff, self.schedules.calendar
+        tariff, calendar = self.scenario.tariff, self.schedules.time_grid
         price = tariff.buying_per_kwh(np.zeros(len(calendar)), tariff.rates(calendar))
         _, firsts, day = np.unique(calendar.day, return_index=True, return_inverse=True)
         lowest, highest = (how.reduceat(price, firsts)[day] for how in (np.minimum, np.maximum))

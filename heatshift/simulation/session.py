@@ -200,9 +200,9 @@ class Session:
         forecaster = make_forecaster(
             scenario.forecast,
             scenario.forecast_error,
-            experiment.inputs.record,
+            experiment.inputs.truth,
             scenario.control.horizon_h,
-            experiment.inputs.meters.guesses,
+            experiment.inputs.meters.priors,
             lambda own: ForecasterAdapter(own, custom) if custom else own,
         )
         adapts = scenario.learning.refit_days and isinstance(controller, RecedingHorizonController)
@@ -226,7 +226,7 @@ class Session:
             trace=trace,
             refits=tuple(adaptive.refits) if adaptive else (),
             curve=tuned.curve if tuned else None,
-            programme=tuned.programme if tuned else None,
+            programme=tuned.rules if tuned else None,
             is_custom=not isinstance(strategy, str),
             forecaster=custom.name if custom else None,
         )
@@ -239,7 +239,7 @@ class Session:
     def _controller(self, scenario: Scenario, tuned: Tuning | None) -> Controller:
         experiment, home, settings = self.experiment, scenario.home, scenario.control
         if tuned:
-            return CurveController(tuned.curve, experiment.rule_inputs.switches(tuned.programme))
+            return CurveController(tuned.curve, experiment.rule_inputs.rule_schedule(tuned.rules))
         if settings.strategy == "bound":
             return PerfectForesightController(
                 home, settings, scenario.step_h, experiment.truth, experiment.stored_heat_per_kwh
@@ -247,7 +247,7 @@ class Session:
         return RecedingHorizonController(home, scenario.comfort, settings, scenario.step_h)
 
     def _takes_the_curve(self, tuning: Tuning) -> bool:
-        stores = tuning.programme.cheap_lift_k or tuning.programme.solar_lift_k
+        stores = tuning.rules.cheap_lift_k or tuning.rules.solar_lift_k
         return "temperature" in self.accepts and ("power" in self.accepts or not stores)
 
     def _check_tuning(self, run: Run, tuning: Tuning) -> None:

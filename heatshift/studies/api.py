@@ -18,6 +18,7 @@ from heatshift.io.atomic_write import cache_folder, check_writable, write_files
 from heatshift.io.options import ReadOptions
 from heatshift.report.study import StudyResult
 from heatshift.scenario.loading import (
+    ARGUMENT_KEYS,
     Source,
     TimeSeriesSource,
     given_keys,
@@ -42,18 +43,7 @@ from heatshift.studies.value.study import run_value_study
 Folder = str | Path | None
 
 _KEYS = {
-    "prices": "data.prices",
-    "weather": "data.weather",
-    "inputs": "data.inputs",
-    "demand": "data.demand",
-    "wind": "data.wind",
-    "source_temp": "data.source",
-    "start": "run.start",
-    "days": "run.days",
-    "step_minutes": "run.step_minutes",
-    "strategy": "control.strategy",
-    "foresight": "forecast.foresight",
-    "plant_model": "plant.model",
+    **ARGUMENT_KEYS,
     "hours": "storage.hours",
     "scale": "fleet.scale",
     "extension": "district.extension",

@@ -27,7 +27,7 @@ def run_backtest(scenario: Scenario, progress: Callable[[str, float], None]) -> 
             f"a {scenario.tariff.kind} tariff has no prices to forecast; add --prices FILE, "
             "or --set tariff.kind=spot for the built-in ones"
         )
-    span, truth, currency = inputs.span, inputs.record, scenario.tariff.currency
+    span, truth, currency = inputs.span, inputs.truth, scenario.tariff.currency
     models = make_models(scenario.forecast, truth, scenario.forecast_error.seed)
     with single_threaded_blas():
         tables = backtest(

@@ -32,7 +32,7 @@ class RunJob:
     @property
     def key(self) -> str:
         """A digest of the code, the scenario and the data."""
-        digest, truth = hashlib.sha256(code_fingerprint().encode()), self.inputs.record
+        digest, truth = hashlib.sha256(code_fingerprint().encode()), self.inputs.truth
         # Files count by their content, so renaming one changes nothing and editing one does.
         ignored = {"name", "data", "service", "value"}
         digest.update(self.scenario.model_dump_json(exclude=ignored).encode())
@@ -106,4 +106,4 @@ class JobMaker:
         )
         if data_key not in self._loaded:
             self._loaded[data_key] = load_inputs(scenario)
-        return RunJob(self._loaded[data_key].fitted(scenario), self._loaded[data_key])
+        return RunJob(self._loaded[data_key].adjust_tariff(scenario), self._loaded[data_key])

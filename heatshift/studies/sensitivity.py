@@ -156,7 +156,7 @@ def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> Stud
     )
     return StudyResult(
         title="What forecast errors cost",
-        scenario=perfect_job.inputs.fitted(scenario),
+        scenario=perfect_job.inputs.adjust_tariff(scenario),
         period=wording.span_text(perfect_job.inputs.span.times, scenario),
         verdict=_verdict(rows, **references),
         sections=_sections(rows, references["perfect"], references["baseline"], limit_kh),
@@ -186,7 +186,7 @@ def _check(scenario: Scenario, grid: ErrorGrid) -> None:
 
 def _typical(job: RunJob) -> dict[str, float]:
     span = job.inputs.span
-    spot = job.inputs.record.price_per_kwh.between(span.start_s, span.end_s).values
+    spot = job.inputs.truth.price_per_kwh.between(span.start_s, span.end_s).values
     return {"price": float(f"{spot.std() / 2:.2g}"), **TYPICAL_ERRORS}
 
 

@@ -112,7 +112,7 @@ def run_sweep(
     table = _table(runs, synthetic)
     return StudyResult(
         title="Sweep",
-        scenario=inputs.fitted(scenario),
+        scenario=inputs.adjust_tariff(scenario),
         period=wording.span_text(inputs.span.times, scenario),
         verdict=_verdict(named),
         sections=[_section(texts, runs)],

@@ -155,7 +155,7 @@ class RuleInputs:
         blocked = self.schedules.unit_limit_kw <= 0
         return np.asarray(self.cheap | (forward_max(blocked, _BEFORE_BLOCK_H * TICKS_PER_HOUR) > 0))
 
-    def switches(self, rules: RuleSettings) -> RuleSchedule:
+    def rule_schedule(self, rules: RuleSettings) -> RuleSchedule:
         """Return the time switches that these settings give."""
         home, schedules, favoured = self.home, self.schedules, self.favoured
         zone_c = self._by_step(schedules.warm_up_c(rules.warm_up_k_per_h)).max(axis=1)
@@ -164,25 +164,25 @@ class RuleInputs:
         mass_kwh_k = home.house.mass_kwh_k + home.emitter.capacity_kwh_k
         extra_kw = home.house.heat_loss_kw_k * zone_k
         extra_kw += mass_kwh_k * np.maximum(rise_k, 0) * 3600 / self.step_s
-        hour = schedules.calendar.hour
+        hour = schedules.time_grid.hour
         for_hot_water = favoured if favoured.any() or self.has_pv else np.isin(hour, _WARM_HOURS)
         return RuleSchedule(
             home,
             rules,
-            int(schedules.calendar.utc_s[0]),
+            int(schedules.time_grid.utc_s[0]),
             self.step_s,
             zone_k,
             zone_k + extra_kw * home.emitter.resistance_k_kw,
             self._by_step(schedules.zone_max_c).min(axis=1),
             self._by_step(favoured).any(axis=1),
-            self._by_step(schedules.hot_water_soon_c()).max(axis=1),
+            self._by_step(schedules.hot_water_early_min_c()).max(axis=1),
             self._by_step(for_hot_water).any(axis=1),
             self._by_step(self._disinfecting(for_hot_water)).any(axis=1),
         )
 
     def _disinfecting(self, favoured: Flags) -> Flags:
         """Flag disinfections: at 13:00 with PV, or else in the first favoured unblocked hour."""
-        grid, days = self.schedules.calendar, self.home.hot_water.legionella_days
+        grid, days = self.schedules.time_grid, self.home.hot_water.legionella_days
         if not days:
             return np.zeros(len(grid), dtype=bool)
         ticks = _DISINFECTION_H * TICKS_PER_HOUR

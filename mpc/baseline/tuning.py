@@ -67,14 +67,14 @@ class Tuning:
         Its cost over the period [currency].
     limit_kh
         The limit that it keeps [K·h]: the one asked for, plus any cold that no setting avoids.
-    programme
+    rules
         The settings of the rules.
     """
 
     curve: HeatingCurve
     net_cost: float
     limit_kh: float
-    programme: RuleSettings = field(default_factory=RuleSettings)
+    rules: RuleSettings = field(default_factory=RuleSettings)
 
 
 @dataclass(frozen=True)

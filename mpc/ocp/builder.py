@@ -122,7 +122,7 @@ class OcpBuilder:
         self._starts_c = casadi.horzcat(self.start_c, self._ends_c[:, :-1])
         # Placeholders, for which `build` substitutes the sums of all that the components add.
         self._inputs = SX.sym("u", len(self.network.ports), steps)
-        self._collocation_c = self._each_step(lambda loop: loop.typical)
+        self._collocation_c = self._each_step(lambda loop: loop.collocation)
 
     def _each_step(self, response: Callable[[EmitterLoop], AffineMap]) -> SX:
         columns = (

@@ -82,7 +82,7 @@ class RecedingHorizonController(Stateful):
 
     Attributes
     ----------
-    schedule : Plan or None
+    plan : Plan or None
         The last plan that succeeded.
 
     Raises
@@ -120,7 +120,7 @@ class RecedingHorizonController(Stateful):
         """The last forecasts given, from the present step on."""
         self._steps_since_plan = self._steps_to_follow = 0
         self._is_repeat = False
-        self.schedule: Plan | None = None
+        self.plan: Plan | None = None
 
     @property
     def horizon_steps(self) -> int:
@@ -146,8 +146,8 @@ class RecedingHorizonController(Stateful):
         self._ahead = current = ahead or (self._ahead and self._ahead[1:])
         assert current is not None
         self._observe(measurement, current, past_ghi_w_m2)
-        if ahead is None and self.schedule is not None:
-            return Decision(self._setpoint(self.schedule, current))
+        if ahead is None and self.plan is not None:
+            return Decision(self._setpoint(self.plan, current))
         self._steps_to_follow = 0
         if ahead and (plan := self._plan(measurement, ahead)):
             return Decision(self._setpoint(plan, ahead), plan.fallback)
@@ -159,21 +159,21 @@ class RecedingHorizonController(Stateful):
             {n: v for n, v in state.items() if with_estimate or n != "estimator"}
         )
 
-    def take_back(self, hours: float) -> None:
+    def shorten_hold(self, hours: float) -> None:
         """Record that the last setpoint is held for this much less than a whole step [h]."""
         self._dispatcher.shorten_hold(hours)
         if self._sg_ready:
             self._sg_ready.shorten_hold(hours)
 
-    def reconsider(self, left_h: float) -> None:
+    def replace_last_decision(self, left_h: float) -> None:
         """Make the next decision replace the last one, for the `left_h` [h] left of its step.
 
         The new plan counts that step as a whole one.
         """
-        self.take_back(left_h)
+        self.shorten_hold(left_h)
         self._steps_to_follow, self._is_repeat = 0, True
 
-    def overruled(self, missed_steps: int = 0) -> None:
+    def release_control(self, missed_steps: int = 0) -> None:
         """Record that the unit has been under its own control since the last decision.
 
         `missed_steps` is the number of control steps that passed without a decision.
@@ -187,15 +187,15 @@ class RecedingHorizonController(Stateful):
         if hot_water := self._dispatcher.hot_water:
             hot_water.skip(missed_steps)
 
-    def wishes_changed(self) -> None:
+    def comfort_band_changed(self) -> None:
         """Replan at the next step, because the comfort band may have jumped."""
         self._backoff.pause_violation_count()
         self._steps_to_follow = 0
 
-    def forget_the_state(self) -> None:
+    def reset_estimate(self) -> None:
         """Discard the estimate, because an unknown time has passed."""
         self._estimator.reset()
-        self.overruled()
+        self.release_control()
 
     def _observe(self, measurement: Measurement, ahead: HorizonData, ghi_w_m2: float) -> None:
         estimator, is_repeat, self._is_repeat = self._estimator, self._is_repeat, False
@@ -210,7 +210,7 @@ class RecedingHorizonController(Stateful):
         if estimator.restarted or not estimator.ready:
             # A plan made for another state is no use as a warm start or a fallback.
             self._planner.reset()
-            self.schedule, self._applied = None, Setpoint()
+            self.plan, self._applied = None, Setpoint()
         elif not is_repeat:
             above_limit_k = estimator.zone_temp_c - float(ahead.zone_min_c[0])
             self._backoff.observe(above_limit_k, estimator.correction_k)
@@ -228,7 +228,7 @@ class RecedingHorizonController(Stateful):
             horizon, parameters, self._steps_since_plan, SQP_ITERATIONS_PER_STEP
         )
         if plan is not None:
-            self.schedule, self._steps_since_plan = plan, 0
+            self.plan, self._steps_since_plan = plan, 0
             self._steps_to_follow = self._steps_until_replanning(plan, parameters, into_hour)
         return plan
 
@@ -271,8 +271,8 @@ class RecedingHorizonController(Stateful):
         return parameters | (self._sg_ready.parameters(ahead, horizon) if self._sg_ready else {})
 
     def _fall_back(self, measurement: Measurement, ahead: HorizonData) -> Decision:
-        if self.schedule is not None and self._steps_since_plan < len(self.schedule.horizon.index):
-            return Decision(self._setpoint(self.schedule, ahead), "last_plan")
+        if self.plan is not None and self._steps_since_plan < len(self.plan.horizon.index):
+            return Decision(self._setpoint(self.plan, ahead), "last_plan")
         self._dispatcher.release_control()
         self._applied = Setpoint()
         if self._sg_ready:

@@ -8,7 +8,7 @@ from building.signals import SENSORS, Measurement, Setpoint
 from plant_link.bridge.outputs import Outputs, WriteLog
 from plant_link.bridge.profile import POWERS, DeviceProfile
 from plant_link.bridge.transport import DeviceError, Transports
-from plant_link.clock import Clock, TimeScale, described
+from plant_link.clock import Clock, TimeScale, pace_to_json
 from plant_link.protocol import Message, PlantError, Reading
 
 POLL_S = 10.0
@@ -60,7 +60,7 @@ class Bridge:
             "holding": self._setpoint is not None,
             "stuck": "hand-back" in self._faults,
             "faults": list(dict.fromkeys(self._faults.values())),
-            **(described(self._clock) if isinstance(self._clock, TimeScale) else {}),
+            **(pace_to_json(self._clock) if isinstance(self._clock, TimeScale) else {}),
         }
 
     def measure(self) -> Reading:

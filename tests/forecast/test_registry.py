@@ -11,7 +11,7 @@ from support import record_of, winter
 def weekly_prices(days):
     """Prices that depend only on the local hour and on whether it is a day off."""
     table = winter(days)
-    calendar = record_of(table).in_hindsight.almanac
+    calendar = record_of(table).in_hindsight.calendar
     hour, weekday = calendar.local_hour[: len(table)], calendar.weekday[: len(table)]
     return table.assign(price_eur_mwh=60 + 3.0 * hour - 90 * (weekday == 6))
 

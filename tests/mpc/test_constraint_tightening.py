@@ -8,19 +8,21 @@ import pytest
 from building import Comfort, House
 from mpc.constraint_tightening import ComfortBackoff
 
-from support import outlook
+from support import horizon_data
 
 
 def backoff_after(above_limit_k, model_error_k, ahead=None):
     backoff = ComfortBackoff(House(), Comfort(), 1.0, 24)
     for _ in range(2000):
         backoff.observe(above_limit_k, model_error_k)
-    return backoff.backoff_k(ahead or outlook())[[0, 3]]
+    return backoff.backoff_k(ahead or horizon_data())[[0, 3]]
 
 
 def test_the_backoff_grows_with_the_weathers_uncertainty():
     def uncertain(kelvin):
-        return replace(outlook(), outdoor_low_c=np.full(24, -kelvin), ghi_low_w_m2=np.zeros(24))
+        return replace(
+            horizon_data(), outdoor_low_c=np.full(24, -kelvin), ghi_low_w_m2=np.zeros(24)
+        )
 
     # In the first hour 3 K take 0.57 kWh from 6.9 kWh/K. A third of that counts.
     assert backoff_after(0.1, 0.0, uncertain(3.0))[0] == pytest.approx(0.57 / 6.9 / 3)

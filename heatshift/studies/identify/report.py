@@ -63,7 +63,7 @@ def identification_result(
     selection, loss = identified.selection, identified.parameters["heat_loss_w_k"]
     errors_k = {hours: identified.error_k(identified.predicted_c[hours]) for hours in LEADS_H}
     free_k, undetermined = identified.error_k(identified.free_run_c), _undetermined(identified)
-    advice = remedies(selection.log, undetermined) if undetermined else []
+    advice = remedies(selection.dataset, undetermined) if undetermined else []
     unseen_days = (
         (len(identified.dataset) - identified.first_unseen) * identified.dataset.step_h / 24
     )
@@ -83,12 +83,12 @@ def identification_result(
             {
                 "name": candidate.fit.structure.name,
                 "rmse_k": _by_lead(candidate.errors_k),
-                "passed_over": candidate.is_vague,
+                "passed_over": candidate.is_poorly_identified,
                 "parameters": {
                     n: _stored(e) for n, e in parameter_estimates(candidate.fit).items()
                 },
             }
-            for candidate in selection.trials
+            for candidate in selection.candidates
         ],
         "scenario_file": scenario_file and str(scenario_file),
     }
@@ -231,9 +231,9 @@ def _models(identified: Identification) -> Section:
             *map(_kelvin, candidate.errors_k.values()),
             "chosen"
             if candidate is identified.selection.chosen
-            else "too vague" * candidate.is_vague,
+            else "too vague" * candidate.is_poorly_identified,
         ]
-        for candidate in identified.selection.trials
+        for candidate in identified.selection.candidates
     ]
     text = "The errors (RMSE) of each third of the days, by a fit to the other two."
     return Section("Models", text, ["", "W/K", *(f"{hours} h" for hours in LEADS_H), ""], rows)

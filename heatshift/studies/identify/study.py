@@ -139,7 +139,9 @@ def identify_house(
                 "the data sheet's, which is taken as its size (heat_pump.scale)."
             )
         return Identification(
-            scenario=scenario.with_home(identified_home(home, selection.log, selection.fit, pump)),
+            scenario=scenario.with_home(
+                identified_home(home, selection.dataset, selection.fit, pump)
+            ),
             selection=selection,
             parameters=parameter_estimates(selection.fit),
             time_constants_h=time_constants_h(selection.fit),

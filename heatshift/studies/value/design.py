@@ -178,7 +178,7 @@ def tariff_settings(name: str, scenario: Scenario, inputs: InputData) -> dict[st
     own, span = scenario.tariff, inputs.span
     fees = own.fee_per_kwh + own.levies_per_kwh
     levy = min(scenario.value.levy_per_kwh, max(fees, 0))
-    spot = inputs.record.price_per_kwh.means(span.start_s, span.step_s, span.steps)
+    spot = inputs.truth.price_per_kwh.means(span.start_s, span.step_s, span.steps)
     taxed = own.model_dump() | {"kind": "spot"}
     untaxed = taxed | {"vat_pct": 0.0}
     charges = untaxed | {"fee_per_kwh": fees - levy, "levies_per_kwh": 0.0}

@@ -25,7 +25,7 @@ def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Stu
     """
     make_job, settings = JobMaker(scenario), scenario.value
     inputs = make_job({}).inputs
-    scenario = inputs.fitted(scenario)
+    scenario = inputs.adjust_tariff(scenario)
     design, hours = Design(scenario, inputs, choices), inputs.span.hours
     jobs = {variant: _jobs(make_job, design, variant) for variant in design.variants}
     outcomes = iter(runner.run([job for triple in jobs.values() for job in triple]))

@@ -41,8 +41,8 @@ def test_a_screed_is_found_through_gaps_and_an_outlier():
     )
     found = select_model(dataset, HOME)
     assert found.fit.structure == FLOOR
-    assert np.isnan(found.log.zone_temp_c[251])
-    home = identified_home(HOME, found.log, found.fit, HOME.heat_pump)
+    assert np.isnan(found.dataset.zone_temp_c[251])
+    home = identified_home(HOME, found.dataset, found.fit, HOME.heat_pump)
     emitter, house = home.emitter, home.house
     assert (
         emitter.capacity_kwh_k + emitter.water_capacity_kwh_k,

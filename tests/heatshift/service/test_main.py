@@ -43,7 +43,7 @@ def test_the_virtual_plant_over_an_encrypted_link_through_a_full_disk_and_a_kill
     (plant_public, plant_secret), (public, secret) = (make_keys(tmp_path / n) for n in "ab")
     security = ["--bind", ANY_PORT, "--key", plant_secret, "--allow", public]
     plant = peers.heatshift("plant", "--speed", 3600, "--start", "2023-01-09", *security)
-    address, keys = plant.said["address"], ["--key", secret, "--plant-key", plant_public]
+    address, keys = plant.announcement["address"], ["--key", secret, "--plant-key", plant_public]
     service, state = peers.serve(address, *keys), tmp_path / "state"
     assert "synthetic" in service.status_when(controlling)["notices"][0]
 
@@ -96,7 +96,7 @@ def test_the_example_plant_the_page_and_a_pause(peers, tmp_path):
     status = service.status_when(lambda status: status["mode"] == "controlling")
     assert status["reason"].startswith("Heating with")
 
-    page = rendered(service.said["status"], tmp_path, "--window-size=390,800")
+    page = rendered(service.announcement["status"], tmp_path, "--window-size=390,800")
     body = re.sub(r"<script>.*?</script>", "", page, flags=re.DOTALL)
     assert "<h1>&lt;/script&gt;&lt;b&gt;Müller &amp; Söhne</h1>" in body
     assert "Heating with" in body
@@ -110,7 +110,7 @@ def test_the_example_plant_the_page_and_a_pause(peers, tmp_path):
     assert service.get("health").json() == {"ok": True, "reasons": []}
     assert service.get("heatshift.db").status_code == 404
     assert service.get(headers={"Host": "elsewhere.invalid"}).status_code == 403
-    assert httpx.post(service.said["status"], trust_env=False).status_code == 405
+    assert httpx.post(service.announcement["status"], trust_env=False).status_code == 405
 
     done = run_command("override", "pause", "--hours", 2, "--state", tmp_path / "state", "--json")
     paused = service.status_when(lambda status: status["mode"] == "paused")
@@ -188,7 +188,7 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
     address = f"tcp://127.0.0.1:{free_port()}"
     plant = peers.heatshift("plant", "--speed", 600, "--start", "2023-01-09", "--profile", profile)
     service = peers.serve(address, "--mqtt", profile, "--set=service.timeout_s=1")
-    bridge = peers.heatshift(*plant.said["bridge"], "--bind", address)
+    bridge = peers.heatshift(*plant.announcement["bridge"], "--bind", address)
 
     with listening(load_profile(profile).broker) as (received, connection):
 
@@ -251,8 +251,8 @@ def test_thirty_days_at_ten_seconds_and_then_3000_steps_stay_flat(peers, tmp_pat
         times_s = range(start_s - 30 * 86_400, start_s, 10)
         journal.add("measurements", *((s, 21.0, 30.0, 3.0, s / 1e4, *[None] * 8) for s in times_s))
     plant = peers.heatshift("plant", "--bind", ANY_PORT, "--start", "2023-11-03T00:00Z")
-    service = peers.serve(plant.said["address"], "--step-minutes", 15)
-    process = psutil.Process(service.said and service.process.pid)
+    service = peers.serve(plant.announcement["address"], "--step-minutes", 15)
+    process = psutil.Process(service.announcement and service.process.pid)
 
     def size_mb_after(steps):
         with closing(sqlite3.connect(state / "heatshift.db")) as connection:

@@ -177,9 +177,9 @@ FRAME = table(time=None).set_index(pd.date_range("2023-01-02", periods=48, freq=
 @pytest.mark.parametrize(
     ("frame", "message"),
     [
-        (table(), "needs its times as a DatetimeIndex"),
+        (table(), "needs a DatetimeIndex"),
         (FRAME.tz_localize(None), "has no time zone"),
-        (FRAME.set_index(FRAME.index.where(FRAME.index.hour > 0)), "a missing time"),
+        (FRAME.set_index(FRAME.index.where(FRAME.index.hour > 0)), "has NaT"),
         (FRAME.iloc[:0], "no rows"),
         (FRAME.drop(columns="zone_temp_c"), "is what? Say so"),
         (pd.concat([FRAME, FRAME["heat_kw"]], axis=1), "several column named heat_kw"),

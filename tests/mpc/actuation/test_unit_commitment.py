@@ -12,7 +12,7 @@ from mpc.actuation.unit_commitment import UnitCommitment
 from mpc.strategies.receding_horizon import RecedingHorizonController
 from plant_sim.plant import SimulatedPlant
 
-from support import START, outlook, plant_spec
+from support import START, horizon_data, plant_spec
 
 
 def home_with(**pump):
@@ -27,7 +27,7 @@ def run_closed_loop(plant, control, prices, outdoor_c=8):
     """The heat requested in each quarter hour. The prices repeat beyond their end."""
     future, requested_kw = np.resize(prices, len(prices) + 96), []
     for step in range(len(prices)):
-        ahead = outlook(future[step : step + 96], outdoor_c, steps=96)
+        ahead = horizon_data(future[step : step + 96], outdoor_c, steps=96)
         setpoint = control.decide(plant.measure().measurement, ahead).setpoint
         assert plant.apply(setpoint, 900).truth.zone_temp_c > 19.8
         requested_kw.append(setpoint.hp_heat_kw)
@@ -79,7 +79,7 @@ def test_a_unit_that_reports_no_compressor_state_controls_the_first_step_itself(
         measurement = replace(
             plant.measure().measurement, compressor_on_s=None, compressor_off_s=None
         )
-        setpoint = control.decide(measurement, outlook(0.2, 8, steps=96)).setpoint
+        setpoint = control.decide(measurement, horizon_data(0.2, 8, steps=96)).setpoint
         requested_kw.append(setpoint.hp_heat_kw)
         plant.apply(Setpoint(hp_heat_kw=heat_kw) if heat_kw else setpoint, 900)
     assert requested_kw[0] is None

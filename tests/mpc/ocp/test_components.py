@@ -13,7 +13,7 @@ from building.hot_water import HotWater
 from mpc import ControlSettings
 from mpc.strategies.receding_horizon import RecedingHorizonController
 
-from support import START, outlook
+from support import START, horizon_data
 
 IDEAL = HeatPump().idealised()
 NOON = (HOURS >= 10) & (HOURS < 14)
@@ -30,7 +30,7 @@ def whole_home_plan(ahead, hot_water_c=None, zone_c=20.2, **parts):
         hot_water_temp_c=hot_water_c,
     )
     assert control.decide(measurement, ahead).fallback is None
-    return control.schedule
+    return control.plan
 
 
 def power_kw(plan):
@@ -39,14 +39,14 @@ def power_kw(plan):
 
 def with_pv(feed_in, surplus_kw=1.5, **more):
     return replace(
-        outlook(0.3, 5, **more), pv_kw=surplus_kw * NOON, feed_in_per_kwh=np.full(24, feed_in)
+        horizon_data(0.3, 5, **more), pv_kw=surplus_kw * NOON, feed_in_per_kwh=np.full(24, feed_in)
     )
 
 
 def test_with_the_terminal_cost_the_horizons_end_neither_drains_the_house_nor_moves_the_start():
     day, state = np.where(HOURS >= 21, 0.1, 0.3), measured(20.5, 50)
-    short = planned(outlook(day), state)
-    long = planned(outlook(np.tile(day, 2), steps=48), state, horizon_h=48)
+    short = planned(horizon_data(day), state)
+    long = planned(horizon_data(np.tile(day, 2), steps=48), state, horizon_h=48)
     assert short["hp_heat_kw"][21:].min() > 8
     assert short["tank_temp_c"][-1] > 33
     assert short["hp_heat_kw"][0] == pytest.approx(long["hp_heat_kw"][0], abs=0.3)
@@ -58,12 +58,14 @@ def test_with_the_terminal_cost_the_horizons_end_neither_drains_the_house_nor_mo
 )
 def test_the_element_runs_for_a_negative_price_only_if_allowed(price, allowed, runs):
     prices = np.where(HOURS < 2, price, max(price, 0.05))
-    plan = planned(outlook(prices), measured(20.5, 40), heater_at_negative_prices=allowed)
+    plan = planned(horizon_data(prices), measured(20.5, 40), heater_at_negative_prices=allowed)
     assert (plan["heater_kw"].max() > 0.005) == runs
 
 
 def test_the_element_helps_a_heat_pump_that_is_too_small():
-    plan = planned(outlook(0.3, -15), measured(20, 33, -15), Home(heat_pump=HeatPump(scale=0.4)))
+    plan = planned(
+        horizon_data(0.3, -15), measured(20, 33, -15), Home(heat_pump=HeatPump(scale=0.4))
+    )
     assert plan["heater_kw"][:12].mean() > 2
     assert plan["zone_temp_c"].min() > 19.7
 
@@ -79,7 +81,9 @@ def test_any_home_in_any_state_has_a_plan_within_physics(seed):
     )
     outdoor_c, tank_c = random.uniform(-25, 30), random.uniform(5, 75)
     prices = random.choice([1e-4, 1, 400]) * random.normal(0.2, 0.3, 24)
-    ahead = outlook(prices, outdoor_c + random.normal(0, 2, 24), ghi=random.uniform(0, 400, 24))
+    ahead = horizon_data(
+        prices, outdoor_c + random.normal(0, 2, 24), ghi=random.uniform(0, 400, 24)
+    )
     plan = planned(ahead, measured(random.uniform(5, 32), tank_c, outdoor_c), home)
     assert (plan["hp_heat_kw"] <= plan["capacity_kw"] + 0.01).all()
     assert (plan["emitter_kw"] <= plan["full_flow_kw"] + 0.01).all()
@@ -95,7 +99,7 @@ def test_a_surplus_goes_into_tank_and_floor_when_that_pays_and_no_more_than_the_
 
 def test_at_a_feed_in_equal_to_the_price_pv_changes_nothing():
     assert power_kw(whole_home_plan(with_pv(0.3))) == pytest.approx(
-        power_kw(whole_home_plan(outlook(0.3, 5))), abs=0.01
+        power_kw(whole_home_plan(horizon_data(0.3, 5))), abs=0.01
     )
 
 
@@ -106,7 +110,7 @@ def test_where_feed_in_pays_more_the_plan_does_not_pretend_to_buy_while_it_sells
 
 def test_hot_water_is_made_in_the_cheap_hours_and_shares_the_compressor():
     ahead = replace(
-        outlook(np.where(NOON, 0.15, 0.3), -5),
+        horizon_data(np.where(NOON, 0.15, 0.3), -5),
         hot_water_min_c=np.full(24, 40.0),
         hot_water_kw=np.where(HOURS >= 18, 0.4, 0.0),
     )
@@ -119,16 +123,16 @@ def test_hot_water_is_made_in_the_cheap_hours_and_shares_the_compressor():
 
 @pytest.mark.parametrize("limit_kw", [0.0, 0.5])
 def test_it_heats_ahead_of_a_block_or_a_dimming_and_keeps_to_it(limit_kw):
-    ahead = replace(outlook(0.3, -5), unit_limit_kw=np.where(NOON, limit_kw, NO_LIMIT_KW))
+    ahead = replace(horizon_data(0.3, -5), unit_limit_kw=np.where(NOON, limit_kw, NO_LIMIT_KW))
     plan = whole_home_plan(ahead)
     assert power_kw(plan)[NOON].max() <= limit_kw + 0.002
-    assert power_kw(plan)[9] > 1.2 * power_kw(whole_home_plan(outlook(0.3, -5)))[9]
+    assert power_kw(plan)[9] > 1.2 * power_kw(whole_home_plan(horizon_data(0.3, -5)))[9]
     assert plan["zone_temp_c"].min() > 19.9
 
 
 def test_the_import_limit_leaves_the_heating_what_the_household_does_not_take():
     ahead = replace(
-        outlook(np.where(NOON, 0.05, 0.3), 0),
+        horizon_data(np.where(NOON, 0.05, 0.3), 0),
         unit_limit_kw=np.full(24, NO_LIMIT_KW),
         household_kw=np.where(HOURS == 11, 2.5, 1.0),
     )
@@ -137,14 +141,14 @@ def test_the_import_limit_leaves_the_heating_what_the_household_does_not_take():
 
 
 def test_a_peak_charge_flattens_the_plan():
-    ahead = outlook(np.where(NOON, 0.15, 0.3), 0)
+    ahead = horizon_data(np.where(NOON, 0.15, 0.3), 0)
     charged = replace(ahead, peak_per_kw=np.full(24, 2.0), month=np.zeros(24))
     assert power_kw(whole_home_plan(ahead)).max() > 2.2
     assert power_kw(whole_home_plan(charged)).max() < 1.0
 
 
 def test_without_a_buffer_the_flow_is_always_full():
-    ahead = outlook(0.3 + 0.1 * np.sin(HOURS / 2), 0)
+    ahead = horizon_data(0.3 + 0.1 * np.sin(HOURS / 2), 0)
     emitter = Radiators(rated_kw=16).as_emitter()
     plan = whole_home_plan(ahead, tank=Tank(volume_l=0), emitter=emitter)
     assert plan["emitter_kw"] == pytest.approx(plan["full_flow_kw"], abs=0.002)
@@ -155,7 +159,7 @@ def test_without_a_buffer_the_flow_is_always_full():
 def test_any_whole_home_in_any_state_has_a_plan(seed):
     random = np.random.default_rng(seed)
     ahead = replace(
-        outlook(
+        horizon_data(
             random.normal(0.2, 0.3, 24), random.uniform(-20, 28), ghi=random.uniform(0, 300, 24)
         ),
         hot_water_min_c=random.choice([10.0, 45.0, 62.0], 24),

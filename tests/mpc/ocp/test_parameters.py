@@ -9,12 +9,12 @@ from mpc_support import HOURS, planned
 from building import Measurement
 from mpc.ocp.parameters import HeatPriceTracker
 
-from support import START, outlook
+from support import START, horizon_data
 
 
 def test_the_plan_is_the_same_in_any_currency():
     prices = 0.3 + 0.1 * np.sin(HOURS / 2)
-    euros, forints = planned(outlook(prices)), planned(outlook(400 * prices))
+    euros, forints = planned(horizon_data(prices)), planned(horizon_data(400 * prices))
     assert euros["hp_heat_kw"] == pytest.approx(forints["hp_heat_kw"], abs=1e-3)
 
 

@@ -11,7 +11,7 @@ from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import ocp_parameters
 from mpc.ocp.planner import Planner
 
-from support import outlook
+from support import horizon_data
 
 
 def boiler(ocp):
@@ -24,7 +24,7 @@ def solve_with(component, **extra):
     """A day at 0 °C. The scaled price of electricity is 1, and stored heat has no value."""
     home, settings, horizon = Home(), ControlSettings(), Horizon(1.0, (1,) * 24)
     start_c = home.settled_temps_c(20, 27, 0)
-    parameters = ocp_parameters(home, settings, outlook(), horizon, 0.0) | {
+    parameters = ocp_parameters(home, settings, horizon_data(), horizon, 0.0) | {
         "start_c": np.array([start_c[node] for node in home.network().nodes]),
         "gains_kw": np.full(24, 0.45),
         "backoff_k": np.zeros(24),

@@ -10,7 +10,7 @@ from mpc.ocp.planner import Planner
 from mpc.strategies import linear
 from mpc.strategies.heat_demand import SEGMENTS
 
-from support import outlook
+from support import horizon_data
 
 
 def test_tc_mpc_is_the_lp_on_the_tanks_free_response(monkeypatch):
@@ -21,7 +21,7 @@ def test_tc_mpc_is_the_lp_on_the_tanks_free_response(monkeypatch):
         return solve(self, horizon, parameters, *rest)
 
     monkeypatch.setattr(linear.Planner, "solve", spy)
-    plan = plan_of("tc-mpc", outlook(CHEAP_NIGHT + 0.002 * HOURS), tank_c=30)
+    plan = plan_of("tc-mpc", horizon_data(CHEAP_NIGHT + 0.002 * HOURS), tank_c=30)
     network = IDEAL_HOME.network()
     loop = EmitterLoop(IDEAL_HOME, network.discretise(1.0))
 
@@ -32,8 +32,11 @@ def test_tc_mpc_is_the_lp_on_the_tanks_free_response(monkeypatch):
             inputs = network.inputs(
                 tank=kw - demand_kw, water=demand_kw, zone=0.45, surroundings=15
             )
-            typical_c, temps_c = loop.typical(temps_c, inputs), loop.step.end(temps_c, inputs)
-            rows.append((temps_c[0], typical_c[0], typical_c[1]))
+            collocation_c, temps_c = (
+                loop.collocation(temps_c, inputs),
+                loop.step.end(temps_c, inputs),
+            )
+            rows.append((temps_c[0], collocation_c[0], collocation_c[1]))
         return np.array(rows).T
 
     free = response(np.zeros(24))
@@ -60,10 +63,12 @@ def test_t_lift_raises_the_room_up_to_its_limit(lift_k):
 
 def test_least_price_ignores_the_cop_and_least_electricity_the_price():
     outdoor_c = np.where(CHEAP_NIGHT < 0.2, -8.0, 4.0)
-    ahead = outlook(0.25 + 0.15 * CHEAP_NIGHT, outdoor_c)
+    ahead = horizon_data(0.25 + 0.15 * CHEAP_NIGHT, outdoor_c)
     cold_kwh = [
         plan_of(name, ahead)["hp_heat_kw"][2:6].sum() for name in ("least-price", "economic")
     ]
     assert cold_kwh[0] > 28 > 14 > cold_kwh[1]
-    flat, steep = (plan_of("least-electricity", outlook(p, outdoor_c)) for p in (0.3, CHEAP_NIGHT))
+    flat, steep = (
+        plan_of("least-electricity", horizon_data(p, outdoor_c)) for p in (0.3, CHEAP_NIGHT)
+    )
     assert flat["hp_heat_kw"] == pytest.approx(steep["hp_heat_kw"], abs=1e-3)

@@ -10,7 +10,7 @@ from building import Home, House, Measurement, Tank
 from mpc.ocp import solvers
 from plant_sim.plant import SimulatedPlant
 
-from support import START, outlook, plant_spec
+from support import START, horizon_data, plant_spec
 
 
 def closed_loop(prices, outdoor_c, **settings):
@@ -19,7 +19,9 @@ def closed_loop(prices, outdoor_c, **settings):
     control, reading, rows = controller(**settings), plant.measure(), []
     future = np.pad(prices, (0, 24), mode="edge")
     for hour in range(len(prices)):
-        decision = control.decide(reading.measurement, outlook(future[hour : hour + 24], outdoor_c))
+        decision = control.decide(
+            reading.measurement, horizon_data(future[hour : hour + 24], outdoor_c)
+        )
         assert decision.fallback is None
         before, reading = reading.truth, plant.apply(decision.setpoint, 3600)
         now = reading.truth
@@ -43,7 +45,7 @@ def test_at_a_flat_price_it_holds_the_lower_limit_with_the_steady_heat():
     [(12, 30, True), (19, 30, True), (21, 30, True), (27, 30, False), (21.5, 70, False)],
 )
 def test_every_state_has_a_plan_that_does_not_affect_the_next(zone_c, tank_c, heats):
-    ahead, control = outlook(0.3, -5, band=(21, 23)), controller()
+    ahead, control = horizon_data(0.3, -5, band=(21, 23)), controller()
     decision = control.decide(measured(zone_c, tank_c, -5), ahead)
     assert decision.fallback is None
     assert decision.setpoint.hp_heat_kw > 2 if heats else decision.setpoint.hp_heat_kw == 0
@@ -72,7 +74,7 @@ def test_charging_falls_in_the_paid_hours_and_within_the_limits():
 
 def test_no_heat_is_thrown_away_to_earn_money():
     summer = planned(
-        outlook(-0.5, 24, ghi=200), measured(24, 20, 24), heater_at_negative_prices=True
+        horizon_data(-0.5, 24, ghi=200), measured(24, 20, 24), heater_at_negative_prices=True
     )
     assert summer["hp_heat_kw"].max() < 0.005
     assert summer["heater_kw"].max() < 0.005
@@ -96,7 +98,7 @@ def test_a_price_spike_all_day_leaves_the_house_warm():
 @pytest.mark.parametrize("known_h", [10, 24])
 def test_a_very_slow_house_gets_a_finite_setpoint(known_h):
     home = Home(house=House(capacity_kwh_k=300 * 0.19))
-    ahead = outlook(np.where(known_h > HOURS, 0.3, np.nan))
+    ahead = horizon_data(np.where(known_h > HOURS, 0.3, np.nan))
     setpoint = controller(home).decide(measured(20.1), ahead).setpoint
     if known_h == 24:
         assert 0 <= setpoint.hp_heat_kw <= 9.5
@@ -107,8 +109,8 @@ def test_a_very_slow_house_gets_a_finite_setpoint(known_h):
 def test_quarter_hours_plan_the_same_energy_as_hours():
     prices = 0.3 + 0.1 * np.sin(HOURS / 2)
     quarterly = controller(step_h=0.25)
-    quarterly.decide(measured(), outlook(np.repeat(prices, 4), steps=96))
-    hourly_kwh = planned(outlook(prices))["hp_heat_kw"][:20].sum()
+    quarterly.decide(measured(), horizon_data(np.repeat(prices, 4), steps=96))
+    hourly_kwh = planned(horizon_data(prices))["hp_heat_kw"][:20].sum()
     assert quarterly.schedule.horizon.lengths == (1,) * 8 + (4,) * 22
     assert quarterly.schedule.window("hp_heat_kw", 0, 80).sum() / 4 == pytest.approx(
         hourly_kwh, rel=0.03
@@ -119,7 +121,7 @@ def test_a_real_compressor_is_never_asked_for_less_than_its_minimum_output():
     plant, control = SimulatedPlant(plant_spec(outdoor_c=10)), controller(Home())
     reading, heat_kw = plant.measure(), []
     for _ in range(96):
-        setpoint = control.decide(reading.measurement, outlook(0.3, 10)).setpoint
+        setpoint = control.decide(reading.measurement, horizon_data(0.3, 10)).setpoint
         reading = plant.apply(setpoint, 3600)
         heat_kw.append(setpoint.hp_heat_kw)
     assert min(heat_kw) == 0
@@ -130,7 +132,7 @@ def test_failures_go_to_the_second_solver_the_last_plan_the_curve_and_back(monke
     plant, control = SimulatedPlant(plant_spec("matched", outdoor_c=0)), controller()
 
     def step():
-        decision = control.decide(plant.measure().measurement, outlook())
+        decision = control.decide(plant.measure().measurement, horizon_data())
         assert plant.apply(decision.setpoint, 3600).truth.zone_temp_c > 19.9
         return decision
 
@@ -140,7 +142,7 @@ def test_failures_go_to_the_second_solver_the_last_plan_the_curve_and_back(monke
     assert step().fallback is None
     monkeypatch.setattr(solvers.SequentialQp, "solve", lambda *_: None)
     assert step().fallback == "second_solver"
-    rest_kw = control.schedule["hp_heat_kw"][1:]
+    rest_kw = control.plan["hp_heat_kw"][1:]
     monkeypatch.setattr(solvers.InteriorPoint, "solve", crash)
     decisions = [step() for _ in range(26)]
     assert [d.fallback for d in decisions] == ["last_plan"] * 23 + ["heating_curve"] * 3
@@ -153,26 +155,26 @@ def test_in_summer_a_plan_is_followed_for_eight_hours_and_in_winter_for_one():
     control, asked = controller(), []
     for hour in range(17):
         asked += [hour] * bool(control.horizon_steps)
-        ahead = outlook(0.3, 24) if control.horizon_steps else None
+        ahead = horizon_data(0.3, 24) if control.horizon_steps else None
         decision = control.decide(measured(26, 20, 24, hour), ahead)
         assert (decision.setpoint.hp_heat_kw, decision.fallback) == (0, None)
     assert asked == [0, 8, 16]
     assert control.decide(measured(19, hour=17), None).fallback == "heating_curve"
-    assert control.decide(measured(19, hour=18), outlook()).setpoint.hp_heat_kw > 5
+    assert control.decide(measured(19, hour=18), horizon_data()).setpoint.hp_heat_kw > 5
     assert control.horizon_steps == 24
 
 
 def test_missing_readings_do_not_stop_the_heating():
     plant, control = SimulatedPlant(plant_spec("matched", outdoor_c=0)), controller()
     empty = Measurement(time=START)
-    assert controller().decide(empty, outlook()).fallback == "heating_curve"
+    assert controller().decide(empty, horizon_data()).fallback == "heating_curve"
     for hour in range(48):
         measurement = plant.measure().measurement
         if hour % 3:
             measurement = replace(
                 empty, time=measurement.time, zone_temp_c=[None, np.nan][hour % 2]
             )
-        decision = control.decide(measurement, outlook())
+        decision = control.decide(measurement, horizon_data())
         assert decision.fallback is None
         assert plant.apply(decision.setpoint, 3600).truth.zone_temp_c > 19.95
 
@@ -189,7 +191,9 @@ def test_the_room_stays_at_a_fixed_setting_and_only_the_tank_stores(strategy):
 def test_a_plan_that_leaves_out_tank_losses_makes_that_much_less_heat(strategy):
     leaky = IDEAL_HOME.model_copy(update={"tank": Tank(loss_kw_k=0.02)})
     counted, ignored = (
-        plan_of(strategy, outlook(), 27, home=leaky, tank_losses=losses)["hp_heat_kw"][3:15].mean()
+        plan_of(strategy, horizon_data(), 27, home=leaky, tank_losses=losses)["hp_heat_kw"][
+            3:15
+        ].mean()
         for losses in (True, False)
     )
     assert counted - ignored == pytest.approx(0.02 * (27 - 15), abs=0.1)
@@ -198,5 +202,5 @@ def test_a_plan_that_leaves_out_tank_losses_makes_that_much_less_heat(strategy):
 @pytest.mark.parametrize("strategy", ["sc-mpc", "tc-mpc", "t-lift", "least-price"])
 @pytest.mark.parametrize(("zone_c", "tank_c", "heats"), [(12, 20, True), (27, 70, False)])
 def test_each_simpler_strategy_has_a_plan_from_an_extreme_state(strategy, zone_c, tank_c, heats):
-    plan = plan_of(strategy, outlook(np.where(HOURS == 0, 0.9, -0.1), -5), tank_c, zone_c)
+    plan = plan_of(strategy, horizon_data(np.where(HOURS == 0, 0.9, -0.1), -5), tank_c, zone_c)
     assert (plan["hp_heat_kw"][0] + plan["heater_kw"][0] > 2) == heats

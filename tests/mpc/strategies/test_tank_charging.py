@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from building import Tank
 from mpc.strategies.tank_charging import merit_order
 
-from support import outlook
+from support import horizon_data
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -37,7 +37,7 @@ def test_a_demand_out_of_range_takes_nothing_or_everything():
 def test_sc_mpc_makes_the_days_demand_less_what_is_stored(losses):
     big = IDEAL_HOME.model_copy(update={"tank": Tank(volume_l=8600, loss_kw_k=0.02)})  # 10 kWh/K
     reference_c = 20 + STEADY_KW * IDEAL_HOME.emitter.resistance_k_kw + 1
-    ahead = outlook(0.2 + 0.01 * HOURS)
+    ahead = horizon_data(0.2 + 0.01 * HOURS)
     plan = plan_of("sc-mpc", ahead, reference_c + 2, home=big, tank_losses=losses)
     lost_kwh = losses * 0.02 * (reference_c - 15) * 24
     assert plan["hp_heat_kw"].sum() == pytest.approx(24 * STEADY_KW + lost_kwh - 20, rel=0.015)

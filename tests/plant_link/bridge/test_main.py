@@ -38,7 +38,7 @@ def test_a_bridge_that_is_stopped_in_a_boost_releases_the_unit(peers):
     with modbus_device(unit, "127.0.0.1", 0) as port:
         command = ["bridge", "modbus", "sg-ready-relays", "--device", f"127.0.0.1:{port}"]
         bridge = peers.heatshift(*command, "--bind", "tcp://127.0.0.1:*")
-        with PlantClient(bridge.said["address"]) as client:
+        with PlantClient(bridge.announcement["address"]) as client:
             client.apply(Setpoint(sg_ready="forced"), 3600)
         assert "already running" in run_command(*command).stderr
         assert unit._commanded_setpoint().sg_ready == "forced"
