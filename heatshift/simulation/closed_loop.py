@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from building import Measurement
+from building.casadi_thread import on_casadi_thread
 from building.grid_limits import NO_LIMIT_KW
 from building.symbolic import Array
 from building.time_windows import TICK_H, TICK_S
@@ -18,6 +19,7 @@ from heatshift.simulation.experiment import Experiment
 from mpc.interface import Decision
 from plant_link import Plant, PlantClient, Reading
 
+_BATCH_STEPS = 24
 _TEMPS = ("zone_temp_c", "tank_temp_c", "outdoor_temp_c")
 _TOTALS = (
     *("electricity_kwh", "heat_kwh", "heater_kwh"),
@@ -141,6 +143,7 @@ def run_closed_loop(
     step: Callable[[Measurement, InformationSet], Decision],
     plant: Plant,
     after_step: Callable[[int], None],
+    is_self_contained: bool = False,
 ) -> pd.DataFrame:
     """Run the control loop over the experiment's period.
 
@@ -154,27 +157,36 @@ def run_closed_loop(
         Its clock must stand at the period's start.
     after_step
         Called with the number of steps done.
+    is_self_contained
+        Whether the loop runs none of the user's code and waits for no other thread. It can then
+        run on the CasADi thread for many steps at a time, which saves a tenth of a year's time.
 
     Returns
     -------
     pandas.DataFrame
         The trace: a row for each step, indexed by its start in UTC.
     """
-    span, record = experiment.span, experiment.inputs.truth
+    span, truth = experiment.span, experiment.inputs.truth
     reading = _on_time(plant.measure(), span.start_s)
-    recorder, info = Recorder(experiment, reading), record.known_at(span.start_s)
-    for row, now_s in enumerate(range(span.start_s, span.end_s, span.step_s)):
-        decision = step(reading.measurement, info)
-        info = record.known_at(now_s + span.step_s)
-        if (
-            isinstance(plant, PlantClient)
-            and isinstance(step, ControlStep)
-            and row + 1 < span.steps
-        ):
-            plant.meanwhile(partial(step.prepare, info))
-        reading = _on_time(plant.apply(decision.setpoint, span.step_s), now_s + span.step_s)
-        recorder.add(row, decision, reading)
-        after_step(row + 1)
+    recorder, info = Recorder(experiment, reading), truth.known_at(span.start_s)
+
+    def advance(rows: range) -> None:
+        nonlocal reading, info
+        for row in rows:
+            end_s = span.start_s + (row + 1) * span.step_s
+            decision = step(reading.measurement, info)
+            info = truth.known_at(end_s)
+            is_last = row + 1 == span.steps
+            if isinstance(plant, PlantClient) and isinstance(step, ControlStep) and not is_last:
+                plant.meanwhile(partial(step.prepare, info))
+            reading = _on_time(plant.apply(decision.setpoint, span.step_s), end_s)
+            recorder.add(row, decision, reading)
+
+    batch = _BATCH_STEPS if is_self_contained else 1
+    for first in range(0, span.steps, batch):
+        rows = range(first, min(first + batch, span.steps))
+        (on_casadi_thread(advance) if is_self_contained else advance)(rows)
+        after_step(rows.stop)
     plant.release()
     return recorder.trace()
 

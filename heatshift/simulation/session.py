@@ -93,6 +93,7 @@ class Session:
         try:
             with single_threaded_blas(), ExitStack() as stack:
                 self._check_solvers(specs)
+                is_remote = isinstance(on, str)
                 child = stack.enter_context(ExitStack())
                 if is_ours := on is None:
                     on = child.enter_context(plant_process(experiment.plant_spec))
@@ -111,7 +112,7 @@ class Session:
                     if is_ours and spec in curves and self.runs:
                         child.close()
                         plant = SimulatedPlant(experiment.plant_spec)  # the same, and sooner
-                    self.runs[spec.name] = self._run(plant, spec, tuning)
+                    self.runs[spec.name] = self._run(plant, spec, tuning, is_remote)
         except (LinkError, NoSolverError) as error:
             raise HeatshiftError(str(error)) from None
         of_forecasts = [w for spec in specs if spec.forecasts for w in spec.forecasts.warnings]
@@ -180,7 +181,9 @@ class Session:
         if unit.interface not in self.accepts:
             self.notices.append(f"The plant accepts only {' and '.join(self.accepts)}.")
 
-    def _run(self, plant: Plant, spec: RunSpec, tuning: Callable[[], Tuning]) -> Run:
+    def _run(
+        self, plant: Plant, spec: RunSpec, tuning: Callable[[], Tuning], is_remote: bool
+    ) -> Run:
         experiment, strategy = self.experiment, spec.strategy
         wanted = experiment.scenario.unit.accepts
         settings = {
@@ -212,6 +215,7 @@ class Session:
             adaptive or ControlStep(scenario, controller, forecaster),
             plant,
             lambda done: self._report(f"Running {spec.name}", done / experiment.span.steps),
+            is_self_contained=isinstance(strategy, str) and not (custom or is_remote),
         )
         run = Run(
             name=spec.name,

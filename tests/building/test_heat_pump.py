@@ -1,10 +1,11 @@
 import casadi
 import numpy as np
 import pytest
-from physics_support import seconds
 from pydantic import ValidationError
 
 from building import DataSheetPoint, HeatPump
+
+from physics_support import seconds
 
 
 def pump(*points):

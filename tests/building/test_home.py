@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from physics_support import written_out
 from scipy.integrate import solve_ivp
 
 from building import Home, House, Tank
+
+from physics_support import written_out
 
 
 def test_steady_heat_equals_envelope_loss():

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from physics_support import written_out
 from scipy.integrate import solve_ivp
 
 from building import Home
 from building.hydraulics import EmitterLoop
+
+from physics_support import written_out
 
 
 @pytest.mark.parametrize("hours", [1, 0.25, 1 / 12])

@@ -1,9 +1,8 @@
-from physics_support import seconds
-
 from building import Comfort, Home
 from building.grid_limits import GridLimits
 from building.schedules import Schedules
 
+from physics_support import seconds
 from support import BERLIN
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from physics_support import seconds
 from pydantic import ValidationError
 
 from building.time_windows import TimeGrid, Window, forward_max, rate_limit_backward
 
+from physics_support import seconds
 from support import BERLIN
 
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 import pytest
-from forecasting import backtested
 
 from forecast.backtest import accuracy
 
+from forecasting import backtested
 from support import winter
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from forecasting import seconds
 
 from forecast.calendar_features import CalendarFeatures
 
+from forecasting import seconds
 from support import FRANKFURT
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from forecasting import forecast_at, rows
 
 from forecast import ForecastSettings
 from forecast.registry import make_forecaster
 from forecast.settings import ForecastErrorSettings
 
+from forecasting import forecast_at, rows
 from support import START_S, record_of, winter
 
 

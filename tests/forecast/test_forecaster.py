@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from forecasting import forecast_at, rows
 
 from forecast import ForecastSettings
 from forecast.information_set import PublicationSchedule
 from forecast.registry import make_forecaster
 from forecast.settings import ForecastErrorSettings
 
+from forecasting import forecast_at, rows
 from support import BERLIN, START_S, record_of, winter
 
 

@@ -1,10 +1,10 @@
 """What is known at a given time."""
 
 import pytest
-from forecasting import seconds
 
 from forecast.information_set import PublicationSchedule
 
+from forecasting import seconds
 from support import BERLIN, START_S, record_of, winter
 
 

@@ -1,10 +1,10 @@
 """Properties that every price model in the registry must have."""
 
 import pytest
-from forecasting import backtested
 
 from forecast.backtest import accuracy
 
+from forecasting import backtested
 from support import record_of, winter
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from mpc_support import measured
 
 from building import Home, House, Setpoint
 from mpc.estimator import DisturbanceKalmanFilter
 from plant_sim.plant import SimulatedPlant
 
+from mpc_support import measured
 from support import plant_spec
 
 

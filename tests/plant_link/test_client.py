@@ -10,12 +10,12 @@ import time
 import pytest
 import zmq
 import zmq.auth
-from fake_plant import Recorder, plain_socket
 
 from building import Setpoint
 from plant_link import LinkError, PlantClient, PlantError
 from plant_sim.plant import SimulatedPlant
 
+from fake_plant import Recorder, plain_socket
 from support import plant_spec, serving
 
 

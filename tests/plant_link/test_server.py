@@ -6,12 +6,12 @@ from contextlib import contextmanager
 import pytest
 import zmq
 import zmq.auth
-from fake_plant import Recorder, plain_socket
 
 from building import Setpoint
 from plant_link import LinkError, PlantClient, PlantServer
 from plant_sim.plant import SimulatedPlant
 
+from fake_plant import Recorder, plain_socket
 from support import START, plant_spec, serving
 
 APPLY = {"v": 1, "id": "a7-3", "op": "apply", "hold_s": 3600, "setpoint": {"hp_heat_kw": 4.0}}

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from physics_support import hold, simulate_ticks
 
 from building import HeatPump, Home
 from plant_sim.plant import SimulatedPlant
 
+from physics_support import hold, simulate_ticks
 from support import plant_spec
 
 

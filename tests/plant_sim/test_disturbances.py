@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from physics_support import hold
 
 from building import Setpoint
 from plant_sim.plant import SimulatedPlant
 from plant_sim.simulator import Simulator
 
+from physics_support import hold
 from support import plant_spec
 
 

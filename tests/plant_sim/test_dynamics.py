@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from physics_support import MODELS, hold
 from scipy.optimize import isotonic_regression
 
 from building import Comfort, HeatPump, Home, Setpoint, Tank
@@ -12,6 +11,7 @@ from plant_sim.onboard_control import Command
 from plant_sim.plant import SimulatedPlant
 from plant_sim.simulator import Simulator
 
+from physics_support import MODELS, hold
 from support import START_S, plant_spec, profile
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from physics_support import HOT_WATER_TANK, MODELS, simulate_ticks
 
 from building import Home
 from building.hot_water import HotWater
 from building.onboard_control import OnboardControl
 
+from physics_support import HOT_WATER_TANK, MODELS, simulate_ticks
 from support import plant_spec, profile
 
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from physics_support import HOT_WATER_TANK, MODELS, hold, simulate_ticks
 
 from building import Heater, Home, Setpoint, Tank
 from building.emitter import Radiators
@@ -9,6 +8,7 @@ from building.hot_water import HotWater
 from building.onboard_control import OnboardControl
 from plant_sim.plant import SimulatedPlant
 
+from physics_support import HOT_WATER_TANK, MODELS, hold, simulate_ticks
 from support import plant_spec, profile
 
 

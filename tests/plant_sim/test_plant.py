@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from physics_support import HOT_WATER_TANK, MODELS
 
 from building import Home, Setpoint
 from building.onboard_control import OnboardControl
 from plant_link import PlantClient, PlantError
 from plant_sim.plant import SimulatedPlant
 
+from physics_support import HOT_WATER_TANK, MODELS
 from support import plant_spec, profile, serving
 
 

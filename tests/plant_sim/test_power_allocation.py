@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from physics_support import HOT_WATER_TANK, simulate_ticks
 
 from building import Home
 
+from physics_support import HOT_WATER_TANK, simulate_ticks
 from support import plant_spec
 
 

@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from physics_support import synthetic_dataset
 
 from building import Home
 from building.identification.heat_source import (
@@ -11,6 +10,8 @@ from building.identification.heat_source import (
     identified_heat_pump,
     size_factor,
 )
+
+from physics_support import synthetic_dataset
 
 HOME = Home()
 

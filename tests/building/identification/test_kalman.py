@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from physics_support import synthetic_dataset
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter as ReferenceFilter
 
 from building import Home
 from building.identification.kalman import KalmanFilter
 from building.identification.model_structures import FLOOR, FLOOR_AND_WALL
+
+from physics_support import synthetic_dataset
 
 HOME = Home()
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from physics_support import synthetic_dataset
 
 from building import Home
 from building.identification.dataset import Dataset
@@ -12,6 +11,8 @@ from building.identification.model_selection import (
 from building.identification.model_structures import FLOOR, ZONE
 from building.identification.model_update import identified_home
 from building.identification.uncertainty import parameter_estimates, time_constants_h
+
+from physics_support import synthetic_dataset
 
 HOME = Home()
 

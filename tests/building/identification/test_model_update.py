@@ -1,9 +1,10 @@
 import pytest
-from physics_support import synthetic_dataset
 
 from building import Home
 from building.home import House
 from building.identification.model_update import evaluate_update
+
+from physics_support import synthetic_dataset
 
 HOME = Home()
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from physics_support import synthetic_dataset
 
 from building import Home
 from building.identification.fitting import fit
@@ -10,6 +9,8 @@ from building.identification.model_selection import (
 )
 from building.identification.model_structures import FLOOR, ZONE
 from building.identification.uncertainty import parameter_estimates, remedies
+
+from physics_support import synthetic_dataset
 
 HOME = Home()
 

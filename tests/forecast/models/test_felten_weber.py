@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from forecasting import REAL_TIME
 
 from forecast.models.felten_weber import FeltenWeber
 
+from forecasting import REAL_TIME
 from support import START_S, record_of, winter
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from forecasting import backtested
 
 from forecast.backtest import accuracy
 from forecast.series import Series
 
+from forecasting import backtested
 from support import START_S, winter
 
 

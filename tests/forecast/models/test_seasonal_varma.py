@@ -1,9 +1,8 @@
 """The joint VARMA of price and temperature."""
 
-from forecasting import backtested
-
 from forecast.backtest import accuracy
 
+from forecasting import backtested
 from support import winter
 
 

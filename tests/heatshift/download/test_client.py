@@ -4,11 +4,11 @@ import logging
 from dataclasses import replace
 
 import pytest
-from mock_prices import a_day, energy_charts, seconds
 
 from heatshift import HeatshiftError
 from heatshift.errors import NoDataError
 
+from mock_prices import a_day, energy_charts, seconds
 from support import FRANKFURT, START_S, TOKEN, a44, sample
 
 DAY_S = 86_400

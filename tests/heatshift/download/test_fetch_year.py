@@ -5,8 +5,8 @@ import shlex
 
 import pandas as pd
 import pytest
-from mock_prices import energy_charts
 
+from mock_prices import energy_charts
 from support import run_command
 
 

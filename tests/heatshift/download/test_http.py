@@ -5,10 +5,11 @@ from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 
 import pytest
-from mock_prices import a_day, energy_charts
 
 from heatshift.download import http
 from heatshift.download.http import Http, Request, ServiceError
+
+from mock_prices import a_day, energy_charts
 
 
 def test_transient_faults_are_retried_with_doubling_waits(server, client, waits):

@@ -1,8 +1,9 @@
 import pytest
-from data_files import CLEAN
 
 from heatshift.inputs.inspection import inspect_file
 from heatshift.io.options import ReadOptions
+
+from data_files import CLEAN
 
 
 @pytest.mark.parametrize("name", ["price_per_mwh", "price_dkk_mwh"])

@@ -1,9 +1,9 @@
 import pytest
-from data_files import CLEAN, weather
 
 from heatshift import HeatshiftError, load_scenario
 from heatshift.inputs.loading import load_inputs
 
+from data_files import CLEAN, weather
 from support import a44, real_prices, winter, write_csv
 
 

@@ -7,7 +7,6 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from data_files import CLEAN, HEAD, ROWS, prices
 
 from heatshift import HeatshiftError
 from heatshift.inputs.inspection import inspect_file
@@ -15,6 +14,7 @@ from heatshift.io import table as tables
 from heatshift.io.options import ReadOptions
 from heatshift.io.text import read_text
 
+from data_files import CLEAN, HEAD, ROWS, prices
 from support import START_S, a44, run_command
 
 

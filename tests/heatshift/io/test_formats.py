@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from data_files import prices, weather
 
 from heatshift import HeatshiftError, load_scenario, simulate
 from heatshift.inputs.inspection import inspect_file
@@ -14,6 +13,7 @@ from heatshift.inputs.loading import load_inputs
 from heatshift.io.files import read_power
 from heatshift.io.options import ReadOptions
 
+from data_files import prices, weather
 from support import (
     FORMATS,
     START_S,

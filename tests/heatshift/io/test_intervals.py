@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from data_files import prices, weather
 
 from heatshift.io.files import read_power
 from heatshift.io.options import ReadOptions
 
+from data_files import prices, weather
 from support import winter, write_csv
 
 

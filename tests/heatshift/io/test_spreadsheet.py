@@ -2,8 +2,8 @@ import io
 from datetime import datetime
 
 import openpyxl
-from data_files import prices
 
+from data_files import prices
 from support import START_S
 
 

@@ -1,9 +1,9 @@
 import pandas as pd
 import pytest
-from data_files import prices
 
 from heatshift import HeatshiftError, simulate
 
+from data_files import prices
 from support import winter, write_csv
 
 

@@ -2,8 +2,8 @@ import re
 
 import numpy as np
 import pytest
-from data_files import ROWS, weather
 
+from data_files import ROWS, weather
 from support import winter, write_csv
 
 

@@ -1,10 +1,11 @@
 import re
 
 import pytest
-from data_files import loaded
 
 from heatshift import HeatshiftError, load_scenario
 from heatshift.scenario.error_messages import keys
+
+from data_files import loaded
 
 
 @pytest.mark.parametrize("key", [key for key in keys() if "." in key])

@@ -1,10 +1,11 @@
 from datetime import date, time
 
 import pytest
-from data_files import loaded
 
 from heatshift import HeatshiftError, Scenario, load_scenario
 from heatshift.scenario.loading import parse_settings, presets
+
+from data_files import loaded
 
 
 def test_the_standard_house_is_the_default_and_every_preset_loads():

@@ -1,8 +1,7 @@
-from data_files import loaded
-
 from heatshift import Scenario, load_scenario
 from heatshift.scenario.writing import scenario_toml
 
+from data_files import loaded
 from support import run_command
 
 

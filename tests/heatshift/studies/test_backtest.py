@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from study_support import plot_count
 
 from heatshift import backtest, load_scenario
 from heatshift.io.files import read_inputs
 
+from study_support import plot_count
 from support import real_file, real_files, real_prices, run_command, winter
 
 

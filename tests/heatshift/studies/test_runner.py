@@ -9,12 +9,12 @@ from dataclasses import asdict
 
 import psutil
 import pytest
-from study_support import ScriptedJob
 
 from heatshift import HeatshiftError, load_scenario, simulate
 from heatshift.studies.jobs import JobMaker
 from heatshift.studies.runner import Failure, ResultCache, Runner, attempt, choose_backend
 
+from study_support import ScriptedJob
 from support import (
     COMMAND,
     Errand,

@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from study_support import plot_count
 
 from heatshift import sensitivity
 from heatshift.studies.sensitivity import bootstrap_total
 
+from study_support import plot_count
 from support import flags, run_command, winter, write_files
 
 

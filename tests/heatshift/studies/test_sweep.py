@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from study_support import plot_count
 
 from building import Tank
 from heatshift import HeatshiftError, sweep
 from heatshift.studies.sweep import Level, combinations_of, parse_variations
 
+from study_support import plot_count
 from support import flags, run_command, winter
 
 

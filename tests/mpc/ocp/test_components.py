@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mpc_support import HOURS, measured, planned
 
 from building import Comfort, Heater, HeatPump, Home, House, Measurement, Tank
 from building.emitter import Radiators
@@ -13,6 +12,7 @@ from building.hot_water import HotWater
 from mpc import ControlSettings
 from mpc.strategies.receding_horizon import RecedingHorizonController
 
+from mpc_support import HOURS, measured, planned
 from support import START, horizon_data
 
 IDEAL = HeatPump().idealised()

@@ -4,11 +4,11 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from mpc_support import HOURS, planned
 
 from building import Measurement
 from mpc.ocp.parameters import HeatPriceTracker
 
+from mpc_support import HOURS, planned
 from support import START, horizon_data
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from mpc_support import STEADY_KW
 
 from building import Home
 from mpc import ControlSettings
@@ -11,6 +10,7 @@ from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import ocp_parameters
 from mpc.ocp.planner import Planner
 
+from mpc_support import STEADY_KW
 from support import horizon_data
 
 

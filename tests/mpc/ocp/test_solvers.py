@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from mpc_support import HOURS, controller, measured, planned
 
 from mpc.ocp.planner import NoSolverError
 
+from mpc_support import HOURS, controller, measured, planned
 from support import horizon_data
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from mpc_support import IDEAL_HOME, STEADY_KW
 
 from mpc.ocp.horizon import move_blocking
 from mpc.strategies.heat_demand import FreeResponse
+
+from mpc_support import IDEAL_HOME, STEADY_KW
 
 
 def test_the_pump_holds_a_settled_room_with_the_steady_heat_at_any_step():

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from mpc_support import CHEAP_NIGHT, HOURS, IDEAL_HOME, STEADY_KW, plan_of, three_days
 from scipy.optimize import linprog
 
 from building.hydraulics import EmitterLoop
@@ -10,6 +9,7 @@ from mpc.ocp.planner import Planner
 from mpc.strategies import linear
 from mpc.strategies.heat_demand import SEGMENTS
 
+from mpc_support import CHEAP_NIGHT, HOURS, IDEAL_HOME, STEADY_KW, plan_of, three_days
 from support import horizon_data
 
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mpc_support import HOURS, IDEAL_HOME, controller, measured, plan_of, planned, three_days
 
 from building import Home, House, Measurement, Tank
 from mpc.ocp import solvers
 from plant_sim.plant import SimulatedPlant
 
+from mpc_support import HOURS, IDEAL_HOME, controller, measured, plan_of, planned, three_days
 from support import START, horizon_data, plant_spec
 
 

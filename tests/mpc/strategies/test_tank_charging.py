@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from mpc_support import HOURS, IDEAL_HOME, STEADY_KW, plan_of
 from scipy.optimize import linprog
 
 from building import Tank
 from mpc.strategies.tank_charging import merit_order
 
+from mpc_support import HOURS, IDEAL_HOME, STEADY_KW, plan_of
 from support import horizon_data
 
 

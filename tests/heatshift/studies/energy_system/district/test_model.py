@@ -1,6 +1,7 @@
 """The unit commitment of a heat network, against solutions by hand."""
 
 import pytest
+
 from energy_system_cases import CHP, FUELS, solve_two_boilers
 
 DEARER = {"variable_per_mwh": 60}

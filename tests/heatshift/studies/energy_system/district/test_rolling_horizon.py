@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from energy_system_cases import CHP, solve_two_boilers
 
 from heatshift.studies.energy_system.district.cases import build_cases, chosen_variants
 from heatshift.studies.energy_system.district.model import DispatchModel
@@ -11,6 +10,7 @@ from heatshift.studies.energy_system.district.study import DispatchJob, district
 from heatshift.studies.energy_system.district.unit_limits import unit_limits_of
 from heatshift.studies.energy_system.inputs import load_study, load_study_inputs
 
+from energy_system_cases import CHP, solve_two_boilers
 from support import planned, real_file, real_files
 
 

@@ -7,7 +7,6 @@ from itertools import product
 
 import pandas as pd
 import pytest
-from energy_system_cases import solve_two_boilers
 
 from heatshift import HeatshiftError
 from heatshift.studies.energy_system.district.cases import DistrictVariant, build_cases, tree
@@ -16,6 +15,7 @@ from heatshift.studies.energy_system.district.study import DispatchJob, district
 from heatshift.studies.energy_system.inputs import load_study, load_study_inputs
 from heatshift.studies.runner import ResultCache, Runner, in_this_process
 
+from energy_system_cases import solve_two_boilers
 from support import flags, planned, rendered, run_command, winter, write_csv
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from energy_system_cases import solve_two_boilers
 
 from heatshift import HeatshiftError
+
+from energy_system_cases import solve_two_boilers
 
 
 @pytest.mark.parametrize(

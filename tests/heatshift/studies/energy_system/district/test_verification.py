@@ -1,10 +1,11 @@
 """The independent check of a schedule."""
 
 import pytest
-from energy_system_cases import two_boilers
 
 from heatshift.studies.energy_system.district.study import DispatchJob
 from heatshift.studies.energy_system.district.verification import violations
+
+from energy_system_cases import two_boilers
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,11 @@ from datetime import time
 
 import numpy as np
 import pytest
-from energy_system_cases import shared_inputs_of
 
 from forecast.information_set import PublicationSchedule
 from heatshift.studies.energy_system.fleet.households import Group, Households, mean_price_ahead
 
+from energy_system_cases import shared_inputs_of
 from support import BERLIN, START_S
 
 

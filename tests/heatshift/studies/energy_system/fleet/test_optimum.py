@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from energy_system_cases import one_household
 
 from heatshift.studies.energy_system.fleet.optimum import optimal_dispatch
+
+from energy_system_cases import one_household
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from energy_system_cases import one_household, shared_inputs_of
 
 from heatshift.studies.energy_system.fleet import simulation
 from heatshift.studies.energy_system.fleet.households import Group
@@ -15,6 +14,7 @@ from heatshift.studies.energy_system.fleet.simulation import (
 )
 from heatshift.studies.energy_system.inputs import load_study
 
+from energy_system_cases import one_household, shared_inputs_of
 from support import winter, write_files
 
 
