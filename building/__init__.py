@@ -10,8 +10,9 @@ says otherwise.
 """
 
 from building.comfort import Comfort
+from building.data_sheet import DataSheetPoint
 from building.emitter import Emitter
-from building.heat_pump import DataSheetPoint, HeatPump
+from building.heat_pump import HeatPump
 from building.home import Heater, Home, House, Tank
 from building.signals import Measurement, Setpoint
 

@@ -63,8 +63,8 @@ class Emitter(Parameters):
         1.0,
         ge=1,
         le=1.5,
-        description="In the detailed plant, output goes with this power of the excess over the "
-        "room, and H_fz holds at 20 K.",
+        description="Output goes with this power of the excess over the room, and H_fz holds at "
+        "20 K.",
     )
 
     @property
@@ -82,6 +82,20 @@ class Emitter(Parameters):
         R_w = 1 / (ṁ_max c_w) + 1 / H_wf
         """
         return 1 / self.max_flow_kw_k + 1 / self.water_to_floor_kw_k
+
+    def excess_k(self, heat_kw: Expr) -> Expr:
+        """Return how much warmer than the zone it must be to give a heat flow [K].
+
+        This inverts the power law Q = H_fz ΔT (ΔT / 20 K)^(n − 1), which is linear below 1 K.
+
+        Parameters
+        ----------
+        heat_kw
+            Q [kW].
+        """
+        linear_k = heat_kw / self.to_zone_kw_k
+        share = maximum(linear_k / LINEAR_AT_K, LINEAR_AT_K**-self.exponent)
+        return linear_k * share ** (1 / self.exponent - 1)
 
     def beyond_linear_kw(self, excess_k: Expr) -> Expr:
         """Return the heat that the emitter exponent n adds to the linear output H_fz ΔT [kW].

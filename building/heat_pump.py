@@ -1,110 +1,55 @@
-"""A static model of a heat pump, fitted to the points of its data sheet."""
+"""A static model of a heat pump: its capacity, and its electric power at any load."""
 
-from dataclasses import dataclass
+import math
 from functools import cached_property
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from building.data_sheet import (
+    DataSheetPoint,
+    PerformanceMap,
+    at_part_load,
+    part_load_factor,
+    part_load_gain_of,
+)
 from building.parameters import Parameters
-from building.symbolic import Array, Expr, clip, maximum, minimum, smooth_maximum
+from building.symbolic import Array, Expr, clip, maximum, smooth_maximum
 
-KELVIN = 273.15
-APPROACH_K = 10.0
-"""What the heat exchangers add to the temperature lift of the refrigerant [K]."""
-MAX_SHARE_OF_CARNOT = 0.8
-MAX_COP_OVER_BEST_POINT = 1.6
-CAPACITY_LOSS_PER_K = 0.025
-"""Below the coldest point, capacity falls by this share of that point's for each kelvin."""
 COLDEST_BRINE_DAY = 45
 """Days from 1 January to the brine's lowest temperature, in mid-February."""
 _YEAR_S = 365.2425 * 86_400
 
-# Powers of source and sink temperature, in the order in which the points may determine them.
-_TERMS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1))
+TYPICAL_PART_LOAD_GAIN = 0.14
+TYPICAL_RUNNING_SHARE = 0.008
+"""Of the input at full load. Both come from the Keymark data, by benchmarks/heat_pumps.py."""
+TYPICAL_STANDBY_KW = 0.025
+"""15 W for the controls, the Keymark median, and 10 W for the crankcase heater."""
+TYPICAL_START_UP_S = 140.0
+"""This and the crankcase heater are as in example inputs of the UK's Home Energy Model."""
+TYPICAL_MIN_FLOW_C = 24.0
+"""The lowest flow temperature at which EN 14825 tests a unit."""
+_MIN_LOAD = 1e-3
 
 
-def carnot_cop(source_c: Expr, sink_c: Expr) -> Expr:
-    """Return the coefficient of performance of a reversible heat pump.
-
-        COP_Carnot = (T_sink + 273.15 K) / (T_sink − T_source)
-
-    Parameters
-    ----------
-    source_c
-        Outdoor air or brine temperature [°C].
-    sink_c
-        Flow temperature [°C].
-    """
-    return (sink_c + KELVIN) / maximum(sink_c - source_c, 1e-3)
-
-
-class DataSheetPoint(Parameters):
-    """One column of a data sheet. A7/W35 is a source at 7 °C and a sink at 35 °C.
+class PartLoad(NamedTuple):
+    """The values in use for the keys of `HeatPump` that may be left out.
 
     Attributes
     ----------
-    source_c
-        Outdoor air or brine temperature [°C].
-    sink_c
-        Flow temperature [°C].
-    heat_kw
-        Heat output at full load [kW].
-    cop
-        Coefficient of performance. It must be below 80 % of Carnot's.
+    gain
+        The part-load gain k.
+    running_kw, standby_kw
+        Electric power that does not depend on the load, while it runs and while it rests [kW].
+    start_up_s
+        The time after a start in which it draws power and gives no heat [s].
     """
 
-    source_c: float = Field(ge=-35, le=40, description="Temperature of outdoor air or brine.")
-    sink_c: float = Field(ge=20, le=80, description="Flow temperature of the water.")
-    heat_kw: float = Field(gt=0, le=1000, description="Heat output at full load.")
-    cop: float = Field(gt=1, le=12, description="Heat output over electric input.")
-
-    @model_validator(mode="after")
-    def _physically_possible(self) -> Self:
-        limit = MAX_SHARE_OF_CARNOT * carnot_cop(self.source_c, self.sink_c)
-        if self.sink_c <= self.source_c:
-            raise ValueError("sink_c must be above source_c; they may be swapped")
-        if self.cop >= limit:
-            raise ValueError(
-                f"a COP of {self.cop:g} from {self.source_c:g} to {self.sink_c:g} °C is beyond any "
-                f"real machine (at most {limit:.1f}); check it against the data sheet"
-            )
-        return self
-
-
-@dataclass(frozen=True)
-class _Polynomial:
-    """A least-squares polynomial in source and sink temperature.
-
-    It has as many of `_TERMS` as the points determine.
-    """
-
-    coefficients: dict[tuple[int, int], float]
-
-    @classmethod
-    def fit(cls, source_c: Array, sink_c: Array, values: Array) -> Self:
-        columns: dict[tuple[int, int], Array] = {}
-        for i, j in _TERMS:
-            extended = columns | {(i, j): source_c**i * sink_c**j}
-            if np.linalg.matrix_rank(np.column_stack(list(extended.values()))) == len(extended):
-                columns = extended
-        solution = np.linalg.lstsq(np.column_stack(list(columns.values())), values)[0]
-        return cls(dict(zip(columns, solution.tolist(), strict=True)))
-
-    def __call__(self, source_c: Expr, sink_c: Expr) -> Expr:
-        return sum(c * source_c**i * sink_c**j for (i, j), c in self.coefficients.items())
-
-
-@dataclass(frozen=True)
-class _PerformanceMap:
-    coldest_c: float
-    warmest_c: float
-    best_cop: float
-    min_heat_kw: float
-    input_per_lift_k: float
-    input_residual: _Polynomial
-    capacity_kw: _Polynomial
+    gain: float
+    running_kw: float
+    standby_kw: float
+    start_up_s: float
 
 
 _AIR_POINTS = (
@@ -123,18 +68,21 @@ _BRINE_POINTS = (
 class HeatPump(Parameters):
     """The heat pump.
 
-    Its capacity and its coefficient of performance (COP) are functions of the source and sink
-    temperatures, fitted to the data sheet by least squares. The COP does not depend on the load,
-    so the electric power for a heat output Q_hp is ::
+    Its capacity Q_nom and its coefficient of performance (COP) at full load are functions of the
+    source and sink temperatures, fitted to the data sheet. At the load x = Q / Q_nom it draws ::
 
-        P_hp = Q_hp / COP(T_source, T_sink),  0 ≤ Q_hp ≤ Q_hp,nom(T_source, T_sink)
+        P = P_running + Q (1 − k (1 − x)) / COP_full
+
+    while it runs, and P_standby while it rests.
 
     Attributes
     ----------
+    model
+        The name of a unit in the Heat Pump Keymark data. A scenario fills in the rest from it.
     source
         "air" or "ground".
     points
-        Full-load points of the data sheet.
+        The data sheet, at full or part load.
     scale
         Factor on the heat output of every point.
     compressor
@@ -145,6 +93,19 @@ class HeatPump(Parameters):
         The compressor's minimum on and off times [min].
     start_cost
         Cost of a compressor start in the optimisation [currency]. It is not billed.
+    part_load
+        What the next five are if they are None: "typical" values, or "none" at all. "auto" is
+        "typical" for a named model or a sheet with part loads.
+    part_load_gain
+        k in the equation above.
+    running_kw, standby_kw
+        P_running and P_standby [kW].
+    start_up_s
+        The time after a start in which it draws power and gives no heat [s].
+    min_flow_c
+        It makes water no cooler than this, whatever is needed [°C].
+    min_source_c
+        It stops when the source is colder than this [°C].
     spread_k
         Temperature rise across the condenser at full load and A2/W35 [K].
     brine_mean_c
@@ -153,13 +114,19 @@ class HeatPump(Parameters):
         Amplitude of that temperature over the year [K].
     """
 
+    model: str | None = Field(
+        None,
+        max_length=200,
+        description="A unit of the Heat Pump Keymark data, in place of source and points. "
+        "`heatshift heat-pumps` searches the names.",
+    )
     source: Literal["air", "ground"] = Field("air", description="Where it takes its heat from.")
     points: tuple[DataSheetPoint, ...] = Field(
         default=_AIR_POINTS,
         min_length=1,
         max_length=500,
-        description="Full-load points of the data sheet. A7/W35 is source_c = 7, sink_c = 35. "
-        "A ground source left with these has 8 kW and a COP of 4.5 at B0/W35 instead.",
+        description="The data sheet as printed, at full or part load. A7/W35 is source_c = 7, "
+        "sink_c = 35. A ground source left with these has 8 kW and a COP of 4.5 at B0/W35.",
     )
     scale: float = Field(
         1.0, gt=0, le=100, description="Factor on every point's heat, to try another size."
@@ -175,6 +142,43 @@ class HeatPump(Parameters):
     start_cost: float = Field(
         0.0, ge=0, le=1e5, description="What plans count for a start's wear. It is on no bill."
     )
+    part_load: Literal["auto", "typical", "none"] = Field(
+        "auto",
+        description="For those of the next five keys that are left out: typical values, or none "
+        "(one COP at any load). auto is typical with a model or with part-load points.",
+    )
+    part_load_gain: float | None = Field(
+        None,
+        ge=-0.5,
+        le=0.5,
+        description="The share by which the input per heat falls from full load to none; negative "
+        "if it rises. Typical: 0.14.",
+    )
+    running_kw: float | None = Field(
+        None,
+        ge=0,
+        le=100,
+        description="What fan and pump draw while it runs, beyond the data sheet's input. "
+        "Typical: 0.8 % of that input.",
+    )
+    standby_kw: float | None = Field(
+        None,
+        ge=0,
+        le=5,
+        description="What controls and crankcase heater draw while it rests. Typical: 0.025.",
+    )
+    start_up_s: float | None = Field(
+        None,
+        ge=0,
+        le=900,
+        description="For this long after a start it draws power and gives no heat. Typical: 140.",
+    )
+    min_flow_c: float | None = Field(
+        None, ge=10, le=45, description="The coolest water that it makes. Typical: 24."
+    )
+    min_source_c: float | None = Field(
+        None, ge=-40, le=15, description="It stops when the source is colder than this."
+    )
     spread_k: float = Field(
         5.0, ge=0, le=15, description="How much the water warms in it, at full load and A2/W35."
     )
@@ -189,12 +193,13 @@ class HeatPump(Parameters):
     )
 
     @model_validator(mode="after")
-    def _cop_falls_with_the_sink(self) -> Self:
-        for point in self.data_sheet:
-            if self.cop(point.source_c, point.sink_c + 1) >= self.cop(point.source_c, point.sink_c):
+    def _plausible(self) -> Self:
+        input_kw = self.rated_kw * self.performance_map.input_per_heat(2.0, 35.0)
+        for name, limit_kw in (("running_kw", 1.5 * input_kw), ("standby_kw", 0.3 * input_kw)):
+            if (power_kw := getattr(self, name) or 0) > limit_kw:
                 raise ValueError(
-                    "these points make the COP rise with the flow temperature; "
-                    "check sink_c and cop of each against the data sheet"
+                    f"{name} = {power_kw:g} is too much for a compressor that draws "
+                    f"{input_kw:.1f} kW; if it is in watts, write {power_kw / 1000:g}"
                 )
         return self
 
@@ -205,35 +210,64 @@ class HeatPump(Parameters):
         return _BRINE_POINTS if is_ground_by_default else self.points
 
     @cached_property
-    def _performance_map(self) -> _PerformanceMap:
-        source_c, sink_c, heat_kw, cop = np.array(
-            [(p.source_c, p.sink_c, p.heat_kw, p.cop) for p in self.data_sheet]
-        ).T
-        lift_k = sink_c - source_c + APPROACH_K
-        per_lift_k = float(np.mean(1 / cop / lift_k))
-        return _PerformanceMap(
-            coldest_c=float(source_c.min()),
-            warmest_c=float(source_c.max()),
-            best_cop=float(cop.max()),
-            min_heat_kw=float(heat_kw.min()),
-            input_per_lift_k=per_lift_k,
-            input_residual=_Polynomial.fit(source_c, sink_c, 1 / cop - per_lift_k * lift_k),
-            capacity_kw=_Polynomial.fit(source_c, sink_c, heat_kw),
+    def has_typical_defaults(self) -> bool:
+        """Whether the part-load keys that are left out take typical values."""
+        if self.part_load == "auto":
+            return bool(self.model or at_part_load(self.data_sheet).any())
+        return self.part_load == "typical"
+
+    @cached_property
+    def _gain(self) -> float:
+        if self.part_load_gain is not None or not self.has_typical_defaults:
+            return self.part_load_gain or 0.0
+        shown = part_load_gain_of(self.data_sheet)
+        return (
+            TYPICAL_PART_LOAD_GAIN * (self.compressor == "modulating") if shown is None else shown
         )
+
+    @cached_property
+    def performance_map(self) -> PerformanceMap:
+        """The fit to the data sheet, before `scale`."""
+        return PerformanceMap.fit(self.data_sheet, self._gain)
+
+    @cached_property
+    def part_load_values(self) -> PartLoad:
+        """The part-load keys as they are used: given, typical or zero."""
+
+        def value(given: float | None, typical: float) -> float:
+            return float(typical * self.has_typical_defaults) if given is None else given
+
+        input_kw = self.rated_kw * self.performance_map.input_per_heat(2.0, 35.0)
+        return PartLoad(
+            self._gain,
+            value(self.running_kw, TYPICAL_RUNNING_SHARE * input_kw),
+            value(self.standby_kw, TYPICAL_STANDBY_KW),
+            value(self.start_up_s, TYPICAL_START_UP_S),
+        )
+
+    @cached_property
+    def best_load(self) -> float:
+        """The steady load with the least input per heat, at A2/W35.
+
+        It minimises (P_running − P_standby) / (x Q_nom) + (1 − k (1 − x)) / COP_full over the
+        loads x that the compressor can hold. Any less heat is best made by cycling at this load.
+        """
+        gain, running_kw, standby_kw, _ = self.part_load_values
+        input_kw = self.rated_kw * float(self.performance_map.input_per_heat(2.0, 35.0))
+        if gain < 0 or (gain == 0 and running_kw > standby_kw):
+            return 1.0
+        best = math.sqrt(max(running_kw - standby_kw, 0) / (gain * input_kw)) if gain else 0.0
+        return min(max(best, self.least_share, _MIN_LOAD), 1.0)
 
     @property
     def rise_k_per_kw(self) -> float:
         """Temperature rise across the condenser per unit of heat, at its constant flow [K/kW]."""
         return self.spread_k / self.rated_kw
 
-    @property
+    @cached_property
     def rated_kw(self) -> float:
         """The capacity with the source at 2 °C and the sink at 35 °C [kW]."""
-        return self.scale * self._unscaled_kw
-
-    @cached_property
-    def _unscaled_kw(self) -> float:
-        return float(self.capacity_kw(2.0, 35.0)) / self.scale
+        return self.scale * float(self.performance_map.capacity_kw(2.0, 35.0))
 
     @property
     def least_share(self) -> float:
@@ -268,63 +302,30 @@ class HeatPump(Parameters):
         return outdoor_temp_c if self.source == "air" else np.asarray(self.brine_temp_c(times_s))
 
     def idealised(self) -> Self:
-        """Return a copy with no minimum output, spread, minimum times or start cost."""
-        zeros = dict.fromkeys(("min_modulation", "spread_k", "start_cost"), 0.0)
+        """Return a copy with no minimum output, spread, minimum times or cost of starts."""
+        zeros = dict.fromkeys(("min_modulation", "spread_k", "start_cost", "start_up_s"), 0.0)
         unconstrained = {"compressor": "modulating", "min_run_minutes": 0, "min_rest_minutes": 0}
-        return self.model_copy(update=zeros | unconstrained)
+        gain = {"part_load_gain": self._gain} if self.has_typical_defaults else {}
+        return self.model_copy(update=zeros | unconstrained | gain)
+
+    def can_run(self, source_c: Expr) -> Expr:
+        """Return 1 where the source temperature [°C] is at least `min_source_c`, else 0."""
+        return 1.0 if self.min_source_c is None else 1.0 * (source_c >= self.min_source_c)
+
+    def full_load_kw(self, source_c: Expr, sink_c: Expr) -> Expr:
+        """Return the heat output at full load, as if there were no `min_source_c` [kW].
+
+        Parameters
+        ----------
+        source_c
+            Outdoor air or brine temperature [°C].
+        sink_c
+            Flow temperature [°C].
+        """
+        return self.scale * self.performance_map.capacity_kw(source_c, self._flow_c(sink_c))
 
     def capacity_kw(self, source_c: Expr, sink_c: Expr) -> Expr:
-        """Return the heat output at full load [kW].
-
-            Q_hp,nom = scale · Σ a_j T_source^m T_sink^n
-
-        Parameters
-        ----------
-        source_c
-            Outdoor air or brine temperature [°C].
-        sink_c
-            Flow temperature [°C].
-
-        Notes
-        -----
-        The polynomial has as many of the terms 1, T_source, T_sink, T_source² and T_source T_sink
-        as the data sheet determines. Above the warmest point the capacity is constant. Below the
-        coldest it falls by 2.5 % for each kelvin, to no less than a fifth of the smallest point's.
-        """
-        fitted = self._performance_map
-        clipped_source_c = clip(source_c, fitted.coldest_c, fitted.warmest_c)
-        derating = 1 - CAPACITY_LOSS_PER_K * maximum(clipped_source_c - source_c, 0)
-        heat_kw = fitted.capacity_kw(clipped_source_c, sink_c) * derating
-        return self.scale * maximum(heat_kw, 0.2 * fitted.min_heat_kw)
-
-    def electricity_per_heat(self, source_c: Expr, sink_c: Expr) -> Expr:
-        """Return the electric input per unit of heat output, 1 / COP.
-
-            1 / COP = k (T_sink − T_source + 10 K) + Σ b_j T_source^m T_sink^n
-
-        Parameters
-        ----------
-        source_c
-            Outdoor air or brine temperature [°C].
-        sink_c
-            Flow temperature [°C].
-
-        Notes
-        -----
-        The first term is proportional to the temperature lift, as in a Carnot cycle. It alone
-        extrapolates beyond the data sheet's source temperatures, where the polynomial is held
-        constant. The COP stays between 1 and 80 % of Carnot's, and levels off at 1.6 times that
-        of the best point.
-        """
-        fitted = self._performance_map
-        clipped_source_c = clip(source_c, fitted.coldest_c, fitted.warmest_c)
-        ratio = fitted.input_per_lift_k * (sink_c - source_c + APPROACH_K)
-        ratio += fitted.input_residual(clipped_source_c, sink_c)
-        ratio = smooth_maximum(ratio, 1 / (MAX_COP_OVER_BEST_POINT * fitted.best_cop), width=0.01)
-        return minimum(maximum(ratio, 1 / (MAX_SHARE_OF_CARNOT * carnot_cop(source_c, sink_c))), 1)
-
-    def cop(self, source_c: Expr, sink_c: Expr) -> Expr:
-        """Return the coefficient of performance. `electricity_per_heat` gives the equation.
+        """Return the most heat that it can give: `full_load_kw`, or 0 below `min_source_c` [kW].
 
         Parameters
         ----------
@@ -333,4 +334,87 @@ class HeatPump(Parameters):
         sink_c
             Flow temperature [°C].
         """
-        return 1 / self.electricity_per_heat(source_c, sink_c)
+        return self.can_run(source_c) * self.full_load_kw(source_c, sink_c)
+
+    def electricity_per_heat(self, source_c: Expr, sink_c: Expr, load: Expr = None) -> Expr:
+        """Return the electric input per unit of heat, 1 / COP, without `running_kw`.
+
+        Parameters
+        ----------
+        source_c
+            Outdoor air or brine temperature [°C].
+        sink_c
+            Flow temperature [°C].
+        load
+            The heat output over the capacity. By default that of the data sheet's points at this
+            source temperature, so that the result is what the sheet would print.
+        """
+        ratio = self.performance_map.input_per_heat(source_c, self._flow_c(sink_c))
+        if not self._gain:
+            return ratio
+        load = self.performance_map.sheet_load(source_c) if load is None else load
+        return ratio * part_load_factor(self._gain, load)
+
+    def cop(self, source_c: Expr, sink_c: Expr, load: Expr = None) -> Expr:
+        """Return the coefficient of performance, as a data sheet states it.
+
+        Parameters
+        ----------
+        source_c, sink_c, load
+            As for `electricity_per_heat`.
+        """
+        return 1 / self.electricity_per_heat(source_c, sink_c, load)
+
+    def input_above_standby(
+        self, source_c: Expr, sink_c: Expr, heat_kw: Expr = 0.0, min_load: float | None = None
+    ) -> Expr:
+        """Return the electricity per unit of heat, beyond what it would draw at rest.
+
+        Parameters
+        ----------
+        source_c, sink_c
+            Source and flow temperature [°C].
+        heat_kw
+            The mean heat output [kW].
+        min_load
+            It makes less heat than this share of its capacity by cycling at that load. By default
+            `best_load`, for which the power is convex in the heat.
+        """
+        gain, running_kw, standby_kw, _ = self.part_load_values
+        if not gain and running_kw == standby_kw:
+            return self.electricity_per_heat(source_c, sink_c)
+        full_kw = self.full_load_kw(source_c, sink_c)
+        least = self.best_load if min_load is None else max(min_load, _MIN_LOAD)
+        load = clip(heat_kw / full_kw, least, 1.0) if least < 1 else 1.0
+        fixed = (running_kw - standby_kw) / (load * full_kw)
+        return maximum(self.electricity_per_heat(source_c, sink_c, load) + fixed, 0.01)
+
+    def power_kw(
+        self, source_c: Expr, sink_c: Expr, heat_kw: Expr, min_load: float | None = None
+    ) -> Expr:
+        """Return the mean electric power, with all auxiliaries but without starts [kW].
+
+        Parameters
+        ----------
+        source_c, sink_c, heat_kw, min_load
+            As for `input_above_standby`. With a `min_load` of 0 it runs without a pause.
+        """
+        per_heat = self.input_above_standby(source_c, sink_c, heat_kw, min_load)
+        return self.part_load_values.standby_kw + heat_kw * per_heat
+
+    def start_kwh(self, source_c: Expr, sink_c: Expr) -> Expr:
+        """Return the electricity that a start takes, at the minimum output [kWh].
+
+        Parameters
+        ----------
+        source_c, sink_c
+            Source and flow temperature [°C].
+        """
+        heat_kw = self.least_share * self.full_load_kw(source_c, sink_c)
+        power_kw = self.power_kw(source_c, sink_c, heat_kw, self.least_share)
+        return power_kw * self.part_load_values.start_up_s / 3600
+
+    def _flow_c(self, sink_c: Expr) -> Expr:
+        if self.min_flow_c is None and not self.has_typical_defaults:
+            return sink_c
+        return smooth_maximum(sink_c, self.min_flow_c or TYPICAL_MIN_FLOW_C, width=0.2)

@@ -26,10 +26,11 @@ from building.hot_water import HotWater
 from building.onboard_control import SETTLING_H, OnboardControl
 from building.parameters import Parameters
 from building.rc_network import Link, RCNetwork
-from building.symbolic import Expr, maximum
+from building.symbolic import Expr, maximum, minimum
 
 PIPEWORK_L = 30.0
 """Without a buffer, the water in the unit and its pipes takes the place of the tank [l]."""
+_FULLY_SHADED_K = 2.0
 _MIN_BUFFER_L = 20.0
 _HYSTERESIS_K = 1.5
 
@@ -55,6 +56,12 @@ class House(Parameters):
         The share s of the heat loss that passes through the wall.
     wall_inner_share
         The share r of the wall's resistance that lies between zone and wall.
+    shade_above_c
+        The zone temperature from which the occupants shade and air [°C].
+    shading_share
+        The share of the solar gains that blinds keep out.
+    airing_factor
+        The conductance of open windows, as a multiple of H_za.
     """
 
     heat_loss_kw_k: float = Field(
@@ -77,6 +84,24 @@ class House(Parameters):
     )
     wall_inner_share: float = Field(
         0.1, gt=0, lt=1, description="The share of its resistance that is on the inside."
+    )
+
+    shade_above_c: float = Field(
+        24.0,
+        ge=18,
+        le=60,
+        description="From this room temperature people shade and air, fully 2 K above it. "
+        "It is at least 1 K above comfort.max_temp_c.",
+    )
+    shading_share: float = Field(
+        0.7, ge=0, le=1, description="The share of the sun that they then keep out."
+    )
+    airing_factor: float = Field(
+        2.0,
+        ge=0,
+        le=20,
+        description="What open windows add to the heat loss, as a multiple of it. They are opened "
+        "only when it is cooler outside.",
     )
 
     @property
@@ -131,6 +156,32 @@ class House(Parameters):
             Global horizontal irradiance [W/m²].
         """
         return self.internal_gains_kw + self.solar_gains_kw(ghi_w_m2)
+
+    def shading_and_airing_kw(
+        self, zone_temp_c: Expr, outdoor_temp_c: Expr, solar_kw: Expr, hours: float
+    ) -> tuple[Expr, Expr]:
+        """Return the sun that the occupants keep out, and the heat that they air away [kW].
+
+        With u = clip((T_z − T_shade) / 2 K, 0, 1)::
+
+            Q_shading = u s Q_solar,  Q_airing = u a H_za max(T_z − T_a, 0)
+
+        Parameters
+        ----------
+        zone_temp_c, outdoor_temp_c
+            T_z and T_a [°C].
+        solar_kw
+            The solar gains without shading [kW].
+        hours
+            How long they are held [h]. Airing stops short of cooling the zone below T_shade.
+        """
+        excess_k = maximum(zone_temp_c - self.shade_above_c, 0)
+        use = minimum(excess_k / _FULLY_SHADED_K, 1)
+        open_kw = (
+            self.airing_factor * self.heat_loss_kw_k * maximum(zone_temp_c - outdoor_temp_c, 0)
+        )
+        airing_kw = minimum(use * open_kw, excess_k * self.capacity_kwh_k / hours)
+        return use * self.shading_share * solar_kw, airing_kw
 
     def steady_heat_kw(self, zone_temp_c: Expr, outdoor_temp_c: Expr, ghi_w_m2: Expr = 0.0) -> Expr:
         """Return the heat demand in the steady state [kW], negative where gains exceed the loss.
@@ -314,16 +365,18 @@ class Home(Parameters):
     def steady_tank_temp_c(self, zone_temp_c: Expr, heat_kw: Expr) -> Expr:
         """Return the lowest tank temperature that delivers a steady heat flow to the zone [°C].
 
-            T_tes = T_z + R max(Q, 0)
+            T_tes = T_z + R_w Q + ΔT(Q)
 
         Parameters
         ----------
         zone_temp_c
             T_z [°C].
         heat_kw
-            Q [kW]. It passes through the emitter's resistance R at full flow.
+            Q [kW]. It passes through the water's resistance R_w at full flow, and needs the
+            emitter's excess temperature ΔT.
         """
-        return zone_temp_c + maximum(heat_kw, 0) * self.emitter.resistance_k_kw
+        heat_kw, emitter = maximum(heat_kw, 0), self.emitter
+        return zone_temp_c + heat_kw * emitter.water_resistance_k_kw + emitter.excess_k(heat_kw)
 
     def settled_temps_c(
         self, zone_temp_c: float, tank_temp_c: float, outdoor_temp_c: float
@@ -341,7 +394,7 @@ class Home(Parameters):
             Temperatures [°C] of "tank", "water", "floor", "zone" and "wall".
         """
         heat_kw = max(self.house.steady_heat_kw(zone_temp_c, outdoor_temp_c), 0.0)
-        floor_temp_c = zone_temp_c + heat_kw / self.emitter.to_zone_kw_k
+        floor_temp_c = zone_temp_c + self.emitter.excess_k(heat_kw)
         return {
             "tank": tank_temp_c,
             "water": floor_temp_c + heat_kw / self.emitter.water_to_floor_kw_k,

@@ -42,7 +42,7 @@ class EmitterLoop:
         time_constant_h = home.tank.capacity_kwh_k * emitter.water_resistance_k_kw
         relative_step = step.hours / time_constant_h
         end_weight = 2 * (-1 / math.expm1(-relative_step) - 1 / relative_step) - 1
-        self.step = step
+        self.step, self._emitter = step, emitter
         self.collocation = AffineMap(
             (1 - end_weight) * step.mean.to_temps + end_weight * step.end.to_temps,
             (1 - end_weight) * step.mean.to_inputs + end_weight * step.end.to_inputs,
@@ -77,6 +77,18 @@ class EmitterLoop:
     def spread_k(self, temps_c: Expr, inputs: Expr, heat_kw: Expr) -> Expr:
         """Return T_tes − T_w at the collocation point while the loop carries `heat_kw` [K]."""
         return self._no_flow_spread_k(temps_c, inputs) - heat_kw * self._drop_k_kw
+
+    def power_law_inputs(self, temps_c: Expr) -> Expr:
+        """Return what the emitter's exponent adds to the linear network's inputs.
+
+        Parameters
+        ----------
+        temps_c
+            The temperatures of all nodes [°C] at which the power law is evaluated.
+        """
+        network = self.step.network
+        excess_k = temps_c[network.index("floor")] - temps_c[network.index("zone")]
+        return self._emitter.beyond_linear_kw(excess_k) * network.inputs(floor=-1.0, zone=1.0)
 
     def with_heat(self, inputs: Expr, heat_kw: Expr) -> Expr:
         """Return the network's input vector with a pumped heat of `heat_kw` added."""

@@ -28,6 +28,8 @@ RESTART_GAP_H = 6.0
 _ZONE_NOISE_K = 0.8
 _EMITTER_NOISE_K = 2.0
 _UNMETERED_NOISE_K = 10.0
+_POWER_LAW_ITERATIONS = 5
+"""Of the fixed point between a radiator's output and its mean temperature over a step."""
 
 
 @dataclass(frozen=True)
@@ -222,9 +224,12 @@ class DisturbanceKalmanFilter(Stateful):
             noise = noise + unmetered_noise
         effects_kw = np.array(self._effects_kw(outdoor_temp_c, ghi_w_m2))
         temps_c, disturbances = self._state[:size], self._state[size:]
+        removed_kw = home.house.shading_and_airing_kw(
+            temps_c[zone], outdoor_temp_c, home.house.solar_gains_kw(ghi_w_m2), hours
+        )
         inputs = self._network.inputs(
             tank=heat_kw,
-            zone=home.house.gains_kw(ghi_w_m2) + effects_kw @ disturbances,
+            zone=home.house.gains_kw(ghi_w_m2) + effects_kw @ disturbances - sum(removed_kw),
             outdoor=outdoor_temp_c,
             surroundings=home.tank.surroundings_temp_c,
         )
@@ -233,13 +238,19 @@ class DisturbanceKalmanFilter(Stateful):
             flow_kw_k *= applied.emitter_kw > 0
         elif applied.zone_temp_c is not None and home.has_buffer:
             flow_kw_k *= thermostat_opening(applied.zone_temp_c, temps_c[zone])
-        emitter_kw = loop.heat_kw(temps_c, inputs, flow_kw_k)
-        if applied.emitter_kw is not None:
-            emitter_kw = min(emitter_kw, applied.emitter_kw)
+        max_kw = np.inf if applied.emitter_kw is None else applied.emitter_kw
+
+        def circulated(inputs: Array) -> Array:
+            emitter_kw = min(loop.heat_kw(temps_c, inputs, flow_kw_k), max_kw)
+            return np.asarray(loop.with_heat(inputs, emitter_kw))
+
+        total = circulated(inputs)
+        for _ in range(_POWER_LAW_ITERATIONS if home.emitter.exponent != 1 else 0):
+            total = circulated(inputs + loop.power_law_inputs(loop.step.mean(temps_c, total)))
 
         transition[:size, size:] = np.outer(loop.step.end.to_inputs[:, zone], effects_kw)
         self._state = transition @ self._state
-        self._state[:size] = loop.step.end(temps_c, loop.with_heat(inputs, emitter_kw))
+        self._state[:size] = loop.step.end(temps_c, total)
         self._covariance = transition @ self._covariance @ transition.T + noise
 
     def _correct(self, readings: dict[str, float]) -> bool:

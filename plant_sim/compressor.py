@@ -11,8 +11,8 @@ from plant_sim.onboard_control import Demand
 
 CYCLE_SLACK_H = 0.25
 """A cycling compressor stops once its surplus of heat equals this long at minimum output [h]."""
-START_UP_H = 1.5 / 60
-"""After a start, the compressor draws power for this long before any heat arrives [h]."""
+START_UP_S = 90.0
+"""The heat pump's `start_up_s`, where the scenario leaves the controller ignorant of it."""
 
 FROST_PEAK_C = 1.0
 """The outdoor temperature at which frost grows fastest [°C]."""
@@ -142,7 +142,10 @@ def real(
         clip(demand.hp_heat_kw, limits.min_heat_kw, limits.capacity_kw), limits.headroom_kw
     )
     since_h = if_else(running == state.running, state.since_switch_h, 0)
-    starting = clip((START_UP_H - since_h) / hours, 0, 1)
+    pump = home.heat_pump
+    is_stated = pump.start_up_s is not None or pump.has_typical_defaults
+    start_up_h = (pump.part_load_values.start_up_s if is_stated else START_UP_S) / 3600
+    starting = clip((start_up_h - since_h) / hours, 0, 1)
     defrosting = running * minimum(state.defrost_left_h / hours, 1)
     heating_kw = (1 - defrosting) * steady_kw
     reversed_kw = defrosting * limits.capacity_kw

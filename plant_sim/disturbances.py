@@ -70,6 +70,7 @@ class Disturbances:
             "outdoor_temp_c": outdoor_c,
             "source_temp_c": pump.source_temp_c(outdoor_c, times_s),
             "gains_kw": house.internal_gains_kw * activity + solar_kw,
+            "solar_kw": solar_kw,
             "draw_kw": kw.get("hot_water", none),
             **_external_signals(
                 spec, times_s, kw.get("household", none) - kw.get("pv", none)

@@ -25,7 +25,14 @@ from plant_sim.power_allocation import Load, Supply, supply
 METERS = ("electricity_kwh", "heat_kwh", "heater_kwh", "gains_kwh", "losses_kwh", "starts")
 """The cumulative quantities in every plant's state."""
 HOT_WATER_METERS = ("hot_water_kwh", "drawn_kwh", "unmet_kwh", "disinfections")
-DISTURBANCES = ("outdoor_temp_c", "source_temp_c", "gains_kw", "draw_kw", *ExternalSignals._fields)
+DISTURBANCES = (
+    "outdoor_temp_c",
+    "source_temp_c",
+    "gains_kw",
+    "solar_kw",
+    "draw_kw",
+    *ExternalSignals._fields,
+)
 """The inputs that `plant_sim.disturbances.Disturbances` provides."""
 TICK_INPUTS = (*Command._fields, *DISTURBANCES)
 """The entries of the input vector of a tick."""
@@ -85,16 +92,18 @@ class _Tick:
         self.temps_c = casadi.vertcat(*(self.state[node] for node in network.nodes))
         self.layers_c = [self.state[layer] for layer in layers]
         self.loop = EmitterLoop(self.home, network.discretise(self.hours), layers[0], layers[-1])
+        outdoor_c = self.tick_inputs["outdoor_temp_c"]
+        shading_kw, self.airing_kw = self.home.house.shading_and_airing_kw(
+            self.state["zone"], outdoor_c, self.tick_inputs["solar_kw"], self.hours
+        )
+        self.gains_kw = self.tick_inputs["gains_kw"] - shading_kw
         self.ambient = network.inputs(
-            zone=self.tick_inputs["gains_kw"],
-            outdoor=self.tick_inputs["outdoor_temp_c"],
+            zone=self.gains_kw - self.airing_kw,
+            outdoor=outdoor_c,
             surroundings=self.home.tank.surroundings_temp_c,
         )
-        if self.true_plant.detailed and self.home.emitter.exponent != 1:
-            nonlinear_kw = self.home.emitter.beyond_linear_kw(
-                self.state["floor"] - self.state["zone"]
-            )
-            self.ambient += network.inputs(floor=-nonlinear_kw, zone=nonlinear_kw)
+        if self.home.emitter.exponent != 1:
+            self.ambient += self.loop.power_law_inputs(self.temps_c)
         self.hot_water_tank = None
         if hot_water_layers := self.true_plant.hot_water_layers:
             self.hot_water_tank = HotWaterTank(
@@ -117,6 +126,7 @@ class _Tick:
             demand.hot_water_target_c,
             demand.hot_water_start_c,
             state["zone"] < self.tick_inputs["cold_below_c"],
+            self.home.heat_pump.can_run(source_c),
         )
         supplied = supply(
             self.true_plant,
@@ -128,8 +138,12 @@ class _Tick:
             self.hours,
         )
         inputs, emitter_kw = self._flows(demand, supplied)
-        hp_kw = supplied.gross_heat_kw * self.home.heat_pump.electricity_per_heat(
-            source_c, self._sink_temp_c(inputs, supplied.gross_heat_kw)
+        # The matched plant's compressor cycles within the tick, at its best load.
+        hp_kw = self.home.heat_pump.power_kw(
+            source_c,
+            self._sink_temp_c(inputs, supplied.gross_heat_kw),
+            supplied.gross_heat_kw,
+            min_load=0.0 if self.true_plant.detailed else None,
         )
         drawn_kw: Expr = 0.0
         if hot_water:
@@ -144,8 +158,8 @@ class _Tick:
             "electricity_kwh": hp_kw + supplied.hot_water_compressor_kw + supplied.heater_kw,
             "heat_kwh": supplied.heat_kw + supplied.hot_water_kw,
             "heater_kwh": supplied.heater_kw,
-            "gains_kwh": self.tick_inputs["gains_kw"],
-            "losses_kwh": lost_kw + drawn_kw,
+            "gains_kwh": self.gains_kw,
+            "losses_kwh": lost_kw + self.airing_kw + drawn_kw,
         }
         if hot_water and request:
             layers_c = [after[layer] for layer in self.true_plant.hot_water_layers]

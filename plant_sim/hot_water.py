@@ -103,7 +103,9 @@ class HotWaterTank:
         """The temperature at the sensor [°C]."""
         return at_sensor(self.layers_c)
 
-    def request(self, target_c: Expr, start_c: Expr, house_is_cold: Expr) -> HeatRequest:
+    def request(
+        self, target_c: Expr, start_c: Expr, house_is_cold: Expr, can_run: Expr = 1.0
+    ) -> HeatRequest:
         """Apply the thermostat and the disinfection timer, and return the heat that they ask for.
 
         The compressor heats as far as it can reach, and the element does the rest.
@@ -116,6 +118,8 @@ class HotWaterTank:
             The temperature below which one starts [°C]. If negative, the hysteresis decides.
         house_is_cold
             Whether the house needs its share of the compressor's time.
+        can_run
+            Whether the source is warm enough for the compressor. If not, the element stands in.
         """
         tank, since_h = self.tank, self.state.since_disinfection_h
         gap_k = if_else(start_c >= 0, target_c - start_c, tank.hysteresis_k)
@@ -133,6 +137,7 @@ class HotWaterTank:
         charging = self.sensed_c < target_c - maximum(gap_k, _TOLERANCE_K)
         within_reach_c = minimum(target_c, tank.compressor_reach_c)
         by_compressor = logic_and(charging, self.sensed_c < within_reach_c - _TOLERANCE_K)
+        by_compressor = logic_and(by_compressor, can_run)
         by_element = logic_and(charging, logic_not(by_compressor))
         waits = logic_and(house_is_cold, self.state.priority_timer_h > PRIORITY_H - 1e-9)
         return HeatRequest(

@@ -46,7 +46,7 @@ class Supply:
     hot_water_kw
         Heat into the hot-water tank, from compressor and element [kW].
     hot_water_compressor_kw
-        The compressor's electric power for hot water [kW].
+        The compressor's electric power for hot water, beyond its standby power [kW].
     heater_kw
         The electric power of both elements [kW].
     state
@@ -96,9 +96,14 @@ def supply(
     """
     home, pump = true_plant.home, true_plant.home.heat_pump
 
+    gain, running_kw, standby_kw, _ = pump.part_load_values
+    # What is left for the compressor and the elements, and the load with the most input per heat.
+    max_power_kw = maximum(demand.max_power_kw - max(running_kw, standby_kw), 0)
+    worst_load = float(gain >= 0)
+
     def within_power(load: Load) -> tuple[CompressorLimits, Expr]:
-        per_heat = pump.electricity_per_heat(source_c, load.hottest_sink_c)
-        capacity_kw = minimum(load.capacity_kw, demand.max_power_kw / per_heat)
+        per_heat = pump.electricity_per_heat(source_c, load.hottest_sink_c, worst_load)
+        capacity_kw = minimum(load.capacity_kw, max_power_kw / per_heat)
         min_heat_kw = pump.least_share * load.capacity_kw if true_plant.detailed else 0.0
         headroom_kw = (capacity_kw >= maximum(min_heat_kw, 1e-6)) * load.headroom_kw
         return CompressorLimits(maximum(capacity_kw, 1e-6), min_heat_kw, headroom_kw), per_heat
@@ -112,10 +117,10 @@ def supply(
     # dhw is domestic hot water.
     if hot_water is None:
         house = run(demand, limits)
-        dhw, dhw_per_heat, dhw_heater_kw = CompressorOutput(0.0, 0.0, house.state), 0.0, 0.0
+        dhw, dhw_power_kw, dhw_heater_kw = CompressorOutput(0.0, 0.0, house.state), 0.0, 0.0
     else:
         request, sink_c = hot_water[0], hot_water[1] + home.hot_water.coil_k
-        dhw_limits, dhw_per_heat = within_power(
+        dhw_limits, _ = within_power(
             Load(pump.capacity_kw(source_c, sink_c), request.compressor_kw, sink_c)
         )
         # A charge may end within a tick, so the minimum output does not bind its last one.
@@ -131,9 +136,9 @@ def supply(
             running = maximum(house.state.running, dhw.state.running)
             dhw = replace(dhw, state=CompressorState(running=running))
         dhw_heater_kw = request.heater_kw
+        dhw_power_kw = dhw.gross_heat_kw * pump.input_above_standby(source_c, sink_c, min_load=1.0)
 
-    dhw_power_kw = dhw.gross_heat_kw * dhw_per_heat
-    spare_kw = maximum(demand.max_power_kw - house.gross_heat_kw * per_heat - dhw_power_kw, 0)
+    spare_kw = maximum(max_power_kw - house.gross_heat_kw * per_heat - dhw_power_kw, 0)
     dhw_heater_kw = minimum(dhw_heater_kw, spare_kw)
     heater_kw = clip(
         (buffer.headroom_kw - house.heat_kw) / home.heater.efficiency,

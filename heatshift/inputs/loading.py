@@ -17,7 +17,7 @@ from heatshift.inputs.period import TimeRange, choose_time_range
 from heatshift.io.files import Prices, read_inputs, read_prices, read_weather
 from heatshift.io.timestamps import utc_text
 from heatshift.io.weather import Weather
-from heatshift.scenario.loading import unused_notices
+from heatshift.scenario.loading import scenario_notices
 from heatshift.scenario.model import Scenario
 from heatshift.tariff import Tariff
 
@@ -79,7 +79,7 @@ def load_inputs(scenario: Scenario) -> InputData:
     HeatshiftError
         If data cannot be read, are implausible, or do not cover the period.
     """
-    data, tariff, notices = scenario.data, scenario.tariff, unused_notices(scenario)
+    data, tariff, notices = scenario.data, scenario.tariff, scenario_notices(scenario)
     prices, weather, span = _billed_prices_weather_and_span(scenario, notices)
     further = read_inputs(data.inputs, scenario.reading("inputs"), notices) if data.inputs else None
     if further and not (further.start_s <= span.start_s and span.end_s <= further.end_s):

@@ -25,7 +25,7 @@ def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str,
         "House": f"loses {1000 * house.heat_loss_kw_k:.0f} W/K; rooms and {_emitter(scenario)} "
         f"store {house.mass_kwh_k + scenario.home.emitter.capacity_kwh_k:.1f} kWh/K; "
         f"{house.internal_gains_kw:g} kW of internal gains; {house.solar_aperture_m2:g} m² of "
-        "solar aperture. Nobody shades or airs it, so it overheats in summer under any control.",
+        "solar aperture. " + _summer(scenario),
         "Heat pump": _heat_pump(scenario),
         "Tank": f"{scenario.tank.volume_l:g} l, at most {scenario.tank.max_temp_c:g} °C"
         if scenario.tank.volume_l
@@ -69,6 +69,16 @@ def _when(windows: Sequence[Window]) -> str:
     return " and ".join(window.when() for window in windows)
 
 
+def _summer(scenario: Scenario) -> str:
+    house = scenario.home.house
+    if not (house.shading_share or house.airing_factor):
+        return "Nobody shades or airs it, so it overheats in summer under any control."
+    return (
+        f"Above {house.shade_above_c:g} °C people keep out up to {house.shading_share:.0%} of the "
+        "sun, and open the windows when it is cooler outside."
+    )
+
+
 def _emitter(scenario: Scenario) -> str:
     rated_kw = scenario.radiators.rated_kw
     return f"radiators ({rated_kw:g} kW at 75/65 °C)" if rated_kw else "floor"
@@ -78,7 +88,7 @@ def _heat_pump(scenario: Scenario) -> str:
     pump = scenario.home.heat_pump
     source_c, point = (0, "B0/W35") if pump.source == "ground" else (2, "A2/W35")
     text = (
-        f"{pump.source} source, {pump.compressor}, {pump.capacity_kw(source_c, 35):.1f} kW and a "
+        f"{pump.source} source, {pump.compressor}, {pump.full_load_kw(source_c, 35):.1f} kW and a "
         f"COP of {pump.cop(source_c, 35):.1f} at {point}, with a {scenario.heater.power_kw:g} kW "
         "element"
     )

@@ -218,7 +218,12 @@ def _assign(tree: Any, key: str, value: Any) -> None:
     tree[name] = value
 
 
-def unused_notices(scenario: Scenario) -> list[str]:
+def scenario_notices(scenario: Scenario) -> list[str]:
+    """Return what was assumed in reading the data sheet, and the keys that have no effect."""
+    return [*scenario.heat_pump.performance_map.notices, *_unused_keys(scenario)]
+
+
+def _unused_keys(scenario: Scenario) -> list[str]:
     """Return a notice for each group of keys that is set but has no effect.
 
     Such keys are no error, because a sweep may switch a device off and leave its keys.

@@ -239,6 +239,12 @@ class Learning(Parameters):
     window_days: int = Field(42, ge=7, le=365, description="On how many of the last days.")
 
 
+IDENTIFIED_HEAT_PUMP_KEYS = (
+    *("model", "points", "scale"),
+    *("part_load", "part_load_gain", "running_kw", "standby_kw"),
+)
+
+
 class Scenario(Parameters):
     """The defaults are the Standard House in Frankfurt.
 
@@ -355,7 +361,7 @@ class Scenario(Parameters):
             Supplies the house, the emitter and the heat pump's performance map. Its emitter
             replaces any radiators.
         """
-        identified = {"points": home.heat_pump.points, "scale": home.heat_pump.scale}
+        identified = home.heat_pump.model_dump(include=set(IDENTIFIED_HEAT_PUMP_KEYS))
         pump = HeatPump(**self.heat_pump.model_dump() | identified)
         parts = {"house": home.house, "emitter": home.emitter, "radiators": Radiators()}
         return self.model_copy(update=parts | {"heat_pump": pump})
@@ -375,6 +381,8 @@ class Scenario(Parameters):
         parts = {name: getattr(self, name) for name in Home.model_fields}
         if self.radiators.rated_kw:
             parts["emitter"] = self.radiators.as_emitter()
+        if self.house.shade_above_c < (lowest_c := self.comfort.max_temp_c + 1):
+            parts["house"] = self.house.model_copy(update={"shade_above_c": lowest_c})
         if self.plant.model == "matched":
             parts["heat_pump"] = self.heat_pump.idealised()
             parts["hot_water"] = self.hot_water.model_copy(update={"hysteresis_k": 0.0})

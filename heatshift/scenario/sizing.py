@@ -65,7 +65,7 @@ def sized(
     load_kw = loss_kw_k * (room_c - DESIGN_OUTDOOR_C)
     pump: HeatPump = scenario.heat_pump
     source_c = DESIGN_OUTDOOR_C if pump.source == "air" else 0.0
-    unscaled_kw = pump.capacity_kw(source_c, 35.0) / pump.scale
+    unscaled_kw = pump.full_load_kw(source_c, 35.0) / pump.scale
     settings |= {
         "house.heat_loss_kw_k": loss_kw_k,
         "heat_pump.scale": _PUMP_OVER_DESIGN_LOAD * load_kw / unscaled_kw,

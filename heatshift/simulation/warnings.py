@@ -25,9 +25,14 @@ def sizing_warnings(experiment: Experiment) -> list[str]:
     needed_kw, outdoor_c = float(need_kw[worst]), float(daily(truth.outdoor_temp_c)[worst])
     tank_c = home.steady_tank_temp_c(truth.zone_min_c[worst], needed_kw)
     source_c = float(daily(truth.source_c)[worst])
-    pump_kw = home.heat_pump.capacity_kw(source_c, min(tank_c, home.tank.max_temp_c))
+    pump_kw = home.heat_pump.full_load_kw(source_c, min(tank_c, home.tank.max_temp_c))
     heater_kw = home.heater.power_kw * home.heater.efficiency
     warnings = []
+    if cold_h := (1 - np.mean(home.heat_pump.can_run(truth.source_c))) * experiment.span.hours:
+        warnings.append(
+            f"The source is below heat_pump.min_source_c for {cold_h:,.0f} hours, in which the "
+            f"compressor stops and {'the element' if heater_kw else 'nothing'} heats the house."
+        )
     if needed_kw > pump_kw:
         rest = (
             "makes up the rest" if pump_kw + heater_kw >= needed_kw else "cannot make up the rest"
@@ -46,7 +51,9 @@ def sizing_warnings(experiment: Experiment) -> list[str]:
             f"and the tank stops at {home.tank.max_temp_c:g} °C. Check {keys} and tank.max_temp_c."
         )
     pump, hot_water = home.heat_pump, home.hot_water
-    least_kw = pump.least_share * pump.capacity_kw(source_c, tank_c) / pump.cop(source_c, tank_c)
+    least_kw = pump.power_kw(
+        source_c, tank_c, pump.least_share * pump.full_load_kw(source_c, tank_c), pump.least_share
+    )
     if home.grid.dimmed and 0 < home.grid.dimmed_kw < least_kw:
         warnings.append(
             f"On the coldest day the compressor needs at least {least_kw:.1f} kW, so dimming to "

@@ -145,13 +145,20 @@ class Dispatcher(Stateful):
         planned_kw = plan.window("hp_heat_kw", step, steps)
         rows, level = np.arange(steps), price_level(ahead)
         price = marginal_price(self._home, ahead).take(rows, mode="clip") / level
-        limit_kw = ahead.unit_limit_kw
+        source_c = ahead.source_c.take(rows, mode="clip")
+        available = np.ones(steps) * pump.can_run(source_c)
+        if ahead.unit_limit_kw is not None:
+            available *= np.sign(ahead.unit_limit_kw.take(rows, mode="clip"))
+        start_cost = pump.start_cost / level
+        if pump.part_load_values.start_up_s:
+            start_kwh = pump.start_kwh(source_c[0], plan.at("tank_temp_c", step))
+            start_cost += max(float(price[0] * start_kwh), 0)
         return self._commitment.heat_kw(
             planned_kw * (planned_kw > NEGLIGIBLE_KW),
             pump.least_share * plan.window("capacity_kw", step, steps),
-            np.ones(steps) if limit_kw is None else np.sign(limit_kw.take(rows, mode="clip")),
+            available,
             price * plan.window("electricity_per_heat", step, steps),
-            pump.start_cost / level,
+            start_cost,
         )
 
     def _max_power_kw(self, plan: Plan, step: int, ahead: HorizonData) -> float | None:
@@ -162,7 +169,7 @@ class Dispatcher(Stateful):
         sink_c = plan.at("tank_temp_c", step) + pump.spread_k
         if self.hot_water:
             sink_c = max(sink_c, self._home.hot_water.compressor_reach_c)
-        full_kw = pump.capacity_kw(source_c, sink_c) / pump.cop(source_c, sink_c)
+        full_kw = pump.power_kw(source_c, sink_c, pump.full_load_kw(source_c, sink_c))
         min_kw = _POWER_CAP_OVER_MIN * max(pump.least_share, _MIN_CAP_SHARE) * full_kw
         return round(max(plan.at("allowed_kw", step), float(min_kw)), 3)
 

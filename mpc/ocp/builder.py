@@ -111,6 +111,7 @@ class OcpBuilder:
         self._heats: dict[str, Expr] = defaultdict(lambda: SX.zeros(steps))
         self._powers: dict[str, SX] = {}
         self._compressor_share: Expr = SX.zeros(steps)
+        self._equalities: list[SX] = []
         self._inequalities: list[SX] = []
         self._hessian_terms: list[_HessianTerm] = []
         self._outputs: dict[str, SX] = {}
@@ -230,6 +231,10 @@ class OcpBuilder:
                 raise ValueError(f"not an inequality: {row}")
             self._inequalities.append(row.dep(0) - row.dep(1))
 
+    def subject_to_zero(self, residual: SX) -> None:
+        """Add an equality constraint: the residual is zero in every step."""
+        self._equalities.append(residual)
+
     def add_cost(self, cost_per_hour: Expr) -> None:
         """Add a stage cost per hour. The objective gains its integral over the horizon."""
         self._cost += casadi.sum1(SX(self.step_h * cost_per_hour))
@@ -238,6 +243,7 @@ class OcpBuilder:
         """Add weight · (Δ quantity)² / 2 to the objective of each SQP iteration.
 
         This stands in for the cost's curvature. It shapes the steps and does not move the optimum.
+        The weight may depend on parameters, but not on temperatures within a step.
         """
         self._hessian_terms.append(
             _HessianTerm(quantity, self.step_h * weight_per_hour * SX.ones(self.steps))
@@ -257,10 +263,11 @@ class OcpBuilder:
         rated_kw = self.home.heat_pump.rated_kw  # so that the row is scaled like the others
         self.subject_to(rated_kw * self._compressor_share <= rated_kw)
         dynamics = casadi.vec(self._ends_c - self._each_step(lambda loop: loop.step.end))
+        equalities = casadi.vertcat(dynamics, *self._equalities)
         cost, constraints, hessian_quantities, *outputs = casadi.substitute(
             [
                 self._cost,
-                casadi.vertcat(dynamics, *self._inequalities),
+                casadi.vertcat(equalities, *self._inequalities),
                 casadi.vertcat(SX(0, 1), *(term.quantity for term in self._hessian_terms)),
                 *self._outputs.values(),
             ],
@@ -276,7 +283,9 @@ class OcpBuilder:
             parameters=casadi.vertcat(*self._parameters.values()),
             cost=cost,
             constraints=constraints,
-            constraint_lower=np.repeat([0.0, -np.inf], [dynamics.numel(), len(self._inequalities)]),
+            constraint_lower=np.repeat(
+                [0.0, -np.inf], [equalities.numel(), len(self._inequalities)]
+            ),
             hessian_quantities=hessian_quantities,
             hessian_weights=casadi.vertcat(
                 SX(0, 1), *(term.weight for term in self._hessian_terms)

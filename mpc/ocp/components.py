@@ -63,9 +63,32 @@ def emitter(ocp: OcpBuilder) -> None:
     ocp.add_output("full_flow_kw", full_kw)
 
 
-def heat_pump(ocp: OcpBuilder) -> None:
-    """Add the heat pump: 0 ≤ Q_hp ≤ Q_max(T_source, T_tes), at the cost p Q_hp / COP.
+def emitter_power_law(ocp: OcpBuilder) -> None:
+    """Add the heat by which a radiator's output, H_fz ΔT (ΔT / 20 K)^(n − 1), departs from linear.
 
+    It is a variable with an equality constraint, because it moves the temperatures that it
+    depends on.
+    """
+    if (emitter := ocp.home.emitter).exponent == 1:
+        return
+    heat_kw = ocp.variable("power_law_kw", lower=-casadi.inf)
+    ocp.add_heat("floor", -heat_kw)
+    ocp.add_heat("zone", heat_kw)
+    excess_k = ocp.collocation_temp_c("floor") - ocp.collocation_temp_c("zone")
+    ocp.subject_to_zero(heat_kw - emitter.beyond_linear_kw(excess_k))
+
+
+def allow_compressor(ocp: OcpBuilder, name: str) -> None:
+    """Hold a variable of the compressor's heat at zero where the source is too cold for it."""
+    if ocp.home.heat_pump.min_source_c is not None:
+        can_run = ocp.home.heat_pump.can_run(ocp.parameter("source_temp_c"))
+        ocp.tighten_upper_bound(name, casadi.if_else(can_run, casadi.inf, 1e-6))
+
+
+def heat_pump(ocp: OcpBuilder) -> None:
+    """Add the heat pump: 0 ≤ Q_hp ≤ Q_max(T_source, T_tes), at the cost p P(Q_hp).
+
+    Below its best load the compressor cycles at that load, so the power P is convex in the heat.
     The COP is that at T_source and T_sink = T_tes + ρ (Q_hp − Q_floor): heat that the emitter does
     not take leaves the heat pump warmer than the tank.
     """
@@ -73,16 +96,20 @@ def heat_pump(ocp: OcpBuilder) -> None:
     source_c, tank_c = ocp.parameter("source_temp_c"), ocp.collocation_temp_c("tank")
     heat_kw = ocp.variable("hp_heat_kw")
     ocp.add_heat("tank", heat_kw)
-    capacity_kw = unit.capacity_kw(source_c, tank_c)
-    ocp.add_compressor_share(heat_kw / capacity_kw)
-    ocp.add_output("capacity_kw", capacity_kw)
+    full_kw = unit.full_load_kw(source_c, tank_c)
+    allow_compressor(ocp, "hp_heat_kw")
+    ocp.add_compressor_share(heat_kw / full_kw)
+    ocp.add_output("capacity_kw", full_kw)
     sink_c = tank_c + unit.rise_k_per_kw * (heat_kw - ocp.get_variable("emitter_kw"))
-    per_heat = unit.electricity_per_heat(source_c, sink_c)
+    per_heat = unit.input_above_standby(source_c, sink_c, heat_kw)
     ocp.add_output("electricity_per_heat", per_heat)
     ocp.add_power("heat_pump", heat_kw * per_heat, price)
     _add_bilinear_hessian(
         ocp, heat_kw, sink_c, price, _SWING_SHARE * ocp.home.emitter.resistance_k_kw
     )
+    if unit.best_load < 1 and (gain := unit.part_load_values.gain):
+        per_kw2 = 2 * gain * float(unit.electricity_per_heat(2, 35, 1)) / unit.rated_kw
+        ocp.add_hessian_term(heat_kw, per_kw2 * casadi.fabs(price))
 
 
 def _add_bilinear_hessian(
@@ -174,10 +201,11 @@ def hot_water(ocp: OcpBuilder) -> None:
     heat_kw = ocp.variable("hot_water_heat_kw")
     ocp.add_disturbance("hot_water", ocp.parameter("hot_water_gains_kw"))
     ocp.add_heat("hot_water", heat_kw)
-    capacity_kw = unit.capacity_kw(source_c, tank.min_temp_c + 2 * tank.coil_k)
+    allow_compressor(ocp, "hot_water_heat_kw")
+    capacity_kw = unit.full_load_kw(source_c, tank.min_temp_c + 2 * tank.coil_k)
     ocp.add_compressor_share(heat_kw / capacity_kw)
     ocp.add_output("hot_water_share", heat_kw / capacity_kw)
-    power_kw = heat_kw * unit.electricity_per_heat(source_c, sink_c)
+    power_kw = heat_kw * unit.input_above_standby(source_c, sink_c, min_load=1.0)
     ocp.add_power("hot_water", power_kw, price)
     _add_bilinear_hessian(ocp, heat_kw, sink_c, price, 0.5 * ocp.step_h / tank.capacity_kwh_k)
 
@@ -231,6 +259,7 @@ def monthly_peak(ocp: OcpBuilder) -> None:
 ECONOMIC: tuple[Component, ...] = (
     surroundings,
     emitter,
+    emitter_power_law,
     heat_pump,
     heater,
     tank_limit,

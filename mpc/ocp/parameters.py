@@ -102,6 +102,39 @@ def ocp_parameters(
     return parameters
 
 
+def net_gains_kw(
+    home: Home, ahead: HorizonData, zone_c: float, gains_kw: Array, step_h: float
+) -> Array:
+    """Return the zone's gains less what the occupants will shade and air away [kW].
+
+    They do so only above the comfort band, where no plan heats. So it is predicted beforehand, for
+    a house of one mass that is heated no more than the band requires, and enters the OCP as a
+    known disturbance.
+
+    Parameters
+    ----------
+    home, ahead
+        The prediction model and the forecasts.
+    zone_c
+        The zone's temperature now [°C].
+    gains_kw
+        The gains in each control step of `step_h` hours, without shading [kW].
+    """
+    house, outdoor_c = home.house, ahead.outdoor_temp_c
+    k_per_kw = step_h / (house.mass_kwh_k + home.emitter.capacity_kwh_k)
+    surplus_kw = gains_kw - house.heat_loss_kw_k * (ahead.zone_min_c - outdoor_c)
+    warmest_c = max(zone_c, ahead.zone_min_c.max()) + k_per_kw * np.maximum(surplus_kw, 0).sum()
+    if not warmest_c > house.shade_above_c:
+        return gains_kw
+    net_kw, solar_kw = gains_kw.copy(), house.solar_gains_kw(ahead.ghi_w_m2)
+    for step, (air_c, min_c) in enumerate(zip(outdoor_c, ahead.zone_min_c, strict=True)):
+        if zone_c > house.shade_above_c:
+            net_kw[step] -= sum(house.shading_and_airing_kw(zone_c, air_c, solar_kw[step], step_h))
+        zone_c += k_per_kw * (net_kw[step] - house.heat_loss_kw_k * (zone_c - air_c))
+        zone_c = max(zone_c, min_c)
+    return net_kw
+
+
 def _power_limits(
     home: Home, unit_limit_kw: Array, residual_load_kw: Array, horizon: Horizon
 ) -> OcpParameters:
@@ -207,14 +240,16 @@ def heat_value_per_kwh(home: Home, ahead: HorizonData, cost_per_kwh: float | Non
     tank_temp_c = home.steady_tank_temp_c(ahead.zone_min_c.mean(), demand_kw)
     # One more kWh also takes a warmer tank for all the others: d(Q / COP)/dQ.
     sink_c = tank_temp_c + max(demand_kw, 0) * home.emitter.resistance_k_kw
-    per_heat = home.heat_pump.electricity_per_heat(ahead.source_c, sink_c)
+    per_heat = home.heat_pump.input_above_standby(ahead.source_c, sink_c, max(demand_kw, 0))
     return float(needed * max((marginal_price(home, ahead) * per_heat).mean(), 0))
 
 
 def _hot_water_value_per_kwh(home: Home, ahead: HorizonData) -> float:
     """Return the cost of hot water at the lower quartile of prices, where it is usually made."""
     sink_c = home.hot_water.min_temp_c + home.hot_water.coil_k
-    per_heat = home.heat_pump.electricity_per_heat(float(ahead.source_c.mean()), sink_c)
+    per_heat = home.heat_pump.input_above_standby(
+        float(ahead.source_c.mean()), sink_c, min_load=1.0
+    )
     prices = np.sort(marginal_price(home, ahead))
     return max(float(per_heat * prices[len(prices) // 4]), 0.0)
 

@@ -156,8 +156,8 @@ def cost_segments(
         Rise of the sink temperature with the output [K/kW].
     """
     pump = home.heat_pump
-    capacity_kw = pump.capacity_kw(source_c, sink_c)
-    per_heat, warmer = pump.electricity_per_heat(source_c, sink_c + np.array([[0.0], [1.0]]))
+    capacity_kw = pump.full_load_kw(source_c, sink_c)
+    per_heat, warmer = pump.input_above_standby(source_c, sink_c + np.array([[0.0], [1.0]]))
     middles_kw = capacity_kw * (np.arange(SEGMENTS)[:, None] + 0.5) / SEGMENTS
     extra = (warmer - per_heat) * slope_k_kw * (middles_kw - at_kw)
     return CostSegments(

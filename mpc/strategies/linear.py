@@ -30,6 +30,7 @@ def piecewise_linear_heat_pump(ocp: OcpBuilder) -> None:
     capacity_kw, per_heat = ocp.parameter("capacity_kw"), ocp.parameter("electricity_per_heat")
     heat_kw = ocp.variable("hp_heat_kw")
     ocp.add_heat("tank", heat_kw)
+    components.allow_compressor(ocp, "hp_heat_kw")
     ocp.add_compressor_share(heat_kw / capacity_kw)
     ocp.add_power("heat_pump", per_heat * heat_kw, price=0)
     ocp.add_output("capacity_kw", capacity_kw)

@@ -12,6 +12,7 @@ from mpc.ocp.parameters import (
     OcpParameters,
     heat_value_per_kwh,
     marginal_price,
+    net_gains_kw,
     ocp_parameters,
 )
 from mpc.ocp.planner import Plan, Planner
@@ -123,5 +124,6 @@ class PerfectForesightController:
                 parameters[name] = np.pad(values, beyond, constant_values=1.0)
             else:
                 parameters[name] = np.pad(values, beyond, mode="edge")
-        gains_kw = np.pad(home.house.gains_kw(window.ghi_w_m2), beyond, mode="edge")
-        return parameters | {"start_c": start_c, "gains_kw": gains_kw}
+        gains_kw, zone_c = home.house.gains_kw(window.ghi_w_m2), self._estimator.zone_temp_c
+        gains_kw = net_gains_kw(home, window, zone_c, gains_kw, self._step_h)
+        return parameters | {"start_c": start_c, "gains_kw": np.pad(gains_kw, beyond, mode="edge")}

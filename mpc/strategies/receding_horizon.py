@@ -30,6 +30,7 @@ from mpc.ocp.parameters import (
     OcpParameters,
     heat_value_per_kwh,
     marginal_price,
+    net_gains_kw,
     ocp_parameters,
 )
 from mpc.ocp.planner import Plan, Planner
@@ -256,6 +257,7 @@ class RecedingHorizonController(Stateful):
     def _parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
         home, estimator, settings = self._home, self._estimator, self._settings
         gains_kw = estimator.gains_kw(self._lead_h, ahead.outdoor_temp_c, ahead.ghi_w_m2)
+        gains_kw = net_gains_kw(home, ahead, estimator.zone_temp_c, gains_kw, self._step_h)
         realised_per_kwh = self._heat_price.per_kwh if self._heat_price else None
         value_per_kwh = heat_value_per_kwh(home, ahead, realised_per_kwh)
         parameters = {

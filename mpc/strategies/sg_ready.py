@@ -251,10 +251,14 @@ class _Rollout:
             outdoor=values["outdoor_temp_c"],
             surroundings=home.tank.surroundings_temp_c,
         )
+        if home.emitter.exponent != 1:
+            inputs += loop.power_law_inputs(self._temps_c)
         capacity_kw = (1 - values["blocked"]) * pump.capacity_kw(source_c, tank_c)
         if "limit_kw" in values:
             max_kw = (
-                values["powered"] * values["limit_kw"] / pump.electricity_per_heat(source_c, tank_c)
+                values["powered"]
+                * values["limit_kw"]
+                / pump.input_above_standby(source_c, tank_c, min_load=1.0)
             )
             capacity_kw = fmin(capacity_kw, max_kw)
         tap_power_kw: Expr = 0.0
@@ -276,7 +280,7 @@ class _Rollout:
             loop, inputs + network.inputs(tank=heat_kw), flow_kw_k
         )
         sink_c = (tank_c + self._temp_c("tank")) / 2 + pump.rise_k_per_kw * (heat_kw - emitter_kw)
-        power_kw = heat_kw * pump.electricity_per_heat(source_c, sink_c)
+        power_kw = heat_kw * pump.input_above_standby(source_c, sink_c, heat_kw)
         cost = values["price"] * power_kw + values.get("hot_water_price", 0) * tap_power_kw
         if "surplus_kw" in values:
             cost -= values["self_consumption_gain"] * fmin(
@@ -306,6 +310,6 @@ class _Rollout:
         required_kw = gap_k * tank.capacity_kwh_k / hours - values["hot_water_gains_kw"]
         heat_kw = clip(required_kw, 0, capacity_kw)
         sink_c = fmax(hot_c, hot_c + gap_k / 2) + tank.coil_k
-        return heat_kw, heat_kw * self._home.heat_pump.electricity_per_heat(
-            values["source_temp_c"], sink_c
+        return heat_kw, heat_kw * self._home.heat_pump.input_above_standby(
+            values["source_temp_c"], sink_c, min_load=1.0
         )

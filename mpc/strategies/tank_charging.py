@@ -91,7 +91,10 @@ class TankChargingPlanner(ABC):
         price, source_c = _price_with_pv(home, parameters), parameters["source_temp_c"]
         pump = cost_segments(home, source_c, price, sink_c, demand.emitter_kw, slope_k_kw)
         pump_kw, heater_kw = _within_limits(
-            home, parameters, pump.capacity_kw, pump.electricity_per_heat
+            home,
+            parameters,
+            home.heat_pump.can_run(source_c) * pump.capacity_kw,
+            pump.electricity_per_heat,
         )
         element_kw = home.heater.efficiency * heater_kw
         requested_kw = self._requested_kw(
