@@ -45,7 +45,7 @@ class Soak:
         self.folder, self.speed, self.daemons = folder, speed, {}
         self.committed: set[tuple] = set()
         data, address = files(2013), f"tcp://127.0.0.1:{free_port()}"
-        truth = load_inputs(load_scenario(None, {"data": data})).record
+        truth = load_inputs(load_scenario(None, {"data": data})).truth
         self.clock = WrongClock(folder / "offset")
         stack.callback(lambda: [daemon.kill() for daemon in self.daemons.values()])
         interface = ["--bind", address]

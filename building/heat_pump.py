@@ -15,7 +15,7 @@ from building.data_sheet import (
     part_load_gain_of,
 )
 from building.parameters import Parameters
-from building.symbolic import Array, Expr, clip, maximum, smooth_maximum
+from building.symbolic import Array, Expr, clip, maximum
 
 COLDEST_BRINE_DAY = 45
 """Days from 1 January to the brine's lowest temperature, in mid-February."""
@@ -417,4 +417,6 @@ class HeatPump(Parameters):
     def _flow_c(self, sink_c: Expr) -> Expr:
         if self.min_flow_c is None and not self.has_typical_defaults:
             return sink_c
-        return smooth_maximum(sink_c, self.min_flow_c or TYPICAL_MIN_FLOW_C, width=0.2)
+        # A maximum whose corner is rounded for the solvers, and which is exact from 0.5 K away.
+        excess_k = sink_c - (min_c := self.min_flow_c or TYPICAL_MIN_FLOW_C)
+        return min_c + clip(excess_k + 0.5, 0, 1) ** 2 / 2 + maximum(excess_k - 0.5, 0)

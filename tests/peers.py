@@ -28,7 +28,7 @@ class Daemon:
             )
 
     @property
-    def said(self):
+    def announcement(self):
         """The JSON object on the first line of its output. It waits for that line."""
         self._first_line = self._first_line or json.loads(self.process.stdout.readline() or "null")
         assert self._first_line, self.log

@@ -46,11 +46,7 @@ class Learner:
 
     def _agrees_with(self, basis: dict[str, dict[str, Any]] | None) -> bool:
         """Whether the house is unedited. Keys that a later release has added do not count."""
-        return basis is not None and all(
-            self._basis[section].get(key) == value
-            for section, keys in basis.items()
-            for key, value in keys.items()
-        )
+        return basis is not None and _contains(self._basis, basis)
 
     def update(self, now_s: int) -> None:
         """Refit if that is due. It may take many seconds."""
@@ -82,3 +78,12 @@ class Learner:
     def _save_state(self) -> None:
         state = {"basis": self._basis, "last_s": self._last_s, "adopted": self.adopted}
         self._journal.save_state(StateKey.LEARNER, state)
+
+
+def _contains(current: Any, stored: Any) -> bool:
+    """Whether a JSON value equals a stored one, but for keys that the stored one lacks."""
+    if isinstance(stored, dict) and isinstance(current, dict):
+        return all(_contains(current.get(key), value) for key, value in stored.items())
+    if isinstance(stored, list) and isinstance(current, list):
+        return len(stored) == len(current) and all(map(_contains, current, stored))
+    return bool(current == stored)

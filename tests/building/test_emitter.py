@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from building.emitter import Radiators
@@ -13,3 +14,9 @@ def test_radiators_follow_their_rated_curve(excess_k):
     given_kw = emitter.to_zone_kw_k * node_k + emitter.beyond_linear_kw(node_k)
     assert given_kw == pytest.approx(heat_kw, rel=0.06)
     assert emitter.resistance_k_kw * 20 * 0.4**1.3 == pytest.approx(20 + 20 * 0.4**1.3 / 4)
+
+
+def test_the_excess_temperature_inverts_the_power_law():
+    emitter, excess_k = Radiators(rated_kw=10).as_emitter(), np.array([0, 0.5, 1, 7, 20, 45])
+    heat_kw = emitter.to_zone_kw_k * excess_k + emitter.beyond_linear_kw(excess_k)
+    assert emitter.excess_k(heat_kw) == pytest.approx(excess_k)

@@ -24,9 +24,10 @@ PUMPS = [
 
 @pytest.mark.parametrize("unit", PUMPS)
 def test_the_curves_pass_through_the_data_sheet(unit):
-    for point in unit.points:
+    for point, load in zip(unit.points, unit.performance_map.loads, strict=True):
         assert unit.cop(point.source_c, point.sink_c) == pytest.approx(point.cop, rel=0.01)
-        assert unit.capacity_kw(point.source_c, point.sink_c) == pytest.approx(point.heat_kw)
+        assert load * unit.capacity_kw(point.source_c, point.sink_c) == pytest.approx(point.heat_kw)
+        assert (load < 1) == (point.heat_kw < 5)
 
 
 def test_the_standard_unit_gives_nine_kilowatts_at_freezing():
@@ -74,3 +75,65 @@ def test_a_ground_source_has_a_data_sheet_and_a_season_of_its_own():
     assert brine_c == pytest.approx([2, 10], abs=0.01)
     own = HeatPump(source="ground", points=[{"source_c": 0, "sink_c": 35, "heat_kw": 5, "cop": 5}])
     assert own.cop(0, 35) == pytest.approx(5, rel=0.005)
+
+
+def test_full_load_points_alone_mean_one_cop_at_any_load_and_no_auxiliaries():
+    unit = HeatPump()
+    heat_kw = np.array([0, 1, 5, 10.0])
+    assert unit.power_kw(7, 35, heat_kw) == pytest.approx(heat_kw / 4.3, rel=0.005)
+    assert unit.start_kwh(7, 35) == 0
+
+
+def test_power_while_running_at_rest_and_for_a_start_by_hand():
+    unit = HeatPump(part_load_gain=0.2, running_kw=0.1, standby_kw=0.03, start_up_s=180)
+    per_heat = 1 / HeatPump().cop(7, 35)
+    assert unit.power_kw(7, 35, 0) == 0.03
+    assert unit.power_kw(7, 35, 10.4) == pytest.approx(0.1 + 10.4 * per_heat)
+    assert unit.power_kw(7, 35, 5.2) == pytest.approx(0.1 + 5.2 * per_heat * 0.9)
+    least_kw = 0.1 + 2.6 * per_heat * 0.85
+    assert unit.power_kw(7, 35, 2.6, min_load=0) == pytest.approx(least_kw)
+    assert unit.start_kwh(7, 35) == pytest.approx(least_kw / 20)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"part_load": "typical"},
+        {"part_load_gain": 0.3, "running_kw": 0.2},
+        {"running_kw": 1.3},
+        {"part_load_gain": -0.2},
+        {"part_load": "typical", "compressor": "on-off"},
+    ],
+)
+def test_mean_power_is_that_of_the_best_mix_of_running_and_resting(keys):
+    unit = HeatPump(**keys)
+    running_kw = np.linspace(unit.least_share, 1, 2000) * unit.rated_kw
+    drawn_kw, resting_kw = unit.power_kw(2, 35, running_kw, min_load=0), unit.power_kw(2, 35, 0)
+    for heat_kw in (0.5, 2.5, 5, 9):
+        duty = heat_kw / running_kw
+        mixes_kw = (duty * drawn_kw + (1 - duty) * resting_kw)[duty <= 1]
+        assert unit.power_kw(2, 35, heat_kw) == pytest.approx(mixes_kw.min(), rel=2e-4)
+
+
+def test_water_cooler_than_the_least_flow_temperature_gains_nothing():
+    unit = HeatPump(min_flow_c=30)
+    assert unit.cop(2, 22) == pytest.approx(HeatPump().cop(2, 30), rel=1e-3)
+    assert unit.cop(2, 40) == pytest.approx(HeatPump().cop(2, 40), rel=1e-3)
+
+
+def test_it_has_no_capacity_below_its_least_source_temperature():
+    unit = HeatPump(min_source_c=-7)
+    assert unit.capacity_kw(np.array([-7.1, -7]), 35) == pytest.approx([0, 7.6])
+
+
+def test_auxiliary_power_in_watts_is_refused():
+    with pytest.raises(ValidationError, match=r"if it is in watts, write 0\.06"):
+        HeatPump(running_kw=60)
+
+
+def test_a_copy_with_other_values_derives_everything_anew():
+    unit, other = HeatPump(), pump((7, 35, 8, 5.0))
+    assert unit.rated_kw == pytest.approx(9.4)
+    copy = unit.model_copy(update={"points": other.points, "scale": 2})
+    assert copy.cop(7, 35) == pytest.approx(5.0, rel=0.005)
+    assert copy.rated_kw == 2 * other.rated_kw

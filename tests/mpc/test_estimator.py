@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from building import Home, House, Setpoint
+from building import Home, House, Setpoint, Tank
+from building.emitter import Radiators
 from mpc.estimator import DisturbanceKalmanFilter
 from plant_sim.plant import SimulatedPlant
 
@@ -37,3 +38,28 @@ def test_a_node_without_an_initial_temperature_is_named(monkeypatch):
     monkeypatch.setattr(Home, "settled_temps_c", lambda *_: {"tank": 30, "water": 25, "zone": 20})
     with pytest.raises(ValueError, match=r"'floor'.*Home\.settled_temps_c"):
         DisturbanceKalmanFilter(Home()).update(measured(), Setpoint(), 0.0)
+
+
+@pytest.mark.parametrize(
+    ("home", "outdoor_c", "zone_c", "heat_kw"),
+    [
+        (Home(emitter=Radiators(rated_kw=14).as_emitter(), tank=Tank(volume_l=0)), 12, 21, 1.3),
+        (Home(), 18, 27, 0),
+    ],
+    ids=["radiators at low load", "airing"],
+)
+def test_the_filter_finds_no_disturbance_in_its_own_nonlinear_model(
+    home, outdoor_c, zone_c, heat_kw
+):
+    plant = SimulatedPlant(
+        plant_spec("matched", home=home, outdoor_c=outdoor_c, zone_temp_c=zone_c)
+    )
+    estimator, setpoint = (
+        DisturbanceKalmanFilter(home),
+        Setpoint(hp_heat_kw=heat_kw, zone_temp_c=22),
+    )
+    for _ in range(12):
+        estimator.update(reading := plant.apply(setpoint, 3600).measurement, setpoint, 0.0)
+    assert estimator.tank_temp_c == pytest.approx(reading.tank_temp_c, abs=0.1)
+    gains_kw = estimator.gains_kw(np.zeros(1), np.array([outdoor_c]), np.zeros(1))
+    assert gains_kw == pytest.approx(0.45, abs=0.1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import isotonic_regression
 
-from building import Comfort, HeatPump, Home, Setpoint, Tank
+from building import Comfort, HeatPump, Home, House, Setpoint, Tank
 from building.emitter import Radiators
 from building.grid_limits import GridLimits
 from building.hot_water import HotWater
@@ -11,7 +11,7 @@ from plant_sim.onboard_control import Command
 from plant_sim.plant import SimulatedPlant
 from plant_sim.simulator import Simulator
 
-from physics_support import MODELS, hold
+from physics_support import HOT_WATER_TANK, MODELS, hold, simulate_ticks
 from support import START_S, plant_spec, profile
 
 
@@ -137,3 +137,61 @@ def test_full_mixing_equals_isotonic_regression():
         assert mix_fully(list(layers_c)) == pytest.approx(
             isotonic_regression(layers_c, increasing=False).x
         )
+
+
+@MODELS
+def test_the_meter_counts_auxiliaries_and_part_load(model):
+    unit = HeatPump(part_load_gain=0.2, running_kw=0.1, standby_kw=0.03, min_modulation=0.2)
+
+    def last_hour_kwh(unit, heat_kw):
+        spec = plant_spec(model, home=Home(heat_pump=unit), outdoor_c=10)
+        meter_kwh = simulate_ticks(spec, 2, hp_heat_kw=heat_kw)["electricity_kwh"]
+        return meter_kwh[-1] - meter_kwh[-13]
+
+    assert last_hour_kwh(unit, 0) == pytest.approx(0.03)
+    plain_kwh = last_hour_kwh(HeatPump(min_modulation=0.2), 5.2)  # about half load
+    assert last_hour_kwh(unit, 5.2) == pytest.approx(0.1 + 0.9 * plain_kwh, rel=0.02)
+
+
+def test_a_start_takes_its_stated_time_of_power_without_heat():
+    def heat_kwh(start_up_s):
+        home = Home(heat_pump=HeatPump(start_up_s=start_up_s))
+        return simulate_ticks(plant_spec(home=home, outdoor_c=10), 1, hp_heat_kw=6)["heat_kwh"][-1]
+
+    assert [heat_kwh(s) for s in (0, None, 600)] == pytest.approx([6, 5.85, 5])
+
+
+@MODELS
+def test_a_power_cap_holds_with_auxiliaries(model):
+    home = Home(heat_pump=HeatPump(running_kw=0.6, part_load_gain=-0.2))
+    spec = plant_spec(model, home=home, outdoor_c=10)
+    states = simulate_ticks(spec, 2, hp_heat_kw=10, heater_kw=6, max_power_kw=2)
+    assert 1.3 < 12 * np.diff(states["electricity_kwh"]).max() <= 2 + 1e-9
+
+
+@MODELS
+def test_below_the_least_source_temperature_the_elements_heat_house_and_water(model):
+    home = Home(heat_pump=HeatPump(min_source_c=-5), hot_water=HOT_WATER_TANK)
+    spec = plant_spec(model, home=home, outdoor_c=-6, hot_water_temp_c=30)
+    states = simulate_ticks(spec, 96)
+    assert states["starts"][-1] == 0
+    assert states["electricity_kwh"][-1] == pytest.approx(states["heater_kwh"][-1])
+    assert states["hot_water_kwh"][-1] > 3
+    assert states["zone"].min() > 18.5
+
+
+@MODELS
+def test_shading_and_airing_cap_a_summer_and_close_the_energy_balance(model):
+    def summer(**keys):
+        spec = plant_spec(model, home=Home(house=House(**keys)), days=20, outdoor_c=21)
+        sun = np.maximum(-800 * np.cos(np.arange(480) * np.pi / 12), 0).tolist()
+        weather = spec.weather.model_copy(update={"ghi_w_m2": sun})
+        plant = SimulatedPlant(spec.model_copy(update={"weather": weather}))
+        return plant.measure().truth, hold(plant, 470)
+
+    first, truths = summer()
+    last, unshaded = truths[-1], summer(shading_share=0, airing_factor=0)[1][-1]
+    assert 24 < max(truth.zone_temp_c for truth in truths) < 26.5 < 30 < unshaded.zone_temp_c
+    assert last.gains_kwh < 0.8 * unshaded.gains_kwh
+    balance_kwh = last.heat_kwh + last.gains_kwh - last.losses_kwh
+    assert balance_kwh == pytest.approx(last.stored_kwh - first.stored_kwh, abs=1e-6)

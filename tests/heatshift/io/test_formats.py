@@ -96,7 +96,7 @@ def test_smard_gives_germany_with_a_notice_and_joins_its_two_zones_when_asked():
     name = "smard_en_old_2018_sep_oct.csv"
     plain, both = inputs_of(prices=name), inputs_of(prices=name, zone="DE")
     assert (plain.span.steps, both.span.steps) == (745, 745 + 96)
-    assert both.record.price_per_kwh.values[0] == pytest.approx(0.03299)
+    assert both.truth.price_per_kwh.values[0] == pytest.approx(0.03299)
     assert "Germany's is used" in plain.notices[0]
     assert "Join both with --set data.zone=DE" in plain.notices[1]
     with pytest.raises(HeatshiftError, match=r"several zones; choose one of DE-LU, DK1.*data.zone"):
@@ -105,7 +105,7 @@ def test_smard_gives_germany_with_a_notice_and_joins_its_two_zones_when_asked():
 
 def test_the_tariffs_currency_is_taken_and_none_is_mixed_in():
     name = "energidataservice_elspot_dk2_2021_oct.csv"
-    kroner = inputs_of(prices=name, settings={"tariff.currency": "DKK"}).record.price_per_kwh
+    kroner = inputs_of(prices=name, settings={"tariff.currency": "DKK"}).truth.price_per_kwh
     assert kroner.values[-1] == pytest.approx(0.711719971)
     with pytest.raises(HeatshiftError, match="is in GBP and the tariff in EUR"):
         inputs_of(prices="octopus_agile_api_2020.json")
@@ -133,7 +133,7 @@ def test_a_retail_price_is_not_taxed_again(name, currency, mean):
 )
 def test_the_sun_is_highest_at_noon_whichever_end_of_the_hour_a_source_stamps(name, longitude_deg):
     fixed = {"tariff": {"kind": "fixed", "price_per_kwh": 0.3}}
-    sun = inputs_of(weather=name, settings=fixed).record.ghi_w_m2
+    sun = inputs_of(weather=name, settings=fixed).truth.ghi_w_m2
     noon_h = np.average(sun.times_s % 86_400 / 3600 + 0.5, weights=sun.values)
     assert noon_h == pytest.approx(12.1 - longitude_deg / 15, abs=0.4)
 
@@ -141,10 +141,10 @@ def test_the_sun_is_highest_at_noon_whichever_end_of_the_hour_a_source_stamps(na
 def test_a_typical_year_is_mapped_onto_the_prices_dates():
     year = inputs_of(prices="entsoe_old_fi_2021.csv", weather="pvgis_tmy_45n8e.csv")
     assert year.span.steps == 8760
-    assert year.record.temp_c.values[:2].tolist() == [2.1, 2.04]  # 31 December, and 1 January
+    assert year.truth.temp_c.values[:2].tolist() == [2.1, 2.04]  # 31 December, and 1 January
     march = inputs_of(prices="entsoe_new_fi_15min_2026_mar.csv", weather="epw_aachen_tmyx_mar.epw")
     assert march.span.times[0] == pd.Timestamp("2026-03-01T00:00Z")
-    assert march.record.temp_c.values[0] == 1.7
+    assert march.truth.temp_c.values[0] == 1.7
     with pytest.raises(HeatshiftError, match="only part of a typical year"):
         inputs_of(prices="tibber_15min_2025.json", weather="epw_aachen_tmyx_mar.epw")
 

@@ -12,7 +12,7 @@ from building.hot_water import HotWater
 from mpc import ControlSettings
 from mpc.strategies.receding_horizon import RecedingHorizonController
 
-from mpc_support import HOURS, measured, planned
+from mpc_support import HOURS, measured, plan_of, planned
 from support import START, horizon_data
 
 IDEAL = HeatPump().idealised()
@@ -181,3 +181,34 @@ def test_any_whole_home_in_any_state_has_a_plan(seed):
     )
     assert power_kw(plan)[ahead.unit_limit_kw == 0].sum() < 0.001
     assert (plan["hp_heat_kw"] <= 1.02 * plan["capacity_kw"]).all()
+
+
+def test_a_plan_runs_steadily_where_part_load_pays_and_in_cheap_hours_where_it_does_not():
+    def heat_kw(**keys):
+        home = Home(heat_pump=HeatPump(**keys).idealised())
+        return planned(horizon_data(np.where(HOURS % 6 < 2, 0.28, 0.32)), home=home)["hp_heat_kw"]
+
+    steady, plain = heat_kw(part_load_gain=0.4), heat_kw()
+    assert steady.sum() == pytest.approx(plain.sum(), rel=0.25)
+    assert steady[2:18].std() < 0.6 * plain[2:18].std()
+
+
+@pytest.mark.parametrize("strategy", ["economic", "tc-mpc", "sc-mpc"])
+def test_no_plan_counts_on_the_compressor_below_its_least_source_temperature(strategy):
+    home = Home(heat_pump=HeatPump(min_source_c=-5).idealised())
+    outdoor_c = np.where((HOURS >= 4) & (HOURS < 20), -8.0, -2.0)
+    plan = plan_of(strategy, horizon_data(outdoor_c=outdoor_c), home=home)
+    assert plan["hp_heat_kw"][4:20].max() < 1e-3 < plan["hp_heat_kw"][:4].max()
+
+
+@pytest.mark.parametrize("outdoor_c", [-10.0, 10.0])
+def test_a_plans_radiators_give_what_their_en_442_rating_says(outdoor_c):
+    emitter = Radiators(rated_kw=14).as_emitter()
+    home = Home(emitter=emitter, tank=Tank(max_temp_c=70), heat_pump=HeatPump().idealised())
+    ahead = horizon_data(outdoor_c=outdoor_c, band=(20.0, 20.05))
+    plan = plan_of("economic", ahead, tank_c=40, home=home)
+    heat_kw = plan["emitter_kw"][12]
+    mean_water_c = plan["water_temp_c"][12] + heat_kw / emitter.max_flow_kw_k / 2
+    assert heat_kw == pytest.approx(0.19 * (20 - outdoor_c) - 0.45, rel=0.05)
+    rated_kw = 14 * ((mean_water_c - plan["zone_temp_c"][12]) / 50) ** 1.3
+    assert heat_kw == pytest.approx(rated_kw, rel=0.04)

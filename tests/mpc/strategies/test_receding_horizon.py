@@ -111,8 +111,8 @@ def test_quarter_hours_plan_the_same_energy_as_hours():
     quarterly = controller(step_h=0.25)
     quarterly.decide(measured(), horizon_data(np.repeat(prices, 4), steps=96))
     hourly_kwh = planned(horizon_data(prices))["hp_heat_kw"][:20].sum()
-    assert quarterly.schedule.horizon.lengths == (1,) * 8 + (4,) * 22
-    assert quarterly.schedule.window("hp_heat_kw", 0, 80).sum() / 4 == pytest.approx(
+    assert quarterly.plan.horizon.lengths == (1,) * 8 + (4,) * 22
+    assert quarterly.plan.window("hp_heat_kw", 0, 80).sum() / 4 == pytest.approx(
         hourly_kwh, rel=0.03
     )
 
