@@ -1,15 +1,28 @@
 """The settings and interfaces of the heat pump's onboard control."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from building.parameters import Parameters
-from building.signals import SgReady
+from building.signals import SETPOINT_FIELDS, SgReady
 
-Interface = Literal["power", "temperature", "sg_ready"]
+Interface = Literal["power", "temperature", "curve_offset", "room", "sg_ready"]
 INTERFACES: tuple[Interface, ...] = get_args(Interface)
 """The ways to control a unit, from the finest to the coarsest."""
+DEFAULT_INTERFACES: tuple[Interface, ...] = ("power", "temperature", "sg_ready")
+"""What a plant is taken to accept if it does not say."""
+
+_HOT_WATER = ("hot_water_temp_c", "hot_water_start_c")
+INTERFACE_FIELDS: dict[Interface, tuple[str, ...]] = {
+    "power": ("hp_heat_kw", "heater_kw", "emitter_kw", "max_power_kw", "zone_temp_c", *_HOT_WATER),
+    "temperature": ("tank_temp_c", "zone_temp_c", "room_influence", *_HOT_WATER),
+    "curve_offset": ("curve_offset_k", *_HOT_WATER),
+    "room": ("zone_temp_c", *_HOT_WATER),
+    "sg_ready": ("sg_ready",),
+}
+"""The fields of a setpoint that each interface carries. It cannot work without the first."""
 
 SETTLING_H = 0.5
 """A unit modulates so as to reach the tank's target with about this time constant [h]."""
@@ -19,7 +32,18 @@ _FORCED_TANK_K = 90.0
 """A lift so large that the tanks' own limits decide [K]."""
 
 
-def _interface_names(value: object) -> object:
+def fields_of(interfaces: Collection[Interface]) -> tuple[str, ...]:
+    """Return the fields of a setpoint that any of the interfaces carries."""
+    carried = {name for interface in interfaces for name in INTERFACE_FIELDS[interface]}
+    return tuple(name for name in SETPOINT_FIELDS if name in carried)
+
+
+def interfaces_of(fields: Collection[str]) -> tuple[Interface, ...]:
+    """Return the interfaces that work with these fields of a setpoint, the finest first."""
+    return tuple(name for name in INTERFACES if INTERFACE_FIELDS[name][0] in fields)
+
+
+def _names(value: object) -> object:
     names = value.split(",") if isinstance(value, str) else value
     if not isinstance(names, list | tuple):
         return value
@@ -29,8 +53,15 @@ def _interface_names(value: object) -> object:
 class OnboardControl(Parameters):
     """The unit's own controller: what it can be told, and how it is set."""
 
-    accepts: Annotated[tuple[Interface, ...], BeforeValidator(_interface_names)] = Field(
-        INTERFACES, min_length=1, description="What it takes. The finest of these is used."
+    accepts: Annotated[tuple[Interface, ...], BeforeValidator(_names)] = Field(
+        DEFAULT_INTERFACES,
+        min_length=1,
+        description="Its interfaces, of power, temperature, curve_offset, room and sg_ready. "
+        "The first in that order is used.",
+    )
+    takes: Annotated[tuple[str, ...] | None, BeforeValidator(_names)] = Field(
+        None,
+        description="The fields of a setpoint that reach it. Unset: all that its interfaces carry.",
     )
     cold_tank_temp_c: float | None = Field(
         None,
@@ -44,6 +75,12 @@ class OnboardControl(Parameters):
     )
     zone_temp_c: float | None = Field(
         None, ge=5, le=35, description="Its room thermostat's setting by day. Unset: likewise."
+    )
+    room_influence: float = Field(
+        0.0,
+        ge=0,
+        le=50,
+        description="Kelvins of flow that it adds for each kelvin that the room is too cold.",
     )
     heater_room_gap_k: float | None = Field(
         None,
@@ -71,10 +108,44 @@ class OnboardControl(Parameters):
             raise ValueError("set both cold_tank_temp_c and mild_tank_temp_c, the first no lower")
         return self
 
+    @field_validator("takes")
+    @classmethod
+    def _fields_exist(cls, takes: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if unknown := [name for name in takes or () if name not in SETPOINT_FIELDS]:
+            raise ValueError(
+                f"a setpoint has no field {unknown[0]!r}; choose from {', '.join(SETPOINT_FIELDS)}"
+            )
+        return takes
+
+    @model_validator(mode="after")
+    def _has_an_interface(self) -> Self:
+        if not self.interfaces:
+            needed = " or ".join(INTERFACE_FIELDS[name][0] for name in self.accepts)
+            raise ValueError(
+                f"with these fields in takes, none of {', '.join(self.accepts)} works; "
+                f"add {needed} to takes, or change accepts"
+            )
+        return self
+
+    @property
+    def taken_fields(self) -> tuple[str, ...]:
+        """The fields of a setpoint that reach the unit: `takes`, or all that `accepts` carries."""
+        return fields_of(self.accepts) if self.takes is None else self.takes
+
+    @property
+    def interfaces(self) -> tuple[Interface, ...]:
+        """Those of `accepts` whose main field reaches the unit, in the same order."""
+        working = interfaces_of(self.taken_fields)
+        return tuple(name for name in self.accepts if name in working)
+
     @property
     def interface(self) -> Interface:
-        """The finest interface that the unit accepts."""
-        return next(name for name in INTERFACES if name in self.accepts)
+        """The finest interface that works."""
+        return min(self.interfaces, key=INTERFACES.index)
+
+    def at_the_panel(self) -> Self:
+        """Return the unit as an installer at its panel has it, free of any interface's limits."""
+        return self.model_copy(update={"accepts": INTERFACES, "takes": None})
 
     def lifts_k(self, state: SgReady) -> tuple[float, float]:
         """Return how far an SG-Ready state raises the targets of the tanks and of the zone [K]."""

@@ -96,12 +96,18 @@ class Setpoint:
         The temperature below which a charge starts, in place of the unit's hysteresis [°C].
     max_power_kw
         A cap on the electric power of compressor and elements together [kW].
+    curve_offset_k
+        A parallel shift of the unit's own heating curve [K], which may be negative. It has no
+        effect beside `tank_temp_c`.
+    room_influence
+        How far the unit raises its tank or flow target for each kelvin that its room sensor is
+        below the room's setpoint, and lowers it for each kelvin above [K/K].
 
     Raises
     ------
     ValueError
-        If a value is not one finite number, a power is negative, or the SG-Ready state is unknown.
-        A bool does not count as a number.
+        If a value is not one finite number, a power or the room's influence is negative, or the
+        SG-Ready state is unknown. A bool does not count as a number.
     """
 
     hp_heat_kw: float | None = None
@@ -113,6 +119,8 @@ class Setpoint:
     hot_water_temp_c: float | None = None
     hot_water_start_c: float | None = None
     max_power_kw: float | None = None
+    curve_offset_k: float | None = None
+    room_influence: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -126,8 +134,11 @@ class Setpoint:
                     raise ValueError(f"sg_ready must be one of {', '.join(get_args(SgReady))}")
             elif not is_finite_number(value):
                 raise ValueError(f"{name} must be a finite number")
-            elif name.endswith("_kw") and value < 0:
+            elif value < 0 and (name.endswith("_kw") or name == "room_influence"):
                 raise ValueError(f"{name} must not be negative")
+
+
+SETPOINT_FIELDS = tuple(field.name for field in fields(Setpoint))
 
 
 def _from_numpy(name: str, value: np.ndarray | np.generic) -> object:

@@ -6,11 +6,11 @@ specification.
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
-from building.signals import SENSORS, Measurement, Setpoint, is_finite_number
+from building.signals import SENSORS, SETPOINT_FIELDS, Measurement, Setpoint, is_finite_number
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 65_536
@@ -19,7 +19,6 @@ MAX_HOLD_S = 7 * 86_400
 Message = dict[str, Any]
 """A JSON object."""
 
-_SETPOINT_FIELDS = tuple(f.name for f in fields(Setpoint))
 _CORE_SENSORS = SENSORS[:5]
 """These are sent even as null. The others are left out where a plant has none."""
 _TRUTH_NUMBERS = {
@@ -219,7 +218,7 @@ def setpoint_to_json(setpoint: Setpoint) -> Message:
 def setpoint_from_json(value: object) -> Setpoint:
     """Convert a JSON object to a setpoint. An invalid one raises ValueError."""
     given = _object(value, "setpoint")
-    return Setpoint(**{name: given.get(name) for name in _SETPOINT_FIELDS})
+    return Setpoint(**{name: given.get(name) for name in SETPOINT_FIELDS})
 
 
 def reading_to_json(reading: Reading) -> Message:

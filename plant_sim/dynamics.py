@@ -111,7 +111,7 @@ class _Tick:
                 [self.state[layer] for layer in hot_water_layers],
                 HotWaterState(*(self.state[name] for name in HOT_WATER_KEYS)),
                 self.tick_inputs["draw_kw"],
-                self.home.unit.interface != "sg_ready",
+                "hot_water_temp_c" in self.home.unit.taken_fields,
                 self.hours,
             )
 

@@ -24,7 +24,8 @@ FROST_PROTECTION_C = 7.0
 class Command(NamedTuple):
     """A `building.Setpoint` as a numeric vector, with `UNSET` in place of None.
 
-    The SG-Ready state becomes the last three fields.
+    The SG-Ready state becomes the last three fields. `curve_offset_k` may be negative, and is 0
+    where the setpoint has none.
 
     Attributes
     ----------
@@ -42,6 +43,8 @@ class Command(NamedTuple):
     hot_water_temp_c: Expr = UNSET
     hot_water_start_c: Expr = UNSET
     max_power_kw: Expr = UNSET
+    curve_offset_k: Expr = 0.0
+    room_influence: Expr = UNSET
     tank_lift_k: Expr = 0.0
     zone_lift_k: Expr = 0.0
     blocked: Expr = 0.0
@@ -50,7 +53,7 @@ class Command(NamedTuple):
     def of(cls, setpoint: Setpoint, unit: OnboardControl | None = None) -> "Command":
         """Convert a setpoint, with the SG-Ready lifts of `unit` or else the default ones."""
         given = {
-            name: max(value, 0.0)
+            name: value if name == "curve_offset_k" else max(value, 0.0)
             for name, value in vars(setpoint).items()
             if value is not None and name != "sg_ready"
         }
@@ -157,7 +160,8 @@ def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sense
         Q_hp = Q_floor + K_p (T_target − T_tes)
 
     T_target is the setpoint's tank temperature. Without one it is the heating curve's, shifted by
-    as much as the room setpoint differs from the curve's own. SG-Ready raises either.
+    as much as the room setpoint differs from the curve's own, and by the curve offset. SG-Ready
+    raises either, and the room's influence k adds k (T_set − T_z) to either.
 
     Parameters
     ----------
@@ -178,8 +182,14 @@ def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sense
     own_room_c = curve.zone_temp_c - now.signals.setback_k
     room_c = if_else(command.zone_temp_c >= 0, command.zone_temp_c, own_room_c)
     own_tank_c = curve.tank_temp_c(now.outdoor_temp_c) + room_c - curve.zone_temp_c
+    own_tank_c += command.curve_offset_k
+    influence = if_else(
+        command.room_influence >= 0, command.room_influence, home.unit.room_influence
+    )
     tank_c = (
-        if_else(command.tank_temp_c >= 0, command.tank_temp_c, own_tank_c) + command.tank_lift_k
+        if_else(command.tank_temp_c >= 0, command.tank_temp_c, own_tank_c)
+        + command.tank_lift_k
+        + influence * (room_c + command.zone_lift_k - now.zone_temp_c)
     )
     tank_c, opening = room_control(
         home, clip(tank_c, 0, home.tank.max_temp_c), room_c + command.zone_lift_k, now.zone_temp_c

@@ -1,29 +1,21 @@
 """The simulator behind the plant protocol, on a simulated clock."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from building import Measurement, Setpoint
+from building.onboard_control import fields_of
 from building.symbolic import Array
-from plant_link.protocol import HotWaterTruth, Message, PlantError, Reading, Truth
+from plant_link.protocol import HotWaterTruth, Message, PlantError, Reading, Truth, setpoint_to_json
 from plant_sim.compressor import COMPRESSOR_KEYS
 from plant_sim.disturbances import SENSOR_DECIMALS
 from plant_sim.hot_water import at_sensor
 from plant_sim.onboard_control import Command
 from plant_sim.settings import PlantSpec
 from plant_sim.simulator import Simulator
-
-_INTERFACES_BY_FIELD = {
-    **dict.fromkeys(("hp_heat_kw", "heater_kw", "emitter_kw", "max_power_kw"), ("power",)),
-    **dict.fromkeys(
-        ("zone_temp_c", "hot_water_temp_c", "hot_water_start_c"), ("power", "temperature")
-    ),
-    "tank_temp_c": ("temperature",),
-    "sg_ready": ("sg_ready",),
-}
-"""The interfaces through which each field of a setpoint can be given."""
 
 
 class SimulatedPlant:
@@ -36,7 +28,7 @@ class SimulatedPlant:
     """
 
     def __init__(self, spec: PlantSpec):
-        self._spec = spec
+        self._spec, self._takes = spec, spec.home.unit.taken_fields
         self._simulator = Simulator(spec)
         self.reset()
 
@@ -44,7 +36,8 @@ class SimulatedPlant:
         """Return the plant's kind of clock, its interfaces and its model."""
         return {
             "clock": "simulated",
-            "accepts": list(self._spec.home.unit.accepts),
+            "accepts": list(self._spec.home.unit.interfaces),
+            "takes": list(self._takes),
             "model": self._spec.settings.model,
             "resets": True,
         }
@@ -78,16 +71,25 @@ class SimulatedPlant:
     def release(self) -> None:
         """Do nothing: no setpoint outlasts its hold, so the onboard control is in charge."""
 
-    def check(self, setpoint: Setpoint) -> None:
-        """Raise a `PlantError` if the setpoint needs an interface that the unit does not accept."""
-        accepts = self._spec.home.unit.accepts
-        for name, value in vars(setpoint).items():
-            if value is not None and not any(
-                interface in accepts for interface in _INTERFACES_BY_FIELD[name]
-            ):
-                raise PlantError(
-                    "bad_request", f"it takes no {name}; send it only {' or '.join(accepts)}"
-                )
+    def taken(self, setpoint: Setpoint) -> Setpoint:
+        """Return the part of a setpoint that reaches the unit.
+
+        Raises
+        ------
+        PlantError
+            If a field needs an interface that the unit does not accept, or no field reaches it.
+        """
+        given = setpoint_to_json(setpoint)
+        if not (dropped := [name for name in given if name not in self._takes]):
+            return setpoint
+        unit = self._spec.home.unit
+        if foreign := [name for name in dropped if name not in fields_of(unit.accepts)]:
+            offered = " or ".join(unit.interfaces)
+            raise PlantError("bad_request", f"it takes no {foreign[0]}; send it only {offered}")
+        if len(dropped) == len(given):
+            takes = ", ".join(self._takes)
+            raise PlantError("bad_request", f"it takes no {dropped[0]}, only {takes}")
+        return replace(setpoint, **dict.fromkeys(dropped))
 
     def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
         """Hold a setpoint for `hold_s` seconds, and return the reading at the end.
@@ -97,7 +99,7 @@ class SimulatedPlant:
         PlantError
             If the unit does not accept the setpoint, or the weather ends before the hold does.
         """
-        self.check(setpoint)
+        setpoint = self.taken(setpoint)
         end_s = self.time_s + round(hold_s)
         if end_s > self._spec.weather.end_s:
             end = datetime.fromtimestamp(self._spec.weather.end_s, UTC)

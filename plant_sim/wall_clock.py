@@ -86,7 +86,7 @@ class WallClockPlant:
 
         A hold lasts at most `MAX_HOLD_S`. The onboard control takes over when it ends.
         """
-        self._plant.check(setpoint)
+        setpoint = self._plant.taken(setpoint)
         reading, (low_c, high_c) = self.measure(), ROOM_RANGE_C
         if setpoint.zone_temp_c is not None:
             setpoint = replace(setpoint, zone_temp_c=min(max(setpoint.zone_temp_c, low_c), high_c))

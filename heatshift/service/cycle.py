@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from building import Measurement
-from building.onboard_control import INTERFACES
+from building.onboard_control import DEFAULT_INTERFACES, INTERFACES
 from building.signals import SENSORS
 from building.time_windows import DAY_S
 from heatshift.errors import HeatshiftError
@@ -200,11 +200,8 @@ class Cycle:
     def _controller_for(self, plant_accepts: object) -> LiveController:
         """The controller, rebuilt when the plant's interfaces or the identified model change."""
         context, wanted = self.context, self.context.scenario.unit.accepts
-        offered = [
-            name
-            for name in INTERFACES
-            if not isinstance(plant_accepts, list) or name in plant_accepts
-        ]
+        named = plant_accepts if isinstance(plant_accepts, list) else DEFAULT_INTERFACES
+        offered = [name for name in INTERFACES if name in named]
         if not (offered or self.observe):
             raise HeatshiftError("the plant takes no kind of setpoint; check its profile's [write]")
         accepts = tuple([name for name in wanted if name in offered] or offered or wanted)

@@ -99,7 +99,7 @@ class DeviceEmulator:
             elif not isinstance(value := values[field], str):
                 has_switch = any(output.when == field for output in outputs.values())
                 if has_switch or value != _default_value(outputs[field]):
-                    fields[field] = max(value, 0.0)
+                    fields[field] = value if field == "curve_offset_k" else max(value, 0.0)
         return Setpoint(**fields)
 
     def _sg_ready_state(self, values: dict[str, Value]) -> SgReady | None:

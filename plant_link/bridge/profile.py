@@ -10,7 +10,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
-from building.onboard_control import INTERFACES, Interface
+from building.onboard_control import Interface, interfaces_of
 from building.parameters import Parameters
 from building.signals import SENSORS, Setpoint, SgReady
 
@@ -212,9 +212,13 @@ class DeviceProfile(Parameters):
 
     @property
     def accepts(self) -> list[Interface]:
-        """The control interfaces that the outputs provide."""
-        keys = dict(zip(INTERFACES, ("hp_heat_kw", "tank_temp_c", "sg_ready"), strict=True))
-        return [interface for interface, name in keys.items() if name in self.takes]
+        """The control interfaces that the outputs provide.
+
+        `room` is left out beside `power` or `temperature`, which carry the room's setpoint anyway.
+        """
+        working = interfaces_of(self.takes)
+        is_carried = "power" in working or "temperature" in working
+        return [name for name in working if not (name == "room" and is_carried)]
 
     def outputs_for(self, setpoint: Setpoint) -> dict[str, Value]:
         """Map a setpoint to values by output name, each clipped to its limits.

@@ -238,7 +238,7 @@ def test_a_peak_charge_is_paid_and_lowers_the_peak(files):
         ({"comfort.schedule": [{"min_temp_c": 23}]}, r"max_temp_c \(22\) is below"),
         ({"comfort.holidays": [{"start": "2023-02-04", "end": "2023-02-01"}]}, "swapped"),
         ({"unit.accepts": "sg_ready", "control.strategy": "tc-mpc"}, "takes only SG-Ready"),
-        ({"unit.accepts": "modbus"}, "'power', 'temperature' or 'sg_ready'"),
+        ({"unit.accepts": "modbus"}, "'curve_offset', 'room' or 'sg_ready'"),
         ({"tank.volume_l": 5}, "at least 20 litres, or 0 for no buffer"),
     ],
 )
