@@ -1,4 +1,4 @@
-"""The weather-compensated heating curve and the room thermostat that every unit has."""
+"""The weather-compensated heating curve, and the room's thermostat or valves."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,6 +10,8 @@ COLD_OUTDOOR_C = -10.0
 MILD_OUTDOOR_C = 15.0
 THERMOSTAT_BAND_K = 0.5
 """The proportional band of the room thermostat [K]."""
+VALVE_BAND_K = 2.0
+"""The proportional band of thermostatic valves [K]."""
 
 
 def thermostat_opening(set_temp_c: Expr, zone_temp_c: Expr) -> Expr:
@@ -23,12 +25,15 @@ def thermostat_opening(set_temp_c: Expr, zone_temp_c: Expr) -> Expr:
 
 
 def room_control(
-    home: Home, tank_target_c: Expr, set_temp_c: Expr, zone_temp_c: Expr
+    home: Home, tank_target_c: Expr, set_temp_c: Expr, zone_temp_c: Expr, sensor_error_k: Expr = 0.0
 ) -> tuple[Expr, Expr]:
     """Apply the room thermostat to the emitter's flow, or to the tank's target.
 
     With a buffer, the thermostat's opening u throttles the flow. Without one the flow cannot be
     throttled, so the target is lowered to u T_target + (1 − u) (T_z − hysteresis) instead.
+
+    Thermostatic valves throttle the flow in either case, by their own setting and the true room
+    temperature. With neither, the flow is always full.
 
     Parameters
     ----------
@@ -40,6 +45,8 @@ def room_control(
         The thermostat's setpoint [°C].
     zone_temp_c
         The zone temperature, T_z [°C].
+    sensor_error_k
+        How much the thermostat's sensor reads too high [K].
 
     Returns
     -------
@@ -48,7 +55,12 @@ def room_control(
     opening
         The emitter's flow as a share of the full flow.
     """
-    opening = thermostat_opening(set_temp_c, zone_temp_c)
+    unit = home.unit
+    if unit.room_control == "none":
+        return tank_target_c, 1.0
+    if unit.room_control == "valves":
+        return tank_target_c, clip(0.5 + (unit.valve_temp_c - zone_temp_c) / VALVE_BAND_K, 0, 1)
+    opening = thermostat_opening(set_temp_c, zone_temp_c + sensor_error_k)
     if home.has_buffer:
         return tank_target_c, opening
     return opening * tank_target_c + (1 - opening) * (zone_temp_c - home.hysteresis_k), 1.0

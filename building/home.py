@@ -17,6 +17,8 @@ technical and economic conditions". The equations are reconstructed from that pa
 nomenclature, and the parameters are not the paper's.
 """
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from building.emitter import WATER_KWH_PER_L_K, Emitter
@@ -209,6 +211,9 @@ class Tank(Parameters):
     ----------
     volume_l
         Volume of water [l], or 0 for no buffer.
+    connection
+        "parallel": heat pump and emitter each have a loop of their own through the tank.
+        "series": there is one loop, so the tank cannot be charged without heating the house.
     loss_kw_k
         Conductance to the surroundings, UA_tes [kW/K].
     max_temp_c
@@ -219,6 +224,11 @@ class Tank(Parameters):
 
     volume_l: float = Field(
         800.0, ge=0, le=100_000, description="Volume of water; 0 for no buffer."
+    )
+    connection: Literal["parallel", "series"] = Field(
+        "parallel",
+        description="parallel has a second pump for the house. In series it only adds volume to "
+        "the one loop.",
     )
     loss_kw_k: float = Field(
         0.003, ge=0, le=1, description="Heat lost to the surroundings, per kelvin (UA_tes)."
@@ -292,8 +302,11 @@ class Home(Parameters):
 
     @property
     def has_buffer(self) -> bool:
-        """Whether there is a buffer tank."""
-        return self.tank.volume_l > 0
+        """Whether there is a tank in parallel, which can be charged while the emitter gets nothing.
+
+        A tank in series is controlled as the pipework is, with a larger volume.
+        """
+        return self.tank.volume_l > 0 and self.tank.connection == "parallel"
 
     @property
     def has_hot_water(self) -> bool:
@@ -302,8 +315,8 @@ class Home(Parameters):
 
     @property
     def tank_loss_kw_k(self) -> float:
-        """The buffer's conductance to its surroundings, or 0 without a buffer [kW/K]."""
-        return self.tank.loss_kw_k if self.has_buffer else 0.0
+        """The tank's conductance to its surroundings, or 0 without a tank [kW/K]."""
+        return self.tank.loss_kw_k if self.tank.volume_l else 0.0
 
     @property
     def gain_kw_k(self) -> float:
@@ -311,9 +324,11 @@ class Home(Parameters):
 
         Q_hp = Q_floor + K_p (T_target − T_tes)
         """
+        for_tank_kw_k = self.tank.capacity_kwh_k / SETTLING_H
         if self.has_buffer:
-            return self.tank.capacity_kwh_k / SETTLING_H
-        return 0.5 / self.emitter.water_resistance_k_kw
+            return for_tank_kw_k
+        for_loop_kw_k = 0.5 / self.emitter.water_resistance_k_kw
+        return max(for_loop_kw_k, for_tank_kw_k) if self.tank.volume_l else for_loop_kw_k
 
     @property
     def hysteresis_k(self) -> float:

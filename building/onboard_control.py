@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from building.parameters import Parameters
-from building.signals import SETPOINT_FIELDS, SgReady
+from building.signals import SETPOINT_FIELDS, FieldLimits, SgReady
 
 Interface = Literal["power", "temperature", "curve_offset", "room", "sg_ready"]
 INTERFACES: tuple[Interface, ...] = get_args(Interface)
@@ -50,6 +50,20 @@ def _names(value: object) -> object:
     return [str(name).strip().lower().replace("-", "_") for name in names]
 
 
+def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] >= bounds[1]:
+        raise ValueError("give the lowest value and then the highest, such as [-5, 5] or [20, 55]")
+    return bounds
+
+
+Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
+_INTERFACE_LIMITS = (
+    *("takes", "step_k", "room_step_k", "offset_range_k", "tank_range_c", "room_range_c"),
+    *("delay_minutes", "writes_per_day"),
+)
+"""The keys that limit what a controller can set, and that do not bind at the unit's panel."""
+
+
 class OnboardControl(Parameters):
     """The unit's own controller: what it can be told, and how it is set."""
 
@@ -62,6 +76,28 @@ class OnboardControl(Parameters):
     takes: Annotated[tuple[str, ...] | None, BeforeValidator(_names)] = Field(
         None,
         description="The fields of a setpoint that reach it. Unset: all that its interfaces carry.",
+    )
+    step_k: float = Field(
+        0.0,
+        ge=0,
+        le=10,
+        description="It rounds a setpoint for flow, curve offset or hot water to this; 0 for not.",
+    )
+    room_step_k: float = Field(0.0, ge=0, le=5, description="Likewise for the room.")
+    offset_range_k: Range | None = Field(
+        None, description="The lowest and the highest curve offset that it takes. Unset: any."
+    )
+    tank_range_c: Range | None = Field(None, description="Likewise for the tank or flow.")
+    room_range_c: Range | None = Field(None, description="Likewise for the room.")
+    delay_minutes: int = Field(
+        0, ge=0, le=120, multiple_of=5, description="A setpoint acts this much later, in fives."
+    )
+    writes_per_day: int | None = Field(
+        None,
+        ge=1,
+        le=10_000,
+        description="How often in 24 hours each temperature, the offset and the room's influence "
+        "can be changed. After that it keeps its value. Unset: any number of times.",
     )
     cold_tank_temp_c: float | None = Field(
         None,
@@ -82,6 +118,37 @@ class OnboardControl(Parameters):
         le=50,
         description="Kelvins of flow that it adds for each kelvin that the room is too cold.",
     )
+    room_shift: float = Field(
+        1.0,
+        ge=0,
+        le=10,
+        description="Kelvins by which its curve moves for each kelvin of the room's setpoint.",
+    )
+    room_control: Literal["thermostat", "valves", "none"] = Field(
+        "thermostat",
+        description="What stops a warm room being heated: its room thermostat, thermostatic valves "
+        "that no setpoint reaches, or nothing but the curve.",
+    )
+    valve_temp_c: float = Field(
+        22.0,
+        ge=5,
+        le=35,
+        description="Thermostatic valves are half open here, and shut 1 K above.",
+    )
+    heating_limit_c: float = Field(
+        16.0,
+        ge=5,
+        le=35,
+        description="Without a room thermostat, its curve does not heat when it is warmer outside.",
+    )
+    degree_minutes: float | None = Field(
+        None,
+        ge=10,
+        le=1000,
+        description="The compressor starts once the flow has fallen short of its target by this "
+        "many K·min, and stops when they are made up. Unset: by a hysteresis.",
+    )
+    heat_meter: bool = Field(True, description="Whether it reports the heat that it delivers.")
     heater_room_gap_k: float | None = Field(
         None,
         ge=0.5,
@@ -145,7 +212,28 @@ class OnboardControl(Parameters):
 
     def at_the_panel(self) -> Self:
         """Return the unit as an installer at its panel has it, free of any interface's limits."""
-        return self.model_copy(update={"accepts": INTERFACES, "takes": None})
+        free = {name: type(self).model_fields[name].default for name in _INTERFACE_LIMITS}
+        return self.model_copy(update=free | {"accepts": INTERFACES})
+
+    @property
+    def field_limits(self) -> dict[str, FieldLimits]:
+        """The limits of each field of a setpoint that reaches the unit, if it has any.
+
+        The budget of writes is for settings, which a unit keeps in memory that wears. Powers and
+        the SG-Ready state are free of it.
+        """
+        ranges_and_steps = {
+            "tank_temp_c": (self.tank_range_c, self.step_k),
+            "curve_offset_k": (self.offset_range_k, self.step_k),
+            "zone_temp_c": (self.room_range_c, self.room_step_k),
+            "room_influence": (None, 0.0),
+            **dict.fromkeys(_HOT_WATER, (None, self.step_k)),
+        }
+        return {
+            name: FieldLimits(*(bounds or (None, None)), step or None, self.writes_per_day)
+            for name, (bounds, step) in ranges_and_steps.items()
+            if name in self.taken_fields and (bounds or step or self.writes_per_day)
+        }
 
     def lifts_k(self, state: SgReady) -> tuple[float, float]:
         """Return how far an SG-Ready state raises the targets of the tanks and of the zone [K]."""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -19,9 +19,11 @@ class Measurement:
     time
         The instant, with its time zone.
     zone_temp_c, tank_temp_c, outdoor_temp_c
-        Temperatures of the room, the buffer tank and the outdoor air [°C].
+        Temperatures of the room, the buffer tank and the outdoor air [°C]. Without a tank, the
+        second is the flow temperature.
     electricity_meter_kwh
-        Cumulative electricity of the heat pump and the heating elements [kWh].
+        Cumulative electricity of the heat pump, with its own fan and pumps, and of the heating
+        elements [kWh].
     heat_meter_kwh
         Cumulative heat that they delivered [kWh].
     hot_water_temp_c
@@ -139,6 +141,32 @@ class Setpoint:
 
 
 SETPOINT_FIELDS = tuple(field.name for field in fields(Setpoint))
+
+
+class FieldLimits(NamedTuple):
+    """What a unit can hold in one field of a setpoint. None is no limit.
+
+    Attributes
+    ----------
+    min, max
+        The range, in the field's unit.
+    step
+        Values are whole multiples of this.
+    writes_per_day
+        The most changes of the value in any 24 hours.
+    """
+
+    min: float | None = None
+    max: float | None = None
+    step: float | None = None
+    writes_per_day: int | None = None
+
+    def nearest(self, value: float) -> float:
+        """Round a value to a step, with halves upwards, and then clamp it to the range."""
+        if self.step:
+            value = round(math.floor(value / self.step + 0.5) * self.step, 9)
+        value = value if self.min is None else max(value, self.min)
+        return value if self.max is None else min(value, self.max)
 
 
 def _from_numpy(name: str, value: np.ndarray | np.generic) -> object:

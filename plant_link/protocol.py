@@ -10,7 +10,14 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
-from building.signals import SENSORS, SETPOINT_FIELDS, Measurement, Setpoint, is_finite_number
+from building.signals import (
+    SENSORS,
+    SETPOINT_FIELDS,
+    FieldLimits,
+    Measurement,
+    Setpoint,
+    is_finite_number,
+)
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 65_536
@@ -34,6 +41,13 @@ _TRUTH_NUMBERS = {
     "starts": "starts",
 }
 """Each number's key in a message, and the attribute of `Truth` that holds it."""
+_REQUIRED_TRUTH = ("zone_temp_c", "electricity_kwh")
+_SENSORS_FOR_TRUTH = {
+    "tank_temp_c": "tank_temp_c",
+    "outdoor_temp_c": "outdoor_temp_c",
+    "heat_kwh": "heat_meter_kwh",
+}
+"""The reading that stands in for each of these keys where a message's truth lacks it."""
 _HOT_WATER_NUMBERS = {
     "temp_c": "temp_c",
     "heat_kwh": "heat_kwh",
@@ -98,7 +112,8 @@ class HotWaterTruth:
 class Truth:
     """The true state of a simulated plant. It is for scoring, and no controller sees it.
 
-    Energies and starts are totals since the plant started.
+    Energies and starts are totals since the plant started. What a plant cannot tell is None, and so
+    is any score that needs it.
 
     Attributes
     ----------
@@ -107,7 +122,8 @@ class Truth:
     electricity_kwh
         The electricity used for heating [kWh].
     heat_kwh, heater_kwh
-        The heat from the heat pump, and from the heating element [kWh].
+        The heat from the heat pump and the heating elements, and the elements' part of the
+        electricity [kWh].
     gains_kwh, losses_kwh
         The heat gains, and the heat losses including the hot water drawn [kWh].
     stored_kwh
@@ -123,15 +139,15 @@ class Truth:
     """
 
     zone_temp_c: float
-    tank_temp_c: float
-    outdoor_temp_c: float
+    tank_temp_c: float | None = None
+    outdoor_temp_c: float | None = None
     electricity_kwh: float
-    heat_kwh: float
-    heater_kwh: float
-    gains_kwh: float
-    losses_kwh: float
-    stored_kwh: float
-    starts: float
+    heat_kwh: float | None = None
+    heater_kwh: float | None = None
+    gains_kwh: float | None = None
+    losses_kwh: float | None = None
+    stored_kwh: float | None = None
+    starts: float | None = None
     zone_path_c: list[float]
     electricity_path_kwh: list[float] = field(default_factory=list)
     hot_water: HotWaterTruth | None = None
@@ -221,6 +237,14 @@ def setpoint_from_json(value: object) -> Setpoint:
     return Setpoint(**{name: given.get(name) for name in SETPOINT_FIELDS})
 
 
+def limits_to_json(limits: Mapping[str, FieldLimits]) -> Message:
+    """Convert the limits of a setpoint's fields to the `limits` of a description."""
+    return {
+        name: {key: value for key, value in field_limits._asdict().items() if value is not None}
+        for name, field_limits in limits.items()
+    }
+
+
 def reading_to_json(reading: Reading) -> Message:
     """Convert a reading to the fields `measurement` and, if it has one, `truth` of a reply."""
     measurement = reading.measurement
@@ -254,7 +278,7 @@ def reading_from_json(message: Mapping[str, Any]) -> Reading:
     if time is None or time.tzinfo is None:
         raise ValueError("measurement.time must be an ISO time such as 2023-01-01T00:00:00Z")
     sensors = {name: _number(given[name]) for name in SENSORS if name in given}
-    truth = _truth_from_json(message["truth"]) if "truth" in message else None
+    truth = None if message.get("truth") is None else _truth_from_json(message["truth"], sensors)
     return Reading(Measurement(time=time.astimezone(UTC), **sensors), truth)
 
 
@@ -267,17 +291,27 @@ def _truth_to_json(truth: Truth) -> Message:
     }
 
 
-def _truth_from_json(value: object) -> Truth:
+def _truth_from_json(value: object, sensors: Mapping[str, float | None]) -> Truth:
     given = _object(value, "truth")
     try:
+        numbers: dict[str, Any] = {
+            name: float(given[key])
+            if given.get(key) is not None or key in _REQUIRED_TRUTH
+            else sensors.get(_SENSORS_FOR_TRUTH.get(key, ""))
+            for key, name in _TRUTH_NUMBERS.items()
+        }
+        path_c = given.get("zone_path_c")
         return Truth(
-            **{name: float(given[key]) for key, name in _TRUTH_NUMBERS.items()},
-            zone_path_c=list(map(float, given["zone_path_c"])),
-            electricity_path_kwh=list(map(float, given.get("electricity_path_kwh", ()))),
+            **numbers,
+            zone_path_c=[numbers["zone_temp_c"]] if path_c is None else list(map(float, path_c)),
+            electricity_path_kwh=list(map(float, given.get("electricity_path_kwh") or ())),
             hot_water=_hot_water_from_json(given["hot_water"]) if given.get("hot_water") else None,
         )
     except (KeyError, TypeError, ValueError):
-        raise ValueError("truth is incomplete; send all of its fields or leave it out") from None
+        raise ValueError(
+            f"truth is incomplete; send numbers for at least {' and '.join(_REQUIRED_TRUTH)}, and "
+            "either all fields of hot_water or none, or leave truth out"
+        ) from None
 
 
 def _hot_water_to_json(truth: HotWaterTruth) -> Message:

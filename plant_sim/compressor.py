@@ -179,6 +179,8 @@ def _runs(home: Home, demand: Demand, limits: CompressorLimits, state: Compresso
         logic_or(demand.hp_heat_kw >= limits.min_heat_kw, state.deficit_kwh > -max_surplus_kwh),
     )
     for_temperature = demand.tank_shortfall_k > if_else(state.running, -hysteresis_k, hysteresis_k)
+    if start_at := home.unit.degree_minutes:
+        for_temperature = demand.degree_minutes >= if_else(state.running, _EPS, start_at)
     wanted = if_else(demand.power_mode, for_power, for_temperature)
     min_time_h = if_else(state.running, pump.min_run_minutes / 60, pump.min_rest_minutes / 60)
     locked = state.since_switch_h < min_time_h - _EPS

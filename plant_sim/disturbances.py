@@ -56,11 +56,15 @@ class Disturbances:
         outdoor_c = np.interp((ticks + 0.5) * TICK_S, *self._readings)
         row = np.minimum((ticks * TICK_S - weather.start_s) // weather.step_s, len(stamps_s) - 1)
         activity, noise = np.ones(len(ticks)), np.zeros((len(ticks), len(NOISY_SENSORS)))
+        settings, bias_k = spec.settings, np.zeros(len(ticks))
         if self._detailed:
             days = range(ticks[0] // TICKS_PER_DAY, ticks[-1] // TICKS_PER_DAY + 1)
             drawn = np.vstack([_draw_day(spec.seed, day) for day in days])
             drawn = drawn[ticks - days[0] * TICKS_PER_DAY]
-            activity, noise = drawn[:, 0], drawn[:, 1:] * spec.settings.sensor_noise_k
+            activity, noise = drawn[:, 0], drawn[:, 1:] * settings.sensor_noise_k
+            # The sun of the tick before, so that no reading shows what is still to come.
+            sun = np.array(weather.ghi_w_m2)[np.append(row[0], row[:-1])] / 1000
+            bias_k = settings.room_sensor_offset_k + settings.room_sensor_sun_k * sun
         solar_kw = house.solar_gains_kw(np.array(weather.ghi_w_m2))[row]
         self._noise_k = noise
         times_s, pump = ticks * TICK_S, spec.home.heat_pump
@@ -71,6 +75,7 @@ class Disturbances:
             "source_temp_c": pump.source_temp_c(outdoor_c, times_s),
             "gains_kw": house.internal_gains_kw * activity + solar_kw,
             "solar_kw": solar_kw,
+            "room_sensor_bias_k": bias_k,
             "draw_kw": kw.get("hot_water", none),
             **_external_signals(
                 spec, times_s, kw.get("household", none) - kw.get("pv", none)

@@ -19,7 +19,14 @@ from building.symbolic import Expr, maximum, minimum
 from plant_sim.compressor import COMPRESSOR_KEYS, CompressorState
 from plant_sim.hot_water import HOT_WATER_KEYS, HotWaterState, HotWaterTank
 from plant_sim.mismatch import TruePlant, condenser_flow_kw_k
-from plant_sim.onboard_control import Command, Demand, ExternalSignals, Sensed, onboard_demand
+from plant_sim.onboard_control import (
+    Command,
+    Demand,
+    ExternalSignals,
+    Sensed,
+    degree_minutes_after,
+    onboard_demand,
+)
 from plant_sim.power_allocation import Load, Supply, supply
 
 METERS = ("electricity_kwh", "heat_kwh", "heater_kwh", "gains_kwh", "losses_kwh", "starts")
@@ -30,6 +37,7 @@ DISTURBANCES = (
     "source_temp_c",
     "gains_kw",
     "solar_kw",
+    "room_sensor_bias_k",
     "draw_kw",
     *ExternalSignals._fields,
 )
@@ -45,7 +53,8 @@ def state_names(true_plant: TruePlant) -> tuple[str, ...]:
     """
     hot_water = (*HOT_WATER_KEYS, *HOT_WATER_METERS) if true_plant.hot_water_layers else ()
     control = (*COMPRESSOR_KEYS, "emitter_kw", "blocked_h")
-    return (*true_plant.network.nodes, *control, *METERS, *hot_water)
+    integral = ("degree_minutes",) if true_plant.home.unit.degree_minutes else ()
+    return (*true_plant.network.nodes, *control, *METERS, *hot_water, *integral)
 
 
 def tick_function(true_plant: TruePlant, curve: HeatingCurve, seconds: int) -> casadi.Function:
@@ -96,6 +105,10 @@ class _Tick:
         shading_kw, self.airing_kw = self.home.house.shading_and_airing_kw(
             self.state["zone"], outdoor_c, self.tick_inputs["solar_kw"], self.hours
         )
+        self.room_sensor_error_k = self.true_plant.room_sensor_error_k(
+            self.state["zone"], outdoor_c, self.tick_inputs["room_sensor_bias_k"]
+        )
+        self.sensed_zone_c = self.state["zone"] + self.room_sensor_error_k
         self.gains_kw = self.tick_inputs["gains_kw"] - shading_kw
         self.ambient = network.inputs(
             zone=self.gains_kw - self.airing_kw,
@@ -125,7 +138,7 @@ class _Tick:
         request = hot_water and hot_water.request(
             demand.hot_water_target_c,
             demand.hot_water_start_c,
-            state["zone"] < self.tick_inputs["cold_below_c"],
+            self.sensed_zone_c < self.tick_inputs["cold_below_c"],
             self.home.heat_pump.can_run(source_c),
         )
         supplied = supply(
@@ -171,6 +184,8 @@ class _Tick:
                 "drawn_kwh": drawn_kw,
                 "unmet_kwh": maximum(self.tick_inputs["draw_kw"] - drawn_kw - 1e-9, 0),
             }
+        if start_at := self.home.unit.degree_minutes:
+            after["degree_minutes"] = degree_minutes_after(start_at, demand, self.hours)
         return {
             **after,
             **dict(zip(COMPRESSOR_KEYS, supplied.state, strict=True)),
@@ -194,13 +209,15 @@ class _Tick:
     def _demand(self, capacity_kw: Expr) -> Demand:
         command = Command(*(self.tick_inputs[name] for name in Command._fields))
         now = Sensed(
-            zone_temp_c=self.state["zone"],
+            zone_temp_c=self.sensed_zone_c,
             tank_temp_c=self.state[self.true_plant.sensed_layer],
             outdoor_temp_c=self.tick_inputs["outdoor_temp_c"],
             emitter_kw=self.state["emitter_kw"],
             capacity_kw=capacity_kw,
             blocked_h=self.state["blocked_h"],
             signals=ExternalSignals(*(self.tick_inputs[name] for name in ExternalSignals._fields)),
+            room_sensor_error_k=self.room_sensor_error_k,
+            degree_minutes=self.state.get("degree_minutes", 0.0),
         )
         return onboard_demand(self.home, self.curve, command, now)
 
@@ -225,7 +242,9 @@ class _Tick:
         return self.loop.step.end(self.temps_c, inputs)[network.index(node)]
 
     def _emitter_kw(self, demand: Demand, inputs: Expr) -> Expr:
-        flow_kw_k = demand.opening * self.home.emitter.max_flow_kw_k
+        # Return water that is mixed into the flow passes the tank by, and carries no heat.
+        through_tank = 1 - self.true_plant.buffer_mixing
+        flow_kw_k = demand.opening * through_tank * self.home.emitter.max_flow_kw_k
         open_kw = self.loop.heat_kw(self.temps_c, inputs, flow_kw_k)
         if not self.home.has_buffer:
             return open_kw

@@ -10,6 +10,7 @@ from building import Home
 from building.hot_water import COLD_WATER_C, MAX_DRAW_KW, TAP_C
 from building.parameters import Parameters
 from building.rc_network import Link, RCNetwork
+from building.symbolic import Expr
 from building.time_windows import TICK_S
 from plant_sim.settings import PlantSpec
 
@@ -45,6 +46,8 @@ class TruePlant:
         The nodes of the buffer tank and of the hot-water tank, from the top down.
     detailed
         Whether it is the detailed plant, with a `plant_sim.compressor.real` compressor.
+    buffer_mixing, room_sensor_outdoor_share
+        As in `PlantSettings`, or 0 where they do not apply.
     """
 
     home: Home
@@ -52,6 +55,8 @@ class TruePlant:
     layers: tuple[str, ...]
     hot_water_layers: tuple[str, ...]
     detailed: bool
+    buffer_mixing: float = 0.0
+    room_sensor_outdoor_share: float = 0.0
 
     @classmethod
     def of(cls, spec: PlantSpec) -> Self:
@@ -62,7 +67,7 @@ class TruePlant:
         if spec.settings.model == "matched":
             hot_water = ("hot_water",) * spec.home.has_hot_water
             return cls(spec.home, spec.home.network(), ("tank",), hot_water, detailed=False)
-        home = _with_parameter_errors(spec.home, spec.settings.parameter_error, spec.seed)
+        home = with_parameter_errors(spec.home, spec.settings.parameter_error, spec.seed)
         flow_kw_k = max(condenser_flow_kw_k(home), home.emitter.max_flow_kw_k)
         max_layers = MAX_TANK_LAYERS if home.has_buffer else 1
         layers = _layers("tank", home.tank.capacity_kwh_k, flow_kw_k, max_layers)
@@ -73,7 +78,27 @@ class TruePlant:
             MAX_HOT_WATER_LAYERS if home.has_hot_water else 0,
         )
         network = _detailed_network(home, layers, hot_water)
-        return cls(home, network, layers, hot_water, detailed=True)
+        return cls(
+            home,
+            network,
+            layers,
+            hot_water,
+            detailed=True,
+            buffer_mixing=spec.settings.buffer_mixing * home.has_buffer,
+            room_sensor_outdoor_share=spec.settings.room_sensor_outdoor_share,
+        )
+
+    def room_sensor_error_k(self, zone_temp_c: Expr, outdoor_temp_c: Expr, bias_k: Expr) -> Expr:
+        """Return how much the room sensor reads too high, without its noise [K].
+
+        Parameters
+        ----------
+        zone_temp_c, outdoor_temp_c
+            The true temperatures [°C].
+        bias_k
+            The sensor's offset, and what the sun adds [K].
+        """
+        return bias_k - self.room_sensor_outdoor_share * (zone_temp_c - outdoor_temp_c)
 
     @property
     def sensed_layer(self) -> str:
@@ -101,7 +126,8 @@ def condenser_flow_kw_k(home: Home) -> float:
     return 1 / max(home.heat_pump.rise_k_per_kw, 1e-6)
 
 
-def _with_parameter_errors(home: Home, error: float, seed: int) -> Home:
+def with_parameter_errors(home: Home, error: float, seed: int) -> Home:
+    """Return the home with each uncertain parameter off by the share `error`, up or down."""
     random = np.random.default_rng([seed, 0])
 
     def perturbed(part: Part, names: tuple[str, ...]) -> Part:

@@ -17,6 +17,8 @@ HEATER_DELAY_K = 3.0
 """The element assists when the tank is this far below its target and the zone is too cold [K]."""
 GUARD_YIELDS_K = 1.0
 """With the zone this much too cold, the heating ignores the home's import limit [K]."""
+MAX_DEGREE_MINUTES = 400.0
+"""The integral stops this far beyond the compressor's start, so that it cannot wind up [K·min]."""
 FROST_PROTECTION_C = 7.0
 """Below this zone temperature the unit ignores all setpoints [°C]."""
 
@@ -104,6 +106,10 @@ class Sensed:
         How long an SG-Ready block has lasted [h].
     signals
         The external signals.
+    room_sensor_error_k
+        How much `zone_temp_c` is above the true temperature [K].
+    degree_minutes
+        The integral of the tank's shortfall, where the unit cycles by it [K·min].
     """
 
     zone_temp_c: Expr
@@ -113,6 +119,8 @@ class Sensed:
     capacity_kw: Expr
     blocked_h: Expr
     signals: ExternalSignals
+    room_sensor_error_k: Expr = 0.0
+    degree_minutes: Expr = 0.0
 
 
 @dataclass(frozen=True)
@@ -139,6 +147,8 @@ class Demand:
         `UNSET`.
     max_power_kw
         The tightest limit on electric power [kW].
+    degree_minutes
+        As in `Sensed`.
     """
 
     power_mode: Expr
@@ -150,6 +160,7 @@ class Demand:
     hot_water_target_c: Expr
     hot_water_start_c: Expr
     max_power_kw: Expr
+    degree_minutes: Expr = 0.0
 
 
 def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sensed) -> Demand:
@@ -160,8 +171,9 @@ def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sense
         Q_hp = Q_floor + K_p (T_target − T_tes)
 
     T_target is the setpoint's tank temperature. Without one it is the heating curve's, shifted by
-    as much as the room setpoint differs from the curve's own, and by the curve offset. SG-Ready
-    raises either, and the room's influence k adds k (T_set − T_z) to either.
+    `unit.room_shift` for each kelvin that the room setpoint differs from the curve's own, and by
+    the curve offset. SG-Ready raises either, and the room's influence k adds k (T_set − T_z) to
+    either.
 
     Parameters
     ----------
@@ -181,7 +193,8 @@ def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sense
 
     own_room_c = curve.zone_temp_c - now.signals.setback_k
     room_c = if_else(command.zone_temp_c >= 0, command.zone_temp_c, own_room_c)
-    own_tank_c = curve.tank_temp_c(now.outdoor_temp_c) + room_c - curve.zone_temp_c
+    shift = home.unit.room_shift
+    own_tank_c = curve.tank_temp_c(now.outdoor_temp_c) + shift * room_c - shift * curve.zone_temp_c
     own_tank_c += command.curve_offset_k
     influence = if_else(
         command.room_influence >= 0, command.room_influence, home.unit.room_influence
@@ -192,12 +205,13 @@ def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sense
         + influence * (room_c + command.zone_lift_k - now.zone_temp_c)
     )
     tank_c, opening = room_control(
-        home, clip(tank_c, 0, home.tank.max_temp_c), room_c + command.zone_lift_k, now.zone_temp_c
+        home,
+        clip(tank_c, 0, home.tank.max_temp_c),
+        room_c + command.zone_lift_k,
+        now.zone_temp_c - now.room_sensor_error_k,
+        now.room_sensor_error_k,
     )
-    # A setpoint for the tank alone also holds when the zone is warm.
-    follows_room = logic_or(command.zone_temp_c >= 0, command.tank_temp_c < 0)
-    summer = logic_and(follows_room, now.zone_temp_c > room_c + command.zone_lift_k + SUMMER_K)
-    shortfall_k = if_else(summer, 0, tank_c) - now.tank_temp_c
+    shortfall_k = if_else(_is_summer(home, command, now, room_c), 0, tank_c) - now.tank_temp_c
     required_kw = now.emitter_kw + shortfall_k * home.gain_kw_k
 
     blocked = logic_and(command.blocked, now.blocked_h < home.unit.sg_max_block_h - 1e-9)
@@ -206,21 +220,48 @@ def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sense
     heater_kw = if_else(
         command.heater_kw >= 0, command.heater_kw, if_else(power_mode, 0, own_heater_kw)
     )
-    emitter_kw = command.emitter_kw if home.has_buffer else UNSET
+    emitter_kw = UNSET
+    if home.has_buffer and home.unit.room_control == "thermostat":
+        emitter_kw = command.emitter_kw
+        opening = if_else(emitter_kw >= 0, emitter_kw > 0, opening)
     return Demand(
         power_mode=power_mode,
         hp_heat_kw=maximum(if_else(power_mode, command.hp_heat_kw, required_kw), 0),
         tank_shortfall_k=shortfall_k,
         heater_kw=clip(heater_kw, 0, home.heater.power_kw),
-        opening=if_else(command.emitter_kw >= 0, command.emitter_kw > 0, opening)
-        if home.has_buffer
-        else opening,
+        opening=opening,
         emitter_kw=emitter_kw,
         hot_water_target_c=_hot_water_target_c(home, command, now.signals),
         hot_water_start_c=command.hot_water_start_c,
         max_power_kw=logic_not(logic_and(blocked, command.hp_heat_kw < 0))
         * _limit_kw(command, now),
+        degree_minutes=now.degree_minutes,
     )
+
+
+def degree_minutes_after(start_at: float, demand: Demand, hours: float) -> Expr:
+    """Integrate the tank's shortfall over a tick. Under a setpoint for the heat it is reset.
+
+    Parameters
+    ----------
+    start_at
+        The integral at which the compressor starts [K·min].
+    demand
+        Holds the integral and the shortfall at the start of the tick.
+    hours
+        The length of the tick [h].
+    """
+    integral = demand.degree_minutes + 60 * hours * demand.tank_shortfall_k
+    return logic_not(demand.power_mode) * clip(integral, 0, start_at + MAX_DEGREE_MINUTES)
+
+
+def _is_summer(home: Home, command: Command, now: Sensed, room_c: Expr) -> Expr:
+    """Return whether the tank is left to cool. A setpoint for the tank alone always holds."""
+    on_own_curve = command.tank_temp_c < 0
+    if home.unit.room_control != "thermostat":
+        return logic_and(on_own_curve, now.outdoor_temp_c > home.unit.heating_limit_c)
+    follows_room = logic_or(command.zone_temp_c >= 0, on_own_curve)
+    return logic_and(follows_room, now.zone_temp_c > room_c + command.zone_lift_k + SUMMER_K)
 
 
 def _own_heater_kw(

@@ -9,11 +9,20 @@ import numpy as np
 from building import Measurement, Setpoint
 from building.onboard_control import fields_of
 from building.symbolic import Array
-from plant_link.protocol import HotWaterTruth, Message, PlantError, Reading, Truth, setpoint_to_json
+from plant_link.protocol import (
+    HotWaterTruth,
+    Message,
+    PlantError,
+    Reading,
+    Truth,
+    limits_to_json,
+    setpoint_to_json,
+)
 from plant_sim.compressor import COMPRESSOR_KEYS
 from plant_sim.disturbances import SENSOR_DECIMALS
 from plant_sim.hot_water import at_sensor
 from plant_sim.onboard_control import Command
+from plant_sim.setpoint_limits import SetpointRegisters
 from plant_sim.settings import PlantSpec
 from plant_sim.simulator import Simulator
 
@@ -33,11 +42,14 @@ class SimulatedPlant:
         self.reset()
 
     def describe(self) -> Message:
-        """Return the plant's kind of clock, its interfaces and its model."""
+        """Return the plant's kind of clock, its interfaces with their limits, and its model."""
+        unit = self._spec.home.unit
         return {
             "clock": "simulated",
-            "accepts": list(self._spec.home.unit.interfaces),
+            "accepts": list(unit.interfaces),
             "takes": list(self._takes),
+            "limits": limits_to_json(unit.field_limits),
+            "delay_s": 60 * unit.delay_minutes,
             "model": self._spec.settings.model,
             "resets": True,
         }
@@ -46,12 +58,17 @@ class SimulatedPlant:
         """Go back to the initial time and state."""
         self.time_s = self._spec.start_s
         self._state = self._simulator.first_state()
+        self._registers = SetpointRegisters(self._spec.home.unit)
         # The states of the last hold, beginning with the one before it.
         self._trajectory = self._state[np.newaxis]
 
     def state_dict(self) -> dict[str, Any]:
         """Return the time and the state, with the keys of `plant_sim.dynamics.state_names`."""
-        return {"time_s": self.time_s, "state": self._named_state()}
+        stored = {"time_s": self.time_s, "state": self._named_state()}
+        unit = self._spec.home.unit
+        if unit.field_limits or unit.delay_minutes:
+            stored["registers"] = self._registers.state_dict()
+        return stored
 
     def load_state_dict(self, stored: dict[str, Any]) -> None:
         """Continue from a `state_dict`.
@@ -67,9 +84,13 @@ class SimulatedPlant:
             raise ValueError("it is outside this plant's weather")
         self._state = np.array([stored["state"][name] for name in self._simulator.column], float)
         self.time_s, self._trajectory = stored["time_s"], self._state[np.newaxis]
+        self._registers = SetpointRegisters(self._spec.home.unit)
+        if "registers" in stored:
+            self._registers.load_state_dict(stored["registers"])
 
     def release(self) -> None:
-        """Do nothing: no setpoint outlasts its hold, so the onboard control is in charge."""
+        """Hand over to the onboard control at once, whatever the unit's delay and budget."""
+        self._registers.release(self.time_s)
 
     def taken(self, setpoint: Setpoint) -> Setpoint:
         """Return the part of a setpoint that reaches the unit.
@@ -107,10 +128,12 @@ class SimulatedPlant:
                 "out_of_weather",
                 f"its weather ends at {end:%Y-%m-%d %H:%M} UTC; start it with a longer file",
             )
-        command = Command.of(setpoint, self._spec.home.unit)
-        states = self._simulator.run(self._state, self.time_s, end_s, command)
-        self._trajectory = np.concatenate([self._state[np.newaxis], states])
-        self.time_s, self._state = end_s, states[-1]
+        parts = [self._state[np.newaxis]]
+        for until_s, acting in self._registers.hold(setpoint, self.time_s, end_s):
+            command = Command.of(acting, self._spec.home.unit)
+            parts.append(self._simulator.run(self._state, self.time_s, until_s, command))
+            self.time_s, self._state = until_s, parts[-1][-1]
+        self._trajectory = np.concatenate(parts)
         return self.measure()
 
     def measure(self) -> Reading:
@@ -118,10 +141,11 @@ class SimulatedPlant:
         true_plant, disturbances = self._simulator.true_plant, self._simulator.disturbances
         state = self._named_state()
         meter_kwh = self._path("electricity_kwh")
+        outdoor_c = disturbances.outdoor_temp_at(self.time_s)
         truth = Truth(
             zone_temp_c=state["zone"],
             tank_temp_c=sum(state[layer] for layer in true_plant.layers) / len(true_plant.layers),
-            outdoor_temp_c=disturbances.outdoor_temp_at(self.time_s),
+            outdoor_temp_c=outdoor_c,
             stored_kwh=self._simulator.stored_kwh(self._state),
             zone_path_c=self._path("zone")[1:].round(6).tolist(),
             electricity_path_kwh=(meter_kwh[1:] - meter_kwh[:-1]).round(7).tolist(),
@@ -133,18 +157,23 @@ class SimulatedPlant:
             losses_kwh=state["losses_kwh"],
             starts=state["starts"],
         )
+        bias_k = float(disturbances.series["room_sensor_bias_k"][disturbances.row(self.time_s)])
         sensors = disturbances.sensed(
             self.time_s,
-            zone_temp_c=truth.zone_temp_c,
+            zone_temp_c=state["zone"]
+            + true_plant.room_sensor_error_k(state["zone"], outdoor_c, bias_k),
             tank_temp_c=state[true_plant.sensed_layer],
-            outdoor_temp_c=truth.outdoor_temp_c,
+            outdoor_temp_c=outdoor_c,
         )
+        if true_plant.home.unit.heat_meter:
+            sensors["heat_meter_kwh"] = disturbances.metered(state["heat_kwh"])
         if layers := true_plant.hot_water_layers:
             path_c = self._path(at_sensor(layers))
             decimals = SENSOR_DECIMALS if true_plant.detailed else 9
             sensors["hot_water_temp_c"] = round(float(path_c[-1]), decimals)
             sensors["hot_water_peak_c"] = round(float(path_c.max()), decimals)
-            sensors["hot_water_meter_kwh"] = disturbances.metered(state["hot_water_kwh"])
+            if true_plant.home.unit.heat_meter:
+                sensors["hot_water_meter_kwh"] = disturbances.metered(state["hot_water_kwh"])
         if true_plant.detailed:
             since_s = round(3600 * state[COMPRESSOR_KEYS.since_switch_h])
             sensors["compressor_on_s"] = since_s * state[COMPRESSOR_KEYS.running]
@@ -152,7 +181,6 @@ class SimulatedPlant:
         measurement = Measurement(
             time=datetime.fromtimestamp(self.time_s, UTC),
             electricity_meter_kwh=disturbances.metered(truth.electricity_kwh),
-            heat_meter_kwh=disturbances.metered(truth.heat_kwh),
             **sensors,
             **disturbances.meters_kwh(self.time_s),
         )

@@ -20,6 +20,12 @@ class PlantSettings(Parameters):
         The relative error of each uncertain parameter. Its sign is drawn from the seed.
     sensor_noise_k
         Standard deviation of the temperature sensors' noise [K].
+    room_sensor_offset_k, room_sensor_sun_k, room_sensor_outdoor_share
+        The errors of a badly placed room sensor, b [K], g [K] and s. With the irradiance G it
+        reads T_z + b + g G / (1000 W/m²) − s (T_z − T_amb).
+    buffer_mixing
+        The share of the emitter's flow that comes straight from its own return, and not from the
+        top of a buffer in parallel.
     """
 
     model: Literal["detailed", "matched"] = Field(
@@ -35,6 +41,21 @@ class PlantSettings(Parameters):
     )
     sensor_noise_k: float = Field(
         0.05, ge=0, le=2, description="Standard deviation of the temperature sensors' noise."
+    )
+    room_sensor_offset_k: float = Field(
+        0.0, ge=-5, le=5, description="The room sensor always reads this much too high."
+    )
+    room_sensor_sun_k: float = Field(
+        0.0, ge=0, le=20, description="In a sunny spot: how much more it reads at 1000 W/m²."
+    )
+    room_sensor_outdoor_share: float = Field(
+        0.0, ge=0, le=0.3, description="In a cold spot: the outdoor air's share in its reading."
+    )
+    buffer_mixing: float = Field(
+        0.0,
+        ge=0,
+        le=0.8,
+        description="The share of return water that a buffer in parallel mixes into the flow.",
     )
 
 

@@ -57,12 +57,13 @@ class WallClockPlant:
         self.after_advance: Callable[[Reading], None] = lambda reading: None
 
     def state_dict(self) -> dict[str, Any]:
-        """Return the state without the setpoint: a unit restarts under its onboard control."""
+        """Return the state, with the writes that count against the unit's budget."""
         return {"shift_s": self._shift_s, **self._plant.state_dict()}
 
     def load_state_dict(self, stored: dict[str, Any]) -> None:
-        """Continue from a `state_dict`, as `SimulatedPlant.load_state_dict` does."""
+        """Continue from a `state_dict`. The unit restarts under its onboard control."""
         self._plant.load_state_dict(stored)
+        self._plant.release()
         self._shift_s = stored["shift_s"]
 
     def describe(self) -> Message:
@@ -80,6 +81,7 @@ class WallClockPlant:
     def release(self) -> None:
         """End the current hold, and hand over to the onboard control."""
         self.apply(Setpoint(), 0)
+        self._plant.release()
 
     def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
         """Begin to hold a setpoint for `hold_s` seconds, and return the current reading at once.

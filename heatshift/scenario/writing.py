@@ -2,10 +2,10 @@
 
 import json
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date, time
 from pathlib import Path
-from typing import Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -32,6 +32,12 @@ _EXAMPLES = {
     "cold_tank_temp_c": "35.0",
     "mild_tank_temp_c": "24.0",
     "heater_room_gap_k": "1.5",
+    "takes": '["tank_temp_c", "hot_water_temp_c"]',
+    "offset_range_k": "[-5.0, 5.0]",
+    "tank_range_c": "[20.0, 55.0]",
+    "room_range_c": "[15.0, 25.0]",
+    "writes_per_day": "20",
+    "degree_minutes": "60.0",
     "import_limit_kw": "11.0",
     "price_per_kwh": "0.30",
     "comfort.schedule": '[{ start = "22:00", end = "06:00", days = "mon-fri", min_temp_c = 18.0 }]',
@@ -46,7 +52,9 @@ _PLACEHOLDER = '"name"'
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
-def scenario_toml(scenario: Scenario, folder: Path | None = None) -> str:
+def scenario_toml(
+    scenario: Scenario, folder: Path | None = None, remarks: Mapping[str, str] | None = None
+) -> str:
     """Format a scenario as TOML, with every key and its description.
 
     Parameters
@@ -54,6 +62,8 @@ def scenario_toml(scenario: Scenario, folder: Path | None = None) -> str:
     folder
         Where the text will be saved. Data files in or below it get relative paths, and all others
         absolute ones.
+    remarks
+        A comment to put on the line of a key's value, by dotted key.
     """
     lines = ["# A heatshift scenario. Keys that are left out take their defaults."]
     for section, model in _sections(scenario):
@@ -67,8 +77,19 @@ def scenario_toml(scenario: Scenario, folder: Path | None = None) -> str:
             elif not value and (example := _EXAMPLES.get(f"{section}.{name}")):
                 lines.append(f"# {name} = {example}")
             else:
-                lines.append(f"{name} = {_toml(value, folder)}")
+                first, *more = f"{name} = {_toml(value, folder)}".split("\n")
+                remark = (remarks or {}).get(f"{section}.{name}".lstrip("."))
+                lines += [f"{first}  # {remark}" if remark else first, *more]
     return "\n".join(lines) + "\n"
+
+
+def scenario_values(scenario: Scenario) -> dict[str, Any]:
+    """Return every value of a scenario by its dotted key, in the order of the file."""
+    return {
+        f"{section}.{name}".lstrip("."): getattr(model, name)
+        for section, model in _sections(scenario)
+        for name, _ in _values(model)
+    }
 
 
 def reference_markdown() -> str:

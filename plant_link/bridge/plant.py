@@ -9,7 +9,7 @@ from plant_link.bridge.outputs import Outputs, WriteLog
 from plant_link.bridge.profile import POWERS, DeviceProfile
 from plant_link.bridge.transport import DeviceError, Transports
 from plant_link.clock import Clock, TimeScale, pace_to_json
-from plant_link.protocol import Message, PlantError, Reading
+from plant_link.protocol import Message, PlantError, Reading, limits_to_json
 
 POLL_S = 10.0
 SG_READY_TIMEOUT_S = 300.0
@@ -56,6 +56,7 @@ class Bridge:
             "clock": "wall",
             "accepts": self._profile.accepts,
             "takes": self._profile.takes,
+            "limits": limits_to_json(self._profile.field_limits),
             "name": self._profile.name,
             "holding": self._setpoint is not None,
             "stuck": "hand-back" in self._faults,

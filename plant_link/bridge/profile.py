@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from building.onboard_control import Interface, interfaces_of
 from building.parameters import Parameters
-from building.signals import SENSORS, Setpoint, SgReady
+from building.signals import SENSORS, FieldLimits, Setpoint, SgReady
 
 FORMAT_VERSION = 1
 POWERS = {"electric_power_kw": "electricity_meter_kwh", "heat_kw": "heat_meter_kwh"}
@@ -219,6 +219,20 @@ class DeviceProfile(Parameters):
         working = interfaces_of(self.takes)
         is_carried = "power" in working or "temperature" in working
         return [name for name in working if not (name == "room" and is_carried)]
+
+    @property
+    def field_limits(self) -> dict[str, FieldLimits]:
+        """The range, resolution and budget of writes of each numeric field that it takes."""
+        return {
+            name: FieldLimits(
+                output.min,
+                output.max,
+                None if output.topic or output.type == "float32" else output.scale,
+                self.limits.writes_per_day if output.stored else None,
+            )
+            for name, output in self.write.items()
+            if name in TARGETS
+        }
 
     def outputs_for(self, setpoint: Setpoint) -> dict[str, Value]:
         """Map a setpoint to values by output name, each clipped to its limits.
