@@ -35,6 +35,7 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/savings.py
 	$(BIN)/python benchmarks/forecasts.py
 	$(BIN)/python benchmarks/home.py
+	$(BIN)/python benchmarks/heat_pumps.py
 	$(BIN)/python benchmarks/value.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/learning.py

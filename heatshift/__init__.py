@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from heatshift.control.custom import CustomController, CustomForecaster
     from heatshift.report.results import Comparison, Simulation
     from heatshift.report.study import StudyResult
+    from heatshift.scenario.heat_pump_models import heat_pumps
     from heatshift.scenario.loading import load_scenario
     from heatshift.scenario.model import Scenario
     from heatshift.simulation.metrics import Score
@@ -40,6 +41,7 @@ __all__ = [
     "compare",
     "district_study",
     "fleet_study",
+    "heat_pumps",
     "identify",
     "load_scenario",
     "power_to_heat_study",
@@ -64,6 +66,7 @@ _MODULES = {
     "compare": "api",
     "district_study": "studies.api",
     "fleet_study": "studies.api",
+    "heat_pumps": "scenario.heat_pump_models",
     "identify": "studies.api",
     "load_scenario": "scenario.loading",
     "power_to_heat_study": "studies.api",

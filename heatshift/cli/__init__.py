@@ -13,6 +13,7 @@ from heatshift.cli import (
     data,
     demo,
     energy_system,
+    heat_pumps,
     identify,
     init,
     plant,
@@ -76,6 +77,7 @@ app.command()(bridge.keys)
 app.command()(demo.demo)
 app.command()(identify.identify)
 app.command()(init.init)
+app.command()(heat_pumps.heat_pumps)
 
 
 def main() -> None:

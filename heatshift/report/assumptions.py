@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from building import HeatPump
 from building.time_windows import Window
 from heatshift.inputs.builtin_year import WEATHER_SOURCE
+from heatshift.io.keymark_names import find_entry
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.run import Run
 
@@ -94,7 +96,25 @@ def _heat_pump(scenario: Scenario) -> str:
     )
     if pump.min_run_minutes or pump.min_rest_minutes:
         text += f"; runs at least {pump.min_run_minutes} minutes and rests {pump.min_rest_minutes}"
-    return text
+    if pump.min_source_c is not None:
+        text += f"; stops with its source below {pump.min_source_c:g} °C"
+    name = f"{find_entry(pump.model).name}: " if pump.model else ""
+    return f"{name}{text}. {_part_load(pump)}"
+
+
+def _part_load(pump: HeatPump) -> str:
+    gain, running_kw, standby_kw, start_up_s = pump.part_load_values
+    if not any(pump.part_load_values):
+        return (
+            'Its COP is taken as the same at any load; heat_pump.part_load = "typical" '
+            "changes that."
+        )
+    return (
+        f"Its part-load gain is {gain:.2g}. Auxiliaries draw {1000 * running_kw:.0f} W while it "
+        f"runs and {1000 * standby_kw:.0f} W while it rests"
+        + f", and a start gives no heat for {start_up_s:g} s" * bool(start_up_s)
+        + "."
+    )
 
 
 def _hot_water(scenario: Scenario) -> str:

@@ -8,6 +8,7 @@ from plotly.offline import get_plotlyjs
 
 from heatshift.report import run_charts, wording
 from heatshift.report.assumptions import assumptions
+from heatshift.report.heat_pump_charts import heat_pump_figures
 from heatshift.report.templating import filled_in
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.run import Run
@@ -45,6 +46,7 @@ def report_html(
         power_maps=[run_charts.power_map(run, top_kw) for run in runs],
         monthly_cost=run_charts.monthly_cost(runs),
         months=_month_rows(runs) if is_single else [],
+        heat_pump=heat_pump_figures(scenario.home.heat_pump),
         assumptions=assumptions(scenario, runs),
     )
 

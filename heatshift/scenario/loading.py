@@ -16,6 +16,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.io.toml import configs, read_toml
 from heatshift.scenario.data_sources import FileList
 from heatshift.scenario.error_messages import entry_model, explain, section_model
+from heatshift.scenario.heat_pump_models import forget_replaced_unit, model_notices
 from heatshift.scenario.model import FORMAT_VERSION, Scenario
 from heatshift.scenario.writing import literals
 
@@ -125,6 +126,7 @@ def validated(
         The file that the tree came from, so that errors can name a line.
     """
     changes = {key.strip().lower(): value for key, value in settings.items()}
+    forget_replaced_unit(tree, changes)
     for key, value in changes.items():
         _assign(tree, key, deepcopy(value))
     try:
@@ -219,8 +221,9 @@ def _assign(tree: Any, key: str, value: Any) -> None:
 
 
 def scenario_notices(scenario: Scenario) -> list[str]:
-    """Return what was assumed in reading the data sheet, and the keys that have no effect."""
-    return [*scenario.heat_pump.performance_map.notices, *_unused_keys(scenario)]
+    """Return what was assumed about the heat pump, and the keys that have no effect."""
+    pump = scenario.heat_pump
+    return [*model_notices(pump), *pump.performance_map.notices, *_unused_keys(scenario)]
 
 
 def _unused_keys(scenario: Scenario) -> list[str]:

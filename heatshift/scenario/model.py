@@ -32,6 +32,7 @@ from forecast.settings import ForecastErrorSettings
 from heatshift.io.options import ReadOptions, Role
 from heatshift.io.pandas_input import PandasSnapshot
 from heatshift.scenario.data_sources import FileList, listed_sources
+from heatshift.scenario.heat_pump_models import with_model_filled_in, without_outdated_model
 from heatshift.tariff import Tariff
 from mpc import ControlSettings
 from mpc.settings import THROUGH_SG_READY
@@ -286,7 +287,7 @@ class Scenario(Parameters):
     emitter: Emitter = Emitter()
     radiators: Radiators = Radiators()
     tank: Tank = Tank()
-    heat_pump: HeatPump = HeatPump()
+    heat_pump: Annotated[HeatPump, BeforeValidator(with_model_filled_in)] = HeatPump()
     heater: Heater = Heater()
     unit: OnboardControl = OnboardControl()
     hot_water: HotWater = HotWater()
@@ -362,7 +363,7 @@ class Scenario(Parameters):
             replaces any radiators.
         """
         identified = home.heat_pump.model_dump(include=set(IDENTIFIED_HEAT_PUMP_KEYS))
-        pump = HeatPump(**self.heat_pump.model_dump() | identified)
+        pump = HeatPump(**without_outdated_model(self.heat_pump.model_dump() | identified))
         parts = {"house": home.house, "emitter": home.emitter, "radiators": Radiators()}
         return self.model_copy(update=parts | {"heat_pump": pump})
 
