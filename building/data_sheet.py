@@ -215,7 +215,7 @@ class _InputMap:
         return bool(((slope > 0.25 * self.per_lift_k) & (slope < 3 * self.per_lift_k)).all())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # so that comparing two heat pumps compares no arrays
 class PerformanceMap:
     """Capacity and full-load efficiency as functions of the source and sink temperatures [°C].
 

@@ -229,11 +229,12 @@ class OnboardControl(Parameters):
             "room_influence": (None, 0.0),
             **dict.fromkeys(_HOT_WATER, (None, self.step_k)),
         }
-        return {
-            name: FieldLimits(*(bounds or (None, None)), step or None, self.writes_per_day)
-            for name, (bounds, step) in ranges_and_steps.items()
-            if name in self.taken_fields and (bounds or step or self.writes_per_day)
-        }
+        limits = {}
+        for name, (bounds, step) in ranges_and_steps.items():
+            if name in self.taken_fields and (bounds or step or self.writes_per_day):
+                low, high = bounds or (None, None)
+                limits[name] = FieldLimits(low, high, step or None, self.writes_per_day)
+        return limits
 
     def lifts_k(self, state: SgReady) -> tuple[float, float]:
         """Return how far an SG-Ready state raises the targets of the tanks and of the zone [K]."""

@@ -2,7 +2,8 @@
 
 import pytest
 
-from building import Setpoint
+from building import Home, Setpoint
+from building.onboard_control import OnboardControl
 from heatshift.io.device_profiles import load_profile
 from plant_link import PlantError
 
@@ -78,3 +79,17 @@ def test_swapped_sg_ready_inputs_are_noticed_and_undone(bench):
     b.wait(360)
     assert b.setpoint == Setpoint()
     assert "order of the SG-Ready inputs" in b.bridge.describe()["faults"][0]
+
+
+def test_a_negative_curve_offset_reaches_the_unit_and_its_limits_are_described(bench):
+    offset = {"address": 40, "min": -5, "max": 5, "dead_band": 0.5}
+    room = {"table": "input", "address": 12, "scale": 0.1}
+    profile = {"read": {"zone_temp_c": room}, "write": {"curve_offset_k": offset}}
+    b = bench(profile, home=Home(unit=OnboardControl(accepts="curve_offset")))
+    b.bridge.apply(Setpoint(curve_offset_k=-8), 900)
+    b.wait(60)
+    assert b.setpoint == Setpoint(curve_offset_k=-5)
+    described = b.bridge.describe()
+    assert described["accepts"] == ["curve_offset"]
+    limits = {"min": -5, "max": 5, "step": 1, "writes_per_day": 20}
+    assert described["limits"] == {"curve_offset_k": limits}
