@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         sweep,
         value_study,
     )
+    from heatshift.studies.population.api import population
 
 __all__ = [
     "Comparison",
@@ -44,6 +45,7 @@ __all__ = [
     "heat_pumps",
     "identify",
     "load_scenario",
+    "population",
     "power_to_heat_study",
     "sensitivity",
     "simulate",
@@ -69,6 +71,7 @@ _MODULES = {
     "heat_pumps": "scenario.heat_pump_models",
     "identify": "studies.api",
     "load_scenario": "scenario.loading",
+    "population": "studies.population.api",
     "power_to_heat_study": "studies.api",
     "sensitivity": "studies.api",
     "simulate": "api",

@@ -17,6 +17,7 @@ from heatshift.cli import (
     identify,
     init,
     plant,
+    population,
     serve,
     simulate,
     studies,
@@ -55,6 +56,7 @@ app.command()(simulate.compare)
 app.command()(studies.forecast)
 app.command()(studies.sensitivity)
 app.command()(studies.sweep)
+app.command()(population.population)
 study = typer.Typer(help="Planning studies.", no_args_is_help=True, rich_markup_mode=None)
 study.command()(studies.value)
 study.command()(energy_system.storage)

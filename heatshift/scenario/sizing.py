@@ -72,9 +72,18 @@ def sized(
         "heater.power_kw": 3 * np.ceil(load_kw / 3),
     }
     if scenario.radiators.rated_kw:
-        excess = (_DESIGN_FLOW_C - 2.5 - room_c) / 50
-        settings["radiators.rated_kw"] = max(load_kw / excess**scenario.radiators.exponent, 1)
+        exponent = scenario.radiators.exponent
+        settings["radiators.rated_kw"] = radiators_kw(load_kw, _DESIGN_FLOW_C, room_c, exponent)
     return {key: float(f"{value:.3g}") for key, value in settings.items()}
+
+
+def radiators_kw(load_kw: float, flow_c: float, room_c: float, exponent: float) -> float:
+    """Return the rating at 75/65/20 °C [kW] of radiators that give a load at a flow temperature.
+
+    Their water is taken to cool by 5 K.
+    """
+    excess = (flow_c - 2.5 - room_c) / 50
+    return float(max(load_kw / excess**exponent, 1))
 
 
 def _check(area_m2: float, use_kwh: float) -> None:

@@ -1,0 +1,1 @@
+"""A strategy on many homes that are drawn at random, against both references."""
