@@ -19,7 +19,7 @@ from heatshift.report.results import Comparison, Simulation
 from heatshift.scenario.loading import Source, TimeSeriesSource, scenario_with
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.experiment import Experiment
-from heatshift.simulation.session import BASELINE, Progress, RunSpec, Session
+from heatshift.simulation.session import BASELINE, LEFT_ALONE, Progress, RunSpec, Session
 from mpc.settings import STRATEGIES, THROUGH_SG_READY
 
 StrategyLike = str | ControlFunction | CustomController
@@ -41,7 +41,7 @@ def simulate(
     baseline: bool = True,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Run one strategy in closed loop, beside the tuned heating curve.
+    """Run one strategy in closed loop, beside the tuned heating curve and the unit left alone.
 
     Parameters
     ----------
@@ -68,14 +68,14 @@ def simulate(
     plant
         The address of a running plant. Without it, one is started and ended.
     baseline
-        Whether to tune and run the heating curve too.
+        Whether to run those two references too.
     progress
         Called with a task's name and the share of it that is done, from more than one thread.
 
     Returns
     -------
     Simulation
-        Scores and traces of both runs.
+        Scores and traces of the runs.
 
     Raises
     ------
@@ -107,6 +107,7 @@ def simulate(
         scenario=experiment.scenario,
         result=session.runs[name],
         baseline=session.runs.get(BASELINE.name) if baseline else None,
+        left_alone=session.runs.get(LEFT_ALONE.name) if baseline else None,
         synthetic_prices=experiment.inputs.synthetic_prices,
         notices=tuple(session.notices),
         warnings=tuple(session.warnings),

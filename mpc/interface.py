@@ -1,5 +1,6 @@
 """The interface of a controller: what it is given at each step, and what it returns."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol
@@ -174,3 +175,8 @@ class Controller(Protocol):
 def plausible_reading(temp_c: float | None) -> float | None:
     """Return a temperature reading [°C], or None if it is missing, NaN or outside `PLAUSIBLE_C`."""
     return temp_c if temp_c is not None and PLAUSIBLE_C[0] < temp_c < PLAUSIBLE_C[1] else None
+
+
+def only(setpoint: Setpoint, fields: Collection[str] | None) -> Setpoint:
+    """Return the part of a setpoint that a unit takes: these fields, or with None all of it."""
+    return setpoint if fields is None else Setpoint(**{n: getattr(setpoint, n) for n in fields})

@@ -9,6 +9,7 @@ from building.parameters import Parameters
 SolverName = Literal["piqp", "ipopt", "daqp"]
 Strategy = Literal[
     "curve",
+    "left-alone",
     "sc-mpc",
     "tc-mpc",
     "t-lift",
@@ -19,7 +20,9 @@ Strategy = Literal[
     "bound",
 ]
 STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
-THROUGH_SG_READY = ("curve", "least-electricity", "economic")
+REFERENCES = ("curve", "left-alone")
+"""The strategies that make no plan, and that others are compared with."""
+THROUGH_SG_READY = (*REFERENCES, "least-electricity", "economic")
 """The strategies that can drive a unit by SG-Ready states. The others plan a power."""
 
 
@@ -29,8 +32,8 @@ class ControlSettings(Parameters):
     strategy: Strategy = Field(
         "economic",
         description="economic plans for the least cost; curve is the tuned heating curve; "
-        "bound is the optimum of the whole period, with perfect knowledge. "
-        "docs/strategies.md has the others.",
+        "left-alone sends nothing; bound is the optimum of the whole period, with perfect "
+        "knowledge. docs/strategies.md has the others.",
     )
     horizon_h: int = Field(24, ge=4, le=72, description="How far ahead each plan looks.")
     fine_horizon_h: int = Field(

@@ -45,11 +45,13 @@ Strategy = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="economic, curve, bound, sc-mpc, tc-mpc, t-lift, least-electricity, least-price or "
-        "price-threshold.",
+        help="economic, curve, left-alone, bound, sc-mpc, tc-mpc, t-lift, least-electricity, "
+        "least-price or price-threshold.",
     ),
 ]
-NoBaseline = Annotated[bool, Option("--no-baseline", help="Skip the tuned heating curve.")]
+NoBaseline = Annotated[
+    bool, Option("--no-baseline", help="Skip the tuned curve and the unit left alone.")
+]
 StepMinutes = Annotated[int | None, Option(metavar="60|30|15", help="The control step.")]
 
 

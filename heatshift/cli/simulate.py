@@ -67,16 +67,19 @@ def compare(
     plant: o.PlantAddress = None,
     step_minutes: o.StepMinutes = None,
     no_baseline: Annotated[
-        bool, Option("--no-baseline", help="Leave the heating curve out of the default.")
+        bool, Option("--no-baseline", help="Leave the two references out of the default.")
     ] = False,
     out: o.Out = None,
     as_json: o.Json = False,
 ) -> None:
     """Run several strategies on the same house and data."""
     from heatshift import api
+    from mpc.settings import REFERENCES
 
     chosen = o.scenario_from(locals())
-    usual = [name for name in api.usual_strategies(chosen) if not (no_baseline and name == "curve")]
+    usual = [
+        name for name in api.usual_strategies(chosen) if not (no_baseline and name in REFERENCES)
+    ]
     _run(
         lambda progress: api.compare(
             chosen, strategies=strategies or usual, plant=plant, progress=progress

@@ -4,7 +4,8 @@ The simulation and the live service both run `ControlStep`. From here a step goe
 `forecast.forecaster` and in `mpc.strategies.receding_horizon`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from forecast.forecaster import Forecast
 from forecast.series import HOUR_S
 from heatshift.scenario.model import Scenario
 from heatshift.tariff import Rates
-from mpc.interface import Controller, Decision, HorizonData
+from mpc.interface import Controller, Decision, HorizonData, only
 
 READY_K_PER_H = 0.1
 """Plans leave the room so that warming at this rate meets any later rise of the band."""
@@ -139,6 +140,8 @@ class ControlStep(Generic[Info_contra]):
         Is asked only when the controller needs a horizon.
     build_ahead
         In place of the scenario's `HorizonDataBuilder`, such as one that applies overrides.
+    takes
+        The fields of a setpoint that reach the unit, if not all do. The others are not sent.
     """
 
     def __init__(
@@ -147,12 +150,14 @@ class ControlStep(Generic[Info_contra]):
         controller: Controller,
         forecaster: StepForecaster[Info_contra],
         build_ahead: Callable[[Forecast, int], HorizonData] | None = None,
+        takes: Collection[str] | None = None,
     ):
         self._controller, self._forecaster = controller, forecaster
         self._step_s, self._build_ahead = (
             scenario.step_s,
             build_ahead or HorizonDataBuilder(scenario),
         )
+        self._takes = takes
         self._prepared: tuple[object, HorizonData | None] = None, None
 
     def prepare(self, info: Info_contra) -> None:
@@ -169,4 +174,5 @@ class ControlStep(Generic[Info_contra]):
         ahead = self._prepared[1] if self._prepared[0] is info else self._ahead(info)
         step_is_last_hour = self._step_s == HOUR_S and len(info.ghi_w_m2)
         past_ghi_w_m2 = float(info.ghi_w_m2[-1]) if step_is_last_hour else None
-        return self._controller.decide(measurement, ahead, past_ghi_w_m2)
+        decision = self._controller.decide(measurement, ahead, past_ghi_w_m2)
+        return replace(decision, setpoint=only(decision.setpoint, self._takes))

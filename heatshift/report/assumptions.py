@@ -9,8 +9,15 @@ from heatshift.inputs.builtin_year import WEATHER_SOURCE
 from heatshift.io.keymark_names import find_entry
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.run import Run
+from mpc.settings import REFERENCES
 
-_INTERFACES = {"power": "a power", "temperature": "temperatures", "sg_ready": "an SG-Ready state"}
+_INTERFACES = {
+    "power": "a power",
+    "temperature": "temperatures",
+    "curve_offset": "an offset of the unit's curve",
+    "room": "a room setpoint",
+    "sg_ready": "an SG-Ready state",
+}
 
 
 def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str, str]]:
@@ -19,7 +26,7 @@ def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str,
     errors = scenario.forecast_error.model_dump(exclude={"seed"}, exclude_defaults=True)
     custom = [run.name for run in runs if run.is_custom]
     forecasters = [f"{run.forecaster} in {run.name}" for run in runs if run.forecaster]
-    plans = not runs or any(not (run.is_custom or run.curve) for run in runs)
+    plans = not runs or any(run.strategy not in (*REFERENCES, "custom") for run in runs)
     rows = {
         "Prices": (_names(data.prices) or "synthetic") * scenario.tariff.needs_spot,
         "Weather": _names(data.weather) or WEATHER_SOURCE,
@@ -51,6 +58,7 @@ def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str,
         "Your own forecaster": ", ".join(forecasters),
         "Foresight": _foresight(scenario),
         "Errors on purpose": ", ".join(f"{key} = {value:g}" for key, value in errors.items()),
+        "Left alone": next((_left_alone(r) for r in runs if r.strategy == "left-alone"), ""),
         "Baseline": next((_baseline(run) for run in runs if run.curve), ""),
     }
     return [(term, text) for term, text in rows.items() if text]
@@ -187,6 +195,15 @@ def _foresight(scenario: Scenario) -> str:
     return f"forecasts (price: {forecast.price_model}; {weather}), with {known}"
 
 
+def _left_alone(run: Run) -> str:
+    if run.scenario.unit.cold_tank_temp_c is not None:
+        return "the unit's own control, on the curve in [unit]"
+    return (
+        "the unit's own control. The simulated one has an assumed curve, since none is given in "
+        "[unit]; enter yours for a saving that means something"
+    )
+
+
 def _baseline(run: Run) -> str:
     curve, rules, comfort = run.curve, run.programme, run.scenario.comfort
     assert curve is not None
@@ -196,6 +213,8 @@ def _baseline(run: Run) -> str:
         f"this very period: the tank at {curve.cold_tank_temp_c:.1f} °C when it is −10 °C "
         f"outside and at {curve.mild_tank_temp_c:.1f} °C when it is 15 °C",
         f"room thermostat at {curve.zone_temp_c:.1f} °C",
+        f"the tank {rules.room_influence:.1f} K warmer for each kelvin that the room is below that"
+        * bool(rules.room_influence),
         f"warming up at {rules.warm_up_k_per_h:.2f} K an hour after a setback"
         * bool(comfort.schedule or comfort.holidays),
         f"{rules.cheap_lift_k:.1f} K more in cheap hours and before blocks"

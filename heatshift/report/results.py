@@ -21,7 +21,13 @@ _BASELINE_COLUMNS = [
     *("cost", "electricity_kwh", "heat_kwh", "zone_temp_c", "tank_temp_c"),
     *("hot_water_temp_c", "import_kwh", "export_kwh"),
 ]
-_RULE_KEYS = ("warm_up_k_per_h", "cheap_lift_k", "solar_lift_k", "hot_water_lift_k")
+_RULE_KEYS = (
+    "warm_up_k_per_h",
+    "cheap_lift_k",
+    "solar_lift_k",
+    "hot_water_lift_k",
+    "room_influence",
+)
 _CURVE_KEYS = ("cold_tank_temp_c", "mild_tank_temp_c", "zone_temp_c")
 
 
@@ -96,7 +102,7 @@ class _Outcome:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Simulation(_Outcome):
-    """One strategy beside the tuned heating curve.
+    """One strategy beside two references: the tuned heating curve, and the unit left alone.
 
     Attributes
     ----------
@@ -104,6 +110,8 @@ class Simulation(_Outcome):
         The strategy's run.
     baseline : Run or None
         The tuned heating curve's, unless it was left out.
+    left_alone : Run or None
+        That of the unit on its own settings, likewise.
     scenario : Scenario
         What was simulated.
     synthetic_prices : bool
@@ -116,16 +124,19 @@ class Simulation(_Outcome):
 
     result: Run
     baseline: Run | None
+    left_alone: Run | None = None
 
     @property
     def runs(self) -> list[Run]:
-        """The strategy's run, and the baseline's if that is another."""
-        return list(dict.fromkeys(run for run in (self.result, self.baseline) if run))
+        """The strategy's run, and the references that are other runs."""
+        return list(
+            dict.fromkeys(run for run in (self.result, self.baseline, self.left_alone) if run)
+        )
 
     @property
     def verdict(self) -> list[str]:
         """Cost and comfort in a few sentences."""
-        return wording.verdict(self.result, self.baseline)
+        return wording.verdict(self.result, self.baseline, self.left_alone)
 
     @property
     def trace(self) -> pd.DataFrame:
@@ -142,6 +153,11 @@ class Simulation(_Outcome):
         """The same saving, as a share of what heating adds to the home's bill [%]."""
         return heating_saving_pct(self.result.score, self.baseline.score) if self.baseline else None
 
+    @property
+    def left_alone_saving_pct(self) -> float | None:
+        """The saving in net cost against the unit left alone [%]."""
+        return saving_pct(self.result.score, self.left_alone.score) if self.left_alone else None
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints and summary.json holds."""
         baseline = self.baseline
@@ -150,6 +166,8 @@ class Simulation(_Outcome):
             "baseline": asdict(baseline.score) if baseline else None,
             "saving_pct": self.saving_pct,
             "heating_saving_pct": self.heating_saving_pct,
+            "left_alone": asdict(self.left_alone.score) if self.left_alone else None,
+            "left_alone_saving_pct": self.left_alone_saving_pct,
             "baseline_curve": _picked(baseline and baseline.curve, _CURVE_KEYS),
             "baseline_programme": _picked(baseline and baseline.programme, _RULE_KEYS),
             "refits": list(self.result.refits),
@@ -165,10 +183,9 @@ class Simulation(_Outcome):
             It is made if it does not exist.
         """
         trace = self.trace
-        if self.baseline:
-            trace = trace.join(
-                self.baseline.trace.filter(_BASELINE_COLUMNS).add_prefix("baseline_")
-            )
+        for prefix, run in (("baseline_", self.baseline), ("left_alone_", self.left_alone)):
+            if run:
+                trace = trace.join(run.trace.filter(_BASELINE_COLUMNS).add_prefix(prefix))
         self._save(folder, {"trace.csv": trace}, self.to_dict())
 
 

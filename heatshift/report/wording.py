@@ -11,6 +11,7 @@ from heatshift.simulation.run import Run
 _TITLES = {
     "economic": "Planned (economic)",
     "curve": "Tuned heating curve",
+    "left-alone": "Left alone",
     "bound": "Bound",
     "least-electricity": "Least electricity",
     "least-price": "Least price",
@@ -58,9 +59,13 @@ def span_text(times: pd.DatetimeIndex, scenario: Scenario) -> str:
     return f"{first.day} {first:%b %Y} to {last.day} {last:%b %Y}"
 
 
-def verdict(result: Run, baseline: Run | None) -> list[str]:
+def verdict(result: Run, baseline: Run | None, left_alone: Run | None = None) -> list[str]:
     """A run's outcome in sentences: money first, then comfort."""
-    return [_money_verdict(result, baseline), *_comfort_verdict(result, baseline)]
+    return [
+        _money_verdict(result, baseline),
+        *_left_alone_verdict(result, left_alone),
+        *_comfort_verdict(result, baseline),
+    ]
 
 
 def _money_verdict(result: Run, baseline: Run | None) -> str:
@@ -78,6 +83,19 @@ def _money_verdict(result: Run, baseline: Run | None) -> str:
         f"{'saves' if saved >= 0 else 'costs an extra'} {money(abs(saved), score.currency)} "
         f"({abs(pct):.1f} %{' of what the heating costs' * is_whole_home})."
     )
+
+
+def _left_alone_verdict(result: Run, left_alone: Run | None) -> list[str]:
+    if left_alone is None or left_alone is result:
+        return []
+    score = left_alone.score
+    if (pct := heating_saving_pct(result.score, score)) is None:
+        return []
+    return [
+        f"Left alone on its own settings, the unit's bill is {money(score.cost, score.currency)}, "
+        f"at {score.too_cold_kh:,.1f} K·h too cold. Against that, the heating costs "
+        f"{abs(pct):.1f} % {'less' if pct >= 0 else 'more'}."
+    ]
 
 
 def _comfort_verdict(result: Run, baseline: Run | None) -> list[str]:
@@ -150,20 +168,22 @@ def score_rows(runs: Sequence[Run]) -> list[list[str]]:
     """A label, and a cell for each run. A row that no run has a figure for is left out."""
     cells = {label: [cell(run.score) for run in runs] for label, cell in _ROWS.items()}
     rows = [[label, *(c or "–" for c in row)] for label, row in cells.items() if any(row)]
-    curve = next((run for run in runs if run.strategy == "curve"), None)
-    if curve and len(runs) > 1:
-        savings = [
-            saving_pct(run.score, curve.score)
-            if run is not curve and run.scenario.plant == curve.scenario.plant
-            else None
-            for run in runs
-        ]
-        rows.insert(2, ["Saving against the curve", *(figure(s, "{:.1f} %") for s in savings)])
+    for strategy, label in (("left-alone", "left alone"), ("curve", "the curve")):
+        reference = next((run for run in runs if run.strategy == strategy), None)
+        if reference and len(runs) > 1:
+            savings = [
+                saving_pct(run.score, reference.score)
+                if run is not reference and run.scenario.plant == reference.scenario.plant
+                else None
+                for run in runs
+            ]
+            rows.insert(2, [f"Saving against {label}", *(figure(s, "{:.1f} %") for s in savings)])
     return rows
 
 
 _RANKED = {
     "Saving against the curve": "Saving",
+    "Saving against left alone": "Against left alone",
     "Electricity for heating": "Electricity",
     "Mean price paid": "Mean price",
     "Too cold": "Too cold",

@@ -178,6 +178,8 @@ class ControlLoop:
 
 
 def _check(scenario: Scenario) -> None:
+    if scenario.control.strategy == "left-alone":
+        raise HeatshiftError("left-alone sends nothing; to watch a unit, add --observe instead")
     if scenario.control.strategy in ("curve", "bound"):
         raise HeatshiftError(
             f"the strategy {scenario.control.strategy} needs hindsight, so it cannot run live; "

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from itertools import count
 
@@ -15,6 +16,7 @@ from heatshift.workers import Worker, WorkerDiedError, report_progress
 from mpc.baseline.controller import RuleSettings, is_sunny
 from mpc.baseline.tuning import (
     EVALUATIONS_PER_PARAMETER,
+    INFLUENCE_EVALUATIONS,
     MAX_EVALUATIONS,
     Evaluation,
     Tuning,
@@ -30,7 +32,10 @@ _WORTH_A_PROCESS_H = 30 * 24
 
 @contextmanager
 def baseline_tuning(
-    experiment: Experiment, progress: Callable[[float], None], in_advance: bool
+    experiment: Experiment,
+    progress: Callable[[float], None],
+    in_advance: bool,
+    with_room_influence: bool = True,
 ) -> Iterator[Callable[[], Tuning]]:
     """Yield a function that returns the tuned curve, and waits for it if need be.
 
@@ -43,12 +48,15 @@ def baseline_tuning(
     in_advance
         Whether to start now, in another process, since this one has other work first. A second
         thread would not help: CasADi has one thread in each process.
+    with_room_influence
+        Whether the plant can apply the room's influence.
     """
     evaluations = count(1)
 
     def after_evaluation() -> None:
         parameters = len(tuned_parameters(experiment.rule_inputs))
         expected = MAX_EVALUATIONS + 5 + EVALUATIONS_PER_PARAMETER * parameters
+        expected += with_room_influence * (INFLUENCE_EVALUATIONS + expected - MAX_EVALUATIONS)
         progress(min(next(evaluations) / expected, 0.99))
 
     with ExitStack() as stack:
@@ -57,7 +65,7 @@ def baseline_tuning(
             waiter, worker = stack.enter_context(ThreadPoolExecutor(1)), Worker()
             stack.callback(worker.close)
             uncached = Experiment(experiment.scenario, experiment.inputs)
-            work = partial(tune_baseline, uncached, report_progress)
+            work = partial(tune_baseline, uncached, report_progress, with_room_influence)
             future = waiter.submit(worker.call, work, after_evaluation)
             future.add_done_callback(lambda _: worker.close())
 
@@ -66,7 +74,7 @@ def baseline_tuning(
             found = None
             with suppress(WorkerDiedError):  # then it is done here
                 found = future.result() if future else None
-            found = found or tune_baseline(experiment, after_evaluation)
+            found = found or tune_baseline(experiment, after_evaluation, with_room_influence)
             progress(1.0)
             return found
 
@@ -74,7 +82,9 @@ def baseline_tuning(
 
 
 def tune_baseline(
-    experiment: Experiment, after_evaluation: Callable[[], None] = lambda: None
+    experiment: Experiment,
+    after_evaluation: Callable[[], None] = lambda: None,
+    with_room_influence: bool = True,
 ) -> Tuning:
     """Find the cheapest heating curve and time switches that keep the comfort limit.
 
@@ -84,31 +94,31 @@ def tune_baseline(
     """
     span, simulator, rule_inputs = (
         experiment.span,
-        Simulator(experiment.plant_spec),
+        Simulator(experiment.panel_plant_spec),
         experiment.rule_inputs,
     )
-    environment, first = simulator.disturbances, simulator.first_state()
+    disturbances, first = simulator.disturbances, simulator.first_state()
     ticks, times_s = span.step_s // TICK_S, range(span.start_s, span.end_s, span.step_s)
     outdoor_c = np.array(
         [
-            environment.sensed(t, outdoor_temp_c=environment.outdoor_temp_at(t))["outdoor_temp_c"]
+            disturbances.sensed(t, outdoor_temp_c=disturbances.outdoor_temp_at(t))["outdoor_temp_c"]
             for t in times_s
         ]
     )
     meters_kwh = np.array(
         [
             [shown.get(f"{name}_meter_kwh", 0.0) for name in ("pv", "household")]
-            for shown in map(environment.meters_kwh, times_s)
+            for shown in map(disturbances.meters_kwh, times_s)
         ]
     )
     pv_kwh, household_kwh = np.diff(meters_kwh, axis=0, prepend=meters_kwh[:1]).T
     sunny = is_sunny(pv_kwh, household_kwh, span.step_s)
     run = OpenLoopRunner(simulator, span.start_s, span.end_s)
     zone_min_c = experiment.schedules.zone_min_c[: span.steps * ticks]
-    switches = lru_cache(maxsize=1)(rule_inputs.rule_schedule)
+    rule_schedule = lru_cache(maxsize=1)(rule_inputs.rule_schedule)
 
     def evaluate(curve: HeatingCurve, rules: RuleSettings) -> Evaluation:
-        targets = switches(rules).targets(
+        targets = rule_schedule(replace(rules, room_influence=0.0)).targets(
             slice(span.steps), curve.tank_temp_c(outdoor_c), curve.zone_temp_c, sunny
         )
         commands = {
@@ -116,6 +126,8 @@ def tune_baseline(
             "zone_temp_c": targets.zone_c,
             "heater_kw": np.where(targets.storing, 0.0, UNSET),
         }
+        if with_room_influence:
+            commands["room_influence"] = np.full(span.steps, rules.room_influence)
         if targets.hot_water_c is not None:
             commands["hot_water_temp_c"] = targets.hot_water_c
         meter_kwh, zone_c, state = run({name: np.repeat(v, ticks) for name, v in commands.items()})
@@ -133,4 +145,5 @@ def tune_baseline(
         experiment.limit_kh,
         evaluate,
         tuned_parameters(rule_inputs),
+        with_room_influence,
     )

@@ -34,7 +34,7 @@ _HOT_WATER = {
 }
 _SETPOINT_FIELDS = (
     *("hp_heat_kw", "heater_kw", "emitter_kw", "zone_temp_c", "tank_temp_c"),
-    *("hot_water_temp_c", "hot_water_start_c", "max_power_kw"),
+    *("hot_water_temp_c", "hot_water_start_c", "max_power_kw", "curve_offset_k", "room_influence"),
 )
 
 

@@ -102,6 +102,13 @@ class Experiment:
         inputs, span = self.inputs, self.span
         return plant_spec(self.scenario, inputs.weather, inputs.meters, span.start_s, span.end_s)
 
+    @cached_property
+    def panel_plant_spec(self) -> PlantSpec:
+        """The same plant as an installer at its panel has it, free of its interfaces' limits."""
+        spec = self.plant_spec
+        home = spec.home.model_copy(update={"unit": spec.home.unit.at_the_panel()})
+        return spec.model_copy(update={"home": home})
+
 
 def plant_spec(
     scenario: Scenario, weather: real.Weather, meters: Meters, start_s: int, end_s: int

@@ -5,7 +5,15 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 
-from building.onboard_control import INTERFACES
+from building.onboard_control import (
+    DEFAULT_INTERFACES,
+    INTERFACES,
+    Interface,
+    OnboardControl,
+    fields_of,
+    interfaces_of,
+)
+from building.signals import SETPOINT_FIELDS
 from forecast.registry import make_forecaster
 from heatshift.blas import single_threaded_blas
 from heatshift.control.custom import CustomForecasts, ForecasterAdapter
@@ -20,13 +28,15 @@ from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.metrics import score
 from heatshift.simulation.run import Run
 from heatshift.simulation.warnings import run_warnings, sizing_warnings
-from mpc.baseline.controller import CurveController
+from mpc.baseline.controller import CurveController, LeftAloneController
 from mpc.baseline.tuning import Tuning
 from mpc.interface import Controller
 from mpc.ocp.planner import NoSolverError, usable_solvers
+from mpc.settings import REFERENCES
 from mpc.strategies.perfect_foresight import PerfectForesightController
 from mpc.strategies.receding_horizon import RecedingHorizonController
 from plant_link import LinkError, Plant, PlantClient
+from plant_link.protocol import Message
 from plant_sim.plant import SimulatedPlant
 from plant_sim.process import plant_process
 
@@ -55,7 +65,7 @@ class RunSpec:
     forecasts: CustomForecasts | None = None
 
 
-BASELINE = RunSpec("curve", "curve")
+BASELINE, LEFT_ALONE = RunSpec("curve", "curve"), RunSpec("left-alone", "left-alone")
 
 
 @dataclass
@@ -66,8 +76,6 @@ class Session:
     ----------
     runs
         The finished runs, by name.
-    accepts
-        The interfaces that the plant has said it takes.
     """
 
     experiment: Experiment
@@ -75,7 +83,10 @@ class Session:
     runs: dict[str, Run] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    accepts: Sequence[str] = INTERFACES
+    _unit: OnboardControl = field(init=False)
+    """The scenario's, with the interfaces and fields that the plant has said it takes."""
+    _plant_fields: tuple[str, ...] = field(init=False)
+    """All fields of a setpoint that the plant takes."""
 
     def run(self, specs: Sequence[RunSpec], on: Plant | str | None, baseline: bool = False) -> None:
         """Make the runs, and add them to `runs`.
@@ -87,7 +98,8 @@ class Session:
         on
             A plant, or its address. With None, a plant process is started and ended.
         baseline
-            Whether to add the tuned heating curve, if the plant can go back to its start.
+            Whether to add the two references, as far as the plant allows: the tuned heating curve
+            and the unit left alone.
         """
         experiment = self.experiment
         try:
@@ -99,20 +111,31 @@ class Session:
                     on = child.enter_context(plant_process(experiment.plant_spec))
                 assert on is not None
                 plant = stack.enter_context(PlantClient(on)) if isinstance(on, str) else on
-                specs = self._possible(plant, specs, baseline)
+                description = plant.describe()
+                specs = self._possible(plant, description, specs, baseline, is_remote)
                 curves = [spec for spec in specs if spec.strategy == "curve"]
                 others = [spec for spec in specs if spec not in curves]
+                has_influence = not is_remote or "room_influence" in _listed(description, "takes")
                 tuning = stack.enter_context(
                     baseline_tuning(
-                        experiment, partial(self._report, _TUNING), bool(curves and others)
+                        experiment,
+                        partial(self._report, _TUNING),
+                        bool(curves and others),
+                        has_influence,
                     )
                 )
                 # The curve comes last, because it may be tuned while the others run.
                 for spec in (*others, *curves):
-                    if is_ours and spec in curves and self.runs:
+                    if spec in curves and not is_remote:
+                        # An installer sets the curve at the unit's panel, which no message reaches.
+                        plant = SimulatedPlant(experiment.panel_plant_spec)
+                    elif is_ours and spec is LEFT_ALONE:
                         child.close()
                         plant = SimulatedPlant(experiment.plant_spec)  # the same, and sooner
-                    self.runs[spec.name] = self._run(plant, spec, tuning, is_remote)
+                    elif self.runs:
+                        plant.reset()
+                    tuned = tuning() if spec in curves else None
+                    self.runs[spec.name] = self._run(plant, spec, tuned, is_remote, has_influence)
         except (LinkError, NoSolverError) as error:
             raise HeatshiftError(str(error)) from None
         of_forecasts = [w for spec in specs if spec.forecasts for w in spec.forecasts.warnings]
@@ -125,17 +148,22 @@ class Session:
 
     def _check_solvers(self, specs: Sequence[RunSpec]) -> None:
         settings = self.experiment.scenario.control
-        plans = any(isinstance(s.strategy, str) and s.strategy != "curve" for s in specs)
+        plans = any(isinstance(s.strategy, str) and s.strategy not in REFERENCES for s in specs)
         if plans and (used := usable_solvers(settings)[0]) != settings.solvers[0]:
             self.notices.append(
                 f"The solver {settings.solvers[0]} does not load here, so {used} is used."
             )
 
     def _possible(
-        self, plant: Plant, specs: Sequence[RunSpec], baseline: bool
+        self,
+        plant: Plant,
+        description: Message,
+        specs: Sequence[RunSpec],
+        baseline: bool,
+        is_remote: bool,
     ) -> Sequence[RunSpec]:
         """The runs to make, once the plant has said what it is."""
-        description, model = plant.describe(), self.experiment.scenario.plant.model
+        model = self.experiment.scenario.plant.model
         if description.get("clock") != "simulated":
             raise HeatshiftError(
                 "that plant runs on the wall clock, and a simulation must set the pace; "
@@ -146,17 +174,29 @@ class Session:
                 f"that plant is the {description['model']} model and this run needs the {model} "
                 "one; give both the same --plant-model"
             )
-        self._agree_on_interface(description.get("accepts"), specs)
-        adds_baseline = baseline and all(spec.strategy != "curve" for spec in specs)
+        self._agree_on_interface(description, specs)
+        given = [spec.strategy for spec in specs]
+        references = [s for s in (BASELINE, LEFT_ALONE) if baseline and s.strategy not in given]
+        if is_remote and "temperature" not in _offered(description):
+            if "curve" in given:
+                raise HeatshiftError(
+                    "that plant takes no flow temperature, so the tuned heating curve cannot run "
+                    "on it; use the strategy left-alone as the reference"
+                )
+            if BASELINE in references and description.get("resets"):
+                references.remove(BASELINE)
+                self.notices.append(
+                    "There is no tuned heating curve: the plant takes no flow temperature."
+                )
         if not description.get("resets"):
             if len(specs) > 1:
                 raise HeatshiftError(
                     "that plant cannot go back to its start, so it can run only one strategy; "
                     "leave out --plant, or use `heatshift simulate`"
                 )
-            if adds_baseline:
+            if references:
                 self.notices.append("There is no baseline: the plant cannot go back to its start.")
-            adds_baseline = False
+            references = []
         elif plant.measure().measurement.time.timestamp() != self.experiment.span.start_s:
             plant.reset()
         if plant.measure().truth is None:
@@ -164,41 +204,56 @@ class Session:
                 "The plant does not tell its true state, so scores come from its sensors and "
                 "stored heat is not priced in."
             )
-        return [*specs, BASELINE] if adds_baseline else specs
+        return [*specs, *references]
 
-    def _agree_on_interface(self, offered: object, specs: Sequence[RunSpec]) -> None:
-        unit = self.experiment.scenario.unit
-        self.accepts = [
-            name for name in INTERFACES if not isinstance(offered, list) or name in offered
-        ]
+    def _agree_on_interface(self, description: Message, specs: Sequence[RunSpec]) -> None:
+        unit, offered = self.experiment.scenario.unit, _offered(description)
         has_bound = any(spec.strategy == "bound" for spec in specs)
-        if not self.accepts or (has_bound and "power" not in self.accepts):
+        if not offered or (has_bound and "power" not in offered):
             raise HeatshiftError(
-                f"that plant accepts {str(offered)[:100]}, and this run needs "
-                f"{'power' if self.accepts else 'one of ' + ', '.join(INTERFACES)}; "
-                "check unit.accepts in the plant's scenario"
+                f"that plant accepts {str(description.get('accepts'))[:100]}, and this run needs "
+                f"{'power' if offered else 'one of ' + ', '.join(INTERFACES)}; "
+                "check unit.accepts and unit.takes in the plant's scenario"
             )
-        if unit.interface not in self.accepts:
-            self.notices.append(f"The plant accepts only {' and '.join(self.accepts)}.")
+        if unit.interface not in offered:
+            self.notices.append(f"The plant accepts only {' and '.join(offered)}.")
+        shared = tuple(name for name in unit.interfaces if name in offered)
+        fields = set(_listed(description, "takes") or fields_of(offered))
+        fields &= set(unit.taken_fields) if shared else fields
+        accepts = shared or offered
+        # A field that no interface carries is left for the plant to refuse, with its reason.
+        takes = None if fields >= set(fields_of(accepts)) - {"room_influence"} else fields
+        self._unit = unit.model_copy(
+            update={
+                "accepts": accepts,
+                "takes": takes and tuple(n for n in SETPOINT_FIELDS if n in takes),
+            }
+        )
+        self._plant_fields = tuple(
+            n for n in fields_of(offered) if n in (_listed(description, "takes") or SETPOINT_FIELDS)
+        )
 
     def _run(
-        self, plant: Plant, spec: RunSpec, tuning: Callable[[], Tuning], is_remote: bool
+        self,
+        plant: Plant,
+        spec: RunSpec,
+        tuned: Tuning | None,
+        is_remote: bool,
+        has_influence: bool,
     ) -> Run:
-        experiment, strategy = self.experiment, spec.strategy
-        wanted = experiment.scenario.unit.accepts
+        experiment, strategy, unit = self.experiment, spec.strategy, self._unit
         settings = {
             "control.strategy": strategy if isinstance(strategy, str) else "economic",
-            "unit.accepts": [name for name in wanted if name in self.accepts] or self.accepts,
+            "unit.accepts": unit.accepts,
+            "unit.takes": unit.takes,
         }
         scenario = load_scenario(experiment.scenario, settings)
-        tuned = tuning() if strategy == "curve" else None
-        controller = self._controller(scenario, tuned) if isinstance(strategy, str) else strategy
-        if tuned and not self._takes_the_curve(tuned):
-            # An installer sets the curve at the unit's panel, which no message reaches.
-            at_the_panel = load_scenario(experiment.scenario, {"unit.accepts": INTERFACES})
-            plant = SimulatedPlant(Experiment(at_the_panel, experiment.inputs).plant_spec)
-        elif self.runs:
-            plant.reset()
+        controller = (
+            self._controller(scenario, tuned, has_influence)
+            if isinstance(strategy, str)
+            else strategy
+        )
+        takes = (self._plant_fields if is_remote else None) if tuned else unit.takes
         custom = spec.forecasts if controller.horizon_steps else None
         forecaster = make_forecaster(
             scenario.forecast,
@@ -212,7 +267,7 @@ class Session:
         adaptive = AdaptiveControlStep(scenario, forecaster) if adapts else None
         trace = run_closed_loop(
             experiment,
-            adaptive or ControlStep(scenario, controller, forecaster),
+            adaptive or ControlStep(scenario, controller, forecaster, takes=takes),
             plant,
             lambda done: self._report(f"Running {spec.name}", done / experiment.span.steps),
             is_self_contained=isinstance(strategy, str) and not (custom or is_remote),
@@ -240,19 +295,28 @@ class Session:
             self._check_tuning(run, tuned)
         return run
 
-    def _controller(self, scenario: Scenario, tuned: Tuning | None) -> Controller:
+    def _controller(
+        self, scenario: Scenario, tuned: Tuning | None, has_influence: bool
+    ) -> Controller:
         experiment, home, settings = self.experiment, scenario.home, scenario.control
         if tuned:
-            return CurveController(tuned.curve, experiment.rule_inputs.rule_schedule(tuned.rules))
+            return CurveController(
+                tuned.curve,
+                experiment.rule_inputs.rule_schedule(tuned.rules),
+                tuned.rules.room_influence if has_influence else None,
+            )
+        if settings.strategy == "left-alone":
+            return LeftAloneController()
         if settings.strategy == "bound":
             return PerfectForesightController(
-                home, settings, scenario.step_h, experiment.truth, experiment.stored_heat_per_kwh
+                home,
+                settings,
+                scenario.step_h,
+                experiment.truth,
+                experiment.stored_heat_per_kwh,
+                experiment.limit_kh,
             )
         return RecedingHorizonController(home, scenario.comfort, settings, scenario.step_h)
-
-    def _takes_the_curve(self, tuning: Tuning) -> bool:
-        stores = tuning.rules.cheap_lift_k or tuning.rules.solar_lift_k
-        return "temperature" in self.accepts and ("power" in self.accepts or not stores)
 
     def _check_tuning(self, run: Run, tuning: Tuning) -> None:
         if tuning.limit_kh > self.experiment.limit_kh:
@@ -267,3 +331,18 @@ class Session:
                 "tuned for another and savings against it mean little. "
                 "Start the plant with the same scenario."
             )
+
+
+def _listed(description: Message, key: str) -> list[object]:
+    return names if isinstance(names := description.get(key), list) else []
+
+
+def _offered(description: Message) -> tuple[Interface, ...]:
+    """The interfaces that a plant accepts, and whose main field it takes."""
+    accepts = description.get("accepts")
+    working = interfaces_of(
+        [str(name) for name in _listed(description, "takes")] or SETPOINT_FIELDS
+    )
+    return tuple(
+        n for n in working if n in (accepts if isinstance(accepts, list) else DEFAULT_INTERFACES)
+    )

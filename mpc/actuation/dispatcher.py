@@ -12,8 +12,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from building import Home, Measurement, Setpoint
-from building.heating_curve import THERMOSTAT_BAND_K
+from building import Comfort, Home, Measurement, Setpoint
+from building.heating_curve import THERMOSTAT_BAND_K, HeatingCurve
 from building.onboard_control import Interface
 from mpc.actuation.hot_water import HotWaterSupervisor
 from mpc.actuation.unit_commitment import UnitCommitment
@@ -55,7 +55,7 @@ class Dispatcher(Stateful):
     step_h
         Length of a control step [h].
     interface
-        Setpoints are temperatures for "temperature", and powers otherwise.
+        Setpoints are powers for "power", and temperatures otherwise.
     knows_draws
         Whether hot-water draws are forecast exactly, so that they need no extra reserve.
     """
@@ -132,7 +132,7 @@ class Dispatcher(Stateful):
         )
         if (heat_kw := self._heat_kw(plan, step, ahead)) is None:
             return Setpoint()
-        if self._interface == "temperature":
+        if self._interface != "power":
             return temperature_setpoint(home, plan, step, heat_kw, state)
         # The house gets its heat in the part of the step that the hot water leaves.
         max_kw = max(heat_kw, plan.at("capacity_kw", step))
@@ -247,6 +247,26 @@ def temperature_setpoint(
             )
     setpoint = Setpoint(tank_temp_c=round(tank_c, 1), zone_temp_c=round(thermostat_c, 2))
     return limit_to_avoid_heater(home, setpoint, state.zone_temp_c)
+
+
+def on_own_curve(home: Home, comfort: Comfort, setpoint: Setpoint, ahead: HorizonData) -> Setpoint:
+    """Translate a setpoint of temperatures for a unit that stays on its own heating curve.
+
+    The tank's target becomes an offset from that curve, if the unit takes one. The room's
+    setpoint is kept, if it takes that.
+    """
+    unit, offset_k = home.unit, None
+    room_c = setpoint.zone_temp_c if "room" in unit.interfaces else None
+    if "curve_offset" in unit.interfaces and setpoint.tank_temp_c is not None:
+        curve = HeatingCurve.of_unit(home, comfort.highest_min_temp_c)
+        ramp_c = ahead.zone_min_c if ahead.zone_ramp_c is None else ahead.zone_ramp_c
+        shift_k = (
+            ramp_c[0] - comfort.highest_min_temp_c if room_c is None else room_c - curve.zone_temp_c
+        )
+        own_c = curve.tank_temp_c(ahead.outdoor_temp_c[0]) + unit.room_shift * shift_k
+        low_k, high_k = unit.offset_range_k or (-math.inf, math.inf)
+        offset_k = round(min(max(setpoint.tank_temp_c - float(own_c), low_k), high_k), 1)
+    return replace(setpoint, tank_temp_c=None, zone_temp_c=room_c, curve_offset_k=offset_k)
 
 
 def limit_to_avoid_heater(home: Home, setpoint: Setpoint, zone_temp_c: float) -> Setpoint:

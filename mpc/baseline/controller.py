@@ -41,12 +41,16 @@ class RuleSettings:
     hot_water_lift_k
         Rise of the hot water's setpoint at both times, or in the early afternoon if the home has
         neither [K].
+    room_influence
+        Rise of the tank's setpoint for each kelvin that the room is below its own [K/K]. The unit
+        applies it, at every tick.
     """
 
     warm_up_k_per_h: float = OWN_WARM_UP_K_PER_H
     cheap_lift_k: float = 0.0
     solar_lift_k: float = 0.0
     hot_water_lift_k: float = 0.0
+    room_influence: float = 0.0
 
 
 class Targets(NamedTuple):
@@ -205,6 +209,21 @@ def is_sunny(pv_kwh: Any, household_kwh: Any, step_s: int) -> Any:
     return (pv_kwh - household_kwh) * 3600 / step_s > SUNNY_KW + 1e-6
 
 
+class LeftAloneController:
+    """Sends nothing, so the unit runs on its own settings, as it did before heatshift."""
+
+    horizon_steps = 0
+
+    def decide(
+        self,
+        measurement: Measurement,
+        ahead: HorizonData | None,
+        past_ghi_w_m2: float | None = None,
+    ) -> Decision:
+        """Return an empty setpoint."""
+        return Decision(Setpoint())
+
+
 class CurveController:
     """Sends the curve's tank temperature and the thermostat's setting; the unit does the rest.
 
@@ -214,12 +233,20 @@ class CurveController:
         The heating curve.
     rule_schedule
         The time switches, if any.
+    room_influence
+        As in `RuleSettings` [K/K]. None leaves it as it is set in the unit.
     """
 
     horizon_steps = 0
 
-    def __init__(self, curve: HeatingCurve, rule_schedule: RuleSchedule | None = None):
+    def __init__(
+        self,
+        curve: HeatingCurve,
+        rule_schedule: RuleSchedule | None = None,
+        room_influence: float | None = None,
+    ):
         self._curve, self._rule_schedule = curve, rule_schedule
+        self._room_influence = room_influence
         self._last: Measurement | None = None
 
     def decide(
@@ -245,6 +272,7 @@ class CurveController:
                 zone_temp_c=float(targets.zone_c),
                 hot_water_temp_c=targets.hot_water_c and float(targets.hot_water_c),
                 heater_kw=0.0 if targets.storing else None,
+                room_influence=self._room_influence,
             )
         )
 

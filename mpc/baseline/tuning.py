@@ -1,8 +1,9 @@
 """Tune the baseline: find the cheapest heating curve and rules that keep the comfort limit."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import minimize
@@ -18,6 +19,11 @@ _SECANT_STEPS = 5
 _HOT_WATER_LIFTS_K = (0.0, 5.0, 10.0)
 _ROOM_K_PER_UNIT = 0.3
 _TILT_K_PER_UNIT = 2.0
+INFLUENCE_EVALUATIONS = 36
+"""Of the second search, which starts near its optimum."""
+_INFLUENCES = (2.0, 5.0, 12.0)
+"""The room's influences [K/K] from whose best the second search starts."""
+_INFLUENCE_RANGE = (0.5, 20.0)
 
 
 @dataclass(frozen=True)
@@ -69,12 +75,15 @@ class Tuning:
         The limit that it keeps [K·h]: the one asked for, plus any cold that no setting avoids.
     rules
         The settings of the rules.
+    plain_net_cost
+        The cost of the best curve found without the room's influence [currency].
     """
 
     curve: HeatingCurve
     net_cost: float
     limit_kh: float
     rules: RuleSettings = field(default_factory=RuleSettings)
+    plain_net_cost: float | None = None
 
 
 @dataclass(frozen=True)
@@ -111,6 +120,7 @@ def tune_curve(
     limit_kh: float,
     evaluate: Callable[[HeatingCurve, RuleSettings], Evaluation],
     parameters: Mapping[str, TunedParameter] | None = None,
+    with_room_influence: bool = True,
 ) -> Tuning:
     """Minimise cost subject to the comfort limit, by the derivative-free method COBYQA.
 
@@ -126,6 +136,9 @@ def tune_curve(
         Simulates the period with a curve and rules.
     parameters
         The rules' settings to search, as from `tuned_parameters`.
+    with_room_influence
+        Whether a second search, from the first one's result, adds the room's influence on the
+        flow temperature. The result is then never more expensive than without.
 
     Returns
     -------
@@ -144,8 +157,10 @@ def tune_curve(
     exact = HeatingCurve.for_home(home, min_c, reserve_k=0.0)
 
     @cache
-    def outcome(hot_water_lift_k: float, *x: float) -> tuple[float, float]:
+    def outcome(hot_water_lift_k: float, influence: float, *x: float) -> tuple[float, float]:
         level_k, tilt, room, *coordinates = x
+        # The level is that with the room at the band's edge, so the influence does not shift it.
+        level_k -= influence * room * _ROOM_K_PER_UNIT
         curve = HeatingCurve(
             exact.cold_tank_temp_c + level_k + tilt * _TILT_K_PER_UNIT,
             exact.mild_tank_temp_c + level_k - tilt * _TILT_K_PER_UNIT,
@@ -155,29 +170,56 @@ def tune_curve(
             n: parameter.value(coordinate)
             for (n, parameter), coordinate in zip(parameters.items(), coordinates, strict=True)
         }
-        rules = RuleSettings(hot_water_lift_k=hot_water_lift_k, **values)
+        rules = RuleSettings(hot_water_lift_k=hot_water_lift_k, room_influence=influence, **values)
         result = evaluate(curve, rules)
         if result.too_cold_kh <= limit_kh:
             feasible.append(Tuning(curve, result.net_cost, limit_kh, rules))
         return result.net_cost, result.spare_k(limit_kh)
 
-    start = (1.0, 0.0, 2.0, *(float(parameter.start) for parameter in parameters.values()))
+    start = [1.0, 0.0, 2.0, *(float(parameter.start) for parameter in parameters.values())]
     lifts_k = _HOT_WATER_LIFTS_K if home.has_hot_water else (0.0,)
-    lift_k = min(lifts_k, key=lambda lift_k: outcome(lift_k, *start)[0])
-    scale = max(abs(outcome(lift_k, *start)[0]) / 20, 1e-6)
+    lift_k = min(lifts_k, key=lambda lift_k: outcome(lift_k, 0.0, *start)[0])
+    scale = max(abs(outcome(lift_k, 0.0, *start)[0]) / 20, 1e-6)
     highest_room = (hottest.zone_temp_c - min_c) / _ROOM_K_PER_UNIT
-    max_evaluations = MAX_EVALUATIONS + EVALUATIONS_PER_PARAMETER * len(parameters)
+    bounds = [(-15, 40), (-10, 10), (-2, highest_room), *(k.bounds for k in parameters.values())]
+    more = EVALUATIONS_PER_PARAMETER * len(parameters)
+    plain_x = _search(partial(outcome, lift_k, 0.0), start, bounds, scale, MAX_EVALUATIONS + more)
+    plain = min(feasible, key=lambda tuning: tuning.net_cost)
+    if with_room_influence:
+
+        def merit(influence: float) -> float:
+            net_cost, spare_k = outcome(lift_k, influence, *plain_x)
+            return net_cost / scale - spare_k  # a kelvin costs about a twentieth
+
+        _search(
+            lambda *x: outcome(lift_k, 2 ** x[-1], *x[:-1]),
+            [*plain_x, math.log2(min(_INFLUENCES, key=merit))],
+            [*bounds, (math.log2(_INFLUENCE_RANGE[0]), math.log2(_INFLUENCE_RANGE[1]))],
+            scale,
+            INFLUENCE_EVALUATIONS + more // 2,
+        )
+    return replace(min(feasible, key=lambda tuning: tuning.net_cost), plain_net_cost=plain.net_cost)
+
+
+def _search(
+    outcome: Callable[..., tuple[float, float]],
+    start: list[float],
+    bounds: list[tuple[float, float]],
+    scale: float,
+    max_evaluations: int,
+) -> list[float]:
+    """Minimise the first result while the second is not negative. The level is the first input."""
     found = minimize(
-        lambda x: outcome(lift_k, *x.tolist())[0] / scale,
+        lambda x: outcome(*x.tolist())[0] / scale,
         start,
         method="COBYQA",
-        bounds=[(-15, 40), (-10, 10), (-2, highest_room), *(k.bounds for k in parameters.values())],
-        constraints={"type": "ineq", "fun": lambda x: outcome(lift_k, *x.tolist())[1]},
+        bounds=bounds,
+        constraints={"type": "ineq", "fun": lambda x: outcome(*x.tolist())[1]},
         options={"maxfev": max_evaluations, "final_tr_radius": 0.03, "feasibility_tol": 0.01},
     )
     level_k, *shape = found.x.tolist()
-    _approach_limit(lambda level_k: outcome(lift_k, level_k, *shape)[1], level_k)
-    return min(feasible, key=lambda tuning: tuning.net_cost)
+    _approach_limit(lambda level_k: outcome(level_k, *shape)[1], level_k)
+    return [level_k, *shape]
 
 
 def _approach_limit(spare_k: Callable[[float], float], level_k: float) -> None:

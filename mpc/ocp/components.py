@@ -32,6 +32,8 @@ HOT_WATER_SHARE = 0.002
 """The penalty for a K·h below the hot water's reserve, as a share of the cold penalty."""
 IMPORT_EXCESS_FACTOR = 2.0
 """A kWh beyond the import limit costs as much as this many K·h of a cold zone."""
+_ALLOWANCE_PRICE = 1e-4
+"""Keeps a plan from using up the allowance where that saves nothing."""
 _KINK_KW = 0.1
 """The width over which min(P, surplus) is smoothed [kW]."""
 
@@ -156,6 +158,19 @@ def comfort_lower(ocp: OcpBuilder) -> None:
         + ocp.slack("too_cold_k", penalty)
     )
     ocp.subject_to(ocp.temp_c("zone") + short_k >= ocp.parameter("zone_min_c") + backoff_k)
+
+
+def comfort_allowance(ocp: OcpBuilder) -> None:
+    """Add the lower comfort limit with an allowance: T_z + s₁ + s₂ ≥ T_min and Σ Δt s₁ ≤ A.
+
+    It takes the place of `comfort_lower` where the future is known. The allowance A [K·h] is the
+    sum of the parameter `allowance_kh`. It is free, and the rest, s₂, has the cold penalty.
+    """
+    allowed_k = ocp.slack("allowed_cold_k", _ALLOWANCE_PRICE)
+    short_k = allowed_k + ocp.slack("too_cold_k", ocp.parameter("cold_penalty"))
+    ocp.subject_to(ocp.temp_c("zone") + short_k >= ocp.parameter("zone_min_c"))
+    used_kh = casadi.sum1(ocp.step_h * allowed_k)
+    ocp.subject_to(used_kh <= casadi.sum1(ocp.parameter("allowance_kh")) + 1e-6)
 
 
 def comfort_upper(ocp: OcpBuilder) -> None:

@@ -6,6 +6,7 @@ from building import Home, Measurement, Setpoint
 from mpc.actuation.dispatcher import Dispatcher
 from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import Decision, HorizonData
+from mpc.ocp.components import ECONOMIC, comfort_allowance, comfort_lower
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import (
     MonthlyPeakTracker,
@@ -22,7 +23,9 @@ from mpc.strategies.receding_horizon import prediction_model, state_parameters
 WINDOW_H = 240
 FOLLOWED_H = 24
 SQP_ITERATIONS = 3
-_ZERO_PAST_THE_END = ("penalty", "value", "gain", "peak_price", "gains_kw")
+ALLOWANCE_SHARE = 0.95
+"""Plans see the zone only at the ends of steps. The rest of the allowance is for dips between."""
+_ZERO_PAST_THE_END = ("penalty", "value", "gain", "peak_price", "gains_kw", "allowance_kh")
 """Parameters whose names end like this are zero in steps beyond the period."""
 
 
@@ -43,6 +46,9 @@ class PerfectForesightController:
         The true series of the whole run.
     final_value_per_kwh
         Value of heat left at the period's end, as in the score [currency/kWh].
+    allowance_kh
+        The comfort violation that is allowed over the period [K·h]. Each plan may use its window's
+        share, by the cost of heating, of what is left.
     """
 
     horizon_steps = 0
@@ -54,13 +60,20 @@ class PerfectForesightController:
         step_h: float,
         period: HorizonData,
         final_value_per_kwh: float,
+        allowance_kh: float = 0.0,
     ):
         self._home, self._settings, self._step_h = home, settings, step_h
         self._period, self._final_value_per_kwh = period, final_value_per_kwh
         self._steps = len(period.price_per_kwh)
         self._horizon = Horizon(step_h, (1,) * min(round(WINDOW_H / step_h), self._steps))
         self._followed_steps = round(FOLLOWED_H / step_h)
-        self._planner = Planner(prediction_model(home, settings), settings)
+        components = [comfort_allowance if c is comfort_lower else c for c in ECONOMIC]
+        self._planner = Planner(prediction_model(home, settings), settings, components)
+        self._allowance_left_kh = ALLOWANCE_SHARE * allowance_kh
+        demand_kw = home.house.steady_heat_kw(
+            period.zone_min_c, period.outdoor_temp_c, period.ghi_w_m2
+        )
+        self._weights = np.maximum(demand_kw, 0) * np.abs(period.price_per_kwh) + 1e-9
         self._dispatcher = Dispatcher(home, step_h, "power", knows_draws=True)
         self._estimator, self._peak = DisturbanceKalmanFilter(home), MonthlyPeakTracker(step_h)
         self._applied = Setpoint()
@@ -77,6 +90,11 @@ class PerfectForesightController:
         step, estimator = self._step, self._estimator
         window = self._period[step : step + len(self._horizon)]
         estimator.update(measurement, self._applied, float(self._period.ghi_w_m2[max(step - 1, 0)]))
+        if step and estimator.ready:
+            short_k = max(
+                self._period.zone_min_c[step - 1 : step + 1].min() - estimator.zone_temp_c, 0
+            )
+            self._allowance_left_kh = max(self._allowance_left_kh - short_k * self._step_h, 0)
         self._dispatcher.observe(measurement)
         self._peak.observe(measurement, window)
         hot_water = self._dispatcher.hot_water
@@ -108,7 +126,9 @@ class PerfectForesightController:
         is_last = self._step + count == self._steps
         value = self._final_value_per_kwh if is_last else heat_value_per_kwh(home, window)
         parameters = ocp_parameters(home, self._settings, window, horizon, value)
-        parameters |= {"backoff_k": np.zeros(count), "slack_weight": np.ones(count)}
+        weights = self._weights[self._step :]
+        parameters["allowance_kh"] = self._allowance_left_kh * weights[:count] / weights.sum()
+        parameters["backoff_k"] = np.zeros(count)
         prices = marginal_price(home, window)
         parameters |= state_parameters(
             self._estimator, self._dispatcher.hot_water, self._peak, window, horizon, prices

@@ -17,12 +17,12 @@ import numpy as np
 from building import Comfort, Home, Measurement, Setpoint
 from building.heating_curve import HeatingCurve
 from building.symbolic import Array
-from mpc.actuation.dispatcher import NEGLIGIBLE_KW, Dispatcher, limit_to_avoid_heater
+from mpc.actuation.dispatcher import NEGLIGIBLE_KW, Dispatcher, limit_to_avoid_heater, on_own_curve
 from mpc.actuation.hot_water import HotWaterSupervisor
 from mpc.baseline.controller import CurveController
 from mpc.constraint_tightening import ComfortBackoff
 from mpc.estimator import DisturbanceKalmanFilter
-from mpc.interface import Decision, HorizonData
+from mpc.interface import Decision, HorizonData, only
 from mpc.ocp.horizon import Horizon, move_blocking
 from mpc.ocp.parameters import (
     HeatPriceTracker,
@@ -106,6 +106,7 @@ class RecedingHorizonController(Stateful):
         self._home, self._settings, self._step_h = home, settings, step_h
         self._steps = round(settings.horizon_h / step_h)
         self._lead_h = step_h * np.arange(float(self._steps))
+        self._comfort = comfort
         uses_sg_ready = home.unit.interface == "sg_ready"
         model = prediction_model(home, settings)
         self._sg_ready = SgReadyPlanner(model, comfort, step_h) if uses_sg_ready else None
@@ -280,7 +281,7 @@ class RecedingHorizonController(Stateful):
         if self._sg_ready:
             self._sg_ready.record_sent("normal", ahead)
             return Decision(Setpoint(sg_ready="normal"), "heating_curve")
-        if "temperature" in self._home.unit.accepts:
+        if "temperature" in self._home.unit.interfaces:
             self._applied = self._curve.decide(measurement, None).setpoint
             if self._estimator.ready:
                 zone_c = self._estimator.zone_temp_c
@@ -296,9 +297,12 @@ class RecedingHorizonController(Stateful):
             thermostat_c = plan.at("thermostat_c", step)
             self._applied = Setpoint(hp_heat_kw=heat_kw, zone_temp_c=thermostat_c)
             return Setpoint(sg_ready=state)
-        self._applied = setpoint = self._dispatcher.setpoint(
+        setpoint = self._dispatcher.setpoint(
             plan, step, ahead, estimator.zone_temp_c, estimator.tank_temp_c
         )
+        if self._home.unit.interface in ("curve_offset", "room"):
+            setpoint = on_own_curve(self._home, self._comfort, setpoint, ahead)
+        self._applied = setpoint = only(setpoint, self._home.unit.takes)
         if setpoint.hp_heat_kw is None:
             self._applied = replace(setpoint, hp_heat_kw=heat_kw)
         return setpoint

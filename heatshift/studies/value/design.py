@@ -12,7 +12,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.inputs.loading import InputData
 from heatshift.scenario.loading import load_scenario
 from heatshift.scenario.model import Scenario
-from mpc.settings import STRATEGIES, THROUGH_SG_READY
+from mpc.settings import REFERENCES, STRATEGIES, THROUGH_SG_READY
 
 TARIFFS = {
     "spot": "Spot alone",
@@ -89,7 +89,7 @@ class Design:
     def __init__(self, scenario: Scenario, inputs: InputData, choices: Choices):
         self._scenario = scenario
         self.notices: list[str] = []
-        optimising: list[str] = [name for name in STRATEGIES if name not in ("curve", "bound")]
+        optimising: list[str] = [name for name in STRATEGIES if name not in (*REFERENCES, "bound")]
         if scenario.unit.interface == "sg_ready":
             optimising = [name for name in optimising if name in THROUGH_SG_READY]
         strategy = (
