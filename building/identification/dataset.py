@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from building.symbolic import Array
+from building.time_windows import Flags
 
 _INSTANTANEOUS = ("zone_temp_c", "tank_temp_c")
 
@@ -33,6 +34,12 @@ class Dataset:
         Temperature of the buffer tank [°C], if measured.
     electricity_kw
         Electric power for `heat_kw` [kW], if measured. It is NaN in steps that also made hot water.
+    clear_sky_w_m2
+        The irradiance that a clear sky would give [W/m²], if the place and the dates are known.
+    unlogged
+        The share of each step in which a source without a meter heated the zone.
+    disturbed
+        Positive in steps whose heat balance is unknown, so that nothing is predicted across them.
     heat_is_sampled
         Whether the heat is an instantaneous power, which may represent the step before its
         timestamp or the one after.
@@ -46,6 +53,9 @@ class Dataset:
     ghi_w_m2: Array | None = None
     tank_temp_c: Array | None = None
     electricity_kw: Array | None = None
+    clear_sky_w_m2: Array | None = None
+    unlogged: Array | None = None
+    disturbed: Array | None = None
     heat_is_sampled: bool = False
 
     def __len__(self) -> int:
@@ -84,6 +94,16 @@ class Dataset:
             for name, v in self._series().items()
         }
         return replace(self, step_s=self.step_s * factor, **series)
+
+    def without(self, is_excluded: Flags) -> Self:
+        """Return the dataset with all that was measured indoors missing in the given steps."""
+        indoors = (*_INSTANTANEOUS, "heat_kw", "electricity_kw")
+        series: dict[str, Any] = {
+            name: np.where(is_excluded, np.nan, values)
+            for name, values in self._series().items()
+            if name in indoors
+        }
+        return replace(self, **series)
 
     def _series(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

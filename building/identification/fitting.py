@@ -27,6 +27,7 @@ TOLERANCE = 0.02
 _BOUND_MARGIN = 0.01
 """The search starts at least this share of a parameter's range away from its bounds."""
 _DIFFERENCE_STEP = 1e-5
+_CORRELATED_DAYS = 3
 
 
 @dataclass(frozen=True)
@@ -168,15 +169,20 @@ class _Posterior:
         """Invert the Fisher information, and widen it where the sandwich estimate is larger.
 
         Autocorrelated errors, such as a day with guests, make the usual intervals too narrow. The
-        sandwich estimate allows for them by clustering the gradients by day.
+        sandwich estimate allows for them by clustering the gradients by day. Errors that last
+        longer, such as a windy week, enter by Newey and West's weights on neighbouring days.
         """
         scores, information = self._cached_terms(z)
         inverse, dataset = np.linalg.inv(information), self._kalman.dataset
         daily = np.zeros((int(dataset.days) + 1, len(z)))
         np.add.at(daily, np.flatnonzero(self._kalman.is_scored) // dataset.rows_in(24), scores)
         daily -= daily.mean(axis=0)
-        sandwich = inverse @ (daily.T @ daily + np.diag(self._prior_stds**-2)) @ inverse
-        inflation = np.sqrt(np.maximum(np.diag(sandwich) / np.diag(inverse), 1))
+        apart = np.abs(np.subtract.outer(*[np.arange(len(daily))] * 2))
+        variances = [np.diag(inverse)]
+        for reach in (1, _CORRELATED_DAYS):
+            spread = daily.T @ np.maximum(1 - apart / reach, 0) @ daily
+            variances.append(np.diag(inverse @ (spread + np.diag(self._prior_stds**-2)) @ inverse))
+        inflation = np.sqrt(np.max(variances, axis=0) / np.diag(inverse))
         return np.asarray(inverse * np.outer(inflation, inflation))
 
 

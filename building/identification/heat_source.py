@@ -1,28 +1,53 @@
-"""Identification of the heat pump and the water loop from the meters and the tank's sensor."""
+"""Identification of the heat pump from its heat and electricity meters.
 
-from dataclasses import dataclass
+The model is that of `building.HeatPump`, with a factor f on the data sheet's COP::
+
+    P = d P_running + (1 − d) P_standby + Q (1 − k (1 − x)) / (f COP_full)
+
+Below its minimum output the unit cycles: it runs at that load x for the share d of the time.
+
+A heating curve ties the flow temperature and the load to the weather, so a log cannot tell how the
+COP depends on each. The trend over both temperatures therefore stays the data sheet's.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
-from pydantic import ValidationError
-from scipy.optimize import least_squares
 
 from building.heat_pump import HeatPump
 from building.heating_curve import HeatingCurve
 from building.home import Home
 from building.identification.dataset import Dataset
-from building.identification.fitting import NORMAL_95, Fit
-from building.identification.kalman import KalmanFilter
+from building.identification.fitting import NORMAL_95
+from building.identification.regression import (
+    ParameterEstimate,
+    Prior,
+    Regression,
+    block_means,
+    regress,
+)
 from building.symbolic import Array
 
 _BLOCK_H = 3
 _MIN_BLOCKS = 8
-_PLAUSIBLE_FACTORS = (0.5, 1.7)
-_REFERENCE_C = 2.0
-_SLOPE_PRIOR_STD = 0.1
-"""The prior's standard deviation for the change of ln COP over 10 K of source temperature."""
-_MAD_TO_STD = 1.48
-"""Turns the median absolute deviation of a normal distribution into its standard deviation."""
-_FULL_FLOW_QUANTILE = 0.15
+_PLAUSIBLE_FACTORS = (0.5, 2.0)
+_MIN_METER_STEPS = 15
+"""Rows are merged until a usual one holds this many of the heat meter's smallest increments."""
+_MIN_SEEN_H = 4
+"""A rest or a steady load must be seen for this long in all [h]."""
+_MAX_STANDBY_SHARE, _MAX_RUNNING_SHARE = 0.15, 0.7
+"""Of the data sheet's input at full load. `HeatPump` accepts these with any plausible factor."""
+_NUISANCES = {"source": Prior(0.0, 0.05), "sink": Prior(0.0, 0.05), "frost": Prior(0.0, 0.1)}
+"""How ln COP may depart from the sheet over 10 K of source and of sink, and where coils frost.
+
+They are fitted so that the weather is not mistaken for the load, and are not kept.
+"""
+_FROSTING_C, _FROSTING_WIDTH_K = 2.0, 5.0
+"""Air coils frost most around the A2 point of EN 14511."""
+_ELEMENT_STDS = 4.0
 _TOP_QUANTILE, _PLATEAU_WIDTH, _PLATEAU_SHARE, _PLATEAU_H = 0.96, 0.025, 0.08, 10
 _MIN_SIZE_FACTOR = 0.5
 """A plateau below this share of the data sheet's capacity may be the minimum output."""
@@ -30,46 +55,51 @@ _SIZE_TOLERANCE = 0.07
 
 
 @dataclass(frozen=True)
-class CopCorrection:
-    """The ratio of the metered COP to the data sheet's.
-
-        COP / COP_sheet = factor · e^(slope (T_source − 2 °C) / 10 K)
+class HeatPumpFit:
+    """The heat pump as its meters show it.
 
     Attributes
     ----------
     factor
-        The ratio at a source temperature of 2 °C, then the ends of its 95 % interval.
-    slope
-        The change of the ratio's logarithm over 10 K of source temperature.
+        The factor f on the data sheet's COP, then the ends of its 95 % interval.
+    part_load
+        The estimates by their keys in `HeatPump`: `running_kw`, `standby_kw`, `part_load_gain`,
+        and `min_modulation` if the data show another than the given one.
+    size
+        The capacity over the data sheet's, from `size_factor`.
     """
 
     factor: tuple[float, float, float]
-    slope: float
+    part_load: dict[str, ParameterEstimate]
+    size: float
 
     @property
     def is_plausible(self) -> bool:
-        """Whether the factor lies between 0.5 and 1.7."""
+        """Whether the factor lies between 0.5 and 2."""
         return _PLAUSIBLE_FACTORS[0] < self.factor[0] < _PLAUSIBLE_FACTORS[1]
 
     def applied_to(self, pump: HeatPump) -> HeatPump | None:
-        """Return the heat pump with a corrected data sheet.
+        """Return the heat pump with a corrected data sheet, and no longer a named model.
 
         The result is None if it is implausible or physically impossible, which suggests a faulty
         meter.
         """
         if not self.is_plausible:
             return None
+        changes = {name: round(estimate.value, 4) for name, estimate in self.part_load.items()}
         points = [
-            point.model_dump() | {"cop": round(point.cop * self._at(point.source_c), 3)}
+            point.model_dump() | {"cop": round(point.cop * self.factor[0], 3)}
             for point in pump.data_sheet
         ]
-        try:
-            return HeatPump(**pump.model_dump() | {"points": points})
-        except ValidationError:
-            return None
-
-    def _at(self, source_c: float) -> float:
-        return self.factor[0] * float(np.exp(self.slope * (source_c - _REFERENCE_C) / 10))
+        sheet = {
+            "model": None,
+            "points": points,
+            "scale": min(round(pump.scale * self.size, 3), 100) or pump.scale,
+            "part_load": "typical" if pump.has_typical_defaults else pump.part_load,
+        }
+        with suppress(ValueError):
+            return HeatPump(**pump.model_dump() | sheet | changes)
+        return None
 
 
 def _source_and_sink_c(dataset: Dataset, home: Home) -> tuple[Array, Array]:
@@ -96,38 +126,189 @@ def heat_by_data_sheet_kw(dataset: Dataset, electricity_kw: Array, home: Home) -
     return np.asarray(pump_kw * cop + home.heater.efficiency * (electricity_kw - pump_kw))
 
 
-def cop_correction(dataset: Dataset, home: Home) -> CopCorrection | None:
-    """Fit the COP correction by robust regression on means over three hours.
+def predicted_electricity_kw(dataset: Dataset, home: Home) -> Array:
+    """Predict the mean electric power in each step from its heat and temperatures [kW].
 
-    The soft L1 loss gives little weight to blocks in which the heating element ran. The result is
-    None without an electricity meter, or with too few blocks under load.
+    In a step with less heat than the minimum output, the unit runs at that output for part of the
+    time and rests otherwise. With more, it runs throughout. Heat beyond the capacity is the heating
+    element's, if there is one.
+    """
+    pump, temps_c = home.heat_pump, _source_and_sink_c(dataset, home)
+    heat_kw = np.maximum(dataset.heat_kw, 0)
+    element_kw = np.clip(
+        heat_kw - pump.capacity_kw(*temps_c), 0, home.heater.efficiency * home.heater.power_kw
+    )
+    pump_kw = pump.power_kw(*temps_c, heat_kw - element_kw, pump.least_share)
+    return np.asarray(pump_kw + element_kw / home.heater.efficiency)
+
+
+class _PowerModel:
+    """The metered and the modelled electric power, as means over blocks of three hours."""
+
+    def __init__(self, dataset: Dataset, home: Home, pump: HeatPump):
+        assert dataset.electricity_kw is not None
+        temps_c = _source_and_sink_c(dataset, home)
+        self._heat_kw = dataset.heat_kw
+        self._source_k, self._sink_k = (temp_c - np.nanmean(temp_c) for temp_c in temps_c)
+        self._full_kw = pump.full_load_kw(*temps_c)
+        frosting = np.exp(-(((temps_c[0] - _FROSTING_C) / _FROSTING_WIDTH_K) ** 2))
+        self._frosting = frosting * (pump.source == "air")
+        is_used = np.isfinite(self._heat_kw + dataset.electricity_kw + self._full_kw)
+        if home.heater.power_kw:
+            has_element = self._heat_kw > (1 + _SIZE_TOLERANCE) * pump.capacity_kw(*temps_c)
+            if has_element.sum() < 0.75 * (self._heat_kw > 0).sum():  # else the sheet is too small
+                is_used &= ~has_element
+        rows = dataset.rows_in(_BLOCK_H)
+        all_means = block_means(is_used, rows)
+        heats_kw = all_means(self._heat_kw)
+        is_loaded = heats_kw > 0.03 * heats_kw.max(initial=0)
+        is_loaded &= all_means(dataset.electricity_kw) > 0
+        self._means: Callable[[Array], Array] = lambda values: all_means(values)[is_loaded]
+        self.metered_kw = self._means(dataset.electricity_kw)
+
+        @cache
+        def per_heat(gain: float) -> Array:
+            """The gain also converts a sheet's part-load points to full load."""
+            with suppress(ValueError):
+                changed = pump.model_copy(update={"part_load_gain": gain})
+                return np.asarray(changed.electricity_per_heat(*temps_c, 1.0))
+            return np.asarray(pump.electricity_per_heat(*temps_c, 1.0))
+
+        self._per_heat = per_heat
+
+    def parts_kw(self, values: Mapping[str, float]) -> tuple[Array, Array]:
+        """Return the power of the auxiliaries, and that of the compressor."""
+        gain, share = values["part_load_gain"], np.maximum(self._heat_kw / self._full_kw, 0)
+        load = np.clip(share, max(values["min_modulation"], 1e-3), 1)
+        duty = np.minimum(share / load, 1)
+        log_cop = values["level"] - values["frost"] * self._frosting
+        log_cop = log_cop + (values["source"] * self._source_k + values["sink"] * self._sink_k) / 10
+        per_heat = self._per_heat(gain) * (1 - gain * (1 - load)) * np.exp(-log_cop)
+        auxiliary_kw = duty * values["running_kw"] + (1 - duty) * values["standby_kw"]
+        return self._means(auxiliary_kw), self._means(self._heat_kw * per_heat)
+
+    def residuals_kw(self, values: Mapping[str, float]) -> Array:
+        return np.asarray(self.metered_kw - np.sum(self.parts_kw(values), axis=0))
+
+
+def fit_heat_pump(dataset: Dataset, home: Home) -> HeatPumpFit | None:
+    """Fit the COP's level, the part-load behaviour and the standing draw.
+
+    The regression is robust, so blocks in which a heating element ran have little weight. A
+    parameter keeps its given value unless the data show another. Last, the COP's factor is set so
+    that the model without the nuisance terms draws the metered total.
+
+    Returns
+    -------
+    HeatPumpFit or None
+        None without an electricity meter, or with too few hours under load.
     """
     if dataset.electricity_kw is None:
         return None
-    source_c, sink_c = _source_and_sink_c(dataset, home)
-    expected_kw = dataset.heat_kw * home.heat_pump.electricity_per_heat(source_c, sink_c)
-    rows = dataset.rows_in(_BLOCK_H)
-    expected, metered, source = (
-        v[: len(v) // rows * rows].reshape(-1, rows).mean(axis=1)
-        for v in (expected_kw, dataset.electricity_kw, source_c)
-    )
-    loaded = (expected > 0) & (metered > 0)
-    if loaded.any():
-        loaded &= expected > 0.5 * expected[loaded].mean()
-    if loaded.sum() < _MIN_BLOCKS:
+    size = size_factor(dataset, home)
+    pump = home.heat_pump.model_copy(update={"scale": size * home.heat_pump.scale})
+    model = _PowerModel(_beyond_the_meters_resolution(dataset), home, pump)
+    if len(model.metered_kw) < _MIN_BLOCKS:
         return None
-    log_ratio = np.log(expected[loaded] / metered[loaded])
-    source_offset = (source[loaded] - _REFERENCE_C) / 10
-    std = max(_MAD_TO_STD * float(np.median(np.abs(log_ratio - np.median(log_ratio)))), 0.005)
+    given = pump.part_load_values
+    input_kw = pump.rated_kw * float(pump.performance_map.input_per_heat(2.0, 35.0))
+    usual_kw = float(model.metered_kw.mean())
+    standby = _standby_kw(dataset, given.standby_kw, _MAX_STANDBY_SHARE * input_kw)
+    most_kw = max(_MAX_RUNNING_SHARE * input_kw, given.running_kw)
+    least_share = 0.0 if _runs_below_its_minimum(dataset, home, pump) else pump.least_share
+    # Each has its prior, and the error that remains with any amount of data.
+    shape = {
+        "part_load_gain": (Prior(given.gain, 0.15, -0.5, 0.5), 0.05),
+        "running_kw": (Prior(given.running_kw, 0.4 * usual_kw, 0.0, most_kw), 0.02 * usual_kw),
+        "min_modulation": (Prior(pump.least_share, 0.2, least_share, 1.0), 0.015),
+    }
+    held = {"standby_kw": standby.value} | {name: prior.mean for name, (prior, _) in shape.items()}
+    free = dict.fromkeys(shape if pump.least_share < 0.99 else ())
 
-    def residuals(x: Array) -> Array:
-        return np.append((log_ratio - x[0] - x[1] * source_offset) / std, x[1] / _SLOPE_PRIOR_STD)
+    def fitted() -> Regression:
+        priors = {"level": Prior(0.0, 0.5), **_NUISANCES, **{n: shape[n][0] for n in free}}
+        return regress(
+            lambda values: model.residuals_kw(held | values),
+            priors,
+            0.005 * usual_kw,
+            24 // _BLOCK_H,
+        )
 
-    found = least_squares(residuals, [np.median(log_ratio), 0.0], loss="soft_l1")
-    # The errors within a day are correlated, so a day counts as one independent sample.
-    half_width = NORMAL_95 * np.sqrt(24 / _BLOCK_H * np.linalg.inv(found.jac.T @ found.jac)[0, 0])
-    level, low, high = np.exp(found.x[0] + half_width * np.array([0, -1, 1])).tolist()
-    return CopCorrection((level, low, high), float(found.x[1]))
+    full = found = fitted()
+    estimates = {"standby_kw": standby}
+    for name, (prior, model_std) in shape.items():
+        estimates[name] = _estimate(full, name, prior, model_std)
+        # The minimum output shows only where running as such costs much power.
+        is_hidden = name == "min_modulation" and found.values.get("running_kw", 0) < 0.2 * usual_kw
+        if name in free and (
+            is_hidden or _estimate(found, name, prior, model_std).holds(prior.mean)
+        ):
+            del free[name]
+            found = fitted()
+    values = held | found.values
+    estimates = {
+        name: replace(
+            e, value=values[name], low=min(e.low, values[name]), high=max(e.high, values[name])
+        )
+        for name, e in estimates.items()
+    }
+    if "min_modulation" not in free or not estimates["min_modulation"].determined:
+        values["min_modulation"] = pump.least_share
+        del estimates["min_modulation"]
+    is_compressor = np.abs(model.residuals_kw(values)) < max(
+        _ELEMENT_STDS * found.residual_std, 0.15 * usual_kw
+    )
+    auxiliary_kw, compressor_kw = model.parts_kw(
+        values | dict.fromkeys(("level", *_NUISANCES), 0.0)
+    )
+    left_kw = max(float((model.metered_kw - auxiliary_kw)[is_compressor].sum()), 1e-9)
+    factor = float(compressor_kw[is_compressor].sum()) / left_kw
+    spread = float(np.exp(NORMAL_95 * full.stds["level"]))
+    return HeatPumpFit((factor, factor / spread, factor * spread), estimates, size)
+
+
+def _estimate(found: Regression, name: str, prior: Prior, model_std: float) -> ParameterEstimate:
+    """A parameter is determined if the data have halved the width of its prior."""
+    value, half_width = prior.mean, NORMAL_95 * prior.std
+    interval = value, value - half_width, value + half_width
+    if name in found.values:
+        interval = found.interval(name, model_std)
+    value, low, high = np.clip(interval, prior.low, prior.high).tolist()
+    std = float(np.hypot(found.stds.get(name, np.inf), model_std))
+    return ParameterEstimate(value, low, high, std < prior.std / 2)
+
+
+def _runs_below_its_minimum(dataset: Dataset, home: Home, pump: HeatPump) -> bool:
+    """Whether it holds less than the given minimum steadily. Start-up losses alone look alike."""
+    loads = dataset.heat_kw / pump.full_load_kw(*_source_and_sink_c(dataset, home))
+    is_low = (loads > 0.02) & (loads < 0.85 * pump.least_share)
+    is_level = np.abs(np.diff(loads)) < 0.1 * loads[1:]
+    return bool((is_low[1:-1] & is_level[1:] & is_level[:-1]).sum() * dataset.step_h >= _MIN_SEEN_H)
+
+
+def _beyond_the_meters_resolution(dataset: Dataset) -> Dataset:
+    """Merge rows, because a meter that counts in coarse steps looks like a unit that cycles."""
+    heat_kw = dataset.heat_kw[dataset.heat_kw > 1e-6]
+    if len(levels := np.unique(np.append(heat_kw.round(5), 0))) < 2:
+        return dataset
+    rows = _MIN_METER_STEPS * float(np.diff(levels).min() / np.nanmean(np.abs(dataset.heat_kw)))
+    return dataset.coarsened(min(max(round(rows), 1), dataset.rows_in(_BLOCK_H)))
+
+
+def _standby_kw(dataset: Dataset, given_kw: float, most_kw: float) -> ParameterEstimate:
+    """Average the power over the hours without heat, away from any start or stop."""
+    assert dataset.electricity_kw is not None
+    is_still = np.abs(dataset.heat_kw) < 1e-3
+    rests = is_still & np.append(False, is_still[:-1]) & np.append(is_still[1:], False)
+    rests &= np.isfinite(dataset.electricity_kw)
+    hours_kw = block_means(rests, dataset.rows_in(1))(dataset.electricity_kw)
+    hours_kw = hours_kw[(hours_kw >= 0) & (hours_kw <= most_kw)]  # more is an unlogged run
+    if len(hours_kw) * max(dataset.step_h, 1) < _MIN_SEEN_H:
+        return ParameterEstimate(given_kw, 0.0, max(most_kw, given_kw), False)
+    value = float(hours_kw.mean())
+    half_width = NORMAL_95 * float(hours_kw.std()) / len(hours_kw) ** 0.5 + 0.001
+    is_known = half_width < max(value / 2, 0.01)
+    return ParameterEstimate(value, max(value - half_width, 0), value + half_width, is_known)
 
 
 def size_factor(dataset: Dataset, home: Home) -> float:
@@ -151,40 +332,10 @@ def size_factor(dataset: Dataset, home: Home) -> float:
     return top if is_plateau and top > _MIN_SIZE_FACTOR and abs(top - 1) > _SIZE_TOLERANCE else 1.0
 
 
-def identified_heat_pump(dataset: Dataset, home: Home) -> tuple[HeatPump, CopCorrection | None]:
-    """Return the heat pump as the meters show it, and the COP correction that was found.
+def identified_heat_pump(dataset: Dataset, home: Home) -> tuple[HeatPump, HeatPumpFit | None]:
+    """Return the heat pump as the meters show it, and the fit.
 
-    If the correction is missing or implausible, the heat pump is the home's own, unchanged.
+    If the fit is missing or implausible, the heat pump is the home's own, unchanged.
     """
-    cop, pump = cop_correction(dataset, home), home.heat_pump
-    if not (corrected := cop and cop.applied_to(pump)):
-        return pump, cop
-    scale = round(pump.scale * size_factor(dataset, home), 3)
-    return HeatPump(**corrected.model_dump() | {"scale": min(scale, 100)}), cop
-
-
-def water_resistance_k_kw(dataset: Dataset, fitted: Fit) -> float | None:
-    """Estimate the thermal resistance from the tank to the floor at full flow [K/kW].
-
-    Throttling raises the ratio (T_tes − T_f) / Q_floor, so the estimate is a low quantile of it,
-    over the hours with more than the mean heat. T_f is the Kalman filter's estimate. The result is
-    None without a tank sensor, a floor node or enough data.
-    """
-    if dataset.tank_temp_c is None or not fitted.structure.has_floor:
-        return None
-    values, rows = fitted.values, dataset.rows_in(_BLOCK_H)
-    floor_c = KalmanFilter(fitted.structure, dataset)(values).temps_c[:, 0]
-    stored_kw = (
-        values["tank_h"] * values["loss_kw_k"] * np.diff(dataset.tank_temp_c) / dataset.step_h
-    )
-    above_k = dataset.tank_temp_c - floor_c
-    heat_kw, above_k = (
-        np.convolve(v, np.ones(rows) / rows, "valid")
-        for v in (dataset.heat_kw[:-1] - stored_kw, (above_k[1:] + above_k[:-1]) / 2)
-    )
-    known = np.isfinite(heat_kw + above_k) & (heat_kw > 0)
-    if known.sum() < _MIN_BLOCKS * rows:
-        return None
-    loaded = known & (heat_kw >= heat_kw[known].mean())
-    resistance_k_kw = float(np.quantile(above_k[loaded] / heat_kw[loaded], _FULL_FLOW_QUANTILE))
-    return resistance_k_kw if resistance_k_kw > 0 else None
+    found = fit_heat_pump(dataset, home)
+    return (found and found.applied_to(home.heat_pump)) or home.heat_pump, found

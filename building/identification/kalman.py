@@ -31,7 +31,17 @@ _NAMES = tuple(FREE_PARAMETERS)
 _INITIAL_STD_K = 5.0
 _MISSING_INPUT_NOISE_K = 300.0
 """The process noise in a step with a missing input, as heat over the heat loss coefficient [K]."""
-_ROW = ("zone", "is_read", "outdoor", "heat", "next_heat", "ghi", "tank_rise", "input_missing")
+_ROW = (
+    "zone",
+    "is_read",
+    "outdoor",
+    "heat",
+    "next_heat",
+    "ghi",
+    "tank_rise",
+    "unlogged",
+    "input_missing",
+)
 
 
 class FilterResult(NamedTuple):
@@ -77,6 +87,8 @@ class KalmanFilter:
         ghi_w_m2 = np.zeros(len(dataset)) if dataset.ghi_w_m2 is None else dataset.ghi_w_m2
         next_kw = np.append(dataset.heat_kw[1:], np.nan)
         self.input_missing = np.isnan(dataset.outdoor_temp_c + dataset.heat_kw + ghi_w_m2)
+        if dataset.disturbed is not None:
+            self.input_missing |= dataset.disturbed > 0
         is_read = np.isfinite(dataset.zone_temp_c)
         # A reading is scored if all inputs since the one before it are known.
         missing_so_far = np.append(0, np.cumsum(self.input_missing))[:-1][is_read]
@@ -97,6 +109,7 @@ class KalmanFilter:
             next_kw,
             ghi_w_m2,
             rise_k_h,
+            np.zeros(len(dataset)) if dataset.unlogged is None else dataset.unlogged,
             self.input_missing,
         ]
         self.rows = np.nan_to_num(np.array(rows, dtype=float))
@@ -187,7 +200,8 @@ def _build_step_functions(
     end, loss_kw_k = network.discretise(hours).end, values["loss_kw_k"]
     heat_kw = now["heat"] + values["heat_lead"] * (now["next_heat"] - now["heat"])
     heat_kw -= values["tank_h"] * loss_kw_k * now["tank_rise"]
-    inputs = network.inputs(zone=structure.house(values).gains_kw(now["ghi"]))
+    unlogged_kw = values["unlogged_k"] * loss_kw_k * now["unlogged"]
+    inputs = network.inputs(zone=structure.house(values).gains_kw(now["ghi"]) + unlogged_kw)
     inputs += network.inputs(**{network.nodes[0]: heat_kw, "outdoor": now["outdoor"]})
     forcing = casadi.linear_coeff(end.to_inputs @ inputs, row)
     by_node = end.to_inputs[:, :size] * loss_kw_k / hours**0.5

@@ -12,6 +12,11 @@ from building.identification.fitting import TOLERANCE, Fit, fit
 from building.identification.kalman import KalmanFilter
 from building.identification.model_structures import STRUCTURES, Structure
 from building.identification.predictions import LEADS_H, overall_k, predicted_c, rmse_k
+from building.identification.unlogged_heat import (
+    exceeds_household_gains,
+    find_unlogged_heat,
+    shaded_or_aired,
+)
 from building.symbolic import Array
 from building.time_windows import Flags
 
@@ -26,6 +31,8 @@ _FOLD_TOLERANCE_FACTOR = 10
 """The fits for cross-validation stop at this multiple of the usual tolerance."""
 _OUTLIER_STDS = 7.0
 """A reading is an outlier if its innovation exceeds this many standard deviations."""
+_UNLOGGED_ERROR_SHARE = 0.25
+"""Unlogged heat is inferred as pulses of one power, so its effect is known only to about half."""
 
 
 class TooLittleDataError(ValueError):
@@ -65,7 +72,7 @@ class ModelSelection:
     Attributes
     ----------
     dataset
-        The dataset without its outliers.
+        The dataset without its outliers, and with any unlogged heat that was found.
     candidates
         All candidates, from the simplest to the most complex.
     chosen
@@ -89,13 +96,20 @@ class ModelSelection:
 
 
 def prepare_dataset(dataset: Dataset, home: Home) -> Dataset:
-    """Resample a long dataset to steps of up to an hour, and subtract the tank's heat loss."""
+    """Resample a long dataset to steps of up to an hour, and subtract the tank's heat loss.
+
+    Steps in which the occupants may have shaded or aired are marked as disturbed, unless too few
+    others would be left.
+    """
     factors = [
         f for f in range(1, max(3600 // dataset.step_s, 1) + 1) if 3600 % (f * dataset.step_s) == 0
     ]
     dataset = dataset.coarsened(
         next((f for f in factors if len(dataset) <= f * _MAX_ROWS), max(factors, default=1))
     )
+    is_aired = shaded_or_aired(dataset, home)
+    if is_aired.any() and (~is_aired).sum() >= max(dataset.rows_in(24), 2 * MIN_READINGS):
+        dataset = replace(dataset, disturbed=is_aired.astype(float))
     if dataset.tank_temp_c is None:
         return dataset
     loss_kw = home.tank_loss_kw_k * (dataset.tank_temp_c - home.tank.surroundings_temp_c)
@@ -105,7 +119,7 @@ def prepare_dataset(dataset: Dataset, home: Home) -> Dataset:
 def select_model(
     dataset: Dataset, home: Home, structures: Sequence[Structure] = STRUCTURES
 ) -> ModelSelection:
-    """Remove outliers, fit each structure, and choose one by cross-validation.
+    """Find unlogged heat and outliers, fit each structure, and choose one by cross-validation.
 
     Parameters
     ----------
@@ -121,6 +135,21 @@ def select_model(
     TooLittleDataError
         If fewer than `MIN_READINGS` readings can be used.
     """
+    plain = _select(dataset, home, structures)
+    richest = [c.fit for c in plain.candidates if not c.is_poorly_identified][-1]
+    # The first readings of a pulse may have been taken for outliers, so they are searched too.
+    unlogged = find_unlogged_heat(dataset, richest, richest.structure.values_of(home))
+    if unlogged is None:
+        return plain
+    found = _select(replace(dataset, unlogged=unlogged), home, structures)
+    if not exceeds_household_gains(found.fit):
+        return plain
+    chosen = replace(found.chosen, fit=_widened(found.fit, plain.fit))
+    candidates = [chosen if c is found.chosen else c for c in found.candidates]
+    return replace(found, candidates=candidates, chosen=chosen)
+
+
+def _select(dataset: Dataset, home: Home, structures: Sequence[Structure]) -> ModelSelection:
     usable = np.flatnonzero(
         np.isfinite(dataset.zone_temp_c + dataset.outdoor_temp_c + dataset.heat_kw)
     )
@@ -150,6 +179,14 @@ def select_model(
         if overall_k(candidate.errors_k) < _REQUIRED_ERROR_RATIO * overall_k(chosen.errors_k):
             chosen = candidate
     return ModelSelection(dataset, candidates, chosen, edges[-2], int(is_outlier.sum()))
+
+
+def _widened(fitted: Fit, unaware: Fit) -> Fit:
+    """Add a share of the shift that the unlogged heat causes to the heat loss's standard error."""
+    shift = np.log(fitted.values["loss_kw_k"] / unaware.values["loss_kw_k"])
+    covariance, loss = fitted.covariance.copy(), fitted.names.index("loss_kw_k")
+    covariance[loss, loss] += (_UNLOGGED_ERROR_SHARE * shift) ** 2
+    return replace(fitted, covariance=covariance)
 
 
 def _find_outliers(kalman: KalmanFilter, fitted: Fit) -> Flags:
@@ -187,6 +224,7 @@ def _fit_structure(
         "gains_k": True,
         "sun_k": dataset.ghi_w_m2 is not None,
         "tank_h": dataset.tank_temp_c is not None,
+        "unlogged_k": dataset.unlogged is not None,
         "heat_lead": dataset.heat_is_sampled,
     }
     names = *structure.physical, *(n for n, wanted in optional.items() if wanted), *structure.noises

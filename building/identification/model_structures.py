@@ -38,6 +38,7 @@ FREE_PARAMETERS = {
     "tank_h": FreeParameter(0.001, 500.0, 0.7),
     "gains_k": FreeParameter(0.0, 15.0, 1.5),
     "sun_k": FreeParameter(0.0, 500.0, 40.0),
+    "unlogged_k": FreeParameter(0.0, 200.0, 30.0),
     "heat_lead": FreeParameter(0.0, 1.0, 0.5),
     "sensor_k": FreeParameter(0.005, 2.0, 1.5),
     **{f"{node}_noise_k": FreeParameter(0.01, 500.0, 2.0) for node in ("floor", "zone", "wall")},
@@ -53,6 +54,7 @@ priors suit a house of any size.
 - `wall_inner_share` and `wall_loss_share` are those of `building.House`.
 - `gains_k` is the steady temperature rise from the internal gains [K].
 - `sun_k` is the steady temperature rise from an irradiance of 1 kW/m² [K].
+- `unlogged_k` is the steady temperature rise from a source without a meter, while it is on [K].
 - `heat_lead` is the share of a step's heat that is taken from the next row.
 - `sensor_k` is the standard deviation of the measurement noise [K].
 - `*_noise_k` is that of the process noise, as an hour's mean heat into a node over H_za [K].
@@ -146,6 +148,7 @@ class Structure:
             "tank_h": home.tank.capacity_kwh_k / loss_kw_k,
             "gains_k": house.internal_gains_kw / loss_kw_k,
             "sun_k": house.solar_aperture_m2 / loss_kw_k,
+            "unlogged_k": 0.0,
             "heat_lead": 0.0,
             "sensor_k": 0.05,
             **{f"{node}_noise_k": 2.0 for node in ("floor", "zone", "wall")},

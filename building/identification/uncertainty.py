@@ -1,7 +1,6 @@
 """Confidence intervals of the physical parameters, and advice where the data leave them open."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,8 +8,13 @@ import numpy as np
 from building.identification.dataset import Dataset
 from building.identification.fitting import Fit
 from building.identification.model_structures import FREE_PARAMETERS
-from building.identification.model_update import MAX_HEAT_LOSS_STD
+from building.identification.regression import ParameterEstimate
 
+MAX_HEAT_LOSS_STD = 0.12
+"""The heat loss is determined if its logarithm's standard error is below this.
+
+That is a 95 % interval of about ±25 %.
+"""
 _MAX_INTERVAL_FACTOR = 2.0
 """A positive parameter is determined if its interval is within this factor of its value."""
 _MAX_PRIOR_SHARE = 0.6
@@ -22,26 +26,6 @@ _MIN_HEAT_VARIATION = 0.1
 _MIN_ZONE_STD_K = 0.35
 _MIN_PEAK_GHI_W_M2 = 150.0
 _RECOMMENDED_DAYS = 14
-
-
-@dataclass(frozen=True)
-class ParameterEstimate:
-    """An estimated quantity with its confidence interval.
-
-    Attributes
-    ----------
-    value
-        The estimate.
-    low, high
-        The ends of the 95 % interval.
-    determined
-        Whether the data determine the quantity well enough to rely on it.
-    """
-
-    value: float
-    low: float
-    high: float
-    determined: bool
 
 
 def parameter_estimates(fitted: Fit) -> dict[str, ParameterEstimate]:
@@ -74,6 +58,8 @@ def parameter_estimates(fitted: Fit) -> dict[str, ParameterEstimate]:
             found[name] = ParameterEstimate(
                 *interval, is_narrowed and found["heat_loss_w_k"].determined
             )
+    if "unlogged_k" in fitted.names:
+        found["unlogged_heat_kw"] = _positive(fitted.interval(times_loss("unlogged_k")))
     return found
 
 

@@ -30,6 +30,14 @@ def identify(
     fit_days: Annotated[
         float | None, Option(metavar="N", help="Fit the first N days, and only predict the rest.")
     ] = None,
+    exclude: Annotated[
+        list[str] | None,
+        Option(
+            metavar="WHEN",
+            help="Leave out 17:00-23:00 of each day, a date, or a span such as "
+            "2023-01-20/2023-01-22T12:00. It may be repeated.",
+        ),
+    ] = None,
     timezone: Annotated[str | None, Option(metavar="ZONE", help="Of stamps without one.")] = None,
     date_order: Annotated[str | None, Option(metavar="day-first|month-first")] = None,
     decimal: Annotated[str | None, Option(metavar="point|comma")] = None,
@@ -51,6 +59,7 @@ def identify(
             columns=parse_columns(columns or []),
             weather=weather,
             fit_days=fit_days,
+            exclude=exclude,
             timezone=timezone,
             date_order=date_order,
             decimal=decimal,

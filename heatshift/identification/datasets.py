@@ -14,6 +14,7 @@ from building.time_windows import DAY_S
 from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError
 from heatshift.identification.signals import Signal
+from heatshift.scenario.model import Site
 
 MAX_DAYS = 400
 _FLOWS = ("heat", "electricity", "hot_water")
@@ -23,6 +24,8 @@ ROLES = (
     *(f"{flow}_{form}" for flow in _FLOWS for form in _FORMS),
 )
 _DEFAULT_STEP_S = 900
+_FIRST_REAL_S = 1e8
+"""Times before this [s since 1970] are elapsed times, and not dates."""
 _OWN_STEPS_S = (300, 2 * HOUR_S)
 _MAX_KW, _MIN_PEAK_KW = 300.0, 0.05
 _GHI_RANGE = (-20.0, 1500.0)
@@ -95,6 +98,22 @@ def dataset_of(
     return replace(
         dataset, heat_kw=heat_kw, electricity_kw=electricity_kw, heat_is_sampled=is_sampled
     )
+
+
+def has_dates(dataset: Dataset) -> bool:
+    """Return whether a data set's times are dates, and not elapsed times."""
+    return dataset.start_s >= _FIRST_REAL_S
+
+
+def clear_sky_w_m2(dataset: Dataset, site: Site) -> Array:
+    """Return a rough upper limit of the irradiance in each step: 1 kW/m² times sin(elevation)."""
+    days = (dataset.times_s + dataset.step_s / 2) / DAY_S
+    declination = np.radians(-23.44) * np.cos(2 * np.pi * (days + 10) / 365.2425)
+    hour_angle = 2 * np.pi * (days - 0.5) + np.radians(site.longitude_deg)
+    latitude = np.radians(site.latitude_deg)
+    sine = np.sin(latitude) * np.sin(declination)
+    sine += np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
+    return np.asarray(1000 * np.maximum(sine, 0))
 
 
 def _in_range(origin: str, role: str, signal: Signal, notices: list[str]) -> Signal:

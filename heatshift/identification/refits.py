@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from building import Home, Measurement
+from building import HeatPump, Home, Measurement
 from building.time_windows import DAY_S
 from forecast.forecaster import Forecaster
 from forecast.information_set import InformationSet
@@ -16,7 +16,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.identification.signals import LOGGED, Signal, signals_of
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.loading import load_scenario
-from heatshift.scenario.model import Scenario
+from heatshift.scenario.model import IDENTIFIED_HEAT_PUMP_KEYS, Scenario
 from mpc.interface import Decision
 from mpc.strategies.receding_horizon import RecedingHorizonController
 
@@ -54,6 +54,8 @@ def refit(given: Scenario, in_use: Home, signals: Mapping[str, Signal], now_s: i
         return None
     if (update := evaluate_update(dataset, given.home, in_use)) is None:
         return None
+    pump = update.home.heat_pump
+    keys = [*IDENTIFIED_HEAT_PUMP_KEYS, *identified_minimum(pump, given.home.heat_pump)]
     return {
         "time": iso_text(now_s),
         "adopted": update.adopted,
@@ -63,10 +65,18 @@ def refit(given: Scenario, in_use: Home, signals: Mapping[str, Signal], now_s: i
             "house": update.home.house.model_dump(),
             "emitter": update.home.emitter.model_dump(),
             "radiators": {},
-            "heat_pump.points": [point.model_dump() for point in update.home.heat_pump.points],
-            "heat_pump.scale": update.home.heat_pump.scale,
+            **{f"heat_pump.{k}": v for k, v in pump.model_dump(mode="json").items() if k in keys},
         },
     }
+
+
+def identified_minimum(found: HeatPump, given: HeatPump) -> dict[str, float]:
+    """Return the key `min_modulation` if a fit has changed it, and otherwise nothing.
+
+    It is kept apart from the other identified keys because the matched plant's model sets it to 0.
+    """
+    is_changed = found.min_modulation != given.min_modulation
+    return {"min_modulation": found.min_modulation} if is_changed else {}
 
 
 def with_refit(scenario: Scenario, adopted: Refit | None) -> Scenario:

@@ -25,7 +25,6 @@ from heatshift.scenario.loading import (
     load_scenario,
 )
 from heatshift.scenario.model import Scenario
-from heatshift.scenario.writing import scenario_toml
 from heatshift.simulation.session import Progress
 from heatshift.studies import arguments
 from heatshift.studies.arguments import checked, flag, invalid
@@ -243,6 +242,7 @@ def identify(
     columns: Mapping[str, str] | None = None,
     weather: TimeSeriesSource = None,
     fit_days: float | None = None,
+    exclude: str | Iterable[str | tuple[str | date, str | date]] | None = None,
     timezone: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -270,6 +270,10 @@ def identify(
         and is not kept in the fitted scenario.
     fit_days
         Fit only the first so many days [d], and predict the rest.
+    exclude
+        Times to leave out, such as those of a stove or of guests. Each is a daily window
+        ("17:00-23:00", or "17:00-23:00 sat-sun"), a date, or a span ("2023-01-20/2023-01-22", or a
+        pair of dates or times). A date is a whole day, and times without a zone are the site's.
     timezone
         The time zone of a file's stamps that have none. By default the site's.
     date_order
@@ -283,8 +287,10 @@ def identify(
     -------
     StudyResult
         Its `scenario` has the fitted house, ready for `simulate`. Its `table` is indexed by the
-        parameter, and has `value`, `low` and `high` (the 95 % interval), `unit`, and whether the
-        data `determined` it. ``tables["predictions.csv"]`` has the predictions.
+        parameter, and has `value`, `low` and `high` (the 95 % interval), `unit`, whether the
+        data `determined` it, a `note`, and the `status`: "measured", "assumed" or "undetermined".
+        The keys of the house and its heating follow as further rows.
+        ``tables["predictions.csv"]`` has the predictions.
 
     Raises
     ------
@@ -292,32 +298,74 @@ def identify(
         For anything that the caller can put right.
     """
     given = dict(locals())
-    from heatshift.identification.tables import checked_columns
+    from heatshift.identification.exclusions import parse_exclusion
+    from heatshift.studies.identify.provenance import stated_keys
     from heatshift.studies.identify.report import identification_result
     from heatshift.studies.identify.study import identify_house
 
-    if not isinstance(log, pd.DataFrame):
-        log = Path(checked("log", log, str, "a file, a service's folder or a DataFrame"))
     chosen = _scenario(given)
-    roles = checked("columns", {} if columns is None else columns, dict, "a dictionary of roles")
-    roles = checked_columns(roles.items())
+    log, roles, options = _log(given, chosen)
+    # A Scenario does not tell which of its defaults were typed.
+    stated = _changes(given).keys() if isinstance(scenario, Scenario) else stated_keys(chosen)
     if scenario is None and chosen.name == load_scenario().name:
         name = log.resolve().stem[:200] if isinstance(log, Path) else "Identified house"
         chosen = load_scenario(chosen, {"name": name})
-    hints = {"data.timezone": timezone, "data.date_order": date_order, "data.decimal": decimal}
-    data = load_scenario(chosen, given_keys(hints)).data
-    options = ReadOptions(timezone=data.timezone, date_order=data.date_order, decimal=data.decimal)
     days = None if fit_days is None else arguments.number("fit_days", fit_days)
+    items = [] if exclude is None else arguments.plain(arguments.listed(exclude))
+    exclusions = [parse_exclusion(item, chosen.site.zone) for item in items]
     if target := _path("scenario_file", scenario_file):
         check_writable(target.parent)
 
-    found = identify_house(log, chosen, roles, options, days)
+    found = identify_house(log, chosen, roles, options, days, exclusions)
     # The weather was for the fit, and a run on it would need that period's prices.
     fitted = found.scenario.model_copy(update={"data": _scenario(given | {"weather": None}).data})
-    result = identification_result(found, fitted, target)
+    result = identification_result(found, fitted, target, stated)
     if target:
-        write_files(target.parent, {target.name: scenario_toml(fitted)})
+        write_files(target.parent, {target.name: result.scenario_text()})
     return result
+
+
+def predict_electricity(
+    log: str | Path | pd.DataFrame,
+    scenario: Source = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    weather: TimeSeriesSource = None,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """Predict the heat pump's electricity from the heat and the temperatures in a log.
+
+    In a step with less heat than the unit's minimum output, it is taken to run at that output for
+    a part of the step, and to rest otherwise. With more heat it runs throughout. Heat beyond its
+    capacity is the heating element's, if there is one. Hot water is left out.
+
+    Parameters
+    ----------
+    log, columns, weather, timezone, date_order, decimal
+        As for `identify`. The log must have the heat.
+    scenario, settings
+        As for `simulate`. Usually this is the scenario that `identify` fitted to another log.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each step, by its start: `heat_kw`, `predicted_kw`, and the metered `electricity_kw`.
+        What is not known is NaN.
+
+    Raises
+    ------
+    HeatshiftError
+        For anything that the caller can put right.
+    """
+    given = dict(locals())
+    from heatshift.studies.identify.study import electricity_table
+
+    chosen = _scenario(given)
+    log, roles, options = _log(given, chosen)
+    return electricity_table(log, chosen, roles, options)
 
 
 def value_study(
@@ -630,6 +678,22 @@ def _source(name: str, source: Any) -> Source:
 
 def _scenario(given: Mapping[str, Any]) -> Scenario:
     return load_scenario(_source("scenario", given["scenario"]), _changes(given))
+
+
+def _log(
+    given: Mapping[str, Any], scenario: Scenario
+) -> tuple[Path | pd.DataFrame, dict[str, str], ReadOptions]:
+    """A call's log, the column of each role, and how a file is read."""
+    from heatshift.identification.tables import checked_columns
+
+    log, columns = given["log"], given["columns"]
+    if not isinstance(log, pd.DataFrame):
+        log = Path(checked("log", log, str, "a file, a service's folder or a DataFrame"))
+    roles = checked("columns", {} if columns is None else columns, dict, "a dictionary of roles")
+    hints = {f"data.{name}": given[name] for name in ("timezone", "date_order", "decimal")}
+    data = load_scenario(scenario, given_keys(hints)).data
+    options = ReadOptions(timezone=data.timezone, date_order=data.date_order, decimal=data.decimal)
+    return log, checked_columns(roles.items()), options
 
 
 def _study_scenario(kind: type[Kind], given: Mapping[str, Any]) -> Kind:

@@ -1,5 +1,6 @@
 """The report of an identification: its summary, tables, sentences and charts."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,18 @@ import numpy as np
 import pandas as pd
 
 from building.identification.predictions import LEADS_H
-from building.identification.uncertainty import ParameterEstimate, parameter_estimates, remedies
+from building.identification.regression import ParameterEstimate
+from building.identification.uncertainty import parameter_estimates, remedies
+from building.identification.unlogged_heat import spans
+from heatshift.identification.datasets import has_dates
+from heatshift.io.timestamps import iso_text
 from heatshift.report import charts
 from heatshift.report.charts import COLOURS, GREY, Figure
 from heatshift.report.study import Section, StudyResult
 from heatshift.report.wording import amount, span_text
 from heatshift.scenario.model import Data, Scenario
-from heatshift.scenario.writing import scenario_toml
+from heatshift.scenario.writing import scenario_toml, scenario_values
+from heatshift.studies.identify.provenance import Origin, heating_estimates, provenance
 from heatshift.studies.identify.study import Identification
 
 _NAMES = {
@@ -27,28 +33,51 @@ _NAMES = {
     "wall_to_outdoor_kw_k": ("Wall to outdoors", "kW/K"),
     "internal_gains_kw": ("Internal gains", "kW"),
     "solar_aperture_m2": ("Solar aperture", "m²"),
+    "unlogged_heat_kw": ("Unlogged heat, while on", "kW"),
 }
-_FIRST_REAL_S = 1e8
-"""Times before this [s since 1970] are elapsed times, and not dates."""
+_HEATING_NAMES = {
+    "flow_to_zone_kw_k": ("Flow to room", "kW/K"),
+    "emitter_capacity_kwh_k": ("Emitter's capacity", "kWh/K"),
+    "emitter_exponent": ("Emitter's exponent", ""),
+    "cop_factor": ("COP over the data sheet's", ""),
+    "running_kw": ("Draw whenever it runs", "kW"),
+    "standby_kw": ("Draw at rest", "kW"),
+    "part_load_gain": ("Part-load gain", ""),
+    "min_modulation": ("Least output over capacity", ""),
+}
+_PHYSICAL = ("house", "emitter", "radiators", "tank", "heat_pump", "heater")
+"""The sections of the scenario whose keys the table and the page list."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class _IdentificationResult(StudyResult):
+class IdentificationResult(StudyResult):
+    """A study's result that also saves the fitted scenario."""
+
     fit_data: Data
     """The section [data] during the fit, which the summary records."""
+    remarks: dict[str, str]
+    """The comment on each value of the written scenario."""
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints and summary.json holds."""
         summary = super().to_dict()
         summary["scenario"]["data"] = self.fit_data.model_dump(mode="json")
         return summary
 
+    def scenario_text(self) -> str:
+        """Return the fitted scenario as TOML, with each value's status as a comment."""
+        return scenario_toml(self.scenario, remarks=self.remarks)
+
     def _files(self) -> dict[str, str]:
-        return super()._files() | {"scenario.toml": scenario_toml(self.scenario)}
+        return super()._files() | {"scenario.toml": self.scenario_text()}
 
 
 def identification_result(
-    identified: Identification, fitted: Scenario, scenario_file: Path | None
-) -> StudyResult:
+    identified: Identification,
+    fitted: Scenario,
+    scenario_file: Path | None,
+    stated: Collection[str] = (),
+) -> IdentificationResult:
     """Report a fit.
 
     Parameters
@@ -59,6 +88,8 @@ def identification_result(
         The scenario to hand to the user.
     scenario_file
         Where that is written, if anywhere.
+    stated
+        Keys that the user set, even if to their defaults.
     """
     selection, loss = identified.selection, identified.parameters["heat_loss_w_k"]
     errors_k = {hours: identified.error_k(identified.predicted_c[hours]) for hours in LEADS_H}
@@ -67,7 +98,7 @@ def identification_result(
     unseen_days = (
         (len(identified.dataset) - identified.first_unseen) * identified.dataset.step_h / 24
     )
-    cop = identified.cop
+    pump, origins = identified.heat_pump, provenance(identified, fitted, stated)
     results = {
         "heat_loss_w_k": loss.value,
         "heat_loss_interval_w_k": [loss.low, loss.high],
@@ -78,7 +109,11 @@ def identification_result(
         "unseen_days": unseen_days,
         "undetermined": undetermined,
         "would_settle_them": advice,
-        "cop_correction": cop and {"factor": cop.factor, "slope": cop.slope},
+        "cop_correction": pump and {"factor": pump.factor, "slope": 0.0},
+        "heating": {name: _stored(e) for name, e in heating_estimates(identified).items()},
+        "provenance": {key: {"status": o.status, "note": o.note} for key, o in origins.items()},
+        "unlogged_heat": _unlogged_heat(identified),
+        "excluded_h": float(identified.is_excluded.sum() * identified.dataset.step_h),
         "models": [
             {
                 "name": candidate.fit.structure.name,
@@ -93,10 +128,11 @@ def identification_result(
         "scenario_file": scenario_file and str(scenario_file),
     }
     table = _table(identified)
-    return _IdentificationResult(
+    return IdentificationResult(
         title="The house from its measurements",
         scenario=fitted,
         fit_data=identified.scenario.data,
+        remarks={key: f"{o.status}: {o.note}" for key, o in origins.items()},
         period=f"{identified.dataset.days:.1f} days"
         if "elapsed_h" in table
         else span_text(pd.DatetimeIndex(table["time"]), identified.scenario),
@@ -105,10 +141,11 @@ def identification_result(
             _parameters(identified),
             _models(identified),
             *_charts(identified, table, free_k),
+            _scenario_section(fitted, origins),
         ],
         results=results,
         tables={"predictions.csv": table},
-        main_table=_parameter_table(identified),
+        main_table=_parameter_table(identified, fitted, origins),
         synthetic_prices=False,
         simulated=False,
         notices=_notices(identified),
@@ -147,7 +184,7 @@ def _verdict(
 
 
 def _warnings(identified: Identification, undetermined: list[str], advice: list[str]) -> list[str]:
-    warnings = []
+    warnings = _unlogged_warnings(identified)
     if undetermined:
         names = ", ".join(_NAMES[name][0].lower() for name in undetermined)
         warnings.append(
@@ -158,7 +195,15 @@ def _warnings(identified: Identification, undetermined: list[str], advice: list[
         warnings.append("Do not size or control anything by this scenario yet.")
     if not identified.selection.fit.converged:
         warnings.append("The fit had not settled when it ended; check the data for jumps.")
-    if (cop := identified.cop) and not cop.is_plausible:
+    if (flow := identified.home.flow) and flow.is_throttled:
+        warnings.append(
+            "The flow from the buffer was mostly throttled, so the emitter gives at least "
+            f"{amount(flow.conductance_kw_k.value)} kW/K. The scenario has "
+            f"{'that' if identified.home.follows_flow else 'the given one'}. Some days "
+            "with the thermostats fully open would settle it. If there is no buffer, set "
+            "tank.volume_l to 0."
+        )
+    if (cop := identified.heat_pump) and not identified.corrects_heat_pump:
         warnings.append(
             f"The meters make the COP {cop.factor[0]:.2f} times the data sheet's, which is not "
             "taken over; check their units, and that both count only the heat pump."
@@ -166,11 +211,70 @@ def _warnings(identified: Identification, undetermined: list[str], advice: list[
     return warnings
 
 
+def _unlogged_heat(identified: Identification) -> dict[str, Any] | None:
+    dataset = identified.selection.dataset
+    if dataset.unlogged is None:
+        return None
+    power_kw = identified.parameters["unlogged_heat_kw"].value
+    edges_s = dataset.start_s + dataset.step_s * np.arange(len(dataset) + 1)
+    return {
+        "power_kw": power_kw,
+        "energy_kwh": power_kw * float(dataset.unlogged.sum()) * dataset.step_h,
+        "spans": [
+            f"{iso_text(int(edges_s[rows.start]))}/{iso_text(int(edges_s[rows.stop]))}"
+            for rows in spans(dataset.unlogged > 0)
+        ],
+    }
+
+
+def _unlogged_warnings(identified: Identification) -> list[str]:
+    dataset, found = identified.selection.dataset, _unlogged_heat(identified)
+    if not found or dataset.unlogged is None:
+        return []
+    times = pd.to_datetime(dataset.times_s[dataset.unlogged > 0], unit="s", utc=True)
+    if has_dates(dataset):
+        times = times.tz_convert(identified.scenario.site.zone)
+    counts = np.bincount(times.hour, minlength=24)
+    quietest = int(counts.argmin())  # the day is cut here, so that a window may span midnight
+    counts = np.roll(counts, -quietest)
+    usual = max(spans(counts >= counts.max() / 3), key=lambda hours: counts[hours].sum())
+    window = f"{(usual.start + quietest) % 24:02}:00-{(usual.stop + quietest) % 24:02}:00"
+    is_daily = counts[usual].sum() > 0.7 * counts.sum()
+    source = "a stove" if dataset.ghi_w_m2 is not None else "a stove or the sun"
+    return [
+        f"There is unlogged heat, as from {source}: about {amount(found['power_kw'])} kW on "
+        f"{len(found['spans'])} occasions{f', mostly {window}' * bool(is_daily)}. The fit allows "
+        f"for its {amount(found['energy_kwh'])} kWh, which are inferred from the room's "
+        "temperature, and the heat loss's interval is widened. To leave those hours out instead, "
+        f"add --exclude {window if is_daily else found['spans'][0]}."
+    ]
+
+
 def _notices(identified: Identification) -> list[str]:
     dataset, notices = identified.dataset, list(identified.notices)
+    is_kept = ~identified.is_excluded
+    if excluded_h := identified.is_excluded.sum() * dataset.step_h:
+        notices.append(f"{excluded_h:,.4g} hours are left out, as asked.")
+    if dataset.disturbed is not None:
+        notices.append(
+            f"{dataset.disturbed.sum() * dataset.step_h:,.4g} hours above "
+            f"{identified.given.home.house.shade_above_c:g} °C are left out, because people then "
+            "shade and air. If nobody did, raise house.shade_above_c."
+        )
+    if identified.home.mass_from != "room" and identified.selection.fit.structure.has_floor:
+        source = "the flow temperature shows" if identified.home.follows_flow else "was given"
+        notices.append(
+            f"The scenario has the emitter that {source}, in place of the model's floor. The zone "
+            "takes the rest of the floor's capacity."
+        )
+    if identified.home.mass_from == "scaled" and not identified.home.flow:
+        notices.append(
+            "The log does not show the emitter, so the scenario has the default floor heating, "
+            "scaled to this house. Log the flow temperature as tank_temp_c, or state [radiators]."
+        )
     lacking = {
-        "the room's reading": np.isnan(dataset.zone_temp_c).sum(),
-        "an input": np.isnan(dataset.outdoor_temp_c + dataset.heat_kw)[:-1].sum(),
+        "the room's reading": (is_kept & np.isnan(dataset.zone_temp_c)).sum(),
+        "an input": (is_kept & np.isnan(dataset.outdoor_temp_c + dataset.heat_kw))[:-1].sum(),
     }
     for what, count in lacking.items():
         notices += [f"{count:,} of {len(dataset):,} steps lack {what}, and are skipped."] * bool(
@@ -186,17 +290,27 @@ def _estimates(identified: Identification) -> dict[str, tuple[str, str, Paramete
     found = {name: (*_NAMES[name], estimate) for name, estimate in identified.parameters.items()}
     for number, estimate in enumerate(identified.time_constants_h, start=1):
         found[f"time_constant_{number}_h"] = f"Time constant {number}", "h", estimate
-    if identified.cop:
-        factor = ParameterEstimate(*identified.cop.factor, True)
-        found["cop_factor"] = "COP over the data sheet's", "", factor
-    return found
+    return found | {n: (*_HEATING_NAMES[n], e) for n, e in heating_estimates(identified).items()}
 
 
-def _parameter_table(identified: Identification) -> pd.DataFrame:
+def _parameter_table(
+    identified: Identification, fitted: Scenario, origins: dict[str, Origin]
+) -> pd.DataFrame:
     rows = {
-        key: _stored(e) | {"unit": unit} for key, (_, unit, e) in _estimates(identified).items()
+        key: _stored(e) | {"unit": unit, "note": label}
+        for key, (label, unit, e) in _estimates(identified).items()
     }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+    for key, value in _listed(fitted).items():
+        status, note = origins[key]
+        rows[key] = {
+            "value": value if isinstance(value, int | float) else np.nan,
+            "determined": status == "measured",
+            "status": status,
+            "unit": "",
+            "note": note,
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+    return table.loc[list(rows), ["value", "low", "high", "determined", "unit", "status", "note"]]
 
 
 def _stored(estimate: ParameterEstimate) -> dict[str, Any]:
@@ -205,6 +319,7 @@ def _stored(estimate: ParameterEstimate) -> dict[str, Any]:
         "low": estimate.low,
         "high": estimate.high,
         "determined": estimate.determined,
+        "status": estimate.status,
     }
 
 
@@ -214,13 +329,37 @@ def _parameters(identified: Identification) -> Section:
             label,
             f"{amount(estimate.value)} {unit}".strip(),
             f"{amount(estimate.low)} to {amount(estimate.high)}",
-            "" if estimate.determined else "undetermined",
+            estimate.status,
         ]
         for label, unit, estimate in _estimates(identified).values()
     ]
     name, minutes = identified.selection.fit.structure.name, identified.dataset.step_s / 60
     text = f"The model is “{name}”, at steps of {minutes:g} minutes."
     return Section("Parameters", text, ["", "Estimate", "95 % interval", ""], rows)
+
+
+def _listed(fitted: Scenario) -> dict[str, Any]:
+    """The values that describe the house and its heating, without those that are not in use."""
+    unused = "emitter" if fitted.radiators.rated_kw else "radiators"
+    return {
+        key: value
+        for key, value in scenario_values(fitted).items()
+        if value is not None and key.partition(".")[0] in {*_PHYSICAL} - {unused}
+    }
+
+
+def _scenario_section(fitted: Scenario, origins: dict[str, Origin]) -> Section:
+    def shown(value: object) -> str:
+        return f"{len(value)} points" if isinstance(value, tuple) else str(value)
+
+    rows = [
+        [key, shown(value), origins[key].status, origins[key].note]
+        for key, value in _listed(fitted).items()
+    ]
+    text = "Only a measured value is a finding. Every key that is not listed here is assumed."
+    return Section(
+        "The scenario's values", text, ["Key", "Value", "Status", "Basis"], rows, detail=True
+    )
 
 
 def _models(identified: Identification) -> Section:
@@ -242,7 +381,7 @@ def _models(identified: Identification) -> Section:
 def _table(identified: Identification) -> pd.DataFrame:
     dataset = identified.dataset
     when: dict[str, Any] = {"elapsed_h": dataset.times_s / 3600}
-    if dataset.start_s >= _FIRST_REAL_S:
+    if has_dates(dataset):
         when = {"time": pd.to_datetime(dataset.times_s.astype(np.int64), unit="s", utc=True)}
     return pd.DataFrame(
         when
@@ -287,6 +426,9 @@ def _charts(identified: Identification, table: pd.DataFrame, free_k: float | Non
         "Heat, kW": (identified.dataset.heat_kw, COLOURS[0]),
         "Outdoors, °C": (identified.dataset.outdoor_temp_c, COLOURS[3]),
     }
+    if (unlogged := identified.dataset.unlogged) is not None:
+        power_kw = identified.parameters["unlogged_heat_kw"].value
+        inputs["Unlogged heat, kW"] = (power_kw * unlogged, COLOURS[1])
     return [
         Section(
             "Predicted against measured",

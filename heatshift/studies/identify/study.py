@@ -1,15 +1,21 @@
 """Identify a grey-box model of the house from a log, and validate it on unseen data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from building import Home
 from building.identification import predictions
 from building.identification.dataset import Dataset
-from building.identification.heat_source import CopCorrection, identified_heat_pump
+from building.identification.heat_source import (
+    HeatPumpFit,
+    identified_heat_pump,
+    predicted_electricity_kw,
+)
 from building.identification.kalman import KalmanFilter
 from building.identification.model_selection import (
     ModelSelection,
@@ -17,16 +23,25 @@ from building.identification.model_selection import (
     prepare_dataset,
     select_model,
 )
-from building.identification.model_update import identified_home
+from building.identification.model_update import IdentifiedHome, identify_home
+from building.identification.regression import ParameterEstimate
 from building.identification.uncertainty import (
-    ParameterEstimate,
     parameter_estimates,
     time_constants_h,
 )
 from building.symbolic import Array
+from building.time_windows import Flags
 from heatshift.blas import single_threaded_blas
 from heatshift.errors import HeatshiftError
-from heatshift.identification.datasets import MAX_DAYS, dataset_of
+from heatshift.identification.datasets import (
+    DERIVED_NOTICE,
+    MAX_DAYS,
+    clear_sky_w_m2,
+    dataset_of,
+    has_dates,
+)
+from heatshift.identification.exclusions import Exclusion, excluded_steps
+from heatshift.identification.refits import identified_minimum
 from heatshift.identification.signals import Signal, recorded_signals
 from heatshift.identification.tables import FRAME_ORIGIN, frame_signals, read_signals
 from heatshift.inputs.loading import load_weather
@@ -47,8 +62,14 @@ class Identification:
         The model structures that were tried, and the chosen one's fit.
     parameters, time_constants_h
         The estimates, by names that carry their units, and the time constants [h], slowest first.
-    cop
-        The correction of the data sheet's COP, where both heat and electricity are metered.
+    given
+        The scenario before the fit.
+    home
+        The fitted home, with how its emitter was found.
+    heat_pump
+        The fit of the heat pump, where both heat and electricity are metered.
+    is_excluded
+        Which steps the user left out.
     dataset
         The measurements on a regular grid.
     first_unseen
@@ -67,13 +88,21 @@ class Identification:
     selection: ModelSelection
     parameters: dict[str, ParameterEstimate]
     time_constants_h: list[ParameterEstimate]
-    cop: CopCorrection | None
+    given: Scenario
+    home: IdentifiedHome
+    heat_pump: HeatPumpFit | None
+    is_excluded: Flags
     dataset: Dataset
     first_unseen: int
     predicted_c: dict[int, Array]
     first_free: int
     free_run_c: Array
     notices: list[str]
+
+    @property
+    def corrects_heat_pump(self) -> bool:
+        """Whether the heat pump's fit was taken over."""
+        return bool(self.heat_pump and self.heat_pump.applied_to(self.given.home.heat_pump))
 
     def error_k(self, predicted_c: Array) -> float | None:
         """Return the RMSE [K] of predictions on the unseen rows, or None if there are none."""
@@ -87,6 +116,7 @@ def identify_house(
     columns: Mapping[str, str],
     options: ReadOptions,
     fit_days: float | None = None,
+    exclusions: Sequence[Exclusion] = (),
 ) -> Identification:
     """Read a log, select and fit a model, and predict with it.
 
@@ -102,13 +132,18 @@ def identify_house(
         How a file is read.
     fit_days
         If given, the days after so many [d] are only predicted.
+    exclusions
+        The times to leave out.
     """
-    origin = str(source.expanduser()) if isinstance(source, Path) else FRAME_ORIGIN
-    home, notices = scenario.home, list[str]()
-    signals = _with_weather(
-        _signals(source, scenario, columns, options, notices), scenario, notices
-    )
-    raw = dataset_of(origin, signals, home, notices)
+    origin, home, notices = _origin(source), scenario.home, list[str]()
+    raw = read_dataset(source, scenario, columns, options, notices)
+    zone = scenario.site.zone if has_dates(raw) else ZoneInfo("UTC")
+    for exclusion in exclusions:
+        if not excluded_steps([exclusion], raw, zone).any():
+            notices.append(
+                f"Nothing of the log lies in {exclusion.text}, which was to be left out."
+            )
+    raw = raw.without(excluded_steps(exclusions, raw, zone))
     if fit_days is not None and not 0.5 <= fit_days < raw.days - 0.1:
         raise HeatshiftError(
             f"--fit-days {fit_days:g}: {origin} covers {raw.days:.1f} days; give at least 0.5, "
@@ -123,8 +158,13 @@ def identify_house(
             raise HeatshiftError(
                 f"{origin} has too few times with the room, the outdoor temperature and the heat "
                 "all known; check its columns, or give a longer period"
+                + ", or exclude less"
+                * bool(exclusions)
             ) from None
-        pump, cop = identified_heat_pump(raw[: raw.rows_in(fitted_h)], home)
+        pump, pump_fit = identified_heat_pump(raw[: raw.rows_in(fitted_h)], home)
+        found = identify_home(home, selection.dataset, selection.fit, pump)
+        if (unlogged := selection.dataset.unlogged) is not None:
+            dataset = replace(dataset, unlogged=np.pad(unlogged, (0, len(dataset) - len(unlogged))))
         kalman = KalmanFilter(selection.fit.structure, dataset)
         first_free = fitted_rows if fit_days else selection.last_third
         values, predicted_c = selection.chosen.early_fit.values, selection.chosen.predicted_c
@@ -139,13 +179,14 @@ def identify_house(
                 "the data sheet's, which is taken as its size (heat_pump.scale)."
             )
         return Identification(
-            scenario=scenario.with_home(
-                identified_home(home, selection.dataset, selection.fit, pump)
-            ),
+            scenario=_with_home(scenario, found.home),
+            given=scenario,
+            home=found,
             selection=selection,
             parameters=parameter_estimates(selection.fit),
             time_constants_h=time_constants_h(selection.fit),
-            cop=cop,
+            heat_pump=pump_fit,
+            is_excluded=excluded_steps(exclusions, dataset, zone),
             dataset=dataset,
             first_unseen=fitted_rows if fit_days else 0,
             predicted_c=predicted_c,
@@ -153,6 +194,66 @@ def identify_house(
             free_run_c=predictions.free_run_c(kalman, values, first_free - 1),
             notices=notices,
         )
+
+
+def electricity_table(
+    source: Path | pd.DataFrame,
+    scenario: Scenario,
+    columns: Mapping[str, str],
+    options: ReadOptions,
+) -> pd.DataFrame:
+    """Return a log's heat with its predicted and metered electricity. See `identify_house`."""
+    notices: list[str] = []
+    dataset = read_dataset(source, scenario, columns, options, notices)
+    if DERIVED_NOTICE in notices:
+        raise HeatshiftError(
+            f"{_origin(source)} has no heat to predict the electricity from; name its column as "
+            "heat_kw or heat_meter_kwh"
+        )
+    home = scenario.home.model_copy(update={"heat_pump": scenario.heat_pump})
+    series = {
+        "heat_kw": dataset.heat_kw,
+        "predicted_kw": predicted_electricity_kw(dataset, home),
+        "electricity_kw": np.nan if dataset.electricity_kw is None else dataset.electricity_kw,
+    }
+    times = pd.to_datetime(dataset.times_s.astype(np.int64), unit="s", utc=True)
+    return pd.DataFrame(series, times.rename("time"))
+
+
+def _with_home(scenario: Scenario, home: Home) -> Scenario:
+    """Radiators that the fit left as they were stay in their own section."""
+    fitted, before = scenario.with_home(home), scenario.home
+    minimum = identified_minimum(home.heat_pump, before.heat_pump)
+    parts: dict[str, object] = {
+        "heat_pump": fitted.heat_pump.model_copy(update=minimum),
+        "house": home.house.model_copy(update={"shade_above_c": scenario.house.shade_above_c}),
+    }
+    if home.heat_pump.model_dump() == before.heat_pump.model_dump():
+        parts["heat_pump"] = scenario.heat_pump
+    if home.emitter == before.emitter:
+        parts |= {"emitter": scenario.emitter, "radiators": scenario.radiators}
+    return fitted.model_copy(update=parts)
+
+
+def read_dataset(
+    source: Path | pd.DataFrame,
+    scenario: Scenario,
+    columns: Mapping[str, str],
+    options: ReadOptions,
+    notices: list[str],
+) -> Dataset:
+    """Read a log onto a regular grid. `notices` gets what was assumed, and see `identify_house`."""
+    signals = _with_weather(
+        _signals(source, scenario, columns, options, notices), scenario, notices
+    )
+    dataset = dataset_of(_origin(source), signals, scenario.home, notices)
+    if dataset.ghi_w_m2 is None and has_dates(dataset):
+        return replace(dataset, clear_sky_w_m2=clear_sky_w_m2(dataset, scenario.site))
+    return dataset
+
+
+def _origin(source: Path | pd.DataFrame) -> str:
+    return str(source.expanduser()) if isinstance(source, Path) else FRAME_ORIGIN
 
 
 def _signals(

@@ -6,17 +6,13 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from plant_logs import plant_log
 
-from building import Setpoint
 from heatshift import HeatshiftError, compare, identify, load_scenario
 from heatshift.identification.datasets import DERIVED_NOTICE, dataset_of
 from heatshift.identification.tables import frame_signals, parse_columns, read_signals
-from heatshift.inputs.loading import load_inputs
 from heatshift.io.options import ReadOptions
-from heatshift.simulation.experiment import Experiment
 from mpc.settings import STRATEGIES
-from plant_sim.mismatch import TruePlant
-from plant_sim.plant import SimulatedPlant
 
 from support import flags, real_file, real_files, rendered, run_command, winter, write_files
 
@@ -32,16 +28,8 @@ def identified(*arguments, cwd):
 
 def under_its_own_curve(scenario):
     """A log of the detailed plant's sensors, and its true heat loss in W/K."""
-    spec = Experiment(scenario, load_inputs(scenario)).plant_spec
-    plant, rows = SimulatedPlant(spec), []
-    for _ in range(24 * scenario.run.days):
-        rows.append(vars(plant.measure().measurement))
-        plant.apply(Setpoint(), 3600)
-    sun = pd.Series(spec.weather.ghi_w_m2)
-    log = pd.DataFrame(rows).dropna(axis=1, how="all")
-    hours = (log["time"].map(pd.Timestamp.timestamp) - spec.weather.start_s) // spec.weather.step_s
-    log["ghi_w_m2"] = sun[hours].to_numpy()
-    return log, 1000 * TruePlant.of(spec).home.house.heat_loss_kw_k
+    log, true = plant_log(scenario)
+    return log, 1000 * true.house.heat_loss_kw_k
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +45,8 @@ def test_armadillo_has_the_published_heat_loss_and_its_scenario_runs(tmp_path, f
     found = identified(real_file("house_armadillo.csv"), "--columns", columns, cwd=tmp_path)
     assert found["heat_loss_w_k"] == pytest.approx(51.1, rel=0.1)
     assert "solar_aperture_m2" in found["undetermined"]
+    assert found["unlogged_heat"] is None
+    assert found["provenance"]["emitter.max_flow_kw_k"]["status"] == "undetermined"
     assert (tmp_path / "identified.toml").read_text() == "mine"
     done = run_command(
         "simulate",
@@ -80,6 +70,7 @@ def test_flexhouse_is_predicted_for_two_days_from_its_inputs_alone(tmp_path):
     error_k = np.sqrt(np.mean((table["free_run_c"] - table["zone_temp_c"]) ** 2))
     assert error_k == pytest.approx(found["rmse_k"]["free_run"], abs=1e-3)
     assert error_k < 0.6
+    assert found["unlogged_heat"] is None
     assert found["unseen_days"] > 1.8
     assert table["free_run_c"].notna().all()
     assert found["rmse_k"]["1h"] < found["rmse_k"]["24h"]
@@ -94,7 +85,9 @@ def test_four_winter_weeks_of_the_plants_own_curve_tell_its_heat_loss(tmp_path, 
     settings = {"data": real_files(2023), "run.start": "2023-01-09", "run.days": 28, "seed": seed}
     log, true_w_k = under_its_own_curve(load_scenario(None, settings))
     log.to_csv(path := tmp_path / "log.csv", index=False)
-    loss = identify(path, "efficient-house").table.loc["heat_loss_w_k"]
+    result = identify(path, "efficient-house")
+    loss = result.table.loc["heat_loss_w_k"]
+    assert result.results["unlogged_heat"] is None
     assert loss["value"] == pytest.approx(true_w_k, rel=0.1)
     assert loss["determined"]
 

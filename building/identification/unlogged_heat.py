@@ -1,0 +1,160 @@
+"""Heat flows that no meter saw: a stove's, and what the occupants shade and air away.
+
+A pulse of heat into the zone leaves a known signature in the Kalman filter's innovations. Matching
+pursuit on those signatures, a generalised likelihood ratio test, finds the hours of such pulses.
+They then enter the model as one more input, whose power is fitted with all other parameters.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from building.home import Home
+from building.identification.dataset import Dataset
+from building.identification.fitting import TOLERANCE, Fit, fit
+from building.identification.kalman import KalmanFilter
+from building.symbolic import Array
+from building.time_windows import Flags
+
+MIN_POWER_KW, MIN_RISE_K = 1.0, 5.0
+"""A pulse must exceed both this power and the heat that would keep the house this much warmer.
+
+People and appliances vary by less.
+"""
+_LENGTHS_H = (2, 3, 4, 5, 6, 8, 10)
+_SETTLING_H = 12
+_MIN_SCORE = 3.0
+"""In standard errors. It is low, because the pulses inflate the noise of a fit that lacks them."""
+_FIRST_POWER_SHARE = 0.6
+"""Such a fit also explains a part of each pulse away, so candidates need only this share."""
+_MIN_GAIN_PER_PULSE = 8.0
+"""The log-likelihood that a pulse must add. The best of a day's pulses in noise adds about 4."""
+_MIN_ENERGY_SHARE = 0.02
+_SUN_TOLERANCE = 2.0
+"""Windows may take in this multiple of what the horizontal irradiance implies."""
+_ROUNDS = 4
+_HEATED_SHARE = 0.75
+
+
+def spans(flags: Flags) -> list[slice]:
+    """Return the runs of consecutive true rows."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return [slice(first, end) for first, end in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def shaded_or_aired(dataset: Dataset, home: Home) -> Flags:
+    """Return the steps in which the occupants may have shaded or aired.
+
+    These are the spells above `house.shade_above_c`, unless the heating gave about its usual heat
+    or more during one, as in a heating experiment.
+    """
+    is_warm = dataset.zone_temp_c > home.house.shade_above_c
+    is_warm[:-1] |= is_warm[1:].copy()
+    heat_kw = np.nan_to_num(dataset.heat_kw)
+    for rows in spans(is_warm):
+        heated = slice(max(rows.start - dataset.rows_in(3), 0), rows.stop)
+        is_warm[rows] = heat_kw[heated].mean() <= _HEATED_SHARE * max(heat_kw.mean(), 0)
+    return is_warm
+
+
+def find_unlogged_heat(dataset: Dataset, fitted: Fit, prior: dict[str, float]) -> Array | None:
+    """Find the steps in which something else heated the zone.
+
+    Parameters
+    ----------
+    dataset
+        The measurements.
+    fitted
+        A fit to them that knows of no such heat.
+    prior
+        The centre of that fit's prior.
+
+    Returns
+    -------
+    numpy.ndarray or None
+        1 in those steps and 0 in all others, for `Dataset.unlogged`. None if there is no evidence.
+    """
+    current, found = fitted, np.zeros(len(dataset))
+    for _ in range(_ROUNDS):
+        pulses = _pulses(dataset, current)
+        if not pulses.any():
+            return None
+        if np.array_equal(pulses, found):
+            break
+        found, names = pulses, (*fitted.names, "unlogged_k")
+        start = {"unlogged_k": 2 * MIN_RISE_K}
+        start = current.values if current is not fitted else fitted.values | start
+        kalman = KalmanFilter(fitted.structure, replace(dataset, unlogged=found))
+        current = fit(kalman, prior, names, start, 10 * TOLERANCE)
+        if not exceeds_household_gains(current):
+            return None
+    power_kw = current.values["unlogged_k"] * current.values["loss_kw_k"]
+    is_evident = fitted.cost - current.cost > _MIN_GAIN_PER_PULSE * len(
+        spans(found > 0)
+    ) and power_kw * found.sum() > _MIN_ENERGY_SHARE * np.nansum(dataset.heat_kw)
+    return found if is_evident else None
+
+
+def exceeds_household_gains(fitted: Fit) -> bool:
+    """Return whether a fit's unlogged heat is more than people and appliances give."""
+    return fitted.values["unlogged_k"] * fitted.values["loss_kw_k"] > _least_kw(fitted)
+
+
+def _least_kw(fitted: Fit) -> float:
+    return max(MIN_POWER_KW, MIN_RISE_K * fitted.values["loss_kw_k"])
+
+
+def _pulses(dataset: Dataset, fitted: Fit) -> Array:
+    """Pick the most significant pulse, take it out of the innovations, and repeat."""
+    kalman, count = KalmanFilter(fitted.structure, dataset), len(dataset)
+    errors_k, variances_k2, _ = kalman(fitted.values)
+    std_k = float(np.sqrt(np.median(variances_k2[kalman.is_scored])))
+    errors = np.where(kalman.is_scored, errors_k / np.sqrt(variances_k2), 0)
+    step_response = _step_response_k(dataset, fitted) / std_k
+    ghi_w_m2 = dataset.clear_sky_w_m2 if dataset.ghi_w_m2 is None else dataset.ghi_w_m2
+    sun_kw = np.zeros(count) if ghi_w_m2 is None else np.nan_to_num(ghi_w_m2) / 1000
+    sun_kw *= _SUN_TOLERANCE * fitted.values["sun_k"] * fitted.values["loss_kw_k"]
+    shortest, longest = (dataset.rows_in(_LENGTHS_H[n]) for n in (0, -1))
+    lengths = range(shortest, min(longest, count) + 1, dataset.rows_in(0.5))
+    signatures = [step_response - np.append(np.zeros(n), step_response[:-n]) for n in lengths]
+
+    def ahead(values: Array, weights: Array) -> Array:
+        return np.correlate(np.append(values, np.zeros(len(weights) - 1)), weights)
+
+    least_kw = [
+        _FIRST_POWER_SHARE * _least_kw(fitted) + ahead(sun_kw, np.full(n, 1 / n)) for n in lengths
+    ]
+    found = np.zeros(count)
+    for _ in range(2 * int(dataset.days) + 1):
+        best = _MIN_SCORE, 0, 0, np.zeros(0)
+        taken = np.append(0, np.cumsum(found + kalman.input_missing))
+        for length, signature, floor_kw in zip(lengths, signatures, least_kw, strict=True):
+            norm = max(float(np.linalg.norm(signature)), 1e-9)
+            scores = ahead(errors, signature) / norm
+            is_free = taken[length:] == taken[:-length]
+            scores = (scores * (scores / norm > floor_kw))[: len(is_free)] * is_free
+            if scores[first := int(scores.argmax())] > best[0]:
+                best = scores[first], first, length, scores[first] / norm * signature
+        _, first, length, explained = best
+        if not length:
+            break
+        found[first : first + length] = 1
+        errors[first : first + len(explained)] -= explained[: count - first]
+        errors *= kalman.is_scored
+    return found
+
+
+def _step_response_k(dataset: Dataset, fitted: Fit) -> Array:
+    """The innovations of a settled filter after 1 kW that it does not know of is switched on."""
+    half = dataset.rows_in(_LENGTHS_H[-1] + _SETTLING_H)
+    zeros = np.zeros(2 * half)
+    still = Dataset(
+        start_s=0,
+        step_s=dataset.step_s,
+        zone_temp_c=zeros,
+        outdoor_temp_c=zeros,
+        heat_kw=zeros,
+        unlogged=np.repeat([0.0, 1.0], half),
+    )
+    values = fitted.values | {"gains_k": 0.0, "unlogged_k": 1 / fitted.values["loss_kw_k"]}
+    return -KalmanFilter(fitted.structure, still)(values).errors_k[half:]
