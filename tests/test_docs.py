@@ -12,6 +12,7 @@ from heatshift import load_scenario
 from heatshift.cli import app
 from heatshift.inputs.inspection import inspect_file
 from heatshift.io.device_profiles import load_profile
+from heatshift.io.fmu_maps import load_map
 from heatshift.io.options import ReadOptions
 from heatshift.scenario.error_messages import keys
 from heatshift.scenario.writing import reference_markdown
@@ -38,6 +39,8 @@ def test_a_scenario_or_a_profile_loads(example, tmp_path):
     (path := tmp_path / "example.toml").write_text(example, "utf-8")
     if re.search(r"^\[(read|write|broker)\b", example, re.MULTILINE):
         assert load_profile(path) != DeviceProfile()
+    elif "[measurement]" in example:
+        assert load_map(path).takes
     elif "[district" in example:
         assert load_study(DistrictScenario, path).district.units
     else:

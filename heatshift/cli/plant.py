@@ -1,6 +1,7 @@
-"""`heatshift plant`: the virtual heat pump, as a server or as an emulated device."""
+"""`heatshift plant`: the virtual heat pump, or an FMU, as a server or as an emulated device."""
 
 import shlex
+import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,8 +14,6 @@ from heatshift.cli import options as o
 from heatshift.errors import HeatshiftError, need_extra
 
 if TYPE_CHECKING:
-    from threading import Event
-
     from plant_link.clock import TimeScale
     from plant_sim.settings import PlantSpec
     from plant_sim.wall_clock import WallClockPlant
@@ -22,6 +21,13 @@ if TYPE_CHECKING:
 _MODBUS_PORT = 5020
 _TICK_REAL_S = (0.05, 1.0)
 _TICK_S = 30
+_NOT_WITH_FMU = {
+    "scenario": "a scenario",
+    "settings": "--set",
+    "plant_model": "--plant-model",
+    **{name: f"--{name}" for name in ("speed", "modbus", "profile", "state", "prices", "weather")},
+}
+"""The arguments that describe the virtual heat pump, and what a message calls them."""
 
 
 def plant(
@@ -62,9 +68,18 @@ def plant(
     settings: o.Settings = None,
     plant_model: o.PlantModel = None,
     as_json: o.Json = False,
+    fmu: Annotated[
+        Path | None, Option(metavar="FILE", help="Serve this co-simulation FMU instead.")
+    ] = None,
+    fmu_map: Annotated[
+        str | None,
+        Option("--map", metavar="MAP", help="The FMU's variables: a TOML file, or boptest."),
+    ] = None,
 ) -> None:
-    """Run the virtual heat pump until it is stopped."""
+    """Run the virtual heat pump, or an FMU, until it is stopped."""
     arguments = dict(locals())
+    if fmu or fmu_map:
+        return _serve_fmu(arguments)
     from heatshift.inputs.loading import load_plant_inputs
     from heatshift.simulation.experiment import plant_spec
     from plant_link import PlantServer
@@ -105,6 +120,46 @@ def plant(
     return None
 
 
+def _serve_fmu(arguments: dict[str, Any]) -> None:
+    if not (arguments["fmu"] and arguments["fmu_map"]):
+        raise HeatshiftError("--fmu and --map go together; give both, as docs/fmu.md describes")
+    for name, shown in _NOT_WITH_FMU.items():
+        if arguments[name] is not None:
+            raise HeatshiftError(
+                f"an FMU brings its own house, weather and clock; leave out {shown}"
+            )
+    if arguments["clock"] not in (None, "simulated"):
+        raise HeatshiftError("an FMU runs only on the simulated clock; leave out --clock")
+    need_extra("fmu", "fmpy")
+    from heatshift.io.fmu_maps import load_map
+    from heatshift.io.timestamps import iso_text, utc_text
+    from heatshift.simulation.fmu_process import FmuPlant
+    from plant_link import PlantServer
+
+    fmu_map = load_map(arguments["fmu_map"], arguments["start"], arguments["days"])
+    keys = d.server_keys(arguments["key"], arguments["allow"])
+    with (
+        d.running(),
+        FmuPlant(arguments["fmu"].expanduser(), fmu_map) as model,
+        PlantServer(model, arguments["bind"], keys) as server,
+    ):
+        stopped = d.stop_on_signals()
+
+        def interrupt_when_stopped() -> None:
+            stopped.wait()
+            model.interrupt()
+
+        threading.Thread(target=interrupt_when_stopped, daemon=True).start()
+        start_s = round(model.measure().measurement.time.timestamp())
+        d.announce(
+            arguments["as_json"],
+            {"address": server.address, "clock": "simulated", "start": iso_text(start_s)},
+            f"{fmu_map.name} is listening on {server.address}, and its clock stands at "
+            f"{utc_text(start_s)}. Stop it with Ctrl-C.",
+        )
+        server.serve(stopped.is_set)
+
+
 def _wall_clock_plant(
     spec: "PlantSpec", speed: float | None, state: Path | None, stack: ExitStack
 ) -> tuple["WallClockPlant", "TimeScale"]:
@@ -136,9 +191,10 @@ def _emulate_device(
     wall: "WallClockPlant",
     time_scale: "TimeScale",
     arguments: dict[str, Any],
-    stopped: "Event",
+    stopped: threading.Event,
     stack: ExitStack,
 ) -> None:
+    from building.onboard_control import interfaces_of
     from heatshift.io import device_profiles
     from plant_link.address import is_loopback
     from plant_link.bridge.emulator import DeviceEmulator
@@ -146,7 +202,8 @@ def _emulate_device(
 
     name = arguments["profile"] or "virtual"
     profile, facts = device_profiles.load_profile(name), {"clock": "wall"}
-    if unsupported := [a for a in profile.accepts if a not in wall.describe()["accepts"]]:
+    working = interfaces_of(wall.describe()["takes"])
+    if unsupported := [interface for interface in profile.accepts if interface not in working]:
         raise HeatshiftError(
             f"{name} takes {unsupported[0]}, and this unit does not; "
             "change unit.accepts or --profile"

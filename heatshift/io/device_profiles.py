@@ -1,7 +1,6 @@
 """Read a device profile from a file, or take one that comes with heatshift."""
 
 import re
-from difflib import get_close_matches
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -9,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from heatshift.errors import HeatshiftError
 from heatshift.io.toml import configs, read_toml
+from heatshift.io.validation import describe_error
 from plant_link.bridge import profile as models
 from plant_link.bridge.profile import FORMAT_VERSION, DeviceProfile
 from plant_link.bridge.registers import encoded
@@ -85,13 +85,6 @@ def _shipped(name: str) -> Path:
 
 
 def _message(fault: ErrorDetails) -> str:
-    """Describe an error without showing the value, which might be a password."""
-    key = ".".join(str(part) for part in fault["loc"])
-    if key == "broker.password":
+    if fault["loc"] == ("broker", "password"):
         return "a password does not belong in this file; use password_file or password_env"
-    if fault["type"] == "extra_forbidden":
-        nearest = get_close_matches(str(fault["loc"][-1]), _KEYS, 1)
-        hint = f"did you mean {nearest[0]}?" if nearest else "docs/bridges.md lists the keys"
-        return f"unknown key {key}; {hint}"
-    requirement = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    return f"{key}: {requirement}".removeprefix(": ")
+    return describe_error(fault, _KEYS, "docs/bridges.md")
