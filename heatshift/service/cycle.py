@@ -170,7 +170,7 @@ class Cycle:
         failsafe, sender = self.failsafe, self.sender
         failsafe.update(self.measurement, self._sensors.sensor_fault)
         try:
-            controller = self._controller_for(description.get("accepts"))
+            controller = self._controller_for(description.get("accepts"), description.get("takes"))
             if failsafe.may_plan:
                 self._decide_if_due(controller, self.measurement, now_s)
                 failsafe.clear_alarm("controller")
@@ -197,10 +197,12 @@ class Cycle:
         text = f"The controller failed ({type(error).__name__}), and will start anew"
         self.failsafe.report_fault("controller", text, now_s)
 
-    def _controller_for(self, plant_accepts: object) -> LiveController:
+    def _controller_for(self, plant_accepts: object, plant_takes: object) -> LiveController:
         """The controller, rebuilt when the plant's interfaces or the identified model change."""
         context, wanted = self.context, self.context.scenario.unit.accepts
         named = plant_accepts if isinstance(plant_accepts, list) else DEFAULT_INTERFACES
+        if isinstance(plant_takes, list) and "zone_temp_c" in plant_takes:
+            named = [*named, "room"]  # which a bridge does not name beside a finer interface
         offered = [name for name in INTERFACES if name in named]
         if not (offered or self.observe):
             raise HeatshiftError("the plant takes no kind of setpoint; check its profile's [write]")
