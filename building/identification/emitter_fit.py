@@ -144,7 +144,7 @@ def fit_emitter(dataset: Dataset, home: Home, tank_kwh_k: float) -> EmitterFit |
     EmitterFit or None
         None without the flow temperature, or with too few hours of heating.
     """
-    if dataset.tank_temp_c is None:
+    if dataset.tank_temp_c is None or np.nansum(dataset.heat_kw) <= 0:
         return None
     model, given = _FlowModel(dataset, dataset.tank_temp_c, home, tank_kwh_k), home.emitter
     if len(model.above_k) < _MIN_BLOCKS or model.above_k.mean() < _MIN_EXCESS_K:

@@ -32,6 +32,8 @@ _MIN_GAIN_PER_PULSE = 8.0
 _MIN_ENERGY_SHARE = 0.02
 _SUN_TOLERANCE = 2.0
 """Windows may take in this multiple of what the horizontal irradiance implies."""
+_LOW_SUN_W_M2 = 500.0
+"""Where the sun is not logged, it may shine this strongly into windows, however low it stands."""
 _ROUNDS = 4
 _HEATED_SHARE = 0.75
 
@@ -111,7 +113,9 @@ def _pulses(dataset: Dataset, fitted: Fit) -> Array:
     std_k = float(np.sqrt(np.median(variances_k2[kalman.is_scored])))
     errors = np.where(kalman.is_scored, errors_k / np.sqrt(variances_k2), 0)
     step_response = _step_response_k(dataset, fitted) / std_k
-    ghi_w_m2 = dataset.clear_sky_w_m2 if dataset.ghi_w_m2 is None else dataset.ghi_w_m2
+    ghi_w_m2, clear_w_m2 = dataset.ghi_w_m2, dataset.clear_sky_w_m2
+    if ghi_w_m2 is None and clear_w_m2 is not None:
+        ghi_w_m2 = np.maximum(clear_w_m2, _LOW_SUN_W_M2 * (clear_w_m2 > 0))
     sun_kw = np.zeros(count) if ghi_w_m2 is None else np.nan_to_num(ghi_w_m2) / 1000
     sun_kw *= _SUN_TOLERANCE * fitted.values["sun_k"] * fitted.values["loss_kw_k"]
     shortest, longest = (dataset.rows_in(_LENGTHS_H[n]) for n in (0, -1))
