@@ -125,8 +125,8 @@ class Simulator:
 class OpenLoopRunner:
     """Simulation of one period again and again, under commands that are known in advance.
 
-    The results are those of `Simulator.run`, but come sooner. Inputs that are the same in every
-    tick are built in as constants, and of the meters only the electricity's is computed.
+    The results are those of `Simulator.run`, but come sooner. Constant disturbances and commands
+    that keep their default are built in, and of the meters only the electricity's is computed.
 
     Parameters
     ----------
@@ -157,9 +157,14 @@ class OpenLoopRunner:
         state : numpy.ndarray
             The final state.
         """
-        inputs = {name: np.array([value]) for name, value in Command()._asdict().items()}
-        inputs |= {**commands, **self._disturbances}
-        fixed = {name: float(values[0]) for name, values in inputs.items() if not np.ptp(values)}
+        inputs = {**commands, **self._disturbances}
+        # Other constant commands stay inputs: each new value would need a new function.
+        fixed = {
+            name: default
+            for name, default in Command()._asdict().items()
+            if np.all(commands.get(name, default) == default)
+        }
+        fixed |= {name: float(v[0]) for name, v in self._disturbances.items() if not np.ptp(v)}
         varying = [inputs[name] for name in TICK_INPUTS if name not in fixed]
         state = self._simulator.first_state()
         outputs = np.empty((len(inputs["gains_kw"]), len(_OUTPUTS)))
