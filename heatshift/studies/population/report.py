@@ -12,7 +12,8 @@ from heatshift.report import charts, wording
 from heatshift.report.study import Section, StudyResult
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.writing import scenario_toml
-from heatshift.studies.population.study import REFERENCES, Design, HomeOutcome
+from heatshift.studies.population.study import Design, HomeOutcome
+from mpc.settings import REFERENCES
 
 WORST_SHOWN = 5
 _QUANTILES = {"min": 0.0, "p10": 0.1, "median": 0.5, "p90": 0.9, "max": 1.0}
@@ -59,7 +60,7 @@ def population_result(
     limit_kh = max(outcome.limit_kh for outcome in outcomes)
     name = f"{design.count} {'home' if design.count == 1 else 'homes'} of the {design.seeds} seeds"
     if warned := sum(bool(outcome.warnings) for outcome in outcomes):
-        notices = [*notices, f"The runs of {warned} homes have warnings, which summary.json lists."]
+        notices = [*notices, f"Homes with warnings: {warned}. summary.json lists them."]
     return PopulationResult(
         title="Population",
         scenario=inputs.adjust_tariff(design.base).model_copy(update={"name": name}),

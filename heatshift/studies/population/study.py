@@ -1,20 +1,19 @@
 """Run a strategy and both references on each home of a population."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from building.onboard_control import Interface
 from heatshift.errors import HeatshiftError
 from heatshift.inputs.loading import InputData
+from heatshift.scenario.heat_pump_models import model_notices
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.metrics import Score, saving_pct
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.population.homes import DrawnHome, SeedSet, draw_home
 from heatshift.studies.runner import Failure, Runner
 from mpc import ControlSettings
-
-REFERENCES = ("curve", "left-alone")
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class HomeOutcome:
     limit_kh
         The cold that is allowed over the period [K·h].
     scores
-        The score of each run that finished, under "strategy" and the names in `REFERENCES`.
+        The score of each run that finished, under "strategy" and the references' names.
     warnings, errors
         What went worse than it should, and why runs are missing.
     """
@@ -96,7 +95,7 @@ def run_homes(design: Design, runner: Runner) -> tuple[list[HomeOutcome], InputD
         The worst first: those that failed, then those with excess cold by its amount, then the
         rest by their saving against the main reference.
     inputs : InputData
-        The first home's data, for the period and the notices.
+        The first home's data, with the notices that hold for every home.
 
     Raises
     ------
@@ -127,7 +126,10 @@ def run_homes(design: Design, runner: Runner) -> tuple[list[HomeOutcome], InputD
         saving = outcome.saving_pct(reference) or 0.0
         return not outcome.errors, -outcome.excess_cold_kh(reference), saving
 
-    return sorted(outcomes, key=rank), runs[0][2].inputs
+    inputs, pump = runs[0][2].inputs, runs[0][2].scenario.heat_pump
+    of_its_unit = (*model_notices(pump), *pump.performance_map.notices)
+    shared = tuple(notice for notice in inputs.notices if notice not in of_its_unit)
+    return sorted(outcomes, key=rank), replace(inputs, notices=shared)
 
 
 def _jobs(design: Design, outcome: HomeOutcome) -> dict[str, RunJob]:
