@@ -71,9 +71,9 @@ class HeatPump(Parameters):
     Its capacity Q_nom and its coefficient of performance (COP) at full load are functions of the
     source and sink temperatures, fitted to the data sheet. At the load x = Q / Q_nom it draws ::
 
-        P = P_running + Q (1 − k (1 − x)) / COP_full
+        P = max(P_running, P_standby) + Q (1 − k (1 − x)) / COP_full
 
-    while it runs, and P_standby while it rests.
+    while it runs, and P_standby while it rests: its controls stay on in either case.
 
     Attributes
     ----------
@@ -381,13 +381,13 @@ class HeatPump(Parameters):
             `best_load`, for which the power is convex in the heat.
         """
         gain, running_kw, standby_kw, _ = self.part_load_values
-        if not gain and running_kw == standby_kw:
+        if not gain and running_kw <= standby_kw:
             return self.electricity_per_heat(source_c, sink_c)
         full_kw = self.full_load_kw(source_c, sink_c)
         least = self.best_load if min_load is None else max(min_load, _MIN_LOAD)
         load = clip(heat_kw / full_kw, least, 1.0) if least < 1 else 1.0
-        fixed = (running_kw - standby_kw) / (load * full_kw)
-        return maximum(self.electricity_per_heat(source_c, sink_c, load) + fixed, 0.01)
+        fixed = max(running_kw - standby_kw, 0) / (load * full_kw)
+        return self.electricity_per_heat(source_c, sink_c, load) + fixed
 
     def power_kw(
         self, source_c: Expr, sink_c: Expr, heat_kw: Expr, min_load: float | None = None

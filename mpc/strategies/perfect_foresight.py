@@ -92,7 +92,7 @@ class PerfectForesightController:
         estimator.update(measurement, self._applied, float(self._period.ghi_w_m2[max(step - 1, 0)]))
         if step and estimator.ready:
             short_k = max(
-                self._period.zone_min_c[step - 1 : step + 1].min() - estimator.zone_temp_c, 0
+                self._period.zone_min_c[step - 1 : step + 1].max() - estimator.zone_temp_c, 0
             )
             self._allowance_left_kh = max(self._allowance_left_kh - short_k * self._step_h, 0)
         self._dispatcher.observe(measurement)

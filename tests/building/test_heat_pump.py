@@ -137,3 +137,11 @@ def test_a_copy_with_other_values_derives_everything_anew():
     copy = unit.model_copy(update={"points": other.points, "scale": 2})
     assert copy.cop(7, 35) == pytest.approx(5.0, rel=0.005)
     assert copy.rated_kw == 2 * other.rated_kw
+
+
+@pytest.mark.parametrize("running_kw", [0.0, 0.02, 0.1, 1.0])
+def test_the_first_watts_of_heat_are_not_free_and_power_is_convex(running_kw):
+    unit = HeatPump(part_load="typical", running_kw=running_kw).idealised()
+    slopes = np.diff(unit.power_kw(2, 35, np.linspace(0, 9, 901))) / 0.01
+    assert slopes[0] > 0.85 / 3.5
+    assert np.diff(slopes).min() > -1e-9

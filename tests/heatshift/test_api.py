@@ -113,7 +113,7 @@ def test_each_strategy_is_best_at_its_own_objective_and_the_bound_below_all(tmp_
     assert table["electricity_kwh"].idxmin() == "least-electricity"
     assert table.eval("cost / electricity_kwh").idxmin() == "least-price"
     assert table["too_cold_kh"].max() <= 20 * 14 / 365 + 1e-4
-    assert len(table) == 9
+    assert len(table) == 10
 
 
 def test_the_bound_moves_to_the_matched_plant_and_says_so(files):

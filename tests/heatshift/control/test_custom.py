@@ -46,7 +46,11 @@ def test_a_controller_that_sends_the_baselines_setpoints_gets_its_score(files):
 
     def replay(measurement, ahead):
         sent = baseline.trace.loc[measurement.time]
-        return Setpoint(tank_temp_c=sent["set_tank_temp_c"], zone_temp_c=sent["set_zone_temp_c"])
+        return Setpoint(
+            tank_temp_c=sent["set_tank_temp_c"],
+            zone_temp_c=sent["set_zone_temp_c"],
+            room_influence=sent["set_room_influence"],
+        )
 
     own = simulate(**files, days=2, strategy=replay)
     assert own.result.score == baseline.score
