@@ -36,6 +36,10 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/forecasts.py
 	$(BIN)/python benchmarks/home.py
 	$(BIN)/python benchmarks/heat_pumps.py
+	$(BIN)/python benchmarks/references.py
+	$(BIN)/python benchmarks/population.py
+	$(BIN)/python benchmarks/outside.py
+	$(BIN)/python benchmarks/identification.py
 	$(BIN)/python benchmarks/value.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/learning.py

@@ -20,7 +20,7 @@ Strategy = Literal[
     "bound",
 ]
 STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
-REFERENCES = ("curve", "left-alone")
+REFERENCES: tuple[Strategy, ...] = ("curve", "left-alone")
 """The strategies that make no plan, and that others are compared with."""
 THROUGH_SG_READY = (*REFERENCES, "least-electricity", "economic")
 """The strategies that can drive a unit by SG-Ready states. The others plan a power."""

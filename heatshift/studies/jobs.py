@@ -16,6 +16,7 @@ from heatshift.simulation.metrics import Score
 from heatshift.simulation.session import RunSpec, Session
 from heatshift.studies.runner import code_fingerprint
 from mpc import ControlSettings
+from mpc.settings import Strategy
 from plant_sim.plant import SimulatedPlant
 
 
@@ -49,13 +50,13 @@ class RunJob:
         digest.update(info.wind_m_s.tobytes() + info.inputs.tobytes())
         return digest.hexdigest()[:32]
 
-    def baseline(self) -> "RunJob":
-        """Return the job of the tuned heating curve for the same house.
+    def baseline(self, strategy: Strategy = "curve") -> "RunJob":
+        """Return the job of a reference for the same house: the tuned curve, or `left-alone`.
 
-        The settings that the curve ignores are reset, so that many runs share one baseline.
+        The settings that it ignores are reset, so that many runs share one baseline.
         """
         defaults = {
-            "control": ControlSettings(strategy="curve"),
+            "control": ControlSettings(strategy=strategy),
             "forecast": ForecastSettings(),
             "forecast_error": ForecastErrorSettings(),
             "learning": Learning(),

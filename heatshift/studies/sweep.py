@@ -14,12 +14,13 @@ import pandas as pd
 from heatshift.errors import HeatshiftError
 from heatshift.report import charts, wording
 from heatshift.report.study import Section, StudyResult
-from heatshift.scenario.loading import parse_value
+from heatshift.scenario.loading import parse_value, scenario_notices
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.metrics import saving_pct
 from heatshift.studies.arguments import invalid, listed, plain
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Outcome, Runner
+from mpc.settings import REFERENCES
 
 MAX_COMBINATIONS = 10_000
 
@@ -98,12 +99,15 @@ def run_sweep(
             outcomes[index] = Failure(str(error))
     if not jobs:
         raise HeatshiftError(_error(outcomes[0]))
-    baseline_jobs = [job.baseline() for job in jobs.values()] if baseline else []
-    finished = runner.run([*baseline_jobs, *jobs.values()])  # the longest first
-    baselines = dict(zip(jobs, finished[: len(baseline_jobs)], strict=False))
-    outcomes |= dict(zip(jobs, finished[len(baseline_jobs) :], strict=True))
-
-    runs = [_run(one, outcomes[i], baselines.get(i)) for i, one in enumerate(combinations)]
+    kinds = [[job.baseline(name) for job in jobs.values()] for name in REFERENCES if baseline]
+    finished = iter(runner.run([*itertools.chain(*kinds), *jobs.values()]))  # the longest first
+    curves, alone = (
+        {index: next(finished) for index in jobs} if baseline else {} for _ in REFERENCES
+    )
+    outcomes |= dict(zip(jobs, finished, strict=True))
+    runs = [
+        _run(one, outcomes[i], curves.get(i), alone.get(i)) for i, one in enumerate(combinations)
+    ]
     texts = [{key: level.text for key, level in one.items()} for one in combinations]
     labels = [", ".join(f"{key}={text}" for key, text in one.items()) for one in texts]
     inputs = next(iter(jobs.values())).inputs
@@ -120,7 +124,13 @@ def run_sweep(
         tables={"sweep.csv": table.drop(columns="net_cost")},
         main_table=table,
         synthetic_prices=synthetic,
-        notices=list(dict.fromkeys(n for job in jobs.values() for n in job.inputs.notices)),
+        notices=list(
+            dict.fromkeys(
+                n
+                for job in jobs.values()
+                for n in (*job.inputs.notices, *scenario_notices(job.scenario))
+            )
+        ),
         warnings=[f"{label}: {warning}" for label, run in named for warning in run["warnings"]],
         failures=[f"{label}: {run['error']}" for label, run in named if run["error"]],
     )
@@ -144,16 +154,22 @@ def _error(outcome: Outcome | None) -> str | None:
     return outcome.message if isinstance(outcome, Failure) else None
 
 
-def _run(combination: Combination, outcome: Outcome, curve: Outcome | None) -> dict[str, Any]:
-    result, baseline = (score_of(o) if isinstance(o, dict) else None for o in (outcome, curve))
+def _run(
+    combination: Combination, outcome: Outcome, curve: Outcome | None, alone: Outcome | None
+) -> dict[str, Any]:
+    result, baseline, left_alone = (
+        score_of(o) if isinstance(o, dict) else None for o in (outcome, curve, alone)
+    )
     warnings = [w for o in (outcome, curve) if isinstance(o, dict) for w in o["warnings"]]
     return {
         "settings": {key: level.cell for key, level in combination.items()},
         "result": result and asdict(result),
         "baseline": baseline and asdict(baseline),
         "saving_pct": saving_pct(result, baseline) if result and baseline else None,
+        "left_alone": left_alone and asdict(left_alone),
+        "left_alone_saving_pct": saving_pct(result, left_alone) if result and left_alone else None,
         "warnings": list(dict.fromkeys(warnings)),
-        "error": _error(outcome) or _error(curve),
+        "error": _error(outcome) or _error(curve) or _error(alone),
     }
 
 
@@ -183,6 +199,8 @@ def _table(runs: list[dict[str, Any]], synthetic: bool) -> pd.DataFrame:
             "saving_pct": run["saving_pct"],
             "price_source": "synthetic" if synthetic else "file",
             "error": run["error"],
+            "left_alone_net_cost": _net_cost(run["left_alone"]),
+            "left_alone_saving_pct": run["left_alone_saving_pct"],
         }
         for run in runs
     )
@@ -194,7 +212,7 @@ def _section(combinations: list[dict[str, str]], runs: list[dict[str, Any]]) -> 
         score = run["result"] or {}
         costs = [
             wording.money(_net_cost(s) or 0.0, s["currency"]) if s else missing
-            for s, missing in ((score, "failed"), (run["baseline"], "–"))
+            for s, missing in ((score, "failed"), (run["baseline"], "–"), (run["left_alone"], "–"))
         ]
         rest = [
             wording.figure(run["saving_pct"], "{:.1f} %"),
@@ -214,7 +232,15 @@ def _section(combinations: list[dict[str, str]], runs: list[dict[str, Any]]) -> 
     return Section(
         "Cost and comfort",
         "Net cost is the bill less the credit for heat left in the house.",
-        [*combinations[0], "Net cost", "Tuned curve", "Saving", "Too cold", "SPF"],
+        [
+            *combinations[0],
+            "Net cost",
+            "Tuned curve",
+            "Left alone",
+            "Saving on the curve",
+            "Too cold",
+            "SPF",
+        ],
         rows,
         [charts.bars(labels, bars, ", ".join(combinations[0]), "Net cost")],
     )
