@@ -199,7 +199,11 @@ class Session:
             references = []
         elif plant.measure().measurement.time.timestamp() != self.experiment.span.start_s:
             plant.reset()
-        if plant.measure().truth is None:
+        if (truth := plant.measure().truth) and truth.stored_kwh is None:
+            self.notices.append(
+                "The plant does not tell its stored heat, so that is not priced in."
+            )
+        if truth is None:
             self.notices.append(
                 "The plant does not tell its true state, so scores come from its sensors and "
                 "stored heat is not priced in."

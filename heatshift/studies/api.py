@@ -125,7 +125,7 @@ def sweep(
     """
     given, combinations = dict(locals()), combinations_of(vary)
     chosen, baseline = _scenario(given), flag("baseline", baseline)
-    return _run(lambda runner: run_sweep(chosen, combinations, baseline, runner), given)
+    return run_study(lambda runner: run_sweep(chosen, combinations, baseline, runner), given)
 
 
 def sensitivity(
@@ -196,7 +196,7 @@ def sensitivity(
         arguments.numbers("scales", scales),
         checked("seeds", seeds, int, "a whole number from 1 to 100"),
     )
-    return _run(lambda runner: run_sensitivity(chosen, grid, runner), given)
+    return run_study(lambda runner: run_sensitivity(chosen, grid, runner), given)
 
 
 def backtest(
@@ -306,7 +306,7 @@ def identify(
     chosen = _scenario(given)
     log, roles, options = _log(given, chosen)
     # A Scenario does not tell which of its defaults were typed.
-    stated = _changes(given).keys() if isinstance(scenario, Scenario) else stated_keys(chosen)
+    stated = changed_keys(given).keys() if isinstance(scenario, Scenario) else stated_keys(chosen)
     if scenario is None and chosen.name == load_scenario().name:
         name = log.resolve().stem[:200] if isinstance(log, Path) else "Identified house"
         chosen = load_scenario(chosen, {"name": name})
@@ -439,7 +439,7 @@ def value_study(
         tariffs=None if tariffs is None else arguments.names("tariffs", tariffs),
         full=flag("full", full),
     )
-    return _run(lambda runner: run_value_study(chosen, choices, runner), given)
+    return run_study(lambda runner: run_value_study(chosen, choices, runner), given)
 
 
 def storage_study(
@@ -487,7 +487,7 @@ def storage_study(
     from heatshift.studies.energy_system.storage import model, study
 
     chosen = _study_scenario(model.StorageScenario, given)
-    return _run(lambda runner: study.storage_study(chosen, runner), given)
+    return run_study(lambda runner: study.storage_study(chosen, runner), given)
 
 
 def fleet_study(
@@ -532,7 +532,7 @@ def fleet_study(
     from heatshift.studies.energy_system.fleet.settings import FleetScenario
 
     chosen = _study_scenario(FleetScenario, given)
-    return _run(lambda runner: study.fleet_study(chosen, runner), given)
+    return run_study(lambda runner: study.fleet_study(chosen, runner), given)
 
 
 def power_to_heat_study(
@@ -579,7 +579,7 @@ def power_to_heat_study(
     from heatshift.studies.energy_system.power_to_heat import model, study
 
     chosen = _study_scenario(model.PowerToHeatScenario, given)
-    return _run(lambda runner: study.power_to_heat_study(chosen, runner), given)
+    return run_study(lambda runner: study.power_to_heat_study(chosen, runner), given)
 
 
 def district_study(
@@ -648,17 +648,17 @@ def district_study(
 
     if not flag("tree", tree):
         chosen = _study_scenario(DistrictScenario, given)
-        return _run(lambda runner: study.district_study(chosen, runner), given)
+        return run_study(lambda runner: study.district_study(chosen, runner), given)
     if fixed := [name for name in ("year", "store", "mode") if given[name] is not None]:
         raise HeatshiftError(f"--tree tries every {fixed[0]}; leave out one of the two options")
     if extension and source_temp is None:
         raise HeatshiftError("--tree tries every extension; leave out one of the two options")
     sources = [scenario] if scenario else DistrictScenario.presets()
     portfolios = [_study_scenario(DistrictScenario, given | {"scenario": s}) for s in sources]
-    return _run(lambda runner: study.tree_study(portfolios, runner), given)
+    return run_study(lambda runner: study.tree_study(portfolios, runner), given)
 
 
-def _changes(given: Mapping[str, Any]) -> dict[str, Any]:
+def changed_keys(given: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that a call sets: its `settings`, and then its arguments that stand for a key."""
     settings = {} if given["settings"] is None else given["settings"]
     if not (isinstance(settings, Mapping) and all(isinstance(key, str) for key in settings)):
@@ -670,14 +670,15 @@ def _changes(given: Mapping[str, Any]) -> dict[str, Any]:
     return changes | given_keys(keys)
 
 
-def _source(name: str, source: Any) -> Source:
+def checked_source(name: str, source: Any) -> Source:
+    """Return the argument `name` if it can stand for a scenario."""
     if not isinstance(source, Scenario | str | PathLike | None):
         raise invalid(name, source, "a TOML file, a preset's name or a Scenario")
     return Path(source) if isinstance(source, PathLike) else source
 
 
 def _scenario(given: Mapping[str, Any]) -> Scenario:
-    return load_scenario(_source("scenario", given["scenario"]), _changes(given))
+    return load_scenario(checked_source("scenario", given["scenario"]), changed_keys(given))
 
 
 def _log(
@@ -697,9 +698,9 @@ def _log(
 
 
 def _study_scenario(kind: type[Kind], given: Mapping[str, Any]) -> Kind:
-    source = _source("scenario", given["scenario"])
+    source = checked_source("scenario", given["scenario"])
     if not isinstance(source, Scenario):
-        return load_study(kind, source, _changes(given))
+        return load_study(kind, source, changed_keys(given))
     if not isinstance(chosen := _scenario(given), kind):
         raise HeatshiftError(
             f"{source.name} is not a scenario of the {kind.command} study; give a file, "
@@ -711,7 +712,7 @@ def _study_scenario(kind: type[Kind], given: Mapping[str, Any]) -> Kind:
 def _houses(houses: object) -> dict[str, Scenario]:
     named: dict[str, Scenario] = {}
     for item in arguments.listed(houses):
-        house = load_scenario(source := _source("one of houses", item))
+        house = load_scenario(source := checked_source("one of houses", item))
         name = str(source) if isinstance(source, str | Path) else house.name
         if named.setdefault(name, house) != house:
             raise HeatshiftError(f"two houses are called {name}; give each its own name")
@@ -728,7 +729,7 @@ def _progress(progress: Progress | None) -> Progress:
     return progress or (lambda task, share: None)
 
 
-def _run(study: Callable[[Runner], StudyResult], given: Mapping[str, Any]) -> StudyResult:
+def run_study(study: Callable[[Runner], StudyResult], given: Mapping[str, Any]) -> StudyResult:
     """Run a study on the backend and with the cache that a call's arguments choose."""
     jobs, scheduler = given["jobs"], given["scheduler"]
     backend = choose_backend(

@@ -10,7 +10,7 @@ from heatshift.report.study import StudyResult
 from heatshift.scenario.loading import Source, TimeSeriesSource, load_scenario
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.session import Progress
-from heatshift.studies.api import Folder, _changes, _run, _source
+from heatshift.studies.api import Folder, changed_keys, checked_source, run_study
 from heatshift.studies.arguments import checked, invalid
 from heatshift.studies.population.homes import DRAWN_SECTIONS, SEED_SETS
 from heatshift.studies.population.report import population_result
@@ -87,13 +87,13 @@ def population(
     expected = f"a whole number from 1 to {MAX_HOMES}"
     if not 1 <= (count := checked("homes", homes, int, expected)) <= MAX_HOMES:
         raise invalid("homes", homes, expected)
-    changes = {key.strip().lower(): value for key, value in _changes(given).items()}
+    changes = {key.strip().lower(): value for key, value in changed_keys(given).items()}
     for key, argument in ("seed", "seeds"), ("unit.accepts", "interface"):
         if key in changes:
             raise HeatshiftError(f"a population sets {key} itself; choose its {argument} instead")
     drawn = {key: value for key, value in changes.items() if key.split(".")[0] in DRAWN_SECTIONS}
     others = {key: value for key, value in changes.items() if key not in drawn}
-    base = load_scenario(_source("scenario", scenario), others)
+    base = load_scenario(checked_source("scenario", scenario), others)
     design = Design(
         base,
         _choice("seeds", seeds, SEED_SETS),
@@ -102,7 +102,7 @@ def population(
         count,
     )
     notices = _replaced_sections(base)
-    return _run(
+    return run_study(
         lambda runner: population_result(design, *run_homes(design, runner), notices), given
     )
 
