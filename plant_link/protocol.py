@@ -5,11 +5,12 @@ specification.
 """
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
+from building.onboard_control import Interface, fields_of
 from building.signals import (
     SENSORS,
     SETPOINT_FIELDS,
@@ -332,3 +333,24 @@ def _object(value: object, name: str) -> Message:
 
 def _number(value: Any) -> float | None:
     return float(value) if is_finite_number(value) else None
+
+
+def taken_part(setpoint: Setpoint, takes: Sequence[str], accepts: Sequence[Interface]) -> Setpoint:
+    """Return the part of a setpoint that reaches a unit.
+
+    As a real unit does, it ignores a field of its interfaces that comes with one that it takes.
+
+    Raises
+    ------
+    PlantError
+        If a field needs an interface that the unit does not accept, or no field reaches it.
+    """
+    given = setpoint_to_json(setpoint)
+    if not (dropped := [name for name in given if name not in takes]):
+        return setpoint
+    if foreign := [name for name in dropped if name not in fields_of(accepts)]:
+        offered = " or ".join(accepts) or "an empty setpoint"
+        raise PlantError("bad_request", f"it takes no {foreign[0]}; send it only {offered}")
+    if len(dropped) == len(given):
+        raise PlantError("bad_request", f"it takes no {dropped[0]}, only {', '.join(takes)}")
+    return replace(setpoint, **dict.fromkeys(dropped))

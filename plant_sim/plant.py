@@ -1,13 +1,11 @@
 """The simulator behind the plant protocol, on a simulated clock."""
 
-from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from building import Measurement, Setpoint
-from building.onboard_control import fields_of
 from building.symbolic import Array
 from plant_link.protocol import (
     HotWaterTruth,
@@ -16,7 +14,7 @@ from plant_link.protocol import (
     Reading,
     Truth,
     limits_to_json,
-    setpoint_to_json,
+    taken_part,
 )
 from plant_sim.compressor import COMPRESSOR_KEYS
 from plant_sim.disturbances import SENSOR_DECIMALS
@@ -100,17 +98,7 @@ class SimulatedPlant:
         PlantError
             If a field needs an interface that the unit does not accept, or no field reaches it.
         """
-        given = setpoint_to_json(setpoint)
-        if not (dropped := [name for name in given if name not in self._takes]):
-            return setpoint
-        unit = self._spec.home.unit
-        if foreign := [name for name in dropped if name not in fields_of(unit.accepts)]:
-            offered = " or ".join(unit.interfaces)
-            raise PlantError("bad_request", f"it takes no {foreign[0]}; send it only {offered}")
-        if len(dropped) == len(given):
-            takes = ", ".join(self._takes)
-            raise PlantError("bad_request", f"it takes no {dropped[0]}, only {takes}")
-        return replace(setpoint, **dict.fromkeys(dropped))
+        return taken_part(setpoint, self._takes, self._spec.home.unit.accepts)
 
     def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
         """Hold a setpoint for `hold_s` seconds, and return the reading at the end.

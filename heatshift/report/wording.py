@@ -91,8 +91,13 @@ def _left_alone_verdict(result: Run, left_alone: Run | None) -> list[str]:
     score = left_alone.score
     if (pct := heating_saving_pct(result.score, score)) is None:
         return []
+    is_stated = left_alone.scenario.unit.cold_tank_temp_c is not None
+    caveat = (
+        "" if is_stated else " (which for a simulated unit are assumed, since [unit] has no curve)"
+    )
     return [
-        f"Left alone on its own settings, the unit's bill is {money(score.cost, score.currency)}, "
+        f"Left alone on its own settings{caveat}, "
+        f"the unit's bill is {money(score.cost, score.currency)}, "
         f"at {score.too_cold_kh:,.1f} K·h too cold. Against that, the heating costs "
         f"{abs(pct):.1f} % {'less' if pct >= 0 else 'more'}."
     ]

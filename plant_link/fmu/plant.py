@@ -5,13 +5,18 @@ from datetime import UTC
 
 import numpy as np
 
-from building.onboard_control import fields_of
 from building.signals import Measurement, Setpoint
 from plant_link.fmu.inputs import InputWriter
 from plant_link.fmu.instance import Fmu, Instance
 from plant_link.fmu.variable_map import HOT_WATER_TRUTH, FmuMap
 from plant_link.fmu.wiring import Probe, Wiring
-from plant_link.protocol import HotWaterTruth, PlantError, Reading, Truth, setpoint_to_json
+from plant_link.protocol import (
+    HotWaterTruth,
+    PlantError,
+    Reading,
+    Truth,
+    taken_part,
+)
 
 MAX_PATH_POINTS = 1440
 """Longer paths are resampled, so that a reply fits into one frame."""
@@ -68,15 +73,8 @@ class FmuRun:
         return Reading(Measurement(time=time, **sensors), self._truth())
 
     def _check(self, setpoint: Setpoint, hold_s: int) -> None:
-        time, takes, given = self._map.time, self._map.takes, setpoint_to_json(setpoint)
-        offered = fields_of(self._map.interfaces)
-        # As a real unit does, it ignores a field of its interfaces that comes with one it takes.
-        ignored = offered if any(name in takes for name in given) else ()
-        if refused := [name for name in given if name not in (*takes, *ignored)]:
-            raise PlantError(
-                "bad_request",
-                f"it takes no {refused[0]}, only {', '.join(takes) or 'an empty setpoint'}",
-            )
+        time = self._map.time
+        taken_part(setpoint, self._map.takes, self._map.interfaces)
         if hold_s % time.step_s and not self._has_variable_steps:
             raise PlantError(
                 "bad_request",

@@ -47,12 +47,12 @@ def test_the_built_in_year_says_in_every_output_that_it_is_synthetic(tmp_path):
     page = rendered(tmp_path / "out" / "report.html", tmp_path)
     body = re.sub(r"<script>.*?</script>", "", page, flags=re.DOTALL)
     assert "<h1>&lt;/script&gt;&lt;b&gt;[bold]Müller &amp; Söhne</h1>" in body
-    assert body.count('class="js-plotly-plot"') == 4
+    assert body.count('class="js-plotly-plot"') == 5
     assert body.count('class="half js-plotly-plot"') == 3
     timeline, heat_pump = (
         part.count('class="js-line"') for part in body.split("<h2>The heat pump")
     )
-    assert timeline == 10 + 3  # the chart's lines, and the legend's
+    assert timeline == 13 + 4  # the chart's lines, and the legend's
     assert heat_pump == 2 * (4 + 4 + 3)
     assert not re.search(r'(src|href)="(https?:)?//', body)
 

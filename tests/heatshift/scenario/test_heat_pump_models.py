@@ -1,6 +1,7 @@
 """A scenario's heat pump by name, and the search for names."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -126,7 +127,7 @@ def test_round_trips_keep_the_unit(tmp_path):
 def test_the_model_can_be_edited_in_a_file_that_lists_every_key(tmp_path):
     text = scenario_toml(named(AIR)).replace(AIR, BRINE)
     assert same(load_scenario(saved(text, tmp_path)), named(BRINE))
-    text = scenario_toml(load_scenario()).replace('# model = "name"', f'model = "{BRINE}"')
+    text = re.sub("# model = .*", f'model = "{BRINE}"', scenario_toml(load_scenario()))
     assert same(load_scenario(saved(text, tmp_path)), named(BRINE))
 
 

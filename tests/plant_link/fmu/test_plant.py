@@ -150,7 +150,7 @@ def test_the_reply_to_the_longest_hold_fits_into_a_frame(start):
 
 def test_what_is_refused_leaves_the_plant_where_it_was(start):
     run = start(("step_s = 60", "days = 1"))
-    with pytest.raises(PlantError, match="takes no tank_temp_c, only hp_heat_kw, zone_temp_c"):
+    with pytest.raises(PlantError, match="takes no tank_temp_c; send it only power"):
         run.apply(Setpoint(tank_temp_c=40, zone_temp_c=21), HOUR)
     with pytest.raises(PlantError, match="takes no heater_kw"):
         run.apply(Setpoint(heater_kw=1), HOUR)
