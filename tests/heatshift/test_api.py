@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -239,5 +238,6 @@ def test_2023_with_perfect_foresight_is_close_to_the_bound():
     comparison = compare(**real_files(2023), settings=PERFECT, strategies=["economic", "bound"])
     economic, bound = (run.score for run in comparison.strategies.values())
     assert bound.net_cost < economic.net_cost <= 1.015 * bound.net_cost
-    assert np.max([economic.too_cold_kh, bound.too_cold_kh]) < 5
+    assert economic.too_cold_kh < 5
+    assert 15 < bound.too_cold_kh <= 20  # it uses its allowance
     assert economic.heat_kwh == pytest.approx(9000, rel=0.15)
