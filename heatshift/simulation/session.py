@@ -294,7 +294,10 @@ class Session:
             forecaster=custom.name if custom else None,
         )
         self.notices += [adaptive.notice()] if adaptive else []
-        self.warnings += run_warnings(experiment, run)
+        # How the unit does by itself is the owner's present state, and no fault of this run.
+        (self.notices if spec is LEFT_ALONE else self.warnings).extend(
+            run_warnings(experiment, run)
+        )
         if tuned:
             self._check_tuning(run, tuned)
         return run

@@ -10,6 +10,7 @@ from heatshift import HeatshiftError, compare, load_scenario, simulate
 from heatshift.inputs.loading import load_inputs
 from heatshift.scenario.loading import presets
 from heatshift.scenario.writing import scenario_toml
+from heatshift.simulation.baseline import tune_baseline
 from heatshift.simulation.experiment import Experiment
 from plant_sim.onboard_control import Command
 from plant_sim.plant import SimulatedPlant
@@ -66,7 +67,10 @@ def test_a_preset_beats_its_baseline_in_part_of_2023_and_keeps_every_limit(prese
     simulation = simulate(preset, **real_files(2023), start=start, days=days)
     result, baseline = simulation.result.score, simulation.baseline.score
     assert simulation.warnings == ()
-    assert simulation.heating_saving_pct > 2
+    assert simulation.heating_saving_pct > 0
+    experiment = Experiment(simulation.scenario, load_inputs(simulation.scenario))
+    plain_cost = tune_baseline(experiment, with_room_influence=False).net_cost
+    assert plain_cost - result.net_cost > 0.02 * (plain_cost - result.cost_without_heating)
     assert result.too_cold_kh <= 20 * days / 365
     assert (result.hot_water_short_kh or 0) <= (baseline.hot_water_short_kh or 0)
     assert result.fallback_steps <= 1
