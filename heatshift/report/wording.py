@@ -63,7 +63,11 @@ def verdict(result: Run, baseline: Run | None, left_alone: Run | None = None) ->
     """A run's outcome in sentences: money first, then comfort."""
     return [
         _money_verdict(result, baseline),
-        *_left_alone_verdict(result, left_alone),
+        *(
+            left_alone_verdict(result.score, left_alone.score, result.scenario)
+            if left_alone and left_alone is not result
+            else []
+        ),
         *_comfort_verdict(result, baseline),
     ]
 
@@ -85,20 +89,20 @@ def _money_verdict(result: Run, baseline: Run | None) -> str:
     )
 
 
-def _left_alone_verdict(result: Run, left_alone: Run | None) -> list[str]:
-    if left_alone is None or left_alone is result:
+def left_alone_verdict(
+    result: Score, score: Score, scenario: Scenario, subject: str = "the heating"
+) -> list[str]:
+    """A sentence that sets a result beside the `score` of the unit left alone."""
+    if (pct := heating_saving_pct(result, score)) is None:
         return []
-    score = left_alone.score
-    if (pct := heating_saving_pct(result.score, score)) is None:
-        return []
-    is_stated = left_alone.scenario.unit.cold_tank_temp_c is not None
+    is_stated = scenario.unit.cold_tank_temp_c is not None
     caveat = (
         "" if is_stated else " (which for a simulated unit are assumed, since [unit] has no curve)"
     )
     return [
         f"Left alone on its own settings{caveat}, "
         f"the unit's bill is {money(score.cost, score.currency)}, "
-        f"at {score.too_cold_kh:,.1f} K·h too cold. Against that, the heating costs "
+        f"at {score.too_cold_kh:,.1f} K·h too cold. Against that, {subject} costs "
         f"{abs(pct):.1f} % {'less' if pct >= 0 else 'more'}."
     ]
 

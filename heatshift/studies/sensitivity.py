@@ -22,6 +22,7 @@ from heatshift.scenario.model import Scenario
 from heatshift.simulation.metrics import Score
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Runner
+from mpc.settings import REFERENCES
 
 KINDS = ("price", "temperature", "sun")
 RESAMPLES = 4000
@@ -136,9 +137,10 @@ def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> Stud
         for point in points
         for errors in point.errors
     ]
-    curve, perfect, *outcomes = runner.run([perfect_job.baseline(), perfect_job, *jobs])
-    if isinstance(curve, Failure) or isinstance(perfect, Failure):
-        cause = next(outcome for outcome in (curve, perfect) if isinstance(outcome, Failure))
+    compared = [*map(perfect_job.baseline, REFERENCES), perfect_job]
+    curve, alone, perfect, *outcomes = runner.run([*compared, *jobs])
+    if isinstance(curve, Failure) or isinstance(alone, Failure) or isinstance(perfect, Failure):
+        cause = next(one for one in (curve, alone, perfect) if isinstance(one, Failure))
         raise HeatshiftError(f"a run that all others are compared with failed: {cause.message}")
 
     rows, failures, remaining = [], [], iter(outcomes)
@@ -158,9 +160,18 @@ def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> Stud
         title="What forecast errors cost",
         scenario=perfect_job.inputs.adjust_tariff(scenario),
         period=wording.span_text(perfect_job.inputs.span.times, scenario),
-        verdict=_verdict(rows, **references),
+        verdict=[
+            *_verdict(rows, **references),
+            *wording.left_alone_verdict(
+                references["perfect"], score_of(alone), scenario, "heating with perfect foresight"
+            ),
+        ],
         sections=_sections(rows, references["perfect"], references["baseline"], limit_kh),
-        results={"points": rows, **{name: asdict(score) for name, score in references.items()}},
+        results={
+            "points": rows,
+            "left_alone": alone["score"],
+            **{name: asdict(score) for name, score in references.items()},
+        },
         tables={"sensitivity.csv": table},
         synthetic_prices=synthetic,
         notices=notices,

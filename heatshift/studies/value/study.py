@@ -28,7 +28,13 @@ def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Stu
     scenario = inputs.adjust_tariff(scenario)
     design, hours = Design(scenario, inputs, choices), inputs.span.hours
     jobs = {variant: _jobs(make_job, design, variant) for variant in design.variants}
-    outcomes = iter(runner.run([job for triple in jobs.values() for job in triple]))
+    left_alone_job = jobs[design.reference][0].baseline("left-alone")
+    *finished, alone = runner.run(
+        [*(j for triple in jobs.values() for j in triple), left_alone_job]
+    )
+    if isinstance(alone, Failure):
+        raise HeatshiftError(f"the run of the unit left alone failed: {alone.message}")
+    outcomes = iter(finished)
     warnings: list[str] = []
     per_year = to_a_year(hours, warnings)
     limit_kh = scenario.comfort.too_cold_limit_kh(hours)
@@ -53,7 +59,9 @@ def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Stu
 
     variants = [_variant_row(one, settings) for one in results]
     tanks = [_tank_row(larger, smaller, settings) for larger, smaller in tank_steps(results)]
+    own = next(one.score for one in results if one.variant == design.reference)
     verdict = report.verdict(results, settings)
+    verdict += wording.left_alone_verdict(own, score_of(alone), scenario, "heating in this period")
     source = {"currency": scenario.tariff.currency, "price_source": inputs.price_source}
     return StudyResult(
         title="The value of flexibility",
@@ -61,7 +69,7 @@ def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Stu
         period=wording.span_text(inputs.span.times, scenario),
         verdict=verdict,
         sections=report.sections(results, settings),
-        results={"variants": variants, "tanks": tanks},
+        results={"variants": variants, "tanks": tanks, "left_alone": alone["score"]},
         tables={
             name: pd.DataFrame(rows).assign(**source)
             for name, rows in (("value.csv", variants), ("tanks.csv", tanks))
