@@ -1,3 +1,4 @@
+import signal
 import threading
 from contextlib import closing, nullcontext
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -10,6 +11,9 @@ from plant_sim.plant import SimulatedPlant
 
 from peers import Peers
 from support import TOKEN, FakeTime, winter, write_files
+
+# A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
