@@ -35,8 +35,7 @@ class _Call:
         self._work = work
         self._result: Any = None
         self._error: BaseException | None = None
-        self._done = threading.Lock()
-        self._done.acquire()
+        self._done = threading.Event()
         self.is_abandoned = False
 
     def run(self) -> None:
@@ -47,13 +46,16 @@ class _Call:
             error.add_note(f"On the CasADi thread:\n{traceback.format_exc()}")
             error.__traceback__ = error.__context__ = error.__cause__ = None
             self._error = error
-        self._done.release()
+        self._done.set()
 
     def result(self) -> Any:
         try:
-            self._done.acquire()
+            self._done.wait()
         except BaseException:  # Ctrl-C
+            # The work ends at its next nested call. Until then it may be using what the caller
+            # is about to close, such as a socket.
             self.is_abandoned = True
+            self._done.wait()
             raise
         if self._error:
             raise self._error

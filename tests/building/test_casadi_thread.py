@@ -1,9 +1,11 @@
 import gc
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import casadi
@@ -147,3 +149,22 @@ def test_the_child_of_a_fork_starts_its_own_thread():
     assert fifty_times(1) == 50
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(fifty_times, (2,)).get(60) == 100
+
+
+def test_ctrl_c_reaches_the_caller_only_once_the_work_has_stopped():
+    events = []
+
+    @on_casadi_thread
+    def endless():
+        time.sleep(0.1)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        try:
+            for _ in range(200):
+                time.sleep(0.2)
+                on_casadi_thread(int)()
+        finally:
+            events.append("stopped")
+
+    with pytest.raises(KeyboardInterrupt):
+        endless()
+    assert events == ["stopped"]
