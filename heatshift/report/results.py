@@ -1,6 +1,7 @@
 """What `simulate` and `compare` return: runs that can be tabulated, plotted and saved."""
 
 import re
+from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -32,16 +33,16 @@ _CURVE_KEYS = ("cold_tank_temp_c", "mild_tank_temp_c", "zone_temp_c")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Outcome:
+class _Outcome(ABC):
     scenario: Scenario
     synthetic_prices: bool
     notices: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @property
+    @abstractmethod
     def runs(self) -> list[Run]:
         """Every run, once."""
-        raise NotImplementedError
 
     @property
     def verdict(self) -> list[str]:
