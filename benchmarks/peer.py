@@ -1,6 +1,6 @@
 """The planning step beside do-mpc's: the same house, horizon, objective and real inputs.
 
-do-mpc takes the planner's place inside the controller, so estimator, forecasts and dispatch are
+do-mpc takes the planner's place inside the controller, so estimator, forecasts and inner loop are
 the same too. In its closed loop both solve every step's problem, one after the other.
 """
 
@@ -16,6 +16,7 @@ from common import files, header, row
 from building.hydraulics import EmitterLoop
 from heatshift import load_scenario
 from heatshift.studies.jobs import JobMaker, score_of
+from mpc import constants
 from mpc.ocp import components
 from mpc.ocp.builder import OcpBuilder
 from mpc.ocp.planner import Plan, Planner
@@ -37,7 +38,7 @@ CONTROLS = (
     "hp_heat_kw",
     "heater_kw",
     "in_backoff_k",
-    "dip_k",
+    "in_reserve_kw",
     "too_cold_k",
     "too_warm_k",
 )
@@ -90,7 +91,9 @@ def controller_of(home, horizon, names):
     )
     end_c, typical_c = loop.step.end(temps_c, inputs), loop.collocation(temps_c, inputs)
     tank_c, zone_c = typical_c[node("tank")], end_c[node("zone")]
-    sink_c = tank_c + pump.rise_k_per_kw * (u["hp_heat_kw"] - u["emitter_kw"])
+    sink_c = components.sink_temp_c(
+        home, p["source_temp_c"], tank_c, u["hp_heat_kw"], u["emitter_kw"]
+    )
     outputs = {
         "full_flow_kw": home.emitter.max_flow_kw_k * (tank_c - typical_c[node("water")]),
         "capacity_kw": pump.capacity_kw(p["source_temp_c"], tank_c),
@@ -98,20 +101,23 @@ def controller_of(home, horizon, names):
         "zone_temp_c": zone_c,
         "tank_temp_c": end_c[node("tank")],
     }
-    small_k = components.BACKOFF_SHARE * u["in_backoff_k"] + components.DIP_SHARE * u["dip_k"]
+    weight = components.backoff_weight(home, p["cold_penalty"], p["backoff_k"])
     cost = hours * (
         p["price"] * u["hp_heat_kw"] * outputs["electricity_per_heat"]
         + p["heater_price"] * u["heater_kw"]
-        + p["cold_penalty"] * (p["slack_weight"] * small_k + u["too_cold_k"])
+        + p["reserve_price"] * u["in_reserve_kw"]
+        + weight * u["in_backoff_k"] ** 2 / 2
+        + p["cold_penalty"] * u["too_cold_k"]
         + p["warm_penalty"] * u["too_warm_k"]
     ) - p["stored_heat_value"] * network.stored_kwh(end_c)
-    short_k = u["in_backoff_k"] + u["dip_k"] + u["too_cold_k"]
+    short_k = u["in_backoff_k"] + u["too_cold_k"]
     limits = casadi.vertcat(
         u["emitter_kw"] - outputs["full_flow_kw"],
         p["min_emitter_kw"] - u["emitter_kw"],
         u["hp_heat_kw"] - outputs["capacity_kw"],
         outputs["tank_temp_c"] - p["hottest_c"],
-        u["in_backoff_k"] - p["backoff_k"] - 1e-6,
+        u["in_backoff_k"] - p["backoff_k"] - constants.DIP_K,
+        u["hp_heat_kw"] - u["in_reserve_kw"] - constants.NEAR_CAPACITY * outputs["capacity_kw"],
         p["zone_min_c"] + p["backoff_k"] - zone_c - short_k,
         zone_c - u["too_warm_k"] - p["warmest_c"],
     )
@@ -133,7 +139,6 @@ def controller_of(home, horizon, names):
     for name in CONTROLS[1:]:
         mpc.bounds["lower", "_u", name] = 0
     mpc.bounds["upper", "_u", "heater_kw"] = home.heater.power_kw
-    mpc.bounds["upper", "_u", "dip_k"] = components.DIP_K
     template = mpc.get_tvp_template()
     mpc.set_tvp_fun(lambda now: template)
     mpc.setup()

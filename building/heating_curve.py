@@ -128,6 +128,14 @@ class HeatingCurve:
             unit.zone_temp_c or default.zone_temp_c,
         )
 
+    def shifted_c(self, home: Home, outdoor_temp_c: Expr, set_temp_c: Expr) -> Expr:
+        """Return the tank's target [°C] once the room's setpoint `set_temp_c` has moved the curve.
+
+        It moves by `unit.room_shift` for each kelvin that the setpoint differs from its own.
+        """
+        shift = home.unit.room_shift
+        return self.tank_temp_c(outdoor_temp_c) + shift * set_temp_c - shift * self.zone_temp_c
+
     def tank_temp_c(self, outdoor_temp_c: Expr) -> Expr:
         """Return the tank's target at an outdoor temperature, between 0 and 90 °C."""
         coldness = (MILD_OUTDOOR_C - outdoor_temp_c) / (MILD_OUTDOOR_C - COLD_OUTDOOR_C)

@@ -309,6 +309,12 @@ class Home(Parameters):
         return self.tank.volume_l > 0 and self.tank.connection == "parallel"
 
     @property
+    def can_throttle(self) -> bool:
+        """Whether a controller can hold heat back in the buffer, by a setpoint that reaches it."""
+        is_reached = bool({"zone_temp_c", "emitter_kw"} & set(self.unit.taken_fields))
+        return self.has_buffer and self.unit.room_control == "thermostat" and is_reached
+
+    @property
     def has_hot_water(self) -> bool:
         """Whether there is a hot-water tank."""
         return self.hot_water.volume_l > 0
@@ -329,6 +335,13 @@ class Home(Parameters):
             return for_tank_kw_k
         for_loop_kw_k = 0.5 / self.emitter.water_resistance_k_kw
         return max(for_loop_kw_k, for_tank_kw_k) if self.tank.volume_l else for_loop_kw_k
+
+    @property
+    def flow_rise_k_kw(self) -> float:
+        """How far the flow temperature jumps for each kW that the heat pump adds [K/kW]."""
+        if self.has_buffer:
+            return self.heat_pump.rise_k_per_kw
+        return self.emitter.water_resistance_k_kw
 
     @property
     def hysteresis_k(self) -> float:

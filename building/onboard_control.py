@@ -28,6 +28,8 @@ SETTLING_H = 0.5
 """A unit modulates so as to reach the tank's target with about this time constant [h]."""
 SUMMER_K = 1.0
 """With the zone this far above the thermostat's setpoint, the tank is not kept warm [K]."""
+ELEMENT_TANK_GAP_K, ELEMENT_ROOM_GAP_K = 3.0, 0.5
+"""By default the element helps a compressor at its limit once tank and room lag by these [K]."""
 _FORCED_TANK_K = 90.0
 """A lift so large that the tanks' own limits decide [K]."""
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -160,6 +160,14 @@ class FieldLimits(NamedTuple):
     max: float | None = None
     step: float | None = None
     writes_per_day: int | None = None
+
+    def within(self, other: "FieldLimits") -> "FieldLimits":
+        """Return the stricter of two limits in each respect."""
+        stricter: list[Any] = [
+            pick((value for value in pair if value is not None), default=None)
+            for pick, *pair in zip((max, min, max, min), self, other, strict=True)
+        ]
+        return FieldLimits(*stricter)
 
     def nearest(self, value: float) -> float:
         """Round a value to a step, with halves upwards, and then clamp it to the range."""

@@ -6,10 +6,12 @@ One control step runs through these modules, in this order:
 2. `mpc.strategies.receding_horizon` takes that and the measurement, and calls the next three.
 3. `mpc.estimator` updates the state and the disturbances, for offset-free control.
 4. `mpc.ocp.planner` solves the optimal-control problem (OCP) of `mpc.ocp.components`.
-5. `mpc.actuation.dispatcher` turns the plan's first step into a setpoint that the unit accepts.
+5. `mpc.actuation.tracking` follows the plan by feedback from the room, between plans too, and
+   `mpc.actuation.unit_input` finds the setpoint at which the unit gives that heat.
 
 `mpc.constraint_tightening` sets the back-off from the lower comfort limit, and `mpc.baseline` has
-the controller against which savings are measured. Nothing in this package does I/O.
+the controller against which savings are measured. The tuning constants are in `mpc.constants`.
+Nothing in this package does I/O.
 """
 
 from mpc.interface import HorizonData

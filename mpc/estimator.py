@@ -1,68 +1,52 @@
 """State estimation: a Kalman filter with a disturbance model, for offset-free MPC.
 
-`mpc.strategies.receding_horizon` updates the filter at each step. Its temperatures and corrected
-gains then go to `mpc.ocp.planner`, as the initial state and the disturbance forecast.
+`mpc.strategies.receding_horizon` updates the filter at each measurement. Its temperatures and
+corrected gains go to `mpc.ocp.planner`, as the initial state and the disturbance forecast.
 """
 
-from dataclasses import dataclass
+import math
 from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
 from building import Home, Measurement, Setpoint
-from building.heating_curve import thermostat_opening
+from building.heating_curve import room_control
 from building.hydraulics import EmitterLoop
 from building.symbolic import Array, Expr
+from mpc import constants
 from mpc.interface import plausible_reading
 from mpc.state_io import Stateful
 
-SENSOR_NOISE_K = {"zone": 0.06, "tank": 0.3}
-"""Standard deviation of each sensor's noise [K]."""
-RESTART_JUMP_K = {"zone": 1.0, "tank": 15.0}
-"""An innovation above this [K] cannot be reconciled with the model, and restarts the filter."""
+RESTART_JUMP_K = 4.0
+"""A zone reading this far from its prediction [K] restarts the filter."""
 RESTART_GAP_H = 6.0
 """A longer time between measurements [h] restarts the filter."""
-
-# Standard deviations of an hour's mean heat flow, as kelvin times the house's heat loss.
-_ZONE_NOISE_K = 0.8
-_EMITTER_NOISE_K = 2.0
-_UNMETERED_NOISE_K = 10.0
-_POWER_LAW_ITERATIONS = 5
+_POWER_LAW_PASSES_PER_H = 5
 """Of the fixed point between a radiator's output and its mean temperature over a step."""
 
 
-@dataclass(frozen=True)
-class _Disturbance:
-    """A first-order Gauss-Markov process."""
-
-    std: float
-    time_constant_h: float
-
-
-# d₁ (transient), d₂ (error of the heat loss) and d₃ (error of the solar gains).
-_DISTURBANCES = (_Disturbance(1.0, 3.0), _Disturbance(0.15, 2000.0), _Disturbance(0.2, 2000.0))
-
-
 class DisturbanceKalmanFilter(Stateful):
-    """Estimates the temperatures of the RC network and three disturbances of the zone's gains.
+    """Estimates the temperatures of the RC network, and four disturbances.
 
-    The state is augmented with d₁, d₂ and d₃, which add this heat to the zone [kW]::
+    Three of them add this heat to the zone [kW]::
 
         Q_d = H d₁ + H (T_amb − T_z) d₂ + Q_sol d₃
 
-    H is the heat-loss coefficient [kW/K]. Each d is a first-order Gauss-Markov process. d₁ decays
-    within hours. d₂ and d₃ are nearly integrators, so a lasting error in the heat loss or the solar
-    gains leaves next to no offset.
+    H is the heat-loss coefficient [kW/K]. The fourth is the relative error of the emitter's
+    resistance R, so the tank's sensor reads T_tes + d₄ R Q_floor. Each d is a first-order
+    Gauss-Markov process. d₁ decays within hours. The others are nearly integrators, so a lasting
+    error leaves next to no offset.
 
     The heat pumped to the emitter is not measured. Its error enters as process noise that moves
     heat between the tank and the pipes, so the tank's sensor and the heat meter determine it.
-    The hot-water tank is not part of the state.
+    Without a heat meter, that sensor determines the heat pump's heat too. The hot-water tank is not
+    part of the state.
 
     Attributes
     ----------
-    correction_k : float
-        How far the last update moved the zone's estimate from its prediction [K].
+    heat_kw, emitter_kw : float
+        The mean heat into the tank and out of it, between the last two updates [kW].
     restarted : bool
         Whether the last update initialised the filter anew.
     """
@@ -72,17 +56,24 @@ class DisturbanceKalmanFilter(Stateful):
         "covariance": "_covariance",
         "last": "_last",
         "outdoor_temp_c": "_outdoor_temp_c",
+        "error_k": "_error_k",
+        "variance_k2": "_variance_k2",
+        "counted_h": "_counted_h",
     }
 
     def __init__(self, home: Home):
         self._home, self._network = home, home.network(with_hot_water=False)
         self._size = len(self._network.nodes)
         self._model = lru_cache(maxsize=8)(self._build_model)
-        self._state = np.zeros(self._size + len(_DISTURBANCES))
+        disturbances = [constants.TRANSIENT, *[constants.MODEL_ERROR] * 3]
+        self._stds, self._time_constants_h = np.array(disturbances).T
+        self._state = np.zeros(self._size + len(self._stds))
         self._covariance = np.zeros((len(self._state),) * 2)
         self._last: Measurement | None = None
         self._outdoor_temp_c = 0.0
-        self.correction_k = 0.0
+        self.emitter_kw = self.heat_kw = 0.0
+        # The first errors are those of the initial state, so they are diluted.
+        self._error_k, self._variance_k2, self._counted_h = 0.0, 0.0, 4 * constants.ERROR_H
         self.restarted = False
 
     @property
@@ -105,6 +96,22 @@ class DisturbanceKalmanFilter(Stateful):
         """Estimated buffer tank temperature [°C]."""
         return float(self._state[self._network.index("tank")])
 
+    @property
+    def emitter_temp_c(self) -> float:
+        """Estimated temperature of the screed or the radiators [°C]."""
+        return float(self._state[self._network.index("floor")])
+
+    @property
+    def doubt_k(self) -> float:
+        """The root mean square of the zone's prediction error over about three hours [K]."""
+        return math.sqrt(self._variance_k2)
+
+    @property
+    def trust(self) -> float:
+        """The weight of a plan on this model. It falls from 1 to 0 as `doubt_k` rises."""
+        low_k, high_k = constants.DOUBT_K
+        return min(max((high_k - self.doubt_k) / (high_k - low_k), 0.0), 1.0)
+
     def gains_kw(self, lead_h: Array, outdoor_temp_c: Array, ghi_w_m2: Array) -> Array:
         """Predict the zone's internal and solar gains, corrected by the disturbances [kW].
 
@@ -116,14 +123,18 @@ class DisturbanceKalmanFilter(Stateful):
             Forecast temperature [°C] and irradiance [W/m²] at those times.
         """
         gains_kw: Array = self._home.house.gains_kw(ghi_w_m2)
-        for value, kind, effect_kw in zip(
+        for value, time_constant_h, effect_kw in zip(
             self._state[self._size :],
-            _DISTURBANCES,
+            self._time_constants_h,
             self._effects_kw(outdoor_temp_c, ghi_w_m2),
             strict=True,
         ):
-            gains_kw = gains_kw + value * np.exp(-lead_h / kind.time_constant_h) * effect_kw
+            gains_kw = gains_kw + value * np.exp(-lead_h / time_constant_h) * effect_kw
         return gains_kw
+
+    def extra_flow_k(self, emitter_kw: Expr) -> Expr:
+        """Return how much warmer than the model's the real flow must be for a heat [K]."""
+        return self._state[-1] * self._home.emitter.resistance_k_kw * emitter_kw
 
     def reset(self) -> None:
         """Discard the estimate, so that the next update initialises the filter."""
@@ -157,15 +168,25 @@ class DisturbanceKalmanFilter(Stateful):
                 outdoor_temp_c = (earlier_outdoor_c + self._outdoor_temp_c) / 2
                 heat_kw = _metered_kw(self._last, measurement, hours, self._home.has_hot_water)
                 self._predict(hours, heat_kw, applied, outdoor_temp_c, ghi_w_m2)
-                predicted_c = self.zone_temp_c
-                if self._correct(readings):
-                    self.correction_k = self.zone_temp_c - predicted_c
+                predicted_c, zone_c = self.temps_c, self.zone_temp_c
+                if abs(readings.get("zone", zone_c) - zone_c) <= RESTART_JUMP_K:
+                    self._correct(readings, is_metered=heat_kw is not None)
+                    self._count_error(self.zone_temp_c - zone_c, hours)
+                    if heat_kw is None:
+                        self.heat_kw += self._network.stored_kwh(self.temps_c - predicted_c) / hours
                     self._last = measurement
                     return
         self._last = None
         if "zone" in readings:
             self._restart(readings)
             self._last = measurement
+
+    def _count_error(self, correction_k: float, hours: float) -> None:
+        """Add a correction to the leaky sum that stands for the error of a prediction."""
+        self._error_k = self._error_k * math.exp(-hours / constants.ERROR_H) + correction_k
+        self._error_k = min(max(self._error_k, -constants.MAX_DOUBT_K), constants.MAX_DOUBT_K)
+        self._counted_h = min(self._counted_h + hours, constants.DOUBT_H)
+        self._variance_k2 += (self._error_k**2 - self._variance_k2) * hours / self._counted_h
 
     def _restart(self, readings: dict[str, float]) -> None:
         zone_c = readings["zone"]
@@ -178,9 +199,9 @@ class DisturbanceKalmanFilter(Stateful):
                 "add one to Home.settled_temps_c"
             )
         temps_c = [settled_c[node] for node in self._network.nodes]
-        stds = [SENSOR_NOISE_K[n] if n in readings else 1.5 for n in self._network.nodes]
-        self._state = np.array(temps_c + [0.0] * len(_DISTURBANCES))
-        self._covariance = np.diag(np.square(stds + [kind.std for kind in _DISTURBANCES]))
+        stds = [constants.SENSOR_NOISE_K[n] if n in readings else 1.5 for n in self._network.nodes]
+        self._state = np.array(temps_c + [0.0] * len(self._stds))
+        self._covariance = np.diag(np.square([*stds, *self._stds]))
         self.restarted = True
 
     def _effects_kw(self, outdoor_temp_c: Expr, ghi_w_m2: Expr) -> list[Expr]:
@@ -189,13 +210,14 @@ class DisturbanceKalmanFilter(Stateful):
             house.heat_loss_kw_k,
             house.heat_loss_kw_k * (outdoor_temp_c - zone_c),
             house.solar_gains_kw(ghi_w_m2),
+            0.0,
         ]
 
     def _build_model(self, hours: float) -> tuple[EmitterLoop, Array, Array, Array]:
         """Return the emitter loop, transition matrix, process noise and unmetered heat's noise."""
         loop = EmitterLoop(self._home, self._network.discretise(hours))
         size, end = self._size, loop.step.end
-        decay = np.exp([-hours / kind.time_constant_h for kind in _DISTURBANCES])
+        decay = np.exp(-hours / self._time_constants_h)
         transition = np.diag(np.concatenate([np.zeros(size), decay]))
         transition[:size, :size] = end.to_temps
 
@@ -204,10 +226,11 @@ class DisturbanceKalmanFilter(Stateful):
             response[:size] = end.to_inputs @ inputs * std_k * self._home.house.heat_loss_kw_k
             return np.outer(response, response) / hours
 
-        noise = noise_of(self._network.inputs(zone=1.0), _ZONE_NOISE_K)
-        noise += noise_of(loop.per_kw, _EMITTER_NOISE_K)
-        noise[size:, size:] = np.diag([k.std**2 for k in _DISTURBANCES] * (1 - decay**2))
-        return loop, transition, noise, noise_of(self._network.inputs(tank=1.0), _UNMETERED_NOISE_K)
+        noise = noise_of(self._network.inputs(zone=1.0), constants.ZONE_NOISE_K)
+        noise += noise_of(loop.per_kw, constants.EMITTER_NOISE_K * self._home.has_buffer)
+        noise[size:, size:] = np.diag(self._stds**2 * (1 - decay**2))
+        unknown_k = self._home.heat_pump.rated_kw / 3 / self._home.house.heat_loss_kw_k
+        return loop, transition, noise, noise_of(self._network.inputs(tank=1.0), unknown_k)
 
     def _predict(
         self,
@@ -222,6 +245,7 @@ class DisturbanceKalmanFilter(Stateful):
         if heat_kw is None:
             heat_kw = (applied.hp_heat_kw or 0) + home.heater.efficiency * (applied.heater_kw or 0)
             noise = noise + unmetered_noise
+        self.heat_kw = heat_kw
         effects_kw = np.array(self._effects_kw(outdoor_temp_c, ghi_w_m2))
         temps_c, disturbances = self._state[:size], self._state[size:]
         removed_kw = home.house.shading_and_airing_kw(
@@ -236,16 +260,16 @@ class DisturbanceKalmanFilter(Stateful):
         flow_kw_k = home.emitter.max_flow_kw_k
         if applied.emitter_kw is not None:
             flow_kw_k *= applied.emitter_kw > 0
-        elif applied.zone_temp_c is not None and home.has_buffer:
-            flow_kw_k *= thermostat_opening(applied.zone_temp_c, temps_c[zone])
+        else:
+            flow_kw_k *= room_control(home, 0, applied.zone_temp_c or math.inf, temps_c[zone])[1]
         max_kw = np.inf if applied.emitter_kw is None else applied.emitter_kw
 
         def circulated(inputs: Array) -> Array:
-            emitter_kw = min(loop.heat_kw(temps_c, inputs, flow_kw_k), max_kw)
-            return np.asarray(loop.with_heat(inputs, emitter_kw))
+            self.emitter_kw = min(loop.heat_kw(temps_c, inputs, flow_kw_k), max_kw)
+            return np.asarray(loop.with_heat(inputs, self.emitter_kw))
 
         total = circulated(inputs)
-        for _ in range(_POWER_LAW_ITERATIONS if home.emitter.exponent != 1 else 0):
+        for _ in range(math.ceil(_POWER_LAW_PASSES_PER_H * hours) * (home.emitter.exponent != 1)):
             total = circulated(inputs + loop.power_law_inputs(loop.step.mean(temps_c, total)))
 
         transition[:size, size:] = np.outer(loop.step.end.to_inputs[:, zone], effects_kw)
@@ -253,24 +277,27 @@ class DisturbanceKalmanFilter(Stateful):
         self._state[:size] = loop.step.end(temps_c, total)
         self._covariance = transition @ self._covariance @ transition.T + noise
 
-    def _correct(self, readings: dict[str, float]) -> bool:
-        """Apply the readings one by one. Return False if an innovation is too large."""
-        innovations_k = {n: c - self._state[self._network.index(n)] for n, c in readings.items()}
-        if any(
-            abs(innovation_k) > RESTART_JUMP_K[node] for node, innovation_k in innovations_k.items()
-        ):
-            return False
+    def _correct(self, readings: dict[str, float], is_metered: bool) -> None:
+        """Apply the readings one by one."""
+        home = self._home
         for node, temp_c in readings.items():
-            index = self._network.index(node)
-            cross_covariance = self._covariance[index]
-            variance = cross_covariance[index] + SENSOR_NOISE_K[node] ** 2
+            output, noise_k = np.zeros(len(self._state)), constants.SENSOR_NOISE_K[node]
+            output[self._network.index(node)] = 1
+            if node == "tank":
+                # Without a meter, a weak emitter cannot be told from a weak heat pump.
+                output[-1] = is_metered * home.emitter.resistance_k_kw * max(self.emitter_kw, 0)
+                if is_metered and not home.has_buffer:
+                    noise_k = constants.FLOW_NOISE_K
+            elif abs(jump_k := temp_c - self.zone_temp_c) > constants.JUMP_K:
+                self._covariance = self._covariance + np.outer(output, output) * jump_k**2
+            cross_covariance = self._covariance @ output
+            variance = output @ cross_covariance + noise_k**2
             self._state = self._state + cross_covariance * (
-                (temp_c - self._state[index]) / variance
+                (temp_c - output @ self._state) / variance
             )
             self._covariance = (
                 self._covariance - np.outer(cross_covariance, cross_covariance) / variance
             )
-        return True
 
 
 def _metered_kw(

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -140,10 +140,20 @@ class Decision:
         What to send to the unit.
     fallback
         What stood in for a failed solve, or None if nothing failed.
+    hold_s
+        After this long [s] the controller wants a new measurement, to correct the setpoint by.
+        With None it holds to the end of the control step.
+    is_left_alone
+        Whether the controller sends nothing because it expects no gain.
+    plan_weight
+        The plan's weight in the setpoint, from 0 to 1, where that is mixed with plain feedback.
     """
 
     setpoint: Setpoint
     fallback: Fallback | None = None
+    hold_s: int | None = None
+    is_left_alone: bool = False
+    plan_weight: float | None = None
 
 
 class Controller(Protocol):
@@ -170,6 +180,14 @@ class Controller(Protocol):
         past_ghi_w_m2
             Mean irradiance over the last step [W/m²], if it has been measured.
         """
+
+
+@runtime_checkable
+class CorrectingController(Controller, Protocol):
+    """A controller whose decisions may have a `Decision.hold_s`."""
+
+    def correct(self, measurement: Measurement) -> Decision | None:
+        """Correct the setpoint within a control step. With None it stays as it is."""
 
 
 def plausible_reading(temp_c: float | None) -> float | None:

@@ -9,6 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from building import Measurement, Setpoint
+from mpc import constants
+
+STATE_VERSION = 2
+"""Of the layout of `RecedingHorizonController.state_dict`. Version 1 states no version."""
+_V1_INITIAL_DEBT_KH = 1.3
 
 
 class Stateful:
@@ -18,7 +23,7 @@ class Stateful:
     ----------
     stored_attributes
         The attribute behind each stored key. The keys are part of the service's database format
-        and never change; the attributes may be renamed.
+        and change only with `STATE_VERSION`; the attributes may be renamed.
     """
 
     stored_attributes: ClassVar[Mapping[str, str]] = {}
@@ -46,6 +51,38 @@ class Stateful:
                 setattr(self, name, np.array(stored, dtype=float).reshape(initial.shape))
             elif not isinstance(stored, dict) or "kind" in stored:  # else an obsolete part
                 setattr(self, name, _decode(stored))
+
+
+def migrated(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a controller's stored state in the present layout.
+
+    Version 1 has no error of the emitter in its estimate, keeps the compressor and the hot water
+    under "dispatch", and has the integral of the comfort violations in K·h.
+
+    Raises
+    ------
+    ValueError
+        If it comes from a later version.
+    """
+    if (version := state.get("version", 1)) == STATE_VERSION:
+        return state
+    if version != 1:
+        raise ValueError(f"the controller's state has the unknown version {version!r}")
+    state, dispatch, margin = dict(state), state.get("dispatch", {}), state.get("margin", {})
+    if estimate := state.get("estimator"):
+        covariance = np.pad(estimate["covariance"], (0, 1))
+        covariance[-1, -1] = constants.MODEL_ERROR[0] ** 2
+        state["estimator"] = estimate | {
+            "state": [*estimate["state"], 0.0],
+            "covariance": covariance,
+        }
+    excess_kh = max(margin.get("debt_kh", 0) - _V1_INITIAL_DEBT_KH, 0)
+    compressor = dispatch.get("commitment", {})
+    return state | {
+        "margin": margin | {"integral_k": constants.BACKOFF_GAIN * excess_kh},
+        "hot_water": dispatch.get("hot_water"),
+        "tracking": {"cycling": {} if compressor.get("running") is None else compressor},
+    }
 
 
 def _encode(value: Any) -> Any:

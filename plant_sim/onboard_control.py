@@ -8,13 +8,16 @@ from casadi import if_else, logic_and, logic_not, logic_or
 from building import Home, Setpoint
 from building.grid_limits import NO_LIMIT_KW
 from building.heating_curve import HeatingCurve, room_control
-from building.onboard_control import SUMMER_K, OnboardControl
+from building.onboard_control import (
+    ELEMENT_ROOM_GAP_K,
+    ELEMENT_TANK_GAP_K,
+    SUMMER_K,
+    OnboardControl,
+)
 from building.symbolic import Expr, clip, maximum, minimum
 
 UNSET = -1.0
 """The value of a `Command` field that the setpoint leaves to the onboard control."""
-HEATER_DELAY_K = 3.0
-"""The element assists when the tank is this far below its target and the zone is too cold [K]."""
 GUARD_YIELDS_K = 1.0
 """With the zone this much too cold, the heating ignores the home's import limit [K]."""
 MAX_DEGREE_MINUTES = 400.0
@@ -193,9 +196,7 @@ def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sense
 
     own_room_c = curve.zone_temp_c - now.signals.setback_k
     room_c = if_else(command.zone_temp_c >= 0, command.zone_temp_c, own_room_c)
-    shift = home.unit.room_shift
-    own_tank_c = curve.tank_temp_c(now.outdoor_temp_c) + shift * room_c - shift * curve.zone_temp_c
-    own_tank_c += command.curve_offset_k
+    own_tank_c = curve.shifted_c(home, now.outdoor_temp_c, room_c) + command.curve_offset_k
     influence = if_else(
         command.room_influence >= 0, command.room_influence, home.unit.room_influence
     )
@@ -271,8 +272,8 @@ def _own_heater_kw(
         return if_else(room_c - now.zone_temp_c >= gap_k, home.heater.power_kw, 0)
     # The element never serves a raised target: that would buy heat at a COP of 1 to store it.
     falling_behind = logic_and(
-        shortfall_k > HEATER_DELAY_K,
-        logic_and(now.zone_temp_c < room_c - 0.5, command.tank_lift_k == 0),
+        shortfall_k > ELEMENT_TANK_GAP_K,
+        logic_and(now.zone_temp_c < room_c - ELEMENT_ROOM_GAP_K, command.tank_lift_k == 0),
     )
     return if_else(falling_behind, required_kw - now.capacity_kw, 0)
 

@@ -22,6 +22,23 @@ def controller(home=HOME, step_h=1.0, **settings):
     return RecedingHorizonController(home, Comfort(), ControlSettings(**settings), step_h)
 
 
+def drive(control, plant, ahead, hours, step_s=3600, sensed=lambda measurement: measurement):
+    """Run with corrections. A row for each hold: its start [s], decision and the truth after it.
+
+    `ahead` gives the forecasts for a control step's number.
+    """
+    rows = []
+    for step in range(hours * 3600 // step_s):
+        forecasts, held_s = ahead(step) if control.horizon_steps else None, 0
+        decision = control.decide(sensed(plant.measure().measurement), forecasts)
+        while held_s < step_s:
+            reading = plant.apply(decision.setpoint, hold_s := decision.hold_s or step_s - held_s)
+            rows.append((step * step_s + held_s, decision, reading.truth))
+            if (held_s := held_s + hold_s) < step_s:
+                decision = control.correct(sensed(reading.measurement))
+    return rows
+
+
 def measured(zone_c=20.5, tank_c=30.0, outdoor_c=0.0, hour=0):
     time = START + timedelta(hours=hour)
     return Measurement(time=time, zone_temp_c=zone_c, tank_temp_c=tank_c, outdoor_temp_c=outdoor_c)

@@ -57,6 +57,11 @@ class RecordingPlant:
         self.plant.release()
 
     @property
+    def steps(self):
+        """How many control steps got a setpoint. A correction's hold ends with its step's."""
+        return len({round((at_s + hold_s) / 900) for at_s, _, hold_s in self.applied})
+
+    @property
     def zone_temps_c(self):
         return [truth.zone_temp_c for truth in self.truths]
 

@@ -18,7 +18,7 @@ from forecast.forecaster import Forecast
 from forecast.series import HOUR_S
 from heatshift.scenario.model import Scenario
 from heatshift.tariff import Rates
-from mpc.interface import Controller, Decision, HorizonData, only
+from mpc.interface import Controller, CorrectingController, Decision, HorizonData, only
 
 READY_K_PER_H = 0.1
 """Plans leave the room so that warming at this rate meets any later rise of the band."""
@@ -74,7 +74,7 @@ class HorizonDataBuilder:
 
         series = {
             "zone_min_c": steps(schedules.zone_min_c).max(axis=1),
-            "zone_max_c": steps(schedules.zone_max_c).max(axis=1),
+            "zone_max_c": steps(schedules.zone_max_c).min(axis=1),
             **{n: steps(v).mean(axis=1) for n, v in tariff.rates(time_grid)._asdict().items()},
         }
         if scenario.comfort.schedule or scenario.comfort.holidays:
@@ -158,6 +158,7 @@ class ControlStep(Generic[Info_contra]):
             build_ahead or HorizonDataBuilder(scenario),
         )
         self._takes = takes
+        self._correct = controller.correct if isinstance(controller, CorrectingController) else None
         self._prepared: tuple[object, HorizonData | None] = None, None
 
     def prepare(self, info: Info_contra) -> None:
@@ -175,4 +176,14 @@ class ControlStep(Generic[Info_contra]):
         step_is_last_hour = self._step_s == HOUR_S and len(info.ghi_w_m2)
         past_ghi_w_m2 = float(info.ghi_w_m2[-1]) if step_is_last_hour else None
         decision = self._controller.decide(measurement, ahead, past_ghi_w_m2)
+        return self._taken(decision)
+
+    def correct(self, measurement: Measurement) -> Decision | None:
+        """The corrected decision, once the last one's `hold_s` has passed. None keeps that one."""
+        decision = self._correct(measurement) if self._correct else None
+        return decision and self._taken(decision)
+
+    def _taken(self, decision: Decision) -> Decision:
+        if self._takes is None:
+            return decision
         return replace(decision, setpoint=only(decision.setpoint, self._takes))

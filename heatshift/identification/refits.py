@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from building import HeatPump, Home, Measurement
+from building.signals import FieldLimits
 from building.time_windows import DAY_S
 from forecast.forecaster import Forecaster
 from forecast.information_set import InformationSet
@@ -95,8 +96,10 @@ class AdaptiveControlStep:
         Every refit so far, adopted or not.
     """
 
-    def __init__(self, scenario: Scenario, forecaster: Forecaster):
-        self._given, self._forecaster = scenario, forecaster
+    def __init__(
+        self, scenario: Scenario, forecaster: Forecaster, limits: Mapping[str, FieldLimits]
+    ):
+        self._given, self._forecaster, self._limits = scenario, forecaster, limits
         self._horizon_data = HorizonDataBuilder(scenario)
         rows = scenario.learning.window_days * DAY_S // scenario.step_s + 1
         self._rows: deque[list[float | None]] = deque(maxlen=rows)
@@ -113,6 +116,10 @@ class AdaptiveControlStep:
             self._refit(info)
         return self._step(measurement, info)
 
+    def correct(self, measurement: Measurement) -> Decision | None:
+        """Correct the setpoint within a control step, as `ControlStep.correct` does."""
+        return self._step.correct(measurement)
+
     def notice(self) -> str:
         """Say how many models were fitted and adopted, and the final heat loss."""
         adopted = [one for one in self.refits if one["adopted"]]
@@ -125,7 +132,7 @@ class AdaptiveControlStep:
     def _use(self, scenario: Scenario) -> None:
         self._home, control = scenario.home, scenario.control
         self._controller = RecedingHorizonController(
-            self._home, scenario.comfort, control, scenario.step_h
+            self._home, scenario.comfort, control, scenario.step_h, self._limits
         )
         self._step = ControlStep(scenario, self._controller, self._forecaster, self._horizon_data)
 

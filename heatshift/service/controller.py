@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, Self
@@ -9,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from building import Measurement
+from building.signals import FieldLimits
 from building.symbolic import Array
 from forecast.series import HOUR_S
 from heatshift.control.step import ControlStep
@@ -162,6 +164,8 @@ class LiveController:
         Turns a forecast into the controller's input, with the overrides applied.
     state
         An earlier `state_dict`. If it is empty or does not fit, the controller starts afresh.
+    limits
+        The limits that the plant states for the fields of a setpoint.
 
     Attributes
     ----------
@@ -178,8 +182,9 @@ class LiveController:
         forecasts: CachedForecaster,
         horizon_data: OverriddenHorizonData,
         state: dict[str, Any],
+        limits: Mapping[str, FieldLimits] | None = None,
     ):
-        self.scenario, self._history = scenario, history
+        self.scenario, self._history, self._limits = scenario, history, limits
         self._forecasts, self._horizon_data = forecasts, horizon_data
         self._steps = scenario.control.horizon_h * HOUR_S // scenario.step_s
         network = scenario.home.network(with_hot_water=False)
@@ -202,7 +207,7 @@ class LiveController:
     def _reset(self) -> None:
         scenario = self.scenario
         self.mpc = RecedingHorizonController(
-            scenario.home, scenario.comfort, scenario.control, scenario.step_h
+            scenario.home, scenario.comfort, scenario.control, scenario.step_h, self._limits
         )
         self._step = ControlStep(scenario, self.mpc, self._forecasts, self._horizon_data)
 
@@ -266,6 +271,10 @@ class LiveController:
             expected_c = self.plan_record.zone_temp_at(start_s + step_s)
             self._history.put_one("predicted_zone_temp_c", start_s + step_s, expected_c)
         return decision
+
+    def correct(self, measurement: Measurement) -> Decision | None:
+        """Correct the setpoint from the readings, as `ControlStep.correct` does."""
+        return self._step.correct(measurement)
 
     def replanning_cause(self, measurement: Measurement) -> str | None:
         """The reason to plan again within the step, or None.

@@ -2,13 +2,14 @@
 
 import json
 import logging
+import math
 from contextlib import suppress
 from dataclasses import replace
 
 from building import Measurement
-from building.onboard_control import DEFAULT_INTERFACES, INTERFACES
 from building.signals import SENSORS
 from building.time_windows import DAY_S
+from heatshift.control.negotiation import Offer
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.loading import load_scenario
 from heatshift.service.background import BackgroundJobs
@@ -20,6 +21,7 @@ from heatshift.service.history import Metering
 from heatshift.service.horizon_data import OverriddenHorizonData
 from heatshift.service.journal import StateKey
 from heatshift.service.sensors import SensorValidator
+from mpc.interface import Decision
 from plant_link import LinkError, PlantClient, PlantError
 from plant_link.protocol import Message
 
@@ -72,6 +74,8 @@ class Cycle:
         )
         self._metering = Metering(context.history, state.get(StateKey.METERING, {}))
         self._controller: LiveController | None = None
+        self._offer: Offer | None = None
+        self._correction_s = math.inf
         self._learnt_scenario = context.learner.scenario
         self._stored_controller = state.get(StateKey.CONTROLLER, {})
         self._planned_overrides: str = state.get(StateKey.PLANNED_OVERRIDES, "{}")
@@ -84,6 +88,11 @@ class Cycle:
     def plan_record(self) -> PlanRecord | None:
         """The plan that is being followed, if any."""
         return controller.plan_record if (controller := self._controller) else None
+
+    @property
+    def plan_weight(self) -> float | None:
+        """The weight that plans have in the setpoints, from 0 to 1, once there is a controller."""
+        return controller.mpc.plan_weight if (controller := self._controller) else None
 
     @property
     def poll_s(self) -> float:
@@ -170,7 +179,7 @@ class Cycle:
         failsafe, sender = self.failsafe, self.sender
         failsafe.update(self.measurement, self._sensors.sensor_fault)
         try:
-            controller = self._controller_for(description.get("accepts"), description.get("takes"))
+            controller = self._controller_for(description)
             if failsafe.may_plan:
                 self._decide_if_due(controller, self.measurement, now_s)
                 failsafe.clear_alarm("controller")
@@ -197,27 +206,26 @@ class Cycle:
         text = f"The controller failed ({type(error).__name__}), and will start anew"
         self.failsafe.report_fault("controller", text, now_s)
 
-    def _controller_for(self, plant_accepts: object, plant_takes: object) -> LiveController:
-        """The controller, rebuilt when the plant's interfaces or the identified model change."""
-        context, wanted = self.context, self.context.scenario.unit.accepts
-        named = plant_accepts if isinstance(plant_accepts, list) else DEFAULT_INTERFACES
-        if isinstance(plant_takes, list) and "zone_temp_c" in plant_takes:
-            named = [*named, "room"]  # which a bridge does not name beside a finer interface
-        offered = [name for name in INTERFACES if name in named]
-        if not (offered or self.observe):
+    def _controller_for(self, description: Message) -> LiveController:
+        """The controller, rebuilt when what the plant takes or the identified model changes."""
+        context, offer = self.context, Offer.of(description)
+        if "zone_temp_c" in (offer.listed or ()) and "room" not in offer.interfaces:
+            # A bridge does not name this one beside a finer interface.
+            offer = replace(offer, interfaces=(*offer.interfaces, "room"))
+        if not (offer.interfaces or self.observe):
             raise HeatshiftError("the plant takes no kind of setpoint; check its profile's [write]")
-        accepts = tuple([name for name in wanted if name in offered] or offered or wanted)
         controller, learnt = self._controller, context.learner.scenario
-        if (
-            controller is None
-            or controller.scenario.unit.accepts != accepts
-            or self._learnt_scenario is not learnt
-        ):
+        if controller is None or self._offer != offer or self._learnt_scenario is not learnt:
             state = controller.state_dict() if controller else self._stored_controller
-            scenario = load_scenario(learnt, {"unit.accepts": accepts})
-            self._learnt_scenario = learnt
+            shared = offer.unit_settings(context.scenario.unit) if offer.interfaces else {}
+            self._offer, self._learnt_scenario = offer, learnt
             self._controller = controller = LiveController(
-                scenario, context.history, context.forecasts, self.horizon_data, state
+                load_scenario(learnt, shared),
+                context.history,
+                context.forecasts,
+                self.horizon_data,
+                state,
+                offer.limits,
             )
         return controller
 
@@ -241,6 +249,8 @@ class Cycle:
         else:
             cause = controller.replanning_cause(measurement)
         if cause is None:
+            if last and is_in_effect:
+                self._correct_if_due(controller, measurement, last, now_s)
             return
         if not is_in_effect:
             missed = max((start_s - last.step_start_s) // step_s - 1, 0) if last else 0
@@ -252,15 +262,7 @@ class Cycle:
             measurement = replace(measurement, hot_water_peak_c=self._hot_water_peak_c or None)
             self._hot_water_peak_c = 0.0
         decision = controller.decide(measurement, is_revision)
-        # The hold reaches a little into the next step, so that no gap opens before its setpoint.
-        overlap_s = 0 if self.context.clock.is_simulated else round(2 * max(self.poll_s, 60))
-        self.sender.pending = PendingSetpoint(
-            step_start_s=start_s,
-            decided_s=now_s,
-            hold_until_s=start_s + step_s + overlap_s,
-            setpoint=decision.setpoint,
-            fallback=decision.fallback,
-        )
+        self._queue(decision, now_s)
         journal = self.context.journal
         if (record := controller.plan_record) and record is not previous_record:
             text = json.dumps(record.to_json(), separators=(",", ":"))
@@ -268,3 +270,36 @@ class Cycle:
         journal.save_state(StateKey.CONTROLLER, controller.state_dict())
         journal.save_state(StateKey.PLANNED_OVERRIDES, overrides)
         self.context.alarms.set("solver", _FALLBACK_ALARMS.get(decision.fallback or ""))
+
+    def _correct_if_due(
+        self,
+        controller: LiveController,
+        measurement: Measurement,
+        last: PendingSetpoint,
+        now_s: int,
+    ) -> None:
+        # A simulated clock moves only under a setpoint, so it gets one even if it is the same.
+        has_run_out = self.context.clock.is_simulated and now_s >= last.hold_until_s
+        if not (has_run_out or (now_s >= self._correction_s and last.status == "applied")):
+            return
+        decision = controller.correct(measurement) or Decision(last.setpoint)
+        self._queue(decision, now_s)
+        if decision.setpoint == last.setpoint and not has_run_out:
+            self.sender.pending = last
+        self.context.journal.save_state(StateKey.CONTROLLER, controller.state_dict())
+
+    def _queue(self, decision: Decision, now_s: int) -> None:
+        step_s = self.context.scenario.step_s
+        start_s = now_s // step_s * step_s
+        self._correction_s = now_s + decision.hold_s if decision.hold_s else math.inf
+        # The hold reaches a little into the next step, so that no gap opens before its setpoint.
+        until_s = start_s + step_s + round(2 * max(self.poll_s, 60))
+        if self.context.clock.is_simulated:
+            until_s = round(min(start_s + step_s, self._correction_s))
+        self.sender.pending = PendingSetpoint(
+            step_start_s=start_s,
+            decided_s=now_s,
+            hold_until_s=until_s,
+            setpoint=decision.setpoint,
+            fallback=decision.fallback,
+        )

@@ -90,7 +90,8 @@ def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
         mode = "paused" if cause == PAUSED else "handed_over"
         return mode, as_sentence(f"The unit is under its own control, because {cause}")
     if pending and plan and (step := plan.step_at(now_s)) is not None:
-        reason = PlanExplanation(context.scenario, plan, step).sentence(pending.setpoint, overrides)
+        explanation = PlanExplanation(context.scenario, plan, step, cycle.plan_weight)
+        reason = explanation.sentence(pending.setpoint, overrides)
     else:
         reason = "Following a heating curve until there is a plan."
     if cycle.observe:

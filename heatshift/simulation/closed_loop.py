@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from building import Measurement
 from building.casadi_thread import on_casadi_thread
 from building.grid_limits import NO_LIMIT_KW
 from building.symbolic import Array
@@ -14,6 +13,7 @@ from building.time_windows import TICK_H, TICK_S
 from forecast.information_set import InformationSet
 from heatshift.control.step import ControlStep
 from heatshift.errors import HeatshiftError
+from heatshift.identification.refits import AdaptiveControlStep
 from heatshift.io.timestamps import utc_text
 from heatshift.simulation.experiment import Experiment
 from mpc.interface import Decision
@@ -25,6 +25,7 @@ _TOTALS = (
     *("electricity_kwh", "heat_kwh", "heater_kwh"),
     *("gains_kwh", "losses_kwh", "stored_kwh", "starts"),
 )
+_METER = (*_TEMPS, *_TOTALS).index("electricity_kwh")
 _HOT_WATER = {
     "hot_water_temp_c": "temp_c",
     "hot_water_kwh": "heat_kwh",
@@ -47,24 +48,36 @@ class Recorder:
         self._names = (*_TEMPS, *_TOTALS, *(_HOT_WATER if self._has_hot_water else ()))
         self._states = np.empty((steps + 1, len(self._names)))
         self._states[0] = self._state(first)
+        self._meter_kwh, self._choices = self._states[0, _METER], np.empty((steps, 2))
         self._setpoints = np.empty((steps, len(_SETPOINT_FIELDS)))
         self._texts: dict[str, list[str]] = {"set_sg_ready": [], "fallback": []}
         self._zone_c, self._hot_water_c, self._kwh = np.ones(
             (3, steps, experiment.span.step_s // TICK_S)
         )
 
-    def add(self, row: int, decision: Decision, after: Reading) -> None:
-        """Record a step's decision, and the plant's reading at its end."""
-        self._states[row + 1] = self._state(after)
+    def add_decision(self, row: int, decision: Decision) -> None:
+        """Record the decision at a step's start."""
         self._setpoints[row] = [getattr(decision.setpoint, name) for name in _SETPOINT_FIELDS]
         self._texts["set_sg_ready"].append(decision.setpoint.sg_ready or "")
         self._texts["fallback"].append(decision.fallback or "")
-        truth, sensors, ticks = after.truth, after.measurement, self._kwh.shape[1]
-        self._zone_c[row] = _by_tick(truth.zone_path_c if truth else [], sensors.zone_temp_c, ticks)
-        self._kwh[row] = _by_tick(truth.electricity_path_kwh if truth else [], 1.0, ticks)
+        self._choices[row] = decision.is_left_alone, decision.plan_weight
+
+    def add_hold(self, row: int, start_s: int, hold_s: int, after: Reading) -> None:
+        """Record the plant's reading after a hold that began `start_s` into a step."""
+        ticks = hold_s // TICK_S
+        where = row, slice(start_s // TICK_S, start_s // TICK_S + ticks)
+        truth, sensors = after.truth, after.measurement
+        self._states[row + 1] = self._state(after)
+        self._zone_c[where] = _by_tick(
+            truth.zone_path_c if truth else [], sensors.zone_temp_c, ticks
+        )
+        # The path says how a hold's electricity is spread, and the meter how much it is.
+        shares = np.add(_by_tick(truth.electricity_path_kwh if truth else [], 1.0, ticks), 1e-30)
+        before_kwh, self._meter_kwh = self._meter_kwh, self._states[row + 1, _METER]
+        self._kwh[where] = shares * ((self._meter_kwh - before_kwh) / shares.sum())
         if self._has_hot_water:
             path_c = truth.hot_water.path_c if truth and truth.hot_water else []
-            self._hot_water_c[row] = _by_tick(path_c, sensors.hot_water_temp_c, ticks)
+            self._hot_water_c[where] = _by_tick(path_c, sensors.hot_water_temp_c, ticks)
 
     def _state(self, reading: Reading) -> list[float | None]:
         """The plant's true state, or its sensors where it tells no more."""
@@ -86,14 +99,11 @@ class Recorder:
         states = dict(zip(self._names, self._states.T, strict=True))
         temps_c = {name: v[:-1] for name, v in states.items() if name.endswith("_c")}
         changes = {name: np.diff(v) for name, v in states.items() if name not in temps_c}
-        if np.isnan(changes["electricity_kwh"]).any():
+        if np.isnan(kwh := self._kwh).any():
             raise HeatshiftError(
                 "the plant left out its electricity meter, so the run has no cost; "
                 "have it report electricity_meter_kwh in every measurement"
             )
-        # The path says how a step's electricity is spread, and the meter how much it is.
-        shares = self._kwh + 1e-30
-        kwh = shares / shares.sum(axis=1, keepdims=True) * changes["electricity_kwh"][:, None]
         columns = {
             **experiment.bill.columns(kwh.ravel()),
             **changes,
@@ -119,8 +129,12 @@ class Recorder:
         setpoints = {
             f"set_{name}": v for name, v in zip(_SETPOINT_FIELDS, self._setpoints.T, strict=True)
         }
-        source = {"price_source": experiment.inputs.price_source}
-        return pd.DataFrame(columns | setpoints | self._texts | source, index=experiment.span.times)
+        rest = {
+            "price_source": experiment.inputs.price_source,
+            "left_alone": self._choices[:, 0].astype(int),
+            "plan_weight": self._choices[:, 1],
+        }
+        return pd.DataFrame(columns | setpoints | self._texts | rest, index=experiment.span.times)
 
     def _ticks(self, values: Array) -> Array:
         return values[: self._kwh.size].reshape(self._kwh.shape)
@@ -140,7 +154,7 @@ def _kelvin_hours(outside_k: Array) -> Array:
 
 def run_closed_loop(
     experiment: Experiment,
-    step: Callable[[Measurement, InformationSet], Decision],
+    step: ControlStep[InformationSet] | AdaptiveControlStep,
     plant: Plant,
     after_step: Callable[[int], None],
     is_self_contained: bool = False,
@@ -152,7 +166,8 @@ def run_closed_loop(
     experiment
         The period and its data.
     step
-        Gets each measurement with what is known at its time, and decides on a setpoint.
+        Gets each measurement with what is known at its time, and decides on a setpoint. Within a
+        step it is asked for the corrections that it wants.
     plant
         Its clock must stand at the period's start.
     after_step
@@ -173,14 +188,19 @@ def run_closed_loop(
     def advance(rows: range) -> None:
         nonlocal reading, info
         for row in rows:
-            end_s = span.start_s + (row + 1) * span.step_s
+            start_s, held_s = span.start_s + row * span.step_s, 0
             decision = step(reading.measurement, info)
-            info = truth.known_at(end_s)
-            is_last = row + 1 == span.steps
-            if isinstance(plant, PlantClient) and isinstance(step, ControlStep) and not is_last:
-                plant.meanwhile(partial(step.prepare, info))
-            reading = _on_time(plant.apply(decision.setpoint, span.step_s), end_s)
-            recorder.add(row, decision, reading)
+            recorder.add_decision(row, decision)
+            info = truth.known_at(start_s + span.step_s)
+            while left_s := span.step_s - held_s:
+                hold_s = min(decision.hold_s or left_s, left_s)
+                is_next = hold_s == left_s and row + 1 < span.steps
+                if is_next and isinstance(plant, PlantClient) and isinstance(step, ControlStep):
+                    plant.meanwhile(partial(step.prepare, info))
+                reading = plant.apply(decision.setpoint, hold_s)
+                recorder.add_hold(row, held_s, hold_s, _on_time(reading, start_s + held_s + hold_s))
+                if (held_s := held_s + hold_s) < span.step_s:
+                    decision = step.correct(reading.measurement) or Decision(decision.setpoint)
 
     batch = _BATCH_STEPS if is_self_contained else 1
     for first in range(0, span.steps, batch):

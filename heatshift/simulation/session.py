@@ -6,17 +6,12 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from building.onboard_control import (
-    DEFAULT_INTERFACES,
     INTERFACES,
-    Interface,
-    OnboardControl,
-    fields_of,
-    interfaces_of,
 )
-from building.signals import SETPOINT_FIELDS
 from forecast.registry import make_forecaster
 from heatshift.blas import single_threaded_blas
 from heatshift.control.custom import CustomForecasts, ForecasterAdapter
+from heatshift.control.negotiation import Offer
 from heatshift.control.step import ControlStep
 from heatshift.errors import HeatshiftError
 from heatshift.identification.refits import AdaptiveControlStep
@@ -27,7 +22,7 @@ from heatshift.simulation.closed_loop import run_closed_loop
 from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.metrics import score
 from heatshift.simulation.run import Run
-from heatshift.simulation.warnings import run_warnings, sizing_warnings
+from heatshift.simulation.warnings import run_notices, run_warnings, sizing_warnings
 from mpc.baseline.controller import CurveController, LeftAloneController
 from mpc.baseline.tuning import Tuning
 from mpc.interface import Controller
@@ -83,10 +78,6 @@ class Session:
     runs: dict[str, Run] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    _unit: OnboardControl = field(init=False)
-    """The scenario's, with the interfaces and fields that the plant has said it takes."""
-    _plant_fields: tuple[str, ...] = field(init=False)
-    """All fields of a setpoint that the plant takes."""
 
     def run(self, specs: Sequence[RunSpec], on: Plant | str | None, baseline: bool = False) -> None:
         """Make the runs, and add them to `runs`.
@@ -112,10 +103,11 @@ class Session:
                 assert on is not None
                 plant = stack.enter_context(PlantClient(on)) if isinstance(on, str) else on
                 description = plant.describe()
-                specs = self._possible(plant, description, specs, baseline, is_remote)
+                offer = Offer.of(description)
+                specs = self._possible(plant, description, offer, specs, baseline, is_remote)
                 curves = [spec for spec in specs if spec.strategy == "curve"]
                 others = [spec for spec in specs if spec not in curves]
-                has_influence = not is_remote or "room_influence" in _listed(description, "takes")
+                has_influence = not is_remote or "room_influence" in (offer.listed or ())
                 tuning = stack.enter_context(
                     baseline_tuning(
                         experiment,
@@ -135,7 +127,9 @@ class Session:
                     elif self.runs:
                         plant.reset()
                     tuned = tuning() if spec in curves else None
-                    self.runs[spec.name] = self._run(plant, spec, tuned, is_remote, has_influence)
+                    self.runs[spec.name] = self._run(
+                        plant, offer, spec, tuned, is_remote, has_influence
+                    )
         except (LinkError, NoSolverError) as error:
             raise HeatshiftError(str(error)) from None
         of_forecasts = [w for spec in specs if spec.forecasts for w in spec.forecasts.warnings]
@@ -158,6 +152,7 @@ class Session:
         self,
         plant: Plant,
         description: Message,
+        offer: Offer,
         specs: Sequence[RunSpec],
         baseline: bool,
         is_remote: bool,
@@ -174,10 +169,10 @@ class Session:
                 f"that plant is the {description['model']} model and this run needs the {model} "
                 "one; give both the same --plant-model"
             )
-        self._agree_on_interface(description, specs)
+        self._check_interfaces(description, offer, specs)
         given = [spec.strategy for spec in specs]
         references = [s for s in (BASELINE, LEFT_ALONE) if baseline and s.strategy not in given]
-        if is_remote and "temperature" not in _offered(description):
+        if is_remote and "temperature" not in offer.interfaces:
             if "curve" in given:
                 raise HeatshiftError(
                     "that plant takes no flow temperature, so the tuned heating curve cannot run "
@@ -210,8 +205,10 @@ class Session:
             )
         return [*specs, *references]
 
-    def _agree_on_interface(self, description: Message, specs: Sequence[RunSpec]) -> None:
-        unit, offered = self.experiment.scenario.unit, _offered(description)
+    def _check_interfaces(
+        self, description: Message, offer: Offer, specs: Sequence[RunSpec]
+    ) -> None:
+        unit, offered = self.experiment.scenario.unit, offer.interfaces
         has_bound = any(spec.strategy == "bound" for spec in specs)
         if not offered or (has_bound and "power" not in offered):
             raise HeatshiftError(
@@ -221,43 +218,28 @@ class Session:
             )
         if unit.interface not in offered:
             self.notices.append(f"The plant accepts only {' and '.join(offered)}.")
-        shared = tuple(name for name in unit.interfaces if name in offered)
-        fields = set(_listed(description, "takes") or fields_of(offered))
-        fields &= set(unit.taken_fields) if shared else fields
-        accepts = shared or offered
-        # A field that no interface carries is left for the plant to refuse, with its reason.
-        takes = None if fields >= set(fields_of(accepts)) - {"room_influence"} else fields
-        self._unit = unit.model_copy(
-            update={
-                "accepts": accepts,
-                "takes": takes and tuple(n for n in SETPOINT_FIELDS if n in takes),
-            }
-        )
-        self._plant_fields = tuple(
-            n for n in fields_of(offered) if n in (_listed(description, "takes") or SETPOINT_FIELDS)
-        )
 
     def _run(
         self,
         plant: Plant,
+        offer: Offer,
         spec: RunSpec,
         tuned: Tuning | None,
         is_remote: bool,
         has_influence: bool,
     ) -> Run:
-        experiment, strategy, unit = self.experiment, spec.strategy, self._unit
+        experiment, strategy = self.experiment, spec.strategy
         settings = {
             "control.strategy": strategy if isinstance(strategy, str) else "economic",
-            "unit.accepts": unit.accepts,
-            "unit.takes": unit.takes,
+            **offer.unit_settings(experiment.scenario.unit),
         }
         scenario = load_scenario(experiment.scenario, settings)
         controller = (
-            self._controller(scenario, tuned, has_influence)
+            self._controller(scenario, offer, tuned, has_influence)
             if isinstance(strategy, str)
             else strategy
         )
-        takes = (self._plant_fields if is_remote else None) if tuned else unit.takes
+        takes = (offer.fields if is_remote else None) if tuned else scenario.unit.takes
         custom = spec.forecasts if controller.horizon_steps else None
         forecaster = make_forecaster(
             scenario.forecast,
@@ -268,7 +250,7 @@ class Session:
             lambda own: ForecasterAdapter(own, custom) if custom else own,
         )
         adapts = scenario.learning.refit_days and isinstance(controller, RecedingHorizonController)
-        adaptive = AdaptiveControlStep(scenario, forecaster) if adapts else None
+        adaptive = AdaptiveControlStep(scenario, forecaster, offer.limits) if adapts else None
         trace = run_closed_loop(
             experiment,
             adaptive or ControlStep(scenario, controller, forecaster, takes=takes),
@@ -294,6 +276,7 @@ class Session:
             forecaster=custom.name if custom else None,
         )
         self.notices += [adaptive.notice()] if adaptive else []
+        self.notices += run_notices(run)
         # How the unit does by itself is the owner's present state, and no fault of this run.
         (self.notices if spec is LEFT_ALONE else self.warnings).extend(
             run_warnings(experiment, run)
@@ -303,7 +286,7 @@ class Session:
         return run
 
     def _controller(
-        self, scenario: Scenario, tuned: Tuning | None, has_influence: bool
+        self, scenario: Scenario, offer: Offer, tuned: Tuning | None, has_influence: bool
     ) -> Controller:
         experiment, home, settings = self.experiment, scenario.home, scenario.control
         if tuned:
@@ -323,7 +306,9 @@ class Session:
                 experiment.stored_heat_per_kwh,
                 experiment.limit_kh,
             )
-        return RecedingHorizonController(home, scenario.comfort, settings, scenario.step_h)
+        return RecedingHorizonController(
+            home, scenario.comfort, settings, scenario.step_h, offer.limits
+        )
 
     def _check_tuning(self, run: Run, tuning: Tuning) -> None:
         if tuning.limit_kh > self.experiment.limit_kh:
@@ -338,18 +323,3 @@ class Session:
                 "tuned for another and savings against it mean little. "
                 "Start the plant with the same scenario."
             )
-
-
-def _listed(description: Message, key: str) -> list[object]:
-    return names if isinstance(names := description.get(key), list) else []
-
-
-def _offered(description: Message) -> tuple[Interface, ...]:
-    """The interfaces that a plant accepts, and whose main field it takes."""
-    accepts = description.get("accepts")
-    working = interfaces_of(
-        [str(name) for name in _listed(description, "takes")] or SETPOINT_FIELDS
-    )
-    return tuple(
-        n for n in working if n in (accepts if isinstance(accepts, list) else DEFAULT_INTERFACES)
-    )

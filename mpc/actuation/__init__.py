@@ -1,1 +1,1 @@
-"""From a plan to the setpoint of one control step."""
+"""From a plan to the setpoints that make the unit follow it."""

@@ -8,6 +8,7 @@ from building import Measurement
 from building.hot_water import LEAD_H, RESERVE_K, HotWater
 from building.symbolic import Array
 from building.time_windows import forward_max
+from mpc import constants
 from mpc.interface import HorizonData, plausible_reading
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters
@@ -18,12 +19,8 @@ DISINFECTION_WINDOW_H = 24
 """A disinfection is placed within this time before its deadline [h]."""
 DISINFECTION_H = 3
 """The time allowed for a disinfection, interruptions included [h]."""
-_DRAW_AHEAD_H = 1.0
-_RESERVE_DRAWS = 3.0
-_ABSORBED_K = 5.0
-"""The reserve covers `_RESERVE_DRAWS` times an hour's draw, less what stratification absorbs."""
-_MIN_CHARGE_K = 2.5
-"""A planned rise below this is postponed, and joins a later one [K]."""
+_HEADROOM_K = 2.5
+"""A charge starts at least this far below what the compressor can reach [K]."""
 _CLEARANCE_K = 0.3
 
 
@@ -49,8 +46,8 @@ class HotWaterSupervisor(Stateful):
     """Gives the OCP its hot-water limits, and turns planned charges into setpoints.
 
     The setpoint always keeps the minimum temperature, and is never below the unit's own. So the
-    unit makes up an unexpected draw at once. The plan only adds charges, early enough that this
-    seldom happens.
+    unit makes up an unexpected draw at once. The plan only adds charges, and only those that
+    are large enough to be worth a start.
 
     Parameters
     ----------
@@ -58,8 +55,6 @@ class HotWaterSupervisor(Stateful):
         The model of the tank.
     step_h
         Length of a control step [h].
-    knows_draws
-        Whether draws are forecast exactly, so that they need no extra reserve.
     """
 
     stored_attributes: ClassVar = {
@@ -67,16 +62,19 @@ class HotWaterSupervisor(Stateful):
         "disinfecting": "_disinfecting",
     }
 
-    def __init__(self, tank: HotWater, step_h: float, knows_draws: bool = False):
-        self._tank, self._step_h, self._knows_draws = tank, step_h, knows_draws
+    def __init__(self, tank: HotWater, step_h: float):
+        self._tank, self._step_h = tank, step_h
         self._since_disinfection_h = -step_h
         self._disinfecting = False
         self._temp_c: float | None = None
+        self._peak_c = 0.0
         self._steps_to_disinfection: int | None = None
 
     def read(self, measurement: Measurement) -> None:
         """Read the tank's sensor without counting a control step."""
         self._temp_c = plausible_reading(measurement.hot_water_temp_c)
+        peak_c = plausible_reading(measurement.hot_water_peak_c or self._temp_c)
+        self._peak_c = max(self._peak_c, peak_c or 0.0)
 
     def skip(self, steps: int) -> None:
         """Count control steps that passed without a measurement."""
@@ -85,13 +83,13 @@ class HotWaterSupervisor(Stateful):
     def observe(self, measurement: Measurement) -> None:
         """Read the sensor, count a control step, and notice a completed disinfection."""
         self.read(measurement)
-        peak_c = plausible_reading(measurement.hot_water_peak_c or self._temp_c)
+        peak_c, self._peak_c = self._peak_c, 0.0
         self._since_disinfection_h += self._step_h
         self._steps_to_disinfection = (
             self._steps_to_disinfection and self._steps_to_disinfection - 1
         )
         is_new = self._since_disinfection_h > DISINFECTION_WINDOW_H / 2
-        if is_new and peak_c is not None and peak_c > self._tank.legionella_temp_c:
+        if is_new and peak_c > self._tank.legionella_temp_c:
             self._since_disinfection_h, self._disinfecting, self._steps_to_disinfection = (
                 0.0,
                 False,
@@ -118,8 +116,7 @@ class HotWaterSupervisor(Stateful):
         """
         assert ahead.hot_water_kw is not None
         tank, reach_c = self._tank, self._tank.compressor_reach_c
-        reserve_c = self._reserve_c(ahead)
-        min_c = horizon.lower_bound_at_ends(np.minimum(reserve_c, reach_c - _MIN_CHARGE_K))
+        min_c = horizon.lower_bound_at_ends(self._reserve_c(ahead))
         max_c = np.full(len(horizon), max(reach_c, self.temp_c))
         gains_kw = -horizon.mean(ahead.hot_water_kw)
         start = (
@@ -134,18 +131,10 @@ class HotWaterSupervisor(Stateful):
         return {"hot_water_min_c": min_c, "hot_water_max_c": max_c, "hot_water_gains_kw": gains_kw}
 
     def _reserve_c(self, ahead: HorizonData) -> Array:
-        """Return the minimum plus the installer's reserve, and more before heavy draws [°C]."""
+        """Return the temperature below which the unit's own thermostat would charge [°C]."""
         assert ahead.hot_water_min_c is not None
-        assert ahead.hot_water_kw is not None
         reserve_c = forward_max(ahead.hot_water_min_c, round(LEAD_H / self._step_h)) + RESERVE_K
-        if self._knows_draws:
-            return reserve_c
-        window = round(_DRAW_AHEAD_H / self._step_h)
-        next_kwh = np.convolve(ahead.hot_water_kw, np.full(window, self._step_h))[window - 1 :]
-        heavy_k = (
-            _RESERVE_DRAWS * forward_max(next_kwh, window) / self._tank.capacity_kwh_k - _ABSORBED_K
-        )
-        return np.asarray(reserve_c + np.maximum(heavy_k, 0))
+        return np.minimum(reserve_c, self._tank.compressor_reach_c - _HEADROOM_K)
 
     def _disinfection_step(self, ahead: HorizonData, price_per_kwh: Array) -> int | None:
         """Return the cheapest control step for a disinfection that is due in the horizon."""
@@ -179,11 +168,11 @@ class HotWaterSupervisor(Stateful):
             return Charge(max(default_c, tank.legionella_temp_c), None, True)
         if now_c is None:
             return Charge(default_c, None, False)
-        start_c = min(float(self._reserve_c(ahead[: 3 * hour])[0]), reach_c - _MIN_CHARGE_K)
+        start_c = float(self._reserve_c(ahead[: 3 * hour])[0])
         target_c = start_c + tank.hysteresis_k
         heat_kw = plan.window("hot_water_heat_kw", step, hour)
         rises_k = heat_kw * self._step_h / tank.capacity_kwh_k
-        min_rise_k = min(_MIN_CHARGE_K, tank.hysteresis_k)
+        min_rise_k = constants.MIN_CHARGE_SHARE * tank.hysteresis_k
         if rises_k[np.logical_and.accumulate(rises_k > 0.05)].sum() > min_rise_k:
             target_c = max(target_c, plan.at("hot_water_temp_c", step), now_c + min_rise_k)
             start_c = max(start_c, min(now_c + _CLEARANCE_K, reach_c - min_rise_k))

@@ -12,7 +12,9 @@ from collections.abc import Callable
 
 import casadi
 
+from building import Home
 from building.symbolic import Expr, smooth_maximum
+from mpc import constants
 from mpc.ocp.builder import OcpBuilder
 
 Component = Callable[[OcpBuilder], None]
@@ -22,12 +24,8 @@ _SWING_SHARE = 0.5
 """One more kW moves the tank by about this share of its steady rise. It shapes only SQP steps."""
 _MIN_HESSIAN_WEIGHT = 1e-4
 _SUN_ALLOWANCE_K = 0.3
+_MIN_BACKOFF_K = 0.005
 
-BACKOFF_SHARE = 0.003
-"""The penalty for entering the back-off, as a share of the cold penalty."""
-DIP_SHARE = 0.015
-"""The penalty for the first `DIP_K` below the comfort band, as a share of the cold penalty."""
-DIP_K = 0.25
 HOT_WATER_SHARE = 0.002
 """The penalty for a K·h below the hot water's reserve, as a share of the cold penalty."""
 IMPORT_EXCESS_FACTOR = 2.0
@@ -49,18 +47,18 @@ def emitter(ocp: OcpBuilder) -> None:
     """Add the heat pumped to the emitter: min(0, Q_idle) ≤ Q_floor ≤ ṁ_max c_w (T_tes − T_w).
 
     When the sun warms the floor above a drained tank, the upper limit turns negative. Q_idle is
-    what flows with the pump on and the heating off, so that trajectory is always feasible. Without
-    a buffer the flow is always full.
+    what flows with the pump on and the heating off, so that trajectory is always feasible. The flow
+    is always full unless there is a buffer and a thermostat that the controller can set.
     """
     flow_kw_k = ocp.home.emitter.max_flow_kw_k
     _, idle_kw = ocp.free_response(flow_kw_k)
-    min_kw = casadi.fmin(idle_kw, 0) - 1e-3 if ocp.home.has_buffer else -casadi.inf
+    min_kw = casadi.fmin(idle_kw, 0) - 1e-3 if ocp.home.can_throttle else -casadi.inf
     heat_kw = ocp.variable("emitter_kw", lower=min_kw)
     ocp.add_heat("tank", -heat_kw)
     ocp.add_heat("water", heat_kw)
     full_kw = flow_kw_k * (ocp.collocation_temp_c("tank") - ocp.collocation_temp_c("water"))
     ocp.subject_to(heat_kw <= full_kw)
-    if not ocp.home.has_buffer:
+    if not ocp.home.can_throttle:
         ocp.subject_to(heat_kw >= full_kw - 1e-3)
     ocp.add_output("full_flow_kw", full_kw)
 
@@ -87,12 +85,29 @@ def allow_compressor(ocp: OcpBuilder, name: str) -> None:
         ocp.tighten_upper_bound(name, casadi.if_else(can_run, casadi.inf, 1e-6))
 
 
+def sink_temp_c(home: Home, source_c: Expr, tank_c: Expr, heat_kw: Expr, emitter_kw: Expr) -> Expr:
+    """Return the flow temperature while the compressor runs [°C].
+
+        T_sink = T_tes + ρ (Q_hp − Q_floor) + r (max(Q_on, Q_hp) − Q_hp)
+
+    Heat that the emitter does not take leaves the heat pump warmer than the tank, by ρ for each
+    kW. A compressor that cycles makes its heat at Q_on, which lifts the flow above its mean.
+    """
+    pump = home.heat_pump
+    sink_c = tank_c + pump.rise_k_per_kw * (heat_kw - emitter_kw)
+    if not pump.least_share:
+        return sink_c
+    on_kw = pump.best_load * pump.full_load_kw(source_c, tank_c)
+    on_kw = smooth_maximum(on_kw, heat_kw, 0.1 * pump.rated_kw)
+    return sink_c + home.flow_rise_k_kw * (on_kw - heat_kw)
+
+
 def heat_pump(ocp: OcpBuilder) -> None:
     """Add the heat pump: 0 ≤ Q_hp ≤ Q_max(T_source, T_tes), at the cost p P(Q_hp).
 
     Below its best load the compressor cycles at that load, so the power P is convex in the heat.
-    The COP is that at T_source and T_sink = T_tes + ρ (Q_hp − Q_floor): heat that the emitter does
-    not take leaves the heat pump warmer than the tank.
+    The COP is that at T_source and at `sink_temp_c`. The top of the capacity has a surcharge, so
+    that it is left to the inner loop unless the house needs it.
     """
     unit, price = ocp.home.heat_pump, ocp.parameter("price")
     source_c, tank_c = ocp.parameter("source_temp_c"), ocp.collocation_temp_c("tank")
@@ -101,8 +116,10 @@ def heat_pump(ocp: OcpBuilder) -> None:
     full_kw = unit.full_load_kw(source_c, tank_c)
     allow_compressor(ocp, "hp_heat_kw")
     ocp.add_compressor_share(heat_kw / full_kw)
+    reserve_kw = ocp.slack("in_reserve_kw", ocp.parameter("reserve_price"))
+    ocp.subject_to(heat_kw - reserve_kw <= constants.NEAR_CAPACITY * full_kw)
     ocp.add_output("capacity_kw", full_kw)
-    sink_c = tank_c + unit.rise_k_per_kw * (heat_kw - ocp.get_variable("emitter_kw"))
+    sink_c = sink_temp_c(ocp.home, source_c, tank_c, heat_kw, ocp.get_variable("emitter_kw"))
     per_heat = unit.input_above_standby(source_c, sink_c, heat_kw)
     ocp.add_output("electricity_per_heat", per_heat)
     ocp.add_power("heat_pump", heat_kw * per_heat, price)
@@ -143,21 +160,38 @@ def tank_limit(ocp: OcpBuilder) -> None:
     ocp.subject_to(ocp.temp_c("tank") <= limit_c)
 
 
-def comfort_lower(ocp: OcpBuilder) -> None:
-    """Add the soft lower comfort limit: T_z + s₁ + s₂ + s₃ ≥ T_min + b.
+def backoff_weight(home: Home, cold_penalty: Expr, backoff_k: Expr) -> Expr:
+    """Return w in the cost w s² / 2 for using the part s [K] of the back-off [per K²·h]."""
+    at_edge = constants.EDGE_PENALTY_K_KW * home.house.heat_loss_kw_k * cold_penalty
+    return at_edge / casadi.fmax(backoff_k, _MIN_BACKOFF_K)
 
-    The three slack variables have rising penalties. s₁ uses up the back-off b, s₂ is a dip of up to
-    `DIP_K`, and s₃ is the rest. With one high penalty the plan would run the heating element to
-    make up a hundredth of a kelvin.
+
+def comfort_lower(ocp: OcpBuilder) -> None:
+    """Add the soft lower comfort limit: T_z + s₁ + s₂ ≥ T_min + b.
+
+    The slack s₁ uses up the back-off b and a small dip below the band, at the cost w s₁² / 2. That
+    is the expected violation if the zone's error is spread evenly over ±b, and it makes a plan
+    answer a small error gently. The rest, s₂, has the cold penalty.
     """
-    penalty, backoff_k = ocp.parameter("cold_penalty"), ocp.parameter("backoff_k")
-    small_penalty = penalty * ocp.parameter("slack_weight")
-    short_k = (
-        ocp.slack("in_backoff_k", BACKOFF_SHARE * small_penalty, upper=backoff_k + 1e-6)
-        + ocp.slack("dip_k", DIP_SHARE * small_penalty, upper=DIP_K)
-        + ocp.slack("too_cold_k", penalty)
-    )
+    backoff_k = ocp.parameter("backoff_k")
+    weight = backoff_weight(ocp.home, ocp.parameter("cold_penalty"), backoff_k)
+    near_k = ocp.variable("in_backoff_k", upper=backoff_k + constants.DIP_K)
+    ocp.add_cost(weight * near_k**2 / 2)
+    ocp.add_hessian_term(near_k, weight)
+    short_k = near_k + ocp.slack("too_cold_k", ocp.parameter("cold_penalty"))
     ocp.subject_to(ocp.temp_c("zone") + short_k >= ocp.parameter("zone_min_c") + backoff_k)
+
+
+def unit_reach(ocp: OcpBuilder) -> None:
+    """Add what the unit's input can ask of the tank: T_low − s ≤ T_tes ≤ T_high + s.
+
+    The limits follow from the input's range and the unit's own curve. They are soft, because a
+    tank that is too warm cannot be cooled.
+    """
+    tank_c = ocp.temp_c("tank")
+    beyond_k = ocp.slack("beyond_reach_k", ocp.home.house.heat_loss_kw_k)
+    ocp.subject_to(tank_c - beyond_k <= ocp.parameter("tank_high_c"))
+    ocp.subject_to(tank_c + beyond_k >= ocp.parameter("tank_low_c"))
 
 
 def comfort_allowance(ocp: OcpBuilder) -> None:
@@ -285,6 +319,7 @@ ECONOMIC: tuple[Component, ...] = (
 """The components of the `economic` strategy in every home."""
 
 OPTIONAL_COMPONENTS: dict[str, Component] = {
+    "tank_high_c": unit_reach,
     "hot_water_min_c": hot_water,
     "surplus_kw": pv_self_consumption,
     "limit_kw": power_limit,

@@ -7,15 +7,17 @@ Always there:
 
 - ``outdoor_temp_c``, ``source_temp_c``, ``zone_min_c``, ``zone_max_c`` [°C].
 - ``price``, ``heater_price``: of electricity for the heat pump and the element [per kWh].
+- ``reserve_price``: the surcharge on heat from the top of the capacity [per kWh].
 - ``cold_penalty``, ``warm_penalty``: for leaving the comfort band [per K·h].
 - ``stored_heat_value``: the terminal cost's weight [per kWh], zero before the last step.
 - From the controller: ``start_c``, each node's initial temperature [°C]; ``gains_kw``, the zone's
-  gains [kW]; ``backoff_k`` [K] and ``slack_weight`` from `mpc.constraint_tightening`.
+  gains [kW]; ``backoff_k`` [K] from `mpc.constraint_tightening`.
 
 Where the home has the device or tariff:
 
 - Hot water: ``hot_water_price`` and ``hot_water_value`` [per kWh]. From the controller,
   ``hot_water_min_c``, ``hot_water_max_c`` [°C] and ``hot_water_gains_kw`` [kW].
+- An input of limited reach: from the controller, ``tank_low_c`` and ``tank_high_c`` [°C].
 - PV: ``surplus_kw`` [kW] and ``self_consumption_gain``, the price less the feed-in price [per kWh].
 - Power limits: ``powered``, 0 in a block and 1 elsewhere; ``limit_kw``, and ``max_excess_kw`` by
   which it may be exceeded [kW].
@@ -33,6 +35,7 @@ import numpy as np
 from building import Home, Measurement
 from building.grid_limits import NO_LIMIT_KW
 from building.symbolic import Array
+from mpc import constants
 from mpc.interface import HorizonData
 from mpc.ocp.horizon import Horizon
 from mpc.settings import ControlSettings
@@ -178,11 +181,14 @@ def cost_parameters(
     if ahead.heater_barred is not None:
         barred = horizon.highest(ahead.heater_barred) * highest
         heater_price = heater_price + _BARRED_KH * settings.cold_penalty_kwh_per_kh * barred
+    is_later = horizon.starts * horizon.step_h >= 1
+    reserve_price = constants.RESERVE_PRICE * min(settings.margin_factor, 1)
     terminal = np.zeros(len(horizon))
     terminal[-1] = 1 / level
     parameters = {
         "price": price + PRICE_REGULARISATION,
         "heater_price": heater_price + PRICE_REGULARISATION,
+        "reserve_price": reserve_price * is_later + PRICE_REGULARISATION / 10,
         "cold_penalty": settings.cold_penalty_kwh_per_kh * highest,
         "warm_penalty": settings.warm_penalty_kwh_per_kh * highest,
         "stored_heat_value": value_per_kwh * terminal,

@@ -2,7 +2,7 @@
 
 `mpc.strategies.receding_horizon` calls `Planner.solve` with the state from `mpc.estimator` and the
 forecasts from `mpc.ocp.parameters`. The problem is stated in `mpc.ocp.components`, and solved by
-the SQP of `mpc.ocp.solvers`. The resulting `Plan` goes on to `mpc.actuation.dispatcher`.
+the SQP of `mpc.ocp.solvers`. The resulting `Plan` goes on to `mpc.actuation.tracking`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,6 +21,8 @@ from mpc.ocp.components import ECONOMIC, OPTIONAL_COMPONENTS, Component
 from mpc.ocp.horizon import Horizon
 from mpc.settings import ControlSettings, SolverName
 
+NEGLIGIBLE_KW = 0.02
+"""A planned power up to this counts as zero [kW]."""
 COLD_START_ITERATIONS = 40
 """The limit on SQP iterations when there is no earlier solution to start from."""
 
@@ -40,6 +42,7 @@ class Plan:
     series
         Each variable and output by name, with an entry for each OCP step. Temperatures
         (``<node>_temp_c``) hold at a step's end, and powers such as ``hp_heat_kw`` throughout it.
+        ``objective`` has one entry, the value of the OCP's objective.
     fallback
         "second_solver" if the preferred solver failed, or else None.
     """
@@ -175,11 +178,10 @@ class _CompiledOcp:
         problem = ocp.build()
         self._problem = Confined(lambda: problem)
         arguments = [problem.variables, problem.parameters]
-        results = [casadi.densify(quantity) for quantity in problem.outputs.values()]
+        outputs = problem.outputs | {"objective": problem.cost}
+        results = [casadi.densify(quantity) for quantity in outputs.values()]
         self._outputs = BufferedFunction(
-            lambda: casadi.Function(
-                "outputs", arguments, results, ["x", "p"], list(problem.outputs)
-            )
+            lambda: casadi.Function("outputs", arguments, results, ["x", "p"], list(outputs))
         )
         self._nodes = ocp.network.nodes
         self._solvers: dict[SolverName, solvers.Solver] = {}

@@ -1,14 +1,18 @@
 """The `bound` strategy: a benchmark that plans with perfect foresight and no back-off."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from building import Home, Measurement, Setpoint
-from mpc.actuation.dispatcher import Dispatcher
+from mpc.actuation.hot_water import HotWaterSupervisor
+from mpc.actuation.unit_input import power_cap_kw
 from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import Decision, HorizonData
 from mpc.ocp.components import ECONOMIC, comfort_allowance, comfort_lower
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import (
+    PRICE_REGULARISATION,
     MonthlyPeakTracker,
     OcpParameters,
     heat_value_per_kwh,
@@ -16,7 +20,7 @@ from mpc.ocp.parameters import (
     net_gains_kw,
     ocp_parameters,
 )
-from mpc.ocp.planner import Plan, Planner
+from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, Planner
 from mpc.settings import ControlSettings
 from mpc.strategies.receding_horizon import prediction_model, state_parameters
 
@@ -25,6 +29,7 @@ FOLLOWED_H = 24
 SQP_ITERATIONS = 3
 ALLOWANCE_SHARE = 0.95
 """Plans see the zone only at the ends of steps. The rest of the allowance is for dips between."""
+_MAX_HOT_WATER_SHARE = 0.8
 _ZERO_PAST_THE_END = ("penalty", "value", "gain", "peak_price", "gains_kw", "allowance_kh")
 """Parameters whose names end like this are zero in steps beyond the period."""
 
@@ -74,7 +79,7 @@ class PerfectForesightController:
             period.zone_min_c, period.outdoor_temp_c, period.ghi_w_m2
         )
         self._weights = np.maximum(demand_kw, 0) * np.abs(period.price_per_kwh) + 1e-9
-        self._dispatcher = Dispatcher(home, step_h, "power", knows_draws=True)
+        self._hot_water = HotWaterSupervisor(home.hot_water, step_h) if home.has_hot_water else None
         self._estimator, self._peak = DisturbanceKalmanFilter(home), MonthlyPeakTracker(step_h)
         self._applied = Setpoint()
         self._plan: Plan | None = None
@@ -95,9 +100,9 @@ class PerfectForesightController:
                 self._period.zone_min_c[step - 1 : step + 1].max() - estimator.zone_temp_c, 0
             )
             self._allowance_left_kh = max(self._allowance_left_kh - short_k * self._step_h, 0)
-        self._dispatcher.observe(measurement)
         self._peak.observe(measurement, window)
-        hot_water = self._dispatcher.hot_water
+        if hot_water := self._hot_water:
+            hot_water.observe(measurement)
         stale = step - self._planned_at >= self._followed_steps or (
             hot_water and hot_water.disinfection_is_due
         )
@@ -111,14 +116,35 @@ class PerfectForesightController:
         if self._plan is None:
             self._applied = Setpoint()
             return Decision(self._applied, "heating_curve")
-        self._applied = self._dispatcher.setpoint(
-            self._plan,
-            step - self._planned_at,
-            window,
-            estimator.zone_temp_c,
-            estimator.tank_temp_c,
-        )
+        self._applied = self._setpoint(self._plan, step - self._planned_at, window)
         return Decision(self._applied, self._plan.fallback)
+
+    def _setpoint(self, plan: Plan, step: int, window: HorizonData) -> Setpoint:
+        """Return the plan's powers as they are, since the plant is the model."""
+        heat_kw, heater_kw, emitter_kw = (
+            round(kw, 4) if (kw := plan.at(name, step)) > NEGLIGIBLE_KW else 0.0
+            for name in ("hp_heat_kw", "heater_kw", "emitter_kw")
+        )
+        # At full flow the heat follows the tank's temperature, which a fixed figure would cut off.
+        is_full = emitter_kw > 0 and plan.at("full_flow_kw", step) - emitter_kw < NEGLIGIBLE_KW
+        setpoint = Setpoint(
+            hp_heat_kw=heat_kw,
+            heater_kw=min(heater_kw, self._home.heater.power_kw),
+            emitter_kw=None if is_full or not self._home.can_throttle else emitter_kw,
+            zone_temp_c=round(plan.at("zone_temp_c", step) + 1, 2),
+            max_power_kw=power_cap_kw(self._home, plan, step, window),
+        )
+        if not self._hot_water:
+            return setpoint
+        # The house gets its heat in the part of the step that the hot water leaves.
+        charge = self._hot_water.charge(window, plan, step)
+        share = charge.starts_now * min(plan.at("hot_water_share", step), _MAX_HOT_WATER_SHARE)
+        return replace(
+            setpoint,
+            hp_heat_kw=min(heat_kw / (1 - share), max(heat_kw, plan.at("capacity_kw", step))),
+            hot_water_temp_c=charge.target_c,
+            hot_water_start_c=charge.start_c,
+        )
 
     def _parameters(self, window: HorizonData) -> OcpParameters:
         home, count = self._home, len(window.price_per_kwh)
@@ -129,9 +155,10 @@ class PerfectForesightController:
         weights = self._weights[self._step :]
         parameters["allowance_kh"] = self._allowance_left_kh * weights[:count] / weights.sum()
         parameters["backoff_k"] = np.zeros(count)
+        parameters["reserve_price"] = np.full(count, PRICE_REGULARISATION / 10)
         prices = marginal_price(home, window)
         parameters |= state_parameters(
-            self._estimator, self._dispatcher.hot_water, self._peak, window, horizon, prices
+            self._estimator, self._hot_water, self._peak, window, horizon, prices
         )
         start_c = parameters.pop("start_c")
 

@@ -6,9 +6,12 @@ measurement and the forecasts. It then:
 1. updates the state estimate (`mpc.estimator`) and the back-off (`mpc.constraint_tightening`);
 2. gathers the OCP's parameters (`mpc.ocp.parameters`), on a horizon with move blocking;
 3. solves the OCP by one real-time iteration (`mpc.ocp.planner`);
-4. turns the plan's first step into a setpoint (`mpc.actuation.dispatcher`).
+4. hands the plan to the inner loop (`mpc.actuation.tracking`), which makes a setpoint of it.
+
+Between two plans, `RecedingHorizonController.correct` repeats the first stage and the last.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Protocol
 
@@ -16,13 +19,15 @@ import numpy as np
 
 from building import Comfort, Home, Measurement, Setpoint
 from building.heating_curve import HeatingCurve
+from building.signals import FieldLimits
 from building.symbolic import Array
-from mpc.actuation.dispatcher import NEGLIGIBLE_KW, Dispatcher, limit_to_avoid_heater, on_own_curve
-from mpc.actuation.hot_water import HotWaterSupervisor
+from mpc import constants
+from mpc.actuation.hot_water import Charge, HotWaterSupervisor
+from mpc.actuation.tracking import Reference, TrackingController
 from mpc.baseline.controller import CurveController
 from mpc.constraint_tightening import ComfortBackoff
 from mpc.estimator import DisturbanceKalmanFilter
-from mpc.interface import Decision, HorizonData, only
+from mpc.interface import Decision, Fallback, HorizonData, only
 from mpc.ocp.horizon import Horizon, move_blocking
 from mpc.ocp.parameters import (
     HeatPriceTracker,
@@ -33,9 +38,10 @@ from mpc.ocp.parameters import (
     net_gains_kw,
     ocp_parameters,
 )
-from mpc.ocp.planner import Plan, Planner
+from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, Planner
 from mpc.settings import ControlSettings
-from mpc.state_io import Stateful
+from mpc.state_io import STATE_VERSION, Stateful, migrated
+from mpc.strategies.left_alone import ExpectedGain
 from mpc.strategies.linear import LinearPlanner
 from mpc.strategies.sg_ready import STATES, SgReadyPlanner
 from mpc.strategies.tank_charging import MeritOrderPlanner, ThresholdPlanner
@@ -46,9 +52,7 @@ SQP_ITERATIONS_PER_STEP = 1
 """One iteration from the shifted last plan is nearly converged (real-time iteration)."""
 COASTING_H = 8
 """How long a plan is followed if it has no heating and stays above the comfort band [h]."""
-_CLEARANCE_K = 0.1
 _MIN_UPDATE_INTERVAL_S = 60
-_SURPLUS_KW = 0.2
 _HEAT_SERIES = ("hp_heat_kw", "heater_kw", "hot_water_heat_kw")
 
 
@@ -65,7 +69,7 @@ class Formulation(Protocol):
 
 
 class RecedingHorizonController(Stateful):
-    """Plans anew at nearly every step, and sends the plan's first step to the unit.
+    """Plans anew at nearly every step, and follows the plan by feedback from the room.
 
     If the preferred solver fails, it falls back on the second solver, then on the rest of its last
     plan, then on a heating curve. As `least-electricity` it plans on a flat price.
@@ -80,6 +84,8 @@ class RecedingHorizonController(Stateful):
         The strategy, horizon, penalties and solvers.
     step_h
         Length of a control step [h].
+    limits
+        Limits on the fields of a setpoint that the plant states, beyond those of `home.unit`.
 
     Attributes
     ----------
@@ -97,31 +103,50 @@ class RecedingHorizonController(Stateful):
         "margin": "_backoff",
         "peak": "_peak",
         "heat_price": "_heat_price",
-        "dispatch": "_dispatcher",
+        "tracking": "_tracking",
+        "budget": "_budget",
+        "hot_water": "_hot_water",
+        "gain": "_gain",
         "states": "_sg_ready",
         "applied": "_applied",
     }
 
-    def __init__(self, home: Home, comfort: Comfort, settings: ControlSettings, step_h: float):
+    def __init__(
+        self,
+        home: Home,
+        comfort: Comfort,
+        settings: ControlSettings,
+        step_h: float,
+        limits: Mapping[str, FieldLimits] | None = None,
+    ):
         self._home, self._settings, self._step_h = home, settings, step_h
-        self._steps = round(settings.horizon_h / step_h)
+        self._steps, self._step_s = round(settings.horizon_h / step_h), round(3600 * step_h)
         self._lead_h = step_h * np.arange(float(self._steps))
-        self._comfort = comfort
+        self._network = home.network(with_hot_water=False)
         uses_sg_ready = home.unit.interface == "sg_ready"
         model = prediction_model(home, settings)
         self._sg_ready = SgReadyPlanner(model, comfort, step_h) if uses_sg_ready else None
         self._planner: Formulation = self._sg_ready or formulation(model, settings)
         self._heat_price = HeatPriceTracker(step_h) if settings.strategy in FELTEN_WEBER else None
-        self._dispatcher = Dispatcher(home, step_h, home.unit.interface)
         self._estimator, self._peak = DisturbanceKalmanFilter(home), MonthlyPeakTracker(step_h)
-        self._backoff = ComfortBackoff(home.house, comfort, step_h, self._steps)
+        self._backoff = ComfortBackoff(comfort, home.emitter, self._estimator)
+        self._tracking = TrackingController(home, comfort, self._estimator, limits or {})
+        self._budget = self._tracking.input.budget
+        self._hot_water = HotWaterSupervisor(home.hot_water, step_h) if home.has_hot_water else None
+        # Without its curve there is no telling what the unit would do alone.
+        compares = isinstance(self._planner, Planner) and home.unit.cold_tank_temp_c is not None
+        self._gain = ExpectedGain(model, comfort) if compares else None
         self._curve = CurveController(HeatingCurve.generous(home, comfort.highest_min_temp_c))
         self._applied = Setpoint()
         """The last setpoint, with the planned heat filled in for the estimator."""
         self._ahead: HorizonData | None = None
         """The last forecasts given, from the present step on."""
+        self._charge: Charge | None = None
+        self._path: tuple[Array, Array] = np.zeros(1), np.zeros(1)
+        """The plan's times [s since 1970] and zone temperatures [°C]."""
+        self._fallback: Fallback | None = None
         self._steps_since_plan = self._steps_to_follow = 0
-        self._is_repeat = False
+        self._is_repeat = self._is_corrected = False
         self.plan: Plan | None = None
 
     @property
@@ -134,36 +159,62 @@ class RecedingHorizonController(Stateful):
         """The estimated zone temperature [°C]."""
         return self._estimator.zone_temp_c
 
+    @property
+    def plan_weight(self) -> float:
+        """The plan's weight in the setpoint, from 0 to 1. The rest is plain feedback."""
+        return self._estimator.trust
+
     def decide(
         self,
         measurement: Measurement,
         ahead: HorizonData | None,
         past_ghi_w_m2: float | None = None,
     ) -> Decision:
-        """Estimate, plan and dispatch. See `mpc.interface.Controller.decide` for the arguments."""
-        if past_ghi_w_m2 is None or not np.isfinite(past_ghi_w_m2):
-            past_ghi_w_m2 = float(np.nan_to_num(self._ahead.ghi_w_m2[0])) if self._ahead else 0.0
+        """Estimate, plan and follow the plan. See `mpc.interface.Controller.decide`."""
+        if past_ghi_w_m2 is None or self._is_corrected or not np.isfinite(past_ghi_w_m2):
+            past_ghi_w_m2 = self._forecast_ghi_w_m2()
         if ahead and self._settings.strategy == "least-electricity":
             ahead = ahead.with_flat_price()
         self._ahead = current = ahead or (self._ahead and self._ahead[1:])
         assert current is not None
+        self._is_corrected, self._charge = False, None
         self._observe(measurement, current, past_ghi_w_m2)
         if ahead is None and self.plan is not None:
-            return Decision(self._setpoint(self.plan, current))
+            return self._follow(self.plan, measurement, current)
         self._steps_to_follow = 0
         if ahead and (plan := self._plan(measurement, ahead)):
-            return Decision(self._setpoint(plan, ahead), plan.fallback)
-        return self._fall_back(measurement, current)
+            self._fallback = plan.fallback
+            return self._follow(plan, measurement, ahead)
+        if self.plan is not None and self._steps_since_plan < len(self.plan.horizon.index):
+            self._fallback = "last_plan"
+            return self._follow(self.plan, measurement, current)
+        return self._follow_curve(measurement, current)
+
+    def correct(self, measurement: Measurement) -> Decision | None:
+        """Correct the setpoint within a control step, when a decision's `hold_s` has passed.
+
+        Returns None, and changes nothing, if no plan is being followed.
+        """
+        if self.plan is None or self._ahead is None or self._sg_ready:
+            return None
+        self._is_corrected = True
+        self._estimate(measurement, self._ahead, self._forecast_ghi_w_m2())
+        if self._hot_water:
+            self._hot_water.read(measurement)
+        return self._follow(self.plan, measurement, self._ahead) if self.plan else None
+
+    def state_dict(self) -> dict[str, Any]:
+        """Return the state with the version of its layout, in types that JSON can hold."""
+        return {"version": STATE_VERSION, **super().state_dict()}
 
     def load_state_dict(self, state: dict[str, Any], with_estimate: bool = True) -> None:
         """Restore a saved state. Leave out the estimate if it was made with another model."""
         super().load_state_dict(
-            {n: v for n, v in state.items() if with_estimate or n != "estimator"}
+            {n: v for n, v in migrated(state).items() if with_estimate or n != "estimator"}
         )
 
     def shorten_hold(self, hours: float) -> None:
         """Record that the last setpoint is held for this much less than a whole step [h]."""
-        self._dispatcher.shorten_hold(hours)
         if self._sg_ready:
             self._sg_ready.shorten_hold(hours)
 
@@ -180,14 +231,15 @@ class RecedingHorizonController(Stateful):
 
         `missed_steps` is the number of control steps that passed without a decision.
         """
-        self._dispatcher.release_control()
+        self._tracking.release_control()
+        self._budget(Setpoint())
         self._backoff.pause_violation_count()
         self._applied, self._steps_to_follow = Setpoint(), 0
         self._steps_since_plan += missed_steps
         if self._sg_ready:
             self._sg_ready.release_control()
-        if hot_water := self._dispatcher.hot_water:
-            hot_water.skip(missed_steps)
+        if self._hot_water:
+            self._hot_water.skip(missed_steps)
 
     def comfort_band_changed(self) -> None:
         """Replan at the next step, because the comfort band may have jumped."""
@@ -199,61 +251,74 @@ class RecedingHorizonController(Stateful):
         self._estimator.reset()
         self.release_control()
 
+    @property
+    def _backoff_k(self) -> float:
+        return self._settings.margin_factor * self._backoff.backoff_k
+
+    def _forecast_ghi_w_m2(self) -> float:
+        return float(np.nan_to_num(self._ahead.ghi_w_m2[0])) if self._ahead else 0.0
+
     def _observe(self, measurement: Measurement, ahead: HorizonData, ghi_w_m2: float) -> None:
-        estimator, is_repeat, self._is_repeat = self._estimator, self._is_repeat, False
-        if not is_repeat or estimator.seconds_since(measurement) >= _MIN_UPDATE_INTERVAL_S:
-            estimator.update(measurement, self._applied, ghi_w_m2)
-        self._dispatcher.observe(measurement, is_repeat)
+        is_repeat, self._is_repeat = self._is_repeat, False
+        self._estimate(measurement, ahead, ghi_w_m2, is_repeat)
+        if self._hot_water:
+            (self._hot_water.read if is_repeat else self._hot_water.observe)(measurement)
         if not is_repeat:
             self._peak.observe(measurement, ahead)
             if self._heat_price:
                 self._heat_price.observe(measurement, float(marginal_price(self._home, ahead)[0]))
             self._steps_since_plan += 1
+
+    def _estimate(
+        self, measurement: Measurement, ahead: HorizonData, ghi_w_m2: float, is_repeat: bool = False
+    ) -> None:
+        estimator, seconds = self._estimator, self._estimator.seconds_since(measurement)
+        if is_repeat and seconds < _MIN_UPDATE_INTERVAL_S:
+            seconds = 0.0
+        else:
+            estimator.update(measurement, self._applied, ghi_w_m2)
         if estimator.restarted or not estimator.ready:
             # A plan made for another state is no use as a warm start or a fallback.
             self._planner.reset()
-            self.plan, self._applied = None, Setpoint()
-        elif not is_repeat:
-            above_limit_k = estimator.zone_temp_c - float(ahead.zone_min_c[0])
-            self._backoff.observe(above_limit_k, estimator.correction_k)
+            self._tracking.release_control()
+            self._backoff.pause_violation_count()
+            self.plan, self._applied, seconds = None, Setpoint(), 0.0
+        self._tracking.observe(measurement, seconds / 3600)
+        if seconds:
+            self._backoff.observe(
+                self._tracking.zone_c - float(ahead.zone_min_c[0]), seconds / 3600
+            )
 
     def _plan(self, measurement: Measurement, ahead: HorizonData) -> Plan | None:
         if not self._estimator.ready:
             return None
-        into_hour = int(measurement.time.timestamp() % 3600 / 3600 / self._step_h)
-        settings = self._settings
+        now_s, settings = measurement.time.timestamp(), self._settings
+        into_hour = int(now_s % 3600 // self._step_s)
         horizon = move_blocking(
             self._step_h, settings.horizon_h, settings.fine_horizon_h, into_hour
         )
-        parameters = self._parameters(ahead, horizon)
-        plan = self._planner.solve(
-            horizon, parameters, self._steps_since_plan, SQP_ITERATIONS_PER_STEP
-        )
-        if plan is not None:
-            self.plan, self._steps_since_plan = plan, 0
-            self._steps_to_follow = self._steps_until_replanning(plan, parameters, into_hour)
+        parameters, elapsed = self._parameters(ahead, horizon), self._steps_since_plan
+        plan = self._planner.solve(horizon, parameters, elapsed, SQP_ITERATIONS_PER_STEP)
+        if plan is None:
+            return None
+        self.plan, self._steps_since_plan = plan, 0
+        self._steps_to_follow = self._steps_until_replanning(plan, ahead, into_hour)
+        ends_s = now_s - now_s % self._step_s + 3600 * np.cumsum(horizon.hours)
+        start_c = parameters["start_c"][self._network.index("zone")]
+        self._path = np.append(now_s, ends_s), np.append(start_c, plan["zone_temp_c"])
+        if self._gain:
+            self._gain.update(plan, parameters, ahead, max(elapsed, 1) * self._step_h)
         return plan
 
-    def _steps_until_replanning(self, plan: Plan, parameters: OcpParameters, into_hour: int) -> int:
+    def _steps_until_replanning(self, plan: Plan, ahead: HorizonData, into_hour: int) -> int:
         """Return for how many control steps a plan may be followed; 0 to replan at the next."""
         heat_kw = sum(plan.series.get(name, np.zeros(1)) for name in _HEAT_SERIES)
-        busy, zone_c = np.asarray(heat_kw > NEGLIGIBLE_KW), plan["zone_temp_c"]
-        if (
-            not (busy.any() or self._home.has_hot_water)
-            and (zone_c > parameters["zone_max_c"]).all()
-        ):
+        is_idle = not (np.any(heat_kw > NEGLIGIBLE_KW) or self._home.has_hot_water)
+        if is_idle and plan["zone_temp_c"].min() > ahead.zone_max_c.max():
             return round(min(COASTING_H, self._settings.horizon_h - 1) / self._step_h)
-        rest = round(1 / self._step_h) - into_hour
-        is_safe = (zone_c - parameters["zone_min_c"] - parameters["backoff_k"])[
-            :rest
-        ].min() > _CLEARANCE_K
-        if is_safe and not busy[: rest + 1].any():
-            return rest
         # Within half an hour, only PV changes enough to matter.
-        has_surplus = (
-            "surplus_kw" in parameters and parameters["surplus_kw"][:2].max() > _SURPLUS_KW
-        )
-        return 2 if self._step_h < 0.5 and rest % 2 == 0 and not has_surplus else 0
+        is_on_half_hour = self._step_h < 0.5 and into_hour % 2 == 0
+        return 2 if is_on_half_hour and not ahead.surplus_kw[:2].any() else 0
 
     def _parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
         home, estimator, settings = self._home, self._estimator, self._settings
@@ -261,51 +326,84 @@ class RecedingHorizonController(Stateful):
         gains_kw = net_gains_kw(home, ahead, estimator.zone_temp_c, gains_kw, self._step_h)
         realised_per_kwh = self._heat_price.per_kwh if self._heat_price else None
         value_per_kwh = heat_value_per_kwh(home, ahead, realised_per_kwh)
-        parameters = {
-            "gains_kw": horizon.mean(gains_kw),
-            "backoff_k": settings.margin_factor * horizon.highest(self._backoff.backoff_k(ahead)),
-            "slack_weight": np.full(len(horizon), self._backoff.slack_weight),
-            **ocp_parameters(home, settings, ahead, horizon, value_per_kwh),
-        }
+        parameters = ocp_parameters(home, settings, ahead, horizon, value_per_kwh)
+        parameters["gains_kw"] = horizon.mean(gains_kw)
+        doubt = min(self._backoff.uncertainty_k / constants.MAX_PRIOR_K, 1)
+        parameters["reserve_price"] = parameters["reserve_price"] * max(doubt, 0.01)
+        parameters["backoff_k"] = np.full(len(horizon), self._backoff_k)
         prices = None if self._sg_ready else marginal_price(home, ahead)
         parameters |= state_parameters(
-            estimator, self._dispatcher.hot_water, self._peak, ahead, horizon, prices
+            estimator, self._hot_water, self._peak, ahead, horizon, prices
         )
-        return parameters | (self._sg_ready.parameters(ahead, horizon) if self._sg_ready else {})
-
-    def _fall_back(self, measurement: Measurement, ahead: HorizonData) -> Decision:
-        if self.plan is not None and self._steps_since_plan < len(self.plan.horizon.index):
-            return Decision(self._setpoint(self.plan, ahead), "last_plan")
-        self._dispatcher.release_control()
-        self._applied = Setpoint()
         if self._sg_ready:
-            self._sg_ready.record_sent("normal", ahead)
-            return Decision(Setpoint(sg_ready="normal"), "heating_curve")
-        if "temperature" in self._home.unit.interfaces:
-            self._applied = self._curve.decide(measurement, None).setpoint
-            if self._estimator.ready:
-                zone_c = self._estimator.zone_temp_c
-                self._applied = limit_to_avoid_heater(self._home, self._applied, zone_c)
-        return Decision(self._applied, "heating_curve")
+            return parameters | self._sg_ready.parameters(ahead, horizon)
+        # The plan is for the mean over the compressor's cycles, wherever in one the plant is now.
+        capacities = self._network.capacities_kwh_k
+        parameters["start_c"] = parameters["start_c"].copy()
+        parameters["start_c"][: len(capacities)] += self._tracking.deficit_kwh / sum(
+            capacities.values()
+        )
+        warmest_c = horizon.lowest(self._tracking.input.warmest_room_c(ahead))
+        parameters["zone_max_c"] = np.minimum(parameters["zone_max_c"], warmest_c)
+        return parameters | self._tracking.parameters(ahead, horizon)
 
-    def _setpoint(self, plan: Plan, ahead: HorizonData) -> Setpoint:
-        step, estimator = self._steps_since_plan, self._estimator
-        heat_kw = max(plan.at("hp_heat_kw", step), 0)
+    def _follow(self, plan: Plan, measurement: Measurement, ahead: HorizonData) -> Decision:
+        step, now_s, min_c = (
+            self._steps_since_plan,
+            measurement.time.timestamp(),
+            ahead.zone_min_c[0],
+        )
         if self._sg_ready:
             state = STATES[int(plan.at("state", step))]
             self._sg_ready.record_sent(state, ahead)
-            thermostat_c = plan.at("thermostat_c", step)
-            self._applied = Setpoint(hp_heat_kw=heat_kw, zone_temp_c=thermostat_c)
-            return Setpoint(sg_ready=state)
-        setpoint = self._dispatcher.setpoint(
-            plan, step, ahead, estimator.zone_temp_c, estimator.tank_temp_c
+            heat_kw, thermostat_c = (plan.at(n, step) for n in ("hp_heat_kw", "thermostat_c"))
+            self._applied = Setpoint(hp_heat_kw=max(heat_kw, 0), zone_temp_c=thermostat_c)
+            return Decision(Setpoint(sg_ready=state), self._fallback)
+        if self._gain and not self._gain.is_worthwhile and self._tracking.zone_c > min_c:
+            return replace(self._send(Setpoint()), is_left_alone=True)
+
+        # A setpoint that acts late is for the step in which it will act.
+        lead = int((now_s % self._step_s + 60 * self._home.unit.delay_minutes) // self._step_s)
+        lead = min(lead, len(plan.horizon.index) - 1 - step, len(ahead.zone_min_c) - 1)
+        reference = Reference(
+            plan, step + lead, float(np.interp(now_s, *self._path)), self._backoff_k
         )
-        if self._home.unit.interface in ("curve_offset", "room"):
-            setpoint = on_own_curve(self._home, self._comfort, setpoint, ahead)
-        self._applied = setpoint = only(setpoint, self._home.unit.takes)
-        if setpoint.hp_heat_kw is None:
-            self._applied = replace(setpoint, hp_heat_kw=heat_kw)
-        return setpoint
+        setpoint = self._tracking.setpoint(reference, ahead[lead:] if lead else ahead)
+        self._applied = self._tracking.applied
+        if self._hot_water:
+            self._charge = charge = self._charge or self._hot_water.charge(ahead, plan, step)
+            setpoint = replace(
+                setpoint, hot_water_temp_c=charge.target_c, hot_water_start_c=charge.start_c
+            )
+        hold_s = self._tracking.interval_s
+        is_idle = not self._applied.hp_heat_kw and self._tracking.zone_c > min_c + constants.JUMP_K
+        is_last = (
+            is_idle and self.plan_weight > 0.5
+        ) or now_s % self._step_s + hold_s >= self._step_s
+        setpoint = self._budget(only(setpoint, self._home.unit.taken_fields))
+        return Decision(
+            setpoint, self._fallback, None if is_last else hold_s, plan_weight=self.plan_weight
+        )
+
+    def _send(self, setpoint: Setpoint) -> Decision:
+        """Return a setpoint that the inner loop has no part in."""
+        self._tracking.release_control()
+        room_c = setpoint.zone_temp_c or self._tracking.input.curve.zone_temp_c
+        self._applied = Setpoint(zone_temp_c=room_c)
+        return Decision(self._budget(only(setpoint, self._home.unit.taken_fields)), self._fallback)
+
+    def _follow_curve(self, measurement: Measurement, ahead: HorizonData) -> Decision:
+        self.plan, self._fallback, setpoint = None, "heating_curve", Setpoint()
+        if self._sg_ready:
+            self._sg_ready.record_sent("normal", ahead)
+            setpoint = Setpoint(sg_ready="normal")
+        elif "temperature" in self._home.unit.interfaces:
+            setpoint = self._curve.decide(measurement, None).setpoint
+            gap_k = self._home.unit.heater_room_gap_k
+            if gap_k and setpoint.zone_temp_c and self._estimator.ready:  # keep the element off
+                room_c = min(setpoint.zone_temp_c, round(self.zone_temp_c + gap_k / 2, 2))
+                setpoint = replace(setpoint, zone_temp_c=room_c)
+        return self._send(setpoint)
 
 
 def prediction_model(home: Home, settings: ControlSettings) -> Home:

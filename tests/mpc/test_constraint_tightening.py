@@ -1,37 +1,48 @@
 """The back-off against its formula."""
 
-from dataclasses import replace
+import math
+from types import SimpleNamespace
 
-import numpy as np
 import pytest
 
-from building import Comfort, House
+from building import Comfort, Emitter
 from mpc.constraint_tightening import ComfortBackoff
 
-from support import horizon_data
+ALLOWED_K = 0.6 * 20 / 8760
 
 
-def backoff_after(above_limit_k, model_error_k, ahead=None):
-    backoff = ComfortBackoff(House(), Comfort(), 1.0, 24)
-    for _ in range(2000):
-        backoff.observe(above_limit_k, model_error_k)
-    return backoff.backoff_k(ahead or horizon_data())[[0, 3]]
+def backoff_after(hours, above_limit_k, doubt_k=0.0, is_paused=False):
+    backoff = ComfortBackoff(Comfort(), Emitter(), SimpleNamespace(doubt_k=doubt_k))
+    if is_paused:
+        backoff.pause_violation_count()
+    for _ in range(hours):
+        backoff.observe(above_limit_k, 1.0)
+    return backoff
 
 
-def test_the_backoff_grows_with_the_weathers_uncertainty():
-    def uncertain(kelvin):
-        return replace(
-            horizon_data(), outdoor_low_c=np.full(24, -kelvin), ghi_low_w_m2=np.zeros(24)
-        )
+@pytest.mark.parametrize(("doubt_k", "prior_k"), [(0, 0), (0.04, 0.1), (0.5, 0.15)])
+def test_it_starts_from_the_prediction_error_and_a_part_that_fades(doubt_k, prior_k):
+    backoff = backoff_after(72, -ALLOWED_K, doubt_k)
+    assert backoff.backoff_k == pytest.approx(prior_k + 0.5 / math.e)
 
-    # In the first hour 3 K take 0.57 kWh from 6.9 kWh/K. A third of that counts.
-    assert backoff_after(0.1, 0.0, uncertain(3.0))[0] == pytest.approx(0.57 / 6.9 / 3)
-    assert backoff_after(0.1, 0.0, uncertain(6.0)) == pytest.approx(
-        2 * backoff_after(0.1, 0.0, uncertain(3.0))
+
+def test_it_integrates_the_cold_beyond_its_share_of_the_allowance_up_to_a_limit():
+    assert backoff_after(1000, -0.005).backoff_k == pytest.approx(
+        0.25 * 1000 * (0.005 - ALLOWED_K), abs=1e-4
     )
+    assert backoff_after(1000, -1).backoff_k == pytest.approx(1.5, abs=1e-4)
 
 
-def test_the_backoff_grows_with_lead_time_model_error_and_past_violations():
-    assert backoff_after(0.1, 0.0).max() < 0.001
-    assert backoff_after(0.1, 0.05) == pytest.approx([0.05, 0.1], rel=0.001)
-    assert backoff_after(-0.1, 0.05) == pytest.approx([1.0, 1.0], rel=0.001)
+def test_a_warm_summer_leaves_no_credit_that_would_delay_the_answer_to_cold():
+    backoff = backoff_after(4000, 3, doubt_k=0.04)
+    assert backoff.backoff_k == pytest.approx(0, abs=1e-9)
+    backoff.observe(-0.4, 1.0)
+    assert backoff.backoff_k == pytest.approx(0.25 * (0.4 - ALLOWED_K))
+
+
+def test_cold_after_a_pause_counts_only_once_the_room_has_been_warm():
+    backoff = backoff_after(1000, -1, is_paused=True)
+    assert backoff.backoff_k < 1e-4
+    backoff.observe(0.1, 1.0)
+    backoff.observe(-1, 1.0)
+    assert backoff.backoff_k == pytest.approx(0.25, abs=0.001)

@@ -12,7 +12,6 @@ from release.harness import (
     HOMES,
     leaves,
     memory,
-    next_step,
     plant_of,
     printed,
     read_json,
@@ -29,13 +28,22 @@ MADE_BY_A_DECISION = (
     "courier.order.",
     "courier.may_be_held",
     "pilot.controller.applied.",
-    "pilot.controller.margin.doubt_k",
     "pilot.off_k",
     "pilot.plan.",
     "pilot.prices",
 )
+MOVED = {
+    "pilot.controller.dispatch.commitment.": "pilot.controller.tracking.cycling.",
+    "pilot.controller.dispatch.hot_water": "pilot.controller.hot_water",
+}
+"""Where version 2 of the controller's state keeps what version 1 had on the left."""
+OBSOLETE = (
+    "pilot.controller.tracking.cycling.metered",
+    *(f"pilot.controller.margin.{n}" for n in ("variance_k2", "weight_h", "guess", "doubt_k")),
+)
+"""The working values of methods that the controller no longer has."""
 TIMERS = {
-    "pilot.controller.dispatch.commitment.": "running",
+    "pilot.controller.tracking.cycling.": "running",
     "pilot.controller.states.": "state",
 }
 """A decision that changes the key on the right also restarts the timers beside it."""
@@ -52,6 +60,20 @@ def changes(old, new):
 
 def without(flat, *prefixes):
     return {key: value for key, value in flat.items() if not key.startswith(prefixes)}
+
+
+def in_version_2(flat):
+    """A released memory, as the controller should hold it after its migration."""
+    for before, after in MOVED.items():
+        flat = {key.replace(before, after): value for key, value in flat.items()}
+    debt_kh, estimator = flat.pop("pilot.controller.margin.debt_kh"), "pilot.controller.estimator."
+    covariance = np.pad(flat[estimator + "covariance"], (0, 1))
+    covariance[-1, -1] = 0.2**2
+    return without(flat, *OBSOLETE) | {
+        "pilot.controller.margin.integral_k": pytest.approx(0.25 * max(debt_kh - 1.3, 0)),
+        estimator + "state": [*flat[estimator + "state"], 0],
+        estimator + "covariance": covariance.tolist(),
+    }
 
 
 def records_in(state, columns):
@@ -82,9 +104,9 @@ def test_a_service_goes_on_with_its_estimate_plan_and_overrides(stored, home):
         eventually(lambda: service.count("plans") > len(records["plans"]))
         service.wait_for_a_cycle()
 
-    old, new = leaves(before), leaves(memory(state))
+    old, new = in_version_2(leaves(before)), leaves(memory(state))
     switched = [part for part, key in TIMERS.items() if old.get(part + key) != new.get(part + key)]
-    unused = ["pilot.controller.dispatch.commitment.since_h"] if home == "sg-ready" else []
+    unused = ["pilot.controller.tracking.cycling."] if home == "sg-ready" else []
     assert changes(without(old, *MADE_BY_A_DECISION, *switched, *unused), new) == {}
     assert without(old, "courier.order.setpoint.").keys() - new.keys() == set()
     assert new["pilot.prices"] != old["pilot.prices"]
@@ -137,7 +159,7 @@ def test_the_estimate_of_another_house_is_not_taken_up(stored):
     plant, edit = plant_of(stored, "sg-ready", "an_hour_later"), "--set=house.capacity_kwh_k=9"
     with service_on(stored, "sg-ready", plant, edit) as service:
         controller = memory(service.state)["pilot"]["controller"]
-    assert controller["estimator"]["state"][-3:] == [0, 0, 0]  # the disturbances
+    assert controller["estimator"]["state"][-4:] == [0, 0, 0, 0]  # the disturbances
     assert controller["margin"]["hours"] >= 36
 
 
@@ -149,31 +171,18 @@ def test_the_stored_setpoint_stands_in_for_a_heat_meter_that_has_failed(stored):
     assert tank_c == pytest.approx(true_c, abs=2)  # the setpoint's 5.9 kWh are worth about 5 K
 
 
-def test_a_begun_disinfection_and_the_last_meter_reading_are_taken_up(stored):
+def test_a_begun_disinfection_and_a_begun_run_are_taken_up(stored):
     """A decision would make both anew, so the memory is edited to a case in which it cannot."""
     pilot = memory(state := stored / "service" / "whole-home")["pilot"]
     dispatch = pilot["controller"]["dispatch"]
-    dispatch["hot_water"]["since_h"], dispatch["commitment"]["running"] = 60.0, None
+    dispatch["hot_water"]["since_h"] = 60.0
+    dispatch["commitment"] |= {"running": True, "since_h": 0.25}
     with closing(sqlite3.connect(state / "heatshift.db")) as database, database:
         database.execute("UPDATE memory SET value = ? WHERE name = 'pilot'", [json.dumps(pilot)])
     readings = {"compressor_on_s": None, "hot_water_temp_c": 50.0, "hot_water_peak_c": 50.0}
     plant = plant_of(stored, "whole-home", "an_hour_later", **readings)
     with service_on(stored, "whole-home", plant, "--set=heat_pump.min_run_minutes=120"):
-        dispatch = memory(state)["pilot"]["controller"]["dispatch"]
-    assert dispatch["hot_water"]["disinfecting"] is True
-    assert dispatch["commitment"]["running"] is True  # only the meter can have told it
-
-
-@pytest.mark.parametrize("home", HOMES)
-def test_the_next_step_has_the_numbers_of_the_release(stored, home):
-    """The only comparison with the release's control. Drop it when control changes on purpose."""
-    released = leaves(read_json(stored / "service" / home / "next-step.json"))
-    current = leaves(next_step(stored, home))
-    for key, value in released.items():
-        numbers = np.asarray(value)
-        if numbers.dtype.kind == "f":
-            # A plan's lists are rounded to 0.01, so the last digit may tip.
-            slack = 0.011 if ".plan." in key or "setpoint" in key or "applied" in key else 1e-6
-            assert np.asarray(current[key]) == pytest.approx(numbers, abs=slack), key
-        else:
-            assert current[key] == value, key
+        controller = memory(state)["pilot"]["controller"]
+    assert controller["hot_water"]["disinfecting"] is True
+    cycling = controller["tracking"]["cycling"]
+    assert (cycling["running"], cycling["since_h"]) == (True, 0.25)

@@ -52,3 +52,21 @@ def test_revisions_and_restarts_at_any_moment_keep_the_minimum_times(make, clock
     assert any(at_s % 900 > 60 for at_s, _ in switches)
     for (at_s, on), (next_s, _) in pairwise(switches):
         assert next_s - at_s >= (1800 if on else 1200) - 60
+
+
+def test_it_keeps_to_the_limits_that_only_the_plant_states(make):
+    limits = {"unit.step_k": 1, "unit.writes_per_day": 8, "unit.tank_range_c": [22, 50]}
+    rig = make({"unit.accepts": "temperature"} | limits).start(unit={})
+    rig.run(24, every_s=600)
+    flows_c = [setpoint.tank_temp_c for _, setpoint, _ in rig.unit.applied[:-1]]
+    assert rig.scenario.unit.writes_per_day is None
+    assert set(flows_c) <= set(range(22, 51))
+    assert 3 < len(list(groupby(flows_c))) <= 8
+
+
+def test_the_page_says_so_when_the_unit_is_left_alone(make):
+    curve = {"unit.cold_tank_temp_c": 33, "unit.mild_tank_temp_c": 23, "unit.zone_temp_c": 20.5}
+    rig = make(curve | {"initial.zone_temp_c": 35, "house.airing_factor": 0}).start()
+    rig.run(1)
+    assert rig.status["reason"].startswith("Leaving the heat pump alone")
+    assert rig.status["setpoint"] == {}

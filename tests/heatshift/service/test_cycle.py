@@ -1,15 +1,20 @@
 """The service's cycle through steps, restarts and jumps of the clock."""
 
+from itertools import pairwise
+
 import pytest
 
 from support import START_S
 
 
-def test_each_step_gets_one_setpoint_that_outlasts_it_a_little(rig):
+def test_each_step_gets_a_setpoint_and_a_correction_that_outlast_it_a_little(rig):
     rig.run(3, every_s=300)
-    assert [(at_s - START_S, hold_s) for at_s, _, hold_s in rig.unit.applied] == [
-        (3600 * hour, 3720) for hour in range(4)
-    ]
+    sent = [(at_s - START_S, hold_s) for at_s, _, hold_s in rig.unit.applied]
+    assert [one for one in sent if one[0] % 3600 == 0] == [(3600 * n, 3720) for n in range(4)]
+    assert {(at_s % 3600, hold_s) for at_s, hold_s in sent} == {(0, 3720), (1800, 1920)}
+    # A correction that changes nothing is not sent.
+    assert all(a[1] != b[1] for a, b in pairwise(rig.unit.applied) if b[0] % 3600)
+    assert rig.column("SELECT cause FROM plans") == ["a new step"] * 4
     assert (rig.status["mode"], rig.alarms, rig.unit.releases) == ("controlling", {}, 0)
     assert len(rig.column("SELECT 1 FROM measurements")) == 37
 
@@ -29,10 +34,11 @@ def test_observing_plans_and_records_but_sends_nothing(make):
 @pytest.mark.parametrize("jump_h", [-2.5, 0.2, 30])
 def test_a_clock_that_jumps_is_an_alarm_and_loses_no_record(rig, clock, jump_h):
     rig.run(3)
+    sent = len(rig.unit.applied)
     clock.now_s += 3600 * jump_h
     rig.step(60)
     assert f"{60 * jump_h:+,.0f} minutes" in rig.alarms["clock"]
-    assert len(rig.unit.applied) == 5
+    assert len(rig.unit.applied) == sent + 1
     rig.run(4)
     assert (rig.status["mode"], rig.alarms) == ("controlling", {})
     assert len(rig.column("SELECT 1 FROM measurements")) == 13 + 1 + 17

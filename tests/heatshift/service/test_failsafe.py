@@ -21,9 +21,9 @@ def test_a_controller_that_raises_releases_the_unit_and_is_reset(rig, monkeypatc
         broken.setattr(RecedingHorizonController, "decide", lambda *_: 1 / 0)
         rig.run(1)
     assert "ZeroDivisionError" in rig.alarms["controller"]
-    assert (len(rig.unit.applied), rig.unit.releases) == (1, 1)
+    assert (rig.unit.steps, rig.unit.releases) == (1, 1)
     rig.run(0.25)
-    assert (len(rig.unit.applied), rig.status["mode"], rig.alarms) == (2, "controlling", {})
+    assert (rig.unit.steps, rig.status["mode"], rig.alarms) == (2, "controlling", {})
 
 
 def test_a_refusal_is_one_alarm_and_is_tried_again(rig, caplog):

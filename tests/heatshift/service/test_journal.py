@@ -53,7 +53,7 @@ def test_damaged_records_are_kept_aside_and_the_heating_goes_on(make):
     rig.start().run(1)
     assert "damaged-1.db" in rig.alarms["records"]
     assert (rig.folder / "damaged-1.db").read_bytes() == b"no database" * 1000
-    assert len(rig.column("SELECT 1 FROM plans")) == len(rig.unit.applied) == 2
+    assert len(rig.column("SELECT 1 FROM plans")) == rig.unit.steps == 2
 
 
 def test_records_wait_while_they_cannot_be_written(rig):
@@ -62,7 +62,7 @@ def test_records_wait_while_they_cannot_be_written(rig):
         rig.cycle.context.journal._connection.execute("PRAGMA busy_timeout = 0")
         other.execute("BEGIN EXCLUSIVE")
         rig.run(2)
-    assert (list(rig.alarms), len(rig.unit.applied)) == (["disk"], 3)
+    assert (list(rig.alarms), rig.unit.steps) == (["disk"], 3)
     rig.step(60)
     assert (rig.alarms, len(rig.column("SELECT 1 FROM measurements"))) == ({}, 11)
 

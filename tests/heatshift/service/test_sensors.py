@@ -40,10 +40,10 @@ def test_an_old_timestamp_releases_the_unit_until_readings_are_fresh(rig):
     assert "6.0 h old" in rig.alarms["blind"]
     assert (rig.status["mode"], rig.unit.releases) == ("handed_over", 1)
     rig.run(2)
-    assert (len(rig.unit.applied), rig.unit.releases) == (2, 1)
+    assert (rig.unit.steps, rig.unit.releases) == (2, 1)
     rig.unit.false_readings = {}
     rig.step(60)
-    assert (len(rig.unit.applied), rig.alarms) == (3, {})
+    assert (rig.unit.steps, rig.alarms) == (3, {})
 
 
 @pytest.mark.parametrize("reading", [None, 85.0, -127.0, 0.0])

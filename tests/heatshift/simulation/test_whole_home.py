@@ -172,7 +172,8 @@ def test_a_holiday_saves_heat_and_the_house_is_warm_on_return(tmp_path, accepts)
 )
 def test_sg_ready_states_keep_their_rules_and_follow_the_price(files, step_minutes, unit):
     settings = {"run.step_minutes": step_minutes, **{f"unit.{k}": v for k, v in unit.items()}}
-    run = simulate("sg-ready", **files, days=3, settings=settings, baseline=False).result
+    settings["tariff.fee_per_kwh"] = 0.02  # so that short blocks are worth their starts
+    run = simulate("sg-ready", **files, settings=settings, baseline=False).result
     trace, rules = run.trace.tz_convert(BERLIN), run.scenario.unit
     states = trace["set_sg_ready"]
     assert trace.filter(like="set_").drop(columns="set_sg_ready").isna().all(axis=None)

@@ -28,7 +28,7 @@ def solve_with(component, **extra):
         "start_c": np.array([start_c[node] for node in home.network().nodes]),
         "gains_kw": np.full(24, 0.45),
         "backoff_k": np.zeros(24),
-        "slack_weight": np.full(24, 100.0),
+        "cold_penalty": np.full(24, 6000.0),
     }
     return Planner(home, settings, [*ECONOMIC, component]).solve(horizon, parameters | extra, 0, 1)
 

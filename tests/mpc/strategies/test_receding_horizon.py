@@ -44,7 +44,7 @@ def test_at_a_flat_price_it_holds_the_lower_limit_with_the_steady_heat():
     ("zone_c", "tank_c", "heats"),
     [(12, 30, True), (19, 30, True), (21, 30, True), (27, 30, False), (21.5, 70, False)],
 )
-def test_every_state_has_a_plan_that_does_not_affect_the_next(zone_c, tank_c, heats):
+def test_every_state_has_a_plan_and_a_jump_from_it_is_followed(zone_c, tank_c, heats):
     ahead, control = horizon_data(0.3, -5, band=(21, 23)), controller()
     decision = control.decide(measured(zone_c, tank_c, -5), ahead)
     assert decision.fallback is None
@@ -52,8 +52,6 @@ def test_every_state_has_a_plan_that_does_not_affect_the_next(zone_c, tank_c, he
     assert heats or decision.setpoint.heater_kw == 0
     ordinary = measured(21.0, 30, -5, hour=1)
     after, fresh = (c.decide(ordinary, ahead).setpoint for c in (control, controller()))
-    # From 21 °C, the one state here that is ordinary too, there is something real to remember.
-    assert after == fresh or (zone_c, tank_c) == (21, 30)
     assert after.hp_heat_kw == pytest.approx(fresh.hp_heat_kw, abs=1.5)
 
 
@@ -86,7 +84,8 @@ def test_it_preheats_and_pauses_for_a_spike():
     spike = (HOURS >= 17) & (HOURS < 19)
     zone_c, _, heat_kwh, _ = closed_loop(np.where(spike, (4 + 0.15) * 1.19, 0.3), -5)
     assert heat_kwh[spike].max() == 0
-    assert heat_kwh[13:17].mean() > 1.15 * (0.19 * 25 - 0.45)
+    assert heat_kwh[:17].mean() > 1.15 * (0.19 * 25 - 0.45)
+    assert zone_c[16] > 21
     assert zone_c.min() > 19.95
 
 
@@ -142,11 +141,11 @@ def test_failures_go_to_the_second_solver_the_last_plan_the_curve_and_back(monke
     assert step().fallback is None
     monkeypatch.setattr(solvers.SequentialQp, "solve", lambda *_: None)
     assert step().fallback == "second_solver"
-    rest_kw = control.plan["hp_heat_kw"][1:]
+    rest_kw = control.plan["hp_heat_kw"][1:]  # feedback from the room adds a little to it
     monkeypatch.setattr(solvers.InteriorPoint, "solve", crash)
     decisions = [step() for _ in range(26)]
     assert [d.fallback for d in decisions] == ["last_plan"] * 23 + ["heating_curve"] * 3
-    assert [d.setpoint.hp_heat_kw for d in decisions[:23]] == pytest.approx(rest_kw, abs=0.006)
+    assert [d.setpoint.hp_heat_kw for d in decisions[:23]] == pytest.approx(rest_kw, abs=0.1)
     monkeypatch.undo()
     assert step().fallback is None
 
@@ -159,7 +158,8 @@ def test_in_summer_a_plan_is_followed_for_eight_hours_and_in_winter_for_one():
         decision = control.decide(measured(26, 20, 24, hour), ahead)
         assert (decision.setpoint.hp_heat_kw, decision.fallback) == (0, None)
     assert asked == [0, 8, 16]
-    assert control.decide(measured(19, hour=17), None).fallback == "heating_curve"
+    # The inner loop heats a cold room, whatever the plan has.
+    assert control.decide(measured(19, hour=17), None).setpoint.hp_heat_kw > 2
     assert control.decide(measured(19, hour=18), horizon_data()).setpoint.hp_heat_kw > 5
     assert control.horizon_steps == 24
 

@@ -1,0 +1,82 @@
+"""What a plant says that it takes, and what the scenario's unit and that plant have in common."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from building.onboard_control import (
+    DEFAULT_INTERFACES,
+    Interface,
+    OnboardControl,
+    fields_of,
+    interfaces_of,
+)
+from building.signals import SETPOINT_FIELDS, FieldLimits, is_finite_number
+from plant_link.protocol import Message
+
+
+@dataclass(frozen=True)
+class Offer:
+    """The part of a plant's description that concerns a controller.
+
+    Attributes
+    ----------
+    interfaces
+        Those that the plant accepts, and whose main field it takes.
+    listed
+        The fields of a setpoint that it names as taken, or None if it names none.
+    limits
+        The range, step and budget of writes of each field for which it states any.
+    """
+
+    interfaces: tuple[Interface, ...]
+    listed: tuple[str, ...] | None
+    limits: Mapping[str, FieldLimits]
+
+    @classmethod
+    def of(cls, description: Message) -> "Offer":
+        """Read a description. What is malformed in it counts as not stated."""
+        accepts, takes, limits = (description.get(key) for key in ("accepts", "takes", "limits"))
+        listed = tuple(map(str, takes)) if isinstance(takes, list) and takes else None
+        named = accepts if isinstance(accepts, list) else DEFAULT_INTERFACES
+        return cls(
+            tuple(name for name in interfaces_of(listed or SETPOINT_FIELDS) if name in named),
+            listed,
+            {
+                name: _field_limits(stated)
+                for name, stated in (limits.items() if isinstance(limits, dict) else ())
+                if name in SETPOINT_FIELDS and name != "sg_ready" and isinstance(stated, dict)
+            },
+        )
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The fields of a setpoint that its interfaces carry and that it takes."""
+        return tuple(n for n in fields_of(self.interfaces) if n in (self.listed or SETPOINT_FIELDS))
+
+    def unit_settings(self, unit: OnboardControl) -> dict[str, Any]:
+        """Return the keys `unit.accepts` and `unit.takes` for driving this plant.
+
+        They are what the unit and the plant share, or the plant's own if they share no interface.
+        """
+        shared = tuple(name for name in unit.interfaces if name in self.interfaces)
+        accepts = shared or self.interfaces
+        fields = set(self.listed or fields_of(self.interfaces))
+        fields &= set(unit.taken_fields) if shared else fields
+        takes_all = fields >= set(fields_of(accepts)) - {"room_influence"}
+        takes = None if takes_all else tuple(name for name in SETPOINT_FIELDS if name in fields)
+        return {"unit.accepts": accepts, "unit.takes": takes}
+
+
+def _field_limits(stated: Mapping[str, Any]) -> FieldLimits:
+    low, high, step, writes = (
+        value if is_finite_number(value := stated.get(key)) else None for key in FieldLimits._fields
+    )
+    if low is not None and high is not None and low > high:
+        low = high = None
+    return FieldLimits(
+        low,
+        high,
+        step if step and step > 0 else None,
+        int(writes) if writes and writes >= 1 else None,
+    )

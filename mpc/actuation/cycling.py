@@ -1,0 +1,92 @@
+"""Meet a low demand for heat by running and resting the compressor."""
+
+import math
+from typing import ClassVar
+
+from building import Home, Measurement
+from building.heat_pump import TYPICAL_START_UP_S
+from mpc import constants
+from mpc.state_io import Stateful
+
+
+class CompressorCycling(Stateful):
+    """Runs the compressor at its best load or not at all, by a hysteresis on the heat deficit.
+
+    The deficit is the integral of the wanted heat Q less the delivered heat. The compressor starts
+    when it reaches ΔE / 2 and stops at −ΔE / 2. A wide band saves starts, and a narrow one keeps
+    the flow and the room steady. The sum of both costs is least at ::
+
+        ΔE = √(E_start (1 − Q / Q_on) / (c_e / C_e + c_z / C))
+
+    E_start is the heat that a start is worth, and Q_on the heat at the best load. C_e is the heat
+    capacity of tank and emitter, and C includes the house. c_e and c_z are in `mpc.constants`.
+
+    Attributes
+    ----------
+    deficit_kwh : float
+        The deficit [kWh]. It is 0 unless the compressor is being cycled.
+    """
+
+    stored_attributes: ClassVar = {
+        "running": "_running",
+        "since_h": "_since_h",
+        "deficit_kwh": "deficit_kwh",
+    }
+
+    def __init__(self, home: Home):
+        self._pump, emitter = home.heat_pump, home.emitter
+        circuit_kwh_k = (
+            home.tank.capacity_kwh_k + emitter.water_capacity_kwh_k + emitter.capacity_kwh_k
+        )
+        self._swing_per_kwh = constants.EMITTER_SWING_COST / circuit_kwh_k
+        self._swing_per_kwh += constants.ROOM_SWING_COST / (circuit_kwh_k + home.house.mass_kwh_k)
+        self._max_swing_kwh = constants.MAX_SWING_K * circuit_kwh_k
+        self._running, self._since_h = False, math.inf
+        self.deficit_kwh = self._max_deficit_kwh = 0.0
+
+    @property
+    def is_active(self) -> bool:
+        """Whether the last demand was below the best load."""
+        return self._max_deficit_kwh > 0
+
+    def observe(self, measurement: Measurement, hours: float, short_kw: float) -> None:
+        """Count the heat that was missing over the last `hours` [kW], and read the unit's state.
+
+        Where the unit does not report its compressor, it is taken to have done as it was told.
+        """
+        self._since_h += hours
+        on_s, off_s = measurement.compressor_on_s, measurement.compressor_off_s
+        if on_s is not None and off_s is not None:
+            self._running, self._since_h = on_s > 0, max(on_s, off_s) / 3600
+        limit_kwh = self._max_deficit_kwh
+        self.deficit_kwh = min(max(self.deficit_kwh + short_kw * hours, -limit_kwh), limit_kwh)
+
+    def heat_kw(
+        self, wanted_kw: float, capacity_kw: float, start_kwh: float, hours: float
+    ) -> float:
+        """Return the heat to ask for in the next `hours` [kW].
+
+        Parameters
+        ----------
+        wanted_kw, capacity_kw
+            The mean heat that is wanted, and the most that the compressor can give [kW].
+        start_kwh
+            `heat_pump.start_cost`, as the heat that it would buy [kWh].
+        """
+        pump, on_kw = self._pump, self._pump.best_load * capacity_kw
+        heat_kw, self._max_deficit_kwh = wanted_kw, 0.0
+        if wanted_kw < on_kw:
+            start_up_s = TYPICAL_START_UP_S if pump.start_up_s is None else pump.start_up_s
+            start_kwh += on_kw * start_up_s / 3600
+            half_kwh = math.sqrt(start_kwh * (1 - wanted_kw / on_kw) / self._swing_per_kwh) / 2
+            half_kwh = min(half_kwh, self._max_swing_kwh / 2)
+            self._max_deficit_kwh = half_kwh + on_kw * hours
+            midway_kwh = self.deficit_kwh + (wanted_kw - on_kw * self._running) * hours / 2
+            heat_kw = on_kw * (midway_kwh > (-half_kwh if self._running else half_kwh))
+            heat_kw *= wanted_kw > 0
+        min_minutes = pump.min_run_minutes if self._running else pump.min_rest_minutes
+        if 60 * self._since_h < min_minutes - 1e-6:
+            heat_kw = max(heat_kw, on_kw) * self._running
+        if (heat_kw > 0) != self._running:
+            self._running, self._since_h = heat_kw > 0, 0.0
+        return heat_kw

@@ -1,0 +1,276 @@
+"""The inner loop of the cascade: feedback from the room, with the plan as its reference.
+
+`TrackingController.setpoint` runs at each plan and at the corrections between plans. It works out
+the heat and the flow temperature that are wanted. `mpc.actuation.cycling` may turn that heat into
+runs and rests, and `mpc.actuation.unit_input` finds the value of the unit's input that yields it.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from building import Comfort, Home, Measurement, Setpoint
+from building.heating_curve import HeatingCurve
+from building.onboard_control import ELEMENT_TANK_GAP_K
+from building.signals import FieldLimits
+from mpc import constants
+from mpc.actuation.cycling import CompressorCycling
+from mpc.actuation.unit_input import HeatRequest, UnitInput, power_cap_kw
+from mpc.estimator import DisturbanceKalmanFilter
+from mpc.interface import HorizonData, plausible_reading
+from mpc.ocp.horizon import Horizon
+from mpc.ocp.parameters import OcpParameters, price_level
+from mpc.ocp.planner import NEGLIGIBLE_KW, Plan
+from mpc.state_io import Stateful
+
+_NEARLY_ALL = 0.95
+"""A heat above this share of what the flow or the compressor can give counts as all of it."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The point of a plan that the inner loop is to follow.
+
+    Attributes
+    ----------
+    plan, step
+        The plan, and the control steps since its start.
+    zone_c
+        The zone temperature that it has for this moment [°C].
+    backoff_k
+        The back-off from the lower comfort limit [K].
+    """
+
+    plan: Plan
+    step: int
+    zone_c: float
+    backoff_k: float
+
+
+class TrackingController(Stateful):
+    """Holds the room on the plan as far as the model is trusted, and else at the band's edge.
+
+    The flow temperature is a weighted mean of two control laws, plus an integrator::
+
+        T_flow = λ (T_plan + k (T_z,plan − T̂_z)) + (1 − λ) (T_steady + k (T_min + b − T_z,read)) + I
+
+    The second law is a heating curve with the room's influence, and needs only the house's steady
+    heat loss. λ is the estimator's `trust`. The integrator I is the input disturbance: it takes up
+    whatever makes an order yield another heat than the model says, such as a wrongly stated curve.
+
+    Attributes
+    ----------
+    input : UnitInput
+        The model of the unit's own control.
+    applied : Setpoint
+        The last setpoint as the estimator needs it: the heat and the thermostat's setting.
+    zone_c : float
+        The zone temperature by which comfort is judged [°C]: λ T̂_z + (1 − λ) T_z,read.
+    """
+
+    stored_attributes: ClassVar = {"integral_k": "_integral_k", "cycling": "_cycling"}
+
+    def __init__(
+        self,
+        home: Home,
+        comfort: Comfort,
+        estimator: DisturbanceKalmanFilter,
+        limits: Mapping[str, FieldLimits],
+    ):
+        self._home, self._estimator, self._cycling = home, estimator, CompressorCycling(home)
+        self.input, self.applied = UnitInput(home, comfort, limits), Setpoint()
+        unit, pump = home.unit, home.heat_pump
+        self._integral_k = 0.0
+        if unit.interface == "curve_offset" and unit.cold_tank_temp_c is None:
+            # The curve is a guess. Starting from no offset errs on the warm side.
+            needed = HeatingCurve.for_home(home, comfort.highest_min_temp_c, reserve_k=0.0)
+            self._integral_k = float(self.input.curve.tank_temp_c(0.0) - needed.tank_temp_c(0.0))
+        # A unit that holds a temperature cycles by itself, but only below its least load.
+        has_to = unit.interface == "temperature" and pump.best_load > 2 * pump.least_share
+        self._cycles = pump.least_share > 0 and (
+            unit.interface == "power" or (has_to and not self.input.budget.is_limited)
+        )
+        self._reading_c = self._lagged_c = self.zone_c = math.nan
+        self._outdoor_c: float | None = None
+        self._wanted_kw = self._error_k = 0.0
+        self._unmet_k, self._limit_kw, self._is_heating = 0.0, 0.0, False
+
+    @property
+    def deficit_kwh(self) -> float:
+        """The heat by which the plant is behind its mean, at this point of a cycle [kWh]."""
+        return self._cycling.deficit_kwh
+
+    @property
+    def interval_s(self) -> int:
+        """The time until the next correction [s]. It is shorter the less the model is trusted."""
+        shortest_s, longest_s = constants.CORRECTION_S
+        if self._cycling.is_active and self._wanted_kw:
+            return shortest_s
+        return min(shortest_s * int(1 / max(1 - self._estimator.trust, 1e-3)), longest_s)
+
+    def release_control(self) -> None:
+        """Record that the unit is under its own control, so that nothing is integrated."""
+        self.applied, self._wanted_kw, self._cycling.deficit_kwh = Setpoint(), 0.0, 0.0
+        self._is_heating = False
+
+    def observe(self, measurement: Measurement, hours: float) -> None:
+        """Read a measurement that the estimator has taken in, `hours` after the last one."""
+        estimator, trust = self._estimator, self._estimator.trust
+        self.input.budget.refill(hours)
+        self._outdoor_c = plausible_reading(measurement.outdoor_temp_c)
+        reading_c = plausible_reading(measurement.zone_temp_c) or estimator.zone_temp_c
+        self.zone_c = trust * estimator.zone_temp_c + (1 - trust) * reading_c
+        # Derivative action, through a first-order filter of the same time constant.
+        lag_k = np.nan_to_num(self._lagged_c - reading_c) * math.exp(
+            -hours / constants.DERIVATIVE_H
+        )
+        self._lagged_c, self._reading_c = reading_c + lag_k, reading_c - lag_k
+
+        short_kw = self._wanted_kw - estimator.heat_kw if self.applied != Setpoint() else 0.0
+        # While it is cycled by power, the deficit makes up for what an order does not yield.
+        is_counted = not (self._cycling.is_active and self._home.unit.interface == "power")
+        self._cycling.observe(measurement, hours, short_kw)
+        by_heat_k = is_counted * self._home.emitter.resistance_k_kw * short_kw
+        error_k = min(max(self._error_k, -constants.MAX_ERROR_K), constants.MAX_ERROR_K)
+        by_room_k = (self._wanted_kw > 0) * constants.ROOM_GAIN * error_k
+        # Against windup, what the input could not ask for is taken off (back-calculation), and
+        # nothing is counted while the compressor is near its capacity.
+        change_k = trust * by_heat_k + (1 - trust) * by_room_k - self._unmet_k
+        change_k *= hours / constants.INTEGRAL_H
+        if self._is_heating and min(self._wanted_kw, estimator.heat_kw) < self._limit_kw:
+            limit_k = constants.MAX_INTEGRAL_K
+            self._integral_k = min(max(self._integral_k + change_k, -limit_k), limit_k)
+
+    def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
+        """Return the tank temperatures that the unit's input can reach, in the model's terms."""
+        home = self._home
+        unit = home.unit
+        if unit.interface == "power" or (unit.interface == "temperature" and not unit.tank_range_c):
+            return {}
+        low_c, high_c = self.input.reach_c(ahead)
+        need_kw = home.house.steady_heat_kw(ahead.zone_min_c, ahead.outdoor_temp_c)
+        error_k = self._estimator.extra_flow_k(need_kw)
+        error_k = error_k + self._integral_k * (not self.input.holds_tank)
+        return {
+            "tank_low_c": horizon.mean(low_c - error_k),
+            "tank_high_c": horizon.mean(np.maximum(high_c - error_k, ahead.zone_max_c)),
+        }
+
+    def setpoint(self, reference: Reference, ahead: HorizonData) -> Setpoint:
+        """Return the space heating's setpoint until the next correction.
+
+        `ahead` has the forecasts from the reference's step on.
+        """
+        home, estimator = self._home, self._estimator
+        outdoor_c = float(ahead.outdoor_temp_c[0]) if self._outdoor_c is None else self._outdoor_c
+        capacity_kw = reference.plan.at("capacity_kw", reference.step)
+        capacity_kw *= home.heat_pump.can_run(float(ahead.source_c[0]))
+        capacity_kw *= ahead.unit_limit_kw is None or bool(ahead.unit_limit_kw[0] > 0)
+        request = self._request(reference, ahead, outdoor_c, capacity_kw)
+        self._wanted_kw = request.heat_kw + home.heater.efficiency * request.heater_kw
+        self._is_heating = self._wanted_kw > 0 or (
+            home.unit.interface != "power" and request.flow_c > -math.inf
+        )
+        self._limit_kw = constants.NEAR_CAPACITY * capacity_kw
+        if self._cycles:
+            request = self._cycled(request, reference, ahead, capacity_kw)
+        heat_kw = request.heat_kw
+        if heat_kw and not self._cycling.is_active:
+            extra_kw = estimator.trust * self._integral_k / home.emitter.resistance_k_kw
+            request = replace(request, heat_kw=max(heat_kw + extra_kw, NEGLIGIBLE_KW))
+        spare_k = (constants.NEAR_CAPACITY * capacity_kw - estimator.emitter_kw) / home.gain_kw_k
+        tank_c = estimator.tank_temp_c + estimator.extra_flow_k(estimator.emitter_kw)
+        ceiling_c = tank_c + max(spare_k, ELEMENT_TANK_GAP_K - 0.5)
+        setpoint, self._unmet_k = self.input.setpoint(
+            request, ahead, outdoor_c, self.zone_c, ceiling_c
+        )
+        self.applied = replace(setpoint, hp_heat_kw=heat_kw, heater_kw=request.heater_kw)
+        return replace(
+            setpoint, max_power_kw=power_cap_kw(home, reference.plan, reference.step, ahead)
+        )
+
+    def _request(
+        self, reference: Reference, ahead: HorizonData, outdoor_c: float, capacity_kw: float
+    ) -> HeatRequest:
+        home, estimator, plan, step = self._home, self._estimator, reference.plan, reference.step
+        trust, min_c, emitter = estimator.trust, float(ahead.zone_min_c[0]), home.emitter
+        pump_kw, emitter_kw, flow_c = (
+            plan.at(name, step) for name in ("hp_heat_kw", "emitter_kw", "tank_temp_c")
+        )
+        full_kw = (flow_c - estimator.emitter_temp_c) / emitter.water_resistance_k_kw
+        if "full_flow_kw" in plan.series:
+            full_kw = plan.at("full_flow_kw", step)
+        throttles = home.can_throttle and emitter_kw < _NEARLY_ALL * full_kw
+        if self.input.holds_tank and "floor_temp_c" in plan.series:
+            flow_c = plan.at("floor_temp_c", step) + emitter_kw * emitter.water_resistance_k_kw
+
+        # A plan that gives the house no heat is corrected only near the comfort limit.
+        is_heating = (emitter_kw if home.can_throttle else pump_kw) > NEGLIGIBLE_KW
+        planned_c = reference.zone_c
+        if not is_heating:
+            planned_c = max(min(planned_c, min_c + reference.backoff_k / 2), estimator.zone_temp_c)
+        planned_c = max(planned_c, min_c)
+        push_k = constants.ROOM_GAIN * (planned_c - estimator.zone_temp_c)
+        push_kw = push_k / emitter.resistance_k_kw
+        flow_c += push_k + estimator.extra_flow_k(max(emitter_kw, 0))
+        if pump_kw > NEGLIGIBLE_KW or not throttles or estimator.zone_temp_c < min_c:
+            pump_kw += push_kw
+
+        ramp_c = ahead.zone_min_c if ahead.zone_ramp_c is None else ahead.zone_ramp_c
+        edge_c = max(float(ramp_c[0]), min_c) + reference.backoff_k
+        rise_k_h = max(float(ramp_c[:2][-1] - ramp_c[0]), 0) / plan.horizon.step_h
+        self._error_k = edge_c - self._reading_c
+        curve_kw = home.house.steady_heat_kw(edge_c, outdoor_c)
+        curve_kw += (home.house.mass_kwh_k + emitter.capacity_kwh_k) * rise_k_h
+        curve_c = home.steady_tank_temp_c(edge_c, curve_kw) + constants.ROOM_GAIN * self._error_k
+        curve_kw += constants.ROOM_GAIN * self._error_k / emitter.resistance_k_kw
+        if home.unit.interface == "power":  # the heat that this flow would carry just now
+            curve_kw = curve_c + self._integral_k - estimator.emitter_temp_c
+            curve_kw /= emitter.water_resistance_k_kw
+
+        def mean(by_plan: float, by_curve: float) -> float:
+            return float(trust * by_plan + (1 - trust) * by_curve)
+
+        heat_kw = min(max(mean(pump_kw, max(curve_kw, 0)), 0.0), capacity_kw)
+        heat_kw *= heat_kw > NEGLIGIBLE_KW
+        emitter_kw = max(mean(emitter_kw + push_kw, max(curve_kw, 0)), 0.0)
+        flow_c = mean(flow_c, max(curve_c, min_c - constants.RESTING_K)) + self._integral_k
+        if heat_kw > _NEARLY_ALL * capacity_kw > 0:  # ask for more, so that it gives all it has
+            flow_c += home.hysteresis_k
+        heater_kw = plan.at("heater_kw", step)
+        is_needed = self.zone_c < min_c or not capacity_kw or ahead.price_per_kwh[0] <= 0
+        heater_kw = min(heater_kw, home.heater.power_kw) * (is_needed and heater_kw > NEGLIGIBLE_KW)
+        rests = (
+            not (heat_kw or heater_kw)
+            and trust > 0.5
+            and plan.at("hp_heat_kw", step) <= NEGLIGIBLE_KW
+        )
+        if self.input.holds_tank:
+            rests = emitter_kw <= NEGLIGIBLE_KW
+        return HeatRequest(
+            heat_kw,
+            heater_kw,
+            -math.inf if rests else flow_c,
+            emitter_kw * (emitter_kw > NEGLIGIBLE_KW) if throttles else None,
+            min(emitter_kw / max(full_kw, NEGLIGIBLE_KW), 1.0),
+            mean(planned_c, edge_c),
+            plan.at("set_temp_c", step) + reference.backoff_k
+            if "set_temp_c" in plan.series
+            else None,
+        )
+
+    def _cycled(
+        self, request: HeatRequest, reference: Reference, ahead: HorizonData, capacity_kw: float
+    ) -> HeatRequest:
+        home = self._home
+        per_heat = reference.plan.at("electricity_per_heat", reference.step)
+        start_kwh = home.heat_pump.start_cost / (price_level(ahead) * per_heat)
+        hours = constants.CORRECTION_S[0] / 3600
+        heat_kw = self._cycling.heat_kw(request.heat_kw, capacity_kw, start_kwh, hours)
+        flow_c = request.flow_c + (heat_kw - request.heat_kw) * home.flow_rise_k_kw
+        if heat_kw > request.heat_kw:  # the unit starts only well below its target
+            flow_c = max(flow_c, self._estimator.tank_temp_c + 1.2 * home.hysteresis_k)
+        return replace(request, heat_kw=heat_kw, flow_c=flow_c if heat_kw else -math.inf)

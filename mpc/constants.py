@@ -1,0 +1,109 @@
+"""The controller's tuning constants, each with its reason.
+
+None is a parameter of any one house: those come from the scenario. benchmarks/ablation.py changes
+them one at a time on the population's tuning seeds, and docs/control.md says how they were chosen.
+"""
+
+# The inner loop (`mpc.actuation.tracking`)
+
+ROOM_GAIN = 10.0
+"""Flow temperature for each kelvin of the room's error [K/K]. More makes a light room oscillate."""
+DERIVATIVE_H = 0.15
+"""Derivative time of the plain feedback [h]. It offsets the sampling's lag, and passes noise."""
+INTEGRAL_H = 12.0
+"""Integral time [h]. It is well above a screed's lag and a compressor's cycle."""
+MAX_ERROR_K = 0.3
+"""The room's error is integrated up to this size [K]. A larger one is the sun or a setback."""
+MAX_INTEGRAL_K = 15.0
+"""The integrator's limit [K]: more than any curve that heats a house at all is wrong by."""
+CORRECTION_S = (300, 1800)
+"""The shortest and the longest time between two corrections [s].
+
+Plain feedback on a light room loses about 0.7 % for each further five minutes. A trusted plan
+gains nothing from more than one correction in half an hour.
+"""
+RESTING_K = 4.0
+"""A flow or a thermostat this far below the band [K] gives no heat, so none is set lower."""
+DEAD_BAND_K = 4.0
+"""The change of flow temperature that is worth a field's last write [K]."""
+NEAR_CAPACITY = 0.7
+"""The share of the data sheet's capacity that a unit still gives with defrosting and errors."""
+
+# Cycling (`mpc.actuation.cycling`)
+
+EMITTER_SWING_COST = 0.005
+"""The share of the cost that each kelvin of swing in the emitter adds.
+
+The COP falls by 2.5 % for each kelvin, and a run lies about a fifth of the swing above the mean.
+"""
+MAX_SWING_K = 10.0
+"""The emitter swings by no more than this [K], whatever a start costs. The COP would plunge."""
+ROOM_SWING_COST = 0.05
+"""The same share for the room. Half of its swing is added to its mean, at 10 % for each kelvin."""
+
+# Comfort (`mpc.constraint_tightening`, `mpc.ocp.components`)
+
+BACKOFF_STDS, MAX_PRIOR_K = 2.5, 0.15
+"""Before any violation the back-off is this many prediction errors, up to this size [K].
+
+A poorer model gets no more, because plain feedback then takes over.
+"""
+START_UP = (0.1, 72.0)
+"""A further back-off while the estimator learns a new house, and its time constant [h].
+
+It is in kelvin for each hour of the emitter's lag, up to five, since a screed answers errors late.
+"""
+BACKOFF_GAIN = 0.25
+"""Its rise for each K·h of cold [K per K·h]. A cold night then costs about 1 % for two weeks."""
+MAX_BACKOFF_K = 1.5
+"""The limit of that rise [K]. Cold beyond that is lack of capacity, which no margin mends."""
+ALLOWANCE_SHARE = 0.6
+"""The share of the comfort allowance that is aimed at. The rest pays for rises of the back-off."""
+EDGE_PENALTY_K_KW = 0.05
+"""The penalty at the band's edge, as a share of the cold penalty, over the heat loss [K/kW].
+
+By default that is about eight times what the kelvin-hour saves, so that plans use the upper part
+of the back-off and seldom all of it.
+"""
+DIP_K = 0.25
+"""The full cold penalty starts this far below the band [K], so that noise starts no element."""
+RESERVE_PRICE = 0.15
+"""What plans add for a kWh of heat beyond `NEAR_CAPACITY` [kWh of electricity].
+
+It exceeds the usual gain from shifting heat, so a small heat pump keeps a reserve to catch up with.
+It does not apply to the first hour.
+"""
+
+# The estimator (`mpc.estimator`). Heat flows are in kelvin: kW over the heat loss coefficient.
+
+SENSOR_NOISE_K = {"zone": 0.06, "tank": 0.3}
+"""Standard deviations of common sensors, which report in tenths [K]."""
+FLOW_NOISE_K = 3.0
+"""Without a buffer the flow jumps with the compressor, so it is this far from its mean [K]."""
+ZONE_NOISE_K = 0.8
+"""An hour's random gains [K]: about a third of the internal gains."""
+EMITTER_NOISE_K = 5.0
+"""An hour's error in the heat that leaves a buffer [K]. It is large, so that the sensor decides."""
+TRANSIENT = (1.5, 3.0)
+"""Size [K] and time constant [h] of gains that pass, such as a missed cloud or guests."""
+MODEL_ERROR = (0.2, 2000.0)
+"""Relative size and time constant [h] of errors in heat loss, solar gains and emitter."""
+JUMP_K = 1.0
+"""A room reading this far from its prediction [K] is believed, but teaches the model nothing."""
+ERROR_H, DOUBT_H = 3.0, 336.0
+"""The model is judged by its error over three hours, a plan's usual shift, for two weeks."""
+MAX_DOUBT_K = 0.5
+"""A larger error [K] counts as this, so that one open window does not discredit the model."""
+DOUBT_K = (0.06, 0.125)
+"""Below the first prediction error [K] plans beat plain feedback. Above the second they lose."""
+
+# Doing nothing (`mpc.strategies.left_alone`, `mpc.strategies.sg_ready`)
+
+MIN_GAIN = 0.01
+"""A smaller expected gain, as a share of the cost, is within the error of comparing two models."""
+GAIN_H = 72.0
+"""The gain is averaged over this time [h], so that control does not change hands every day."""
+SWITCH_COST_H = 0.006
+"""A change of SG-Ready state may cost a start: this times the rated heat, in kWh of electricity."""
+MIN_CHARGE_SHARE = 0.8
+"""A hot-water charge pays for its start if it is this share of the unit's own hysteresis."""

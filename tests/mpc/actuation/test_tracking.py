@@ -1,0 +1,101 @@
+"""The inner loop on plants that are not what the controller was told."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from building import Emitter, HeatPump, Home, House, Tank
+from building.onboard_control import OnboardControl
+from plant_sim.plant import SimulatedPlant
+
+from mpc_support import controller, drive
+from support import horizon_data, plant_spec
+
+CURVE = {"cold_tank_temp_c": 36, "mild_tank_temp_c": 26, "room_control": "none", "room_shift": 2}
+WEAK = Emitter(to_zone_kw_k=0.45, water_to_floor_kw_k=1.2, capacity_kwh_k=2)
+MISTAKES = {
+    "emitter": {"emitter": WEAK},
+    "heat loss": {"house": House(heat_loss_kw_k=0.28)},
+    "buffer and emitter": {"emitter": WEAK, "tank": Tank(volume_l=300)},
+}
+
+
+def home_of(interface, **parts):
+    unit = OnboardControl(accepts=interface, **CURVE | parts.pop("unit", {}))
+    return Home(
+        **{"unit": unit, "tank": Tank(volume_l=0), "heat_pump": HeatPump().idealised()} | parts
+    )
+
+
+def run(told, true, hours=120, model="matched", **more):
+    plant = SimulatedPlant(plant_spec(model, days=7, home=true, outdoor_c=0, zone_temp_c=20.5))
+    return drive(controller(told), plant, lambda _: horizon_data(0.3, 0), hours, **more)
+
+
+def last_day_c(rows):
+    return np.array([truth.zone_temp_c for at_s, _, truth in rows if at_s > rows[-1][0] - 86_400])
+
+
+@pytest.mark.parametrize(
+    ("interface", "mistake", "heat_meter"),
+    [
+        ("temperature", "emitter", True),
+        ("temperature", "emitter", False),
+        ("temperature", "buffer and emitter", True),
+        ("power", "heat loss", False),
+        ("curve_offset", "heat loss", True),
+        ("room", "emitter", False),
+    ],
+)
+def test_a_wrong_model_leaves_no_lasting_cold_and_no_lasting_waste(interface, mistake, heat_meter):
+    parts, unit = MISTAKES[mistake], {"heat_meter": heat_meter}
+    told = home_of(interface, **{name: part for name, part in parts.items() if name == "tank"})
+    zone_c = last_day_c(run(told, home_of(interface, unit=unit, **parts)))
+    assert zone_c.min() > 19.98
+    assert zone_c.mean() < 20.9
+
+
+@pytest.mark.parametrize("wrong_k", [-6, 6])
+def test_a_wrongly_stated_curve_is_made_up_for(wrong_k):
+    curve = {"cold_tank_temp_c": 36 + wrong_k, "mild_tank_temp_c": 26 + wrong_k}
+    zone_c = last_day_c(run(home_of("curve_offset"), home_of("curve_offset", unit=curve)))
+    assert zone_c.min() > 19.98
+    assert zone_c.mean() < 20.6
+
+
+def test_a_model_that_predicts_poorly_gives_way_to_frequent_plain_feedback():
+    told = home_of("temperature")
+    house = House(capacity_kwh_k=0.5, wall_capacity_kwh_k=6, wall_inner_share=0.5)
+    true = home_of("temperature", house=house, emitter=Emitter(capacity_kwh_k=1))
+    exact, poor = run(told, told, 48), run(told, true, 48, "detailed")
+    assert {(d.plan_weight, d.hold_s) for _, d, _ in exact} == {(1, 1800), (1, None)}
+    assert (poor[-2][1].plan_weight, poor[-2][1].hold_s) == (0, 300)
+    assert last_day_c(poor).min() > 20
+    assert last_day_c(poor).mean() < 20.8
+
+
+def test_a_room_that_cools_between_two_plans_gets_more_heat_at_once():
+    home = home_of("temperature")
+
+    def flow_c(error_k):
+        def sensed(measurement):
+            is_late = measurement.time.hour == 11 and measurement.time.minute
+            return replace(
+                measurement, zone_temp_c=measurement.zone_temp_c + error_k * bool(is_late)
+            )
+
+        return run(home, home, 12, sensed=sensed)[-1][1].setpoint.tank_temp_c
+
+    assert flow_c(-0.4) > flow_c(0) + 1
+
+
+def test_a_unit_with_steps_a_delay_and_few_writes_holds_what_it_was_sent():
+    limits = {"step_k": 1, "room_step_k": 0.5, "delay_minutes": 15, "writes_per_day": 8}
+    home = home_of("temperature", unit=limits)
+    rows = run(home, home, 72)
+    flows_c = np.array([decision.setpoint.tank_temp_c for _, decision, _ in rows])
+    writes_s = np.array([at_s for at_s, *_ in rows])[np.diff(flows_c, prepend=0) != 0]
+    assert (flows_c % 1 == 0).all()
+    assert (writes_s[8:] - writes_s[:-8] >= 86_400).all()
+    assert last_day_c(rows).min() > 19.98
