@@ -105,5 +105,7 @@ GAIN_H = 72.0
 """The gain is averaged over this time [h], so that control does not change hands every day."""
 SWITCH_COST_H = 0.006
 """A change of SG-Ready state may cost a start: this times the rated heat, in kWh of electricity."""
+SG_READY_EDGE_SHARE = 0.2
+"""Scales the penalty at the band's edge: SG-Ready buys a tenth of a kelvin with a hot flow."""
 MIN_CHARGE_SHARE = 0.8
 """A hot-water charge pays for its start if it is this share of the unit's own hysteresis."""

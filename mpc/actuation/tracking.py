@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from building import Comfort, Home, Measurement, Setpoint
-from building.heating_curve import HeatingCurve
+from building.heating_curve import HeatingCurve, thermostat_opening
 from building.onboard_control import ELEMENT_TANK_GAP_K
 from building.signals import FieldLimits
 from mpc import constants
@@ -96,6 +96,7 @@ class TrackingController(Stateful):
         self._reading_c = self._lagged_c = self.zone_c = math.nan
         self._outdoor_c: float | None = None
         self._wanted_kw = self._error_k = 0.0
+        self._is_throttled = False
         self._unmet_k, self._limit_kw, self._is_heating = 0.0, 0.0, False
 
     @property
@@ -140,6 +141,8 @@ class TrackingController(Stateful):
         # nothing is counted while the compressor is near its capacity.
         change_k = trust * by_heat_k + (1 - trust) * by_room_k - self._unmet_k
         change_k *= hours / constants.INTEGRAL_H
+        if self._is_throttled:  # a hotter flow is no answer to a thermostat that closes
+            change_k = min(change_k, 0.0)
         if self._is_heating and min(self._wanted_kw, estimator.heat_kw) < self._limit_kw:
             limit_k = constants.MAX_INTEGRAL_K
             self._integral_k = min(max(self._integral_k + change_k, -limit_k), limit_k)
@@ -186,6 +189,12 @@ class TrackingController(Stateful):
         ceiling_c = tank_c + max(spare_k, ELEMENT_TANK_GAP_K - 0.5)
         setpoint, self._unmet_k = self.input.setpoint(
             request, ahead, outdoor_c, self.zone_c, ceiling_c
+        )
+        self._is_throttled = (
+            home.unit.room_control == "thermostat"
+            and home.unit.interface != "room"
+            and request.emitter_kw is None
+            and thermostat_opening(setpoint.zone_temp_c, self.zone_c) < 1
         )
         self.applied = replace(setpoint, hp_heat_kw=heat_kw, heater_kw=request.heater_kw)
         return replace(

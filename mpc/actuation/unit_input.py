@@ -186,14 +186,12 @@ class UnitInput:
         def flow_c(value: Expr) -> Expr:
             """Return the flow temperature that would give the same heat without the thermostat."""
             target_c = self._target_c(value, room_c, outdoor_c, zone_c)
-            if not has_thermostat or not (is_by_room or request.emitter_kw is None):
+            if not (is_by_room and has_thermostat):
                 return target_c
-            set_c = value if is_by_room else room_c
-            target_c, opening = room_control(self._home, target_c, set_c, zone_c)
+            target_c, opening = room_control(self._home, target_c, value, zone_c)
             return zone_c + opening * (target_c - zone_c) + 1e-3 * value  # so that it always rises
 
         targets_c = self._target_c(self._values, room_c, outdoor_c, zone_c)
-        # A higher target is no answer to a thermostat that closes.
         flows_c = flow_c(self._values) if is_by_room else targets_c
         misses_k = np.abs(flows_c - max(request.flow_c, flows_c[0]))
         if (is_by_room and has_thermostat) or unit.interface == "temperature":

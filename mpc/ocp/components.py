@@ -52,7 +52,9 @@ def emitter(ocp: OcpBuilder) -> None:
     """
     flow_kw_k = ocp.home.emitter.max_flow_kw_k
     _, idle_kw = ocp.free_response(flow_kw_k)
-    min_kw = casadi.fmin(idle_kw, 0) - 1e-3 if ocp.home.can_throttle else -casadi.inf
+    # Q_idle is that of the linear network, so radiators need more tolerance.
+    tolerance_kw = 1e-3 if ocp.home.emitter.exponent == 1 else 0.05
+    min_kw = casadi.fmin(idle_kw, 0) - tolerance_kw if ocp.home.can_throttle else -casadi.inf
     heat_kw = ocp.variable("emitter_kw", lower=min_kw)
     ocp.add_heat("tank", -heat_kw)
     ocp.add_heat("water", heat_kw)

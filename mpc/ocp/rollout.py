@@ -86,6 +86,8 @@ class _Rollout:
         heat_kw, power_kw = casadi.vertsplit(means / substeps)
         short_k = values["zone_min_c"] - self._temp_c("zone")
         weight = backoff_weight(self._home, values["cold_penalty"], values["backoff_k"])
+        if self._home.unit.interface == "sg_ready":
+            weight *= constants.SG_READY_EDGE_SHARE
         near_k = clip(short_k + values["backoff_k"], 0, values["backoff_k"] + constants.DIP_K)
         self.cost += hours * weight * near_k**2 / 2
         self.cost += hours * values["cold_penalty"] * fmax(short_k - constants.DIP_K, 0)

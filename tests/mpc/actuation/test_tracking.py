@@ -99,3 +99,9 @@ def test_a_unit_with_steps_a_delay_and_few_writes_holds_what_it_was_sent():
     assert (flows_c % 1 == 0).all()
     assert (writes_s[8:] - writes_s[:-8] >= 86_400).all()
     assert last_day_c(rows).min() > 19.98
+
+
+def test_a_thermostat_that_is_assumed_but_absent_does_not_wind_the_integrator_down():
+    told = home_of("curve_offset", unit={"room_control": "thermostat", "zone_temp_c": 20})
+    zone_c = last_day_c(run(told, home_of("curve_offset", unit={"zone_temp_c": 20})))
+    assert zone_c.min() > 19.98

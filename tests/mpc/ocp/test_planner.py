@@ -1,9 +1,13 @@
 """A component of one's own, and the errors that a mistake in one raises."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from building import Home
+from building import Home, Tank
+from building.emitter import Radiators
+from building.grid_limits import NO_LIMIT_KW
 from mpc import ControlSettings
 from mpc.ocp.components import ECONOMIC
 from mpc.ocp.horizon import Horizon
@@ -71,3 +75,16 @@ def test_a_parameter_of_the_wrong_length_is_named():
 def test_an_unknown_or_repeated_name_in_a_component_is_refused(component, message):
     with pytest.raises(ValueError, match=message):
         solve_with(component)
+
+
+def test_radiators_that_are_warmer_than_tank_and_room_have_a_plan_even_in_a_block():
+    home = Home(emitter=Radiators(rated_kw=24).as_emitter(), tank=Tank(volume_l=300))
+    settings, horizon = ControlSettings(), Horizon(1.0, (1,) * 24)
+    ahead = replace(horizon_data(0.3, 22), unit_limit_kw=np.where(np.arange(24), NO_LIMIT_KW, 0))
+    parameters = ocp_parameters(home, settings, ahead, horizon, 0.0) | {
+        "start_c": np.array([21.9, 22.0, 22.0, 21.8]),
+        "gains_kw": np.zeros(24),
+        "backoff_k": np.zeros(24),
+    }
+    plan = Planner(home, settings).solve(horizon, parameters, 0, 1)
+    assert (plan.fallback, plan["hp_heat_kw"][0]) == (None, pytest.approx(0, abs=1e-3))
