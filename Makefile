@@ -37,7 +37,9 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/home.py
 	$(BIN)/python benchmarks/heat_pumps.py
 	$(BIN)/python benchmarks/references.py
+	$(BIN)/python benchmarks/ordinary_homes.py
 	$(BIN)/python benchmarks/population.py
+	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/outside.py
 	$(BIN)/python benchmarks/identification.py
 	$(BIN)/python benchmarks/value.py

@@ -2,30 +2,18 @@
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product
 from multiprocessing import get_context
 
-from common import files, header, row
+from common import header, row
+from ordinary_homes import HOMES, scenario_of
 
-from heatshift import load_scenario
 from heatshift.inputs.loading import load_inputs
 from heatshift.simulation.baseline import tune_baseline
 from heatshift.simulation.experiment import Experiment
 
-EMITTERS = {"Floor": "standard-house", "Radiators": "old-house"}
-HOMES = list(product(EMITTERS, (0, 200), ("modulating", "on-off")))
-
 
 def tuned(home: tuple[str, int, str]) -> tuple[float, float, float]:
-    emitter, buffer_l, compressor = home
-    settings = {
-        "data": files(2023),
-        "grid": {},
-        "hot_water.volume_l": 200,
-        "tank.volume_l": buffer_l,
-        "heat_pump.compressor": compressor,
-    }
-    scenario = load_scenario(EMITTERS[emitter], settings)
+    scenario = scenario_of(home)
     tuning = tune_baseline(Experiment(scenario, load_inputs(scenario)))
     return tuning.plain_net_cost, tuning.net_cost, tuning.rules.room_influence
 

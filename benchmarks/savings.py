@@ -1,4 +1,4 @@
-"""The tables of docs/results.md. Name any of `detailed`, `matched` and `seeds`; default: all."""
+"""The tables of docs/results.md. Name any of `detailed`, `split`, `matched`, `seeds`."""
 
 import sys
 
@@ -35,6 +35,18 @@ def seeds() -> None:
     against_the_curve([(s,) for s in tried], [job("standard", 2023, {"seed": s}) for s in tried])
 
 
+def split() -> None:
+    """`least-electricity` ignores prices, so its saving is that from efficiency."""
+    jobs = [
+        job("standard", 2023, {"control.strategy": s}) for s in ("least-electricity", "economic")
+    ]
+    found = scores([jobs[1].baseline(), *jobs])
+    header("Strategy", "Net cost, €", "Saving", "K·h too cold", "Starts")
+    for name, score in zip(("curve", "least-electricity", "economic"), found, strict=True):
+        saving = f"{saving_pct(score, found[0]):.1f} %"
+        row(f"`{name}`", f"{score.net_cost:.2f}", saving, f"{score.too_cold_kh:.1f}", score.starts)
+
+
 def matched() -> None:
     header("House", "Year", "Economic, €", "Bound, €", "Economic over bound")
     both = (
@@ -48,7 +60,7 @@ def matched() -> None:
 
 
 if __name__ == "__main__":
-    tables = {"detailed": detailed, "matched": matched, "seeds": seeds}
+    tables = {"detailed": detailed, "split": split, "matched": matched, "seeds": seeds}
     for name in sys.argv[1:] or tables:
         tables[name]()
         print()

@@ -65,6 +65,8 @@ EDGE_PENALTY_K_KW = 0.05
 By default that is about eight times what the kelvin-hour saves, so that plans use the upper part
 of the back-off and seldom all of it.
 """
+HELD_SHARE = 0.6
+"""The inner loop holds this share of the back-off, and plans seldom use more than the rest."""
 DIP_K = 0.25
 """The full cold penalty starts this far below the band [K], so that noise starts no element."""
 RESERVE_PRICE = 0.15

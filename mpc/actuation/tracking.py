@@ -218,10 +218,9 @@ class TrackingController(Stateful):
 
         # A plan that gives the house no heat is corrected only near the comfort limit.
         is_heating = (emitter_kw if home.can_throttle else pump_kw) > NEGLIGIBLE_KW
-        planned_c = reference.zone_c
-        if not is_heating:
-            planned_c = max(min(planned_c, min_c + reference.backoff_k / 2), estimator.zone_temp_c)
-        planned_c = max(planned_c, min_c)
+        planned_c = reference.zone_c if is_heating else estimator.zone_temp_c
+        # Each plan starts from the room as it is, so only this limit holds against a slow drift.
+        planned_c = max(planned_c, min_c + constants.HELD_SHARE * reference.backoff_k)
         push_k = constants.ROOM_GAIN * (planned_c - estimator.zone_temp_c)
         push_kw = push_k / emitter.resistance_k_kw
         flow_c += push_k + estimator.extra_flow_k(max(emitter_kw, 0))
