@@ -131,7 +131,7 @@ class Recorder:
         }
         rest = {
             "price_source": experiment.inputs.price_source,
-            "left_alone": self._choices[:, 0].astype(int),
+            "is_left_alone": self._choices[:, 0].astype(int),
             "plan_weight": self._choices[:, 1],
         }
         return pd.DataFrame(columns | setpoints | self._texts | rest, index=experiment.span.times)

@@ -101,7 +101,7 @@ def _home_warnings(experiment: Experiment, run: Run) -> list[str]:
 def run_notices(run: Run) -> list[str]:
     """Notices where the controller did not follow its plans, by its own choice."""
     notices, weight = [], run.trace["plan_weight"].mean()
-    if steps := int(run.trace["left_alone"].sum()):
+    if steps := int(run.trace["is_left_alone"].sum()):
         notices.append(
             f"In {steps:,} of {run.score.steps:,} steps {run.name} left the unit alone, because it "
             "expected no gain over the unit's own control."

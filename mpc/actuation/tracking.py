@@ -8,7 +8,7 @@ runs and rests, and `mpc.actuation.unit_input` finds the value of the unit's inp
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,19 @@ class Reference:
     step: int
     zone_c: float
     backoff_k: float
+
+
+class _Action(NamedTuple):
+    """What a control law wants: two heats [kW], and the flow's and the zone's temperature [°C]."""
+
+    heat_kw: float
+    emitter_kw: float
+    flow_c: float
+    zone_c: float
+
+
+def _significant(power_kw: float) -> float:
+    return power_kw if power_kw > NEGLIGIBLE_KW else 0.0
 
 
 class TrackingController(Stateful):
@@ -125,9 +138,8 @@ class TrackingController(Stateful):
         reading_c = plausible_reading(measurement.zone_temp_c) or estimator.zone_temp_c
         self.zone_c = trust * estimator.zone_temp_c + (1 - trust) * reading_c
         # Derivative action, through a first-order filter of the same time constant.
-        lag_k = np.nan_to_num(self._lagged_c - reading_c) * math.exp(
-            -hours / constants.DERIVATIVE_H
-        )
+        lag_k = 0.0 if estimator.restarted else self._lagged_c - reading_c
+        lag_k = float(np.nan_to_num(lag_k)) * math.exp(-hours / constants.DERIVATIVE_H)
         self._lagged_c, self._reading_c = reading_c + lag_k, reading_c - lag_k
 
         short_kw = self._wanted_kw - estimator.heat_kw if self.applied != Setpoint() else 0.0
@@ -149,8 +161,7 @@ class TrackingController(Stateful):
 
     def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
         """Return the tank temperatures that the unit's input can reach, in the model's terms."""
-        home = self._home
-        unit = home.unit
+        home, unit = self._home, self._home.unit
         if unit.interface == "power" or (unit.interface == "temperature" and not unit.tank_range_c):
             return {}
         low_c, high_c = self.input.reach_c(ahead)
@@ -204,71 +215,84 @@ class TrackingController(Stateful):
     def _request(
         self, reference: Reference, ahead: HorizonData, outdoor_c: float, capacity_kw: float
     ) -> HeatRequest:
-        home, estimator, plan, step = self._home, self._estimator, reference.plan, reference.step
-        trust, min_c, emitter = estimator.trust, float(ahead.zone_min_c[0]), home.emitter
-        pump_kw, emitter_kw, flow_c = (
-            plan.at(name, step) for name in ("hp_heat_kw", "emitter_kw", "tank_temp_c")
+        home, plan, step, trust = self._home, reference.plan, reference.step, self._estimator.trust
+        full_kw = self._full_flow_kw(plan, step)
+        throttles = home.can_throttle and plan.at("emitter_kw", step) < _NEARLY_ALL * full_kw
+        min_c = float(ahead.zone_min_c[0])
+        laws = (
+            self._by_plan(reference, min_c, throttles),
+            self._by_curve(reference, ahead, outdoor_c),
         )
-        full_kw = (flow_c - estimator.emitter_temp_c) / emitter.water_resistance_k_kw
-        if "full_flow_kw" in plan.series:
-            full_kw = plan.at("full_flow_kw", step)
-        throttles = home.can_throttle and emitter_kw < _NEARLY_ALL * full_kw
-        if self.input.holds_tank and "floor_temp_c" in plan.series:
-            flow_c = plan.at("floor_temp_c", step) + emitter_kw * emitter.water_resistance_k_kw
+        wanted = _Action(*(float(trust * a + (1 - trust) * b) for a, b in zip(*laws, strict=True)))
 
-        # A plan that gives the house no heat is corrected only near the comfort limit.
-        is_heating = (emitter_kw if home.can_throttle else pump_kw) > NEGLIGIBLE_KW
-        planned_c = reference.zone_c if is_heating else estimator.zone_temp_c
-        # Each plan starts from the room as it is, so only this limit holds against a slow drift.
-        planned_c = max(planned_c, min_c + constants.HELD_SHARE * reference.backoff_k)
-        push_k = constants.ROOM_GAIN * (planned_c - estimator.zone_temp_c)
-        push_kw = push_k / emitter.resistance_k_kw
-        flow_c += push_k + estimator.extra_flow_k(max(emitter_kw, 0))
-        if pump_kw > NEGLIGIBLE_KW or not throttles or estimator.zone_temp_c < min_c:
-            pump_kw += push_kw
-
-        ramp_c = ahead.zone_min_c if ahead.zone_ramp_c is None else ahead.zone_ramp_c
-        edge_c = max(float(ramp_c[0]), min_c) + reference.backoff_k
-        rise_k_h = max(float(ramp_c[:2][-1] - ramp_c[0]), 0) / plan.horizon.step_h
-        self._error_k = edge_c - self._reading_c
-        curve_kw = home.house.steady_heat_kw(edge_c, outdoor_c)
-        curve_kw += (home.house.mass_kwh_k + emitter.capacity_kwh_k) * rise_k_h
-        curve_c = home.steady_tank_temp_c(edge_c, curve_kw) + constants.ROOM_GAIN * self._error_k
-        curve_kw += constants.ROOM_GAIN * self._error_k / emitter.resistance_k_kw
-        if home.unit.interface == "power":  # the heat that this flow would carry just now
-            curve_kw = curve_c + self._integral_k - estimator.emitter_temp_c
-            curve_kw /= emitter.water_resistance_k_kw
-
-        def mean(by_plan: float, by_curve: float) -> float:
-            return float(trust * by_plan + (1 - trust) * by_curve)
-
-        heat_kw = min(max(mean(pump_kw, max(curve_kw, 0)), 0.0), capacity_kw)
-        heat_kw *= heat_kw > NEGLIGIBLE_KW
-        emitter_kw = max(mean(emitter_kw + push_kw, max(curve_kw, 0)), 0.0)
-        flow_c = mean(flow_c, max(curve_c, min_c - constants.RESTING_K)) + self._integral_k
+        heat_kw = _significant(min(wanted.heat_kw, capacity_kw))
+        emitter_kw, flow_c = _significant(wanted.emitter_kw), wanted.flow_c + self._integral_k
         if heat_kw > _NEARLY_ALL * capacity_kw > 0:  # ask for more, so that it gives all it has
             flow_c += home.hysteresis_k
-        heater_kw = plan.at("heater_kw", step)
+        # The plan has the element only where the compressor is at its limit. The room must agree.
         is_needed = self.zone_c < min_c or not capacity_kw or ahead.price_per_kwh[0] <= 0
-        heater_kw = min(heater_kw, home.heater.power_kw) * (is_needed and heater_kw > NEGLIGIBLE_KW)
-        rests = (
-            not (heat_kw or heater_kw)
-            and trust > 0.5
-            and plan.at("hp_heat_kw", step) <= NEGLIGIBLE_KW
+        heater_kw = is_needed * min(_significant(plan.at("heater_kw", step)), home.heater.power_kw)
+        rests = trust > 0.5 and not (
+            heat_kw or heater_kw or _significant(plan.at("hp_heat_kw", step))
         )
-        if self.input.holds_tank:
-            rests = emitter_kw <= NEGLIGIBLE_KW
+        if not emitter_kw if self.input.holds_tank else rests:
+            flow_c = -math.inf
+        has_thermostat = "set_temp_c" in plan.series
         return HeatRequest(
-            heat_kw,
-            heater_kw,
-            -math.inf if rests else flow_c,
-            emitter_kw * (emitter_kw > NEGLIGIBLE_KW) if throttles else None,
-            min(emitter_kw / max(full_kw, NEGLIGIBLE_KW), 1.0),
-            mean(planned_c, edge_c),
-            plan.at("set_temp_c", step) + reference.backoff_k
-            if "set_temp_c" in plan.series
+            heat_kw=heat_kw,
+            heater_kw=heater_kw,
+            flow_c=flow_c,
+            emitter_kw=emitter_kw if throttles else None,
+            opening=min(max(wanted.emitter_kw, 0) / max(full_kw, NEGLIGIBLE_KW), 1.0),
+            zone_c=wanted.zone_c,
+            full_flow_c=plan.at("set_temp_c", step) + reference.backoff_k
+            if has_thermostat
             else None,
         )
+
+    def _full_flow_kw(self, plan: Plan, step: int) -> float:
+        if "full_flow_kw" in plan.series:
+            return plan.at("full_flow_kw", step)
+        above_k = plan.at("tank_temp_c", step) - self._estimator.emitter_temp_c
+        return above_k / self._home.emitter.water_resistance_k_kw
+
+    def _by_plan(self, reference: Reference, min_c: float, throttles: bool) -> _Action:
+        """The plan as feed-forward, and proportional action on the estimated room."""
+        home, estimator, plan, step = self._home, self._estimator, reference.plan, reference.step
+        heat_kw, emitter_kw, flow_c = (
+            plan.at(name, step) for name in ("hp_heat_kw", "emitter_kw", "tank_temp_c")
+        )
+        if self.input.holds_tank and "floor_temp_c" in plan.series:
+            flow_c = plan.at("floor_temp_c", step) + emitter_kw * home.emitter.water_resistance_k_kw
+        # A plan that gives the house no heat is corrected only near the comfort limit.
+        is_heating = _significant(emitter_kw if home.can_throttle else heat_kw)
+        zone_c = reference.zone_c if is_heating else estimator.zone_temp_c
+        # Each plan starts from the room as it is, so only this limit holds against a slow drift.
+        zone_c = max(zone_c, min_c + constants.HELD_SHARE * reference.backoff_k)
+        correction_k = constants.ROOM_GAIN * (zone_c - estimator.zone_temp_c)
+        correction_kw = correction_k / home.emitter.resistance_k_kw
+        flow_c += correction_k + estimator.extra_flow_k(max(emitter_kw, 0))
+        # While a charged buffer is drawn on, the correction comes out of it.
+        if _significant(heat_kw) or not throttles or estimator.zone_temp_c < min_c:
+            heat_kw += correction_kw
+        return _Action(heat_kw, emitter_kw + correction_kw, flow_c, zone_c)
+
+    def _by_curve(self, reference: Reference, ahead: HorizonData, outdoor_c: float) -> _Action:
+        """The steady heat as feed-forward, and proportional-derivative action on the reading."""
+        home, emitter, min_c = self._home, self._home.emitter, float(ahead.zone_min_c[0])
+        ramp_c = ahead.zone_min_c if ahead.zone_ramp_c is None else ahead.zone_ramp_c
+        zone_c = max(float(ramp_c[0]), min_c) + reference.backoff_k
+        rise_k_h = max(float(ramp_c[:2][-1] - ramp_c[0]), 0) / reference.plan.horizon.step_h
+        self._error_k = zone_c - self._reading_c
+        heat_kw = home.house.steady_heat_kw(zone_c, outdoor_c)
+        heat_kw += (home.house.mass_kwh_k + emitter.capacity_kwh_k) * rise_k_h
+        flow_c = home.steady_tank_temp_c(zone_c, heat_kw) + constants.ROOM_GAIN * self._error_k
+        heat_kw += constants.ROOM_GAIN * self._error_k / emitter.resistance_k_kw
+        if home.unit.interface == "power":  # the heat that this flow would carry just now
+            above_k = flow_c + self._integral_k - self._estimator.emitter_temp_c
+            heat_kw = above_k / emitter.water_resistance_k_kw
+        heat_kw, flow_c = max(heat_kw, 0), max(flow_c, min_c - constants.RESTING_K)
+        return _Action(heat_kw, heat_kw, flow_c, zone_c)
 
     def _cycled(
         self, request: HeatRequest, reference: Reference, ahead: HorizonData, capacity_kw: float

@@ -339,20 +339,16 @@ class RecedingHorizonController(Stateful):
             return parameters | self._sg_ready.parameters(ahead, horizon)
         # The plan is for the mean over the compressor's cycles, wherever in one the plant is now.
         capacities = self._network.capacities_kwh_k
+        shift_k = self._tracking.deficit_kwh / sum(capacities.values())
         parameters["start_c"] = parameters["start_c"].copy()
-        parameters["start_c"][: len(capacities)] += self._tracking.deficit_kwh / sum(
-            capacities.values()
-        )
+        parameters["start_c"][: len(capacities)] += shift_k
         warmest_c = horizon.lowest(self._tracking.input.warmest_room_c(ahead))
         parameters["zone_max_c"] = np.minimum(parameters["zone_max_c"], warmest_c)
         return parameters | self._tracking.parameters(ahead, horizon)
 
     def _follow(self, plan: Plan, measurement: Measurement, ahead: HorizonData) -> Decision:
-        step, now_s, min_c = (
-            self._steps_since_plan,
-            measurement.time.timestamp(),
-            ahead.zone_min_c[0],
-        )
+        step, now_s = self._steps_since_plan, measurement.time.timestamp()
+        min_c, into_step_s = float(ahead.zone_min_c[0]), now_s % self._step_s
         if self._sg_ready:
             state = STATES[int(plan.at("state", step))]
             self._sg_ready.record_sent(state, ahead)
@@ -363,7 +359,7 @@ class RecedingHorizonController(Stateful):
             return replace(self._send(Setpoint()), is_left_alone=True)
 
         # A setpoint that acts late is for the step in which it will act.
-        lead = int((now_s % self._step_s + 60 * self._home.unit.delay_minutes) // self._step_s)
+        lead = int((into_step_s + 60 * self._home.unit.delay_minutes) // self._step_s)
         lead = min(lead, len(plan.horizon.index) - 1 - step, len(ahead.zone_min_c) - 1)
         reference = Reference(
             plan, step + lead, float(np.interp(now_s, *self._path)), self._backoff_k
@@ -377,9 +373,7 @@ class RecedingHorizonController(Stateful):
             )
         hold_s = self._tracking.interval_s
         is_idle = not self._applied.hp_heat_kw and self._tracking.zone_c > min_c + constants.JUMP_K
-        is_last = (
-            is_idle and self.plan_weight > 0.5
-        ) or now_s % self._step_s + hold_s >= self._step_s
+        is_last = (is_idle and self.plan_weight > 0.5) or into_step_s + hold_s >= self._step_s
         setpoint = self._budget(only(setpoint, self._home.unit.taken_fields))
         return Decision(
             setpoint, self._fallback, None if is_last else hold_s, plan_weight=self.plan_weight

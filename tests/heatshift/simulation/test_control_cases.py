@@ -91,6 +91,6 @@ def test_the_bound_may_use_a_large_allowance_and_is_not_undercut(files):
 def test_a_run_says_when_the_unit_was_left_alone():
     curve = {"cold_tank_temp_c": 33, "mild_tank_temp_c": 23, "accepts": "curve_offset"}
     simulation = simulate(start="2023-07-10", days=2, settings={"unit": curve}, baseline=False)
-    assert simulation.trace["left_alone"].all()
+    assert simulation.trace["is_left_alone"].all()
     assert simulation.trace["set_curve_offset_k"].isna().all()
     assert any("In 48 of 48 steps economic left the unit alone" in n for n in simulation.notices)
