@@ -230,7 +230,8 @@ class TrackingController(Stateful):
         if heat_kw > _NEARLY_ALL * capacity_kw > 0:  # ask for more, so that it gives all it has
             flow_c += home.hysteresis_k
         # The plan has the element only where the compressor is at its limit. The room must agree.
-        is_needed = self.zone_c < min_c or not capacity_kw or ahead.price_per_kwh[0] <= 0
+        is_cold = min(self.zone_c, plan.at("zone_temp_c", step)) < min_c
+        is_needed = is_cold or not capacity_kw or ahead.price_per_kwh[0] <= 0
         heater_kw = is_needed * min(_significant(plan.at("heater_kw", step)), home.heater.power_kw)
         rests = trust > 0.5 and not (
             heat_kw or heater_kw or _significant(plan.at("hp_heat_kw", step))

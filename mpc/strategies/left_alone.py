@@ -34,8 +34,7 @@ class ExpectedGain(Stateful):
     @property
     def is_worthwhile(self) -> bool:
         """Whether the gain exceeds what the model can be wrong by."""
-        idle_kwh = 24 * self._home.house.heat_loss_kw_k  # so that there is a threshold in summer
-        return self._gain_kwh > constants.MIN_GAIN * (self._use_kwh + idle_kwh)
+        return self._gain_kwh > constants.MIN_GAIN * self._use_kwh
 
     def update(
         self, plan: Plan, parameters: OcpParameters, ahead: HorizonData, hours: float
@@ -57,4 +56,6 @@ class ExpectedGain(Stateful):
         gain_kwh = float(function.outputs["cost"][0] - plan["objective"][0])
         weight = -math.expm1(-hours / constants.GAIN_H)
         self._gain_kwh += weight * (gain_kwh - self._gain_kwh)
-        self._use_kwh += weight * (float(power_kw @ horizon.hours) - self._use_kwh)
+        # A kelvin's heat loss is added, so that there is a threshold in summer too.
+        use_kwh = float((power_kw + home.house.heat_loss_kw_k) @ horizon.hours)
+        self._use_kwh += weight * (use_kwh - self._use_kwh)

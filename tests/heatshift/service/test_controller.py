@@ -66,7 +66,9 @@ def test_it_keeps_to_the_limits_that_only_the_plant_states(make):
 
 def test_the_page_says_so_when_the_unit_is_left_alone(make):
     curve = {"unit.cold_tank_temp_c": 33, "unit.mild_tank_temp_c": 23, "unit.zone_temp_c": 20.5}
-    rig = make(curve | {"initial.zone_temp_c": 35, "house.airing_factor": 0}).start()
+    rig = make(
+        curve | {"initial.zone_temp_c": 35, "house.airing_factor": 0, "tank.volume_l": 0}
+    ).start()
     rig.run(1)
     assert rig.status["reason"].startswith("Leaving the heat pump alone")
     assert rig.status["setpoint"] == {}

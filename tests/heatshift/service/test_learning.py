@@ -5,6 +5,7 @@ import json
 import pytest
 
 from heatshift import load_scenario
+from plant_sim.mismatch import with_parameter_errors
 
 from support import run_command, winter, write_files
 
@@ -12,18 +13,19 @@ from support import run_command, winter, write_files
 def test_a_better_model_is_adopted_kept_and_outlives_a_restart(make, tmp_path):
     files = write_files(winter(12), tmp_path / "data")
     rig = make({"house.heat_loss_kw_k": 0.27}, files=files)
+    true_kw_k = with_parameter_errors(rig.scenario.home, 0.1, seed=0).house.heat_loss_kw_k
     rig.start(**{"house.heat_loss_kw_k": 0.19, "learning.refit_days": 9}).run(9 * 24 + 2, 3600)
     (model,) = map(json.loads, rig.column("SELECT model FROM models"))
     loss_kw_k = model["settings"]["house"]["heat_loss_kw_k"]
     assert model["adopted"]
-    assert loss_kw_k == pytest.approx(0.27, rel=0.2)
+    assert loss_kw_k == pytest.approx(true_kw_k, rel=0.15)
     assert rig.status["model"]["heat_loss_w_k"] == pytest.approx(1000 * loss_kw_k, abs=1)
     assert min(rig.unit.zone_temps_c) > 19
     assert not rig.alarms
 
     arguments = "identify", rig.folder, "--weather", files["weather"], "--json"
     found = json.loads(run_command(*arguments, cwd=tmp_path).stdout)
-    assert found["heat_loss_w_k"] == pytest.approx(270, rel=0.2)
+    assert found["heat_loss_w_k"] == pytest.approx(1000 * true_kw_k, rel=0.15)
     learnt = load_scenario(tmp_path / found["scenario_file"])
 
     rig.start().run(1)

@@ -104,7 +104,9 @@ def test_the_family_home_on_made_up_days_and_its_page(tmp_path):
     check_the_trace(simulation.result)
     check_the_trace(simulation.baseline)
     (cycle,) = np.flatnonzero(simulation.trace["disinfections"])
-    assert cycle in (6 * 24 + 3, 6 * 24 + 4)
+    begun = np.flatnonzero(simulation.trace["set_hot_water_temp_c"] >= 60)[0]
+    assert begun in (6 * 24 + 3, 6 * 24 + 4)
+    assert begun <= cycle <= begun + 2
     simulation.save(tmp_path / "out")
     page = rendered(tmp_path / "out" / "report.html", tmp_path)
     for drawn in ("Hot water, °C", "Home, kW", "Blocked or dimmed"):
@@ -172,7 +174,8 @@ def test_a_holiday_saves_heat_and_the_house_is_warm_on_return(tmp_path, accepts)
 )
 def test_sg_ready_states_keep_their_rules_and_follow_the_price(files, step_minutes, unit):
     settings = {"run.step_minutes": step_minutes, **{f"unit.{k}": v for k, v in unit.items()}}
-    settings["tariff.fee_per_kwh"] = 0.02  # so that short blocks are worth their starts
+    if unit:
+        settings["tariff.fee_per_kwh"] = 0.02  # so that short blocks are worth their starts
     run = simulate("sg-ready", **files, settings=settings, baseline=False).result
     trace, rules = run.trace.tz_convert(BERLIN), run.scenario.unit
     states = trace["set_sg_ready"]

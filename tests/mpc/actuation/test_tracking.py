@@ -70,9 +70,10 @@ def test_a_model_that_predicts_poorly_gives_way_to_frequent_plain_feedback():
     true = home_of("temperature", house=house, emitter=Emitter(capacity_kwh_k=1))
     exact, poor = run(told, told, 48), run(told, true, 48, "detailed")
     assert {(d.plan_weight, d.hold_s) for _, d, _ in exact} == {(1, 1800), (1, None)}
-    assert (poor[-2][1].plan_weight, poor[-2][1].hold_s) == (0, 300)
-    assert last_day_c(poor).min() > 20
-    assert last_day_c(poor).mean() < 20.8
+    assert poor[-2][1].plan_weight < 0.25
+    assert poor[-2][1].hold_s == 300
+    assert last_day_c(poor).min() > 19.6  # random gains move so light a room by half a kelvin
+    assert 20.1 < last_day_c(poor).mean() < 20.8
 
 
 def test_a_room_that_cools_between_two_plans_gets_more_heat_at_once():

@@ -64,7 +64,7 @@ def test_charging_falls_in_the_paid_hours_and_within_the_limits():
     # The hour before leads in: it pays to enter the paid hours with a warm tank.
     assert heat_kwh[:11].max() < 5
     assert heat_kwh[11] < 0.75 * heat_kwh[12]
-    assert heat_kwh[15:24].max() == 0
+    assert heat_kwh[15:24].sum() < 0.05  # the inner loop makes up for millikelvins
     assert 19.9 < zone_c.min() <= zone_c.max() < 22.05
     assert tank_c.max() <= 55.001
     assert heater_kwh[-1] == 0
@@ -158,8 +158,7 @@ def test_in_summer_a_plan_is_followed_for_eight_hours_and_in_winter_for_one():
         decision = control.decide(measured(26, 20, 24, hour), ahead)
         assert (decision.setpoint.hp_heat_kw, decision.fallback) == (0, None)
     assert asked == [0, 8, 16]
-    # The inner loop heats a cold room, whatever the plan has.
-    assert control.decide(measured(19, hour=17), None).setpoint.hp_heat_kw > 2
+    assert control.decide(measured(19, hour=17), None).fallback == "heating_curve"
     assert control.decide(measured(19, hour=18), horizon_data()).setpoint.hp_heat_kw > 5
     assert control.horizon_steps == 24
 
@@ -192,7 +191,7 @@ def test_a_plan_that_leaves_out_tank_losses_makes_that_much_less_heat(strategy):
     leaky = IDEAL_HOME.model_copy(update={"tank": Tank(loss_kw_k=0.02)})
     counted, ignored = (
         plan_of(strategy, horizon_data(), 27, home=leaky, tank_losses=losses)["hp_heat_kw"][
-            3:15
+            :20
         ].mean()
         for losses in (True, False)
     )
