@@ -40,10 +40,13 @@ _MIN_SEEN_H = 4
 """A rest or a steady load must be seen for this long in all [h]."""
 _MAX_STANDBY_SHARE, _MAX_RUNNING_SHARE = 0.15, 0.7
 """Of the data sheet's input at full load. `HeatPump` accepts these with any plausible factor."""
-_NUISANCES = {"source": Prior(0.0, 0.05), "sink": Prior(0.0, 0.05), "frost": Prior(0.0, 0.1)}
-"""How ln COP may depart from the sheet over 10 K of source and of sink, and where coils frost.
+_NUISANCES = {
+    **dict.fromkeys(("source", "sink"), Prior(0.0, 0.05)),
+    **dict.fromkeys(("frost", "cycling"), Prior(0.0, 0.1)),
+}
+"""How ln COP may depart from the sheet: over 10 K of source and of sink, by frost and by starts.
 
-They are fitted so that the weather is not mistaken for the load, and are not kept.
+They are fitted so that weather and starts are not mistaken for the load, and are not kept.
 """
 _FROSTING_C, _FROSTING_WIDTH_K = 2.0, 5.0
 """Air coils frost most around the A2 point of EN 14511."""
@@ -181,7 +184,9 @@ class _PowerModel:
         gain, share = values["part_load_gain"], np.maximum(self._heat_kw / self._full_kw, 0)
         load = np.clip(share, max(values["min_modulation"], 1e-3), 1)
         duty = np.minimum(share / load, 1)
-        log_cop = values["level"] - values["frost"] * self._frosting
+        log_cop = (
+            values["level"] - values["frost"] * self._frosting - values["cycling"] * (1 - duty)
+        )
         log_cop = log_cop + (values["source"] * self._source_k + values["sink"] * self._sink_k) / 10
         per_heat = self._per_heat(gain) * (1 - gain * (1 - load)) * np.exp(-log_cop)
         auxiliary_kw = duty * values["running_kw"] + (1 - duty) * values["standby_kw"]

@@ -10,8 +10,9 @@ from building.home import Home
 from building.identification.dataset import Dataset
 from building.identification.fitting import TOLERANCE, Fit, fit
 from building.identification.kalman import KalmanFilter
-from building.identification.model_structures import STRUCTURES, Structure
+from building.identification.model_structures import FREE_PARAMETERS, STRUCTURES, Structure
 from building.identification.predictions import LEADS_H, overall_k, predicted_c, rmse_k
+from building.identification.uncertainty import is_held
 from building.identification.unlogged_heat import (
     exceeds_household_gains,
     find_unlogged_heat,
@@ -178,6 +179,9 @@ def _select(dataset: Dataset, home: Home, structures: Sequence[Structure]) -> Mo
     for candidate in others:
         if overall_k(candidate.errors_k) < _REQUIRED_ERROR_RATIO * overall_k(chosen.errors_k):
             chosen = candidate
+    if is_held(dataset):
+        cautious = _cross_validate(chosen.fit, dataset, home, edges, limits_mass=True)
+        candidates, chosen = [cautious if c is chosen else c for c in candidates], cautious
     return ModelSelection(dataset, candidates, chosen, edges[-2], int(is_outlier.sum()))
 
 
@@ -189,12 +193,27 @@ def _widened(fitted: Fit, unaware: Fit) -> Fit:
     return replace(fitted, covariance=covariance)
 
 
+def _with_limited_mass(fitted: Fit, home: Home) -> Fit:
+    """Lower each heat capacity to the prior's, and give it the prior's uncertainty.
+
+    A plan on too little mass only shifts less heat than it could. One on too much runs cold.
+    """
+    values, covariance = dict(fitted.values), fitted.covariance.copy()
+    prior = fitted.structure.values_of(home)
+    for name in (f"{node}_h" for node in fitted.structure.nodes):
+        index, values[name] = fitted.names.index(name), min(values[name], prior[name])
+        covariance[index, index] += FREE_PARAMETERS[name].prior_std ** 2
+    return replace(fitted, values=values, covariance=covariance)
+
+
 def _find_outliers(kalman: KalmanFilter, fitted: Fit) -> Flags:
     errors_k, variances_k2, _ = kalman(fitted.values)
     return np.asarray(kalman.is_scored & (np.abs(errors_k) > _OUTLIER_STDS * np.sqrt(variances_k2)))
 
 
-def _cross_validate(full_fit: Fit, dataset: Dataset, home: Home, edges: list[int]) -> Candidate:
+def _cross_validate(
+    full_fit: Fit, dataset: Dataset, home: Home, edges: list[int], limits_mass: bool = False
+) -> Candidate:
     kalman = KalmanFilter(full_fit.structure, dataset)
     predicted = {h: np.empty(len(dataset)) for h in LEADS_H}
     for rows in starmap(slice, pairwise(edges)):
@@ -207,9 +226,11 @@ def _cross_validate(full_fit: Fit, dataset: Dataset, home: Home, edges: list[int
             full_fit,
             is_fold=True,
         )
+        fold_fit = _with_limited_mass(fold_fit, home) if limits_mass else fold_fit
         for hours, values in predicted.items():
             values[rows] = predicted_c(kalman, fold_fit.values, dataset.rows_in(hours))[rows]
     errors_k = {hours: rmse_k(values, dataset.zone_temp_c) for hours, values in predicted.items()}
+    full_fit = _with_limited_mass(full_fit, home) if limits_mass else full_fit
     return Candidate(full_fit, predicted, errors_k, fold_fit)
 
 

@@ -28,6 +28,15 @@ _MIN_PEAK_GHI_W_M2 = 150.0
 _RECOMMENDED_DAYS = 14
 
 
+def is_held(dataset: Dataset) -> bool:
+    """Return whether the room is held too still to show the house's mass.
+
+    A thermostat answers unlogged gains within a step. The heat then changes while the room does
+    not, which a fit takes for a mass many times the true one (closed-loop bias).
+    """
+    return bool(np.nanstd(dataset.zone_temp_c) < _MIN_ZONE_STD_K)
+
+
 def parameter_estimates(fitted: Fit) -> dict[str, ParameterEstimate]:
     """Return the physical parameters of a fit, by names that end in their units."""
     structure = fitted.structure
@@ -95,7 +104,7 @@ def remedies(dataset: Dataset, open_names: list[str]) -> list[str]:
         found.append("heat that changes, such as a few hours off each day (here it hardly does)")
     if dataset.days < _RECOMMENDED_DAYS:
         found.append(f"two to four weeks (these are {dataset.days:.1f} days)")
-    if masses and np.nanstd(dataset.zone_temp_c) < _MIN_ZONE_STD_K:
+    if masses and is_held(dataset):
         found.append("some days on which the room moves by 2 K, as with a night setback")
     elif masses and dataset.tank_temp_c is None:
         found.append("the tank's or the flow's temperature as tank_temp_c")
