@@ -38,6 +38,7 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/heat_pumps.py
 	$(BIN)/python benchmarks/references.py
 	$(BIN)/python benchmarks/ordinary_homes.py
+	$(BIN)/python benchmarks/identified_homes.py
 	$(BIN)/python benchmarks/population.py
 	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/outside.py

@@ -21,7 +21,8 @@ from mpc import constants
 SWITCHED_OFF = (
     *("INTEGRAL_H=1e9", "DERIVATIVE_H=1e-3", "CORRECTION_S=3600,3600", "DOUBT_K=9,10"),
     *("BACKOFF_GAIN=0", "MAX_PRIOR_K=1e-6", "START_UP=0,1", "HELD_SHARE=0", "RESERVE_PRICE=0"),
-    *("DEAD_BAND_K=0", "MIN_CHARGE_SHARE=0.1"),
+    *("DEAD_BAND_K=0", "MIN_CHARGE_SHARE=0.8,0.8", "SENSOR_SUN_K=1e-6", "QUICK_LOOP_H=99"),
+    *("MOVE_COST=0", "MAX_FALL=99", "ELEMENT_DOUBT_K=0"),
 )
 
 
@@ -33,8 +34,8 @@ def parsed(change: str) -> dict:
     return {name: float(text)}
 
 
-def outcomes(options: argparse.Namespace, number: int) -> list[tuple[float, float]]:
-    """Return the saving [%] and the cold over its limit, unchanged and under each change."""
+def outcomes(options: argparse.Namespace, number: int) -> list[tuple[float, ...]]:
+    """Return the saving [%], cold over its limit and starts over the curve's, for each change."""
     period = {"data": files(2023), "run.start": "2023-02-13", "run.days": options.days}
     home = draw_home(number, "tuning", options.interface, load_scenario(None, period))
     job, found = JobMaker(home.scenario)({}), []
@@ -45,7 +46,9 @@ def outcomes(options: argparse.Namespace, number: int) -> list[tuple[float, floa
     for values in [{"ROOM_GAIN": constants.ROOM_GAIN}, *map(parsed, options.changes)]:
         with patch.multiple(constants, **values):
             ours = score_of(job())
-        found.append((saving_pct(ours, curve), ours.too_cold_kh / limit_kh))
+        found.append(
+            (saving_pct(ours, curve), ours.too_cold_kh / limit_kh, ours.starts / curve.starts)
+        )
     return found
 
 
@@ -58,11 +61,17 @@ def main() -> None:
     options = parser.parse_args()
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         found = np.array(list(pool.map(partial(outcomes, options), range(1, options.homes + 1))))
-    header("Change", "Mean saving, %", "Least, %", "Mean cold over its limit", "Most")
-    for name, (saving, cold) in zip(
+    header("Change", "Mean saving, %", "Least, %", "Mean cold over its limit", "Most", "Starts")
+    for name, (saving, cold, starts) in zip(
         ["None", *options.changes], found.transpose(1, 2, 0), strict=True
     ):
-        row(name, *(f"{v:.2f}" for v in (saving.mean(), saving.min(), cold.mean(), cold.max())))
+        row(
+            name,
+            *(
+                f"{v:.2f}"
+                for v in (saving.mean(), saving.min(), cold.mean(), cold.max(), np.median(starts))
+            ),
+        )
 
 
 if __name__ == "__main__":

@@ -8,12 +8,20 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
 import psutil
 
-from heatshift import Score
+from building import Setpoint
+from heatshift import Scenario, Score, load_scenario
+from heatshift.inputs.loading import load_inputs
+from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.metrics import score
+from heatshift.simulation.session import RunSpec, Session
 from heatshift.studies.energy_system.inputs import load_study
 from heatshift.studies.jobs import RunJob, score_of
 from heatshift.studies.runner import ResultCache, Runner, choose_backend
+from plant_sim.mismatch import ROOM_SHARE_OF_CAPACITY, WALL_SHARE_OF_CAPACITY, with_parameter_errors
+from plant_sim.plant import SimulatedPlant
 
 DATA = Path(os.environ.get("HEATSHIFT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -30,11 +38,51 @@ def files(*years: int) -> dict[str, list[Path]]:
     }
 
 
-def scores(jobs: list[RunJob]) -> list[Score]:
-    """Run them afresh, on all cores."""
+def scores(jobs: list[RunJob], cache: str | None = None) -> list[Score]:
+    """Run them on all cores: afresh, or once for all calls that name the same folder."""
     with tempfile.TemporaryDirectory() as folder:
-        outcomes = Runner(choose_backend(None, None), ResultCache(Path(folder))).run(jobs)
-    return [score_of(outcome) for outcome in outcomes]
+        runner = Runner(choose_backend(None, None), ResultCache(Path(cache or folder)))
+        return [score_of(outcome) for outcome in runner.run(jobs)]
+
+
+def score_with_model(true: Scenario, model: Scenario) -> Score:
+    """The score of `economic` on one scenario's plant, when it is told another scenario."""
+    plant = Experiment(true, load_inputs(true))
+    session = Session(Experiment(model, plant.inputs))
+    session.run([RunSpec("economic", "economic")], SimulatedPlant(plant.plant_spec))
+    trace = session.runs["economic"].trace
+    return score(trace, true.step_h, true.tariff.currency, plant.stored_heat_per_kwh)
+
+
+def score_with_perfect_knowledge(true: Scenario) -> Score:
+    """The score of `economic` when it is told the plant's parameters, and the future.
+
+    The occupants' gains and the sensors' errors stay unknown, and the unit's limits hold.
+    """
+    home = with_parameter_errors(true.home, true.plant.parameter_error, true.seed)
+    kwh_k = home.house.capacity_kwh_k
+    masses = {
+        "capacity_kwh_k": ROOM_SHARE_OF_CAPACITY * kwh_k,
+        "wall_capacity_kwh_k": WALL_SHARE_OF_CAPACITY * kwh_k,
+    }
+    settings = {
+        "house": home.house.model_dump() | masses,
+        "emitter": home.emitter.model_dump(),
+        "radiators": {},
+        "heat_pump.scale": home.heat_pump.scale,
+        "forecast.foresight": "perfect",
+    }
+    return score_with_model(true, load_scenario(true, settings))
+
+
+def sensor_log(scenario: Scenario) -> pd.DataFrame:
+    """The plant's hourly readings over the scenario's period, under its own heating curve."""
+    experiment = Experiment(scenario, load_inputs(scenario))
+    plant, rows = SimulatedPlant(experiment.plant_spec), []
+    for _ in range(round(experiment.span.hours)):
+        rows.append(vars(plant.measure().measurement))
+        plant.apply(Setpoint(), 3600)
+    return pd.DataFrame(rows).dropna(axis=1, how="all").set_index("time")
 
 
 def planned(kind, study, settings: dict, folder: Path, source: str | None = None):

@@ -1,14 +1,11 @@
 """What `identify` recovers of the detailed plant, and whether it warns of unlogged heat."""
 
-import pandas as pd
-from common import files, header, row
+from common import files, header, row, sensor_log
 
-from building import Setpoint
 from heatshift import identify, load_scenario
 from heatshift.inputs.loading import load_inputs
 from heatshift.simulation.experiment import Experiment
 from plant_sim.mismatch import TruePlant
-from plant_sim.plant import SimulatedPlant
 
 DAYS = 21
 STARTS = ("2023-01-09", "2023-02-06", "2023-03-06", "2023-04-10", "2023-11-06")
@@ -24,16 +21,6 @@ HOMES = {
 """For each home, the keys that its owner knows, and those that only the plant has."""
 
 
-def hourly_log(scenario):
-    """The plant's sensors under its own heating curve, and its true home."""
-    spec = Experiment(scenario, load_inputs(scenario)).plant_spec
-    plant, rows = SimulatedPlant(spec), []
-    for _ in range(24 * DAYS):
-        rows.append(vars(plant.measure().measurement))
-        plant.apply(Setpoint(), 3600)
-    return pd.DataFrame(rows).dropna(axis=1, how="all").set_index("time"), TruePlant.of(spec).home
-
-
 def main() -> None:
     print("Each cell is the truth, then the estimate and its interval; ? is undetermined.")
     header(
@@ -43,7 +30,9 @@ def main() -> None:
     for seed, (name, start) in enumerate(runs):
         known, hidden = HOMES[name]
         period = {"data": files(2023), "run.start": start, "run.days": DAYS, "seed": seed}
-        log, true = hourly_log(load_scenario(None, known | hidden | period))
+        scenario = load_scenario(None, known | hidden | period)
+        log = sensor_log(scenario)
+        true = TruePlant.of(Experiment(scenario, load_inputs(scenario)).plant_spec).home
         result = identify(log, settings=known, weather=files(2023)["weather"])
         heat_kw = log["heat_meter_kwh"].diff()
         heat_kw, part_load = heat_kw[heat_kw > 0].mean(), true.heat_pump.part_load_values

@@ -4,10 +4,13 @@ Power and temperature are set against the tuned curve, and the others against th
 """
 
 import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from itertools import product
+from multiprocessing import get_context
 from statistics import median
 
-from common import files, header, row, scores
+from common import files, header, row, score_with_perfect_knowledge, scores
 
 from building.onboard_control import INTERFACES
 from heatshift import Scenario, load_scenario
@@ -30,12 +33,12 @@ def scenario_of(home: tuple[str, int, str]) -> Scenario:
     return load_scenario(EMITTERS[emitter], settings)
 
 
-def table(interface: str) -> None:
+def table(interface: str, cache: str) -> None:
     jobs, accepts = [], {"unit.accepts": interface}
     for make in map(JobMaker, map(scenario_of, HOMES)):
-        job, alone = make(accepts), make(accepts | {"control.strategy": "left-alone"})
-        jobs += [job, job.baseline() if interface in ("power", "temperature") else alone]
-    found = scores(jobs)
+        job, is_direct = make(accepts), interface in ("power", "temperature")
+        jobs += [job, make({}).baseline() if is_direct else job.baseline("left-alone")]
+    found = scores(jobs, cache)
     pairs = list(zip(found[::2], found[1::2], strict=True))
     print(f"By {interface}:\n")
     header(
@@ -55,6 +58,22 @@ def table(interface: str) -> None:
     print(f"\nThe median saving is {median(saving_pct(*pair) for pair in pairs):.1f} %.\n")
 
 
+def with_perfect_knowledge(cache: str) -> None:
+    scenarios = [
+        load_scenario(scenario_of(home), {"unit.accepts": "temperature"}) for home in HOMES
+    ]
+    curves = scores([JobMaker(scenario_of(home))({}).baseline() for home in HOMES], cache)
+    print("By temperature, with perfect knowledge:\n")
+    header("Emitter", "Buffer, l", "Compressor", "Saving", "K·h too cold")
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        found = pool.map(score_with_perfect_knowledge, scenarios)
+        for home, ours, curve in zip(HOMES, found, curves, strict=True):
+            row(*home, f"{saving_pct(ours, curve):.1f} %", f"{ours.too_cold_kh:.1f}")
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or INTERFACES:
-        table(name)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or INTERFACES:
+            table(name, folder)
+            if name == "temperature":
+                with_perfect_knowledge(folder)

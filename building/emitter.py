@@ -83,6 +83,11 @@ class Emitter(Parameters):
         """
         return 1 / self.max_flow_kw_k + 1 / self.water_to_floor_kw_k
 
+    @property
+    def lag_h(self) -> float:
+        """The time constant with which the screed or the radiators warm the zone [h]."""
+        return self.capacity_kwh_k / self.to_zone_kw_k
+
     def excess_k(self, heat_kw: Expr) -> Expr:
         """Return how much warmer than the zone it must be to give a heat flow [K].
 

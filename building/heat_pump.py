@@ -247,13 +247,28 @@ class HeatPump(Parameters):
 
     @cached_property
     def best_load(self) -> float:
-        """The steady load with the least input per heat, at A2/W35.
+        """The `best_load_at` a flow temperature that the load does not move."""
+        return self.best_load_at(0.0)
+
+    def best_load_at(self, flow_rise_k_kw: float) -> float:
+        """Return the steady load with the least input per heat, at A2/W35.
 
         It minimises (P_running − P_standby) / (x Q_nom) + (1 − k (1 − x)) / COP_full over the
         loads x that the compressor can hold. Any less heat is best made by cycling at this load.
+
+        Parameters
+        ----------
+        flow_rise_k_kw
+            How far the flow temperature rises for each kW [K/kW]. It lowers the COP at high load,
+            as a part-load gain k does.
         """
         gain, running_kw, standby_kw, _ = self.part_load_values
-        input_kw = self.rated_kw * float(self.performance_map.input_per_heat(2.0, 35.0))
+        per_heat, warmer = (
+            float(self.performance_map.input_per_heat(2.0, c)) for c in (35.0, 36.0)
+        )
+        input_kw = self.rated_kw * per_heat
+        if flow_rise_k_kw:  # the emitter warms up in each run too, which undoes a negative gain
+            gain = max(gain, 0) + (warmer / per_heat - 1) * flow_rise_k_kw * self.rated_kw
         if gain < 0 or (gain == 0 and running_kw > standby_kw):
             return 1.0
         best = math.sqrt(max(running_kw - standby_kw, 0) / (gain * input_kw)) if gain else 0.0

@@ -344,6 +344,11 @@ class Home(Parameters):
         return self.emitter.water_resistance_k_kw
 
     @property
+    def best_load(self) -> float:
+        """The compressor's steady load with the least input per heat, in this home."""
+        return self.heat_pump.best_load_at(self.flow_rise_k_kw)
+
+    @property
     def hysteresis_k(self) -> float:
         """How far below its target the compressor starts, and how far above it stops [K].
 

@@ -26,6 +26,17 @@ RESTING_K = 4.0
 """A flow or a thermostat this far below the band [K] gives no heat, so none is set lower."""
 DEAD_BAND_K = 4.0
 """The change of flow temperature that is worth a field's last write [K]."""
+MOVE_COST = 0.005
+"""What plans count for moving the flow, per K², hour between writes and kW/K of heat loss.
+
+It is small: the plan then drops the moves that gain next to nothing, and keeps its writes.
+"""
+MAX_FALL = 0.5
+"""A running compressor's target falls by this share of its hysteresis at a time, lest it stop."""
+OPEN_GAP_K = 0.3
+"""A room setpoint this far above the room [K] opens the thermostat, but starts no element."""
+ELEMENT_DOUBT_K = 1.0
+"""The room must be this far below its band [K] before an untrusted plan gets the element."""
 NEAR_CAPACITY = 0.7
 """The share of the data sheet's capacity that a unit still gives with defrosting and errors."""
 
@@ -51,8 +62,10 @@ A poorer model gets no more, because plain feedback then takes over.
 START_UP = (0.1, 72.0)
 """A further back-off while the estimator learns a new house, and its time constant [h].
 
-It is in kelvin for each hour of the emitter's lag, up to five, since a screed answers errors late.
+It is in kelvin for each hour of the emitter's lag, since a screed answers errors late.
 """
+MAX_LAG_H = 5.0
+"""An emitter's lag counts up to that of a screed [h]. A longer one is a fit's error."""
 BACKOFF_GAIN = 0.25
 """Its rise for each K·h of cold [K per K·h]. A cold night then costs about 1 % for two weeks."""
 MAX_BACKOFF_K = 1.5
@@ -65,7 +78,7 @@ EDGE_PENALTY_K_KW = 0.05
 By default that is about eight times what the kelvin-hour saves, so that plans use the upper part
 of the back-off and seldom all of it.
 """
-HELD_SHARE = 0.6
+HELD_SHARE = 0.4
 """The inner loop holds this share of the back-off, and plans seldom use more than the rest."""
 DIP_K = 0.25
 """The full cold penalty starts this far below the band [K], so that noise starts no element."""
@@ -90,6 +103,10 @@ TRANSIENT = (1.5, 3.0)
 """Size [K] and time constant [h] of gains that pass, such as a missed cloud or guests."""
 MODEL_ERROR = (0.2, 2000.0)
 """Relative size and time constant [h] of errors in heat loss, solar gains and emitter."""
+SENSOR_SUN_K = 0.5
+"""How much more a room sensor may read in full sun [K]. Most are in the shade, a few far off."""
+SUN_ERROR = 0.3
+"""The relative error of an hour's forecast or mean irradiance, as the sun of one moment."""
 JUMP_K = 1.0
 """A room reading this far from its prediction [K] is believed, but teaches the model nothing."""
 ERROR_H, DOUBT_H = 3.0, 336.0
@@ -98,6 +115,8 @@ MAX_DOUBT_K = 0.5
 """A larger error [K] counts as this, so that one open window does not discredit the model."""
 DOUBT_K = (0.06, 0.125)
 """Below the first prediction error [K] plans beat plain feedback. Above the second they lose."""
+QUICK_LOOP_H = 2.0
+"""Both hold up to this lag of the feedback loop [h], and grow with it, as feedback's errors do."""
 
 # Doing nothing (`mpc.strategies.left_alone`, `mpc.strategies.sg_ready`)
 
@@ -109,5 +128,8 @@ SWITCH_COST_H = 0.006
 """A change of SG-Ready state may cost a start: this times the rated heat, in kWh of electricity."""
 SG_READY_EDGE_SHARE = 0.2
 """Scales the penalty at the band's edge: SG-Ready buys a tenth of a kelvin with a hot flow."""
-MIN_CHARGE_SHARE = 0.8
-"""A hot-water charge pays for its start if it is this share of the unit's own hysteresis."""
+MIN_CHARGE_SHARE = (0.8, 0.3)
+"""The least hot-water charge, as a share of the unit's hysteresis: at rest, and while it heats.
+
+The first pays for a start. The second needs none, and spares one in the next rest.
+"""

@@ -29,7 +29,7 @@ class ComfortBackoff(Stateful):
     def __init__(self, comfort: Comfort, emitter: Emitter, estimator: DisturbanceKalmanFilter):
         self._allowed_k = constants.ALLOWANCE_SHARE * comfort.too_cold_limit_kh(1.0)
         self._estimator, self._integral_k, self._is_count_paused = estimator, 0.0, False
-        lag_h = min(emitter.capacity_kwh_k / emitter.to_zone_kw_k, 5.0)
+        lag_h = min(emitter.lag_h, constants.MAX_LAG_H)
         self._start_up_k, self._hours = constants.START_UP[0] * lag_h, 0.0
 
     @property

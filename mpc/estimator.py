@@ -22,21 +22,24 @@ RESTART_JUMP_K = 4.0
 """A zone reading this far from its prediction [K] restarts the filter."""
 RESTART_GAP_H = 6.0
 """A longer time between measurements [h] restarts the filter."""
+_EMITTER, _SENSOR = -2, -1
+"""Where d₄ and d₅ are in the state."""
 _POWER_LAW_PASSES_PER_H = 5
 """Of the fixed point between a radiator's output and its mean temperature over a step."""
 
 
 class DisturbanceKalmanFilter(Stateful):
-    """Estimates the temperatures of the RC network, and four disturbances.
+    """Estimates the temperatures of the RC network, and five disturbances.
 
     Three of them add this heat to the zone [kW]::
 
         Q_d = H d₁ + H (T_amb − T_z) d₂ + Q_sol d₃
 
     H is the heat-loss coefficient [kW/K]. The fourth is the relative error of the emitter's
-    resistance R, so the tank's sensor reads T_tes + d₄ R Q_floor. Each d is a first-order
-    Gauss-Markov process. d₁ decays within hours. The others are nearly integrators, so a lasting
-    error leaves next to no offset.
+    resistance R, so the tank's sensor reads T_tes + d₄ R Q_floor. The fifth is the sun on the
+    room's sensor, which reads T_z + d₅ GHI / (1 kW/m²): it acts at once, where a gain takes hours.
+    Each d is a first-order Gauss-Markov process. d₁ decays within hours. The others are nearly
+    integrators, so a lasting error leaves next to no offset.
 
     The heat pumped to the emitter is not measured. Its error enters as process noise that moves
     heat between the tank and the pipes, so the tank's sensor and the heat meter determine it.
@@ -66,12 +69,13 @@ class DisturbanceKalmanFilter(Stateful):
         self._size = len(self._network.nodes)
         self._model = lru_cache(maxsize=8)(self._build_model)
         disturbances = [constants.TRANSIENT, *[constants.MODEL_ERROR] * 3]
+        disturbances.append((constants.SENSOR_SUN_K, constants.MODEL_ERROR[1]))
         self._stds, self._time_constants_h = np.array(disturbances).T
         self._state = np.zeros(self._size + len(self._stds))
         self._covariance = np.zeros((len(self._state),) * 2)
         self._last: Measurement | None = None
         self._outdoor_temp_c = 0.0
-        self.emitter_kw = self.heat_kw = 0.0
+        self.emitter_kw = self.heat_kw = self._sun = 0.0
         # The first errors are those of the initial state, so they are diluted.
         self._error_k, self._variance_k2, self._counted_h = 0.0, 0.0, 4 * constants.ERROR_H
         self.restarted = False
@@ -102,15 +106,19 @@ class DisturbanceKalmanFilter(Stateful):
         return float(self._state[self._network.index("floor")])
 
     @property
+    def sensor_error_k(self) -> float:
+        """How much the sun now adds to the room sensor's reading [K]."""
+        return float(self._state[_SENSOR]) * self._sun
+
+    @property
     def doubt_k(self) -> float:
         """The root mean square of the zone's prediction error over about three hours [K]."""
         return math.sqrt(self._variance_k2)
 
-    @property
-    def trust(self) -> float:
-        """The weight of a plan on this model. It falls from 1 to 0 as `doubt_k` rises."""
+    def trust(self, tolerance: float = 1.0) -> float:
+        """Return the model's weight, which falls from 1 to 0 as `doubt_k` / `tolerance` rises."""
         low_k, high_k = constants.DOUBT_K
-        return min(max((high_k - self.doubt_k) / (high_k - low_k), 0.0), 1.0)
+        return min(max((high_k - self.doubt_k / tolerance) / (high_k - low_k), 0.0), 1.0)
 
     def gains_kw(self, lead_h: Array, outdoor_temp_c: Array, ghi_w_m2: Array) -> Array:
         """Predict the zone's internal and solar gains, corrected by the disturbances [kW].
@@ -134,7 +142,7 @@ class DisturbanceKalmanFilter(Stateful):
 
     def extra_flow_k(self, emitter_kw: Expr) -> Expr:
         """Return how much warmer than the model's the real flow must be for a heat [K]."""
-        return self._state[-1] * self._home.emitter.resistance_k_kw * emitter_kw
+        return self._state[_EMITTER] * self._home.emitter.resistance_k_kw * emitter_kw
 
     def reset(self) -> None:
         """Discard the estimate, so that the next update initialises the filter."""
@@ -161,7 +169,7 @@ class DisturbanceKalmanFilter(Stateful):
         earlier_outdoor_c = self._outdoor_temp_c
         if (outdoor_c := plausible_reading(measurement.outdoor_temp_c)) is not None:
             self._outdoor_temp_c = outdoor_c
-        self.restarted = False
+        self.restarted, self._sun = False, ghi_w_m2 / 1000
         if self._last is not None:
             hours = self.seconds_since(measurement) / 3600
             if 0 < hours <= RESTART_GAP_H:
@@ -169,7 +177,8 @@ class DisturbanceKalmanFilter(Stateful):
                 heat_kw = _metered_kw(self._last, measurement, hours, self._home.has_hot_water)
                 self._predict(hours, heat_kw, applied, outdoor_temp_c, ghi_w_m2)
                 predicted_c, zone_c = self.temps_c, self.zone_temp_c
-                if abs(readings.get("zone", zone_c) - zone_c) <= RESTART_JUMP_K:
+                read_c = zone_c + self.sensor_error_k
+                if abs(readings.get("zone", read_c) - read_c) <= RESTART_JUMP_K:
                     self._correct(readings, is_metered=heat_kw is not None)
                     self._count_error(self.zone_temp_c - zone_c, hours)
                     if heat_kw is None:
@@ -210,6 +219,7 @@ class DisturbanceKalmanFilter(Stateful):
             house.heat_loss_kw_k,
             house.heat_loss_kw_k * (outdoor_temp_c - zone_c),
             house.solar_gains_kw(ghi_w_m2),
+            0.0,
             0.0,
         ]
 
@@ -261,7 +271,8 @@ class DisturbanceKalmanFilter(Stateful):
         if applied.emitter_kw is not None:
             flow_kw_k *= applied.emitter_kw > 0
         else:
-            flow_kw_k *= room_control(home, 0, applied.zone_temp_c or math.inf, temps_c[zone])[1]
+            set_c = applied.zone_temp_c or math.inf
+            flow_kw_k *= room_control(home, 0, set_c, temps_c[zone], self.sensor_error_k)[1]
         max_kw = np.inf if applied.emitter_kw is None else applied.emitter_kw
 
         def circulated(inputs: Array) -> Array:
@@ -285,11 +296,19 @@ class DisturbanceKalmanFilter(Stateful):
             output[self._network.index(node)] = 1
             if node == "tank":
                 # Without a meter, a weak emitter cannot be told from a weak heat pump.
-                output[-1] = is_metered * home.emitter.resistance_k_kw * max(self.emitter_kw, 0)
+                output[_EMITTER] = (
+                    is_metered * home.emitter.resistance_k_kw * max(self.emitter_kw, 0)
+                )
                 if is_metered and not home.has_buffer:
                     noise_k = constants.FLOW_NOISE_K
-            elif abs(jump_k := temp_c - self.zone_temp_c) > constants.JUMP_K:
-                self._covariance = self._covariance + np.outer(output, output) * jump_k**2
+            else:
+                if (
+                    abs(jump_k := temp_c - self.zone_temp_c - self.sensor_error_k)
+                    > constants.JUMP_K
+                ):
+                    self._covariance = self._covariance + np.outer(output, output) * jump_k**2
+                output[_SENSOR] = self._sun
+                noise_k = math.hypot(noise_k, constants.SUN_ERROR * self.sensor_error_k)
             cross_covariance = self._covariance @ output
             variance = output @ cross_covariance + noise_k**2
             self._state = self._state + cross_covariance * (
@@ -298,6 +317,7 @@ class DisturbanceKalmanFilter(Stateful):
             self._covariance = (
                 self._covariance - np.outer(cross_covariance, cross_covariance) / variance
             )
+        self._state[_SENSOR] = max(self._state[_SENSOR], 0.0)
 
 
 def _metered_kw(

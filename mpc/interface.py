@@ -102,6 +102,11 @@ class HorizonData:
         """Temperature of the heat pump's source, brine or outdoor air [°C]."""
         return self.outdoor_temp_c if self.source_temp_c is None else self.source_temp_c
 
+    @property
+    def ramp_c(self) -> Array:
+        """The lower comfort limit with the unit's own warm-up ramps, if it has any [°C]."""
+        return self.zone_min_c if self.zone_ramp_c is None else self.zone_ramp_c
+
     @cached_property
     def residual_load_kw(self) -> Array:
         """Household load less PV [kW]: the import without heating, negative for an export."""

@@ -56,8 +56,8 @@ class Stateful:
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     """Return a controller's stored state in the present layout.
 
-    Version 1 has no error of the emitter in its estimate, keeps the compressor and the hot water
-    under "dispatch", and has the integral of the comfort violations in K·h.
+    Version 1 has no errors of emitter and room sensor in its estimate, keeps the compressor and
+    the hot water under "dispatch", and has the integral of the comfort violations in K·h.
 
     Raises
     ------
@@ -70,10 +70,10 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(f"the controller's state has the unknown version {version!r}")
     state, dispatch, margin = dict(state), state.get("dispatch", {}), state.get("margin", {})
     if estimate := state.get("estimator"):
-        covariance = np.pad(estimate["covariance"], (0, 1))
-        covariance[-1, -1] = constants.MODEL_ERROR[0] ** 2
+        covariance = np.pad(estimate["covariance"], (0, 2))
+        covariance[-2:, -2:] = np.diag([constants.MODEL_ERROR[0], constants.SENSOR_SUN_K]) ** 2
         state["estimator"] = estimate | {
-            "state": [*estimate["state"], 0.0],
+            "state": [*estimate["state"], 0.0, 0.0],
             "covariance": covariance,
         }
     excess_kh = max(margin.get("debt_kh", 0) - _V1_INITIAL_DEBT_KH, 0)

@@ -14,6 +14,8 @@ from building.onboard_control import (
 from building.signals import SETPOINT_FIELDS, FieldLimits, is_finite_number
 from plant_link.protocol import Message
 
+_MAX_DELAY_MINUTES = 120
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -27,11 +29,14 @@ class Offer:
         The fields of a setpoint that it names as taken, or None if it names none.
     limits
         The range, step and budget of writes of each field for which it states any.
+    delay_s
+        How long after it is sent a setpoint acts [s].
     """
 
     interfaces: tuple[Interface, ...]
     listed: tuple[str, ...] | None
     limits: Mapping[str, FieldLimits]
+    delay_s: float = 0.0
 
     @classmethod
     def of(cls, description: Message) -> "Offer":
@@ -47,6 +52,7 @@ class Offer:
                 for name, stated in (limits.items() if isinstance(limits, dict) else ())
                 if name in SETPOINT_FIELDS and name != "sg_ready" and isinstance(stated, dict)
             },
+            delay_s if is_finite_number(delay_s := description.get("delay_s", 0)) else 0.0,
         )
 
     @property
@@ -55,9 +61,10 @@ class Offer:
         return tuple(n for n in fields_of(self.interfaces) if n in (self.listed or SETPOINT_FIELDS))
 
     def unit_settings(self, unit: OnboardControl) -> dict[str, Any]:
-        """Return the keys `unit.accepts` and `unit.takes` for driving this plant.
+        """Return the keys of `[unit]` for driving this plant.
 
-        They are what the unit and the plant share, or the plant's own if they share no interface.
+        `accepts` and `takes` are what the unit and the plant share, or the plant's own if they
+        share no interface. The delay is the plant's, if that is the longer one.
         """
         shared = tuple(name for name in unit.interfaces if name in self.interfaces)
         accepts = shared or self.interfaces
@@ -65,7 +72,12 @@ class Offer:
         fields &= set(unit.taken_fields) if shared else fields
         takes_all = fields >= set(fields_of(accepts)) - {"room_influence"}
         takes = None if takes_all else tuple(name for name in SETPOINT_FIELDS if name in fields)
-        return {"unit.accepts": accepts, "unit.takes": takes}
+        settings: dict[str, Any] = {"unit.accepts": accepts, "unit.takes": takes}
+        if (
+            minutes := 5 * round(min(self.delay_s / 60, _MAX_DELAY_MINUTES) / 5)
+        ) > unit.delay_minutes:
+            settings["unit.delay_minutes"] = minutes
+        return settings
 
 
 def _field_limits(stated: Mapping[str, Any]) -> FieldLimits:

@@ -34,14 +34,15 @@ class CompressorCycling(Stateful):
     }
 
     def __init__(self, home: Home):
-        self._pump, emitter = home.heat_pump, home.emitter
+        self._pump, self._best_load, emitter = home.heat_pump, home.best_load, home.emitter
         circuit_kwh_k = (
             home.tank.capacity_kwh_k + emitter.water_capacity_kwh_k + emitter.capacity_kwh_k
         )
         self._swing_per_kwh = constants.EMITTER_SWING_COST / circuit_kwh_k
-        self._swing_per_kwh += constants.ROOM_SWING_COST / (circuit_kwh_k + home.house.mass_kwh_k)
+        self._mass_kwh_k = circuit_kwh_k + home.house.mass_kwh_k
+        self._swing_per_kwh += constants.ROOM_SWING_COST / self._mass_kwh_k
         self._max_swing_kwh = constants.MAX_SWING_K * circuit_kwh_k
-        self._running, self._since_h = False, math.inf
+        self._running, self._since_h, self._delay_h = False, math.inf, home.unit.delay_minutes / 60
         self.deficit_kwh = self._max_deficit_kwh = 0.0
 
     @property
@@ -49,14 +50,20 @@ class CompressorCycling(Stateful):
         """Whether the last demand was below the best load."""
         return self._max_deficit_kwh > 0
 
+    @property
+    def room_dip_k(self) -> float:
+        """How far the room is below its mean in the colder half of a cycle, on average [K]."""
+        return self._max_deficit_kwh / self._mass_kwh_k / 2
+
     def observe(self, measurement: Measurement, hours: float, short_kw: float) -> None:
         """Count the heat that was missing over the last `hours` [kW], and read the unit's state.
 
-        Where the unit does not report its compressor, it is taken to have done as it was told.
+        Where the unit does not report its compressor, or the last order is still on its way, it is
+        taken to have done as it was told.
         """
         self._since_h += hours
         on_s, off_s = measurement.compressor_on_s, measurement.compressor_off_s
-        if on_s is not None and off_s is not None:
+        if on_s is not None and off_s is not None and self._since_h > self._delay_h + 1e-6:
             self._running, self._since_h = on_s > 0, max(on_s, off_s) / 3600
         limit_kwh = self._max_deficit_kwh
         self.deficit_kwh = min(max(self.deficit_kwh + short_kw * hours, -limit_kwh), limit_kwh)
@@ -73,7 +80,7 @@ class CompressorCycling(Stateful):
         start_kwh
             `heat_pump.start_cost`, as the heat that it would buy [kWh].
         """
-        pump, on_kw = self._pump, self._pump.best_load * capacity_kw
+        pump, on_kw = self._pump, self._best_load * capacity_kw
         heat_kw, self._max_deficit_kwh = wanted_kw, 0.0
         if wanted_kw < on_kw:
             start_up_s = TYPICAL_START_UP_S if pump.start_up_s is None else pump.start_up_s

@@ -12,7 +12,7 @@ from mpc import constants
 from mpc.interface import HorizonData, plausible_reading
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters
-from mpc.ocp.planner import Plan
+from mpc.ocp.planner import NEGLIGIBLE_KW, Plan
 from mpc.state_io import Stateful
 
 DISINFECTION_WINDOW_H = 24
@@ -172,7 +172,8 @@ class HotWaterSupervisor(Stateful):
         target_c = start_c + tank.hysteresis_k
         heat_kw = plan.window("hot_water_heat_kw", step, hour)
         rises_k = heat_kw * self._step_h / tank.capacity_kwh_k
-        min_rise_k = constants.MIN_CHARGE_SHARE * tank.hysteresis_k
+        is_heating = plan.at("hp_heat_kw", step) > NEGLIGIBLE_KW
+        min_rise_k = constants.MIN_CHARGE_SHARE[is_heating] * tank.hysteresis_k
         if rises_k[np.logical_and.accumulate(rises_k > 0.05)].sum() > min_rise_k:
             target_c = max(target_c, plan.at("hot_water_temp_c", step), now_c + min_rise_k)
             start_c = max(start_c, min(now_c + _CLEARANCE_K, reach_c - min_rise_k))

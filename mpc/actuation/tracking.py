@@ -23,7 +23,7 @@ from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import HorizonData, plausible_reading
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters, price_level
-from mpc.ocp.planner import NEGLIGIBLE_KW, Plan
+from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, significant_kw
 from mpc.state_io import Stateful
 
 _NEARLY_ALL = 0.95
@@ -59,10 +59,6 @@ class _Action(NamedTuple):
     zone_c: float
 
 
-def _significant(power_kw: float) -> float:
-    return power_kw if power_kw > NEGLIGIBLE_KW else 0.0
-
-
 class TrackingController(Stateful):
     """Holds the room on the plan as far as the model is trusted, and else at the band's edge.
 
@@ -71,8 +67,9 @@ class TrackingController(Stateful):
         T_flow = λ (T_plan + k (T_z,plan − T̂_z)) + (1 − λ) (T_steady + k (T_min + b − T_z,read)) + I
 
     The second law is a heating curve with the room's influence, and needs only the house's steady
-    heat loss. λ is the estimator's `trust`. The integrator I is the input disturbance: it takes up
-    whatever makes an order yield another heat than the model says, such as a wrongly stated curve.
+    heat loss. λ is the estimator's `trust`, which is more tolerant the slower that feedback is. The
+    integrator I is the input disturbance: it takes up whatever makes an order yield another heat
+    than the model says, such as a wrongly stated curve.
 
     Attributes
     ----------
@@ -81,7 +78,8 @@ class TrackingController(Stateful):
     applied : Setpoint
         The last setpoint as the estimator needs it: the heat and the thermostat's setting.
     zone_c : float
-        The zone temperature by which comfort is judged [°C]: λ T̂_z + (1 − λ) T_z,read.
+        The zone temperature by which comfort is judged [°C]: the estimate as far as the model is
+        trusted, and else the reading.
     """
 
     stored_attributes: ClassVar = {"integral_k": "_integral_k", "cycling": "_cycling"}
@@ -102,10 +100,12 @@ class TrackingController(Stateful):
             needed = HeatingCurve.for_home(home, comfort.highest_min_temp_c, reserve_k=0.0)
             self._integral_k = float(self.input.curve.tank_temp_c(0.0) - needed.tank_temp_c(0.0))
         # A unit that holds a temperature cycles by itself, but only below its least load.
-        has_to = unit.interface == "temperature" and pump.best_load > 2 * pump.least_share
-        self._cycles = pump.least_share > 0 and (
-            unit.interface == "power" or (has_to and not self.input.budget.is_limited)
-        )
+        has_to = unit.interface == "temperature" and home.best_load > 2 * pump.least_share
+        is_wanted = unit.interface == "power" or (has_to and not self.input.budget.is_limited)
+        self._cycles = is_wanted and pump.least_share > 0
+        # A write is felt for about two intervals, since the dead band holds the next one back.
+        lag_h = min(home.emitter.lag_h, constants.MAX_LAG_H) + unit.delay_minutes / 60
+        self._tolerance = max((lag_h + 2 * self.input.hours_per_write) / constants.QUICK_LOOP_H, 1)
         self._reading_c = self._lagged_c = self.zone_c = math.nan
         self._outdoor_c: float | None = None
         self._wanted_kw = self._error_k = 0.0
@@ -118,25 +118,32 @@ class TrackingController(Stateful):
         return self._cycling.deficit_kwh
 
     @property
+    def plan_weight(self) -> float:
+        """The weight λ of the plan, from 0 to 1."""
+        return self._estimator.trust(self._tolerance)
+
+    @property
     def interval_s(self) -> int:
         """The time until the next correction [s]. It is shorter the less the model is trusted."""
         shortest_s, longest_s = constants.CORRECTION_S
         if self._cycling.is_active and self._wanted_kw:
             return shortest_s
-        return min(shortest_s * int(1 / max(1 - self._estimator.trust, 1e-3)), longest_s)
+        return min(shortest_s * int(1 / max(1 - self.plan_weight, 1e-3)), longest_s)
 
     def release_control(self) -> None:
         """Record that the unit is under its own control, so that nothing is integrated."""
         self.applied, self._wanted_kw, self._cycling.deficit_kwh = Setpoint(), 0.0, 0.0
         self._is_heating = False
+        self.input.release_control()
 
     def observe(self, measurement: Measurement, hours: float) -> None:
         """Read a measurement that the estimator has taken in, `hours` after the last one."""
-        estimator, trust = self._estimator, self._estimator.trust
+        estimator, trust = self._estimator, self.plan_weight
         self.input.budget.refill(hours)
         self._outdoor_c = plausible_reading(measurement.outdoor_temp_c)
         reading_c = plausible_reading(measurement.zone_temp_c) or estimator.zone_temp_c
-        self.zone_c = trust * estimator.zone_temp_c + (1 - trust) * reading_c
+        fit = estimator.trust()
+        self.zone_c = fit * estimator.zone_temp_c + (1 - fit) * reading_c
         # Derivative action, through a first-order filter of the same time constant.
         lag_k = 0.0 if estimator.restarted else self._lagged_c - reading_c
         lag_k = float(np.nan_to_num(lag_k)) * math.exp(-hours / constants.DERIVATIVE_H)
@@ -147,8 +154,11 @@ class TrackingController(Stateful):
         is_counted = not (self._cycling.is_active and self._home.unit.interface == "power")
         self._cycling.observe(measurement, hours, short_kw)
         by_heat_k = is_counted * self._home.emitter.resistance_k_kw * short_kw
-        error_k = min(max(self._error_k, -constants.MAX_ERROR_K), constants.MAX_ERROR_K)
-        by_room_k = (self._wanted_kw > 0) * constants.ROOM_GAIN * error_k
+        by_room_k = (self._wanted_kw > 0) * constants.ROOM_GAIN * self._error_k
+        most_k = constants.ROOM_GAIN * constants.MAX_ERROR_K
+        by_room_k = min(max(by_room_k, -most_k), most_k)
+        if self._home.unit.interface == "power":  # only the starts of runs are counted
+            by_heat_k = min(max(by_heat_k, -most_k), most_k)
         # Against windup, what the input could not ask for is taken off (back-calculation), and
         # nothing is counted while the compressor is near its capacity.
         change_k = trust * by_heat_k + (1 - trust) * by_room_k - self._unmet_k
@@ -160,18 +170,19 @@ class TrackingController(Stateful):
             self._integral_k = min(max(self._integral_k + change_k, -limit_k), limit_k)
 
     def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
-        """Return the tank temperatures that the unit's input can reach, in the model's terms."""
-        home, unit = self._home, self._home.unit
-        if unit.interface == "power" or (unit.interface == "temperature" and not unit.tank_range_c):
-            return {}
-        low_c, high_c = self.input.reach_c(ahead)
-        need_kw = home.house.steady_heat_kw(ahead.zone_min_c, ahead.outdoor_temp_c)
-        error_k = self._estimator.extra_flow_k(need_kw)
-        error_k = error_k + self._integral_k * (not self.input.holds_tank)
-        return {
-            "tank_low_c": horizon.mean(low_c - error_k),
-            "tank_high_c": horizon.mean(np.maximum(high_c - error_k, ahead.zone_max_c)),
-        }
+        """Return what the plan must know of the unit's input: its reach, and its budget."""
+        home, parameters = self._home, OcpParameters()
+        if self.input.has_limited_reach:
+            low_c, high_c = self.input.reach_c(ahead)
+            need_kw = home.house.steady_heat_kw(ahead.zone_min_c, ahead.outdoor_temp_c)
+            error_k = self._estimator.extra_flow_k(need_kw)
+            error_k = error_k + self._integral_k * (not self.input.holds_tank)
+            parameters["tank_low_c"] = horizon.mean(low_c - error_k)
+            parameters["tank_high_c"] = horizon.mean(np.maximum(high_c - error_k, ahead.zone_max_c))
+        if hours := self.input.hours_per_write:
+            weight = constants.MOVE_COST * hours * home.house.heat_loss_kw_k
+            parameters["move_weight"] = np.full(len(horizon), weight)
+        return parameters
 
     def setpoint(self, reference: Reference, ahead: HorizonData) -> Setpoint:
         """Return the space heating's setpoint until the next correction.
@@ -193,19 +204,24 @@ class TrackingController(Stateful):
             request = self._cycled(request, reference, ahead, capacity_kw)
         heat_kw = request.heat_kw
         if heat_kw and not self._cycling.is_active:
-            extra_kw = estimator.trust * self._integral_k / home.emitter.resistance_k_kw
+            extra_kw = self.plan_weight * self._integral_k / home.emitter.resistance_k_kw
             request = replace(request, heat_kw=max(heat_kw + extra_kw, NEGLIGIBLE_KW))
         spare_k = (constants.NEAR_CAPACITY * capacity_kw - estimator.emitter_kw) / home.gain_kw_k
         tank_c = estimator.tank_temp_c + estimator.extra_flow_k(estimator.emitter_kw)
         ceiling_c = tank_c + max(spare_k, ELEMENT_TANK_GAP_K - 0.5)
+        sun_k = estimator.trust() * estimator.sensor_error_k  # the unit reads the same sensor
         setpoint, self._unmet_k = self.input.setpoint(
-            request, ahead, outdoor_c, self.zone_c, ceiling_c
+            replace(request, zone_c=request.zone_c + sun_k),
+            ahead,
+            outdoor_c,
+            self.zone_c + sun_k,
+            ceiling_c,
         )
         self._is_throttled = (
             home.unit.room_control == "thermostat"
             and home.unit.interface != "room"
             and request.emitter_kw is None
-            and thermostat_opening(setpoint.zone_temp_c, self.zone_c) < 1
+            and thermostat_opening(setpoint.zone_temp_c, self.zone_c + sun_k) < 1
         )
         self.applied = replace(setpoint, hp_heat_kw=heat_kw, heater_kw=request.heater_kw)
         return replace(
@@ -215,9 +231,10 @@ class TrackingController(Stateful):
     def _request(
         self, reference: Reference, ahead: HorizonData, outdoor_c: float, capacity_kw: float
     ) -> HeatRequest:
-        home, plan, step, trust = self._home, reference.plan, reference.step, self._estimator.trust
+        home, plan, step, trust = self._home, reference.plan, reference.step, self.plan_weight
         full_kw = self._full_flow_kw(plan, step)
-        throttles = home.can_throttle and plan.at("emitter_kw", step) < _NEARLY_ALL * full_kw
+        throttles = home.can_throttle and trust > 0.5
+        throttles &= plan.at("emitter_kw", step) < _NEARLY_ALL * full_kw
         min_c = float(ahead.zone_min_c[0])
         laws = (
             self._by_plan(reference, min_c, throttles),
@@ -225,16 +242,19 @@ class TrackingController(Stateful):
         )
         wanted = _Action(*(float(trust * a + (1 - trust) * b) for a, b in zip(*laws, strict=True)))
 
-        heat_kw = _significant(min(wanted.heat_kw, capacity_kw))
-        emitter_kw, flow_c = _significant(wanted.emitter_kw), wanted.flow_c + self._integral_k
+        heat_kw = significant_kw(min(wanted.heat_kw, capacity_kw))
+        emitter_kw, flow_c = significant_kw(wanted.emitter_kw), wanted.flow_c + self._integral_k
         if heat_kw > _NEARLY_ALL * capacity_kw > 0:  # ask for more, so that it gives all it has
             flow_c += home.hysteresis_k
         # The plan has the element only where the compressor is at its limit. The room must agree.
-        is_cold = min(self.zone_c, plan.at("zone_temp_c", step)) < min_c
+        coldest_c = min(self.zone_c, plan.at("zone_temp_c", step))
+        is_cold = coldest_c < min_c - (1 - trust) * constants.ELEMENT_DOUBT_K
         is_needed = is_cold or not capacity_kw or ahead.price_per_kwh[0] <= 0
-        heater_kw = is_needed * min(_significant(plan.at("heater_kw", step)), home.heater.power_kw)
+        heater_kw = is_needed * min(
+            significant_kw(plan.at("heater_kw", step)), home.heater.power_kw
+        )
         rests = trust > 0.5 and not (
-            heat_kw or heater_kw or _significant(plan.at("hp_heat_kw", step))
+            heat_kw or heater_kw or significant_kw(plan.at("hp_heat_kw", step))
         )
         if not emitter_kw if self.input.holds_tank else rests:
             flow_c = -math.inf
@@ -266,7 +286,7 @@ class TrackingController(Stateful):
         if self.input.holds_tank and "floor_temp_c" in plan.series:
             flow_c = plan.at("floor_temp_c", step) + emitter_kw * home.emitter.water_resistance_k_kw
         # A plan that gives the house no heat is corrected only near the comfort limit.
-        is_heating = _significant(emitter_kw if home.can_throttle else heat_kw)
+        is_heating = significant_kw(emitter_kw if home.can_throttle else heat_kw)
         zone_c = reference.zone_c if is_heating else estimator.zone_temp_c
         # Each plan starts from the room as it is, so only this limit holds against a slow drift.
         zone_c = max(zone_c, min_c + constants.HELD_SHARE * reference.backoff_k)
@@ -274,24 +294,27 @@ class TrackingController(Stateful):
         correction_kw = correction_k / home.emitter.resistance_k_kw
         flow_c += correction_k + estimator.extra_flow_k(max(emitter_kw, 0))
         # While a charged buffer is drawn on, the correction comes out of it.
-        if _significant(heat_kw) or not throttles or estimator.zone_temp_c < min_c:
+        if significant_kw(heat_kw) or not throttles or estimator.zone_temp_c < min_c:
             heat_kw += correction_kw
         return _Action(heat_kw, emitter_kw + correction_kw, flow_c, zone_c)
 
     def _by_curve(self, reference: Reference, ahead: HorizonData, outdoor_c: float) -> _Action:
         """The steady heat as feed-forward, and proportional-derivative action on the reading."""
         home, emitter, min_c = self._home, self._home.emitter, float(ahead.zone_min_c[0])
-        ramp_c = ahead.zone_min_c if ahead.zone_ramp_c is None else ahead.zone_ramp_c
+        ramp_c = ahead.ramp_c
         zone_c = max(float(ramp_c[0]), min_c) + reference.backoff_k
+        zone_c += self._cycling.room_dip_k
         rise_k_h = max(float(ramp_c[:2][-1] - ramp_c[0]), 0) / reference.plan.horizon.step_h
         self._error_k = zone_c - self._reading_c
         heat_kw = home.house.steady_heat_kw(zone_c, outdoor_c)
         heat_kw += (home.house.mass_kwh_k + emitter.capacity_kwh_k) * rise_k_h
         flow_c = home.steady_tank_temp_c(zone_c, heat_kw) + constants.ROOM_GAIN * self._error_k
         heat_kw += constants.ROOM_GAIN * self._error_k / emitter.resistance_k_kw
-        if home.unit.interface == "power":  # the heat that this flow would carry just now
+        if (
+            home.unit.interface == "power" or self._cycles
+        ):  # the heat that this flow would carry just now
             above_k = flow_c + self._integral_k - self._estimator.emitter_temp_c
-            heat_kw = above_k / emitter.water_resistance_k_kw
+            heat_kw = above_k / max(emitter.water_resistance_k_kw, emitter.resistance_k_kw / 5)
         heat_kw, flow_c = max(heat_kw, 0), max(flow_c, min_c - constants.RESTING_K)
         return _Action(heat_kw, heat_kw, flow_c, zone_c)
 

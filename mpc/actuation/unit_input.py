@@ -77,15 +77,26 @@ class UnitInput:
         The unit's own, as stated or assumed.
     holds_tank : bool
         Whether the buffer stays on that curve, so that only the emitter's flow can be set.
+    has_limited_reach : bool
+        Whether there are flow temperatures that the input cannot set. See `reach_c`.
+    hours_per_write : float
+        The mean time between two writes that the input's budget allows [h], or 0 without one.
     """
 
     def __init__(self, home: Home, comfort: Comfort, limits: Mapping[str, FieldLimits]):
         self._limits = dict(home.unit.field_limits)
-        for name, stated in limits.items():
-            self._limits[name] = stated.within(self._limits.get(name, stated))
+        for name, given in limits.items():
+            self._limits[name] = given.within(self._limits.get(name, given))
         self._home, self._top_c = home, comfort.highest_min_temp_c
         self._field = INTERFACE_FIELDS[home.unit.interface][0]
         self.budget = WriteBudget(self._limits)
+        stated = self._limits.get(self._field, FieldLimits())
+        self.hours_per_write = 24 / stated.writes_per_day if stated.writes_per_day else 0.0
+        is_direct = home.unit.interface in ("power", "temperature")
+        self.has_limited_reach = not is_direct or stated.max is not None
+        self._ramps = home.heat_pump.least_share < 1 and not self.hours_per_write
+        self._max_fall_k = constants.MAX_FALL * home.hysteresis_k
+        self._last: float | None = None
         self.curve = HeatingCurve.of_unit(home, self._top_c)
         self.holds_tank = home.can_throttle and home.unit.interface == "room"
         self._rooms_c, self._values = self._steps("zone_temp_c"), np.zeros(1)
@@ -98,16 +109,16 @@ class UnitInput:
             usual if given is None else given
             for given, usual in zip(stated, _UNSTATED_LIMITS[field], strict=False)
         )
-        limits, values = (
-            FieldLimits(low, high, step),
-            np.arange(low, high + step, max(step, _FINEST_K)),
-        )
-        return np.unique([limits.nearest(float(value)) for value in (*values, low)])
+        values = np.arange(low, high + step, max(step, _FINEST_K)).tolist()
+        return np.unique(list(map(FieldLimits(low, high, step).nearest, values)))
+
+    def release_control(self) -> None:
+        """Record that the input has been handed back."""
+        self._last = None
 
     def own_room_c(self, ahead: HorizonData) -> Array:
         """Return the room's setpoint by the unit's own time switch, in each step [°C]."""
-        ramp_c = ahead.zone_min_c if ahead.zone_ramp_c is None else ahead.zone_ramp_c
-        return self.curve.zone_temp_c + ramp_c - self._top_c
+        return self.curve.zone_temp_c + ahead.ramp_c - self._top_c
 
     def warmest_room_c(self, ahead: HorizonData) -> Array:
         """Return the zone temperature above which the unit throttles whatever it is told [°C]."""
@@ -204,6 +215,10 @@ class UnitInput:
             elif is_by_room:
                 misses_k[gaps_k > unit.heater_room_gap_k / 2] = math.inf
         wanted = float(self._values[misses_k.argmin()])
+        if self._ramps and self._last is not None and request.flow_c > -math.inf:
+            lower = self._values[flows_c <= flow_c(self._last) - self._max_fall_k]
+            wanted = max(wanted, float(lower.max())) if len(lower) else wanted
+        self._last = wanted
         value = self.budget.write(self._field, wanted)
         if is_cold and value is not None and flow_c(wanted) - flow_c(value) > constants.DEAD_BAND_K:
             value = self.budget.write(self._field, None)  # no write is left, so the unit takes over
@@ -227,7 +242,7 @@ class UnitInput:
             wanted_c = min(request.zone_c, zone_c + gap_k / 2)
             wanted_c += (request.opening - 0.5) * THERMOSTAT_BAND_K
         else:  # between the end of the thermostat's band and the element's threshold
-            wanted_c = zone_c + (THERMOSTAT_BAND_K / 2 + ELEMENT_ROOM_GAP_K) / 2
+            wanted_c = zone_c + constants.OPEN_GAP_K
             # With coarse steps, take the next one before the thermostat is a third closed.
             wanted_c += max(np.ptp(self._rooms_c[:2]) / 2 - THERMOSTAT_BAND_K / 2, 0)
         return float(self._rooms_c[np.abs(self._rooms_c - wanted_c).argmin()])

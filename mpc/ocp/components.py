@@ -99,7 +99,7 @@ def sink_temp_c(home: Home, source_c: Expr, tank_c: Expr, heat_kw: Expr, emitter
     sink_c = tank_c + pump.rise_k_per_kw * (heat_kw - emitter_kw)
     if not pump.least_share:
         return sink_c
-    on_kw = pump.best_load * pump.full_load_kw(source_c, tank_c)
+    on_kw = home.best_load * pump.full_load_kw(source_c, tank_c)
     on_kw = smooth_maximum(on_kw, heat_kw, 0.1 * pump.rated_kw)
     return sink_c + home.flow_rise_k_kw * (on_kw - heat_kw)
 
@@ -122,13 +122,13 @@ def heat_pump(ocp: OcpBuilder) -> None:
     ocp.subject_to(heat_kw - reserve_kw <= constants.NEAR_CAPACITY * full_kw)
     ocp.add_output("capacity_kw", full_kw)
     sink_c = sink_temp_c(ocp.home, source_c, tank_c, heat_kw, ocp.get_variable("emitter_kw"))
-    per_heat = unit.input_above_standby(source_c, sink_c, heat_kw)
+    per_heat = unit.input_above_standby(source_c, sink_c, heat_kw, ocp.home.best_load)
     ocp.add_output("electricity_per_heat", per_heat)
     ocp.add_power("heat_pump", heat_kw * per_heat, price)
     _add_bilinear_hessian(
         ocp, heat_kw, sink_c, price, _SWING_SHARE * ocp.home.emitter.resistance_k_kw
     )
-    if unit.best_load < 1 and (gain := unit.part_load_values.gain):
+    if ocp.home.best_load < 1 and (gain := unit.part_load_values.gain) > 0:
         per_kw2 = 2 * gain * float(unit.electricity_per_heat(2, 35, 1)) / unit.rated_kw
         ocp.add_hessian_term(heat_kw, per_kw2 * casadi.fabs(price))
 
@@ -194,6 +194,14 @@ def unit_reach(ocp: OcpBuilder) -> None:
     beyond_k = ocp.slack("beyond_reach_k", ocp.home.house.heat_loss_kw_k)
     ocp.subject_to(tank_c - beyond_k <= ocp.parameter("tank_high_c"))
     ocp.subject_to(tank_c + beyond_k >= ocp.parameter("tank_low_c"))
+
+
+def move_suppression(ocp: OcpBuilder) -> None:
+    """Add the cost w (ΔT_tes)² / 2 on each step's move, for an input with a budget of writes."""
+    tank_c, weight = ocp.temp_c("tank"), ocp.parameter("move_weight")
+    move_k = tank_c - casadi.vertcat(ocp.start_c[ocp.network.index("tank")], tank_c[:-1])
+    ocp.add_cost(weight * move_k**2 / 2)
+    ocp.add_hessian_term(move_k, weight)
 
 
 def comfort_allowance(ocp: OcpBuilder) -> None:
@@ -322,6 +330,7 @@ ECONOMIC: tuple[Component, ...] = (
 
 OPTIONAL_COMPONENTS: dict[str, Component] = {
     "tank_high_c": unit_reach,
+    "move_weight": move_suppression,
     "hot_water_min_c": hot_water,
     "surplus_kw": pv_self_consumption,
     "limit_kw": power_limit,

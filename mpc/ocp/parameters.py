@@ -18,6 +18,7 @@ Where the home has the device or tariff:
 - Hot water: ``hot_water_price`` and ``hot_water_value`` [per kWh]. From the controller,
   ``hot_water_min_c``, ``hot_water_max_c`` [°C] and ``hot_water_gains_kw`` [kW].
 - An input of limited reach: from the controller, ``tank_low_c`` and ``tank_high_c`` [°C].
+- An input with a budget of writes: from the controller, ``move_weight`` [per K²·h].
 - PV: ``surplus_kw`` [kW] and ``self_consumption_gain``, the price less the feed-in price [per kWh].
 - Power limits: ``powered``, 0 in a block and 1 elsewhere; ``limit_kw``, and ``max_excess_kw`` by
   which it may be exceeded [kW].

@@ -27,6 +27,11 @@ COLD_START_ITERATIONS = 40
 """The limit on SQP iterations when there is no earlier solution to start from."""
 
 
+def significant_kw(power_kw: float) -> float:
+    """Return a planned power, or 0 if it is negligible [kW]."""
+    return power_kw if power_kw > NEGLIGIBLE_KW else 0.0
+
+
 class NoSolverError(Exception):
     """None of the configured solvers loads."""
 

@@ -8,13 +8,15 @@ import math
 from collections.abc import Mapping
 
 import casadi
+import numpy as np
 from casadi import SX, fmax, fmin
 
 from building import Comfort, Home
+from building.casadi_thread import BufferedFunction
 from building.heating_curve import HeatingCurve, room_control
 from building.hydraulics import EmitterLoop
-from building.onboard_control import SUMMER_K
-from building.symbolic import Expr, clip
+from building.onboard_control import ELEMENT_ROOM_GAP_K, ELEMENT_TANK_GAP_K, SUMMER_K
+from building.symbolic import Array, Expr, clip
 from mpc import constants
 from mpc.interface import HorizonData
 from mpc.ocp.components import HOT_WATER_SHARE, backoff_weight, sink_temp_c
@@ -27,45 +29,71 @@ OUTPUTS = ("hp_heat_kw", "zone_temp_c", "thermostat_c", "power_kw")
 _SUBSTEP_H = 0.5
 
 
-def time_switches(
-    home: Home, comfort: Comfort, ahead: HorizonData, horizon: Horizon
-) -> OcpParameters:
-    """Return the parameters that a rollout needs beyond the OCP's: the unit's own schedules."""
-    ramp_c = ahead.zone_min_c if ahead.zone_ramp_c is None else ahead.zone_ramp_c
-    parameters = {"setback_k": comfort.highest_min_temp_c - horizon.mean(ramp_c)}
-    if home.has_hot_water and ahead.hot_water_min_c is not None:
-        min_c = horizon.lower_bound_at_ends(ahead.hot_water_min_c)
-        parameters["hot_water_target_c"] = home.hot_water.target_c(min_c)
-    return parameters
+class Rollout:
+    """Simulates sequences of `CONTROLS`, at a cost that corresponds to the OCP's objective.
 
-
-def rollout_function(
-    home: Home, curve: HeatingCurve, horizon: Horizon, sizes: Mapping[str, int]
-) -> casadi.Function:
-    """Build the function (controls, p) → (cost, outputs) that simulates one sequence.
-
-    The cost corresponds to the objective of `mpc.ocp.components`. `sizes` gives the length of each
-    parameter, in their order in p. Call this on the CasADi thread.
+    Parameters
+    ----------
+    home, comfort
+        The prediction model, and the band for which the unit's own control is set.
+    count
+        How many sequences each call takes.
+    edge_share
+        Scales the penalty for using the back-off.
     """
-    symbols = {name: SX.sym(name, size) for name, size in sizes.items()}
-    controls = SX.sym("controls", len(CONTROLS), len(horizon))
-    rollout = _Rollout(home, curve, symbols["start_c"])
-    outputs = []
-    for step, hours in enumerate(horizon.hours.tolist()):
-        values = {name: series[step] for name, series in symbols.items() if name != "start_c"}
-        values |= dict(zip(CONTROLS, casadi.vertsplit(controls[:, step]), strict=True))
-        outputs.append(rollout.advance(values, hours))
-    return casadi.Function(
-        "rollout",
-        [casadi.vec(controls), casadi.vertcat(*symbols.values())],
-        [rollout.cost, casadi.densify(casadi.vertcat(*outputs))],
-        ["controls", "p"],
-        ["cost", "outputs"],
-        {"cse": True},
-    )
+
+    def __init__(self, home: Home, comfort: Comfort, count: int = 1, edge_share: float = 1.0):
+        self._home, self._top_c = home, comfort.highest_min_temp_c
+        self._count, self._edge_share = count, edge_share
+        self._functions: dict[object, BufferedFunction] = {}
+
+    def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
+        """Return the parameters that it needs beyond the OCP's: the unit's own schedules."""
+        parameters = {"setback_k": self._top_c - horizon.mean(ahead.ramp_c)}
+        if self._home.has_hot_water and ahead.hot_water_min_c is not None:
+            min_c = horizon.lower_bound_at_ends(ahead.hot_water_min_c)
+            parameters["hot_water_target_c"] = self._home.hot_water.target_c(min_c)
+        return parameters
+
+    def __call__(
+        self, horizon: Horizon, parameters: OcpParameters, controls: Array | float = 0.0
+    ) -> tuple[Array, Array]:
+        """Return each sequence's cost, and its `OUTPUTS` by sequence, step and name.
+
+        `controls` is indexed likewise. By default the unit is left alone. The results are valid
+        until the next call.
+        """
+        if (key := (horizon, tuple(parameters))) not in self._functions:
+            sizes = {name: len(values) for name, values in parameters.items()}
+            self._functions[key] = BufferedFunction(lambda: self._build(horizon, sizes))
+        function = self._functions[key]
+        function.inputs["p"][:] = np.concatenate(list(parameters.values()))
+        function.inputs["controls"][:] = np.ravel(controls)
+        function()
+        outputs = function.outputs["outputs"].reshape(self._count, len(horizon), -1)
+        return function.outputs["cost"], outputs
+
+    def _build(self, horizon: Horizon, sizes: Mapping[str, int]) -> casadi.Function:
+        symbols = {name: SX.sym(name, size) for name, size in sizes.items()}
+        controls = SX.sym("controls", len(CONTROLS), len(horizon))
+        curve = HeatingCurve.of_unit(self._home, self._top_c)
+        unit, outputs = _SymbolicUnit(self._home, curve, symbols["start_c"]), []
+        for step, hours in enumerate(horizon.hours.tolist()):
+            values = {name: series[step] for name, series in symbols.items() if name != "start_c"}
+            values |= dict(zip(CONTROLS, casadi.vertsplit(controls[:, step]), strict=True))
+            outputs.append(unit.advance(values, hours, self._edge_share))
+        one = casadi.Function(
+            "rollout",
+            [casadi.vec(controls), casadi.vertcat(*symbols.values())],
+            [unit.cost, casadi.densify(casadi.vertcat(*outputs))],
+            ["controls", "p"],
+            ["cost", "outputs"],
+            {"cse": True},
+        )
+        return one.map("sequences", "serial", self._count, ["p"], [])
 
 
-class _Rollout:
+class _SymbolicUnit:
     """A symbolic simulation of the unit, which modulates smoothly: its cycling averages out."""
 
     def __init__(self, home: Home, curve: HeatingCurve, start_c: SX):
@@ -78,16 +106,16 @@ class _Rollout:
     def _temp_c(self, node: str) -> Expr:
         return self._temps_c[self._network.index(node)]
 
-    def advance(self, values: Mapping[str, Expr], hours: float) -> SX:
+    def advance(self, values: Mapping[str, Expr], hours: float, edge_share: float) -> SX:
         """Simulate one OCP step, add its cost, and return its `OUTPUTS`."""
         substeps = math.ceil(hours / _SUBSTEP_H)
         room_c = self._curve.zone_temp_c - values["setback_k"]
         means = sum(self._substep(values, room_c, hours / substeps) for _ in range(substeps))
         heat_kw, power_kw = casadi.vertsplit(means / substeps)
         short_k = values["zone_min_c"] - self._temp_c("zone")
-        weight = backoff_weight(self._home, values["cold_penalty"], values["backoff_k"])
-        if self._home.unit.interface == "sg_ready":
-            weight *= constants.SG_READY_EDGE_SHARE
+        weight = edge_share * backoff_weight(
+            self._home, values["cold_penalty"], values["backoff_k"]
+        )
         near_k = clip(short_k + values["backoff_k"], 0, values["backoff_k"] + constants.DIP_K)
         self.cost += hours * weight * near_k**2 / 2
         self.cost += hours * values["cold_penalty"] * fmax(short_k - constants.DIP_K, 0)
@@ -152,7 +180,13 @@ class _Rollout:
         sink_c = sink_temp_c(
             home, source_c, (tank_c + self._temp_c("tank")) / 2, heat_kw, emitter_kw
         )
-        power_kw = heat_kw * pump.input_above_standby(source_c, sink_c, heat_kw)
+        power_kw = heat_kw * pump.input_above_standby(source_c, sink_c, heat_kw, home.best_load)
+        # The unit adds its element when tank and room have fallen behind, as after a block.
+        shortfall_k = target_c - tank_c
+        is_behind = (shortfall_k > ELEMENT_TANK_GAP_K) * (zone_c < room_c - ELEMENT_ROOM_GAP_K)
+        is_behind *= heating * (1 - values["blocked"]) * (values["tank_lift_k"] == 0)
+        element_kw = emitter_kw + shortfall_k * home.gain_kw_k - capacity_kw
+        power_kw += is_behind * clip(element_kw, 0, home.heater.power_kw) / 2  # as it catches up
         cost = values["reserve_price"] * fmax(
             heat_kw - constants.NEAR_CAPACITY * pump.full_load_kw(source_c, tank_c), 0
         )

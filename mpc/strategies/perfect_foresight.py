@@ -20,9 +20,9 @@ from mpc.ocp.parameters import (
     net_gains_kw,
     ocp_parameters,
 )
-from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, Planner
+from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, Planner, significant_kw
 from mpc.settings import ControlSettings
-from mpc.strategies.receding_horizon import prediction_model, state_parameters
+from mpc.strategies.formulation import prediction_model, state_parameters
 
 WINDOW_H = 240
 FOLLOWED_H = 24
@@ -122,7 +122,7 @@ class PerfectForesightController:
     def _setpoint(self, plan: Plan, step: int, window: HorizonData) -> Setpoint:
         """Return the plan's powers as they are, since the plant is the model."""
         heat_kw, heater_kw, emitter_kw = (
-            round(kw, 4) if (kw := plan.at(name, step)) > NEGLIGIBLE_KW else 0.0
+            round(significant_kw(plan.at(name, step)), 4)
             for name in ("hp_heat_kw", "heater_kw", "emitter_kw")
         )
         # At full flow the heat follows the tank's temperature, which a fixed figure would cut off.

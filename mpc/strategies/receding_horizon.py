@@ -13,7 +13,7 @@ Between two plans, `RecedingHorizonController.correct` repeats the first stage a
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -41,10 +41,9 @@ from mpc.ocp.parameters import (
 from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, Planner
 from mpc.settings import ControlSettings
 from mpc.state_io import STATE_VERSION, Stateful, migrated
+from mpc.strategies.formulation import Formulation, formulation, prediction_model, state_parameters
 from mpc.strategies.left_alone import ExpectedGain
-from mpc.strategies.linear import LinearPlanner
 from mpc.strategies.sg_ready import STATES, SgReadyPlanner
-from mpc.strategies.tank_charging import MeritOrderPlanner, ThresholdPlanner
 
 FELTEN_WEBER = ("sc-mpc", "tc-mpc", "t-lift")
 """The strategies that value stored heat at its realised cost over the last 24 hours."""
@@ -54,18 +53,6 @@ COASTING_H = 8
 """How long a plan is followed if it has no heating and stays above the comfort band [h]."""
 _MIN_UPDATE_INTERVAL_S = 60
 _HEAT_SERIES = ("hp_heat_kw", "heater_kw", "hot_water_heat_kw")
-
-
-class Formulation(Protocol):
-    """What the controller needs of a planner. `Planner` is the one for `economic`."""
-
-    def reset(self) -> None:
-        """Discard whatever is kept from earlier plans."""
-
-    def solve(
-        self, horizon: Horizon, parameters: OcpParameters, steps_elapsed: int, iterations: int
-    ) -> Plan | None:
-        """Return a plan, or None on failure. See `Planner.solve` for the arguments."""
 
 
 class RecedingHorizonController(Stateful):
@@ -146,7 +133,7 @@ class RecedingHorizonController(Stateful):
         """The plan's times [s since 1970] and zone temperatures [°C]."""
         self._fallback: Fallback | None = None
         self._steps_since_plan = self._steps_to_follow = 0
-        self._is_repeat = self._is_corrected = False
+        self._is_repeat = False
         self.plan: Plan | None = None
 
     @property
@@ -162,7 +149,7 @@ class RecedingHorizonController(Stateful):
     @property
     def plan_weight(self) -> float:
         """The plan's weight in the setpoint, from 0 to 1. The rest is plain feedback."""
-        return self._estimator.trust
+        return self._tracking.plan_weight
 
     def decide(
         self,
@@ -171,13 +158,13 @@ class RecedingHorizonController(Stateful):
         past_ghi_w_m2: float | None = None,
     ) -> Decision:
         """Estimate, plan and follow the plan. See `mpc.interface.Controller.decide`."""
-        if past_ghi_w_m2 is None or self._is_corrected or not np.isfinite(past_ghi_w_m2):
+        if past_ghi_w_m2 is None or not np.isfinite(past_ghi_w_m2):
             past_ghi_w_m2 = self._forecast_ghi_w_m2()
         if ahead and self._settings.strategy == "least-electricity":
             ahead = ahead.with_flat_price()
         self._ahead = current = ahead or (self._ahead and self._ahead[1:])
         assert current is not None
-        self._is_corrected, self._charge = False, None
+        self._charge = None
         self._observe(measurement, current, past_ghi_w_m2)
         if ahead is None and self.plan is not None:
             return self._follow(self.plan, measurement, current)
@@ -197,7 +184,6 @@ class RecedingHorizonController(Stateful):
         """
         if self.plan is None or self._ahead is None or self._sg_ready:
             return None
-        self._is_corrected = True
         self._estimate(measurement, self._ahead, self._forecast_ghi_w_m2())
         if self._hot_water:
             self._hot_water.read(measurement)
@@ -398,44 +384,3 @@ class RecedingHorizonController(Stateful):
                 room_c = min(setpoint.zone_temp_c, round(self.zone_temp_c + gap_k / 2, 2))
                 setpoint = replace(setpoint, zone_temp_c=room_c)
         return self._send(setpoint)
-
-
-def prediction_model(home: Home, settings: ControlSettings) -> Home:
-    """Return the home as the planner models it. The estimator always counts the tank's losses."""
-    if settings.tank_losses:
-        return home
-    return home.model_copy(update={"tank": home.tank.model_copy(update={"loss_kw_k": 0.0})})
-
-
-def formulation(home: Home, settings: ControlSettings) -> Formulation:
-    """Return the planner of the strategy that the settings name."""
-    if settings.strategy == "sc-mpc":
-        return MeritOrderPlanner(home)
-    if settings.strategy == "price-threshold":
-        return ThresholdPlanner(home, settings)
-    if settings.strategy in ("tc-mpc", "t-lift", "least-price"):
-        return LinearPlanner(home, settings)
-    return Planner(home, settings)
-
-
-def state_parameters(
-    estimator: DisturbanceKalmanFilter,
-    hot_water: HotWaterSupervisor | None,
-    peak: MonthlyPeakTracker,
-    ahead: HorizonData,
-    horizon: Horizon,
-    prices: Array | None,
-) -> OcpParameters:
-    """Return the OCP's parameters that depend on the plant's state.
-
-    They are the initial temperatures, the hot water's limits and the peak that is paid for already.
-    `prices` are those by which a disinfection is placed (see `HotWaterSupervisor.parameters`).
-    """
-    parameters = {"start_c": estimator.temps_c}
-    if hot_water:
-        parameters["start_c"] = np.append(estimator.temps_c, hot_water.temp_c)
-        parameters |= hot_water.parameters(ahead, horizon, prices)
-    if ahead.peak_per_kw is not None:
-        peak_kw = max(peak.paid_peak_kw, horizon.highest(ahead.residual_load_kw).max())
-        parameters["peak_kw"] = np.full(len(horizon), peak_kw)
-    return parameters

@@ -3,12 +3,9 @@
 import math
 from typing import ClassVar, get_args
 
-import casadi
 import numpy as np
 
 from building import Comfort, Home
-from building.casadi_thread import BufferedFunction
-from building.heating_curve import HeatingCurve
 from building.signals import SgReady
 from building.symbolic import Array
 from building.time_windows import Flags, Integers
@@ -17,7 +14,7 @@ from mpc.interface import HorizonData
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters
 from mpc.ocp.planner import Plan
-from mpc.ocp.rollout import OUTPUTS, rollout_function, time_switches
+from mpc.ocp.rollout import OUTPUTS, Rollout
 from mpc.state_io import Stateful
 
 STATES: tuple[SgReady, ...] = get_args(SgReady)
@@ -52,11 +49,10 @@ class SgReadyPlanner(Stateful):
     }
 
     def __init__(self, home: Home, comfort: Comfort, step_h: float):
-        self._home, self._step_h, self._comfort = home, step_h, comfort
-        self._curve = HeatingCurve.of_unit(home, comfort.highest_min_temp_c)
+        self._home, self._step_h = home, step_h
+        self._rollout = Rollout(home, comfort, _CANDIDATES, constants.SG_READY_EDGE_SHARE)
         self._controls = np.array([(*home.unit.lifts_k(s), s == "blocked") for s in STATES], float)
         self._switch_cost = constants.SWITCH_COST_H * home.heat_pump.rated_kw
-        self._functions: dict[object, BufferedFunction] = {}
         self._random = np.random.default_rng(0)
         self._last: tuple[Horizon, Integers] | None = None
         self._state, self._held_h = NORMAL, math.inf
@@ -87,8 +83,7 @@ class SgReadyPlanner(Stateful):
     def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
         """Return the extra parameters: the unit's own time switch, and the day of each step."""
         day = np.zeros(len(ahead.zone_min_c)) if ahead.day is None else ahead.day
-        switches = time_switches(self._home, self._comfort, ahead, horizon)
-        return switches | {"day": horizon.lowest(day)}
+        return self._rollout.parameters(ahead, horizon) | {"day": horizon.lowest(day)}
 
     def solve(
         self, horizon: Horizon, parameters: OcpParameters, steps_elapsed: int, iterations: int
@@ -98,8 +93,6 @@ class SgReadyPlanner(Stateful):
         The plan has the series `OUTPUTS`, and ``state`` as an index into `STATES`. The search sets
         its own number of iterations. See `Planner.solve` for the other arguments.
         """
-        function = self._function(horizon, parameters)
-        function.inputs["p"][:] = np.concatenate(list(parameters.values()))
         best, iterations = np.full(len(horizon), NORMAL), _COLD_START_ITERATIONS
         if self._last is not None:
             best, iterations = (
@@ -109,15 +102,13 @@ class SgReadyPlanner(Stateful):
         self._last = None
         for _ in range(iterations):
             sequences = self._candidates(best, horizon, parameters["day"])
-            function.inputs["controls"][:] = self._controls[sequences].ravel()
-            function()
-            costs = function.outputs["cost"] + self._switch_cost * self._departures(sequences)
+            costs, outputs = self._rollout(horizon, parameters, self._controls[sequences])
+            costs = costs + self._switch_cost * self._departures(sequences)
             if not np.isfinite(costs).all():
                 return None
             best = sequences[winner := int(costs.argmin())]
         self._last = horizon, best
-        outputs = function.outputs["outputs"].reshape(_CANDIDATES, len(horizon), -1)[winner].T
-        series = dict(zip(OUTPUTS, outputs.copy(), strict=True))
+        series = dict(zip(OUTPUTS, outputs[winner].T.copy(), strict=True))
         return Plan(horizon, series | {"state": best.astype(float)}, None)
 
     def _departures(self, sequences: Integers) -> Array:
@@ -156,14 +147,3 @@ class SgReadyPlanner(Stateful):
         blocks = (switches & (sequences == BLOCKED)) @ (1.0 * (day[:, None] == days))
         blocks += self._blocks * (days == self._day)
         return np.asarray(~violated.any(axis=1) & (blocks <= unit.sg_blocks_per_day).all(axis=1))
-
-    def _function(self, horizon: Horizon, parameters: OcpParameters) -> BufferedFunction:
-        if (key := (horizon, tuple(parameters))) not in self._functions:
-            sizes = {name: len(values) for name, values in parameters.items()}
-
-            def build() -> casadi.Function:
-                one = rollout_function(self._home, self._curve, horizon, sizes)
-                return one.map("sequences", "serial", _CANDIDATES, ["p"], [])
-
-            self._functions[key] = BufferedFunction(build)
-        return self._functions[key]

@@ -1,0 +1,73 @@
+"""Set a strategy's problem up: its prediction model, its planner and its initial state."""
+
+from typing import Protocol
+
+import numpy as np
+
+from building import Home
+from building.symbolic import Array
+from mpc.actuation.hot_water import HotWaterSupervisor
+from mpc.estimator import DisturbanceKalmanFilter
+from mpc.interface import HorizonData
+from mpc.ocp.horizon import Horizon
+from mpc.ocp.parameters import (
+    MonthlyPeakTracker,
+    OcpParameters,
+)
+from mpc.ocp.planner import Plan, Planner
+from mpc.settings import ControlSettings
+from mpc.strategies.linear import LinearPlanner
+from mpc.strategies.tank_charging import MeritOrderPlanner, ThresholdPlanner
+
+
+class Formulation(Protocol):
+    """What the controller needs of a planner. `Planner` is the one for `economic`."""
+
+    def reset(self) -> None:
+        """Discard whatever is kept from earlier plans."""
+
+    def solve(
+        self, horizon: Horizon, parameters: OcpParameters, steps_elapsed: int, iterations: int
+    ) -> Plan | None:
+        """Return a plan, or None on failure. See `Planner.solve` for the arguments."""
+
+
+def prediction_model(home: Home, settings: ControlSettings) -> Home:
+    """Return the home as the planner models it. The estimator always counts the tank's losses."""
+    if settings.tank_losses:
+        return home
+    return home.model_copy(update={"tank": home.tank.model_copy(update={"loss_kw_k": 0.0})})
+
+
+def formulation(home: Home, settings: ControlSettings) -> Formulation:
+    """Return the planner of the strategy that the settings name."""
+    if settings.strategy == "sc-mpc":
+        return MeritOrderPlanner(home)
+    if settings.strategy == "price-threshold":
+        return ThresholdPlanner(home, settings)
+    if settings.strategy in ("tc-mpc", "t-lift", "least-price"):
+        return LinearPlanner(home, settings)
+    return Planner(home, settings)
+
+
+def state_parameters(
+    estimator: DisturbanceKalmanFilter,
+    hot_water: HotWaterSupervisor | None,
+    peak: MonthlyPeakTracker,
+    ahead: HorizonData,
+    horizon: Horizon,
+    prices: Array | None,
+) -> OcpParameters:
+    """Return the OCP's parameters that depend on the plant's state.
+
+    They are the initial temperatures, the hot water's limits and the peak that is paid for already.
+    `prices` are those by which a disinfection is placed (see `HotWaterSupervisor.parameters`).
+    """
+    parameters = {"start_c": estimator.temps_c}
+    if hot_water:
+        parameters["start_c"] = np.append(estimator.temps_c, hot_water.temp_c)
+        parameters |= hot_water.parameters(ahead, horizon, prices)
+    if ahead.peak_per_kw is not None:
+        peak_kw = max(peak.paid_peak_kw, horizon.highest(ahead.residual_load_kw).max())
+        parameters["peak_kw"] = np.full(len(horizon), peak_kw)
+    return parameters
