@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from building.parameters import Parameters
-from building.signals import SETPOINT_FIELDS, FieldLimits, SgReady
+from building.signals import SETPOINT_FIELDS, SG_STATES, FieldLimits, SgReady
 
 Interface = Literal["power", "temperature", "curve_offset", "room", "sg_ready"]
 INTERFACES: tuple[Interface, ...] = get_args(Interface)
@@ -163,6 +163,9 @@ class OnboardControl(Parameters):
     )
     sg_zone_lift_k: float = Field(
         1.0, ge=0, le=5, description="How far it raises the room; forced does twice that."
+    )
+    sg_states: Annotated[tuple[SgReady, ...], BeforeValidator(_names)] = Field(
+        SG_STATES, description="The states that plans may use, besides normal."
     )
     sg_max_block_h: float = Field(2.0, ge=0, le=24, description="The longest SG-Ready block.")
     sg_blocks_per_day: int = Field(3, ge=0, le=24, description="The most blocks in a local day.")

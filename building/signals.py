@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 SgReady = Literal["blocked", "normal", "recommended", "forced"]
+SG_STATES: tuple[SgReady, ...] = get_args(SgReady)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,8 +133,8 @@ class Setpoint:
             if value is None:
                 continue
             if name == "sg_ready":
-                if value not in get_args(SgReady):
-                    raise ValueError(f"sg_ready must be one of {', '.join(get_args(SgReady))}")
+                if value not in SG_STATES:
+                    raise ValueError(f"sg_ready must be one of {', '.join(SG_STATES)}")
             elif not is_finite_number(value):
                 raise ValueError(f"{name} must be a finite number")
             elif value < 0 and (name.endswith("_kw") or name == "room_influence"):

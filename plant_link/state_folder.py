@@ -1,10 +1,11 @@
 """A locked folder in which a process keeps its state as versioned JSON files."""
 
-import fcntl
 import json
 import os
 from pathlib import Path
 from typing import Any, Self
+
+from filelock import FileLock, Timeout
 
 from plant_link.protocol import LinkError
 
@@ -12,7 +13,7 @@ from plant_link.protocol import LinkError
 class StateFolder:
     """A state folder, which is created if necessary and locked until `close`.
 
-    The lock is on the folder itself, so it needs no disk space and ends with the process.
+    The lock is the operating system's, on an empty file, so it ends with the process.
 
     Raises
     ------
@@ -21,22 +22,19 @@ class StateFolder:
     """
 
     def __init__(self, path: Path):
-        self.path = path
+        self.path, self._lock = path, FileLock(path / "lock", timeout=0, thread_local=False)
         try:
             path.mkdir(parents=True, exist_ok=True, mode=0o700)
-            self._handle = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+            self._lock.acquire()
+        except Timeout:
+            raise LinkError(
+                f"another heatshift is already running on --state {path}; "
+                "stop it first, or give another folder"
+            ) from None
         except OSError as error:
             raise LinkError(
                 f"--state {path} cannot be used: {error.strerror}; "
                 "give a folder that you may write to"
-            ) from None
-        try:
-            fcntl.flock(self._handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            self.close()
-            raise LinkError(
-                f"another heatshift is already running on --state {path}; "
-                "stop it first, or give another folder"
             ) from None
 
     def __enter__(self) -> Self:
@@ -47,7 +45,7 @@ class StateFolder:
 
     def close(self) -> None:
         """Release the lock."""
-        os.close(self._handle)
+        self._lock.release()
 
     def read(self, name: str, version: int) -> dict[str, Any]:
         """Read a state file. The result is empty if the file does not exist.
@@ -103,5 +101,9 @@ class StateFolder:
                 file.flush()
                 os.fsync(file.fileno())
         temporary.replace(self.path / name)
-        if sync:
-            os.fsync(self._handle)
+        if sync and os.name == "posix":  # elsewhere a folder cannot be opened
+            handle = os.open(self.path, os.O_RDONLY)
+            try:
+                os.fsync(handle)
+            finally:
+                os.close(handle)

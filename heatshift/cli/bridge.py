@@ -13,14 +13,14 @@ from heatshift.errors import HeatshiftError, need_extra, printable
 
 if TYPE_CHECKING:
     from plant_link.bridge.profile import DeviceProfile
-    from plant_link.bridge.transport import Transports
+    from plant_link.bridge.transport import ModbusDevice, Transports
 
 MODBUS_PORT = 502
 ProfileName = Annotated[
     str,
     Argument(
         metavar="PROFILE",
-        help="A TOML file, or stiebel-eltron-isg, lambda, luxtronik, sg-ready-relays or virtual.",
+        help="A TOML file, or a shipped profile such as luxtronik-offset or nibe-s-series.",
     ),
 ]
 Check = Annotated[bool, Option("--check", help="Read and print every value; write nothing.")]
@@ -35,7 +35,10 @@ Pace = Annotated[
 
 def modbus(
     profile: ProfileName,
-    device: Annotated[str, Option(metavar="HOST[:PORT]", help="The Modbus TCP device.")],
+    device: Annotated[
+        str,
+        Option(metavar="HOST[:PORT]", help="The device, or a serial port such as /dev/ttyUSB0."),
+    ],
     bind: d.Bind = d.DEFAULT_BIND,
     check: Check = False,
     state: State = None,
@@ -44,12 +47,16 @@ def modbus(
     pace: Pace = None,
     as_json: o.Json = False,
 ) -> None:
-    """Offer a Modbus TCP unit as a plant."""
-    _bridge(dict(locals()), d.host_and_port("--device", device, MODBUS_PORT))
+    """Offer a Modbus unit as a plant."""
+    options, is_serial = dict(locals()), re.fullmatch(r"/dev/.+|(?i:COM)\d+", device)
+    _bridge(options, device if is_serial else d.host_and_port("--device", device, MODBUS_PORT))
 
 
 def mqtt(
-    profile: Annotated[str, Argument(metavar="PROFILE", help="A TOML file: broker and topics.")],
+    profile: Annotated[
+        str,
+        Argument(metavar="PROFILE", help="A TOML file with broker and topics, or a shipped one."),
+    ],
     bind: d.Bind = d.DEFAULT_BIND,
     check: Check = False,
     state: State = None,
@@ -78,8 +85,8 @@ def keys(
     )
 
 
-def _bridge(options: dict[str, Any], device: tuple[str, int] | None) -> None:
-    """Run or check a bridge. `device` is the Modbus host and port, or None for MQTT alone."""
+def _bridge(options: dict[str, Any], device: "ModbusDevice | None") -> None:
+    """Run or check a bridge. `device` is the Modbus device, or None for MQTT alone."""
     from heatshift.io import device_profiles
     from plant_link import clock
     from plant_link.bridge.main import open_transports, run_bridge
@@ -99,6 +106,7 @@ def _bridge(options: dict[str, Any], device: tuple[str, int] | None) -> None:
             )
         )
     need_extra("bridge", *["pymodbus"] * has_registers, *["paho"] * has_topics)
+    need_extra("bridge", *["serial"] * isinstance(device, str))
     try:
         time_scale = clock.TimeScale.parse(options["pace"]) if options["pace"] else clock.REAL
     except ValueError as error:
@@ -113,7 +121,9 @@ def _bridge(options: dict[str, Any], device: tuple[str, int] | None) -> None:
             d.announce(options["as_json"], {"address": address, "accepts": profile.accepts}, text)
 
         state = options["state"] or _default_state_folder(
-            device or (profile.broker.host, Path(options["profile"]).stem)
+            (device,)
+            if isinstance(device, str)
+            else device or (profile.broker.host, Path(options["profile"]).stem)
         )
         server_keys = d.server_keys(options["key"], options["allow"])
         run_bridge(
@@ -128,7 +138,7 @@ def _default_state_folder(device: tuple[object, ...]) -> Path:
 
 
 def _check(profile: "DeviceProfile", transports: "Transports", as_json: bool) -> None:
-    """Print every value of the profile, and exit with status 1 if any cannot be read."""
+    """Print every value of the profile, and exit with status 1 if any is missing or wrong."""
     from heatshift.cli import terminal
     from plant_link.bridge.main import check_profile
 

@@ -14,6 +14,7 @@ from heatshift.cli import options as o
 from heatshift.errors import HeatshiftError, need_extra
 
 if TYPE_CHECKING:
+    from heatshift.scenario.model import Scenario
     from plant_link.clock import TimeScale
     from plant_sim.settings import PlantSpec
     from plant_sim.wall_clock import WallClockPlant
@@ -91,6 +92,7 @@ def plant(
     if needs_wall and clock != "wall":
         raise HeatshiftError("--speed, --modbus, --profile and --state need --clock wall")
     chosen = o.scenario_from(arguments)
+    chosen = _accepting(chosen, profile) if profile else chosen
     series, meters, start_s = load_plant_inputs(chosen)
     spec = plant_spec(chosen, series, meters, start_s, series.temp_c.end_s)
     stopped = d.stop_on_signals()
@@ -118,6 +120,18 @@ def plant(
 
         server.serve(between_requests)
     return None
+
+
+def _accepting(scenario: "Scenario", profile: str) -> "Scenario":
+    """Give the unit the profile's interfaces too, unless the scenario has chosen its own."""
+    from building.onboard_control import DEFAULT_INTERFACES
+    from heatshift.io.device_profiles import load_profile
+    from heatshift.scenario.loading import load_scenario
+
+    if scenario.unit.accepts != DEFAULT_INTERFACES:
+        return scenario
+    accepts = dict.fromkeys((*DEFAULT_INTERFACES, *load_profile(profile).accepts))
+    return load_scenario(scenario, {"unit.accepts": list(accepts)})
 
 
 def _serve_fmu(arguments: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ from building.onboard_control import (
     fields_of,
     interfaces_of,
 )
-from building.signals import SETPOINT_FIELDS, FieldLimits, is_finite_number
+from building.signals import SETPOINT_FIELDS, SG_STATES, FieldLimits, SgReady, is_finite_number
 from plant_link.protocol import Message
 
 _MAX_DELAY_MINUTES = 120
@@ -31,12 +31,15 @@ class Offer:
         The range, step and budget of writes of each field for which it states any.
     delay_s
         How long after it is sent a setpoint acts [s].
+    sg_states
+        The SG-Ready states that reach the unit as they are.
     """
 
     interfaces: tuple[Interface, ...]
     listed: tuple[str, ...] | None
     limits: Mapping[str, FieldLimits]
     delay_s: float = 0.0
+    sg_states: tuple[SgReady, ...] = SG_STATES
 
     @classmethod
     def of(cls, description: Message) -> "Offer":
@@ -53,6 +56,9 @@ class Offer:
                 if name in SETPOINT_FIELDS and name != "sg_ready" and isinstance(stated, dict)
             },
             delay_s if is_finite_number(delay_s := description.get("delay_s", 0)) else 0.0,
+            tuple(s for s in SG_STATES if s in states)
+            if isinstance(states := description.get("sg_states"), list)
+            else SG_STATES,
         )
 
     @property
@@ -77,6 +83,8 @@ class Offer:
             minutes := 5 * round(min(self.delay_s / 60, _MAX_DELAY_MINUTES) / 5)
         ) > unit.delay_minutes:
             settings["unit.delay_minutes"] = minutes
+        if self.sg_states != SG_STATES:
+            settings["unit.sg_states"] = [s for s in unit.sg_states if s in self.sg_states]
         return settings
 
 

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -22,6 +23,7 @@ _KEYS = sorted(
             models.Input,
             models.Output,
             models.Modbus,
+            models.SgReadySettings,
             models.Broker,
             models.WriteLimits,
         )
@@ -42,14 +44,8 @@ def load_profile(source: str | Path) -> DeviceProfile:
         A TOML file, or the beginning of a shipped profile's name.
     """
     path = _find(source)
-    tree = read_toml(path, FORMAT_VERSION)
-    if "extends" in tree:
-        base = read_toml(_shipped(str(tree.pop("extends"))), FORMAT_VERSION)
-        for name, section in tree.items():
-            both = isinstance(section, dict) and isinstance(base.get(name), dict)
-            base[name] = base[name] | section if both else section
-        tree = base
-    for name in ("read", "show", "write"):
+    tree = _extended(path)
+    for name in ("read", "show", "require", "write"):
         if isinstance(entries := tree.get(name), dict):
             tree[name] = {key: entry for key, entry in entries.items() if entry is not False}
     if isinstance(broker := tree.get("broker"), dict):
@@ -70,6 +66,17 @@ def load_profile(source: str | Path) -> DeviceProfile:
     return profile
 
 
+def _extended(path: Path) -> dict[str, Any]:
+    tree = read_toml(path, FORMAT_VERSION)
+    if "extends" not in tree:
+        return tree
+    base = _extended(_shipped(str(tree.pop("extends"))))
+    for name, section in tree.items():
+        both = isinstance(section, dict) and isinstance(base.get(name), dict)
+        base[name] = base[name] | section if both else section
+    return base
+
+
 def _find(source: str | Path) -> Path:
     path = Path(source).expanduser()
     return path if path.is_file() else _shipped(str(source))
@@ -77,11 +84,13 @@ def _find(source: str | Path) -> Path:
 
 def _shipped(name: str) -> Path:
     known, wanted = configs("devices"), re.sub(r"[ _]", "-", name.lower())
-    if len(found := [path for n, path in known.items() if n.startswith(wanted)]) != 1:
+    # A variant's name is that of its profile and a suffix, as in lambda-offset.
+    found = sorted(n for n in known if n.startswith(wanted))
+    if not found or not all(n.startswith(found[0]) for n in found):
         raise HeatshiftError(
             f"{name}: no such profile file or shipped profile; those are {', '.join(known)}"
         )
-    return found[0]
+    return known[found[0]]
 
 
 def _message(fault: ErrorDetails) -> str:

@@ -1,12 +1,12 @@
 """Plan for a unit that accepts only SG-Ready states, by a random local search."""
 
 import math
-from typing import ClassVar, get_args
+from typing import ClassVar
 
 import numpy as np
 
 from building import Comfort, Home
-from building.signals import SgReady
+from building.signals import SG_STATES, SgReady
 from building.symbolic import Array
 from building.time_windows import Flags, Integers
 from mpc import constants
@@ -17,7 +17,7 @@ from mpc.ocp.planner import Plan
 from mpc.ocp.rollout import OUTPUTS, Rollout
 from mpc.state_io import Stateful
 
-STATES: tuple[SgReady, ...] = get_args(SgReady)
+STATES = SG_STATES
 BLOCKED, NORMAL = STATES.index("blocked"), STATES.index("normal")
 _CANDIDATES = 64
 _ITERATIONS, _COLD_START_ITERATIONS = 2, 40
@@ -52,6 +52,8 @@ class SgReadyPlanner(Stateful):
         self._home, self._step_h = home, step_h
         self._rollout = Rollout(home, comfort, _CANDIDATES, constants.SG_READY_EDGE_SHARE)
         self._controls = np.array([(*home.unit.lifts_k(s), s == "blocked") for s in STATES], float)
+        allowed = [n if state in home.unit.sg_states else NORMAL for n, state in enumerate(STATES)]
+        self._usable = np.array(allowed)
         self._switch_cost = constants.SWITCH_COST_H * home.heat_pump.rated_kw
         self._random = np.random.default_rng(0)
         self._last: tuple[Horizon, Integers] | None = None
@@ -124,7 +126,7 @@ class SgReadyPlanner(Stateful):
             draws = self._random.random((4, count, 1))
             first = (len(steps) * draws[0] ** 1.6).astype(int)
             changed = (steps >= first) & (steps <= first + (3 * draws[1] ** 2).astype(int))
-            states = np.searchsorted([0.3, 0.63, 0.95], draws[2])
+            states = self._usable[np.searchsorted([0.3, 0.63, 0.95], draws[2])]
             sequences = np.where(changed & (draws[3] < chance), states, sequences)
         # The best so far, and a sequence that is always feasible: this state's hold, then normal.
         held_h = self._held_h + np.cumsum(horizon.hours) - horizon.hours

@@ -8,8 +8,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from building.signals import Measurement, Setpoint, SgReady
-from plant_link.bridge.profile import POWERS, SG_STATES, TARGETS, DeviceProfile, Output, Value
+from building.signals import SG_STATES, Measurement, Setpoint, SgReady
+from plant_link.bridge.profile import POWERS, TARGETS, DeviceProfile, Input, Output, Value
 from plant_link.clock import Clock
 from plant_link.protocol import Plant, PlantError
 
@@ -59,6 +59,30 @@ class DeviceEmulator:
             self._clock.elapsed_s() - at_s > EXPIRY_FACTOR * output.refresh_s
         )
         return _default_value(output) if has_expired else value
+
+    def shown(self) -> list[tuple[Input, float | None]]:
+        """Return what the device shows at each point that can be read.
+
+        The first part of a sum has what its other parts leave, which is all unless they are
+        readings of their own. The parts of any other reading all have its value.
+        """
+        profile = self.profile
+        shown = [
+            (point, point.equals) for point in (*profile.show.values(), *profile.require.values())
+        ]
+        own = {(point.place, point.key): name for name, point in profile.read.items()}
+        for name, point in profile.read.items():
+            value = self.readings.get(name)
+            rest = [value] * len(point.also)
+            if value is not None and point.combine == "sum":
+                names = (own.get((part.place, part.key), "") for part in point.also)
+                rest = [self.readings.get(other) or 0.0 for other in names]
+                value -= sum(filter(None, rest))
+            shown += zip(point.parts, [value, *rest], strict=True)
+        for name, output in profile.write.items():
+            if output.read_back and not isinstance(held := self.output_value(name), str):
+                shown.append((output.read_back, held))
+        return shown
 
     def tick(self) -> None:
         """Apply the outputs to the plant, and update the readings."""

@@ -10,7 +10,14 @@ from typing import NamedTuple
 from plant_link.bridge.outputs import WriteLog
 from plant_link.bridge.plant import Bridge
 from plant_link.bridge.profile import DeviceProfile, Input
-from plant_link.bridge.transport import DeviceError, Transport, Transports
+from plant_link.bridge.transport import (
+    DeviceError,
+    ModbusDevice,
+    Result,
+    Transport,
+    Transports,
+    named_parts,
+)
 from plant_link.clock import Clock
 from plant_link.keys import ServerKeys
 from plant_link.protocol import LinkError
@@ -25,7 +32,7 @@ _TOPIC_TIMEOUT_S = 5.0
 
 
 def open_transports(
-    profile: DeviceProfile, device: tuple[str, int] | None, clock: Clock
+    profile: DeviceProfile, device: ModbusDevice | None, clock: Clock
 ) -> AbstractContextManager[Transports]:
     """Open the transports that a profile needs, and import only their libraries.
 
@@ -34,7 +41,7 @@ def open_transports(
     profile
         The device's description.
     device
-        The Modbus host and port, or None if the profile has only topics.
+        The Modbus device, or None if the profile has only topics.
     clock
         The time by which MQTT readings age.
     """
@@ -43,7 +50,7 @@ def open_transports(
     if device:
         from plant_link.bridge.modbus import ModbusTransport
 
-        registers = ModbusTransport(*device, profile.modbus)
+        registers = ModbusTransport(device, profile.modbus)
     if any(point.topic for point in profile.points):
         from plant_link.bridge.mqtt import MqttTransport
 
@@ -119,7 +126,7 @@ class CheckedPoint(NamedTuple):
     value
         The value in heatshift's unit, if there is one.
     fault
-        Why it could not be read, or None.
+        Why the bridge could not work with it, or None.
     shown
         The result as text for a table.
     """
@@ -132,12 +139,17 @@ class CheckedPoint(NamedTuple):
 
 
 def check_profile(profile: DeviceProfile, transports: Transports) -> list[CheckedPoint]:
-    """Read every input and every Modbus output of a profile. Nothing is written."""
-    points = {**profile.read, **{f"show.{name}": point for name, point in profile.show.items()}}
+    """Read every input of a profile, and every output that can be read. Nothing is set."""
+    sources = dict(profile.read)
+    for section in ("show", "require"):
+        sources |= {f"{section}.{name}": point for name, point in getattr(profile, section).items()}
     for name, output in profile.write.items():
-        if not output.topic:
+        if output.read_back or not output.topic:
             place = output.model_dump(include=Input.model_fields.keys() - {"states"})
-            points[f"write.{name}"] = Input(**place)
+            sources[f"write.{name}"] = output.read_back or Input(**place)
+    points = {
+        name: part.model_copy(update={"also": ()}) for name, part in named_parts(sources).items()
+    }
     deadline_s, found = time.monotonic() + _TOPIC_TIMEOUT_S, transports.read_all(points)
     while time.monotonic() < deadline_s and (
         silent := {n: p for n, p in points.items() if p.topic and isinstance(found[n], DeviceError)}
@@ -147,9 +159,17 @@ def check_profile(profile: DeviceProfile, transports: Transports) -> list[Checke
     return [_checked_point(name, point, found[name]) for name, point in points.items()]
 
 
-def _checked_point(name: str, point: Input, value: float | DeviceError | None) -> CheckedPoint:
+def _checked_point(name: str, point: Input, value: Result) -> CheckedPoint:
     if isinstance(value, DeviceError):
         return CheckedPoint(name, point.place, None, str(value), "cannot be read")
     states = "".join(f" ({state})" for state, n in (point.states or {}).items() if n == value)
     shown = "not available" if value is None else f"{value:.10g}{states}"
-    return CheckedPoint(name, point.place, value, None, shown)
+    fault = None
+    if value is None and not name.startswith(("show.", "write.")):
+        fault = (
+            f"{point.place} has no value for {name}; if that sensor is not fitted, "
+            "leave it out of a profile that extends this one"
+        )
+    elif point.equals is not None and value != point.equals:
+        fault = f"{name} must be {point.equals:g} for this profile; set that at the unit"
+    return CheckedPoint(name, point.place, value, fault, shown)

@@ -11,7 +11,7 @@ from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from plant_link.bridge import modbus, registers  # noqa: F401  (modbus quiets the library's log)
+from plant_link.bridge import modbus, registers
 from plant_link.bridge.emulator import DeviceEmulator
 from plant_link.bridge.profile import Point
 from plant_link.protocol import LinkError
@@ -38,7 +38,9 @@ def modbus_device(emulator: DeviceEmulator, host: str, port: int) -> Iterator[in
     thread.start()
 
     async def start() -> ModbusTcpServer:
-        server = ModbusTcpServer(_device(emulator), address=(host, port))
+        server = ModbusTcpServer(
+            _device(emulator), framer=modbus.framer(emulator.profile.modbus), address=(host, port)
+        )
         await server.serve_forever(background=True)
         return server
 
@@ -80,10 +82,9 @@ async def _access(
     new: list[int] | list[bool] | None,
 ) -> ExcCodes | None:
     """Handle a request, which must address one of the profile's points."""
-    profile = emulator.profile
+    profile, place = emulator.profile, (_TABLES.get(function), address)
 
     def addressed(points: dict[str, Point]) -> tuple[str, Point] | None:
-        place = _TABLES.get(function), address
         return next(((n, p) for n, p in points.items() if (p.table, p.address) == place), None)
 
     if new is not None:
@@ -96,8 +97,8 @@ async def _access(
         emulator.write(found[0], value)
     elif found := addressed({**profile.write}):
         _store(found[1], float(emulator.output_value(found[0])), words)
-    elif found := addressed({**profile.show, **profile.read}):
-        _store(found[1], emulator.readings.get(found[0]), words)
+    elif shown := [pair for pair in emulator.shown() if (pair[0].table, pair[0].address) == place]:
+        _store(*shown[-1], words)
     else:
         return ExcCodes.ILLEGAL_ADDRESS
     return None

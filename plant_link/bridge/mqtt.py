@@ -24,6 +24,8 @@ CONNECT_S = 2.0
 """How long to wait for the first attempt to connect [s]."""
 _KEEP_ALIVE_S = 30
 _CONFIRM_S = 2.0
+ASK_EVERY_S = 120.0
+"""How often a value with an `ask_topic` is asked for. Such buses are slow."""
 
 
 class MqttMessage(NamedTuple):
@@ -213,8 +215,8 @@ class MqttTransport:
         self._sent: dict[str, Value] = {}
         """The last value sent to each topic, unless a connection has broken since."""
         self._restored: dict[str, MqttMessage] = {}
-        sources = [*profile.read.values(), *profile.show.values()]
-        topics = [source.topic for source in sources if source.topic]
+        self._asked_s: dict[str, float] = {}
+        topics = [source.topic for source in profile.inputs if source.topic]
         self._connection = BrokerConnection(profile.broker, topics, self._store, self._reconnected)
         self._connection.start(CONNECT_S)
 
@@ -238,10 +240,14 @@ class MqttTransport:
         """
         if self._connection.fault:
             raise UnreachableError(self._connection.fault)
+        now_s, ask = self._clock.elapsed_s(), point.ask_topic
+        if ask and now_s - self._asked_s.get(ask, -math.inf) >= ASK_EVERY_S:
+            self._connection.publish(MqttMessage(ask, ""))
+            self._asked_s[ask] = now_s
         if point.topic not in self._latest:
             raise DeviceError(f"nothing has come on {point.topic} yet; check the topic")
         text, at_s = self._latest[point.topic]
-        if self._clock.elapsed_s() - at_s > 60 * point.max_age_minutes:
+        if now_s - at_s > 60 * point.max_age_minutes:
             raise DeviceError(
                 f"nothing has come on {point.topic} for {point.max_age_minutes:g} minutes; "
                 "check the sensor, or raise max_age_minutes"
@@ -250,20 +256,24 @@ class MqttTransport:
         return None if number is None else number * point.scale
 
     def read_back(self, point: Output) -> Value | None:
-        """Return the last value sent to an output, or None if it may have been lost."""
+        """Return what the device shows of an output, or else the last value sent to it.
+
+        That is None if it may have been lost.
+        """
         if self._connection.fault:
             raise UnreachableError(self._connection.fault)
+        if point.read_back:
+            return self.read(point.read_back)
         return self._sent.get(str(point.topic))
 
     def write(self, point: Output, value: Value) -> None:
         """Publish a value, given in heatshift's unit, and wait until it is sent."""
-        assert point.normal_value is not None
-        topic = str(point.topic)
-        message, normal = (
-            MqttMessage(topic, payload(point, v), point.retain) for v in (value, point.normal_value)
-        )
+        topic, normal = str(point.topic), None
+        message = MqttMessage(topic, payload(point, value), point.retain)
+        if point.normal_value is not None:  # else the unit reverts by itself
+            normal = message._replace(text=payload(point, point.normal_value))
         self._restored.pop(topic, None)
-        if topic not in self._will_connections and not self._connection.fault:
+        if normal and topic not in self._will_connections and not self._connection.fault:
             invalidate = partial(self._invalidate, topic)
             self._will_connections[topic] = BrokerConnection(
                 self._broker, on_connect=invalidate, will=normal

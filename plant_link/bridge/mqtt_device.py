@@ -14,25 +14,30 @@ from plant_link.bridge.transport import UnreachableError
 def mqtt_device(emulator: DeviceEmulator) -> Iterator[None]:
     """Connect an emulator to its profile's broker, for as long as the context lasts.
 
-    It publishes its readings at every tick, and subscribes to the profile's outputs.
+    It publishes its readings at every tick, or when asked if they have an `ask_topic`. It
+    subscribes to the profile's outputs.
     """
     profile = emulator.profile
     names = {output.topic: name for name, output in profile.write.items() if output.topic}
+    on_request = {point.ask_topic: point.topic for point in profile.inputs if point.ask_topic}
 
     def receive(message: MqttMessage) -> None:
+        if message.topic in on_request:
+            return publish(on_request[message.topic])
         output, number = profile.write[names[message.topic]], number_in(message.text)
         words = [output.on, output.normal_value, *(output.states or {}).values()]
         is_word = number is None or message.text in words
         value = message.text if is_word or number is None else round(number * output.scale, 6)
-        emulator.write(names[message.topic], value)
+        return emulator.write(names[message.topic], value)
 
-    def publish() -> None:
+    def publish(asked: str | None = None) -> None:
         with suppress(UnreachableError):
             for topic, content in _payloads(emulator).items():
-                text = content if isinstance(content, str) else json.dumps(content)
-                connection.publish(MqttMessage(topic, text))
+                if topic == asked or not (asked or topic in on_request.values()):
+                    text = content if isinstance(content, str) else json.dumps(content)
+                    connection.publish(MqttMessage(topic, text))
 
-    connection = BrokerConnection(profile.broker, names, receive)
+    connection = BrokerConnection(profile.broker, [*names, *on_request], receive)
     connection.start(CONNECT_S)
     emulator.on_tick = publish
     try:
@@ -43,9 +48,9 @@ def mqtt_device(emulator: DeviceEmulator) -> Iterator[None]:
 
 def _payloads(emulator: DeviceEmulator) -> dict[str, Any]:
     payloads: dict[str, Any] = {}
-    for name, source in emulator.profile.read.items():
+    for source, value in emulator.shown():
         if source.topic:
-            value, level = emulator.readings.get(name), payloads
+            level = payloads
             *outer, last = [source.topic] + (source.key.split(".") if source.key else [])
             for part in outer:
                 level = level.setdefault(part, {})

@@ -17,8 +17,6 @@ from plant_link.protocol import LinkError
 from plant_link.state_folder import StateFolder
 
 FORMAT_VERSION = 1
-SETTLING_S = 5.0
-"""How long a unit may take to show a value that it was sent."""
 MAX_TRIES = 3
 _SLOW_RETRY_S = 3600.0
 _FILE = "bridge.json"
@@ -96,7 +94,8 @@ class WriteLog:
 class Outputs:
     """The writer of a unit's outputs, which applies dead bands and the daily write limit.
 
-    Each call reads back what the previous one wrote, and writes again what the unit has lost.
+    Each call reads back what the previous one wrote, and writes again what the unit has lost. A
+    value that somebody else has changed is left as they set it.
 
     Raises
     ------
@@ -114,7 +113,11 @@ class Outputs:
             clock,
         )
         self._written: dict[str, tuple[Value, float]] = {}
+        self._confirmed: dict[str, Value | None] = {}
+        """What each output was last seen to hold, since it was last written."""
         self._tries: Counter[str] = Counter()
+        self._yielded: tuple[float, str] = -math.inf, ""
+        """Until when the unit is left to whoever changed an output, and the fault's text."""
         self._unsettled = set(write_log.changed)
         """Outputs with a write that may yet take effect, so that reading them proves nothing."""
         for name, (output, normal) in write_log.changed.items():
@@ -133,8 +136,9 @@ class Outputs:
     def drive(self, targets: Mapping[str, Value]) -> None:
         """Write the target values, and restore every other output.
 
-        Restoring comes first, so that between two SG-Ready states the contacts pass through none
-        but the normal one. A switch goes off before its value is restored, and on after it is set.
+        No change of SG-Ready state passes through "blocked", wherever it is cut short: a contact
+        that blocks is opened first and closed last, and each waits for the others to be confirmed.
+        A switch goes off before its value is restored, and on after it is set.
 
         Parameters
         ----------
@@ -146,22 +150,61 @@ class Outputs:
         DeviceError
             If a write fails, does not take effect, or would exceed the daily limit.
         """
+        if targets and self._clock.elapsed_s() < self._yielded[0]:
+            raise DeviceError(self._yielded[1])
         changed, outputs = self._write_log.changed, self._profile.write
         stale = [n for n, (out, _) in changed.items() if n not in targets or out != outputs[n]]
+        if not self._restore_all(stale):
+            return
+        blocking = {name for name in targets if targets[name] == outputs[name].blocking_value}
+        for name in sorted(targets, key=lambda name: (bool(outputs[name].when), name in blocking)):
+            others = {n: v for n, v in targets.items() if outputs[n].states and n not in blocking}
+            if name in blocking and not all(self._holds(outputs[n], v) for n, v in others.items()):
+                return
+            self._set(name, outputs[name], targets[name])
+
+    def _restore_all(self, names: list[str]) -> bool:
+        """Restore outputs, as far as they can be. Return whether no contact is left to follow."""
+        outputs = {name: self._write_log.changed[name][0] for name in names}
+        blocking = {name for name, output in outputs.items() if output.blocking_value is not None}
         faults: list[DeviceError] = []
-        for name in sorted(stale, key=lambda name: not changed[name][0].when):
+        for name in sorted(names, key=lambda name: (name not in blocking, not outputs[name].when)):
+            may_block = not blocking.isdisjoint(self._write_log.changed)
+            if may_block and outputs[name].states and name not in blocking:
+                continue
             try:
                 self._restore(name)
             except UnreachableError as error:
                 faults.append(error)
-                if len({output.topic is None for output, _ in changed.values()}) == 1:
+                if len({output.topic is None for output in outputs.values()}) == 1:
                     break
             except DeviceError as error:
                 faults.append(error)
         if faults:
             raise faults[0]
-        for name in sorted(targets, key=lambda name: bool(outputs[name].when)):
-            self._set(name, outputs[name], targets[name])
+        return not any(outputs[name].states for name in self._write_log.changed.keys() & names)
+
+    def _holds(self, output: Output, value: Value) -> bool:
+        return _is_near(output, self._transports.of(output).read_back(output), value)
+
+    def _yield_if_changed(self, name: str, output: Output, current: Value | None) -> None:
+        """Give an output up if its confirmed value has become one that no restart explains."""
+        last, (_, normal) = self._confirmed.get(name), self._write_log.changed[name]
+        if last is None or current is None or output.refresh_s or output.states:
+            return
+        is_lost = not output.stored and normal is not None and _is_near(output, current, normal)
+        if is_lost or _is_near(output, current, last):
+            return
+        hours = self._profile.limits.yield_hours
+        text = (
+            f"somebody has changed {name} ({output.place}) from {last} to {current}, so the unit "
+            f"is left alone for {hours:g} h; restart the bridge to end that sooner"
+        )
+        self._yielded = self._clock.elapsed_s() + 3600 * hours, text
+        self._unsettled.discard(name)
+        self._forget(name)
+        self._write_log.record_restore(name)
+        raise DeviceError(text)
 
     def _set(self, name: str, output: Output, value: Value) -> None:
         current, budget = (
@@ -173,14 +216,15 @@ class Outputs:
             if normal is None and not output.refresh_s and (normal := current) is None:
                 raise DeviceError(f"{output.place} holds no value to go back to; give it `normal`")
             self._write_log.record_change(name, output, normal)
+        self._yield_if_changed(name, output, current)
         last, since_s = self._last(name)
         if _is_near(output, current, value, output.dead_band * (name in TARGETS)):
-            self._tries[name] = 0
+            self._tries[name], self._confirmed[name] = 0, current
             if not output.refresh_s or since_s < output.refresh_s:
                 return
         elif last is None or _is_near(output, current, last):
             self._tries[name] = 0
-        elif last == value and since_s < SETTLING_S:
+        elif last == value and since_s < self._profile.limits.settling_s:
             return
         elif self._tries[name] >= MAX_TRIES:
             self._tries[name] = 0
@@ -199,29 +243,33 @@ class Outputs:
     def _restore(self, name: str) -> None:
         """Restore an output, regardless of the daily limit and of whether the log can be saved."""
         output, normal = self._write_log.changed[name]
-        transport, (last, since_s) = self._transports.of(output), self._last(name)
+        last, since_s = self._last(name)
         is_unsettled = name in self._unsettled
-        if normal is not None and (
-            is_unsettled or not _is_near(output, transport.read_back(output), normal)
-        ):
+        if normal is not None and (is_unsettled or not self._holds(output, normal)):
             if last != normal:
                 self._tries[name] = 0
-            wait_s = _SLOW_RETRY_S if self._tries[name] >= MAX_TRIES else SETTLING_S
+            wait_s = (
+                _SLOW_RETRY_S if self._tries[name] >= MAX_TRIES else self._profile.limits.settling_s
+            )
             if is_unsettled or last != normal or since_s >= wait_s:
                 self._write(name, output, normal)
                 self._unsettled.discard(name)
                 if output.stored:
                     with suppress(DeviceError):
                         self._write_log.record_write(output, self._clock.now_s())
-            if not _is_near(output, transport.read_back(output), normal):
+            if not self._holds(output, normal):
                 if self._tries[name] < MAX_TRIES:
                     return
                 raise DeviceError(
                     f"{output.place} does not go back to {normal}; set it at the unit"
                 )
-        self._written.pop(name, None)
+        self._forget(name)
         with suppress(DeviceError):
             self._write_log.record_restore(name)
+
+    def _forget(self, name: str) -> None:
+        self._written.pop(name, None)
+        self._confirmed.pop(name, None)
 
     def _last(self, name: str) -> tuple[Value | None, float]:
         value, at_s = self._written.get(name, (None, -math.inf))
@@ -229,6 +277,7 @@ class Outputs:
 
     def _write(self, name: str, output: Output, value: Value) -> None:
         self._unsettled.add(name)
+        self._confirmed.pop(name, None)
         self._transports.of(output).write(output, value)
         _log.debug("Wrote %s to %s (%s).", value, output.place, name)
         self._written[name] = value, self._clock.elapsed_s()

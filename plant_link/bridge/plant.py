@@ -2,12 +2,14 @@
 
 import logging
 import math
+import statistics
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 
-from building.signals import SENSORS, Measurement, Setpoint
+from building.signals import RANGES, SENSORS, Measurement, Setpoint
 from plant_link.bridge.outputs import Outputs, WriteLog
-from plant_link.bridge.profile import POWERS, DeviceProfile
-from plant_link.bridge.transport import DeviceError, Transports
+from plant_link.bridge.profile import POWERS, DeviceProfile, Input
+from plant_link.bridge.transport import DeviceError, Result, Transports, named_parts
 from plant_link.clock import Clock, TimeScale, pace_to_json
 from plant_link.protocol import Message, PlantError, Reading, limits_to_json
 
@@ -16,6 +18,12 @@ SG_READY_TIMEOUT_S = 300.0
 """How long the unit may show another SG-Ready state than it was sent."""
 _FRESH_S = 1.0
 _MAX_POWER_GAP_S = 900.0
+_RULES: dict[str, Callable[[list[float]], float]] = {
+    "sum": math.fsum,
+    "mean": statistics.fmean,
+    "median": statistics.median,
+    "coldest": min,
+}
 
 _log = logging.getLogger(__name__)
 
@@ -57,6 +65,7 @@ class Bridge:
             "accepts": self._profile.accepts,
             "takes": self._profile.takes,
             "limits": limits_to_json(self._profile.field_limits),
+            **({"sg_states": states} if (states := self._profile.sg_states) else {}),
             "name": self._profile.name,
             "holding": self._setpoint is not None,
             "stuck": "hand-back" in self._faults,
@@ -90,6 +99,7 @@ class Bridge:
             takes = ", ".join(self._profile.takes) or "nothing: its profile has no [write]"
             raise PlantError("bad_request", f"it takes no {given[0]}, only {takes}")
         reading, now_s = self.measure(), self._clock.elapsed_s()
+        setpoint = self._profile.allowed(setpoint)
         if self._setpoint is None or self._setpoint.sg_ready != setpoint.sg_ready:
             self._state_matched_s = now_s
         self._setpoint = setpoint
@@ -126,17 +136,33 @@ class Bridge:
 
     def _poll(self) -> None:
         before, hours = self._values, (self._clock.elapsed_s() - self._polled_s) / 3600
-        self._polled_s, found = (
-            self._clock.elapsed_s(),
-            self._transports.read_all(self._profile.read),
-        )
-        self._values = {name: v for name, v in found.items() if isinstance(v, float)}
-        for name, value in found.items():
-            self._set_fault(name, value if isinstance(value, DeviceError) else None)
+        points = self._profile.read | {f"require.{n}": p for n, p in self._profile.require.items()}
+        self._polled_s, found = self._clock.elapsed_s(), self._transports.read_all(points)
+        values = {name: self._combined(name, point, found) for name, point in points.items()}
+        self._values = {name: value for name, value in values.items() if value is not None}
         for power in POWERS.keys() & before.keys() & self._values.keys():
             if 3600 * hours < _MAX_POWER_GAP_S:
                 self._meters_kwh[power] += (before[power] + self._values[power]) / 2 * hours
         self._drive()
+
+    def _combined(self, name: str, point: Input, found: Mapping[str, Result]) -> float | None:
+        """Return a reading from those of its parts that work, and note the faults of the rest."""
+        low, high = RANGES.get(name, (-math.inf, math.inf)) if point.also else (-math.inf, math.inf)
+        values = []
+        for key, part in named_parts({name: point}).items():
+            value, fault = found[key], None
+            if isinstance(value, DeviceError):
+                fault = value
+            elif value is not None and low <= value <= high:
+                values.append(value)
+            elif point.also:
+                fault = DeviceError(
+                    f"{part.place} has no usable value for {name}; check its sensor"
+                )
+            self._set_fault(key, fault)
+        if not values or (point.combine == "sum" and len(values) < len(point.parts)):
+            return None
+        return round(_RULES[point.combine or "sum"](values), 6)
 
     def _drive(self) -> None:
         """Apply the whole setpoint. If any part of it fails, restore every output."""
@@ -159,6 +185,12 @@ class Bridge:
         min_room_c, now_s = self._profile.limits.min_room_c, self._clock.elapsed_s()
         if self._values.get("zone_temp_c", min_room_c) < min_room_c:
             raise DeviceError(f"the room is below limits.min_room_c, {min_room_c:g} °C")
+        for name, point in self._profile.require.items():
+            if (value := self._values.get(f"require.{name}")) != point.equals:
+                raise DeviceError(
+                    f"{name} ({point.place}) is {'not known' if value is None else f'{value:g}'}, "
+                    f"and this profile needs {point.equals:g}; set that at the unit"
+                )
         source, shown = self._profile.read.get("sg_ready"), self._values.get("sg_ready")
         states = source.states if source else None
         if not (states and setpoint.sg_ready) or shown in (None, states[setpoint.sg_ready]):

@@ -4,23 +4,36 @@ The fields of these models are the keys of a profile's TOML file. `Output` is al
 those keys in a bridge's state.
 """
 
-from dataclasses import fields
+import math
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from building.onboard_control import Interface, interfaces_of
 from building.parameters import Parameters
-from building.signals import SENSORS, FieldLimits, Setpoint, SgReady
+from building.signals import SENSORS, SG_STATES, FieldLimits, Setpoint, SgReady
 
 FORMAT_VERSION = 1
-POWERS = {"electric_power_kw": "electricity_meter_kwh", "heat_kw": "heat_meter_kwh"}
+POWERS = {
+    "electric_power_kw": "electricity_meter_kwh",
+    "heat_kw": "heat_meter_kwh",
+    "hot_water_kw": "hot_water_meter_kwh",
+}
 """The meter that the bridge integrates from each power, for a unit that has no such meter."""
 READINGS = (*SENSORS, *POWERS, "sg_ready")
 TARGETS = tuple(f.name for f in fields(Setpoint) if f.name != "sg_ready")
 """The numeric fields of a setpoint."""
-SG_STATES: tuple[SgReady, ...] = get_args(SgReady)
+ContactTable = Literal["1.0", "1.1", "daikin", "luxtronik"]
+CONTACTS: dict[ContactTable, tuple[tuple[int, int], ...]] = {
+    "1.0": ((1, 0), (0, 0), (0, 1), (1, 1)),
+    "1.1": ((1, 0), (0, 0), (0, 1), (0, 1)),  # 1:1 is a power limit there
+    "daikin": ((0, 1), (0, 0), (1, 0), (1, 1)),
+    "luxtronik": ((0, 0), (0, 1), (0, 1), (0, 1)),  # its "+/−" mode
+}
+"""The first and the second contact in each of `SG_STATES`, with 1 for closed."""
+_MIN_STORED_REFRESH_S = 3600
 
 Value = float | str
 """Registers hold numbers. A topic may also take a word, such as ON."""
@@ -70,6 +83,25 @@ class Input(Point):
     """A topic that has been silent for longer has no value."""
     states: dict[SgReady, float] | None = None
     """For sg_ready: what the unit shows in each state."""
+    also: tuple["Input", ...] = Field((), max_length=16)
+    """Further points of the same reading."""
+    combine: Literal["sum", "mean", "median", "coldest"] | None = None
+    """How they make one value. A sum needs them all, and the others go on with those that work."""
+    ask_topic: Topic | None = None
+    """A topic that must get an empty message before the device publishes this value."""
+    equals: float | None = None
+    """In [require]: the value that it must have."""
+
+    @model_validator(mode="after")
+    def _has_a_rule(self) -> Self:
+        if bool(self.also) != bool(self.combine) or any(part.also for part in self.also):
+            raise ValueError('give `also` with a rule, such as combine = "mean", and nest none')
+        return self
+
+    @property
+    def parts(self) -> tuple["Input", ...]:
+        """This point and the further ones."""
+        return (self, *self.also)
 
 
 class Output(Point):
@@ -82,6 +114,8 @@ class Output(Point):
     """The least value that is written, in heatshift's unit."""
     max: float | None = None
     """The greatest value that is written, in heatshift's unit."""
+    step: float | None = Field(None, gt=0)
+    """Values are rounded to multiples of this, in heatshift's unit."""
     dead_band: float = Field(0.2, ge=0)
     """A target that differs from the current value by no more than this is not written."""
     when: str | None = None
@@ -89,6 +123,8 @@ class Output(Point):
     on: Value = 1.0
     states: dict[SgReady, Value] | None = None
     """The value for each SG-Ready state."""
+    contact: Literal[1, 2] | None = None
+    """In place of `states`: which SG-Ready contact it is, in the profile's table."""
     normal: Value | None = None
     """The value that restores the unit's own control. By default, the one first found there."""
     stored: bool = True
@@ -97,6 +133,8 @@ class Output(Point):
     """How often to write again a value that the unit would otherwise forget [s]."""
     retain: bool = True
     """Whether MQTT messages are retained."""
+    read_back: Input | None = None
+    """For a topic: where the device publishes the value that it holds."""
 
     @model_validator(mode="after")
     def _can_be_written(self) -> Self:
@@ -104,9 +142,11 @@ class Output(Point):
             raise ValueError("only the tables holding and coil can be written")
         if self.states and set(self.states) != set(SG_STATES):
             raise ValueError(f"states needs a value for each of {', '.join(SG_STATES)}")
-        if self.topic and self.normal_value is None:
+        if self.read_back and not (self.topic and self.read_back.topic):
+            raise ValueError("read_back is a topic for a topic; a register is read where it is")
+        if self.topic and self.normal_value is None and not self.refresh_s:
             raise ValueError("give it `normal`, the payload that hands the unit back")
-        if self.refresh_s and self.stored:
+        if self.stored and (self.refresh_s or math.inf) < _MIN_STORED_REFRESH_S:
             raise ValueError(
                 "refresh_s would wear a stored register; set stored = false if it is not"
             )
@@ -127,13 +167,40 @@ class Output(Point):
         """The profile's value for the unit's own control, from `normal` or `states`, if any."""
         return self.states["normal"] if self.states and self.normal is None else self.normal
 
+    @property
+    def blocking_value(self) -> Value | None:
+        """The value by which it has a part in the state "blocked", or None if it has none."""
+        blocked = self.states["blocked"] if self.states else None
+        return None if blocked == self.normal_value else blocked
+
+    @property
+    def limits(self) -> FieldLimits:
+        """Its range and resolution."""
+        resolution = None if self.topic or self.type == "float32" else self.scale
+        return FieldLimits(self.min, self.max, self.step or resolution)
+
+
+class SgReadySettings(Parameters):
+    """What the SG-Ready contacts mean to this unit, and which states the user allows."""
+
+    contacts: ContactTable | None = None
+    allow_forced: bool = False
+    """Some units read it as a power limit, and others run the element. Else it is "recommended"."""
+
 
 class Modbus(Parameters):
-    """The settings of the Modbus TCP connection."""
+    """The settings of the Modbus connection. The last three are for a serial port."""
 
     unit_id: int = Field(1, ge=0, le=255)
     write_function: Literal[6, 16] = 6
-    timeout_s: float = Field(2.0, gt=0, le=10)
+    timeout_s: float = Field(2.0, gt=0, le=30)
+    missing: tuple[int, ...] = ()
+    """The maker's contents for no value, in every register of 16 bits."""
+    framing: Literal["tcp", "rtu"] = "tcp"
+    """Over a network, "rtu" is for a gateway that passes serial frames on as they are."""
+    baud: int = Field(9600, ge=300, le=1_000_000)
+    parity: Literal["N", "E", "O"] = "N"
+    stop_bits: Literal[1, 2] = 1
 
 
 class Broker(Parameters):
@@ -165,6 +232,10 @@ class WriteLimits(Parameters):
     """Below this room temperature [°C] the unit returns to its own control."""
     writes_per_day: int = Field(20, ge=1, le=10_000)
     """For each stored output. 100,000 writes then last for over 13 years."""
+    settling_s: float = Field(5.0, ge=1, le=900)
+    """How long the unit may take to show a value that it was sent."""
+    yield_hours: float = Field(24.0, gt=0, le=720)
+    """How long the unit is left alone after somebody else has changed an output."""
 
 
 class DeviceProfile(Parameters):
@@ -176,10 +247,29 @@ class DeviceProfile(Parameters):
     modbus: Modbus = Modbus()
     broker: Broker = Broker()
     limits: WriteLimits = WriteLimits()
+    sg_ready: SgReadySettings = SgReadySettings()
     read: dict[str, Input] = Field(default_factory=dict, max_length=100)
     show: dict[str, Input] = Field(default_factory=dict, max_length=100)
     """Further values under any name, which only `--check` reads."""
+    require: dict[str, Input] = Field(default_factory=dict, max_length=100)
+    """Settings of the unit on which the meaning of a write depends."""
     write: dict[str, Output] = Field(default_factory=dict, max_length=100)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _contacts_have_states(cls, tree: Any) -> Any:
+        if not (isinstance(tree, dict) and isinstance(outputs := tree.get("write"), dict)):
+            return tree
+        settings, outputs = tree.get("sg_ready"), dict(outputs)
+        table = settings.get("contacts") if isinstance(settings, dict) else None
+        for name, output in outputs.items():
+            if isinstance(output, dict) and output.get("contact") in (1, 2):
+                if not isinstance(table, str) or table not in CONTACTS:
+                    tables = ", ".join(f'"{known}"' for known in CONTACTS)
+                    raise ValueError(f"write.{name} needs sg_ready.contacts, one of {tables}")
+                column = (pair[int(output["contact"]) - 1] for pair in CONTACTS[table])
+                outputs[name] = output | {"states": dict(zip(SG_STATES, column, strict=True))}
+        return tree | {"write": outputs}
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
@@ -188,6 +278,9 @@ class DeviceProfile(Parameters):
                 raise ValueError(f"read.{name} is no reading; choose from {', '.join(READINGS)}")
             if name == "sg_ready" and set(source.states or ()) != set(SG_STATES):
                 raise ValueError(f"read.sg_ready needs states for {', '.join(SG_STATES)}")
+        for name, source in self.require.items():
+            if source.equals is None:
+                raise ValueError(f"require.{name} needs `equals`, the value that it must have")
         for name, output in self.write.items():
             if name in TARGETS:
                 if output.min is None or output.max is None or output.min > output.max:
@@ -202,7 +295,29 @@ class DeviceProfile(Parameters):
     @property
     def points(self) -> list[Point]:
         """All inputs and outputs."""
-        return [*self.read.values(), *self.show.values(), *self.write.values()]
+        return [*self.inputs, *self.write.values()]
+
+    @property
+    def inputs(self) -> list[Input]:
+        """Every point that is read, with each part of a reading."""
+        sources = [*self.read.values(), *self.show.values(), *self.require.values()]
+        sources += [output.read_back for output in self.write.values() if output.read_back]
+        return [part for source in sources for part in source.parts]
+
+    @property
+    def sg_states(self) -> list[SgReady]:
+        """The SG-Ready states that may be sent, and that differ from all before them."""
+        by_values: dict[tuple[Value, ...], SgReady] = {}
+        for state in ("normal", *SG_STATES):
+            values = tuple(output.states[state] for output in self.write.values() if output.states)
+            if values and (state != "forced" or self.sg_ready.allow_forced):
+                by_values.setdefault(values, state)
+        return [state for state in SG_STATES if state in by_values.values()]
+
+    def allowed(self, setpoint: Setpoint) -> Setpoint:
+        """Return a setpoint with "recommended" in place of a "forced" that is not to be sent."""
+        is_barred = setpoint.sg_ready == "forced" and "forced" not in self.sg_states
+        return replace(setpoint, sg_ready="recommended") if is_barred else setpoint
 
     @property
     def takes(self) -> list[str]:
@@ -223,19 +338,16 @@ class DeviceProfile(Parameters):
     @property
     def field_limits(self) -> dict[str, FieldLimits]:
         """The range, resolution and budget of writes of each numeric field that it takes."""
-        return {
-            name: FieldLimits(
-                output.min,
-                output.max,
-                None if output.topic or output.type == "float32" else output.scale,
-                self.limits.writes_per_day if output.stored else None,
-            )
-            for name, output in self.write.items()
-            if name in TARGETS
-        }
+        limits = {}
+        for name, output in self.write.items():
+            if name in TARGETS:
+                refreshes = math.ceil(86_400 / output.refresh_s) if output.refresh_s else 0
+                writes = max(self.limits.writes_per_day - refreshes, 1) if output.stored else None
+                limits[name] = output.limits._replace(writes_per_day=writes)
+        return limits
 
     def outputs_for(self, setpoint: Setpoint) -> dict[str, Value]:
-        """Map a setpoint to values by output name, each clipped to its limits.
+        """Map a setpoint to values by output name, each in its steps and range.
 
         An output that is left out stays under the unit's own control.
         """
@@ -243,10 +355,8 @@ class DeviceProfile(Parameters):
         given_names = {name for name in self.takes if getattr(setpoint, name) is not None}
         for name, output in self.write.items():
             if name in TARGETS:
-                assert output.min is not None
-                assert output.max is not None
                 if (given := getattr(setpoint, name)) is not None:
-                    values[name] = min(max(given, output.min), output.max)
+                    values[name] = FieldLimits(output.min, output.max, output.step).nearest(given)
             elif output.states:
                 if setpoint.sg_ready and output.states[setpoint.sg_ready] != output.normal_value:
                     values[name] = output.states[setpoint.sg_ready]

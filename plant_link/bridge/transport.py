@@ -6,6 +6,9 @@ from typing import Protocol
 from plant_link.bridge.profile import Input, Output, Point, Value
 from plant_link.protocol import LinkError
 
+ModbusDevice = tuple[str, int] | str
+"""A host and a port, or the name of a serial port."""
+
 
 class DeviceError(LinkError):
     """One point of the device cannot be read or written."""
@@ -13,6 +16,19 @@ class DeviceError(LinkError):
 
 class UnreachableError(DeviceError):
     """The device or the broker cannot be reached at all."""
+
+
+Result = float | DeviceError | None
+"""Of reading a point: its value, why it cannot be read, or None if the device has no value."""
+
+
+def named_parts(points: Mapping[str, Input]) -> dict[str, Input]:
+    """Return every part of some readings, by the names that `Transports.read_all` gives them."""
+    return {
+        f"{name}.{number}" if number > 1 else name: part
+        for name, point in points.items()
+        for number, part in enumerate(point.parts, start=1)
+    }
 
 
 class Transport(Protocol):
@@ -55,14 +71,15 @@ class Transports:
         assert transport is not None
         return transport
 
-    def read_all(self, points: Mapping[str, Input]) -> dict[str, float | DeviceError | None]:
+    def read_all(self, points: Mapping[str, Input]) -> dict[str, Result]:
         """Read several points, and return each one's value or error by its name.
 
-        An unreachable transport is tried only once, so that its time-outs do not add up.
+        The further parts of a reading have names such as "zone_temp_c.2". An unreachable transport
+        is tried only once, so that its time-outs do not add up.
         """
-        values: dict[str, float | DeviceError | None] = {}
+        values: dict[str, Result] = {}
         down: dict[Transport, UnreachableError] = {}
-        for name, point in points.items():
+        for name, point in named_parts(points).items():
             try:
                 values[name] = down.get(self.of(point)) or self.of(point).read(point)
             except UnreachableError as error:

@@ -1,5 +1,9 @@
 """`heatshift bridge` as a process."""
 
+import json
+
+import pytest
+
 from building import Setpoint
 from heatshift.io.device_profiles import load_profile
 from plant_link import PlantClient
@@ -32,6 +36,18 @@ def test_a_check_prints_every_value_and_writes_nothing(bench, tmp_path):
     assert "tank_temp_c" not in shown
 
 
+@pytest.mark.parametrize(("name", "raw"), [("lambda", -3000), ("luxtronik", 32767)])
+def test_a_makers_code_for_no_reading_is_no_value_and_fails_the_check(bench, name, raw):
+    b = bench(name)
+    b.unit.readings |= {"hot_water_temp_c": 48.0}
+    command = ["bridge", "modbus", name, "--device", f"127.0.0.1:{b.port}", "--check", "--json"]
+    assert run_command(*command).returncode == 0
+    b.unit.readings |= {"zone_temp_c": raw / 10}
+    done = run_command(*command)
+    assert (done.returncode, json.loads(done.stdout)["values"]["zone_temp_c"]["value"]) == (1, None)
+    assert b.bridge.measure().measurement.zone_temp_c is None
+
+
 def test_a_bridge_that_is_stopped_in_a_boost_releases_the_unit(peers):
     profile = load_profile("sg-ready-relays")
     unit = DeviceEmulator(profile, WallClockPlant(plant_spec(days=2)), REAL)
@@ -39,8 +55,8 @@ def test_a_bridge_that_is_stopped_in_a_boost_releases_the_unit(peers):
         command = ["bridge", "modbus", "sg-ready-relays", "--device", f"127.0.0.1:{port}"]
         bridge = peers.heatshift(*command, "--bind", "tcp://127.0.0.1:*")
         with PlantClient(bridge.announcement["address"]) as client:
-            client.apply(Setpoint(sg_ready="forced"), 3600)
+            client.apply(Setpoint(sg_ready="recommended"), 3600)
         assert "already running" in run_command(*command).stderr
-        assert unit._commanded_setpoint().sg_ready == "forced"
+        assert unit._commanded_setpoint().sg_ready == "recommended"
         assert bridge.stop() == 0
     assert unit._commanded_setpoint() == Setpoint()

@@ -1,10 +1,17 @@
 """MQTT payloads, and a sensor on a real broker on loopback."""
 
+from contextlib import ExitStack
+
 import pytest
 
+from building import Home, Setpoint
+from building.hot_water import HotWater
+from building.onboard_control import INTERFACES, OnboardControl
 from heatshift.io.device_profiles import load_profile
+from plant_link import PlantError
 from plant_link.bridge.main import check_profile
 from plant_link.bridge.mqtt import MqttMessage, number_in
+from plant_link.bridge.mqtt_device import mqtt_device
 
 from peers import free_port, listening
 from support import eventually
@@ -40,3 +47,57 @@ def test_a_room_sensor_on_mqtt_serves_relays_on_modbus_until_it_is_too_old(peers
         assert b.bridge.measure().measurement.zone_temp_c is None
         sensor.publish(MqttMessage("room", "21.0"), wait=True)
         eventually(lambda: b.clock.advance(2) or b.bridge.measure().measurement.zone_temp_c)
+
+
+@pytest.fixture
+def on_broker(peers, bench, tmp_path):
+    """A bench for a shipped profile of topics, once its readings arrive."""
+    with ExitStack() as stack:
+
+        def made(name):
+            peers.mosquitto(port := free_port())
+            (own := tmp_path / "own.toml").write_text(
+                f'extends = "{name}"\n[broker]\nport = {port}'
+            )
+            home = Home(unit=OnboardControl(accepts=INTERFACES), hot_water=HotWater(volume_l=200))
+            b = bench(str(own), home=home)
+            stack.enter_context(mqtt_device(b.unit))
+            eventually(lambda: b.wait(60) or not b.bridge.describe()["faults"])
+            return b
+
+        yield made
+
+
+@pytest.mark.parametrize(
+    ("name", "sent", "held"),
+    [
+        ("panasonic", Setpoint(curve_offset_k=-2.6), Setpoint(curve_offset_k=-3.0)),
+        ("bosch", Setpoint(zone_temp_c=20.6), Setpoint(zone_temp_c=20.5)),
+        ("vaillant", Setpoint(zone_temp_c=20.6), Setpoint(zone_temp_c=20.5)),
+    ],
+)
+def test_each_profile_of_topics_is_read_moved_in_its_steps_and_released(
+    on_broker, name, sent, held
+):
+    b = on_broker(name)
+    measured = b.bridge.measure().measurement
+    assert (measured.outdoor_temp_c, measured.heat_meter_kwh is None) == (-5, False)
+    assert not any(row.fault for row in check_profile(b.profile, b.transports))
+    b.bridge.apply(sent, 7200)
+    eventually(lambda: b.setpoint == held)
+    b.bridge.release()
+    b.clock.advance(9001 if name == "vaillant" else 0)
+    eventually(lambda: b.wait(30) or (b.setpoint == Setpoint() and b.bridge.is_released))
+
+
+def test_a_shift_is_not_sent_to_a_unit_that_would_take_it_for_a_flow_temperature(on_broker):
+    b, mode = on_broker("panasonic"), "panasonic_heat_pump/main/Heating_Mode"
+    shown = b.unit.shown
+    b.unit.shown = lambda: [(p, 1 if p.topic == mode else value) for p, value in shown()]
+    eventually(
+        lambda: b.wait(30) or any(row.fault for row in check_profile(b.profile, b.transports))
+    )
+    b.wait(30)
+    with pytest.raises(PlantError, match="is 1, and this profile needs 0"):
+        b.bridge.apply(Setpoint(curve_offset_k=2.0), 900)
+    assert b.writes == []

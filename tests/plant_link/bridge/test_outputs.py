@@ -1,18 +1,28 @@
 """Writing and restoring outputs, and the write log."""
 
 import json
+import math
+from contextlib import suppress
+from functools import partial
+from itertools import permutations, product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from building import Setpoint
-from plant_link import LinkError, PlantError
+from building import Measurement, Setpoint
+from heatshift.io.device_profiles import load_profile
+from heatshift.io.toml import configs
+from plant_link import LinkError, PlantError, Reading
+from plant_link.bridge.emulator import DeviceEmulator
 from plant_link.bridge.outputs import WriteLog
 from plant_link.bridge.plant import Bridge
 from plant_link.bridge.profile import DeviceProfile
 from plant_link.bridge.transport import Transports, UnreachableError
 from plant_link.clock import REAL
 from plant_link.state_folder import StateFolder
+
+from support import START
 
 STORED = {
     "read": {"zone_temp_c": {"table": "input", "address": 0, "scale": 0.1}},
@@ -121,3 +131,88 @@ def test_a_write_log_that_cannot_be_honoured_stops_the_start(tmp_path, entry, wo
     (tmp_path / "bridge.json").write_text(json.dumps({"version": 1, "changed": {"x": entry}}))
     with StateFolder(tmp_path) as folder, pytest.raises(LinkError, match=words):
         Bridge(DeviceProfile(), Transports(None, None), WriteLog(folder), REAL)
+
+
+def test_a_setting_that_the_owner_changes_is_left_as_they_set_it(bench):
+    b = bench(STORED)
+    b.unit._written["tank_temp_c"] = 31.0, 0.0
+    b.bridge.apply(Setpoint(tank_temp_c=35.0), 3600)
+    b.wait(60)
+    b.unit._written["tank_temp_c"] = 40.0, 0.0
+    b.wait(60)
+    assert "changed tank_temp_c (holding 1501) from 35.0 to 40" in b.bridge.describe()["faults"][0]
+    b.wait(23 * 3600, every_s=3600)
+    with pytest.raises(PlantError, match="left alone for 24 h"):
+        b.bridge.apply(Setpoint(tank_temp_c=35.0), 3600)
+    assert (b.writes, b.bridge.is_released) == ([("tank_temp_c", 35)], True)
+    b.wait(3600, every_s=3600)
+    b.bridge.apply(Setpoint(tank_temp_c=35.0), 3600)
+    b.bridge.release()
+    assert b.writes[1:] == [("tank_temp_c", 35), ("tank_temp_c", 40)]
+
+
+class FailingLink:
+    """A transport into the emulator that is cut after some writes, or ignores one output."""
+
+    def __init__(self, profile, clock):
+        plant = SimpleNamespace(measure=lambda: Reading(Measurement(time=START)))
+        self.unit, self.states = DeviceEmulator(profile, plant, clock), []
+        self._names = {output.place: name for name, output in profile.write.items()}
+        self.writes_left, self.ignored = math.inf, None
+
+    def _check(self):
+        if self.writes_left <= 0:
+            raise UnreachableError("cut")
+
+    def read(self, point):
+        self._check()
+        return point.equals
+
+    def read_back(self, point):
+        self._check()
+        return self.unit.output_value(self._names[point.place])
+
+    def write(self, point, value):
+        self._check()
+        self.writes_left -= 1
+        if (name := self._names[point.place]) != self.ignored:
+            self.unit.write(name, value)
+        self.states.append(self.unit._commanded_setpoint().sg_ready)
+
+
+def orders_for(profile):
+    """None is a release."""
+    numbers = {n: [o.min, o.max] for n, o in profile.write.items() if n in profile.takes}
+    values = numbers | ({"sg_ready": profile.sg_states} if profile.sg_states else {})
+    rows = zip(*values.values(), strict=True)
+    return [None, *(Setpoint(**dict(zip(values, row, strict=True))) for row in rows)]
+
+
+@pytest.mark.parametrize("name", configs("devices"))
+def test_no_cut_after_any_write_of_any_change_leaves_the_unit_blocked(name, clock, tmp_path):
+    profile, cuts = load_profile(name), 0
+    forcing = profile.sg_ready.model_copy(update={"allow_forced": True})
+    profile = profile.model_copy(update={"sg_ready": forcing})
+    faults = [("writes_left", count) for count in range(len(profile.write) + 1)]
+    faults += [("ignored", output) for output in profile.write if profile.sg_states]
+    for (before, after), fault in product(permutations(orders_for(profile), 2), faults):
+        link = FailingLink(profile, REAL)
+        if profile.sg_states and "sg_ready_enabled" in profile.write:
+            link.unit.write("sg_ready_enabled", 1)  # as an installer may have left it
+        with StateFolder(tmp_path / str(cuts := cuts + 1)) as folder:
+            folder.write = partial(folder.write, sync=False)
+            bridge = Bridge(profile, Transports(link, link), WriteLog(folder), REAL)
+            if before:
+                bridge.apply(before, 3600)
+            link.states.clear()
+            setattr(link, *fault)
+            with suppress(PlantError):
+                bridge.apply(after, 3600) if after else bridge.release()
+            if "blocked" not in [order and order.sg_ready for order in (before, after)]:
+                assert "blocked" not in link.states, (before, after, fault)
+            link.writes_left, link.ignored = math.inf, None
+            for _ in range(4):  # the hold ends, and so do values that expire
+                clock.advance(3600)
+                bridge.tick()
+            assert (link.unit._commanded_setpoint(), bridge.is_released) == (Setpoint(), True)
+    assert cuts >= 12

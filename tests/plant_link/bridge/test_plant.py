@@ -3,7 +3,7 @@
 import pytest
 
 from building import Home, Setpoint
-from building.onboard_control import OnboardControl
+from building.onboard_control import INTERFACES, OnboardControl
 from heatshift.io.device_profiles import load_profile
 from plant_link import PlantError
 
@@ -14,14 +14,23 @@ from plant_link import PlantError
         ("stiebel", Setpoint(sg_ready="blocked"), {"input_2": 1, "sg_ready_enabled": 1}),
         ("stiebel", Setpoint(sg_ready="recommended"), {"input_1": 1, "sg_ready_enabled": 1}),
         ("sg-ready-relays", Setpoint(sg_ready="blocked"), {"contact_1": 1}),
-        ("sg-ready-relays", Setpoint(sg_ready="forced"), {"contact_1": 1, "contact_2": 1}),
+        ("nibe-s-series-sg-ready", Setpoint(sg_ready="blocked"), {"state": 0}),
+        ("daikin-altherma-sg-ready", Setpoint(sg_ready="blocked"), {"state": 1}),
+        ("nibe-s-series", Setpoint(curve_offset_k=-2.5), {"curve_offset_k": -2.5}),
+        ("daikin-altherma", Setpoint(curve_offset_k=3.0), {"curve_offset_k": 3}),
+        ("lambda-offset", Setpoint(curve_offset_k=-1.5), {"curve_offset_k": -1.5}),
+        (
+            "luxtronik-offset",
+            Setpoint(curve_offset_k=-2.0),
+            {"curve_offset_k": -2, "heating_mode": 2},
+        ),
         ("lambda", Setpoint(tank_temp_c=33.0), {"tank_temp_c": 33}),
         ("luxtronik", Setpoint(tank_temp_c=33.0), {"tank_temp_c": 33, "heating_mode": 1}),
         ("virtual", Setpoint(tank_temp_c=33.0), {"tank_temp_c": 33}),
     ],
 )
 def test_each_profile_moves_the_unit_until_setpoints_stop(bench, name, setpoint, written):
-    b = bench(name)
+    b = bench(name, home=Home(unit=OnboardControl(accepts=INTERFACES)))
     b.wait(120)
     assert (b.writes, b.profile.tried_on_hardware) == ([], False)
     b.bridge.apply(setpoint, 900)
@@ -93,3 +102,40 @@ def test_a_negative_curve_offset_reaches_the_unit_and_its_limits_are_described(b
     assert described["accepts"] == ["curve_offset"]
     limits = {"min": -5, "max": 5, "step": 1, "writes_per_day": 20}
     assert described["limits"] == {"curve_offset_k": limits}
+
+
+@pytest.mark.parametrize(
+    ("settings", "state", "closed"),
+    [
+        ({"contacts": "1.0"}, "forced", {"contact_2"}),
+        ({"contacts": "1.0", "allow_forced": True}, "forced", {"contact_1", "contact_2"}),
+        ({"contacts": "1.1", "allow_forced": True}, "forced", {"contact_2"}),
+        ({"contacts": "daikin"}, "blocked", {"contact_2"}),
+    ],
+)
+def test_contacts_follow_their_table_and_forced_needs_leave(bench, settings, state, closed):
+    coils = {f"contact_{n}": {"table": "coil", "address": n, "contact": n} for n in (1, 2)}
+    b = bench({"sg_ready": settings, "write": coils})
+    b.bridge.apply(Setpoint(sg_ready=state), 900)
+    assert dict(b.writes) == dict.fromkeys(closed, 1)
+    assert ("forced" in b.bridge.describe()["sg_states"]) == (len(closed) == 2)
+
+
+@pytest.mark.parametrize(
+    ("rule", "all_c", "left_c"),
+    [("mean", 21.0, 21.5), ("median", 20.5, 21.5), ("coldest", 20.0, 20.5), ("sum", None, None)],
+)
+def test_several_room_sensors_make_one_reading_and_one_may_fail(bench, rule, all_c, left_c):
+    first, *others = ({"table": "input", "address": n, "scale": 0.1} for n in range(3))
+    b = bench({"read": {"zone_temp_c": first | {"also": others, "combine": rule}}})
+    parts = b.profile.read["zone_temp_c"].parts
+
+    def reading(*temps_c):
+        b.unit.shown = lambda: list(zip(parts, temps_c, strict=True))
+        b.wait(30)
+        return b.bridge.measure().measurement.zone_temp_c, b.bridge.describe()["faults"]
+
+    assert reading(20.0, 20.5, 22.5) == (all_c or 63.0, [])
+    for dead in (None, 85.0):
+        value_c, [fault] = reading(dead, 20.5, 22.5)
+        assert (value_c, fault[:27]) == (left_c, "input 0 has no usable value")

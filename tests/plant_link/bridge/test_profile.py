@@ -12,6 +12,11 @@ def test_every_real_profile_says_that_it_is_not_tried():
         assert ("NOT TRIED ON HARDWARE" in path.read_text()) == (name != "virtual")
 
 
+@pytest.mark.parametrize("name", ["lambda", "lux", "luxtronik"])
+def test_a_released_name_still_means_the_profile_by_temperature(name):
+    assert load_profile(name).accepts == ["temperature"]
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -27,6 +32,9 @@ def test_every_real_profile_says_that_it_is_not_tried():
         ("[write]\nmode = { address = 1 }", "follows nothing"),
         ('[broker]\npassword = "hunter2"', "use password_file"),
         ('[broker]\npasswd = "hunter2"', "unknown key broker.passwd"),
+        ("[write]\nrelay = { address = 1, contact = 1 }", "needs sg_ready.contacts"),
+        ("[read]\nzone_temp_c = { address = 1, also = [{ address = 2 }] }", "with a rule"),
+        ("[require]\nmode = { address = 1 }", "needs `equals`"),
         ("version = 2", "upgrade heatshift"),
     ],
 )
