@@ -51,6 +51,8 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/district.py
 	$(BIN)/python benchmarks/district.py speed
 	$(BIN)/python benchmarks/soak.py
+	$(BIN)/python benchmarks/quiet_faults.py
+	$(BIN)/python benchmarks/quiet_faults.py --faults
 
 clean:
 	rm -rf .venv out

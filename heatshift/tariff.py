@@ -14,6 +14,10 @@ from forecast.information_set import PublicationSchedule
 
 _MAX_PRICE = 100_000.0
 """Large enough for a price per kWh in any currency."""
+_AUCTION_RESULTS = time(13)
+_WESTERN = ("Europe/Lisbon", "Europe/Dublin", "Europe/London", "Atlantic/Canary")
+_EASTERN = ("Helsinki", "Mariehamn", "Tallinn", "Riga", "Vilnius", "Bucharest", "Sofia", "Athens")
+_AHEAD_OF_THE_MARKET_H = dict.fromkeys(_WESTERN, -1) | {f"Europe/{city}": 1 for city in _EASTERN}
 
 
 class PriceWindow(Window):
@@ -92,7 +96,9 @@ class Tariff(Parameters):
         "with real-time only the current one is.",
     )
     publication_time: time = Field(
-        time(13), description="Local time at which the next day's prices come out."
+        _AUCTION_RESULTS,
+        description="Local time at which the next day's prices come out. In Europe, the default "
+        "is by Central European Time.",
     )
 
     @field_validator("publication_time", mode="before")
@@ -196,10 +202,17 @@ class Tariff(Parameters):
         return text
 
     def publication(self, zone: ZoneInfo) -> PublicationSchedule:
-        """Return when prices become known, for a site in the time zone `zone`."""
-        return PublicationSchedule(
-            zone, self.publication_time if self.pricing == "day-ahead" else None
-        )
+        """Return when prices become known, for a site in the time zone `zone`.
+
+        The European auction's day and its usual 13:00 go by Central European Time, also where the
+        clocks are an hour off. Any other `publication_time` is by the site's clock.
+        """
+        if self.pricing != "day-ahead":
+            return PublicationSchedule(zone, None)
+        at, ahead_h = self.publication_time, _AHEAD_OF_THE_MARKET_H.get(zone.key, 0)
+        if ahead_h and at != _AUCTION_RESULTS:
+            at = at.replace(hour=min(max(at.hour - ahead_h, 0), 23))
+        return PublicationSchedule(ZoneInfo("Europe/Brussels") if ahead_h else zone, at)
 
 
 def _by_windows(usual: float, windows: tuple[PriceWindow, ...], unit: str) -> str:

@@ -38,6 +38,9 @@ def serve(
     days: Annotated[int | None, Option(hidden=True)] = None,
     settings: o.Settings = None,
     as_json: o.Json = False,
+    notify: Annotated[
+        Path | None, Option(metavar="FILE", help="Send alarms to this file's Apprise addresses.")
+    ] = None,
 ) -> None:
     """Drive a heat pump on the wall clock until it is stopped."""
     arguments, stopped = dict(locals()), d.stop_on_signals()
@@ -50,6 +53,8 @@ def serve(
         raise HeatshiftError("an encrypted link needs both --key and --plant-key")
     if mqtt:
         need_extra("bridge", "paho")
+    if notify:
+        need_extra("notify", "apprise")
     with d.running(), terminal.stdout_aside() as stdout:
         options = main.ServeOptions(
             scenario=o.scenario_from(arguments),
@@ -59,6 +64,7 @@ def serve(
             http=d.host_and_port("--http", http, web.DEFAULT_PORT) if http else None,
             keys=ClientKeys(read_pair(key), read_public(plant_key)) if key and plant_key else None,
             broker=device_profiles.load_profile(mqtt).broker if mqtt else None,
+            notify=notify.expanduser() if notify else None,
         )
 
         def on_ready(page: str) -> None:

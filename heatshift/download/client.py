@@ -16,7 +16,7 @@ from heatshift.download import endpoints
 from heatshift.download.http import Http, Request, ServiceError
 from heatshift.errors import HeatshiftError, NoDataError
 from heatshift.io.atomic_write import write_files
-from heatshift.io.files import Prices, prices_of
+from heatshift.io.files import Prices, merge_prices, price_parts
 from heatshift.io.format_detection import read_document
 from heatshift.io.layout import Readings
 from heatshift.io.options import ReadOptions
@@ -83,11 +83,14 @@ class Client:
         Keeps the replies that are final, if given.
     clock
         Returns the current time.
+    licence
+        What the last reply with prices said of their licence, if anything.
     """
 
     http: Http
     cache: DownloadCache | None = None
     clock: Callable[[], float] = time.time
+    licence: str | None = None
 
     def prices(
         self, source: str, zone: str, start_s: int, end_s: int, notices: list[str]
@@ -108,7 +111,7 @@ class Client:
         Returns
         -------
         Prices
-            The prices within the period [currency/kWh].
+            The prices within the period [currency/kWh]. They are NaN in a gap of over six hours.
         str
             Their currency.
         """
@@ -117,7 +120,9 @@ class Client:
         notices += dict.fromkeys(notice for readings in found for notice in readings.notices)
         unit = price_unit(found[0].columns["price"].unit or "")
         currency = (unit and unit.currency) or options.currency
-        whole = prices_of(found, replace(options, currency=currency), notices).per_kwh
+        parts = price_parts(found, replace(options, currency=currency), notices)
+        whole = merge_prices(*parts, notices, keeps_gaps=True).per_kwh
+        self.licence = found[-1].layout.licence
         return Prices(_clip(whole, name, "prices", start_s, end_s, notices)), currency
 
     def price_replies(self, source: str, zone: str, start_s: int, end_s: int) -> list[Readings]:

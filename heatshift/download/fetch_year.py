@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from building.time_windows import DAY_S
 from forecast.calendar_features import Location
 from heatshift.download.client import Client, DownloadCache
@@ -16,7 +18,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.io import write_csv
 from heatshift.io.atomic_write import cache_folder, check_writable, write_files
 from heatshift.io.bidding_zones import ZONES, zone_code
-from heatshift.scenario.model import Site
+from heatshift.scenario.model import MAX_PRICE_GAP_H, Site
 
 FIRST_YEAR = 2010
 
@@ -101,6 +103,8 @@ def fetch_year(
         "prices": (f"prices_{zone}_{request.year}.csv", write_csv.prices_csv(prices, currency))
     }
     credits = [PRICE_SERVICES[source].credit(zone)]
+    if client.licence:  # a zone's licence can change
+        credits = [f"Prices through Energy-Charts, which states: {client.licence}"]
     site: dict[str, object] = {"timezone": ZONES[zone].timezone, "country": zone[:2]}
     if place:
         notify(f"Fetching the weather of {request.year}.")
@@ -119,6 +123,9 @@ def fetch_year(
         f"site.{key}={value}" for key, value in site.items() if value != getattr(Site(), key)
     ]
     settings += [f"tariff.currency={currency}"] * (currency != "EUR")
+    if len(known := np.flatnonzero(np.isfinite(prices.per_kwh.values))) > 1:
+        gap_h = (np.diff(known).max() - 1) * prices.per_kwh.step_s / 3600
+        settings += [f"data.price_gap_h={gap_h:g}"] * bool(0 < gap_h <= MAX_PRICE_GAP_H)
     options = [
         *((f"--{kind}", str(path)) for kind, path in files.items()),
         *(("--set", s) for s in settings),

@@ -16,6 +16,8 @@ ATTEMPTS = 5
 MAX_WAIT_S = 120.0
 MAX_REPLY_BYTES = 50_000_000
 _TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+_LIMIT_WAITS_S = {b"minutely": 60.0, b"hourly": 3600.0, b"daily": 86_400.0}
+"""Open-Meteo sends no Retry-After, and names in its text the limit that was exceeded."""
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 
 
@@ -129,7 +131,7 @@ class Http:
                 wait_s = max(wait_s, request.pause_s)
             if wait_s > MAX_WAIT_S:
                 raise ServiceError(
-                    f"{request.service} {failure}, and asks for a wait of {wait_s / 60:.0f} "
+                    f"{request.service} {failure}, and asks for a wait of {wait_s / 60:,.0f} "
                     "minutes; try again then",
                     wait_s,
                 )
@@ -137,9 +139,8 @@ class Http:
                 self.notify(f"{request.service} {failure}; trying again in {wait_s:.0f} s.")
                 self._wait(wait_s)
         times = f", {self.attempts} times" if self.attempts > 1 else ""
-        raise ServiceError(
-            f"{request.service} {failure}{times}; check the connection, or try later", wait_s
-        )
+        remedy = "it limits requests, so" if "429" in failure else "check the connection, or"
+        raise ServiceError(f"{request.service} {failure}{times}; {remedy} try later", wait_s)
 
     def _wait(self, seconds: float) -> None:
         if seconds > 0:
@@ -166,9 +167,11 @@ class Http:
                     )
         for secret in request.secrets.values():
             body = body.replace(secret.encode(), b"...")
-        return Reply(response.status_code, bytes(body)), _retry_after_s(
-            response.headers.get("Retry-After")
-        )
+        wait_s = _retry_after_s(response.headers.get("Retry-After"))
+        if wait_s is None and response.status_code == 429:
+            limit = re.search(rb"minutely|hourly|daily", body[:2000].lower())
+            wait_s = _LIMIT_WAITS_S[bytes(limit[0])] if limit else None
+        return Reply(response.status_code, bytes(body)), wait_s
 
 
 def _retry_after_s(retry_after: str | None) -> float | None:

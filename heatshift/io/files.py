@@ -38,12 +38,21 @@ def read_prices(paths: Sequence[DataSource], options: ReadOptions, notices: list
 
 def prices_of(files: Sequence[Readings], options: ReadOptions, notices: list[str]) -> Prices:
     """Join the readings of price files into one series."""
-    return merge_prices(*price_parts(files, options, notices), notices)
+    return merge_prices(*price_parts(files, options, notices), notices, options.price_gap_h)
 
 
-def merge_prices(parts: Sequence[Intervals], all_in: bool, notices: list[str]) -> Prices:
-    """Join intervals of prices per MWh into one series of prices per kWh."""
-    per_mwh = merge_intervals(parts, "prices", notices)
+def merge_prices(
+    parts: Sequence[Intervals],
+    all_in: bool,
+    notices: list[str],
+    longest_h: float | None = None,
+    keeps_gaps: bool = False,
+) -> Prices:
+    """Join intervals of prices per MWh into one series of prices per kWh.
+
+    The last two arguments are those of `merge_intervals`.
+    """
+    per_mwh = merge_intervals(parts, "prices", notices, longest_h, keeps_gaps)
     return Prices(Series(per_mwh.start_s, per_mwh.step_s, per_mwh.values / 1000), all_in)
 
 

@@ -235,7 +235,13 @@ def _quarter_hour_means(rows: Intervals, is_total: bool) -> Intervals:
     return Intervals(rows.origin, edges_s[:-1], np.full(len(means), STATE_STEP_S), means)
 
 
-def merge_intervals(files: Sequence[Intervals], kind: str, notices: list[str]) -> Series:
+def merge_intervals(
+    files: Sequence[Intervals],
+    kind: str,
+    notices: list[str],
+    longest_h: float | None = None,
+    keeps_gaps: bool = False,
+) -> Series:
     """Join intervals into one series at the finest resolution among them.
 
     Intervals may overlap where their values agree. Gaps up to `LONGEST_GAP_H` are filled.
@@ -248,6 +254,10 @@ def merge_intervals(files: Sequence[Intervals], kind: str, notices: list[str]) -
         What the values are, such as "prices". It selects the gap limit and appears in messages.
     notices
         Receives a notice of the gaps that were filled.
+    longest_h
+        Another limit on the gaps that are filled [h].
+    keeps_gaps
+        Whether a longer gap stays NaN, with a notice, and is no error.
 
     Raises
     ------
@@ -283,16 +293,20 @@ def merge_intervals(files: Sequence[Intervals], kind: str, notices: list[str]) -
             f"{where(at)}: two different values for {utc_text(start_s + slot[at] * step_s)}"
             f"{_more(clash.sum())}; remove one"
         )
-    gaps_h, longest_h = (
-        (advance - 1) * step_s / HOUR_S,
-        LONGEST_GAP_H.get(kind, DEFAULT_LONGEST_GAP_H),
-    )
+    gaps_h = (advance - 1) * step_s / HOUR_S
+    longest_h = LONGEST_GAP_H.get(kind, DEFAULT_LONGEST_GAP_H) if longest_h is None else longest_h
     if (long := gaps_h > longest_h).any():
         at = int(long.argmax())
-        raise HeatshiftError(
-            f"{where(at)}: a gap in the {kind} {gap(at)}{_more(long.sum())}, and at most "
-            f"{longest_h} hours are filled; add the missing rows, or leave out the data on one side"
-        )
+        found = f"{where(at)}: a gap in the {kind} {gap(at)}{_more(long.sum())}"
+        if not keeps_gaps:
+            raise HeatshiftError(
+                f"{found}, and at most {longest_h:g} hours are filled; add the missing rows, or "
+                "leave out the data on one side"
+                + f", or allow it with data.price_gap_h={gaps_h.max():g}"
+                * (kind == "prices")
+            )
+        notices.append(f"{found}. Those rows are left out; another --source may have them.")
+        gaps_h[long] = 0
     grid = np.full(slot[-1] + 1, np.nan)
     grid[slot.astype(int)] = values
     if len(gaps := np.flatnonzero(gaps_h > 0)):

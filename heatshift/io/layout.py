@@ -62,6 +62,8 @@ class Layout:
     from_pandas: bool = False
     """Whether the source is a pandas object, whose errors need other remedies than a file's."""
     notices: tuple[str, ...] = ()
+    licence: str | None = None
+    """What the source itself says of its licence."""
 
 
 @dataclass(frozen=True)

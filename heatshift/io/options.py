@@ -25,6 +25,8 @@ class ReadOptions:
     decimal: Literal["point", "comma"] | None = None
     all_in: bool | None = None
     """Whether prices include fees and tax, in place of what the file suggests."""
+    price_gap_h: float | None = None
+    """The longest gap in the prices that is filled [h], in place of the usual one."""
     currency: str = "EUR"
     """The currency to take, of a file that has several."""
     country: str = "DE"

@@ -15,6 +15,7 @@ def series_csv(grid: Series, columns: Mapping[str, Array], time: str = "time") -
     """Format columns as CSV, with the UTC times of `grid` in a first column named `time`."""
     stamps = np.char.add(np.datetime_as_string(grid.times_s.astype("datetime64[s]")), "Z")
     table = pd.DataFrame({time: stamps} | {n: v.round(7) + 0.0 for n, v in columns.items()})
+    table = table.dropna(how="all", subset=list(columns))
     return table.to_csv(index=False, lineterminator="\n")
 
 

@@ -98,6 +98,9 @@ class Site(Parameters):
         return Location(self.latitude_deg, self.longitude_deg, self.zone, self.country or None)
 
 
+MAX_PRICE_GAP_H = 336
+
+
 class Data(Parameters):
     """Prices and weather. With neither, a built-in year with synthetic prices is used."""
 
@@ -123,6 +126,12 @@ class Data(Parameters):
     unit: Name = Field(None, description="The price's unit, such as ct/kWh.")
     all_in: bool | None = Field(
         None, description="Whether the prices include fees and tax. Unset: as the file suggests."
+    )
+    price_gap_h: float = Field(
+        6.0,
+        ge=0,
+        le=MAX_PRICE_GAP_H,
+        description="The longest gap in the prices that is filled, with a notice.",
     )
     weather_zone: Name = Field(None, description="Which of a weather file's stations or places.")
     weather_column: Name = Field(None, description="Which column or sensor is the temperature.")
@@ -228,6 +237,13 @@ class Service(Parameters):
     )
     stray_k: float = Field(
         0.5, ge=0.1, le=10, description="A room this far from the plan gets a new one at once."
+    )
+    balance_k: float = Field(
+        1.5,
+        ge=0.5,
+        le=30,
+        description="The unit is handed back if the last days' heat explains a room this much "
+        "colder than it reads. Raise it if you also use a stove.",
     )
     boost_k: float = Field(2.0, ge=0.1, le=5, description="How far a boost raises the band.")
     retention_days: int = Field(400, ge=1, le=36_600, description="How long records are kept.")
@@ -402,6 +418,7 @@ class Scenario(Parameters):
             date_order=data.date_order,
             decimal=data.decimal,
             all_in=data.all_in,
+            price_gap_h=data.price_gap_h,
             currency=self.tariff.currency,
             country=self.site.country,
             local_zone=self.site.timezone,

@@ -1,7 +1,8 @@
-"""The service's active alarms. Each is logged and recorded when it begins and when it ends."""
+"""The service's alarms. Each is logged and recorded when it begins and when it ends."""
 
 import logging
 import threading
+from collections import deque
 from dataclasses import dataclass, replace
 
 from heatshift.errors import printable
@@ -9,18 +10,20 @@ from heatshift.service.journal import Journal
 from plant_link.clock import Clock
 
 _MAX_LENGTH = 600
+_PAST_ALARMS = 20
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Alarm:
-    """One active alarm, with the time at which it began [s since the epoch]."""
+    """One alarm, with the times at which it began and ended [s since the epoch]."""
 
     name: str
     text: str
     since_s: int
     critical: bool
     """Whether it keeps the service from controlling the unit."""
+    until_s: int | None = None
 
 
 class Alarms:
@@ -29,12 +32,26 @@ class Alarms:
     def __init__(self, journal: Journal, clock: Clock):
         self._journal, self._clock, self._lock = journal, clock, threading.Lock()
         self._active: dict[str, Alarm] = {}
-        # Whatever was open when the last run ended is raised again if it still holds.
-        for name, text, _ in list(
-            journal.rows("SELECT name, text, max(rowid) FROM alarms GROUP BY name")
-        ):
+        self._past: deque[Alarm] = deque(maxlen=_PAST_ALARMS)
+        began: dict[str, Alarm] = {}
+        for time_s, name, text in journal.rows("SELECT * FROM alarms ORDER BY rowid"):
             if text:
-                journal.add("alarms", (int(clock.now_s()), name, None))
+                began.setdefault(name, Alarm(name, text, time_s, critical=False))
+            elif name in began:
+                self._past.appendleft(replace(began.pop(name), until_s=time_s))
+        # Whatever was open when the last run ended is raised again if it still holds.
+        for name, alarm in began.items():
+            journal.add("alarms", (int(clock.now_s()), name, None))
+            self._past.appendleft(replace(alarm, until_s=int(clock.now_s())))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._active
+
+    @property
+    def past(self) -> list[Alarm]:
+        """The last alarms that have ended, the latest first."""
+        with self._lock:
+            return list(self._past)
 
     @property
     def active(self) -> list[Alarm]:
@@ -60,6 +77,8 @@ class Alarms:
             before = self._active.pop(name, None)
             if text:
                 self._active[name] = replace(before or Alarm(name, "", now_s, critical), text=text)
+            elif before:
+                self._past.appendleft(replace(before, until_s=now_s))
         if bool(text) != bool(before):
             self._journal.add("alarms", (now_s, name, text))
             if text:

@@ -121,7 +121,7 @@ class BackgroundJobs:
         try:
             job()
         except Exception as error:  # the next attempt may well succeed
-            if not any(alarm.name == f"{name}_fault" for alarm in alarms.active):
+            if f"{name}_fault" not in alarms:
                 _log.exception("The work on %s failed.", name)
             alarms.set(f"{name}_fault", f"The work on {name} failed ({type(error).__name__})")
         else:

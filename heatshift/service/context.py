@@ -11,6 +11,7 @@ from heatshift.service.history import History
 from heatshift.service.journal import Journal, StateKey
 from heatshift.service.learning import Learner
 from heatshift.service.overrides import Overrides
+from plant_sim.settings import PlantSettings
 
 
 class ServiceContext:
@@ -25,6 +26,8 @@ class ServiceContext:
     """
 
     def __init__(self, scenario: Scenario, folder: Path):
+        # [plant] describes the simulator, and must not shape the control of a real unit.
+        scenario = scenario.model_copy(update={"plant": PlantSettings()})
         self.scenario, self.journal = scenario, Journal(folder)
         self.stored_state = self.journal.load_state()
         """The state that was found at the start, by `StateKey`."""
@@ -36,7 +39,9 @@ class ServiceContext:
         )
         self.overrides = Overrides(self.journal)
         self.forecasts = CachedForecaster(scenario, self.history)
-        self.cost_tracker = CostTracker(scenario, self.history)
+        self.cost_tracker = CostTracker(
+            scenario, self.history, self.journal, self.stored_state.get(StateKey.TARIFFS, [])
+        )
         self.learner = Learner(
             scenario, folder, self.journal, self.stored_state.get(StateKey.LEARNER, {})
         )

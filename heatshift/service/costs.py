@@ -1,5 +1,6 @@
 """The heating's cost so far, from the meters, by the same bill as in a simulation."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,8 @@ from heatshift.control.billing import QUARTER_S, Bill
 from heatshift.inputs.period import TimeRange
 from heatshift.scenario.model import Scenario
 from heatshift.service.history import HISTORY_S, LOAD_AND_PV_SERIES, History, fill_gaps
-from heatshift.service.journal import stored_fields
+from heatshift.service.journal import Journal, StateKey, stored_fields
+from heatshift.tariff import Tariff
 
 _TOTALS_ATTRIBUTES = {
     "cost": "cost",
@@ -66,24 +68,54 @@ class Costs:
 
 
 class CostTracker:
-    """Computes the costs on request, and caches them for five minutes or until prices change."""
+    """Computes the costs on request, and caches them for five minutes or until prices change.
 
-    def __init__(self, scenario: Scenario, history: History):
-        self._scenario, self._history = scenario, history
+    Each time is billed by the tariff that the service had then.
+
+    Parameters
+    ----------
+    scenario, history
+        They give the present tariff, and the energy and the prices.
+    journal, tariffs
+        Where the tariffs are stored, and what was stored there under `StateKey.TARIFFS`.
+    """
+
+    def __init__(
+        self, scenario: Scenario, history: History, journal: Journal, tariffs: list[dict[str, Any]]
+    ):
+        self._scenario, self._history, self._journal = scenario, history, journal
         self._cached: tuple[tuple[int, int], Costs | None] | None = None
+        self._tariffs: list[tuple[int, Tariff]] = []
+        """Each with the time from which it holds. The first also holds for all that is earlier."""
+        with suppress(KeyError, TypeError, ValueError):
+            self._tariffs = [(int(t["from_s"]), Tariff(**t["tariff"])) for t in tariffs]
+
+    def note_tariff(self, now_s: int) -> None:
+        """Record that the scenario's tariff holds from now on, if it is another than the last."""
+        tariff, from_s = self._scenario.tariff, now_s // QUARTER_S * QUARTER_S
+        if not self._tariffs or self._tariffs[-1][1] != tariff:
+            # Another currency is a correction, since amounts in two cannot be added.
+            kept = [
+                (s, t) for s, t in self._tariffs if s < from_s and t.currency == tariff.currency
+            ]
+            self._tariffs, self._cached = [*kept, (from_s, tariff)], None
+            stored = [{"from_s": s, "tariff": t.model_dump(mode="json")} for s, t in self._tariffs]
+            self._journal.save_state(StateKey.TARIFFS, stored)
 
     def costs(self, now_s: int) -> Costs | None:
         """The costs up to now, or None until there are meter readings and prices."""
         history, cached = self._history, self._cached
         if not (cached and cached[1]) or cached[0] != (now_s // TICK_S, history.price_revision):
-            scenario = self._scenario
-            billed = scenario.on_all_in_prices() if history.prices_are_all_in else scenario
+            scenarios = {}
+            for from_s, tariff in self._tariffs or [(0, self._scenario.tariff)]:
+                then = self._scenario.model_copy(update={"tariff": tariff})
+                scenarios[from_s] = then.on_all_in_prices() if history.prices_are_all_in else then
             key = now_s // TICK_S, history.price_revision
-            cached = self._cached = key, _costs_so_far(billed, history, now_s)
+            cached = self._cached = key, _costs_so_far(scenarios, history, now_s)
         return cached[1]
 
 
-def _costs_so_far(scenario: Scenario, history: History, now_s: int) -> Costs | None:
+def _costs_so_far(scenarios: dict[int, Scenario], history: History, now_s: int) -> Costs | None:
     """None while no electricity has been metered, or no price is known at all."""
     end_s = now_s // QUARTER_S * QUARTER_S + QUARTER_S
     times_s = np.arange(end_s - HISTORY_S, end_s, QUARTER_S)
@@ -91,8 +123,6 @@ def _costs_so_far(scenario: Scenario, history: History, now_s: int) -> Costs | N
         return None
     times_s = times_s[metered.argmax() :]
     span = TimeRange(int(times_s[0]), QUARTER_S, len(times_s))
-    if np.isnan(prices := history.prices(span.start_s, end_s, scenario.tariff)).all():
-        return None
 
     def series(values: np.ndarray) -> Series:
         return Series(span.start_s, QUARTER_S, values)
@@ -103,9 +133,16 @@ def _costs_so_far(scenario: Scenario, history: History, now_s: int) -> Costs | N
         name: series(np.nan_to_num(history.get(stored, times_s)) * HOUR_S / QUARTER_S)
         for name, stored in LOAD_AND_PV_SERIES.items()
     }
-    bill = Bill(scenario, span, series(fill_gaps(prices, QUARTER_S, 0.0)), others)
     ticks_kwh = np.repeat(kwh / _TICKS_PER_QUARTER, _TICKS_PER_QUARTER)
-    cost = bill.columns(ticks_kwh)["cost"] - bill.columns(0 * ticks_kwh)["cost"]
+    cost, prices = np.zeros((2, len(kwh)))
+    for number, (from_s, scenario) in enumerate(scenarios.items()):
+        holds = (times_s >= from_s) | (number == 0)
+        known = history.prices(span.start_s, end_s, scenario.tariff)
+        bill = Bill(scenario, span, series(fill_gaps(known, QUARTER_S, 0.0)), others)
+        billed = bill.columns(ticks_kwh)["cost"] - bill.columns(0 * ticks_kwh)["cost"]
+        cost[holds], prices[holds] = billed[holds], known[holds]
+    if np.isnan(prices).all():
+        return None
 
     def totals_of_last(count: int) -> PeriodTotals:
         part = slice(len(kwh) - count, None)

@@ -6,7 +6,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from building import Measurement
+from building import Measurement, Setpoint
 from building.signals import SENSORS
 from building.time_windows import DAY_S
 from heatshift.control.negotiation import Offer
@@ -20,6 +20,7 @@ from heatshift.service.failsafe import Failsafe
 from heatshift.service.history import Metering
 from heatshift.service.horizon_data import OverriddenHorizonData
 from heatshift.service.journal import StateKey
+from heatshift.service.monitoring import Monitoring
 from heatshift.service.sensors import SensorValidator
 from mpc.interface import Decision
 from plant_link import LinkError, PlantClient, PlantError
@@ -69,6 +70,7 @@ class Cycle:
         )
         self.horizon_data = OverriddenHorizonData(scenario, context.history, context.overrides)
         self.failsafe = Failsafe(context, self.horizon_data)
+        self.monitoring = Monitoring(context, self.failsafe)
         self._sensors = SensorValidator(
             scenario.service, context.alarms, state.get(StateKey.SENSORS, {})
         )
@@ -132,7 +134,8 @@ class Cycle:
         jump_s = context.clock.follow(description, measurement.time.timestamp())
         now_s = int(context.clock.now_s())
         self._handle_clock_jump(jump_s, now_s)
-        self._record_measurement(self._sensors.validate(measurement, now_s))
+        self._record_measurement(self._checked(self._sensors.validate(measurement, now_s), now_s))
+        self.monitoring.check_balance(self.horizon_data.scenario(now_s), now_s)
         faults = description.get("faults")
         fault_text = "; ".join(map(str, faults[:3])) if isinstance(faults, list) else ""
         context.alarms.set("device", fault_text and f"The plant reports: {fault_text}")
@@ -161,9 +164,23 @@ class Cycle:
         elif abs(now_s - self._jumped_s) > _JUMP_ALARM_S:
             alarms.set("clock", None)
 
+    def _checked(self, measurement: Measurement, now_s: int) -> Measurement:
+        """Check the readings against the model, and against the order that was in effect."""
+        pending, controller = self.sender.pending, self._controller
+        is_held = pending and pending.status == "applied" and pending.is_in_effect(now_s)
+        mpc = controller.mpc if controller and is_held else None
+        expected = (mpc.expected_heat_kw, mpc.orders_rest) if mpc else (0.0, False)
+        self.monitoring.check_response(measurement, *expected)
+        held = pending.setpoint if pending and is_held else Setpoint()
+        measurement = self.monitoring.checked(measurement, held)
+        if controller and self.monitoring.is_sensor_stuck:  # its estimate has taken the fault in
+            controller.mpc.reset_estimate()
+        return measurement
+
     def _record_measurement(self, measurement: Measurement) -> None:
         journal, self.measurement = self.context.journal, measurement
         self._metering.record(measurement)
+        self.context.cost_tracker.note_tariff(int(measurement.time.timestamp()))
         hot_c = measurement.hot_water_peak_c or measurement.hot_water_temp_c or 0.0
         self._hot_water_peak_c = max(self._hot_water_peak_c, hot_c)
         readings = (getattr(measurement, name) for name in SENSORS)
@@ -218,6 +235,8 @@ class Cycle:
         if controller is None or self._offer != offer or self._learnt_scenario is not learnt:
             state = controller.state_dict() if controller else self._stored_controller
             shared = offer.unit_settings(context.scenario.unit) if offer.interfaces else {}
+            if description.get("model") == "matched":  # only the plant can say that it is ideal
+                shared["plant.model"] = "matched"
             self._offer, self._learnt_scenario = offer, learnt
             self._controller = controller = LiveController(
                 load_scenario(learnt, shared),
@@ -262,6 +281,7 @@ class Cycle:
             measurement = replace(measurement, hot_water_peak_c=self._hot_water_peak_c or None)
             self._hot_water_peak_c = 0.0
         decision = controller.decide(measurement, is_revision)
+        self._correction_s = now_s + (decision.hold_s or math.inf)
         self._queue(decision, now_s)
         journal = self.context.journal
         if (record := controller.plan_record) and record is not previous_record:
@@ -283,15 +303,14 @@ class Cycle:
         if not (has_run_out or (now_s >= self._correction_s and last.status == "applied")):
             return
         decision = controller.correct(measurement) or Decision(last.setpoint)
-        self._queue(decision, now_s)
-        if decision.setpoint == last.setpoint and not has_run_out:
-            self.sender.pending = last
+        self._correction_s = now_s + (decision.hold_s or math.inf)
+        if decision.setpoint != last.setpoint or has_run_out:
+            self._queue(decision, now_s)
         self.context.journal.save_state(StateKey.CONTROLLER, controller.state_dict())
 
     def _queue(self, decision: Decision, now_s: int) -> None:
         step_s = self.context.scenario.step_s
         start_s = now_s // step_s * step_s
-        self._correction_s = now_s + decision.hold_s if decision.hold_s else math.inf
         # The hold reaches a little into the next step, so that no gap opens before its setpoint.
         until_s = start_s + step_s + round(2 * max(self.poll_s, 60))
         if self.context.clock.is_simulated:

@@ -18,7 +18,8 @@ class Failsafe:
     def __init__(self, context: ServiceContext, horizon_data: OverriddenHorizonData):
         self._context, self._horizon_data = context, horizon_data
         self._reasons: dict[str, str] = {}
-        self._faults_s: dict[str, int] = {}
+        self._faults_s: dict[str, tuple[int, int]] = {}
+        """When each fault was reported, and for how long it holds."""
 
     @property
     def reason(self) -> str | None:
@@ -28,7 +29,7 @@ class Failsafe:
     @property
     def may_plan(self) -> bool:
         """Whether the controller can run. It runs in a pause too, to keep its estimate current."""
-        return not self._reasons.keys() & {"blind", "controller"}
+        return not self._reasons.keys() & {"blind", "controller", "room_sensor"}
 
     def update(self, measurement: Measurement, sensor_fault: str | None) -> None:
         """Evaluate the conditions again.
@@ -41,16 +42,16 @@ class Failsafe:
             Why the readings are not enough to control by, or None.
         """
         now_s, zone_c = int(measurement.time.timestamp()), measurement.zone_temp_c
-        self._set("blind", sensor_fault)
+        self.set("blind", sensor_fault)
         if zone_c is not None:
             safety_c = self._horizon_data.safety_min_c(now_s)
             is_cold = zone_c < safety_c + SAFETY_MARGIN_K + _HYSTERESIS_K * (
                 "cold" in self._reasons
             )
             text = f"the room is at {zone_c:.1f} °C, and its safety minimum is {safety_c:g} °C"
-            self._set("cold", text if is_cold else None)
-        for name, then_s in list(self._faults_s.items()):
-            if abs(now_s - then_s) >= RETRY_AFTER_FAULT_S:
+            self.set("cold", text if is_cold else None)
+        for name, (then_s, for_s) in list(self._faults_s.items()):
+            if abs(now_s - then_s) >= for_s:
                 del self._faults_s[name], self._reasons[name]
         if "pause" in self._context.overrides.current(now_s):
             self._reasons["pause"] = PAUSED
@@ -59,16 +60,23 @@ class Failsafe:
         else:
             self._reasons.pop("pause", None)
 
-    def report_fault(self, name: str, text: str, now_s: int) -> None:
-        """Raise the critical alarm `name`, and send no setpoint for `RETRY_AFTER_FAULT_S`."""
-        self._faults_s[name] = now_s
-        self._set(name, text)
+    def report_fault(
+        self, name: str, text: str, now_s: int, for_s: int = RETRY_AFTER_FAULT_S
+    ) -> None:
+        """Raise the critical alarm `name`, and send no setpoint for `for_s` seconds."""
+        self._faults_s[name] = now_s, for_s
+        self.set(name, text)
+
+    def holds(self, name: str) -> bool:
+        """Whether this is among the reasons to send no setpoint."""
+        return name in self._reasons
 
     def clear_alarm(self, name: str) -> None:
         """Clear a fault's alarm after a success, so that a fault which repeats is one alarm."""
         self._context.alarms.set(name, None)
 
-    def _set(self, name: str, text: str | None) -> None:
+    def set(self, name: str, text: str | None) -> None:
+        """Raise the critical alarm `name` and send no setpoint, until it is set to None."""
         self._context.alarms.set(name, text, critical=True)
         if text:
             self._reasons[name] = text

@@ -156,7 +156,7 @@ class PriceFeed:
     def _is_published(self, prices: QuarterHourPrices, now_s: int) -> np.ndarray:
         """Mask out placeholders: some sources send a day of exact zeros until it is published."""
         is_published = np.ones(len(prices.times_s), dtype=bool)
-        grid = TimeGrid.of(self._scenario.site.zone, now_s - DAY_S, now_s + 3 * DAY_S, QUARTER_S)
+        grid = TimeGrid.of(self._publication.zone, now_s - DAY_S, now_s + 3 * DAY_S, QUARTER_S)
         for day in np.unique(grid.day[grid.utc_s >= now_s]):
             inside = np.isin(prices.times_s, grid.utc_s[grid.day == day])
             if inside.sum() >= _MIN_PLACEHOLDER_QUARTERS and not prices.per_kwh[inside].any():

@@ -58,6 +58,8 @@ class ServeOptions:
         The keys for an encrypted link.
     broker
         The MQTT broker for Home Assistant.
+    notify
+        A file with the Apprise addresses to which alarms are sent.
     """
 
     scenario: Scenario
@@ -67,6 +69,7 @@ class ServeOptions:
     http: tuple[str, int] | None = None
     keys: ClientKeys | None = None
     broker: Broker | None = None
+    notify: Path | None = None
 
 
 def serve(options: ServeOptions, stop: threading.Event, on_ready: Callable[[str], None]) -> None:
@@ -113,7 +116,8 @@ def serve(options: ServeOptions, stop: threading.Event, on_ready: Callable[[str]
         stack.callback(cycle.background.stop)
         context.forecasts.outdoor_temp_c(0)  # so that the first setpoint waits for no import
         stack.enter_context(single_threaded_blas())
-        loop, after_cycle = ControlLoop(cycle, stop), _home_assistant(options.broker, cycle, stack)
+        loop, publish = ControlLoop(cycle, stop), _home_assistant(options.broker, cycle, stack)
+        notify = _notifications(options.notify, context, stack)
         on_ready(
             stack.enter_context(
                 web.serving(listener, partial(build_status, cycle), loop.health_problems)
@@ -121,7 +125,7 @@ def serve(options: ServeOptions, stop: threading.Event, on_ready: Callable[[str]
         )
         try:
             with suppress(StoppedError):
-                loop.run(after_cycle)
+                loop.run(publish, notify)
         finally:
             is_leaving, plant.attempts = True, 1 + cycle.is_connected
             cycle.sender.stop(int(context.clock.now_s()))
@@ -143,7 +147,7 @@ class ControlLoop:
             reasons.append("The plant has not been read yet.")
         return reasons
 
-    def run(self, after_cycle: Callable[[], None]) -> None:
+    def run(self, *after_cycle: Callable[[], None]) -> None:
         """Run cycles until the stop event is set, and call `after_cycle` after each."""
         context, last_s = self._cycle.context, None
         while not self._stop.is_set():
@@ -151,7 +155,8 @@ class ControlLoop:
             context.overrides.read_new()
             started_s, triggers = time.monotonic(), self._triggers()
             self._cycle.run()
-            after_cycle()
+            for job in after_cycle:
+                job()
             if not context.clock.is_simulated or last_s == context.clock.now_s():
                 self._wait(started_s, self._triggers() if context.clock.is_simulated else triggers)
             last_s = context.clock.now_s()
@@ -219,6 +224,16 @@ def _read_files(cycle: Cycle) -> None:
     except HeatshiftError:
         if StateKey.CONTROLLER not in cycle.context.stored_state:
             raise
+
+
+def _notifications(
+    path: Path | None, context: ServiceContext, stack: ExitStack
+) -> Callable[[], None]:
+    if path is None:
+        return lambda: None
+    from heatshift.service.notifications import Notifier, read_targets  # needs the notify extra
+
+    return stack.enter_context(closing(Notifier(read_targets(path), context))).update
 
 
 def _home_assistant(broker: Broker | None, cycle: Cycle, stack: ExitStack) -> Callable[[], None]:

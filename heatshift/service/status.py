@@ -44,7 +44,16 @@ def build_status(cycle: Cycle) -> Status:
             {"name": a.name, "text": a.text, "since": iso_text(a.since_s), "critical": a.critical}
             for a in context.alarms.active
         ],
-        "notices": cycle.background.notices,
+        "past_alarms": [
+            {
+                "name": a.name,
+                "text": a.text,
+                "since": iso_text(a.since_s),
+                "until": iso_text(a.until_s or now_s),
+            }
+            for a in context.alarms.past
+        ],
+        "notices": [*cycle.background.notices, *cycle.monitoring.notices],
         "overrides": {
             kind: {"start": iso_text(override.start_s), "until": iso_text(override.until_s)}
             for kind, override in overrides.items()

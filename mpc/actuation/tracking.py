@@ -108,7 +108,7 @@ class TrackingController(Stateful):
         self._tolerance = max((lag_h + 2 * self.input.hours_per_write) / constants.QUICK_LOOP_H, 1)
         self._reading_c = self._lagged_c = self.zone_c = math.nan
         self._outdoor_c: float | None = None
-        self._wanted_kw = self._error_k = 0.0
+        self._wanted_kw = self._error_k = self._flow_c = 0.0
         self._is_throttled = False
         self._unmet_k, self._limit_kw, self._is_heating = 0.0, 0.0, False
 
@@ -121,6 +121,16 @@ class TrackingController(Stateful):
     def plan_weight(self) -> float:
         """The weight λ of the plan, from 0 to 1."""
         return self._estimator.trust(self._tolerance)
+
+    @property
+    def is_flow_behind(self) -> bool:
+        """Whether the flow is so far below the last setpoint's that any unit would start."""
+        return self._estimator.tank_temp_c < self._flow_c - self._home.hysteresis_k - 1
+
+    @property
+    def is_resting(self) -> bool:
+        """Whether the last setpoint asks for no heat, with an input that can go low enough."""
+        return not self._is_heating and self._unmet_k > -1 and not self.input.holds_tank
 
     @property
     def interval_s(self) -> int:
@@ -217,6 +227,7 @@ class TrackingController(Stateful):
             self.zone_c + sun_k,
             ceiling_c,
         )
+        self._flow_c = max(request.flow_c, self.zone_c) - self._unmet_k
         self._is_throttled = (
             home.unit.room_control == "thermostat"
             and home.unit.interface != "room"

@@ -151,6 +151,27 @@ class RecedingHorizonController(Stateful):
         """The plan's weight in the setpoint, from 0 to 1. The rest is plain feedback."""
         return self._tracking.plan_weight
 
+    @property
+    def expected_heat_kw(self) -> float:
+        """The heat for the house that the last setpoint must yield [kW], or 0 if it need not.
+
+        A power must be delivered, and a flow temperature once the flow is well below it. Through
+        any other input the unit decides for itself, until the room is cold.
+        """
+        interface, min_c = self._home.unit.interface, self._ahead and self._ahead.zone_min_c[0]
+        is_cold = self._tracking.zone_c < (min_c or 0) - constants.DIP_K
+        is_due = is_cold and (self._sg_ready is not None or self._tracking.is_flow_behind)
+        if interface in ("power", "temperature"):
+            is_due = interface == "power" or self._tracking.is_flow_behind
+        return is_due * (self._applied.hp_heat_kw or 0.0)
+
+    @property
+    def orders_rest(self) -> bool:
+        """Whether the last setpoint should keep the compressor from heating the house."""
+        if self._sg_ready:
+            return self._sg_ready.is_blocking
+        return self._applied.hp_heat_kw == 0 and self._tracking.is_resting
+
     def decide(
         self,
         measurement: Measurement,

@@ -60,6 +60,11 @@ class SgReadyPlanner(Stateful):
         self._state, self._held_h = NORMAL, math.inf
         self._day, self._blocks = 0.0, 0
 
+    @property
+    def is_blocking(self) -> bool:
+        """Whether the last state that was sent is "blocked"."""
+        return self._state == BLOCKED
+
     def reset(self) -> None:
         """Discard the warm start."""
         self._last = None

@@ -34,7 +34,7 @@ class ModbusTransport:
 
     def __init__(self, device: ModbusDevice, settings: Modbus):
         self._settings, timeout_s = settings, settings.timeout_s
-        self._client: ModbusSerialClient | ModbusTcpClient
+        self._client: Any
         if isinstance(device, str):
             self._name, self._remedy = device, "its wiring, baud and parity"
             self._client = ModbusSerialClient(

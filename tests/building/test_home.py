@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from building import Home, House, Tank
+from building import HeatPump, Home, House, Tank
 
 from physics_support import written_out
 
@@ -28,3 +28,9 @@ def test_a_step_equals_a_stiff_ode_solver():
     inputs = network.inputs(tank=5 - 3, water=3, zone=0.8, outdoor=-3, surroundings=15)
     solved = solve_ivp(written_out(5, lambda *_: 3), (0, 1), start, "Radau", rtol=1e-10, atol=1e-10)
     assert network.discretise(1).end(start, inputs) == pytest.approx(solved.y[:, -1], abs=1e-7)
+
+
+def test_a_small_part_load_loss_does_not_make_full_load_best_where_it_lifts_the_flow():
+    pump = HeatPump(part_load_gain=-0.1, min_modulation=0.3)
+    assert (pump.best_load, Home(heat_pump=pump).best_load) == (1, 0.3)
+    assert Home(heat_pump=HeatPump(running_kw=1.4)).best_load == 1

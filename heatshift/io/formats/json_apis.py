@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from heatshift.errors import HeatshiftError, NoDataError
+from heatshift.errors import HeatshiftError, NoDataError, printable
 from heatshift.io.bidding_zones import chosen_zone
 from heatshift.io.formats import price_tables, weather_tables
 from heatshift.io.formats.generic import generic_table
@@ -59,7 +59,10 @@ def _recognised(origin: str, document: Any, options: ReadOptions) -> Layout | No
         raise HeatshiftError(f"{origin} is an error reply: {str(reason)[:200]}")
     if "unix_seconds" in document:
         table = _table(origin, {"time": document["unix_seconds"], "price": document["price"]})
-        return _prices("Energy-Charts JSON", table, document.get("unit"))
+        # Its prices are always in EUR/MWh, and it has been seen to send "No Unit".
+        unit = unit_in(str(document.get("unit")), "price") or "EUR/MWh"
+        licence = " ".join(printable(str(document.get("license_info") or "")[:400]).split())
+        return replace(_prices("Energy-Charts JSON", table, unit), licence=licence or None)
     if "utc_offset_seconds" in document:
         return _open_meteo(origin, document, options)
     if "deliverydatecet" in document:

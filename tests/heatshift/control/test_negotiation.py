@@ -2,9 +2,14 @@
 
 import pytest
 
+from building import Home
 from building.onboard_control import OnboardControl
 from building.signals import FieldLimits
+from heatshift import load_scenario
 from heatshift.control.negotiation import Offer
+
+from mpc_support import CHEAP_NIGHT, planned
+from support import horizon_data
 
 
 @pytest.mark.parametrize(
@@ -36,3 +41,14 @@ def test_limits_are_read_and_nonsense_among_them_counts_as_not_stated():
         "tank_temp_c": FieldLimits(20, 55, 0.5, 20),
         "zone_temp_c": FieldLimits(),
     }
+
+
+def test_a_plants_delay_and_its_sg_ready_states_reach_the_plan():
+    offer = Offer.of({"accepts": ["sg_ready"], "delay_s": 880, "sg_states": ["normal", "blocked"]})
+    scenario = load_scenario(None, offer.unit_settings(OnboardControl()))
+    assert (scenario.unit.delay_minutes, scenario.unit.sg_states) == (15, ("blocked", "normal"))
+    free = planned(
+        horizon_data(5 * CHEAP_NIGHT - 0.7), home=Home(unit=OnboardControl(accepts="sg_ready"))
+    )
+    barred = planned(horizon_data(5 * CHEAP_NIGHT - 0.7), home=scenario.home)
+    assert (free["state"].max() > 1, barred["state"].max()) == (True, 1)

@@ -59,3 +59,22 @@ def test_a_fetch_that_fails_says_why_and_writes_nothing(
     done = run_command("fetch", "--year=2023", *options, cwd=tmp_path)
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert message in done.stderr
+
+
+def test_a_missing_day_no_unit_and_a_new_licence_still_give_a_year_that_runs(server, tmp_path):
+    def flawed(query):
+        reply = json.loads(energy_charts(query)[1])
+        for column in ("unix_seconds", "price"):
+            del reply[column][240:264]
+        return 200, json.dumps(reply | {"unit": "No Unit", "license_info": "Private use\x1b only"})
+
+    server.replies = {"ENERGY_CHARTS": [flawed], "OPEN_METEO_ARCHIVE": [open_meteo]}
+    done = run_command("fetch", "--lat=50", "--lon=8", "--year=2023", cwd=tmp_path)
+    shown = " ".join((done.stdout + done.stderr).split())
+    assert "which states: Private use? only" in shown
+    assert "from 2023-01-11 00:00 UTC to 2023-01-12 00:00 UTC" in shown
+    prices = pd.read_csv(tmp_path / "prices_DE-LU_2023.csv")
+    assert (len(prices), round(prices["price_eur_mwh"].mean())) == (8760 - 24, 80)
+    command = shlex.split(done.stdout.splitlines()[-1])
+    run = run_command(*command[1:], "--days=1", "--no-baseline", "--json", cwd=tmp_path)
+    assert any("was filled, 24 h" in notice for notice in json.loads(run.stdout)["notices"])

@@ -40,3 +40,18 @@ def test_a_reply_without_end_is_cut_off(server, client, monkeypatch):
     server.replies["ENERGY_CHARTS"] = [energy_charts]
     with pytest.raises(ServiceError, match="sent over"):
         a_day(client)
+
+
+@pytest.mark.parametrize(
+    ("limit", "waited", "words"),
+    [
+        ("Minutely", [60] * 4, "it limits requests"),
+        ("Hourly", [], "wait of 60 minutes"),
+        ("Daily", [], "wait of 1,440 minutes"),
+    ],
+)
+def test_a_limit_that_only_the_text_names_is_waited_for(server, waits, limit, waited, words):
+    server.replies["it"] = [(429, f'{{"error": true, "reason": "{limit} limit exceeded"}}')]
+    with pytest.raises(ServiceError, match=words):
+        Http(sleep=waits.append).get(Request("It", f"{server.url}/it", {}))
+    assert waits == waited

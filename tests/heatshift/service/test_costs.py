@@ -54,3 +54,15 @@ def test_a_meter_that_drops_out_or_is_replaced_adds_nothing_to_the_cost(rig, cou
         rig.unit.false_readings = {"electricity_meter_kwh": count}
         rig.step()
     assert rig.status["costs"]["total"]["electricity_kwh"] == kwh
+
+
+def test_an_edited_tariff_leaves_the_past_as_it_was_billed(make):
+    rig = make({"tariff.kind": "fixed", "tariff.price_per_kwh": 0.2}).start()
+    rig.run(12)
+    before = rig.status["costs"]["total"]
+    rig.start(**{"tariff.price_per_kwh": 0.5}).run(6)
+    rig.start().run()
+    after = rig.status["costs"]["total"]
+    later_kwh = after["electricity_kwh"] - before["electricity_kwh"]
+    assert min(before["electricity_kwh"], later_kwh) > 1
+    assert after["cost"] == pytest.approx(0.2 * before["electricity_kwh"] + 0.5 * later_kwh, 1e-3)

@@ -215,3 +215,20 @@ def test_own_models_take_over_when_files_end_and_forecast_as_in_a_simulation(mak
     simulated = ModelForecaster(models.price, models.temperature, models.sun, 26)
     expected = 1000 * simulated.hourly(info, info.hour, 24)[0][:, 0]
     assert spot(rig.status["plan"]) == pytest.approx(expected, abs=3)
+
+
+@pytest.mark.parametrize("timezone", ["Europe/Lisbon", "Europe/Helsinki"])
+def test_the_markets_day_goes_by_central_european_time(make, server, clock, timezone):
+    def published(query):
+        days = (clock.time() - MIDNIGHT_S + 11 * HOUR_S) // DAY_S
+        return prices(*((day, ordinary(100)) for day in range(-31, int(days) + 1)))
+
+    server.replies["AWATTAR_DE"] = [published]
+    rig = make(FETCHED | {"site.timezone": timezone, "data.zone": "DE-LU"}).start()
+    rig.run(2)
+    server.asked.clear()
+    rig.run(24, every_s=1800)
+    assert (len(server.asked), rig.column("SELECT name FROM alarms WHERE name = 'prices'")) == (
+        1,
+        [],
+    )

@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import pytest
 
+from heatshift.service.status_page import status_html
 from plant_link import protocol
 
 from rig import logged_warnings
@@ -54,10 +55,38 @@ def test_without_a_room_reading_since_the_start_nothing_is_sent(rig, reading):
     assert (rig.status["mode"], rig.unit.applied) == ("handed_over", [])
 
 
-def test_a_steady_reading_with_fresh_stamps_runs_on(rig):
+def test_a_steady_reading_that_the_model_bears_out_runs_on(rig):
     rig.unit.false_readings = {"zone_temp_c": 21.0}
     rig.run(12, every_s=3600)
     assert (len(rig.unit.applied), rig.alarms) == (13, {})
+
+
+def test_a_stuck_sensor_is_remembered_over_a_restart_until_its_reading_moves(rig):
+    rig.run(2)
+    rig.unit.false_readings = {"zone_temp_c": 23.0}
+    rig.run(1)
+    assert ("jumped" in rig.status["notices"][0], rig.status["mode"]) == (True, "controlling")
+    rig.run(1.5)
+    rig.start().run(0.5)
+    assert (list(rig.alarms), rig.status["mode"]) == (["room_sensor"], "handed_over")
+    rig.unit.false_readings = {}
+    rig.run(0.5)
+    assert (rig.alarms, rig.status["mode"]) == ({}, "controlling")
+    past = rig.start().status["past_alarms"]
+    assert [(a["name"], a["until"][11:16]) for a in past] == [
+        ("room_sensor", "05:00"),
+        ("room_sensor", "04:30"),
+    ]
+    assert "stuck at 23.0 °C" in status_html(rig.status).partition("Past alarms")[2]
+
+
+def test_hot_water_that_the_plant_does_not_report_is_a_notice(make):
+    rig = make({"hot_water.volume_l": 200}).start()
+    rig.run()
+    assert rig.status["notices"] == []
+    rig.unit.false_readings = {"hot_water_temp_c": None}
+    rig.start().run()
+    assert "reports no temperature of it" in rig.status["notices"][0]
 
 
 def test_a_room_sensor_that_stays_dead_releases_the_unit_after_six_hours(rig):

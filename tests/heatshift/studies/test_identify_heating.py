@@ -103,3 +103,13 @@ def test_a_refit_without_the_part_load_keys_still_loads():
     points = [{"source_c": 2, "sink_c": 35, "heat_kw": 9, "cop": 3.3}]
     stored = {"settings": {"radiators": {}, "heat_pump.points": points, "heat_pump.scale": 0.9}}
     assert with_refit(load_scenario(), stored).heat_pump.cop(2, 35) == pytest.approx(3.3, rel=0.01)
+
+
+def test_a_room_that_a_thermostat_holds_still_is_not_given_a_huge_mass(tmp_path):
+    known = {"radiators.rated_kw": 20, "tank.volume_l": 0}
+    period = {"data": write_files(winter(22), tmp_path), "run.start": "2023-01-02", "run.days": 21}
+    log, true = plant_log(load_scenario(None, known | period | {"house.solar_aperture_m2": 1}))
+    result = identify(log.set_index("time"), settings=known)
+    assert log["zone_temp_c"].std() < 0.2
+    assert result.scenario.house.mass_kwh_k < 1.5 * true.house.capacity_kwh_k
+    assert result.table.loc["zone_capacity_kwh_k", "status"] == "undetermined"

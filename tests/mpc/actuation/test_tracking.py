@@ -1,6 +1,7 @@
 """The inner loop on plants that are not what the controller was told."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from building import Emitter, HeatPump, Home, House, Tank
 from building.onboard_control import OnboardControl
 from plant_sim.plant import SimulatedPlant
 
-from mpc_support import controller, drive
+from mpc_support import CHEAP_NIGHT, controller, drive, planned
 from support import horizon_data, plant_spec
 
 CURVE = {"cold_tank_temp_c": 36, "mild_tank_temp_c": 26, "room_control": "none", "room_shift": 2}
@@ -65,7 +66,7 @@ def test_a_wrongly_stated_curve_is_made_up_for(wrong_k):
 
 
 def test_a_model_that_predicts_poorly_gives_way_to_frequent_plain_feedback():
-    told = home_of("temperature")
+    told = home_of("temperature", emitter=Emitter(capacity_kwh_k=2))
     house = House(capacity_kwh_k=0.5, wall_capacity_kwh_k=6, wall_inner_share=0.5)
     true = home_of("temperature", house=house, emitter=Emitter(capacity_kwh_k=1))
     exact, poor = run(told, told, 48), run(told, true, 48, "detailed")
@@ -106,3 +107,34 @@ def test_a_thermostat_that_is_assumed_but_absent_does_not_wind_the_integrator_do
     told = home_of("curve_offset", unit={"room_control": "thermostat", "zone_temp_c": 20})
     zone_c = last_day_c(run(told, home_of("curve_offset", unit={"zone_temp_c": 20})))
     assert zone_c.min() > 19.98
+
+
+def test_a_sensor_in_the_sun_does_not_leave_the_room_cold():
+    home, sun = home_of("temperature", emitter=Emitter(capacity_kwh_k=1)), np.zeros(24)
+    sun[8:16] = 100, 200, 300, 400, 400, 300, 200, 100
+    home = home.model_copy(update={"house": House(solar_aperture_m2=0)})
+    plant = SimulatedPlant(plant_spec("matched", days=7, home=home, outdoor_c=0, zone_temp_c=20.5))
+
+    def sensed(measurement):
+        hour = (measurement.time - timedelta(seconds=1)).hour
+        return replace(measurement, zone_temp_c=measurement.zone_temp_c + 2 * sun[hour] / 1000)
+
+    control, ahead = controller(home), lambda step: horizon_data(0.3, 0, ghi=np.roll(sun, -step))
+    assert last_day_c(drive(control, plant, ahead, 96, sensed=sensed)).min() > 19.95
+
+
+@pytest.mark.parametrize("delay_minutes", [0, 15])
+def test_cycling_by_power_does_not_chatter_when_orders_act_late(delay_minutes):
+    pump = HeatPump(min_modulation=0.6)
+    home = home_of("power", heat_pump=pump, unit={"delay_minutes": delay_minutes})
+    rows = run(home, home, 48, "detailed")
+    assert rows[-1][2].starts < 30
+    assert last_day_c(rows).min() > 19.8
+
+
+def test_a_plan_moves_the_flow_less_where_writes_are_few():
+    def moves_k2(writes):
+        home = home_of("temperature", unit={"writes_per_day": writes})
+        return np.sum(np.diff(planned(horizon_data(CHEAP_NIGHT), home=home)["tank_temp_c"]) ** 2)
+
+    assert moves_k2(6) < 0.8 * moves_k2(None)

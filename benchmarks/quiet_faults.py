@@ -1,0 +1,149 @@
+"""The service's checks on homes of the population: false alarms, and faults that give no error.
+
+The service's cycle runs against a simulated plant over a socket. Its weather file is the truth with
+a forecast's errors. Each home takes the next interface. Without --faults it runs a sound winter,
+and again without the checks if they ever acted. With --faults it gets each fault once, at a random
+time and size, and the run ends with status 1 if one is not named or lets the room below 18.5 °C.
+"""
+
+import argparse
+import logging
+import random
+import sys
+import tempfile
+import threading
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, closing
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from common import files, header, row
+
+from building.onboard_control import INTERFACES
+from heatshift import Scenario, load_scenario
+from heatshift.inputs.loading import load_inputs
+from heatshift.service.context import ServiceContext
+from heatshift.service.cycle import Cycle
+from heatshift.service.monitoring import Monitoring
+from heatshift.simulation.experiment import Experiment
+from heatshift.studies.population.homes import draw_home
+from plant_link import PlantClient, PlantServer
+from plant_sim.faults import Fault, FaultyPlant
+
+COLDEST_C, SLOT_H = 18.5, 144
+FAULTS = {
+    "stuck": ((17.0, 24.0), 48, {"room_sensor"}),
+    "drift": ((0.5, 1.5), 96, {"balance"}),
+    "sun": ((10.0, 15.0), 72, {"sunlit"}),
+    "no_heat": ((0, 0), 12, {"no_heat"}),
+    "own_curve": ((0, 0), 48, {"ignored", "no_heat"}),
+}
+"""Each fault's range of sizes, its length [h], and the alarms that name it."""
+CHECKS = ("room_sensor", "balance", "reads_low", "sunlit", "no_heat", "ignored")
+
+
+def forecast_file(scenario: Scenario, folder: Path) -> Path:
+    """The true weather, off by a factor on each day's sun and by a slow error in temperature."""
+    table = pd.read_csv(scenario.data.weather[-1], index_col=0)[["temp_c", "ghi_w_m2"]]
+    normal = np.random.default_rng(scenario.seed).standard_normal((2, len(table) // 12 + 1))
+    sun, temp_k = (np.repeat(draws, 12)[: len(table)] for draws in normal)
+    table["ghi_w_m2"] = (table["ghi_w_m2"] * np.exp(0.3 * sun - 0.045)).clip(upper=1000).round()
+    table["temp_c"] = (table["temp_c"] + temp_k).round(1)
+    table.to_csv(folder / "weather.csv")
+    return folder / "weather.csv"
+
+
+def served(scenario: Scenario, faults: list[Fault]) -> tuple[FaultyPlant, list, float, bool]:
+    """Return the plant, each alarm's name and hour, the cost, and whether a check ever acted."""
+    experiment, stop = Experiment(scenario, load_inputs(scenario)), threading.Event()
+    plant, has_acted = FaultyPlant(experiment.plant_spec, faults), False
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        server = stack.enter_context(PlantServer(plant, "tcp://127.0.0.1:*"))
+        (thread := threading.Thread(target=server.serve, args=(stop.is_set,))).start()
+        stack.callback(thread.join)
+        stack.callback(stop.set)
+        told = load_scenario(scenario, {"data.weather": [forecast_file(scenario, folder)]})
+        context = ServiceContext(told, folder)
+        stack.enter_context(closing(context.journal))
+        cycle = Cycle(context, stack.enter_context(PlantClient(server.address)), observe=False)
+        while plant.hours < experiment.span.hours - 1:
+            before_h = plant.hours
+            cycle.run()
+            if plant.hours == before_h:
+                sys.exit(f"The service has stalled at hour {before_h:g}: {context.alarms.active}")
+            is_blind = cycle.measurement.zone_temp_c is None
+            has_acted |= is_blind or any(map(cycle.failsafe.holds, CHECKS))
+        begun = context.journal.rows("SELECT name, time_s FROM alarms WHERE text > ''")
+        alarms = [(n, (s - experiment.span.start_s) / 3600) for n, s in begun if n in CHECKS]
+        cost = context.cost_tracker.costs(int(context.clock.now_s())).total.cost
+    return plant, alarms, cost, has_acted
+
+
+def scenario_of(options: argparse.Namespace, number: int) -> Scenario:
+    logging.disable(logging.WARNING)
+    days = (len(FAULTS) + 1) * SLOT_H // 24 if options.faults else options.days
+    period = {"data": files(2023), "run.start": options.start, "run.days": days}
+    interface = INTERFACES[number % len(INTERFACES)]
+    return draw_home(number, options.seeds, interface, load_scenario(None, period)).scenario
+
+
+def sound_winter(options: argparse.Namespace, number: int) -> list[tuple]:
+    scenario = scenario_of(options, number)
+    _, alarms, cost, has_acted = served(scenario, [])
+    unchecked = cost
+    if has_acted:
+        off = dict.fromkeys(("check_response", "check_balance"), lambda *_: None)
+        with patch.multiple(Monitoring, checked=lambda _, measurement, __: measurement, **off):
+            unchecked = served(scenario, [])[2]
+    named = ", ".join(f"{name} on day {hour / 24:.0f}" for name, hour in alarms) or "none"
+    return [(number, scenario.unit.interface, named, f"{100 * (cost / unchecked - 1):.2f} %")]
+
+
+def with_faults(options: argparse.Namespace, number: int) -> list[tuple]:
+    scenario, draw, rows = scenario_of(options, number), random.Random(number), []
+    faults = [
+        Fault(kind, round(draw.uniform(*sizes), 1), SLOT_H * slot + draw.randrange(24), hours)
+        for slot, kind in enumerate(draw.sample(list(FAULTS), len(FAULTS)), start=1)
+        for sizes, hours, _ in [FAULTS[kind]]
+    ]
+    plant, alarms, *_ = served(scenario, faults)
+    for fault in faults:
+        after_h = [h - fault.start_h for name, h in alarms if name in FAULTS[fault.kind][2]]
+        named_h = min((h for h in after_h if 0 <= h <= fault.hours), default=np.inf)
+        truths = [t for h, t in plant.truths if 0 < h - fault.start_h <= fault.hours + 12]
+        coldest_c = min(min(truth.zone_path_c) for truth in truths)
+        is_met = named_h < np.inf and (coldest_c >= COLDEST_C or fault.kind == "no_heat")
+        cells = f"{named_h:.1f}", f"{coldest_c:.1f}", "yes" if is_met else "no"
+        rows.append((number, scenario.unit.interface, fault.kind, fault.size, *cells))
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--faults", action="store_true")
+    parser.add_argument("--homes", type=int, default=10)
+    parser.add_argument("--seeds", choices=("tuning", "reporting"), default="reporting")
+    parser.add_argument("--start", default="2023-01-02")
+    parser.add_argument("--days", type=int, default=89, help="Of a sound winter.")
+    parser.add_argument("--jobs", type=int)
+    options, are_met = parser.parse_args(), True
+    if options.faults:
+        header("Home", "Interface", "Fault", "Size", "Named after, h", "Coldest, °C", "Met")
+    else:
+        header("Home", "Interface", "False alarms", "Cost of the checks")
+    run = partial(with_faults if options.faults else sound_winter, options)
+    with ProcessPoolExecutor(options.jobs, mp_context=get_context("spawn")) as pool:
+        for rows in pool.map(run, range(1, options.homes + 1)):
+            for cells in rows:
+                row(*cells)
+                are_met &= cells[-1] != "no"
+    sys.exit(None if are_met else "A criterion was not met.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""The room from heat and weather alone, against the closed form for one mass."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from building import Emitter, Home
+from heatshift.service.energy_balance import HourlyRecord, energy_balance, sun_on_sensor_k
+
+HOME, HOURS = Home(emitter=Emitter(capacity_kwh_k=0.1)), np.arange(408)
+STEADY = HourlyRecord(*(np.full(len(HOURS), value) for value in (20.0, 0.0, 20.0, 3.35, 0.0)))
+
+
+def test_a_heat_loss_that_is_wrong_by_a_third_is_calibrated_away():
+    balance = energy_balance(HOME, replace(STEADY, heat_kw=STEADY.heat_kw + 1.3))
+    assert (balance.zone_c, balance.margin_k < 0.25) == (pytest.approx(20), True)
+
+
+@pytest.mark.parametrize("reading_c", [20.0, math.nan])
+def test_two_days_of_too_little_heat_show_whatever_the_sensor_says(reading_c):
+    late = HOURS >= 360
+    record = replace(STEADY, heat_kw=3.35 - 0.76 * late, zone_c=np.where(late, reading_c, 20))
+    # 0.76 kW are 4 K, at a time constant of 7 / 0.19 h, and the mean is of the hours 43 to 48.
+    expected_c = 20 - 4 * (1 - math.exp(-45.5 * 0.19 / 7))
+    assert energy_balance(HOME, record).zone_c == pytest.approx(expected_c, abs=0.03)
+
+
+def test_too_few_records_or_a_summer_tell_nothing():
+    assert energy_balance(HOME, replace(STEADY, heat_kw=np.where(HOURS > 390, 3, np.nan))) is None
+    assert energy_balance(HOME, replace(STEADY, outdoor_c=STEADY.outdoor_c + 18)) is None
+
+
+@pytest.mark.parametrize("sun_k", [0, 8])
+def test_sun_on_the_sensor_is_told_from_sun_that_the_room_stores(sun_k):
+    sun = 0.4 * np.maximum(-np.cos(2 * np.pi * HOURS / 24), 0)
+    stored_k = np.cumsum((sun + np.roll(sun, 1)) / 2 - sun.mean())
+    record = replace(STEADY, ghi_w_m2=1000 * sun, zone_c=20 + stored_k + sun_k * sun)
+    assert sun_on_sensor_k(record) == pytest.approx((sun_k, sun_k), abs=1e-6)
+    assert sun_on_sensor_k(STEADY) is None

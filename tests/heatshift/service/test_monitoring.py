@@ -1,0 +1,104 @@
+"""Sensors and units that lie, against `heatshift serve` as a process.
+
+It is the Standard House on made-up winter days, with each fault from the sixth hour.
+"""
+
+import json
+from types import SimpleNamespace
+
+import pytest
+
+from heatshift import load_scenario
+from heatshift.inputs.loading import load_plant_inputs
+from heatshift.simulation.experiment import plant_spec
+from plant_link import PlantError
+from plant_sim.faults import Fault, FaultyPlant
+
+from rig import records
+from support import START, START_S, eventually, flags, serving
+
+FROM_H = 6
+
+
+class Stopping(FaultyPlant):
+    """Its clock goes no further than `end_h`."""
+
+    end_h = 0
+
+    def apply(self, setpoint, hold_s):
+        if self.hours >= self.end_h:
+            raise PlantError("device_error", "the test is over")
+        return super().apply(setpoint, hold_s)
+
+
+@pytest.fixture
+def served(peers, files):
+    def run(*faults, hours=72, arguments=()):
+        house = load_scenario(None, {"data": files, "run.start": START})
+        weather, meters, start_s = load_plant_inputs(house)
+        plant = Stopping(plant_spec(house, weather, meters, start_s, weather.temp_c.end_s), faults)
+        plant.end_h, state = hours, peers.folder / f"state-{len(faults)}"
+        with serving(plant) as address:
+            service = peers.serve(address, *flags(files), "--state", state, *arguments)
+            eventually(lambda: plant.hours >= hours or service.process.poll() is not None, 120)
+            status = service.get().json()
+            assert service.stop() == 0
+        query = (
+            f"SELECT name, min(time_s - {START_S}) / 3600.0 FROM alarms WHERE text > '' GROUP BY 1"
+        )
+        return SimpleNamespace(
+            alarms={name: h - FROM_H for name, h in records(state, query) if h < hours},
+            coldest_c=min(min(truth.zone_path_c) for _, truth in plant.truths),
+            truth=plant.truths[-1][1],
+            status=status,
+            plant=plant,
+            state=state,
+        )
+
+    return run
+
+
+@pytest.mark.parametrize("stuck_c", [22.5, 21.0])
+def test_a_sensor_that_sticks_high_is_an_alarm_and_the_house_stays_warm(served, stuck_c):
+    run = served(Fault("stuck", stuck_c, FROM_H))
+    assert list(run.alarms) == ["room_sensor"]
+    assert run.alarms["room_sensor"] <= 12
+    assert run.coldest_c > 18.5
+    assert f"stuck at {stuck_c} °C" in run.status["alarms"][0]["text"]
+
+
+def test_a_sensor_that_sticks_low_and_an_airing_cost_little(served):
+    sound, stuck = served(), served(Fault("stuck", 19.0, FROM_H))
+    assert (sound.alarms, list(stuck.alarms)) == ({}, ["room_sensor"])
+    assert stuck.status["costs"]["total"]["cost"] < 1.5 * sound.status["costs"]["total"]["cost"]
+    aired = served(Fault("offset", -1.8, FROM_H, 1), Fault("offset", -1.8, 41, 1))
+    assert (aired.alarms, aired.truth.heater_kwh) == ({}, 0)
+    assert aired.truth.electricity_kwh < sound.truth.electricity_kwh + 2
+
+
+def test_a_sensor_with_steps_of_half_a_kelvin_is_not_stuck(served):
+    assert served(Fault("steps", 0.5), hours=96).alarms == {}
+
+
+def test_a_unit_that_says_yes_and_makes_no_heat_is_named_within_three_hours(served):
+    run = served(Fault("no_heat", start_h=FROM_H + 6), hours=24)
+    assert 6 < run.alarms["no_heat"] <= 6 + 3
+    assert any("makes no heat" in alarm["text"] for alarm in run.status["alarms"])
+    assert "Heating with" not in run.status["reason"]
+
+
+def test_a_unit_that_says_yes_and_keeps_its_own_curve_is_named_within_twelve_hours(served):
+    run = served(Fault("own_curve", start_h=FROM_H), hours=24)
+    assert list(run.alarms) == ["ignored"]
+    assert run.alarms["ignored"] <= 12
+
+
+def test_the_simulators_keys_do_not_shape_the_orders_to_another_plant(served, peers):
+    orders = []
+    for faults, arguments in ([], ["--set=plant.model=matched"]), ([Fault("offset")], []):
+        state = served(*faults, hours=8, arguments=arguments).state
+        orders.append(
+            records(state, "SELECT time_s, setpoint FROM setpoints WHERE outcome = 'applied'")
+        )
+    assert orders[0] == orders[1]
+    assert any(json.loads(setpoint).get("hp_heat_kw") for _, setpoint in orders[0])
