@@ -59,7 +59,7 @@ BACKOFF_STDS, MAX_PRIOR_K = 2.5, 0.15
 
 A poorer model gets no more, because plain feedback then takes over.
 """
-START_UP = (0.1, 72.0)
+START_UP = (0.12, 72.0)
 """A further back-off while the estimator learns a new house, and its time constant [h].
 
 It is in kelvin for each hour of the emitter's lag, since a screed answers errors late.

@@ -67,11 +67,11 @@ def in_version_2(flat):
     for before, after in MOVED.items():
         flat = {key.replace(before, after): value for key, value in flat.items()}
     debt_kh, estimator = flat.pop("pilot.controller.margin.debt_kh"), "pilot.controller.estimator."
-    covariance = np.pad(flat[estimator + "covariance"], (0, 1))
-    covariance[-1, -1] = 0.2**2
+    covariance = np.pad(flat[estimator + "covariance"], (0, 2))
+    covariance[-2, -2], covariance[-1, -1] = 0.2**2, 0.5**2
     return without(flat, *OBSOLETE) | {
         "pilot.controller.margin.integral_k": pytest.approx(0.25 * max(debt_kh - 1.3, 0)),
-        estimator + "state": [*flat[estimator + "state"], 0],
+        estimator + "state": [*flat[estimator + "state"], 0, 0],
         estimator + "covariance": covariance.tolist(),
     }
 

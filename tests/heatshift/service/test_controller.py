@@ -10,7 +10,7 @@ from support import START_S, winter, write_files
 
 def test_a_room_that_deviates_from_the_plan_gets_a_new_plan_within_the_step(rig):
     rig.run(0.25)
-    rig.unit.false_readings = {"zone_temp_c": 19.5}
+    rig.unit.false_readings = {"zone_temp_c": 20.2}  # a larger jump would be ridden out
     rig.step(300)
     rig.step(300)
     assert rig.column("SELECT cause FROM plans") == ["a new step", "the room strayed from the plan"]

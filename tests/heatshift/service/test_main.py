@@ -282,7 +282,7 @@ def test_thirty_days_at_ten_seconds_and_then_3000_steps_stay_flat(peers, tmp_pat
         (["plant", "--speed", "0"], "--speed: the speed must be"),
         (["plant", "--speed", "9", "--clock", "simulated"], "need --clock wall"),
         (["bridge", "mqtt", "lambda"], "use `heatshift bridge modbus`"),
-        (["bridge", "modbus", "nibe", "--device", "127.0.0.1:1"], "luxtronik"),
+        (["bridge", "modbus", "no-such-make", "--device", "127.0.0.1:1"], "luxtronik"),
     ],
 )
 def test_a_mistake_ends_with_status_two(arguments, words, tmp_path):
