@@ -59,7 +59,7 @@ BACKOFF_STDS, MAX_PRIOR_K = 2.5, 0.15
 
 A poorer model gets no more, because plain feedback then takes over.
 """
-START_UP = (0.12, 72.0)
+START_UP = (0.1, 72.0)
 """A further back-off while the estimator learns a new house, and its time constant [h].
 
 It is in kelvin for each hour of the emitter's lag, since a screed answers errors late.
@@ -78,7 +78,7 @@ EDGE_PENALTY_K_KW = 0.05
 By default that is about eight times what the kelvin-hour saves, so that plans use the upper part
 of the back-off and seldom all of it.
 """
-HELD_SHARE = 0.4
+HELD_SHARE = 0.6
 """The inner loop holds this share of the back-off, and plans seldom use more than the rest."""
 DIP_K = 0.25
 """The full cold penalty starts this far below the band [K], so that noise starts no element."""
