@@ -24,6 +24,7 @@ INTERFACE_FIELDS: dict[Interface, tuple[str, ...]] = {
 }
 """The fields of a setpoint that each interface carries. It cannot work without the first."""
 
+MAX_DELAY_MINUTES = 120
 SETTLING_H = 0.5
 """A unit modulates so as to reach the tank's target with about this time constant [h]."""
 SUMMER_K = 1.0
@@ -92,7 +93,11 @@ class OnboardControl(Parameters):
     tank_range_c: Range | None = Field(None, description="Likewise for the tank or flow.")
     room_range_c: Range | None = Field(None, description="Likewise for the room.")
     delay_minutes: int = Field(
-        0, ge=0, le=120, multiple_of=5, description="A setpoint acts this much later, in fives."
+        0,
+        ge=0,
+        le=MAX_DELAY_MINUTES,
+        multiple_of=5,
+        description="A setpoint acts this much later, in fives.",
     )
     writes_per_day: int | None = Field(
         None,

@@ -25,6 +25,9 @@ def data(
     ghi_column: Annotated[str | None, _text("NAME", "Which column is the sun.")] = None,
     to: Annotated[Path | None, _text("FILE", "Write it there as clean CSV.")] = None,
     as_json: o.Json = False,
+    price_gap_h: Annotated[
+        float | None, _text("HOURS", "The longest gap in prices that is filled.")
+    ] = None,
 ) -> None:
     """Say what a file holds, and convert it."""
     from dataclasses import replace
@@ -35,6 +38,7 @@ def data(
     from heatshift.scenario.loading import load_scenario
 
     given = {"timezone": timezone, "date_order": date_order, "decimal": decimal}
+    given |= {} if price_gap_h is None else {"price_gap_h": str(price_gap_h)}
     checked = load_scenario(None, {f"data.{key}": value for key, value in given.items()})
     options = replace(
         checked.reading("price"),

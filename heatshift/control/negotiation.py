@@ -6,6 +6,7 @@ from typing import Any
 
 from building.onboard_control import (
     DEFAULT_INTERFACES,
+    MAX_DELAY_MINUTES,
     Interface,
     OnboardControl,
     fields_of,
@@ -13,8 +14,6 @@ from building.onboard_control import (
 )
 from building.signals import SETPOINT_FIELDS, SG_STATES, FieldLimits, SgReady, is_finite_number
 from plant_link.protocol import Message
-
-_MAX_DELAY_MINUTES = 120
 
 
 @dataclass(frozen=True)
@@ -79,9 +78,8 @@ class Offer:
         takes_all = fields >= set(fields_of(accepts)) - {"room_influence"}
         takes = None if takes_all else tuple(name for name in SETPOINT_FIELDS if name in fields)
         settings: dict[str, Any] = {"unit.accepts": accepts, "unit.takes": takes}
-        if (
-            minutes := 5 * round(min(self.delay_s / 60, _MAX_DELAY_MINUTES) / 5)
-        ) > unit.delay_minutes:
+        minutes = 5 * round(min(self.delay_s / 60, MAX_DELAY_MINUTES) / 5)
+        if minutes > unit.delay_minutes:
             settings["unit.delay_minutes"] = minutes
         if self.sg_states != SG_STATES:
             settings["unit.sg_states"] = [s for s in unit.sg_states if s in self.sg_states]

@@ -121,7 +121,7 @@ class Client:
         unit = price_unit(found[0].columns["price"].unit or "")
         currency = (unit and unit.currency) or options.currency
         parts = price_parts(found, replace(options, currency=currency), notices)
-        whole = merge_prices(*parts, notices, keeps_gaps=True).per_kwh
+        whole = merge_prices(*parts, notices, options, keeps_gaps=True).per_kwh
         self.licence = found[-1].layout.licence
         return Prices(_clip(whole, name, "prices", start_s, end_s, notices)), currency
 

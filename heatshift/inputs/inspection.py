@@ -79,7 +79,7 @@ def _csv_writer(
         unit = price_unit(readings.columns["price"].unit or "")
         currency = unit.currency if unit else None
         part = converted(readings, "price", replace(options, currency=currency or "EUR"), notices)
-        prices = merge_prices([part], is_all_in(readings, options), notices)
+        prices = merge_prices([part], is_all_in(readings, options), notices, options)
         if prices.all_in:
             notices.append("These prices include fees and tax, so a run adds none.")
         return lambda: write_csv.prices_csv(prices, currency)

@@ -86,6 +86,8 @@ def _shipped(name: str) -> Path:
     known, wanted = configs("devices"), re.sub(r"[ _]", "-", name.lower())
     # A variant's name is that of its profile and a suffix, as in lambda-offset.
     found = sorted(n for n in known if n.startswith(wanted))
+    if wanted == "v":  # it named one profile in a release, so it goes on doing so
+        found = ["virtual"]
     if not found or not all(n.startswith(found[0]) for n in found):
         raise HeatshiftError(
             f"{name}: no such profile file or shipped profile; those are {', '.join(known)}"

@@ -6,6 +6,7 @@ Every function appends what it assumed or filled to its argument `notices`, and 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -38,21 +39,24 @@ def read_prices(paths: Sequence[DataSource], options: ReadOptions, notices: list
 
 def prices_of(files: Sequence[Readings], options: ReadOptions, notices: list[str]) -> Prices:
     """Join the readings of price files into one series."""
-    return merge_prices(*price_parts(files, options, notices), notices, options.price_gap_h)
+    return merge_prices(*price_parts(files, options, notices), notices, options)
 
 
 def merge_prices(
     parts: Sequence[Intervals],
     all_in: bool,
     notices: list[str],
-    longest_h: float | None = None,
+    options: ReadOptions,
     keeps_gaps: bool = False,
 ) -> Prices:
     """Join intervals of prices per MWh into one series of prices per kWh.
 
-    The last two arguments are those of `merge_intervals`.
+    A gap beyond `options.price_gap_h` is an error, or stays NaN with `keeps_gaps`.
     """
-    per_mwh = merge_intervals(parts, "prices", notices, longest_h, keeps_gaps)
+    how_to_allow = partial(options.how_to_set, "price_gap_h")
+    per_mwh = merge_intervals(
+        parts, "prices", notices, options.price_gap_h, keeps_gaps, how_to_allow
+    )
     return Prices(Series(per_mwh.start_s, per_mwh.step_s, per_mwh.values / 1000), all_in)
 
 

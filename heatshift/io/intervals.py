@@ -4,7 +4,7 @@
 number of those.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -241,6 +241,7 @@ def merge_intervals(
     notices: list[str],
     longest_h: float | None = None,
     keeps_gaps: bool = False,
+    how_to_allow: Callable[[str], str] | None = None,
 ) -> Series:
     """Join intervals into one series at the finest resolution among them.
 
@@ -258,6 +259,8 @@ def merge_intervals(
         Another limit on the gaps that are filled [h].
     keeps_gaps
         Whether a longer gap stays NaN, with a notice, and is no error.
+    how_to_allow
+        Returns the option that sets that limit to a number of hours, if there is one.
 
     Raises
     ------
@@ -302,8 +305,11 @@ def merge_intervals(
             raise HeatshiftError(
                 f"{found}, and at most {longest_h:g} hours are filled; add the missing rows, or "
                 "leave out the data on one side"
-                + f", or allow it with data.price_gap_h={gaps_h.max():g}"
-                * (kind == "prices")
+                + (
+                    f", or allow it with {how_to_allow(f'{gaps_h.max():g}')}"
+                    if how_to_allow
+                    else ""
+                )
             )
         notices.append(f"{found}. Those rows are left out; another --source may have them.")
         gaps_h[long] = 0

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from building import Measurement
-from building.signals import FieldLimits
+from building.signals import SG_STATES, FieldLimits
 from building.symbolic import Array
 from forecast.series import HOUR_S
 from heatshift.control.step import ControlStep
@@ -22,7 +22,6 @@ from heatshift.service.journal import restored_fields, stored_fields
 from mpc.interface import Decision, HorizonData
 from mpc.ocp.planner import Plan
 from mpc.strategies.receding_horizon import RecedingHorizonController
-from mpc.strategies.sg_ready import STATES
 
 ON_TIME_S = 60
 """A reading this soon after a step's start is taken as the start's."""
@@ -125,7 +124,7 @@ class PlanRecord:
             heater_kw=power_kw("heater_kw"),
             hot_water_kw=power_kw("hot_water_heat_kw"),
             surplus_kw=rounded(horizon.mean(ahead.surplus_kw)),
-            sg_ready=None if states is None else [STATES[int(state)] for state in states],
+            sg_ready=None if states is None else [SG_STATES[int(state)] for state in states],
         )
 
     @classmethod

@@ -19,7 +19,7 @@ import numpy as np
 
 from building import Comfort, Home, Measurement, Setpoint
 from building.heating_curve import HeatingCurve
-from building.signals import FieldLimits
+from building.signals import SG_STATES, FieldLimits
 from building.symbolic import Array
 from mpc import constants
 from mpc.actuation.hot_water import Charge, HotWaterSupervisor
@@ -43,7 +43,7 @@ from mpc.settings import ControlSettings
 from mpc.state_io import STATE_VERSION, Stateful, migrated
 from mpc.strategies.formulation import Formulation, formulation, prediction_model, state_parameters
 from mpc.strategies.left_alone import ExpectedGain
-from mpc.strategies.sg_ready import STATES, SgReadyPlanner
+from mpc.strategies.sg_ready import SgReadyPlanner
 
 FELTEN_WEBER = ("sc-mpc", "tc-mpc", "t-lift")
 """The strategies that value stored heat at its realised cost over the last 24 hours."""
@@ -357,7 +357,7 @@ class RecedingHorizonController(Stateful):
         step, now_s = self._steps_since_plan, measurement.time.timestamp()
         min_c, into_step_s = float(ahead.zone_min_c[0]), now_s % self._step_s
         if self._sg_ready:
-            state = STATES[int(plan.at("state", step))]
+            state = SG_STATES[int(plan.at("state", step))]
             self._sg_ready.record_sent(state, ahead)
             heat_kw, thermostat_c = (plan.at(n, step) for n in ("hp_heat_kw", "thermostat_c"))
             self._applied = Setpoint(hp_heat_kw=max(heat_kw, 0), zone_temp_c=thermostat_c)

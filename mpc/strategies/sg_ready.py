@@ -17,8 +17,7 @@ from mpc.ocp.planner import Plan
 from mpc.ocp.rollout import OUTPUTS, Rollout
 from mpc.state_io import Stateful
 
-STATES = SG_STATES
-BLOCKED, NORMAL = STATES.index("blocked"), STATES.index("normal")
+BLOCKED, NORMAL = SG_STATES.index("blocked"), SG_STATES.index("normal")
 _CANDIDATES = 64
 _ITERATIONS, _COLD_START_ITERATIONS = 2, 40
 
@@ -51,8 +50,12 @@ class SgReadyPlanner(Stateful):
     def __init__(self, home: Home, comfort: Comfort, step_h: float):
         self._home, self._step_h = home, step_h
         self._rollout = Rollout(home, comfort, _CANDIDATES, constants.SG_READY_EDGE_SHARE)
-        self._controls = np.array([(*home.unit.lifts_k(s), s == "blocked") for s in STATES], float)
-        allowed = [n if state in home.unit.sg_states else NORMAL for n, state in enumerate(STATES)]
+        self._controls = np.array(
+            [(*home.unit.lifts_k(s), s == "blocked") for s in SG_STATES], float
+        )
+        allowed = [
+            n if state in home.unit.sg_states else NORMAL for n, state in enumerate(SG_STATES)
+        ]
         self._usable = np.array(allowed)
         self._switch_cost = constants.SWITCH_COST_H * home.heat_pump.rated_kw
         self._random = np.random.default_rng(0)
@@ -73,8 +76,8 @@ class SgReadyPlanner(Stateful):
         """Count the hold time and blocks for a state that is sent in the first step of `ahead`."""
         day = 0.0 if ahead.day is None else float(ahead.day[0])
         self._blocks = self._blocks if day == self._day else 0
-        if STATES[self._state] != state:
-            self._state, self._held_h = STATES.index(state), 0.0
+        if SG_STATES[self._state] != state:
+            self._state, self._held_h = SG_STATES.index(state), 0.0
             self._blocks += state == "blocked"
         self._day, self._held_h = day, self._held_h + self._step_h
 
@@ -97,8 +100,8 @@ class SgReadyPlanner(Stateful):
     ) -> Plan | None:
         """Search for the cheapest sequence. Return None if a cost is not finite.
 
-        The plan has the series `OUTPUTS`, and ``state`` as an index into `STATES`. The search sets
-        its own number of iterations. See `Planner.solve` for the other arguments.
+        The plan has the series `OUTPUTS`, and ``state`` as an index into `SG_STATES`. The search
+        sets its own number of iterations. See `Planner.solve` for the other arguments.
         """
         best, iterations = np.full(len(horizon), NORMAL), _COLD_START_ITERATIONS
         if self._last is not None:

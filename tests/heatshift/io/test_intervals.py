@@ -6,7 +6,7 @@ from heatshift.io.files import read_power
 from heatshift.io.options import ReadOptions
 
 from data_files import prices, weather
-from support import winter, write_csv
+from support import run_command, winter, write_csv
 
 
 def test_hours_and_quarter_hours_join_and_a_missing_quarter_is_filled_and_reported(tmp_path):
@@ -37,3 +37,12 @@ def test_a_running_total_is_read_as_one_when_declared_to_be(tmp_path):
     assert read_power([path], ReadOptions(role="pv", unit="kWh-total"), []).values == pytest.approx(
         0.5
     )
+
+
+def test_the_data_command_fills_a_missing_day_of_prices_by_the_flag_that_it_names(tmp_path):
+    table = winter(4)[["price_eur_mwh"]]
+    path = write_csv(table.drop(table.index[48:72]), tmp_path / "p.csv")
+    refused = run_command("data", path)
+    assert (refused.returncode, "--price-gap-h 24" in refused.stderr) == (2, True)
+    filled = run_command("data", path, "--price-gap-h", 24)
+    assert (filled.returncode, "filled, 24 h in all" in filled.stderr) == (0, True)
