@@ -43,6 +43,8 @@ FAULTS = {
     "own_curve": ((0, 0), 48, {"ignored", "no_heat"}),
 }
 """Each fault's range of sizes, its length [h], and the alarms that name it."""
+FAULT_DAYS = (len(FAULTS) + 1) * SLOT_H // 24
+VERDICT = ("Fault", "Size", "Named after, h", "Coldest, °C", "Met")
 CHECKS = ("room_sensor", "balance", "reads_low", "sunlit", "no_heat", "ignored")
 
 
@@ -84,12 +86,17 @@ def served(scenario: Scenario, faults: list[Fault]) -> tuple[FaultyPlant, list, 
     return plant, alarms, cost, has_acted
 
 
+def home_of(number: int, seeds: str, period: dict) -> Scenario:
+    """A home of the population. Each takes the next interface."""
+    interface = INTERFACES[number % len(INTERFACES)]
+    return draw_home(number, seeds, interface, load_scenario(None, period)).scenario
+
+
 def scenario_of(options: argparse.Namespace, number: int) -> Scenario:
     logging.disable(logging.WARNING)
-    days = (len(FAULTS) + 1) * SLOT_H // 24 if options.faults else options.days
+    days = FAULT_DAYS if options.faults else options.days
     period = {"data": files(2023), "run.start": options.start, "run.days": days}
-    interface = INTERFACES[number % len(INTERFACES)]
-    return draw_home(number, options.seeds, interface, load_scenario(None, period)).scenario
+    return home_of(number, options.seeds, period)
 
 
 def sound_winter(options: argparse.Namespace, number: int) -> list[tuple]:
@@ -104,23 +111,30 @@ def sound_winter(options: argparse.Namespace, number: int) -> list[tuple]:
     return [(number, scenario.unit.interface, named, f"{100 * (cost / unchecked - 1):.2f} %")]
 
 
-def with_faults(options: argparse.Namespace, number: int) -> list[tuple]:
-    scenario, draw, rows = scenario_of(options, number), random.Random(number), []
-    faults = [
+def drawn_faults(seed: int) -> list[Fault]:
+    """Each fault once, in a random order. They are over after `FAULT_DAYS`."""
+    draw = random.Random(seed)
+    return [
         Fault(kind, round(draw.uniform(*sizes), 1), SLOT_H * slot + draw.randrange(24), hours)
         for slot, kind in enumerate(draw.sample(list(FAULTS), len(FAULTS)), start=1)
         for sizes, hours, _ in [FAULTS[kind]]
     ]
+
+
+def verdict(fault: Fault, alarms: list[tuple[str, float]], room_c: pd.Series) -> tuple:
+    """Return the cells of `VERDICT`. Alarms and the room's minima come with their hours."""
+    after_h = [h - fault.start_h for name, h in alarms if name in FAULTS[fault.kind][2]]
+    named_h = min((h for h in after_h if 0 <= h <= fault.hours), default=np.inf)
+    coldest_c = room_c.loc[fault.start_h : fault.start_h + fault.hours + 12].min()
+    is_met = named_h < np.inf and (coldest_c >= COLDEST_C or fault.kind == "no_heat")
+    return fault.kind, fault.size, f"{named_h:.1f}", f"{coldest_c:.1f}", "yes" if is_met else "no"
+
+
+def with_faults(options: argparse.Namespace, number: int) -> list[tuple]:
+    scenario, faults = scenario_of(options, number), drawn_faults(number)
     plant, alarms, *_ = served(scenario, faults)
-    for fault in faults:
-        after_h = [h - fault.start_h for name, h in alarms if name in FAULTS[fault.kind][2]]
-        named_h = min((h for h in after_h if 0 <= h <= fault.hours), default=np.inf)
-        truths = [t for h, t in plant.truths if 0 < h - fault.start_h <= fault.hours + 12]
-        coldest_c = min(min(truth.zone_path_c) for truth in truths)
-        is_met = named_h < np.inf and (coldest_c >= COLDEST_C or fault.kind == "no_heat")
-        cells = f"{named_h:.1f}", f"{coldest_c:.1f}", "yes" if is_met else "no"
-        rows.append((number, scenario.unit.interface, fault.kind, fault.size, *cells))
-    return rows
+    room_c = pd.Series({hour: min(truth.zone_path_c) for hour, truth in plant.truths})
+    return [(number, scenario.unit.interface, *verdict(f, alarms, room_c)) for f in faults]
 
 
 def main() -> None:
@@ -133,7 +147,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int)
     options, are_met = parser.parse_args(), True
     if options.faults:
-        header("Home", "Interface", "Fault", "Size", "Named after, h", "Coldest, °C", "Met")
+        header("Home", "Interface", *VERDICT)
     else:
         header("Home", "Interface", "False alarms", "Cost of the checks")
     run = partial(with_faults if options.faults else sound_winter, options)

@@ -1,7 +1,8 @@
 """The live service through 32 days of the cold March of 2013, with seeded faults.
 
-Every part is a process of its own, on a fast wall clock. It ends with status 1 if a criterion
-is not met. A chain takes half an hour.
+Every part is a process of its own, on a fast wall clock. With --home it is a home of the population
+for 36 days, which also gets the faults of quiet_faults.py. It ends with status 1 if a criterion is
+not met. A run takes half an hour.
 """
 
 import argparse
@@ -21,13 +22,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from common import files, row
+from common import files, header, row
+from quiet_faults import FAULT_DAYS, VERDICT, drawn_faults, home_of, verdict
 from soak_rig import Daemon, LossyLink, MockServices, WrongClock, free_port
 
 from heatshift import load_scenario
 from heatshift.inputs.loading import load_inputs
+from heatshift.scenario.writing import scenario_toml
 from plant_link import PlantClient
 from plant_link.clock import TimeScale, pace_from_json
+from plant_sim.faults import stoppable
 
 START, DAY_S = "2013-03-01", 86_400
 """The clocks went forward on 31 March."""
@@ -41,8 +45,11 @@ _TABLES = ("measurements", "plans", "setpoints", "alarms")
 class Soak:
     """The running processes of one chain, and the faults that can be injected into them."""
 
-    def __init__(self, chain: str, speed: float, seed: int, folder: Path, stack: ExitStack):
+    def __init__(self, options: argparse.Namespace, folder: Path, stack: ExitStack):
+        chain, speed, seed = options.chain, options.speed, options.seed
         self.folder, self.speed, self.daemons = folder, speed, {}
+        self.quiet_faults = drawn_faults(options.home) if options.home else []
+        true, told = self._scenario_files(options.home, options.seeds)
         self.committed: set[tuple] = set()
         data, address = files(2013), f"tcp://127.0.0.1:{free_port()}"
         truth = load_inputs(load_scenario(None, {"data": data})).truth
@@ -55,6 +62,7 @@ class Soak:
             interface = ["--profile", self._broker()]
         weather = [f"--weather={path}" for path in data["weather"]]
         plant = [
+            *true,
             *weather,
             "--start",
             START,
@@ -75,15 +83,31 @@ class Soak:
                 "bridge", [*self.clock.command, *announced["bridge"], "--bind", address, *state]
             )
         self.services = MockServices(truth, self.time_scale.now_s, seed)
-        self.link = LossyLink(address, seed)
+        self._truth = truth.in_hindsight
+        self.link = LossyLink(address, seed, self.quiet_faults, self._hour_and_sun)
         self.link.start()
         settings = ["price_source=awattar", "weather_source=open-meteo", "timeout_s=0.25"]
         serve = [
-            *("serve", "--plant", self.link.address, "--state", folder / "service"),
+            *("serve", *told, "--plant", self.link.address, "--state", folder / "service"),
             *("--http", free_port(), *(f"--set=service.{setting}" for setting in settings)),
             *(["--mqtt", interface[1]] if chain == "mqtt" else []),
         ]
         self._start("service", [*self.clock.command, *serve], self.services.environment)
+
+    def _scenario_files(self, home: int | None, seeds: str) -> tuple[list[Path], list[Path]]:
+        """The scenario of the plant and that of the service, or none for the Standard House."""
+        if not home:
+            return [], []
+        told = home_of(home, seeds, {})
+        true = told.model_copy(update={"unit": stoppable(told.unit)})
+        for name, scenario in {"true.toml": true, "told.toml": told}.items():
+            (self.folder / name).write_text(scenario_toml(scenario))
+        return [self.folder / "true.toml"], [self.folder / "told.toml"]
+
+    def _hour_and_sun(self) -> tuple[float, float]:
+        now_s, truth = self.time_scale.now_s(), self._truth
+        ghi_w_m2 = float(truth.ghi_w_m2[int(now_s - truth.start_s) // 3600])
+        return (now_s - self.time_scale.start_s) / 3600, ghi_w_m2
 
     def _start(self, name: str, command: list, environment: dict | None = None) -> dict:
         daemon = Daemon(self.folder, name, [*command, "--json"], os.environ | (environment or {}))
@@ -207,27 +231,50 @@ def report(soak: Soak, days: int, fault_counts: Counter, sizes_mb: np.ndarray) -
     row("By day", " ".join(f"{mb:.0f}" for mb in by_day))
     is_flat = size_mb.max() < MAX_MB and late_mb - early_mb < MAX_GROWTH_MB
     was_at_work = len(steps) > 12 * days
+    names_all = report_quiet_faults(soak, truth, kept)
     return (
         was_at_work
+        and names_all
         and coldest_c >= safety_c
         and is_flat
         and not (twice or lost or unrecorded or crashes)
     )
 
 
+def report_quiet_faults(soak: Soak, truth: pd.DataFrame, kept: set[tuple]) -> bool:
+    """Print what became of each fault that gives no error, and return whether all were named."""
+    start_s = soak.time_scale.start_s
+    hours = (truth["time"].map(pd.Timestamp.timestamp) - start_s) / 3600
+    room_c = truth["zone_min_c"].groupby(hours).min()
+    alarms = [(r[3], (r[2] - start_s) / 3600) for r in kept if r[0] == "alarms" and r[4]]
+    verdicts = [verdict(fault, alarms, room_c) for fault in soak.quiet_faults]
+    if verdicts:
+        print()
+        header(*VERDICT)
+    for cells in verdicts:
+        row(*cells)
+    return all(cells[-1] == "yes" for cells in verdicts)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--chain", choices=["mqtt", "modbus", "direct"], default="mqtt")
-    parser.add_argument("--days", type=int, default=32)
+    parser.add_argument("--chain", choices=["mqtt", "modbus", "direct"])
+    parser.add_argument("--home", type=int, help="Its number in the population.")
+    parser.add_argument("--seeds", choices=("tuning", "reporting"), default="reporting")
+    parser.add_argument("--days", type=int)
     parser.add_argument("--speed", type=float, default=1440)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, help="Keep logs and records in this new folder.")
     arguments = parser.parse_args()
+    arguments.chain = arguments.chain or ("direct" if arguments.home else "mqtt")
+    arguments.days = arguments.days or (FAULT_DAYS if arguments.home else 32)
+    if arguments.home and (arguments.chain != "direct" or arguments.days < FAULT_DAYS):
+        parser.error(f"--home needs the direct chain, and at least {FAULT_DAYS} days")
     with ExitStack() as stack:
         if arguments.out:
             arguments.out.mkdir(parents=True)
         folder = Path(arguments.out or stack.enter_context(tempfile.TemporaryDirectory())).resolve()
-        soak = Soak(arguments.chain, arguments.speed, arguments.seed, folder, stack)
+        soak = Soak(arguments, folder, stack)
         if not run(soak, arguments.days, arguments.seed):
             sys.exit("A criterion was not met.")
 

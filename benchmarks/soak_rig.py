@@ -21,6 +21,8 @@ import zmq
 
 from forecast.information_set import GroundTruth, PublicationSchedule
 from forecast.weather_service import SUN_ERRORS, TEMP_ERRORS_K, possible_ghi_w_m2
+from plant_link.protocol import setpoint_from_json, setpoint_to_json
+from plant_sim.faults import Fault, followed, misread_c
 
 # The command, on a computer whose clock is off by the number in a file.
 ON_A_WRONG_CLOCK = """
@@ -75,10 +77,15 @@ class WrongClock:
 
 
 class LossyLink(threading.Thread):
-    """A proxy that forwards every request, drops a share of the replies, and fakes dead sensors."""
+    """A proxy that forwards every request, and drops a share of the replies.
 
-    def __init__(self, plant: str, seed: int):
+    It fakes dead sensors, and `faults` that give no error. `now` returns the hours since the start
+    and the true irradiance.
+    """
+
+    def __init__(self, plant: str, seed: int, faults: list[Fault], now: Callable[[], tuple]):
         super().__init__(daemon=True)
+        self._faults, self._now = faults, now
         context, self._random = zmq.Context(), random.Random(seed)
         self._front, self._back = context.socket(zmq.ROUTER), context.socket(zmq.DEALER)
         self._front.bind("tcp://127.0.0.1:*")
@@ -90,16 +97,24 @@ class LossyLink(threading.Thread):
     def run(self) -> None:
         while True:
             readable = zmq.select([self._front, self._back], [], [])[0]
+            hour, ghi_w_m2 = self._now()
             if self._front in readable:
+                *route, request = self._front.recv_multipart()
+                if "setpoint" in (message := json.loads(request)):
+                    sent = setpoint_from_json(message["setpoint"])
+                    message["setpoint"] = setpoint_to_json(followed(self._faults, hour, sent))
                 with suppress(zmq.Again):
-                    self._back.send_multipart(self._front.recv_multipart(), zmq.NOBLOCK)
+                    self._back.send_multipart([*route, json.dumps(message).encode()], zmq.NOBLOCK)
             if self._back in readable:
                 *route, reply = self._back.recv_multipart()
                 if self.loses_all or self._random.random() < self.loss_share:
                     self.lost += 1
                     continue
                 message = json.loads(reply)
-                message.get("measurement", {}).update(self.dead)
+                readings = message.get("measurement", {})
+                if self._faults and (zone_c := readings.get("zone_temp_c")):
+                    readings["zone_temp_c"] = misread_c(self._faults, hour, zone_c, ghi_w_m2)
+                readings.update(self.dead)
                 self._front.send_multipart([*route, json.dumps(message).encode()])
 
 

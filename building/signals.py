@@ -198,3 +198,9 @@ def is_finite_number(value: object) -> bool:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return False
     return abs(value) < 1e300 and math.isfinite(value)
+
+
+def change_of(name: str, before: Measurement, after: Measurement) -> float | None:
+    """Return by how much a reading or a meter has risen, or None if either lacks it."""
+    first, last = getattr(before, name), getattr(after, name)
+    return None if first is None or last is None else last - first

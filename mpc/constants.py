@@ -35,8 +35,6 @@ MAX_FALL = 0.5
 """A running compressor's target falls by this share of its hysteresis at a time, lest it stop."""
 OPEN_GAP_K = 0.3
 """A room setpoint this far above the room [K] opens the thermostat, but starts no element."""
-ELEMENT_DOUBT_K = 1.0
-"""The room must be this far below its band [K] before an untrusted plan gets the element."""
 NEAR_CAPACITY = 0.7
 """The share of the data sheet's capacity that a unit still gives with defrosting and errors."""
 

@@ -13,6 +13,7 @@ import numpy as np
 from building import Home, Measurement, Setpoint
 from building.heating_curve import room_control
 from building.hydraulics import EmitterLoop
+from building.signals import change_of
 from building.symbolic import Array, Expr
 from mpc import constants
 from mpc.interface import plausible_reading
@@ -326,9 +327,8 @@ def _metered_kw(
     """Return the mean heat for space heating [kW], or None if the meters do not give it."""
     heat_kwh = 0.0
     for name, sign in [("heat_meter_kwh", 1), *[("hot_water_meter_kwh", -1)] * has_hot_water]:
-        first_kwh, last_kwh = getattr(before, name), getattr(after, name)
-        if first_kwh is None or last_kwh is None:
+        if (kwh := change_of(name, before, after)) is None:
             return None
-        heat_kwh += sign * (last_kwh - first_kwh)
+        heat_kwh += sign * kwh
     # Defrosting takes a little heat back; a meter that falls further has been reset.
     return heat_kwh / hours if -2 < heat_kwh < 5000 * hours else None

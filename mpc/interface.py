@@ -161,6 +161,22 @@ class Decision:
     plan_weight: float | None = None
 
 
+@dataclass(frozen=True)
+class ExpectedResponse:
+    """What a unit that follows its last setpoint must do. The default is to expect nothing.
+
+    Attributes
+    ----------
+    heat_kw
+        The heat for the house that it must yield [kW], or 0 if it need not heat.
+    flow_c
+        The flow's target, above which it must not heat [°C]; −∞ under an order to rest.
+    """
+
+    heat_kw: float = 0.0
+    flow_c: float = np.inf
+
+
 class Controller(Protocol):
     """What `heatshift.control.step.ControlStep` needs of a controller."""
 

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from building import Setpoint
+from building.onboard_control import OnboardControl
 from plant_link import Reading
 from plant_link.protocol import Message, Truth
 from plant_sim.plant import SimulatedPlant
@@ -32,6 +33,37 @@ class Fault:
     start_h: float = 0.0
     hours: float = np.inf
 
+    def is_active(self, hour: float) -> bool:
+        """Whether it is present this long after the plant's start [h]."""
+        return 0 <= hour - self.start_h < self.hours
+
+
+def misread_c(faults: Sequence[Fault], hour: float, zone_c: float, ghi_w_m2: float) -> float:
+    """Return what a sound reading of the room becomes at this hour and irradiance [°C]."""
+    for fault in (fault for fault in faults if fault.is_active(hour)):
+        zone_c = {
+            "stuck": fault.size,
+            "offset": zone_c + fault.size,
+            "drift": zone_c + fault.size * (hour - fault.start_h) / 24,
+            "sun": zone_c + fault.size * ghi_w_m2 / 1000,
+            "steps": fault.size * round(zone_c / (fault.size or 1)),
+        }.get(fault.kind, zone_c)
+    return round(zone_c, 1)
+
+
+def followed(faults: Sequence[Fault], hour: float, setpoint: Setpoint) -> Setpoint:
+    """Return what a `stoppable` unit does at this hour, when it is sent a setpoint."""
+    kinds = {fault.kind for fault in faults if fault.is_active(hour)}
+    if "own_curve" in kinds:
+        return Setpoint()
+    return Setpoint(hp_heat_kw=0.0, heater_kw=0.0) if "no_heat" in kinds else setpoint
+
+
+def stoppable(unit: OnboardControl) -> OnboardControl:
+    """Return the unit with a further input, by which a fault sets its power to zero."""
+    takes = (*unit.taken_fields, "hp_heat_kw", "heater_kw")
+    return unit.model_copy(update={"accepts": (*unit.accepts, "power"), "takes": takes})
+
 
 class FaultyPlant:
     """A simulated plant with faults between it and its controller.
@@ -47,11 +79,8 @@ class FaultyPlant:
     def __init__(self, spec: PlantSpec, faults: Sequence[Fault]):
         self._spec, self._faults, self._plant = spec, faults, SimulatedPlant(spec)
         self._description = self._plant.describe()
-        if any(fault.kind == "no_heat" for fault in faults):  # it is stopped by a power of zero
-            unit = spec.home.unit
-            takes = (*unit.taken_fields, "hp_heat_kw", "heater_kw")
-            unit = unit.model_copy(update={"accepts": (*unit.accepts, "power"), "takes": takes})
-            home = spec.home.model_copy(update={"unit": unit})
+        if any(fault.kind == "no_heat" for fault in faults):
+            home = spec.home.model_copy(update={"unit": stoppable(spec.home.unit)})
             self._plant = SimulatedPlant(spec.model_copy(update={"home": home}))
         self.truths: list[tuple[float, Truth]] = []
 
@@ -60,9 +89,6 @@ class FaultyPlant:
         """The time since the start [h]."""
         return (self._plant.time_s - self._spec.start_s) / 3600
 
-    def _active(self) -> list[Fault]:
-        return [f for f in self._faults if 0 <= self.hours - f.start_h < f.hours]
-
     def describe(self) -> Message:
         """Describe the plant as a sound one would."""
         return self._description
@@ -70,24 +96,14 @@ class FaultyPlant:
     def measure(self) -> Reading:
         """Read the sensors, with the room's faults."""
         measurement, weather = self._plant.measure().measurement, self._spec.weather
-        zone_c = measurement.zone_temp_c or 0.0
-        for fault in self._active():
-            row = max(self._plant.time_s - 1 - weather.start_s, 0) // weather.step_s
-            zone_c = {
-                "stuck": fault.size,
-                "offset": zone_c + fault.size,
-                "drift": zone_c + fault.size * (self.hours - fault.start_h) / 24,
-                "sun": zone_c + fault.size * weather.ghi_w_m2[row] / 1000,
-                "steps": fault.size * round(zone_c / (fault.size or 1)),
-            }.get(fault.kind, zone_c)
-        return Reading(replace(measurement, zone_temp_c=round(zone_c, 1)))
+        row = max(self._plant.time_s - 1 - weather.start_s, 0) // weather.step_s
+        sound_c = measurement.zone_temp_c or 0.0
+        zone_c = misread_c(self._faults, self.hours, sound_c, weather.ghi_w_m2[row])
+        return Reading(replace(measurement, zone_temp_c=zone_c))
 
     def apply(self, setpoint: Setpoint, hold_s: float) -> Reading:
         """Accept a setpoint, and follow it unless the unit has a fault."""
-        kinds = {fault.kind for fault in self._active()}
-        if "no_heat" in kinds:
-            setpoint = Setpoint(hp_heat_kw=0.0, heater_kw=0.0)
-        truth = self._plant.apply(Setpoint() if "own_curve" in kinds else setpoint, hold_s).truth
+        truth = self._plant.apply(followed(self._faults, self.hours, setpoint), hold_s).truth
         assert truth is not None
         self.truths.append((self.hours, truth))
         return self.measure()

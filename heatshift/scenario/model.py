@@ -242,8 +242,8 @@ class Service(Parameters):
         1.5,
         ge=0.5,
         le=30,
-        description="The unit is handed back if the last days' heat explains a room this much "
-        "colder than it reads. Raise it if you also use a stove.",
+        description="The unit is handed back if the heat explains only a room this much colder "
+        "than it reads. Raise it if other heating sets off that alarm.",
     )
     boost_k: float = Field(2.0, ge=0.1, le=5, description="How far a boost raises the band.")
     retention_days: int = Field(400, ge=1, le=36_600, description="How long records are kept.")

@@ -22,7 +22,7 @@ from heatshift.service.horizon_data import OverriddenHorizonData
 from heatshift.service.journal import StateKey
 from heatshift.service.monitoring import Monitoring
 from heatshift.service.sensors import SensorValidator
-from mpc.interface import Decision
+from mpc.interface import Decision, ExpectedResponse
 from plant_link import LinkError, PlantClient, PlantError
 from plant_link.protocol import Message
 
@@ -169,8 +169,9 @@ class Cycle:
         pending, controller = self.sender.pending, self._controller
         is_held = pending and pending.status == "applied" and pending.is_in_effect(now_s)
         mpc = controller.mpc if controller and is_held else None
-        expected = (mpc.expected_heat_kw, mpc.orders_rest) if mpc else (0.0, False)
-        self.monitoring.check_response(measurement, *expected)
+        self.monitoring.check_response(
+            measurement, mpc.expected_response if mpc else ExpectedResponse()
+        )
         held = pending.setpoint if pending and is_held else Setpoint()
         measurement = self.monitoring.checked(measurement, held)
         if controller and self.monitoring.is_sensor_stuck:  # its estimate has taken the fault in
@@ -197,6 +198,7 @@ class Cycle:
         failsafe.update(self.measurement, self._sensors.sensor_fault)
         try:
             controller = self._controller_for(description)
+            controller.mpc.reading_error_k = self.monitoring.reading_error_k
             if failsafe.may_plan:
                 self._decide_if_due(controller, self.measurement, now_s)
                 failsafe.clear_alarm("controller")

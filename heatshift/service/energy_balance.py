@@ -1,4 +1,4 @@
-"""Set the heat of the last days against the weather, to tell a cold house without its sensor."""
+"""Work out the room's temperature from the heat, to tell a cold house without its sensor."""
 
 import math
 from dataclasses import dataclass
@@ -8,18 +8,20 @@ import numpy as np
 
 from building import Home
 from building.symbolic import Array, Expr
-from building.time_windows import DAY_S, TimeGrid
+from building.time_windows import DAY_S, Flags, TimeGrid
 from forecast.series import HOUR_S
 from heatshift.control.billing import QUARTER_S
 from heatshift.scenario.model import Scenario
 from heatshift.service.history import History, SeriesName
 
 WINDOW_H, CALIBRATION_H = 72, 336
-"""The room is worked out over the first [h], with the heat loss that the second before showed."""
-_MEAN_H = 6
-"""Temperatures are compared as means over this time [h], in which a floor and a buffer even out."""
-_UNCALIBRATED = (0.3, 12.0)
-"""The heat loss may be off by this share at first, and by half of it after this many hours."""
+"""The readings of the last hours [h] are on trial, so those before [h] calibrate the balances."""
+_MEAN_H = 6.0
+"""Temperatures are compared behind a low-pass filter [h], in which the cycles even out."""
+_MIN_CALIBRATION_H = 18
+_UNCALIBRATED_K = (0.2, 2.0)
+"""A balance is off by at least the first [K], and by the second over the days of calibration."""
+_OUTLIER_STDS = 3.0
 _MAX_MISSING_SHARE = 0.1
 _SUN_H, _MIN_SUN_STD = 48, 0.005
 
@@ -36,6 +38,8 @@ class HourlyRecord:
         The heat for the house [kW]. Without a heat meter it follows from the electricity.
     ghi_w_m2
         The irradiance that the weather service issued [W/m²], or 0.
+    flow_c
+        The tank's or the flow's reading [°C].
     """
 
     zone_c: Array
@@ -43,16 +47,20 @@ class HourlyRecord:
     zone_min_c: Array
     heat_kw: Array
     ghi_w_m2: Array
+    flow_c: Array
 
     @classmethod
-    def of(cls, history: History, scenario: Scenario, now_s: int) -> Self:
-        """Read the whole hours before `now_s` [s since the epoch]."""
+    def of(cls, history: History, scenario: Scenario, now_s: int, hours: int) -> Self:
+        """Read this many whole hours before `now_s` [s since the epoch]."""
         end_s, home = now_s // HOUR_S * HOUR_S, scenario.home
-        start_s = end_s - HOUR_S * (WINDOW_H + CALIBRATION_H)
+        start_s = end_s - HOUR_S * hours
         hours_s = np.arange(start_s, end_s, HOUR_S)
 
         def by_hour(name: SeriesName) -> Array:
             return history.get(name, np.arange(start_s, end_s, QUARTER_S)).reshape(-1, 4)
+
+        def mean(name: SeriesName) -> Array:
+            return np.asarray(np.ma.masked_invalid(by_hour(name)).mean(axis=1).filled(np.nan))
 
         outdoor_c, issued_c = (history.get(n, hours_s) for n in ("outdoor_temp_c", "issued_temp_c"))
         outdoor_c = np.where(np.isnan(outdoor_c), issued_c, outdoor_c)
@@ -61,13 +69,15 @@ class HourlyRecord:
         derived_kw = heat_from_electricity_kw(
             home, by_hour("electricity_kwh").sum(axis=1), outdoor_c, hours_s
         )
-        hot_water_kw = home.has_hot_water * home.hot_water.kwh_per_day * HOUR_S / DAY_S
+        usual_kw = home.has_hot_water * home.hot_water.kwh_per_day * HOUR_S / DAY_S
+        hot_water_kw = np.nan_to_num(by_hour("hot_water_kwh").sum(axis=1), nan=usual_kw)
         return cls(
-            np.fmax.reduce(by_hour("zone_temp_c"), axis=1),
+            mean("zone_temp_c"),
             outdoor_c,
             min_c,
-            np.where(np.isnan(heat_kw), derived_kw, heat_kw) - hot_water_kw,
+            np.where(np.isnan(heat_kw), derived_kw - usual_kw, heat_kw - hot_water_kw),
             np.nan_to_num(history.get("issued_ghi_w_m2", hours_s)),
+            mean("tank_temp_c"),
         )
 
 
@@ -81,91 +91,145 @@ def heat_from_electricity_kw(home: Home, power_kw: Array, outdoor_c: Array, time
 
 @dataclass(frozen=True)
 class Balance:
-    """The room over the last six hours.
+    """The room over the last hours.
 
     Attributes
     ----------
-    zone_c
-        Its temperature as the heat and the weather give it [°C].
-    margin_k
-        How far that may be off while the heat loss is hardly calibrated [K].
+    zone_c, std_k
+        Its temperature as the heat gives it [°C], and the standard error of that [K].
     read_c, min_c
         Its reading, which is NaN if there is none, and the lower comfort limit [°C].
     """
 
     zone_c: float
-    margin_k: float
+    std_k: float
     read_c: float
     min_c: float
 
 
-def energy_balance(home: Home, record: HourlyRecord) -> Balance | None:
-    """Simulate the house as one mass behind the emitter's lag, from a reading of days ago.
+def energy_balance(
+    home: Home, record: HourlyRecord, suspect: Flags | None = None
+) -> Balance | None:
+    """Estimate the room by the balances of the house and of the emitter.
 
-        C dT/dt = Q + Q_int + Q_sol − k H (T − T_amb)
+    Each is calibrated on the earlier readings, and weighted by the inverse of its variance there.
+    The first needs the weather, and the second the flow's temperature, so their errors differ.
 
-    The factor k closes this balance over the weeks before, so it takes up lasting errors of the
-    model and the meters. Returns None if the records are too few.
+    Parameters
+    ----------
+    home, record
+        The model and the records.
+    suspect
+        The hours whose readings must not calibrate anything.
+
+    Returns
+    -------
+    Balance or None
+        None if the records are too few, or the house needs no heat.
     """
-    house, is_known = home.house, np.isfinite(record.heat_kw + record.outdoor_c)
-    hours = len(is_known) - int((is_known & np.isfinite(record.zone_c)).argmax())
-    first = len(is_known) - min(WINDOW_H, hours // 2)
-    start_c = _mean(record.zone_c[first - _MEAN_H // 2 : first + _MEAN_H // 2])
-    if (
-        hours < 4 * _MEAN_H
-        or (~is_known[first:]).mean() > _MAX_MISSING_SHARE
-        or math.isnan(start_c)
-    ):
+    is_known = np.isfinite(record.heat_kw + record.outdoor_c)
+    is_read = is_known & np.isfinite(record.zone_c)
+    rows, first = np.arange(len(is_known)), int(is_read.argmax())
+    trial_h = min(WINDOW_H, (len(rows) - first) // 2)
+    used = is_read & (rows < len(rows) - trial_h) & (record.zone_c < home.house.shade_above_c)
+    used &= (record.zone_c - record.outdoor_c > 5) & (True if suspect is None else ~suspect)
+    if used.sum() < _MIN_CALIBRATION_H or not _is_complete(is_known[-trial_h:]):
         return None
-    rows, kwh_k = np.arange(len(is_known)), house.mass_kwh_k + home.emitter.capacity_kwh_k
-    heat_kw, outdoor_c = (
-        np.interp(rows, rows[is_known], series[is_known])
-        for series in (record.heat_kw, record.outdoor_c)
+    known = HourlyRecord(*(_filled(series[first:]) for series in vars(record).values()))
+    read_c, used = _low_pass(known.zone_c), used[first:]
+    if _low_pass(known.zone_min_c - known.outdoor_c, 24)[-1] < 5:
+        return None
+    estimates_c = [_by_house_c(home, known, used)]
+    if _is_complete(np.isfinite(record.flow_c[first:])):
+        estimates_c.append(_by_emitter_c(home, known, used))
+    least_k, per_day_k = _UNCALIBRATED_K
+    prior_k = math.hypot(least_k, per_day_k * 24 / used.sum())
+    weights = np.array([1 / (_std((c - read_c)[used]) ** 2 + prior_k**2) for c in estimates_c])
+    return Balance(
+        float(np.average([path_c[-1] for path_c in estimates_c], weights=weights)),
+        float(weights.sum() ** -0.5),
+        float(read_c[-1]) if is_read[-2:].any() else math.nan,
+        float(_low_pass(known.zone_min_c)[-1]),
     )
-    lag = np.exp(-np.arange(24) / max(home.emitter.lag_h, 1))
-    heat_kw = np.convolve(np.pad(heat_kw, (23, 0), mode="edge"), lag / lag.sum(), "valid")
-    heat_kw = heat_kw + house.gains_kw(record.ghi_w_m2)
 
-    stored_kw = kwh_k * np.diff(record.zone_c, append=np.nan)
-    used = (
-        is_known & np.isfinite(stored_kw) & (rows < first) & (record.zone_c < house.shade_above_c)
+
+def _by_house_c(home: Home, record: HourlyRecord, used: Flags) -> Array:
+    """Simulate the house as one mass behind the emitter's lag. k takes up lasting errors.
+
+    C dT/dt = Q + Q_int + Q_sol − k H (T − T_amb)
+    """
+    house, kwh_k = home.house, home.house.mass_kwh_k + home.emitter.capacity_kwh_k
+    heat_kw = _low_pass(record.heat_kw, max(home.emitter.lag_h, 1)) + house.gains_kw(
+        record.ghi_w_m2
     )
-    difference_kh = float((record.zone_c - outdoor_c)[used].sum())
-    if difference_kh < 5 * max(used.sum(), 1):  # nothing can be told of a house that needs no heat
-        return None
-    loss_kw_k = max(float((heat_kw - stored_kw)[used].sum()) / difference_kh, 1e-3)
-    share, zone_c, path_c = -math.expm1(-loss_kw_k / kwh_k), start_c, []
-    for kw, air_c in zip(heat_kw[first:].tolist(), outdoor_c[first:].tolist(), strict=True):
-        zone_c = min(zone_c + share * (air_c + kw / loss_kw_k - zone_c), house.shade_above_c + 1)
+    lost_kw = heat_kw - kwh_k * np.diff(record.zone_c, append=record.zone_c[-1])
+    loss_kw_k = max(
+        float(lost_kw[used].sum() / (record.zone_c - record.outdoor_c)[used].sum()), 1e-3
+    )
+    share, zone_c, path_c = -math.expm1(-loss_kw_k / kwh_k), float(record.zone_c[0]), []
+    for steady_c in (record.outdoor_c + heat_kw / loss_kw_k).tolist():
+        zone_c = min(zone_c + share * (steady_c - zone_c), house.shade_above_c + 1)
         path_c.append(zone_c)
-    error = _UNCALIBRATED[0] / (1 + used.sum() / _UNCALIBRATED[1])
-    margin_k = error * (1 - (1 - share) ** len(path_c)) * abs(start_c - outdoor_c[first:].mean())
-    last = slice(-_MEAN_H, None)
-    means_c = (_mean(series[last]) for series in (record.zone_c, record.zone_min_c))
-    return Balance(_mean(np.array(path_c[last])), float(margin_k), *means_c)
+    return _low_pass(np.array(path_c))
+
+
+def _by_emitter_c(home: Home, record: HourlyRecord, used: Flags) -> Array:
+    """Take from the flow what the emitter needs for its heat. a, b and c are fitted.
+
+    T = T_flow − a ΔT(Q) − b dT_flow/dt − c
+    """
+    flow_c, heat_kw, read_c = (
+        _low_pass(_low_pass(series, 2), _MEAN_H - 2)
+        for series in (record.flow_c, record.heat_kw, record.zone_c)
+    )
+    excess_k = home.steady_tank_temp_c(0.0, heat_kw)
+    terms = np.column_stack([excess_k, np.diff(flow_c, prepend=flow_c[0]), np.ones(len(flow_c))])
+    kept = used
+    for _ in range(2):  # the second time without outliers, such as hours with closed valves
+        zone_c = flow_c - terms @ np.linalg.lstsq(terms[kept], (flow_c - read_c)[kept])[0]
+        kept = used & (np.abs(zone_c - read_c) <= _OUTLIER_STDS * _std((zone_c - read_c)[kept]))
+    return np.asarray(zone_c)
 
 
 def sun_on_sensor_k(record: HourlyRecord) -> tuple[float, float] | None:
     """Return a 95 % interval of what sun adds to the reading at once [K per kW/m²], if it shone.
 
-    It is the coefficient of the irradiance's change in a regression of the reading's change. The
-    irradiance itself and the heat are regressors too, since the room sums those up.
+    The reading's change is regressed on the irradiance's in that hour and in the one before, since
+    a sample may be from the hour's very start. The two coefficients are added. The irradiance
+    itself and the heat are regressors too, since the room sums those up.
     """
     zone_c, sun, heat_kw = (
-        series[-_SUN_H - 1 :] for series in (record.zone_c, record.ghi_w_m2 / 1000, record.heat_kw)
+        series[-_SUN_H - 2 :] for series in (record.zone_c, record.ghi_w_m2 / 1000, record.heat_kw)
     )
-    table = np.column_stack(
-        [np.diff(zone_c), np.diff(sun), sun[1:] + sun[:-1], heat_kw[:-1], np.ones(_SUN_H)]
-    )
+    rise = np.diff(sun)
+    columns = np.diff(zone_c[1:]), rise[1:], rise[:-1], sun[2:] + sun[1:-1], heat_kw[1:-1]
+    table = np.column_stack([*columns, np.ones(_SUN_H)])
     table = table[np.isfinite(table).all(axis=1)]
     if len(table) < _SUN_H / 2 or table[:, 1].std() < _MIN_SUN_STD:
         return None
     weights = np.linalg.pinv(table[:, 1:])
     residuals_k = table[:, 0] - table[:, 1:] @ weights @ table[:, 0]
-    sun_k, error_k = weights[0] @ table[:, 0], 2 * residuals_k.std() * np.linalg.norm(weights[0])
+    both = weights[0] + weights[1]
+    sun_k, error_k = both @ table[:, 0], 2 * residuals_k.std() * np.linalg.norm(both)
     return float(sun_k - error_k), float(sun_k + error_k)
 
 
-def _mean(values: Array) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.mean()) if len(known) else math.nan
+def _is_complete(is_known: Flags) -> bool:
+    return bool(is_known[-2:].any() and (~is_known).mean() <= _MAX_MISSING_SHARE)
+
+
+def _filled(values: Array) -> Array:
+    rows = np.flatnonzero(np.isfinite(values))
+    return (
+        np.asarray(np.interp(np.arange(len(values)), rows, values[rows])) if len(rows) else values
+    )
+
+
+def _low_pass(values: Array, hours: float = _MEAN_H) -> Array:
+    """A first-order lag, which starts from the mean of its first hours."""
+    weights, start = np.exp(-np.arange(8 * hours) / hours), values[: math.ceil(hours)].mean()
+    return np.asarray(start + np.convolve(values - start, weights / weights.sum())[: len(values)])
+
+
+def _std(errors: Array) -> float:
+    return float(np.sqrt(np.mean(errors**2)))

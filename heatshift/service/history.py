@@ -31,8 +31,10 @@ SeriesName = Literal[
     "outdoor_temp_c",
     "zone_temp_c",
     "predicted_zone_temp_c",
+    "tank_temp_c",
     "electricity_kwh",
     "heat_kwh",
+    "hot_water_kwh",
     "pv_kwh",
     "household_kwh",
 ]
@@ -41,6 +43,7 @@ LOAD_AND_PV_SERIES: dict[str, SeriesName] = {"pv": "pv_kwh", "household": "house
 _METER_SERIES: dict[str, SeriesName] = {
     "electricity_meter_kwh": "electricity_kwh",
     "heat_meter_kwh": "heat_kwh",
+    "hot_water_meter_kwh": "hot_water_kwh",
     "pv_meter_kwh": "pv_kwh",
     "household_meter_kwh": "household_kwh",
 }
@@ -154,6 +157,7 @@ class Metering:
         """Enter a validated measurement. Of temperatures, the first in each interval is kept."""
         now_s = int(measurement.time.timestamp())
         self._record_first("zone_temp_c", measurement.zone_temp_c, now_s // QUARTER_S * QUARTER_S)
+        self._record_first("tank_temp_c", measurement.tank_temp_c, now_s // QUARTER_S * QUARTER_S)
         self._record_first("outdoor_temp_c", measurement.outdoor_temp_c, now_s // HOUR_S * HOUR_S)
         for meter, name in _METER_SERIES.items():
             if (kwh := getattr(measurement, meter)) is not None:

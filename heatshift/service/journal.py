@@ -35,6 +35,7 @@ class StateKey(StrEnum):
     METERING = "meters"
     SENSORS = "sensors"
     ROOM_SENSOR = "room_sensor"
+    SUSPECT_READINGS = "suspect_readings"
     NOTIFIED = "notified"
     TARIFFS = "tariffs"
     CLOCK = "clock"

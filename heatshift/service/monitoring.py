@@ -2,14 +2,18 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from building import Measurement, Setpoint
+from building.signals import change_of
 from forecast.series import HOUR_S
 from heatshift.scenario.model import Scenario
 from heatshift.service.context import ServiceContext
 from heatshift.service.energy_balance import (
+    CALIBRATION_H,
+    WINDOW_H,
     Balance,
     HourlyRecord,
     energy_balance,
@@ -17,12 +21,20 @@ from heatshift.service.energy_balance import (
     sun_on_sensor_k,
 )
 from heatshift.service.failsafe import Failsafe
+from heatshift.service.history import HISTORY_S
 from heatshift.service.journal import StateKey
 from heatshift.service.response import ResponseMonitor
 from heatshift.service.room_sensor import RoomSensorMonitor
+from mpc.interface import ExpectedResponse
 
-NO_HEAT_S, IMBALANCE_S = 6 * HOUR_S, 24 * HOUR_S
-"""How long the unit is left to its own control after each of these faults."""
+NO_HEAT_S = 6 * HOUR_S
+"""How long a unit that made no heat is left to its own control."""
+BACKOFF_STDS, ALARM_STDS = 1.0, 4.0
+"""By how many of its standard errors the balance must be below the reading, for each response.
+
+What exceeds the first is added to the back-off. That costs little if the reading is right, and
+keeps the house warm for the day that a drift takes to reach the second.
+"""
 SUNLIT_K = 4.0
 """A reading that rises by more than this in full sun is not the room's [K per kW/m²]."""
 _JUMP_NOTICE = (
@@ -42,6 +54,8 @@ class Monitoring:
     ----------
     notices : list of str
         What the status page should say, short of an alarm.
+    reading_error_k : float
+        How much the room's sensor is suspected to read too high, short of an alarm [K].
     """
 
     def __init__(self, context: ServiceContext, failsafe: Failsafe):
@@ -50,7 +64,11 @@ class Monitoring:
         self._room = RoomSensorMonitor(self._model.home, state)
         self._response = ResponseMonitor(self._model.home)
         self._last: Measurement | None = None
-        self._hour, self._heat_kw, self._missing_kwh = 0, 0.0, 0.0
+        self._suspect: dict[str, Any] = dict(
+            context.stored_state.get(StateKey.SUSPECT_READINGS, {})
+        )
+        """When the balance last doubted the reading [h since the epoch], and its alarm."""
+        self._hour, self._heat_kw, self.reading_error_k = 0, 0.0, 0.0
         self.notices: list[str] = []
 
     @property
@@ -82,18 +100,20 @@ class Monitoring:
         """The heat that the last quarter hour's electricity stands for [kW]."""
         last = self._last = self._last or now
         if not 0 <= (hours := (now.time - last.time).total_seconds() / HOUR_S) < 0.25:
-            self._last, before, after = now, last.electricity_meter_kwh, now.electricity_meter_kwh
-            if not (before is None or after is None or now.outdoor_temp_c is None):
-                values = (after - before) / hours, now.outdoor_temp_c, now.time.timestamp()
+            self._last, kwh = now, change_of("electricity_meter_kwh", last, now)
+            if not (kwh is None or now.outdoor_temp_c is None):
+                values = kwh / hours, now.outdoor_temp_c, now.time.timestamp()
                 heat_kw = heat_from_electricity_kw(self._model.home, *map(np.array, values))
                 self._heat_kw = min(float(heat_kw), 2 * self._model.heat_pump.rated_kw)
         return self._heat_kw
 
-    def check_response(self, measurement: Measurement, expected_kw: float, rests: bool) -> None:
+    def check_response(self, measurement: Measurement, expected: ExpectedResponse) -> None:
         """Check the unit's response to its orders. See `ResponseMonitor.observe`."""
-        response = self._response
-        response.observe(measurement, expected_kw, rests)
-        if response.missing_kwh > self._missing_kwh and not response.is_heating_unasked:
+        response, missing_kwh = self._response, self._response.missing_kwh
+        if is_cold := self._failsafe.holds("cold"):  # the unit's own control must heat such a room
+            expected = ExpectedResponse(heat_kw=self._model.heat_pump.rated_kw / 2)
+        response.observe(measurement, expected)
+        if response.missing_kwh > missing_kwh and (is_cold or not response.is_heating_unasked):
             text = (
                 f"the unit takes its orders and makes no heat ({response.missing_kwh:.0f} kWh are "
                 "missing); look for a fault on its display, and check that it is set to heat, and "
@@ -104,47 +124,62 @@ class Monitoring:
             )
         elif not response.missing_kwh:
             self._failsafe.clear_alarm("no_heat")
-        self._missing_kwh = response.missing_kwh
         text = (
-            "The unit takes its orders and heats when it is told to rest, so nothing is saved; "
+            "The unit takes its orders and heats more than they allow, so nothing is saved; "
             "check that it is set to follow an outside control, and that the profile fits it"
         )
         self._context.alarms.set("ignored", text if response.is_heating_unasked else None)
 
     def check_balance(self, scenario: Scenario, now_s: int) -> None:
-        """Once an hour, set the heat against the weather. `scenario` has the present band."""
+        """Once an hour, set the reading against the heat. `scenario` has the present band."""
         if self._hour == (hour := now_s // HOUR_S):
             return
-        self._hour, alarms = hour, self._context.alarms
-        record = HourlyRecord.of(self._context.history, scenario, now_s)
-        self._judge(energy_balance(self._model.home, record), now_s)
+        self._hour, alarms, hours = hour, self._context.alarms, WINDOW_H + CALIBRATION_H
+        first, last = self._suspect.get("first_hour", 0), self._suspect.get("last_hour", 0)
+        if hour - last < hours:  # the calibration reaches back to before the suspect readings
+            hours = min(hours + max(last - first, 0), HISTORY_S // HOUR_S)
+        record, rows = (
+            HourlyRecord.of(self._context.history, scenario, now_s, hours),
+            np.arange(hour - hours, hour),
+        )
+        self._judge(
+            energy_balance(self._model.home, record, (first <= rows) & (rows <= last)), hour
+        )
+        self._context.journal.save_state(StateKey.SUSPECT_READINGS, self._suspect)
         if sun_k := sun_on_sensor_k(record):
             is_sunlit = (max(sun_k) if "sunlit" in alarms else min(sun_k)) > SUNLIT_K
             text = "The room's reading rises with the sun at once; move its sensor into the shade"
             alarms.set("sunlit", text if is_sunlit else None)
 
-    def _judge(self, balance: Balance | None, now_s: int) -> None:
-        alarms, failsafe = self._context.alarms, self._failsafe
-        is_cold = is_warm = False
-        if balance:
-            limit_k = self._context.scenario.service.balance_k + balance.margin_k
-            claimed_c = balance.min_c if math.isnan(balance.read_c) else balance.read_c
-            is_cold = balance.zone_c < min(claimed_c - limit_k, balance.min_c - limit_k / 2)
-            is_warm = balance.zone_c - balance.read_c > limit_k * (
-                2 if "reads_low" in alarms else 3
-            )
-            is_warm &= balance.margin_k < limit_k / 4
-        if balance and is_cold:
+    def _judge(self, balance: Balance | None, hour: int) -> None:
+        """Raise the back-off for a reading that is somewhat high, and hand back for a worse one."""
+        alarms, suspect = self._context.alarms, self._suspect
+        if balance is None:  # nothing can be told, so an alarm stands
+            self.reading_error_k = 0.0
+            self._failsafe.set("balance", suspect.get("text"))
+            return
+        balance_k, text = self._context.scenario.service.balance_k, None
+        limit_k = max(balance_k, ALARM_STDS * balance.std_k)
+        claimed_c = balance.min_c if math.isnan(balance.read_c) else balance.read_c
+        error_k = claimed_c - balance.zone_c
+        doubted_k = min(error_k - max(BACKOFF_STDS * balance.std_k, balance_k / 3), limit_k)
+        self.reading_error_k = max(doubted_k, 0.0)
+        is_held = bool(suspect.get("text"))
+        if error_k > limit_k / (1 + is_held) or (is_held and math.isnan(balance.read_c)):
             text = (
-                f"the last days' heat keeps the house at only about {balance.zone_c:.0f} °C in "
-                "this weather; compare the room's sensor with a thermometer, or raise "
-                "service.balance_k if you have other heating"
+                f"the heat that it gets keeps the house at only about {balance.zone_c:.0f} °C"
+                + f", while the room reads {claimed_c:.0f} °C" * (not math.isnan(balance.read_c))
+                + "; compare the room's sensor with a thermometer, or raise service.balance_k if "
+                "you have other heating"
             )
-            failsafe.report_fault("balance", text, now_s, IMBALANCE_S)
-        elif not failsafe.holds("balance"):
-            failsafe.clear_alarm("balance")
+            if hour - suspect.get("last_hour", 0) > WINDOW_H:
+                suspect["first_hour"] = hour - WINDOW_H
+            suspect["last_hour"] = hour
+        suspect["text"] = text
+        self._failsafe.set("balance", text)
+        is_low = balance.zone_c - balance.read_c > limit_k * (1 if "reads_low" in alarms else 2)
         text = (
-            "The room reads much colder than the last days' heat explains; look for an open "
-            "window, and compare its sensor with a thermometer"
+            "The room reads much colder than its heat explains; look for an open window, and "
+            "compare its sensor with a thermometer"
         )
-        alarms.set("reads_low", text if is_warm else None)
+        alarms.set("reads_low", text if is_low else None)

@@ -2,7 +2,11 @@
 
 import math
 
+import numpy as np
+
 from building import Home, Measurement
+from building.signals import change_of
+from mpc.interface import ExpectedResponse
 from mpc.ocp.parameters import TYPICAL_COP
 
 SILENT_H = 2.25
@@ -10,16 +14,50 @@ SILENT_H = 2.25
 _FULL_LOAD_H = 0.5
 """Heat that is missing or unasked counts once the compressor would need this long for it [h]."""
 _DELIVERED_SHARE = 0.2
-_BLOCK_S = 900
-_RESTS_H = 6.0
-"""Unasked heat is summed over about this much time of rest [h]."""
+_BLOCK_S, _METER_LAG_MINUTES = 900, 5
+_DEGREE_MINUTES_RANGE = 2
+"""A unit may have this multiple of its degree-minutes to make up before it stops."""
+_FORGETTING_H = (6.0, 48.0)
+"""Unasked heat is summed over about this much time in which it could show, and in all [h]."""
 _PUMP_KW = 0.05
 """A circulation pump draws this without making any heat [kW]."""
 _CHARGE_K = 0.4
+_FLOW_TOLERANCE_K = 1.0
+_FLOW_PRIORS = {True: (0.5, 0.02), False: (10.0, 0.5)}
+"""Standard deviations of the flow's error [K] and of its slope [K/K], if the curve is known."""
+_FLOW_NOISE_K, _FLOW_DRIFT_H = 3.0, 2000.0
+"""An hour's mean flow scatters by the first [K]. Its error changes by the prior in the second."""
+
+
+class FlowError:
+    """How much warmer the flow is than its target, as a linear function of the outdoor temperature.
+
+    It takes up a wrongly stated curve and the sensor's place, by recursive least squares.
+    """
+
+    def __init__(self, is_curve_known: bool):
+        self._prior = np.diag(np.square(_FLOW_PRIORS[is_curve_known]))
+        self._line, self._covariance = np.zeros(2), self._prior
+
+    def largest_k(self, outdoor_c: float) -> float:
+        """Return the largest error that is still plausible [K]."""
+        terms = np.array([1, outdoor_c])
+        return float(max(terms @ self._line, 0) + 2 * math.sqrt(terms @ self._covariance @ terms))
+
+    def update(self, error_k: float, outdoor_c: float, hours: float) -> None:
+        """Take in the error [K] of a time [h] in which the unit heated."""
+        terms, covariance = np.array([1, outdoor_c]), self._covariance
+        gain = covariance @ terms / (terms @ covariance @ terms + _FLOW_NOISE_K**2 / hours)
+        self._line = self._line + gain * (error_k - terms @ self._line)
+        self._covariance = covariance - np.outer(gain, terms @ covariance)
+        self._covariance += self._prior * hours / _FLOW_DRIFT_H
 
 
 class ResponseMonitor:
-    """Sets the metered heat against the heat that the controller expects of its orders.
+    """Sets the metered heat against what the controller expects of its orders.
+
+    A unit heats only while its flow is below the target, give or take its hysteresis. So any heat
+    is unasked while the flow stays above the ordered one, as it is under an order to rest.
 
     Attributes
     ----------
@@ -31,70 +69,90 @@ class ResponseMonitor:
 
     def __init__(self, home: Home):
         self._home, self._limit_kwh = home, _FULL_LOAD_H * home.heat_pump.rated_kw
-        self._grace_s = 60 * (home.unit.delay_minutes + home.heat_pump.min_run_minutes) + _BLOCK_S
+        self._tolerance_k, unit = home.hysteresis_k + _FLOW_TOLERANCE_K, home.unit
+        minutes = unit.delay_minutes + home.heat_pump.min_run_minutes + _METER_LAG_MINUTES
+        self._grace_s = 60 * minutes
+        self._making_up_s = (
+            60 * _DEGREE_MINUTES_RANGE * (unit.degree_minutes or 0) / self._tolerance_k
+        )
+        # By the room's setpoint, the flow also depends on the unit's own room sensor.
+        is_stated = unit.interface == "curve_offset" and unit.cold_tank_temp_c is not None
+        self._flow_error = FlowError(is_stated or unit.interface == "temperature")
         self._first: Measurement | None = None
-        self._last_s, self._rests_from_s = math.inf, math.inf
+        self._last: Measurement | None = None
+        self._may_heat_until_s, self._last_kw = math.inf, 0.0
+        self._due = np.zeros(2)
+        """The heat that has been due since `_first` [kWh], and for how long [h]."""
         self._ordered_kwh = self._ordered_h = self._delivered_kwh = self._unasked_kwh = 0.0
         self.missing_kwh, self.is_heating_unasked = 0.0, False
 
-    def observe(self, measurement: Measurement, expected_kw: float, rests: bool) -> None:
-        """Take in the meters.
-
-        Parameters
-        ----------
-        measurement
-            The validated readings.
-        expected_kw
-            The heat that the orders since the last call must have yielded [kW].
-        rests
-            Whether they should have stopped the compressor.
-        """
-        now_s, first = measurement.time.timestamp(), self._first
-        hours, self._last_s = (now_s - self._last_s) / 3600, now_s
-        if first is None or not 0 <= hours <= SILENT_H:
-            self._first, self._rests_from_s = measurement, math.inf
+    def observe(self, measurement: Measurement, expected: ExpectedResponse) -> None:
+        """Take in validated readings, with what the orders since the last call must have done."""
+        now_s, first, last = measurement.time.timestamp(), self._first, self._last
+        hours = (now_s - last.time.timestamp()) / 3600 if last else math.inf
+        self._last = measurement
+        if first is None or last is None or not 0 <= hours <= SILENT_H:
+            self._first, self._may_heat_until_s = measurement, now_s + self._grace_s
             return
-        self._ordered_kwh += expected_kw * hours
-        self._ordered_h += (expected_kw > 0) * hours
-        self._rests_from_s = min(self._rests_from_s, now_s - 3600 * hours) if rests else math.inf
-        if now_s - (start_s := first.time.timestamp()) < _BLOCK_S:
+        self._due += hours * np.array([expected.heat_kw, expected.heat_kw > 0])
+        above_k = min(m.tank_temp_c or -math.inf for m in (last, measurement))
+        above_k = math.inf if expected.flow_c == -math.inf else above_k - expected.flow_c
+        outdoor_c = measurement.outdoor_temp_c or 0.0
+        if above_k <= self._tolerance_k + self._flow_error.largest_k(outdoor_c):
+            is_by_flow = math.isfinite(expected.flow_c)
+            self._may_heat_until_s = now_s + self._grace_s + is_by_flow * self._making_up_s
+        if (hours := (now_s - first.time.timestamp()) / 3600) < _BLOCK_S / 3600:
             return
-        self._first, hours = measurement, (now_s - start_s) / 3600
+        self._first, rest_h = measurement, min((now_s - self._may_heat_until_s) / 3600, hours)
         heat_kwh, may_be_hot_water = self._heat_kwh(first, measurement, hours)
-        self._check_delivery(heat_kwh)
-        if start_s - self._rests_from_s >= self._grace_s and not may_be_hot_water:
-            self._unasked_kwh *= math.exp(-hours / _RESTS_H)
-            self._unasked_kwh += min(heat_kwh or 0, 0.45 * self._limit_kwh)  # so it takes three
-            limit_kwh = self._limit_kwh / (3 if self.is_heating_unasked else 1)
-            self.is_heating_unasked = self._unasked_kwh > limit_kwh
+        (due_kwh, due_h), self._due = self._due.tolist(), np.zeros(2)
+        if heat_kwh is None or (may_be_hot_water and heat_kwh):
+            return
+        self._check_delivery(heat_kwh, due_kwh, due_h)
+        if heat_kwh and math.isfinite(above_k) and self._may_heat_until_s > now_s:
+            self._flow_error.update(above_k, outdoor_c, hours)
+            if abs(above_k) < self._tolerance_k:  # it heats as it is told
+                self._unasked_kwh *= math.exp(-hours / _FORGETTING_H[0])
+        self._check_rest(heat_kwh, hours, max(rest_h, 0))
 
-    def _check_delivery(self, heat_kwh: float | None) -> None:
-        self._delivered_kwh += math.inf if heat_kwh is None else heat_kwh
+    def _check_delivery(self, heat_kwh: float, due_kwh: float, due_h: float) -> None:
+        self._delivered_kwh += heat_kwh
+        self._ordered_kwh, self._ordered_h = self._ordered_kwh + due_kwh, self._ordered_h + due_h
         if self._delivered_kwh > _DELIVERED_SHARE * min(self._ordered_kwh, self._limit_kwh):
             self._ordered_kwh = self._ordered_h = self._delivered_kwh = self.missing_kwh = 0.0
         elif self._ordered_h >= SILENT_H and self._ordered_kwh >= self._limit_kwh:
             self.missing_kwh = self._ordered_kwh
 
+    def _check_rest(self, heat_kwh: float, hours: float, rest_h: float) -> None:
+        """Count the heat of a time [h] whose last `rest_h` should have been without any."""
+        unasked_kwh = max(heat_kwh - self._last_kw * (hours - rest_h), 0) * (rest_h > 0)
+        self._last_kw = heat_kwh / hours
+        self._unasked_kwh *= math.exp(-rest_h / _FORGETTING_H[0] - hours / _FORGETTING_H[1])
+        self._unasked_kwh += min(unasked_kwh, 0.45 * self._limit_kwh)  # so it takes three
+        self._unasked_kwh = min(self._unasked_kwh, 1.5 * self._limit_kwh)
+        limit_kwh = self._limit_kwh / (3 if self.is_heating_unasked else 1)
+        self.is_heating_unasked = self._unasked_kwh > limit_kwh
+
     def _heat_kwh(
         self, before: Measurement, after: Measurement, hours: float
     ) -> tuple[float | None, bool]:
         """The house's heat, or None without a meter, and whether hot water may be part of it."""
-
-        def rise(name: str) -> float | None:
-            first, last = getattr(before, name), getattr(after, name)
-            return None if first is None or last is None else last - first
-
-        heat_kwh, hot_water_kwh = rise("heat_meter_kwh"), rise("hot_water_meter_kwh")
+        heat_kwh, hot_water_kwh, electricity_kwh, hot_water_k = (
+            change_of(name, before, after)
+            for name in (
+                *("heat_meter_kwh", "hot_water_meter_kwh"),
+                *("electricity_meter_kwh", "hot_water_temp_c"),
+            )
+        )
         if heat_kwh is None:
-            if (kwh := rise("electricity_meter_kwh")) is None:
+            if electricity_kwh is None:
                 return None, False
             idle_kw = self._home.heat_pump.part_load_values.standby_kw + _PUMP_KW
-            heat_kwh, hot_water_kwh = TYPICAL_COP * (kwh - idle_kw * hours), None
+            heat_kwh, hot_water_kwh = TYPICAL_COP * (electricity_kwh - idle_kw * hours), None
         if not 0 < heat_kwh < 10 * self._home.heat_pump.rated_kw * hours:  # or a meter was reset
             return 0.0, False
         if hot_water_kwh is not None:
             return max(heat_kwh - hot_water_kwh, 0), False
-        change_k = rise("hot_water_temp_c")
-        if change_k is None:
+        if hot_water_k is None:
             return heat_kwh, self._home.has_hot_water
-        return heat_kwh, abs(change_k) > _CHARGE_K
+        return heat_kwh, abs(hot_water_k) > _CHARGE_K

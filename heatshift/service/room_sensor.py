@@ -87,6 +87,7 @@ class RoomSensorMonitor:
             self._open_loop.update(blind, applied, ghi_w_m2)
         if read_c is not None and self._open_loop.ready and not self.fault:
             self._judge(read_c, now_s, ghi_w_m2)
+        self.is_riding_out &= 0 <= now_s - self._jumped_s < RIDE_OUT_S
         believed = blind if self.fault or self.is_riding_out else measurement
         if is_due:
             self._filter.update(believed, applied, ghi_w_m2)
@@ -117,13 +118,16 @@ class RoomSensorMonitor:
         step_k, error_k = self._step_k or _STEPS_K[1], read_c - expected_c
         doubt_k = self._sun_k + _SUN_ERROR * self._open_loop.sensor_error_k + self._filter.doubt_k
         limit_k = TOLERANCE_K + max(step_k, _STEPS_K[0]) + doubt_k
-        still_s, is_off = now_s - self._still_s, abs(error_k) > limit_k
+        still_s, same_s = now_s - self._still_s, now_s - self._changed_s
+        is_off = abs(error_k) > limit_k
+        # A thermostat also holds a reading still, but then its last digit flickers.
+        is_far = abs(error_k) > limit_k * (1 if same_s >= RIDE_OUT_S else 2)
         low_c, high_c = min(self._expected_c[0], expected_c), max(self._expected_c[1], expected_c)
-        self._expected_c, same_s = (low_c, high_c), now_s - self._changed_s
+        self._expected_c = low_c, high_c
         is_frozen = same_s >= STILL_S and high_c - low_c > _UNSEEN_K + 2 * step_k + doubt_k
         frozen_s = min(max(3 * self._longest_s, _FROZEN_S[0]), _FROZEN_S[1])
         is_frozen |= same_s >= frozen_s and step_k < _STEPS_K[0]
-        if is_frozen or (is_off and still_s >= (RIDE_OUT_S if self.is_riding_out else STILL_S)):
+        if is_frozen or (is_far and still_s >= (RIDE_OUT_S if self.is_riding_out else STILL_S)):
             self.is_riding_out, self.fault = (
                 False,
                 f"the room sensor is stuck at {read_c:.1f} °C"
@@ -131,7 +135,7 @@ class RoomSensorMonitor:
                 + "; check its battery and its connection",
             )
         elif self.is_riding_out:
-            self.is_riding_out = abs(error_k) > limit_k / 2 and now_s - self._jumped_s < RIDE_OUT_S
+            self.is_riding_out = abs(error_k) > limit_k / 2
         elif (
             is_off
             and still_s < _UPDATE_S

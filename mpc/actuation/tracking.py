@@ -14,13 +14,13 @@ import numpy as np
 
 from building import Comfort, Home, Measurement, Setpoint
 from building.heating_curve import HeatingCurve, thermostat_opening
-from building.onboard_control import ELEMENT_TANK_GAP_K
+from building.onboard_control import ELEMENT_TANK_GAP_K, INTERFACE_FIELDS
 from building.signals import FieldLimits
 from mpc import constants
 from mpc.actuation.cycling import CompressorCycling
 from mpc.actuation.unit_input import HeatRequest, UnitInput, power_cap_kw
 from mpc.estimator import DisturbanceKalmanFilter
-from mpc.interface import HorizonData, plausible_reading
+from mpc.interface import ExpectedResponse, HorizonData, plausible_reading
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters, price_level
 from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, significant_kw
@@ -123,22 +123,37 @@ class TrackingController(Stateful):
         return self._estimator.trust(self._tolerance)
 
     @property
-    def is_flow_behind(self) -> bool:
-        """Whether the flow is so far below the last setpoint's that any unit would start."""
-        return self._estimator.tank_temp_c < self._flow_c - self._home.hysteresis_k - 1
-
-    @property
-    def is_resting(self) -> bool:
-        """Whether the last setpoint asks for no heat, with an input that can go low enough."""
-        return not self._is_heating and self._unmet_k > -1 and not self.input.holds_tank
-
-    @property
     def interval_s(self) -> int:
         """The time until the next correction [s]. It is shorter the less the model is trusted."""
         shortest_s, longest_s = constants.CORRECTION_S
         if self._cycling.is_active and self._wanted_kw:
             return shortest_s
         return min(shortest_s * int(1 / max(1 - self.plan_weight, 1e-3)), longest_s)
+
+    def expected_response(self, is_cold: bool) -> ExpectedResponse:
+        """Return what the unit must do if it follows the last setpoint.
+
+        A power must be delivered, and a flow temperature once the flow is so far below it that any
+        unit would start. Where the unit's thermostat or an unknown curve has a say, that holds only
+        once the room `is_cold`.
+        """
+        applied, unit = self.applied, self._home.unit
+        if getattr(applied, INTERFACE_FIELDS[unit.interface][0]) is None:
+            return ExpectedResponse()
+        heat_kw, flow_c = applied.hp_heat_kw or 0.0, self._flow_c
+        if unit.interface == "power":
+            return ExpectedResponse(
+                heat_kw, math.inf if heat_kw or applied.heater_kw else -math.inf
+            )
+        is_on_known_curve = unit.cold_tank_temp_c is not None and unit.room_control != "thermostat"
+        is_on_known_curve &= (self._outdoor_c or 0) < unit.heating_limit_c - 5
+        start_c = flow_c - self._home.hysteresis_k - 1
+        if not (is_cold or unit.interface == "temperature"):
+            start_c = start_c - max(self._integral_k, 0) if is_on_known_curve else -math.inf
+        if self.input.holds_tank:  # only a thermostat that is well closed shows
+            is_open = thermostat_opening(applied.zone_temp_c, self.zone_c - constants.DIP_K) > 0
+            flow_c = math.inf if is_open else -math.inf
+        return ExpectedResponse(heat_kw * (self._estimator.tank_temp_c < start_c), flow_c)
 
     def release_control(self) -> None:
         """Record that the unit is under its own control, so that nothing is integrated."""
@@ -258,8 +273,7 @@ class TrackingController(Stateful):
         if heat_kw > _NEARLY_ALL * capacity_kw > 0:  # ask for more, so that it gives all it has
             flow_c += home.hysteresis_k
         # The plan has the element only where the compressor is at its limit. The room must agree.
-        coldest_c = min(self.zone_c, plan.at("zone_temp_c", step))
-        is_cold = coldest_c < min_c - (1 - trust) * constants.ELEMENT_DOUBT_K
+        is_cold = min(self.zone_c, plan.at("zone_temp_c", step)) < min_c
         is_needed = is_cold or not capacity_kw or ahead.price_per_kwh[0] <= 0
         heater_kw = is_needed * min(
             significant_kw(plan.at("heater_kw", step)), home.heater.power_kw

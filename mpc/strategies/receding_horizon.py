@@ -27,7 +27,7 @@ from mpc.actuation.tracking import Reference, TrackingController
 from mpc.baseline.controller import CurveController
 from mpc.constraint_tightening import ComfortBackoff
 from mpc.estimator import DisturbanceKalmanFilter
-from mpc.interface import Decision, Fallback, HorizonData, only
+from mpc.interface import Decision, ExpectedResponse, Fallback, HorizonData, only
 from mpc.ocp.horizon import Horizon, move_blocking
 from mpc.ocp.parameters import (
     HeatPriceTracker,
@@ -78,6 +78,9 @@ class RecedingHorizonController(Stateful):
     ----------
     plan : Plan or None
         The last plan that succeeded.
+    reading_error_k : float
+        Set it to how much the room's sensor is suspected to read too high [K]. It is added to the
+        back-off.
 
     Raises
     ------
@@ -135,6 +138,7 @@ class RecedingHorizonController(Stateful):
         self._steps_since_plan = self._steps_to_follow = 0
         self._is_repeat = False
         self.plan: Plan | None = None
+        self.reading_error_k = 0.0
 
     @property
     def horizon_steps(self) -> int:
@@ -152,25 +156,14 @@ class RecedingHorizonController(Stateful):
         return self._tracking.plan_weight
 
     @property
-    def expected_heat_kw(self) -> float:
-        """The heat for the house that the last setpoint must yield [kW], or 0 if it need not.
-
-        A power must be delivered, and a flow temperature once the flow is well below it. Through
-        any other input the unit decides for itself, until the room is cold.
-        """
-        interface, min_c = self._home.unit.interface, self._ahead and self._ahead.zone_min_c[0]
-        is_cold = self._tracking.zone_c < (min_c or 0) - constants.DIP_K
-        is_due = is_cold and (self._sg_ready is not None or self._tracking.is_flow_behind)
-        if interface in ("power", "temperature"):
-            is_due = interface == "power" or self._tracking.is_flow_behind
-        return is_due * (self._applied.hp_heat_kw or 0.0)
-
-    @property
-    def orders_rest(self) -> bool:
-        """Whether the last setpoint should keep the compressor from heating the house."""
-        if self._sg_ready:
-            return self._sg_ready.is_blocking
-        return self._applied.hp_heat_kw == 0 and self._tracking.is_resting
+    def expected_response(self) -> ExpectedResponse:
+        """What the unit must do if it follows the last setpoint."""
+        min_c = float(self._ahead.zone_min_c[0]) if self._ahead else 0.0
+        is_cold = self._tracking.zone_c < min_c - constants.DIP_K
+        if not self._sg_ready:
+            return self._tracking.expected_response(is_cold)
+        flow_c = -np.inf if self._sg_ready.is_blocking else np.inf
+        return ExpectedResponse(is_cold * (self._applied.hp_heat_kw or 0.0), flow_c)
 
     def decide(
         self,
@@ -260,7 +253,7 @@ class RecedingHorizonController(Stateful):
 
     @property
     def _backoff_k(self) -> float:
-        return self._settings.margin_factor * self._backoff.backoff_k
+        return self._settings.margin_factor * self._backoff.backoff_k + self.reading_error_k
 
     def _forecast_ghi_w_m2(self) -> float:
         return float(np.nan_to_num(self._ahead.ghi_w_m2[0])) if self._ahead else 0.0

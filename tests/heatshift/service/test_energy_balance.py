@@ -10,21 +10,44 @@ from building import Emitter, Home
 from heatshift.service.energy_balance import HourlyRecord, energy_balance, sun_on_sensor_k
 
 HOME, HOURS = Home(emitter=Emitter(capacity_kwh_k=0.1)), np.arange(408)
-STEADY = HourlyRecord(*(np.full(len(HOURS), value) for value in (20.0, 0.0, 20.0, 3.35, 0.0)))
+STEADY = HourlyRecord(
+    *(np.full(len(HOURS), float(value)) for value in (20, 0, 20, 3.35, 0, math.nan))
+)
 
 
 def test_a_heat_loss_that_is_wrong_by_a_third_is_calibrated_away():
     balance = energy_balance(HOME, replace(STEADY, heat_kw=STEADY.heat_kw + 1.3))
-    assert (balance.zone_c, balance.margin_k < 0.25) == (pytest.approx(20), True)
+    assert (balance.zone_c, balance.std_k < 0.25) == (pytest.approx(20), True)
 
 
 @pytest.mark.parametrize("reading_c", [20.0, math.nan])
 def test_two_days_of_too_little_heat_show_whatever_the_sensor_says(reading_c):
     late = HOURS >= 360
     record = replace(STEADY, heat_kw=3.35 - 0.76 * late, zone_c=np.where(late, reading_c, 20))
-    # 0.76 kW are 4 K, at a time constant of 7 / 0.19 h, and the mean is of the hours 43 to 48.
-    expected_c = 20 - 4 * (1 - math.exp(-45.5 * 0.19 / 7))
+    # 0.76 kW are 4 K, at a time constant of 7 / 0.19 h, behind lags of 6 h and of about 1 h.
+    slow_h = 7 / 0.19
+    expected_c = 16 + 4 * slow_h / (slow_h - 6) * math.exp(-48 / slow_h)
     assert energy_balance(HOME, record).zone_c == pytest.approx(expected_c, abs=0.03)
+
+
+def held_room(gains_kw, zone_c=20.0):
+    """The records of a room that reads 20 °C, in changing weather and with unknown gains."""
+    outdoor_c = 5 * np.sin(HOURS / 30)
+    heat_kw = 0.19 * (zone_c - outdoor_c) - 0.45 - gains_kw + 7 * np.gradient(zone_c + 0 * HOURS)
+    flow_c = zone_c + 1.2 * HOME.steady_tank_temp_c(0.0, heat_kw) + 1
+    return replace(STEADY, outdoor_c=outdoor_c, heat_kw=heat_kw, flow_c=flow_c)
+
+
+def test_with_the_flow_a_stove_in_regular_use_is_not_taken_for_a_cold_house():
+    record = held_room(gains_kw=1.2 * ((HOURS - 24) // 48 % 2))
+    assert energy_balance(HOME, replace(record, flow_c=STEADY.flow_c)).zone_c < 19
+    assert energy_balance(HOME, record).zone_c == pytest.approx(20, abs=0.1)
+
+
+def test_suspect_hours_calibrate_nothing_so_a_lasting_offset_stays_visible():
+    record = held_room(0.0, zone_c=np.interp(HOURS, [120, 168], [20, 17]))
+    assert energy_balance(HOME, record, suspect=HOURS >= 120).zone_c == pytest.approx(17, abs=0.1)
+    assert energy_balance(HOME, record).zone_c > 18.5
 
 
 def test_too_few_records_or_a_summer_tell_nothing():

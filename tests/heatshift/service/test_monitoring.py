@@ -15,7 +15,7 @@ from plant_link import PlantError
 from plant_sim.faults import Fault, FaultyPlant
 
 from rig import records
-from support import START, START_S, eventually, flags, serving
+from support import START, START_S, eventually, flags, serving, winter, write_files
 
 FROM_H = 6
 
@@ -32,7 +32,9 @@ class Stopping(FaultyPlant):
 
 
 @pytest.fixture
-def served(peers, files):
+def served(peers, tmp_path):
+    files = write_files(winter(9), tmp_path / "data")
+
     def run(*faults, hours=72, arguments=()):
         house = load_scenario(None, {"data": files, "run.start": START})
         weather, meters, start_s = load_plant_inputs(house)
@@ -80,6 +82,13 @@ def test_a_sensor_with_steps_of_half_a_kelvin_is_not_stuck(served):
     assert served(Fault("steps", 0.5), hours=96).alarms == {}
 
 
+def test_a_sensor_that_drifts_high_is_an_alarm_and_the_house_stays_warm(served):
+    run = served(Fault("drift", 1.5, 96), hours=168)
+    assert list(run.alarms) == ["balance"]
+    assert run.coldest_c > 18.5
+    assert "compare the room's sensor with a thermometer" in run.status["alarms"][0]["text"]
+
+
 def test_a_unit_that_says_yes_and_makes_no_heat_is_named_within_three_hours(served):
     run = served(Fault("no_heat", start_h=FROM_H + 6), hours=24)
     assert 6 < run.alarms["no_heat"] <= 6 + 3
@@ -87,8 +96,10 @@ def test_a_unit_that_says_yes_and_makes_no_heat_is_named_within_three_hours(serv
     assert "Heating with" not in run.status["reason"]
 
 
-def test_a_unit_that_says_yes_and_keeps_its_own_curve_is_named_within_twelve_hours(served):
-    run = served(Fault("own_curve", start_h=FROM_H), hours=24)
+@pytest.mark.parametrize("interface", ["power", "temperature"])
+def test_a_unit_that_keeps_its_own_curve_is_named_within_twelve_hours(served, interface):
+    fault = Fault("own_curve", start_h=FROM_H)
+    run = served(fault, hours=24, arguments=[f"--set=unit.accepts={interface}"])
     assert list(run.alarms) == ["ignored"]
     assert run.alarms["ignored"] <= 12
 
