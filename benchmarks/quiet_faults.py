@@ -79,7 +79,8 @@ def served(scenario: Scenario, faults: list[Fault]) -> tuple[FaultyPlant, list, 
             if plant.hours == before_h:
                 sys.exit(f"The service has stalled at hour {before_h:g}: {context.alarms.active}")
             is_blind = cycle.measurement.zone_temp_c is None
-            has_acted |= is_blind or any(map(cycle.failsafe.holds, CHECKS))
+            has_acted |= is_blind or cycle.monitoring.reading_error_k > 0
+            has_acted |= any(map(cycle.failsafe.holds, CHECKS))
         begun = context.journal.rows("SELECT name, time_s FROM alarms WHERE text > ''")
         alarms = [(n, (s - experiment.span.start_s) / 3600) for n, s in begun if n in CHECKS]
         cost = context.cost_tracker.costs(int(context.clock.now_s())).total.cost

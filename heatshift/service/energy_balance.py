@@ -16,8 +16,10 @@ from heatshift.service.history import History, SeriesName
 
 WINDOW_H, CALIBRATION_H = 72, 336
 """The readings of the last hours [h] are on trial, so those before [h] calibrate the balances."""
-_MEAN_H = 6.0
-"""Temperatures are compared behind a low-pass filter [h], in which the cycles even out."""
+_SMOOTHING_H = 3.5
+"""Temperatures are compared behind two lags of this time [h], in which the cycles even out."""
+_GAINS_ERROR = 0.2
+"""The occupants' gains differ by this share from week to week, which no calibration shows."""
 _MIN_CALIBRATION_H = 18
 _UNCALIBRATED_K = (0.2, 2.0)
 """A balance is off by at least the first [K], and by the second over the days of calibration."""
@@ -136,7 +138,7 @@ def energy_balance(
     if used.sum() < _MIN_CALIBRATION_H or not _is_complete(is_known[-trial_h:]):
         return None
     known = HourlyRecord(*(_filled(series[first:]) for series in vars(record).values()))
-    read_c, used = _low_pass(known.zone_c), used[first:]
+    read_c, used = _smoothed(known.zone_c), used[first:]
     if _low_pass(known.zone_min_c - known.outdoor_c, 24)[-1] < 5:
         return None
     estimates_c = [_by_house_c(home, known, used)]
@@ -144,12 +146,14 @@ def energy_balance(
         estimates_c.append(_by_emitter_c(home, known, used))
     least_k, per_day_k = _UNCALIBRATED_K
     prior_k = math.hypot(least_k, per_day_k * 24 / used.sum())
-    weights = np.array([1 / (_std((c - read_c)[used]) ** 2 + prior_k**2) for c in estimates_c])
+    variances = np.array([_std((path_c - read_c)[used]) ** 2 for path_c in estimates_c])
+    variances[0] += (_GAINS_ERROR * home.house.internal_gains_kw / home.house.heat_loss_kw_k) ** 2
+    weights = 1 / (variances + prior_k**2)
     return Balance(
         float(np.average([path_c[-1] for path_c in estimates_c], weights=weights)),
         float(weights.sum() ** -0.5),
         float(read_c[-1]) if is_read[-2:].any() else math.nan,
-        float(_low_pass(known.zone_min_c)[-1]),
+        float(_smoothed(known.zone_min_c)[-1]),
     )
 
 
@@ -170,7 +174,7 @@ def _by_house_c(home: Home, record: HourlyRecord, used: Flags) -> Array:
     for steady_c in (record.outdoor_c + heat_kw / loss_kw_k).tolist():
         zone_c = min(zone_c + share * (steady_c - zone_c), house.shade_above_c + 1)
         path_c.append(zone_c)
-    return _low_pass(np.array(path_c))
+    return _smoothed(np.array(path_c))
 
 
 def _by_emitter_c(home: Home, record: HourlyRecord, used: Flags) -> Array:
@@ -178,10 +182,7 @@ def _by_emitter_c(home: Home, record: HourlyRecord, used: Flags) -> Array:
 
     T = T_flow − a ΔT(Q) − b dT_flow/dt − c
     """
-    flow_c, heat_kw, read_c = (
-        _low_pass(_low_pass(series, 2), _MEAN_H - 2)
-        for series in (record.flow_c, record.heat_kw, record.zone_c)
-    )
+    flow_c, heat_kw, read_c = map(_smoothed, (record.flow_c, record.heat_kw, record.zone_c))
     excess_k = home.steady_tank_temp_c(0.0, heat_kw)
     terms = np.column_stack([excess_k, np.diff(flow_c, prepend=flow_c[0]), np.ones(len(flow_c))])
     kept = used
@@ -225,10 +226,14 @@ def _filled(values: Array) -> Array:
     )
 
 
-def _low_pass(values: Array, hours: float = _MEAN_H) -> Array:
+def _low_pass(values: Array, hours: float) -> Array:
     """A first-order lag, which starts from the mean of its first hours."""
     weights, start = np.exp(-np.arange(8 * hours) / hours), values[: math.ceil(hours)].mean()
     return np.asarray(start + np.convolve(values - start, weights / weights.sum())[: len(values)])
+
+
+def _smoothed(values: Array) -> Array:
+    return _low_pass(_low_pass(values, _SMOOTHING_H), _SMOOTHING_H)
 
 
 def _std(errors: Array) -> float:

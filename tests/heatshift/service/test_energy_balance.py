@@ -17,14 +17,15 @@ STEADY = HourlyRecord(
 
 def test_a_heat_loss_that_is_wrong_by_a_third_is_calibrated_away():
     balance = energy_balance(HOME, replace(STEADY, heat_kw=STEADY.heat_kw + 1.3))
-    assert (balance.zone_c, balance.std_k < 0.25) == (pytest.approx(20), True)
+    std_k = math.hypot(0.2, 2 / 14, 0.2 * 0.45 / 0.19)  # the least, two weeks, and the gains
+    assert (balance.zone_c, balance.std_k) == pytest.approx((20, std_k))
 
 
 @pytest.mark.parametrize("reading_c", [20.0, math.nan])
 def test_two_days_of_too_little_heat_show_whatever_the_sensor_says(reading_c):
     late = HOURS >= 360
     record = replace(STEADY, heat_kw=3.35 - 0.76 * late, zone_c=np.where(late, reading_c, 20))
-    # 0.76 kW are 4 K, at a time constant of 7 / 0.19 h, behind lags of 6 h and of about 1 h.
+    # 0.76 kW are 4 K, at a time constant of 7 / 0.19 h, behind two lags of 3.5 h.
     slow_h = 7 / 0.19
     expected_c = 16 + 4 * slow_h / (slow_h - 6) * math.exp(-48 / slow_h)
     assert energy_balance(HOME, record).zone_c == pytest.approx(expected_c, abs=0.03)

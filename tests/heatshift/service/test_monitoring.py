@@ -35,11 +35,15 @@ class Stopping(FaultyPlant):
 def served(peers, tmp_path):
     files = write_files(winter(9), tmp_path / "data")
 
-    def run(*faults, hours=72, arguments=()):
+    def run(*faults, hours=72, arguments=(), after=None):
+        """With `after`, it goes on with the plant and the records of that run."""
         house = load_scenario(None, {"data": files, "run.start": START})
         weather, meters, start_s = load_plant_inputs(house)
         plant = Stopping(plant_spec(house, weather, meters, start_s, weather.temp_c.end_s), faults)
-        plant.end_h, state = hours, peers.folder / f"state-{len(faults)}"
+        plant, state = (
+            (after.plant, after.state) if after else (plant, peers.folder / f"state-{len(faults)}")
+        )
+        plant.end_h = hours
         with serving(plant) as address:
             service = peers.serve(address, *flags(files), "--state", state, *arguments)
             eventually(lambda: plant.hours >= hours or service.process.poll() is not None, 120)
@@ -86,7 +90,7 @@ def test_a_sensor_that_drifts_high_is_an_alarm_and_the_house_stays_warm(served):
     run = served(Fault("drift", 1.5, 96), hours=168)
     assert list(run.alarms) == ["balance"]
     assert run.coldest_c > 18.5
-    assert "compare the room's sensor with a thermometer" in run.status["alarms"][0]["text"]
+    assert any("sensor with a thermometer" in alarm["text"] for alarm in run.status["alarms"])
 
 
 def test_a_unit_that_says_yes_and_makes_no_heat_is_named_within_three_hours(served):
@@ -113,3 +117,20 @@ def test_the_simulators_keys_do_not_shape_the_orders_to_another_plant(served, pe
         )
     assert orders[0] == orders[1]
     assert any(json.loads(setpoint).get("hp_heat_kw") for _, setpoint in orders[0])
+
+
+def test_an_edited_tariff_does_not_reprice_the_past(served):
+    fixed = ["--set=tariff.kind=fixed", "--set=tariff.price_per_kwh=0.2"]
+    first = served(hours=24, arguments=fixed)
+    second = served(hours=48, arguments=[*fixed, "--set=tariff.price_per_kwh=0.5"], after=first)
+    before, after = (run.status["costs"]["total"] for run in (first, second))
+    later_kwh = after["electricity_kwh"] - before["electricity_kwh"]
+    assert min(before["electricity_kwh"], later_kwh) > 5
+    assert after["cost"] == pytest.approx(
+        0.2 * before["electricity_kwh"] + 0.5 * later_kwh, abs=0.01
+    )
+
+
+def test_hot_water_that_the_unit_does_not_report_is_a_notice(served):
+    run = served(hours=2, arguments=["--set=hot_water.volume_l=200"])
+    assert any("reports no temperature of it" in text for text in run.status["notices"])

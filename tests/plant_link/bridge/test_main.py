@@ -12,7 +12,8 @@ from plant_link.bridge.modbus_device import modbus_device
 from plant_link.clock import REAL
 from plant_sim.wall_clock import WallClockPlant
 
-from support import plant_spec, run_command
+from peers import free_port
+from support import eventually, plant_spec, run_command
 
 
 def test_a_check_prints_every_value_and_writes_nothing(bench, tmp_path):
@@ -60,3 +61,24 @@ def test_a_bridge_that_is_stopped_in_a_boost_releases_the_unit(peers):
         assert unit._commanded_setpoint().sg_ready == "recommended"
         assert bridge.stop() == 0
     assert unit._commanded_setpoint() == Setpoint()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["nibe", "daikin", "panasonic", "bosch", "vaillant"])
+def test_each_make_is_rehearsed_with_the_virtual_plant_as_a_process(peers, tmp_path, name):
+    text, shipped = f'extends = "{name}"\n', load_profile(name)
+    if any(point.topic for point in shipped.points):
+        peers.mosquitto(port := free_port())
+        text += f'[broker]\nhost = "127.0.0.1"\nport = {port}\n'
+    (profile := tmp_path / "unit.toml").write_text(text)
+    registers = ["--modbus", f"127.0.0.1:{free_port()}"]
+    plant = peers.heatshift("plant", "--speed", 60, "--profile", profile, *registers)
+    bridge = peers.heatshift(*plant.announcement["bridge"], "--bind", "tcp://127.0.0.1:*")
+    is_by_offset = "curve_offset" in shipped.accepts
+    setpoint = Setpoint(curve_offset_k=5) if is_by_offset else Setpoint(zone_temp_c=24)
+    with PlantClient(bridge.announcement["address"]) as client:
+        first = eventually(lambda: client.measure().measurement.tank_temp_c)
+        client.apply(setpoint, 7200)
+        eventually(lambda: (client.measure().measurement.tank_temp_c or 0) > first + 1)
+        assert (client.describe()["holding"], client.describe().get("faults", [])) == (True, [])
+    assert bridge.stop() == 0
