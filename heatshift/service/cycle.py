@@ -248,6 +248,7 @@ class Cycle:
                 state,
                 offer.limits,
             )
+            self.monitoring.drive(controller.scenario.home)
         return controller
 
     def _decide_if_due(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from building import Measurement, Setpoint
+from building import Home, Measurement, Setpoint
 from building.signals import change_of
 from forecast.series import HOUR_S
 from heatshift.scenario.model import Scenario
@@ -62,7 +62,7 @@ class Monitoring:
         self._context, self._failsafe, self._model = context, failsafe, context.learner.scenario
         state = context.stored_state.get(StateKey.ROOM_SENSOR, {})
         self._room = RoomSensorMonitor(self._model.home, state)
-        self._response = ResponseMonitor(self._model.home)
+        self._unit, self._response = self._model.home.unit, ResponseMonitor(self._model.home)
         self._last: Measurement | None = None
         self._suspect: dict[str, Any] = dict(
             context.stored_state.get(StateKey.SUSPECT_READINGS, {})
@@ -106,6 +106,11 @@ class Monitoring:
                 heat_kw = heat_from_electricity_kw(self._model.home, *map(np.array, values))
                 self._heat_kw = min(float(heat_kw), 2 * self._model.heat_pump.rated_kw)
         return self._heat_kw
+
+    def drive(self, home: Home) -> None:
+        """Check responses by this home from now on, whose unit is as agreed with the plant."""
+        if home.unit != self._unit:
+            self._unit, self._response = home.unit, ResponseMonitor(home)
 
     def check_response(self, measurement: Measurement, expected: ExpectedResponse) -> None:
         """Check the unit's response to its orders. See `ResponseMonitor.observe`."""

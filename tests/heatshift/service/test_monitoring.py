@@ -35,9 +35,9 @@ class Stopping(FaultyPlant):
 def served(peers, tmp_path):
     files = write_files(winter(9), tmp_path / "data")
 
-    def run(*faults, hours=72, arguments=(), after=None):
+    def run(*faults, hours=72, arguments=(), after=None, unit=None):
         """With `after`, it goes on with the plant and the records of that run."""
-        house = load_scenario(None, {"data": files, "run.start": START})
+        house = load_scenario(None, {"data": files, "run.start": START, "unit": unit or {}})
         weather, meters, start_s = load_plant_inputs(house)
         plant = Stopping(plant_spec(house, weather, meters, start_s, weather.temp_c.end_s), faults)
         plant, state = (
@@ -106,6 +106,12 @@ def test_a_unit_that_keeps_its_own_curve_is_named_within_twelve_hours(served, in
     run = served(fault, hours=24, arguments=[f"--set=unit.accepts={interface}"])
     assert list(run.alarms) == ["ignored"]
     assert run.alarms["ignored"] <= 12
+
+
+def test_the_checks_go_by_the_interface_that_the_plant_offers(served):
+    """The scenario expects a flow temperature. The plant takes an offset on a high curve."""
+    unit = {"accepts": "curve_offset", "cold_tank_temp_c": 46, "mild_tank_temp_c": 36}
+    assert served(hours=36, arguments=["--set=unit.accepts=temperature"], unit=unit).alarms == {}
 
 
 def test_the_simulators_keys_do_not_shape_the_orders_to_another_plant(served, peers):
