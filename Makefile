@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(P
 
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
-.PHONY: run test test-long test-install lint docs bench clean
+.PHONY: run test test-long test-install test-home-assistant lint docs bench clean
 
 run: .venv/has-test
 	$(BIN)/heatshift simulate --out out
@@ -14,6 +14,12 @@ test: .venv/has-test
 
 test-long: .venv/has-test
 	$(PYTEST) -m long
+
+# HASS_PYTHON is a Python with Home Assistant installed. It runs with no network but loopback.
+test-home-assistant: .venv/has-test
+	@test -n "$(HASS_PYTHON)" || { echo "set HASS_PYTHON, as docs/architecture.md describes"; exit 2; }
+	HEATSHIFT_HOME_ASSISTANT_PYTHON=$(HASS_PYTHON) unshare --map-root-user --net sh -c \
+		'ip link set lo up && $(BIN)/python -m pytest tests/plant_link/bridge/test_entities.py'
 
 test-install:
 	PYTHON=$(PYTHON) tests/install.sh wheel

@@ -74,6 +74,7 @@ bridges = typer.Typer(
 )
 bridges.command()(bridge.modbus)
 bridges.command()(bridge.mqtt)
+bridges.command()(bridge.home_assistant)
 app.add_typer(bridges, name="bridge")
 app.command()(bridge.keys)
 app.command()(demo.demo)

@@ -1,4 +1,4 @@
-"""`heatshift bridge modbus`, `heatshift bridge mqtt` and `heatshift keys`."""
+"""`heatshift bridge` with its three kinds, and `heatshift keys`."""
 
 import os
 import re
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from plant_link.bridge.transport import ModbusDevice, Transports
 
 MODBUS_PORT = 502
+_TIMER = {"when": "any", "normal": 0, "stored": False, "refresh_s": 120}
+_ENTITY_SETTLING_S = 90
+"""Many integrations show a new value only at their next poll of the unit."""
 ProfileName = Annotated[
     str,
     Argument(
@@ -69,6 +72,68 @@ def mqtt(
     _bridge(dict(locals()), None)
 
 
+def home_assistant(
+    profile: Annotated[
+        str | None, Argument(metavar="[PROFILE]", help="A TOML file, for what no option can say.")
+    ] = None,
+    url: Annotated[
+        str | None, Option("--url", metavar="URL", help="Default: http://127.0.0.1:8123.")
+    ] = None,
+    token_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Default: $HEATSHIFT_HOME_ASSISTANT_TOKEN.")
+    ] = None,
+    read: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=ENTITY", help="A reading, as zone_temp_c=climate.hall; repeatable."),
+    ] = None,
+    write: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=ENTITY", help="An output, as curve_offset_k=number.shift; likewise."),
+    ] = None,
+    timer: Annotated[
+        str | None, Option(metavar="ENTITY", help="The blueprint's timer, which it keeps running.")
+    ] = None,
+    bind: d.Bind = d.DEFAULT_BIND,
+    check: Check = False,
+    state: State = None,
+    key: d.Key = None,
+    allow: d.Allow = None,
+    pace: Pace = None,
+    as_json: o.Json = False,
+) -> None:
+    """Offer a unit in Home Assistant as a plant."""
+    options, login = (
+        dict(locals()),
+        {"url": url, "token_file": token_file and token_file.expanduser()},
+    )
+    sections: dict[str, Any] = {
+        "home_assistant": {name: value for name, value in login.items() if value},
+        "read": _entities("--read", read or []),
+        "write": _entities("--write", write or []),
+    }
+    if timer:
+        sections["write"]["timer"] = {"entity": timer, **_TIMER}
+    if not profile:
+        if "zone_temp_c" not in sections["read"]:
+            raise HeatshiftError("name the room's sensor, as with --read zone_temp_c=climate.hall")
+        sections["limits"] = {"settling_s": _ENTITY_SETTLING_S}
+    _bridge(options, None, sections)
+
+
+def _entities(option: str, pairs: list[str]) -> dict[str, dict[str, Any]]:
+    """Parse NAME=ENTITY. Temperatures that share a name are averaged, and all else is added."""
+    points: dict[str, dict[str, Any]] = {}
+    for name, _, entity in (pair.strip().partition("=") for pair in pairs):
+        if not entity or (name in points and option == "--write"):
+            raise HeatshiftError(f"{option} {name[:80]}: write it once, and like NAME=ENTITY")
+        if name in points:
+            points[name]["combine"] = "mean" if name.endswith("_c") else "sum"
+            points[name].setdefault("also", []).append({"entity": entity})
+        else:
+            points[name] = {"entity": entity}
+    return points
+
+
 def keys(
     name: Annotated[Path, Argument(help="It writes NAME.key and NAME.key_secret.")],
     as_json: o.Json = False,
@@ -85,28 +150,30 @@ def keys(
     )
 
 
-def _bridge(options: dict[str, Any], device: "ModbusDevice | None") -> None:
-    """Run or check a bridge. `device` is the Modbus device, or None for MQTT alone."""
+def _bridge(
+    options: dict[str, Any], device: "ModbusDevice | None", sections: dict[str, Any] | None = None
+) -> None:
+    """Run or check a bridge. `device` is any Modbus device, and `sections` add to the profile."""
     from heatshift.io import device_profiles
     from plant_link import clock
-    from plant_link.bridge.main import open_transports, run_bridge
+    from plant_link.bridge.main import open_transports, run_bridge, with_entity_limits
 
-    profile, stopped = device_profiles.load_profile(options["profile"]), d.stop_on_signals()
-    has_registers, has_topics = (
-        any(getattr(point, place) is not None for point in profile.points)
-        for place in ("address", "topic")
+    profile, stopped = (
+        device_profiles.load_profile(options["profile"], sections),
+        d.stop_on_signals(),
     )
+    kinds = {point.kind for point in profile.points}
+    has_registers, has_topics = "address" in kinds, "topic" in kinds
+    command = "modbus" if has_registers else "mqtt" if has_topics else "home-assistant"
     if not profile.points or has_registers != bool(device):
         raise HeatshiftError(
             f"{options['profile']} has {'' if has_registers else 'no '}Modbus registers; "
-            + (
-                f"use `heatshift bridge {'modbus' if has_registers else 'mqtt'}`"
-                if profile.points
-                else "add [read] and [write]"
-            )
+            + (f"use `heatshift bridge {command}`" if profile.points else "add [read] and [write]")
         )
     need_extra("bridge", *["pymodbus"] * has_registers, *["paho"] * has_topics)
-    need_extra("bridge", *["serial"] * isinstance(device, str))
+    need_extra(
+        "bridge", *["serial"] * isinstance(device, str), *["websockets"] * ("entity" in kinds)
+    )
     try:
         time_scale = clock.TimeScale.parse(options["pace"]) if options["pace"] else clock.REAL
     except ValueError as error:
@@ -114,6 +181,10 @@ def _bridge(options: dict[str, Any], device: "ModbusDevice | None") -> None:
     with d.running(), open_transports(profile, device, time_scale) as transports:
         if options["check"]:
             return _check(profile, transports, options["as_json"])
+
+        if not (limited := with_entity_limits(profile, stopped)):
+            return None
+        profile = limited
 
         def on_ready(address: str) -> None:
             untried = "" if profile.tried_on_hardware else " Its profile is not tried on hardware."
@@ -123,13 +194,21 @@ def _bridge(options: dict[str, Any], device: "ModbusDevice | None") -> None:
         state = options["state"] or _default_state_folder(
             (device,)
             if isinstance(device, str)
-            else device or (profile.broker.host, Path(options["profile"]).stem)
+            else device or _server_and_name(profile, options["profile"], has_topics)
         )
         server_keys = d.server_keys(options["key"], options["allow"])
         run_bridge(
             profile, transports, time_scale, state, options["bind"], server_keys, stopped, on_ready
         )
     return None
+
+
+def _server_and_name(
+    profile: "DeviceProfile", file: str | None, has_topics: bool
+) -> tuple[str, ...]:
+    if has_topics:
+        return profile.broker.host, Path(str(file)).stem
+    return (profile.home_assistant.url.partition("://")[2],)
 
 
 def _default_state_folder(device: tuple[object, ...]) -> Path:

@@ -216,6 +216,10 @@ def _emulate_device(
 
     name = arguments["profile"] or "virtual"
     profile, facts = device_profiles.load_profile(name), {"clock": "wall"}
+    if any(point.entity for point in profile.points):
+        raise HeatshiftError(
+            f"{name} has entities, which cannot be emulated; choose another --profile"
+        )
     working = interfaces_of(wall.describe()["takes"])
     if unsupported := [interface for interface in profile.accepts if interface not in working]:
         raise HeatshiftError(

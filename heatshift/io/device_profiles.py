@@ -1,6 +1,7 @@
 """Read a device profile from a file, or take one that comes with heatshift."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ _KEYS = sorted(
             models.Modbus,
             models.SgReadySettings,
             models.Broker,
+            models.HomeAssistant,
             models.WriteLimits,
         )
         for key in model.model_fields
@@ -32,7 +34,9 @@ _KEYS = sorted(
 )
 
 
-def load_profile(source: str | Path) -> DeviceProfile:
+def load_profile(
+    source: str | Path | None, sections: Mapping[str, Any] | None = None
+) -> DeviceProfile:
     """Read and check a device profile.
 
     A profile's key `extends` names a shipped profile to start from. Each entry then replaces the
@@ -42,23 +46,26 @@ def load_profile(source: str | Path) -> DeviceProfile:
     ----------
     source
         A TOML file, or the beginning of a shipped profile's name.
+    sections
+        Further entries by section, which replace the profile's in the same way.
     """
-    path = _find(source)
-    tree = _extended(path)
+    path = Path("the options") if source is None else _find(source)
+    tree = {} if source is None else _extended(path)
     for name in ("read", "show", "require", "write"):
         if isinstance(entries := tree.get(name), dict):
             tree[name] = {key: entry for key, entry in entries.items() if entry is not False}
-    if isinstance(broker := tree.get("broker"), dict):
-        for key, file in broker.items():
+    logins = [tree.get("broker"), tree.get("home_assistant")]
+    for login in (login for login in logins if isinstance(login, dict)):
+        for key, file in login.items():
             if key.endswith("_file") and isinstance(file, str):
-                broker[key] = path.parent / Path(file).expanduser()
+                login[key] = path.parent / Path(file).expanduser()
     try:
-        profile = DeviceProfile.model_validate(tree)
+        profile = DeviceProfile.model_validate(_merged(tree, sections or {}))
     except ValidationError as error:
         faults = error.errors()[:_MAX_ERRORS]
         raise HeatshiftError("\n".join(f"{path}: {_message(f)}" for f in faults)) from None
     for name, output in profile.write.items():
-        for value in () if output.topic else output.extremes:
+        for value in output.extremes if output.kind == "address" else ():
             try:
                 encoded(output, float(value))
             except ValueError as error:
@@ -70,7 +77,10 @@ def _extended(path: Path) -> dict[str, Any]:
     tree = read_toml(path, FORMAT_VERSION)
     if "extends" not in tree:
         return tree
-    base = _extended(_shipped(str(tree.pop("extends"))))
+    return _merged(_extended(_shipped(str(tree.pop("extends")))), tree)
+
+
+def _merged(base: dict[str, Any], tree: Mapping[str, Any]) -> dict[str, Any]:
     for name, section in tree.items():
         both = isinstance(section, dict) and isinstance(base.get(name), dict)
         base[name] = base[name] | section if both else section
@@ -98,4 +108,8 @@ def _shipped(name: str) -> Path:
 def _message(fault: ErrorDetails) -> str:
     if fault["loc"] == ("broker", "password"):
         return "a password does not belong in this file; use password_file or password_env"
+    if fault["loc"] == ("home_assistant", "token"):
+        return "a token does not belong in this file; use token_file or token_env"
+    if fault["loc"] == ("home_assistant", "url"):  # it is not shown, in case it holds a login
+        return "home_assistant.url: write it like http://homeassistant.local:8123, with no login"
     return describe_error(fault, _KEYS, "docs/bridges.md")

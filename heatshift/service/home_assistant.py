@@ -10,9 +10,9 @@ from typing import Any
 from heatshift.errors import HeatshiftError
 from heatshift.service.overrides import DEFAULT_DURATION_H, KINDS, Override, OverrideKind, Overrides
 from heatshift.service.status import MODES, Status
-from plant_link.bridge.mqtt import BrokerConnection, MqttMessage, number_in
+from plant_link.bridge.mqtt import BrokerConnection, MqttMessage
 from plant_link.bridge.profile import Broker
-from plant_link.bridge.transport import UnreachableError
+from plant_link.bridge.transport import UnreachableError, number_in
 from plant_link.clock import Clock
 
 _MAX_STATE_LENGTH = 255

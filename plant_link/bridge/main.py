@@ -1,5 +1,6 @@
 """Run a bridge until it is stopped, or check a profile without writing to the unit."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable
@@ -9,13 +10,14 @@ from typing import NamedTuple
 
 from plant_link.bridge.outputs import WriteLog
 from plant_link.bridge.plant import Bridge
-from plant_link.bridge.profile import DeviceProfile, Input
+from plant_link.bridge.profile import DeviceProfile, Input, Output
 from plant_link.bridge.transport import (
     DeviceError,
     ModbusDevice,
     Result,
     Transport,
     Transports,
+    UnreachableError,
     named_parts,
 )
 from plant_link.clock import Clock
@@ -30,6 +32,8 @@ RELEASE_TIMEOUT_S = 30.0
 _TOPIC_TIMEOUT_S = 5.0
 """How long a check waits for topics."""
 
+_log = logging.getLogger(__name__)
+
 
 def open_transports(
     profile: DeviceProfile, device: ModbusDevice | None, clock: Clock
@@ -41,12 +45,13 @@ def open_transports(
     profile
         The device's description.
     device
-        The Modbus device, or None if the profile has only topics.
+        The Modbus device, or None if the profile has no registers.
     clock
         The time by which MQTT readings age.
     """
     registers: Transport | None = None
     topics: Transport | None = None
+    entities: Transport | None = None
     if device:
         from plant_link.bridge.modbus import ModbusTransport
 
@@ -55,7 +60,41 @@ def open_transports(
         from plant_link.bridge.mqtt import MqttTransport
 
         topics = MqttTransport(profile, clock)
-    return closing(Transports(registers, topics))
+    if any(point.entity for point in profile.points):
+        from plant_link.bridge.entities import EntityTransport
+
+        entities = EntityTransport(profile.home_assistant)
+    return closing(Transports(registers, topics, entities))
+
+
+def with_entity_limits(profile: DeviceProfile, stop: threading.Event) -> DeviceProfile | None:
+    """Return the profile with its entities' own limits, or None if `stop` is set first.
+
+    It waits for a Home Assistant that is down or starting, as after a power cut.
+
+    Raises
+    ------
+    DeviceError
+        If the token is refused, or an output's entity does not exist or does not fit.
+    """
+    if not any(output.entity for output in profile.write.values()):
+        return profile
+    from plant_link.bridge.entities import EntityTransport
+    from plant_link.bridge.home_assistant_api import RETRY_S, TokenError
+
+    watchdog, said = Watchdog(), ""
+    with closing(EntityTransport(profile.home_assistant)) as entities:
+        while not stop.is_set():
+            try:
+                return entities.with_limits(profile)
+            except TokenError:
+                raise
+            except UnreachableError as error:
+                if said != (said := str(error)):
+                    _log.warning("Waiting, since %s.", error)
+            watchdog.feed()
+            stop.wait(RETRY_S)
+    return None
 
 
 def run_bridge(
@@ -144,7 +183,7 @@ def check_profile(profile: DeviceProfile, transports: Transports) -> list[Checke
     for section in ("show", "require"):
         sources |= {f"{section}.{name}": point for name, point in getattr(profile, section).items()}
     for name, output in profile.write.items():
-        if output.read_back or not output.topic:
+        if output.read_back or output.kind == "address":
             place = output.model_dump(include=Input.model_fields.keys() - {"states"})
             sources[f"write.{name}"] = output.read_back or Input(**place)
     points = {
@@ -156,7 +195,19 @@ def check_profile(profile: DeviceProfile, transports: Transports) -> list[Checke
     ):
         time.sleep(0.1)
         found |= transports.read_all(silent)
-    return [_checked_point(name, point, found[name]) for name, point in points.items()]
+    rows = [_checked_point(name, point, found[name]) for name, point in points.items()]
+    entities = {f"write.{name}": output for name, output in profile.write.items() if output.entity}
+    return rows + [_checked_entity(name, output, transports) for name, output in entities.items()]
+
+
+def _checked_entity(name: str, output: Output, transports: Transports) -> CheckedPoint:
+    try:
+        held = transports.of(output).read_back(output)
+    except DeviceError as error:
+        return CheckedPoint(name, output.place, None, str(error), "cannot be read")
+    if isinstance(held, str):
+        return CheckedPoint(name, output.place, None, None, held)
+    return _checked_point(name, Input(entity=output.entity), held)
 
 
 def _checked_point(name: str, point: Input, value: Result) -> CheckedPoint:

@@ -1,6 +1,5 @@
 """The MQTT transport, and a broker connection that reconnects by itself."""
 
-import json
 import math
 import os
 import ssl
@@ -15,7 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from plant_link.bridge.profile import Broker, DeviceProfile, Input, Output, Value
-from plant_link.bridge.transport import DeviceError, UnreachableError
+from plant_link.bridge.transport import DeviceError, UnreachableError, number_in
 from plant_link.clock import Clock
 from plant_link.protocol import LinkError
 
@@ -168,32 +167,6 @@ def _tls(broker: Broker) -> ssl.SSLContext:
             "give readable PEM files, and a key without a passphrase"
         ) from None
     return context
-
-
-def number_in(text: str, key: str | None = None) -> float | None:
-    """Parse the number in a payload.
-
-    Parameters
-    ----------
-    text
-        The payload. A decimal comma is accepted.
-    key
-        The value's path in a JSON payload, with dots between the levels.
-
-    Returns
-    -------
-    float or None
-        None for anything but a finite number, such as `unavailable`, `unknown` or no text.
-    """
-    value: Any = text
-    with suppress(ValueError, TypeError, KeyError, RecursionError, OverflowError):
-        if key or text.startswith('"'):
-            value = json.loads(text)
-        for part in key.split(".") if key else ():
-            value = value[part]
-        number = float(value.replace(",", ".") if isinstance(value, str) else value)
-        return number if math.isfinite(number) and not isinstance(value, bool) else None
-    return None
 
 
 def payload(point: Output | Input, value: Value) -> str:

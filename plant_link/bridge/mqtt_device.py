@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from plant_link.bridge.emulator import DeviceEmulator
-from plant_link.bridge.mqtt import CONNECT_S, BrokerConnection, MqttMessage, number_in, payload
-from plant_link.bridge.transport import UnreachableError
+from plant_link.bridge.mqtt import CONNECT_S, BrokerConnection, MqttMessage, payload
+from plant_link.bridge.transport import UnreachableError, number_in
 
 
 @contextmanager

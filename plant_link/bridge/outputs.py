@@ -138,7 +138,8 @@ class Outputs:
 
         No change of SG-Ready state passes through "blocked", wherever it is cut short: a contact
         that blocks is opened first and closed last, and each waits for the others to be confirmed.
-        A switch goes off before its value is restored, and on after it is set.
+        A switch goes off before its value is restored, and on after it is set. A timer, which
+        hands the unit back if the bridge dies, runs for as long as anything is changed.
 
         Parameters
         ----------
@@ -157,7 +158,7 @@ class Outputs:
         if not self._restore_all(stale):
             return
         blocking = {name for name in targets if targets[name] == outputs[name].blocking_value}
-        for name in sorted(targets, key=lambda name: (bool(outputs[name].when), name in blocking)):
+        for name in sorted(targets, key=lambda name: (_rank(outputs[name]), name in blocking)):
             others = {n: v for n, v in targets.items() if outputs[n].states and n not in blocking}
             if name in blocking and not all(self._holds(outputs[n], v) for n, v in others.items()):
                 return
@@ -168,7 +169,9 @@ class Outputs:
         outputs = {name: self._write_log.changed[name][0] for name in names}
         blocking = {name for name, output in outputs.items() if output.blocking_value is not None}
         faults: list[DeviceError] = []
-        for name in sorted(names, key=lambda name: (name not in blocking, not outputs[name].when)):
+        for name in sorted(names, key=lambda name: (name not in blocking, -_rank(outputs[name]))):
+            if outputs[name].domain == "timer" and len(self._write_log.changed.keys() & names) > 1:
+                continue
             may_block = not blocking.isdisjoint(self._write_log.changed)
             if may_block and outputs[name].states and name not in blocking:
                 continue
@@ -176,7 +179,7 @@ class Outputs:
                 self._restore(name)
             except UnreachableError as error:
                 faults.append(error)
-                if len({output.topic is None for output in outputs.values()}) == 1:
+                if len({output.kind for output in outputs.values()}) == 1:
                     break
             except DeviceError as error:
                 faults.append(error)
@@ -284,8 +287,12 @@ class Outputs:
         self._tries[name] += 1
 
 
+def _rank(output: Output) -> int:
+    """Outputs are set in rising order of this, and restored in falling order."""
+    return -1 if output.domain == "timer" else bool(output.when)
+
+
 def _is_near(output: Output, current: Value | None, value: Value, dead_band: float = 0.0) -> bool:
     if current is None or isinstance(current, str) or isinstance(value, str):
         return current == value
-    resolution = 0 if output.topic or output.type == "float32" else output.scale / 2
-    return abs(current - value) <= max(dead_band, resolution) + 1e-4
+    return abs(current - value) <= max(dead_band, output.resolution / 2) + 1e-4

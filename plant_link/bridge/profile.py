@@ -5,9 +5,11 @@ those keys in a bridge's state.
 """
 
 import math
+import re
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -33,6 +35,19 @@ CONTACTS: dict[ContactTable, tuple[tuple[int, int], ...]] = {
     "luxtronik": ((0, 0), (0, 1), (0, 1), (0, 1)),  # its "+/−" mode
 }
 """The first and the second contact in each of `SG_STATES`, with 1 for closed."""
+ENTITY_RANGES = {
+    "tank_temp_c": (20.0, 55.0),
+    "curve_offset_k": (-5.0, 5.0),
+    "zone_temp_c": (17.0, 25.0),
+    "hot_water_temp_c": (40.0, 60.0),
+    "hot_water_start_c": (35.0, 55.0),
+}
+"""The range of an entity whose profile gives none. Its own is often too wide to be safe."""
+WRITABLE_DOMAINS = (
+    *("number", "input_number", "select", "input_select", "switch", "input_boolean"),
+    *("climate", "water_heater", "timer"),
+)
+_SUFFIXES = ("c", "k", "kw", "kwh")
 _MIN_STORED_REFRESH_S = 3600
 
 Value = float | str
@@ -45,11 +60,26 @@ def _topic(text: str) -> str:
     return text
 
 
+def _entity(text: str) -> str:
+    if not re.fullmatch(r"[a-z0-9_]{1,64}\.[a-z0-9_]{1,255}", text := text.strip().lower()):
+        raise ValueError("write an entity's id, such as sensor.living_room_temperature")
+    return text
+
+
+def _url(text: str) -> str:
+    parts = urlsplit(text.strip() if "://" in text else f"http://{text.strip()}")
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError("write it like http://homeassistant.local:8123")
+    if "@" in parts.netloc:
+        raise ValueError("leave the login out of it, since the token takes its place")
+    return f"{parts.scheme}://{parts.netloc}"
+
+
 Topic = Annotated[str, AfterValidator(_topic)]
 
 
 class Point(Parameters):
-    """A Modbus register or an MQTT topic."""
+    """A Modbus register, an MQTT topic or an entity of Home Assistant."""
 
     address: int | None = Field(None, ge=0, le=65_535)
     table: Literal["holding", "input", "coil", "discrete"] = "holding"
@@ -59,19 +89,32 @@ class Point(Parameters):
     """Raw contents that stand for no value. The default is the lowest number of a signed type."""
     unit_id: int | None = Field(None, ge=0, le=255)
     topic: Topic | None = None
+    entity: Annotated[str, AfterValidator(_entity)] | None = None
+    suffix: Literal["c", "k", "kw", "kwh"] | None = None
+    """For an entity: the unit that it is converted to. It is taken from the point's name."""
     scale: float = Field(1.0, gt=0)
     """The value in heatshift's unit is the device's number times this."""
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
-        if (self.address is None) == (self.topic is None):
-            raise ValueError("give it either an address or a topic")
+        if [self.address, self.topic, self.entity].count(None) != 2:
+            raise ValueError("give it either an address or a topic, or else an entity")
         return self
 
     @property
+    def kind(self) -> Literal["address", "topic", "entity"]:
+        """The key that says where it is."""
+        return "topic" if self.topic else "entity" if self.entity else "address"
+
+    @property
+    def domain(self) -> str:
+        """An entity's domain, such as climate."""
+        return (self.entity or "").partition(".")[0]
+
+    @property
     def place(self) -> str:
-        """The topic, or the table and address, for messages."""
-        return self.topic or f"{self.table} {self.address}"
+        """The topic, the entity, or the table and address, for messages."""
+        return self.topic or self.entity or f"{self.table} {self.address}"
 
 
 class Input(Point):
@@ -79,8 +122,10 @@ class Input(Point):
 
     key: str | None = None
     """Where the value stands in a JSON payload, with dots between the levels."""
+    attribute: str | None = None
+    """The attribute of an entity that has the value, in place of its state."""
     max_age_minutes: float = Field(180.0, gt=0)
-    """A topic that has been silent for longer has no value."""
+    """A topic or a temperature sensor that has been silent for longer has no value."""
     states: dict[SgReady, float] | None = None
     """For sg_ready: what the unit shows in each state."""
     also: tuple["Input", ...] = Field((), max_length=16)
@@ -140,6 +185,8 @@ class Output(Point):
     def _can_be_written(self) -> Self:
         if self.table not in ("holding", "coil"):
             raise ValueError("only the tables holding and coil can be written")
+        if self.entity and self.domain not in WRITABLE_DOMAINS:
+            raise ValueError(f"a {self.domain} cannot be set; use a {', '.join(WRITABLE_DOMAINS)}")
         if self.states and set(self.states) != set(SG_STATES):
             raise ValueError(f"states needs a value for each of {', '.join(SG_STATES)}")
         if self.read_back and not (self.topic and self.read_back.topic):
@@ -151,7 +198,7 @@ class Output(Point):
                 "refresh_s would wear a stored register; set stored = false if it is not"
             )
         values = [self.on, self.normal, *(self.states or {}).values()]
-        if not self.topic and any(isinstance(value, str) for value in values):
+        if self.kind == "address" and any(isinstance(value, str) for value in values):
             raise ValueError("a register takes numbers, so write them without quotes")
         return self
 
@@ -174,10 +221,16 @@ class Output(Point):
         return None if blocked == self.normal_value else blocked
 
     @property
+    def resolution(self) -> float:
+        """The step to which the device may round a value, or 0."""
+        if self.entity:
+            return self.step or 0.0
+        return 0.0 if self.topic or self.type == "float32" else self.scale
+
+    @property
     def limits(self) -> FieldLimits:
         """Its range and resolution."""
-        resolution = None if self.topic or self.type == "float32" else self.scale
-        return FieldLimits(self.min, self.max, self.step or resolution)
+        return FieldLimits(self.min, self.max, self.step or self.resolution or None)
 
 
 class SgReadySettings(Parameters):
@@ -224,6 +277,15 @@ class Broker(Parameters):
         return self.tls or bool(self.ca_file or self.cert_file)
 
 
+class HomeAssistant(Parameters):
+    """The connection to Home Assistant. The token is in a file or a variable."""
+
+    url: Annotated[str, AfterValidator(_url)] = "http://127.0.0.1:8123"
+    token_file: Path | None = None
+    token_env: str = "HEATSHIFT_HOME_ASSISTANT_TOKEN"
+    ca_file: Path | None = None
+
+
 class WriteLimits(Parameters):
     """Limits that the bridge enforces, whatever a controller sends."""
 
@@ -246,6 +308,7 @@ class DeviceProfile(Parameters):
     tried_on_hardware: bool = False
     modbus: Modbus = Modbus()
     broker: Broker = Broker()
+    home_assistant: HomeAssistant = HomeAssistant()
     limits: WriteLimits = WriteLimits()
     sg_ready: SgReadySettings = SgReadySettings()
     read: dict[str, Input] = Field(default_factory=dict, max_length=100)
@@ -271,6 +334,23 @@ class DeviceProfile(Parameters):
                 outputs[name] = output | {"states": dict(zip(SG_STATES, column, strict=True))}
         return tree | {"write": outputs}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _entities_have_suffixes(cls, tree: Any) -> Any:
+        def marked(point: Any, suffix: str) -> Any:
+            if not isinstance(point, dict) or suffix not in _SUFFIXES:
+                return point
+            if isinstance(also := point.get("also"), list):
+                point = point | {"also": [marked(part, suffix) for part in also]}
+            return point | {"suffix": suffix} if point.get("entity") else point
+
+        for section in ("read", "write") if isinstance(tree, dict) else ():
+            if isinstance(points := tree.get(section), dict):
+                named = {n: p for n, p in points.items() if n in (*READINGS, *TARGETS)}
+                named = {n: marked(p, n.rpartition("_")[2]) for n, p in named.items()}
+                tree = tree | {section: points | named}
+        return tree
+
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
         for name, source in self.read.items():
@@ -283,7 +363,12 @@ class DeviceProfile(Parameters):
                 raise ValueError(f"require.{name} needs `equals`, the value that it must have")
         for name, output in self.write.items():
             if name in TARGETS:
-                if output.min is None or output.max is None or output.min > output.max:
+                usual = ENTITY_RANGES.get(name) if output.entity else None
+                low, high = (
+                    default if given is None else given
+                    for given, default in zip(output.limits, usual or (None, None), strict=False)
+                )
+                if low is None or high is None or low > high:
                     raise ValueError(f"write.{name} needs a min and a max, the first no higher")
             elif not (output.states or output.when in (*TARGETS, "sg_ready", "any")):
                 raise ValueError(

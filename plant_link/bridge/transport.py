@@ -1,7 +1,10 @@
-"""The interface that Modbus and MQTT share, and the choice between them for each point."""
+"""The interface that all transports share, and the choice between them for each point."""
 
+import json
+import math
 from collections.abc import Mapping
-from typing import Protocol
+from contextlib import suppress
+from typing import Any, Protocol
 
 from plant_link.bridge.profile import Input, Output, Point, Value
 from plant_link.protocol import LinkError
@@ -15,7 +18,7 @@ class DeviceError(LinkError):
 
 
 class UnreachableError(DeviceError):
-    """The device or the broker cannot be reached at all."""
+    """The device, the broker or Home Assistant cannot be reached at all."""
 
 
 Result = float | DeviceError | None
@@ -29,6 +32,32 @@ def named_parts(points: Mapping[str, Input]) -> dict[str, Input]:
         for name, point in points.items()
         for number, part in enumerate(point.parts, start=1)
     }
+
+
+def number_in(text: str, key: str | None = None) -> float | None:
+    """Parse the number in a payload or a state.
+
+    Parameters
+    ----------
+    text
+        The payload. A decimal comma is accepted.
+    key
+        The value's path in a JSON payload, with dots between the levels.
+
+    Returns
+    -------
+    float or None
+        None for anything but a finite number, such as `unavailable`, `unknown` or no text.
+    """
+    value: Any = text
+    with suppress(ValueError, TypeError, KeyError, RecursionError, OverflowError):
+        if key or text.startswith('"'):
+            value = json.loads(text)
+        for part in key.split(".") if key else ():
+            value = value[part]
+        number = float(value.replace(",", ".") if isinstance(value, str) else value)
+        return number if math.isfinite(number) and not isinstance(value, bool) else None
+    return None
 
 
 class Transport(Protocol):
@@ -54,20 +83,25 @@ class Transports:
 
     Parameters
     ----------
-    registers, topics
-        The Modbus and the MQTT transport. One that the profile does not need is None.
+    registers, topics, entities
+        Those of Modbus, MQTT and Home Assistant. One that the profile does not need is None.
     """
 
-    def __init__(self, registers: Transport | None, topics: Transport | None):
-        self._registers, self._topics = registers, topics
+    def __init__(
+        self,
+        registers: Transport | None,
+        topics: Transport | None,
+        entities: Transport | None = None,
+    ):
+        self._by_kind = {"address": registers, "topic": topics, "entity": entities}
 
     def reaches(self, point: Point) -> bool:
         """Return whether there is a transport for a point."""
-        return (self._topics if point.topic else self._registers) is not None
+        return self._by_kind[point.kind] is not None
 
     def of(self, point: Point) -> Transport:
         """Return the transport of a point."""
-        transport = self._topics if point.topic else self._registers
+        transport = self._by_kind[point.kind]
         assert transport is not None
         return transport
 
@@ -89,6 +123,6 @@ class Transports:
         return values
 
     def close(self) -> None:
-        """Close both transports."""
-        for transport in filter(None, (self._registers, self._topics)):
+        """Close every transport."""
+        for transport in filter(None, self._by_kind.values()):
             transport.close()

@@ -10,8 +10,9 @@ from building.onboard_control import INTERFACES, OnboardControl
 from heatshift.io.device_profiles import load_profile
 from plant_link import PlantError
 from plant_link.bridge.main import check_profile
-from plant_link.bridge.mqtt import MqttMessage, number_in
+from plant_link.bridge.mqtt import MqttMessage
 from plant_link.bridge.mqtt_device import mqtt_device
+from plant_link.bridge.transport import number_in
 
 from peers import free_port, listening
 from support import eventually

@@ -1,0 +1,328 @@
+"""Home Assistant on loopback: a small stand-in, or the real one from `make test-home-assistant`.
+
+Both have the same entities and use °F. The same tests run against either, which is what checks the
+stand-in's replies.
+"""
+
+import json
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import threading
+import time
+from contextlib import closing, suppress
+
+import httpx
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.server import serve
+
+from plant_link import LinkError
+from plant_link.bridge.home_assistant_api import HomeAssistantClient
+from plant_link.bridge.profile import HomeAssistant
+
+from peers import free_port
+from support import ROOT, eventually
+
+REAL_PYTHON = os.environ.get("HEATSHIFT_HOME_ASSISTANT_PYTHON")
+TIMER_S = 8
+ENTITIES = {
+    "number.shift": ("1.0", {"min": -10.0, "max": 3.0, "step": 0.5}),
+    "input_select.mode": ("Normal", {"options": ["Off", "Normal", "Raised"]}),
+    "input_select.shift": ("0", {"options": ["-2", "-1", "0", "1", "2"]}),
+    "input_boolean.relay": ("off", {}),
+    "input_boolean.outage": ("off", {}),
+    "timer.heatshift": ("idle", {}),
+    "climate.hall": (
+        "heat",
+        {"min_temp": 45, "max_temp": 75, "target_temp_step": 1, "temperature": 68},
+    ),
+}
+
+
+class Instance:
+    """What the tests do with either. `token_file` has the bridge's token, which can be revoked."""
+
+    def __init__(self, folder):
+        self.folder, self.port, self.token_file = folder, free_port(), folder / "token"
+        self.url = f"http://127.0.0.1:{self.port}"
+
+    def client(self, file):
+        return HomeAssistantClient(HomeAssistant(url=self.url, token_file=self.folder / file))
+
+    def save_token(self, token, file="token"):
+        (self.folder / file).touch(0o600)
+        (self.folder / file).write_text(f"{token}\n")
+
+    def call(self, entity, service, **data):
+        """As the owner."""
+        with closing(self.client("owner")) as client:
+            client.call(entity, service, **data)
+
+    def get(self, entity, attribute=None):
+        with closing(self.client("owner")) as client:
+            found = client.state(entity)
+        return found.attributes.get(attribute) if attribute else found.state
+
+    def reset(self):
+        self.call("input_boolean.outage", "turn_off")
+        self.call("input_boolean.relay", "turn_off")
+        self.call("timer.heatshift", "cancel")
+        eventually(lambda: self.get("number.shift") != "unavailable")
+        self.call("number.shift", "set_value", value=1)
+        self.call("input_select.mode", "select_option", option="Normal")
+        self.call("input_select.shift", "select_option", option="0")
+        self.call("climate.hall", "set_temperature", temperature=68)
+        self.report("sensor.room", 68, "°F")
+
+
+class StandIn(Instance):
+    """The few commands of the WebSocket API that a bridge uses."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self._states = {
+            e: {"s": s, "a": dict(a), "lc": time.time()} for e, (s, a) in ENTITIES.items()
+        }
+        self._reported_s, self._subscribers, self._sockets = {}, [], {}
+        self._lock, self._tokens, self._shift = threading.RLock(), {"owner"}, "1.0"
+        self.save_token("owner", "owner")
+        self.new_token()
+        self.start()
+
+    def start(self):
+        self._running_s = time.monotonic() + 0.5
+        self._server = serve(self._handle, "127.0.0.1", self.port)
+        threading.Thread(target=self._server.serve_forever, daemon=True).start()
+        threading.Timer(0.5, lambda: [self._set(entity) for entity in list(self._states)]).start()
+
+    def stop(self):
+        self._server.shutdown()
+        for connection in list(self._sockets):
+            connection.close()
+
+    def new_token(self):
+        self._token = secrets.token_hex(20)
+        self._tokens.add(self._token)
+        self.save_token(self._token)
+
+    def revoke(self):
+        self._tokens.discard(self._token)
+        for connection, token in list(self._sockets.items()):
+            if token == self._token:
+                connection.close()
+
+    def report(self, entity, state, unit=None, **attributes):
+        self._set(entity, state, attributes | ({"unit_of_measurement": unit} if unit else {}))
+        if entity == "sensor.room" and unit == "°F":
+            self._set("climate.hall", attributes={"current_temperature": round(state, 1)})
+
+    def _set(self, entity, state=None, attributes=None):
+        with self._lock:
+            before = self._states.get(entity, {"s": "unknown", "a": {}})
+            kept = {} if attributes is not None and entity.startswith("sensor.") else before["a"]
+            after = {
+                "s": before["s"] if state is None else str(state),
+                "a": kept | (attributes or {}),
+            }
+            is_same = after.items() <= before.items()
+            self._states[entity] = after | {"lc": before["lc"] if is_same else time.time()}
+            self._reported_s[entity] = time.time()
+            gone = {"a": list(before["a"].keys() - after["a"].keys())}
+            for connection, number, wanted in self._subscribers:
+                if wanted == entity and connection in self._sockets:
+                    event = {"c": {entity: {"+": self._states[entity], "-": gone}}}
+                    with suppress(ConnectionClosed):
+                        connection.send(json.dumps({"id": number, "type": "event", "event": event}))
+
+    def _handle(self, connection):
+        with suppress(ConnectionClosed):
+            connection.send(json.dumps({"type": "auth_required"}))
+            token = json.loads(connection.recv())["access_token"]
+            connection.send(
+                json.dumps({"type": "auth_ok" if token in self._tokens else "auth_invalid"})
+            )
+            if token in self._tokens:
+                self._sockets[connection] = token
+                for text in connection:
+                    with self._lock:
+                        for reply in self._replies(connection, message := json.loads(text)):
+                            connection.send(json.dumps({"id": message["id"], **reply}))
+        self._sockets.pop(connection, None)
+
+    def _replies(self, connection, message):
+        done, is_running = {"type": "result", "success": True}, time.monotonic() > self._running_s
+        match message:
+            case {"type": "ping"}:
+                return [{"type": "pong"}]
+            case {"type": "get_config"}:
+                config = {"state": "RUNNING" if is_running else "STARTING"}
+                return [done | {"result": config | {"unit_system": {"temperature": "°F"}}}]
+            case {"type": "subscribe_entities", "entity_ids": [entity]}:
+                self._subscribers.append((connection, message["id"], entity))
+                added = (
+                    {entity: self._states[entity]} if is_running and entity in self._states else {}
+                )
+                return [done, {"type": "event", "event": {"a": added}}]
+            case {"type": "render_template", "variables": {"entity": entity}}:
+                return [done, {"type": "event", "event": {"result": self._reported_s[entity]}}]
+            case {"type": "call_service", "target": {"entity_id": entity}}:
+                if fault := self._call(entity, message["service"], message["service_data"]):
+                    return [done | {"success": False, "error": {"message": fault}}]
+        return [done]
+
+    def _call(self, entity, service, data):
+        known = self._states.get(entity)
+        if not known or known["s"] == "unavailable":
+            return None
+        limits = known["a"]
+        if service == "set_value":
+            if not limits["min"] <= data["value"] <= limits["max"]:
+                return f"Value {data['value']} for {entity} is outside valid range"
+            self._shift = str(float(data["value"]))
+            self._set(entity, self._shift)
+        elif service == "select_option":
+            if data["option"] not in limits["options"]:
+                return f"Invalid option: {data['option']}"
+            self._set(entity, data["option"])
+        elif service == "set_temperature":
+            self._set(entity, attributes=data)
+        else:
+            states = {"turn_on": "on", "turn_off": "off", "start": "active", "cancel": "idle"}
+            self._set(entity, states[service])
+        if entity == "input_boolean.outage":
+            self._set("number.shift", "unavailable" if service == "turn_on" else self._shift)
+        return None
+
+
+_CONFIGURATION = """
+homeassistant: {unit_system: us_customary}
+http: {server_host: 127.0.0.1, server_port: PORT}
+api:
+websocket_api:
+frontend:
+persistent_notification:
+input_boolean: {relay: , outage: , burner: }
+input_number: {shift: {min: -10, max: 3, step: 0.5}}
+input_select:
+  mode: {options: ["Off", Normal, Raised]}
+  shift: {options: ["-2", "-1", "0", "1", "2"]}
+timer: {heatshift: {duration: TIMER_S, restore: true}}
+template:
+  - number:
+      - name: shift
+        state: "{{ states('input_number.shift') }}"
+        availability: "{{ is_state('input_boolean.outage', 'off') }}"
+        min: -10
+        max: 3
+        step: 0.5
+        set_value:
+          - action: input_number.set_value
+            data: {entity_id: input_number.shift, value: "{{ value }}"}
+climate:
+  - platform: generic_thermostat
+    name: hall
+    heater: input_boolean.burner
+    target_sensor: sensor.room
+    initial_hvac_mode: heat
+    min_temp: 45
+    max_temp: 75
+    precision: 0.1
+    target_temp_step: 1
+automation:
+"""
+_AUTOMATION = """
+  - use_blueprint:
+      path: heatshift/hand-back.yaml
+      input: {timer: timer.heatshift, output: OUTPUT, usual: "USUAL"}
+"""
+USUAL = {
+    "number.shift": "1",
+    "climate.hall": "68",
+    "input_select.shift": "0",
+    "input_boolean.relay": "off",
+}
+# Its default integrations include some that call home.
+_WITHOUT_DEFAULTS = """
+import sys
+from homeassistant import __main__, bootstrap
+bootstrap.DEFAULT_INTEGRATIONS.clear()
+bootstrap.DEFAULT_INTEGRATIONS_RECOVERY_MODE.clear()
+sys.exit(__main__.main())
+"""
+
+
+class Real(Instance):
+    """Home Assistant as a process, with the shipped blueprint on the outputs in `USUAL`."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        assert [name for _, name in socket.if_nameindex()] == ["lo"], "it must have only loopback"
+        text = _CONFIGURATION.replace("PORT", str(self.port)).replace("TIMER_S", str(TIMER_S))
+        for output, usual in USUAL.items():
+            text += _AUTOMATION.replace("OUTPUT", output).replace("USUAL", usual)
+        (folder / "configuration.yaml").write_text(text)
+        (blueprints := folder / "blueprints" / "automation" / "heatshift").mkdir(parents=True)
+        shutil.copy(ROOT / "deploy" / "home-assistant" / "hand-back.yaml", blueprints)
+        self._http = httpx.Client(base_url=self.url, trust_env=False, timeout=30)
+        self.start()
+        try:
+            self._onboard()
+        except BaseException:
+            self.stop()
+            raise
+
+    def _onboard(self):
+        client = {"client_id": f"{self.url}/"}
+        user = {"name": "Owner", "username": "owner", "password": secrets.token_hex(8)}
+
+        def made():
+            with suppress(httpx.TransportError):
+                reply = self._http.post(
+                    "/api/onboarding/users", json=client | user | {"language": "en"}
+                )
+                return reply.is_success and reply.json()["auth_code"]
+
+        form = client | {"grant_type": "authorization_code", "code": eventually(made, 180)}
+        token = self._http.post("/auth/token", data=form).json()["access_token"]
+        self.save_token(token, "owner")
+        self._http.headers["Authorization"] = f"Bearer {token}"
+        eventually(lambda: self._http.get("/api/states/climate.hall").is_success, 120)
+        self._as_owner("http/config/promote")  # or it would go back to its default address
+        self.new_token()
+
+    def _as_owner(self, kind, **arguments):
+        with closing(self.client("owner")) as client:
+            return client.request(kind, **arguments)
+
+    def start(self):
+        command = [REAL_PYTHON, "-I", "-c", _WITHOUT_DEFAULTS, "-c", self.folder, "--skip-pip"]
+        with (self.folder / "log").open("a") as log:
+            self._process = subprocess.Popen(command, stdout=log, stderr=log)
+
+    def stop(self):
+        self._process.terminate()
+        self._process.wait(60)
+
+    def new_token(self):
+        self._name = secrets.token_hex(4)
+        self.save_token(
+            self._as_owner("auth/long_lived_access_token", client_name=self._name, lifespan=1)
+        )
+
+    def revoke(self):
+        (found,) = (
+            t for t in self._as_owner("auth/refresh_tokens") if t["client_name"] == self._name
+        )
+        self._as_owner("auth/delete_refresh_token", refresh_token_id=found["id"])
+
+    def report(self, entity, state, unit=None, **attributes):
+        attributes |= {"unit_of_measurement": unit} if unit else {}
+        content = {"state": str(state), "attributes": attributes}
+        self._http.post(f"/api/states/{entity}", json=content, headers={"Connection": "close"})
+
+
+def answers(instance):
+    with suppress(LinkError):
+        return instance.get("climate.hall") != "unavailable" and instance.get("number.shift")
