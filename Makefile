@@ -56,7 +56,9 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/planning.py speed
 	$(BIN)/python benchmarks/district.py
 	$(BIN)/python benchmarks/district.py speed
+	$(BIN)/python benchmarks/trial.py
 	$(BIN)/python benchmarks/soak.py
+	for home in 1 2 3 4 5; do $(BIN)/python benchmarks/soak.py --home $$home --seed $$home || exit; done
 	$(BIN)/python benchmarks/quiet_faults.py
 	$(BIN)/python benchmarks/quiet_faults.py --faults
 

@@ -67,7 +67,11 @@ class Bill:
 
     def cost_without_heating(self) -> float:
         """The bill that PV and household load would have by themselves [currency]."""
-        return float(self.columns(np.zeros(len(self._buying)))["cost"].sum())
+        return float(self.costs_without_heating().sum())
+
+    def costs_without_heating(self) -> Array:
+        """That bill in each step [currency]."""
+        return self.columns(np.zeros(len(self._buying)))["cost"]
 
     def columns(self, heating_kwh: Array) -> dict[str, Array]:
         """The trace's columns, from the heating's electricity in each five minutes [kWh]."""

@@ -183,6 +183,11 @@ class ControlStep(Generic[Info_contra]):
         decision = self._correct(measurement) if self._correct else None
         return decision and self._taken(decision)
 
+    def release_control(self) -> None:
+        """Tell a controller that wants to know that its last decision was not sent."""
+        if release := getattr(self._controller, "release_control", None):
+            release()
+
     def _taken(self, decision: Decision) -> Decision:
         if self._takes is None:
             return decision

@@ -120,6 +120,10 @@ class AdaptiveControlStep:
         """Correct the setpoint within a control step, as `ControlStep.correct` does."""
         return self._step.correct(measurement)
 
+    def release_control(self) -> None:
+        """Record that the last decision was not sent."""
+        self._step.release_control()
+
     def notice(self) -> str:
         """Say how many models were fitted and adopted, and the final heat loss."""
         adopted = [one for one in self.refits if one["adopted"]]

@@ -137,7 +137,8 @@ class Simulation(_Outcome):
     @property
     def verdict(self) -> list[str]:
         """Cost and comfort in a few sentences."""
-        return wording.verdict(self.result, self.baseline, self.left_alone)
+        trial = [self.result.trial.sentence] if self.result.trial else []
+        return trial + wording.verdict(self.result, self.baseline, self.left_alone)
 
     @property
     def trace(self) -> pd.DataFrame:
@@ -172,6 +173,7 @@ class Simulation(_Outcome):
             "baseline_curve": _picked(baseline and baseline.curve, _CURVE_KEYS),
             "baseline_programme": _picked(baseline and baseline.programme, _RULE_KEYS),
             "refits": list(self.result.refits),
+            "trial": self.result.trial and self.result.trial.to_json(),
             **self._context(),
         }
 

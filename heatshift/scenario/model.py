@@ -256,6 +256,14 @@ class Learning(Parameters):
     window_days: int = Field(42, ge=7, le=365, description="On how many of the last days.")
 
 
+class Trial(Parameters):
+    """A randomised trial against the unit's own control, in `serve` and `simulate`."""
+
+    block_days: int = Field(
+        0, ge=0, le=30, description="How long each side has control at a time; 0 for no trial."
+    )
+
+
 IDENTIFIED_HEAT_PUMP_KEYS = (
     *("model", "points", "scale"),
     *("part_load", "part_load_gain", "running_kw", "standby_kw"),
@@ -286,6 +294,8 @@ class Scenario(Parameters):
         How the simulated plant differs from the controller's model.
     service, value
         Settings that only `heatshift serve` and `heatshift study value` read.
+    trial
+        Whether control alternates with the unit's own, to measure the saving.
     """
 
     read_sections: ClassVar[set[str] | None] = None
@@ -320,6 +330,7 @@ class Scenario(Parameters):
     learning: Learning = Learning()
     service: Service = Service()
     value: Value = Value()
+    trial: Trial = Trial()
 
     @model_validator(mode="after")
     def _tank_can_heat(self) -> Self:

@@ -11,6 +11,7 @@ from heatshift.service.history import History
 from heatshift.service.journal import Journal, StateKey
 from heatshift.service.learning import Learner
 from heatshift.service.overrides import Overrides
+from heatshift.service.review import Review
 from plant_sim.settings import PlantSettings
 
 
@@ -42,6 +43,7 @@ class ServiceContext:
         self.cost_tracker = CostTracker(
             scenario, self.history, self.journal, self.stored_state.get(StateKey.TARIFFS, [])
         )
+        self.review = Review(self.history)
         self.learner = Learner(
             scenario, folder, self.journal, self.stored_state.get(StateKey.LEARNER, {})
         )

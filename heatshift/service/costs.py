@@ -1,10 +1,11 @@
 """The heating's cost so far, from the meters, by the same bill as in a simulation."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from building.time_windows import DAY_S, TICK_S, TimeGrid
 from forecast.series import HOUR_S, Series
@@ -60,6 +61,8 @@ class Costs:
     today: PeriodTotals
     month: PeriodTotals
     total: PeriodTotals
+    quarters: pd.DataFrame = field(compare=False)
+    """Each quarter hour's `cost` and all-in `price_per_kwh`, by its start [s since the epoch]."""
 
     @property
     def by_period(self) -> dict[str, PeriodTotals]:
@@ -134,13 +137,17 @@ def _costs_so_far(scenarios: dict[int, Scenario], history: History, now_s: int) 
         for name, stored in LOAD_AND_PV_SERIES.items()
     }
     ticks_kwh = np.repeat(kwh / _TICKS_PER_QUARTER, _TICKS_PER_QUARTER)
-    cost, prices = np.zeros((2, len(kwh)))
+    cost, prices, all_in = np.zeros((3, len(kwh)))
     for number, (from_s, scenario) in enumerate(scenarios.items()):
         holds = (times_s >= from_s) | (number == 0)
         known = history.prices(span.start_s, end_s, scenario.tariff)
         bill = Bill(scenario, span, series(fill_gaps(known, QUARTER_S, 0.0)), others)
-        billed = bill.columns(ticks_kwh)["cost"] - bill.columns(0 * ticks_kwh)["cost"]
-        cost[holds], prices[holds] = billed[holds], known[holds]
+        billed = bill.columns(ticks_kwh)
+        cost[holds], prices[holds] = (
+            (billed["cost"] - bill.costs_without_heating())[holds],
+            known[holds],
+        )
+        all_in[holds] = billed["price_per_kwh"][holds]
     if np.isnan(prices).all():
         return None
 
@@ -155,6 +162,7 @@ def _costs_so_far(scenarios: dict[int, Scenario], history: History, now_s: int) 
 
     grid = TimeGrid.of(scenario.site.zone, int(times_s[-_MONTH_QUARTERS:][0]), end_s, QUARTER_S)
     today, month = (int((period == period[-1]).sum()) for period in (grid.day, grid.month))
-    return Costs(
-        span.start_s, totals_of_last(today), totals_of_last(month), totals_of_last(len(kwh))
-    )
+    all_in[np.isnan(prices)] = np.nan
+    quarters = pd.DataFrame({"cost": cost, "price_per_kwh": all_in}, index=times_s)
+    today_totals, month_totals, in_all = map(totals_of_last, (today, month, len(kwh)))
+    return Costs(span.start_s, today_totals, month_totals, in_all, quarters)

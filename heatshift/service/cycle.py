@@ -10,6 +10,7 @@ from building import Measurement, Setpoint
 from building.signals import SENSORS
 from building.time_windows import DAY_S
 from heatshift.control.negotiation import Offer
+from heatshift.control.trial import has_control
 from heatshift.errors import HeatshiftError
 from heatshift.scenario.loading import load_scenario
 from heatshift.service.background import BackgroundJobs
@@ -172,11 +173,20 @@ class Cycle:
         self.monitoring.check_response(
             measurement, mpc.expected_response if mpc else ExpectedResponse()
         )
+        self._metering.record_order(now_s, mpc.ordered_heat_kw if mpc else None, self._side(now_s))
         held = pending.setpoint if pending and is_held else Setpoint()
         measurement = self.monitoring.checked(measurement, held)
         if controller and self.monitoring.is_sensor_stuck:  # its estimate has taken the fault in
             controller.mpc.reset_estimate()
         return measurement
+
+    def _side(self, now_s: int) -> float | None:
+        """The side of a trial for which this time counts, as `Metering.record_order` takes it."""
+        if not self.context.scenario.trial.block_days:
+            return None
+        if self.observe or self.context.overrides.in_force(now_s):
+            return -1.0
+        return float(has_control(self.context.scenario, now_s))
 
     def _record_measurement(self, measurement: Measurement) -> None:
         journal, self.measurement = self.context.journal, measurement

@@ -1,10 +1,11 @@
 """The conditions under which the unit is left to its onboard control."""
 
 from building import Measurement
+from heatshift.control.trial import has_control
 from heatshift.service.context import ServiceContext
 from heatshift.service.horizon_data import OverriddenHorizonData
 
-PAUSED = "heatshift is paused"
+PAUSED, ON_TRIAL = "heatshift is paused", "the trial has drawn this day for it"
 SAFETY_MARGIN_K = 1.0
 """Floor heating is slow, so the unit takes over this far above the safety minimum."""
 _HYSTERESIS_K = 0.5
@@ -55,10 +56,14 @@ class Failsafe:
                 del self._faults_s[name], self._reasons[name]
         if "pause" in self._context.overrides.current(now_s):
             self._reasons["pause"] = PAUSED
-            if "refusal" not in self._faults_s:  # nothing is sent that could end its alarm
-                self.clear_alarm("refusal")
+        elif not (
+            has_control(self._context.scenario, now_s) or self._context.overrides.in_force(now_s)
+        ):
+            self._reasons["pause"] = ON_TRIAL
         else:
             self._reasons.pop("pause", None)
+        if "pause" in self._reasons and "refusal" not in self._faults_s:
+            self.clear_alarm("refusal")  # nothing is sent that could end it
 
     def report_fault(
         self, name: str, text: str, now_s: int, for_s: int = RETRY_AFTER_FAULT_S

@@ -35,6 +35,8 @@ SeriesName = Literal[
     "electricity_kwh",
     "heat_kwh",
     "hot_water_kwh",
+    "ordered_kwh",
+    "trial_side",
     "pv_kwh",
     "household_kwh",
 ]
@@ -146,7 +148,7 @@ class Metering:
     """
 
     def __init__(self, history: History, state: dict[str, Any]):
-        self._history = history
+        self._history, self._ordered_s = history, 0
         self._last: dict[str, list[float]] = dict(state)
 
     def state_dict(self) -> dict[str, Any]:
@@ -162,6 +164,16 @@ class Metering:
         for meter, name in _METER_SERIES.items():
             if (kwh := getattr(measurement, meter)) is not None:
                 self._record_counter(meter, name, now_s, kwh)
+
+    def record_order(self, now_s: int, heat_kw: float | None, side: float | None) -> None:
+        """Enter the heat that was ordered since the last call [kW], and a trial's present side.
+
+        The side is 1 for heatshift, 0 for the unit, and −1 for a time that counts for neither.
+        """
+        if heat_kw is not None and 0 < (seconds := now_s - self._ordered_s) <= HOUR_S + QUARTER_S:
+            self._spread("ordered_kwh", self._ordered_s, now_s, heat_kw * seconds / HOUR_S)
+        self._ordered_s = now_s
+        self._record_first("trial_side", side, now_s // QUARTER_S * QUARTER_S)
 
     def _record_counter(self, meter: str, name: SeriesName, now_s: int, kwh: float) -> None:
         """Count a meter's increase. A fall is a reset only if the meter counts on from there."""

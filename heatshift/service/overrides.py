@@ -102,6 +102,10 @@ class Overrides:
             self._latest[override.kind] = override
         self._journal.add("overrides", override.to_row())
 
+    def in_force(self, now_s: float) -> list[str]:
+        """The kinds of the overrides that have begun and not ended."""
+        return [kind for kind, given in self.current(now_s).items() if given.start_s <= now_s]
+
     def current(self, now_s: float) -> dict[str, Override]:
         """The overrides in force, and a holiday that is still to come, by kind."""
         with self._lock:

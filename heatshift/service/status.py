@@ -13,7 +13,7 @@ from heatshift.io.timestamps import iso_text
 from heatshift.service.alarms import as_sentence
 from heatshift.service.cycle import Cycle
 from heatshift.service.explanation import PlanExplanation
-from heatshift.service.failsafe import PAUSED
+from heatshift.service.failsafe import ON_TRIAL, PAUSED
 from plant_link.protocol import setpoint_to_json
 
 FORMAT_VERSION = 1
@@ -80,14 +80,13 @@ def build_status(cycle: Cycle) -> Status:
         "costs": costs
         and {"since": iso_text(costs.since_s)}
         | {period: totals.to_json() for period, totals in costs.by_period.items()},
+        **context.review(cycle.horizon_data.scenario(now_s), costs, now_s),
     }
 
 
 def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
     context, pending, plan = cycle.context, cycle.sender.pending, cycle.plan_record
-    overrides = [
-        k for k, override in context.overrides.current(now_s).items() if override.start_s <= now_s
-    ]
+    overrides = context.overrides.in_force(now_s)
     if not cycle.is_connected:
         return "handed_over", (
             "There is no contact with the plant. Unless its bridge has failed too, the unit is "
@@ -96,7 +95,7 @@ def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
     if cycle.is_stuck:
         return "handed_over", "The unit should be under its own control, but cannot be reached."
     if cause := cycle.failsafe.reason:
-        mode = "paused" if cause == PAUSED else "handed_over"
+        mode = "paused" if cause in (PAUSED, ON_TRIAL) else "handed_over"
         return mode, as_sentence(f"The unit is under its own control, because {cause}")
     if pending and plan and (step := plan.step_at(now_s)) is not None:
         explanation = PlanExplanation(context.scenario, plan, step, cycle.plan_weight)

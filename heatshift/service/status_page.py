@@ -1,6 +1,6 @@
 """The live service's status page."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -46,6 +46,9 @@ def status_html(status: dict[str, Any]) -> str:
         plan=status["plan"] and _plan_chart(status["plan"], status["currency"], zone),
         room=_zone_chart(status["past"], status["plan"], zone),
         costs=status["costs"] and _cost_rows(status["costs"], status["currency"]),
+        trial=status["trial"] and _trial_rows(status["trial"]),
+        week=_week_charts(status["week"], zone),
+        days=_day_rows(status["week"]["days"], status["currency"]),
     )
 
 
@@ -140,4 +143,74 @@ def _cost_rows(costs: dict[str, Any], currency: str) -> list[list[str]]:
         ]
         for name, key in (("Today", "today"), ("This month", "month"), ("In all", "total"))
         for totals in [costs[key]]
+    ]
+
+
+def _week_charts(week: dict[str, Any], zone: ZoneInfo) -> dict[str, Figure]:
+    """The room against its band, and the ordered heat against the delivered, where known."""
+    first = next((n for n, c in enumerate(week["zone_temp_c"]) if c is not None), 0)
+    times, band = (
+        _local(week["times"][first:], zone),
+        {"color": GREY, "dash": "dash", "shape": "hv"},
+    )
+
+    def line(name: str, key: str, style: dict[str, Any], **more: Any) -> list[Figure]:
+        trace = {"name": name, "x": times, "y": week[key][first:], "mode": "lines", "line": style}
+        return [trace | more] * any(value is not None for value in week[key])
+
+    def chart(data: list[Figure], unit: str) -> Figure:
+        layout = _layout(yaxis=charts.axis(unit)) | {"showlegend": True}
+        return {
+            "data": data,
+            "layout": layout
+            | {"xaxis": _time_axis() | {"tickformat": "%a"} if len(times) > 48 else _time_axis()},
+        }
+
+    room = line("Measured", "zone_temp_c", {"color": "#24292f", "width": 1.5})
+    limits = [
+        *line("Band", "zone_min_c", band),
+        *line("Band", "zone_max_c", band, showlegend=False),
+    ]
+    heat = [
+        *line(
+            "Delivered",
+            "delivered_kw",
+            {"width": 0, "shape": "hv"},
+            fill="tozeroy",
+            fillcolor="rgba(209,73,91,.45)",
+        ),
+        *line("Ordered", "ordered_kw", {"color": "#24292f", "width": 1, "shape": "hv"}),
+    ]
+    figures = {
+        "week-room": room and chart(room + limits, "°C"),
+        "week-heat": heat and chart(heat, "kW"),
+    }
+    return {name: figure for name, figure in figures.items() if isinstance(figure, dict)}
+
+
+def _day_rows(days: dict[str, list[Any]], currency: str) -> list[list[str]]:
+    return [
+        [
+            f"{(day := date.fromisoformat(text)):%a} {day.day} {day:%b}",
+            "–" if cost is None else money(cost, currency),
+            f"{kwh:,.1f} kWh",
+            "–" if cop is None else f"{cop:.1f}",
+        ]
+        for text, cost, kwh, cop in zip(
+            *(reversed(days[key]) for key in ("dates", "cost", "electricity_kwh", "cop")),
+            strict=True,
+        )
+    ]
+
+
+def _trial_rows(trial: dict[str, Any]) -> list[list[str]]:
+    return [
+        [
+            name,
+            str(side["days"]),
+            f"{side['mean_zone_c']:.1f} °C",
+            f"{side['too_cold_kh_per_day']:.1f} K·h",
+        ]
+        for name, side in (("heatshift", trial["heatshift"]), ("The unit", trial["unit"]))
+        if side["days"]
     ]

@@ -16,6 +16,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.identification.refits import AdaptiveControlStep
 from heatshift.io.timestamps import utc_text
 from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.trial import TrialControlStep
 from mpc.interface import Decision
 from plant_link import Plant, PlantClient, Reading
 
@@ -154,7 +155,7 @@ def _kelvin_hours(outside_k: Array) -> Array:
 
 def run_closed_loop(
     experiment: Experiment,
-    step: ControlStep[InformationSet] | AdaptiveControlStep,
+    step: ControlStep[InformationSet] | AdaptiveControlStep | TrialControlStep,
     plant: Plant,
     after_step: Callable[[int], None],
     is_self_contained: bool = False,

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from building.heating_curve import HeatingCurve
+from heatshift.control.trial import TrialResult
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.metrics import Score
 from mpc.baseline.controller import RuleSettings
@@ -37,6 +38,8 @@ class Run:
         Whether the controller was the user's own.
     forecaster : str or None
         The name of the user's own forecaster, if the run had one.
+    trial : TrialResult or None
+        With `trial.block_days`, the saving as the meters show it.
     """
 
     scenario: Scenario
@@ -48,6 +51,7 @@ class Run:
     name: str = ""
     is_custom: bool = False
     forecaster: str | None = None
+    trial: TrialResult | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or self.strategy)

@@ -22,6 +22,7 @@ from heatshift.simulation.closed_loop import run_closed_loop
 from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.metrics import score
 from heatshift.simulation.run import Run
+from heatshift.simulation.trial import TrialControlStep, trial_result
 from heatshift.simulation.warnings import run_notices, run_warnings, sizing_warnings
 from mpc.baseline.controller import CurveController, LeftAloneController
 from mpc.baseline.tuning import Tuning
@@ -39,6 +40,10 @@ Progress = Callable[[str, float], None]
 """Called with a task's name and the share of it that is done."""
 
 _TUNING = "Tuning the heating curve"
+_TRIAL_NOTICE = (
+    "This is a trial, so the unit had control on half of the days. All figures but the trial's "
+    "own are of that mixture."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +175,8 @@ class Session:
                 "one; give both the same --plant-model"
             )
         self._check_interfaces(description, offer, specs)
+        if self.experiment.scenario.trial.block_days and any(s.strategy == "bound" for s in specs):
+            raise HeatshiftError("bound plans every day itself, so set trial.block_days=0 for it")
         given = [spec.strategy for spec in specs]
         references = [s for s in (BASELINE, LEFT_ALONE) if baseline and s.strategy not in given]
         if is_remote and "temperature" not in offer.interfaces:
@@ -251,13 +258,17 @@ class Session:
         )
         adapts = scenario.learning.refit_days and isinstance(controller, RecedingHorizonController)
         adaptive = AdaptiveControlStep(scenario, forecaster, offer.limits) if adapts else None
+        step = adaptive or ControlStep(scenario, controller, forecaster, takes=takes)
+        is_on_trial = scenario.trial.block_days and not (tuned or spec is LEFT_ALONE)
+        trial = TrialControlStep(experiment, step) if is_on_trial else None
         trace = run_closed_loop(
             experiment,
-            adaptive or ControlStep(scenario, controller, forecaster, takes=takes),
+            trial or step,
             plant,
             lambda done: self._report(f"Running {spec.name}", done / experiment.span.steps),
             is_self_contained=isinstance(strategy, str) and not (custom or is_remote),
         )
+        trace = trial.labelled(trace) if trial else trace
         run = Run(
             name=spec.name,
             scenario=scenario,
@@ -274,9 +285,12 @@ class Session:
             programme=tuned.rules if tuned else None,
             is_custom=not isinstance(strategy, str),
             forecaster=custom.name if custom else None,
+            trial=trial_result(experiment, trace) if trial else None,
         )
         self.notices += [adaptive.notice()] if adaptive else []
-        self.notices += run_notices(run)
+        self.notices += run_notices(run) + [_TRIAL_NOTICE] * (
+            trial is not None and _TRIAL_NOTICE not in self.notices
+        )
         # How the unit does by itself is the owner's present state, and no fault of this run.
         (self.notices if spec is LEFT_ALONE else self.warnings).extend(
             run_warnings(experiment, run)

@@ -10,7 +10,7 @@ from forecast import ForecastSettings
 from forecast.settings import ForecastErrorSettings
 from heatshift.inputs.loading import InputData, load_inputs
 from heatshift.scenario.loading import load_scenario
-from heatshift.scenario.model import Learning, Scenario
+from heatshift.scenario.model import Learning, Scenario, Trial
 from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.metrics import Score
 from heatshift.simulation.session import RunSpec, Session
@@ -60,6 +60,7 @@ class RunJob:
             "forecast": ForecastSettings(),
             "forecast_error": ForecastErrorSettings(),
             "learning": Learning(),
+            "trial": Trial(),
         }
         return RunJob(self.scenario.model_copy(update=defaults), self.inputs)
 

@@ -156,6 +156,12 @@ class RecedingHorizonController(Stateful):
         return self._tracking.plan_weight
 
     @property
+    def ordered_heat_kw(self) -> float | None:
+        """The heat for the house that the last setpoint is meant to yield [kW], if it has any."""
+        heat_kw, heater_kw = self._applied.hp_heat_kw, self._applied.heater_kw or 0.0
+        return None if heat_kw is None else heat_kw + self._home.heater.efficiency * heater_kw
+
+    @property
     def expected_response(self) -> ExpectedResponse:
         """What the unit must do if it follows the last setpoint."""
         min_c = float(self._ahead.zone_min_c[0]) if self._ahead else 0.0

@@ -1,0 +1,96 @@
+"""What the service's records show: the last week day by day, and the result of a trial."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from building.time_windows import DAY_S, TimeGrid
+from forecast.series import HOUR_S
+from heatshift.control.billing import QUARTER_S
+from heatshift.control.trial import evaluate
+from heatshift.io.timestamps import iso_text
+from heatshift.scenario.model import Scenario
+from heatshift.service.costs import Costs
+from heatshift.service.history import History
+
+WEEK_DAYS = 7
+
+
+class Review:
+    """Works out both parts of the status, and keeps them for a quarter of an hour.
+
+    Any thread may use it.
+    """
+
+    def __init__(self, history: History):
+        self._history = history
+        self._cached: tuple[object, dict[str, Any]] = None, {}
+
+    def __call__(self, scenario: Scenario, costs: Costs | None, now_s: int) -> dict[str, Any]:
+        """The entries `week` and `trial` of status.json. `scenario` has the present band."""
+        if (cached := self._cached)[0] != (key := (now_s // QUARTER_S, costs is None)):
+            end_s = now_s // QUARTER_S * QUARTER_S
+            start_s = end_s - WEEK_DAYS * DAY_S
+            if scenario.trial.block_days and costs:
+                start_s = min(start_s, costs.since_s)
+            steps = self._quarters(scenario, costs, start_s // HOUR_S * HOUR_S, end_s)
+            trial = evaluate(scenario, steps).to_json() if scenario.trial.block_days else None
+            cached = self._cached = key, {"week": _week(scenario, steps), "trial": trial}
+        return cached[1]
+
+    def _quarters(
+        self, scenario: Scenario, costs: Costs | None, start_s: int, end_s: int
+    ) -> pd.DataFrame:
+        history, grid = self._history, TimeGrid.of(scenario.site.zone, start_s, end_s, QUARTER_S)
+        times_s, (low_c, high_c) = grid.utc_s, scenario.comfort.band_c(grid)
+        measured_c, issued_c, ghi_w_m2 = (
+            history.get(name, times_s // HOUR_S * HOUR_S)
+            for name in ("outdoor_temp_c", "issued_temp_c", "issued_ghi_w_m2")
+        )
+        # The service reads a simulated plant only now and then, and the side holds in between.
+        side = pd.Series(history.get("trial_side", times_s)).ffill(limit=3)
+        steps = pd.DataFrame(
+            {
+                "side": side.where(side >= 0),
+                "outdoor_temp_c": np.where(np.isnan(measured_c), issued_c, measured_c),
+                "ghi_w_m2": ghi_w_m2,
+                "zone_min_c": low_c,
+                "zone_max_c": high_c,
+                "zone_temp_c": history.get("zone_temp_c", times_s),
+                "ordered_kwh": history.get("ordered_kwh", times_s),
+                "electricity_kwh": history.get("electricity_kwh", times_s),
+                "heat_kwh": history.get("heat_kwh", times_s),
+                "hot_water_kwh": history.get("hot_water_kwh", times_s),
+            }
+        ).set_axis(times_s)
+        billed = costs.quarters if costs else pd.DataFrame(columns=["cost", "price_per_kwh"])
+        steps = steps.join(billed.astype(float))
+        steps["cost"] = steps["cost"].where(steps["electricity_kwh"].notna())
+        return steps.set_axis(pd.to_datetime(times_s, unit="s", utc=True))
+
+
+def _week(scenario: Scenario, steps: pd.DataFrame) -> dict[str, Any]:
+    """Hourly means and daily sums of today and the six local days before."""
+    dates = pd.DatetimeIndex(steps.index).tz_convert(scenario.site.zone).strftime("%Y-%m-%d")
+    is_recent = dates.isin(dates.unique()[-WEEK_DAYS:])
+    hours = steps[is_recent].resample("h").mean()
+    days = steps[is_recent].groupby(dates[is_recent]).sum(min_count=1)
+    days = days[days["electricity_kwh"].notna()]
+    per_hour = HOUR_S / QUARTER_S
+
+    def listed(values: "pd.Series[float]") -> list[float | None]:
+        return [value if math.isfinite(value) else None for value in values.round(2).tolist()]
+
+    return {
+        "times": [iso_text(int(time.timestamp())) for time in hours.index],
+        **{name: listed(hours[name]) for name in ("zone_temp_c", "zone_min_c", "zone_max_c")},
+        "ordered_kw": listed(per_hour * hours["ordered_kwh"]),
+        "delivered_kw": listed(per_hour * (hours["heat_kwh"] - hours["hot_water_kwh"].fillna(0))),
+        "days": {
+            "dates": days.index.tolist(),
+            **{name: listed(days[name]) for name in ("cost", "electricity_kwh", "heat_kwh")},
+            "cop": listed(days["heat_kwh"] / days["electricity_kwh"]),
+        },
+    }
