@@ -24,7 +24,7 @@ _MIN_CALIBRATION_H = 18
 _UNCALIBRATED_K = (0.2, 2.0)
 """A balance is off by at least the first [K], and by the second over the days of calibration."""
 _OUTLIER_STDS = 3.0
-_MAX_MISSING_SHARE = 0.1
+_MIN_KNOWN_SHARE = 0.6
 _SUN_H, _MIN_SUN_STD = 48, 0.005
 
 
@@ -133,28 +133,38 @@ def energy_balance(
     is_read = is_known & np.isfinite(record.zone_c)
     rows, first = np.arange(len(is_known)), int(is_read.argmax())
     trial_h = min(WINDOW_H, (len(rows) - first) // 2)
-    used = is_read & (rows < len(rows) - trial_h) & (record.zone_c < home.house.shade_above_c)
-    used &= (record.zone_c - record.outdoor_c > 5) & (True if suspect is None else ~suspect)
-    if used.sum() < _MIN_CALIBRATION_H or not _is_complete(is_known[-trial_h:]):
+    if not (is_read.any() and is_known[-2:].any()) or is_known[-trial_h:].mean() < _MIN_KNOWN_SHARE:
         return None
-    known = HourlyRecord(*(_filled(series[first:]) for series in vars(record).values()))
-    read_c, used = _smoothed(known.zone_c), used[first:]
-    if _low_pass(known.zone_min_c - known.outdoor_c, 24)[-1] < 5:
+    # The meters count on through an outage, so the house's balance takes in those hours too.
+    whole = HourlyRecord(*(_filled(series[first:]) for series in vars(record).values()))
+    counts = is_known & (rows < len(rows) - trial_h) & (True if suspect is None else ~suspect)
+    counts = counts[first:] & (whole.zone_c < home.house.shade_above_c)
+    counts &= whole.zone_c - whole.outdoor_c > 5
+    used, has_flow = counts & is_read[first:], np.isfinite(record.flow_c + record.heat_kw)[first:]
+    needs_heat = _low_pass(whole.zone_min_c - whole.outdoor_c, 24)[-1] > 5
+    if used.sum() < _MIN_CALIBRATION_H or not needs_heat:
         return None
-    estimates_c = [_by_house_c(home, known, used)]
-    if _is_complete(np.isfinite(record.flow_c[first:])):
-        estimates_c.append(_by_emitter_c(home, known, used))
-    least_k, per_day_k = _UNCALIBRATED_K
-    prior_k = math.hypot(least_k, per_day_k * 24 / used.sum())
-    variances = np.array([_std((path_c - read_c)[used]) ** 2 for path_c in estimates_c])
-    variances[0] += (_GAINS_ERROR * home.house.internal_gains_kw / home.house.heat_loss_kw_k) ** 2
-    weights = 1 / (variances + prior_k**2)
+    gains_k = _GAINS_ERROR * home.house.internal_gains_kw / home.house.heat_loss_kw_k
+    estimates = [_error(_by_house_c(home, whole, counts), whole, used, gains_k)]
+    if has_flow[-2:].any() and (used & has_flow).sum() >= _MIN_CALIBRATION_H:
+        part = HourlyRecord(*(series[has_flow] for series in vars(whole).values()))
+        estimates.append(_error(_by_emitter_c(home, part, used[has_flow]), part, used[has_flow]))
+    (errors_k, variances), read_c = np.transpose(estimates), float(_smoothed(whole.zone_c)[-1])
     return Balance(
-        float(np.average([path_c[-1] for path_c in estimates_c], weights=weights)),
-        float(weights.sum() ** -0.5),
-        float(read_c[-1]) if is_read[-2:].any() else math.nan,
-        float(_smoothed(known.zone_min_c)[-1]),
+        read_c + float(np.average(errors_k, weights=1 / variances)),
+        float((1 / variances).sum() ** -0.5),
+        read_c if is_read[-2:].any() else math.nan,
+        float(_smoothed(whole.zone_min_c)[-1]),
     )
+
+
+def _error(
+    zone_c: Array, record: HourlyRecord, used: Flags, unseen_k: float = 0.0
+) -> tuple[float, float]:
+    """Return how far an estimate now is above the reading [K], and its variance [K²]."""
+    errors_k, (least_k, per_day_k) = zone_c - _smoothed(record.zone_c), _UNCALIBRATED_K
+    std_k = math.hypot(_std(errors_k[used]), unseen_k, least_k, per_day_k * 24 / used.sum())
+    return float(errors_k[-1]), std_k**2
 
 
 def _by_house_c(home: Home, record: HourlyRecord, used: Flags) -> Array:
@@ -213,10 +223,6 @@ def sun_on_sensor_k(record: HourlyRecord) -> tuple[float, float] | None:
     both = weights[0] + weights[1]
     sun_k, error_k = both @ table[:, 0], 2 * residuals_k.std() * np.linalg.norm(both)
     return float(sun_k - error_k), float(sun_k + error_k)
-
-
-def _is_complete(is_known: Flags) -> bool:
-    return bool(is_known[-2:].any() and (~is_known).mean() <= _MAX_MISSING_SHARE)
 
 
 def _filled(values: Array) -> Array:

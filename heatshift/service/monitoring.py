@@ -127,7 +127,7 @@ class Monitoring:
             self._failsafe.report_fault(
                 "no_heat", text, int(measurement.time.timestamp()), NO_HEAT_S
             )
-        elif not response.missing_kwh:
+        elif not (response.missing_kwh or self._failsafe.holds("no_heat")):
             self._failsafe.clear_alarm("no_heat")
         text = (
             "The unit takes its orders and heats more than they allow, so nothing is saved; "

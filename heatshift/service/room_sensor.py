@@ -60,7 +60,7 @@ class RoomSensorMonitor:
         self._step_k: float | None = state.get("step_k")
         self._longest_s: float = state.get("longest_s", 0.0)
         self._last_c: float | None = None
-        self._still_s = self._changed_s = self._jumped_s = math.inf
+        self._still_s = self._changed_s = self._jumped_s = self._read_s = math.inf
         self._expected_c = math.inf, -math.inf
         """The lowest and the highest prediction since the reading last changed."""
         self.is_riding_out = False
@@ -96,6 +96,9 @@ class RoomSensorMonitor:
         return believed
 
     def _follow(self, read_c: float, now_s: float) -> None:
+        if (gap_s := now_s - self._read_s) > RIDE_OUT_S:  # nobody saw it stand still meanwhile
+            self._changed_s, self._still_s = self._changed_s + gap_s, self._still_s + gap_s
+        self._read_s = now_s
         if read_c != self._last_c:
             if self._last_c is not None:
                 self._step_k = min(abs(read_c - self._last_c), self._step_k or 1.0)

@@ -63,3 +63,13 @@ def test_sun_on_the_sensor_is_told_from_sun_that_the_room_stores(sun_k):
     record = replace(STEADY, ghi_w_m2=1000 * sun, zone_c=20 + stored_k + sun_k * sun)
     assert sun_on_sensor_k(record) == pytest.approx((sun_k, sun_k), abs=1e-6)
     assert sun_on_sensor_k(STEADY) is None
+
+
+def test_outages_that_take_a_third_of_the_readings_do_not_hide_a_drift():
+    record, is_out = held_room(0.0, np.interp(HOURS, [360, 408], [20, 17])), HOURS % 18 > 11
+    gapped = {
+        name: np.where(is_out, np.nan, getattr(record, name)) for name in ("zone_c", "flow_c")
+    }
+    whole, broken = energy_balance(HOME, record), energy_balance(HOME, replace(record, **gapped))
+    assert broken.zone_c == pytest.approx(whole.zone_c, abs=0.3)
+    assert (broken.zone_c < 18, broken.std_k < 0.4) == (True, True)
