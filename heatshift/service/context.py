@@ -4,6 +4,7 @@ from pathlib import Path
 
 from heatshift.scenario.model import Scenario
 from heatshift.service.alarms import Alarms
+from heatshift.service.band import BandSetting
 from heatshift.service.clock import ServiceClock
 from heatshift.service.costs import CostTracker
 from heatshift.service.forecasts import CachedForecaster
@@ -39,6 +40,9 @@ class ServiceContext:
             self.journal, self.stored_state.get(StateKey.PRICES_ARE_ALL_IN, False)
         )
         self.overrides = Overrides(self.journal)
+        self.band = BandSetting(
+            scenario.comfort, self.journal, self.stored_state.get(StateKey.BAND, {})
+        )
         self.forecasts = CachedForecaster(scenario, self.history)
         self.cost_tracker = CostTracker(
             scenario, self.history, self.journal, self.stored_state.get(StateKey.TARIFFS, [])

@@ -69,7 +69,9 @@ class Cycle:
         self.sender = SetpointSender(
             plant, context.journal, observe, state.get(StateKey.SENDER, {})
         )
-        self.horizon_data = OverriddenHorizonData(scenario, context.history, context.overrides)
+        self.horizon_data = OverriddenHorizonData(
+            scenario, context.history, context.overrides, context.band
+        )
         self.failsafe = Failsafe(context, self.horizon_data)
         self.monitoring = Monitoring(context, self.failsafe)
         self._sensors = SensorValidator(
@@ -267,7 +269,10 @@ class Cycle:
         step_s, last = controller.scenario.step_s, self.sender.pending
         start_s = now_s // step_s * step_s
         current = self.context.overrides.current(now_s)
-        overrides = json.dumps({k: v.to_json() for k, v in sorted(current.items()) if k != "pause"})
+        wanted = {k: v.to_json() for k, v in sorted(current.items()) if k != "pause"}
+        if self.context.band.comfort != self.context.scenario.comfort:
+            wanted["band"] = self.context.band.edges_c
+        overrides = json.dumps(wanted)
         is_in_effect = last is not None and last.is_in_effect(now_s)
         is_revision = last is not None and last.step_start_s == start_s
         if not is_revision:

@@ -5,9 +5,13 @@ import logging
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from datetime import datetime
+from itertools import pairwise
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from heatshift.errors import HeatshiftError
+from heatshift.service.band import EDGES, RANGE_C, BandSetting
 from heatshift.service.overrides import DEFAULT_DURATION_H, KINDS, Override, OverrideKind, Overrides
 from heatshift.service.status import MODES, Status
 from plant_link.bridge.mqtt import BrokerConnection, MqttMessage
@@ -17,11 +21,13 @@ from plant_link.clock import Clock
 
 _MAX_STATE_LENGTH = 255
 """Home Assistant drops a longer one."""
+_MAX_CHART_STEPS = 48
+"""Its recorder drops attributes over 16 kB."""
 _log = logging.getLogger(__name__)
 
 
 class HomeAssistant:
-    """Publishes the status, and offers a switch for each kind of override.
+    """Publishes the status, and offers a switch for each override and a number for each edge.
 
     A switch takes ON, OFF, or a number of hours. The connection starts at once.
 
@@ -33,22 +39,30 @@ class HomeAssistant:
         Returns the service's current status.
     overrides
         Receives the switches' commands.
+    band
+        Receives the numbers' commands.
     clock
         Gives an override its start.
     """
 
     def __init__(
-        self, broker: Broker, status: Callable[[], Status], overrides: Overrides, clock: Clock
+        self,
+        broker: Broker,
+        status: Callable[[], Status],
+        overrides: Overrides,
+        band: BandSetting,
+        clock: Clock,
     ):
         self._broker, self._status = broker, status
         self._overrides, self._clock, self._prefix = overrides, clock, broker.prefix
         self._kinds: dict[str, OverrideKind] = {
             f"{broker.prefix}/{kind}/set": kind for kind in KINDS
         }
+        self._band, self._edges = band, {f"{broker.prefix}/{edge}/set": edge for edge in EDGES}
         self._birth, self._presence = f"{broker.discovery_prefix}/status", f"{broker.prefix}/online"
         self._published: dict[str, str] = {}
         will = MqttMessage(self._presence, "offline", retained=True)
-        topics = [self._birth, *self._kinds]
+        topics = [self._birth, *self._kinds, *self._edges]
         self._connection = BrokerConnection(broker, topics, self._on_message, self._announce, will)
         self._connection.start()
 
@@ -98,16 +112,22 @@ class HomeAssistant:
             if message.text == "online":
                 self._announce()
         elif not message.retained:  # a retained command would come again with every reconnection
-            kind = self._kinds[message.topic]
-            hours = {"ON": DEFAULT_DURATION_H[kind], "OFF": 0.0}.get(
-                message.text.upper(), number_in(message.text)
-            )
             try:
-                if hours is None:
-                    raise HeatshiftError("send ON, OFF or a number of hours")
-                self._overrides.set(Override.lasting(kind, self._clock.now_s(), hours))
+                self._obey(message)
             except HeatshiftError as error:
-                _log.warning("A command for %s was ignored: %s.", kind, error)
+                _log.warning(
+                    "A command for %s was ignored: %s.", message.topic.split("/")[-2], error
+                )
+
+    def _obey(self, message: MqttMessage) -> None:
+        number = number_in(message.text)
+        if edge := self._edges.get(message.topic):
+            return self._band.set(edge, number)
+        kind = self._kinds[message.topic]
+        hours = {"ON": DEFAULT_DURATION_H[kind], "OFF": 0.0}.get(message.text.upper(), number)
+        if hours is None:
+            raise HeatshiftError("send ON, OFF or a number of hours")
+        return self._overrides.set(Override.lasting(kind, self._clock.now_s(), hours))
 
 
 def _entities(prefix: str, currency: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
@@ -118,10 +138,27 @@ def _entities(prefix: str, currency: str) -> Iterator[tuple[str, str, dict[str, 
     yield "sensor", "mode", {"name": "Mode", "device_class": "enum", "options": list(MODES)}
     yield "sensor", "price", amount("Price", f"{currency}/kWh", state_class="measurement")
     plan = amount(
-        "Planned heat", "kW", device_class="power", json_attributes_topic=f"{prefix}/plan"
+        "Planned heat",
+        "kW",
+        device_class="power",
+        state_class="measurement",
+        json_attributes_topic=f"{prefix}/plan",
     )
     yield "sensor", "plan", plan
-    yield "sensor", "cost_today", amount("Cost today", currency, device_class="monetary")
+    daily = {"state_class": "total", "last_reset_value_template": "{{ value_json.today }}"}
+    yield "sensor", "cost_today", amount("Cost today", currency, device_class="monetary", **daily)
+    yield (
+        "sensor",
+        "electricity_today",
+        amount("Electricity today", "kWh", device_class="energy", **daily),
+    )
+    trial = {"state_class": "measurement", "json_attributes_topic": f"{prefix}/trial"}
+    yield "sensor", "saving", amount("Measured saving", "%", **trial)
+    slider = {"min": RANGE_C[0], "max": RANGE_C[1], "step": 0.1, "device_class": "temperature"}
+    for edge, name in zip(
+        EDGES, ("Lowest room temperature", "Highest room temperature"), strict=True
+    ):
+        yield "number", edge, amount(name, "°C", command_topic=f"{prefix}/{edge}/set") | slider
     yield "sensor", "alarms", {"name": "Alarms", "json_attributes_topic": f"{prefix}/alarms"}
     yield "binary_sensor", "problem", {"name": "Problem", "device_class": "problem"}
     for kind in KINDS:
@@ -132,19 +169,39 @@ def _entities(prefix: str, currency: str) -> Iterator[tuple[str, str, dict[str, 
 
 def _states(status: Status) -> dict[str, Any]:
     alarms, overrides = status["alarms"], status["overrides"]
+    local = datetime.fromisoformat(status["time"]).astimezone(ZoneInfo(status["timezone"]))
     state = {
         "reason": _shortened(status["reason"]),
         "mode": status["mode"],
         "price": status["price_per_kwh"],
         "plan": status["planned_heat_kw"],
         "cost_today": status["costs"] and round(status["costs"]["today"]["cost"], 2),
+        "electricity_today": status["costs"] and status["costs"]["today"]["electricity_kwh"],
+        "today": local.replace(hour=0, minute=0, second=0).isoformat(),
+        "saving": status["trial"] and status["trial"]["saving_pct"],
+        **status["comfort"],
         "alarms": _shortened(" ".join(alarm["text"] for alarm in alarms) or "No alarms"),
         "problem": "ON" if alarms else "OFF",
     }
     for kind in KINDS:
         state[kind] = "ON" if kind in overrides else "OFF"
         state[f"{kind}_until"] = overrides.get(kind, {}).get("until")
-    return {"state": state, "plan": status["plan"] or {}, "alarms": {"alarms": alarms}}
+    plan = status["plan"] | {"forecast": _rows(status["plan"])} if status["plan"] else {}
+    return {
+        "state": state,
+        "plan": plan,
+        "alarms": {"alarms": alarms},
+        "trial": status["trial"] or {},
+    }
+
+
+def _rows(plan: dict[str, Any]) -> list[dict[str, Any]]:
+    """The plan with an object for each step, as chart cards take a price sensor's forecast."""
+    return [
+        {"start": start, "end": end}
+        | {key: plan[key][step] for key in ("heat_kw", "price_per_kwh", "zone_temp_c")}
+        for step, (start, end) in enumerate(pairwise(plan["times"][: _MAX_CHART_STEPS + 1]))
+    ]
 
 
 def _shortened(text: str) -> str:

@@ -10,8 +10,9 @@ from building.time_windows import TimeGrid
 from forecast.forecaster import Forecast
 from heatshift.control.step import HorizonDataBuilder
 from heatshift.scenario.model import Scenario
+from heatshift.service.band import BandSetting
 from heatshift.service.history import History
-from heatshift.service.overrides import Override, Overrides
+from heatshift.service.overrides import Overrides
 from mpc.interface import HorizonData
 
 BOOST_K_PER_H = 0.25
@@ -20,24 +21,29 @@ _SAFETY_BELOW_BAND_K = 2.0
 
 
 class OverriddenHorizonData:
-    """A `HorizonDataBuilder` that applies the overrides.
+    """A `HorizonDataBuilder` that applies the overrides, and the band as it is set.
 
     A holiday is added to the scenario's holidays. A boost raises the target from the measured zone
     temperature at `BOOST_K_PER_H`, up to `service.boost_k` above the lower comfort limit.
     """
 
-    def __init__(self, scenario: Scenario, history: History, overrides: Overrides):
-        self._scenario, self._history, self._overrides = scenario, history, overrides
-        self._cached: tuple[tuple[Override | None, bool], Scenario, HorizonDataBuilder] | None = (
-            None
+    def __init__(
+        self, scenario: Scenario, history: History, overrides: Overrides, band: BandSetting
+    ):
+        self._scenario, self._history, self._overrides, self._band = (
+            scenario,
+            history,
+            overrides,
+            band,
         )
+        self._cached: tuple[object, Scenario, HorizonDataBuilder] | None = None
         self.zone_temp_c: float | None = None
         """The latest measured zone temperature, from which a boost rises."""
         self.last: HorizonData | None = None
         """The result of the latest call."""
 
     def scenario(self, now_s: int) -> Scenario:
-        """The scenario with the holiday override, and with a tariff that suits the prices' kind."""
+        """The scenario with the present band and holiday, and a tariff for the prices' kind."""
         return self._current(now_s)[0]
 
     def safety_min_c(self, now_s: int) -> float:
@@ -64,15 +70,16 @@ class OverriddenHorizonData:
         )
 
     def _current(self, now_s: int) -> tuple[Scenario, HorizonDataBuilder]:
-        key = self._overrides.current(now_s).get("holiday"), self._history.prices_are_all_in
+        holiday, comfort = self._overrides.current(now_s).get("holiday"), self._band.comfort
+        key = holiday, comfort, (is_all_in := self._history.prices_are_all_in)
         if self._cached is None or self._cached[0] != key:
-            scenario = self._scenario.on_all_in_prices() if key[1] else self._scenario
-            if holiday := key[0]:
+            if holiday:
                 start, end = (
                     datetime.fromtimestamp(s, UTC) for s in (holiday.start_s, holiday.until_s)
                 )
-                holidays = (*scenario.comfort.holidays, Holiday(start=start, end=end))
-                comfort = scenario.comfort.model_copy(update={"holidays": holidays})
-                scenario = scenario.model_copy(update={"comfort": comfort})
+                holidays = (*comfort.holidays, Holiday(start=start, end=end))
+                comfort = comfort.model_copy(update={"holidays": holidays})
+            scenario = self._scenario.on_all_in_prices() if is_all_in else self._scenario
+            scenario = scenario.model_copy(update={"comfort": comfort})
             self._cached = key, scenario, HorizonDataBuilder(scenario)
         return self._cached[1:]

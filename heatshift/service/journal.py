@@ -36,6 +36,7 @@ class StateKey(StrEnum):
     SENSORS = "sensors"
     ROOM_SENSOR = "room_sensor"
     SUSPECT_READINGS = "suspect_readings"
+    BAND = "band"
     NOTIFIED = "notified"
     TARIFFS = "tariffs"
     CLOCK = "clock"

@@ -175,7 +175,12 @@ class ControlLoop:
     def _triggers(self) -> object:
         context, now_s = self._cycle.context, self._cycle.context.clock.now_s()
         step = now_s // context.scenario.step_s
-        return step, context.overrides.current(now_s), context.history.price_revision
+        return (
+            step,
+            context.overrides.current(now_s),
+            context.band.comfort,
+            context.history.price_revision,
+        )
 
     def _heartbeat(self) -> None:
         self._alive_s = time.monotonic()
@@ -243,7 +248,7 @@ def _home_assistant(broker: Broker | None, cycle: Cycle, stack: ExitStack) -> Ca
 
     context = cycle.context
     assistant = HomeAssistant(
-        broker, partial(build_status, cycle), context.overrides, context.clock
+        broker, partial(build_status, cycle), context.overrides, context.band, context.clock
     )
     stack.enter_context(closing(assistant))
 

@@ -58,6 +58,7 @@ def build_status(cycle: Cycle) -> Status:
             kind: {"start": iso_text(override.start_s), "until": iso_text(override.until_s)}
             for kind, override in overrides.items()
         },
+        "comfort": context.band.edges_c,
         "measurement": measurement
         and {"time": iso_text(int(measurement.time.timestamp()))}
         | {name: getattr(measurement, name) for name in SENSORS},

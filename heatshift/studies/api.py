@@ -4,33 +4,37 @@ Each call returns a `StudyResult`. It may be made from a notebook, or from a scr
 ``__main__`` guard, since worker processes do not import the caller's script.
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from datetime import date
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from heatshift.errors import HeatshiftError
-from heatshift.io.atomic_write import cache_folder, check_writable, write_files
-from heatshift.io.options import ReadOptions
+from heatshift.io.atomic_write import check_writable, write_files
 from heatshift.report.study import StudyResult
 from heatshift.scenario.loading import (
-    ARGUMENT_KEYS,
     Source,
     TimeSeriesSource,
-    given_keys,
     load_scenario,
 )
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.session import Progress
 from heatshift.studies import arguments
-from heatshift.studies.arguments import checked, flag, invalid
+from heatshift.studies.arguments import checked, flag
 from heatshift.studies.backtest import run_backtest
-from heatshift.studies.energy_system.inputs import Kind, load_study
-from heatshift.studies.runner import ResultCache, Runner, choose_backend
+from heatshift.studies.calls import (
+    Folder,
+    changed_keys,
+    houses_of,
+    log_of,
+    path_of,
+    progress_of,
+    run_study,
+    scenario_of,
+    study_scenario_of,
+)
 from heatshift.studies.sensitivity import ErrorGrid, run_sensitivity
 from heatshift.studies.sweep import combinations_of, run_sweep
 from heatshift.studies.value.design import Choices
@@ -38,20 +42,6 @@ from heatshift.studies.value.study import run_value_study
 
 # Identification and the planning studies are imported in their calls, because their solvers are
 # slow to import.
-
-Folder = str | Path | None
-
-_KEYS = {
-    **ARGUMENT_KEYS,
-    "hours": "storage.hours",
-    "scale": "fleet.scale",
-    "extension": "district.extension",
-    "year": "district.year",
-    "store": "district.with_store",
-    "mode": "district.mode",
-    "time_limit_s": "district.solver.time_limit_s",
-}
-"""The scenario key that each argument of these calls stands for."""
 
 
 def sweep(
@@ -124,7 +114,7 @@ def sweep(
     >>> result.table[["tank.volume_l", "net_cost", "too_cold_kh"]]
     """
     given, combinations = dict(locals()), combinations_of(vary)
-    chosen, baseline = _scenario(given), flag("baseline", baseline)
+    chosen, baseline = scenario_of(given), flag("baseline", baseline)
     return run_study(lambda runner: run_sweep(chosen, combinations, baseline, runner), given)
 
 
@@ -187,7 +177,7 @@ def sensitivity(
     HeatshiftError
         For anything that the caller can put right, and if a reference run fails.
     """
-    chosen = _scenario(given := dict(locals()))
+    chosen = scenario_of(given := dict(locals()))
     grid = ErrorGrid(
         arguments.names("kinds", kinds),
         arguments.numbers("sizes", sizes),
@@ -232,7 +222,7 @@ def backtest(
     HeatshiftError
         For anything that the caller can put right.
     """
-    return run_backtest(_scenario(locals()), _progress(progress))
+    return run_backtest(scenario_of(locals()), progress_of(progress))
 
 
 def identify(
@@ -303,8 +293,8 @@ def identify(
     from heatshift.studies.identify.report import identification_result
     from heatshift.studies.identify.study import identify_house
 
-    chosen = _scenario(given)
-    log, roles, options = _log(given, chosen)
+    chosen = scenario_of(given)
+    log, roles, options = log_of(given, chosen)
     # A Scenario does not tell which of its defaults were typed.
     stated = changed_keys(given).keys() if isinstance(scenario, Scenario) else stated_keys(chosen)
     if scenario is None and chosen.name == load_scenario().name:
@@ -313,12 +303,12 @@ def identify(
     days = None if fit_days is None else arguments.number("fit_days", fit_days)
     items = [] if exclude is None else arguments.plain(arguments.listed(exclude))
     exclusions = [parse_exclusion(item, chosen.site.zone) for item in items]
-    if target := _path("scenario_file", scenario_file):
+    if target := path_of("scenario_file", scenario_file):
         check_writable(target.parent)
 
     found = identify_house(log, chosen, roles, options, days, exclusions)
     # The weather was for the fit, and a run on it would need that period's prices.
-    fitted = found.scenario.model_copy(update={"data": _scenario(given | {"weather": None}).data})
+    fitted = found.scenario.model_copy(update={"data": scenario_of(given | {"weather": None}).data})
     result = identification_result(found, fitted, target, stated)
     if target:
         write_files(target.parent, {target.name: result.scenario_text()})
@@ -363,8 +353,8 @@ def predict_electricity(
     given = dict(locals())
     from heatshift.studies.identify.study import electricity_table
 
-    chosen = _scenario(given)
-    log, roles, options = _log(given, chosen)
+    chosen = scenario_of(given)
+    log, roles, options = log_of(given, chosen)
     return electricity_table(log, chosen, roles, options)
 
 
@@ -430,9 +420,9 @@ def value_study(
     HeatshiftError
         For anything that the caller can put right, and if the reference run fails.
     """
-    chosen = _scenario(given := dict(locals()))
+    chosen = scenario_of(given := dict(locals()))
     choices = Choices(
-        houses=None if houses is None else _houses(houses),
+        houses=None if houses is None else houses_of(houses),
         tanks_l=None if tanks_l is None else arguments.numbers("tanks_l", tanks_l),
         strategies=None if strategies is None else arguments.names("strategies", strategies),
         foresights=None if foresights is None else arguments.names("foresights", foresights),
@@ -486,7 +476,7 @@ def storage_study(
     given = dict(locals())
     from heatshift.studies.energy_system.storage import model, study
 
-    chosen = _study_scenario(model.StorageScenario, given)
+    chosen = study_scenario_of(model.StorageScenario, given)
     return run_study(lambda runner: study.storage_study(chosen, runner), given)
 
 
@@ -531,7 +521,7 @@ def fleet_study(
     from heatshift.studies.energy_system.fleet import study
     from heatshift.studies.energy_system.fleet.settings import FleetScenario
 
-    chosen = _study_scenario(FleetScenario, given)
+    chosen = study_scenario_of(FleetScenario, given)
     return run_study(lambda runner: study.fleet_study(chosen, runner), given)
 
 
@@ -578,7 +568,7 @@ def power_to_heat_study(
     given = dict(locals())
     from heatshift.studies.energy_system.power_to_heat import model, study
 
-    chosen = _study_scenario(model.PowerToHeatScenario, given)
+    chosen = study_scenario_of(model.PowerToHeatScenario, given)
     return run_study(lambda runner: study.power_to_heat_study(chosen, runner), given)
 
 
@@ -647,95 +637,12 @@ def district_study(
     from heatshift.studies.energy_system.district.settings import DistrictScenario
 
     if not flag("tree", tree):
-        chosen = _study_scenario(DistrictScenario, given)
+        chosen = study_scenario_of(DistrictScenario, given)
         return run_study(lambda runner: study.district_study(chosen, runner), given)
     if fixed := [name for name in ("year", "store", "mode") if given[name] is not None]:
         raise HeatshiftError(f"--tree tries every {fixed[0]}; leave out one of the two options")
     if extension and source_temp is None:
         raise HeatshiftError("--tree tries every extension; leave out one of the two options")
     sources = [scenario] if scenario else DistrictScenario.presets()
-    portfolios = [_study_scenario(DistrictScenario, given | {"scenario": s}) for s in sources]
+    portfolios = [study_scenario_of(DistrictScenario, given | {"scenario": s}) for s in sources]
     return run_study(lambda runner: study.tree_study(portfolios, runner), given)
-
-
-def changed_keys(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that a call sets: its `settings`, and then its arguments that stand for a key."""
-    settings = {} if given["settings"] is None else given["settings"]
-    if not (isinstance(settings, Mapping) and all(isinstance(key, str) for key in settings)):
-        raise invalid("settings", settings, 'keys and values, as in {"tank.volume_l": 500}')
-    if not isinstance(strategy := given.get("strategy"), str | None):
-        raise invalid("strategy", strategy, "a name; your own controller runs in compare")
-    keys = arguments.plain({key: given.get(name) for name, key in _KEYS.items()})
-    changes: dict[str, Any] = arguments.plain(settings)
-    return changes | given_keys(keys)
-
-
-def checked_source(name: str, source: Any) -> Source:
-    """Return the argument `name` if it can stand for a scenario."""
-    if not isinstance(source, Scenario | str | PathLike | None):
-        raise invalid(name, source, "a TOML file, a preset's name or a Scenario")
-    return Path(source) if isinstance(source, PathLike) else source
-
-
-def _scenario(given: Mapping[str, Any]) -> Scenario:
-    return load_scenario(checked_source("scenario", given["scenario"]), changed_keys(given))
-
-
-def _log(
-    given: Mapping[str, Any], scenario: Scenario
-) -> tuple[Path | pd.DataFrame, dict[str, str], ReadOptions]:
-    """A call's log, the column of each role, and how a file is read."""
-    from heatshift.identification.tables import checked_columns
-
-    log, columns = given["log"], given["columns"]
-    if not isinstance(log, pd.DataFrame):
-        log = Path(checked("log", log, str, "a file, a service's folder or a DataFrame"))
-    roles = checked("columns", {} if columns is None else columns, dict, "a dictionary of roles")
-    hints = {f"data.{name}": given[name] for name in ("timezone", "date_order", "decimal")}
-    data = load_scenario(scenario, given_keys(hints)).data
-    options = ReadOptions(timezone=data.timezone, date_order=data.date_order, decimal=data.decimal)
-    return log, checked_columns(roles.items()), options
-
-
-def _study_scenario(kind: type[Kind], given: Mapping[str, Any]) -> Kind:
-    source = checked_source("scenario", given["scenario"])
-    if not isinstance(source, Scenario):
-        return load_study(kind, source, changed_keys(given))
-    if not isinstance(chosen := _scenario(given), kind):
-        raise HeatshiftError(
-            f"{source.name} is not a scenario of the {kind.command} study; give a file, "
-            "or change the study's preset with settings"
-        )
-    return chosen
-
-
-def _houses(houses: object) -> dict[str, Scenario]:
-    named: dict[str, Scenario] = {}
-    for item in arguments.listed(houses):
-        house = load_scenario(source := checked_source("one of houses", item))
-        name = str(source) if isinstance(source, str | Path) else house.name
-        if named.setdefault(name, house) != house:
-            raise HeatshiftError(f"two houses are called {name}; give each its own name")
-    return named
-
-
-def _path(name: str, value: object) -> Path | None:
-    return None if value is None else Path(checked(name, value, str, "a path")).expanduser()
-
-
-def _progress(progress: Progress | None) -> Progress:
-    if not (progress is None or callable(progress)):
-        raise invalid("progress", progress, "a function of a task's name and its share")
-    return progress or (lambda task, share: None)
-
-
-def run_study(study: Callable[[Runner], StudyResult], given: Mapping[str, Any]) -> StudyResult:
-    """Run a study on the backend and with the cache that a call's arguments choose."""
-    jobs, scheduler = given["jobs"], given["scheduler"]
-    backend = choose_backend(
-        None if jobs is None else checked("jobs", jobs, int, "a whole number of processes"),
-        None if scheduler is None else checked("scheduler", scheduler, str, "an address"),
-    )
-    folder = _path("cache", given["cache"]) or cache_folder("runs")
-    runner = Runner(backend, ResultCache(folder), _progress(given["progress"]))
-    return replace(study(runner), reused_runs=runner.reused)

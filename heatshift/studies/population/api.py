@@ -10,8 +10,8 @@ from heatshift.report.study import StudyResult
 from heatshift.scenario.loading import Source, TimeSeriesSource, load_scenario
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.session import Progress
-from heatshift.studies.api import Folder, changed_keys, checked_source, run_study
 from heatshift.studies.arguments import checked, invalid
+from heatshift.studies.calls import Folder, changed_keys, checked_source, run_study
 from heatshift.studies.population.homes import DRAWN_SECTIONS, SEED_SETS
 from heatshift.studies.population.report import population_result
 from heatshift.studies.population.study import Design, run_homes

@@ -211,6 +211,17 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
             lambda: len(json.loads(received.get("heatshift/plan", "{}")).get("heat_kw", ())) == 24
         )
 
+        plan = json.loads(received["heatshift/plan"])
+        assert [row["heat_kw"] for row in plan["forecast"]] == plan["heat_kw"]
+        assert len(received["heatshift/plan"]) < 16_000
+        amounts = [c for t, c in configs.items() if "/sensor/" in t and "unit_of_measurement" in c]
+        assert all("state_class" in config for config in amounts)
+        lowest = configs["homeassistant/number/heatshift/min_temp_c/config"]["command_topic"]
+        for command in ("nan", "99", "25", "20.5"):
+            connection.publish(MqttMessage(lowest, command))
+        service.status_when(lambda s: s["plan"] and set(s["plan"]["zone_min_c"]) == {20.5})
+        eventually(lambda: (state()["min_temp_c"], state()["max_temp_c"]) == (20.5, 22))
+
         received.pop(topic)
         connection.publish(MqttMessage("homeassistant/status", "online"))
         eventually(lambda: topic in received)

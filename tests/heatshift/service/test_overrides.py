@@ -77,3 +77,13 @@ def test_an_invalid_override_is_not_stored(rig, arguments, words):
     with pytest.raises(HeatshiftError, match=words):
         request_override(rig.folder, *arguments)
     assert rig.column("SELECT 1 FROM overrides") == []
+
+
+def test_a_band_that_is_set_live_outlasts_a_restart_but_not_an_edit_of_the_scenario(make):
+    rig = make({}).start()
+    rig.run()
+    rig.cycle.context.band.set("min_temp_c", 21.0)
+    rig.step(300)
+    assert set(rig.status["plan"]["zone_min_c"]) == {21.0}
+    assert rig.start().status["comfort"] == {"min_temp_c": 21.0, "max_temp_c": 22.0}
+    assert rig.start(**{"comfort.min_temp_c": 19.5}).status["comfort"]["min_temp_c"] == 19.5
