@@ -4,6 +4,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(P
 
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
+HASS_TESTS := tests/plant_link/bridge/test_entities.py tests/heatshift/service/test_entity_sources.py
+
 .PHONY: run test test-long test-install test-home-assistant lint docs bench clean
 
 run: .venv/has-test
@@ -19,7 +21,7 @@ test-long: .venv/has-test
 test-home-assistant: .venv/has-test
 	@test -n "$(HASS_PYTHON)" || { echo "set HASS_PYTHON, as docs/architecture.md describes"; exit 2; }
 	HEATSHIFT_HOME_ASSISTANT_PYTHON=$(HASS_PYTHON) unshare --map-root-user --net sh -c \
-		'ip link set lo up && $(BIN)/python -m pytest tests/plant_link/bridge/test_entities.py'
+		'ip link set lo up && $(BIN)/python -m pytest $(HASS_TESTS)'
 
 test-install:
 	PYTHON=$(PYTHON) tests/install.sh wheel

@@ -15,6 +15,7 @@ import time
 from contextlib import closing, suppress
 
 import httpx
+import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import serve
 
@@ -34,6 +35,7 @@ ENTITIES = {
     "input_boolean.relay": ("off", {}),
     "input_boolean.outage": ("off", {}),
     "timer.heatshift": ("idle", {}),
+    "weather.home": ("sunny", {"temperature": 50, "temperature_unit": "°F"}),
     "climate.hall": (
         "heat",
         {"min_temp": 45, "max_temp": 75, "target_temp_step": 1, "temperature": 68},
@@ -167,6 +169,9 @@ class StandIn(Instance):
                 return [done, {"type": "event", "event": {"a": added}}]
             case {"type": "render_template", "variables": {"entity": entity}}:
                 return [done, {"type": "event", "event": {"result": self._reported_s[entity]}}]
+            case {"service": "get_forecasts", "target": {"entity_id": entity}}:
+                forecast = self._states["sensor.forecast"]["a"]["hourly"]
+                return [done | {"result": {"response": {entity: {"forecast": forecast}}}}]
             case {"type": "call_service", "target": {"entity_id": entity}}:
                 if fault := self._call(entity, message["service"], message["service_data"]):
                     return [done | {"success": False, "error": {"message": fault}}]
@@ -220,6 +225,12 @@ template:
         set_value:
           - action: input_number.set_value
             data: {entity_id: input_number.shift, value: "{{ value }}"}
+  - weather:
+      - name: home
+        condition: sunny
+        temperature: "50"
+        humidity: "50"
+        forecast_hourly: "{{ state_attr('sensor.forecast', 'hourly') or [] }}"
 climate:
   - platform: generic_thermostat
     name: hall
@@ -321,6 +332,20 @@ class Real(Instance):
         attributes |= {"unit_of_measurement": unit} if unit else {}
         content = {"state": str(state), "attributes": attributes}
         self._http.post(f"/api/states/{entity}", json=content, headers={"Connection": "close"})
+
+
+@pytest.fixture(scope="module")
+def instance(tmp_path_factory):
+    made = (Real if REAL_PYTHON else StandIn)(tmp_path_factory.mktemp("home-assistant"))
+    yield made
+    made.stop()
+
+
+@pytest.fixture
+def ha(instance):
+    eventually(lambda: answers(instance), 120)
+    instance.reset()
+    return instance
 
 
 def answers(instance):

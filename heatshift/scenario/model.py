@@ -36,6 +36,7 @@ from heatshift.scenario.heat_pump_models import with_model_filled_in, without_ou
 from heatshift.tariff import Tariff
 from mpc import ControlSettings
 from mpc.settings import THROUGH_SG_READY
+from plant_link.bridge.profile import EntityId
 from plant_sim import Initial, PlantSettings
 
 FORMAT_VERSION = 1
@@ -220,6 +221,18 @@ class Service(Parameters):
     )
     weather_source: Literal["open-meteo", "own"] | None = Field(
         None, description="own asks no service. Unset: open-meteo, unless there are files."
+    )
+    home_assistant_url: str = Field(
+        "http://127.0.0.1:8123", max_length=300, description="For the next two keys."
+    )
+    price_entities: tuple[EntityId, ...] = Field(
+        (), max_length=8, description="Home Assistant's entities that have the prices, if any."
+    )
+    weather_entity: EntityId | None = Field(
+        None, description="Home Assistant's entity with an hourly forecast, in place of open-meteo."
+    )
+    token_file: str | None = Field(
+        None, description="The whole path of its token. Unset: $HEATSHIFT_HOME_ASSISTANT_TOKEN."
     )
     poll_s: float = Field(60.0, ge=0.1, le=900, description="How often the plant is read.")
     timeout_s: float = Field(3.0, ge=0.05, le=15, description="How long a reply is waited for.")

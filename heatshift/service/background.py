@@ -5,7 +5,9 @@ import threading
 from functools import partial
 
 from forecast.series import HOUR_S
+from heatshift.errors import HeatshiftError, need_extra
 from heatshift.inputs import builtin_year
+from heatshift.scenario.model import Scenario
 from heatshift.service import sources
 from heatshift.service.context import ServiceContext
 from heatshift.service.feeds import WEATHER_FILES, Feed, PriceFeed, WeatherFeed
@@ -36,7 +38,10 @@ class BackgroundJobs:
         has_prices = scenario.data.prices and scenario.tariff.needs_spot
         self._price_files = sources.price_files(scenario) if has_prices else None
         self._weather_files = sources.weather_files(scenario) if scenario.data.weather else None
-        is_fetched = scenario.service.price_source or not scenario.data.prices
+        self._price_entities, self._weather_entity = _entity_sources(scenario)
+        is_fetched = scenario.service.price_source or not (
+            scenario.data.prices or self._price_entities
+        )
         wanted = is_fetched and scenario.tariff.needs_spot
         self._price_service = sources.price_service(scenario) if wanted else None
         self._feeds: dict[str, Feed] = {}
@@ -88,8 +93,11 @@ class BackgroundJobs:
     def _make_feeds(self, is_real: bool) -> dict[str, Feed]:
         """Choose the data sources. A virtual clock defaults to the built-in year."""
         context, scenario = self._context, self._context.scenario
-        files, service, settings = self._price_files, self._price_service, scenario.service
+        files = self._price_entities or self._price_files
+        service, settings = self._price_service, scenario.service
         weather = {WEATHER_FILES: self._weather_files} if self._weather_files else {}
+        if self._weather_entity:
+            weather["weather_entity"] = self._weather_entity
         self.notices = []
         if not is_real and service and not settings.price_source:
             files, service = sources.built_in_prices(scenario), None
@@ -143,3 +151,23 @@ class BackgroundJobs:
         if self._forecast_period != (period := now_s // (scenario.step_s if has_pv else HOUR_S)):
             self._forecast_period = period
             context.forecasts.renew(now_s)
+
+
+def _entity_sources(
+    scenario: Scenario,
+) -> tuple[sources.PriceSource | None, sources.WeatherSource | None]:
+    service = scenario.service
+    if not (service.price_entities or service.weather_entity):
+        return None, None
+    if service.price_entities and (scenario.data.prices or not scenario.tariff.needs_spot):
+        raise HeatshiftError(
+            "service.price_entities would have no effect beside data.prices or a tariff with its "
+            "own prices; leave one of them out"
+        )
+    need_extra("bridge", "websockets")
+    from heatshift.service.entity_sources import EntityPrices, EntityWeather
+
+    return (
+        EntityPrices(scenario) if service.price_entities else None,
+        EntityWeather(scenario) if service.weather_entity else None,
+    )

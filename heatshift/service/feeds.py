@@ -64,8 +64,8 @@ class RetryTimer:
 class PriceFeed:
     """Keeps the history's prices up to date.
 
-    Files are checked at every update. A web service is asked only while published prices are
-    missing. Either source may be None.
+    Files or entities are checked at every update. A web service is asked only while published
+    prices are missing. Either source may be None.
     """
 
     def __init__(
@@ -93,7 +93,8 @@ class PriceFeed:
         overdue = self._missing_s(
             now_s, max(self._publication.known_until_s(now_s - LATE_S), now_s + 1)
         )
-        remedy = "" if self._service else " Renew the price files, or set service.price_source."
+        source = "entities" if self._scenario.service.price_entities else "files"
+        remedy = "" if self._service else f" Renew the price {source}, or set service.price_source."
         self._alarms.set(
             "prices",
             f"There are no prices from {utc_text(int(overdue[0]))}, so plans use a forecast of "

@@ -76,6 +76,7 @@ def _url(text: str) -> str:
 
 
 Topic = Annotated[str, AfterValidator(_topic)]
+EntityId = Annotated[str, AfterValidator(_entity)]
 
 
 class Point(Parameters):
@@ -89,7 +90,7 @@ class Point(Parameters):
     """Raw contents that stand for no value. The default is the lowest number of a signed type."""
     unit_id: int | None = Field(None, ge=0, le=255)
     topic: Topic | None = None
-    entity: Annotated[str, AfterValidator(_entity)] | None = None
+    entity: EntityId | None = None
     suffix: Literal["c", "k", "kw", "kwh"] | None = None
     """For an entity: the unit that it is converted to. It is taken from the point's name."""
     scale: float = Field(1.0, gt=0)

@@ -18,25 +18,11 @@ from plant_link.bridge.transport import DeviceError
 from plant_link.clock import REAL
 from plant_link.state_folder import StateFolder
 
-from home_assistant import REAL_PYTHON, TIMER_S, Real, StandIn, answers
+from home_assistant import REAL_PYTHON, TIMER_S, answers
 from support import eventually, run_command
 
 ROOM = {"zone_temp_c": {"entity": "sensor.room"}}
 SHIFT = {"curve_offset_k": {"entity": "number.shift"}}
-
-
-@pytest.fixture(scope="module")
-def instance(tmp_path_factory):
-    made = (Real if REAL_PYTHON else StandIn)(tmp_path_factory.mktemp("home-assistant"))
-    yield made
-    made.stop()
-
-
-@pytest.fixture
-def ha(instance):
-    eventually(lambda: answers(instance), 120)
-    instance.reset()
-    return instance
 
 
 def profile_of(ha, **sections):
