@@ -4,7 +4,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(P
 
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
-HASS_TESTS := tests/plant_link/bridge/test_entities.py tests/heatshift/service/test_entity_sources.py
+HASS_TESTS := tests/heatshift/cli/test_setup.py \
+	tests/plant_link/bridge/test_entities.py tests/heatshift/service/test_entity_sources.py
 
 .PHONY: run test test-long test-install test-home-assistant lint docs bench clean
 

@@ -43,6 +43,17 @@ ENTITIES = {
 }
 
 
+_SITE = {
+    "unit_system": {"temperature": "°F"},
+    "latitude": 59.3,
+    "longitude": 18.1,
+    "location_name": "Villa",
+    "time_zone": "Europe/Stockholm",
+    "country": "SE",
+    "currency": "SEK",
+}
+
+
 class Instance:
     """What the tests do with either. `token_file` has the bridge's token, which can be revoked."""
 
@@ -80,14 +91,14 @@ class Instance:
 
 
 class StandIn(Instance):
-    """The few commands of the WebSocket API that a bridge uses."""
+    """The few commands of the WebSocket API that heatshift uses."""
 
     def __init__(self, folder):
         super().__init__(folder)
         self._states = {
             e: {"s": s, "a": dict(a), "lc": time.time()} for e, (s, a) in ENTITIES.items()
         }
-        self._reported_s, self._subscribers, self._sockets = {}, [], {}
+        self._reported_s, self._subscribers, self._sockets, self._statistics = {}, [], {}, {}
         self._lock, self._tokens, self._shift = threading.RLock(), {"owner"}, "1.0"
         self.save_token("owner", "owner")
         self.new_token()
@@ -119,6 +130,13 @@ class StandIn(Instance):
         self._set(entity, state, attributes | ({"unit_of_measurement": unit} if unit else {}))
         if entity == "sensor.room" and unit == "°F":
             self._set("climate.hall", attributes={"current_temperature": round(state, 1)})
+
+    def record(self, entity, unit, kind, hourly):
+        """Give an entity these statistics, of the kind "mean" or "sum", by each hour's start."""
+        values = (hourly - 32) / 1.8 if unit == "°F" else hourly
+        self._statistics[entity] = [
+            {"start": 1000 * t.timestamp(), kind: v} for t, v in values.items()
+        ]
 
     def _set(self, entity, state=None, attributes=None):
         with self._lock:
@@ -160,7 +178,16 @@ class StandIn(Instance):
                 return [{"type": "pong"}]
             case {"type": "get_config"}:
                 config = {"state": "RUNNING" if is_running else "STARTING"}
-                return [done | {"result": config | {"unit_system": {"temperature": "°F"}}}]
+                return [done | {"result": config | _SITE}]
+            case {"type": "get_states"}:
+                states = [{"entity_id": e, "attributes": s["a"]} for e, s in self._states.items()]
+                return [done | {"result": states}]
+            case {"type": "recorder/statistics_during_period", "statistic_ids": wanted}:
+                return [
+                    done | {"result": {e: r for e, r in self._statistics.items() if e in wanted}}
+                ]
+            case {"type": "history/history_during_period"}:
+                return [done | {"result": {}}]
             case {"type": "subscribe_entities", "entity_ids": [entity]}:
                 self._subscribers.append((connection, message["id"], entity))
                 added = (
@@ -202,11 +229,16 @@ class StandIn(Instance):
 
 
 _CONFIGURATION = """
-homeassistant: {unit_system: us_customary}
+homeassistant:
+  {unit_system: us_customary, latitude: 59.3, longitude: 18.1, elevation: 0, name: Villa,
+   time_zone: Europe/Stockholm, country: SE, currency: SEK}
 http: {server_host: 127.0.0.1, server_port: PORT}
 api:
 websocket_api:
 frontend:
+recorder: {commit_interval: 0}
+history:
+sensor:
 persistent_notification:
 input_boolean: {relay: , outage: , burner: }
 input_number: {shift: {min: -10, max: 3, step: 0.5}}
@@ -241,6 +273,7 @@ climate:
     max_temp: 75
     precision: 0.1
     target_temp_step: 1
+automation of the editor: !include automations.yaml
 automation:
 """
 _AUTOMATION = """
@@ -274,8 +307,9 @@ class Real(Instance):
         for output, usual in USUAL.items():
             text += _AUTOMATION.replace("OUTPUT", output).replace("USUAL", usual)
         (folder / "configuration.yaml").write_text(text)
+        (folder / "automations.yaml").write_text("[]\n")
         (blueprints := folder / "blueprints" / "automation" / "heatshift").mkdir(parents=True)
-        shutil.copy(ROOT / "deploy" / "home-assistant" / "hand-back.yaml", blueprints)
+        shutil.copy(ROOT / "configs" / "home-assistant" / "hand-back.yaml", blueprints)
         self._http = httpx.Client(base_url=self.url, trust_env=False, timeout=30)
         self.start()
         try:
@@ -332,6 +366,20 @@ class Real(Instance):
         attributes |= {"unit_of_measurement": unit} if unit else {}
         content = {"state": str(state), "attributes": attributes}
         self._http.post(f"/api/states/{entity}", json=content, headers={"Connection": "close"})
+
+    def record(self, entity, unit, kind, hourly):
+        metadata = {
+            "source": "recorder",
+            "statistic_id": entity,
+            "name": None,
+            "has_sum": kind == "sum",
+        }
+        metadata |= {"mean_type": int(kind == "mean"), "unit_of_measurement": unit}
+        metadata["unit_class"] = "energy" if kind == "sum" else "temperature"
+        rows = [{"start": time.isoformat(), kind: value} for time, value in hourly.items()]
+        self._as_owner("recorder/import_statistics", metadata=metadata, stats=rows)
+        asked = {"start_time": rows[0]["start"], "statistic_ids": [entity], "period": "hour"}
+        eventually(lambda: self._as_owner("recorder/statistics_during_period", **asked))
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,9 @@ from heatshift.cli import (
     init,
     plant,
     population,
+    run,
     serve,
+    setup,
     simulate,
     studies,
 )
@@ -67,6 +69,8 @@ app.add_typer(study, name="study")
 app.command()(data.data)
 app.command()(data.fetch)
 app.command()(plant.plant)
+app.command()(setup.setup)
+app.command()(run.run)
 app.command()(serve.serve)
 app.command()(serve.override)
 bridges = typer.Typer(

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from plant_link.bridge.transport import ModbusDevice, Transports
 
 MODBUS_PORT = 502
-_TIMER = {"when": "any", "normal": 0, "stored": False, "refresh_s": 120}
-_ENTITY_SETTLING_S = 90
+TIMER = {"when": "any", "normal": 0, "stored": False, "refresh_s": 120}
+ENTITY_SETTLING_S = 90
 """Many integrations show a new value only at their next poll of the unit."""
 ProfileName = Annotated[
     str,
@@ -112,11 +112,11 @@ def home_assistant(
         "write": _entities("--write", write or []),
     }
     if timer:
-        sections["write"]["timer"] = {"entity": timer, **_TIMER}
+        sections["write"]["timer"] = {"entity": timer, **TIMER}
     if not profile:
         if "zone_temp_c" not in sections["read"]:
             raise HeatshiftError("name the room's sensor, as with --read zone_temp_c=climate.hall")
-        sections["limits"] = {"settling_s": _ENTITY_SETTLING_S}
+        sections["limits"] = {"settling_s": ENTITY_SETTLING_S}
     _bridge(options, None, sections)
 
 

@@ -9,13 +9,14 @@ from heatshift.errors import HeatshiftError
 from heatshift.io.text import read_text
 
 MAX_BYTES = 1_000_000
+_PACKAGE = Path(__file__).parents[1]
+CONFIGS = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "configs"
+"""The shipped files: inside the package once it is installed, and beside it in a checkout."""
 
 
 def configs(kind: str = "") -> dict[str, Path]:
     """Return the shipped TOML files in the subfolder `kind` of configs, by name."""
-    package = Path(__file__).parents[1]
-    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    return {path.stem: path for path in sorted((folder / kind).glob("*.toml"))}
+    return {path.stem: path for path in sorted((CONFIGS / kind).glob("*.toml"))}
 
 
 def read_toml(path: Path, latest_version: int) -> dict[str, Any]:

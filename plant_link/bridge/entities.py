@@ -80,6 +80,10 @@ class EntityTransport:
                         f"{entity} has not reported for {point.max_age_minutes:g} minutes; "
                         "check the sensor, or raise max_age_minutes"
                     )
+        return self.value_of(point, found)
+
+    def value_of(self, point: Input, found: EntityState) -> float | None:
+        """Return the reading in a present or past state, in heatshift's unit."""
         return self._number(point, found, point.attribute or _MEASURED.get(point.domain))
 
     def read_back(self, point: Output) -> Value | None:

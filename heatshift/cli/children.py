@@ -1,0 +1,78 @@
+"""Run several of heatshift's commands as child processes, and stop them in reverse order."""
+
+import ctypes
+import json
+import shlex
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from typing import Any
+
+from typer import Exit
+
+from heatshift.errors import HeatshiftError
+
+_STOP_TIMEOUT_S = 45
+"""Longer than a bridge keeps trying to hand its unit back."""
+_PR_SET_PDEATHSIG = 1
+
+
+class Children(ExitStack):
+    """The commands that have been launched. Leaving the context stops them.
+
+    Parameters
+    ----------
+    stopped
+        Set when this command is to end.
+    """
+
+    def __init__(self, stopped: threading.Event):
+        super().__init__()
+        self._stopped = stopped
+        self._children: list[subprocess.Popen[str]] = []
+
+    def launch(self, *words: str) -> dict[str, Any]:
+        """Start a command with --json, and return its first line once it is ready."""
+        print(f"Starting: heatshift {shlex.join(words)}", file=sys.stderr)
+        # In a session of its own, so that Ctrl-C reaches them in the right order, through us.
+        child = subprocess.Popen(
+            [sys.executable, "-m", "heatshift", *words, "--json"],
+            stdout=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+            preexec_fn=_terminate_with_parent if sys.platform == "linux" else None,
+        )
+        self._children.append(self.enter_context(child))
+        self.callback(_stop, child)
+        assert child.stdout is not None
+        with ThreadPoolExecutor(1) as reader:
+            first = reader.submit(child.stdout.readline)
+            while wait([first], 0.2).not_done:
+                if self._stopped.is_set():  # a bridge may wait for its device without end
+                    _stop(child)
+                    raise Exit
+        if not (line := first.result()):
+            raise HeatshiftError(f"`heatshift {words[0]}` did not start; see its message above")
+        return dict(json.loads(line))
+
+    def wait(self, if_one_ends: str) -> None:
+        """Wait until this command is stopped. If a child ends first, raise that message."""
+        while not self._stopped.wait(0.2):
+            if any(child.poll() is not None for child in self._children):
+                raise HeatshiftError(if_one_ends)
+
+
+def _terminate_with_parent() -> None:
+    """Have the child terminated even if this command is killed."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+def _stop(child: "subprocess.Popen[str]") -> None:
+    child.terminate()
+    try:
+        child.wait(_STOP_TIMEOUT_S)
+    except subprocess.TimeoutExpired:
+        child.kill()

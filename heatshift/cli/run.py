@@ -1,0 +1,46 @@
+"""`heatshift run`: the bridge and the service of a set-up, each a process."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from heatshift.cli import daemon as d
+from heatshift.cli import options as o
+from heatshift.cli.children import Children
+from heatshift.errors import HeatshiftError
+
+HOUSE_FILE, UNIT_FILE = "house.toml", "unit.toml"
+
+
+def run(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="What `heatshift setup` wrote.")] = Path(
+        "heatshift-home"
+    ),
+    control: Annotated[bool, Option("--control", help="Drive the unit. Default: observe.")] = False,
+    settings: o.Settings = None,
+    http: d.Http = None,
+    as_json: o.Json = False,
+) -> None:
+    """Run the bridge to Home Assistant and the service together, until they are stopped."""
+    folder, stopped = folder.expanduser().resolve(), d.stop_on_signals()
+    if missing := [name for name in (HOUSE_FILE, UNIT_FILE) if not (folder / name).is_file()]:
+        raise HeatshiftError(f"{folder} has no {missing[0]}; make it with `heatshift setup`")
+    with Children(stopped) as children:
+        bridge = children.launch(
+            *("bridge", "home-assistant", str(folder / UNIT_FILE)),
+            *("--bind", "tcp://127.0.0.1:*", "--state", str(folder / "bridge")),
+        )
+        service = children.launch(
+            *("serve", str(folder / HOUSE_FILE), "--plant", bridge["address"]),
+            *("--state", str(folder / "records"), *["--observe"] * (not control)),
+            *(f"--set={setting}" for setting in settings or ()),
+            *(["--http", http] if http else []),
+        )
+        doing = "driving the unit" if control else "only observing; --control lets it drive"
+        d.announce(
+            as_json,
+            {"status": service["status"], "observe": not control},
+            f"heatshift is {doing}. Its status is at {service['status']}. Stop it with Ctrl-C.",
+        )
+        children.wait("the bridge or the service has ended, as it says above; start it again")
