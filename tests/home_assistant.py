@@ -44,6 +44,7 @@ ENTITIES = {
 
 
 _SITE = {
+    "components": ["recorder", "history"],
     "unit_system": {"temperature": "°F"},
     "latitude": 59.3,
     "longitude": 18.1,

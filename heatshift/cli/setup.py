@@ -98,7 +98,8 @@ def setup(
                 sections["write"]["timer"] = {"entity": timer, **TIMER}
             else:
                 questions.warnings.append("If heatshift dies, the unit keeps its last setting.")
-            log = recorded_log(client, link, profile.read, _LOG_DAYS)
+            has_records = {"recorder", "history"} <= set(config.get("components", ()))
+            log = recorded_log(client, link, profile.read, _LOG_DAYS) if has_records else None
     scenario, text, found = _identified(scenario, log, questions.warnings)
     write_files(out, {HOUSE_FILE: text, UNIT_FILE: _profile_toml(login, sections)})
     found += _simulated(scenario, simulated_days) if found and simulated_days else []
@@ -208,7 +209,7 @@ def _tariff(questions: Questions, entities: dict[str, Any]) -> dict[str, Any]:
 
 
 def _identified(
-    scenario: "Scenario", log: "pd.DataFrame", warnings: list[str]
+    scenario: "Scenario", log: "pd.DataFrame | None", warnings: list[str]
 ) -> tuple["Scenario", str, list[str]]:
     """The scenario with the fitted house, its file, and the fit in words: none if there is none."""
     from heatshift.scenario.loading import load_scenario
@@ -217,8 +218,8 @@ def _identified(
     from heatshift.studies.identify.report import IdentificationResult
 
     try:
-        if log.empty:
-            raise HeatshiftError("these entities have no history in common")
+        if log is None or log.empty:
+            raise HeatshiftError("Home Assistant has no history of all these entities")
         result = identify(log, scenario)
     except HeatshiftError as error:
         warnings.append(

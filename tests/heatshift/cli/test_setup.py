@@ -1,5 +1,6 @@
 """`heatshift setup` and `heatshift run`, against the stand-in or the real Home Assistant."""
 
+import io
 import json
 import shlex
 import signal
@@ -10,6 +11,7 @@ import psutil
 import pytest
 
 from heatshift import load_scenario, simulate
+from heatshift.cli.questions import Questions
 from heatshift.io.device_profiles import load_profile
 from heatshift.onboarding import survey
 from heatshift.onboarding.recorded import _from_history
@@ -107,6 +109,16 @@ def test_what_it_cannot_find_is_asked_for_by_its_flag_with_the_candidates(home, 
     assert done.returncode == 2
     assert "give --room, such as climate.hall, sensor.room" in " ".join(done.stderr.split())
     assert not (tmp_path / "my home" / "house.toml").exists()
+
+
+def test_at_a_terminal_a_candidate_is_chosen_by_its_number_and_a_volume_is_typed(monkeypatch):
+    typed = io.StringIO("2\n200\nYes\n")
+    typed.isatty = lambda: True
+    monkeypatch.setattr("sys.stdin", typed)
+    questions = Questions({})
+    assert questions.ask("room", "the room", ["climate.hall", "sensor.room"]) == "sensor.room"
+    assert questions.number("buffer_l", "the buffer") == 200
+    assert questions.agrees("safeguard", "whether")
 
 
 def test_without_a_history_it_says_so_and_learns_later(home, tmp_path, monkeypatch):
