@@ -6,7 +6,6 @@ Every function appends what it assumed or filled to its argument `notices`, and 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -53,7 +52,10 @@ def merge_prices(
 
     A gap beyond `options.price_gap_h` is an error, or stays NaN with `keeps_gaps`.
     """
-    how_to_allow = partial(options.how_to_set, "price_gap_h")
+
+    def how_to_allow(hours: str) -> str:  # a key alone, since the prices may come from Python
+        return options.how_to_set("price_gap_h", hours).removeprefix("--set ")
+
     per_mwh = merge_intervals(
         parts, "prices", notices, options.price_gap_h, keeps_gaps, how_to_allow
     )

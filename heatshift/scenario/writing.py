@@ -22,6 +22,8 @@ _EXAMPLES = {
     "decimal": '"comma"',
     "price_source": '"energy-charts"',
     "weather_source": '"open-meteo"',
+    "weather_entity": '"weather.home"',
+    "token_file": '"/etc/heatshift/token"',
     "zone": '"DE-LU"',
     "unit": '"EUR/MWh"',
     "weather_zone": '"1420"',

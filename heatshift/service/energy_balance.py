@@ -25,6 +25,8 @@ _UNCALIBRATED_K = (0.2, 2.0)
 """A balance is off by at least the first [K], and by the second over the days of calibration."""
 _OUTLIER_STDS = 3.0
 _MIN_KNOWN_SHARE = 0.6
+_MIN_HEATED_SHARE = 0.4
+"""A house that got less than this of its need, as in a holiday, calibrates nothing."""
 _SUN_H, _MIN_SUN_STD = 48, 0.005
 
 
@@ -101,12 +103,15 @@ class Balance:
         Its temperature as the heat gives it [°C], and the standard error of that [K].
     read_c, min_c
         Its reading, which is NaN if there is none, and the lower comfort limit [°C].
+    lowest_c
+        The lower of the two balances' own estimates [°C].
     """
 
     zone_c: float
     std_k: float
     read_c: float
     min_c: float
+    lowest_c: float
 
 
 def energy_balance(
@@ -144,6 +149,9 @@ def energy_balance(
     needs_heat = _low_pass(whole.zone_min_c - whole.outdoor_c, 24)[-1] > 5
     if used.sum() < _MIN_CALIBRATION_H or not needs_heat:
         return None
+    needed_kw = home.house.steady_heat_kw(whole.zone_c, whole.outdoor_c, whole.ghi_w_m2)
+    if whole.heat_kw[counts].mean() < _MIN_HEATED_SHARE * np.mean(needed_kw[counts]):
+        return None
     gains_k = _GAINS_ERROR * home.house.internal_gains_kw / home.house.heat_loss_kw_k
     estimates = [_error(_by_house_c(home, whole, counts), whole, used, gains_k)]
     if has_flow[-2:].any() and (used & has_flow).sum() >= _MIN_CALIBRATION_H:
@@ -155,6 +163,7 @@ def energy_balance(
         float((1 / variances).sum() ** -0.5),
         read_c if is_read[-2:].any() else math.nan,
         float(_smoothed(whole.zone_min_c)[-1]),
+        read_c + float(errors_k.min()),
     )
 
 

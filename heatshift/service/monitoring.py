@@ -169,8 +169,9 @@ class Monitoring:
         error_k = claimed_c - balance.zone_c
         doubted_k = min(error_k - max(BACKOFF_STDS * balance.std_k, balance_k / 3), limit_k)
         self.reading_error_k = max(doubted_k, 0.0)
-        is_held = bool(suspect.get("text"))
-        if error_k > limit_k / (1 + is_held) or (is_held and math.isnan(balance.read_c)):
+        # The unit's own thermostat may throttle a hot flow, which then flatters one balance.
+        agree = balance.read_c - balance.lowest_c < limit_k and error_k < limit_k / 2
+        if error_k > limit_k or (suspect.get("text") and not agree):
             text = (
                 f"the heat that it gets keeps the house at only about {balance.zone_c:.0f} °C"
                 + f", while the room reads {claimed_c:.0f} °C" * (not math.isnan(balance.read_c))
