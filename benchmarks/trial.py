@@ -3,6 +3,8 @@
 Each home of the population has its own seed and takes the next interface. The true saving is that
 of a whole run of `economic` against a whole run of the unit left alone, over the same days. A
 second trial has the unit left alone on both sides, so any saving that it claims is false.
+
+The estimate that the service shows outside a trial is checked on each week of the two whole runs.
 """
 
 import argparse
@@ -17,6 +19,7 @@ from quiet_faults import home_of
 from heatshift import load_scenario
 from heatshift.inputs.loading import load_inputs
 from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.saving_estimate import estimate_saving
 from heatshift.simulation.session import RunSpec, Session
 from heatshift.simulation.trial import trial_result
 from plant_sim.plant import SimulatedPlant
@@ -31,7 +34,7 @@ def trace_of(experiment: Experiment, strategy: str) -> pd.DataFrame:
     return session.runs[strategy].trace
 
 
-def winter(options: argparse.Namespace, number: int) -> list[dict]:
+def winter(options: argparse.Namespace, number: int) -> tuple[list[dict], list[dict]]:
     year = YEARS[number % len(YEARS)]
     period = {"data": files(year), "run.start": f"{year}-01-02", "run.days": max(DAYS)}
     scenario = home_of(number, options.seeds, period)
@@ -47,7 +50,13 @@ def winter(options: argparse.Namespace, number: int) -> list[dict]:
         true_pct = 100 * (1 - ours["cost"][first].sum() / alone["cost"][first].sum())
         ends = {"low": found.low_pct, "high": found.high_pct, "null_low": null.low_pct}
         rows.append({"days": days, "true": true_pct, "found": found.saving_pct, **ends})
-    return rows
+    weeks = []
+    for week in (slice(hour, hour + 168) for hour in range(168, len(ours) - 167, 168)):
+        true_pct = 100 * (1 - ours["cost"][week].sum() / alone["cost"][week].sum())
+        found, null = (estimate_saving(whole.scenario, trace[week]) for trace in (ours, alone))
+        if found and null:
+            weeks.append({"`economic`": found.saving_pct - true_pct, "Left alone": null.saving_pct})
+    return rows, weeks
 
 
 def main() -> None:
@@ -57,8 +66,8 @@ def main() -> None:
     parser.add_argument("--block-days", type=int, default=3)
     options = parser.parse_args()
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        winters = pool.map(partial(winter, options), range(1, options.homes + 1))
-        table = pd.DataFrame([cells for rows in winters for cells in rows], dtype=float)
+        winters = list(pool.map(partial(winter, options), range(1, options.homes + 1)))
+    table = pd.DataFrame([cells for rows, _ in winters for cells in rows], dtype=float)
     header(
         *("Days", "With a result", "Holds the true saving", "Median width, points"),
         *("Mean error, points", "Shows a saving", "Claims one with both sides alone"),
@@ -74,6 +83,10 @@ def main() -> None:
             f"{(homes['found'] - homes['true']).mean():+.1f}",
             *((homes["low"] > 0).sum(), (homes["null_low"] > 0).sum()),
         )
+    print()
+    header("The estimate's error, points", "Weeks", "Median", "10 %", "90 %")
+    for name, errors in pd.DataFrame([cells for _, weeks in winters for cells in weeks]).items():
+        row(name, len(errors), *(f"{errors.quantile(q):+.1f}" for q in (0.5, 0.1, 0.9)))
 
 
 if __name__ == "__main__":

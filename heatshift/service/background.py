@@ -16,12 +16,12 @@ BUILT_IN_NOTICE = (
     "This is a rehearsal on the built-in year. Its prices are synthetic, and its weather "
     "forecast is exact."
 )
-_JOBS = ("prices", "weather", "forecasts", "learning")
+_JOBS = ("prices", "weather", "forecasts", "learning", "estimates")
 _log = logging.getLogger(__name__)
 
 
 class BackgroundJobs:
-    """Updates prices, weather, forecasts and the identified model.
+    """Updates prices, weather, forecasts, the identified model and the estimate of the saving.
 
     On a wall clock each job has its own thread, so a web service that hangs holds up no other job.
     On a simulated clock the jobs run in turn before each step, which makes results reproducible. A
@@ -123,7 +123,11 @@ class BackgroundJobs:
             self._run(name)
 
     def _run(self, name: str) -> None:
-        jobs = {"forecasts": self._renew_forecasts, "learning": self._refit}
+        jobs = {
+            "forecasts": self._renew_forecasts,
+            "learning": self._refit,
+            "estimates": self._estimate_saving,
+        }
         job = jobs.get(name, partial(self._update_feed, name))
         alarms = self._context.alarms
         try:
@@ -143,6 +147,11 @@ class BackgroundJobs:
 
     def _refit(self) -> None:
         self._context.learner.update(self._now_s)
+
+    def _estimate_saving(self) -> None:
+        context = self._context
+        scenario = context.learner.scenario.model_copy(update={"comfort": context.band.comfort})
+        context.review.renew_estimate(scenario, context.cost_tracker, self._now_s)
 
     def _renew_forecasts(self) -> None:
         context, now_s = self._context, self._now_s

@@ -1,4 +1,4 @@
-"""What the service's records show: the last week day by day, and the result of a trial."""
+"""What the service's records show: the last week day by day, and the saving."""
 
 import math
 from typing import Any
@@ -12,14 +12,15 @@ from heatshift.control.billing import QUARTER_S
 from heatshift.control.trial import evaluate
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.model import Scenario
-from heatshift.service.costs import Costs
+from heatshift.service.costs import Costs, CostTracker
 from heatshift.service.history import History
+from heatshift.simulation.saving_estimate import MIN_DAYS, SavingEstimate, estimate_saving
 
 WEEK_DAYS = 7
 
 
 class Review:
-    """Works out both parts of the status, and keeps them for a quarter of an hour.
+    """Works out these parts of the status, and keeps them for a quarter of an hour.
 
     Any thread may use it.
     """
@@ -27,9 +28,28 @@ class Review:
     def __init__(self, history: History):
         self._history = history
         self._cached: tuple[object, dict[str, Any]] = None, {}
+        self._estimate: SavingEstimate | None = None
+        self._estimated_day: int | None = None
+
+    def renew_estimate(self, scenario: Scenario, tracker: CostTracker, now_s: int) -> None:
+        """Estimate the last whole days' saving, once a day and outside a trial. It takes a second.
+
+        `scenario` has the identified model.
+        """
+        if scenario.trial.block_days or self._estimated_day == now_s // DAY_S:
+            return
+        if not (costs := tracker.costs(now_s)):
+            return
+        self._estimated_day, end_s = now_s // DAY_S, now_s // HOUR_S * HOUR_S - HOUR_S
+        days = min((end_s - costs.since_s) // DAY_S, WEEK_DAYS)
+        self._estimate = None
+        if days >= MIN_DAYS:
+            by_hour = self._quarters(scenario, costs, end_s - days * DAY_S, end_s).resample("h")
+            energies = by_hour.sum(min_count=HOUR_S // QUARTER_S).filter(regex="(?<!_per)_kwh$")
+            self._estimate = estimate_saving(scenario, by_hour.mean().assign(**energies))
 
     def __call__(self, scenario: Scenario, costs: Costs | None, now_s: int) -> dict[str, Any]:
-        """The entries `week` and `trial` of status.json. `scenario` has the present band."""
+        """`week`, `trial` and `estimate` of status.json. `scenario` has the present band."""
         if (cached := self._cached)[0] != (key := (now_s // QUARTER_S, costs is None)):
             end_s = now_s // QUARTER_S * QUARTER_S
             start_s = end_s - WEEK_DAYS * DAY_S
@@ -38,7 +58,8 @@ class Review:
             steps = self._quarters(scenario, costs, start_s // HOUR_S * HOUR_S, end_s)
             trial = evaluate(scenario, steps).to_json() if scenario.trial.block_days else None
             cached = self._cached = key, {"week": _week(scenario, steps), "trial": trial}
-        return cached[1]
+        estimate = self._estimate
+        return cached[1] | {"estimate": estimate and estimate.to_json()}
 
     def _quarters(
         self, scenario: Scenario, costs: Costs | None, start_s: int, end_s: int
@@ -59,6 +80,7 @@ class Review:
                 "zone_min_c": low_c,
                 "zone_max_c": high_c,
                 "zone_temp_c": history.get("zone_temp_c", times_s),
+                "tank_temp_c": history.get("tank_temp_c", times_s),
                 "ordered_kwh": history.get("ordered_kwh", times_s),
                 "electricity_kwh": history.get("electricity_kwh", times_s),
                 "heat_kwh": history.get("heat_kwh", times_s),

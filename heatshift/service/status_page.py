@@ -113,7 +113,8 @@ def _zone_chart(past: dict[str, list[Any]], plan: dict[str, Any] | None, zone: Z
     first = next((n for n, c in enumerate(past["zone_temp_c"]) if c is not None), 0)
     times = _local(past["times"][first:], zone)
     data: list[Figure] = [
-        {"name": "Measured", "x": times, "y": past["zone_temp_c"][first:], "mode": "lines"}
+        {"name": "Measured", "x": times, "y": past["zone_temp_c"][first:]}
+        | {"mode": "lines+markers", "marker": {"size": 2}}  # a line would not show a lone reading
         | {"line": {"color": "#24292f", "width": 1.5}},
         {"name": "Predicted", "x": times, "y": past["predicted_zone_temp_c"][first:]}
         | {"mode": "markers", "marker": {"color": COLOURS[0], "size": 4}},

@@ -54,3 +54,16 @@ def test_a_boost_works_on_the_units_day_and_takes_that_day_out_of_the_trial(make
     assert rig.status["mode"] == "controlling"
     rig.run(24, every_s=3600)
     assert rig.status["trial"]["unit"]["days"] == before
+
+
+@pytest.mark.parametrize(("observe", "low_pct", "high_pct"), [(True, -4, 4), (False, 8, 25)])
+def test_outside_a_trial_the_page_has_an_estimate_which_is_nothing_while_it_only_observes(
+    make, observe, low_pct, high_pct
+):
+    curve = {"cold_tank_temp_c": 38, "mild_tank_temp_c": 27, "zone_temp_c": 21}
+    rig = make({"unit": curve}, observe=observe).start()
+    rig.run(1)
+    assert rig.status["estimate"] is None
+    rig.run(4 * 24, every_s=1800)
+    assert "An estimate, not a measurement: the last 3 days" in status_html(rig.status)
+    assert low_pct < rig.status["estimate"]["saving_pct"] < high_pct
