@@ -7,7 +7,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist
 HASS_TESTS := tests/heatshift/cli/test_setup.py \
 	tests/plant_link/bridge/test_entities.py tests/heatshift/service/test_entity_sources.py
 
-.PHONY: run test test-long test-install test-home-assistant lint docs bench clean
+.PHONY: run test test-long test-install test-home-assistant lint docs add-on bench clean
 
 run: .venv/has-test
 	$(BIN)/heatshift simulate --out out
@@ -37,6 +37,11 @@ lint: .venv/has-lint
 docs: .venv/has-docs
 	rm -rf out/docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . out/docs
+
+add-on: | $(BIN)/python
+	rm -rf out/add-on
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir out/add-on/heatshift .
+	cp deploy/add-on/Dockerfile deploy/add-on/config.yaml deploy/add-on/start.py constraints.txt out/add-on/heatshift
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/peer.py

@@ -12,13 +12,14 @@ import socket
 import subprocess
 import threading
 import time
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 
 import httpx
 import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import serve
 
+from building import Setpoint
 from plant_link import LinkError
 from plant_link.bridge.home_assistant_api import HomeAssistantClient
 from plant_link.bridge.profile import HomeAssistant
@@ -101,13 +102,14 @@ class StandIn(Instance):
         }
         self._reported_s, self._subscribers, self._sockets, self._statistics = {}, [], {}, {}
         self._lock, self._tokens, self._shift = threading.RLock(), {"owner"}, "1.0"
+        self.paths, self.mqtt = set(), None
         self.save_token("owner", "owner")
         self.new_token()
         self.start()
 
     def start(self):
         self._running_s = time.monotonic() + 0.5
-        self._server = serve(self._handle, "127.0.0.1", self.port)
+        self._server = serve(self._handle, "127.0.0.1", self.port, process_request=self._routed)
         threading.Thread(target=self._server.serve_forever, daemon=True).start()
         threading.Timer(0.5, lambda: [self._set(entity) for entity in list(self._states)]).start()
 
@@ -115,6 +117,16 @@ class StandIn(Instance):
         self._server.shutdown()
         for connection in list(self._sockets):
             connection.close()
+
+    def _routed(self, connection, request):
+        """It has the Supervisor's routes too, with the broker in `self.mqtt`."""
+        if request.path in ("/api/websocket", "/core/api/websocket"):
+            self.paths.add(request.path)
+            return None
+        is_known = request.headers.get("Authorization", "").removeprefix("Bearer ") in self._tokens
+        if request.path == "/services/mqtt" and self.mqtt and is_known:
+            return connection.respond(200, json.dumps({"result": "ok", "data": self.mqtt}))
+        return connection.respond(400, "")
 
     def new_token(self):
         self._token = secrets.token_hex(20)
@@ -338,6 +350,13 @@ class Real(Instance):
         self._as_owner("http/config/promote")  # or it would go back to its default address
         self.new_token()
 
+    def connect_mqtt(self, port):
+        flows = "/api/config/config_entries/flow"
+        flow = self._http.post(flows, json={"handler": "mqtt"}).json()["flow_id"]
+        other = {"set_client_cert": False, "set_ca_cert": "off", "transport": "tcp"}
+        answer = {"broker": "127.0.0.1", "port": port, "other_settings": other}
+        assert self._http.post(f"{flows}/{flow}", json=answer).json()["type"] == "create_entry"
+
     def _as_owner(self, kind, **arguments):
         with closing(self.client("owner")) as client:
             return client.request(kind, **arguments)
@@ -381,6 +400,43 @@ class Real(Instance):
         self._as_owner("recorder/import_statistics", metadata=metadata, stats=rows)
         asked = {"start_time": rows[0]["start"], "statistic_ids": [entity], "period": "hour"}
         eventually(lambda: self._as_owner("recorder/statistics_during_period", **asked))
+
+
+@contextmanager
+def backed_by(ha, plant):
+    """Have a wall-clock plant follow `number.shift`, and report its sensors.
+
+    It yields the offsets that have reached the plant. 1 is what its owner had set.
+    """
+    offsets, stopped = [0.0], threading.Event()
+
+    def exchange():
+        now = plant.measure().measurement
+        temps_c = {
+            "room": now.zone_temp_c,
+            "outside": now.outdoor_temp_c,
+            "supply": now.tank_temp_c,
+        }
+        for name, temp_c in temps_c.items():
+            ha.report(f"sensor.{name}", round(32 + 1.8 * temp_c, 1), "°F")
+        ha.report("sensor.heat_pump_energy", now.electricity_meter_kwh, "kWh")
+        ha.report("sensor.heat_meter", now.heat_meter_kwh, "kWh")
+        if (offset_k := float(ha.get("number.shift")) - 1) != offsets[-1]:
+            plant.apply(Setpoint(curve_offset_k=offset_k), 7200)
+            offsets.append(offset_k)
+
+    def repeat():
+        while not stopped.wait(0.5):
+            with suppress(LinkError, ValueError, httpx.TransportError):  # down, or unavailable
+                exchange()
+
+    exchange()
+    (thread := threading.Thread(target=repeat)).start()
+    try:
+        yield offsets
+    finally:
+        stopped.set()
+        thread.join()
 
 
 @pytest.fixture(scope="module")

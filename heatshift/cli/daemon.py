@@ -31,6 +31,13 @@ Allow = Annotated[
 Http = Annotated[
     str | None, Option(metavar="HOST:PORT", help="The status page. Default: 127.0.0.1:8765.")
 ]
+Mqtt = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Appear in Home Assistant, through this file's [broker]."),
+]
+Notify = Annotated[
+    Path | None, Option(metavar="FILE", help="Send alarms to this file's Apprise addresses.")
+]
 DEFAULT_BIND = "tcp://127.0.0.1:5555"
 
 

@@ -20,12 +20,15 @@ def run(
     control: Annotated[bool, Option("--control", help="Drive the unit. Default: observe.")] = False,
     settings: o.Settings = None,
     http: d.Http = None,
+    mqtt: d.Mqtt = None,
+    notify: d.Notify = None,
     as_json: o.Json = False,
 ) -> None:
     """Run the bridge to Home Assistant and the service together, until they are stopped."""
     folder, stopped = folder.expanduser().resolve(), d.stop_on_signals()
     if missing := [name for name in (HOUSE_FILE, UNIT_FILE) if not (folder / name).is_file()]:
         raise HeatshiftError(f"{folder} has no {missing[0]}; make it with `heatshift setup`")
+    passed_on = {"http": http, "mqtt": mqtt, "notify": notify}
     with Children(stopped) as children:
         bridge = children.launch(
             *("bridge", "home-assistant", str(folder / UNIT_FILE)),
@@ -35,7 +38,7 @@ def run(
             *("serve", str(folder / HOUSE_FILE), "--plant", bridge["address"]),
             *("--state", str(folder / "records"), *["--observe"] * (not control)),
             *(f"--set={setting}" for setting in settings or ()),
-            *(["--http", http] if http else []),
+            *(f"--{name}={value}" for name, value in passed_on.items() if value),
         )
         doing = "driving the unit" if control else "only observing; --control lets it drive"
         d.announce(

@@ -25,10 +25,7 @@ def serve(
         bool, Option("--observe", help="Plan and record, but send no setpoint.")
     ] = False,
     http: d.Http = None,
-    mqtt: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Appear in Home Assistant, through this file's [broker]."),
-    ] = None,
+    mqtt: d.Mqtt = None,
     key: d.Key = None,
     plant_key: Annotated[Path | None, Option(metavar="FILE", help="The plant's NAME.key.")] = None,
     prices: o.Prices = None,
@@ -39,9 +36,7 @@ def serve(
     days: Annotated[int | None, Option(hidden=True)] = None,
     settings: o.Settings = None,
     as_json: o.Json = False,
-    notify: Annotated[
-        Path | None, Option(metavar="FILE", help="Send alarms to this file's Apprise addresses.")
-    ] = None,
+    notify: d.Notify = None,
 ) -> None:
     """Drive a heat pump on the wall clock until it is stopped."""
     arguments, stopped = dict(locals()), d.stop_on_signals()

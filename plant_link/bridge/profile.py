@@ -72,7 +72,8 @@ def _url(text: str) -> str:
         raise ValueError("write it like http://homeassistant.local:8123")
     if "@" in parts.netloc:
         raise ValueError("leave the login out of it, since the token takes its place")
-    return f"{parts.scheme}://{parts.netloc}"
+    # An add-on reaches it below /core. Any other path is that of a page, pasted from a browser.
+    return f"{parts.scheme}://{parts.netloc}" + "/core" * (parts.path.rstrip("/") == "/core")
 
 
 Topic = Annotated[str, AfterValidator(_topic)]

@@ -1,26 +1,42 @@
 """`heatshift setup` and `heatshift run`, against the stand-in or the real Home Assistant."""
 
+import importlib.metadata
+import inspect
 import io
 import json
+import os
 import shlex
+import shutil
 import signal
+import sys
+from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
+import yaml
 
-from heatshift import load_scenario, simulate
+from building import Setpoint
+from heatshift import load_scenario
 from heatshift.cli.questions import Questions
+from heatshift.cli.setup import setup
+from heatshift.inputs.loading import load_inputs
 from heatshift.io.device_profiles import load_profile
 from heatshift.onboarding import survey
 from heatshift.onboarding.recorded import _from_history
+from heatshift.simulation.experiment import Experiment
 from plant_link.bridge.entities import EntityTransport
-from plant_link.bridge.profile import HomeAssistant, Input
+from plant_link.bridge.profile import Broker, HomeAssistant, Input
+from plant_sim.plant import SimulatedPlant
+from plant_sim.wall_clock import WallClockPlant
 
-from home_assistant import REAL_PYTHON
-from support import eventually, run_command
+from home_assistant import REAL_PYTHON, answers, backed_by
+from peers import free_port, listening
+from support import ROOT, eventually, run_command
 
+ADD_ON = ROOT / "deploy" / "add-on"
 ANSWERS = [
     *("--room=sensor.room", "--control=number.shift", "--heat-pump=none", "--buffer-l=800"),
     *("--all-in=yes", "--weather=weather.home"),
@@ -28,34 +44,43 @@ ANSWERS = [
 
 
 @pytest.fixture(scope="module")
-def weeks():
-    """Three weeks of a virtual house with 250 W/K under its own curve, which end in this hour."""
+def virtual_house():
+    """A house with 250 W/K after three weeks under its own curve, and their hourly readings."""
     settings = {
-        "house.heat_loss_kw_k": 0.25,
+        "house": {"heat_loss_kw_k": 0.25, "solar_aperture_m2": 0},
         "plant.parameter_error": 0,
-        "house.solar_aperture_m2": 0,
+        "unit.accepts": "curve_offset",
+        "run": {"start": "2023-01-02", "days": 22},
     }
-    run = simulate(
-        strategy="left-alone", start="2023-01-02", days=21, baseline=False, settings=settings
-    )
-    last = pd.Timestamp.now("UTC").floor("h") - pd.Timedelta(hours=1)
-    return run.trace.set_axis(pd.date_range(end=last, periods=len(run.trace), freq="h"))
+    scenario = load_scenario(None, settings)
+    spec = Experiment(scenario, load_inputs(scenario)).plant_spec
+    past = SimulatedPlant(spec)
+    log = pd.DataFrame([vars(past.apply(Setpoint(), 3600).measurement) for _ in range(21 * 24)])
+    plant, now = WallClockPlant(spec), pd.Timestamp.now("UTC")
+    plant.load_state_dict(past.state_dict() | {"shift_s": int(now.timestamp()) - past.time_s})
+    return plant, log.set_axis(pd.date_range(end=now.floor("h"), periods=len(log), freq="h"))
 
 
 @pytest.fixture
-def home(ha, weeks):
+def home(ha, virtual_house):
+    """Home Assistant with that house's history, and with entities that the house backs."""
+    plant, log = virtual_house
     temperatures = {"room": "zone_temp_c", "outside": "outdoor_temp_c", "supply": "tank_temp_c"}
     for name, column in temperatures.items():
-        mean_f = 32 + 1.8 * weeks[column].rolling(2).mean().shift(-1).dropna()
+        mean_f = 32 + 1.8 * log[column].rolling(2).mean().shift(-1).dropna()
         ha.record(f"sensor.{name}", "°F", "mean", mean_f)
-        ha.report(f"sensor.{name}", round(mean_f.iloc[-1], 1), "°F")
-    for name, column in {"heat_pump_energy": "electricity_kwh", "heat_meter": "heat_kwh"}.items():
-        ha.record(f"sensor.{name}", "kWh", "sum", weeks[column].cumsum())
-        ha.report(f"sensor.{name}", round(weeks[column].sum(), 1), "kWh")
-    times = [t.isoformat() for t in pd.date_range(weeks.index[-1], periods=50, freq="h")]
+    for name, meter in {"heat_pump_energy": "electricity", "heat_meter": "heat"}.items():
+        ha.record(f"sensor.{name}", "kWh", "sum", log[f"{meter}_meter_kwh"].shift(-1).dropna())
+    report_forecasts(ha)
+    with backed_by(ha, plant) as ha.offsets:
+        yield ha
+
+
+def report_forecasts(ha):
+    hour = pd.Timestamp.now("UTC").floor("h")
+    times = [t.isoformat() for t in pd.date_range(hour, periods=50, freq="h")]
     ha.report("sensor.tariff", 180, "öre/kWh", prices=[{"time": t, "price": 180} for t in times])
     ha.report("sensor.forecast", 0, hourly=[{"datetime": t, "temperature": 28} for t in times])
-    return ha
 
 
 def set_up(ha, folder, *more):
@@ -63,7 +88,7 @@ def set_up(ha, folder, *more):
     return run_command("setup", *login, "--out", folder / "my home", "--json", *more)
 
 
-def test_two_commands_lead_from_home_assistant_to_a_controlled_house(home, peers, tmp_path):
+def test_two_commands_lead_to_a_controlled_house_which_each_fault_hands_back(home, peers, tmp_path):
     safeguard = f"--safeguard={'yes' if REAL_PYTHON else 'no'}"
     done = set_up(home, tmp_path, *ANSWERS, safeguard, "--simulated-days=2")
     assert done.returncode == 0, done.stderr
@@ -88,20 +113,116 @@ def test_two_commands_lead_from_home_assistant_to_a_controlled_house(home, peers
     watching = peers.heatshift(*words)
     status = watching.status_when(lambda s: s["mode"] == "observing" and s["price_per_kwh"] == 1.8)
     assert (status["name"], home.get("number.shift"), watching.stop()) == ("Villa", "1.0", 0)
-    driving = peers.heatshift(*words, "--control")
-    driving.status_when(lambda status: status["mode"] == "controlling")
-    eventually(lambda: home.get("number.shift") != "1.0")
-    texts = [done.stderr, done.stdout, driving.log, driving.get("").text]
-    texts += [path.read_text() for path in folder.glob("*.toml")]
-    assert home.token_file.read_text().strip() not in "".join(texts)
+    assert status["measurement"]["zone_temp_c"] == pytest.approx(21, abs=0.5)
 
+    def in_control():
+        """After a fault it would wait, also for its budget of writes, so it starts anew."""
+        shutil.rmtree(folder / "records")
+        driving = peers.heatshift(*words, "--control")
+        status = driving.status_when(lambda s: (s["setpoint"] or {}).get("curve_offset_k"))
+        eventually(
+            lambda: home.offsets[-1] == pytest.approx(status["setpoint"]["curve_offset_k"] - 1)
+        )
+        return driving
+
+    def run_out_the_timer():
+        eventually(lambda: home.get("timer.heatshift_watchdog") == "active")
+        home.call("timer.heatshift_watchdog", "finish")
+        eventually(lambda: home.offsets[-1] == 0)
+
+    faults = {
+        "cannot be reached": (home.stop, home.start),
+        "number.shift is unavailable": [
+            partial(home.call, "input_boolean.outage", f"turn_{state}") for state in ("on", "off")
+        ],
+        "refuses the token": (home.revoke, home.new_token),
+    }
+    texts, token = [done.stderr, done.stdout], home.token_file.read_text().strip()
+    for message, (begin, end) in faults.items():
+        driving = in_control()
+        begin()
+        try:
+            driving.status_when(lambda status, message=message: message in str(status["alarms"]))
+            texts.append(driving.get("").text)
+            if REAL_PYTHON and begin == home.revoke:
+                run_out_the_timer()
+        finally:
+            end()
+        eventually(lambda: answers(home) == "1.0" and home.offsets[-1] == 0, 180)
+        assert message in texts[-1]
+        assert (driving.get().json()["mode"], driving.stop()) == ("handed_over", 0)
+        texts.append(driving.log)
+        report_forecasts(home)  # a restart forgets them
+    texts += [path.read_text() for path in folder.glob("*.toml")]
+    assert token not in "".join(texts)
+
+    driving = in_control()
     if REAL_PYTHON:  # with all of heatshift dead, only the automation can hand back
         for process in psutil.Process(driving.process.pid).children(recursive=True):
             process.send_signal(signal.SIGKILL)
-        eventually(lambda: home.get("timer.heatshift_watchdog") == "active")
-        home.call("timer.heatshift_watchdog", "finish")
+        run_out_the_timer()
     driving.kill()
-    assert eventually(lambda: home.get("number.shift") == "1.0")
+    assert eventually(lambda: home.offsets[-1] == 0)
+
+
+@pytest.mark.skipif(bool(REAL_PYTHON), reason="only the stand-in has the Supervisor's routes")
+def test_the_add_on_sets_up_once_and_runs_with_the_supervisors_token_and_broker(
+    home, peers, tmp_path
+):
+    config = yaml.safe_load((ADD_ON / "config.yaml").read_text())
+    flags = set(inspect.signature(setup).parameters) - {
+        "url",
+        "token_file",
+        "out",
+        "force",
+        "as_json",
+    }
+    assert config["schema"].keys() - {"let_it_control", "notify"} == flags
+    assert config["version"] == importlib.metadata.version("heatshift")
+    peers.mosquitto(port := free_port())
+    home.mqtt, page = {"host": "127.0.0.1", "port": port}, f"127.0.0.1:{free_port()}"
+
+    def started(**options):
+        (tmp_path / "options.json").write_text(json.dumps(config["options"] | options))
+        token = {"SUPERVISOR_TOKEN": home.token_file.read_text().strip()}
+        arguments = ADD_ON / "start.py", tmp_path, home.url, page
+        return peers.run(sys.executable, *arguments, env=os.environ | token)
+
+    refused = started()
+    assert (refused.process.wait(60), "give --room" in refused.log) == (1, True)
+    given = {"room": "sensor.room", "control": "number.shift", "buffer_l": 800, "all_in": True}
+    given |= {"safeguard": False, "weather": "weather.home", "simulated_days": 0}
+    for let_it_control, mode in (False, "observing"), (True, "controlling"):
+        with listening(Broker(port=port)) as (payloads, _):
+            add_on = started(**given, let_it_control=let_it_control)
+            eventually(lambda mode=mode: f'"mode": "{mode}"' in payloads.get("heatshift/state", ""))
+        assert add_on.stop() == 0
+        assert ("Wrote" in add_on.process.stdout.read()) != let_it_control
+    assert "/core/api/websocket" in home.paths
+    assert (tmp_path / "token").stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.skipif(not REAL_PYTHON, reason="only the real Home Assistant has MQTT discovery")
+def test_our_entities_get_statistics_and_the_band_is_set_from_there(home, peers, tmp_path):
+    peers.mosquitto(port := free_port())
+    home.connect_mqtt(port)
+    (broker := tmp_path / "broker.toml").write_text(f"[broker]\nport = {port}\n")
+    set_up(home, tmp_path, *ANSWERS, "--safeguard=no", "--simulated-days=0")
+    flags = "--http=0", "--set=service.poll_s=1", "--mqtt", broker
+    running = peers.heatshift("run", tmp_path / "my home", *flags)
+
+    def with_statistics():
+        with closing(home.client("owner")) as client:
+            return {row["statistic_id"] for row in client.request("recorder/list_statistic_ids")}
+
+    names = "price", "planned_heat", "cost_today", "electricity_today"
+    eventually(lambda: with_statistics() >= {f"sensor.heatshift_{name}" for name in names})
+    eventually(lambda: home.get("sensor.heatshift_price") == "1.8")
+    forecast = home.get("sensor.heatshift_planned_heat", "forecast")
+    assert (len(forecast), forecast[0]["price_per_kwh"]) == (24, 1.8)
+    home.call("number.heatshift_lowest_room_temperature", "set_value", value=69.8)
+    running.status_when(lambda status: status["comfort"]["min_temp_c"] == pytest.approx(21))
+    assert "heatshift_" not in (home.folder / "log").read_text().replace("heatshift_watchdog", "")
 
 
 def test_what_it_cannot_find_is_asked_for_by_its_flag_with_the_candidates(home, tmp_path):
@@ -124,14 +245,14 @@ def test_at_a_terminal_a_candidate_is_chosen_by_its_number_and_a_volume_is_typed
 def test_without_a_history_it_says_so_and_learns_later(home, tmp_path, monkeypatch):
     monkeypatch.setenv("HEATSHIFT_HOME_ASSISTANT_TOKEN", home.token_file.read_text())
     home.report("sensor.new_meter", 5, "kWh")
-    answers = [
+    given = [
         *ANSWERS,
         "--electricity=sensor.new_meter",
         "--heat=none",
         "--price=2,1",
         "--safeguard=no",
     ]
-    done = run_command("setup", "--url", home.url, "--out", tmp_path, "--json", *answers)
+    done = run_command("setup", "--url", home.url, "--out", tmp_path, "--json", *given)
     assert "cannot be identified yet" in " ".join(json.loads(done.stdout)["warnings"])
     house = load_scenario(tmp_path / "house.toml")
     assert (house.learning.refit_days, house.tariff.price_per_kwh) == (7, 2.1)
