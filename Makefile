@@ -49,6 +49,7 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/savings.py
 	$(BIN)/python benchmarks/forecasts.py
 	$(BIN)/python benchmarks/home.py
+	$(BIN)/python benchmarks/tariffs.py
 	$(BIN)/python benchmarks/heat_pumps.py
 	$(BIN)/python benchmarks/references.py
 	$(BIN)/python benchmarks/ordinary_homes.py

@@ -1,16 +1,19 @@
-"""Time and memory to read quarter-hour prices, beside pandas on the same file."""
+"""Time and memory to read prices and a meter's log, beside pandas on the same file."""
 
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from common import header, measure, row
 
-from heatshift.io.files import read_prices
+from heatshift import HeatshiftError
+from heatshift.io.files import read_power, read_prices
 from heatshift.io.options import ReadOptions
+from heatshift.io.table import MAX_ROWS
 
 LIMIT_S, LIMIT_MB = 3, 500
 REPEATS = 3
@@ -51,6 +54,33 @@ def best_s(work, *arguments) -> float:
     return min(seconds)
 
 
+def minutes() -> None:
+    """A household's power each minute, and then a file with more rows than are taken."""
+    header("Minutes of", "Rows", "`heatshift data`", "Times pandas'", "Its peak memory")
+    costs = {}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "meter.csv")
+        for years in (0.01, 1, 5, 10, 12):
+            times = np.datetime64("2014-01-01T00:00:00") + 60 * np.arange(int(years * 525_960))
+            watts = np.random.default_rng(0).integers(100, 3000, len(times))
+            table = pd.DataFrame({"time": np.datetime_as_string(times, timezone="UTC")})
+            table.assign(household_w=watts).to_csv(path, index=False)
+            if len(times) > MAX_ROWS:
+                started = time.perf_counter()
+                with suppress(HeatshiftError):
+                    read_power([path], ReadOptions(role="household"), [])
+                    sys.exit("A file with too many rows was read.")
+                refused_s = time.perf_counter() - started
+                row(f"{years:g} years", f"{len(times):,}", f"refused in {refused_s:.1f} s", "", "")
+                continue
+            seconds, megabytes = costs[years] = np.array(measure(["data", str(path)]))
+            ratio = seconds / best_s(with_pandas, path, False)
+            cells = f"{seconds:.1f} s", f"{ratio:.1f}", f"{megabytes:.0f} MB"
+            row(f"{years:g} years", f"{len(times):,}", *cells)
+    if (costs[10] - costs[0.01] > 2.5 * (costs[5] - costs[0.01])).any() or refused_s > LIMIT_S:
+        sys.exit("Not linear, or not refused at once.")
+
+
 def main() -> None:
     header("File", "1 year", "10 years", "Times pandas'", "`heatshift data`", "Its peak memory")
     for name, as_smard in (("Clean CSV", False), ("SMARD, 17 zones", True)):
@@ -69,3 +99,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    minutes()

@@ -244,7 +244,9 @@ class Tank(Parameters):
     @classmethod
     def _none_or_a_tank(cls, volume_l: float) -> float:
         if 0 < volume_l < _MIN_BUFFER_L:
-            raise ValueError(f"it must be at least {_MIN_BUFFER_L:g} litres, or 0 for no buffer")
+            raise ValueError(
+                f"it must be at least {_MIN_BUFFER_L:g} litres (not m³), or 0 for no buffer"
+            )
         return volume_l
 
     @property

@@ -75,7 +75,9 @@ class HotWater(Parameters):
         if not self.volume_l:
             return self
         if self.volume_l < _MIN_VOLUME_L:
-            raise ValueError(f"volume_l must be at least {_MIN_VOLUME_L:g}, or 0 for none")
+            raise ValueError(
+                f"volume_l must be at least {_MIN_VOLUME_L:g} litres (not m³), or 0 for none"
+            )
         required_c = [("min_temp_c", self.min_temp_c)]
         required_c += [("a window's min_temp_c", window.min_temp_c) for window in self.schedule]
         required_c += [("legionella_temp_c", self.legionella_temp_c)] * bool(self.legionella_days)

@@ -1,16 +1,17 @@
 """Time grids, recurring windows of local time, and the schedules that are made of them."""
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from datetime import datetime, time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date, datetime, time
 from functools import cached_property
 from typing import Annotated, Self, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from building.parameters import Parameters
 from building.symbolic import Array
@@ -30,7 +31,8 @@ _MONTHS = (
     *("august", "september", "october", "november", "december"),
 )
 _GROUPS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun", "daily": "mon-sun"}
-_THURSDAY = 3
+_THURSDAY, _SUNDAY = 3, 6
+_LEAP_YEAR = 2000
 _OFFSET_RESOLUTION_S = 900
 
 
@@ -46,11 +48,15 @@ class TimeGrid:
         The same with the zone's UTC offset added [s].
     zone
         The time zone.
+    as_sunday, day_kinds
+        For a tariff's windows: the local days that count as Sundays, and each day's kind.
     """
 
     utc_s: Integers
     local_s: Integers
     zone: ZoneInfo
+    as_sunday: tuple[int, ...] = ()
+    day_kinds: Mapping[int, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, zone: ZoneInfo, start_s: int, end_s: int, step_s: int = TICK_S) -> Self:
@@ -94,17 +100,25 @@ def weekday(day: Integers) -> Integers:
     return (day + _THURSDAY) % 7
 
 
+def day_number(day: date) -> int:
+    """Return a date's number, counted from 1970."""
+    return (day - date(1970, 1, 1)).days
+
+
 def _month(day: Integers) -> Integers:
     return day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
 def _time_of_day(value: object) -> time:
-    if isinstance(value, str) and (
-        given := re.fullmatch(r"(\d\d?)[:.](\d\d)(:00)?", value.strip())
+    """Parse a time. Contracts name a window's last minute, so "23:59" stands for midnight."""
+    text = value.isoformat() if isinstance(value, time) else value
+    if isinstance(text, str) and (
+        given := re.fullmatch(r"(\d\d?)[:.]([0-5]\d)(?::(00|59))?", text.strip())
     ):
-        hour, minute = int(given[1]), int(given[2])
-        if minute < 60 and 60 * hour + minute <= 1440:
-            value = time(hour % 24, minute)
+        minutes = 60 * int(given[1]) + int(given[2])
+        is_last_minute = minutes % 30 == 29
+        if minutes <= 1440 and (is_last_minute or given[3] != "59"):
+            value = time(*divmod((minutes + is_last_minute) % 1440, 60))
     if not isinstance(value, time) or value.tzinfo or value.second or value.minute % 5:
         raise ValueError('write a local time of day on a full five minutes, such as "06:30"')
     return value
@@ -139,6 +153,23 @@ def _selection(names: tuple[str, ...]) -> Callable[[object], str]:
     return checked
 
 
+def _date(value: object) -> str | None:
+    """Parse a date as YYYY-MM-DD, or a day of every year as MM-DD."""
+    if value is None:
+        return None
+    text = str(value).strip().lower()
+    if dotted := re.fullmatch(r"(\d\d?)\.(\d\d?)\.(\d{4})?", text):
+        text = "-".join(filter(None, dotted.group(3, 2, 1)))
+    elif named := re.fullmatch(r"(\d\d?)?\.? ?([a-z]{3,})\.? ?(\d\d?)?", text):
+        text = f"{_indices(named[2], _MONTHS)[0] + 1}-{named[1] or named[3]}"
+    if found := re.fullmatch(r"(?:(\d{4})-)?(\d\d?)-(\d\d?)", text):
+        with suppress(ValueError):
+            day = date(int(found[1] or _LEAP_YEAR), int(found[2]), int(found[3]))
+            return day.isoformat()[0 if found[1] else 5 :]
+    raise ValueError('write a date like 2025-11-15, or "11-15" or "15 Nov" for every year')
+
+
+Date = Annotated[str | None, BeforeValidator(_date)]
 TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
 
 
@@ -153,20 +184,44 @@ class Window(Parameters):
     months: Annotated[str, BeforeValidator(_selection(_MONTHS))] = Field(
         "jan-dec", description="The months in which it starts."
     )
+    first_date: Date = Field(None, description='Its first day: a date, or "11-15" for every year.')
+    last_date: Date = Field(None, description="Its last day, likewise.")
+
+    @model_validator(mode="after")
+    def _dates_agree(self) -> Self:
+        first, last = self.first_date, self.last_date
+        is_yearly = [len(day or "") == len("MM-DD") for day in (first, last)]
+        if any(is_yearly) and not all(is_yearly):
+            raise ValueError("give first_date and last_date both with a year, or both without")
+        if first and last and first > last and not all(is_yearly):
+            raise ValueError("last_date must not be before first_date; they may be swapped")
+        return self
 
     def covers(self, calendar: TimeGrid) -> Flags:
         """Return whether each instant of a time grid lies in the window."""
         start_s, end_s = (3600 * t.hour + 60 * t.minute for t in (self.start, self.end))
         day, since_s = np.divmod(calendar.local_s - start_s, DAY_S)
+        days, which = np.unique(day, return_inverse=True)
         inside: Flags = since_s < ((end_s - start_s) % DAY_S or DAY_S)
-        inside &= np.isin(weekday(day), _indices(self.days, _DAYS))
-        return inside & np.isin(_month(day) % 12, _indices(self.months, _MONTHS))
+        return inside & self._starts_on(days, calendar)[which]
+
+    def _starts_on(self, days: Integers, calendar: TimeGrid) -> Flags:
+        weekdays = np.where(np.isin(days, calendar.as_sunday), _SUNDAY, weekday(days))
+        starts: Flags = np.isin(weekdays, _indices(self.days, _DAYS))
+        starts &= np.isin(_month(days) % 12, _indices(self.months, _MONTHS))
+        if self.first_date or self.last_date:
+            first, last = self.first_date or "0001-01-01", self.last_date or "9999-12-31"
+            dates = np.array([str(day)[-len(first) :] for day in days.astype("datetime64[D]")])
+            after, before = dates >= first, dates <= last
+            starts &= after & before if first <= last else after | before
+        return starts
 
     def when(self) -> str:
         """Describe the window in a few words, such as "22:00–06:00 mon-fri"."""
         hours = "all day" if self.start == self.end else f"{self.start:%H:%M}–{self.end:%H:%M}"
         limits = [part for part in (self.days, self.months) if part not in ("mon-sun", "jan-dec")]
-        return " ".join([hours, *limits])
+        dates = {"from": self.first_date, "until": self.last_date}
+        return " ".join([hours, *limits, *(f"{word} {day}" for word, day in dates.items() if day)])
 
 
 def scheduled_values(

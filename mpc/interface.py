@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol, runtime_checkable
 import numpy as np
 
 from building import Measurement, Setpoint
+from building.peak_charge import PeakCharge
 from building.symbolic import Array
 
 Fallback = Literal["second_solver", "last_plan", "heating_curve"]
@@ -21,9 +22,9 @@ PLAUSIBLE_C = (-60.0, 110.0)
 class HorizonData:
     """Forecasts, prices and limits over the prediction horizon (time-varying parameters).
 
-    A user's own controller gets this as `ahead`. Each field is a NumPy array with one entry for
-    each control step; entry 0 is the step that starts now. The first five fields are always there.
-    The others are None where they do not apply. ``ahead[a:b]`` slices every field.
+    A user's own controller gets this as `ahead`. Each field but `peak_charge` is a NumPy array with
+    one entry for each control step; entry 0 is the step that starts now. The first five fields are
+    always there. The others are None where they do not apply. ``ahead[a:b]`` slices every field.
 
     Attributes
     ----------
@@ -69,9 +70,12 @@ class HorizonData:
     peak_per_kw
         The monthly peak charge divided by the days left in the month [currency/kW].
     day
-        A number that changes with the local day, if the unit accepts SG-Ready states.
+        A number that changes with the local day, with SG-Ready or a peak charge.
     month
         A number that changes with the local month, if there is a peak charge.
+    peak_charge, peak_weight, peak_days
+        That charge's terms, the factor by which import counts towards the peak, and the days that
+        share the cost of a higher one.
     """
 
     price_per_kwh: Array
@@ -96,6 +100,9 @@ class HorizonData:
     peak_per_kw: Array | None = None
     day: Array | None = None
     month: Array | None = None
+    peak_charge: PeakCharge | None = None
+    peak_weight: Array | None = None
+    peak_days: Array | None = None
 
     @property
     def source_c(self) -> Array:
@@ -130,7 +137,9 @@ class HorizonData:
 
     def __getitem__(self, steps: slice) -> "HorizonData":
         series: dict[str, Any] = {
-            f.name: v[steps] for f in fields(self) if (v := getattr(self, f.name)) is not None
+            f.name: v[steps] if f.name != "peak_charge" else v
+            for f in fields(self)
+            if (v := getattr(self, f.name)) is not None
         }
         return HorizonData(**series)
 

@@ -15,9 +15,11 @@ def _text(metavar: str, text: str) -> object:
 
 
 def data(
-    file: Annotated[Path, Argument(metavar="FILE", help="Prices, weather or a meter's series.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="Prices, weather, a meter's series or a log.")
+    ],
     zone: Annotated[str | None, _text("ZONE", "Which of several zones, such as DK1.")] = None,
-    column: Annotated[str | None, _text("NAME", "Which column, or which sensor.")] = None,
+    column: Annotated[str | None, _text("NAME", "Which column or sensor; A+B adds two.")] = None,
     unit: Annotated[str | None, _text("UNIT", "Its unit, such as EUR/MWh or degF.")] = None,
     timezone: Annotated[str | None, _text("ZONE", "Of times that carry none.")] = None,
     date_order: Annotated[str | None, _text("day-first|month-first", "For 01/02/2023.")] = None,
@@ -28,16 +30,20 @@ def data(
     price_gap_h: Annotated[
         float | None, _text("HOURS", "The longest gap in prices that is filled.")
     ] = None,
+    stamps: o.Stamps = None,
+    out: Annotated[Path | None, _text("DIR", "Write a page with its charts there.")] = None,
 ) -> None:
-    """Say what a file holds, and convert it."""
+    """Say how a file is understood, draw it, and convert it."""
     from dataclasses import replace
+    from zoneinfo import ZoneInfo
 
     from heatshift.cli import terminal
     from heatshift.inputs.inspection import inspect_file
     from heatshift.io.atomic_write import write_files
+    from heatshift.report.series import series_html, text_charts
     from heatshift.scenario.loading import load_scenario
 
-    given = {"timezone": timezone, "date_order": date_order, "decimal": decimal}
+    given = {"timezone": timezone, "date_order": date_order, "decimal": decimal, "stamps": stamps}
     given |= {} if price_gap_h is None else {"price_gap_h": str(price_gap_h)}
     checked = load_scenario(None, {f"data.{key}": value for key, value in given.items()})
     options = replace(
@@ -54,19 +60,33 @@ def data(
         if to.exists() and to.samefile(file.expanduser()):
             raise HeatshiftError(f"--to {to} is the file being read; choose another name")
         write_files(to.parent, {to.name: found.csv()})
+    facts = {
+        name.replace("_", " "): _shown(value)
+        for name, value in found.facts.items()
+        if value is not None and value is not False
+    }
+    drawn = found.series, found.unit, ZoneInfo(options.timezone or "UTC")
+    if out:
+        write_files(out, {"report.html": series_html(file.name, *drawn, facts, found.notices)})
     terminal.print_messages([], found.notices, stderr=True)
     if as_json:
         terminal.print_json(found.facts | {"notices": found.notices})
         return
-    facts = found.facts | {
-        name: f"{v:.6g}" for name, v in found.facts.items() if isinstance(v, float)
-    }
-    for name, value in facts.items():
-        if value is not None and value is not False:
-            shown = "yes" if value is True else printable(str(value))
-            terminal.console().print(f"{name.replace('_', ' '):<14}{shown}", soft_wrap=True)
-    if to:
-        terminal.console().print(f"Wrote {to}.", soft_wrap=True)
+    screen = terminal.console()
+    lines = [f"{name:<13} {text}" for name, text in facts.items()]
+    lines += ["", *text_charts(*drawn, screen.width)]
+    for line in lines + [f"Wrote {path}." for path in (to, out and out / "report.html") if path]:
+        screen.print(line, soft_wrap=True)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list):
+        return printable(", ".join(value))[:400]
+    return (
+        "yes"
+        if value is True
+        else printable(f"{value:.6g}" if isinstance(value, float) else str(value))
+    )
 
 
 def fetch(

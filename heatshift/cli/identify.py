@@ -1,5 +1,6 @@
 """`heatshift identify`."""
 
+import re
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +10,7 @@ from typer import Argument, Option
 import heatshift
 from heatshift.cli import options as o
 from heatshift.cli import reporting
+from heatshift.errors import HeatshiftError
 
 if TYPE_CHECKING:
     from heatshift.report.study import StudyResult
@@ -16,9 +18,13 @@ if TYPE_CHECKING:
 
 def identify(
     file: Annotated[
-        Path, Argument(help="A table, a history export of Home Assistant, or a service's --state.")
+        Path, Argument(help="A log, as `heatshift data` reads it, or a service's --state.")
     ],
     scenario: o.ScenarioName = None,
+    more: Annotated[
+        list[str] | None,
+        Argument(metavar="[FILE]…", help="Further logs. The scenario may come before or after."),
+    ] = None,
     columns: Annotated[
         list[str] | None,
         Option(
@@ -44,18 +50,28 @@ def identify(
     settings: o.Settings = None,
     out: o.Out = None,
     as_json: o.Json = False,
+    units: Annotated[
+        list[str] | None, Option(metavar="ROLE=UNIT,…", help="Such as zone_temp_c=degF.")
+    ] = None,
+    stamps: o.Stamps = None,
 ) -> None:
     """Fit the house's model to measurements, and write it as a scenario."""
-    from heatshift.identification.tables import parse_columns
+    from heatshift.identification.roles import parse_columns
     from heatshift.scenario.loading import parse_settings
 
+    words = [word for word in (scenario, *(more or ())) if word]
+    logs = [word for word in words if _is_a_log(Path(word).expanduser())]
+    if len(scenarios := [word for word in words if word not in logs]) > 1:
+        raise HeatshiftError(
+            f"{', '.join(scenarios)[:200]}: give one scenario, and logs that exist"
+        )
     names = (Path(f"identified{f'-{n}' * (n > 1)}.toml") for n in count(1))
     target = out / "scenario.toml" if out else next(path for path in names if not path.exists())
 
     def work(_: object) -> "StudyResult":
         return heatshift.identify(
-            file,
-            scenario,
+            [file, *logs],
+            scenarios[0] if scenarios else None,
             columns=parse_columns(columns or []),
             weather=weather,
             fit_days=fit_days,
@@ -65,6 +81,16 @@ def identify(
             decimal=decimal,
             settings=parse_settings(settings or []),
             scenario_file=target,
+            units=parse_columns(units or []),
+            stamps=stamps,
         )
 
     reporting.report(work, out, as_json)
+
+
+def _is_a_log(path: Path) -> bool:
+    """Whether an argument is a file, and no scenario: neither named nor written like TOML."""
+    if not path.is_file() or path.suffix.lower() == ".toml":
+        return False
+    with path.open("rb") as file:
+        return not re.search(rb"(?m)^\s*(\[\w+\]\s*$|[\w.]+ = )", file.read(100_000))

@@ -52,6 +52,13 @@ Strategy = Annotated[
 NoBaseline = Annotated[
     bool, Option("--no-baseline", help="Skip the tuned curve and the unit left alone.")
 ]
+Stamps = Annotated[
+    str | None,
+    Option(
+        metavar="start|end|change",
+        help="Whether a stamp starts or ends its interval, or marks a change.",
+    ),
+]
 StepMinutes = Annotated[int | None, Option(metavar="60|30|15", help="The control step.")]
 
 

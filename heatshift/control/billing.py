@@ -1,15 +1,18 @@
 """The home's electricity meter and its bill."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from building.peak_charge import PeakCharge
 from building.symbolic import Array
 from building.time_windows import TICK_H, TICK_S, TimeGrid
 from forecast.series import Series
 from heatshift.inputs.period import TimeRange
 from heatshift.scenario.model import Scenario
+from heatshift.tariff.schedule import TariffData, TariffSchedule
 
 QUARTER_S = 900
 _TICKS_PER_QUARTER = QUARTER_S // TICK_S
@@ -31,39 +34,38 @@ class Bill:
         Spot prices [currency/kWh].
     meters
         Mean power of `pv` and `household` [kW], where the home has them.
+    data
+        The tariff's own series, if it has any.
     """
 
     def __init__(
-        self, scenario: Scenario, span: TimeRange, spot: Series, meters: Mapping[str, Series]
+        self,
+        scenario: Scenario,
+        span: TimeRange,
+        spot: Series,
+        meters: Mapping[str, Series],
+        data: TariffData | None = None,
     ):
         self._span, self._import_limit_kw = span, scenario.grid.import_limit_kw
-        time_grid, tariff = (
-            TimeGrid.of(scenario.site.zone, span.start_s, span.end_s),
-            scenario.tariff,
-        )
-        grid = span.start_s, TICK_S, len(time_grid)
-        self._buying = tariff.buying_per_kwh(spot.means(*grid), tariff.rates(time_grid))
-        self._selling = tariff.selling_per_kwh(spot.means(*grid))
+        time_grid = TimeGrid.of(scenario.site.zone, span.start_s, span.end_s)
+        schedule, grid = scenario.tariff_schedule(data), (span.start_s, TICK_S, len(time_grid))
+        formula, spot_per_kwh = schedule.formula(time_grid), spot.means(*grid)
+        self._buying = formula.buying_per_kwh(spot_per_kwh)
+        by_file = schedule.feed_in_per_kwh(time_grid, TICK_S)
+        self._selling = formula.selling_per_kwh(spot_per_kwh) if by_file is None else by_file
         self._kwh = {n: meters[n].means(*grid) * TICK_H for n in ("pv", "household") if n in meters}
         self._others_kwh = self._kwh.get("household", 0.0) - self._kwh.get("pv", 0.0)
-        self._months: list[tuple[slice, float]] = []
-        """Each month's quarter hours, and what a kW of its peak costs: pro rata for part of one."""
-        if tariff.peak_per_kw_month:
-            lengths_s = (time_grid.month_edges_s(1) - time_grid.month_edges_s(0))[
-                ::_TICKS_PER_QUARTER
-            ]
-            months = time_grid.month[::_TICKS_PER_QUARTER]
-            _, firsts, counts = np.unique(months, return_index=True, return_counts=True)
-            shares = np.where(
-                counts * QUARTER_S < lengths_s[firsts] - 3600,
-                counts * QUARTER_S / lengths_s[firsts],
-                1,
-            )
-            charge = tariff.peak_per_kw_month * tariff.vat_factor
-            self._months = [
-                (slice(first, first + count), charge * share)
-                for first, count, share in zip(firsts, counts, shares, strict=True)
-            ]
+        self._standing = self._summed(schedule.standing_per_s(time_grid) * TICK_S)
+        self._subsidised_kwh, self._subsidy = scenario.tariff.subsidy_kwh_per_month, np.empty(0)
+        if self._subsidised_kwh:
+            unsubsidised = formula._replace(subsidy_share=0).buying_per_kwh(spot_per_kwh)
+            self._subsidy = unsubsidised - self._buying
+        quarters = TimeGrid.of(scenario.site.zone, span.start_s, span.end_s, QUARTER_S)
+        _, firsts = np.unique(quarters.month, return_index=True)
+        self._months = [slice(*edges) for edges in pairwise([*firsts, len(quarters)])]
+        self._peaks: list[_MonthlyPeak] = []
+        if scenario.tariff.has_peak_charge:
+            self._peaks = [_MonthlyPeak(schedule, quarters, month) for month in self._months]
 
     def cost_without_heating(self) -> float:
         """The bill that PV and household load would have by themselves [currency]."""
@@ -83,15 +85,16 @@ class Bill:
             "price_per_kwh": self._by_step(self._buying).mean(axis=1),
             "cost": self._summed(net_kwh * np.where(exporting, self._selling, self._buying)),
         }
-        if self._months:
-            # The charge is booked as the month's peak rises.
-            rises = [
-                per_kw * np.diff(np.maximum.accumulate(import_kw[quarters]), prepend=0)
-                for quarters, per_kw in self._months
-            ]
-            columns["peak_cost"] = self._summed(np.concatenate(rises))
+        if self._subsidised_kwh:
+            columns["cost"] += self._summed(self._subsidy_withheld(net_kwh * ~exporting))
+        if self._standing.any():
+            columns["standing_cost"] = self._standing
+            columns["cost"] += self._standing
+        if self._peaks:
+            booked = np.concatenate([peak.booked(import_kw) for peak in self._peaks])
+            columns["peak_cost"] = self._summed(booked)
             columns["cost"] += columns["peak_cost"]
-        if self._kwh or self._months or self._import_limit_kw:
+        if self._kwh or self._peaks or self._import_limit_kw:
             columns |= {f"{name}_kwh": self._summed(kwh) for name, kwh in self._kwh.items()}
             columns["import_kwh"] = self._summed(np.maximum(quarters_kwh, 0))
             columns["export_kwh"] = self._summed(np.maximum(-quarters_kwh, 0))
@@ -103,8 +106,56 @@ class Bill:
             columns["over_limit_kwh"] = self._summed(np.where(over_kwh > 1e-6, over_kwh, 0))
         return columns
 
+    def _subsidy_withheld(self, import_kwh: Array) -> Array:
+        """The subsidy on what exceeds each month's limit."""
+        beyond_kwh = []
+        for month in self._months:
+            ticks = slice(month.start * _TICKS_PER_QUARTER, month.stop * _TICKS_PER_QUARTER)
+            excess_kwh = np.maximum(np.cumsum(import_kwh[ticks]) - self._subsidised_kwh, 0)
+            beyond_kwh.append(np.diff(excess_kwh, prepend=0))
+        return np.asarray(np.concatenate(beyond_kwh) * self._subsidy)
+
     def _by_step(self, values: Any) -> Array:
         return np.asarray(values).reshape(self._span.steps, -1)
 
     def _summed(self, values: Array) -> Array:
         return np.asarray(self._by_step(values).sum(axis=1))
+
+
+class _MonthlyPeak:
+    """The peak charge of one month, by the terms of its first day, pro rata for part of it."""
+
+    def __init__(self, schedule: TariffSchedule, quarters: TimeGrid, month: slice):
+        grid = TimeGrid(quarters.utc_s[month], quarters.local_s[month], quarters.zone)
+        self._month, self._charge = month, schedule.peak_charge(int(grid.day[0])) or PeakCharge()
+        whole_s, covered_s = (
+            grid.month_edges_s(1)[0] - grid.month_edges_s(0)[0],
+            len(grid) * QUARTER_S,
+        )
+        self._share = covered_s / whole_s if covered_s < whole_s - 3600 else 1.0
+        self._weights = schedule.peak_weights(grid)
+        # By the local clock, but with the hour that repeats in autumn as two.
+        interval_s = self._charge.interval_s
+        starts_s = grid.utc_s - grid.local_s % interval_s
+        self._intervals = np.unique(starts_s, return_index=True)[1]
+        self._days = np.unique(grid.day[self._intervals], return_index=True)[1]
+
+    def booked(self, import_kw: Array) -> Array:
+        """The charge in each of the month's quarter hours, booked as the peak rises."""
+        charge, quarters_kw = self._charge, import_kw[self._month] * self._weights
+        means_kw = np.add.reduceat(quarters_kw, self._intervals) * QUARTER_S / charge.interval_s
+        a_day = 1 if charge.one_a_day else charge.count
+        candidates = np.concatenate(
+            [
+                first + np.sort(np.argsort(-day_kw, kind="stable")[:a_day])
+                for first, day_kw in zip(
+                    self._days, np.split(means_kw, self._days[1:]), strict=True
+                )
+            ]
+        )
+        count, so_far_kw = min(charge.count, len(candidates)), np.zeros(len(candidates))
+        for number in range(len(candidates)):
+            so_far_kw[number] = np.sort(means_kw[candidates[: number + 1]])[-count:].sum() / count
+        booked, amounts = np.zeros(len(quarters_kw)), self._share * charge.amount(so_far_kw)
+        booked[self._intervals[candidates]] = np.diff(amounts, prepend=0)
+        return booked

@@ -11,13 +11,15 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from building import Measurement
+from building.peak_charge import PeakCharge
 from building.schedules import TICKS_PER_HOUR, Schedules
 from building.symbolic import Array
-from building.time_windows import DAY_S, TICK_S, forward_max
+from building.time_windows import DAY_S, TICK_S, TimeGrid, forward_max
 from forecast.forecaster import Forecast
 from forecast.series import HOUR_S
 from heatshift.scenario.model import Scenario
-from heatshift.tariff import Rates
+from heatshift.tariff.schedule import TariffData
+from heatshift.tariff.terms import PriceFormula
 from mpc.interface import Controller, CorrectingController, Decision, HorizonData, only
 
 READY_K_PER_H = 0.1
@@ -32,29 +34,52 @@ class HorizonDataBuilder:
 
     What depends only on the clock is computed a month at a time, in five-minute ticks. A control
     step takes the strictest limit among its ticks.
+
+    Parameters
+    ----------
+    scenario, data
+        The scenario, and its tariff's own series. Of those it uses only what has been announced.
+    with_hindsight
+        Whether to use all of them, as with perfect foresight.
     """
 
-    def __init__(self, scenario: Scenario):
-        self._scenario = scenario
+    def __init__(
+        self, scenario: Scenario, data: TariffData | None = None, with_hindsight: bool = False
+    ):
+        self._scenario, self._schedule = scenario, scenario.tariff_schedule(data)
+        self._has_hindsight = with_hindsight or scenario.forecast.foresight == "perfect"
         self._start_s = self._end_s = 0
+        self._unannounced_day: int | None = None
         self._by_step: dict[str, Array] = {}
 
     def __call__(self, forecast: Forecast, now_s: int) -> HorizonData:
         """The data for the forecast's steps, of which the first starts at `now_s` [s, UTC]."""
-        tariff, step_s, spot = self._scenario.tariff, self._scenario.step_s, forecast.spot_per_kwh
+        schedule, step_s, spot = self._schedule, self._scenario.step_s, forecast.spot_per_kwh
         steps = len(spot.rows)
-        if not self._start_s <= now_s <= self._end_s - steps * step_s:
-            self._start_s = now_s // step_s * step_s
-            self._end_s = self._start_s + steps * step_s + _BLOCK_S
+        day = None if self._has_hindsight else schedule.first_unannounced_day(now_s)
+        if (
+            day != self._unannounced_day
+            or not self._start_s <= now_s <= self._end_s - steps * step_s
+        ):
+            self._start_s, self._unannounced_day = now_s // step_s * step_s, day
+            self._end_s = self._start_s + steps * step_s + (_BLOCK_S if day is None else 2 * DAY_S)
             self._by_step = self._scheduled()
         first = (now_s - self._start_s) // step_s
         series: dict[str, Any] = {n: v[first : first + steps] for n, v in self._by_step.items()}
-        rates = Rates(*(series.pop(name) for name in Rates._fields))
+        formula = PriceFormula(*(series.pop(name) for name in PriceFormula._fields))
         series |= {f"{name}_kw": values for name, values in forecast.meters_kw.items()}
+        if "pv_kw" in series:
+            series["feed_in_per_kwh"] = formula.selling_per_kwh(spot.expected)
+            if schedule.data.feed_in_per_kwh:
+                start_s = now_s // step_s * step_s
+                grid = TimeGrid.of(schedule.zone, start_s, start_s + steps * step_s, step_s)
+                known_s = None if self._has_hindsight else now_s
+                series["feed_in_per_kwh"] = schedule.feed_in_per_kwh(grid, step_s, known_s)
+        if "peak_per_kw" in series:
+            series["peak_charge"] = schedule.peak_charge(int(series["day"][0])) or PeakCharge()
         return HorizonData(
-            price_per_kwh=tariff.buying_per_kwh(spot.expected, rates),
-            spot_per_kwh=spot.expected if tariff.kind == "spot" else None,
-            feed_in_per_kwh=tariff.selling_per_kwh(spot.expected) if "pv_kw" in series else None,
+            price_per_kwh=formula.buying_per_kwh(spot.expected),
+            spot_per_kwh=spot.expected if schedule.tariff.kind == "spot" else None,
             outdoor_temp_c=forecast.outdoor_temp_c.expected,
             ghi_w_m2=forecast.ghi_w_m2.expected,
             outdoor_low_c=forecast.outdoor_temp_c.low,
@@ -67,7 +92,8 @@ class HorizonDataBuilder:
         schedules = Schedules.of(
             home, scenario.comfort, scenario.site.zone, self._start_s, self._end_s
         )
-        time_grid = schedules.time_grid
+        time_grid, schedule = schedules.time_grid, self._schedule
+        formula = schedule.formula(time_grid, self._unannounced_day)
 
         def steps(ticks: Any) -> Array:
             return np.asarray(ticks, dtype=float).reshape(-1, scenario.step_s // TICK_S)
@@ -75,7 +101,7 @@ class HorizonDataBuilder:
         series = {
             "zone_min_c": steps(schedules.zone_min_c).max(axis=1),
             "zone_max_c": steps(schedules.zone_max_c).min(axis=1),
-            **{n: steps(v).mean(axis=1) for n, v in tariff.rates(time_grid)._asdict().items()},
+            **{n: steps(v).mean(axis=1) for n, v in formula._asdict().items()},
         }
         if scenario.comfort.schedule or scenario.comfort.holidays:
             series["zone_ramp_c"] = steps(schedules.warm_up_c()).mean(axis=1)
@@ -92,14 +118,15 @@ class HorizonDataBuilder:
             series["hot_water_min_c"] = steps(schedules.hot_water_min_c).max(axis=1)
         if home.grid.limits_power:
             series["unit_limit_kw"] = steps(schedules.unit_limit_kw).min(axis=1)
-        if tariff.peak_per_kw_month:
-            # A higher peak serves every day that is left of the month, and a plan sees one.
-            days_left = np.maximum((time_grid.month_edges_s(1) - time_grid.local_s) / DAY_S, 1)
-            charge = tariff.peak_per_kw_month * tariff.vat_factor
-            series["peak_per_kw"] = steps(charge / days_left)[:, 0]
-            series["month"] = steps(time_grid.month)[:, 0]
-        if "sg_ready" in home.unit.accepts:
+        if "sg_ready" in home.unit.accepts or tariff.has_peak_charge:
             series["day"] = steps(time_grid.day)[:, 0]
+        if tariff.has_peak_charge:
+            charge = schedule.peak_charge(int(time_grid.day[0])) or PeakCharge()
+            days_left = (time_grid.month_edges_s(1) - time_grid.local_s) / DAY_S
+            series["peak_days"] = steps(np.maximum(days_left, charge.count))[:, 0]
+            series["peak_per_kw"] = charge.per_kw / series["peak_days"]
+            series["peak_weight"] = steps(schedule.peak_weights(time_grid)).max(axis=1)
+            series["month"] = steps(time_grid.month)[:, 0]
         return series
 
 

@@ -57,18 +57,7 @@ def dataset_of(
     HeatshiftError
         If a signal is missing or implausible, or the period or the step does not suit a fit.
     """
-    signals = {
-        r: _in_range(origin, r, s, notices) for r, s in signals.items() if len(s.known().values)
-    }
-    for roles in ("zone_temp_c",), ("outdoor_temp_c",), ("heat_", "electricity_"):
-        if not any(role.startswith(roles) for role in signals):
-            what = (
-                roles[0] if len(roles) == 1 else "heat_kw, heat_meter_kwh or electricity_meter_kwh"
-            )
-            raise HeatshiftError(
-                f"{origin} has no values for {what}; name its column with --columns ROLE=NAME"
-                + ", or give --weather" * (what == "outdoor_temp_c")
-            )
+    signals = checked_signals(origin, signals, notices)
     edges_s = _edges_s(origin, signals["zone_temp_c"])
     heat_kw, electricity_kw, hot_water_kw = (_flow_kw(origin, f, signals, edges_s) for f in _FLOWS)
     dataset = Dataset(
@@ -100,6 +89,25 @@ def dataset_of(
     )
 
 
+def checked_signals(
+    origin: str, signals: Mapping[str, Signal], notices: list[str]
+) -> dict[str, Signal]:
+    """Return the signals without impossible values. Raise `HeatshiftError` if one is lacking."""
+    kept = {
+        r: _in_range(origin, r, s, notices) for r, s in signals.items() if len(s.known().values)
+    }
+    for roles in ("zone_temp_c",), ("outdoor_temp_c",), ("heat_", "electricity_"):
+        if not any(role.startswith(roles) for role in kept):
+            what = (
+                roles[0] if len(roles) == 1 else "heat_kw, heat_meter_kwh or electricity_meter_kwh"
+            )
+            raise HeatshiftError(
+                f"{origin} has no values for {what}; name its column with --columns ROLE=NAME"
+                + ", or give --weather" * (what == "outdoor_temp_c")
+            )
+    return kept
+
+
 def has_dates(dataset: Dataset) -> bool:
     """Return whether a data set's times are dates, and not elapsed times."""
     return dataset.start_s >= _FIRST_REAL_S
@@ -125,6 +133,8 @@ def _in_range(origin: str, role: str, signal: Signal, notices: list[str]) -> Sig
         raise HeatshiftError(
             f"{origin}: most of {role} is {limits}, such as {example:g}; "
             "check the column and its unit"
+            + f", as in --units {role}=K"
+            * bool(250 < example < 380)
         )
     notices.append(
         f"{wrong.sum()} values of {role} are {limits}, such as {example:g}, and skipped."
@@ -170,7 +180,7 @@ def _flow_kw(origin: str, flow: str, signals: Mapping[str, Signal], edges_s: Arr
             + (
                 f"a meter's count is {flow}_meter_kwh"
                 if is_meter
-                else "check W against kW in its role"
+                else f"check W against kW in its role, or say so as in --units {role}=W"
             )
         )
     return np.where(kw < _MAX_KW, kw, np.nan)

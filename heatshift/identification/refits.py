@@ -97,10 +97,14 @@ class AdaptiveControlStep:
     """
 
     def __init__(
-        self, scenario: Scenario, forecaster: Forecaster, limits: Mapping[str, FieldLimits]
+        self,
+        scenario: Scenario,
+        forecaster: Forecaster,
+        limits: Mapping[str, FieldLimits],
+        horizon_data: HorizonDataBuilder,
     ):
         self._given, self._forecaster, self._limits = scenario, forecaster, limits
-        self._horizon_data = HorizonDataBuilder(scenario)
+        self._horizon_data = horizon_data
         rows = scenario.learning.window_days * DAY_S // scenario.step_s + 1
         self._rows: deque[list[float | None]] = deque(maxlen=rows)
         self._last_refit_s: int | None = None

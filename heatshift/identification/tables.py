@@ -1,108 +1,85 @@
-"""Read signals from a table's file, a history export of Home Assistant, or a DataFrame."""
+"""Read the signals of a fit from logs, in any form that `heatshift data` takes, or a DataFrame."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from building.symbolic import Array
-from forecast.series import HOUR_S
-from heatshift.errors import HeatshiftError
+from forecast.series import HOUR_S, Integers
+from heatshift.errors import HeatshiftError, NoDataError
 from heatshift.identification.datasets import ROLES
+from heatshift.identification.roles import TIMES, chosen_series, family
 from heatshift.identification.signals import Signal
-from heatshift.io.format_detection import texts_in
-from heatshift.io.formats.generic import with_its_row_of_units
-from heatshift.io.layout import without_a_footer
+from heatshift.io import spacing, units
+from heatshift.io.format_detection import logs_in, named_layout, texts_in
+from heatshift.io.formats.logs import Log, open_log
+from heatshift.io.intervals import converted, is_total, stamps_of
+from heatshift.io.layout import Column, Readings, read_layout
 from heatshift.io.options import ReadOptions
 from heatshift.io.pandas_input import utc_index
-from heatshift.io.table import Cells, Table, is_number, normalised_name, read_numbers, tables_in
+from heatshift.io.table import Table, normalised_name
 from heatshift.io.text import read_bytes
-from heatshift.io.timestamps import TimestampParser, looks_like_a_time, read_stamps
 
 FRAME_ORIGIN = "the log"
 """What messages call a DataFrame."""
-
-_TIMES = ("time", "time_h")
-_HISTORY = ("entity_id", "state", "last_changed")
-_EPOCH_S = 1e8
-_SPREADSHEET_DAYS = 30_000
-
-
-def parse_columns(texts: list[str]) -> dict[str, str]:
-    """Read options of the form ROLE=NAME,ROLE=NAME, as `checked_columns` returns them."""
-    parts = filter(str.strip, (part for text in texts for part in text.split(",")))
-    return checked_columns(part.partition("=")[::2] for part in parts)
-
-
-def checked_columns(pairs: Iterable[tuple[object, object]]) -> dict[str, str]:
-    """Return the column's name for each role, from pairs of a role and a name.
-
-    Raises
-    ------
-    HeatshiftError
-        If a role is unknown, is repeated or has no name.
-    """
-    columns: dict[str, str] = {}
-    for given_role, given_name in pairs:
-        word, name = str(given_role).strip(), str(given_name).strip()
-        role, known = normalised_name(word), [*_TIMES, *ROLES]
-        if not name or role in columns:
-            typed = f"{word}={name}" if name else word
-            raise HeatshiftError(
-                f"--columns {typed[:60]}: write each ROLE=NAME once, as in time=Date"
-            )
-        if role not in known:
-            nearest = "".join(f"did you mean {n}? " for n in get_close_matches(role, known, 1))
-            raise HeatshiftError(
-                f"--columns: {word[:40]} is no role; {nearest}They are {', '.join(known)}"
-            )
-        columns[role] = name
-    return columns
+_UNITS_OF_FORMS = {"meter_kwh": f"kWh{units.TOTAL}", "kwh": "kWh", "kw": "kW", "w": "W"}
+_WEATHER_ROLES = {"temp": "outdoor_temp_c", "ghi": "ghi_w_m2"}
+_ROOM_F = (50, 95)
+_MOST_KW = 100
 
 
 def read_signals(
-    path: Path, columns: Mapping[str, str], options: ReadOptions, notices: list[str]
+    paths: Path | Sequence[Path],
+    columns: Mapping[str, str],
+    options: ReadOptions,
+    notices: list[str],
+    stated_units: Mapping[str, str] | None = None,
 ) -> dict[str, Signal]:
-    """Read a signal for each role from a file.
+    """Read a signal for each role, in °C, kW and kWh, from one file or several.
 
     Parameters
     ----------
-    path
-        A table with named columns, or a history export of Home Assistant.
+    paths
+        Logs, which may each hold some quantities or some period, and weather files.
     columns
         The column or sensor for each role. A role that it leaves out is taken from a column of the
         role's own name.
     options
-        What the file leaves open, such as its time zone.
+        What the files leave open, such as their time zone.
     notices
         It gets what was assumed.
+    stated_units
+        A role's unit, in place of the file's and the role's own.
     """
-    origin, best, most = str(path), None, -1
-    wanted = {*map(normalised_name, columns.values()), *_TIMES, *ROLES}
-    for text in texts_in(origin, read_bytes(path)):
-        for table in tables_in(origin, text):
-            if set(_HISTORY) <= set(table.keys):
-                return _history_signals(table, columns, options)
-            if (count := len(wanted & set(table.keys))) > most:
-                best, most = table, count
-    if best is None:
-        raise HeatshiftError(f"{origin}: found no table; it needs a row of names above its rows")
-    return _table_signals(
-        replace(with_its_row_of_units(best), names=best.names), columns, options, notices
-    )
+    logs, weather = [], dict[str, list[Signal]]()
+    for path in [paths] if isinstance(paths, Path) else paths:
+        if isinstance(found := _opened(path, columns, options), Log):
+            logs.append(found)
+            continue
+        for quantity in found.columns.keys() & _WEATHER_ROLES.keys():
+            rows = converted(found, quantity, options, notices)
+            signal = Signal(rows.times_s.astype(float), rows.values)
+            weather.setdefault(_WEATHER_ROLES[quantity], []).append(signal)
+    if not logs:
+        raise HeatshiftError("these files have only weather or prices; add a log of the house")
+    own = _signals(logs, columns, stated_units or {}, options, notices)
+    return {role: _joined(parts) for role, parts in weather.items()} | own
 
 
 def frame_signals(
-    frame: pd.DataFrame, columns: Mapping[str, str], notices: list[str]
+    frame: pd.DataFrame,
+    columns: Mapping[str, str],
+    notices: list[str],
+    stated_units: Mapping[str, str] | None = None,
 ) -> dict[str, Signal]:
     """Return a signal for each role from a DataFrame, whose index gives the times.
 
     Its cells go through the reader of files, and so through the same checks.
     """
-    if columns.keys() & set(_TIMES):
+    if columns.keys() & set(TIMES):
         raise HeatshiftError(
             f"{FRAME_ORIGIN} needs its times as a DatetimeIndex, and not as a column; "
             "use set_index and pandas.to_datetime"
@@ -111,89 +88,165 @@ def frame_signals(
     names, values = ["time"], [list(times.strftime("%Y-%m-%dT%H:%M:%SZ"))]
     for name, column in frame.items():
         if normalised_name(str(name)) != "time":
-            names.append(str(name))
+            names.append(f"column {name}" if str(name)[:1].isdigit() else str(name))
             values.append(column.astype(object).where(column.notna(), None).tolist())
     table = Table.of_records(FRAME_ORIGIN, {str(n): cells for n, cells in enumerate(values)})
-    roles = {**columns, "time": "time"}
-    return _table_signals(replace(table, names=names), roles, ReadOptions(), notices)
+    log = open_log(replace(table, names=names), ReadOptions(), time="time", wanted=_wanted(columns))
+    assert log is not None
+    return _signals([log], columns, stated_units or {}, ReadOptions(), notices)
 
 
-def _column_indices(table: Table, columns: Mapping[str, str], word: str) -> dict[str, int]:
-    families = {role.split("_")[0] for role in columns}
-    names = {r: r for r in (*_TIMES, *ROLES) if r in table.keys and r.split("_")[0] not in families}
-    for role, name in {**names, **columns}.items():
-        if table.keys.count(normalised_name(name)) != 1:
-            how = "several" if normalised_name(name) in table.keys else "no"
-            raise HeatshiftError(
-                f"{table.origin} has {how} {word} named {name[:60]}; for {role}, name one of "
-                f"{table.listing()}"
-            )
-    places = {
-        role: table.keys.index(normalised_name(name)) for role, name in {**names, **columns}.items()
-    }
-    if "zone_temp_c" not in places:
+def _wanted(columns: Mapping[str, str]) -> set[str]:
+    return {*map(normalised_name, columns.values()), *ROLES}
+
+
+def _opened(path: Path, columns: Mapping[str, str], options: ReadOptions) -> Log | Readings:
+    origin, named = str(path), next((columns[role] for role in TIMES if role in columns), None)
+    for text in texts_in(origin, read_bytes(path)):
+        if layout := named_layout(origin, text, options):
+            return read_layout(layout, options)
+        for time in dict.fromkeys([named, None]):
+            if log := next(logs_in(origin, text, options, time, _wanted(columns)), None):
+                parser = log.layout.timestamps
+                in_hours = (time and "time_h" in columns) or log.layout.table.keys[
+                    parser.places[0]
+                ] == "time_h"
+                parser = replace(parser, elapsed_s=HOUR_S if in_hours else 1)
+                return replace(log, layout=replace(log.layout, timestamps=parser))
+    raise HeatshiftError(
+        f"{origin}: found no table with times; it needs a row of names above its rows. If it has "
+        "one, add --columns time=NAME"
+    )
+
+
+def _signals(
+    logs: list[Log],
+    columns: Mapping[str, str],
+    stated_units: Mapping[str, str],
+    options: ReadOptions,
+    notices: list[str],
+) -> dict[str, Signal]:
+    chosen, parts = chosen_series(logs, columns, notices), dict[str, list[Signal]]()
+    given = {family(role): _known_unit(role, unit) for role, unit in stated_units.items()}
+    usual_temp_unit, said, hourly_meters = "degC", list[str](), set[str]()
+    for role in sorted(chosen, key=lambda role: role != "zone_temp_c"):
+        quantity = _quantity(role)
+        for log, series in chosen[role]:
+            fields = {quantity: log.field(series, quantity)}
+            try:
+                readings = read_layout(replace(log.layout, fields=fields), options)
+            except NoDataError:
+                continue
+            column = readings.columns[quantity]
+            unit = given.get(family(role)) or column.unit
+            if quantity == "temp" and normalised_name(column.label) == role:
+                unit = given.get(family(role))  # a role's own name is often kept from a template
+            is_warm = _ROOM_F[0] < np.median(column.values) < _ROOM_F[1]
+            if role == "zone_temp_c" and not unit and is_warm:
+                usual_temp_unit = "degF"
+                said.append("The room reads like °F, so all temperatures without a unit are in °F.")
+            is_state = bool(log.layout.irregular) or None
+            stamps = "change" if is_state else stamps_of(readings, quantity, options, said)
+            if quantity == "power":
+                found, signal = _flow(role, replace(column, unit=unit), readings, stamps, said)
+            else:
+                values = column.values
+                if quantity == "temp":
+                    values = units.celsius(values, unit or usual_temp_unit)
+                found, signal = role, _signal(column, values, stamps)
+                if column.hourly_rows and role in ("zone_temp_c", "tank_temp_c"):
+                    signal = _on_the_hour(signal, column.times_s[column.hourly_rows - 1])
+            parts.setdefault(found, []).append(signal)
+            hourly_meters |= {found} if column.hourly_rows and "meter" in found else set()
+    notices += dict.fromkeys(said)
+    return _with_statistics({role: _joined(part) for role, part in parts.items()}, hourly_meters)
+
+
+def _with_statistics(signals: dict[str, Signal], meters: set[str]) -> dict[str, Signal]:
+    """Give meters from Home Assistant's statistics the same period as the room.
+
+    A meter's first row has the count at its hour's end, and its last holds to the end of the log.
+    """
+    if not (room := signals.get("zone_temp_c")):
+        return signals
+    for role in meters:
+        meter = signals[role]
+        end_s = max(room.times_s[-1] + room.spacing_s, meter.times_s[-1] + 1)
+        signals[role] = Signal(
+            np.append(meter.times_s, end_s), np.append(meter.values, meter.values[-1])
+        )
+        is_kept = room.times_s >= min(meter.times_s[0], room.times_s[0] + HOUR_S)
+        room = replace(room, times_s=room.times_s[is_kept], values=room.values[is_kept])
+    return signals | {"zone_temp_c": room}
+
+
+def _quantity(role: str) -> str:
+    return "temp" if role.endswith("_c") else "ghi" if family(role) == "ghi" else "power"
+
+
+def _known_unit(role: str, text: str) -> str:
+    if not (unit := units.unit_in(text, _quantity(role))) or _quantity(role) == "ghi":
         raise HeatshiftError(
-            f"{table.origin}: which of {table.listing()} is what? Say so, as in "
-            "--columns zone_temp_c=NAME,outdoor_temp_c=NAME,heat_kw=NAME"
+            f"--units {role}={text[:40]}: write one like {units.examples('temp')} for a "
+            f"temperature, and like {units.examples('power')} for heat or electricity"
         )
-    return places
+    return unit
 
 
-def _table_signals(
-    table: Table, columns: Mapping[str, str], options: ReadOptions, notices: list[str]
-) -> dict[str, Signal]:
-    places = _column_indices(table, columns, "column")
-    dated = [p for row in table.head(1) for p, cell in enumerate(row) if looks_like_a_time(cell)]
-    in_hours, hours_place = "time_h" in places, places.pop("time_h", None)
-    time = places.pop("time", hours_place if in_hours else next(iter(dated), None))
-    if time is None:
-        raise HeatshiftError(f"{table.origin}: which column is the time? Add --columns time=NAME")
-    cells = table.take(list(dict.fromkeys([time, *places.values()])), None)
-    if not cells.lines:
-        raise HeatshiftError(f"{table.origin} has a header but no rows; give a file with data")
-    if not is_number(cells.columns[time][0]):
-        cells = without_a_footer(cells, time, notices)
-    values = {role: read_numbers(cells, place, options) for role, place in places.items()}
-    rows, times_s = _times_s(cells, time, in_hours, np.isfinite(values["zone_temp_c"]), options)
-    return {role: _signal(times_s, column[rows], False) for role, column in values.items()}
-
-
-def _times_s(
-    cells: Cells, place: int, in_hours: bool, has_value: np.ndarray, options: ReadOptions
-) -> tuple[np.ndarray, Array]:
-    first = cells.columns[place][0]
-    if is_number(first) and not looks_like_a_time(first):
-        numbers = read_numbers(cells, place, options)
-        if np.isnan(numbers).any():
-            raise cells.fault(int(np.isnan(numbers).argmax()), "the row has no time; add it")
-        are_days = (
-            numbers.min() > _SPREADSHEET_DAYS and (numbers % 1).any() and np.ptp(numbers) < 1000
+def _flow(
+    role: str, column: Column, readings: Readings, stamps: spacing.Stamps, notices: list[str]
+) -> tuple[str, Signal]:
+    """A signal of heat or electricity, and the role that says its form: kW, kWh or a count."""
+    flow = "hot_water" if family(role) == "hot" else family(role)
+    own = _UNITS_OF_FORMS.get(role.removeprefix(f"{flow}_"))
+    unit = column.unit or own
+    if not unit:
+        is_count, is_large = spacing.is_a_meters_count(column), column.values.max() > _MOST_KW
+        unit = f"kWh{units.TOTAL}" if is_count else "W" if is_large else "kW"
+        notices.append(
+            f"{column.label} states no unit, and is taken as {unit}. If it is not, say so as in "
+            f"--units {flow}_kw=kWh."
         )
-        if in_hours or not (are_days or numbers.min() >= _EPOCH_S):
-            return np.arange(len(numbers)), np.round(numbers * (HOUR_S if in_hours else 1))
-    rows, times_s = read_stamps(cells, TimestampParser((place,)), options, has_value)
-    return rows, times_s.astype(float)
+    elif own and own.endswith(units.TOTAL) and unit in units.ENERGIES:
+        unit += units.TOTAL
+    plain = unit.removesuffix(units.TOTAL).removesuffix(units.EACH)
+    column = replace(column, unit=unit, values=column.values * units.FACTORS["power"][plain])
+    if own and plain != own.removesuffix(units.TOTAL):
+        notices.append(f"{column.label} is in {plain}, and is converted.")
+    if is_total(column, readings.layout.irregular):
+        if unit == plain and not readings.layout.irregular:
+            notices.append(
+                f"{column.label} keeps rising, so it is taken as a meter's count. If it is each "
+                f"row's energy, say so with --units {flow}_kwh={plain}-each."
+            )
+        times_s, counts = spacing.meter_readings(column)
+        return f"{flow}_meter_kwh", _signal(replace(column, times_s=times_s), counts, "start")
+    if plain not in units.ENERGIES:
+        return f"{flow}_kw", _signal(column, column.values, stamps)
+    return f"{flow}_kwh", _signal(column, column.values, "end" if stamps == "end" else "start")
 
 
-def _history_signals(
-    table: Table, columns: Mapping[str, str], options: ReadOptions
-) -> dict[str, Signal]:
-    entity, state, time = (table.keys.index(key) for key in _HISTORY)
-    cells = table.take([entity, state, time], None)
-    listed = Table.of_records(table.origin, dict.fromkeys(cells.columns[entity], ()))
-    sensors = {role: name for role, name in columns.items() if role not in _TIMES}
-    signals = {}
-    for role, place in _column_indices(listed, sensors, "sensor").items():
-        own = cells.where([name == listed.names[place] for name in cells.columns[entity]])
-        values = read_numbers(own, state, options)
-        rows, times_s = read_stamps(
-            own, TimestampParser((time,), "UTC"), options, np.isfinite(values)
-        )
-        signals[role] = _signal(times_s.astype(float), values[rows], True)
-    return signals
+def _signal(column: Column, values: Array, stamps: spacing.Stamps) -> Signal:
+    """A column with its rows that have no value, which are gaps."""
+    absent_s: Integers = np.empty(0, np.int64) if column.absent_s is None else column.absent_s
+    times_s = np.append(absent_s, column.times_s).astype(float)
+    signal = _joined([Signal(times_s, np.append(np.full(len(absent_s), np.nan), values))])
+    shift_s = signal.spacing_s * (stamps == "end")
+    return Signal(signal.times_s - shift_s, signal.values, stamps == "change")
 
 
-def _signal(times_s: Array, values: Array, is_state: bool) -> Signal:
+def _on_the_hour(state: Signal, last_hourly_s: float) -> Signal:
+    """Readings on each hour, from hourly means up to a time and from states after it."""
+    edges_s = np.arange(state.times_s[0], state.times_s[-1] + 2 * HOUR_S, HOUR_S)
+    means = state.means(edges_s)
+    between = (means + np.append(means[:1], means[:-1])) / 2
+    return Signal(edges_s[:-1], np.where(edges_s[:-1] <= last_hourly_s, between, state.at(edges_s)))
+
+
+def _joined(parts: list[Signal]) -> Signal:
     """Sort by time. Of rows with the same time, the last is kept."""
+    times_s, values = (
+        np.concatenate([getattr(p, n) for p in parts]) for n in ("times_s", "values")
+    )
     unique_s, rows = np.unique(times_s[::-1], return_index=True)
-    return Signal(unique_s, values[::-1][rows], is_state)
+    return Signal(unique_s, values[::-1][rows], parts[0].is_state)

@@ -3,7 +3,7 @@
 A function with an argument `notices` appends to it what it assumed or filled.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -14,12 +14,14 @@ from heatshift.errors import HeatshiftError
 from heatshift.inputs import builtin_year
 from heatshift.inputs.load_and_pv import Meters, load_meters
 from heatshift.inputs.period import TimeRange, choose_time_range
+from heatshift.inputs.tariff_data import load_tariff_data
 from heatshift.io.files import Prices, read_inputs, read_prices, read_weather
 from heatshift.io.timestamps import utc_text
 from heatshift.io.weather import Weather
-from heatshift.scenario.loading import scenario_notices
 from heatshift.scenario.model import Scenario
+from heatshift.scenario.notices import scenario_notices
 from heatshift.tariff import Tariff
+from heatshift.tariff.schedule import TariffData
 
 SYNTHETIC_NOTICE = (
     "Prices are synthetic: generated to resemble the German market of 2023, on a typical weather "
@@ -47,6 +49,8 @@ class InputData:
         PV, household load and hot water.
     all_in
         Whether the prices include fees and tax.
+    tariff_data
+        The kinds of day and the export prices, where the tariff has them.
     """
 
     truth: GroundTruth
@@ -55,6 +59,7 @@ class InputData:
     notices: tuple[str, ...]
     meters: Meters
     all_in: bool = False
+    tariff_data: TariffData = field(default_factory=TariffData)
 
     def adjust_tariff(self, scenario: Scenario) -> Scenario:
         """Return the scenario with a tariff that adds no fees to prices which include them."""
@@ -98,11 +103,11 @@ def load_inputs(scenario: Scenario) -> InputData:
         weather.wind_m_s,
         meters.kw,
     )
+    own = load_tariff_data(scenario, weather.temp_c, span, notices)
     if not tariff.needs_spot:
-        return InputData(truth, span, "tariff", tuple(notices), meters)
-    return InputData(
-        truth, span, "file" if data.prices else "synthetic", tuple(notices), meters, prices.all_in
-    )
+        return InputData(truth, span, "tariff", tuple(notices), meters, False, own)
+    source: Literal["file", "synthetic"] = "file" if data.prices else "synthetic"
+    return InputData(truth, span, source, tuple(notices), meters, prices.all_in, own)
 
 
 def load_plant_inputs(scenario: Scenario) -> tuple[Weather, Meters, int]:
@@ -143,15 +148,19 @@ def _billed_prices_weather_and_span(
 
 def billed_prices(found: Prices, tariff: Tariff, notices: list[str]) -> Series:
     """Check prices against the tariff, and return them by billing interval [currency/kWh]."""
-    if (found.all_in or tariff.kind == "all-in") and tariff.feed_in_spot_factor:
-        raise HeatshiftError(
-            "tariff.feed_in_spot_factor needs spot prices, and these include fees and tax; "
-            "set it to 0, or give spot prices"
-        )
+    for key in ("feed_in_spot_factor", "subsidy_pct"):
+        if any(
+            getattr(t, key) and (found.all_in or t.kind == "all-in") for _, t in tariff.versions
+        ):
+            raise HeatshiftError(
+                f"tariff.{key} needs spot prices, and these include fees and tax; "
+                "set it to 0, or give spot prices"
+            )
     if found.all_in and tariff.kind == "spot":
         notices.append(
-            "These prices include fees and tax, so the tariff adds none. If they do not, "
-            "set data.all_in=false."
+            "These prices include fees and tax, so the tariff adds none"
+            + " but its grid fee" * bool(tariff.grid_fee_per_kwh or tariff.grid_fees)
+            + ". If they do not, set data.all_in=false."
         )
     return _hourly_means(found.per_kwh) if tariff.billing == "hourly" else found.per_kwh
 

@@ -13,10 +13,11 @@ from forecast.calendar_features import Location
 from forecast.series import Series
 from heatshift.errors import HeatshiftError
 from heatshift.io.format_detection import read_file
-from heatshift.io.intervals import Intervals, converted, merge_intervals
+from heatshift.io.intervals import converted, merge_intervals
 from heatshift.io.layout import Readings
 from heatshift.io.options import ReadOptions
 from heatshift.io.pandas_input import DataSource
+from heatshift.io.spacing import Intervals
 from heatshift.io.units import price_unit
 from heatshift.io.weather import Weather, weather_of
 
@@ -118,7 +119,8 @@ def read_power(paths: Sequence[DataSource], options: ReadOptions, notices: list[
         if file.columns["power"].unit == "l" and options.role != "hot_water":
             raise HeatshiftError(f"{file.origin} is in litres, which only hot water can be")
     parts = [converted(file, "power", options, notices) for file in files]
-    return merge_intervals(parts, str(options.role).replace("_", " "), notices)
+    kind, how_to_allow = str(options.role).replace("_", " "), "data.meter_gap_h={}".format
+    return merge_intervals(parts, kind, notices, options.meter_gap_h, False, how_to_allow)
 
 
 def read_inputs(paths: Sequence[DataSource], options: ReadOptions, notices: list[str]) -> Series:

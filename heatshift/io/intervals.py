@@ -4,26 +4,23 @@
 number of those.
 """
 
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from building.symbolic import Array
 from building.time_windows import DAY_S
-from forecast.series import HOUR_S, Integers, Series
+from forecast.series import HOUR_S, Series
 from heatshift.errors import HeatshiftError
-from heatshift.io import units
+from heatshift.io import spacing, units
 from heatshift.io.layout import Column, Readings
 from heatshift.io.options import ReadOptions
+from heatshift.io.spacing import Intervals, Stamps
 from heatshift.io.timestamps import utc_text
 
-STEPS_S = (300, 600, 900, 1800, 3600)
-"""The resolutions that data may have [s]."""
-STATE_STEP_S = 900
-"""The step to which a sensor's irregular changes of state are resampled [s]."""
 MAX_SPAN_S = 50 * 366 * 86_400
-_MIN_ROWS_OF_A_COARSER_STEP = 3
 # A pyranometer reads a few W/m² below zero at night, and an inverter draws a few watts.
 _RANGES: dict[str, tuple[float, float]] = {
     "temp": (-70, 60),
@@ -37,71 +34,84 @@ LONGEST_GAP_H = {"prices": 6, "temperature": 24, "wind": 24, "irradiance": 48}
 """The longest gap that is filled, by kind of series [h]."""
 DEFAULT_LONGEST_GAP_H = 6
 _NEVER_NEGATIVE = ("irradiance", "wind", "pv", "household", "hot water", "demand")
+_LIKELIER = {
+    ("temp", "degC"): "degF",
+    **{("power", big): small for big, small in (("kW", "W"), ("kWh", "Wh"), ("MW", "kW"))},
+}
+"""The unit in which values that are too large have probably been written."""
+_HOTTEST_MEAN_C, _HIGHEST_MEAN_KW = 30.0, 50.0
+_COARSE_H = 6
+_START = r"(.*[_(])?(start\w*|begin\w*|from|von|van|fra|från|d[ée]but|alku\w*)([_)].*)?"
+_MIN_PEAK_KW = 0.03
+"""Any home or PV system exceeds this, so less is a thousandth of what was meant."""
 _LINEAR_GAP_H = 2
 """A longer gap takes its shape from the day before."""
 
 
-@dataclass(frozen=True)
-class Intervals:
-    """Values that each hold for an interval of time.
+def stamps_of(
+    readings: Readings, quantity: str, options: ReadOptions, notices: list[str]
+) -> Stamps:
+    """Return what a quantity's stamps mean: as the user or the file says, or as it seems.
 
-    Attributes
-    ----------
-    origin
-        The source's name, for messages.
-    times_s
-        Each interval's start, in ascending order [s since 1970, UTC].
-    lengths_s
-        Each interval's length [s].
-    values
-        One for each interval.
+    Where the file leaves it open, a notice names both readings and the option that decides.
     """
+    column, layout = readings.columns[quantity], readings.layout
+    is_instant = quantity in ("temp", "wind")
+    if options.stamps and not layout.from_pandas:
+        return "start" if is_instant and options.stamps == "end" else options.stamps
+    if layout.irregular:
+        return "change"
+    if column.ends_interval or (layout.timestamps.ends_interval and not is_instant):
+        return "end"
+    if not layout.series:  # a known source
+        return "start"
 
-    origin: str
-    times_s: Integers
-    lengths_s: Integers
-    values: Array
+    def tell(seen: str, taken: str, other: str, choice: Stamps) -> None:
+        notices.append(
+            f"{readings.origin}: {seen}, so {taken}. If {other}, say so with "
+            f"{options.how_to_set('stamps', choice)}."
+        )
+
+    if quantity != "price" and spacing.is_written_on_change(column):
+        taken = "each value is taken to hold until the next"
+        tell("the rows are unevenly spaced", taken, "rows are missing instead", "start")
+        return "change"
+    names = [layout.table.keys[place] for place in layout.timestamps.places]
+    is_open = not is_instant and not any(re.fullmatch(_START, name) for name in names)
+    if is_open and spacing.seems_to_end_its_intervals(column):
+        seen = "the rows run from one step after midnight to midnight"
+        # Days of UTC that are written in central European time look the same.
+        are_utc_days = column.times_s[0] % DAY_S == 0
+        if quantity == "power" and not are_utc_days:
+            tell(seen, "each stamp is taken as its interval's end", "it is the start", "start")
+            return "end"
+        if quantity == "power" or not are_utc_days:
+            taken = "the stamps may end their intervals, but are taken as starts"
+            tell(seen, taken, "they end them", "end")
+    return "start"
 
 
-def raw_intervals(readings: Readings, quantity: str) -> Intervals:
+def is_total(column: Column, is_a_state: bool) -> bool:
+    """Tell whether a column of energy is a meter's count, and not each interval's amount."""
+    unit = column.unit or ""
+    if unit not in units.ENERGIES:
+        return unit.endswith(units.TOTAL)
+    return is_a_state or spacing.is_a_meters_count(column)
+
+
+def raw_intervals(readings: Readings, quantity: str, stamps: Stamps) -> Intervals:
     """Return a quantity in the file's unit, with the interval for which each value holds."""
     column = readings.columns[quantity]
     if np.ptp(column.times_s) > MAX_SPAN_S:
         raise HeatshiftError(f"{readings.origin} spans over 50 years; check its dates, or split it")
-    if readings.layout.irregular:
-        lengths_s = np.diff(column.times_s, append=column.times_s[-1])
-    elif column.lengths_s is not None and np.isin(column.lengths_s, STEPS_S).all():
+    if column.lengths_s is not None and np.isin(column.lengths_s, spacing.STEPS_S).all():
         lengths_s = column.lengths_s
+    elif not np.ptp(column.times_s):
+        raise HeatshiftError(f"{readings.origin} has only one row, and needs two; give more")
     else:
-        lengths_s = _lengths_s(readings, column.times_s)
-    times_s = column.times_s - column.ends_interval * lengths_s
+        lengths_s = spacing.lengths_s(column.times_s, stamps)
+    times_s = column.times_s - (stamps == "end") * lengths_s
     return Intervals(readings.origin, times_s, lengths_s, column.values)
-
-
-def _lengths_s(readings: Readings, times_s: Integers) -> Integers:
-    stamps_s = times_s[np.append(True, np.diff(times_s) > 0)]
-    gaps_s = np.diff(stamps_s)
-    if not len(gaps_s) or gaps_s.min() not in STEPS_S or (stamps_s % STEPS_S[0]).any():
-        found = f"rows {gaps_s.min() / 60:g} minutes apart" if len(gaps_s) else "only one row"
-        remedy = (
-            'bring it to such a resolution, as with .resample("h").mean()'
-            if readings.layout.from_pandas
-            else "export it at such a resolution"
-        )
-        raise HeatshiftError(
-            f"{readings.origin} has {found}, and needs one every 5, 10, 15, 30 or 60 minutes, on a "
-            f"full five minutes; {remedy}"
-        )
-    # A run of equal wider spacings is a coarser resolution. Anything else wider is a gap.
-    run_starts = np.flatnonzero(np.diff(gaps_s, prepend=-1))
-    run_lengths = np.diff(run_starts, append=len(gaps_s))
-    regular = np.repeat(run_lengths >= _MIN_ROWS_OF_A_COARSER_STEP, run_lengths)
-    regular = regular & np.isin(gaps_s, STEPS_S) | (gaps_s == gaps_s.min())
-    last_regular = np.maximum.accumulate(
-        np.where(regular, np.arange(len(gaps_s)), regular.argmax())
-    )
-    lengths_s = np.minimum(gaps_s[last_regular], gaps_s)
-    return np.append(lengths_s, lengths_s[-1])[np.searchsorted(stamps_s, times_s)]
 
 
 def converted(
@@ -110,40 +120,85 @@ def converted(
     """Return a quantity in its standard unit, checked against the range that is possible.
 
     The standard units are the currency per MWh, °C, W/m², m/s and kW. Energy in each interval and
-    meter readings become mean power. Irregular changes of state become quarter-hour means.
+    meter readings become mean power. Any but the usual spacings become quarter-hour means.
 
     Parameters
     ----------
     quantity
         A key of `readings.columns`. Any but price, temp, ghi, wind and power keeps its values.
     """
-    column, rows = readings.columns[quantity], raw_intervals(readings, quantity)
-    # A further input may happen to be named like a quantity, and needs no unit.
-    is_free = (
-        options.role == "inputs" and quantity in ("wind", "power", "price") and not column.unit
-    )
-    if is_free or quantity not in (*_RANGES, "price"):
-        return _quarter_hour_means(rows, False) if readings.layout.irregular else rows
-    unit = column.unit or _unstated_unit(readings, quantity, options, notices)
-    is_total = unit.endswith("total") or (readings.layout.irregular and unit in units.AMOUNTS)
-    if quantity == "price":
-        values = _per_mwh(readings, unit, options)
-    elif quantity == "temp":
-        values = units.celsius(column.values, unit)
-    else:
-        values = column.values * units.FACTORS[quantity][unit]
-    if is_total:
-        return _quarter_hour_means(
-            Intervals(rows.origin, rows.times_s, rows.lengths_s, values), True
+    column, said = readings.columns[quantity], list[str]()
+    stamps = stamps_of(readings, quantity, options, said)
+    if stamps == "change" and column.unit in units.ENERGIES and not readings.layout.irregular:
+        stamps, said = "start", []  # an amount does not hold, and a count needs no hold
+    rows, unit = raw_intervals(readings, quantity, stamps), column.unit
+    if quantity in (*_RANGES, "price") and options.role != "inputs":
+        unit = unit or _unstated_unit(readings, quantity, options, notices)
+        if is_total(replace(column, unit=unit), readings.layout.irregular):
+            rows, said = _rates(readings, quantity, unit, options)
+        else:
+            rows = replace(
+                rows, values=_in_standard_unit(readings, quantity, unit, rows, options, said)
+            )
+    notices += said
+    if (usual_h := float(np.median(rows.lengths_s)) / HOUR_S) > _COARSE_H and stamps != "change":
+        if options.role == "weather":
+            raise HeatshiftError(
+                f"{readings.origin} has a row every {usual_h:g} h, and a plan needs one at least "
+                f"every {_COARSE_H}; export it by the hour"
+            )
+        notices.append(
+            f"{readings.origin} has a row every {usual_h:g} h, so each is spread evenly."
         )
-    if unit in units.AMOUNTS:
-        _refuse_a_running_total(readings, column, options)
-        values = values * HOUR_S / rows.lengths_s
-    if quantity != "price":
-        _check_range(readings, quantity, values, options)
-        values = values if quantity == "temp" else np.maximum(values, 0)
-    rows = Intervals(rows.origin, rows.times_s, rows.lengths_s, values)
-    return _quarter_hour_means(rows, False) if readings.layout.irregular else rows
+    is_coarse = stamps != "change" and usual_h > 0.25
+    rows = spacing.on_a_grid(rows, is_instant=quantity in ("temp", "wind") and is_coarse)
+    if not len(rows.values):
+        raise HeatshiftError(f"{rows.origin} covers less than a quarter hour; give more")
+    return rows
+
+
+def _in_standard_unit(
+    readings: Readings,
+    quantity: str,
+    unit: str,
+    rows: Intervals,
+    options: ReadOptions,
+    notices: list[str],
+) -> Array:
+    if quantity == "price":
+        return _per_mwh(readings, unit, options)
+    if quantity == "temp":
+        values = units.celsius(rows.values, unit)
+    else:
+        unit = unit.removesuffix(units.EACH)
+        values = rows.values * units.FACTORS[quantity][unit]
+        if unit in units.AMOUNTS:
+            values = values * HOUR_S / np.maximum(rows.lengths_s, 1)
+    notices += _check_range(readings, quantity, values, options)
+    return values if quantity == "temp" else np.maximum(values, 0)
+
+
+def _rates(
+    readings: Readings, quantity: str, unit: str, options: ReadOptions
+) -> tuple[Intervals, list[str]]:
+    """The mean power between a meter's readings [kW], and a notice if it only seems one."""
+    column, plain = readings.columns[quantity], unit.removesuffix(units.TOTAL)
+    times_s, counts = spacing.meter_readings(column)
+    rows = spacing.rates_of_a_meter(
+        readings.origin, times_s, counts * units.FACTORS[quantity][plain]
+    )
+    mean_kw = float(rows.values @ rows.lengths_s) / max(rows.lengths_s.sum(), 1)
+    if mean_kw > _RANGES["power"][1] / 5 and options.role not in ("demand", None):
+        raise HeatshiftError(
+            f"{readings.origin}: {column.label} makes a mean of {mean_kw:,.0f} kW, unlike any "
+            f"home; if it counts Wh, say so with {options.how_to_set('unit', 'Wh-total')}"
+        )
+    if unit != plain or readings.layout.irregular:
+        return rows, []
+    how = options.how_to_set("unit", f"{plain}-each")
+    remedy = f" If it is each interval's energy, say so with {how}."
+    notice = f"{readings.origin}: {column.label} keeps rising, so it is taken as a meter's count."
+    return rows, [notice + remedy * (not readings.layout.from_pandas)]
 
 
 def _unstated_unit(
@@ -182,19 +237,49 @@ def _per_mwh(readings: Readings, name: str, options: ReadOptions) -> Array:
     return values
 
 
-def _check_range(readings: Readings, quantity: str, values: Array, options: ReadOptions) -> None:
+def _check_range(
+    readings: Readings, quantity: str, values: Array, options: ReadOptions
+) -> list[str]:
+    """Refuse values that are not possible, and return a notice of any that are unlikely."""
     low, high = _RANGES[quantity]
     is_in_megawatts = readings.columns[quantity].unit in ("MW", "MWh")
     if options.role == "demand" or (options.role is None and is_in_megawatts):
         high = _MAX_DEMAND_KW
+    column, typical = readings.columns[quantity], float(np.quantile(values, 0.9))
+    likelier = _LIKELIER.get((quantity, column.unit or "degC"))
+    if quantity == "temp" and typical > 200:
+        likelier = "K"
+    how = options.how_to_set("unit", likelier or "UNIT")
     if (wrong := (values < low) | (values > high)).any():
         shown = low if quantity == "temp" else 0
         remedy = f"outside {shown:g} to {high:g} {_STANDARD_UNITS[quantity]}; correct it"
         if readings.layout.from_pandas:
             remedy += f", or convert the values to {_STANDARD_UNITS[quantity]}"
         elif quantity in ("temp", "power"):
-            remedy += f", or state the file's unit with {options.how_to_set('unit', 'UNIT')}"
-        raise _out_of_range(readings, readings.columns[quantity], int(wrong.argmax()), remedy)
+            remedy += f", or state the file's unit with {how}"
+        raise _out_of_range(readings, column, int(wrong.argmax()), remedy)
+    if not (doubt := _doubt(quantity, values, options)):
+        return []
+    if quantity == "power":
+        likelier = {"W": "kW", "Wh": "kWh"}.get(column.unit or "") if typical < 1 else likelier
+    remedy = f" If it is in {likelier}, say so with {options.how_to_set('unit', str(likelier))}."
+    is_settable = likelier and not readings.layout.from_pandas
+    return [f"{readings.origin}: {column.label} {doubt}.{remedy * bool(is_settable)}"]
+
+
+def _doubt(quantity: str, values: Array, options: ReadOptions) -> str | None:
+    """Why values that are possible seem to be in another unit, if they do."""
+    mean, peak = float(values.mean()), float(values.max())
+    if quantity == "temp" and options.role in ("weather", None) and mean > _HOTTEST_MEAN_C:
+        return f"has a mean of {mean:.0f} °C, unlike any weather that calls for heating"
+    if quantity == "ghi" and 0 < peak < 2 and len(values) >= 24:
+        return f"is at most {peak:g} W/m², which looks like kW/m²; multiply it by 1000"
+    if quantity == "power" and options.role in ("household", "pv", "hot_water"):
+        if 0 < peak < _MIN_PEAK_KW and len(values) >= 24:
+            return f"is at most {1000 * peak:.3g} W, unlike any home's"
+        if mean > _HIGHEST_MEAN_KW:
+            return f"has a mean of {mean:.0f} kW, unlike any home's"
+    return None
 
 
 def _out_of_range(readings: Readings, column: Column, row: int, why: str) -> HeatshiftError:
@@ -203,36 +288,6 @@ def _out_of_range(readings: Readings, column: Column, row: int, why: str) -> Hea
     else:
         where = f"{readings.origin}, {readings.layout.table.row_word} {column.lines[row]}"
     return HeatshiftError(f"{where}: {column.label} is {column.values[row]:g}, which is {why}")
-
-
-def _refuse_a_running_total(readings: Readings, column: Column, options: ReadOptions) -> None:
-    rises = np.diff(column.values)
-    if len(rises) > 48 and rises.min() >= 0 and (rises > 0).sum() > 5:
-        remedy = (
-            "give each interval's energy, as with .diff().shift(-1)"
-            if readings.layout.from_pandas
-            else f"say so with {options.how_to_set('unit', 'kWh-total')}"
-        )
-        raise HeatshiftError(
-            f"{readings.origin}: {column.label} never falls, like a meter's reading; if it is one, "
-            f"{remedy}"
-        )
-
-
-def _quarter_hour_means(rows: Intervals, is_total: bool) -> Intervals:
-    """Average a state that holds until it changes, or the rate at which a total rises."""
-    first_s, last_s = -(-rows.times_s[0] // STATE_STEP_S), rows.times_s[-1] // STATE_STEP_S
-    edges_s = STATE_STEP_S * np.arange(first_s, last_s + 1)
-    if len(edges_s) < 2:
-        raise HeatshiftError(f"{rows.origin} covers less than a quarter hour; export more")
-    if is_total:  # a meter that falls by half has been reset, and a smaller fall is a glitch
-        rises = np.where(rows.values[1:] < rows.values[:-1] / 2, 0, np.diff(rows.values))
-        parts = np.diff(np.maximum.accumulate(np.append(0, np.cumsum(rises)))) * HOUR_S
-    else:
-        parts = rows.values[:-1] * np.diff(rows.times_s)
-    summed = np.interp(edges_s, rows.times_s, np.append(0, np.cumsum(parts)))
-    means = np.round(np.diff(summed) / STATE_STEP_S, 6)
-    return Intervals(rows.origin, edges_s[:-1], np.full(len(means), STATE_STEP_S), means)
 
 
 def merge_intervals(
@@ -311,7 +366,8 @@ def merge_intervals(
                     else ""
                 )
             )
-        notices.append(f"{found}. Those rows are left out; another --source may have them.")
+        advice = "; another --source may have them" * (kind == "prices")
+        notices.append(f"{found}. Those rows are left out{advice}.")
         gaps_h[long] = 0
     grid = np.full(slot[-1] + 1, np.nan)
     grid[slot.astype(int)] = values

@@ -16,7 +16,7 @@ from building.symbolic import Array
 from forecast.series import Integers
 from heatshift.errors import HeatshiftError
 from heatshift.io.formats import generic
-from heatshift.io.layout import Field, Layout, Readings, readings_of
+from heatshift.io.layout import Field, Layout, Readings, column_of, readings_of
 from heatshift.io.options import ReadOptions, Role
 from heatshift.io.table import MAX_MAGNITUDE, MAX_ROWS, Table, normalised_name
 from heatshift.io.timestamps import FIRST_YEAR, LAST_YEAR, TimestampParser, utc_text
@@ -295,14 +295,11 @@ def read_snapshot(data: PandasSnapshot, options: ReadOptions) -> Readings:
     )
     times_s = np.frombuffer(data.times, np.int64)
     values = np.frombuffer(data.values).reshape(len(fields), -1)
-    return readings_of(
-        layout,
-        ReadOptions(role=options.role),
-        np.arange(len(times_s)),
-        times_s,
-        dict(zip(fields, values, strict=True)),
-        notices,
-    )
+    lines = np.arange(len(times_s))
+    found = {
+        name: column_of(table, f, lines, times_s, values[f.place]) for name, f in fields.items()
+    }
+    return readings_of(layout, ReadOptions(role=options.role), found, notices)
 
 
 def _unit(

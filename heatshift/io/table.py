@@ -6,6 +6,7 @@ A column's position, counted from 0, is called its place.
 import csv
 import io
 import re
+from array import array
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,14 +22,14 @@ from heatshift.io.options import ReadOptions
 
 MAX_TITLE_ROWS = 100
 MAX_COLUMNS = 1_000
-MAX_ROWS = 2_000_000
+MAX_ROWS = 6_000_000
 MAX_MAGNITUDE = 1e15
 _MAX_HEAD_CHARACTERS = 200_000
 _CHUNK_ROWS = 256
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _MISSING = {
     *("", "-", "--", "n/a", "#n/a", "#nv", "na", "n/e"),
-    *("nan", "null", "none", "unavailable", "unknown"),
+    *("nan", "null", "none", "unavailable", "unknown", "undefined"),
 }
 _TIDY = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" \t\u00a0\u202f\u2009'’€£$")})
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+"
@@ -53,7 +54,7 @@ class Cells:
     def where(self, kept: Sequence[Any]) -> Self:
         """Return the rows for which `kept` is true."""
         columns = {place: list(compress(cells, kept)) for place, cells in self.columns.items()}
-        return type(self)(self.table, list(compress(self.lines, kept)), columns)
+        return type(self)(self.table, array("q", compress(self.lines, kept)), columns)
 
     def fault(self, row: int, message: str) -> HeatshiftError:
         """Make an error that names the file and the line of this row."""
@@ -126,14 +127,14 @@ class Table:
 
         `ends` recognises the first row after the table.
         """
-        lines: list[int] = []
+        lines = array("q")
         columns: dict[int, list[str]] = {place: [] for place in places}
         rows = takewhile(lambda row: not ends(row[1]), self.rows()) if ends else self.rows()
         while chunk := list(islice(rows, _CHUNK_ROWS)):
             if (picked := self._picked(chunk, places)) is None:
                 chunk = list(self._padded(chunk, places))
                 picked = [[row[place].strip() for _, row in chunk] for place in places]
-            lines += map(itemgetter(0), chunk)
+            lines.extend(map(itemgetter(0), chunk))
             for place, cells in zip(places, picked, strict=True):
                 columns[place] += cells
             if len(lines) > MAX_ROWS:

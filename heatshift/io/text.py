@@ -1,12 +1,13 @@
 """Read a user's text file, however it was saved."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
 from heatshift.errors import HeatshiftError
 
-MAX_FILE_BYTES = 100_000_000
+MAX_FILE_BYTES = 400_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,12 +36,13 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """Read a file, and raise `HeatshiftError` if it is missing, unreadable or too large."""
     try:
         with path.expanduser().open("rb") as file:
-            raw = file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            raw = b"" if size > max_bytes else file.read(size + 1 if size else max_bytes + 1)
     except FileNotFoundError:
         raise HeatshiftError(f"{path}: no such file; check its name and folder") from None
     except OSError as error:
         raise HeatshiftError(f"{path}: {error.strerror}; give a file that you may read") from None
-    if len(raw) > max_bytes:
+    if max(size, len(raw)) > max_bytes:
         raise HeatshiftError(
             f"{path} is larger than the limit of {max_bytes / 1e6:g} MB; "
             "check that it is the right file, or split it"

@@ -2,14 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from building.emitter import WATER_KWH_PER_L_K
 from building.hot_water import COLD_WATER_C, TAP_C
 from building.symbolic import Array
+from heatshift.io.table import is_number
 
-_PER_EURO = {
+PER_EURO = {
     **dict.fromkeys(("EUR", "GBP", "CHF", "USD"), 1),
     "BGN": 2,
     "PLN": 4,
@@ -20,15 +22,17 @@ _PER_EURO = {
     "CZK": 25,
     "HUF": 400,
 }
-"""Rough exchange rates, used only to tell a price per MWh from one per kWh."""
+"""Rough exchange rates, used only to tell a price's unit from its size."""
+BTU_PER_KWH = 3412.141633
 _SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "USD", "zł": "PLN", "kč": "CZK"}
 _HUNDREDTHS = {
-    **dict.fromkeys(("ct", "cent", "cents", "c", "snt"), "EUR"),
+    **dict.fromkeys(("ct", "snt"), "EUR"),
+    **dict.fromkeys(("cent", "cents", "c", "¢"), None),
     **dict.fromkeys(("p", "pence"), "GBP"),
     **dict.fromkeys(("öre", "øre", "ore"), None),
     "rp": "CHF",
 }
-_PRICE = re.compile(r"([^\W\d_]+|[€£$])?[\s_]*(?:/|per|pro|je)?[\s_]*([mk])whe?(?![a-z])")
+_PRICE = re.compile(r"([^\W\d_]+|[€£$¢])?[\s_]*(?:/|per|pro|je)?[\s_]*([mk])whe?(?![a-z])")
 
 FACTORS = {
     "ghi": {"W/m²": 1.0, "Wh/m²": 1.0, "kWh/m²": 1000.0, "J/cm²": 1e4 / 3600, "J/m²": 1 / 3600},
@@ -40,13 +44,24 @@ FACTORS = {
         "MWh": 1e3,
         "kWh": 1.0,
         "Wh": 1e-3,
-        "kWh total": 1.0,
-        "Wh total": 1e-3,
+        "BTU/h": 1 / BTU_PER_KWH,
+        "kBTU/h": 1e3 / BTU_PER_KWH,
+        "BTU": 1 / BTU_PER_KWH,
+        "kBTU": 1e3 / BTU_PER_KWH,
+        "MMBTU": 1e6 / BTU_PER_KWH,
+        "therm": 1e5 / BTU_PER_KWH,
+        "kJ": 1 / 3600,
+        "MJ": 1 / 3.6,
+        "GJ": 1e3 / 3.6,
         "l": WATER_KWH_PER_L_K * (TAP_C - COLD_WATER_C),
     },
 }
 """Factors to W/m², m/s and kW. For the units in `AMOUNTS`, to Wh/m² and kWh."""
-AMOUNTS = ("Wh/m²", "kWh/m²", "J/cm²", "J/m²", "kWh", "Wh", "MWh", "kWh total", "Wh total", "l")
+ENERGIES = ("kWh", "Wh", "MWh", "BTU", "kBTU", "MMBTU", "therm", "kJ", "MJ", "GJ", "l")
+AMOUNTS = ("Wh/m²", "kWh/m²", "J/cm²", "J/m²", *ENERGIES)
+QUANTITIES = ("temp", "ghi", "wind", "power")
+TOTAL, EACH = " total", " each"
+"""What a user appends to an energy's unit: for a meter's count, and for each interval's amount."""
 
 _SPELLINGS = {
     "temp": {
@@ -67,10 +82,18 @@ _SPELLINGS = {
         "kWh": "kwh",
         "Wh": "wh",
         "l": "l|lit(?:er|re)s?",
-        "kWh total": "kwh_total",
-        "Wh total": "wh_total",
+        "BTU/h": "btu[/_]?hr?",
+        "kBTU/h": "kbtu[/_]?hr?|mbh",
+        "BTU": "btus?",
+        "kBTU": "kbtus?",
+        "MMBTU": "mmbtus?",
+        "therm": "therms?|thm",
+        "kJ": "kj",
+        "MJ": "mj",
+        "GJ": "gj",
     },
 }
+_NUMBER_AND_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,()'’-][^\s]{0,9})")
 
 
 @dataclass(frozen=True)
@@ -96,19 +119,60 @@ def price_unit(text: str) -> PriceUnit | None:
     return PriceUnit(currency, per_mwh, f"{currency}/{energy}" if currency else f"per {energy}")
 
 
+@lru_cache(maxsize=4096)
 def unit_in(text: str, quantity: str) -> str | None:
-    """Find a unit of `quantity` at the end of a text, and return its standard spelling."""
+    """Find a unit of `quantity` in a text, and return its standard spelling.
+
+    It stands at the end, in brackets, or as a word of several letters.
+    """
     if quantity == "price":
         return unit.name if (unit := price_unit(text)) else None
-    tidy = re.sub(r"[\s-]+", "_", text.strip().casefold()).replace("℃", "°c")
-    for name, spelling in _SPELLINGS.get(quantity, {}).items():
-        if re.search(rf"(?:^|[_(\[/]|(?=°))(?:{spelling})[)\]]?$", tidy):
-            return name
+    tidy = re.sub(r"[\s-]+", "_", text.strip().casefold()).replace("℃", "°c").replace("℉", "°f")
+    tidy = tidy.replace("º", "°")
+    if found := re.fullmatch(r"(.*wh|.*btu|therms?|.j|l)_(total|each)", tidy):
+        energy = unit_in(found[1], quantity)
+        return f"{energy} {found[2]}" if energy in ENERGIES else None
+    places = (
+        r"(?:^|[_(\[/]|(?=°))(?:{})[)\]]?$",
+        r"[(\[](?:{})[)\]]",
+        r"(?:^|[_.:]|(?=°))(?=[^_.:(\[]{{2}})(?!kn|ms)(?:{})(?:[_.:(\[]|$)",
+    )
+    for place in places:
+        for name, spelling in _SPELLINGS.get(quantity, {}).items():
+            if re.search(place.format(spelling), tidy):
+                return name
     return None
+
+
+def unit_alone(text: str) -> bool:
+    """Tell whether a text is a unit and nothing else."""
+    tidy = text.strip("[]() ").casefold().replace("℃", "°c").replace("℉", "°f").replace("º", "°")
+    spellings = (spelling for quantity in _SPELLINGS.values() for spelling in quantity.values())
+    return any(re.fullmatch(s, tidy) for s in spellings) or bool(_PRICE.fullmatch(tidy))
+
+
+def number_and_unit(cell: str) -> tuple[str, str] | None:
+    """Split a cell such as "850 W", or return None if it is no number. The unit may be empty."""
+    if is_number(cell):
+        return cell, ""
+    found = _NUMBER_AND_UNIT.fullmatch(cell) if len(cell) < 60 else None
+    if found and is_number(found[1]) and (found[2] == "%" or unit_alone(found[2])):
+        return found[1], found[2]
+    return None
+
+
+def factor_between(unit: str, other: str) -> float | None:
+    """Return what 1 of a unit is in another, or None if they cannot be converted by a factor."""
+    a, b = (unit_in(text, "power") for text in (unit, other))
+    if a and b and (a in AMOUNTS) == (b in AMOUNTS):
+        return FACTORS["power"][a] / FACTORS["power"][b]
+    return 1.0 if unit == other else None
 
 
 def examples(quantity: str) -> str:
     """List units of a quantity, for a message."""
+    if quantity == "power":
+        return "kW, W, kWh, Wh, kWh-total, BTU/h, therm, l"
     return ", ".join(_SPELLINGS.get(quantity, ("EUR/MWh", "ct/kWh", "SEK/kWh")))
 
 
@@ -125,9 +189,9 @@ def likelier_unit(per_mwh: Array, unit: PriceUnit, currency: str) -> str | None:
     per_mwh
         The prices after conversion from `unit` [currency/MWh].
     """
-    if currency not in _PER_EURO or not per_mwh.any():
+    if currency not in PER_EURO or not per_mwh.any():
         return None
-    euros = np.abs(per_mwh) / _PER_EURO[currency]
+    euros = np.abs(per_mwh) / PER_EURO[currency]
     if np.median(euros) < 2000 and (euros.max() > 2 or len(euros) < 12):
         return None
     usual = np.median(euros[euros > 0]) / unit.per_mwh

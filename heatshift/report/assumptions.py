@@ -148,10 +148,11 @@ def _pv(scenario: Scenario) -> str:
         "weather"
     )
     linked = f" + {tariff.feed_in_spot_factor:g} × spot" * bool(tariff.feed_in_spot_factor)
-    return (
-        f"{system}; feed-in earns {tariff.feed_in_per_kwh:g} {tariff.currency}/kWh{linked}; "
-        "import and export are netted over each quarter hour"
-    )
+    windows = "".join(f", {w.price_per_kwh:g} {w.when()}" for w in tariff.feed_in_periods)
+    earns = f"{tariff.feed_in_per_kwh:g} {tariff.currency}/kWh{windows}{linked}"
+    if scenario.data.feed_in:
+        earns = f"the prices in {_names(scenario.data.feed_in)}"
+    return f"{system}; feed-in earns {earns}; import and export are netted over each quarter hour"
 
 
 def _grid(scenario: Scenario) -> str:

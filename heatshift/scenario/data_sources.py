@@ -18,7 +18,7 @@ _ONE_SOURCE = str, PathLike, PandasSnapshot, *_PANDAS
 
 def listed_sources(value: object, info: ValidationInfo) -> object:
     """List the files of a key in [data], with a snapshot in place of each pandas object."""
-    role = cast(Role, "price" if info.field_name == "prices" else info.field_name)
+    role = cast(Role, "price" if info.field_name in ("prices", "feed_in") else info.field_name)
     entries = [value] if isinstance(value, _ONE_SOURCE) else value
     if not isinstance(entries, Iterable):
         return value
@@ -27,6 +27,8 @@ def listed_sources(value: object, info: ValidationInfo) -> object:
         raise _no_data_source(value, role)
     sources: list[object] = []
     for entry in entries:
+        if isinstance(entry, _PANDAS) and info.field_name == "day_kinds":
+            raise ValueError("it takes only files; save the dates and their kinds as CSV")
         if isinstance(entry, _PANDAS):
             sources.append(snapshot(entry, role))
         elif isinstance(entry, dict) and entry.keys() == PandasSnapshot.__dataclass_fields__.keys():

@@ -3,16 +3,18 @@
 import re
 from collections.abc import Collection, Iterable, Iterator
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from types import UnionType
-from typing import get_args, get_origin
+from typing import Annotated, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from heatshift.io.text import read_text
 from heatshift.scenario.model import Scenario
+from heatshift.scenario.plausibility import likely_meaning
 
 _MAX_ERRORS = 10
 
@@ -83,7 +85,28 @@ def _message(model: type[Scenario], key: str, fault: ErrorDetails) -> str:
     if fault["type"] == "model_type":
         return f"{key} is a section; set the keys inside it, which `heatshift init` lists"
     requirement = fault["msg"].replace("Input should", "it should").replace("Tuple", "the list")
-    return f"{key} = {str(fault['input'])[:80]} is not allowed: {requirement}"
+    message = f"{key} = {str(fault['input'])[:80]} is not allowed: {requirement}"
+    if fault["type"].startswith(("less_than", "greater_than")) and (field := _field(model, key)):
+        adapter: TypeAdapter[object] = TypeAdapter(Annotated[float, *field.metadata])
+        if likely := likely_meaning(key, fault["input"], partial(_is_valid, adapter)):
+            return f"{message}. {likely}"
+    return message
+
+
+def _field(model: type[BaseModel] | None, key: str) -> FieldInfo | None:
+    field = None
+    for name in (part for part in key.split(".") if not part.isdecimal()):
+        field = model.model_fields.get(name) if model else None
+        model = field and (section_model(field) or entry_model(field))
+    return field
+
+
+def _is_valid(adapter: TypeAdapter[object], value: float) -> bool:
+    try:
+        adapter.validate_python(value)
+    except ValidationError:
+        return False
+    return True
 
 
 def _suggestion(model: type[Scenario], key: str) -> str:

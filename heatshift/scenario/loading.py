@@ -1,4 +1,4 @@
-"""Load a scenario from a file or a preset, apply settings, and find keys that have no effect."""
+"""Load a scenario from a file or a preset, and apply settings."""
 
 import re
 import tomllib
@@ -16,7 +16,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.io.toml import configs, read_toml
 from heatshift.scenario.data_sources import FileList
 from heatshift.scenario.error_messages import entry_model, explain, section_model
-from heatshift.scenario.heat_pump_models import forget_replaced_unit, model_notices
+from heatshift.scenario.heat_pump_models import forget_replaced_unit
 from heatshift.scenario.model import FORMAT_VERSION, Scenario
 from heatshift.scenario.writing import literals
 
@@ -71,7 +71,7 @@ def load_scenario(source: Source = None, settings: Mapping[str, Any] | None = No
     """
     if isinstance(source, Scenario):
         return validated(type(source), source.model_dump(), settings or {}, None)
-    origin = None if source is None else find(source, presets())
+    origin = None if source is None else find(source, presets() | configs("countries"))
     return validated(
         Scenario, read_tree(origin, Scenario) if origin else {}, settings or {}, origin
     )
@@ -142,7 +142,9 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
             raise HeatshiftError(f"--set {assignment}: write KEY=VALUE, as in tank.volume_l=500")
-        settings[key] = text.strip() if key.strip() == "name" else parse_value(text)
+        value = parse_value(text)
+        is_name = key.strip().lower() == "name" and not isinstance(value, str)
+        settings[key] = text.strip() if is_name else value
     return settings
 
 
@@ -218,46 +220,3 @@ def _assign(tree: Any, key: str, value: Any) -> None:
         if not (isinstance(tree, dict) or (is_entry and below != name)):
             raise HeatshiftError(f"{key}: {section} is not a section; set it as a whole")
     tree[name] = value
-
-
-def scenario_notices(scenario: Scenario) -> list[str]:
-    """Return what was assumed about the heat pump, and the keys that have no effect."""
-    pump = scenario.heat_pump
-    return [*model_notices(pump), *pump.performance_map.notices, *_unused_keys(scenario)]
-
-
-def _unused_keys(scenario: Scenario) -> list[str]:
-    """Return a notice for each group of keys that is set but has no effect.
-
-    Such keys are no error, because a sweep may switch a device off and leave its keys.
-    """
-    tariff, data = scenario.tariff, scenario.data
-    spot_keys = ("spot_factor", "fee_per_kwh", "levies_per_kwh", "billing")
-    no_hot_water, pv_modelled = not scenario.hot_water.volume_l, not data.pv
-    cases = [
-        (no_hot_water, "hot_water.volume_l is 0", "hot_water", None),
-        (no_hot_water, "hot_water.volume_l is 0", "data", ("hot_water",)),
-        (pv_modelled and not scenario.pv.kwp, "pv.kwp is 0", "pv", None),
-        (not pv_modelled, "data.pv is given", "pv", ("tilt_deg", "azimuth_deg", "losses_pct")),
-        (not scenario.radiators.rated_kw, "radiators.rated_kw is 0", "radiators", None),
-        (scenario.radiators.rated_kw > 0, "there are radiators", "emitter", None),
-        (tariff.kind == "spot", 'tariff.kind is "spot"', "tariff", ("price_per_kwh", "periods")),
-        (
-            tariff.kind == "all-in",
-            'tariff.kind is "all-in"',
-            "tariff",
-            (*spot_keys[:3], "grid_fees"),
-        ),
-        (tariff.kind == "fixed", 'tariff.kind is "fixed"', "tariff", (*spot_keys, "periods")),
-        (tariff.kind == "time-of-use", 'tariff.kind is "time-of-use"', "tariff", spot_keys),
-    ]
-    return [
-        f"No effect, because {reason}: {', '.join(f'{section}.{key}' for key in changed)}."
-        for applies, reason, section, keys in cases
-        if applies and (changed := _changed(getattr(scenario, section), keys))
-    ]
-
-
-def _changed(section: BaseModel, keys: tuple[str, ...] | None) -> list[str]:
-    fields = type(section).model_fields
-    return [key for key in keys or fields if getattr(section, key) != fields[key].default]

@@ -29,11 +29,12 @@ from building.time_windows import DAY_S, TimeGrid
 from forecast import ForecastSettings
 from forecast.calendar_features import Location
 from forecast.settings import ForecastErrorSettings
-from heatshift.io.options import ReadOptions, Role
+from heatshift.io.options import ROLE_OPTIONS, ReadOptions, Role
 from heatshift.io.pandas_input import PandasSnapshot
 from heatshift.scenario.data_sources import FileList, listed_sources
 from heatshift.scenario.heat_pump_models import with_model_filled_in, without_outdated_model
 from heatshift.tariff import Tariff
+from heatshift.tariff.schedule import TariffData, TariffSchedule
 from mpc import ControlSettings
 from mpc.settings import THROUGH_SG_READY
 from plant_link.bridge.profile import EntityId
@@ -74,6 +75,7 @@ def parse_moment(value: object) -> date | None:
 
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
 Files = Annotated[FileList, BeforeValidator(listed_sources)]
+Stamps = Literal["start", "end", "change"] | None
 Name = Annotated[str | None, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 Moment = Annotated[datetime, Field(strict=True)] | Annotated[date, Field(strict=True)]
 
@@ -85,7 +87,7 @@ class Site(Parameters):
     longitude_deg: float = Field(8.52, ge=-180, le=180, description="East is positive.")
     timezone: TimeZone = Field("Europe/Berlin", description="For dates, tariffs and pages.")
     country: Annotated[str, AfterValidator(_country)] = Field(
-        "DE", description='Whose public holidays the price forecast takes as Sundays; "" for none.'
+        "DE", description='Whose public holidays count, for forecasts and tariffs; "" for none.'
     )
 
     @property
@@ -113,6 +115,8 @@ class Data(Parameters):
     pv: Files = Field((), description="PV's power, in place of the model in [pv].")
     household: Files = Field((), description="The household's load, in place of VDI 4655's.")
     hot_water: Files = Field((), description="Hot water drawn, in place of VDI 4655's.")
+    feed_in: Files = Field((), description="Export prices, in place of the tariff's own.")
+    day_kinds: Files = Field((), description="A table of dates and their kinds, such as red.")
     timezone: TimeZone | None = Field(
         None, description="The time zone of stamps that carry none. Unset: such files are refused."
     )
@@ -125,6 +129,11 @@ class Data(Parameters):
     zone: Name = Field(None, description="Which of a price file's zones, such as DK1.")
     column: Name = Field(None, description="Which column or sensor is the price.")
     unit: Name = Field(None, description="The price's unit, such as ct/kWh.")
+    stamps: Stamps = Field(
+        None,
+        description="Whether a price's stamp is its interval's start or end, or marks a change. "
+        "Unset: as the file suggests.",
+    )
     all_in: bool | None = Field(
         None, description="Whether the prices include fees and tax. Unset: as the file suggests."
     )
@@ -133,6 +142,9 @@ class Data(Parameters):
         ge=0,
         le=MAX_PRICE_GAP_H,
         description="The longest gap in the prices that is filled, with a notice.",
+    )
+    meter_gap_h: float = Field(
+        6.0, ge=0, le=MAX_PRICE_GAP_H, description="Likewise for PV, household and hot water."
     )
     weather_zone: Name = Field(None, description="Which of a weather file's stations or places.")
     weather_column: Name = Field(None, description="Which column or sensor is the temperature.")
@@ -144,6 +156,14 @@ class Data(Parameters):
     household_unit: Name = Field(None, description="Likewise.")
     hot_water_column: Name = Field(None, description="Likewise for the hot water.")
     hot_water_unit: Name = Field(None, description="Likewise, or l for litres at 40 °C.")
+    feed_in_zone: Name = Field(None, description="As zone, for the export prices.")
+    feed_in_column: Name = Field(None, description="As column.")
+    feed_in_unit: Name = Field(None, description="As unit.")
+    weather_stamps: Stamps = Field(None, description="As stamps, for the irradiance.")
+    pv_stamps: Stamps = Field(None, description="As stamps, for PV.")
+    household_stamps: Stamps = Field(None, description="As stamps, for the household.")
+    hot_water_stamps: Stamps = Field(None, description="As stamps, for the hot water.")
+    feed_in_stamps: Stamps = Field(None, description="As stamps, for the export prices.")
 
     @property
     def has_pandas(self) -> bool:
@@ -412,9 +432,11 @@ class Scenario(Parameters):
 
         A spot tariff becomes an all-in one, which adds nothing. Other tariffs stay.
         """
-        if self.tariff.kind != "spot":
-            return self
-        return self.model_copy(update={"tariff": self.tariff.model_copy(update={"kind": "all-in"})})
+        return self.model_copy(update={"tariff": self.tariff.on_all_in_prices()})
+
+    def tariff_schedule(self, data: TariffData | None = None) -> TariffSchedule:
+        """Return the tariff at this site, with its own series if it has any."""
+        return TariffSchedule(self.tariff, self.site.zone, self.site.country, data or TariffData())
 
     @property
     def home(self) -> Home:
@@ -432,17 +454,18 @@ class Scenario(Parameters):
     def reading(self, role: Role) -> ReadOptions:
         """Return the options for reading the files of one role, such as "price" or "pv"."""
         data, prefix = self.data, "" if role == "price" else f"{role}_"
+        own = {n: getattr(data, prefix + n) for n in ROLE_OPTIONS if hasattr(data, prefix + n)}
         return ReadOptions(
             role=role,
-            zone=getattr(data, f"{prefix}zone", None),
-            column=getattr(data, f"{prefix}column", None),
-            unit=getattr(data, f"{prefix}unit", None),
+            **own,
+            without_keys=frozenset(ROLE_OPTIONS) - own.keys(),
             ghi_column=data.ghi_column,
             timezone=data.timezone,
             date_order=data.date_order,
             decimal=data.decimal,
             all_in=data.all_in,
             price_gap_h=data.price_gap_h,
+            meter_gap_h=data.meter_gap_h,
             currency=self.tariff.currency,
             country=self.site.country,
             local_zone=self.site.timezone,

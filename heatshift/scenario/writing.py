@@ -17,6 +17,10 @@ _EXAMPLES = {
     "timezone": '"Europe/Berlin"',
     "start": "2023-01-01",
     "days": "365",
+    **{
+        f"{kind}stamps": '"end"'
+        for kind in ("", "weather_", "pv_", "household_", "hot_water_", "feed_in_")
+    },
     "date_order": '"day-first"',
     "all_in": "true",
     "decimal": '"comma"',
@@ -26,6 +30,8 @@ _EXAMPLES = {
     "token_file": '"/etc/heatshift/token"',
     "zone": '"DE-LU"',
     "unit": '"EUR/MWh"',
+    "feed_in_zone": '"DE-LU"',
+    "feed_in_unit": '"EUR/MWh"',
     "weather_zone": '"1420"',
     "weather_unit": '"degC"',
     **{f"{kind}_unit": '"kW"' for kind in ("pv", "household", "hot_water")},
@@ -56,6 +62,11 @@ _EXAMPLES = {
     "grid.dimmed": '[{ start = "17:00", end = "19:00", months = "nov-feb" }]',
     "tariff.periods": '[{ start = "22:00", end = "06:00", price_per_kwh = 0.24 }]',
     "tariff.grid_fees": '[{ start = "01:00", end = "04:00", price_per_kwh = 0.0345 }]',
+    "tariff.peak_steps": "[{ up_to_kw = 5, per_month = 20 }, { up_to_kw = 10, per_month = 32 }]",
+    "tariff.peak_windows": '[{ start = "07:00", end = "20:00", days = "mon-fri" }]',
+    "tariff.feed_in_periods": '[{ start = "16:00", end = "19:00", price_per_kwh = 0.25 }]',
+    "tariff.coldest_days": '[{ day_kind = "red", count = 22, days = "mon-fri" }]',
+    "tariff.changes": "[{ first_date = 2026-01-01, fee_per_kwh = 0.14 }]",
 }
 _PLACEHOLDER = '"name"'
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}

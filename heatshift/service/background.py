@@ -4,6 +4,7 @@ import logging
 import threading
 from functools import partial
 
+from building.time_windows import TimeGrid
 from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError, need_extra
 from heatshift.inputs import builtin_year
@@ -16,7 +17,7 @@ BUILT_IN_NOTICE = (
     "This is a rehearsal on the built-in year. Its prices are synthetic, and its weather "
     "forecast is exact."
 )
-_JOBS = ("prices", "weather", "forecasts", "learning", "estimates")
+_JOBS = ("prices", "tariff", "weather", "forecasts", "learning", "estimates")
 _log = logging.getLogger(__name__)
 
 
@@ -38,6 +39,7 @@ class BackgroundJobs:
         has_prices = scenario.data.prices and scenario.tariff.needs_spot
         self._price_files = sources.price_files(scenario) if has_prices else None
         self._weather_files = sources.weather_files(scenario) if scenario.data.weather else None
+        self._tariff_files = sources.tariff_files(scenario)
         self._price_entities, self._weather_entity = _entity_sources(scenario)
         is_fetched = scenario.service.price_source or not (
             scenario.data.prices or self._price_entities
@@ -61,6 +63,7 @@ class BackgroundJobs:
         """
         for files in filter(None, (self._price_files, self._weather_files)):
             files(0, 0)
+        self._context.history.tariff_data = self._tariff_files(0, 0)
 
     def run_blocking(self, now_s: int) -> None:
         """Run every job once, on the caller's thread."""
@@ -125,6 +128,7 @@ class BackgroundJobs:
     def _run(self, name: str) -> None:
         jobs = {
             "forecasts": self._renew_forecasts,
+            "tariff": self._renew_tariff_data,
             "learning": self._refit,
             "estimates": self._estimate_saving,
         }
@@ -144,6 +148,23 @@ class BackgroundJobs:
             self._forecast_period = None
             if event := self._wake_events.get("forecasts"):
                 event.set()
+
+    def _renew_tariff_data(self) -> None:
+        """Read the tariff's files if they have changed. After a fault, the last content stays."""
+        history, scenario, fault = self._context.history, self._context.scenario, None
+        try:
+            if (data := self._tariff_files(0, 0)) is not history.tariff_data:
+                history.tariff_data = data
+                history.price_revision += bool(data.day_kinds or data.feed_in_per_kwh)
+        except HeatshiftError as error:
+            fault = str(error)
+        today = int(TimeGrid.of(scenario.site.zone, self._now_s, self._now_s + 1).day[0])
+        feed_in = history.tariff_data.feed_in_per_kwh
+        if scenario.tariff.day_kinds and today not in history.tariff_data.day_kinds:
+            fault = fault or "Today's kind is not known, so it has none; add it to data.day_kinds"
+        elif feed_in and feed_in.end_s <= self._now_s:
+            fault = fault or "The export prices have run out; renew data.feed_in"
+        self._context.alarms.set("tariff_files", fault)
 
     def _refit(self) -> None:
         self._context.learner.update(self._now_s)

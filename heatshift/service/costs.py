@@ -141,7 +141,8 @@ def _costs_so_far(scenarios: dict[int, Scenario], history: History, now_s: int) 
     for number, (from_s, scenario) in enumerate(scenarios.items()):
         holds = (times_s >= from_s) | (number == 0)
         known = history.prices(span.start_s, end_s, scenario.tariff)
-        bill = Bill(scenario, span, series(fill_gaps(known, QUARTER_S, 0.0)), others)
+        spot = series(fill_gaps(known, QUARTER_S, 0.0))
+        bill = Bill(scenario, span, spot, others, history.tariff_data)
         billed = bill.columns(ticks_kwh)
         cost[holds], prices[holds] = (
             (billed["cost"] - bill.costs_without_heating())[holds],

@@ -16,7 +16,7 @@ from forecast.calendar_features import clear_ghi_w_m2
 from forecast.series import HOUR_S, Series
 from heatshift.control.billing import QUARTER_S
 from heatshift.errors import HeatshiftError
-from heatshift.io.intervals import Intervals
+from heatshift.io.spacing import Intervals
 from heatshift.io.units import celsius, price_unit
 from heatshift.io.weather import ASSUMED_SHARE_OF_CLEAR_SKY, Weather
 from heatshift.scenario.model import Scenario

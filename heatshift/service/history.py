@@ -18,6 +18,7 @@ from forecast.series import HOUR_S
 from heatshift.control.billing import QUARTER_S
 from heatshift.service.journal import Journal
 from heatshift.tariff import Tariff
+from heatshift.tariff.schedule import TariffData
 
 HISTORY_S = 364 * DAY_S
 """How far back forecasts and costs look."""
@@ -71,6 +72,8 @@ class History:
     ----------
     price_revision
         A counter that rises whenever a price changes.
+    tariff_data
+        The tariff's own series, as their files last had them.
     """
 
     def __init__(self, journal: Journal, prices_are_all_in: bool):
@@ -78,6 +81,7 @@ class History:
         self._times_s = {name: np.full(_SLOTS, -1) for name in get_args(SeriesName)}
         self._values = {name: np.zeros(_SLOTS) for name in get_args(SeriesName)}
         self.prices_are_all_in, self.price_revision = prices_are_all_in, 0
+        self.tariff_data = TariffData()
         stored = journal.rows("SELECT name, time_s, value FROM series ORDER BY name, time_s")
         for name, rows in groupby(stored, key=lambda row: row[0]):
             table = np.fromiter((cell for row in rows for cell in row[1:]), float).reshape(-1, 2)

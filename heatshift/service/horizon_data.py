@@ -71,7 +71,8 @@ class OverriddenHorizonData:
 
     def _current(self, now_s: int) -> tuple[Scenario, HorizonDataBuilder]:
         holiday, comfort = self._overrides.current(now_s).get("holiday"), self._band.comfort
-        key = holiday, comfort, (is_all_in := self._history.prices_are_all_in)
+        is_all_in, data = self._history.prices_are_all_in, self._history.tariff_data
+        key = holiday, comfort, is_all_in, id(data)
         if self._cached is None or self._cached[0] != key:
             if holiday:
                 start, end = (
@@ -81,5 +82,5 @@ class OverriddenHorizonData:
                 comfort = comfort.model_copy(update={"holidays": holidays})
             scenario = self._scenario.on_all_in_prices() if is_all_in else self._scenario
             scenario = scenario.model_copy(update={"comfort": comfort})
-            self._cached = key, scenario, HorizonDataBuilder(scenario)
+            self._cached = key, scenario, HorizonDataBuilder(scenario, data)
         return self._cached[1:]

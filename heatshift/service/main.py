@@ -12,8 +12,8 @@ from pathlib import Path
 from forecast.settings import ForecastErrorSettings
 from heatshift.blas import single_threaded_blas
 from heatshift.errors import HeatshiftError
-from heatshift.scenario.loading import scenario_notices
 from heatshift.scenario.model import Scenario
+from heatshift.scenario.notices import scenario_notices, scenario_warnings
 from heatshift.service import web
 from heatshift.service.context import ServiceContext
 from heatshift.service.cycle import Cycle
@@ -211,7 +211,7 @@ def _check(scenario: Scenario) -> None:
         _log.warning(
             "The solver %s does not load here, so %s is used.", scenario.control.solvers[0], solver
         )
-    for notice in scenario_notices(scenario):
+    for notice in (*scenario_warnings(scenario), *scenario_notices(scenario)):
         _log.warning("%s", notice)
     if unread := [
         n for n in ("inputs", "pv", "household", "hot_water") if getattr(scenario.data, n)

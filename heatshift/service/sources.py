@@ -15,11 +15,13 @@ from heatshift.download.endpoints import PRICE_SERVICES
 from heatshift.download.http import Http
 from heatshift.errors import HeatshiftError
 from heatshift.inputs import builtin_year
+from heatshift.inputs.tariff_data import read_tariff_data
 from heatshift.io.bidding_zones import ZONES, zone_code
 from heatshift.io.files import price_parts, read_all
-from heatshift.io.intervals import Intervals
+from heatshift.io.spacing import Intervals
 from heatshift.io.weather import Weather, weather_of
 from heatshift.scenario.model import Scenario
+from heatshift.tariff.schedule import TariffData
 
 FORECAST_DAYS = 5
 _MAX_PAST_DAYS = 92
@@ -105,6 +107,12 @@ def weather_files(scenario: Scenario) -> WeatherSource:
         return weather_of(files, options, scenario.site.place, (0, 0), [])
 
     return _WatchedFiles(paths, read)
+
+
+def tariff_files(scenario: Scenario) -> Callable[[int, int], TariffData]:
+    """The source that reads `data.day_kinds` and `data.feed_in`."""
+    paths = *scenario.data.day_kinds, *scenario.data.feed_in
+    return _WatchedFiles(paths, lambda: read_tariff_data(scenario, []))
 
 
 def price_service(scenario: Scenario) -> PriceSource:

@@ -10,6 +10,7 @@ from building.signals import SENSORS
 from building.time_windows import DAY_S
 from heatshift.control.billing import QUARTER_S
 from heatshift.io.timestamps import iso_text
+from heatshift.scenario.notices import scenario_warnings
 from heatshift.service.alarms import as_sentence
 from heatshift.service.cycle import Cycle
 from heatshift.service.explanation import PlanExplanation
@@ -53,7 +54,11 @@ def build_status(cycle: Cycle) -> Status:
             }
             for a in context.alarms.past
         ],
-        "notices": [*cycle.background.notices, *cycle.monitoring.notices],
+        "notices": [
+            *scenario_warnings(cycle.horizon_data.scenario(now_s)),
+            *cycle.background.notices,
+            *cycle.monitoring.notices,
+        ],
         "overrides": {
             kind: {"start": iso_text(override.start_s), "until": iso_text(override.until_s)}
             for kind, override in overrides.items()

@@ -57,7 +57,8 @@ class Experiment:
         record, span = self.inputs.truth, self.span
         info = record.known_at(span.start_s)
         forecast = PerfectForesight(record).forecast(info, span.step_s, span.steps)
-        return HorizonDataBuilder(self.scenario)(forecast, span.start_s)
+        build = HorizonDataBuilder(self.scenario, self.inputs.tariff_data, with_hindsight=True)
+        return build(forecast, span.start_s)
 
     @cached_property
     def schedules(self) -> Schedules:
@@ -70,18 +71,22 @@ class Experiment:
     @cached_property
     def bill(self) -> Bill:
         """Prices a run's electricity."""
-        return Bill(
-            self.scenario, self.span, self.inputs.truth.price_per_kwh, self.inputs.meters.kw
-        )
+        inputs = self.inputs
+        spot = inputs.truth.price_per_kwh
+        return Bill(self.scenario, self.span, spot, inputs.meters.kw, inputs.tariff_data)
 
     @cached_property
     def rule_inputs(self) -> RuleInputs:
         """What the baseline's rules may use.
 
-        An installer can set a time switch by a tariff's windows, but not by spot prices.
+        An installer can set a time switch by a tariff's windows, those of a peak charge too, but
+        not by spot prices.
         """
-        tariff, calendar = self.scenario.tariff, self.schedules.time_grid
-        price = tariff.buying_per_kwh(np.zeros(len(calendar)), tariff.rates(calendar))
+        calendar = self.schedules.time_grid
+        schedule = self.scenario.tariff_schedule(self.inputs.tariff_data)
+        price = schedule.formula(calendar).buying_per_kwh(np.zeros(len(calendar)))
+        if self.scenario.tariff.has_peak_charge:
+            price += 1e-6 * schedule.peak_weights(calendar)
         _, firsts, day = np.unique(calendar.day, return_index=True, return_inverse=True)
         lowest, highest = (how.reduceat(price, firsts)[day] for how in (np.minimum, np.maximum))
         cheap, has_pv = (price == lowest) & (lowest < highest), "pv" in self.inputs.meters.kw
@@ -113,8 +118,8 @@ class Experiment:
 def plant_spec(
     scenario: Scenario, weather: real.Weather, meters: Meters, start_s: int, end_s: int
 ) -> PlantSpec:
-    # One reading past the end gives the last interval's temperature its slope.
     """The simulated plant of a scenario, with its weather and loads from `start_s` to `end_s`."""
+    # One reading past the end gives the last interval's temperature its slope.
     temp_c, ghi = (
         series.between(start_s, end_s + 1) for series in (weather.temp_c, weather.ghi_w_m2)
     )

@@ -12,11 +12,12 @@ from forecast.registry import make_forecaster
 from heatshift.blas import single_threaded_blas
 from heatshift.control.custom import CustomForecasts, ForecasterAdapter
 from heatshift.control.negotiation import Offer
-from heatshift.control.step import ControlStep
+from heatshift.control.step import ControlStep, HorizonDataBuilder
 from heatshift.errors import HeatshiftError
 from heatshift.identification.refits import AdaptiveControlStep
 from heatshift.scenario.loading import load_scenario
 from heatshift.scenario.model import Scenario
+from heatshift.scenario.notices import scenario_warnings
 from heatshift.simulation.baseline import baseline_tuning
 from heatshift.simulation.closed_loop import run_closed_loop
 from heatshift.simulation.experiment import Experiment
@@ -138,7 +139,11 @@ class Session:
         except (LinkError, NoSolverError) as error:
             raise HeatshiftError(str(error)) from None
         of_forecasts = [w for spec in specs if spec.forecasts for w in spec.forecasts.warnings]
-        for warning in (*of_forecasts, *sizing_warnings(experiment)):
+        for warning in (
+            *scenario_warnings(experiment.scenario),
+            *of_forecasts,
+            *sizing_warnings(experiment),
+        ):
             self.warnings += [warning] * (warning not in self.warnings)
 
     def _report(self, task: str, share: float) -> None:
@@ -257,8 +262,11 @@ class Session:
             lambda own: ForecasterAdapter(own, custom) if custom else own,
         )
         adapts = scenario.learning.refit_days and isinstance(controller, RecedingHorizonController)
-        adaptive = AdaptiveControlStep(scenario, forecaster, offer.limits) if adapts else None
-        step = adaptive or ControlStep(scenario, controller, forecaster, takes=takes)
+        ahead = HorizonDataBuilder(scenario, experiment.inputs.tariff_data)
+        adaptive = (
+            AdaptiveControlStep(scenario, forecaster, offer.limits, ahead) if adapts else None
+        )
+        step = adaptive or ControlStep(scenario, controller, forecaster, ahead, takes)
         is_on_trial = scenario.trial.block_days and not (tuned or spec is LEFT_ALONE)
         trial = TrialControlStep(experiment, step) if is_on_trial else None
         trace = run_closed_loop(

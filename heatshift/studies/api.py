@@ -4,7 +4,7 @@ Each call returns a `StudyResult`. It may be made from a notebook, or from a scr
 ``__main__`` guard, since worker processes do not import the caller's script.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -226,7 +226,7 @@ def backtest(
 
 
 def identify(
-    log: str | Path | pd.DataFrame,
+    log: str | Path | Sequence[str | Path] | pd.DataFrame,
     scenario: Source = None,
     *,
     columns: Mapping[str, str] | None = None,
@@ -238,13 +238,15 @@ def identify(
     decimal: str | None = None,
     settings: Mapping[str, Any] | None = None,
     scenario_file: str | Path | None = None,
+    units: Mapping[str, str] | None = None,
+    stamps: str | None = None,
 ) -> StudyResult:
     """Fit a grey-box RC model of the house to measurements, as `heatshift identify` does.
 
     Parameters
     ----------
     log
-        A table's file, a history export of Home Assistant, a service's state folder, or a
+        One or several files that `heatshift data` can read, a service's state folder, or a
         DataFrame whose index has a time zone. It covers from half a day to 400 days, and holds
         `zone_temp_c` [°C], `outdoor_temp_c` [°C], and the heat or else the electricity.
     scenario, settings
@@ -272,6 +274,10 @@ def identify(
         "point" or "comma", where a file leaves it open.
     scenario_file
         Where to write the fitted scenario as TOML. By default nothing is written.
+    units
+        A role's unit, as in ``{"zone_temp_c": "degF"}``, in place of the file's and the role's own.
+    stamps
+        Whether a stamp is its interval's "start" or "end", or marks a "change" of the value.
 
     Returns
     -------
@@ -289,16 +295,18 @@ def identify(
     """
     given = dict(locals())
     from heatshift.identification.exclusions import parse_exclusion
+    from heatshift.studies.identify.daily import daily_result, is_daily
     from heatshift.studies.identify.provenance import stated_keys
     from heatshift.studies.identify.report import identification_result
     from heatshift.studies.identify.study import identify_house
 
     chosen = scenario_of(given)
-    log, roles, options = log_of(given, chosen)
+    source = log_of(given, chosen)
     # A Scenario does not tell which of its defaults were typed.
     stated = changed_keys(given).keys() if isinstance(scenario, Scenario) else stated_keys(chosen)
     if scenario is None and chosen.name == load_scenario().name:
-        name = log.resolve().stem[:200] if isinstance(log, Path) else "Identified house"
+        files = [] if isinstance(source.source, pd.DataFrame) else source.source
+        name = files[0].resolve().stem[:200] if files else "Identified house"
         chosen = load_scenario(chosen, {"name": name})
     days = None if fit_days is None else arguments.number("fit_days", fit_days)
     items = [] if exclude is None else arguments.plain(arguments.listed(exclude))
@@ -306,17 +314,26 @@ def identify(
     if target := path_of("scenario_file", scenario_file):
         check_writable(target.parent)
 
-    found = identify_house(log, chosen, roles, options, days, exclusions)
+    notices: list[str] = []
+    signals = source.signals(chosen, notices)
     # The weather was for the fit, and a run on it would need that period's prices.
-    fitted = found.scenario.model_copy(update={"data": scenario_of(given | {"weather": None}).data})
-    result = identification_result(found, fitted, target, stated)
+    data = {"data": scenario_of(given | {"weather": None}).data}
+    if is_daily(signals):
+        notices += ["--fit-days has no effect on energy by the day."] * (days is not None)
+        kept = chosen.model_copy(update=data)
+        result = daily_result(source.origin, signals, kept, exclusions, notices, target)
+    else:
+        found = identify_house(source.origin, signals, chosen, notices, days, exclusions)
+        result = identification_result(
+            found, found.scenario.model_copy(update=data), target, stated
+        )
     if target:
         write_files(target.parent, {target.name: result.scenario_text()})
     return result
 
 
 def predict_electricity(
-    log: str | Path | pd.DataFrame,
+    log: str | Path | Sequence[str | Path] | pd.DataFrame,
     scenario: Source = None,
     *,
     columns: Mapping[str, str] | None = None,
@@ -325,6 +342,8 @@ def predict_electricity(
     date_order: str | None = None,
     decimal: str | None = None,
     settings: Mapping[str, Any] | None = None,
+    units: Mapping[str, str] | None = None,
+    stamps: str | None = None,
 ) -> pd.DataFrame:
     """Predict the heat pump's electricity from the heat and the temperatures in a log.
 
@@ -334,7 +353,7 @@ def predict_electricity(
 
     Parameters
     ----------
-    log, columns, weather, timezone, date_order, decimal
+    log, columns, weather, timezone, date_order, decimal, units, stamps
         As for `identify`. The log must have the heat.
     scenario, settings
         As for `simulate`. Usually this is the scenario that `identify` fitted to another log.
@@ -354,8 +373,7 @@ def predict_electricity(
     from heatshift.studies.identify.study import electricity_table
 
     chosen = scenario_of(given)
-    log, roles, options = log_of(given, chosen)
-    return electricity_table(log, chosen, roles, options)
+    return electricity_table(log_of(given, chosen), chosen)
 
 
 def value_study(

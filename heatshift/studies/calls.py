@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -24,6 +24,9 @@ from heatshift.studies import arguments
 from heatshift.studies.arguments import checked, invalid
 from heatshift.studies.energy_system.inputs import Kind, load_study
 from heatshift.studies.runner import ResultCache, Runner, choose_backend
+
+if TYPE_CHECKING:
+    from heatshift.studies.identify.study import LogSource
 
 Folder = str | Path | None
 
@@ -64,20 +67,23 @@ def scenario_of(given: Mapping[str, Any]) -> Scenario:
     return load_scenario(checked_source("scenario", given["scenario"]), changed_keys(given))
 
 
-def log_of(
-    given: Mapping[str, Any], scenario: Scenario
-) -> tuple[Path | pd.DataFrame, dict[str, str], ReadOptions]:
-    """A call's log, the column of each role, and how a file is read."""
-    from heatshift.identification.tables import checked_columns
+def log_of(given: Mapping[str, Any], scenario: Scenario) -> "LogSource":
+    """A call's log, with the column of each role, and how a file is read."""
+    from heatshift.identification.roles import checked_columns
+    from heatshift.studies.identify.study import LogSource
 
-    log, columns = given["log"], given["columns"]
+    log, what = given["log"], "files, a service's folder or a DataFrame"
     if not isinstance(log, pd.DataFrame):
-        log = Path(checked("log", log, str, "a file, a service's folder or a DataFrame"))
-    roles = checked("columns", {} if columns is None else columns, dict, "a dictionary of roles")
-    hints = {f"data.{name}": given[name] for name in ("timezone", "date_order", "decimal")}
-    data = load_scenario(scenario, given_keys(hints)).data
+        paths = log if isinstance(log, list | tuple) and log else [log]
+        log = [Path(checked("log", path, str, what)) for path in paths]
+    columns, units = (
+        checked_columns(checked(name, given[name] or {}, dict, "a dictionary of roles").items())
+        for name in ("columns", "units")
+    )
+    names = "timezone", "date_order", "decimal", "stamps"
+    data = load_scenario(scenario, given_keys({f"data.{name}": given[name] for name in names})).data
     options = ReadOptions(timezone=data.timezone, date_order=data.date_order, decimal=data.decimal)
-    return log, checked_columns(roles.items()), options
+    return LogSource(log, columns, units, replace(options, stamps=given["stamps"] and data.stamps))
 
 
 def study_scenario_of(kind: type[Kind], given: Mapping[str, Any]) -> Kind:

@@ -43,11 +43,13 @@ class RunJob:
             truth.temp_c,
             truth.ghi_w_m2,
             *info.meters.values(),
+            *filter(None, [self.inputs.tariff_data.feed_in_per_kwh]),
         ):
             digest.update(repr((series.start_s, series.step_s, len(series.values))).encode())
             digest.update(series.values.tobytes())
         digest.update(repr((self.inputs.span, info.wind_m_s.shape, info.inputs.shape)).encode())
         digest.update(info.wind_m_s.tobytes() + info.inputs.tobytes())
+        digest.update(repr(self.inputs.tariff_data.day_kinds).encode())
         return digest.hexdigest()[:32]
 
     def baseline(self, strategy: Strategy = "curve") -> "RunJob":
@@ -102,6 +104,12 @@ class JobMaker:
         data_key = (
             *(scenario.data, scenario.run, scenario.site, scenario.pv, scenario.household),
             *(tariff.currency, tariff.billing, tariff.kind, tariff.feed_in_spot_factor),
+            *(
+                tariff.needs_spot,
+                tariff.subsidy_pct,
+                frozenset(tariff.day_kinds),
+                tariff.coldest_days,
+            ),
             tariff.publication(scenario.site.zone),
             *(hot_water.volume_l > 0, hot_water.kwh_per_day, scenario.comfort.holidays),
             scenario.seed if uses_seed else None,

@@ -14,8 +14,9 @@ import pandas as pd
 from heatshift.errors import HeatshiftError
 from heatshift.report import charts, wording
 from heatshift.report.study import Section, StudyResult
-from heatshift.scenario.loading import parse_value, scenario_notices
+from heatshift.scenario.loading import parse_value
 from heatshift.scenario.model import Scenario
+from heatshift.scenario.notices import scenario_notices
 from heatshift.simulation.metrics import saving_pct
 from heatshift.studies.arguments import invalid, listed, plain
 from heatshift.studies.jobs import JobMaker, RunJob, score_of

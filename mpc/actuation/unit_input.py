@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from building import Comfort, Home, Setpoint
+from building.grid_limits import NO_LIMIT_KW
 from building.heating_curve import THERMOSTAT_BAND_K, HeatingCurve, room_control
 from building.onboard_control import ELEMENT_ROOM_GAP_K, INTERFACE_FIELDS
 from building.signals import SETPOINT_FIELDS, FieldLimits
@@ -307,7 +308,7 @@ class WriteBudget(Stateful):
 
 def power_cap_kw(home: Home, plan: Plan, step: int, ahead: HorizonData) -> float | None:
     """Return a cap that keeps to a plan's peak but lets the compressor run [kW], if it has one."""
-    if "allowed_kw" not in plan.series:
+    if "allowed_kw" not in plan.series or plan.at("allowed_kw", step) >= NO_LIMIT_KW:
         return None
     pump, source_c = home.heat_pump, float(ahead.source_c[0])
     sink_c = plan.at("tank_temp_c", step) + pump.spread_k

@@ -13,6 +13,7 @@ from collections.abc import Callable
 import casadi
 
 from building import Home
+from building.grid_limits import NO_LIMIT_KW
 from building.symbolic import Expr, smooth_maximum
 from mpc import constants
 from mpc.ocp.builder import OcpBuilder
@@ -303,16 +304,19 @@ def power_limit(ocp: OcpBuilder) -> None:
 
 
 def monthly_peak(ocp: OcpBuilder) -> None:
-    """Add a peak charge: import ≤ the peak paid for so far + r.
+    """Add a peak charge: w · import ≤ the peak paid for so far + r.
 
-    The rise r never falls along the horizon, and its last value is charged.
+    The weight w is 0 outside the charge's windows. The rise r never falls along the horizon, and
+    its last value is charged.
     """
-    rise_kw = ocp.variable("peak_rise_kw")
-    free_kw = casadi.fmax(ocp.parameter("peak_kw") - ocp.parameter("residual_load_kw"), 0)
-    ocp.subject_to(ocp.power_kw() <= free_kw + rise_kw)
+    rise_kw, weight = ocp.variable("peak_rise_kw"), ocp.parameter("peak_weight")
+    free_kw = casadi.fmax(ocp.parameter("peak_kw") - weight * ocp.parameter("residual_load_kw"), 0)
+    ocp.subject_to(weight * ocp.power_kw() <= free_kw + rise_kw + 1e-6)
     ocp.subject_to(rise_kw[:-1] <= rise_kw[1:])
     ocp.add_cost((ocp.parameter("peak_price") + 1e-4) * rise_kw / ocp.step_h)
-    ocp.add_output("allowed_kw", free_kw + rise_kw[-1])
+    ocp.add_output(
+        "allowed_kw", casadi.if_else(weight > 0, (free_kw + rise_kw[-1]) / weight, NO_LIMIT_KW)
+    )
 
 
 ECONOMIC: tuple[Component, ...] = (

@@ -22,10 +22,10 @@ Where the home has the device or tariff:
 - PV: ``surplus_kw`` [kW] and ``self_consumption_gain``, the price less the feed-in price [per kWh].
 - Power limits: ``powered``, 0 in a block and 1 elsewhere; ``limit_kw``, and ``max_excess_kw`` by
   which it may be exceeded [kW].
-- Peak charge: ``peak_price`` [per kW] and ``residual_load_kw`` [kW]. From the controller,
-  ``peak_kw``, the peak that is paid for already [kW].
+- Peak charge: ``peak_price`` [per kW], ``peak_weight`` and ``residual_load_kw`` [kW]. From the
+  controller, ``peak_kw``, the peak that is paid for already [kW].
 
-Two of them depend on past meter readings, which the trackers at the end of this module keep.
+Two of them depend on past meter readings, which `HeatPriceTracker` and `mpc.ocp.peak` keep.
 """
 
 from collections import deque
@@ -55,9 +55,6 @@ FULL_DEMAND_K = 2.0
 TYPICAL_COP = 4.0
 """Used where a calculation needs one COP for all conditions."""
 _MIN_USEFUL_KW = 0.05
-_LAST_MONTH_SHARE = 0.7
-"""A new month is expected to reach this share of the last one's peak in any case."""
-_METER_SIGNS = {"electricity_meter_kwh": 1, "household_meter_kwh": 1, "pv_meter_kwh": -1}
 _MIN_HEAT_KWH = 1.0
 
 
@@ -101,6 +98,8 @@ def ocp_parameters(
         parameters["surplus_kw"] = horizon.mean(ahead.surplus_kw)
     if ahead.peak_per_kw is not None:
         parameters["residual_load_kw"] = horizon.highest(ahead.residual_load_kw)
+        weight = np.ones(len(ahead.peak_per_kw)) if ahead.peak_weight is None else ahead.peak_weight
+        parameters["peak_weight"] = horizon.highest(weight)
     if ahead.unit_limit_kw is not None:
         parameters |= _power_limits(home, ahead.unit_limit_kw, ahead.residual_load_kw, horizon)
     return parameters
@@ -273,47 +272,6 @@ def _steady_demand_kw(home: Home, ahead: HorizonData) -> Array:
         ahead.zone_min_c, ahead.outdoor_temp_c, ahead.ghi_w_m2
     )
     return demand_kw
-
-
-class MonthlyPeakTracker(Stateful):
-    """Tracks the month's highest import, for which the peak charge is due in any case.
-
-    It reads the meters once a control step of `step_h` [h], so with steps above 15 minutes it
-    underestimates the peak.
-    """
-
-    stored_attributes: ClassVar = {
-        "last": "_last",
-        "month": "_month",
-        "peak_kw": "_peak_kw",
-        "expected_kw": "_expected_kw",
-    }
-
-    def __init__(self, step_h: float):
-        self._step_h = step_h
-        self._last: Measurement | None = None
-        self._month: float | None = None
-        self._peak_kw = self._expected_kw = 0.0
-
-    @property
-    def paid_peak_kw(self) -> float:
-        """The import that adds nothing to the charge: the peak so far, or the expected one [kW]."""
-        return max(self._peak_kw, self._expected_kw)
-
-    def observe(self, measurement: Measurement, ahead: HorizonData) -> None:
-        """Read the meters at the start of a control step, and start anew with each month."""
-        if ahead.month is None:
-            return
-        before, self._last = self._last, measurement
-        if before and (measurement.time - before.time).total_seconds() == 3600 * self._step_h:
-            pairs = [
-                (s, getattr(before, n), getattr(measurement, n)) for n, s in _METER_SIGNS.items()
-            ]
-            kwh = sum(sign * (b - a) for sign, a, b in pairs if a is not None and b is not None)
-            self._peak_kw = max(self._peak_kw, kwh / self._step_h)
-        if ahead.month[0] != self._month:
-            self._month = ahead.month[0]
-            self._peak_kw, self._expected_kw = 0.0, _LAST_MONTH_SHARE * self._peak_kw
 
 
 class HeatPriceTracker(Stateful):

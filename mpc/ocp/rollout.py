@@ -196,9 +196,8 @@ class _SymbolicUnit:
                 power_kw + tap_power_kw, values["surplus_kw"]
             )
         if "peak_price" in values:
-            self._peak_kw = fmax(
-                self._peak_kw, power_kw + tap_power_kw + values["residual_load_kw"]
-            )
+            import_kw = power_kw + tap_power_kw + values["residual_load_kw"]
+            self._peak_kw = fmax(self._peak_kw, values["peak_weight"] * import_kw)
         warm_k = opening * (heat_kw > 0) * fmax(self._temp_c("zone") - values["zone_max_c"], 0)
         self.cost += hours * (cost + values["warm_penalty"] * warm_k)
         return casadi.vertcat(heat_kw, power_kw + tap_power_kw)

@@ -11,9 +11,9 @@ from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import HorizonData
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import (
-    MonthlyPeakTracker,
     OcpParameters,
 )
+from mpc.ocp.peak import MonthlyPeakTracker
 from mpc.ocp.planner import Plan, Planner
 from mpc.settings import ControlSettings
 from mpc.strategies.linear import LinearPlanner
@@ -68,6 +68,5 @@ def state_parameters(
         parameters["start_c"] = np.append(estimator.temps_c, hot_water.temp_c)
         parameters |= hot_water.parameters(ahead, horizon, prices)
     if ahead.peak_per_kw is not None:
-        peak_kw = max(peak.paid_peak_kw, horizon.highest(ahead.residual_load_kw).max())
-        parameters["peak_kw"] = np.full(len(horizon), peak_kw)
+        parameters |= peak.parameters(ahead, horizon)
     return parameters

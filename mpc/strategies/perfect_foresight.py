@@ -13,13 +13,13 @@ from mpc.ocp.components import ECONOMIC, comfort_allowance, comfort_lower
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import (
     PRICE_REGULARISATION,
-    MonthlyPeakTracker,
     OcpParameters,
     heat_value_per_kwh,
     marginal_price,
     net_gains_kw,
     ocp_parameters,
 )
+from mpc.ocp.peak import MonthlyPeakTracker
 from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, Planner, significant_kw
 from mpc.settings import ControlSettings
 from mpc.strategies.formulation import prediction_model, state_parameters

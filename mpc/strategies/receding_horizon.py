@@ -31,13 +31,13 @@ from mpc.interface import Decision, ExpectedResponse, Fallback, HorizonData, onl
 from mpc.ocp.horizon import Horizon, move_blocking
 from mpc.ocp.parameters import (
     HeatPriceTracker,
-    MonthlyPeakTracker,
     OcpParameters,
     heat_value_per_kwh,
     marginal_price,
     net_gains_kw,
     ocp_parameters,
 )
+from mpc.ocp.peak import MonthlyPeakTracker
 from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, Planner
 from mpc.settings import ControlSettings
 from mpc.state_io import STATE_VERSION, Stateful, migrated

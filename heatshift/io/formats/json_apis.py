@@ -8,7 +8,8 @@ from typing import Any
 from heatshift.errors import HeatshiftError, NoDataError, printable
 from heatshift.io.bidding_zones import chosen_zone
 from heatshift.io.formats import price_tables, weather_tables
-from heatshift.io.formats.generic import generic_table
+from heatshift.io.formats.generic import layout_of
+from heatshift.io.formats.logs import open_log
 from heatshift.io.layout import Field, Layout
 from heatshift.io.options import ReadOptions
 from heatshift.io.table import MAX_COLUMNS, MAX_ROWS, Table, too_many_rows
@@ -80,8 +81,10 @@ def _recognised(origin: str, document: Any, options: ReadOptions) -> Layout | No
 
 
 def _by_its_columns(table: Table, options: ReadOptions) -> Layout | None:
-    sources = (*price_tables.SOURCES, *weather_tables.SOURCES, generic_table)
-    return next((layout for source in sources if (layout := source(table, options))), None)
+    sources = (*price_tables.SOURCES, *weather_tables.SOURCES)
+    if layout := next(filter(None, (source(table, options) for source in sources)), None):
+        return layout
+    return layout_of(log, options) if (log := open_log(table, options)) else None
 
 
 def _table(origin: str, columns: dict[str, Any]) -> Table:

@@ -18,7 +18,7 @@ from heatshift.io.timestamps import TimestampParser, parse_date
 from heatshift.io.units import unit_in
 
 TYPICAL_YEAR = 2023
-"""The year on which a typical one is times_of_day, if it names none without a leap day."""
+"""The year on which a typical one is laid, if it names none without a leap day."""
 
 
 def _temperature(table: Table, options: ReadOptions, *patterns: str) -> Field | None:
@@ -144,7 +144,7 @@ def reference_year(table: Table, options: ReadOptions) -> Layout | None:
     return with_fields(
         Layout("DWD test reference year", table, TimestampParser((hour,), 3600), {}, typical=True),
         temp=Field(temp, "degC"),
-        ghi=Field(direct, "Wh/m²", ends_interval=True, plus=diffuse),
+        ghi=Field(direct, "Wh/m²", ends_interval=True, plus=(Field(diffuse, "Wh/m²"),)),
         wind=optional_field(table, "wind", "m/s", "wg"),
     )
 
@@ -179,6 +179,27 @@ def epw(table: Table, options: ReadOptions) -> Layout | None:
     )
 
 
+def tmy3(table: Table, options: ReadOptions) -> Layout | None:
+    """Recognise a TMY3 file. Its hours end their interval, in the first line's standard time."""
+    day, hour = table.first(r"date_\(mm/dd/yyyy\)"), table.first(r"time_\(hh:mm\)")
+    station = next(iter(table.above), [])
+    if day is None or hour is None or len(station) < 4 or not is_number(station[3]):
+        return None
+
+    def stamp(row: Sequence[str], text: str) -> str:
+        month, _, rest = row[day].partition("/")
+        return _hour_ending(TYPICAL_YEAR, month, rest.partition("/")[0], text.partition(":")[0])
+
+    parser = TimestampParser((hour,), round(3600 * float(station[3].replace(",", "."))))
+    table = _restamped(table, hour, stamp)
+    return with_fields(
+        Layout("TMY3", table, parser, {}, missing=(-9900,), typical=True),
+        temp=_temperature(table, options, r"dry_bulb_\(c\)"),
+        ghi=optional_field(table, "ghi", "W/m²", r"ghi_\(.*", ends_interval=True),
+        wind=optional_field(table, "wind", "m/s", r"wspd_\(.*"),
+    )
+
+
 def pvgis(table: Table, options: ReadOptions) -> Layout | None:
     """Recognise a PVGIS download.
 
@@ -203,4 +224,4 @@ def pvgis(table: Table, options: ReadOptions) -> Layout | None:
     )
 
 
-SOURCES = (open_meteo, open_meteo_without_hours, bright_sky, dwd, reference_year, epw, pvgis)
+SOURCES = (open_meteo, open_meteo_without_hours, bright_sky, dwd, reference_year, epw, tmy3, pvgis)

@@ -35,7 +35,9 @@ from heatshift.report.study import A_YEAR_H, StudyResult, to_a_year
 from heatshift.report.wording import span_text
 from heatshift.scenario.loading import find, read_tree, validated
 from heatshift.scenario.model import Data, Files, Name, Scenario
+from heatshift.scenario.notices import scenario_warnings
 from heatshift.tariff import Tariff
+from heatshift.tariff.schedule import TariffSchedule
 
 COMMON_SECTIONS = {"version", "name", "seed", "site", "data", "run", "tariff"}
 """The parts of a scenario that the planning studies have in common."""
@@ -142,7 +144,7 @@ class StudyInputs:
     files
         The user's further series by role: heat demand [kW], source temperature [°C], or wind in the
         unit of its file.
-    tariff
+    schedule
         Converts spot prices to retail prices.
     time_grid
         The period in steps of `TICK_S`, with local times.
@@ -160,7 +162,7 @@ class StudyInputs:
     spot_per_kwh: Series
     weather: Weather
     files: dict[Role, Series]
-    tariff: Tariff
+    schedule: TariffSchedule
     time_grid: TimeGrid
     period: str
     per_year: float
@@ -188,6 +190,11 @@ class StudyInputs:
         times_s = np.arange(self.span.start_s, self.span.end_s, self.span.step_s)
         return np.asarray(pump.cop(pump.source_temp_c(self.outdoor_temp_c, times_s), sink_c))
 
+    @property
+    def tariff(self) -> Tariff:
+        """The tariff's terms."""
+        return self.schedule.tariff
+
     def pv_kw_per_kwp(self, scenario: StudyScenario) -> Array:
         """Return the PV output in each step [kW/kWp], for the scenario's site and roof."""
         edges_s = self.span.start_s // HOUR_S * HOUR_S, -(-self.span.end_s // HOUR_S) * HOUR_S
@@ -197,7 +204,7 @@ class StudyInputs:
     def buying_per_kwh(self, spot_per_kwh: Array) -> Array:
         """Convert each step's spot price to the tariff's retail price [currency/kWh]."""
         ticks = spot_per_kwh.repeat(self.span.step_s // TICK_S)
-        retail_per_kwh = self.tariff.buying_per_kwh(ticks, self.tariff.rates(self.time_grid))
+        retail_per_kwh = self.schedule.formula(self.time_grid).buying_per_kwh(ticks)
         return self.step_means(Series(self.span.start_s, TICK_S, retail_per_kwh))
 
     def grid_demand_profile(self, scenario: StudyScenario) -> Array:
@@ -243,9 +250,17 @@ def load_study_inputs(
     HeatshiftError
         If a file cannot be used, the series share no period, or the tariff does not suit the study.
     """
-    notices, warnings = scenario.unread_notices(), list[str]()
-    if scenario.tariff.peak_per_kw_month:
-        raise HeatshiftError("this study has no charge on peaks; set tariff.peak_per_kw_month=0")
+    notices, warnings = scenario.unread_notices(), scenario_warnings(scenario)
+    if scenario.tariff.has_peak_charge:
+        raise HeatshiftError(
+            "this study has no charge on peaks; set tariff.peak_per_kw_month=0, and leave out "
+            "tariff.peak_steps"
+        )
+    if scenario.tariff.day_kinds:
+        raise HeatshiftError("this study has no kinds of day; leave day_kind out of the windows")
+    unread = "standing_per_day", "standing_per_month", "subsidy_kwh_per_month", "feed_in_periods"
+    if keys := [f"tariff.{key}" for key in unread if getattr(scenario.tariff, key)]:
+        notices.append(f"No effect on this study: {', '.join(keys)}.")
     if (currency := scenario.tariff.currency) != "EUR":
         warnings.append(
             f"The preset's amounts are euros; be sure to set all of them in {currency}."
@@ -270,7 +285,7 @@ def load_study_inputs(
         prices,
         weather,
         files,
-        (scenario.on_all_in_prices() if given_prices.all_in else scenario).tariff,
+        (scenario.on_all_in_prices() if given_prices.all_in else scenario).tariff_schedule(),
         TimeGrid.of(scenario.site.zone, span.start_s, span.end_s),
         span_text(span.times, scenario),
         to_a_year(span.hours, warnings),

@@ -111,32 +111,27 @@ class Identification:
 
 
 def identify_house(
-    source: Path | pd.DataFrame,
+    origin: str,
+    signals: dict[str, Signal],
     scenario: Scenario,
-    columns: Mapping[str, str],
-    options: ReadOptions,
+    notices: list[str],
     fit_days: float | None = None,
     exclusions: Sequence[Exclusion] = (),
 ) -> Identification:
-    """Read a log, select and fit a model, and predict with it.
+    """Select and fit a model, and predict with it.
 
     Parameters
     ----------
-    source
-        A file, a service's state folder, or a DataFrame.
+    origin, signals, notices
+        What messages call the log, its signals, and what was assumed in reading it.
     scenario
-        It gives the priors, and weather for what the log lacks.
-    columns
-        The column or sensor for each role.
-    options
-        How a file is read.
+        It gives the priors.
     fit_days
         If given, the days after so many [d] are only predicted.
     exclusions
         The times to leave out.
     """
-    origin, home, notices = _origin(source), scenario.home, list[str]()
-    raw = read_dataset(source, scenario, columns, options, notices)
+    home, raw = scenario.home, _dataset(origin, signals, scenario, notices)
     zone = scenario.site.zone if has_dates(raw) else ZoneInfo("UTC")
     for exclusion in exclusions:
         if not excluded_steps([exclusion], raw, zone).any():
@@ -196,18 +191,13 @@ def identify_house(
         )
 
 
-def electricity_table(
-    source: Path | pd.DataFrame,
-    scenario: Scenario,
-    columns: Mapping[str, str],
-    options: ReadOptions,
-) -> pd.DataFrame:
-    """Return a log's heat with its predicted and metered electricity. See `identify_house`."""
+def electricity_table(log: "LogSource", scenario: Scenario) -> pd.DataFrame:
+    """Return a log's heat with its predicted and metered electricity."""
     notices: list[str] = []
-    dataset = read_dataset(source, scenario, columns, options, notices)
+    dataset = _dataset(log.origin, log.signals(scenario, notices), scenario, notices)
     if DERIVED_NOTICE in notices:
         raise HeatshiftError(
-            f"{_origin(source)} has no heat to predict the electricity from; name its column as "
+            f"{log.origin} has no heat to predict the electricity from; name its column as "
             "heat_kw or heat_meter_kwh"
         )
     home = scenario.home.model_copy(update={"heat_pump": scenario.heat_pump})
@@ -235,48 +225,64 @@ def _with_home(scenario: Scenario, home: Home) -> Scenario:
     return fitted.model_copy(update=parts)
 
 
-def read_dataset(
-    source: Path | pd.DataFrame,
-    scenario: Scenario,
-    columns: Mapping[str, str],
-    options: ReadOptions,
-    notices: list[str],
+def _dataset(
+    origin: str, signals: dict[str, Signal], scenario: Scenario, notices: list[str]
 ) -> Dataset:
-    """Read a log onto a regular grid. `notices` gets what was assumed, and see `identify_house`."""
-    signals = _with_weather(
-        _signals(source, scenario, columns, options, notices), scenario, notices
-    )
-    dataset = dataset_of(_origin(source), signals, scenario.home, notices)
+    dataset = dataset_of(origin, signals, scenario.home, notices)
     if dataset.ghi_w_m2 is None and has_dates(dataset):
         return replace(dataset, clear_sky_w_m2=clear_sky_w_m2(dataset, scenario.site))
     return dataset
 
 
-def _origin(source: Path | pd.DataFrame) -> str:
-    return str(source.expanduser()) if isinstance(source, Path) else FRAME_ORIGIN
+@dataclass(frozen=True)
+class LogSource:
+    """Measurements as a user has given them.
 
+    Attributes
+    ----------
+    source
+        Files, a service's state folder, or a DataFrame.
+    columns, units
+        The column or sensor for each role, and its unit where the user has stated one.
+    options
+        How a file is read.
+    """
 
-def _signals(
-    source: Path | pd.DataFrame,
-    scenario: Scenario,
-    columns: Mapping[str, str],
-    options: ReadOptions,
-    notices: list[str],
-) -> dict[str, Signal]:
-    if isinstance(source, pd.DataFrame):
-        return frame_signals(source, columns, notices)
-    path = source.expanduser()
-    if (path / FILE_NAME).is_file() or (path.name == FILE_NAME and path.is_file()):
-        return recorded_signals(path if path.is_dir() else path.parent, MAX_DAYS - 1)
-    try:
-        return read_signals(path, columns, options, notices)
-    except HeatshiftError as error:
-        if options.timezone or "has no zone" not in str(error):
-            raise
-    zone = scenario.site.timezone
-    signals = read_signals(path, columns, replace(options, timezone=zone), [])
-    notices.append(f"The times have no zone, and are taken as {zone}; --timezone sets it.")
-    return signals
+    source: Sequence[Path] | pd.DataFrame
+    columns: Mapping[str, str]
+    units: Mapping[str, str]
+    options: ReadOptions
+
+    @property
+    def origin(self) -> str:
+        """What messages call it."""
+        if isinstance(self.source, pd.DataFrame):
+            return FRAME_ORIGIN
+        return ", ".join(str(path.expanduser()) for path in self.source)
+
+    def signals(self, scenario: Scenario, notices: list[str]) -> dict[str, Signal]:
+        """Read it. The scenario gives weather for what it lacks, and the time zone."""
+        return _with_weather(self._own_signals(scenario.site.timezone, notices), scenario, notices)
+
+    def _own_signals(self, zone: str, notices: list[str]) -> dict[str, Signal]:
+        if isinstance(self.source, pd.DataFrame):
+            return frame_signals(self.source, self.columns, notices, self.units)
+        paths = [path.expanduser() for path in self.source]
+        first, options, said = paths[0], self.options, list[str]()
+        if (first / FILE_NAME).is_file() or (first.name == FILE_NAME and first.is_file()):
+            if len(paths) > 1:
+                raise HeatshiftError(f"{first} is a service's state; give it without other logs")
+            return recorded_signals(first if first.is_dir() else first.parent, MAX_DAYS - 1)
+        try:
+            signals = read_signals(paths, self.columns, options, said, self.units)
+        except HeatshiftError as error:
+            if options.timezone or "has no zone" not in str(error):
+                raise
+            said = [f"The times have no zone, and are taken as {zone}; --timezone sets it."]
+            options = replace(options, timezone=zone)
+            signals = read_signals(paths, self.columns, options, said, self.units)
+        notices += said
+        return signals
 
 
 def _with_weather(
@@ -285,10 +291,14 @@ def _with_weather(
     """Fill in the outdoor temperature and irradiance from the scenario's weather, if lacking."""
     has = {role for role, signal in signals.items() if np.isfinite(signal.values).any()}
     lacks_sun = not has & {"ghi_w_m2", "ghi_kw_m2"}
-    if scenario.data.weather and (lacks_sun or "outdoor_temp_c" not in has):
+    if (
+        "zone_temp_c" in has
+        and scenario.data.weather
+        and (lacks_sun or "outdoor_temp_c" not in has)
+    ):
         weather = load_weather(scenario, notices)
         times_s, room_s = weather.temp_c.times_s.astype(float), signals["zone_temp_c"].times_s
-        if "zone_temp_c" in has and not times_s[0] < np.median(room_s) < times_s[-1]:
+        if not times_s[0] < np.median(room_s) < times_s[-1]:
             notices.append("The weather files are for another period, so they are not used.")
             return signals
         if "outdoor_temp_c" not in has:

@@ -179,12 +179,13 @@ def tariff_settings(name: str, scenario: Scenario, inputs: InputData) -> dict[st
     fees = own.fee_per_kwh + own.levies_per_kwh
     levy = min(scenario.value.levy_per_kwh, max(fees, 0))
     spot = inputs.truth.price_per_kwh.means(span.start_s, span.step_s, span.steps)
-    taxed = own.model_dump() | {"kind": "spot"}
+    taxed = own.model_dump() | {"kind": "spot", "changes": ()}
     untaxed = taxed | {"vat_pct": 0.0}
     charges = untaxed | {"fee_per_kwh": fees - levy, "levies_per_kwh": 0.0}
     if name == "spot":
-        bare = dict.fromkeys(("fee_per_kwh", "grid_fee_per_kwh", "peak_per_kw_month"), 0.0)
-        return charges | bare | {"spot_factor": 1.0, "grid_fees": ()}
+        amounts = "fee_per_kwh", "grid_fee_per_kwh", "peak_per_kw_month", "subsidy_pct"
+        bare = dict.fromkeys((*amounts, "standing_per_day", "standing_per_month"), 0.0)
+        return charges | bare | {"spot_factor": 1.0, "grid_fees": (), "peak_steps": ()}
     if name == "dynamic-levy":
         if spot.mean() <= 0:
             raise HeatshiftError(

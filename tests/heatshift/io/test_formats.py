@@ -245,8 +245,8 @@ def test_home_assistants_states_hold_until_they_change(saved):
     ]
     lines = (f"sensor.{name},{state},2023-01-02T{clock}:00.000Z" for name, state, clock in rows)
     path = saved("\n".join(["entity_id,state,last_changed", *lines]))
-    with pytest.raises(HeatshiftError, match=r"sensor.pv, sensor.out.*--set data.pv_column"):
-        read_power([path], ReadOptions(role="pv"), [])
+    with pytest.raises(HeatshiftError, match=r"sensor.pv, sensor.out.*--set data.demand_column"):
+        read_power([path], ReadOptions(role="demand"), [])
     with pytest.raises(HeatshiftError, match=r"--set data.pv_unit=kW"):
         read_power([path], ReadOptions(role="pv", column="pv"), [])
     assert read_power(

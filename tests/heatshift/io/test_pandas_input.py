@@ -124,8 +124,6 @@ def assert_refused(message, **data):
         (PRICES.set_axis(PRICES.index.where(PRICES.max() > PRICES)), "has NaT"),
         (PRICES.shift(freq="1ms"), "fractions of a second"),
         (PRICES.shift(freq="-73000D"), "in the year 1823"),
-        (PRICES.shift(freq="1min"), "on a full five minutes.*resample"),
-        (PRICES[::24], "rows 1440 minutes apart.*resample"),
         (PRICES[:0], "is empty"),
         (PRICES[:1], "only one row"),
         (PRICES * np.nan, "only NaN"),
@@ -278,3 +276,11 @@ def test_a_series_of_further_inputs_is_not_taken_for_what_its_name_says():
     found = read_inputs(scenario.data.inputs, scenario.reading("inputs"), [])
     assert found.values.ravel() == pytest.approx(-PRICES.to_numpy())
     assert_refused("in one DataFrame", settings={"data.inputs": [PRICES, WEATHER[["temp_c"]]]})
+
+
+def test_prices_at_any_spacing_are_resampled():
+    [(_, step_s, late)] = prices_from(PRICES.shift(freq="-1min"))
+    assert (step_s, np.mean(late[:4])) == (900, pytest.approx(PRICES.iloc[:2] @ [59, 1] / 60_000))
+    [(_, _, daily)] = prices_from(PRICES[::24], notices := [])
+    assert daily[:96] == pytest.approx([PRICES.iloc[0] / 1000] * 96)
+    assert any("a row every 24 h" in notice for notice in notices)

@@ -11,7 +11,7 @@ from heatshift import HeatshiftError, Scenario, heat_pumps, load_scenario
 from heatshift.io import keymark_names
 from heatshift.report.assumptions import assumptions
 from heatshift.scenario import heat_pump_models
-from heatshift.scenario.loading import scenario_notices
+from heatshift.scenario.notices import scenario_notices
 from heatshift.scenario.writing import scenario_toml
 
 from support import run_command

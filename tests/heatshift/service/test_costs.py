@@ -66,3 +66,24 @@ def test_an_edited_tariff_leaves_the_past_as_it_was_billed(make):
     later_kwh = after["electricity_kwh"] - before["electricity_kwh"]
     assert min(before["electricity_kwh"], later_kwh) > 1
     assert after["cost"] == pytest.approx(0.2 * before["electricity_kwh"] + 0.5 * later_kwh, 1e-3)
+
+
+def test_a_days_kind_is_read_from_its_file_while_the_service_runs(make, tmp_path):
+    (kinds := tmp_path / "kinds.csv").write_text("2022-12-01,red\n")
+    tariff = {"kind": "time-of-use", "price_per_kwh": 0.2}
+    tariff["periods"] = [{"day_kind": "red", "price_per_kwh": 0.7}]
+    rig = make({"tariff": tariff, "data.day_kinds": kinds}).start()
+
+    def mean_price():
+        total = rig.status["costs"]["total"]
+        return total["cost"] / total["electricity_kwh"]
+
+    rig.run(8)
+    assert mean_price() == pytest.approx(0.2, 1e-3)
+    kinds.write_text("".join(f"2023-01-{day:02},red\n" for day in range(1, 32)))
+    rig.run(2)
+    assert mean_price() == pytest.approx(0.7, 1e-3)
+    kinds.write_text("nonsense")
+    rig.run(2)
+    assert mean_price() == pytest.approx(0.7, 1e-3)
+    assert "found no dates" in str(rig.status["alarms"])

@@ -247,7 +247,7 @@ def test_a_peak_charge_is_paid_and_lowers_the_peak(files):
         ({"comfort.holidays": [{"start": "2023-02-04", "end": "2023-02-01"}]}, "swapped"),
         ({"unit.accepts": "sg_ready", "control.strategy": "tc-mpc"}, "takes only SG-Ready"),
         ({"unit.accepts": "modbus"}, "'curve_offset', 'room' or 'sg_ready'"),
-        ({"tank.volume_l": 5}, "at least 20 litres, or 0 for no buffer"),
+        ({"tank.volume_l": 5}, "at least 20 litres .*, or 0 for no buffer"),
     ],
 )
 def test_an_impossible_requirement_is_named_when_the_scenario_loads(settings, message):
@@ -319,8 +319,9 @@ def test_a_series_may_be_a_power_or_an_amount(tmp_path, column, value):
 
 def test_a_meters_running_total_is_not_taken_for_amounts(tmp_path):
     path = write_csv(winter(3).assign(pv_kwh=np.arange(72.0)), tmp_path / "pv.csv")
-    with pytest.raises(HeatshiftError, match="never falls, like a meter's reading"):
-        inputs_of({"data": dict.fromkeys(["prices", "weather", "pv"], path)})
+    inputs = inputs_of({"data": dict.fromkeys(["prices", "weather", "pv"], path), "run.days": 2})
+    assert inputs.meters.kw["pv"].values == pytest.approx(1)
+    assert any("taken as a meter's count" in notice for notice in inputs.notices)
 
 
 def test_every_preset_and_every_example_in_a_written_scenario_loads_as_it_was(tmp_path):

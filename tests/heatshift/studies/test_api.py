@@ -36,7 +36,7 @@ TWO_HOUSES = [load_scenario(), load_scenario(None, {"house.heat_loss_kw_k": 0.3}
         ("sensitivity", {"scales": [float("nan")]}, "finite numbers"),
         ("sensitivity", {"seeds": [1, 2]}, "a whole number from 1 to 100"),
         ("backtest", {"progress": True}, "progress is True"),
-        ("identify", {"log": [20, 21]}, "a file, a service's folder or a DataFrame"),
+        ("identify", {"log": [20, 21]}, "files, a service's folder or a DataFrame"),
         ("identify", {"log": "log.csv", "columns": "time=Date"}, "a dictionary of roles"),
         ("identify", {"log": "log.csv", "fit_days": "4"}, "fit_days is '4'"),
         ("value_study", {"strategies": [print]}, "give a name"),

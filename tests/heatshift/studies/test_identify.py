@@ -10,7 +10,8 @@ from plant_logs import plant_log
 
 from heatshift import HeatshiftError, compare, identify, load_scenario
 from heatshift.identification.datasets import DERIVED_NOTICE, dataset_of
-from heatshift.identification.tables import frame_signals, parse_columns, read_signals
+from heatshift.identification.roles import parse_columns
+from heatshift.identification.tables import frame_signals, read_signals
 from heatshift.io.options import ReadOptions
 from mpc.settings import STRATEGIES
 
@@ -153,7 +154,7 @@ def table(**changes):
         (table(zone_temp_c=293), "", "check the column and its unit"),
         (table(heat_kw=3000), "", "check W against kW"),
         (table(time=np.arange(48)), "", "elapsed hours are time_h"),
-        (table(time=86_400 * np.arange(48)), "", "a row every 24 h"),
+        (table(time=86_400 * np.arange(48))[:2], "", "only every 24 h"),
         (table(time=10**6 * np.arange(48)), "", "from half a day to 400"),
         (table(heat_kw=[3] * 5 + [NAN] * 43), "", "too few times"),
     ],
@@ -175,7 +176,7 @@ FRAME = table(time=None).set_index(pd.date_range("2023-01-02", periods=48, freq=
         (FRAME.set_index(FRAME.index.where(FRAME.index.hour > 0)), "has NaT"),
         (FRAME.iloc[:0], "no rows"),
         (FRAME.drop(columns="zone_temp_c"), "is what? Say so"),
-        (pd.concat([FRAME, FRAME["heat_kw"]], axis=1), "several column named heat_kw"),
+        (pd.concat([FRAME, FRAME["heat_kw"]], axis=1), "several columns named heat_kw"),
         (FRAME.assign(heat_kw="on"), "heat_kw is 'on'"),
         (FRAME.assign(heat_kw=np.inf), "heat_kw is 'inf'"),
         (FRAME.assign(zone_temp_c=293), "check the column and its unit"),

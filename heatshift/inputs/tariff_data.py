@@ -1,0 +1,116 @@
+"""Load the parts of a tariff that are series: the kinds of its days, and export prices."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from building.time_windows import DAY_S, TimeGrid
+from forecast.series import HOUR_S, Series
+from heatshift.errors import HeatshiftError
+from heatshift.inputs.period import TimeRange
+from heatshift.io.files import read_prices
+from heatshift.io.format_detection import texts_in
+from heatshift.io.options import ReadOptions
+from heatshift.io.table import tables_in
+from heatshift.io.text import read_bytes
+from heatshift.io.timestamps import TimestampParser, looks_like_a_time, read_stamps, utc_text
+from heatshift.scenario.model import Scenario
+from heatshift.tariff.schedule import TariffData
+
+
+def read_tariff_data(scenario: Scenario, notices: list[str]) -> TariffData:
+    """Read `data.day_kinds` and `data.feed_in`. Raises `HeatshiftError` for a faulty file."""
+    data, kinds = scenario.data, dict[int, str]()
+    for path in data.day_kinds:
+        kinds |= _read_day_kinds(Path(str(path)), scenario.reading("price"))
+    if kinds and (priced := scenario.tariff.day_kinds) and not priced & set(kinds.values()):
+        raise HeatshiftError(
+            f"data.day_kinds has days that are {', '.join(sorted(set(kinds.values())))[:100]}, and "
+            f"the tariff's windows are for {', '.join(sorted(priced))}; give each window a "
+            "day_kind as the file spells it"
+        )
+    options = replace(scenario.reading("feed_in"), role="price", prefix="feed_in_")
+    return TariffData(
+        kinds, read_prices(data.feed_in, options, notices).per_kwh if data.feed_in else None
+    )
+
+
+def load_tariff_data(
+    scenario: Scenario, temp_c: Series, span: TimeRange, notices: list[str]
+) -> TariffData:
+    """Return the tariff's series for a run. Without a file, the coldest days get their kinds.
+
+    Raises
+    ------
+    HeatshiftError
+        If a file is faulty or too short, or the kinds of day come from nowhere.
+    """
+    found, tariff = read_tariff_data(scenario, notices), scenario.tariff
+    feed_in = found.feed_in_per_kwh
+    if feed_in and not (feed_in.start_s <= span.start_s and span.end_s <= feed_in.end_s):
+        raise HeatshiftError(
+            f"data.feed_in covers {utc_text(feed_in.start_s)} to {utc_text(feed_in.end_s)}, and "
+            f"the run {utc_text(span.start_s)} to {utc_text(span.end_s)}; add prices, or set "
+            "run.start and run.days"
+        )
+    if not tariff.day_kinds:
+        return replace(found, day_kinds={})
+    if found.day_kinds:
+        days = np.unique(TimeGrid.of(scenario.site.zone, span.start_s, span.end_s, HOUR_S).day)
+        if lacking := [day for day in days.tolist() if day not in found.day_kinds]:
+            notices.append(
+                f"data.day_kinds lacks {len(lacking)} of the run's days, from "
+                f"{np.datetime64(lacking[0], 'D')} on. They are billed as days of no kind."
+            )
+        return found
+    if not tariff.coldest_days:
+        raise HeatshiftError(
+            "the tariff has windows with a day_kind, and nothing says which day is of which kind; "
+            "give data.day_kinds, or tariff.coldest_days"
+        )
+    notices.append(
+        "The kinds of day are made up from the coldest days. For real ones, give data.day_kinds."
+    )
+    return replace(found, day_kinds=_coldest_days(scenario, temp_c))
+
+
+def _coldest_days(scenario: Scenario, temp_c: Series) -> dict[int, str]:
+    """Give each calendar year's coldest days their kinds, pro rata for part of a year."""
+    zone, kinds = scenario.site.zone, dict[int, str]()
+    grid = TimeGrid.of(zone, temp_c.start_s, temp_c.end_s, temp_c.step_s)
+    days, which = np.unique(grid.day, return_inverse=True)
+    mean_c = np.bincount(which, temp_c.values) / np.bincount(which)
+    years = days.astype("datetime64[D]").astype("datetime64[Y]")
+    for year in np.unique(years):
+        whole = np.arange(*(y.astype("datetime64[D]").astype(int) for y in (year, year + 1)))
+        noons = TimeGrid(whole * DAY_S + DAY_S // 2, whole * DAY_S + DAY_S // 2, zone)
+        for rule in scenario.tariff.coldest_days:
+            eligible = whole[rule.covers(noons)]
+            known = np.flatnonzero(np.isin(days, eligible))
+            free = [d for d in days[known[mean_c[known].argsort()]].tolist() if d not in kinds]
+            count = round(rule.count * len(known) / max(len(eligible), 1))
+            kinds |= dict.fromkeys(free[:count], rule.day_kind)
+    return dict.fromkeys(days.tolist(), "") | kinds
+
+
+def _read_day_kinds(path: Path, options: ReadOptions) -> dict[int, str]:
+    for text in texts_in(str(path), read_bytes(path)):
+        for table in tables_in(str(path), f"\n{text}"):
+            first = table.names if any(map(looks_like_a_time, table.names)) else None
+            row = first or next(iter(table.head(1)), [])
+            dated = [place for place, cell in enumerate(row) if looks_like_a_time(cell)]
+            words = [place for place, cell in enumerate(row) if re.fullmatch(r"[^\W\d]+", cell)]
+            if not (dated and words):
+                continue
+            if first:  # it has no header
+                rest = table.rows
+                table = replace(table, rows=lambda a=first, b=rest: iter([(1, a), *b()]))  # type: ignore[misc]
+            cells = table.take([dated[0], words[-1]], None)
+            cells = cells.where(list(map(looks_like_a_time, cells.columns[dated[0]])))
+            parser = TimestampParser((dated[0],), 0, ignores_offsets=True)
+            rows, times_s, _ = read_stamps(cells, parser, options, np.ones(len(cells.lines), bool))
+            names = [cells.columns[words[-1]][row].casefold() for row in rows]
+            return dict(zip((times_s // DAY_S).tolist(), names, strict=True))
+    raise HeatshiftError(f"{path}: found no dates beside words; write rows like 2025-01-13,red")
