@@ -76,7 +76,8 @@ def minutes() -> None:
             seconds, megabytes = costs[years] = np.array(measure(["data", str(path)]))
             ratio = seconds / best_s(with_pandas, path, False)
             cells = f"{seconds:.1f} s", f"{ratio:.1f}", f"{megabytes:.0f} MB"
-            row(f"{years:g} years", f"{len(times):,}", *cells)
+            if years >= 1:
+                row(f"{years:g} years", f"{len(times):,}", *cells)
     if (costs[10] - costs[0.01] > 2.5 * (costs[5] - costs[0.01])).any() or refused_s > LIMIT_S:
         sys.exit("Not linear, or not refused at once.")
 

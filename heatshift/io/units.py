@@ -128,7 +128,7 @@ def unit_in(text: str, quantity: str) -> str | None:
     if quantity == "price":
         return unit.name if (unit := price_unit(text)) else None
     tidy = re.sub(r"[\s-]+", "_", text.strip().casefold()).replace("℃", "°c").replace("℉", "°f")
-    tidy = tidy.replace("º", "°")
+    tidy = re.sub(r"(?<![a-z])([km])_(wh?)(?![a-z])", r"\1\2", tidy.replace("º", "°"))
     if found := re.fullmatch(r"(.*wh|.*btu|therms?|.j|l)_(total|each)", tidy):
         energy = unit_in(found[1], quantity)
         return f"{energy} {found[2]}" if energy in ENERGIES else None

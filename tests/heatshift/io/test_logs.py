@@ -88,6 +88,7 @@ SHAPES = {
         "Name,A. Customer\nStart Date,01/16/2023\n\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST",
         lambda t, e, _: f"Electric usage,{t:%m/%d/%Y,%H:%M,%H}:59,{e:.2f},kWh,$0.12",
     ),
+    "a space after the prefix": lines("time,Usage K Wh", lambda t, e, _: f"{t.isoformat()},{e}"),
     "therms": lines("time,Usage (therms)", lambda t, e, _: f"{t.isoformat()},{e / 29.30711:.9f}"),
     "BTU an hour": lines(
         "time,load (BTU/h)", lambda t, e, _: f"{t.isoformat()},{e * 3412.1416:.3f}"
