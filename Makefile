@@ -50,6 +50,7 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/forecasts.py
 	$(BIN)/python benchmarks/home.py
 	$(BIN)/python benchmarks/tariffs.py
+	$(BIN)/python benchmarks/devices.py
 	$(BIN)/python benchmarks/heat_pumps.py
 	$(BIN)/python benchmarks/references.py
 	$(BIN)/python benchmarks/ordinary_homes.py

@@ -19,7 +19,8 @@ from heatshift.studies.jobs import JobMaker, score_of
 from mpc import constants
 from mpc.ocp import components
 from mpc.ocp.builder import OcpBuilder
-from mpc.ocp.planner import Plan, Planner
+from mpc.ocp.plan import Plan
+from mpc.ocp.planner import Planner
 
 with warnings.catch_warnings(action="ignore"):  # of its optional parts
     import do_mpc

@@ -17,14 +17,15 @@ technical and economic conditions". The equations are reconstructed from that pa
 nomenclature, and the parameters are not the paper's.
 """
 
-from typing import Literal
+from functools import cached_property
+from typing import Literal, Self
 
 from pydantic import Field, field_validator
 
+from building.devices import DEVICE_ORDERS, Devices
 from building.emitter import WATER_KWH_PER_L_K, Emitter
 from building.grid_limits import GridLimits
 from building.heat_pump import HeatPump
-from building.hot_water import HotWater
 from building.onboard_control import SETTLING_H, OnboardControl
 from building.parameters import Parameters
 from building.rc_network import Link, RCNetwork
@@ -270,7 +271,7 @@ class Heater(Parameters):
     efficiency: float = Field(1.0, gt=0, le=1, description="Heat over electricity (η_he).")
 
 
-class Home(Parameters):
+class Home(Devices):
     """Everything physical. The defaults are the Standard House.
 
     Attributes
@@ -285,8 +286,8 @@ class Home(Parameters):
         The heat pump.
     heater
         The heating element in the buffer tank.
-    hot_water
-        The hot-water tank.
+    hot_water, pv, boiler, battery
+        The further devices, of `building.devices`.
     unit
         The heat pump's onboard control.
     grid
@@ -298,7 +299,6 @@ class Home(Parameters):
     tank: Tank = Tank()
     heat_pump: HeatPump = HeatPump()
     heater: Heater = Heater()
-    hot_water: HotWater = HotWater()
     unit: OnboardControl = OnboardControl()
     grid: GridLimits = GridLimits()
 
@@ -315,6 +315,28 @@ class Home(Parameters):
         """Whether a controller can hold heat back in the buffer, by a setpoint that reaches it."""
         is_reached = bool({"zone_temp_c", "emitter_kw"} & set(self.unit.taken_fields))
         return self.has_buffer and self.unit.room_control == "thermostat" and is_reached
+
+    @property
+    def offered_orders(self) -> tuple[str, ...]:
+        """The fields of a setpoint that its devices could take, beside this unit's interfaces."""
+        return tuple(
+            name
+            for device in self.devices.values()
+            for name in device.offered_orders()
+            if device.orders[name].interface in (None, *self.unit.interfaces)
+        )
+
+    @cached_property
+    def taken_fields(self) -> tuple[str, ...]:
+        """The fields of a setpoint that reach the unit or a device. `unit.takes` limits both."""
+        takes, orders = self.unit.takes, self.offered_orders
+        own = (name for name in self.unit.taken_fields if name not in DEVICE_ORDERS)
+        return (*own, *(name for name in orders if takes is None or name in takes))
+
+    def at_the_panel(self) -> Self:
+        """Return the home as an installer has it, free of its interfaces' limits."""
+        devices = {name: device.at_the_panel() for name, device in self.devices.items()}
+        return self.model_copy(update={"unit": self.unit.at_the_panel(), **devices})
 
     @property
     def has_hot_water(self) -> bool:

@@ -1,12 +1,12 @@
 """A domestic hot-water tank that shares the heat pump's compressor."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from building.device import Device, Line, Sensor, Total
 from building.emitter import WATER_KWH_PER_L_K
-from building.parameters import Parameters
 from building.symbolic import Array, Expr
 from building.time_windows import MAX_WINDOWS, TimeGrid, Window, scheduled_values
 
@@ -20,6 +20,8 @@ RESERVE_K = 3.0
 LEAD_H = 1.0
 """Its time switch raises the target this long before the minimum rises [h]."""
 _MIN_VOLUME_L = 60.0
+_PLAUSIBLE_C = 1.0, 100.0
+_COMFORT = "Too warm, with summer"
 
 
 class HotWaterWindow(Window):
@@ -28,7 +30,7 @@ class HotWaterWindow(Window):
     min_temp_c: float = Field(ge=10, le=90, description="The minimum in this window.")
 
 
-class HotWater(Parameters):
+class HotWater(Device):
     """The hot-water tank. The compressor heats either this or the house.
 
         C_hw dT_hw/dt = Q_hw + P_element − Q_draw − UA_hw (T_hw − T_sur)
@@ -70,6 +72,29 @@ class HotWater(Parameters):
     )
     legionella_temp_c: float = Field(60.0, ge=50, le=90, description="A disinfection reaches this.")
 
+    title: ClassVar = "Hot water"
+    size_key: ClassVar = "volume_l"
+    sensors: ClassVar = {
+        "hot_water_temp_c": Sensor(
+            "hot_water_temp_c",
+            "hot water's temperature",
+            "The unit keeps the hot water by itself",
+            *_PLAUSIBLE_C,
+        ),
+        "hot_water_peak_c": Sensor("hot_water_peak_c", "", "", *_PLAUSIBLE_C),
+        "hot_water_meter_kwh": Sensor("hot_water_kwh"),
+    }
+    scores: ClassVar = {
+        "hot_water_kwh": Total("of which hot water"),
+        "hot_water_short_kh": Total("Hot water too cool", "{:,.1f} K·h", _COMFORT),
+        "hot_water_unmet_kwh": Total("Hot water missed at the taps", "{:,.1f} kWh", _COMFORT),
+        "disinfections": Total("Legionella cycles", "{:,}", _COMFORT),
+    }
+    lines: ClassVar = (
+        Line("hot_water_min_c", "Hot water, °C", "Hot water's minimum", "#6a994e", "dot"),
+        Line("hot_water_temp_c", "Hot water, °C"),
+    )
+
     @model_validator(mode="after")
     def _within_reach(self) -> Self:
         if not self.volume_l:
@@ -105,6 +130,13 @@ class HotWater(Parameters):
     def reach_c(self) -> float:
         """The highest tank temperature that compressor and element can reach [°C]."""
         return self.max_temp_c if self.heater_kw else self.compressor_reach_c
+
+    def description(self) -> str:
+        """Return its size and its requirements in words."""
+        others = "".join(f", {w.min_temp_c:g} °C {w.when()}" for w in self.schedule)
+        hygiene = f"; {self.legionella_temp_c:g} °C within every {self.legionella_days} days"
+        text = f"{self.volume_l:g} l, at least {self.min_temp_c:g} °C{others}"
+        return text + hygiene * bool(self.legionella_days)
 
     def minimum_c(self, calendar: TimeGrid) -> Array:
         """Return the scheduled minimum temperature at each instant [°C]."""

@@ -3,17 +3,23 @@
 import math
 from dataclasses import dataclass, fields
 from datetime import datetime
+from functools import partial
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
+
+from building.devices import DEVICE_ORDERS, DEVICE_SENSORS, add_fields
 
 SgReady = Literal["blocked", "normal", "recommended", "forced"]
 SG_STATES: tuple[SgReady, ...] = get_args(SgReady)
 
 
 @dataclass(frozen=True, kw_only=True)
+@partial(add_fields, names=DEVICE_SENSORS)
 class Measurement:
     """The plant's sensors at one instant. A reading that is not available is None.
+
+    Each device adds its `sensors`, such as `boiler_meter_kwh` and `battery_soc_pct`.
 
     Attributes
     ----------
@@ -26,7 +32,7 @@ class Measurement:
         Cumulative electricity of the heat pump, with its own fan and pumps, and of the heating
         elements [kWh].
     heat_meter_kwh
-        Cumulative heat that they delivered [kWh].
+        Cumulative heat that they and any boiler delivered [kWh].
     hot_water_temp_c
         Temperature of the hot-water tank [°C].
     hot_water_peak_c
@@ -63,18 +69,20 @@ RANGES = {
     "zone_temp_c": (1.0, 45.0),
     "tank_temp_c": (1.0, 95.0),
     "outdoor_temp_c": (-55.0, 55.0),
-    "hot_water_temp_c": (1.0, 100.0),
-    "hot_water_peak_c": (1.0, 100.0),
+    **{name: (s.low, s.high) for name, s in DEVICE_SENSORS.items() if not s.is_meter},
 }
-"""The plausible range of each temperature sensor [°C].
+"""The plausible range of each sensor that is no meter or timer.
 
 Those of water and rooms start at 1 °C, because many devices send 0 for a sensor that is not fitted.
 """
 
 
 @dataclass(frozen=True, kw_only=True)
+@partial(add_fields, names=DEVICE_ORDERS)
 class Setpoint:
     """The controller's output. Whatever is None stays under the plant's own control.
+
+    Each device adds its `orders`, such as `boiler_released` and `battery_min_kw`.
 
     A value may be a NumPy scalar or an array with one element, such as `numpy.where` returns. It
     is stored as a plain float, or as a plain string for `sg_ready`.
@@ -137,11 +145,13 @@ class Setpoint:
                     raise ValueError(f"sg_ready must be one of {', '.join(SG_STATES)}")
             elif not is_finite_number(value):
                 raise ValueError(f"{name} must be a finite number")
-            elif value < 0 and (name.endswith("_kw") or name == "room_influence"):
+            elif value < 0 and name in _NEVER_NEGATIVE:
                 raise ValueError(f"{name} must not be negative")
 
 
 SETPOINT_FIELDS = tuple(field.name for field in fields(Setpoint))
+SIGNED_FIELDS = {"curve_offset_k", *(n for n, order in DEVICE_ORDERS.items() if order.is_signed)}
+_NEVER_NEGATIVE = {n for n in SETPOINT_FIELDS if not n.endswith("_c")} - SIGNED_FIELDS
 
 
 class FieldLimits(NamedTuple):

@@ -63,7 +63,9 @@ class HorizonData:
     household_kw
         Expected electric load of the household, without the heating [kW].
     feed_in_per_kwh
-        Payment for exported electricity [currency/kWh], if there is PV.
+        Payment for exported electricity [currency/kWh], if there is PV or a battery that exports.
+    fuel_per_kwh
+        The price of fuel [currency/kWh], if it comes from a file.
     unit_limit_kw
         Electric power that the grid operator allows the heating [kW]; 0 during a block. It is
         there if the home has any power limit, an import limit included.
@@ -103,6 +105,7 @@ class HorizonData:
     peak_charge: PeakCharge | None = None
     peak_weight: Array | None = None
     peak_days: Array | None = None
+    fuel_per_kwh: Array | None = None
 
     @property
     def source_c(self) -> Array:

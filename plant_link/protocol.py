@@ -123,8 +123,7 @@ class Truth:
     electricity_kwh
         The electricity used for heating [kWh].
     heat_kwh, heater_kwh
-        The heat from the heat pump and the heating elements, and the elements' part of the
-        electricity [kWh].
+        The heat from all sources, and the heating elements' part of the electricity [kWh].
     gains_kwh, losses_kwh
         The heat gains, and the heat losses including the hot water drawn [kWh].
     stored_kwh
@@ -137,6 +136,10 @@ class Truth:
         The electricity used in each of those steps [kWh].
     hot_water
         The hot-water tank, if there is one.
+    devices
+        The states and meters of further devices, by their columns in the trace.
+    device_paths_kwh
+        What each of those meters counted in each simulation step of the last hold [kWh].
     """
 
     zone_temp_c: float
@@ -152,6 +155,8 @@ class Truth:
     zone_path_c: list[float]
     electricity_path_kwh: list[float] = field(default_factory=list)
     hot_water: HotWaterTruth | None = None
+    devices: dict[str, float] = field(default_factory=dict)
+    device_paths_kwh: dict[str, list[float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -284,7 +289,9 @@ def reading_from_json(message: Mapping[str, Any]) -> Reading:
 
 
 def _truth_to_json(truth: Truth) -> Message:
+    devices = {"devices": truth.devices, "device_paths_kwh": truth.device_paths_kwh}
     return {
+        **(devices if truth.devices else {}),
         **{key: getattr(truth, name) for key, name in _TRUTH_NUMBERS.items()},
         "zone_path_c": truth.zone_path_c,
         "electricity_path_kwh": truth.electricity_path_kwh,
@@ -307,6 +314,11 @@ def _truth_from_json(value: object, sensors: Mapping[str, float | None]) -> Trut
             zone_path_c=[numbers["zone_temp_c"]] if path_c is None else list(map(float, path_c)),
             electricity_path_kwh=list(map(float, given.get("electricity_path_kwh") or ())),
             hot_water=_hot_water_from_json(given["hot_water"]) if given.get("hot_water") else None,
+            devices={str(n): float(v) for n, v in dict(given.get("devices") or {}).items()},
+            device_paths_kwh={
+                str(name): list(map(float, path))
+                for name, path in dict(given.get("device_paths_kwh") or {}).items()
+            },
         )
     except (KeyError, TypeError, ValueError):
         raise ValueError(

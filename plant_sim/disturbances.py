@@ -70,6 +70,7 @@ class Disturbances:
         times_s, pump = ticks * TICK_S, spec.home.heat_pump
         kw = {name: _held_kw(profile, times_s) for name, profile in spec.profiles.items()}
         none = np.zeros(len(ticks))
+        residual_kw = kw.get("household", none) - kw.get("pv", none)
         self.series: dict[str, Array] = {
             "outdoor_temp_c": outdoor_c,
             "source_temp_c": pump.source_temp_c(outdoor_c, times_s),
@@ -77,9 +78,8 @@ class Disturbances:
             "solar_kw": solar_kw,
             "room_sensor_bias_k": bias_k,
             "draw_kw": kw.get("hot_water", none),
-            **_external_signals(
-                spec, times_s, kw.get("household", none) - kw.get("pv", none)
-            )._asdict(),
+            "residual_load_kw": residual_kw,
+            **_external_signals(spec, times_s, residual_kw)._asdict(),
         }
         self._meters_kwh = {
             f"{name}_meter_kwh": np.concatenate([[0], np.cumsum(kw[name]) * TICK_S / 3600])

@@ -13,11 +13,12 @@ from functools import reduce
 
 import casadi
 
+from building import Home
+from building.devices import modules_in
 from building.heating_curve import HeatingCurve
 from building.hydraulics import EmitterLoop
 from building.symbolic import Expr, maximum, minimum
 from plant_sim.compressor import COMPRESSOR_KEYS, CompressorState
-from plant_sim.hot_water import HOT_WATER_KEYS, HotWaterState, HotWaterTank
 from plant_sim.mismatch import TruePlant, condenser_flow_kw_k
 from plant_sim.onboard_control import (
     Command,
@@ -28,10 +29,10 @@ from plant_sim.onboard_control import (
     onboard_demand,
 )
 from plant_sim.power_allocation import Load, Supply, supply
+from plant_sim.tick import DevicePhysics, Tick
 
 METERS = ("electricity_kwh", "heat_kwh", "heater_kwh", "gains_kwh", "losses_kwh", "starts")
 """The cumulative quantities in every plant's state."""
-HOT_WATER_METERS = ("hot_water_kwh", "drawn_kwh", "unmet_kwh", "disinfections")
 DISTURBANCES = (
     "outdoor_temp_c",
     "source_temp_c",
@@ -39,11 +40,33 @@ DISTURBANCES = (
     "solar_kw",
     "room_sensor_bias_k",
     "draw_kw",
+    "residual_load_kw",
     *ExternalSignals._fields,
 )
 """The inputs that `plant_sim.disturbances.Disturbances` provides."""
-TICK_INPUTS = (*Command._fields, *DISTURBANCES)
-"""The entries of the input vector of a tick."""
+_PHYSICS: dict[str, type[DevicePhysics]] = {
+    section: module.Physics for section, module in modules_in("plant_sim.devices").items()
+}
+
+
+def device_orders(home: Home) -> dict[str, float]:
+    """Return each order of the home's devices, with the value that stands for none."""
+    return {n: order.unset for d in home.devices.values() for n, order in d.orders.items()}
+
+
+def tick_inputs(home: Home) -> tuple[str, ...]:
+    """Return the entries of the input vector of a tick."""
+    return (*Command._fields, *device_orders(home), *DISTURBANCES)
+
+
+def device_states(home: Home) -> dict[str, float]:
+    """Return the devices' entries of the state, with their initial values."""
+    states: dict[str, float] = {}
+    for section, device in home.devices.items():
+        if physics := _PHYSICS.get(section):
+            states |= physics.first_state(home)
+            states |= {sensor.column: 0.0 for sensor in device.sensors.values() if sensor.is_meter}
+    return states
 
 
 def state_names(true_plant: TruePlant) -> tuple[str, ...]:
@@ -51,10 +74,15 @@ def state_names(true_plant: TruePlant) -> tuple[str, ...]:
 
     They are also the keys of the state in plant.json, so they must not change.
     """
-    hot_water = (*HOT_WATER_KEYS, *HOT_WATER_METERS) if true_plant.hot_water_layers else ()
     control = (*COMPRESSOR_KEYS, "emitter_kw", "blocked_h")
     integral = ("degree_minutes",) if true_plant.home.unit.degree_minutes else ()
-    return (*true_plant.network.nodes, *control, *METERS, *hot_water, *integral)
+    return (
+        *true_plant.network.nodes,
+        *control,
+        *METERS,
+        *device_states(true_plant.home),
+        *integral,
+    )
 
 
 def tick_function(true_plant: TruePlant, curve: HeatingCurve, seconds: int) -> casadi.Function:
@@ -72,14 +100,14 @@ def tick_function(true_plant: TruePlant, curve: HeatingCurve, seconds: int) -> c
     Returns
     -------
     casadi.Function
-        Its arguments are ordered as `state_names` and `TICK_INPUTS`.
+        Its arguments are ordered as `state_names` and `tick_inputs`.
     """
     state = {name: casadi.SX.sym(name) for name in state_names(true_plant)}
-    tick_inputs = {name: casadi.SX.sym(name) for name in TICK_INPUTS}
-    after = _Tick(true_plant, curve, seconds / 3600, state, tick_inputs).next_state()
+    inputs = {name: casadi.SX.sym(name) for name in tick_inputs(true_plant.home)}
+    after = _Tick(true_plant, curve, seconds / 3600, state, inputs).next_state()
     return casadi.Function(
         "tick",
-        [casadi.vertcat(*state.values()), casadi.vertcat(*tick_inputs.values())],
+        [casadi.vertcat(*state.values()), casadi.vertcat(*inputs.values())],
         [casadi.densify(casadi.vertcat(*(after[name] for name in state)))],
         ["state", "inputs"],
         ["next_state"],
@@ -117,77 +145,48 @@ class _Tick:
         )
         if self.home.emitter.exponent != 1:
             self.ambient += self.loop.power_law_inputs(self.temps_c)
-        self.hot_water_tank = None
-        if hot_water_layers := self.true_plant.hot_water_layers:
-            self.hot_water_tank = HotWaterTank(
-                self.home.hot_water,
-                [self.state[layer] for layer in hot_water_layers],
-                HotWaterState(*(self.state[name] for name in HOT_WATER_KEYS)),
-                self.tick_inputs["draw_kw"],
-                "hot_water_temp_c" in self.home.unit.taken_fields,
-                self.hours,
-            )
 
     def next_state(self) -> dict[str, Expr]:
-        state = self.state
-        network = self.true_plant.network
+        state, network, home = self.state, self.true_plant.network, self.home
         source_c = self.tick_inputs["source_temp_c"]
-        capacity_kw = self.home.heat_pump.capacity_kw(source_c, self.layers_c[0])
+        capacity_kw = home.heat_pump.capacity_kw(source_c, self.layers_c[0])
         demand = self._demand(capacity_kw)
-        hot_water = self.hot_water_tank
-        request = hot_water and hot_water.request(
-            demand.hot_water_target_c,
-            demand.hot_water_start_c,
-            self.sensed_zone_c < self.tick_inputs["cold_below_c"],
-            self.home.heat_pump.can_run(source_c),
+        buffer = Load(capacity_kw, self._headroom_kw(demand), self._hottest_sink_c(capacity_kw))
+        tick = Tick(
+            self.true_plant, self.hours, state, self.tick_inputs, self.sensed_zone_c, demand, buffer
         )
-        supplied = supply(
-            self.true_plant,
-            demand,
-            Load(capacity_kw, self._headroom_kw(demand), self._hottest_sink_c(capacity_kw)),
-            (request, hot_water.layers_c[-1]) if hot_water and request else None,
-            CompressorState(*(state[name] for name in COMPRESSOR_KEYS)),
-            source_c,
-            self.hours,
+        devices = [_PHYSICS[section](tick) for section in home.devices if section in _PHYSICS]
+        for device in devices:
+            device.request()
+        compressor = CompressorState(*(state[name] for name in COMPRESSOR_KEYS))
+        tick.supplied = supply(
+            self.true_plant, tick.demand, buffer, tick.hot_water, compressor, source_c, self.hours
         )
+        for device in reversed(devices):
+            device.supply()
+        supplied, demand, rates_kw = tick.supplied, tick.demand, tick.rates_kw
         inputs, emitter_kw = self._flows(demand, supplied)
         # The matched plant's compressor cycles within the tick, at its best load.
-        hp_kw = self.home.heat_pump.power_kw(
+        hp_kw = home.heat_pump.power_kw(
             source_c,
             self._sink_temp_c(inputs, supplied.gross_heat_kw),
             supplied.gross_heat_kw,
             min_load=0.0 if self.true_plant.detailed else None,
         )
-        drawn_kw: Expr = 0.0
-        if hot_water:
-            carried_kw, drawn_kw = hot_water.drawn()
-            carried_kw[-1] += supplied.hot_water_kw
-            inputs += network.inputs(
-                **dict(zip(self.true_plant.hot_water_layers, carried_kw, strict=True))
-            )
-        after = self._temps_after(inputs)
+        inputs += network.inputs(**tick.heat_kw)
+        tick.after |= self._temps_after(inputs)
         lost_kw = network.loss_kw(self.loop.step.mean(self.temps_c, inputs), inputs)
-        rates_kw = {
-            "electricity_kwh": hp_kw + supplied.hot_water_compressor_kw + supplied.heater_kw,
-            "heat_kwh": supplied.heat_kw + supplied.hot_water_kw,
-            "heater_kwh": supplied.heater_kw,
-            "gains_kwh": self.gains_kw,
-            "losses_kwh": lost_kw + self.airing_kw + drawn_kw,
-        }
-        if hot_water and request:
-            layers_c = [after[layer] for layer in self.true_plant.hot_water_layers]
-            control, disinfected = hot_water.next_state(request, layers_c)
-            after |= zip(HOT_WATER_KEYS, control, strict=True)
-            after["disinfections"] = state["disinfections"] + disinfected
-            rates_kw |= {
-                "hot_water_kwh": supplied.hot_water_kw,
-                "drawn_kwh": drawn_kw,
-                "unmet_kwh": maximum(self.tick_inputs["draw_kw"] - drawn_kw - 1e-9, 0),
-            }
-        if start_at := self.home.unit.degree_minutes:
-            after["degree_minutes"] = degree_minutes_after(start_at, demand, self.hours)
+        rates_kw["electricity_kwh"] += hp_kw + supplied.hot_water_compressor_kw + supplied.heater_kw
+        rates_kw["heat_kwh"] += supplied.heat_kw + supplied.hot_water_kw
+        rates_kw["heater_kwh"] += supplied.heater_kw
+        rates_kw["gains_kwh"] += self.gains_kw
+        rates_kw["losses_kwh"] += lost_kw + self.airing_kw
+        for device in devices:
+            device.settle()
+        if start_at := home.unit.degree_minutes:
+            tick.after["degree_minutes"] = degree_minutes_after(start_at, demand, self.hours)
         return {
-            **after,
+            **tick.after,
             **dict(zip(COMPRESSOR_KEYS, supplied.state, strict=True)),
             **{name: state[name] + rate_kw * self.hours for name, rate_kw in rates_kw.items()},
             "starts": state["starts"] + (supplied.state.running > state[COMPRESSOR_KEYS.running]),

@@ -60,7 +60,7 @@ class Command(NamedTuple):
         given = {
             name: value if name == "curve_offset_k" else max(value, 0.0)
             for name, value in vars(setpoint).items()
-            if value is not None and name != "sg_ready"
+            if value is not None and name in cls._fields
         }
         if setpoint.sg_ready:
             given["tank_lift_k"], given["zone_lift_k"] = (unit or OnboardControl()).lifts_k(

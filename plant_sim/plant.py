@@ -17,8 +17,8 @@ from plant_link.protocol import (
     taken_part,
 )
 from plant_sim.compressor import COMPRESSOR_KEYS
+from plant_sim.devices.hot_water import at_sensor
 from plant_sim.disturbances import SENSOR_DECIMALS
-from plant_sim.hot_water import at_sensor
 from plant_sim.onboard_control import Command
 from plant_sim.setpoint_limits import SetpointRegisters
 from plant_sim.settings import PlantSpec
@@ -35,8 +35,15 @@ class SimulatedPlant:
     """
 
     def __init__(self, spec: PlantSpec):
-        self._spec, self._takes = spec, spec.home.unit.taken_fields
+        self._spec, self._takes = spec, spec.home.taken_fields
         self._simulator = Simulator(spec)
+        # The protocol has fields of its own for the hot water.
+        self._sensors = {
+            name: sensor
+            for section, device in spec.home.devices.items()
+            for name, sensor in device.sensors.items()
+            if section != "hot_water" and sensor.column in self._simulator.column
+        }
         self.reset()
 
     def describe(self) -> Message:
@@ -119,7 +126,9 @@ class SimulatedPlant:
         parts = [self._state[np.newaxis]]
         for until_s, acting in self._registers.hold(setpoint, self.time_s, end_s):
             command = Command.of(acting, self._spec.home.unit)
-            parts.append(self._simulator.run(self._state, self.time_s, until_s, command))
+            parts.append(
+                self._simulator.run(self._state, self.time_s, until_s, command, vars(acting))
+            )
             self.time_s, self._state = until_s, parts[-1][-1]
         self._trajectory = np.concatenate(parts)
         return self.measure()
@@ -138,6 +147,12 @@ class SimulatedPlant:
             zone_path_c=self._path("zone")[1:].round(6).tolist(),
             electricity_path_kwh=(meter_kwh[1:] - meter_kwh[:-1]).round(7).tolist(),
             hot_water=self._hot_water_truth(state),
+            devices={s.column: state[s.column] for s in self._sensors.values()},
+            device_paths_kwh={
+                sensor.column: np.diff(self._path(sensor.column)).round(7).tolist()
+                for sensor in self._sensors.values()
+                if sensor.is_meter
+            },
             electricity_kwh=state["electricity_kwh"],
             heat_kwh=state["heat_kwh"],
             heater_kwh=state["heater_kwh"],
@@ -162,6 +177,7 @@ class SimulatedPlant:
             sensors["hot_water_peak_c"] = round(float(path_c.max()), decimals)
             if true_plant.home.unit.heat_meter:
                 sensors["hot_water_meter_kwh"] = disturbances.metered(state["hot_water_kwh"])
+        sensors |= {n: disturbances.metered(state[s.column]) for n, s in self._sensors.items()}
         if true_plant.detailed:
             since_s = round(3600 * state[COMPRESSOR_KEYS.since_switch_h])
             sensors["compressor_on_s"] = since_s * state[COMPRESSOR_KEYS.running]

@@ -7,9 +7,28 @@ from casadi import if_else, logic_and, logic_not
 from building.symbolic import Expr, clip, maximum, minimum
 from plant_sim import compressor
 from plant_sim.compressor import CompressorLimits, CompressorOutput, CompressorState
-from plant_sim.hot_water import HeatRequest
 from plant_sim.mismatch import TruePlant
 from plant_sim.onboard_control import Demand
+
+
+@dataclass(frozen=True)
+class HeatRequest:
+    """The heat that would complete the hot-water tank's charge within a tick.
+
+    Attributes
+    ----------
+    charging
+        Whether a charge is under way.
+    compressor_kw, heater_kw
+        The heat that is asked of the compressor and of the tank's element [kW].
+    need_kw
+        The heat that a source without their limits would give [kW].
+    """
+
+    charging: Expr
+    compressor_kw: Expr
+    heater_kw: Expr
+    need_kw: Expr = 0.0
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@
 a whole period at once, for tuning the baseline.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import casadi
 import numpy as np
@@ -17,11 +17,12 @@ from plant_sim.compressor import COMPRESSOR_KEYS, CompressorState
 from plant_sim.disturbances import TICKS_PER_DAY, Disturbances
 from plant_sim.dynamics import (
     DISTURBANCES,
-    HOT_WATER_METERS,
     METERS,
-    TICK_INPUTS,
+    device_orders,
+    device_states,
     state_names,
     tick_function,
+    tick_inputs,
 )
 from plant_sim.mismatch import TruePlant
 from plant_sim.onboard_control import Command
@@ -30,7 +31,6 @@ from plant_sim.settings import PlantSpec
 _MAX_CACHED_FUNCTIONS = 64
 _BLOCK_TICKS = 10 * TICKS_PER_DAY
 """The ticks in one open-loop call. A longer function takes more memory and time to build."""
-_OUTPUTS = ("electricity_kwh", "zone")
 
 
 class Simulator:
@@ -46,6 +46,8 @@ class Simulator:
         Its disturbances.
     column
         The position of each named entry in a state.
+    unset_orders
+        Each order of the devices, with the value that stands for none.
     """
 
     def __init__(self, spec: PlantSpec):
@@ -53,6 +55,7 @@ class Simulator:
         self.true_plant = TruePlant.of(spec)
         self.disturbances = Disturbances(spec, self.true_plant.home.house)
         self.column = {name: index for index, name in enumerate(state_names(self.true_plant))}
+        self.unset_orders = device_orders(spec.home)
         self._curve = HeatingCurve.of_unit(self.true_plant.home, spec.comfort.highest_min_temp_c)
         self._functions: dict[tuple[int, int], BufferedFunction] = {}
 
@@ -65,6 +68,7 @@ class Simulator:
             spec.zone_temp_c, spec.tank_temp_c, outdoor_temp_c, hot_water_c
         )
         values |= zip(COMPRESSOR_KEYS, CompressorState(), strict=True)
+        values |= device_states(spec.home)
         return np.array([values.get(name, 0.0) for name in self.column])
 
     def stored_kwh(self, state: Array) -> float:
@@ -72,7 +76,14 @@ class Simulator:
         network = self.true_plant.network
         return float(network.stored_kwh(state[: len(network.nodes)]))
 
-    def run(self, state: Array, start_s: int, end_s: int, command: Command) -> Array:
+    def run(
+        self,
+        state: Array,
+        start_s: int,
+        end_s: int,
+        command: Command,
+        orders: Mapping[str, float | None] | None = None,
+    ) -> Array:
         """Hold a command over a period.
 
         Parameters
@@ -81,8 +92,8 @@ class Simulator:
             The state at the start.
         start_s, end_s
             The period, in UTC seconds since 1970. It may begin or end within a tick.
-        command
-            The setpoint to hold.
+        command, orders
+            The setpoint to hold: the unit's part, and the devices' fields by name.
 
         Returns
         -------
@@ -90,10 +101,13 @@ class Simulator:
             The state after each tick, one row for each.
         """
         first, last = self.disturbances.row(start_s), self.disturbances.row(end_s - 1) + 1
-        inputs = np.empty((last - first, len(TICK_INPUTS)))
-        for column, name in enumerate(DISTURBANCES, start=len(command)):
+        held = [*command]
+        for name, unset in self.unset_orders.items():
+            held.append(unset if (order := (orders or {}).get(name)) is None else order)
+        inputs = np.empty((last - first, len(held) + len(DISTURBANCES)))
+        for column, name in enumerate(DISTURBANCES, start=len(held)):
             inputs[:, column] = self.disturbances.series[name][first:last]
-        inputs[:, : len(command)] = command
+        inputs[:, : len(held)] = held
         states = np.empty((len(inputs), len(state)))
         done, time_s = 0, start_s
         while time_s < end_s:
@@ -126,7 +140,7 @@ class OpenLoopRunner:
     """Simulation of one period again and again, under commands that are known in advance.
 
     The results are those of `Simulator.run`, but come sooner. Constant disturbances and commands
-    that keep their default are built in, and of the meters only the electricity's is computed.
+    that keep their default are built in, and only those meters are computed that a bill needs.
 
     Parameters
     ----------
@@ -134,10 +148,20 @@ class OpenLoopRunner:
         The plant. Each run starts from its initial state.
     start_s, end_s
         The period, in UTC seconds since 1970.
+    meters
+        The devices' meters that are wanted.
+
+    Attributes
+    ----------
+    flows
+        The energy that each of `meters` counted in each tick of the last run [kWh].
     """
 
-    def __init__(self, simulator: Simulator, start_s: int, end_s: int):
+    def __init__(self, simulator: Simulator, start_s: int, end_s: int, meters: Sequence[str] = ()):
         self._simulator, disturbances = simulator, simulator.disturbances
+        self._inputs = tick_inputs(simulator.spec.home)
+        self._outputs = ("electricity_kwh", "zone", *meters)
+        self.flows: dict[str, Array] = {}
         rows = slice(disturbances.row(start_s), disturbances.row(end_s))
         self._disturbances = {name: disturbances.series[name][rows] for name in DISTURBANCES}
         self._functions: dict[tuple[object, ...], BufferedFunction] = {}
@@ -148,7 +172,8 @@ class OpenLoopRunner:
         Parameters
         ----------
         commands
-            Fields of a `Command`, with a value for every tick. Others keep their default.
+            Fields of a `Command` and devices' orders, with a value for every tick. Others keep
+            their default.
 
         Returns
         -------
@@ -161,13 +186,13 @@ class OpenLoopRunner:
         # Other constant commands stay inputs: each new value would need a new function.
         fixed = {
             name: default
-            for name, default in Command()._asdict().items()
+            for name, default in (Command()._asdict() | self._simulator.unset_orders).items()
             if np.all(commands.get(name, default) == default)
         }
         fixed |= {name: float(v[0]) for name, v in self._disturbances.items() if not np.ptp(v)}
-        varying = [inputs[name] for name in TICK_INPUTS if name not in fixed]
+        varying = [inputs[name] for name in self._inputs if name not in fixed]
         state = self._simulator.first_state()
-        outputs = np.empty((len(inputs["gains_kw"]), len(_OUTPUTS)))
+        outputs = np.empty((len(inputs["gains_kw"]), len(self._outputs)))
         for first in range(0, len(outputs), _BLOCK_TICKS):
             block = outputs[first : first + _BLOCK_TICKS]
             function = self._function(fixed, len(block))
@@ -178,7 +203,12 @@ class OpenLoopRunner:
                 ]
             function()
             states = function.outputs["next_state"].reshape(len(block), -1)
-            block[:], state = states[:, [self._simulator.column[n] for n in _OUTPUTS]], states[-1]
+            block[:], state = (
+                states[:, [self._simulator.column[n] for n in self._outputs]],
+                states[-1],
+            )
+        kwh = np.diff(outputs[:, 2:], axis=0, prepend=0).T
+        self.flows = dict(zip(self._outputs[2:], kwh, strict=True))
         return outputs[:, 0], outputs[:, 1], state.copy()
 
     def _function(self, fixed: Mapping[str, float], count: int) -> BufferedFunction:
@@ -189,12 +219,12 @@ class OpenLoopRunner:
 
     def _tick(self, fixed: Mapping[str, float]) -> casadi.Function:
         state = casadi.SX.sym("state", len(self._simulator.column))
-        inputs = {name: casadi.SX.sym(name) for name in TICK_INPUTS if name not in fixed}
+        inputs = {name: casadi.SX.sym(name) for name in self._inputs if name not in fixed}
         given = casadi.vertcat(
-            *(inputs[name] if name in inputs else fixed[name] for name in TICK_INPUTS)
+            *(inputs[name] if name in inputs else fixed[name] for name in self._inputs)
         )
         after = self._simulator.tick()(state, given)
-        for name in {*METERS, *HOT_WATER_METERS} & self._simulator.column.keys() - {*_OUTPUTS}:
+        for name in {*METERS} - {*self._outputs}:
             after[self._simulator.column[name]] = 0
         arguments = [state, casadi.vertcat(casadi.SX(0, 1), *inputs.values())]
         names = ["state", "inputs"], ["next_state"]

@@ -22,6 +22,9 @@ def population(
             help="What the units accept: power, temperature, curve_offset, room or sg_ready.",
         ),
     ] = "temperature",
+    devices: Annotated[
+        str, Option(metavar="boiler,battery", help="What every home gets besides.")
+    ] = "",
     prices: o.Prices = None,
     weather: o.Weather = None,
     inputs: o.Inputs = None,
@@ -38,5 +41,10 @@ def population(
 ) -> None:
     """Run a strategy on many homes that are drawn at random, and show the worst first."""
     reporting.run_study(
-        heatshift.population, locals(), homes=homes, seeds=seeds, interface=interface
+        heatshift.population,
+        locals(),
+        homes=homes,
+        seeds=seeds,
+        interface=interface,
+        devices=[name for name in devices.split(",") if name.strip()],
     )

@@ -113,6 +113,10 @@ def value(
         str | None,
         reporting.listing("Default: spot,charges,fixed-levy,dynamic-levy,vat,time-of-use."),
     ] = None,
+    devices: Annotated[
+        str | None,
+        reporting.listing("To add or remove. Default, with no other list: boiler,battery."),
+    ] = None,
     full: Annotated[
         bool, Option("--full", help="Every combination, not one change at a time.")
     ] = False,
@@ -130,6 +134,7 @@ def value(
         strategies=_names(strategies),
         foresights=_names(foresights),
         tariffs=_names(tariffs),
+        devices=_names(devices),
         full=full,
     )
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from building.device import Device, Flows
+from building.devices import DEVICE_SENSORS
 from building.peak_charge import PeakCharge
 from building.symbolic import Array
 from building.time_windows import TICK_H, TICK_S, TimeGrid
@@ -18,8 +20,19 @@ QUARTER_S = 900
 _TICKS_PER_QUARTER = QUARTER_S // TICK_S
 
 
+def billed_meters(device: Device) -> list[str]:
+    """The columns of a device's meters, if it keeps accounts of its own."""
+    has_costs = type(device).accounts is not Device.accounts
+    return [s.column for s in device.sensors.values() if s.is_meter and has_costs]
+
+
+def _drawn_kwh(flows: Flows) -> Any:
+    signs = {sensor.column: sensor.grid_sign for sensor in DEVICE_SENSORS.values()}
+    return sum(signs[name] * kwh for name, kwh in flows.items() if signs[name])
+
+
 class Bill:
-    """Prices the heating's electricity over a period.
+    """Prices the heating's electricity, and what the home's devices use, over a period.
 
     Each five minutes are priced by themselves, whatever the control step. Import and export are
     netted over each quarter hour, so none has both.
@@ -27,7 +40,7 @@ class Bill:
     Parameters
     ----------
     scenario
-        Gives the tariff and the import limit.
+        Gives the tariff, the import limit and the devices.
     span
         The period and its control step.
     spot
@@ -55,6 +68,9 @@ class Bill:
         self._selling = formula.selling_per_kwh(spot_per_kwh) if by_file is None else by_file
         self._kwh = {n: meters[n].means(*grid) * TICK_H for n in ("pv", "household") if n in meters}
         self._others_kwh = self._kwh.get("household", 0.0) - self._kwh.get("pv", 0.0)
+        self._devices, self._co2_kg_per_kwh = scenario.devices, scenario.tariff.co2_kg_per_kwh
+        self._fuel_per_kwh = schedule.data.fuel_at(time_grid.utc_s)
+        self._can_export = "pv" in self._kwh or any(d.can_export for d in self._devices.values())
         self._standing = self._summed(schedule.standing_per_s(time_grid) * TICK_S)
         self._subsidised_kwh, self._subsidy = scenario.tariff.subsidy_kwh_per_month, np.empty(0)
         if self._subsidised_kwh:
@@ -68,16 +84,45 @@ class Bill:
             self._peaks = [_MonthlyPeak(schedule, quarters, month) for month in self._months]
 
     def cost_without_heating(self) -> float:
-        """The bill that PV and household load would have by themselves [currency]."""
+        """The bill that PV and household load would have, with any battery [currency]."""
         return float(self.costs_without_heating().sum())
 
     def costs_without_heating(self) -> Array:
         """That bill in each step [currency]."""
-        return self.columns(np.zeros(len(self._buying)))["cost"]
+        none = np.zeros(len(self._buying))
+        return self.columns(none, self.own_flows(none))["cost"]
 
-    def columns(self, heating_kwh: Array) -> dict[str, Array]:
-        """The trace's columns, from the heating's electricity in each five minutes [kWh]."""
-        net_kwh = heating_kwh + self._others_kwh
+    def own_flows(self, heating_kwh: Array) -> dict[str, Array]:
+        """What stores of electricity would do by their own rules, in each five minutes [kWh]."""
+        flows: dict[str, Array] = {}
+        for device in self._devices.values():
+            net_kw = (heating_kwh + self._others_kwh + _drawn_kwh(flows)) / TICK_H
+            flows |= device.own_flows(net_kw, TICK_H) or {}
+        return flows
+
+    def columns(self, heating_kwh: Array, flows: Flows | None = None) -> dict[str, Array]:
+        """The trace's columns, from the energies of each five minutes [kWh].
+
+        Parameters
+        ----------
+        heating_kwh
+            The heating's electricity.
+        flows
+            What the devices' meters count. A device whose meters it lacks is left out.
+        """
+        flows = flows or {}
+        columns = self._electricity_columns(heating_kwh + self._others_kwh + _drawn_kwh(flows))
+        for device in self._devices.values():
+            if (meters := billed_meters(device)) and flows.keys() >= set(meters):
+                for name, values in device.accounts(flows, self._fuel_per_kwh).items():
+                    columns[name] = columns.get(name, 0) + self._summed(values)
+        if "fuel_cost" in columns:
+            columns["cost"] += columns["fuel_cost"]
+        if "co2_kg" in columns:
+            columns["co2_kg"] += self._co2_kg_per_kwh * self._summed(heating_kwh)
+        return columns
+
+    def _electricity_columns(self, net_kwh: Array) -> dict[str, Array]:
         quarters_kwh = net_kwh.reshape(-1, _TICKS_PER_QUARTER).sum(axis=1)
         exporting = np.repeat(quarters_kwh < 0, _TICKS_PER_QUARTER)
         import_kw = np.maximum(quarters_kwh, 0) * 3600 / QUARTER_S
@@ -94,12 +139,12 @@ class Bill:
             booked = np.concatenate([peak.booked(import_kw) for peak in self._peaks])
             columns["peak_cost"] = self._summed(booked)
             columns["cost"] += columns["peak_cost"]
-        if self._kwh or self._peaks or self._import_limit_kw:
+        if self._kwh or self._peaks or self._import_limit_kw or self._can_export:
             columns |= {f"{name}_kwh": self._summed(kwh) for name, kwh in self._kwh.items()}
             columns["import_kwh"] = self._summed(np.maximum(quarters_kwh, 0))
             columns["export_kwh"] = self._summed(np.maximum(-quarters_kwh, 0))
             columns["peak_import_kw"] = self._by_step(import_kw).max(axis=1)
-        if "pv" in self._kwh:
+        if self._can_export:
             columns["feed_in_per_kwh"] = self._by_step(self._selling).mean(axis=1)
         if self._import_limit_kw:
             over_kwh = net_kwh - self._import_limit_kw * TICK_H

@@ -1,9 +1,10 @@
 """What a plant says that it takes, and what the scenario's unit and that plant have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from building.devices import DEVICE_ORDERS
 from building.onboard_control import (
     DEFAULT_INTERFACES,
     MAX_DELAY_MINUTES,
@@ -63,19 +64,22 @@ class Offer:
     @property
     def fields(self) -> tuple[str, ...]:
         """The fields of a setpoint that its interfaces carry and that it takes."""
-        return tuple(n for n in fields_of(self.interfaces) if n in (self.listed or SETPOINT_FIELDS))
+        own = (n for n in fields_of(self.interfaces) if n in (self.listed or SETPOINT_FIELDS))
+        return (*own, *(name for name in self.listed or () if name in DEVICE_ORDERS))
 
-    def unit_settings(self, unit: OnboardControl) -> dict[str, Any]:
+    def unit_settings(self, unit: OnboardControl, orders: Collection[str] = ()) -> dict[str, Any]:
         """Return the keys of `[unit]` for driving this plant.
 
         `accepts` and `takes` are what the unit and the plant share, or the plant's own if they
-        share no interface. The delay is the plant's, if that is the longer one.
+        share no interface. The delay is the plant's, if that is the longer one. `orders` are those
+        that the home's devices could take.
         """
         shared = tuple(name for name in unit.interfaces if name in self.interfaces)
         accepts = shared or self.interfaces
         fields = set(self.listed or fields_of(self.interfaces))
-        fields &= set(unit.taken_fields) if shared else fields
-        takes_all = fields >= set(fields_of(accepts)) - {"room_influence"}
+        if shared:
+            fields &= {*unit.taken_fields, *(orders if unit.takes is None else ())}
+        takes_all = fields >= {*fields_of(accepts), *orders} - {"room_influence"}
         takes = None if takes_all else tuple(name for name in SETPOINT_FIELDS if name in fields)
         settings: dict[str, Any] = {"unit.accepts": accepts, "unit.takes": takes}
         minutes = 5 * round(min(self.delay_s / 60, MAX_DELAY_MINUTES) / 5)

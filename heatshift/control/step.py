@@ -48,6 +48,7 @@ class HorizonDataBuilder:
     ):
         self._scenario, self._schedule = scenario, scenario.tariff_schedule(data)
         self._has_hindsight = with_hindsight or scenario.forecast.foresight == "perfect"
+        self._can_export = any(device.can_export for device in scenario.devices.values())
         self._start_s = self._end_s = 0
         self._unannounced_day: int | None = None
         self._by_step: dict[str, Array] = {}
@@ -68,7 +69,10 @@ class HorizonDataBuilder:
         series: dict[str, Any] = {n: v[first : first + steps] for n, v in self._by_step.items()}
         formula = PriceFormula(*(series.pop(name) for name in PriceFormula._fields))
         series |= {f"{name}_kw": values for name, values in forecast.meters_kw.items()}
-        if "pv_kw" in series:
+        if schedule.data.fuel_per_kwh:  # nobody publishes it ahead, so the present one holds
+            times_s = now_s + step_s * self._has_hindsight * np.arange(steps)
+            series["fuel_per_kwh"] = schedule.data.fuel_at(times_s)
+        if "pv_kw" in series or self._can_export:
             series["feed_in_per_kwh"] = formula.selling_per_kwh(spot.expected)
             if schedule.data.feed_in_per_kwh:
                 start_s = now_s // step_s * step_s

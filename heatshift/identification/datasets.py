@@ -57,7 +57,7 @@ def dataset_of(
     HeatshiftError
         If a signal is missing or implausible, or the period or the step does not suit a fit.
     """
-    signals = checked_signals(origin, signals, notices)
+    signals = checked_signals(origin, without_electricity(signals, home, notices), notices)
     edges_s = _edges_s(origin, signals["zone_temp_c"])
     heat_kw, electricity_kw, hot_water_kw = (_flow_kw(origin, f, signals, edges_s) for f in _FLOWS)
     dataset = Dataset(
@@ -87,6 +87,16 @@ def dataset_of(
     return replace(
         dataset, heat_kw=heat_kw, electricity_kw=electricity_kw, heat_is_sampled=is_sampled
     )
+
+
+def without_electricity(
+    signals: Mapping[str, Signal], home: Home, notices: list[str]
+) -> Mapping[str, Signal]:
+    """Return the signals, less the electricity if the home also makes heat of fuel."""
+    if not home.burns_fuel:
+        return signals
+    notices.append("With a boiler, the electricity tells neither heat nor COP, so it is not used.")
+    return {role: signal for role, signal in signals.items() if not role.startswith("electricity")}
 
 
 def checked_signals(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from building.hot_water import MAX_DRAW_KW
+from building.pv import Pv
 from building.symbolic import queue_length
 from building.time_windows import DAY_S, TICK_S, Flags, TimeGrid
 from forecast.load_and_pv import Priors
@@ -16,7 +17,7 @@ from heatshift.io.files import read_power
 from heatshift.io.options import Role
 from heatshift.io.timestamps import utc_text
 from heatshift.io.weather import Weather
-from heatshift.scenario.model import Pv, Scenario, Site
+from heatshift.scenario.model import Scenario, Site
 
 STEP_S = 900
 HISTORY_S = 56 * DAY_S

@@ -1,4 +1,4 @@
-"""Load the parts of a tariff that are series: the kinds of its days, and export prices."""
+"""Load the parts of a tariff that are series: kinds of day, and prices of export and fuel."""
 
 import re
 from dataclasses import replace
@@ -12,16 +12,19 @@ from heatshift.errors import HeatshiftError
 from heatshift.inputs.period import TimeRange
 from heatshift.io.files import read_prices
 from heatshift.io.format_detection import texts_in
-from heatshift.io.options import ReadOptions
+from heatshift.io.options import ReadOptions, Role
 from heatshift.io.table import tables_in
 from heatshift.io.text import read_bytes
 from heatshift.io.timestamps import TimestampParser, looks_like_a_time, read_stamps, utc_text
 from heatshift.scenario.model import Scenario
 from heatshift.tariff.schedule import TariffData
 
+_FUEL_GAP_H = 100.0
+"""A market's prices of fuel lack weekends and holidays [h]."""
+
 
 def read_tariff_data(scenario: Scenario, notices: list[str]) -> TariffData:
-    """Read `data.day_kinds` and `data.feed_in`. Raises `HeatshiftError` for a faulty file."""
+    """Read `data.day_kinds`, `data.feed_in` and `data.fuel`, or raise `HeatshiftError`."""
     data, kinds = scenario.data, dict[int, str]()
     for path in data.day_kinds:
         kinds |= _read_day_kinds(Path(str(path)), scenario.reading("price"))
@@ -31,10 +34,17 @@ def read_tariff_data(scenario: Scenario, notices: list[str]) -> TariffData:
             f"the tariff's windows are for {', '.join(sorted(priced))}; give each window a "
             "day_kind as the file spells it"
         )
-    options = replace(scenario.reading("feed_in"), role="price", prefix="feed_in_")
-    return TariffData(
-        kinds, read_prices(data.feed_in, options, notices).per_kwh if data.feed_in else None
-    )
+    feed_in, fuel = (_read_prices(scenario, role, notices) for role in ("feed_in", "fuel"))
+    return TariffData(kinds, feed_in, fuel)
+
+
+def _read_prices(scenario: Scenario, role: Role, notices: list[str]) -> Series | None:
+    if not (paths := getattr(scenario.data, role)):
+        return None
+    options = replace(scenario.reading(role), role="price", prefix=f"{role}_")
+    if role == "fuel":
+        options = replace(options, price_gap_h=_FUEL_GAP_H)
+    return read_prices(paths, options, notices).per_kwh
 
 
 def load_tariff_data(
@@ -48,13 +58,13 @@ def load_tariff_data(
         If a file is faulty or too short, or the kinds of day come from nowhere.
     """
     found, tariff = read_tariff_data(scenario, notices), scenario.tariff
-    feed_in = found.feed_in_per_kwh
-    if feed_in and not (feed_in.start_s <= span.start_s and span.end_s <= feed_in.end_s):
-        raise HeatshiftError(
-            f"data.feed_in covers {utc_text(feed_in.start_s)} to {utc_text(feed_in.end_s)}, and "
-            f"the run {utc_text(span.start_s)} to {utc_text(span.end_s)}; add prices, or set "
-            "run.start and run.days"
-        )
+    for key, series in (("feed_in", found.feed_in_per_kwh), ("fuel", found.fuel_per_kwh)):
+        if series and not (series.start_s <= span.start_s and span.end_s <= series.end_s):
+            raise HeatshiftError(
+                f"data.{key} covers {utc_text(series.start_s)} to {utc_text(series.end_s)}, and "
+                f"the run {utc_text(span.start_s)} to {utc_text(span.end_s)}; add prices, or set "
+                "run.start and run.days"
+            )
     if not tariff.day_kinds:
         return replace(found, day_kinds={})
     if found.day_kinds:

@@ -14,6 +14,7 @@ Role = Literal[
     "wind",
     "source",
     "feed_in",
+    "fuel",
 ]
 _IN_THE_FILE = {
     "zone": "a file that has no other",

@@ -1,5 +1,6 @@
 """The service's SQLite file: its schema, and how it is opened."""
 
+import re
 import sqlite3
 from pathlib import Path
 
@@ -35,6 +36,8 @@ MIGRATIONS = (
 )
 """The script at index n turns version n into version n + 1. None is ever edited."""
 SCHEMA_VERSION = len(MIGRATIONS)
+MEASUREMENT_COLUMNS = tuple(re.findall(r"(\w+) REAL", MIGRATIONS[0].partition(";")[0]))
+"""The readings that have a column. Those of further devices are kept in `series`."""
 
 
 def open_for_writing(folder: Path) -> sqlite3.Connection:

@@ -39,8 +39,11 @@ def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str,
         "Tank": f"{scenario.tank.volume_l:g} l, at most {scenario.tank.max_temp_c:g} °C"
         if scenario.tank.volume_l
         else "none",
-        "Hot water": _hot_water(scenario),
-        "PV": _pv(scenario),
+        **{device.title: device.description() for device in scenario.devices.values()},
+        **({"PV": _names(data.pv)} if data.pv else {}),
+        "Draws of hot water": _draws(scenario),
+        "Export": _export(scenario),
+        "Fuel": _fuel(scenario),
         "Household": _names(data.household)
         or f"{scenario.household.kwh_per_year:,.0f} kWh a year, made up from VDI 4655's typical "
         "days"
@@ -125,34 +128,33 @@ def _part_load(pump: HeatPump) -> str:
     )
 
 
-def _hot_water(scenario: Scenario) -> str:
-    tank = scenario.hot_water
-    if not tank.volume_l:
-        return ""
-    drawn = _names(scenario.data.hot_water) or (
-        f"{tank.kwh_per_day:g} kWh a day, made up from VDI 4655's typical days"
-    )
-    others = "".join(f", {w.min_temp_c:g} °C {w.when()}" for w in tank.schedule)
-    text = f"{tank.volume_l:g} l, at least {tank.min_temp_c:g} °C{others}; draws: {drawn}"
-    if tank.legionella_days:
-        text += f"; {tank.legionella_temp_c:g} °C within every {tank.legionella_days} days"
-    return text
+def _draws(scenario: Scenario) -> str:
+    made_up = f"{scenario.hot_water.kwh_per_day:g} kWh a day, made up from VDI 4655's typical days"
+    return (_names(scenario.data.hot_water) or made_up) * scenario.hot_water.is_present
 
 
-def _pv(scenario: Scenario) -> str:
-    pv, tariff = scenario.pv, scenario.tariff
-    if not (scenario.data.pv or pv.kwp):
+def _fuel(scenario: Scenario) -> str:
+    prices = [p for d in scenario.devices.values() if (p := d.heat_per_kwh(None)) is not None]
+    if not prices:
         return ""
-    system = _names(scenario.data.pv) or (
-        f"{pv.kwp:g} kWp, tilted {pv.tilt_deg:g}° towards {pv.azimuth_deg:g}°, modelled from the "
-        "weather"
+    tariff, files = scenario.tariff, _names(scenario.data.fuel)
+    fixed = f"heat from it costs {min(prices):.3g} {tariff.currency}/kWh"
+    return (
+        f"{f'at the prices in {files}' if files else fixed}; beside it, a kWh of electricity "
+        f"counts as {tariff.co2_kg_per_kwh:g} kg of CO₂ at any time"
     )
+
+
+def _export(scenario: Scenario) -> str:
+    tariff, devices = scenario.tariff, scenario.devices
+    if not (scenario.data.pv or "pv" in devices or any(d.can_export for d in devices.values())):
+        return ""
     linked = f" + {tariff.feed_in_spot_factor:g} × spot" * bool(tariff.feed_in_spot_factor)
     windows = "".join(f", {w.price_per_kwh:g} {w.when()}" for w in tariff.feed_in_periods)
     earns = f"{tariff.feed_in_per_kwh:g} {tariff.currency}/kWh{windows}{linked}"
     if scenario.data.feed_in:
         earns = f"the prices in {_names(scenario.data.feed_in)}"
-    return f"{system}; feed-in earns {earns}; import and export are netted over each quarter hour"
+    return f"feed-in earns {earns}; import and export are netted over each quarter hour"
 
 
 def _grid(scenario: Scenario) -> str:
@@ -223,5 +225,10 @@ def _baseline(run: Run) -> str:
         f"{rules.solar_lift_k:.1f} K more while PV has a surplus" * bool(rules.solar_lift_k),
         f"hot water {rules.hot_water_lift_k:g} K higher at favourable times"
         * bool(rules.hot_water_lift_k),
+        *(
+            device.baseline_settings()[name].text.format(value)
+            for section, device in run.scenario.devices.items()
+            for name, value in rules.of_device(section).items()
+        ),
     ]
     return "; ".join(filter(None, parts))

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from building.device import Line
+from building.devices import KINDS
 from heatshift.report.charts import (
     COLOURS,
     GREY,
@@ -22,7 +24,7 @@ from heatshift.report.charts import (
 from heatshift.report.wording import title
 from heatshift.simulation.run import Run
 
-_INK, _SUN, _BLUE, _GREEN = "#24292f", "#edae49", "#30638e", "#6a994e"
+_INK, _SUN, _BLUE = "#24292f", "#edae49", "#30638e"
 _GAP_PX = 18
 _MOST_SHOWN = 4
 """Of more runs, only two are drawn at first. A click on the legend adds another."""
@@ -131,7 +133,14 @@ def _panels(runs: Sequence[Run]) -> list[_Panel]:
     states = _Panel("SG-Ready", 70, 0, stepped=True, ticks=levels)
     room, outdoor = _Panel("Room, °C", 135, 2), _Panel("Outdoor, °C", 95, 1)
     tank = _Panel("Tank, °C" if runs[0].scenario.tank.volume_l else "Flow, °C", 105, 1)
-    hot_water = _Panel("Hot water, °C", 105, 1)
+    panels = {panel.label: panel for panel in (price, states, power, home, room, tank)}
+    lines = [line for kind in KINDS.values() for line in kind.lines if line.column in trace]
+    for line in lines:
+        is_energy = line.column.endswith("_kwh")
+        panels.setdefault(line.panel, _Panel(line.panel, 105, 1 + is_energy, stepped=is_energy))
+
+    def drawn(of: pd.DataFrame, line: Line) -> Any:
+        return of[line.column] / (step_h if line.column.endswith("_kwh") else 1)
 
     price.add(trace["price_per_kwh"], "Price", _INK)
     outdoor.add(trace["outdoor_temp_c"], "Outdoor", _BLUE)
@@ -139,11 +148,13 @@ def _panels(runs: Sequence[Run]) -> list[_Panel]:
     filled: Figure = {"fill": "tonexty", "fillcolor": "rgba(106,153,78,0.18)", "showlegend": True}
     room.add(trace["zone_min_c"], "Comfort band", GREY, **band)
     room.add(trace["zone_max_c"], "Comfort band", GREY, **band, **filled)
+    for line in lines:
+        if line.name:
+            values = drawn(trace, line)
+            panels[line.panel].add(values, line.name, line.colour, line.dash, showlegend=True)
     for column, panel, name, colour, dash, per in (
         ("feed_in_per_kwh", price, "Feed-in", _SUN, "dot", 1),
-        ("pv_kwh", home, "PV", _SUN, "", step_h),
         ("household_kwh", home, "Household", _BLUE, "", step_h),
-        ("hot_water_min_c", hot_water, "Hot water's minimum", _GREEN, "dot", 1),
         ("unit_limit_kw", power, "Blocked or dimmed", _INK, "solid", 1),
     ):
         if column in trace and trace[column].notna().any():
@@ -156,12 +167,14 @@ def _panels(runs: Sequence[Run]) -> list[_Panel]:
         shown = len(runs) <= _MOST_SHOWN or run is runs[0] or run.strategy == "economic"
         group: Figure = {"legendgroup": f"run {run.name}", "visible": shown or "legendonly"}
         power.add(own["electricity_kwh"] / step_h, name, colour, showlegend=True, **group)
-        for column, panel in (("zone", room), ("tank", tank), ("hot_water", hot_water)):
-            if f"{column}_temp_c" in own:
-                panel.add(own[f"{column}_temp_c"], name, colour, **group)
+        room.add(own["zone_temp_c"], name, colour, **group)
+        tank.add(own["tank_temp_c"], name, colour, **group)
+        for line in lines:
+            if not line.name and line.column in own:
+                panels[line.panel].add(drawn(own, line), name, colour, **group)
         if (own["set_sg_ready"] != "").any():
             states.add(own["set_sg_ready"].map(_SG_READY_LEVELS), name, colour, **group)
-    return [price, states, power, home, room, tank, hot_water, outdoor]
+    return [*panels.values(), outdoor]
 
 
 def coldest_week(run: Run) -> list[str]:

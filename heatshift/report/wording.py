@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from building.devices import DEVICE_SCORES
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.metrics import Score, heating_saving_pct, saving_pct
 from heatshift.simulation.run import Run
@@ -74,18 +75,25 @@ def verdict(result: Run, baseline: Run | None, left_alone: Run | None = None) ->
 
 def _money_verdict(result: Run, baseline: Run | None) -> str:
     score, is_whole_home = result.score, bool(result.score.cost_without_heating)
-    subject = "The home's electricity" if is_whole_home else "Heating"
+    energy = "electricity" if score.fuel_cost is None else "energy"
+    subject = f"The home's {energy}" if is_whole_home else "Heating"
     bill = f"{subject} costs {money(score.cost, score.currency)}"
     if baseline is None or baseline is result:
         return f"{bill} with the strategy {result.name}."
     if (pct := heating_saving_pct(result.score, baseline.score)) is None:
         return f"{bill}. The heating curve costs next to nothing, so there is no saving to state."
-    saved = baseline.score.net_cost - score.net_cost
-    return (
+    saved, share = baseline.score.net_cost - score.net_cost, " of what the heating costs"
+    text = (
         f"{bill}, against {money(baseline.score.cost, score.currency)} with a well-tuned "
         f"heating curve. Counting the heat left in the house, that "
-        f"{'saves' if saved >= 0 else 'costs an extra'} {money(abs(saved), score.currency)} "
-        f"({abs(pct):.1f} %{' of what the heating costs' * is_whole_home})."
+        f"{'saves' if saved >= 0 else 'costs an extra'} {money(abs(saved), score.currency)}"
+    )
+    if abs(score.order_saving) < 0.005:
+        return f"{text} ({abs(pct):.1f} %{share * is_whole_home})."
+    return (
+        f"{text}. Planning the battery saves {money(score.order_saving, score.currency)}, and "
+        f"planning the heating {money(saved - score.order_saving, score.currency)} "
+        f"({pct:.1f} %{share})."
     )
 
 
@@ -133,19 +141,26 @@ def figure(value: float | None, pattern: str) -> str:
     return "–" if value is None else pattern.format(value)
 
 
-def _amount(name: str, pattern: str) -> Callable[[Score], str | None]:
-    return lambda s: None if getattr(s, name) is None else pattern.format(getattr(s, name))
+def _amount(name: str, pattern: str = "") -> Callable[[Score], str | None]:
+    def text(score: Score) -> str | None:
+        if (value := getattr(score, name)) is None:
+            return None
+        return pattern.format(value) if pattern else money(value, score.currency)
+
+    return text
 
 
 def _mean_price(score: Score) -> str | None:
     if not score.electricity_kwh:
         return None
     unit = sign_of(score.currency)
-    return f"{score.heating_cost / score.electricity_kwh:.3f} {unit}/kWh"
+    return f"{(score.heating_cost - (score.fuel_cost or 0)) / score.electricity_kwh:.3f} {unit}/kWh"
 
 
 _ROWS: dict[str, Callable[[Score], str | None]] = {
-    "Electricity bill": lambda s: money(s.cost, s.currency),
+    "Electricity bill": lambda s: money(s.cost - (s.fuel_cost or 0), s.currency),
+    "Fuel bill": _amount("fuel_cost"),
+    "Wear of the battery": lambda s: money(s.wear_cost, s.currency) if s.wear_cost else None,
     "Credit for stored heat": lambda s: money(s.stored_heat_credit, s.currency),
     "The heating's part of the bill": lambda s: (
         money(s.heating_cost, s.currency) if s.cost_without_heating else None
@@ -153,19 +168,16 @@ _ROWS: dict[str, Callable[[Score], str | None]] = {
     "Electricity for heating": _amount("electricity_kwh", "{:,.0f} kWh"),
     "of which heating element": _amount("heater_kwh", "{:,.0f} kWh"),
     "Mean price paid": _mean_price,
+    "Fuel": _amount("fuel_kwh", "{:,.0f} kWh"),
+    "CO₂ of the heating": _amount("co2_kg", "{:,.0f} kg"),
     "Heat": _amount("heat_kwh", "{:,.0f} kWh"),
-    "of which hot water": _amount("hot_water_kwh", "{:,.0f} kWh"),
     "Heat per electricity (SPF)": _amount("spf", "{:.2f}"),
-    "PV": _amount("pv_kwh", "{:,.0f} kWh"),
     "Exported": lambda s: f"{s.export_kwh:,.0f} kWh" if s.pv_kwh is not None else None,
     "Imported": _amount("import_kwh", "{:,.0f} kWh"),
     "of which beyond the limit": _amount("over_limit_kwh", "{:,.1f} kWh"),
     "Too cold": _amount("too_cold_kh", "{:,.1f} K·h"),
     "Too warm, on heating days": _amount("too_warm_heated_kh", "{:,.0f} K·h"),
     "Too warm, with summer": _amount("too_warm_kh", "{:,.0f} K·h"),
-    "Hot water too cool": _amount("hot_water_short_kh", "{:,.1f} K·h"),
-    "Hot water missed at the taps": _amount("hot_water_unmet_kwh", "{:,.1f} kWh"),
-    "Legionella cycles": _amount("disinfections", "{:,}"),
     "Peak power": _amount("peak_kw", "{:.1f} kW"),
     "Peak import, whole home": _amount("peak_import_kw", "{:.1f} kW"),
     "Compressor starts": _amount("starts", "{:,}"),
@@ -175,8 +187,13 @@ _ROWS: dict[str, Callable[[Score], str | None]] = {
 
 def score_rows(runs: Sequence[Run]) -> list[list[str]]:
     """A label, and a cell for each run. A row that no run has a figure for is left out."""
-    cells = {label: [cell(run.score) for run in runs] for label, cell in _ROWS.items()}
+    figures: dict[str, Callable[[Score], str | None]] = {}
+    for label, cell in _ROWS.items():
+        following = ((name, total) for name, total in DEVICE_SCORES.items() if total.after == label)
+        figures |= {label: cell} | {t.label: _amount(name, t.pattern) for name, t in following}
+    cells = {label: [cell(run.score) for run in runs] for label, cell in figures.items()}
     rows = [[label, *(c or "–" for c in row)] for label, row in cells.items() if any(row)]
+    place = 1 + [row[0] for row in rows].index("Credit for stored heat")
     for strategy, label in (("left-alone", "left alone"), ("curve", "the curve")):
         reference = next((run for run in runs if run.strategy == strategy), None)
         if reference and len(runs) > 1:
@@ -186,7 +203,9 @@ def score_rows(runs: Sequence[Run]) -> list[list[str]]:
                 else None
                 for run in runs
             ]
-            rows.insert(2, [f"Saving against {label}", *(figure(s, "{:.1f} %") for s in savings)])
+            rows.insert(
+                place, [f"Saving against {label}", *(figure(s, "{:.1f} %") for s in savings)]
+            )
     return rows
 
 

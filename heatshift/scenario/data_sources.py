@@ -18,7 +18,9 @@ _ONE_SOURCE = str, PathLike, PandasSnapshot, *_PANDAS
 
 def listed_sources(value: object, info: ValidationInfo) -> object:
     """List the files of a key in [data], with a snapshot in place of each pandas object."""
-    role = cast(Role, "price" if info.field_name in ("prices", "feed_in") else info.field_name)
+    role = cast(
+        Role, "price" if info.field_name in ("prices", "feed_in", "fuel") else info.field_name
+    )
     entries = [value] if isinstance(value, _ONE_SOURCE) else value
     if not isinstance(entries, Iterable):
         return value

@@ -8,6 +8,7 @@ descriptions are shown to users, by `heatshift init` and in docs/configuration.m
 import re
 from contextlib import suppress
 from datetime import date, datetime
+from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -20,9 +21,9 @@ from pydantic import (
 )
 
 from building import Comfort, Emitter, Heater, HeatPump, Home, House, Tank
+from building.devices import Devices
 from building.emitter import Radiators
 from building.grid_limits import GridLimits
-from building.hot_water import HotWater
 from building.onboard_control import INTERFACES, OnboardControl
 from building.parameters import Parameters
 from building.time_windows import DAY_S, TimeGrid
@@ -116,6 +117,7 @@ class Data(Parameters):
     household: Files = Field((), description="The household's load, in place of VDI 4655's.")
     hot_water: Files = Field((), description="Hot water drawn, in place of VDI 4655's.")
     feed_in: Files = Field((), description="Export prices, in place of the tariff's own.")
+    fuel: Files = Field((), description="Prices of fuel with tax, in place of boiler.fuel_per_kwh.")
     day_kinds: Files = Field((), description="A table of dates and their kinds, such as red.")
     timezone: TimeZone | None = Field(
         None, description="The time zone of stamps that carry none. Unset: such files are refused."
@@ -159,6 +161,8 @@ class Data(Parameters):
     feed_in_zone: Name = Field(None, description="As zone, for the export prices.")
     feed_in_column: Name = Field(None, description="As column.")
     feed_in_unit: Name = Field(None, description="As unit.")
+    fuel_column: Name = Field(None, description="As column, for the fuel's prices.")
+    fuel_unit: Name = Field(None, description="As unit.")
     weather_stamps: Stamps = Field(None, description="As stamps, for the irradiance.")
     pv_stamps: Stamps = Field(None, description="As stamps, for PV.")
     household_stamps: Stamps = Field(None, description="As stamps, for the household.")
@@ -186,17 +190,6 @@ class Period(Parameters):
     step_minutes: Literal[60, 30, 15] = Field(60, description="The control step.")
 
 
-class Pv(Parameters):
-    """The PV system."""
-
-    kwp: float = Field(
-        0.0, ge=0, le=500, description="Peak power; 0 for none. With data.pv, the first guess."
-    )
-    tilt_deg: float = Field(30.0, ge=0, le=90, description="0 is flat.")
-    azimuth_deg: float = Field(180.0, ge=0, le=360, description="90 is east, 180 south, 270 west.")
-    losses_pct: float = Field(14.0, ge=0, le=90, description="Inverter, cables, dirt and shade.")
-
-
 class Household(Parameters):
     """All electricity but the heating's. With it, the bill is the whole home's."""
 
@@ -218,6 +211,10 @@ class Value(Parameters):
     controls_lifetime_years: int = Field(10, ge=1, le=100, description="How long they last.")
     tank_cost_per_l: float = Field(1.2, ge=0, le=1e6, description="For each further litre.")
     tank_lifetime_years: int = Field(20, ge=1, le=100, description="How long a tank lasts.")
+    boiler_cost: float = Field(6000.0, ge=0, le=1e9, description="A boiler with its fitting.")
+    boiler_lifetime_years: int = Field(18, ge=1, le=100, description="How long it lasts.")
+    battery_cost_per_kwh: float = Field(500.0, ge=0, le=1e7, description="With its inverter.")
+    battery_lifetime_years: int = Field(15, ge=1, le=100, description="How long it lasts.")
     interest_pct: float = Field(5.0, ge=0, le=50, description="Real interest, a year.")
     cost_falls_pct: tuple[Annotated[float, Field(ge=0, le=50)], ...] = Field(
         (0.0, 3.0, 8.0),
@@ -303,7 +300,7 @@ IDENTIFIED_HEAT_PUMP_KEYS = (
 )
 
 
-class Scenario(Parameters):
+class Scenario(Devices):
     """The defaults are the Standard House in Frankfurt.
 
     A scenario holds everything that defines a run. It is immutable and can be hashed. Make one with
@@ -315,10 +312,12 @@ class Scenario(Parameters):
         The version of the file format, the name in reports, and the seed of all random numbers.
     site, data, run
         The location, the sources of prices and weather, and the period with its control step.
-    house, emitter, radiators, tank, heat_pump, heater, unit, hot_water
+    house, emitter, radiators, tank, heat_pump, heater, unit
         The building and its heating system. `unit` is the heat pump's onboard control.
-    pv, household, grid, tariff
-        Generation, other loads, the limits of the connection, and what electricity costs.
+    hot_water, pv, boiler, battery
+        The further devices, of `building.devices`.
+    household, grid, tariff
+        Other loads, the limits of the connection, and what electricity costs.
     comfort, initial
         The comfort band, and the temperatures at the start.
     control, forecast, forecast_error, learning
@@ -349,8 +348,6 @@ class Scenario(Parameters):
     heat_pump: Annotated[HeatPump, BeforeValidator(with_model_filled_in)] = HeatPump()
     heater: Heater = Heater()
     unit: OnboardControl = OnboardControl()
-    hot_water: HotWater = HotWater()
-    pv: Pv = Pv()
     household: Household = Household()
     grid: GridLimits = GridLimits()
     comfort: Comfort = Comfort()
@@ -438,7 +435,7 @@ class Scenario(Parameters):
         """Return the tariff at this site, with its own series if it has any."""
         return TariffSchedule(self.tariff, self.site.zone, self.site.country, data or TariffData())
 
-    @property
+    @cached_property
     def home(self) -> Home:
         """The physical model. On the matched plant, the heat pump is ideal and never cycles."""
         parts = {name: getattr(self, name) for name in Home.model_fields}

@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel
 
+from building.devices import KINDS
 from heatshift.io.bidding_zones import zone_code
 from heatshift.scenario.heat_pump_models import model_notices
 from heatshift.scenario.model import Scenario, Site
@@ -42,7 +43,7 @@ def _german_defaults(scenario: Scenario) -> list[str]:
     used = {
         "tariff.fee_per_kwh": is_spot,
         "tariff.vat_pct": is_taxed,
-        "tariff.feed_in_per_kwh": _has_pv(scenario) and not scenario.data.feed_in,
+        "tariff.feed_in_per_kwh": _exports(scenario) and not scenario.data.feed_in,
         "site.timezone": site.country not in ("DE", ""),
         "site.country": site.timezone not in _GERMAN_ZONES and site.timezone != "UTC",
         "site.latitude_deg": site.country not in ("DE", "") or site.timezone not in _GERMAN_ZONES,
@@ -61,8 +62,9 @@ def _german_defaults(scenario: Scenario) -> list[str]:
     ] * bool(kept)
 
 
-def _has_pv(scenario: Scenario) -> bool:
-    return bool(scenario.data.pv or scenario.pv.kwp)
+def _exports(scenario: Scenario) -> bool:
+    has_pv = bool(scenario.data.pv or scenario.pv.kwp)
+    return has_pv or any(device.can_export for device in scenario.devices.values())
 
 
 def _unused_keys(scenario: Scenario) -> list[str]:
@@ -96,13 +98,20 @@ def _home_cases(scenario: Scenario) -> list[_Case]:
     interface = f"the unit's interface is {unit.interface}"
     return [
         (not scenario.hot_water.volume_l, "hot_water.volume_l is 0", "hot_water data.hot_water*"),
+        (not scenario.hot_water.volume_l, "hot_water.volume_l is 0", "boiler.hot_water"),
+        *(
+            (section not in scenario.devices, f"{section}.{kind.size_key} is 0", section)
+            for section, kind in KINDS.items()
+            if not (section == "pv" and data.pv)
+        ),
+        (not scenario.burns_fuel, "nothing burns fuel", "data.fuel* tariff.co2_kg_per_kwh"),
+        (data.fuel, "data.fuel is given", "boiler.fuel_per_kwh"),
         (not scenario.hot_water.volume_l, "hot_water.volume_l is 0", "initial.hot_water_temp_c"),
         (
             not scenario.hot_water.legionella_days,
             "there is no disinfection",
             "hot_water.legionella_temp_c",
         ),
-        (not _has_pv(scenario), "pv.kwp is 0", "pv"),
         (data.pv, "data.pv is given", "pv.tilt_deg pv.azimuth_deg pv.losses_pct"),
         (not scenario.radiators.rated_kw, "radiators.rated_kw is 0", "radiators"),
         (scenario.radiators.rated_kw, "there are radiators", "emitter"),
@@ -155,7 +164,7 @@ def _other_cases(scenario: Scenario) -> list[_Case]:
         (tariff.pricing == "real-time", "prices are real-time", "tariff.publication_time"),
         (not (tariff.subsidy_pct or tariff.changes), "tariff.subsidy_pct is 0", "tariff.subsidy_*"),
         (not tariff.has_peak_charge, "there is no peak charge", "tariff.peak_*"),
-        (not _has_pv(scenario), "there is no PV", "tariff.feed_in_* data.feed_in*"),
+        (not _exports(scenario), "there is no PV", "tariff.feed_in_* data.feed_in*"),
         (data.feed_in, "data.feed_in is given", "tariff.feed_in_*"),
         (
             not tariff.day_kinds,
@@ -167,7 +176,7 @@ def _other_cases(scenario: Scenario) -> list[_Case]:
         (not scenario.site.country, "site.country is empty", "tariff.holidays_as_sunday"),
         *(
             (not getattr(data, name), f"data.{name} is not given", f"data.{name}_*")
-            for name in ("weather", "pv", "household", "hot_water", "feed_in")
+            for name in ("weather", "pv", "household", "hot_water", "feed_in", "fuel")
         ),
         (not data.weather, "data.weather is not given", "data.ghi_column"),
         (not data.prices, "data.prices is not given", "data.column data.stamps"),

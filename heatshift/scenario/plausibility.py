@@ -16,6 +16,7 @@ _OTHER_UNITS: dict[str, tuple[_Conversion, ...]] = {
     ),
     "_kw_k": (("W/K", _THOUSANDTH),),
     "_kwh_k": (("Wh/K", _THOUSANDTH), ("J/K", lambda value: value / 3.6e6)),
+    "capacity_kwh": (("Wh", _THOUSANDTH),),
     "_kw|kwp": (("W", _THOUSANDTH), ("BTU/h", lambda value: value / BTU_PER_KWH)),
     "_c": (("°F", lambda value: (value - 32) / 1.8), ("K", lambda value: value - 273.15)),
     "_l": (("m³", lambda value: 1000 * value),),
@@ -32,6 +33,8 @@ _OTHER_UNITS: dict[str, tuple[_Conversion, ...]] = {
 _USUAL = {
     r"tariff\..*(price|above)_per_kwh": (-1, 2),
     r"tariff\..*_per_kwh|value\.levy_per_kwh": (-0.6, 0.6),
+    r"boiler\.fuel_per_kwh|battery\.wear_per_kwh": (0, 0.6),
+    r"battery\.reserve_pct": (1, 100),
     r"tariff\..*standing_per_day": (0, 8),
     r"tariff\..*(vat|subsidy)_pct|pv\.losses_pct": (1, 100),
     r"tariff\..*spot_factor": (0, 10),

@@ -10,6 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from building.devices import KINDS
 from heatshift.io.pandas_input import PandasSnapshot
 from heatshift.scenario.model import Scenario
 
@@ -32,6 +33,8 @@ _EXAMPLES = {
     "unit": '"EUR/MWh"',
     "feed_in_zone": '"DE-LU"',
     "feed_in_unit": '"EUR/MWh"',
+    "fuel_unit": '"ct/kWh"',
+    "bivalence_temp_c": "-5.0",
     "weather_zone": '"1420"',
     "weather_unit": '"degC"',
     **{f"{kind}_unit": '"kW"' for kind in ("pv", "household", "hot_water")},
@@ -128,7 +131,10 @@ def reference_markdown() -> str:
 
 def _sections(scenario: Scenario) -> Iterator[tuple[str, BaseModel]]:
     yield "", scenario
-    yield from ((name, part) for name, part in scenario if isinstance(part, BaseModel))
+    names = [name for name in type(scenario).model_fields if name not in KINDS]
+    place = names.index("unit") + 1
+    parts = ((name, getattr(scenario, name)) for name in (*names[:place], *KINDS, *names[place:]))
+    yield from ((name, part) for name, part in parts if isinstance(part, BaseModel))
 
 
 def _values(model: BaseModel) -> Iterator[tuple[str, FieldInfo]]:

@@ -155,7 +155,7 @@ class BackgroundJobs:
         try:
             if (data := self._tariff_files(0, 0)) is not history.tariff_data:
                 history.tariff_data = data
-                history.price_revision += bool(data.day_kinds or data.feed_in_per_kwh)
+                history.price_revision += any(vars(data).values())
         except HeatshiftError as error:
             fault = str(error)
         today = int(TimeGrid.of(scenario.site.zone, self._now_s, self._now_s + 1).day[0])

@@ -3,13 +3,14 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Self
 
 import numpy as np
 
 from building import Measurement
+from building.devices import KINDS
 from building.signals import SG_STATES, FieldLimits
 from building.symbolic import Array
 from forecast.series import HOUR_S
@@ -20,7 +21,7 @@ from heatshift.service.history import History
 from heatshift.service.horizon_data import OverriddenHorizonData
 from heatshift.service.journal import restored_fields, stored_fields
 from mpc.interface import Decision, HorizonData
-from mpc.ocp.planner import Plan
+from mpc.ocp.plan import Plan
 from mpc.strategies.receding_horizon import RecedingHorizonController
 
 ON_TIME_S = 60
@@ -39,6 +40,7 @@ _PLAN_ATTRIBUTES = {
     "hot_water_kw": "hot_water_kw",
     "surplus_kw": "surplus_kw",
     "sg_ready": "sg_ready",
+    "devices_kw": "devices_kw",
 }
 """The attribute behind each key in the database and in status.json. The keys never change."""
 
@@ -70,6 +72,8 @@ class PlanRecord:
         The forecast PV surplus [kW].
     sg_ready
         The SG Ready states, or None if the plan has none.
+    devices_kw
+        The heat of each further source, by its section of the scenario [kW].
     """
 
     times_s: list[int]
@@ -83,6 +87,7 @@ class PlanRecord:
     hot_water_kw: list[float]
     surplus_kw: list[float]
     sg_ready: list[str] | None
+    devices_kw: dict[str, list[float]] = field(default_factory=dict)
 
     @classmethod
     def from_plan(
@@ -125,6 +130,9 @@ class PlanRecord:
             hot_water_kw=power_kw("hot_water_heat_kw"),
             surplus_kw=rounded(horizon.mean(ahead.surplus_kw)),
             sg_ready=None if states is None else [SG_STATES[int(state)] for state in states],
+            devices_kw={
+                name: power_kw(f"{name}_kw") for name in KINDS if f"{name}_kw" in plan.series
+            },
         )
 
     @classmethod

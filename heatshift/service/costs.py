@@ -9,7 +9,7 @@ import pandas as pd
 
 from building.time_windows import DAY_S, TICK_S, TimeGrid
 from forecast.series import HOUR_S, Series
-from heatshift.control.billing import QUARTER_S, Bill
+from heatshift.control.billing import QUARTER_S, Bill, billed_meters
 from heatshift.inputs.period import TimeRange
 from heatshift.scenario.model import Scenario
 from heatshift.service.history import HISTORY_S, LOAD_AND_PV_SERIES, History, fill_gaps
@@ -23,6 +23,8 @@ _TOTALS_ATTRIBUTES = {
     "unpriced_kwh": "unpriced_kwh",
 }
 """The attribute behind each key in status.json. The keys never change."""
+BILLED = ("cost", "price_per_kwh", "fuel_heat_kwh")
+"""The columns of `Costs.quarters`."""
 _TICKS_PER_QUARTER = QUARTER_S // TICK_S
 _MONTH_QUARTERS = 32 * DAY_S // QUARTER_S
 
@@ -34,7 +36,7 @@ class PeriodTotals:
     Attributes
     ----------
     cost
-        The home's bill with the heating, less the bill without it [currency].
+        The home's bill with the heating and its fuel, less the bill without it [currency].
     electricity_kwh
         The heating's electricity [kWh].
     heat_kwh
@@ -62,7 +64,10 @@ class Costs:
     month: PeriodTotals
     total: PeriodTotals
     quarters: pd.DataFrame = field(compare=False)
-    """Each quarter hour's `cost` and all-in `price_per_kwh`, by its start [s since the epoch]."""
+    """Each quarter hour's cost, all-in price and heat from fuel, by its start [s since the epoch].
+
+    The cost is NaN where the fuel is not metered, so that a trial never counts it as a saving.
+    """
 
     @property
     def by_period(self) -> dict[str, PeriodTotals]:
@@ -137,18 +142,30 @@ def _costs_so_far(scenarios: dict[int, Scenario], history: History, now_s: int) 
         for name, stored in LOAD_AND_PV_SERIES.items()
     }
     ticks_kwh = np.repeat(kwh / _TICKS_PER_QUARTER, _TICKS_PER_QUARTER)
-    cost, prices, all_in = np.zeros((3, len(kwh)))
+    flows, lacking = {}, np.zeros(len(kwh), dtype=bool)
+    for device in next(iter(scenarios.values())).devices.values():
+        counted = {name: history.get(name, times_s) for name in billed_meters(device)}
+        is_missing = np.isnan(list(counted.values())).any(axis=0)
+        if not is_missing.all():
+            for name, values in counted.items():
+                flows[name] = (
+                    np.repeat(np.nan_to_num(values), _TICKS_PER_QUARTER) / _TICKS_PER_QUARTER
+                )
+        if device.heat_per_kwh(None) is not None:
+            lacking |= is_missing
+    cost, prices, all_in, fuel_heat_kwh = np.zeros((4, len(kwh)))
     for number, (from_s, scenario) in enumerate(scenarios.items()):
         holds = (times_s >= from_s) | (number == 0)
         known = history.prices(span.start_s, end_s, scenario.tariff)
         spot = series(fill_gaps(known, QUARTER_S, 0.0))
         bill = Bill(scenario, span, spot, others, history.tariff_data)
-        billed = bill.columns(ticks_kwh)
+        billed = bill.columns(ticks_kwh, bill.own_flows(ticks_kwh) | flows)
         cost[holds], prices[holds] = (
             (billed["cost"] - bill.costs_without_heating())[holds],
             known[holds],
         )
         all_in[holds] = billed["price_per_kwh"][holds]
+        fuel_heat_kwh = billed.get("fuel_heat_kwh", fuel_heat_kwh)
     if np.isnan(prices).all():
         return None
 
@@ -164,6 +181,11 @@ def _costs_so_far(scenarios: dict[int, Scenario], history: History, now_s: int) 
     grid = TimeGrid.of(scenario.site.zone, int(times_s[-_MONTH_QUARTERS:][0]), end_s, QUARTER_S)
     today, month = (int((period == period[-1]).sum()) for period in (grid.day, grid.month))
     all_in[np.isnan(prices)] = np.nan
-    quarters = pd.DataFrame({"cost": cost, "price_per_kwh": all_in}, index=times_s)
+    columns = (
+        cost + np.where(lacking, np.nan, 0),
+        all_in,
+        np.where(lacking, np.nan, fuel_heat_kwh),
+    )
+    quarters = pd.DataFrame(dict(zip(BILLED, columns, strict=True)), index=times_s)
     today_totals, month_totals, in_all = map(totals_of_last, (today, month, len(kwh)))
     return Costs(span.start_s, today_totals, month_totals, in_all, quarters)

@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from building import Measurement, Setpoint
-from building.signals import SENSORS
 from building.time_windows import DAY_S
 from heatshift.control.negotiation import Offer
 from heatshift.control.trial import has_control
 from heatshift.errors import HeatshiftError
+from heatshift.io.records_db import MEASUREMENT_COLUMNS
 from heatshift.scenario.loading import load_scenario
 from heatshift.service.background import BackgroundJobs
 from heatshift.service.context import ServiceContext
@@ -196,7 +196,7 @@ class Cycle:
         self.context.cost_tracker.note_tariff(int(measurement.time.timestamp()))
         hot_c = measurement.hot_water_peak_c or measurement.hot_water_temp_c or 0.0
         self._hot_water_peak_c = max(self._hot_water_peak_c, hot_c)
-        readings = (getattr(measurement, name) for name in SENSORS)
+        readings = (getattr(measurement, name) for name in MEASUREMENT_COLUMNS)
         journal.add("measurements", (int(measurement.time.timestamp()), *readings))
         journal.save_state(StateKey.TIMEZONE, self.context.scenario.site.timezone)
         journal.save_state(StateKey.PRICES_ARE_ALL_IN, self.context.history.prices_are_all_in)
@@ -248,7 +248,8 @@ class Cycle:
         controller, learnt = self._controller, context.learner.scenario
         if controller is None or self._offer != offer or self._learnt_scenario is not learnt:
             state = controller.state_dict() if controller else self._stored_controller
-            shared = offer.unit_settings(context.scenario.unit) if offer.interfaces else {}
+            home = context.scenario.home
+            shared = offer.unit_settings(home.unit, home.offered_orders) if offer.interfaces else {}
             if description.get("model") == "matched":  # only the plant can say that it is ideal
                 shared["plant.model"] = "matched"
             self._offer, self._learnt_scenario = offer, learnt

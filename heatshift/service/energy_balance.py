@@ -73,6 +73,7 @@ class HourlyRecord:
         derived_kw = heat_from_electricity_kw(
             home, by_hour("electricity_kwh").sum(axis=1), outdoor_c, hours_s
         )
+        derived_kw += np.nan if home.burns_fuel else 0
         usual_kw = home.has_hot_water * home.hot_water.kwh_per_day * HOUR_S / DAY_S
         hot_water_kw = np.nan_to_num(by_hour("hot_water_kwh").sum(axis=1), nan=usual_kw)
         return cls(

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from building import Setpoint
+from building.devices import KINDS
 from heatshift.report.wording import money
 from heatshift.scenario.model import Scenario
 from heatshift.service.controller import PlanRecord
@@ -46,6 +47,13 @@ class PlanExplanation:
         """
         plan, step = self.plan, self.step
         heat_kw = plan.heat_kw[step] if setpoint.hp_heat_kw is None else setpoint.hp_heat_kw
+        for section, other_kw in plan.devices_kw.items():
+            if other_kw[step] > _HEATING_KW:
+                return (
+                    f"{KINDS[section].title}: heating with {other_kw[step]:.1f} kW. "
+                    f"With electricity at {self._price(step)}, more heat from the heat pump would "
+                    "cost more, or is not to be had."
+                )
         if setpoint.sg_ready == "blocked":
             return f"{_SG_READY_PHRASES['blocked']}{self._idle_reason()}"
         if setpoint.sg_ready == "normal":
@@ -92,7 +100,8 @@ class PlanExplanation:
 
     def _idle_reason(self) -> str:
         plan, step = self.plan, self.step
-        later = [n for n in range(step + 1, len(plan.heat_kw)) if plan.heat_kw[n] > _HEATING_KW]
+        heat_kw = np.sum([plan.heat_kw, *plan.devices_kw.values()], axis=0)
+        later = [n for n in range(step + 1, len(heat_kw)) if heat_kw[n] > _HEATING_KW]
         if not later:
             return f": the house needs no heat before {self._local_time(len(plan.heat_kw))}."
         if self._costs_more(step, later[0]):

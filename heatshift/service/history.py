@@ -12,10 +12,12 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from building import Measurement
+from building.devices import DEVICE_SENSORS
 from building.symbolic import Array
 from building.time_windows import DAY_S, Integers
 from forecast.series import HOUR_S
 from heatshift.control.billing import QUARTER_S
+from heatshift.io.records_db import MEASUREMENT_COLUMNS
 from heatshift.service.journal import Journal
 from heatshift.tariff import Tariff
 from heatshift.tariff.schedule import TariffData
@@ -24,7 +26,7 @@ HISTORY_S = 364 * DAY_S
 """How far back forecasts and costs look."""
 _SLOTS = (HISTORY_S + 21 * DAY_S) // QUARTER_S
 
-SeriesName = Literal[
+_OwnSeries = Literal[
     "spot_per_kwh",
     "all_in_per_kwh",
     "issued_temp_c",
@@ -35,20 +37,25 @@ SeriesName = Literal[
     "tank_temp_c",
     "electricity_kwh",
     "heat_kwh",
-    "hot_water_kwh",
     "ordered_kwh",
     "trial_side",
-    "pv_kwh",
     "household_kwh",
 ]
+SeriesName = str
+"""One of those, or the column of a device's sensor."""
+_NAMES = (*get_args(_OwnSeries), *(sensor.column for sensor in DEVICE_SENSORS.values()))
+_LEVELS = {
+    name: sensor.column
+    for name, sensor in DEVICE_SENSORS.items()
+    if not sensor.is_meter and name not in MEASUREMENT_COLUMNS
+}
 LOAD_AND_PV_SERIES: dict[str, SeriesName] = {"pv": "pv_kwh", "household": "household_kwh"}
 """The series behind each meter name that forecasts and bills use."""
 _METER_SERIES: dict[str, SeriesName] = {
     "electricity_meter_kwh": "electricity_kwh",
     "heat_meter_kwh": "heat_kwh",
-    "hot_water_meter_kwh": "hot_water_kwh",
-    "pv_meter_kwh": "pv_kwh",
     "household_meter_kwh": "household_kwh",
+    **{name: sensor.column for name, sensor in DEVICE_SENSORS.items() if sensor.is_meter},
 }
 _MAX_POWER_KW = 300.0
 _METER_RESOLUTION_KWH = 1.0
@@ -78,8 +85,8 @@ class History:
 
     def __init__(self, journal: Journal, prices_are_all_in: bool):
         self._journal, self._lock = journal, threading.Lock()
-        self._times_s = {name: np.full(_SLOTS, -1) for name in get_args(SeriesName)}
-        self._values = {name: np.zeros(_SLOTS) for name in get_args(SeriesName)}
+        self._times_s = {name: np.full(_SLOTS, -1) for name in _NAMES}
+        self._values = {name: np.zeros(_SLOTS) for name in _NAMES}
         self.prices_are_all_in, self.price_revision = prices_are_all_in, 0
         self.tariff_data = TariffData()
         stored = journal.rows("SELECT name, time_s, value FROM series ORDER BY name, time_s")
@@ -165,6 +172,8 @@ class Metering:
         self._record_first("zone_temp_c", measurement.zone_temp_c, now_s // QUARTER_S * QUARTER_S)
         self._record_first("tank_temp_c", measurement.tank_temp_c, now_s // QUARTER_S * QUARTER_S)
         self._record_first("outdoor_temp_c", measurement.outdoor_temp_c, now_s // HOUR_S * HOUR_S)
+        for sensor, name in _LEVELS.items():
+            self._record_first(name, getattr(measurement, sensor), now_s // QUARTER_S * QUARTER_S)
         for meter, name in _METER_SERIES.items():
             if (kwh := getattr(measurement, meter)) is not None:
                 self._record_counter(meter, name, now_s, kwh)

@@ -83,7 +83,11 @@ class Monitoring:
             self._model = context.learner.scenario
             self._room = RoomSensorMonitor(self._model.home, self._room.state_dict())
         ghi_w_m2 = float(np.nan_to_num(context.history.at("issued_ghi_w_m2", hour_s)))
-        applied = Setpoint(hp_heat_kw=self._derived_kw(measurement), zone_temp_c=held.zone_temp_c)
+        heat_kw = self._derived_kw(measurement)
+        if self._model.burns_fuel and measurement.outdoor_temp_c is not None:
+            need_kw = self._model.house.steady_heat_kw(20.0, measurement.outdoor_temp_c, ghi_w_m2)
+            heat_kw = max(heat_kw, need_kw)  # only a first guess, which the flow's sensor corrects
+        applied = Setpoint(hp_heat_kw=heat_kw, zone_temp_c=held.zone_temp_c)
         if (outdoor_c := measurement.outdoor_temp_c) is None:
             outdoor_c = context.forecasts.outdoor_temp_c(hour_s)
         zone_c = self._room.checked(
@@ -94,6 +98,12 @@ class Monitoring:
         lacks_hot_water = self._model.home.has_hot_water and measurement.hot_water_temp_c is None
         self.notices = [_JUMP_NOTICE] * self._room.is_riding_out
         self.notices += [_HOT_WATER_NOTICE] * lacks_hot_water
+        self.notices += [
+            f"The plant does not report {name}, so costs lack the fuel, and a trial gets no result."
+            for device in self._model.devices.values()
+            for name in device.sensors
+            if device.heat_per_kwh(None) is not None and getattr(measurement, name) is None
+        ]
         return replace(measurement, zone_temp_c=zone_c)
 
     def _derived_kw(self, now: Measurement) -> float:

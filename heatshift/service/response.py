@@ -145,7 +145,7 @@ class ResponseMonitor:
             )
         )
         if heat_kwh is None:
-            if electricity_kwh is None:
+            if electricity_kwh is None or self._home.burns_fuel:
                 return None, False
             idle_kw = self._home.heat_pump.part_load_values.standby_kw + _PUMP_KW
             heat_kwh, hot_water_kwh = TYPICAL_COP * (electricity_kwh - idle_kw * hours), None

@@ -12,7 +12,7 @@ from heatshift.control.billing import QUARTER_S
 from heatshift.control.trial import evaluate
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.model import Scenario
-from heatshift.service.costs import Costs, CostTracker
+from heatshift.service.costs import BILLED, Costs, CostTracker
 from heatshift.service.history import History
 from heatshift.simulation.saving_estimate import MIN_DAYS, SavingEstimate, estimate_saving
 
@@ -36,7 +36,8 @@ class Review:
 
         `scenario` has the identified model.
         """
-        if scenario.trial.block_days or self._estimated_day == now_s // DAY_S:
+        is_modelled = not (scenario.trial.block_days or scenario.burns_fuel)
+        if not is_modelled or self._estimated_day == now_s // DAY_S:
             return
         if not (costs := tracker.costs(now_s)):
             return
@@ -87,7 +88,7 @@ class Review:
                 "hot_water_kwh": history.get("hot_water_kwh", times_s),
             }
         ).set_axis(times_s)
-        billed = costs.quarters if costs else pd.DataFrame(columns=["cost", "price_per_kwh"])
+        billed = costs.quarters if costs else pd.DataFrame(columns=list(BILLED))
         steps = steps.join(billed.astype(float))
         steps["cost"] = steps["cost"].where(steps["electricity_kwh"].notna())
         return steps.set_axis(pd.to_datetime(times_s, unit="s", utc=True))
@@ -113,6 +114,6 @@ def _week(scenario: Scenario, steps: pd.DataFrame) -> dict[str, Any]:
         "days": {
             "dates": days.index.tolist(),
             **{name: listed(days[name]) for name in ("cost", "electricity_kwh", "heat_kwh")},
-            "cop": listed(days["heat_kwh"] / days["electricity_kwh"]),
+            "cop": listed((days["heat_kwh"] - days["fuel_heat_kwh"]) / days["electricity_kwh"]),
         },
     }

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
+from building.devices import DEVICE_SENSORS
 from building.signals import RANGES, SENSORS, Measurement
 from heatshift.scenario.model import Service
 from heatshift.service.alarms import Alarms
@@ -14,7 +15,7 @@ _ALARM_TEXTS = {
     "zone_temp_c": ("room temperature", "The estimate stands in for it, for a while"),
     "tank_temp_c": ("tank temperature", "The estimate stands in for it"),
     "outdoor_temp_c": ("outdoor temperature", "The forecast stands in for it"),
-    "hot_water_temp_c": ("hot water's temperature", "The unit keeps the hot water by itself"),
+    **{name: (s.label, s.meanwhile) for name, s in DEVICE_SENSORS.items() if s.label},
     "electricity_meter_kwh": ("electricity meter", "Costs are counted when it is back"),
     "heat_meter_kwh": ("heat meter", "The planned heat stands in for it"),
 }

@@ -110,8 +110,8 @@ def weather_files(scenario: Scenario) -> WeatherSource:
 
 
 def tariff_files(scenario: Scenario) -> Callable[[int, int], TariffData]:
-    """The source that reads `data.day_kinds` and `data.feed_in`."""
-    paths = *scenario.data.day_kinds, *scenario.data.feed_in
+    """The source that reads `data.day_kinds`, `data.feed_in` and `data.fuel`."""
+    paths = *scenario.data.day_kinds, *scenario.data.feed_in, *scenario.data.fuel
     return _WatchedFiles(paths, lambda: read_tariff_data(scenario, []))
 
 

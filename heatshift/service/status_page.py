@@ -4,6 +4,7 @@ from datetime import date, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from building.devices import KINDS
 from heatshift.report import charts
 from heatshift.report.charts import COLOURS, GREY, Figure
 from heatshift.report.templating import filled_in
@@ -95,6 +96,11 @@ def _plan_chart(plan: dict[str, Any], currency: str, zone: ZoneInfo) -> Figure:
         *area("Heat", plan["heat_kw"], "rgba(209,73,91,.55)"),
         *area("Hot water", plan["hot_water_kw"], "rgba(0,121,140,.45)"),
         *area("Element", plan["heater_kw"], "rgba(237,174,73,.7)"),
+        *(
+            line
+            for section, heat_kw in plan.get("devices_kw", {}).items()
+            for line in area(KINDS[section].title, heat_kw, "rgba(102,78,150,.45)")
+        ),
         *price("Price", True, "solid"),
         *price("Price forecast", False, "dot"),
     ]

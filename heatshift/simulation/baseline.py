@@ -11,7 +11,7 @@ import numpy as np
 
 from building.heating_curve import HeatingCurve
 from building.time_windows import TICK_H, TICK_S
-from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.experiment import Experiment, net_costs
 from heatshift.workers import Worker, WorkerDiedError, report_progress
 from mpc.baseline.controller import RuleSettings, is_sunny
 from mpc.baseline.tuning import (
@@ -113,12 +113,12 @@ def tune_baseline(
     )
     pv_kwh, household_kwh = np.diff(meters_kwh, axis=0, prepend=meters_kwh[:1]).T
     sunny = is_sunny(pv_kwh, household_kwh, span.step_s)
-    run = OpenLoopRunner(simulator, span.start_s, span.end_s)
+    run = OpenLoopRunner(simulator, span.start_s, span.end_s, experiment.device_meters)
     zone_min_c = experiment.schedules.zone_min_c[: span.steps * ticks]
     rule_schedule = lru_cache(maxsize=1)(rule_inputs.rule_schedule)
 
     def evaluate(curve: HeatingCurve, rules: RuleSettings) -> Evaluation:
-        targets = rule_schedule(replace(rules, room_influence=0.0)).targets(
+        targets = rule_schedule(replace(rules, room_influence=0.0, devices=())).targets(
             slice(span.steps), curve.tank_temp_c(outdoor_c), curve.zone_temp_c, sunny
         )
         commands = {
@@ -130,8 +130,10 @@ def tune_baseline(
             commands["room_influence"] = np.full(span.steps, rules.room_influence)
         if targets.hot_water_c is not None:
             commands["hot_water_temp_c"] = targets.hot_water_c
+        for name, values in rules.device_orders(simulator.spec.home, outdoor_c).items():
+            commands[name] = np.nan_to_num(values, nan=simulator.unset_orders[name])
         meter_kwh, zone_c, state = run({name: np.repeat(v, ticks) for name, v in commands.items()})
-        cost = experiment.bill.columns(np.diff(meter_kwh, prepend=0))["cost"].sum()
+        cost = net_costs(experiment.accounts(np.diff(meter_kwh, prepend=0), run.flows)).sum()
         stored_kwh = simulator.stored_kwh(state) - simulator.stored_kwh(first)
         after_evaluation()
         return Evaluation(

@@ -11,6 +11,7 @@ from building.grid_limits import NO_LIMIT_KW
 from building.symbolic import Array
 from building.time_windows import TICK_H, TICK_S
 from forecast.information_set import InformationSet
+from heatshift.control.billing import billed_meters
 from heatshift.control.step import ControlStep
 from heatshift.errors import HeatshiftError
 from heatshift.identification.refits import AdaptiveControlStep
@@ -45,20 +46,32 @@ class Recorder:
 
     def __init__(self, experiment: Experiment, first: Reading):
         self._experiment, steps = experiment, experiment.span.steps
-        self._has_hot_water = experiment.scenario.home.has_hot_water
-        self._names = (*_TEMPS, *_TOTALS, *(_HOT_WATER if self._has_hot_water else ()))
+        home, ticks = experiment.scenario.home, experiment.span.step_s // TICK_S
+        self._has_hot_water = home.has_hot_water
+        self._sensors = {
+            sensor.column: name
+            for device in home.devices.values()
+            if billed_meters(device)
+            for name, sensor in device.sensors.items()
+        }
+        self._names = (
+            *_TEMPS,
+            *_TOTALS,
+            *(_HOT_WATER if self._has_hot_water else ()),
+            *self._sensors,
+        )
+        self._flows = {name: np.empty((steps, ticks)) for name in experiment.device_meters}
+        self._fields = (*_SETPOINT_FIELDS, *home.offered_orders)
         self._states = np.empty((steps + 1, len(self._names)))
         self._states[0] = self._state(first)
-        self._meter_kwh, self._choices = self._states[0, _METER], np.empty((steps, 2))
-        self._setpoints = np.empty((steps, len(_SETPOINT_FIELDS)))
+        self._before, self._choices = self._states[0].copy(), np.empty((steps, 2))
+        self._setpoints = np.empty((steps, len(self._fields)))
         self._texts: dict[str, list[str]] = {"set_sg_ready": [], "fallback": []}
-        self._zone_c, self._hot_water_c, self._kwh = np.ones(
-            (3, steps, experiment.span.step_s // TICK_S)
-        )
+        self._zone_c, self._hot_water_c, self._kwh = np.ones((3, steps, ticks))
 
     def add_decision(self, row: int, decision: Decision) -> None:
         """Record the decision at a step's start."""
-        self._setpoints[row] = [getattr(decision.setpoint, name) for name in _SETPOINT_FIELDS]
+        self._setpoints[row] = [getattr(decision.setpoint, name) for name in self._fields]
         self._texts["set_sg_ready"].append(decision.setpoint.sg_ready or "")
         self._texts["fallback"].append(decision.fallback or "")
         self._choices[row] = decision.is_left_alone, decision.plan_weight
@@ -72,10 +85,13 @@ class Recorder:
         self._zone_c[where] = _by_tick(
             truth.zone_path_c if truth else [], sensors.zone_temp_c, ticks
         )
-        # The path says how a hold's electricity is spread, and the meter how much it is.
-        shares = np.add(_by_tick(truth.electricity_path_kwh if truth else [], 1.0, ticks), 1e-30)
-        before_kwh, self._meter_kwh = self._meter_kwh, self._states[row + 1, _METER]
-        self._kwh[where] = shares * ((self._meter_kwh - before_kwh) / shares.sum())
+        changes, self._before = self._states[row + 1] - self._before, self._states[row + 1].copy()
+        self._kwh[where] = _spread(
+            changes[_METER], truth.electricity_path_kwh if truth else [], ticks
+        )
+        for name, kwh in self._flows.items():
+            path = truth.device_paths_kwh.get(name, []) if truth else []
+            kwh[where] = _spread(changes[self._names.index(name)], path, ticks)
         if self._has_hot_water:
             path_c = truth.hot_water.path_c if truth and truth.hot_water else []
             self._hot_water_c[where] = _by_tick(path_c, sensors.hot_water_temp_c, ticks)
@@ -92,23 +108,37 @@ class Recorder:
             values = vars(truth) | {n: getattr(truth.hot_water, f) for n, f in _HOT_WATER.items()}
         else:
             values = vars(truth)
+        if self._sensors:
+            read = {column: getattr(sensors, name) for column, name in self._sensors.items()}
+            values = values | read | (truth.devices if truth else {})
         return [values.get(name) for name in self._names]
 
     def trace(self) -> pd.DataFrame:
         """The finished trace, with the bill and the comfort violations."""
         experiment, truth = self._experiment, self._experiment.truth
         states = dict(zip(self._names, self._states.T, strict=True))
-        temps_c = {name: v[:-1] for name, v in states.items() if name.endswith("_c")}
-        changes = {name: np.diff(v) for name, v in states.items() if name not in temps_c}
+        levels = {
+            name: values[:-1]
+            for name, values in states.items()
+            if name.endswith("_c") or (name in self._sensors and name not in self._flows)
+        }
+        changes = {name: np.diff(v) for name, v in states.items() if name not in levels}
+        flows = {name: kwh.ravel() for name, kwh in self._flows.items()}
+        if lacking := [self._sensors[name] for name, kwh in flows.items() if np.isnan(kwh).any()]:
+            raise HeatshiftError(
+                f"the plant left out {lacking[0]}, so the run has no cost; have it report that in "
+                "every measurement, or take the device out of the scenario"
+            )
         if np.isnan(kwh := self._kwh).any():
             raise HeatshiftError(
                 "the plant left out its electricity meter, so the run has no cost; "
                 "have it report electricity_meter_kwh in every measurement"
             )
         columns = {
-            **experiment.bill.columns(kwh.ravel()),
+            **experiment.accounts(kwh.ravel(), flows),
+            **experiment.savings(kwh.ravel(), flows),
             **changes,
-            **temps_c,
+            **levels,
             "ghi_w_m2": truth.ghi_w_m2,
             "zone_min_c": truth.zone_min_c,
             "zone_max_c": truth.zone_max_c,
@@ -128,7 +158,7 @@ class Recorder:
             columns["unit_limit_kw"] = np.where(limit_kw < NO_LIMIT_KW, limit_kw, np.nan)
             columns["highest_power_kw"] = kwh.max(axis=1) / TICK_H
         setpoints = {
-            f"set_{name}": v for name, v in zip(_SETPOINT_FIELDS, self._setpoints.T, strict=True)
+            f"set_{name}": v for name, v in zip(self._fields, self._setpoints.T, strict=True)
         }
         rest = {
             "price_source": experiment.inputs.price_source,
@@ -147,6 +177,12 @@ def _by_tick(path: list[float], otherwise: float | None, ticks: int) -> Array | 
         return path
     values = np.array(path or [np.nan if otherwise is None else otherwise], dtype=float)
     return np.asarray(np.repeat(values, ticks).reshape(ticks, -1).mean(axis=1))
+
+
+def _spread(kwh: float, path: list[float], ticks: int) -> Array:
+    """A hold's energy by tick. The path says how it is spread, and the meter how much it is."""
+    shares = np.add(_by_tick(path, 1.0, ticks), 1e-30)
+    return np.asarray(shares * (kwh / shares.sum()))
 
 
 def _kelvin_hours(outside_k: Array) -> Array:

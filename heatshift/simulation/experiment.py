@@ -1,14 +1,17 @@
 """A scenario together with its data: all that the runs of one comparison share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from building.device import Flows
 from building.schedules import Schedules
+from building.symbolic import Array
 from building.time_windows import DAY_S
 from forecast.forecaster import PerfectForesight
-from heatshift.control.billing import Bill
+from heatshift.control.billing import Bill, billed_meters
 from heatshift.control.step import HorizonDataBuilder
 from heatshift.inputs.load_and_pv import Meters
 from heatshift.inputs.loading import InputData
@@ -98,8 +101,44 @@ class Experiment:
 
         It is the cost of making heat in the run's last week, and the same for every strategy.
         """
-        steps = VALUATION_DAYS * DAY_S // self.span.step_s
-        return heat_value_per_kwh(self.scenario.home, self.truth[-steps:])
+        return heat_value_per_kwh(self.scenario.home, self._last_week)
+
+    @cached_property
+    def _last_week(self) -> HorizonData:
+        return self.truth[-(VALUATION_DAYS * DAY_S // self.span.step_s) :]
+
+    @cached_property
+    def device_meters(self) -> list[str]:
+        """The columns of the devices' meters that the bill needs."""
+        return [name for d in self.scenario.devices.values() for name in billed_meters(d)]
+
+    def accounts(self, heating_kwh: Array, flows: Flows) -> dict[str, Array]:
+        """The bill's columns, with the credit for what the devices have stored.
+
+        The arguments are those of `Bill.columns`.
+        """
+        columns = self.bill.columns(heating_kwh, flows)
+        for device in self.scenario.devices.values():
+            is_metered = flows.keys() >= set(billed_meters(device))
+            if is_metered and np.ndim(credit := device.credit(flows, self._last_week)):
+                by_step = credit.reshape(self.span.steps, -1).sum(axis=1)
+                columns["device_credit"] = columns.get("device_credit", 0) + by_step
+        return columns
+
+    def savings(self, heating_kwh: Array, flows: Flows) -> dict[str, Array]:
+        """Columns that say what stores of electricity save, with the heating as it was.
+
+        ``<section>_saving`` is against a home without that store. ``order_saving`` is against the
+        same stores under their own rules.
+        """
+        if not (own := self.bill.own_flows(heating_kwh)):
+            return {}
+        actual = net_costs(self.accounts(heating_kwh, flows))
+        others = {"order_saving": {**flows, **own}}
+        for section, device in self.scenario.devices.items():
+            if own.keys() & (meters := set(billed_meters(device))):
+                others[f"{section}_saving"] = {n: v for n, v in flows.items() if n not in meters}
+        return {n: net_costs(self.accounts(heating_kwh, f)) - actual for n, f in others.items()}
 
     @cached_property
     def plant_spec(self) -> PlantSpec:
@@ -111,8 +150,12 @@ class Experiment:
     def panel_plant_spec(self) -> PlantSpec:
         """The same plant as an installer at its panel has it, free of its interfaces' limits."""
         spec = self.plant_spec
-        home = spec.home.model_copy(update={"unit": spec.home.unit.at_the_panel()})
-        return spec.model_copy(update={"home": home})
+        return spec.model_copy(update={"home": spec.home.at_the_panel()})
+
+
+def net_costs(columns: Mapping[str, Array]) -> Array:
+    """Each step's bill with the devices' wear, less their credit. Stored heat is not counted."""
+    return columns["cost"] + columns.get("wear_cost", 0) - columns.get("device_credit", 0)
 
 
 def plant_spec(

@@ -1,40 +1,43 @@
 """The figures by which a run is judged."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
+from building.devices import DEVICE_SCORES, add_fields
+
 _HEATED_LATELY_H = 24
 _NOTICEABLE_HEAT_KW = 0.05
-_SUMS = (
-    *("pv_kwh", "import_kwh", "export_kwh", "over_limit_kwh"),
-    *("hot_water_kwh", "hot_water_short_kh", "hot_water_unmet_kwh"),
-)
+_SUMS = ("import_kwh", "export_kwh", "over_limit_kwh", "fuel_kwh", "fuel_cost", "co2_kg")
 
 
 @dataclass(frozen=True, kw_only=True)
+@partial(add_fields, names=DEVICE_SCORES)
 class Score:
     """Cost, energy and comfort of one run, from the plant's true state.
 
-    A figure is None if the plant gave no means to work it out, or the home lacks that part.
+    A figure is None if the plant gave no means to work it out, or the home lacks that part. Each
+    device adds its `scores`, such as `boiler_kwh` and `battery_cycles`.
 
     Attributes
     ----------
     cost : float
-        The bill [currency]: the whole home's, where it has PV or a household load.
+        The bill with any fuel [currency]: the whole home's, where it has PV or a household load.
     currency : str
         Its three-letter code.
     stored_heat_credit : float
-        The value of the heat that house and tanks hold at the end, beyond that at the start
+        The value of what house, tanks and any battery hold at the end, beyond that at the start
         [currency].
     electricity_kwh : float
         The heating's electricity [kWh].
     heat_kwh : float or None
-        Heat from heat pump and elements [kWh].
+        Heat from heat pump, elements and any boiler [kWh].
     heater_kwh : float or None
         The heating elements' part of the electricity [kWh].
     spf : float or None
-        Seasonal performance factor: all heat over all electricity.
+        Seasonal performance factor: the heat of heat pump and elements over their electricity.
     too_cold_kh, too_warm_kh : float
         The time integral of the zone temperature's distance below and above the band [K·h].
     too_warm_heated_kh : float
@@ -46,7 +49,7 @@ class Score:
     steps, fallback_steps : int
         Control steps, and those in which the first solver failed.
     cost_without_heating : float
-        The bill that PV and household would have by themselves [currency].
+        The bill that PV and household would have by themselves, with any battery [currency].
     pv_kwh, import_kwh, export_kwh : float or None
         PV generation, and the whole home's exchange with the grid [kWh].
     peak_import_kw : float or None
@@ -61,6 +64,12 @@ class Score:
         Heat that was wanted at the taps and did not come [kWh].
     disinfections : int or None
         Legionella cycles.
+    fuel_kwh, fuel_cost, co2_kg : float or None
+        The fuel burnt [kWh], its part of `cost`, and the CO₂ of it and the heating's electricity.
+    wear_cost : float
+        A battery's wear, which is on no bill [currency].
+    order_saving : float
+        What orders to a battery save against its own rule, with the same heating [currency].
     """
 
     cost: float
@@ -87,6 +96,11 @@ class Score:
     hot_water_short_kh: float | None = None
     hot_water_unmet_kwh: float | None = None
     disinfections: int | None = None
+    fuel_kwh: float | None = None
+    fuel_cost: float | None = None
+    co2_kg: float | None = None
+    wear_cost: float = 0.0
+    order_saving: float = 0.0
 
     @property
     def heating_cost(self) -> float:
@@ -95,8 +109,8 @@ class Score:
 
     @property
     def net_cost(self) -> float:
-        """The bill less the credit for stored heat [currency]. Savings compare this."""
-        return self.cost - self.stored_heat_credit
+        """The bill and the wear, less the credit for what is stored. Savings compare this."""
+        return self.cost + self.wear_cost - self.stored_heat_credit
 
 
 def score(
@@ -127,18 +141,24 @@ def score(
 
     electricity_kwh, heat_kwh = float(trace["electricity_kwh"].sum()), total("heat_kwh")
     starts, disinfections = total("starts"), total("disinfections")
-    heating = trace["electricity_kwh"] > _NOTICEABLE_HEAT_KW * step_h
+    sums: dict[str, Any] = {name: total(name) for name in (*_SUMS, *DEVICE_SCORES)}
+    sums["disinfections"] = None if disinfections is None else round(disinfections)
+    heating = trace["electricity_kwh"] + trace.get("fuel_kwh", 0) > _NOTICEABLE_HEAT_KW * step_h
+    electric_heat_kwh = None if heat_kwh is None else heat_kwh - (total("fuel_heat_kwh") or 0.0)
     if total("hot_water_kwh") is not None and heat_kwh is not None:
         heating &= trace["heat_kwh"] - trace["hot_water_kwh"] > _NOTICEABLE_HEAT_KW * step_h
     heated_lately = heating.rolling(round(_HEATED_LATELY_H / step_h), min_periods=1).max() > 0
     return Score(
         cost=float(trace["cost"].sum()),
         currency=currency,
-        stored_heat_credit=stored_heat_per_kwh * (total("stored_kwh") or 0.0),
+        stored_heat_credit=stored_heat_per_kwh * (total("stored_kwh") or 0.0)
+        + (total("device_credit") or 0.0),
         electricity_kwh=electricity_kwh,
         heat_kwh=heat_kwh,
         heater_kwh=total("heater_kwh"),
-        spf=heat_kwh / electricity_kwh if heat_kwh is not None and electricity_kwh > 0 else None,
+        spf=electric_heat_kwh / electricity_kwh
+        if electric_heat_kwh is not None and electricity_kwh > 0
+        else None,
         too_cold_kh=float(trace["too_cold_kh"].sum()),
         too_warm_kh=float(trace["too_warm_kh"].sum()),
         too_warm_heated_kh=float(trace["too_warm_kh"][heated_lately].sum()),
@@ -148,8 +168,9 @@ def score(
         fallback_steps=int((trace["fallback"] != "").sum()),
         cost_without_heating=cost_without_heating,
         peak_import_kw=float(trace["peak_import_kw"].max()) if "peak_import_kw" in trace else None,
-        disinfections=None if disinfections is None else round(disinfections),
-        **{name: total(name) for name in _SUMS},
+        wear_cost=total("wear_cost") or 0.0,
+        order_saving=total("order_saving") or 0.0,
+        **sums,
     )
 
 
@@ -161,8 +182,11 @@ def saving_pct(result: Score, baseline: Score) -> float | None:
 
 
 def heating_saving_pct(result: Score, baseline: Score) -> float | None:
-    """The saving as a share of what the heating costs under the baseline [%]."""
+    """The saving as a share of what the heating costs under the baseline [%].
+
+    What orders to a battery save is no part of it.
+    """
     heating_cost = baseline.heating_cost - baseline.stored_heat_credit
     if min(baseline.heating_cost, heating_cost) < 0.01:
         return None
-    return 100 * (baseline.net_cost - result.net_cost) / heating_cost
+    return 100 * (baseline.net_cost - result.net_cost - result.order_saving) / heating_cost

@@ -243,7 +243,9 @@ class Session:
         experiment, strategy = self.experiment, spec.strategy
         settings = {
             "control.strategy": strategy if isinstance(strategy, str) else "economic",
-            **offer.unit_settings(experiment.scenario.unit),
+            **offer.unit_settings(
+                experiment.scenario.unit, experiment.scenario.home.offered_orders
+            ),
         }
         scenario = load_scenario(experiment.scenario, settings)
         controller = (

@@ -384,6 +384,7 @@ def value_study(
     strategies: Iterable[str] | None = None,
     foresights: Iterable[str] | None = None,
     tariffs: Iterable[str] | None = None,
+    devices: Iterable[str] | None = None,
     full: bool = False,
     prices: TimeSeriesSource = None,
     weather: TimeSeriesSource = None,
@@ -417,6 +418,9 @@ def value_study(
         By default "forecast" and "perfect".
     tariffs
         By default "spot", "charges", "fixed-levy", "dynamic-levy", "vat" and "time-of-use".
+    devices
+        Of "boiler" and "battery". Each is added, or removed if the scenario has it. By default
+        both, unless another list or `full` is given.
     full
         Whether to run the full factorial design. Otherwise one factor changes at a time, but
         strategy and foresight together.
@@ -431,7 +435,7 @@ def value_study(
         Its `table` has a row for each variant, the reference first: the yearly `saving` against
         the tuned heating curve, its parts `efficiency` and `price_response`, `too_cold_kh` [K·h],
         and the controls' `net_present_value` and `payback_years`. Where volumes differ,
-        ``tables["tanks.csv"]`` appraises each step up.
+        ``tables["tanks.csv"]`` appraises each step up, and ``tables["devices.csv"]`` each device.
 
     Raises
     ------
@@ -446,6 +450,7 @@ def value_study(
         foresights=None if foresights is None else arguments.names("foresights", foresights),
         tariffs=None if tariffs is None else arguments.names("tariffs", tariffs),
         full=flag("full", full),
+        devices=None if devices is None else arguments.names("devices", devices),
     )
     return run_study(lambda runner: run_value_study(chosen, choices, runner), given)
 

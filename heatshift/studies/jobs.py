@@ -37,13 +37,13 @@ class RunJob:
         # Files count by their content, so renaming one changes nothing and editing one does.
         ignored = {"name", "data", "service", "value"}
         digest.update(self.scenario.model_dump_json(exclude=ignored).encode())
-        info = truth.in_hindsight
+        info, tariff_data = truth.in_hindsight, self.inputs.tariff_data
         for series in (
             truth.price_per_kwh,
             truth.temp_c,
             truth.ghi_w_m2,
             *info.meters.values(),
-            *filter(None, [self.inputs.tariff_data.feed_in_per_kwh]),
+            *filter(None, [tariff_data.feed_in_per_kwh, tariff_data.fuel_per_kwh]),
         ):
             digest.update(repr((series.start_s, series.step_s, len(series.values))).encode())
             digest.update(series.values.tobytes())
@@ -73,6 +73,7 @@ class RunJob:
         session.run([RunSpec(name, name)], SimulatedPlant(experiment.plant_spec))
         trace = session.runs[name].trace
         net_cost = trace["cost"] - experiment.stored_heat_per_kwh * trace["stored_kwh"]
+        net_cost += trace.get("wear_cost", 0) - trace.get("device_credit", 0)
         days = np.arange(0, len(trace), round(24 / self.scenario.step_h))
         return {
             "score": asdict(session.runs[name].score),

@@ -26,10 +26,17 @@ class TariffData:
         The kind of each local day, by its number since 1970.
     feed_in_per_kwh
         What export earns [currency/kWh], in place of the contract's own figures.
+    fuel_per_kwh
+        What fuel costs, with tax [currency/kWh].
     """
 
     day_kinds: Mapping[int, str] = field(default_factory=dict)
     feed_in_per_kwh: Series | None = None
+    fuel_per_kwh: Series | None = None
+
+    def fuel_at(self, times_s: Integers) -> Array | None:
+        """Return the fuel's price at these times, if there is a file. Its last price holds on."""
+        return self.fuel_per_kwh.held(times_s) if self.fuel_per_kwh else None
 
 
 @dataclass(frozen=True)

@@ -209,6 +209,9 @@ class _Terms(Parameters):
     feed_in_spot_factor: float = Field(
         0.0, ge=0, le=100, description="And this many times the spot price on top."
     )
+    co2_kg_per_kwh: float = Field(
+        0.38, ge=0, le=2, description="Of electricity, to set beside a boiler's. Germany's of 2023."
+    )
     pricing: Literal["day-ahead", "real-time"] = Field(
         "day-ahead",
         description="day-ahead prices are known from their publication; "
@@ -242,7 +245,7 @@ class _Terms(Parameters):
 
 _UNCHANGEABLE = (
     *("currency", "billing", "pricing", "publication_time"),
-    *("day_kind_time", "coldest_days", "subsidy_kwh_per_month"),
+    *("day_kind_time", "coldest_days", "subsidy_kwh_per_month", "co2_kg_per_kwh"),
 )
 _changeable: dict[str, Any] = {
     name: (cast(Any, field.annotation) | None, None)

@@ -68,6 +68,10 @@ class CompressorCycling(Stateful):
         limit_kwh = self._max_deficit_kwh
         self.deficit_kwh = min(max(self.deficit_kwh + short_kw * hours, -limit_kwh), limit_kwh)
 
+    def suspend(self) -> None:
+        """Record that another source gives the heat, so that there is no deficit to count."""
+        self.deficit_kwh = self._max_deficit_kwh = 0.0
+
     def heat_kw(
         self, wanted_kw: float, capacity_kw: float, start_kwh: float, hours: float
     ) -> float:

@@ -7,7 +7,7 @@ runs and rests, and `mpc.actuation.unit_input` finds the value of the unit's inp
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -21,9 +21,10 @@ from mpc.actuation.cycling import CompressorCycling
 from mpc.actuation.unit_input import HeatRequest, UnitInput, power_cap_kw
 from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import ExpectedResponse, HorizonData, plausible_reading
+from mpc.ocp.device_control import OtherHeat
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters, price_level
-from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, significant_kw
+from mpc.ocp.plan import NEGLIGIBLE_KW, Plan, significant_kw
 from mpc.state_io import Stateful
 
 _NEARLY_ALL = 0.95
@@ -42,12 +43,15 @@ class Reference:
         The zone temperature that it has for this moment [°C].
     backoff_k
         The back-off from the lower comfort limit [K].
+    other
+        What further heat sources give the buffer.
     """
 
     plan: Plan
     step: int
     zone_c: float
     backoff_k: float
+    other: OtherHeat = field(default_factory=OtherHeat)
 
 
 class _Action(NamedTuple):
@@ -77,6 +81,8 @@ class TrackingController(Stateful):
         The model of the unit's own control.
     applied : Setpoint
         The last setpoint as the estimator needs it: the heat and the thermostat's setting.
+    other_kw : float
+        The part of that heat that further sources are to give [kW].
     zone_c : float
         The zone temperature by which comfort is judged [°C]: the estimate as far as the model is
         trusted, and else the reading.
@@ -108,7 +114,7 @@ class TrackingController(Stateful):
         self._tolerance = max((lag_h + 2 * self.input.hours_per_write) / constants.QUICK_LOOP_H, 1)
         self._reading_c = self._lagged_c = self.zone_c = math.nan
         self._outdoor_c: float | None = None
-        self._wanted_kw = self._error_k = self._flow_c = 0.0
+        self._wanted_kw = self._error_k = self._flow_c = self.other_kw = 0.0
         self._is_throttled = False
         self._unmet_k, self._limit_kw, self._is_heating = 0.0, 0.0, False
 
@@ -219,14 +225,22 @@ class TrackingController(Stateful):
         capacity_kw = reference.plan.at("capacity_kw", reference.step)
         capacity_kw *= home.heat_pump.can_run(float(ahead.source_c[0]))
         capacity_kw *= ahead.unit_limit_kw is None or bool(ahead.unit_limit_kw[0] > 0)
+        pump_kw, other = capacity_kw, reference.other
+        # A source that the plan has no use for is called on only if the house needs it.
+        is_needed = other.share or not pump_kw or self.zone_c < ahead.zone_min_c[0]
+        capacity_kw += other.capacity_kw if is_needed else 0.0
         request = self._request(reference, ahead, outdoor_c, capacity_kw)
+        other_kw = max(other.share * request.heat_kw, request.heat_kw - pump_kw)
+        self.other_kw = significant_kw(min(other_kw, capacity_kw - pump_kw))
         self._wanted_kw = request.heat_kw + home.heater.efficiency * request.heater_kw
         self._is_heating = self._wanted_kw > 0 or (
             home.unit.interface != "power" and request.flow_c > -math.inf
         )
         self._limit_kw = constants.NEAR_CAPACITY * capacity_kw
-        if self._cycles:
-            request = self._cycled(request, reference, ahead, capacity_kw)
+        if self.other_kw:
+            self._cycling.suspend()
+        elif self._cycles:
+            request = self._cycled(request, reference, ahead, pump_kw)
         heat_kw = request.heat_kw
         if heat_kw and not self._cycling.is_active:
             extra_kw = self.plan_weight * self._integral_k / home.emitter.resistance_k_kw
@@ -278,9 +292,8 @@ class TrackingController(Stateful):
         heater_kw = is_needed * min(
             significant_kw(plan.at("heater_kw", step)), home.heater.power_kw
         )
-        rests = trust > 0.5 and not (
-            heat_kw or heater_kw or significant_kw(plan.at("hp_heat_kw", step))
-        )
+        planned_kw = significant_kw(plan.at("hp_heat_kw", step)) + reference.other.planned_kw
+        rests = trust > 0.5 and not (heat_kw or heater_kw or planned_kw)
         if not emitter_kw if self.input.holds_tank else rests:
             flow_c = -math.inf
         has_thermostat = "set_temp_c" in plan.series
@@ -308,6 +321,7 @@ class TrackingController(Stateful):
         heat_kw, emitter_kw, flow_c = (
             plan.at(name, step) for name in ("hp_heat_kw", "emitter_kw", "tank_temp_c")
         )
+        heat_kw += reference.other.planned_kw
         if self.input.holds_tank and "floor_temp_c" in plan.series:
             flow_c = plan.at("floor_temp_c", step) + emitter_kw * home.emitter.water_resistance_k_kw
         # A plan that gives the house no heat is corrected only near the comfort limit.

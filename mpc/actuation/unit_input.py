@@ -15,7 +15,7 @@ from building.signals import SETPOINT_FIELDS, FieldLimits
 from building.symbolic import Array, Expr
 from mpc import constants
 from mpc.interface import HorizonData
-from mpc.ocp.planner import Plan
+from mpc.ocp.plan import Plan
 from mpc.state_io import Stateful
 
 _UNSTATED_LIMITS = {
@@ -267,6 +267,11 @@ class WriteBudget(Stateful):
         self._sizes = np.maximum(per_day / 4, 1)
         self._per_h = np.maximum(per_day - self._sizes, 1) / 24
 
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Restore a state, which may be from when a setpoint had fewer fields."""
+        spent = [*state.get("spent", ()), *np.zeros(len(self._spent))][: len(self._spent)]
+        super().load_state_dict(state | {"spent": spent})
+
     @property
     def is_limited(self) -> bool:
         """Whether any field has a budget."""
@@ -290,6 +295,8 @@ class WriteBudget(Stateful):
             spent, size = self._spent[index], self._sizes[index]
             dead_band = constants.DEAD_BAND_K * spent / size
             dead_band /= constants.ROOM_GAIN if name == "zone_temp_c" else 1
+            if limits.min is not None and limits.max is not None:  # or a switch would never change
+                dead_band = min(dead_band, limits.max - limits.min)
             is_small = value is not None and before is not None and abs(value - before) < dead_band
             if is_small or (value is not None and spent > size - 1):
                 return before

@@ -44,6 +44,8 @@ class RuleSettings:
     room_influence
         Rise of the tank's setpoint for each kelvin that the room is below its own [K/K]. The unit
         applies it, at every tick.
+    devices
+        The settings of the devices' own rules, as pairs of "section.name" and a value.
     """
 
     warm_up_k_per_h: float = OWN_WARM_UP_K_PER_H
@@ -51,6 +53,26 @@ class RuleSettings:
     solar_lift_k: float = 0.0
     hot_water_lift_k: float = 0.0
     room_influence: float = 0.0
+    devices: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def of(cls, **values: float) -> "RuleSettings":
+        """Make settings from values by name. A name with a dot is a device's."""
+        devices = tuple((name, value) for name, value in values.items() if "." in name)
+        return cls(**{n: v for n, v in values.items() if "." not in n}, devices=devices)
+
+    def of_device(self, section: str) -> dict[str, float]:
+        """Return the settings of one device's rule, by their own names."""
+        prefix = f"{section}."
+        return {n.removeprefix(prefix): value for n, value in self.devices if n.startswith(prefix)}
+
+    def device_orders(self, home: Home, outdoor_c: Any) -> dict[str, Any]:
+        """Return the devices' orders at outdoor temperatures [°C], with NaN for none."""
+        return {
+            name: values
+            for section, device in home.devices.items()
+            for name, values in device.baseline_orders(self.of_device(section), outdoor_c).items()
+        }
 
 
 class Targets(NamedTuple):
@@ -258,13 +280,15 @@ class CurveController:
         """Return the setpoints for the measured outdoor temperature. No forecast is used."""
         outdoor_c, zone_c = plausible_reading(measurement.outdoor_temp_c), self._curve.zone_temp_c
         tank_c = self._curve.tank_temp_c(0 if outdoor_c is None else outdoor_c)
-        targets = Targets(tank_c, zone_c, None, False)
+        targets, orders = Targets(tank_c, zone_c, None, False), dict[str, Any]()
         if rule_schedule := self._rule_schedule:
             step = (
                 int(measurement.time.timestamp()) - rule_schedule.start_s
             ) // rule_schedule.step_s
             sunny = is_sunny(*self._counted_kwh(measurement), rule_schedule.step_s)
             targets = rule_schedule.targets(step, targets.tank_c, zone_c, sunny)
+            if outdoor_c is not None:
+                orders = rule_schedule.rules.device_orders(rule_schedule.home, outdoor_c)
         self._last = measurement
         return Decision(
             Setpoint(
@@ -273,6 +297,7 @@ class CurveController:
                 hot_water_temp_c=targets.hot_water_c and float(targets.hot_water_c),
                 heater_kw=0.0 if targets.storing else None,
                 room_influence=self._room_influence,
+                **{name: value for name, value in orders.items() if not np.isnan(value)},
             )
         )
 

@@ -1,6 +1,7 @@
 """Tune the baseline: find the cheapest heating curve and rules that keep the comfort limit."""
 
 import math
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -16,6 +17,7 @@ from mpc.baseline.controller import RuleInputs, RuleSettings
 MAX_EVALUATIONS = 44
 EVALUATIONS_PER_PARAMETER = 14
 _SECANT_STEPS = 5
+_SCAN_POINTS = 11
 _HOT_WATER_LIFTS_K = (0.0, 5.0, 10.0)
 _ROOM_K_PER_UNIT = 0.3
 _TILT_K_PER_UNIT = 2.0
@@ -111,6 +113,14 @@ def tuned_parameters(inputs: RuleInputs) -> dict[str, TunedParameter]:
         "cheap_lift_k": bool(inputs.favoured.any()) and lift,
         "solar_lift_k": inputs.has_pv and lift,
     }
+    for section, device in inputs.home.devices.items():
+        for name, setting in device.baseline_settings().items():
+            # The search takes the lower bound of a coordinate as its warmest end.
+            start, high, low = (
+                -v / setting.scale for v in (setting.start, setting.low, setting.high)
+            )
+            value = partial(operator.mul, -setting.scale)
+            candidates[f"{section}.{name}"] = TunedParameter(value, start, (low, high))
     return {name: parameter for name, parameter in candidates.items() if parameter}
 
 
@@ -147,7 +157,7 @@ def tune_curve(
     """
     parameters, top_c, min_c = parameters or {}, home.tank.max_temp_c, comfort.highest_min_temp_c
     hottest = HeatingCurve(top_c, top_c, max(comfort.max_temp_c, min_c + 1))
-    mildest = RuleSettings(
+    mildest = RuleSettings.of(
         **{name: parameter.value(parameter.bounds[0]) for name, parameter in parameters.items()}
     )
     hottest_result = evaluate(hottest, mildest)
@@ -170,7 +180,9 @@ def tune_curve(
             n: parameter.value(coordinate)
             for (n, parameter), coordinate in zip(parameters.items(), coordinates, strict=True)
         }
-        rules = RuleSettings(hot_water_lift_k=hot_water_lift_k, room_influence=influence, **values)
+        rules = RuleSettings.of(
+            hot_water_lift_k=hot_water_lift_k, room_influence=influence, **values
+        )
         result = evaluate(curve, rules)
         if result.too_cold_kh <= limit_kh:
             feasible.append(Tuning(curve, result.net_cost, limit_kh, rules))
@@ -179,6 +191,14 @@ def tune_curve(
     start = [1.0, 0.0, 2.0, *(float(parameter.start) for parameter in parameters.values())]
     lifts_k = _HOT_WATER_LIFTS_K if home.has_hot_water else (0.0,)
     lift_k = min(lifts_k, key=lambda lift_k: outcome(lift_k, 0.0, *start)[0])
+    # A device's setting has no slope where it never acts, so its whole range is tried first.
+    for place, (name, parameter) in enumerate(parameters.items(), start=3):
+        if "." in name:
+            trials = (
+                [*start[:place], x, *start[place + 1 :]]
+                for x in np.linspace(*parameter.bounds, _SCAN_POINTS).tolist()
+            )
+            start = min(trials, key=lambda x: _merit(*outcome(lift_k, 0.0, *x)))
     scale = max(abs(outcome(lift_k, 0.0, *start)[0]) / 20, 1e-6)
     highest_room = (hottest.zone_temp_c - min_c) / _ROOM_K_PER_UNIT
     bounds = [(-15, 40), (-10, 10), (-2, highest_room), *(k.bounds for k in parameters.values())]
@@ -199,6 +219,11 @@ def tune_curve(
             INFLUENCE_EVALUATIONS + more // 2,
         )
     return replace(min(feasible, key=lambda tuning: tuning.net_cost), plain_net_cost=plain.net_cost)
+
+
+def _merit(net_cost: float, spare_k: float) -> float:
+    """Return the cost as it would be at the comfort limit. A kelvin costs about a twentieth."""
+    return net_cost - abs(net_cost) / 20 * spare_k
 
 
 def _search(

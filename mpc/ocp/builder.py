@@ -46,6 +46,8 @@ class Nlp:
         Named expressions to evaluate at a solution.
     variable_slices, parameter_slices
         Where each name is in x and in p.
+    is_degenerate
+        Whether many plans are nearly as good as the best, as with a store of electricity.
     """
 
     steps: int
@@ -61,6 +63,7 @@ class Nlp:
     outputs: dict[str, SX]
     variable_slices: dict[str, slice]
     parameter_slices: dict[str, slice]
+    is_degenerate: bool = False
 
 
 class _Variable(NamedTuple):
@@ -96,6 +99,14 @@ class OcpBuilder:
         Length of each step [h].
     start_c : casadi.SX
         The parameter ``start_c``: the initial temperature of each node [°C].
+    storage_kw : casadi.SX or None
+        The power into stores of electricity, if there are any [kW].
+    storage_rated_kw : float
+        The most that they can deliver [kW].
+    burst_shares : dict
+        For a device that draws its power in a burst, the share of each step that this takes.
+    blockable : list of str
+        The devices' variables that are zero while the grid operator blocks the heating.
     """
 
     def __init__(self, home: Home, horizon: Horizon):
@@ -110,6 +121,10 @@ class OcpBuilder:
         self._disturbances: dict[str, Expr] = defaultdict(lambda: SX.zeros(steps))
         self._heats: dict[str, Expr] = defaultdict(lambda: SX.zeros(steps))
         self._powers: dict[str, SX] = {}
+        self.storage_kw: Expr = None
+        self.storage_rated_kw = 0.0
+        self.burst_shares: dict[str, SX] = {}
+        self.blockable: list[str] = []
         self._compressor_share: Expr = SX.zeros(steps)
         self._equalities: list[SX] = []
         self._inequalities: list[SX] = []
@@ -192,8 +207,22 @@ class OcpBuilder:
         self._powers[device] = power_kw
         self.add_cost(price * power_kw)
 
+    def add_storage(self, power_kw: SX, price: Expr, rated_kw: float) -> None:
+        """Add the power into a store of electricity [kW], which the heating's limits leave out.
+
+        A solve must then give ``deficit_kw``, the household's load beyond the PV, and
+        ``storage_exports``, which is 1 if a store may feed the grid.
+        """
+        self.storage_rated_kw += rated_kw
+        self.storage_kw = power_kw if self.storage_kw is None else self.storage_kw + power_kw
+        self.add_cost(price * power_kw)
+
+    def grid_power_kw(self) -> Expr:
+        """Return the power of the heating and of any stores of electricity [kW]."""
+        return self.power_kw() if self.storage_kw is None else self.power_kw() + self.storage_kw
+
     def power_kw(self, exclude: str = "") -> Expr:
-        """Return the electric power of the devices added so far, except the one named [kW]."""
+        """Return the heating's electric power so far, except that of the device named [kW]."""
         return sum(power_kw for device, power_kw in self._powers.items() if device != exclude)
 
     def add_compressor_share(self, share: SX) -> None:
@@ -293,6 +322,7 @@ class OcpBuilder:
             outputs=dict(zip(self._outputs, outputs, strict=True)),
             variable_slices=_slices(variables),
             parameter_slices=_slices(self._parameters),
+            is_degenerate=self.storage_kw is not None,
         )
 
 

@@ -1,8 +1,8 @@
 """The components of the OCP: one function for each device, family of constraints or cost.
 
 Comfort limits are soft constraints with slack variables, and only physics is hard, so the OCP is
-feasible from every state. `ECONOMIC` and `OPTIONAL_COMPONENTS`, at the end, list what a problem is
-made of. `mpc.ocp.parameters` describes the parameters, and docs/extending.md adds a device.
+feasible from every state. The lists at the end say what a problem is made of, beside the components
+in `mpc.ocp.devices`. `mpc.ocp.parameters` describes the parameters.
 
 Subscripts are z for the zone, tes for the buffer tank, w for the emitter's water, hp for the heat
 pump, he for the heating element and hw for hot water. Q is heat and P electric power [kW].
@@ -27,8 +27,6 @@ _MIN_HESSIAN_WEIGHT = 1e-4
 _SUN_ALLOWANCE_K = 0.3
 _MIN_BACKOFF_K = 0.005
 
-HOT_WATER_SHARE = 0.002
-"""The penalty for a K·h below the hot water's reserve, as a share of the cold penalty."""
 IMPORT_EXCESS_FACTOR = 2.0
 """A kWh beyond the import limit costs as much as this many K·h of a cold zone."""
 _ALLOWANCE_PRICE = 1e-4
@@ -126,7 +124,7 @@ def heat_pump(ocp: OcpBuilder) -> None:
     per_heat = unit.input_above_standby(source_c, sink_c, heat_kw, ocp.home.best_load)
     ocp.add_output("electricity_per_heat", per_heat)
     ocp.add_power("heat_pump", heat_kw * per_heat, price)
-    _add_bilinear_hessian(
+    add_bilinear_hessian(
         ocp, heat_kw, sink_c, price, _SWING_SHARE * ocp.home.emitter.resistance_k_kw
     )
     if ocp.home.best_load < 1 and (gain := unit.part_load_values.gain) > 0:
@@ -134,7 +132,7 @@ def heat_pump(ocp: OcpBuilder) -> None:
         ocp.add_hessian_term(heat_kw, per_kw2 * casadi.fabs(price))
 
 
-def _add_bilinear_hessian(
+def add_bilinear_hessian(
     ocp: OcpBuilder, heat_kw: Expr, sink_c: Expr, price: Expr, ratio: Expr
 ) -> None:
     """Add a convex Hessian term for the product of heat and sink temperature, which is not convex.
@@ -248,34 +246,6 @@ def terminal_cost(ocp: OcpBuilder) -> None:
     ocp.add_cost(-ocp.parameter("stored_heat_value") * ocp.stored_kwh() / ocp.step_h)
 
 
-def hot_water(ocp: OcpBuilder) -> None:
-    """Add the hot-water tank: T_hw,min − s ≤ T_hw ≤ T_hw,max, with its own terminal cost.
-
-    The compressor serves one tank at a time, so Q_hp / Q_max + Q_hw / Q_hw,max ≤ 1.
-    """
-    unit, tank, price = ocp.home.heat_pump, ocp.home.hot_water, ocp.parameter("hot_water_price")
-    source_c, sink_c = (
-        ocp.parameter("source_temp_c"),
-        ocp.collocation_temp_c("hot_water") + tank.coil_k,
-    )
-    heat_kw = ocp.variable("hot_water_heat_kw")
-    ocp.add_disturbance("hot_water", ocp.parameter("hot_water_gains_kw"))
-    ocp.add_heat("hot_water", heat_kw)
-    allow_compressor(ocp, "hot_water_heat_kw")
-    capacity_kw = unit.full_load_kw(source_c, tank.min_temp_c + 2 * tank.coil_k)
-    ocp.add_compressor_share(heat_kw / capacity_kw)
-    ocp.add_output("hot_water_share", heat_kw / capacity_kw)
-    power_kw = heat_kw * unit.input_above_standby(source_c, sink_c, min_load=1.0)
-    ocp.add_power("hot_water", power_kw, price)
-    _add_bilinear_hessian(ocp, heat_kw, sink_c, price, 0.5 * ocp.step_h / tank.capacity_kwh_k)
-
-    short_k = ocp.slack("hot_water_short_k", HOT_WATER_SHARE * ocp.parameter("cold_penalty"))
-    ocp.subject_to(ocp.temp_c("hot_water") + short_k >= ocp.parameter("hot_water_min_c"))
-    ocp.subject_to(ocp.temp_c("hot_water") <= ocp.parameter("hot_water_max_c"))
-    value = ocp.parameter("hot_water_value") - ocp.parameter("stored_heat_value")
-    ocp.add_cost(-value * tank.capacity_kwh_k * ocp.temp_c("hot_water") / ocp.step_h)
-
-
 def pv_self_consumption(ocp: OcpBuilder) -> None:
     """Price the self-consumed power, min(P, PV surplus), at the feed-in price.
 
@@ -283,20 +253,28 @@ def pv_self_consumption(ocp: OcpBuilder) -> None:
     the higher one, a smooth minimum is written out, so that the plan cannot buy and sell at once.
     """
     surplus_kw, gain = ocp.parameter("surplus_kw"), ocp.parameter("self_consumption_gain")
-    self_consumption_kw = ocp.variable("self_consumption_kw", upper=surplus_kw + 1e-6)
-    ocp.subject_to(self_consumption_kw <= ocp.power_kw() + 1e-3)
-    if ocp.home.has_hot_water:
-        # Hot water is made in a burst, which meets the surplus of only part of the step.
-        burst_kw = ocp.get_output("hot_water_share") * surplus_kw
-        ocp.subject_to(self_consumption_kw <= ocp.power_kw(exclude="hot_water") + burst_kw + 1e-3)
+    least_kw: Expr = 0.0
+    can_export = surplus_kw > 0
+    if ocp.storage_kw is not None:  # P may then be negative, and so may what is left for it
+        deficit_kw, can_export = (
+            ocp.parameter("deficit_kw"),
+            can_export + ocp.parameter("storage_exports") > 0,
+        )
+        surplus_kw, least_kw = surplus_kw - deficit_kw, -deficit_kw - ocp.storage_rated_kw
+    self_consumption_kw = ocp.variable("self_consumption_kw", least_kw, surplus_kw + 1e-6)
+    ocp.subject_to(self_consumption_kw <= ocp.grid_power_kw() + 1e-3)
+    if ocp.storage_kw is None:
+        for name, share in ocp.burst_shares.items():  # a burst meets the surplus of only that share
+            others_kw = ocp.power_kw(exclude=name)
+            ocp.subject_to(self_consumption_kw <= others_kw + share * surplus_kw + 1e-3)
     ocp.add_cost(-casadi.fmax(gain, 0) * self_consumption_kw)
-    taken_kw = -smooth_maximum(-ocp.power_kw(), -surplus_kw, _KINK_KW)
-    ocp.add_cost(casadi.fmax(-gain, 0) * (surplus_kw > 0) * taken_kw)
+    taken_kw = -smooth_maximum(-ocp.grid_power_kw(), -surplus_kw, _KINK_KW)
+    ocp.add_cost(casadi.fmax(-gain, 0) * can_export * taken_kw)
 
 
 def power_limit(ocp: OcpBuilder) -> None:
     """Add P − s ≤ P_max. Blocks and dimming are hard; the slack s relaxes only the import limit."""
-    for name in ("hp_heat_kw", "heater_kw", *["hot_water_heat_kw"] * ocp.home.has_hot_water):
+    for name in ("hp_heat_kw", "heater_kw", *ocp.blockable):
         ocp.tighten_upper_bound(name, casadi.if_else(ocp.parameter("powered"), casadi.inf, 1e-6))
     penalty = IMPORT_EXCESS_FACTOR * ocp.parameter("cold_penalty")
     over_kw = ocp.slack("over_limit_kw", penalty, upper=ocp.parameter("max_excess_kw") + 1e-6)
@@ -311,12 +289,12 @@ def monthly_peak(ocp: OcpBuilder) -> None:
     """
     rise_kw, weight = ocp.variable("peak_rise_kw"), ocp.parameter("peak_weight")
     free_kw = casadi.fmax(ocp.parameter("peak_kw") - weight * ocp.parameter("residual_load_kw"), 0)
-    ocp.subject_to(weight * ocp.power_kw() <= free_kw + rise_kw + 1e-6)
+    ocp.subject_to(weight * ocp.grid_power_kw() <= free_kw + rise_kw + 1e-6)
     ocp.subject_to(rise_kw[:-1] <= rise_kw[1:])
     ocp.add_cost((ocp.parameter("peak_price") + 1e-4) * rise_kw / ocp.step_h)
-    ocp.add_output(
-        "allowed_kw", casadi.if_else(weight > 0, (free_kw + rise_kw[-1]) / weight, NO_LIMIT_KW)
-    )
+    allowed_kw = (free_kw + rise_kw[-1]) / weight
+    allowed_kw -= 0 if ocp.storage_kw is None else ocp.storage_kw
+    ocp.add_output("allowed_kw", casadi.if_else(weight > 0, allowed_kw, NO_LIMIT_KW))
 
 
 ECONOMIC: tuple[Component, ...] = (
@@ -332,15 +310,15 @@ ECONOMIC: tuple[Component, ...] = (
 )
 """The components of the `economic` strategy in every home."""
 
-OPTIONAL_COMPONENTS: dict[str, Component] = {
+INPUT_COMPONENTS: dict[str, Component] = {
     "tank_high_c": unit_reach,
     "move_weight": move_suppression,
-    "hot_water_min_c": hot_water,
+}
+"""The planner appends each of these if a solve gives the parameter that is its key."""
+
+GRID_COMPONENTS: dict[str, Component] = {
     "surplus_kw": pv_self_consumption,
     "limit_kw": power_limit,
     "peak_price": monthly_peak,
 }
-"""The planner appends each of these, in this order, if a solve gives the parameter that is its key.
-
-The last three act on the total electric power, so a device that draws any goes before them.
-"""
+"""Likewise. They act on the total electric power, so they come after the devices' components."""

@@ -13,10 +13,8 @@ Always there:
 - From the controller: ``start_c``, each node's initial temperature [°C]; ``gains_kw``, the zone's
   gains [kW]; ``backoff_k`` [K] from `mpc.constraint_tightening`.
 
-Where the home has the device or tariff:
+Each device in `mpc.ocp.devices` gives its own. Where the home has the input or tariff:
 
-- Hot water: ``hot_water_price`` and ``hot_water_value`` [per kWh]. From the controller,
-  ``hot_water_min_c``, ``hot_water_max_c`` [°C] and ``hot_water_gains_kw`` [kW].
 - An input of limited reach: from the controller, ``tank_low_c`` and ``tank_high_c`` [°C].
 - An input with a budget of writes: from the controller, ``move_weight`` [per K²·h].
 - PV: ``surplus_kw`` [kW] and ``self_consumption_gain``, the price less the feed-in price [per kWh].
@@ -193,9 +191,6 @@ def cost_parameters(
         "warm_penalty": settings.warm_penalty_kwh_per_kh * highest,
         "stored_heat_value": value_per_kwh * terminal,
     }
-    if home.has_hot_water:
-        parameters["hot_water_price"] = true_price + PRICE_REGULARISATION
-        parameters["hot_water_value"] = _hot_water_value_per_kwh(home, ahead) * terminal
     if feed_in_per_kwh is not None:
         parameters["self_consumption_gain"] = true_price - feed_in
     if ahead.peak_per_kw is not None:
@@ -247,17 +242,11 @@ def heat_value_per_kwh(home: Home, ahead: HorizonData, cost_per_kwh: float | Non
     # One more kWh also takes a warmer tank for all the others: d(Q / COP)/dQ.
     sink_c = tank_temp_c + max(demand_kw, 0) * home.emitter.resistance_k_kw
     per_heat = home.heat_pump.input_above_standby(ahead.source_c, sink_c, max(demand_kw, 0))
-    return float(needed * max((marginal_price(home, ahead) * per_heat).mean(), 0))
-
-
-def _hot_water_value_per_kwh(home: Home, ahead: HorizonData) -> float:
-    """Return the cost of hot water at the lower quartile of prices, where it is usually made."""
-    sink_c = home.hot_water.min_temp_c + home.hot_water.coil_k
-    per_heat = home.heat_pump.input_above_standby(
-        float(ahead.source_c.mean()), sink_c, min_load=1.0
-    )
-    prices = np.sort(marginal_price(home, ahead))
-    return max(float(per_heat * prices[len(prices) // 4]), 0.0)
+    cost = marginal_price(home, ahead) * per_heat
+    for device in home.devices.values():
+        if (other := device.heat_per_kwh(ahead.fuel_per_kwh)) is not None:
+            cost = np.where(home.heat_pump.can_run(ahead.source_c), np.minimum(cost, other), other)
+    return float(needed * max(cost.mean(), 0))
 
 
 def _needed_within_a_day(home: Home, ahead: HorizonData, step_h: float) -> Array:

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from building import Measurement
+from building.devices import DEVICE_SENSORS
 from building.peak_charge import PeakCharge
 from mpc.interface import HorizonData
 from mpc.ocp.horizon import Horizon
@@ -13,7 +14,8 @@ from mpc.state_io import Stateful
 
 _LAST_MONTH_SHARE = 0.7
 """A new month is expected to reach this share of the last one's peak in any case."""
-_METER_SIGNS = {"electricity_meter_kwh": 1, "household_meter_kwh": 1, "pv_meter_kwh": -1}
+_METER_SIGNS = {"electricity_meter_kwh": 1, "household_meter_kwh": 1}
+_METER_SIGNS |= {name: s.grid_sign for name, s in DEVICE_SENSORS.items() if s.grid_sign}
 
 
 class MonthlyPeakTracker(Stateful):

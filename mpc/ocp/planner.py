@@ -6,7 +6,6 @@ the SQP of `mpc.ocp.solvers`. The resulting `Plan` goes on to `mpc.actuation.tra
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import casadi
 import numpy as np
@@ -17,58 +16,18 @@ from building.symbolic import Array
 from mpc.interface import Fallback
 from mpc.ocp import solvers
 from mpc.ocp.builder import OcpBuilder
-from mpc.ocp.components import ECONOMIC, OPTIONAL_COMPONENTS, Component
+from mpc.ocp.components import ECONOMIC, GRID_COMPONENTS, INPUT_COMPONENTS, Component
+from mpc.ocp.device_control import control_kinds
 from mpc.ocp.horizon import Horizon
+from mpc.ocp.plan import Plan as Plan
 from mpc.settings import ControlSettings, SolverName
 
-NEGLIGIBLE_KW = 0.02
-"""A planned power up to this counts as zero [kW]."""
 COLD_START_ITERATIONS = 40
 """The limit on SQP iterations when there is no earlier solution to start from."""
 
 
-def significant_kw(power_kw: float) -> float:
-    """Return a planned power, or 0 if it is negligible [kW]."""
-    return power_kw if power_kw > NEGLIGIBLE_KW else 0.0
-
-
 class NoSolverError(Exception):
     """None of the configured solvers loads."""
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A solution of the OCP. ``plan[name]`` is one of its series.
-
-    Attributes
-    ----------
-    horizon
-        The OCP's steps.
-    series
-        Each variable and output by name, with an entry for each OCP step. Temperatures
-        (``<node>_temp_c``) hold at a step's end, and powers such as ``hp_heat_kw`` throughout it.
-        ``objective`` has one entry, the value of the OCP's objective.
-    fallback
-        "second_solver" if the preferred solver failed, or else None.
-    """
-
-    horizon: Horizon
-    series: Mapping[str, Array]
-    fallback: Fallback | None
-
-    def __getitem__(self, name: str) -> Array:
-        return self.series[name]
-
-    def at(self, name: str, step: int) -> float:
-        """Return a series' value in a control step, counted from the plan's start."""
-        return float(self.series[name][self.horizon.index[step]])
-
-    def window(self, name: str, step: int, count: int) -> Array:
-        """Return a series over `count` control steps from `step`, repeating its last value."""
-        rows = self.horizon.index[step : step + count]
-        if len(rows) < count:
-            rows = self.horizon.index.take(np.arange(step, step + count), mode="clip")
-        return self.series[name][rows]
 
 
 def usable_solvers(settings: ControlSettings) -> list[SolverName]:
@@ -100,14 +59,16 @@ class Planner:
     settings
         Names the solvers and their iteration limit.
     components
-        What the OCP is made of, in order. Those of `OPTIONAL_COMPONENTS` follow where their
-        parameters are given.
+        What the OCP is made of, in order. Those of the unit's input, the devices and the grid
+        follow where their parameters are given.
     """
 
     def __init__(
         self, home: Home, settings: ControlSettings, components: Sequence[Component] = ECONOMIC
     ):
         self._home, self._settings, self._components = home, settings, components
+        devices = {kind.key_parameter: kind.component for kind in control_kinds().values()}
+        self._optional = INPUT_COMPONENTS | devices | GRID_COMPONENTS
         self._solver_names = usable_solvers(settings)
         self._compiled: dict[tuple[Horizon, tuple[str, ...]], _CompiledOcp] = {}
         self._last: tuple[Horizon, Array] | None = None
@@ -145,9 +106,9 @@ class Planner:
             If a parameter is missing or has the wrong length, or a component names an unknown
             node, variable or output.
         """
-        optional = tuple(name for name in OPTIONAL_COMPONENTS if name in parameters)
+        optional = tuple(name for name in self._optional if name in parameters)
         if (key := (horizon, optional)) not in self._compiled:
-            components = [*self._components, *(OPTIONAL_COMPONENTS[name] for name in optional)]
+            components = [*self._components, *(self._optional[name] for name in optional)]
             self._compiled[key] = _CompiledOcp(self._home, horizon, components)
         compiled, last, self._last = self._compiled[key], self._last, None
         vector = compiled.pack(parameters)

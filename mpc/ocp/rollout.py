@@ -19,7 +19,8 @@ from building.onboard_control import ELEMENT_ROOM_GAP_K, ELEMENT_TANK_GAP_K, SUM
 from building.symbolic import Array, Expr, clip
 from mpc import constants
 from mpc.interface import HorizonData
-from mpc.ocp.components import HOT_WATER_SHARE, backoff_weight, sink_temp_c
+from mpc.ocp.components import backoff_weight, sink_temp_c
+from mpc.ocp.devices.hot_water import HOT_WATER_SHARE
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters
 

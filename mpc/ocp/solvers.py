@@ -58,7 +58,10 @@ def build(name: SolverName, problem: Nlp, max_iterations: int) -> Solver:
     """
     if name == "ipopt":
         return InteriorPoint(problem, max_iterations)
-    return SequentialQp(problem, name, _QP_OPTIONS[name](max_iterations))
+    options = _QP_OPTIONS[name](max_iterations)
+    if name == "piqp" and problem.is_degenerate:  # or its last iterations stall
+        options["iterative_refinement_always_enabled"] = True
+    return SequentialQp(problem, name, options)
 
 
 class SequentialQp:

@@ -5,16 +5,14 @@ from typing import Protocol
 import numpy as np
 
 from building import Home
-from building.symbolic import Array
-from mpc.actuation.hot_water import HotWaterSupervisor
 from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import HorizonData
+from mpc.ocp.device_control import DeviceControls
 from mpc.ocp.horizon import Horizon
-from mpc.ocp.parameters import (
-    OcpParameters,
-)
+from mpc.ocp.parameters import OcpParameters
 from mpc.ocp.peak import MonthlyPeakTracker
-from mpc.ocp.planner import Plan, Planner
+from mpc.ocp.plan import Plan
+from mpc.ocp.planner import Planner
 from mpc.settings import ControlSettings
 from mpc.strategies.linear import LinearPlanner
 from mpc.strategies.tank_charging import MeritOrderPlanner, ThresholdPlanner
@@ -52,21 +50,17 @@ def formulation(home: Home, settings: ControlSettings) -> Formulation:
 
 def state_parameters(
     estimator: DisturbanceKalmanFilter,
-    hot_water: HotWaterSupervisor | None,
+    devices: DeviceControls,
     peak: MonthlyPeakTracker,
     ahead: HorizonData,
     horizon: Horizon,
-    prices: Array | None,
 ) -> OcpParameters:
     """Return the OCP's parameters that depend on the plant's state.
 
-    They are the initial temperatures, the hot water's limits and the peak that is paid for already.
-    `prices` are those by which a disinfection is placed (see `HotWaterSupervisor.parameters`).
+    They are the initial temperatures, the devices' own, and the peak that is paid for already.
     """
-    parameters = {"start_c": estimator.temps_c}
-    if hot_water:
-        parameters["start_c"] = np.append(estimator.temps_c, hot_water.temp_c)
-        parameters |= hot_water.parameters(ahead, horizon, prices)
+    parameters = devices.parameters(ahead, horizon)
+    parameters["start_c"] = np.append(estimator.temps_c, parameters.get("start_c", ()))
     if ahead.peak_per_kw is not None:
         parameters |= peak.parameters(ahead, horizon)
     return parameters

@@ -7,7 +7,7 @@ from building import Comfort, Home
 from mpc import constants
 from mpc.interface import HorizonData
 from mpc.ocp.parameters import OcpParameters
-from mpc.ocp.planner import Plan
+from mpc.ocp.plan import Plan
 from mpc.ocp.rollout import OUTPUTS, Rollout
 from mpc.state_io import Stateful
 

@@ -10,7 +10,8 @@ from mpc.ocp import components
 from mpc.ocp.builder import OcpBuilder
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import TYPICAL_COP, OcpParameters
-from mpc.ocp.planner import Plan, Planner
+from mpc.ocp.plan import Plan
+from mpc.ocp.planner import Planner
 from mpc.settings import ControlSettings
 from mpc.strategies.heat_demand import SEGMENTS, FreeResponse, cost_segments, swing_k_kw
 

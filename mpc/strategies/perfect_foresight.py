@@ -5,22 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from building import Home, Measurement, Setpoint
-from mpc.actuation.hot_water import HotWaterSupervisor
 from mpc.actuation.unit_input import power_cap_kw
 from mpc.estimator import DisturbanceKalmanFilter
-from mpc.interface import Decision, HorizonData
+from mpc.interface import Decision, HorizonData, only
 from mpc.ocp.components import ECONOMIC, comfort_allowance, comfort_lower
+from mpc.ocp.device_control import DeviceControls, Following
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import (
     PRICE_REGULARISATION,
     OcpParameters,
     heat_value_per_kwh,
-    marginal_price,
     net_gains_kw,
     ocp_parameters,
 )
 from mpc.ocp.peak import MonthlyPeakTracker
-from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, Planner, significant_kw
+from mpc.ocp.plan import NEGLIGIBLE_KW, Plan, significant_kw
+from mpc.ocp.planner import Planner
 from mpc.settings import ControlSettings
 from mpc.strategies.formulation import prediction_model, state_parameters
 
@@ -29,7 +29,6 @@ FOLLOWED_H = 24
 SQP_ITERATIONS = 3
 ALLOWANCE_SHARE = 0.95
 """Plans see the zone only at the ends of steps. The rest of the allowance is for dips between."""
-_MAX_HOT_WATER_SHARE = 0.8
 _ZERO_PAST_THE_END = ("penalty", "value", "gain", "peak_price", "gains_kw", "allowance_kh")
 """Parameters whose names end like this are zero in steps beyond the period."""
 
@@ -79,7 +78,7 @@ class PerfectForesightController:
             period.zone_min_c, period.outdoor_temp_c, period.ghi_w_m2
         )
         self._weights = np.maximum(demand_kw, 0) * np.abs(period.price_per_kwh) + 1e-9
-        self._hot_water = HotWaterSupervisor(home.hot_water, step_h) if home.has_hot_water else None
+        self._devices = DeviceControls(home, step_h)
         self._estimator, self._peak = DisturbanceKalmanFilter(home), MonthlyPeakTracker(step_h)
         self._applied = Setpoint()
         self._plan: Plan | None = None
@@ -101,13 +100,14 @@ class PerfectForesightController:
             )
             self._allowance_left_kh = max(self._allowance_left_kh - short_k * self._step_h, 0)
         self._peak.observe(measurement, window)
-        if hot_water := self._hot_water:
-            hot_water.observe(measurement)
-        stale = step - self._planned_at >= self._followed_steps or (
-            hot_water and hot_water.disinfection_is_due
+        for device in self._devices.values():
+            device.observe(measurement)
+        stale = step - self._planned_at >= self._followed_steps or any(
+            device.needs_new_plan for device in self._devices.values()
         )
         if self._plan is None or stale:
-            parameters, steps_elapsed = self._parameters(window), step - self._planned_at
+            steps_elapsed = step - self._planned_at
+            parameters = self._parameters(self._devices.foreseen(window, self._plan, steps_elapsed))
             self._plan = self._planner.solve(
                 self._horizon, parameters, steps_elapsed, SQP_ITERATIONS
             )
@@ -116,10 +116,11 @@ class PerfectForesightController:
         if self._plan is None:
             self._applied = Setpoint()
             return Decision(self._applied, "heating_curve")
-        self._applied = self._setpoint(self._plan, step - self._planned_at, window)
+        now_s = measurement.time.timestamp()
+        self._applied = self._setpoint(self._plan, step - self._planned_at, window, now_s)
         return Decision(self._applied, self._plan.fallback)
 
-    def _setpoint(self, plan: Plan, step: int, window: HorizonData) -> Setpoint:
+    def _setpoint(self, plan: Plan, step: int, window: HorizonData, now_s: float) -> Setpoint:
         """Return the plan's powers as they are, since the plant is the model."""
         heat_kw, heater_kw, emitter_kw = (
             round(significant_kw(plan.at(name, step)), 4)
@@ -127,24 +128,22 @@ class PerfectForesightController:
         )
         # At full flow the heat follows the tank's temperature, which a fixed figure would cut off.
         is_full = emitter_kw > 0 and plan.at("full_flow_kw", step) - emitter_kw < NEGLIGIBLE_KW
+        other = self._devices.other_heat(plan, step, window)
         setpoint = Setpoint(
-            hp_heat_kw=heat_kw,
+            hp_heat_kw=heat_kw + other.planned_kw,
             heater_kw=min(heater_kw, self._home.heater.power_kw),
             emitter_kw=None if is_full or not self._home.can_throttle else emitter_kw,
             zone_temp_c=round(plan.at("zone_temp_c", step) + 1, 2),
             max_power_kw=power_cap_kw(self._home, plan, step, window),
         )
-        if not self._hot_water:
-            return setpoint
-        # The house gets its heat in the part of the step that the hot water leaves.
-        charge = self._hot_water.charge(window, plan, step)
-        share = charge.starts_now * min(plan.at("hot_water_share", step), _MAX_HOT_WATER_SHARE)
-        return replace(
-            setpoint,
-            hp_heat_kw=min(heat_kw / (1 - share), max(heat_kw, plan.at("capacity_kw", step))),
-            hot_water_temp_c=charge.target_c,
-            hot_water_start_c=charge.start_c,
-        )
+        now = Following(plan, step, window, now_s, other.planned_kw, other.share)
+        setpoint = self._devices.orders(setpoint, now)
+        # The house gets its heat in the part of the step that the devices leave it the compressor.
+        if share := sum(device.compressor_share(plan, step) for device in self._devices.values()):
+            more_kw = min(heat_kw / (1 - share), max(heat_kw, plan.at("capacity_kw", step)))
+            rest_kw = (setpoint.hp_heat_kw or 0.0) - heat_kw
+            setpoint = replace(setpoint, hp_heat_kw=more_kw + max(rest_kw, 0))
+        return only(setpoint, self._home.taken_fields)
 
     def _parameters(self, window: HorizonData) -> OcpParameters:
         home, count = self._home, len(window.price_per_kwh)
@@ -156,10 +155,7 @@ class PerfectForesightController:
         parameters["allowance_kh"] = self._allowance_left_kh * weights[:count] / weights.sum()
         parameters["backoff_k"] = np.zeros(count)
         parameters["reserve_price"] = np.full(count, PRICE_REGULARISATION / 10)
-        prices = marginal_price(home, window)
-        parameters |= state_parameters(
-            self._estimator, self._hot_water, self._peak, window, horizon, prices
-        )
+        parameters |= state_parameters(self._estimator, self._devices, self._peak, window, horizon)
         start_c = parameters.pop("start_c")
 
         # Past the period's end heat has a price and no use, so the plan leaves those steps idle.

@@ -22,12 +22,12 @@ from building.heating_curve import HeatingCurve
 from building.signals import SG_STATES, FieldLimits
 from building.symbolic import Array
 from mpc import constants
-from mpc.actuation.hot_water import Charge, HotWaterSupervisor
 from mpc.actuation.tracking import Reference, TrackingController
 from mpc.baseline.controller import CurveController
 from mpc.constraint_tightening import ComfortBackoff
 from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import Decision, ExpectedResponse, Fallback, HorizonData, only
+from mpc.ocp.device_control import DeviceControls, Following
 from mpc.ocp.horizon import Horizon, move_blocking
 from mpc.ocp.parameters import (
     HeatPriceTracker,
@@ -38,7 +38,8 @@ from mpc.ocp.parameters import (
     ocp_parameters,
 )
 from mpc.ocp.peak import MonthlyPeakTracker
-from mpc.ocp.planner import NEGLIGIBLE_KW, Plan, Planner
+from mpc.ocp.plan import NEGLIGIBLE_KW, Plan
+from mpc.ocp.planner import Planner
 from mpc.settings import ControlSettings
 from mpc.state_io import STATE_VERSION, Stateful, migrated
 from mpc.strategies.formulation import Formulation, formulation, prediction_model, state_parameters
@@ -52,7 +53,6 @@ SQP_ITERATIONS_PER_STEP = 1
 COASTING_H = 8
 """How long a plan is followed if it has no heating and stays above the comfort band [h]."""
 _MIN_UPDATE_INTERVAL_S = 60
-_HEAT_SERIES = ("hp_heat_kw", "heater_kw", "hot_water_heat_kw")
 
 
 class RecedingHorizonController(Stateful):
@@ -95,7 +95,6 @@ class RecedingHorizonController(Stateful):
         "heat_price": "_heat_price",
         "tracking": "_tracking",
         "budget": "_budget",
-        "hot_water": "_hot_water",
         "gain": "_gain",
         "states": "_sg_ready",
         "applied": "_applied",
@@ -122,16 +121,16 @@ class RecedingHorizonController(Stateful):
         self._backoff = ComfortBackoff(comfort, home.emitter, self._estimator)
         self._tracking = TrackingController(home, comfort, self._estimator, limits or {})
         self._budget = self._tracking.input.budget
-        self._hot_water = HotWaterSupervisor(home.hot_water, step_h) if home.has_hot_water else None
+        self._devices = DeviceControls(home, step_h)
         # Without its curve there is no telling what the unit would do alone.
         compares = isinstance(self._planner, Planner) and home.unit.cold_tank_temp_c is not None
+        compares &= all(device.is_in_rollout for device in self._devices.values())
         self._gain = ExpectedGain(model, comfort) if compares else None
         self._curve = CurveController(HeatingCurve.generous(home, comfort.highest_min_temp_c))
         self._applied = Setpoint()
         """The last setpoint, with the planned heat filled in for the estimator."""
         self._ahead: HorizonData | None = None
         """The last forecasts given, from the present step on."""
-        self._charge: Charge | None = None
         self._path: tuple[Array, Array] = np.zeros(1), np.zeros(1)
         """The plan's times [s since 1970] and zone temperatures [°C]."""
         self._fallback: Fallback | None = None
@@ -184,7 +183,6 @@ class RecedingHorizonController(Stateful):
             ahead = ahead.with_flat_price()
         self._ahead = current = ahead or (self._ahead and self._ahead[1:])
         assert current is not None
-        self._charge = None
         self._observe(measurement, current, past_ghi_w_m2)
         if ahead is None and self.plan is not None:
             return self._follow(self.plan, measurement, current)
@@ -205,19 +203,23 @@ class RecedingHorizonController(Stateful):
         if self.plan is None or self._ahead is None or self._sg_ready:
             return None
         self._estimate(measurement, self._ahead, self._forecast_ghi_w_m2())
-        if self._hot_water:
-            self._hot_water.read(measurement)
+        for device in self._devices.values():
+            device.read(measurement)
         return self._follow(self.plan, measurement, self._ahead) if self.plan else None
 
     def state_dict(self) -> dict[str, Any]:
         """Return the state with the version of its layout, in types that JSON can hold."""
-        return {"version": STATE_VERSION, **super().state_dict()}
+        devices = {section: device.state_dict() for section, device in self._devices.items()}
+        return {"version": STATE_VERSION, **super().state_dict(), **devices}
 
     def load_state_dict(self, state: dict[str, Any], with_estimate: bool = True) -> None:
         """Restore a saved state. Leave out the estimate if it was made with another model."""
+        state = migrated(state)
         super().load_state_dict(
-            {n: v for n, v in migrated(state).items() if with_estimate or n != "estimator"}
+            {n: v for n, v in state.items() if with_estimate or n != "estimator"}
         )
+        for section, device in self._devices.items():
+            device.load_state_dict(state.get(section) or {})
 
     def shorten_hold(self, hours: float) -> None:
         """Record that the last setpoint is held for this much less than a whole step [h]."""
@@ -244,8 +246,8 @@ class RecedingHorizonController(Stateful):
         self._steps_since_plan += missed_steps
         if self._sg_ready:
             self._sg_ready.release_control()
-        if self._hot_water:
-            self._hot_water.skip(missed_steps)
+        for device in self._devices.values():
+            device.skip(missed_steps)
 
     def comfort_band_changed(self) -> None:
         """Replan at the next step, because the comfort band may have jumped."""
@@ -267,8 +269,8 @@ class RecedingHorizonController(Stateful):
     def _observe(self, measurement: Measurement, ahead: HorizonData, ghi_w_m2: float) -> None:
         is_repeat, self._is_repeat = self._is_repeat, False
         self._estimate(measurement, ahead, ghi_w_m2, is_repeat)
-        if self._hot_water:
-            (self._hot_water.read if is_repeat else self._hot_water.observe)(measurement)
+        for device in self._devices.values():
+            (device.read if is_repeat else device.observe)(measurement)
         if not is_repeat:
             self._peak.observe(measurement, ahead)
             if self._heat_price:
@@ -303,7 +305,8 @@ class RecedingHorizonController(Stateful):
         horizon = move_blocking(
             self._step_h, settings.horizon_h, settings.fine_horizon_h, into_hour
         )
-        parameters, elapsed = self._parameters(ahead, horizon), self._steps_since_plan
+        elapsed = self._steps_since_plan
+        parameters = self._parameters(self._devices.foreseen(ahead, self.plan, elapsed), horizon)
         plan = self._planner.solve(horizon, parameters, elapsed, SQP_ITERATIONS_PER_STEP)
         if plan is None:
             return None
@@ -318,8 +321,8 @@ class RecedingHorizonController(Stateful):
 
     def _steps_until_replanning(self, plan: Plan, ahead: HorizonData, into_hour: int) -> int:
         """Return for how many control steps a plan may be followed; 0 to replan at the next."""
-        heat_kw = sum(plan.series.get(name, np.zeros(1)) for name in _HEAT_SERIES)
-        is_idle = not (np.any(heat_kw > NEGLIGIBLE_KW) or self._home.has_hot_water)
+        heat_kw = sum(plan.series.get(name, np.zeros(1)) for name in ("hp_heat_kw", "heater_kw"))
+        is_idle = not (np.any(heat_kw > NEGLIGIBLE_KW) or self._devices)
         if is_idle and plan["zone_temp_c"].min() > ahead.zone_max_c.max():
             return round(min(COASTING_H, self._settings.horizon_h - 1) / self._step_h)
         # Within half an hour, only PV changes enough to matter.
@@ -337,10 +340,7 @@ class RecedingHorizonController(Stateful):
         doubt = min(self._backoff.uncertainty_k / constants.MAX_PRIOR_K, 1)
         parameters["reserve_price"] = parameters["reserve_price"] * max(doubt, 0.01)
         parameters["backoff_k"] = np.full(len(horizon), self._backoff_k)
-        prices = None if self._sg_ready else marginal_price(home, ahead)
-        parameters |= state_parameters(
-            estimator, self._hot_water, self._peak, ahead, horizon, prices
-        )
+        parameters |= state_parameters(estimator, self._devices, self._peak, ahead, horizon)
         if self._sg_ready:
             return parameters | self._sg_ready.parameters(ahead, horizon)
         # The plan is for the mean over the compressor's cycles, wherever in one the plant is now.
@@ -355,42 +355,57 @@ class RecedingHorizonController(Stateful):
     def _follow(self, plan: Plan, measurement: Measurement, ahead: HorizonData) -> Decision:
         step, now_s = self._steps_since_plan, measurement.time.timestamp()
         min_c, into_step_s = float(ahead.zone_min_c[0]), now_s % self._step_s
+        is_cold = self._tracking.zone_c < min_c - constants.DIP_K
         if self._sg_ready:
             state = SG_STATES[int(plan.at("state", step))]
+            share = self._devices.other_heat(plan, step, ahead).share
+            state = "normal" if share > 0.5 else state  # the states were chosen for the heat pump
             self._sg_ready.record_sent(state, ahead)
             heat_kw, thermostat_c = (plan.at(n, step) for n in ("hp_heat_kw", "thermostat_c"))
             self._applied = Setpoint(hp_heat_kw=max(heat_kw, 0), zone_temp_c=thermostat_c)
-            return Decision(Setpoint(sg_ready=state), self._fallback)
+            now = Following(plan, step, ahead, now_s, 0.0, share, is_cold)
+            setpoint = self._devices.orders(Setpoint(sg_ready=state), now)
+            return Decision(self._within_budget(setpoint, is_cold), self._fallback)
         if self._gain and not self._gain.is_worthwhile and self._tracking.zone_c > min_c:
             return replace(self._send(Setpoint()), is_left_alone=True)
 
         # A setpoint that acts late is for the step in which it will act.
         lead = int((into_step_s + 60 * self._home.unit.delay_minutes) // self._step_s)
         lead = min(lead, len(plan.horizon.index) - 1 - step, len(ahead.zone_min_c) - 1)
-        reference = Reference(
-            plan, step + lead, float(np.interp(now_s, *self._path)), self._backoff_k
-        )
-        setpoint = self._tracking.setpoint(reference, ahead[lead:] if lead else ahead)
+        acting = ahead[lead:] if lead else ahead
+        other = self._devices.other_heat(plan, step + lead, acting)
+        zone_c = float(np.interp(now_s, *self._path))
+        reference = Reference(plan, step + lead, zone_c, self._backoff_k, other)
+        setpoint = self._tracking.setpoint(reference, acting)
         self._applied = self._tracking.applied
-        if self._hot_water:
-            self._charge = charge = self._charge or self._hot_water.charge(ahead, plan, step)
-            setpoint = replace(
-                setpoint, hot_water_temp_c=charge.target_c, hot_water_start_c=charge.start_c
-            )
+        if self._devices:
+            other_kw, all_kw = self._tracking.other_kw, self._applied.hp_heat_kw
+            share = other_kw / all_kw if all_kw else other.share
+            now = Following(plan, step, ahead, now_s, other_kw, share, is_cold)
+            setpoint = self._devices.orders(setpoint, now)
         hold_s = self._tracking.interval_s
         is_idle = not self._applied.hp_heat_kw and self._tracking.zone_c > min_c + constants.JUMP_K
         is_last = (is_idle and self.plan_weight > 0.5) or into_step_s + hold_s >= self._step_s
-        setpoint = self._budget(only(setpoint, self._home.unit.taken_fields))
         return Decision(
-            setpoint, self._fallback, None if is_last else hold_s, plan_weight=self.plan_weight
+            self._within_budget(setpoint, is_cold),
+            self._fallback,
+            None if is_last else hold_s,
+            plan_weight=self.plan_weight,
         )
+
+    def _within_budget(self, wanted: Setpoint, is_cold: bool) -> Setpoint:
+        """Return what can be sent. In a cold room, a device with no write left is handed back."""
+        sent = self._budget(wanted := only(wanted, self._home.taken_fields))
+        orders = self._home.offered_orders if is_cold else ()
+        stale = [name for name in orders if getattr(sent, name) != getattr(wanted, name)]
+        return self._budget(replace(sent, **dict.fromkeys(stale))) if stale else sent
 
     def _send(self, setpoint: Setpoint) -> Decision:
         """Return a setpoint that the inner loop has no part in."""
         self._tracking.release_control()
         room_c = setpoint.zone_temp_c or self._tracking.input.curve.zone_temp_c
         self._applied = Setpoint(zone_temp_c=room_c)
-        return Decision(self._budget(only(setpoint, self._home.unit.taken_fields)), self._fallback)
+        return Decision(self._budget(only(setpoint, self._home.taken_fields)), self._fallback)
 
     def _follow_curve(self, measurement: Measurement, ahead: HorizonData) -> Decision:
         self.plan, self._fallback, setpoint = None, "heating_curve", Setpoint()

@@ -13,7 +13,7 @@ from building import Home
 from building.symbolic import Array
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters, self_consumption_share
-from mpc.ocp.planner import Plan
+from mpc.ocp.plan import Plan
 from mpc.settings import ControlSettings
 from mpc.strategies.heat_demand import (
     SEGMENTS,

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from building.signals import SG_STATES, Measurement, Setpoint, SgReady
+from building.signals import SG_STATES, SIGNED_FIELDS, Measurement, Setpoint, SgReady
 from plant_link.bridge.profile import POWERS, TARGETS, DeviceProfile, Input, Output, Value
 from plant_link.clock import Clock
 from plant_link.protocol import Plant, PlantError
@@ -123,7 +123,7 @@ class DeviceEmulator:
             elif not isinstance(value := values[field], str):
                 has_switch = any(output.when == field for output in outputs.values())
                 if has_switch or value != _default_value(outputs[field]):
-                    fields[field] = value if field == "curve_offset_k" else max(value, 0.0)
+                    fields[field] = value if field in SIGNED_FIELDS else max(value, 0.0)
         return Setpoint(**fields)
 
     def _sg_ready_state(self, values: dict[str, Value]) -> SgReady | None:

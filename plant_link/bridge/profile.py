@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
+from building.devices import DEVICE_SENSORS
 from building.onboard_control import Interface, interfaces_of
 from building.parameters import Parameters
 from building.signals import SENSORS, SG_STATES, FieldLimits, Setpoint, SgReady
@@ -21,7 +22,7 @@ FORMAT_VERSION = 1
 POWERS = {
     "electric_power_kw": "electricity_meter_kwh",
     "heat_kw": "heat_meter_kwh",
-    "hot_water_kw": "hot_water_meter_kwh",
+    **{s.column[:-1]: name for name, s in DEVICE_SENSORS.items() if s.is_meter},
 }
 """The meter that the bridge integrates from each power, for a unit that has no such meter."""
 READINGS = (*SENSORS, *POWERS, "sg_ready")

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC
+from typing import Any
 
 import numpy as np
 
@@ -124,7 +125,7 @@ class FmuRun:
         }
 
     def _truth(self) -> Truth:
-        values = self._present(self._wiring.truth)
+        values: dict[str, Any] = self._present(self._wiring.truth)
         water = {key: values.pop(name) for name, key in HOT_WATER_TRUTH.items() if name in values}
         return Truth(
             **values,

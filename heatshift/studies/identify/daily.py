@@ -20,7 +20,12 @@ from building.symbolic import Array
 from building.time_windows import DAY_S
 from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError
-from heatshift.identification.datasets import DERIVED_NOTICE, MAX_DAYS, checked_signals
+from heatshift.identification.datasets import (
+    DERIVED_NOTICE,
+    MAX_DAYS,
+    checked_signals,
+    without_electricity,
+)
 from heatshift.identification.exclusions import Exclusion, excluded_steps
 from heatshift.identification.signals import MAX_GAP_S, Signal
 from heatshift.io.spacing import rates_of_a_meter
@@ -80,7 +85,8 @@ def daily_result(
     HeatshiftError
         If there are too few intervals with heating and with both temperatures.
     """
-    signals, home = checked_signals(origin, signals, notices), scenario.home
+    home = scenario.home
+    signals = checked_signals(origin, without_electricity(signals, home, notices), notices)
     energy = _energy(signals, "heat") or _energy(signals, "electricity")
     assert energy is not None
     if (span_days := np.ptp(energy[1].times_s) / DAY_S) > MAX_DAYS:

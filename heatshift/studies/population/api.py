@@ -1,6 +1,6 @@
 """The population study as a Python call. `heatshift population` is a thin shell around it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, TypeVar
 
@@ -10,9 +10,9 @@ from heatshift.report.study import StudyResult
 from heatshift.scenario.loading import Source, TimeSeriesSource, load_scenario
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.session import Progress
-from heatshift.studies.arguments import checked, invalid
+from heatshift.studies.arguments import checked, invalid, names
 from heatshift.studies.calls import Folder, changed_keys, checked_source, run_study
-from heatshift.studies.population.homes import DRAWN_SECTIONS, SEED_SETS
+from heatshift.studies.population.homes import DEVICES, DRAWN_SECTIONS, SEED_SETS
 from heatshift.studies.population.report import population_result
 from heatshift.studies.population.study import Design, run_homes
 
@@ -27,6 +27,7 @@ def population(
     homes: int = 10,
     seeds: str = "tuning",
     interface: str = "temperature",
+    devices: Iterable[str] = (),
     prices: TimeSeriesSource = None,
     weather: TimeSeriesSource = None,
     inputs: TimeSeriesSource = None,
@@ -57,6 +58,9 @@ def population(
         share no home.
     interface
         What the units accept: "power", "temperature", "curve_offset", "room" or "sg_ready".
+    devices
+        Of "boiler" and "battery": what every home gets besides, in a drawn size. A boiler comes
+        with a smaller heat pump, and a battery with PV and a household.
     settings
         Changes to the scenario. One to a key that is drawn holds in every home.
     prices, weather, inputs, start, days, strategy, foresight, step_minutes
@@ -91,7 +95,9 @@ def population(
     for key, argument in ("seed", "seeds"), ("unit.accepts", "interface"):
         if key in changes:
             raise HeatshiftError(f"a population sets {key} itself; choose its {argument} instead")
-    drawn = {key: value for key, value in changes.items() if key.split(".")[0] in DRAWN_SECTIONS}
+    added = tuple(_choice("devices", name, DEVICES) for name in names("devices", devices))
+    sections = (*DRAWN_SECTIONS, *added, *["pv", "household"] * ("battery" in added))
+    drawn = {key: value for key, value in changes.items() if key.split(".")[0] in sections}
     others = {key: value for key, value in changes.items() if key not in drawn}
     base = load_scenario(checked_source("scenario", scenario), others)
     design = Design(
@@ -100,8 +106,9 @@ def population(
         _choice("interface", interface, INTERFACES),
         drawn,
         count,
+        added,
     )
-    notices = _replaced_sections(base)
+    notices = _replaced_sections(base, sections)
     return run_study(
         lambda runner: population_result(design, *run_homes(design, runner), notices), given
     )
@@ -115,7 +122,7 @@ def _choice(name: str, value: object, choices: Sequence[Name]) -> Name:
     return choices[choices.index(text)]
 
 
-def _replaced_sections(base: Scenario) -> list[str]:
+def _replaced_sections(base: Scenario, sections: Sequence[str]) -> list[str]:
     standard = Scenario()
-    own = [f"[{name}]" for name in DRAWN_SECTIONS if getattr(base, name) != getattr(standard, name)]
+    own = [f"[{name}]" for name in sections if getattr(base, name) != getattr(standard, name)]
     return [f"No effect, because homes are drawn: the scenario's {', '.join(own)}."] * bool(own)

@@ -1,7 +1,7 @@
 """Draw whole homes at random. docs/population.md lists every range with its source."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -27,7 +27,19 @@ DRAWN_SECTIONS = (
 )
 """The sections of a scenario that a drawn home replaces."""
 
-_ASPECTS = ("house", "emitter", "tank", "heat_pump", "hot_water", "unit", "plant", "curve")
+DEVICES = ("boiler", "battery")
+"""What a home has only if it is asked for."""
+_ASPECTS = (
+    "house",
+    "emitter",
+    "tank",
+    "heat_pump",
+    "hot_water",
+    "unit",
+    "plant",
+    "curve",
+    *DEVICES,
+)
 """Each has random numbers of its own, so that a change to one leaves the others as they were."""
 _DESIGN_DIFFERENCE_K = 20.0 - COLD_OUTDOOR_C
 _MASS_CLASSES_KJ_M2_K = {80: 0.1, 110: 0.2, 165: 0.35, 260: 0.25, 370: 0.1}
@@ -97,6 +109,7 @@ def draw_home(
     interface: Interface = "temperature",
     base: Scenario | None = None,
     settings: Mapping[str, Any] | None = None,
+    devices: Collection[str] = (),
 ) -> DrawnHome:
     """Draw one home. It depends on no other, and is the same house through every interface.
 
@@ -113,6 +126,8 @@ def draw_home(
         Gives all but `DRAWN_SECTIONS`: the site, data, tariff, comfort band and controller.
     settings
         Keys to set after the draw, as in ``{"unit.writes_per_day": 100}``.
+    devices
+        Those of `DEVICES` that it gets. A battery comes with PV and a household.
 
     Raises
     ------
@@ -136,9 +151,17 @@ def draw_home(
         "unit": _unit(draw["unit"], has_radiators, interface),
         "plant": _plant(draw["plant"]),
     }
+    if "boiler" in devices:
+        sections["boiler"] = _boiler(draw["boiler"], load_kw, bool(sections["hot_water"]))
+        sections["heat_pump"] = _heat_pump(
+            draw["heat_pump"], load_kw * draw["boiler"].between(0.5, 0.9)
+        )
+    if "battery" in devices:
+        sections |= _battery(draw["battery"])
     name = f"Home {number} of the {seeds} seeds"
     scenario = load_scenario(base, {"name": name, "seed": seed, **sections})
     as_installed = _installers_settings(draw["curve"], scenario)
+    as_installed["unit.takes"] = [*sections["unit"]["takes"], *scenario.home.offered_orders]
     return DrawnHome(number, load_scenario(scenario, {**as_installed, **(settings or {})}), area_m2)
 
 
@@ -227,6 +250,33 @@ def _hot_water(draw: _Draw) -> Keys:
         return {}
     people = draw.one_of({1: 0.1, 2: 0.35, 3: 0.2, 4: 0.25, 5: 0.1})
     return {"volume_l": 200 if people < 4 else 300, "kwh_per_day": draw.between(1.2, 2, people)}
+
+
+def _boiler(draw: _Draw, load_kw: float, has_hot_water: bool) -> Keys:
+    return {
+        "power_kw": max(round(draw.between(1.1, 2, load_kw)), 10),
+        "efficiency": draw.between(0.82, 0.95),
+        "fuel_per_kwh": draw.between(0.08, 0.13),
+        "hot_water": draw.happens(0.7) and has_hot_water,
+        "parallel": draw.happens(0.6),
+        "bivalence_temp_c": draw.one_of({-5.0: 0.3, 0.0: 0.4, 3.0: 0.3}),
+    }
+
+
+def _battery(draw: _Draw) -> dict[str, Keys]:
+    kwp, takes_orders = draw.between(5, 12), draw.happens(0.3)
+    battery = {
+        "capacity_kwh": (kwh := draw.between(0.6, 1.3, kwp)),
+        "power_kw": draw.between(0.4, 0.7, kwh),
+        "efficiency": draw.between(0.85, 0.93),
+        "takes_orders": takes_orders,
+        "charges_from_grid": takes_orders,
+    }
+    return {
+        "pv": {"kwp": kwp, "azimuth_deg": draw.between(120, 240)},
+        "household": {"kwh_per_year": draw.between(2500, 5000)},
+        "battery": battery,
+    }
 
 
 def _unit(draw: _Draw, has_radiators: bool, interface: Interface) -> Keys:

@@ -22,7 +22,7 @@ class Design:
 
     Attributes
     ----------
-    base, seeds, interface, settings
+    base, seeds, interface, settings, devices
         As for `draw_home`.
     count
         The number of homes.
@@ -33,6 +33,7 @@ class Design:
     interface: Interface
     settings: Mapping[str, Any]
     count: int
+    devices: tuple[str, ...] = ()
 
     @property
     def main_reference(self) -> str:
@@ -135,7 +136,7 @@ def run_homes(design: Design, runner: Runner) -> tuple[list[HomeOutcome], InputD
 def _jobs(design: Design, outcome: HomeOutcome) -> dict[str, RunJob]:
     """Draw the outcome's home, and return its runs."""
     outcome.home = draw_home(
-        outcome.number, design.seeds, design.interface, design.base, design.settings
+        outcome.number, design.seeds, design.interface, design.base, design.settings, design.devices
     )
     job = JobMaker(outcome.home.scenario)({})
     outcome.limit_kh = job.scenario.comfort.too_cold_limit_kh(job.inputs.span.hours)

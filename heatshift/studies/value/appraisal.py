@@ -1,12 +1,13 @@
 """A variant's yearly savings, and the investments that they are set against."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from heatshift.scenario.model import Value
+from heatshift.scenario.model import Scenario, Value
 from heatshift.simulation.metrics import Score, heating_saving_pct
 from heatshift.studies import finance
-from heatshift.studies.value.design import Variant
+from heatshift.studies.value.design import OWN, Variant
 
 
 @dataclass(frozen=True)
@@ -138,5 +139,32 @@ def tank_steps(results: list[VariantResult]) -> list[tuple[VariantResult, Varian
     groups: dict[tuple[str, ...], list[VariantResult]] = {}
     for one in sorted(results, key=lambda one: one.variant.tank_l):
         v = one.variant
-        groups.setdefault((v.house, v.strategy, v.foresight, v.tariff), []).append(one)
+        groups.setdefault((v.house, v.strategy, v.foresight, v.tariff, v.devices), []).append(one)
     return [pair for group in groups.values() for pair in zip(group[1:], group, strict=False)]
+
+
+def device_investments(
+    results: list[VariantResult], scenarios: Mapping[Variant, Scenario], settings: Value
+) -> dict[str, Investment]:
+    """Appraise each device that a variant adds to the first one, or removes from it, by name."""
+    own, investments = results[0], {}
+    for other in results:
+        if other.variant.differs_in(own.variant) == {"devices"} and own.variant.devices == OWN:
+            word, section = other.variant.devices.split()
+            having, lacking = (other, own) if word == "with" else (own, other)
+            device = scenarios[having.variant].devices[section]
+            size = getattr(device, device.size_key)
+            cost, years, unit = {
+                "boiler": (settings.boiler_cost, settings.boiler_lifetime_years, "kW"),
+                "battery": (
+                    settings.battery_cost_per_kwh * size,
+                    settings.battery_lifetime_years,
+                    "kWh",
+                ),
+            }[section]
+            # Its wear is the using up of the investment, which must not be counted twice.
+            costs = [one.score.net_cost - one.score.wear_cost for one in (lacking, having)]
+            investments[f"{device.title} of {size:g} {unit}"] = Investment(
+                cost, own.per_year * (costs[0] - costs[1]), years, settings.interest_pct / 100
+            )
+    return investments

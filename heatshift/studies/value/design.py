@@ -28,18 +28,25 @@ OWN = "own"
 MAX_VARIANTS = 5_000
 FORESIGHTS = ("forecast", "perfect")
 _BUILDING = ("house", "emitter", "radiators", "heat_pump", "heater")
-_FACTORS = ("house", "tank_l", "strategy", "foresight", "tariff")
+_FACTORS = ("house", "tank_l", "strategy", "foresight", "tariff", "devices")
+DEVICES = ("boiler", "battery")
+_BATTERY_KWH = 8.0
+_DESIGN_DIFFERENCE_K = 30.0
 
 
 @dataclass(frozen=True)
 class Variant:
-    """One level of each factor of the design. `tank_l` is the buffer's volume [l]."""
+    """One level of each factor of the design.
+
+    `tank_l` is the buffer's volume [l]. `devices` is like "with battery" or "without boiler".
+    """
 
     house: str
     tank_l: float
     strategy: str
     foresight: str
     tariff: str
+    devices: str = OWN
 
     def differs_in(self, other: "Variant") -> set[str]:
         """Return the names of the factors in which two variants differ."""
@@ -53,6 +60,7 @@ class Variant:
             "strategy": self.strategy,
             "foresight": self.foresight,
             "tariff": self.tariff,
+            "devices": self.devices,
         }
 
 
@@ -69,6 +77,7 @@ class Choices:
     foresights: tuple[str, ...] | None = None
     tariffs: tuple[str, ...] | None = None
     full: bool = False
+    devices: tuple[str, ...] | None = None
 
 
 class Design:
@@ -99,6 +108,8 @@ class Design:
         self.reference = Variant(OWN, volume_l, strategy, scenario.forecast.foresight, OWN)
         self._houses = self._other_houses(choices.houses)
         self._tariffs = self._other_tariffs(choices.tariffs, inputs)
+        devices = choices.devices if choices != Choices() else DEVICES
+        self._devices = dict(map(self._toggled, _chosen("--devices", devices or (), [*DEVICES])))
         tanks_l = choices.tanks_l
         if tanks_l is None:
             tanks_l = (max(volume_l / 4, 20), min(2.5 * volume_l, 1e5)) if volume_l else (300, 800)
@@ -111,6 +122,7 @@ class Design:
             "strategy": _chosen("--strategies", strategies, optimising),
             "foresight": _chosen("--foresights", choices.foresights, list(FORESIGHTS)),
             "tariff": list(self._tariffs),
+            "devices": list(self._devices),
         }
         self.variants = self._combined(values, choices.full)
 
@@ -123,11 +135,25 @@ class Design:
         return {
             **self._houses.get(variant.house, {}),
             **self._tariffs.get(variant.tariff, {}),
+            **self._devices.get(variant.devices, {}),
             "tank.volume_l": variant.tank_l,
             "tank.loss_kw_k": loss_kw_k,
             "control.strategy": variant.strategy,
             "forecast.foresight": variant.foresight,
         }
+
+    def _toggled(self, section: str) -> tuple[str, dict[str, Any]]:
+        """The level and the settings that remove a device, or add one of a usual size."""
+        scenario = self._scenario
+        if section in scenario.devices:
+            return f"without {section}", {section: {}}
+        keys: dict[str, Any] = {"battery.capacity_kwh": _BATTERY_KWH}
+        if section == "boiler":
+            load_kw = _DESIGN_DIFFERENCE_K * scenario.house.heat_loss_kw_k
+            keys = {"boiler.power_kw": max(round(1.2 * load_kw), 10)}
+        elif not (scenario.data.pv or scenario.pv.kwp):  # its own rule would never charge it
+            keys |= {"battery.takes_orders": True, "battery.charges_from_grid": True}
+        return f"with {section}", keys
 
     def _other_houses(self, given: Mapping[str, Scenario] | None) -> dict[str, dict[str, Any]]:
         presets = {name: load_scenario(name) for name in ("efficient-house", "standard-house")}

@@ -18,12 +18,14 @@ _NAMES: dict[str, Callable[[Variant], str]] = {
     "strategy": lambda v: v.strategy,
     "foresight": lambda v: "perfect foresight" if v.foresight == "perfect" else "forecasts",
     "tariff": lambda v: TARIFFS.get(v.tariff, "Your tariff"),
+    "devices": lambda v: "Your devices" if v.devices == OWN else v.devices.capitalize(),
 }
 _GROUPS = {
     "Strategy and foresight": ("strategy", "foresight"),
     "Tariff": ("tariff",),
     "Tank size": ("tank_l",),
     "House": ("house",),
+    "Boiler and battery": ("devices",),
 }
 
 
@@ -51,8 +53,10 @@ def _pays_back(investment: Investment) -> str:
     return f"pays back in {_years(years)}"
 
 
-def verdict(results: list[VariantResult], settings: Value) -> list[str]:
-    """Say whether the controls and a larger tank pay back."""
+def verdict(
+    results: list[VariantResult], settings: Value, devices: dict[str, Investment]
+) -> list[str]:
+    """Say whether the controls, a larger tank and the devices pay back."""
     own = results[0]
     controls, currency = own.controls(settings), own.score.currency
     larger = [
@@ -75,6 +79,11 @@ def verdict(results: list[VariantResult], settings: Value) -> list[str]:
         f"{_money(controls.affordable_cost, currency)}, and is taken to cost "
         f"{_money(controls.cost, currency)}.",
     ]
+    sentences += [
+        f"A {name[0].lower()}{name[1:]} saves {_money(device.saving_per_year, currency)} a year, "
+        f"and {_pays_back(device)}."
+        for name, device in devices.items()
+    ]
     if len(results) > 1:
         paying = sum(
             one.meets_comfort and one.controls(settings).net_present_value() > 0 for one in results
@@ -88,7 +97,9 @@ def verdict(results: list[VariantResult], settings: Value) -> list[str]:
     return sentences
 
 
-def sections(results: list[VariantResult], settings: Value) -> list[Section]:
+def sections(
+    results: list[VariantResult], settings: Value, devices: dict[str, Investment]
+) -> list[Section]:
     """Return the page: the investments, the savings by each factor, and all variants."""
     reference, found = results[0].variant, []
     for heading, keys in _GROUPS.items():
@@ -97,7 +108,7 @@ def sections(results: list[VariantResult], settings: Value) -> list[Section]:
             group.sort(key=lambda one: (one.variant.tank_l, one.variant.foresight, -one.saving))
             labels = [", ".join(_NAMES[key](one.variant) for key in keys) for one in group]
             found.append(_savings(heading, labels, group))
-    return [_investments(results, settings), *found, _all(results, settings)]
+    return [_investments(results, settings, devices), *found, _all(results, settings)]
 
 
 def _savings(heading: str, labels: list[str], group: list[VariantResult]) -> Section:
@@ -132,13 +143,16 @@ def _appraised(investment: Investment, currency: str) -> list[str]:
 _APPRAISAL = ["Cost", "Annuity", "Saves a year", "Net present value", "Payback", "May cost"]
 
 
-def _investments(results: list[VariantResult], settings: Value) -> Section:
+def _investments(
+    results: list[VariantResult], settings: Value, devices: dict[str, Investment]
+) -> Section:
     own, falls = results[0], settings.cost_falls_pct
     named = {"Controls": own.controls(settings)}
     for larger, smaller in tank_steps(results):
         if larger.variant.differs_in(own.variant) <= {"tank_l"}:
             sizes = f"{smaller.variant.tank_l:,.0f} to {larger.variant.tank_l:,.0f} l"
             named[f"Tank from {sizes}"] = larger.tank(smaller, settings)
+    named |= devices
     years, currency = list(range(PATH_YEARS + 1)), own.score.currency
     figures = [
         charts.lines(

@@ -11,7 +11,7 @@ from heatshift.scenario.model import Scenario, Value
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Runner
 from heatshift.studies.value import report
-from heatshift.studies.value.appraisal import VariantResult, tank_steps
+from heatshift.studies.value.appraisal import VariantResult, device_investments, tank_steps
 from heatshift.studies.value.design import Choices, Design, Variant
 
 
@@ -60,7 +60,13 @@ def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Stu
     variants = [_variant_row(one, settings) for one in results]
     tanks = [_tank_row(larger, smaller, settings) for larger, smaller in tank_steps(results)]
     own = next(one.score for one in results if one.variant == design.reference)
-    verdict = report.verdict(results, settings)
+    scenarios = {variant: triple[0].scenario for variant, triple in jobs.items()}
+    investments = device_investments(results, scenarios, settings)
+    devices = [
+        {"device": name, "saving": one.saving_per_year, **one.to_dict(settings)}
+        for name, one in investments.items()
+    ]
+    verdict = report.verdict(results, settings, investments)
     verdict += wording.left_alone_verdict(own, score_of(alone), scenario, "heating in this period")
     source = {"currency": scenario.tariff.currency, "price_source": inputs.price_source}
     return StudyResult(
@@ -68,11 +74,20 @@ def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Stu
         scenario=scenario,
         period=wording.span_text(inputs.span.times, scenario),
         verdict=verdict,
-        sections=report.sections(results, settings),
-        results={"variants": variants, "tanks": tanks, "left_alone": alone["score"]},
+        sections=report.sections(results, settings, investments),
+        results={
+            "variants": variants,
+            "tanks": tanks,
+            "devices": devices,
+            "left_alone": alone["score"],
+        },
         tables={
             name: pd.DataFrame(rows).assign(**source)
-            for name, rows in (("value.csv", variants), ("tanks.csv", tanks))
+            for name, rows in (
+                ("value.csv", variants),
+                ("tanks.csv", tanks),
+                ("devices.csv", devices),
+            )
             if rows
         },
         synthetic_prices=inputs.synthetic_prices,

@@ -1,20 +1,25 @@
-"""Supervise the hot-water tank: its reserve, its disinfection and its setpoint."""
+"""The hot-water tank in the plan: its reserve, its disinfection and its setpoint."""
 
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from building import Measurement
-from building.hot_water import LEAD_H, RESERVE_K, HotWater
+from building import Home, Measurement, Setpoint
+from building.hot_water import LEAD_H, RESERVE_K
 from building.symbolic import Array
 from building.time_windows import forward_max
 from mpc import constants
 from mpc.interface import HorizonData, plausible_reading
+from mpc.ocp.builder import OcpBuilder
+from mpc.ocp.components import add_bilinear_hessian, allow_compressor
+from mpc.ocp.device_control import DeviceControl, Following
 from mpc.ocp.horizon import Horizon
-from mpc.ocp.parameters import OcpParameters
-from mpc.ocp.planner import NEGLIGIBLE_KW, Plan
-from mpc.state_io import Stateful
+from mpc.ocp.parameters import PRICE_REGULARISATION, OcpParameters, marginal_price, price_level
+from mpc.ocp.plan import NEGLIGIBLE_KW, Plan
 
+HOT_WATER_SHARE = 0.002
+"""The penalty for a K·h below the hot water's reserve, as a share of the cold penalty."""
 DISINFECTION_WINDOW_H = 24
 """A disinfection is placed within this time before its deadline [h]."""
 DISINFECTION_H = 3
@@ -22,6 +27,7 @@ DISINFECTION_H = 3
 _HEADROOM_K = 2.5
 """A charge starts at least this far below what the compressor can reach [K]."""
 _CLEARANCE_K = 0.3
+_MAX_COMPRESSOR_SHARE = 0.8
 
 
 class Charge(NamedTuple):
@@ -42,33 +48,61 @@ class Charge(NamedTuple):
     starts_now: bool
 
 
-class HotWaterSupervisor(Stateful):
+class Control(DeviceControl):
     """Gives the OCP its hot-water limits, and turns planned charges into setpoints.
 
     The setpoint always keeps the minimum temperature, and is never below the unit's own. So the
     unit makes up an unexpected draw at once. The plan only adds charges, and only those that
     are large enough to be worth a start.
-
-    Parameters
-    ----------
-    tank
-        The model of the tank.
-    step_h
-        Length of a control step [h].
     """
 
+    key_parameter: ClassVar = "hot_water_min_c"
+    is_in_rollout: ClassVar = True
     stored_attributes: ClassVar = {
         "since_h": "_since_disinfection_h",
         "disinfecting": "_disinfecting",
     }
 
-    def __init__(self, tank: HotWater, step_h: float):
-        self._tank, self._step_h = tank, step_h
+    def __init__(self, home: Home, step_h: float):
+        super().__init__(home, step_h)
+        self._tank = home.hot_water
+        self._charge: Charge | None = None
+        """Decided once in each control step."""
         self._since_disinfection_h = -step_h
         self._disinfecting = False
         self._temp_c: float | None = None
         self._peak_c = 0.0
         self._steps_to_disinfection: int | None = None
+
+    @staticmethod
+    def component(ocp: OcpBuilder) -> None:
+        """Add the hot-water tank: T_hw,min − s ≤ T_hw ≤ T_hw,max, with its own terminal cost.
+
+        The compressor serves one tank at a time, so Q_hp / Q_max + Q_hw / Q_hw,max ≤ 1.
+        """
+        unit, tank, price = ocp.home.heat_pump, ocp.home.hot_water, ocp.parameter("hot_water_price")
+        source_c, sink_c = (
+            ocp.parameter("source_temp_c"),
+            ocp.collocation_temp_c("hot_water") + tank.coil_k,
+        )
+        heat_kw = ocp.variable("hot_water_heat_kw")
+        ocp.add_disturbance("hot_water", ocp.parameter("hot_water_gains_kw"))
+        ocp.add_heat("hot_water", heat_kw)
+        allow_compressor(ocp, "hot_water_heat_kw")
+        capacity_kw = unit.full_load_kw(source_c, tank.min_temp_c + 2 * tank.coil_k)
+        ocp.add_compressor_share(heat_kw / capacity_kw)
+        ocp.burst_shares["hot_water"] = heat_kw / capacity_kw
+        ocp.blockable.append("hot_water_heat_kw")
+        ocp.add_output("hot_water_share", heat_kw / capacity_kw)
+        power_kw = heat_kw * unit.input_above_standby(source_c, sink_c, min_load=1.0)
+        ocp.add_power("hot_water", power_kw, price)
+        add_bilinear_hessian(ocp, heat_kw, sink_c, price, 0.5 * ocp.step_h / tank.capacity_kwh_k)
+
+        short_k = ocp.slack("hot_water_short_k", HOT_WATER_SHARE * ocp.parameter("cold_penalty"))
+        ocp.subject_to(ocp.temp_c("hot_water") + short_k >= ocp.parameter("hot_water_min_c"))
+        ocp.subject_to(ocp.temp_c("hot_water") <= ocp.parameter("hot_water_max_c"))
+        value = ocp.parameter("hot_water_value") - ocp.parameter("stored_heat_value")
+        ocp.add_cost(-value * tank.capacity_kwh_k * ocp.temp_c("hot_water") / ocp.step_h)
 
     def read(self, measurement: Measurement) -> None:
         """Read the tank's sensor without counting a control step."""
@@ -78,13 +112,14 @@ class HotWaterSupervisor(Stateful):
 
     def skip(self, steps: int) -> None:
         """Count control steps that passed without a measurement."""
-        self._since_disinfection_h += steps * self._step_h
+        self._since_disinfection_h += steps * self.step_h
 
     def observe(self, measurement: Measurement) -> None:
         """Read the sensor, count a control step, and notice a completed disinfection."""
         self.read(measurement)
+        self._charge = None
         peak_c, self._peak_c = self._peak_c, 0.0
-        self._since_disinfection_h += self._step_h
+        self._since_disinfection_h += self.step_h
         self._steps_to_disinfection = (
             self._steps_to_disinfection and self._steps_to_disinfection - 1
         )
@@ -97,7 +132,7 @@ class HotWaterSupervisor(Stateful):
             )
 
     @property
-    def disinfection_is_due(self) -> bool:
+    def needs_new_plan(self) -> bool:
         """Whether the last plan placed a disinfection now. Only a new plan starts it."""
         return self._steps_to_disinfection == 0 and not self._disinfecting
 
@@ -106,40 +141,68 @@ class HotWaterSupervisor(Stateful):
         """The tank's temperature [°C]: measured, or else about where the unit would keep it."""
         return self._tank.min_temp_c + 2 * RESERVE_K if self._temp_c is None else self._temp_c
 
-    def parameters(
-        self, ahead: HorizonData, horizon: Horizon, prices: Array | None
-    ) -> OcpParameters:
-        """Return the OCP's hot-water limits and gains, and schedule a disinfection that is due.
+    def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
+        """Return its state, limits, gains and prices, and schedule a disinfection that is due.
 
-        `prices` [currency/kWh] has an entry for each control step. With None, disinfection is left
-        to the unit.
+        Under SG-Ready, disinfection is left to the unit.
         """
+        prices, level, self._charge = marginal_price(self.home, ahead), price_level(ahead), None
         assert ahead.hot_water_kw is not None
         tank, reach_c = self._tank, self._tank.compressor_reach_c
         min_c = horizon.lower_bound_at_ends(self._reserve_c(ahead))
         max_c = np.full(len(horizon), max(reach_c, self.temp_c))
         gains_kw = -horizon.mean(ahead.hot_water_kw)
-        start = (
-            None if prices is None else self._disinfection_step(ahead, prices[: len(horizon.index)])
-        )
+        start = None
+        if self.home.unit.interface != "sg_ready":
+            start = self._disinfection_step(ahead, prices[: len(horizon.index)])
         self._steps_to_disinfection = start
         if start is not None:
             step, hot_c = horizon.index[start], max(tank.legionella_temp_c, max_c[0])
             gains_kw[step] += (hot_c - max_c[0]) * tank.capacity_kwh_k / horizon.hours[step]
             min_c[step], max_c[step:] = hot_c - 0.5, hot_c + 0.1
             self._disinfecting |= start == 0
-        return {"hot_water_min_c": min_c, "hot_water_max_c": max_c, "hot_water_gains_kw": gains_kw}
+        terminal = np.zeros(len(horizon))
+        terminal[-1] = 1 / level
+        return {
+            "start_c": np.array([self.temp_c]),
+            "hot_water_min_c": min_c,
+            "hot_water_max_c": max_c,
+            "hot_water_gains_kw": gains_kw,
+            "hot_water_price": horizon.mean(ahead.price_per_kwh) / level + PRICE_REGULARISATION,
+            "hot_water_value": self._value_per_kwh(ahead, prices) * terminal,
+        }
+
+    def _value_per_kwh(self, ahead: HorizonData, prices: Array) -> float:
+        """Return the cost of hot water at the lower quartile of prices, where it is mostly made."""
+        home, sink_c = self.home, self._tank.min_temp_c + self._tank.coil_k
+        source_c = float(ahead.source_c.mean())
+        per_heat = home.heat_pump.input_above_standby(source_c, sink_c, min_load=1.0)
+        cost = float(per_heat * np.sort(prices)[len(prices) // 4])
+        others = (device.heat_per_kwh(ahead.fuel_per_kwh) for device in home.devices.values())
+        return max(min([cost, *(np.min(other) for other in others if other is not None)]), 0.0)
+
+    def compressor_share(self, plan: Plan, step: int) -> float:
+        """Return the share of a step that a charge which starts in it takes."""
+        starts_now = bool(self._charge and self._charge.starts_now)
+        return starts_now * min(plan.at("hot_water_share", step), _MAX_COMPRESSOR_SHARE)
+
+    def orders(self, setpoint: Setpoint, now: Following) -> Setpoint:
+        """Set the temperatures at which a charge ends and starts."""
+        if self.home.unit.interface == "sg_ready":
+            return setpoint
+        self._charge = charge = self._charge or self.charge(now.ahead, now.plan, now.step)
+        return replace(setpoint, hot_water_temp_c=charge.target_c, hot_water_start_c=charge.start_c)
 
     def _reserve_c(self, ahead: HorizonData) -> Array:
         """Return the temperature below which the unit's own thermostat would charge [°C]."""
         assert ahead.hot_water_min_c is not None
-        reserve_c = forward_max(ahead.hot_water_min_c, round(LEAD_H / self._step_h)) + RESERVE_K
+        reserve_c = forward_max(ahead.hot_water_min_c, round(LEAD_H / self.step_h)) + RESERVE_K
         return np.minimum(reserve_c, self._tank.compressor_reach_c - _HEADROOM_K)
 
     def _disinfection_step(self, ahead: HorizonData, price_per_kwh: Array) -> int | None:
         """Return the cheapest control step for a disinfection that is due in the horizon."""
         latest_h = 24 * self._tank.legionella_days - DISINFECTION_H - self._since_disinfection_h
-        lead_h = self._step_h * np.arange(len(price_per_kwh))
+        lead_h = self.step_h * np.arange(len(price_per_kwh))
         # Without a reading its end could not be seen, so the unit's own timer must do.
         is_monitored = self._tank.legionella_days and self._temp_c is not None
         if not is_monitored or latest_h - DISINFECTION_WINDOW_H > lead_h[-1]:
@@ -149,7 +212,7 @@ class HotWaterSupervisor(Stateful):
             return 0
         if ahead.unit_limit_kw is not None:
             price_per_kwh = np.where(ahead.unit_limit_kw[: len(lead_h)] > 0, price_per_kwh, 1e9)
-        cost = forward_max(price_per_kwh, round(1 / self._step_h) - 1)
+        cost = forward_max(price_per_kwh, round(1 / self.step_h) - 1)
         # An early disinfection brings all later ones forward too.
         cost += np.abs(cost) * (latest_h - lead_h) / (24 * self._tank.legionella_days)
         allowed = (lead_h <= latest_h) & (
@@ -161,7 +224,7 @@ class HotWaterSupervisor(Stateful):
     def charge(self, ahead: HorizonData, plan: Plan, step: int) -> Charge:
         """Return the setpoint for control step `step` of a plan, at which `ahead` starts."""
         assert ahead.hot_water_min_c is not None
-        tank, now_c, hour = self._tank, self._temp_c, round(1 / self._step_h)
+        tank, now_c, hour = self._tank, self._temp_c, round(1 / self.step_h)
         min_c = ahead.hot_water_min_c[: round(LEAD_H * hour) + 1].max()
         default_c, reach_c = float(tank.target_c(min_c)), tank.compressor_reach_c
         if self._disinfecting:
@@ -171,7 +234,9 @@ class HotWaterSupervisor(Stateful):
         start_c = float(self._reserve_c(ahead[: 3 * hour])[0])
         target_c = start_c + tank.hysteresis_k
         heat_kw = plan.window("hot_water_heat_kw", step, hour)
-        rises_k = heat_kw * self._step_h / tank.capacity_kwh_k
+        if "other_hot_water_kw" in plan.series:
+            heat_kw = heat_kw + plan.window("other_hot_water_kw", step, hour)
+        rises_k = heat_kw * self.step_h / tank.capacity_kwh_k
         is_heating = plan.at("hp_heat_kw", step) > NEGLIGIBLE_KW
         min_rise_k = constants.MIN_CHARGE_SHARE[is_heating] * tank.hysteresis_k
         if rises_k[np.logical_and.accumulate(rises_k > 0.05)].sum() > min_rise_k:

@@ -6,8 +6,11 @@ from typing import NamedTuple, TypeVar
 
 from casadi import if_else, logic_and, logic_not, logic_or
 
+from building import Home
 from building.hot_water import COLD_WATER_C, TAP_C, HotWater
 from building.symbolic import Expr, clip, maximum, minimum
+from plant_sim.power_allocation import HeatRequest
+from plant_sim.tick import DevicePhysics
 
 GRACE_H = 6.0
 """The unit starts a disinfection by itself once one is this long overdue [h]."""
@@ -47,28 +50,12 @@ HOT_WATER_KEYS = HotWaterState(
     charging="charging", since_disinfection_h="since_disinfection_h", priority_timer_h="turn_h"
 )
 """The name of each field in the plant's state. plant.json stores these, so they must not change."""
+_METERS = ("hot_water_kwh", "drawn_kwh", "unmet_kwh", "disinfections")
 
 
 def at_sensor(layers: Sequence[T]) -> T:
     """Return the one of a hot-water tank's layers that holds the sensor: the middle one."""
     return layers[len(layers) // 2]
-
-
-@dataclass(frozen=True)
-class HeatRequest:
-    """The heat that would complete the tank's charge within a tick.
-
-    Attributes
-    ----------
-    charging
-        Whether a charge is under way.
-    compressor_kw, heater_kw
-        The heat that is asked of the compressor and of the tank's element [kW].
-    """
-
-    charging: Expr
-    compressor_kw: Expr
-    heater_kw: Expr
 
 
 @dataclass(frozen=True)
@@ -144,6 +131,7 @@ class HotWaterTank:
             charging,
             by_compressor * logic_not(waits) * self._need_kw(within_reach_c),
             by_element * minimum(self._need_kw(target_c), tank.heater_kw),
+            charging * self._need_kw(target_c),
         )
 
     def _need_kw(self, target_c: Expr) -> Expr:
@@ -193,3 +181,52 @@ class HotWaterTank:
             * priority_timer_h,
         )
         return state, completed
+
+
+class Physics(DevicePhysics):
+    """The tank in the plant. Its layers are nodes of the thermal network."""
+
+    @staticmethod
+    def first_state(home: Home) -> dict[str, float]:
+        """Return the state of its control, and its meters."""
+        return dict.fromkeys((*HOT_WATER_KEYS, *_METERS), 0.0)
+
+    def request(self) -> None:
+        """Ask the heat pump for the heat that the thermostat wants."""
+        tick, home, demand = self.tick, self.home, self.tick.demand
+        self._layers = tick.true_plant.hot_water_layers
+        self._tank = tank = HotWaterTank(
+            home.hot_water,
+            [tick.state[layer] for layer in self._layers],
+            HotWaterState(*(tick.state[name] for name in HOT_WATER_KEYS)),
+            tick.inputs["draw_kw"],
+            "hot_water_temp_c" in home.unit.taken_fields,
+            tick.hours,
+        )
+        self._request = tank.request(
+            demand.hot_water_target_c,
+            demand.hot_water_start_c,
+            tick.sensed_zone_c < tick.inputs["cold_below_c"],
+            home.heat_pump.can_run(tick.inputs["source_temp_c"]),
+        )
+        tick.hot_water = self._request, tank.layers_c[-1]
+
+    def supply(self) -> None:
+        """Put the heat into the lowest layer, and draw from the highest."""
+        tick, (carried_kw, drawn_kw) = self.tick, self._tank.drawn()
+        carried_kw[-1] += tick.supplied.hot_water_kw
+        tick.heat_kw |= zip(self._layers, carried_kw, strict=True)
+        tick.rates_kw["losses_kwh"] += drawn_kw
+        tick.rates_kw |= {
+            "hot_water_kwh": tick.supplied.hot_water_kw,
+            "drawn_kwh": drawn_kw,
+            "unmet_kwh": maximum(tick.inputs["draw_kw"] - drawn_kw - 1e-9, 0),
+        }
+
+    def settle(self) -> None:
+        """Advance its control, and count a completed disinfection."""
+        tick = self.tick
+        layers_c = [tick.after[layer] for layer in self._layers]
+        control, disinfected = self._tank.next_state(self._request, layers_c)
+        tick.after |= zip(HOT_WATER_KEYS, control, strict=True)
+        tick.after["disinfections"] = tick.state["disinfections"] + disinfected

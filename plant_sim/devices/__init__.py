@@ -1,0 +1,1 @@
+"""The physics of each device: a module named after its section, with a class `Physics`."""
