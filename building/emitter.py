@@ -1,5 +1,7 @@
 """The heat emitter: floor heating, or radiators in the same two-node form."""
 
+from functools import cached_property
+
 from pydantic import Field, field_validator
 
 from building.parameters import Parameters
@@ -67,7 +69,7 @@ class Emitter(Parameters):
         "20 K.",
     )
 
-    @property
+    @cached_property
     def resistance_k_kw(self) -> float:
         """Steady thermal resistance from the tank to the zone at full flow [K/kW].
 
@@ -75,7 +77,7 @@ class Emitter(Parameters):
         """
         return self.water_resistance_k_kw + 1 / self.to_zone_kw_k
 
-    @property
+    @cached_property
     def water_resistance_k_kw(self) -> float:
         """Thermal resistance from the tank to the screed, which settles within minutes [K/kW].
 

@@ -274,7 +274,7 @@ class HeatPump(Parameters):
         best = math.sqrt(max(running_kw - standby_kw, 0) / (gain * input_kw)) if gain else 0.0
         return min(max(best, self.least_share, _MIN_LOAD), 1.0)
 
-    @property
+    @cached_property
     def rise_k_per_kw(self) -> float:
         """Temperature rise across the condenser per unit of heat, at its constant flow [K/kW]."""
         return self.spread_k / self.rated_kw
@@ -284,7 +284,7 @@ class HeatPump(Parameters):
         """The capacity with the source at 2 °C and the sink at 35 °C [kW]."""
         return self.scale * float(self.performance_map.capacity_kw(2.0, 35.0))
 
-    @property
+    @cached_property
     def least_share(self) -> float:
         """The minimum steady output as a share of the capacity: 1 for an on-off compressor."""
         return 1.0 if self.compressor == "on-off" else self.min_modulation

@@ -302,7 +302,7 @@ class Home(Devices):
     unit: OnboardControl = OnboardControl()
     grid: GridLimits = GridLimits()
 
-    @property
+    @cached_property
     def has_buffer(self) -> bool:
         """Whether there is a tank in parallel, which can be charged while the emitter gets nothing.
 
@@ -310,13 +310,13 @@ class Home(Devices):
         """
         return self.tank.volume_l > 0 and self.tank.connection == "parallel"
 
-    @property
+    @cached_property
     def can_throttle(self) -> bool:
         """Whether a controller can hold heat back in the buffer, by a setpoint that reaches it."""
         is_reached = bool({"zone_temp_c", "emitter_kw"} & set(self.unit.taken_fields))
         return self.has_buffer and self.unit.room_control == "thermostat" and is_reached
 
-    @property
+    @cached_property
     def offered_orders(self) -> tuple[str, ...]:
         """The fields of a setpoint that its devices could take, beside this unit's interfaces."""
         return tuple(
@@ -348,7 +348,7 @@ class Home(Devices):
         """The tank's conductance to its surroundings, or 0 without a tank [kW/K]."""
         return self.tank.loss_kw_k if self.tank.volume_l else 0.0
 
-    @property
+    @cached_property
     def gain_kw_k(self) -> float:
         """The proportional gain K_p of the onboard tank temperature control [kW/K].
 
@@ -360,19 +360,19 @@ class Home(Devices):
         for_loop_kw_k = 0.5 / self.emitter.water_resistance_k_kw
         return max(for_loop_kw_k, for_tank_kw_k) if self.tank.volume_l else for_loop_kw_k
 
-    @property
+    @cached_property
     def flow_rise_k_kw(self) -> float:
         """How far the flow temperature jumps for each kW that the heat pump adds [K/kW]."""
         if self.has_buffer:
             return self.heat_pump.rise_k_per_kw
         return self.emitter.water_resistance_k_kw
 
-    @property
+    @cached_property
     def best_load(self) -> float:
         """The compressor's steady load with the least input per heat, in this home."""
         return self.heat_pump.best_load_at(self.flow_rise_k_kw)
 
-    @property
+    @cached_property
     def hysteresis_k(self) -> float:
         """How far below its target the compressor starts, and how far above it stops [K].
 

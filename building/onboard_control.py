@@ -1,6 +1,7 @@
 """The settings and interfaces of the heat pump's onboard control."""
 
 from collections.abc import Collection
+from functools import cached_property
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -204,18 +205,18 @@ class OnboardControl(Parameters):
             )
         return self
 
-    @property
+    @cached_property
     def taken_fields(self) -> tuple[str, ...]:
         """The fields of a setpoint that reach the unit: `takes`, or all that `accepts` carries."""
         return fields_of(self.accepts) if self.takes is None else self.takes
 
-    @property
+    @cached_property
     def interfaces(self) -> tuple[Interface, ...]:
         """Those of `accepts` whose main field reaches the unit, in the same order."""
         working = interfaces_of(self.taken_fields)
         return tuple(name for name in self.accepts if name in working)
 
-    @property
+    @cached_property
     def interface(self) -> Interface:
         """The finest interface that works."""
         return min(self.interfaces, key=INTERFACES.index)

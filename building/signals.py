@@ -135,6 +135,10 @@ class Setpoint:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
+            if value is None or (
+                type(value) is float and 0 <= value < 1e300 and name != "sg_ready"
+            ):
+                continue  # by far the commonest cases
             if isinstance(value, np.ndarray | np.generic):
                 value = _from_numpy(name, value)
                 object.__setattr__(self, name, value)

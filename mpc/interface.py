@@ -230,4 +230,6 @@ def plausible_reading(temp_c: float | None) -> float | None:
 
 def only(setpoint: Setpoint, fields: Collection[str] | None) -> Setpoint:
     """Return the part of a setpoint that a unit takes: these fields, or with None all of it."""
-    return setpoint if fields is None else Setpoint(**{n: getattr(setpoint, n) for n in fields})
+    if fields is None or all(v is None or n in fields for n, v in vars(setpoint).items()):
+        return setpoint
+    return Setpoint(**{name: getattr(setpoint, name) for name in fields})

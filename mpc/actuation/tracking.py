@@ -177,7 +177,7 @@ class TrackingController(Stateful):
         self.zone_c = fit * estimator.zone_temp_c + (1 - fit) * reading_c
         # Derivative action, through a first-order filter of the same time constant.
         lag_k = 0.0 if estimator.restarted else self._lagged_c - reading_c
-        lag_k = float(np.nan_to_num(lag_k)) * math.exp(-hours / constants.DERIVATIVE_H)
+        lag_k = 0.0 if math.isnan(lag_k) else lag_k * math.exp(-hours / constants.DERIVATIVE_H)
         self._lagged_c, self._reading_c = reading_c + lag_k, reading_c - lag_k
 
         short_kw = self._wanted_kw - estimator.heat_kw if self.applied != Setpoint() else 0.0

@@ -11,6 +11,7 @@ measurement and the forecasts. It then:
 Between two plans, `RecedingHorizonController.correct` repeats the first stage and the last.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -264,7 +265,8 @@ class RecedingHorizonController(Stateful):
         return self._settings.margin_factor * self._backoff.backoff_k + self.reading_error_k
 
     def _forecast_ghi_w_m2(self) -> float:
-        return float(np.nan_to_num(self._ahead.ghi_w_m2[0])) if self._ahead else 0.0
+        ghi_w_m2 = float(self._ahead.ghi_w_m2[0]) if self._ahead else 0.0
+        return ghi_w_m2 if math.isfinite(ghi_w_m2) else 0.0
 
     def _observe(self, measurement: Measurement, ahead: HorizonData, ghi_w_m2: float) -> None:
         is_repeat, self._is_repeat = self._is_repeat, False
