@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from forecast.archive import Archive, ArchiveForecaster
 from forecast.error_injection import PerturbedForecaster
 from forecast.forecaster import Forecaster, ModelForecaster, PerfectForesight
 from forecast.information_set import GroundTruth
@@ -75,6 +76,7 @@ def make_forecaster(
     horizon_h: int,
     priors: Priors | None = None,
     adapt: Callable[[Forecaster], Forecaster] = lambda built_in: built_in,
+    archive: Archive | None = None,
 ) -> Forecaster:
     """Build the forecaster of a simulation.
 
@@ -92,11 +94,14 @@ def make_forecaster(
         What is known of the home's meters. Without it the models do not forecast them.
     adapt
         Wraps the forecaster of price and weather. PV is forecast from its result.
+    archive
+        Forecasts to replay in place of the models', as far as they go.
     """
     perfect = PerfectForesight(truth)
     if settings.foresight == "forecast":
         models = make_models(settings, truth, error.seed)
-        forecaster = adapt(ModelForecaster(models.price, models.temperature, models.sun, horizon_h))
+        own = ModelForecaster(models.price, models.temperature, models.sun, horizon_h)
+        forecaster = adapt(ArchiveForecaster(own, archive) if archive else own)
         forecaster = (
             LoadAndPvForecaster(forecaster, priors)
             if priors and truth.in_hindsight.meters

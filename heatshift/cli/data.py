@@ -98,6 +98,9 @@ def fetch(
         str, Option(metavar="energy-charts|awattar|entsoe", help="Where prices come from.")
     ] = "energy-charts",
     out: Annotated[Path, Option(metavar="DIR", help="Where to save the files.")] = Path(),
+    forecasts: Annotated[
+        bool, Option("--forecasts", help="Add the weather as it was forecast, from 2024 on.")
+    ] = False,
     refresh: Annotated[bool, Option("--refresh", help="Do not use what is cached.")] = False,
     as_json: o.Json = False,
 ) -> None:
@@ -108,7 +111,7 @@ def fetch(
     def report(text: str) -> None:
         terminal.console(stderr=True).print(text, soft_wrap=True)
 
-    done = fetch_year(FetchRequest(year, zone, lat, lon, source), out, refresh, report)
+    done = fetch_year(FetchRequest(year, zone, lat, lon, source, forecasts), out, refresh, report)
     command = shlex.join(done.command)
     terminal.print_messages([], done.notices, stderr=True)
     if as_json:

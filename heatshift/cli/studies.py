@@ -1,5 +1,6 @@
 """`heatshift forecast`, `sensitivity`, `sweep` and `study value`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -17,12 +18,19 @@ def forecast(
     start: o.Start = None,
     days: o.Days = None,
     settings: o.Settings = None,
+    archive: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write every hour's forecasts, to replay.")
+    ] = None,
     out: o.Out = None,
     as_json: o.Json = False,
 ) -> None:
     """Backtest the forecasters: each local day from the data before it."""
     chosen = o.scenario_from(locals())
-    reporting.report(lambda progress: heatshift.backtest(chosen, progress=progress), out, as_json)
+    reporting.report(
+        lambda progress: heatshift.backtest(chosen, progress=progress, archive=archive),
+        out,
+        as_json,
+    )
 
 
 def sensitivity(

@@ -9,10 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from building.time_windows import DAY_S
 from forecast.calendar_features import Location
 from forecast.series import HOUR_S, Series
 from heatshift.download import endpoints
+from heatshift.download.endpoints import EARLIER_DAYS
 from heatshift.download.http import Http, Request, ServiceError
 from heatshift.errors import HeatshiftError, NoDataError
 from heatshift.io.atomic_write import write_files
@@ -23,6 +26,7 @@ from heatshift.io.options import ReadOptions
 from heatshift.io.timestamps import utc_text
 from heatshift.io.units import price_unit
 from heatshift.io.weather import Weather, weather_of
+from heatshift.io.write_csv import archive_csv
 
 CACHE_FORMAT_VERSION = 1
 SETTLED_S = 7 * DAY_S
@@ -158,6 +162,38 @@ class Client:
         """Download Open-Meteo's last `past_days` and next `days`. This is never cached."""
         request = endpoints.weather_forecast(place, past_days, days)
         return weather_of([self._read(request, _WEATHER, None)], _WEATHER, place, (0, 0), notices)
+
+    def earlier_runs(self, place: Location, start_s: int, end_s: int) -> str:
+        """Download Open-Meteo's forecasts of a past period, as CSV for `data.forecasts`.
+
+        It tells only that a value was forecast so many days before, so that is its issue time.
+        """
+        request = endpoints.earlier_runs(place, start_s, min(end_s, int(self.clock())))
+        if (reply := self.http.get(request)).status != 200:
+            raise _refusal_error(request.service, reply.status, reply.body)
+        try:
+            hourly = json.loads(reply.body)["hourly"]
+            times_s = np.array(hourly["time"], dtype="M8[s]").astype(np.int64)
+            temp_c, ghi_w_m2 = (
+                np.array([hourly[f"{name}_previous_day{day}"] for day in EARLIER_DAYS], dtype=float)
+                for name in endpoints.EARLIER_RUNS.values()
+            )
+            # An irradiance is the mean of the hour before its time, and was issued with that time.
+            issue_s = np.tile((times_s - DAY_S * np.array(EARLIER_DAYS)[:, None]).ravel(), 2)
+            valid_s = np.concatenate([times_s - s for s in (0, HOUR_S) for _ in EARLIER_DAYS])
+            none = np.full(temp_c.size, np.nan)
+            columns = {"temp_c": np.append(temp_c, none), "ghi_w_m2": np.append(none, ghi_w_m2)}
+            is_kept = np.isfinite(np.fmax(*columns.values())) & (issue_s > 0)
+        except (ValueError, KeyError, TypeError):
+            raise ServiceError(
+                f"{request.service} sent no earlier runs; check the address set for it"
+            ) from None
+        if not is_kept.any():
+            raise NoDataError(
+                f"{request.service} has no earlier runs for that year; most begin in 2024"
+            )
+        kept = {name: values[is_kept] for name, values in columns.items()}
+        return archive_csv(issue_s[is_kept], valid_s[is_kept], kept)
 
     def _read(
         self, request: Request, options: ReadOptions, span_s: tuple[int, int] | None

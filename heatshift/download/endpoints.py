@@ -16,6 +16,8 @@ from heatshift.io.timestamps import iso_text
 
 TOKEN_VARIABLE = "ENTSOE_TOKEN"
 WEATHER_CREDIT = "Weather data by Open-Meteo.com, CC BY 4.0; free for non-commercial use."
+EARLIER_RUNS = {"temp_c": "temperature_2m", "ghi_w_m2": "shortwave_radiation"}
+EARLIER_DAYS = (1, 2)
 _VARIABLES = "temperature_2m,shortwave_radiation,wind_speed_10m"
 _ADDRESSES = {
     "ENERGY_CHARTS": "https://api.energy-charts.info/price",
@@ -23,6 +25,7 @@ _ADDRESSES = {
     "AWATTAR_AT": "https://api.awattar.at/v1/marketdata",
     "ENTSOE": "https://web-api.tp.entsoe.eu/api",
     "OPEN_METEO_ARCHIVE": "https://archive-api.open-meteo.com/v1/archive",
+    "OPEN_METEO_PREVIOUS_RUNS": "https://previous-runs-api.open-meteo.com/v1/forecast",
     "OPEN_METEO_FORECAST": "https://api.open-meteo.com/v1/forecast",
 }
 _OPENLY_LICENSED = (
@@ -118,6 +121,18 @@ def weather_forecast(place: Location, past_days: int, days: int) -> Request:
     """The request for Open-Meteo's last `past_days` and next `days`."""
     span = {"past_days": past_days, "forecast_days": days}
     return Request("Open-Meteo", _address("OPEN_METEO_FORECAST"), _weather_query(place) | span)
+
+
+def earlier_runs(place: Location, start_s: int, end_s: int) -> Request:
+    """The request for what Open-Meteo forecast one and two days before each hour."""
+    names = (f"{name}_previous_day{day}" for name in EARLIER_RUNS.values() for day in EARLIER_DAYS)
+    query = {
+        **_weather_query(place),
+        "hourly": ",".join(names),
+        "start_date": iso_text(start_s)[:10],
+        "end_date": iso_text(end_s)[:10],
+    }
+    return Request("Open-Meteo", _address("OPEN_METEO_PREVIOUS_RUNS"), query, timeout_s=120)
 
 
 def _weather_query(place: Location) -> dict[str, str | float]:

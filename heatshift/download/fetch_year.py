@@ -37,6 +37,8 @@ class FetchRequest:
         The place for the weather [°]. If both are None, no weather is downloaded.
     source
         The name of the price service.
+    forecasts
+        Whether to add the weather as it was forecast.
     """
 
     year: int
@@ -44,6 +46,7 @@ class FetchRequest:
     latitude_deg: float | None
     longitude_deg: float | None
     source: str
+    forecasts: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class FetchResult:
     Attributes
     ----------
     files
-        The paths, under the keys `prices` and `weather`.
+        The paths, under the keys `prices`, `weather` and `forecasts`.
     command
         The words of a command that simulates with these files.
     credits
@@ -113,6 +116,10 @@ def fetch_year(
             name,
             write_csv.weather_csv(client.weather(place, start_s, end_s, notices)),
         )
+        if request.forecasts:
+            notify("Fetching the forecasts of that weather.")
+            earlier = client.earlier_runs(place, start_s, end_s)
+            texts["forecasts"] = name.replace("weather", "forecasts"), earlier
         site |= {"latitude_deg": place.latitude_deg, "longitude_deg": place.longitude_deg}
         credits.append(WEATHER_CREDIT)
     else:
@@ -126,8 +133,9 @@ def fetch_year(
     if len(known := np.flatnonzero(np.isfinite(prices.per_kwh.values))) > 1:
         gap_h = (np.diff(known).max() - 1) * prices.per_kwh.step_s / 3600
         settings += [f"data.price_gap_h={gap_h:g}"] * bool(0 < gap_h <= MAX_PRICE_GAP_H)
+    settings += [f"data.forecasts={files['forecasts']}"] if request.forecasts else []
     options = [
-        *((f"--{kind}", str(path)) for kind, path in files.items()),
+        *((f"--{kind}", str(path)) for kind, path in files.items() if kind != "forecasts"),
         *(("--set", s) for s in settings),
     ]
     command = [
@@ -154,7 +162,7 @@ def _validated(request: FetchRequest) -> tuple[str, str, Location | None]:
     if not FIRST_YEAR <= request.year <= (this_year := datetime.now(UTC).year):
         raise HeatshiftError(f"--year {request.year}: give one from {FIRST_YEAR} to {this_year}")
     latitude_deg, longitude_deg = request.latitude_deg, request.longitude_deg
-    if latitude_deg is None and longitude_deg is None:
+    if latitude_deg is None and longitude_deg is None and not request.forecasts:
         return zone, source, None
     if (
         latitude_deg is None

@@ -8,10 +8,12 @@ from typing import Literal
 
 import numpy as np
 
+from forecast.archive import Archive
 from forecast.information_set import GroundTruth
 from forecast.series import HOUR_S, Series
 from heatshift.errors import HeatshiftError
 from heatshift.inputs import builtin_year
+from heatshift.inputs.forecast_archive import load_archive
 from heatshift.inputs.load_and_pv import Meters, load_meters
 from heatshift.inputs.period import TimeRange, choose_time_range
 from heatshift.inputs.tariff_data import load_tariff_data
@@ -60,6 +62,7 @@ class InputData:
     meters: Meters
     all_in: bool = False
     tariff_data: TariffData = field(default_factory=TariffData)
+    archive: Archive = field(default_factory=dict)
 
     def adjust_tariff(self, scenario: Scenario) -> Scenario:
         """Return the scenario with a tariff that adds no fees to prices which include them."""
@@ -104,10 +107,11 @@ def load_inputs(scenario: Scenario) -> InputData:
         meters.kw,
     )
     own = load_tariff_data(scenario, weather.temp_c, span, notices)
+    archive = load_archive(scenario, span, notices)
     if not tariff.needs_spot:
-        return InputData(truth, span, "tariff", tuple(notices), meters, False, own)
+        return InputData(truth, span, "tariff", tuple(notices), meters, False, own, archive)
     source: Literal["file", "synthetic"] = "file" if data.prices else "synthetic"
-    return InputData(truth, span, source, tuple(notices), meters, prices.all_in, own)
+    return InputData(truth, span, source, tuple(notices), meters, prices.all_in, own, archive)
 
 
 def load_plant_inputs(scenario: Scenario) -> tuple[Weather, Meters, int]:

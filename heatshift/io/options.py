@@ -15,6 +15,7 @@ Role = Literal[
     "source",
     "feed_in",
     "fuel",
+    "forecasts",
 ]
 _IN_THE_FILE = {
     "zone": "a file that has no other",

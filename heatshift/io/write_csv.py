@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from building.symbolic import Array
-from forecast.series import Series
+from forecast.series import Integers, Series
 from heatshift.io.files import Prices
 from heatshift.io.weather import Weather
 
@@ -43,3 +43,10 @@ def weather_csv(weather: Weather, with_sun: bool = True, typical: bool = False) 
     if weather.wind_m_s:
         columns["wind_m_s"] = weather.wind_m_s.values.round(2)
     return series_csv(weather.temp_c, columns, "typical_time" if typical else "time")
+
+
+def archive_csv(issue_s: Integers, valid_s: Integers, columns: Mapping[str, Array]) -> str:
+    """Format forecasts with their issue and valid times, without rounding."""
+    times = {"issue_time": issue_s, "valid_time": valid_s}
+    stamps = {n: np.datetime_as_string(s.astype("M8[s]"), timezone="UTC") for n, s in times.items()}
+    return pd.DataFrame({**stamps, **columns}).to_csv(index=False, lineterminator="\n")

@@ -29,8 +29,8 @@ def listed_sources(value: object, info: ValidationInfo) -> object:
         raise _no_data_source(value, role)
     sources: list[object] = []
     for entry in entries:
-        if isinstance(entry, _PANDAS) and info.field_name == "day_kinds":
-            raise ValueError("it takes only files; save the dates and their kinds as CSV")
+        if isinstance(entry, _PANDAS) and info.field_name in ("day_kinds", "forecasts"):
+            raise ValueError("it takes only files; save the table as CSV")
         if isinstance(entry, _PANDAS):
             sources.append(snapshot(entry, role))
         elif isinstance(entry, dict) and entry.keys() == PandasSnapshot.__dataclass_fields__.keys():

@@ -118,6 +118,9 @@ class Data(Parameters):
     hot_water: Files = Field((), description="Hot water drawn, in place of VDI 4655's.")
     feed_in: Files = Field((), description="Export prices, in place of the tariff's own.")
     fuel: Files = Field((), description="Prices of fuel with tax, in place of boiler.fuel_per_kwh.")
+    forecasts: Files = Field(
+        (), description="Forecasts to replay: tables by issue and valid time, or a service's state."
+    )
     day_kinds: Files = Field((), description="A table of dates and their kinds, such as red.")
     timezone: TimeZone | None = Field(
         None, description="The time zone of stamps that carry none. Unset: such files are refused."

@@ -178,6 +178,7 @@ def _other_cases(scenario: Scenario) -> list[_Case]:
             (not getattr(data, name), f"data.{name} is not given", f"data.{name}_*")
             for name in ("weather", "pv", "household", "hot_water", "feed_in", "fuel")
         ),
+        (scenario.forecast.foresight == "perfect", "foresight is perfect", "data.forecasts"),
         (not data.weather, "data.weather is not given", "data.ghi_column"),
         (not data.prices, "data.prices is not given", "data.column data.stamps"),
         (not scenario.learning.refit_days, "learning.refit_days is 0", "learning"),

@@ -41,6 +41,8 @@ _PLAN_ATTRIBUTES = {
     "surplus_kw": "surplus_kw",
     "sg_ready": "sg_ready",
     "devices_kw": "devices_kw",
+    "spot_per_kwh": "spot_per_kwh",
+    "ghi_w_m2": "ghi_w_m2",
 }
 """The attribute behind each key in the database and in status.json. The keys never change."""
 
@@ -74,6 +76,8 @@ class PlanRecord:
         The SG Ready states, or None if the plan has none.
     devices_kw
         The heat of each further source, by its section of the scenario [kW].
+    spot_per_kwh, ghi_w_m2
+        The forecast spot price, if the tariff has one, and the forecast irradiance.
     """
 
     times_s: list[int]
@@ -88,6 +92,8 @@ class PlanRecord:
     surplus_kw: list[float]
     sg_ready: list[str] | None
     devices_kw: dict[str, list[float]] = field(default_factory=dict)
+    spot_per_kwh: list[float] | None = None
+    ghi_w_m2: list[float] | None = None
 
     @classmethod
     def from_plan(
@@ -117,7 +123,7 @@ class PlanRecord:
         def power_kw(name: str) -> list[float]:
             return rounded(np.maximum(plan.series.get(name, np.zeros(len(horizon))), 0))
 
-        states = plan.series.get("state")
+        states, spot = plan.series.get("state"), ahead.spot_per_kwh
         return cls(
             times_s=[now_s, *ends_s.tolist()],
             zone_temp_c=rounded(np.append(zone_c, plan["zone_temp_c"])),
@@ -125,6 +131,8 @@ class PlanRecord:
             price_per_kwh=rounded(horizon.mean(ahead.price_per_kwh), 4),
             is_published=np.isfinite(horizon.mean(published)).tolist(),
             outdoor_temp_c=rounded(horizon.mean(ahead.outdoor_temp_c), 1),
+            spot_per_kwh=None if spot is None else rounded(horizon.mean(spot), 5),
+            ghi_w_m2=rounded(horizon.mean(ahead.ghi_w_m2), 0),
             heat_kw=power_kw("hp_heat_kw"),
             heater_kw=power_kw("heater_kw"),
             hot_water_kw=power_kw("hot_water_heat_kw"),

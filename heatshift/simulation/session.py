@@ -262,6 +262,7 @@ class Session:
             scenario.control.horizon_h,
             experiment.inputs.meters.priors,
             lambda own: ForecasterAdapter(own, custom) if custom else own,
+            experiment.inputs.archive,
         )
         adapts = scenario.learning.refit_days and isinstance(controller, RecedingHorizonController)
         ahead = HorizonDataBuilder(scenario, experiment.inputs.tariff_data)

@@ -23,7 +23,7 @@ from heatshift.scenario.model import Scenario
 from heatshift.simulation.session import Progress
 from heatshift.studies import arguments
 from heatshift.studies.arguments import checked, flag
-from heatshift.studies.backtest import run_backtest
+from heatshift.studies.backtest import own_archive, run_backtest
 from heatshift.studies.calls import (
     Folder,
     changed_keys,
@@ -199,6 +199,7 @@ def backtest(
     days: int | None = None,
     settings: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    archive: str | Path | None = None,
 ) -> StudyResult:
     """Forecast each local day from the data before it, as `heatshift forecast` does.
 
@@ -208,6 +209,8 @@ def backtest(
         As for `sweep`. Data before `start` is the forecasters' history.
     settings
         Changes to the scenario, as in ``{"forecast.price_model": "varma"}``.
+    archive
+        A CSV file to write every hour's forecasts to, in the form that `data.forecasts` takes.
 
     Returns
     -------
@@ -222,7 +225,12 @@ def backtest(
     HeatshiftError
         For anything that the caller can put right.
     """
-    return run_backtest(scenario_of(locals()), progress_of(progress))
+    chosen = scenario_of(locals())
+    result = run_backtest(chosen, progress_of(progress))
+    if archive is not None:
+        path = Path(checked("archive", archive, str, "a file's name")).expanduser()
+        write_files(path.parent, {path.name: own_archive(chosen)})
+    return result
 
 
 def identify(

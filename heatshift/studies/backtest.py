@@ -3,14 +3,19 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from forecast.archive import issue_hourly
 from forecast.backtest import accuracy, backtest
+from forecast.forecaster import ModelForecaster
 from forecast.models.varma import Diagnostics, diagnose
 from forecast.registry import make_models
+from forecast.series import HOUR_S
 from heatshift.blas import single_threaded_blas
 from heatshift.errors import HeatshiftError
 from heatshift.inputs.loading import load_inputs
+from heatshift.io.write_csv import archive_csv
 from heatshift.report import charts, wording
 from heatshift.report.study import Section, StudyResult
 from heatshift.report.wording import figure
@@ -207,3 +212,17 @@ def _diagnostics(diagnostics: Diagnostics) -> Section:
         [charts.lines(list(range(1, 49)), correlations, "Lag, h", "Autocorrelation")],
         detail=True,
     )
+
+
+def own_archive(scenario: Scenario) -> str:
+    """Return heatshift's own forecasts of each hour of the period, as CSV for `data.forecasts`."""
+    inputs, horizon_h = load_inputs(scenario), scenario.control.horizon_h
+    models = make_models(scenario.forecast, inputs.truth, scenario.forecast_error.seed)
+    forecaster = ModelForecaster(models.price, models.temperature, models.sun, horizon_h)
+    issues_s = np.arange(inputs.span.start_s, inputs.span.end_s, HOUR_S)
+    with single_threaded_blas():
+        values = issue_hourly(forecaster, inputs.truth, issues_s, horizon_h + 1)
+    valid_s = issues_s[:, None] // HOUR_S * HOUR_S + HOUR_S * np.arange(horizon_h + 1)
+    names = f"price_{scenario.tariff.currency.lower()}_kwh", "temp_c", "ghi_w_m2"
+    columns = dict(zip(names, values.reshape(-1, 3).T, strict=True))
+    return archive_csv(np.repeat(issues_s, horizon_h + 1), valid_s.ravel(), columns)

@@ -49,7 +49,9 @@ class RunJob:
             digest.update(series.values.tobytes())
         digest.update(repr((self.inputs.span, info.wind_m_s.shape, info.inputs.shape)).encode())
         digest.update(info.wind_m_s.tobytes() + info.inputs.tobytes())
-        digest.update(repr(self.inputs.tariff_data.day_kinds).encode())
+        digest.update(repr(tariff_data.day_kinds).encode())
+        for quantity, issued in self.inputs.archive.items():
+            digest.update(quantity.encode() + issued.keys.tobytes() + issued.values.tobytes())
         return digest.hexdigest()[:32]
 
     def baseline(self, strategy: Strategy = "curve") -> "RunJob":

@@ -37,6 +37,8 @@ _KEYS = {
     "temperature": ("temp_scale", "temp_size_k", "temp_bias_k"),
     "sun": ("sun_scale", "sun_size", "sun_bias"),
 }
+_REAL = ("scale", "own", "halved")
+"""The points that use the scenario's own forecasts."""
 
 
 Row = dict[str, Any]
@@ -127,10 +129,12 @@ def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> Stud
     make_job = JobMaker(scenario)
     perfect_job = make_job({"forecast.foresight": "perfect"})
     points = list(_points(grid, _typical(perfect_job), scenario.forecast_error.seed))
+    if perfect_job.inputs.archive:
+        points += _halved(grid, scenario.forecast_error.seed)
     jobs = [
         make_job(
             {
-                "forecast.foresight": "forecast" if point.varied in ("scale", "own") else "perfect",
+                "forecast.foresight": "forecast" if point.varied in _REAL else "perfect",
                 "forecast_error": errors,
             }
         )
@@ -220,6 +224,14 @@ def _points(grid: ErrorGrid, typical: dict[str, float], seed: int) -> Iterator[_
             yield _Point(kind, "persistence_h", hours, errors)
 
 
+def _halved(grid: ErrorGrid, seed: int) -> Iterator[_Point]:
+    """Each series' errors halved while the others stay, and the point to compare those with."""
+    if 1.0 not in grid.scales:
+        yield _Point("all", "scale", 1.0, [{"seed": seed}])
+    for kind in grid.kinds:
+        yield _Point(kind, "halved", 0.5, [{_KEYS[kind][0]: 0.5, "seed": seed}])
+
+
 def _row(
     point: _Point, results: list[dict[str, Any]], perfect: dict[str, Any], curve: dict[str, Any]
 ) -> dict[str, Any]:
@@ -258,6 +270,15 @@ def _verdict(rows: list[Row], perfect: Score, baseline: Score) -> list[str]:
         and f", and the real forecasts keep {unscaled['saving_share_pct']['mean']:.0f} % of that"
     )
     sentences = [f"{first}{kept or ''}."]
+    if unscaled and (halved := [row for row in rows if row["varied"] == "halved"]):
+        cost = unscaled["extra_cost"]["mean"]
+        worths = (
+            f"{money(cost - r['extra_cost']['mean'], currency)} for {r['kind']}" for r in halved
+        )
+        sentences.append(
+            f"With the archive, the errors cost {money(cost, currency)}. Halving one would be "
+            f"worth {', '.join(worths)}."
+        )
     own = sorted((r for r in rows if r["varied"] == "own"), key=lambda r: -r["extra_cost"]["mean"])
     if own and own[0]["extra_cost"]["low"] <= 0:
         sentences.append("No one kind of error costs this house clearly more than nothing.")
@@ -293,7 +314,7 @@ def _sections(rows: list[Row], perfect: Score, baseline: Score, limit_kh: float)
             if len(points) > 1
         ]
 
-    real = [row for row in rows if row["varied"] in ("scale", "own")]
+    real = [row for row in rows if row["varied"] in _REAL]
     parts = [
         Section(
             "The real forecaster's errors",
@@ -334,6 +355,7 @@ def _cells(row: Row, currency: str) -> list[str]:
         label = {
             "scale": f"all × {level:g}",
             "own": f"{kind} alone",
+            "halved": f"all, with the {kind} halved",
             "persistence_h": f"typical size, lasting {level:g} h",
         }[row["varied"]]
     return [

@@ -78,3 +78,31 @@ def test_a_missing_day_no_unit_and_a_new_licence_still_give_a_year_that_runs(ser
     command = shlex.split(done.stdout.splitlines()[-1])
     run = run_command(*command[1:], "--days=1", "--no-baseline", "--json", cwd=tmp_path)
     assert any("was filled, 24 h" in notice for notice in json.loads(run.stdout)["notices"])
+
+
+def earlier_runs(query):
+    times = pd.date_range(query["start_date"], f"{query['end_date']} 23:00", freq="h")
+    hourly = {"time": times.strftime("%Y-%m-%dT%H:%M").tolist()}
+    for name in query["hourly"].split(","):
+        is_sun = name.startswith("shortwave")
+        hourly[name] = [None, *(times.hour[1:] * is_sun + 10 * int(name[-1])).tolist()]
+    return 200, json.dumps({"hourly": hourly})
+
+
+def test_earlier_runs_become_an_archive_that_the_next_command_replays(server, tmp_path):
+    server.replies = {"ENERGY_CHARTS": [energy_charts], "OPEN_METEO_ARCHIVE": [open_meteo]}
+    server.replies["OPEN_METEO_PREVIOUS_RUNS"] = [earlier_runs]
+    done = run_command("fetch", "--lat=50", "--lon=8", "--year=2024", "--forecasts", cwd=tmp_path)
+    table = pd.read_csv(tmp_path / "forecasts_50_8_2024.csv")
+    noon = table[table["valid_time"] == "2024-03-05T12:00:00Z"].set_index("issue_time")
+    assert noon["temp_c"].dropna().to_dict() == {
+        "2024-03-04T12:00:00Z": 10,
+        "2024-03-03T12:00:00Z": 20,
+    }
+    assert noon["ghi_w_m2"].dropna().to_dict() == {
+        "2024-03-04T13:00:00Z": 23,
+        "2024-03-03T13:00:00Z": 33,
+    }
+    command = shlex.split(done.stdout.splitlines()[-1])
+    run = run_command(*command[1:], "--days=1", "--no-baseline", "--json", cwd=tmp_path)
+    assert "the temperature 12 hours ahead in 100%" in run.stdout + run.stderr
