@@ -51,6 +51,8 @@ def accuracy() -> None:
     for (name, _), pair in zip(MODELS, results, strict=True):
         row(f"`{name}`", *(cell for result in pair for cell in price_cells(result["price"])))
     row("`combined`, with inputs", *price_cells(informed), "", "", "")
+    served = [backtest(p, **{"forecast.weather_model": "service"})["price"] for p in (EARLY, LATE)]
+    row("`combined`, with the weather service", *(c for r in served for c in price_cells(r)))
     published = pd.read_csv(DATA / "benchmark_forecasts_de_2016_2017.csv", index_col=0)
     prices = pd.read_csv(inputs, index_col=0)["price_eur_mwh"]
     naive_mae = (prices - prices.shift(168))[published.index].abs().mean()

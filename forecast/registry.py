@@ -16,7 +16,13 @@ from forecast.models.price_regression import SCALING_WINDOWS, DayAheadModel
 from forecast.models.seasonal_varma import SeasonalVarma
 from forecast.models.temperature import TemperatureRegression
 from forecast.settings import ForecastErrorSettings, ForecastSettings
-from forecast.weather_service import ServiceSun, ServiceTemperature, SimulatedService
+from forecast.weather_service import (
+    ServiceSun,
+    ServiceTemperature,
+    SimulatedService,
+    WeatherInformed,
+    WeatherService,
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,9 @@ class Models:
     varma: SeasonalVarma
 
 
-def make_models(settings: ForecastSettings, truth: GroundTruth, seed: int) -> Models:
+def make_models(
+    settings: ForecastSettings, truth: GroundTruth, seed: int, issued: WeatherService | None = None
+) -> Models:
     """Build the models that the settings name.
 
     Parameters
@@ -42,11 +50,17 @@ def make_models(settings: ForecastSettings, truth: GroundTruth, seed: int) -> Mo
         The choice of models.
     truth, seed
         The true weather and the seed of its errors. Only the simulated weather service gets them.
+    issued
+        A real weather service, whose forecasts the price model is to use.
     """
     varma = SeasonalVarma(settings)
-    day_ahead = [DayAheadModel(window, settings.refit_days) for window in SCALING_WINDOWS]
+    day_ahead: list[SeriesModel] = [
+        DayAheadModel(window, settings.refit_days) for window in SCALING_WINDOWS
+    ]
     regression = TemperatureRegression(settings.refit_days)
     service = SimulatedService(truth, settings.service_error, seed)
+    if source := issued or (service if settings.weather_model == "service" else None):
+        day_ahead = [WeatherInformed(model, source) for model in day_ahead]
     prices: dict[str, SeriesModel] = {
         "combined": Ensemble(PRICE, [*day_ahead, varma.price]),
         "day-ahead": Ensemble(PRICE, day_ahead, "day-ahead"),

@@ -7,10 +7,14 @@ import numpy as np
 
 from forecast.forecaster import Forecast, Forecaster, QuantileSeries
 from forecast.information_set import GroundTruth, InformationSet
+from forecast.models.base import SeriesModel
 from forecast.models.irradiance import MAX_INDEX
 from forecast.noise import NORMAL_QUANTILES, autoregression, normals
 from forecast.series import Array, Series
 
+_DAY_H = 25
+_BEYOND_H = _DAY_H + _DAY_H // 2
+"""The price model forecasts whole days, and the wind's mean reaches further still [h]."""
 CORRECTION_FADES_H = 12.0
 """The time constant with which the correction by the local sensor decays [h]."""
 
@@ -44,6 +48,38 @@ class WeatherService(Protocol):
 
     def ghi_w_m2(self, info: InformationSet, hours: int) -> Array:
         """Forecast the hourly mean irradiance [W/m²], starting with the current hour."""
+
+    def wind_m_s(self, info: InformationSet, hours: int) -> Array:
+        """Forecast the wind speed on the hour [m/s], likewise. It is NaN where there is none."""
+
+
+@dataclass(frozen=True)
+class WeatherInformed:
+    """A price model that gets the weather as further inputs: as measured, and then as forecast.
+
+    The site's irradiance stands in for the market's PV. Its wind stands in for the wind power, as
+    a mean over a day, since fronts cross a bidding zone in about that time. Days for which the
+    forecast lacks either are forecast without inputs.
+    """
+
+    model: SeriesModel
+    service: WeatherService
+
+    @property
+    def name(self) -> str:
+        """The model's own name."""
+        return self.model.name
+
+    def predict(self, info: InformationSet, leads: int) -> Array | None:
+        """Forecast the next `leads` hourly prices [currency/kWh]."""
+        if info.inputs.size:  # the market's own forecasts say more
+            return self.model.predict(info, leads)
+        hours = max(len(info.price_per_kwh) - info.hour, 0) + leads + _BEYOND_H
+        columns = [np.append(info.ghi_w_m2, self.service.ghi_w_m2(info, hours))]
+        if info.wind_m_s.size:
+            wind_m_s = np.append(info.wind_m_s[:-1], self.service.wind_m_s(info, hours))
+            columns.append(np.convolve(wind_m_s, np.full(_DAY_H, 1 / _DAY_H), "same"))
+        return self.model.predict(replace(info, inputs=np.column_stack(columns)), leads)
 
 
 @dataclass(frozen=True)
@@ -127,6 +163,14 @@ Their stationary standard deviations are 0.12, 0.18 and 0.25.
 """
 
 
+WIND_ERRORS_M_S = {
+    "low": ErrorProcess(0.0, 0.6, 0.85, 0.45, 0.0),
+    "medium": ErrorProcess(0.0, 0.9, 0.85, 0.7, 0.0),
+    "high": ErrorProcess(0.0, 1.2, 0.85, 0.95, 0.0),
+}
+"""Errors of the wind speed [m/s], also our choice. They settle at 0.9, 1.3 and 1.8."""
+
+
 @dataclass(frozen=True)
 class SimulatedService:
     """A simulated `WeatherService`: the truth plus an error that grows with the lead time.
@@ -156,6 +200,12 @@ class SimulatedService:
         true = self.truth.in_hindsight.ghi_w_m2.take(rows, mode="clip")
         error = SUN_ERRORS[self.level].draw(self.seed, 12, info.now_s, hours)
         return possible_ghi_w_m2(true, error, info.calendar.clear_ghi_w_m2[rows])
+
+    def wind_m_s(self, info: InformationSet, hours: int) -> Array:
+        """Forecast the wind speed on the hour [m/s], starting with the current hour."""
+        true = self.truth.in_hindsight.wind_m_s.take(info.hour + np.arange(hours), mode="clip")
+        error = WIND_ERRORS_M_S[self.level].draw(self.seed, 14, info.now_s, hours)
+        return np.maximum(true + error, 0)
 
 
 @dataclass(frozen=True)

@@ -37,3 +37,12 @@ def backtested(table, first_day, inputs=None, **settings):
     truth = record_of(table, inputs=inputs)
     models = make_models(ForecastSettings(**settings), truth, 0)
     return backtest(truth, models, START_S + first_day * 86_400, truth.temp_c.end_s)
+
+
+def sunny_days_are_cheap(table):
+    """Give each day a sun of its own, which lowers the prices while it shines."""
+    noon = np.maximum(np.cos(2 * np.pi * (table.index.hour - 11) / 24), 0)
+    ghi_w_m2 = 600 * noon * np.repeat(np.random.default_rng(1).random(len(table) // 24), 24)
+    return table.assign(
+        ghi_w_m2=ghi_w_m2, price_eur_mwh=table["price_eur_mwh"] / 5 + 300 - ghi_w_m2 / 2
+    )

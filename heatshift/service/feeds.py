@@ -222,5 +222,7 @@ class WeatherFeed:
         if not len(times_s := np.arange(first_s, min(end_s, weather.temp_c.end_s), HOUR_S)):
             return False
         ghi_w_m2 = weather.ghi_w_m2.means(first_s, HOUR_S, len(times_s))
+        if weather.wind_m_s:
+            self._history.put("issued_wind_m_s", times_s, weather.wind_m_s.held(times_s))
         is_new = self._history.put("issued_temp_c", times_s, weather.temp_c.held(times_s))
         return self._history.put("issued_ghi_w_m2", times_s, ghi_w_m2) or is_new

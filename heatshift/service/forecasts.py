@@ -12,7 +12,7 @@ from building.symbolic import Array
 from building.time_windows import DAY_S, TimeGrid
 from forecast.calendar_features import CalendarFeatures
 from forecast.forecaster import Forecast, Forecaster, ModelForecaster, QuantileSeries
-from forecast.information_set import GroundTruth
+from forecast.information_set import GroundTruth, InformationSet
 from forecast.load_and_pv import LoadAndPvForecaster, Priors
 from forecast.models.irradiance import USUAL_INDEX
 from forecast.registry import make_models
@@ -27,6 +27,7 @@ EXTRA_HORIZON_H = 12
 """A forecast reaches this far beyond the horizon, so that it can be used while the next is made."""
 _WEEK_S = 7 * DAY_S
 _MIN_HISTORY_S = 2 * DAY_S
+_MIN_WIND_SHARE = 0.9
 _CALENDAR_AHEAD_S = 16 * DAY_S
 _ASSUMED_PER_KWH = {False: 0.1, True: 0.3}
 """The spot (False) and all-in (True) price if none is known. Plans then maximise efficiency."""
@@ -57,6 +58,25 @@ class IssuedForecast:
 
     start_s: int
     forecast: Forecast
+
+
+@dataclass(frozen=True)
+class _IssuedWeather:
+    """The weather service's latest forecast, as a `WeatherService`."""
+
+    history: History
+
+    def _from_now(self, name: str, info: InformationSet, hours: int) -> Array:
+        return self.history.get(name, info.start_s + HOUR_S * (info.hour + np.arange(hours)))
+
+    def temp_c(self, info: InformationSet, hours: int) -> Array:
+        return self._from_now("issued_temp_c", info, hours)
+
+    def ghi_w_m2(self, info: InformationSet, hours: int) -> Array:
+        return self._from_now("issued_ghi_w_m2", info, hours)
+
+    def wind_m_s(self, info: InformationSet, hours: int) -> Array:
+        return self._from_now("issued_wind_m_s", info, hours)
 
 
 class CachedForecaster:
@@ -140,7 +160,7 @@ class ForecastWorker:
         changes |= {} if fitting else {"weather_model": "persistence", "price_model": "persistence"}
         self._settings = scenario.forecast.model_copy(update=changes)
         self._cached_features: tuple[int, CalendarFeatures, Priors] | None = None
-        self._cached_models: tuple[int, int, Array, ModelForecaster] | None = None
+        self._cached_models: tuple[int, int, Array, bool, ModelForecaster] | None = None
 
     def __call__(self, now_s: int) -> IssuedForecast:
         """Forecast from the current step to `EXTRA_HORIZON_H` beyond the horizon."""
@@ -165,17 +185,19 @@ class ForecastWorker:
 
     def _forecaster(self, truth: GroundTruth, now_s: int, prices: Array) -> ModelForecaster:
         start_s, forecaster = truth.in_hindsight.start_s, None
+        has_wind = bool(truth.in_hindsight.wind_m_s.size)
         if self._cached_models:
-            first_s, then_s, earlier, cached = self._cached_models
+            first_s, then_s, earlier, had_wind, cached = self._cached_models
             is_grown = then_s <= now_s and np.array_equal(earlier, prices[: len(earlier)])
-            forecaster = cached if first_s == start_s and is_grown else None
+            is_same = first_s == start_s and had_wind == has_wind
+            forecaster = cached if is_same and is_grown else None
         if forecaster is None:
             self._cached_models = None  # or both would be in memory at once
-            models = make_models(self._settings, truth, 0)
+            models = make_models(self._settings, truth, 0, _IssuedWeather(self._history))
             # If prices are missing, the known ones may end up to a day before now.
             hours = self._scenario.control.horizon_h + EXTRA_HORIZON_H + 24
             forecaster = ModelForecaster(models.price, models.temperature, models.sun, hours)
-        self._cached_models = start_s, now_s, prices, forecaster
+        self._cached_models = start_s, now_s, prices, has_wind, forecaster
         return forecaster
 
     def _truth_from_history(self, now_s: int) -> tuple[GroundTruth, Priors]:
@@ -196,12 +218,17 @@ class ForecastWorker:
         ghi_w_m2 = history.get("issued_ghi_w_m2", times_s[skipped:])
         usual_w_m2 = USUAL_INDEX * features.clear_ghi_w_m2[: len(ghi_w_m2)]
         prices = fill_gaps(prices, QUARTER_S, _ASSUMED_PER_KWH[history.prices_are_all_in])
+        wind_m_s = history.get("issued_wind_m_s", times_s[skipped:])
+        has_wind = np.isfinite(wind_m_s).mean() > _MIN_WIND_SHARE
         return GroundTruth(
             Series(start_s, QUARTER_S, prices[4 * skipped :]),
             Series(start_s, HOUR_S, fill_gaps(temp_c, HOUR_S, 0.0)[skipped:]),
             Series(start_s, HOUR_S, np.where(np.isnan(ghi_w_m2), usual_w_m2, ghi_w_m2)),
             scenario.site.place,
             publication,
+            wind_m_s=Series(start_s, HOUR_S, fill_gaps(wind_m_s, HOUR_S, 0.0))
+            if has_wind
+            else None,
             meters=self._meters(priors, max(start_s, hour_s - load_and_pv.HISTORY_S), now_s),
             calendar=features,
         ), priors

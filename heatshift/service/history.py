@@ -31,6 +31,7 @@ _OwnSeries = Literal[
     "all_in_per_kwh",
     "issued_temp_c",
     "issued_ghi_w_m2",
+    "issued_wind_m_s",
     "outdoor_temp_c",
     "zone_temp_c",
     "predicted_zone_temp_c",

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from forecast import ForecastSettings
+from forecast.backtest import accuracy
 from forecast.information_set import PublicationSchedule
 from forecast.registry import make_forecaster
 from forecast.settings import ForecastErrorSettings
 
-from forecasting import forecast_at, rows
+from forecasting import backtested, forecast_at, rows, sunny_days_are_cheap
 from support import BERLIN, START_S, record_of, winter
 
 
@@ -101,3 +102,13 @@ def test_quantiles_widen_with_the_lead_and_published_prices_have_none():
     spot_width, temp_width, _ = rows(forecast)[..., 2] - rows(forecast)[..., 1]
     assert spot_width[:18].max() == 0 < spot_width[18:].min()
     assert 0 < 3 * temp_width[0] < temp_width[-1]
+
+
+def test_with_a_weather_service_the_price_model_foresees_what_the_sun_does_to_prices():
+    table = sunny_days_are_cheap(winter(100))
+    settings = {"price_model": "day-ahead", "service_error": "low"}
+    errors = [
+        accuracy(backtested(table, 80, **settings, weather_model=name)["price"]).mae
+        for name in ("service", "persistence")
+    ]
+    assert errors[0] < 0.7 * errors[1]

@@ -15,7 +15,8 @@ from forecast.registry import make_models
 from heatshift import HeatshiftError
 from heatshift.service.forecasts import ForecastWorker
 
-from support import START_S, TOKEN, eventually, record_of, winter, write_files
+from forecasting import sunny_days_are_cheap
+from support import START_S, TOKEN, eventually, record_of, winter, write_csv, write_files
 
 HOUR_S, DAY_S = 3600, 86_400
 
@@ -232,3 +233,17 @@ def test_the_markets_day_goes_by_central_european_time(make, server, clock, time
         1,
         [],
     )
+
+
+def test_tomorrows_price_is_forecast_with_tomorrows_weather(make, clock, tmp_path):
+    table, noons = sunny_days_are_cheap(winter(85)).assign(wind_m_s=3.0), []
+    for ghi_w_m2 in (0, 500):
+        table.loc[table.index[81 * 24 + 8 : 81 * 24 + 15], "ghi_w_m2"] = ghi_w_m2
+        clock.now_s = table.index[80 * 24 + 11].timestamp() + ghi_w_m2
+        files = write_files(table, tmp_path / f"files{ghi_w_m2}")
+        write_csv(table.drop(columns="price_eur_mwh"), files["weather"])
+        rig = make({"run.start": "2023-03-23T00:00Z"}, state=f"s{ghi_w_m2}", files=files).start()
+        rig.run()
+        noons.append(rig.status["plan"]["spot_per_kwh"][-1])
+        assert rig.column("SELECT DISTINCT value FROM series WHERE name = 'issued_wind_m_s'") == [3]
+    assert noons[1] < noons[0] - 0.1
