@@ -58,6 +58,16 @@ class Boiler(Device):
     scores: ClassVar = {"boiler_kwh": Total("of which from the boiler")}
     lines: ClassVar = (Line("boiler_kwh", "Boiler, kW"),)
 
+    @property
+    def heat_kw(self) -> float:
+        """Its most heat [kW]."""
+        return self.power_kw
+
+    @property
+    def heats_hot_water(self) -> bool:
+        """Whether it can heat the hot water."""
+        return self.hot_water
+
     def offered_orders(self) -> tuple[str, ...]:
         """Return its orders. Only one that can run beside the heat pump takes a power."""
         idle = {"boiler_for_hot_water": not self.hot_water, "boiler_kw": not self.parallel}

@@ -160,6 +160,16 @@ class Device(Parameters):
         """Whether it can feed the grid, so that plans need the price of export."""
         return False
 
+    @property
+    def heat_kw(self) -> float:
+        """The most heat that it can give the house [kW]."""
+        return 0.0
+
+    @property
+    def heats_hot_water(self) -> bool:
+        """Whether it can heat the hot water, at the cost `heat_per_kwh`."""
+        return False
+
     def offered_orders(self) -> tuple[str, ...]:
         """Return those of `orders` that it takes."""
         return tuple(self.orders)

@@ -10,7 +10,7 @@ from building.time_windows import DAY_S, TimeGrid
 from forecast.series import HOUR_S, Series
 from heatshift.errors import HeatshiftError
 from heatshift.inputs.period import TimeRange
-from heatshift.io.files import read_prices
+from heatshift.io.files import read_price_changes, read_prices
 from heatshift.io.format_detection import texts_in
 from heatshift.io.options import ReadOptions, Role
 from heatshift.io.table import tables_in
@@ -18,9 +18,6 @@ from heatshift.io.text import read_bytes
 from heatshift.io.timestamps import TimestampParser, looks_like_a_time, read_stamps, utc_text
 from heatshift.scenario.model import Scenario
 from heatshift.tariff.schedule import TariffData
-
-_FUEL_GAP_H = 100.0
-"""A market's prices of fuel lack weekends and holidays [h]."""
 
 
 def read_tariff_data(scenario: Scenario, notices: list[str]) -> TariffData:
@@ -43,7 +40,7 @@ def _read_prices(scenario: Scenario, role: Role, notices: list[str]) -> Series |
         return None
     options = replace(scenario.reading(role), role="price", prefix=f"{role}_")
     if role == "fuel":
-        options = replace(options, price_gap_h=_FUEL_GAP_H)
+        return read_price_changes(paths, options, notices)
     return read_prices(paths, options, notices).per_kwh
 
 
@@ -59,7 +56,8 @@ def load_tariff_data(
     """
     found, tariff = read_tariff_data(scenario, notices), scenario.tariff
     for key, series in (("feed_in", found.feed_in_per_kwh), ("fuel", found.fuel_per_kwh)):
-        if series and not (series.start_s <= span.start_s and span.end_s <= series.end_s):
+        lasts = series and (key == "fuel" or span.end_s <= series.end_s)  # a last price holds on
+        if series and not (series.start_s <= span.start_s and lasts):
             raise HeatshiftError(
                 f"data.{key} covers {utc_text(series.start_s)} to {utc_text(series.end_s)}, and "
                 f"the run {utc_text(span.start_s)} to {utc_text(span.end_s)}; add prices, or set "

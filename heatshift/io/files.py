@@ -5,12 +5,12 @@ Every function appends what it assumed or filled to its argument `notices`, and 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from forecast.calendar_features import Location
-from forecast.series import Series
+from forecast.series import HOUR_S, Series
 from heatshift.errors import HeatshiftError
 from heatshift.io.format_detection import read_file
 from heatshift.io.intervals import converted, merge_intervals
@@ -35,6 +35,32 @@ class Prices:
 def read_prices(paths: Sequence[DataSource], options: ReadOptions, notices: list[str]) -> Prices:
     """Read price files and join them into one series."""
     return prices_of(read_all(paths, options, ("price",), notices), options, notices)
+
+
+def read_price_changes(
+    paths: Sequence[DataSource], options: ReadOptions, notices: list[str]
+) -> Series:
+    """Read prices that each hold until the next, however rare [currency/kWh].
+
+    The series ends an hour after the last.
+    """
+    files = sorted(
+        read_all(paths, options, ("price",), notices), key=lambda f: f.columns["price"].times_s[0]
+    )
+    starts_s = [int(file.columns["price"].times_s[0]) for file in files]
+    for number, next_s in enumerate([*starts_s[1:], 0]):
+        file, column = files[number], files[number].columns["price"]
+        end_s = max(next_s, column.times_s[-1] + HOUR_S)
+        closed = replace(
+            column,
+            times_s=np.append(column.times_s, end_s),
+            values=np.append(column.values, column.values[-1]),
+            lines=np.append(column.lines, column.lines[-1]),
+            lengths_s=None,
+        )
+        layout = replace(file.layout, irregular=True)
+        files[number] = replace(file, layout=layout, columns={"price": closed})
+    return prices_of(files, options, notices).per_kwh
 
 
 def prices_of(files: Sequence[Readings], options: ReadOptions, notices: list[str]) -> Prices:

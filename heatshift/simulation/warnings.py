@@ -28,12 +28,19 @@ def sizing_warnings(experiment: Experiment) -> list[str]:
     pump_kw = home.heat_pump.full_load_kw(source_c, min(tank_c, home.tank.max_temp_c))
     heater_kw = home.heater.power_kw * home.heater.efficiency
     warnings = []
-    if cold_h := (1 - np.mean(home.heat_pump.can_run(truth.source_c))) * experiment.span.hours:
+    cold_h = (1 - np.mean(home.heat_pump.can_run(truth.source_c))) * experiment.span.hours
+    if other_kw := sum(device.heat_kw for device in home.devices.values()):
+        all_kw = other_kw + heater_kw + pump_kw * home.heat_pump.can_run(source_c)
+        warnings += [
+            f"The coldest day ({outdoor_c:.0f} °C) needs {needed_kw:.1f} kW, and all sources "
+            f"together give only {all_kw:.1f} kW. Check their sizes and house.heat_loss_kw_k."
+        ] * bool(needed_kw > all_kw)
+    elif cold_h:
         warnings.append(
             f"The source is below heat_pump.min_source_c for {cold_h:,.0f} hours, in which the "
             f"compressor stops and {'the element' if heater_kw else 'nothing'} heats the house."
         )
-    if needed_kw > pump_kw:
+    if needed_kw > pump_kw and not other_kw:
         rest = (
             "makes up the rest" if pump_kw + heater_kw >= needed_kw else "cannot make up the rest"
         )

@@ -11,6 +11,9 @@ from building.hot_water import HotWater
 from building.onboard_control import OnboardControl
 from building.signals import FieldLimits
 from heatshift import HeatshiftError, load_scenario, simulate
+from heatshift.inputs.loading import load_inputs
+from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.warnings import sizing_warnings
 from mpc import ControlSettings
 from mpc.strategies.receding_horizon import RecedingHorizonController
 from plant_link import PlantError
@@ -173,7 +176,7 @@ def test_the_bill_has_the_fuel_at_each_days_price_and_the_report_both_sides(file
     run.save(tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert all(w in page for w in ("CO₂ of the heating", "Fuel bill", "boiler takes over below"))
-    fuel.write_text("".join(fuel.read_text().splitlines(keepends=True)[:3]))
+    fuel.write_text("time,Gas ct/kWh\n2023-01-03T00:00Z,9\n")
     with pytest.raises(HeatshiftError, match=r"data\.fuel covers"):
         simulate(**files, start=START, days=3, settings=settings)
 
@@ -185,3 +188,19 @@ def test_keys_without_a_boiler_and_a_price_in_cents_are_named(files):
     scenario = load_scenario(None, WITH_BOILER | {"boiler.fuel_per_kwh": 11})
     run = simulate(scenario, **files, days=1, baseline=False)
     assert any("write 0.11" in warning for warning in run.warnings)
+
+
+def test_a_price_of_fuel_holds_until_the_next_however_rare(files, tmp_path):
+    (old := tmp_path / "old.csv").write_text("date;EUR/kWh\n15.03.2021;0,06\n01.10.2022;0,15\n")
+    (new := tmp_path / "new.csv").write_text("date,Gas price (ct/kWh)\n2023-01-04,12\n")
+    data = files | {"fuel": [new, old], "timezone": "UTC"}
+    truth = Experiment(s := load_scenario(None, WITH_BOILER | {"data": data}), load_inputs(s)).truth
+    assert truth.fuel_per_kwh[[0, 47, 48, -1]] == pytest.approx([0.15, 0.15, 0.12, 0.12])
+
+
+@pytest.mark.parametrize(("power_kw", "warns"), [(12, False), (1, True)])
+def test_the_heating_is_called_too_small_only_if_the_boiler_is_too(files, power_kw, warns):
+    settings = {"boiler.power_kw": power_kw, "heat_pump.min_source_c": 10, "heater.power_kw": 0}
+    scenario = load_scenario(None, settings | {"data": files})
+    warnings = sizing_warnings(Experiment(scenario, load_inputs(scenario)))
+    assert ["only 1.0 kW" in warning for warning in warnings] == [True] * warns

@@ -178,8 +178,9 @@ class Control(DeviceControl):
         source_c = float(ahead.source_c.mean())
         per_heat = home.heat_pump.input_above_standby(source_c, sink_c, min_load=1.0)
         cost = float(per_heat * np.sort(prices)[len(prices) // 4])
-        others = (device.heat_per_kwh(ahead.fuel_per_kwh) for device in home.devices.values())
-        return max(min([cost, *(np.min(other) for other in others if other is not None)]), 0.0)
+        sources = (device for device in home.devices.values() if device.heats_hot_water)
+        others = (float(np.min(device.heat_per_kwh(ahead.fuel_per_kwh))) for device in sources)
+        return max(min([cost, *others]), 0.0)
 
     def compressor_share(self, plan: Plan, step: int) -> float:
         """Return the share of a step that a charge which starts in it takes."""
