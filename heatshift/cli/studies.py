@@ -53,6 +53,7 @@ def sensitivity(
     ] = "2",
     scales: Annotated[str, reporting.listing("Factors on the real errors.")] = "0,0.5,1,1.5,2",
     seeds: Annotated[int, Option(metavar="N", help="Draws of each added error.")] = 3,
+    homes: Annotated[int, Option(metavar="N", help="Drawn homes, in place of your house.")] = 0,
     jobs: reporting.Jobs = None,
     scheduler: reporting.Scheduler = None,
     out: o.Out = None,
@@ -68,6 +69,7 @@ def sensitivity(
         persistence_h=reporting.numbers("--persistence", persistence),
         scales=reporting.numbers("--scales", scales),
         seeds=seeds,
+        homes=homes,
     )
 
 

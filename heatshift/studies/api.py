@@ -35,6 +35,8 @@ from heatshift.studies.calls import (
     scenario_of,
     study_scenario_of,
 )
+from heatshift.studies.population.api import MAX_HOMES
+from heatshift.studies.population.sensitivity import run_over_homes
 from heatshift.studies.sensitivity import ErrorGrid, run_sensitivity
 from heatshift.studies.sweep import combinations_of, run_sweep
 from heatshift.studies.value.design import Choices
@@ -127,6 +129,7 @@ def sensitivity(
     persistence_h: Iterable[float] = ErrorGrid.persistences_h,
     scales: Iterable[float] = ErrorGrid.scales,
     seeds: int = ErrorGrid.seeds,
+    homes: int = 0,
     prices: TimeSeriesSource = None,
     weather: TimeSeriesSource = None,
     inputs: TimeSeriesSource = None,
@@ -158,6 +161,9 @@ def sensitivity(
         Factors on all of the real forecaster's errors.
     seeds
         The number of draws of each synthetic error, from 1 to 100.
+    homes
+        With a number, the study runs on so many homes of `population`, in place of the scenario's
+        house. The `table` then has a column `home`.
     days
         The length of each run [d]. By default 90, or all of the data if there is less.
     scenario, prices, weather, inputs, start, plant_model, step_minutes, settings
@@ -186,6 +192,11 @@ def sensitivity(
         arguments.numbers("scales", scales),
         checked("seeds", seeds, int, "a whole number from 1 to 100"),
     )
+    expected = f"a whole number from 0 to {MAX_HOMES}"
+    if not 0 <= (count := checked("homes", homes, int, expected)) <= MAX_HOMES:
+        raise arguments.invalid("homes", homes, expected)
+    if count:
+        return run_study(lambda runner: run_over_homes(chosen, grid, count, runner), given)
     return run_study(lambda runner: run_sensitivity(chosen, grid, runner), given)
 
 

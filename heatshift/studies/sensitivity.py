@@ -119,7 +119,7 @@ def bootstrap_total(daily: Array) -> ConfidenceInterval:
 
 def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> StudyResult:
     """Run every point of the grid, perfect foresight and the tuned heating curve, and compare."""
-    _check(scenario, grid)
+    check_study(scenario, grid)
     scenario = load_scenario(scenario, {"forecast_error": {"seed": scenario.forecast_error.seed}})
     perfect_job = JobMaker(scenario)({"forecast.foresight": "perfect"})
     notices = list(perfect_job.inputs.notices)
@@ -184,7 +184,8 @@ def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> Stud
     )
 
 
-def _check(scenario: Scenario, grid: ErrorGrid) -> None:
+def check_study(scenario: Scenario, grid: ErrorGrid) -> None:
+    """Raise `HeatshiftError` if the study cannot be made of this scenario and grid."""
     if unknown := set(grid.kinds) - set(KINDS):
         raise HeatshiftError(f"--kind {unknown.pop()} is not known; choose {', '.join(KINDS)}")
     if not 1 <= grid.seeds <= 100:
@@ -348,19 +349,22 @@ def _cells(row: Row, currency: str) -> list[str]:
         mean, low, high = (f"{round(v, decimals) + 0:,.{decimals}f}" for v in row[name].values())
         return f"{mean} ({low} to {high})"
 
-    kind, level = row["kind"], row["level"]
-    if row["varied"] in ("size", "bias"):
-        label = f"{row['varied']} {level:g} {_unit(kind, currency)}"
-    else:
-        label = {
-            "scale": f"all × {level:g}",
-            "own": f"{kind} alone",
-            "halved": f"all, with the {kind} halved",
-            "persistence_h": f"typical size, lasting {level:g} h",
-        }[row["varied"]]
     return [
-        label,
+        point_label(row, currency),
         interval("net_cost", 2),
         interval("saving_share_pct", 0),
         interval("too_cold_kh", 1),
     ]
+
+
+def point_label(row: Row, currency: str) -> str:
+    """Name a point by its `kind`, what is `varied` and its `level`."""
+    kind, level = row["kind"], row["level"]
+    if row["varied"] in ("size", "bias"):
+        return f"{row['varied']} {level:g} {_unit(kind, currency)}"
+    return {
+        "scale": f"all × {level:g}",
+        "own": f"{kind} alone",
+        "halved": f"all, with the {kind} halved",
+        "persistence_h": f"typical size, lasting {level:g} h",
+    }[row["varied"]]

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from heatshift import sensitivity
+from heatshift.studies.population.homes import draw_home
 from heatshift.studies.sensitivity import bootstrap_total
 
 from study_support import plot_count
@@ -77,3 +78,13 @@ def test_no_error_costs_nothing_and_a_large_one_costs_money(tmp_path):
     assert result.to_dict() == summary
     assert result.table["extra_cost_mean"][3] == large["extra_cost"]["mean"]
     assert len(result.figures) == 4
+
+
+def test_over_drawn_homes_each_row_is_that_homes_own_study(files):
+    grid = dict.fromkeys(("kinds", "sizes", "biases", "persistence_h"), ())
+    options = {**files, **grid, "scales": [1], "days": 1, "jobs": 1}
+    result = sensitivity(homes=2, **options)
+    alone = sensitivity(draw_home(2, "reporting").scenario, **options)
+    assert result.table["home"].tolist() == [1, 2]
+    assert result.table["net_cost_mean"][1] == alone.table["net_cost_mean"][0]
+    assert f"{result.table['extra_cost_mean'].mean() + 0:.2f} €".lstrip("-") in result.verdict[1]
