@@ -20,6 +20,8 @@ Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 
 DAY_S = 86_400
+BLOCK_S = 370 * DAY_S
+"""Series by tick are worked out for this long at a time, so that memory does not grow [s]."""
 TICK_S = 300
 """The resolution of every schedule, and the time step of the simulated plant [s]."""
 TICK_H = TICK_S / 3600
@@ -93,6 +95,11 @@ class TimeGrid:
         """Return the local time [s] at which each instant's month begins (offset 0) or ends (1)."""
         months = (self.month + offset).astype("datetime64[M]")
         return months.astype("datetime64[s]").astype(np.int64)
+
+
+def blocks_s(start_s: int, end_s: int) -> list[tuple[int, int]]:
+    """Split a period into parts of at most `BLOCK_S`, as pairs of a start and an end."""
+    return [(first_s, min(first_s + BLOCK_S, end_s)) for first_s in range(start_s, end_s, BLOCK_S)]
 
 
 def weekday(day: Integers) -> Integers:

@@ -1,5 +1,6 @@
 """The plant's exogenous inputs: weather, occupants, schedules and sensor noise."""
 
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -8,11 +9,12 @@ from building import House
 from building.grid_limits import NO_LIMIT_KW
 from building.schedules import Schedules
 from building.symbolic import Array
-from building.time_windows import DAY_S, TICK_S, Integers, forward_max
+from building.time_windows import BLOCK_S, DAY_S, TICK_S, Integers, forward_max
 from plant_sim.onboard_control import ExternalSignals
 from plant_sim.settings import PlantSpec, PowerProfile
 
 TICKS_PER_DAY = DAY_S // TICK_S
+_BLOCK_ROWS, _LOOK_BACK_ROWS = BLOCK_S // TICK_S, 2 * TICKS_PER_DAY
 NOISY_SENSORS = ("zone_temp_c", "tank_temp_c", "outdoor_temp_c")
 SENSOR_DECIMALS = 1
 METER_DECIMALS = 2
@@ -43,18 +45,51 @@ class Disturbances:
     ----------
     first_tick
         The number of the first tick, counted from 1970.
-    series
-        An array for each name in `plant_sim.dynamics.DISTURBANCES`.
     """
 
     def __init__(self, spec: PlantSpec, house: House):
         weather, self._detailed = spec.weather, spec.settings.model == "detailed"
-        self.first_tick = spec.start_s // TICK_S
-        ticks = np.arange(self.first_tick, weather.end_s // TICK_S + 1)
+        self._spec, self._house, self.first_tick = spec, house, spec.start_s // TICK_S
+        self._rows = weather.end_s // TICK_S + 1 - self.first_tick
         stamps_s = weather.start_s + weather.step_s * np.arange(len(weather.temp_c))
         self._readings = (stamps_s.astype(float), np.array(weather.temp_c))
+        self._last: tuple[int, dict[str, Array]] = -1, {}
+        self._meters_kwh = {}
+        for name in ("pv", "household"):
+            if name in spec.profiles:
+                kw = _held_kw(
+                    spec.profiles[name], TICK_S * (self.first_tick + np.arange(self._rows))
+                )
+                self._meters_kwh[f"{name}_meter_kwh"] = np.append(0, np.cumsum(kw) * TICK_S / 3600)
+
+    def between(self, first: int, end: int) -> dict[str, Array]:
+        """Return the rows from `first` up to `end` of each of `plant_sim.dynamics.DISTURBANCES`."""
+        number, offset = divmod(first, _BLOCK_ROWS)
+        if number != self._last[0]:
+            self._last = -1, {}  # or two would be in memory at once
+            self._last = number, self._block(number)
+        block, rest = self._last[1], (number + 1) * _BLOCK_ROWS
+        rows = {name: values[offset : offset + end - first] for name, values in block.items()}
+        if end <= rest:
+            return rows
+        return {n: np.concatenate([rows[n], more]) for n, more in self.between(rest, end).items()}
+
+    def at(self, name: str, time_s: int) -> Any:
+        """Return one of them in the tick that contains a time [UTC seconds]."""
+        number, offset = divmod(row := self.row(time_s), _BLOCK_ROWS)
+        if number != self._last[0]:
+            self.between(row, row + 1)
+        return self._last[1][name][offset]
+
+    def _block(self, number: int) -> dict[str, Array]:
+        """Work out one block, from early enough for what looks back."""
+        spec, house, weather = self._spec, self._house, self._spec.weather
+        first, lead = number * _BLOCK_ROWS, _LOOK_BACK_ROWS * bool(number)
+        ticks = self.first_tick + np.arange(first - lead, min(first + _BLOCK_ROWS, self._rows))
         outdoor_c = np.interp((ticks + 0.5) * TICK_S, *self._readings)
-        row = np.minimum((ticks * TICK_S - weather.start_s) // weather.step_s, len(stamps_s) - 1)
+        row = np.minimum(
+            (ticks * TICK_S - weather.start_s) // weather.step_s, len(weather.temp_c) - 1
+        )
         activity, noise = np.ones(len(ticks)), np.zeros((len(ticks), len(NOISY_SENSORS)))
         settings, bias_k = spec.settings, np.zeros(len(ticks))
         if self._detailed:
@@ -66,12 +101,11 @@ class Disturbances:
             sun = np.array(weather.ghi_w_m2)[np.append(row[0], row[:-1])] / 1000
             bias_k = settings.room_sensor_offset_k + settings.room_sensor_sun_k * sun
         solar_kw = house.solar_gains_kw(np.array(weather.ghi_w_m2))[row]
-        self._noise_k = noise
         times_s, pump = ticks * TICK_S, spec.home.heat_pump
         kw = {name: _held_kw(profile, times_s) for name, profile in spec.profiles.items()}
         none = np.zeros(len(ticks))
         residual_kw = kw.get("household", none) - kw.get("pv", none)
-        self.series: dict[str, Array] = {
+        series = {
             "outdoor_temp_c": outdoor_c,
             "source_temp_c": pump.source_temp_c(outdoor_c, times_s),
             "gains_kw": house.internal_gains_kw * activity + solar_kw,
@@ -79,16 +113,13 @@ class Disturbances:
             "room_sensor_bias_k": bias_k,
             "draw_kw": kw.get("hot_water", none),
             "residual_load_kw": residual_kw,
+            "noise_k": noise,
             **_external_signals(spec, times_s, residual_kw)._asdict(),
         }
-        self._meters_kwh = {
-            f"{name}_meter_kwh": np.concatenate([[0], np.cumsum(kw[name]) * TICK_S / 3600])
-            for name in ("pv", "household")
-            if name in kw
-        }
+        return {name: values[lead:] for name, values in series.items()}
 
     def row(self, time_s: int) -> int:
-        """Return the index in `series` of the tick that contains a time [UTC seconds]."""
+        """Return the row of the tick that contains a time [UTC seconds]."""
         return time_s // TICK_S - self.first_tick
 
     def outdoor_temp_at(self, time_s: int) -> float:
@@ -102,7 +133,7 @@ class Disturbances:
         """
         if not self._detailed:
             return true_temps_c
-        noise_k = dict(zip(NOISY_SENSORS, self._noise_k[self.row(time_s)].tolist(), strict=True))
+        noise_k = dict(zip(NOISY_SENSORS, self.at("noise_k", time_s).tolist(), strict=True))
         return {
             name: round(temp_c + noise_k[name], SENSOR_DECIMALS)
             for name, temp_c in true_temps_c.items()
@@ -128,7 +159,7 @@ def _external_signals(spec: PlantSpec, times_s: Integers, household_kw: Array) -
     schedules = Schedules.of(
         home, comfort, ZoneInfo(spec.timezone), int(times_s[0]), int(times_s[-1])
     )
-    recent_min_c = -forward_max(-schedules.zone_min_c[::-1], 2 * TICKS_PER_DAY)[::-1]
+    recent_min_c = -forward_max(-schedules.zone_min_c[::-1], _LOOK_BACK_ROWS)[::-1]
     return ExternalSignals(
         setback_k=comfort.highest_min_temp_c - schedules.warm_up_c()[:count],
         hot_water_target_c=home.hot_water.target_c(schedules.hot_water_early_min_c()[:count]),

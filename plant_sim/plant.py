@@ -160,7 +160,7 @@ class SimulatedPlant:
             losses_kwh=state["losses_kwh"],
             starts=state["starts"],
         )
-        bias_k = float(disturbances.series["room_sensor_bias_k"][disturbances.row(self.time_s)])
+        bias_k = float(disturbances.at("room_sensor_bias_k", self.time_s))
         sensors = disturbances.sensed(
             self.time_s,
             zone_temp_c=state["zone"]

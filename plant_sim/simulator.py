@@ -63,7 +63,9 @@ class Simulator:
         """Return the initial state, with the compressor off and all meters at zero."""
         spec = self.spec
         outdoor_temp_c = self.disturbances.outdoor_temp_at(spec.start_s)
-        hot_water_c = spec.hot_water_temp_c or self.disturbances.series["hot_water_target_c"][0]
+        hot_water_c = spec.hot_water_temp_c or self.disturbances.at(
+            "hot_water_target_c", spec.start_s
+        )
         values = self.true_plant.settled_temps_c(
             spec.zone_temp_c, spec.tank_temp_c, outdoor_temp_c, hot_water_c
         )
@@ -105,8 +107,9 @@ class Simulator:
         for name, unset in self.unset_orders.items():
             held.append(unset if (order := (orders or {}).get(name)) is None else order)
         inputs = np.empty((last - first, len(held) + len(DISTURBANCES)))
+        series = self.disturbances.between(first, last)
         for column, name in enumerate(DISTURBANCES, start=len(held)):
-            inputs[:, column] = self.disturbances.series[name][first:last]
+            inputs[:, column] = series[name]
         inputs[:, : len(held)] = held
         states = np.empty((len(inputs), len(state)))
         done, time_s = 0, start_s
@@ -159,11 +162,11 @@ class OpenLoopRunner:
 
     def __init__(self, simulator: Simulator, start_s: int, end_s: int, meters: Sequence[str] = ()):
         self._simulator, disturbances = simulator, simulator.disturbances
-        self._inputs = tick_inputs(simulator.spec.home)
+        self._inputs, self._first_state = tick_inputs(simulator.spec.home), simulator.first_state()
         self._outputs = ("electricity_kwh", "zone", *meters)
         self.flows: dict[str, Array] = {}
-        rows = slice(disturbances.row(start_s), disturbances.row(end_s))
-        self._disturbances = {name: disturbances.series[name][rows] for name in DISTURBANCES}
+        series = disturbances.between(disturbances.row(start_s), disturbances.row(end_s))
+        self._disturbances = {name: series[name] for name in DISTURBANCES}
         self._functions: dict[tuple[object, ...], BufferedFunction] = {}
 
     def __call__(self, commands: Mapping[str, Array]) -> tuple[Array, Array, Array]:
@@ -191,7 +194,7 @@ class OpenLoopRunner:
         }
         fixed |= {name: float(v[0]) for name, v in self._disturbances.items() if not np.ptp(v)}
         varying = [inputs[name] for name in self._inputs if name not in fixed]
-        state = self._simulator.first_state()
+        state = self._first_state
         outputs = np.empty((len(inputs["gains_kw"]), len(self._outputs)))
         for first in range(0, len(outputs), _BLOCK_TICKS):
             block = outputs[first : first + _BLOCK_TICKS]

@@ -10,7 +10,7 @@ from building.device import Device, Flows
 from building.devices import DEVICE_SENSORS
 from building.peak_charge import PeakCharge
 from building.symbolic import Array
-from building.time_windows import TICK_H, TICK_S, TimeGrid
+from building.time_windows import TICK_H, TICK_S, TimeGrid, blocks_s
 from forecast.series import Series
 from heatshift.inputs.period import TimeRange
 from heatshift.scenario.model import Scenario
@@ -60,28 +60,48 @@ class Bill:
         data: TariffData | None = None,
     ):
         self._span, self._import_limit_kw = span, scenario.grid.import_limit_kw
-        time_grid = TimeGrid.of(scenario.site.zone, span.start_s, span.end_s)
-        schedule, grid = scenario.tariff_schedule(data), (span.start_s, TICK_S, len(time_grid))
-        formula, spot_per_kwh = schedule.formula(time_grid), spot.means(*grid)
-        self._buying = formula.buying_per_kwh(spot_per_kwh)
-        by_file = schedule.feed_in_per_kwh(time_grid, TICK_S)
-        self._selling = formula.selling_per_kwh(spot_per_kwh) if by_file is None else by_file
+        self._schedule = schedule = scenario.tariff_schedule(data)
+        self._subsidised_kwh = scenario.tariff.subsidy_kwh_per_month
+        self._devices, self._co2_kg_per_kwh = scenario.devices, scenario.tariff.co2_kg_per_kwh
+        grid = span.start_s, TICK_S, (span.end_s - span.start_s) // TICK_S
         self._kwh = {n: meters[n].means(*grid) * TICK_H for n in ("pv", "household") if n in meters}
         self._others_kwh = self._kwh.get("household", 0.0) - self._kwh.get("pv", 0.0)
-        self._devices, self._co2_kg_per_kwh = scenario.devices, scenario.tariff.co2_kg_per_kwh
-        self._fuel_per_kwh = schedule.data.fuel_at(time_grid.utc_s)
         self._can_export = "pv" in self._kwh or any(d.can_export for d in self._devices.values())
-        self._standing = self._summed(schedule.standing_per_s(time_grid) * TICK_S)
-        self._subsidised_kwh, self._subsidy = scenario.tariff.subsidy_kwh_per_month, np.empty(0)
-        if self._subsidised_kwh:
-            unsubsidised = formula._replace(subsidy_share=0).buying_per_kwh(spot_per_kwh)
-            self._subsidy = unsubsidised - self._buying
-        quarters = TimeGrid.of(scenario.site.zone, span.start_s, span.end_s, QUARTER_S)
-        _, firsts = np.unique(quarters.month, return_index=True)
-        self._months = [slice(*edges) for edges in pairwise([*firsts, len(quarters)])]
+        blocks = [self._rates(spot, *block) for block in blocks_s(span.start_s, span.end_s)]
+        rates = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+        self._buying, self._selling, self._standing = (
+            rates[n] for n in ("buying", "selling", "standing")
+        )
+        self._subsidy, self._fuel_per_kwh = rates.get("subsidy"), rates.get("fuel")
+        self._months: list[slice] = []
         self._peaks: list[_MonthlyPeak] = []
+        if self._subsidised_kwh or scenario.tariff.has_peak_charge:
+            quarters = TimeGrid.of(scenario.site.zone, span.start_s, span.end_s, QUARTER_S)
+            _, firsts = np.unique(quarters.month, return_index=True)
+            self._months = [slice(*edges) for edges in pairwise([*firsts, len(quarters)])]
         if scenario.tariff.has_peak_charge:
             self._peaks = [_MonthlyPeak(schedule, quarters, month) for month in self._months]
+
+    def _rates(self, spot: Series, start_s: int, end_s: int) -> dict[str, Array]:
+        """The prices in each five minutes of a block, and the standing charge in each step."""
+        schedule, time_grid = self._schedule, TimeGrid.of(self._schedule.zone, start_s, end_s)
+        formula, spot_per_kwh = (
+            schedule.formula(time_grid),
+            spot.means(start_s, TICK_S, len(time_grid)),
+        )
+        by_file = schedule.feed_in_per_kwh(time_grid, TICK_S)
+        standing = schedule.standing_per_s(time_grid) * TICK_S
+        rates = {
+            "buying": formula.buying_per_kwh(spot_per_kwh),
+            "selling": formula.selling_per_kwh(spot_per_kwh) if by_file is None else by_file,
+            "standing": standing.reshape(-1, self._span.step_s // TICK_S).sum(axis=1),
+        }
+        if self._subsidised_kwh:
+            unsubsidised = formula._replace(subsidy_share=0).buying_per_kwh(spot_per_kwh)
+            rates["subsidy"] = unsubsidised - rates["buying"]
+        if (fuel_per_kwh := schedule.data.fuel_at(time_grid.utc_s)) is not None:
+            rates["fuel"] = fuel_per_kwh
+        return rates
 
     def cost_without_heating(self) -> float:
         """The bill that PV and household load would have, with any battery [currency]."""

@@ -67,7 +67,7 @@ class Recorder:
         self._before, self._choices = self._states[0].copy(), np.empty((steps, 2))
         self._setpoints = np.empty((steps, len(self._fields)))
         self._texts: dict[str, list[str]] = {"set_sg_ready": [], "fallback": []}
-        self._zone_c, self._hot_water_c, self._kwh = np.ones((3, steps, ticks))
+        self._zone_c, self._hot_water_c, self._kwh = np.empty((3, steps, ticks))
 
     def add_decision(self, row: int, decision: Decision) -> None:
         """Record the decision at a step's start."""
@@ -134,6 +134,7 @@ class Recorder:
                 "the plant left out its electricity meter, so the run has no cost; "
                 "have it report electricity_meter_kwh in every measurement"
             )
+        too_cold_kh, too_warm_kh, hot_water_short_kh = self._violations_kh()
         columns = {
             **experiment.accounts(kwh.ravel(), flows),
             **experiment.savings(kwh.ravel(), flows),
@@ -142,17 +143,12 @@ class Recorder:
             "ghi_w_m2": truth.ghi_w_m2,
             "zone_min_c": truth.zone_min_c,
             "zone_max_c": truth.zone_max_c,
-            "too_cold_kh": _kelvin_hours(
-                self._ticks(experiment.schedules.zone_min_c) - self._zone_c
-            ),
-            "too_warm_kh": _kelvin_hours(
-                self._zone_c - self._ticks(experiment.schedules.zone_max_c)
-            ),
+            "too_cold_kh": too_cold_kh,
+            "too_warm_kh": too_warm_kh,
         }
         if truth.hot_water_min_c is not None:
-            short_k = self._ticks(experiment.schedules.hot_water_min_c) - self._hot_water_c
             columns["hot_water_min_c"] = truth.hot_water_min_c
-            columns["hot_water_short_kh"] = _kelvin_hours(short_k)
+            columns["hot_water_short_kh"] = hot_water_short_kh
         if truth.unit_limit_kw is not None:
             limit_kw = truth.unit_limit_kw
             columns["unit_limit_kw"] = np.where(limit_kw < NO_LIMIT_KW, limit_kw, np.nan)
@@ -167,8 +163,23 @@ class Recorder:
         }
         return pd.DataFrame(columns | setpoints | self._texts | rest, index=experiment.span.times)
 
-    def _ticks(self, values: Array) -> Array:
-        return values[: self._kwh.size].reshape(self._kwh.shape)
+    def _violations_kh(self) -> Array:
+        """Each step's kelvin-hours below and above the band, and below the hot water's minimum."""
+        found = np.zeros((3, len(self._zone_c)))
+        for steps, schedules in self._experiment.schedule_blocks():
+            zone_c = self._zone_c[steps]
+            low_c, high_c, hot_c = (
+                values[: zone_c.size].reshape(zone_c.shape)
+                for values in (
+                    schedules.zone_min_c,
+                    schedules.zone_max_c,
+                    schedules.hot_water_min_c,
+                )
+            )
+            found[:2, steps] = _kelvin_hours(low_c - zone_c), _kelvin_hours(zone_c - high_c)
+            if self._has_hot_water:
+                found[2, steps] = _kelvin_hours(hot_c - self._hot_water_c[steps])
+        return found
 
 
 def _by_tick(path: list[float], otherwise: float | None, ticks: int) -> Array | list[float]:

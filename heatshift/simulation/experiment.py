@@ -1,7 +1,7 @@
 """A scenario together with its data: all that the runs of one comparison share."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from building.device import Flows
 from building.schedules import Schedules
 from building.symbolic import Array
-from building.time_windows import DAY_S
+from building.time_windows import DAY_S, blocks_s
 from forecast.forecaster import PerfectForesight
 from heatshift.control.billing import Bill, billed_meters
 from heatshift.control.step import HorizonDataBuilder
@@ -58,10 +58,25 @@ class Experiment:
     def truth(self) -> HorizonData:
         """The true prices and weather, and the comfort band, for each step of the run."""
         record, span = self.inputs.truth, self.span
-        info = record.known_at(span.start_s)
-        forecast = PerfectForesight(record).forecast(info, span.step_s, span.steps)
         build = HorizonDataBuilder(self.scenario, self.inputs.tariff_data, with_hindsight=True)
-        return build(forecast, span.start_s)
+        parts = []
+        for start_s, end_s in blocks_s(span.start_s, span.end_s):
+            info, steps = record.known_at(start_s), (end_s - start_s) // span.step_s
+            parts.append(
+                build(PerfectForesight(record).forecast(info, span.step_s, steps), start_s)
+            )
+        series = (name for name, values in vars(parts[0]).items() if isinstance(values, np.ndarray))
+        return replace(
+            parts[0], **{n: np.concatenate([getattr(p, n) for p in parts]) for n in series}
+        )
+
+    def schedule_blocks(self) -> Iterator[tuple[slice, Schedules]]:
+        """Yield the steps of each block of the period, with their schedules."""
+        scenario, span = self.scenario, self.span
+        for start_s, end_s in blocks_s(span.start_s, span.end_s):
+            steps = slice(*((time_s - span.start_s) // span.step_s for time_s in (start_s, end_s)))
+            zone = scenario.site.zone
+            yield steps, Schedules.of(scenario.home, scenario.comfort, zone, start_s, end_s)
 
     @cached_property
     def schedules(self) -> Schedules:

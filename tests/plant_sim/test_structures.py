@@ -3,14 +3,15 @@
 import numpy as np
 import pytest
 
-from building import HeatPump, Home, Setpoint, Tank
+from building import Comfort, HeatPump, Home, Setpoint, Tank
 from building.onboard_control import INTERFACES, OnboardControl
 from plant_sim import PlantSettings
+from plant_sim.disturbances import Disturbances
 from plant_sim.plant import SimulatedPlant
 from plant_sim.simulator import Simulator
 
 from physics_support import HOT_WATER_TANK, simulate_ticks
-from support import START_S, plant_spec
+from support import START_S, plant_spec, profile
 
 RESISTANCE_K_KW = 1 / 1.4 + 1 / 2.5 + 1 / 1.05
 # At −5 °C this curve gives 32 °C.
@@ -125,7 +126,7 @@ def test_the_unit_holds_a_badly_placed_sensor_on_the_setpoint_and_the_truth_show
 def test_a_sensor_in_the_sun_reads_high_by_the_irradiance_of_the_last_tick():
     spec = plant_spec(days=1).model_copy(update={"settings": PlantSettings(room_sensor_sun_k=4)})
     disturbances = Simulator(spec).disturbances
-    bias_k = disturbances.series["room_sensor_bias_k"][disturbances.row(START_S + 12 * 3600)]
+    bias_k = disturbances.at("room_sensor_bias_k", START_S + 12 * 3600)
     assert bias_k == pytest.approx(4 * spec.weather.ghi_w_m2[11] / 1000)
     assert bias_k > 0
 
@@ -136,3 +137,15 @@ def test_a_unit_without_a_heat_meter_reports_no_heat_but_is_still_scored_on_it()
     assert reading.measurement.heat_meter_kwh is None
     assert reading.measurement.hot_water_meter_kwh is None
     assert reading.truth.heat_kwh > 3.9
+
+
+def test_the_disturbances_are_the_same_however_they_are_split_into_blocks(monkeypatch):
+    comfort = Comfort(
+        schedule=[{"start": "00:00", "end": "24:00", "days": "wed", "min_temp_c": 16}]
+    )
+    spec = plant_spec(comfort=comfort, profiles={"pv": profile(np.arange(2880.0))})
+    spec = spec.model_copy(update={"settings": PlantSettings(room_sensor_sun_k=2)})
+    whole = Disturbances(spec, spec.home.house).between(100, 2800)
+    monkeypatch.setattr("plant_sim.disturbances._BLOCK_ROWS", 1000)
+    for name, values in Disturbances(spec, spec.home.house).between(100, 2800).items():
+        assert values == pytest.approx(whole[name], abs=1e-9)

@@ -357,3 +357,12 @@ def test_init_names_a_heat_use_in_the_wrong_unit():
     done = run_command("init", "--floor-area=140", "--heat-use=120")
     assert done.returncode == 2
     assert "give the whole house's kWh a year" in done.stderr
+
+
+@pytest.mark.usefixtures("plant_in_process")
+def test_a_trace_is_the_same_however_its_period_is_split_into_blocks(files, monkeypatch):
+    settings = {"tariff.standing_per_day": 0.5, "tariff.peak_per_kw_month": 3}
+    options = {"days": 5, "strategy": "left-alone", "baseline": False, "settings": settings}
+    whole = simulate("family-home", **files, **options).trace
+    monkeypatch.setattr("building.time_windows.BLOCK_S", 2 * 86_400)
+    pd.testing.assert_frame_equal(simulate("family-home", **files, **options).trace, whole)
