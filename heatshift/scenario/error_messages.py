@@ -36,9 +36,9 @@ def _first_model(kinds: Iterable[object]) -> type[BaseModel] | None:
 
 def keys(model: type[BaseModel] = Scenario, prefix: str = "") -> Iterator[str]:
     """Yield the dotted name of every section and key."""
-    for name, field in model.model_fields.items():
+    for name in model.field_names() if issubclass(model, Scenario) else model.model_fields:
         yield prefix + name
-        if section := section_model(field):
+        if section := section_model(model.model_fields[name]):
             yield from keys(section, f"{prefix}{name}.")
 
 

@@ -21,7 +21,7 @@ from pydantic import (
 )
 
 from building import Comfort, Emitter, Heater, HeatPump, Home, House, Tank
-from building.devices import Devices
+from building.devices import KINDS, Devices
 from building.emitter import Radiators
 from building.grid_limits import GridLimits
 from building.onboard_control import INTERFACES, OnboardControl
@@ -397,6 +397,13 @@ class Scenario(Devices):
                     "give each window a start and an end"
                 )
         return self
+
+    @classmethod
+    def field_names(cls) -> list[str]:
+        """Return its keys and sections as a file lists them, with the devices after the unit."""
+        names = [name for name in cls.model_fields if name not in KINDS]
+        place = names.index("unit") + 1
+        return [*names[:place], *KINDS, *names[place:]]
 
     def as_its_strategy_needs(self) -> Self:
         """Return the scenario with the settings that its strategy requires.

@@ -10,7 +10,6 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from building.devices import KINDS
 from heatshift.io.pandas_input import PandasSnapshot
 from heatshift.scenario.model import Scenario
 
@@ -131,9 +130,7 @@ def reference_markdown() -> str:
 
 def _sections(scenario: Scenario) -> Iterator[tuple[str, BaseModel]]:
     yield "", scenario
-    names = [name for name in type(scenario).model_fields if name not in KINDS]
-    place = names.index("unit") + 1
-    parts = ((name, getattr(scenario, name)) for name in (*names[:place], *KINDS, *names[place:]))
+    parts = ((name, getattr(scenario, name)) for name in scenario.field_names())
     yield from ((name, part) for name, part in parts if isinstance(part, BaseModel))
 
 

@@ -67,7 +67,8 @@ class Planner:
         self, home: Home, settings: ControlSettings, components: Sequence[Component] = ECONOMIC
     ):
         self._home, self._settings, self._components = home, settings, components
-        devices = {kind.key_parameter: kind.component for kind in control_kinds().values()}
+        kinds = (kind for section, kind in control_kinds().items() if section in home.devices)
+        devices = {kind.key_parameter: kind.component for kind in kinds}
         self._optional = INPUT_COMPONENTS | devices | GRID_COMPONENTS
         self._solver_names = usable_solvers(settings)
         self._compiled: dict[tuple[Horizon, tuple[str, ...]], _CompiledOcp] = {}

@@ -28,7 +28,7 @@ from mpc.baseline.controller import CurveController
 from mpc.constraint_tightening import ComfortBackoff
 from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import Decision, ExpectedResponse, Fallback, HorizonData, only
-from mpc.ocp.device_control import DeviceControls, Following
+from mpc.ocp.device_control import DeviceControls, Following, control_kinds
 from mpc.ocp.horizon import Horizon, move_blocking
 from mpc.ocp.parameters import (
     HeatPriceTracker,
@@ -210,7 +210,8 @@ class RecedingHorizonController(Stateful):
 
     def state_dict(self) -> dict[str, Any]:
         """Return the state with the version of its layout, in types that JSON can hold."""
-        devices = {section: device.state_dict() for section, device in self._devices.items()}
+        devices: dict[str, Any] = dict.fromkeys(control_kinds())
+        devices |= {section: device.state_dict() for section, device in self._devices.items()}
         return {"version": STATE_VERSION, **super().state_dict(), **devices}
 
     def load_state_dict(self, state: dict[str, Any], with_estimate: bool = True) -> None:

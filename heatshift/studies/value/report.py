@@ -54,7 +54,7 @@ def _pays_back(investment: Investment) -> str:
 
 
 def verdict(
-    results: list[VariantResult], settings: Value, devices: dict[str, Investment]
+    results: list[VariantResult], settings: Value, devices: dict[str, Investment] | None = None
 ) -> list[str]:
     """Say whether the controls, a larger tank and the devices pay back."""
     own = results[0]
@@ -82,7 +82,7 @@ def verdict(
     sentences += [
         f"A {name[0].lower()}{name[1:]} saves {_money(device.saving_per_year, currency)} a year, "
         f"and {_pays_back(device)}."
-        for name, device in devices.items()
+        for name, device in (devices or {}).items()
     ]
     if len(results) > 1:
         paying = sum(

@@ -31,6 +31,7 @@ def test_by_default_one_thing_changes_at_a_time_but_strategy_and_foresight_toget
         "foresight strategy": 5,
         "tariff": 5,
         "tank_l": 2,
+        "devices": 2,
         "foresight": 1,
         "house": 1,
     }
