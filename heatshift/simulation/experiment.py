@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -65,10 +66,12 @@ class Experiment:
             parts.append(
                 build(PerfectForesight(record).forecast(info, span.step_s, steps), start_s)
             )
-        series = (name for name, values in vars(parts[0]).items() if isinstance(values, np.ndarray))
-        return replace(
-            parts[0], **{n: np.concatenate([getattr(p, n) for p in parts]) for n in series}
-        )
+        series: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name, values in vars(parts[0]).items()
+            if isinstance(values, np.ndarray)
+        }
+        return replace(parts[0], **series)
 
     def schedule_blocks(self) -> Iterator[tuple[slice, Schedules]]:
         """Yield the steps of each block of the period, with their schedules."""
