@@ -9,6 +9,7 @@ import shlex
 import shutil
 import signal
 import sys
+import time
 from contextlib import closing
 from functools import partial
 
@@ -26,6 +27,7 @@ from heatshift.inputs.loading import load_inputs
 from heatshift.io.device_profiles import load_profile
 from heatshift.onboarding import survey
 from heatshift.onboarding.recorded import _from_history
+from heatshift.service.cycle import _MIN_REVISION_S
 from heatshift.simulation.experiment import Experiment
 from plant_link.bridge.entities import EntityTransport
 from plant_link.bridge.profile import Broker, HomeAssistant, Input
@@ -83,6 +85,12 @@ def report_forecasts(ha):
     ha.report("sensor.forecast", 0, hourly=[{"datetime": t, "temperature": 28} for t in times])
 
 
+def pass_the_end_of_a_step():
+    """A plan that is made there before the prices have come is kept until the next step."""
+    if (left_s := -time.time() % 3600) < _MIN_REVISION_S + 30:
+        time.sleep(left_s)
+
+
 def set_up(ha, folder, *more):
     login = ["--url", ha.url, "--token-file", ha.token_file]
     return run_command("setup", *login, "--out", folder / "my home", "--json", *more)
@@ -110,6 +118,7 @@ def test_two_commands_lead_to_a_controlled_house_which_each_fault_hands_back(hom
     assert "In 2 simulated days" in told["found"][1]
 
     words = [*shlex.split(told["command"])[1:], "--http=0", "--set=service.poll_s=1"]
+    pass_the_end_of_a_step()
     watching = peers.heatshift(*words)
     status = watching.status_when(lambda s: s["mode"] == "observing" and s["price_per_kwh"] == 1.8)
     assert (status["name"], home.get("number.shift"), watching.stop()) == ("Villa", "1.0", 0)
@@ -150,6 +159,7 @@ def test_two_commands_lead_to_a_controlled_house_which_each_fault_hands_back(hom
             end()
         eventually(lambda: answers(home) == "1.0" and home.offsets[-1] == 0, 180)
         assert message in texts[-1]
+        driving.status_when(lambda status: status["mode"] != "controlling")  # by its next poll
         assert (driving.get().json()["mode"], driving.stop()) == ("handed_over", 0)
         texts.append(driving.log)
         report_forecasts(home)  # a restart forgets them
@@ -209,6 +219,7 @@ def test_our_entities_get_statistics_and_the_band_is_set_from_there(home, peers,
     (broker := tmp_path / "broker.toml").write_text(f"[broker]\nport = {port}\n")
     set_up(home, tmp_path, *ANSWERS, "--safeguard=no", "--simulated-days=0")
     flags = "--http=0", "--set=service.poll_s=1", "--mqtt", broker
+    pass_the_end_of_a_step()
     running = peers.heatshift("run", tmp_path / "my home", *flags)
 
     def with_statistics():
