@@ -161,6 +161,11 @@ class Device(Parameters):
         return False
 
     @property
+    def burns_fuel(self) -> bool:
+        """Whether it makes heat of fuel, at the cost `heat_per_kwh`."""
+        return self.heat_per_kwh(None) is not None
+
+    @property
     def heat_kw(self) -> float:
         """The most heat that it can give the house [kW]."""
         return 0.0

@@ -33,7 +33,12 @@ class Devices(Parameters):
     @property
     def burns_fuel(self) -> bool:
         """Whether a device makes heat of fuel, so that electricity does not tell the heat."""
-        return any(device.heat_per_kwh(None) is not None for device in self.devices.values())
+        return any(device.burns_fuel for device in self.devices.values())
+
+    @property
+    def can_export(self) -> bool:
+        """Whether a device other than PV can feed the grid."""
+        return any(device.can_export for device in self.devices.values())
 
 
 KINDS: dict[str, type[Device]] = {n: type(f.default) for n, f in Devices.model_fields.items()}

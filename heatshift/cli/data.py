@@ -10,28 +10,24 @@ from heatshift.cli import options as o
 from heatshift.errors import HeatshiftError, printable
 
 
-def _text(metavar: str, text: str) -> object:
-    return Option(metavar=metavar, help=text)
-
-
 def data(
     file: Annotated[
         Path, Argument(metavar="FILE", help="Prices, weather, a meter's series or a log.")
     ],
-    zone: Annotated[str | None, _text("ZONE", "Which of several zones, such as DK1.")] = None,
-    column: Annotated[str | None, _text("NAME", "Which column or sensor; A+B adds two.")] = None,
-    unit: Annotated[str | None, _text("UNIT", "Its unit, such as EUR/MWh or degF.")] = None,
-    timezone: Annotated[str | None, _text("ZONE", "Of times that carry none.")] = None,
-    date_order: Annotated[str | None, _text("day-first|month-first", "For 01/02/2023.")] = None,
-    decimal: Annotated[str | None, _text("point|comma", "The decimal mark.")] = None,
-    ghi_column: Annotated[str | None, _text("NAME", "Which column is the sun.")] = None,
-    to: Annotated[Path | None, _text("FILE", "Write it there as clean CSV.")] = None,
+    zone: Annotated[str | None, o.value("ZONE", "Which of several zones, such as DK1.")] = None,
+    column: Annotated[str | None, o.value("NAME", "Which column or sensor; A+B adds two.")] = None,
+    unit: Annotated[str | None, o.value("UNIT", "Its unit, such as EUR/MWh or degF.")] = None,
+    timezone: Annotated[str | None, o.value("ZONE", "Of times that carry none.")] = None,
+    date_order: Annotated[str | None, o.value("day-first|month-first", "For 01/02/2023.")] = None,
+    decimal: Annotated[str | None, o.value("point|comma", "The decimal mark.")] = None,
+    ghi_column: Annotated[str | None, o.value("NAME", "Which column is the sun.")] = None,
+    to: Annotated[Path | None, o.value("FILE", "Write it there as clean CSV.")] = None,
     as_json: o.Json = False,
     price_gap_h: Annotated[
-        float | None, _text("HOURS", "The longest gap in prices that is filled.")
+        float | None, o.value("HOURS", "The longest gap in prices that is filled.")
     ] = None,
     stamps: o.Stamps = None,
-    out: Annotated[Path | None, _text("DIR", "Write a page with its charts there.")] = None,
+    out: Annotated[Path | None, o.value("DIR", "Write a page with its charts there.")] = None,
 ) -> None:
     """Say how a file is understood, draw it, and convert it."""
     from dataclasses import replace
@@ -92,8 +88,10 @@ def _shown(value: object) -> str:
 def fetch(
     year: Annotated[int, Option(metavar="YYYY", help="The year, by UTC.")],
     zone: Annotated[str, Option(metavar="ZONE", help="The bidding zone.")] = "DE-LU",
-    lat: Annotated[float | None, _text("DEGREES", "North is positive. Unset: no weather.")] = None,
-    lon: Annotated[float | None, _text("DEGREES", "East is positive.")] = None,
+    lat: Annotated[
+        float | None, o.value("DEGREES", "North is positive. Unset: no weather.")
+    ] = None,
+    lon: Annotated[float | None, o.value("DEGREES", "East is positive.")] = None,
     source: Annotated[
         str, Option(metavar="energy-charts|awattar|entsoe", help="Where prices come from.")
     ] = "energy-charts",

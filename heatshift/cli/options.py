@@ -75,3 +75,8 @@ def scenario_from(arguments: Mapping[str, Any]) -> "Scenario":
     from heatshift.scenario.loading import load_scenario
 
     return load_scenario(arguments["scenario"], settings_from(arguments))
+
+
+def value(metavar: str, text: str) -> object:
+    """Declare an option that takes a value, with its placeholder and its help."""
+    return Option(metavar=metavar, help=text)

@@ -28,7 +28,7 @@ class Questions:
         self, name: str, what: str, likely: list[str] | None = None, secret: bool = False
     ) -> str:
         """Return the answer to the flag `name`, which stands for `what`."""
-        flag, likely = f"--{name.replace('_', '-')}", (likely or [])[:_MOST_SHOWN]
+        flag, likely = _flag(name), (likely or [])[:_MOST_SHOWN]
         if (answer := self.given.get(name)) is not None:
             return str(answer).strip()
         if len(likely) == 1:
@@ -50,7 +50,7 @@ class Questions:
     def agrees(self, name: str, what: str) -> bool:
         """Return the answer to a question of yes or no."""
         if (answer := self.ask(name, f"yes or no, {what}").lower()) not in ("y", "yes", "n", "no"):
-            raise HeatshiftError(f"--{name.replace('_', '-')} {answer[:40]}: answer yes or no")
+            raise HeatshiftError(f"{_flag(name)} {answer[:40]}: answer yes or no")
         return answer.startswith("y")
 
     def number(self, name: str, what: str) -> float:
@@ -58,5 +58,9 @@ class Questions:
         from plant_link.bridge.transport import number_in
 
         if (number := number_in(answer := self.ask(name, what))) is None:
-            raise HeatshiftError(f"--{name.replace('_', '-')} {answer[:40]}: give a number")
+            raise HeatshiftError(f"{_flag(name)} {answer[:40]}: give a number")
         return number
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"

@@ -31,32 +31,28 @@ _OPTIONAL_ROLES = ("flow", "hot_water", "heat")
 _CONTROLS = ("curve_offset", "room", "temperature")
 
 
-def _answer(metavar: str, text: str) -> Any:
-    return Option(metavar=metavar, help=text)
-
-
 def setup(
     url: Annotated[str | None, Option("--url", metavar="URL", help="Home Assistant's.")] = None,
-    token_file: Annotated[Path | None, _answer("FILE", "A long-lived access token.")] = None,
-    out: Annotated[Path, _answer("DIR", "Where the files go.")] = Path("heatshift-home"),
-    room: Annotated[str | None, _answer("ENTITY", "The room's temperature.")] = None,
-    outdoor: Annotated[str | None, _answer("ENTITY", "The outdoor temperature.")] = None,
-    flow: Annotated[str | None, _answer("ENTITY|none", "The flow temperature.")] = None,
-    hot_water: Annotated[str | None, _answer("ENTITY|none", "The hot water's.")] = None,
-    electricity: Annotated[str | None, _answer("ENTITY", "The heat pump's meter or power.")] = None,
-    heat: Annotated[str | None, _answer("ENTITY|none", "Its heat meter or output.")] = None,
-    control: Annotated[str | None, _answer("ENTITY", "The setting to change.")] = None,
-    interface: Annotated[str | None, _answer("|".join(_CONTROLS), "What that is.")] = None,
-    heat_pump: Annotated[str | None, _answer("MODEL|none", "As `heat-pumps` lists it.")] = None,
-    buffer_l: Annotated[str | None, _answer("LITRES", "The buffer tank; 0 for none.")] = None,
-    hot_water_l: Annotated[str | None, _answer("LITRES", "The hot-water tank.")] = None,
-    price: Annotated[str | None, _answer("ENTITY|spot|N", "N is a fixed price a kWh.")] = None,
-    all_in: Annotated[str | None, _answer("yes|no", "Whether its prices include all.")] = None,
-    fee: Annotated[str | None, _answer("N", "Fees a kWh on the spot price, before VAT.")] = None,
-    vat_pct: Annotated[str | None, _answer("N", "The VAT on both.")] = None,
-    weather: Annotated[str | None, _answer("ENTITY", "A forecast. Default: Open-Meteo's.")] = None,
+    token_file: Annotated[Path | None, o.value("FILE", "A long-lived access token.")] = None,
+    out: Annotated[Path, o.value("DIR", "Where the files go.")] = Path("heatshift-home"),
+    room: Annotated[str | None, o.value("ENTITY", "The room's temperature.")] = None,
+    outdoor: Annotated[str | None, o.value("ENTITY", "The outdoor temperature.")] = None,
+    flow: Annotated[str | None, o.value("ENTITY|none", "The flow temperature.")] = None,
+    hot_water: Annotated[str | None, o.value("ENTITY|none", "The hot water's.")] = None,
+    electricity: Annotated[str | None, o.value("ENTITY", "The heat pump's meter or power.")] = None,
+    heat: Annotated[str | None, o.value("ENTITY|none", "Its heat meter or output.")] = None,
+    control: Annotated[str | None, o.value("ENTITY", "The setting to change.")] = None,
+    interface: Annotated[str | None, o.value("|".join(_CONTROLS), "What that is.")] = None,
+    heat_pump: Annotated[str | None, o.value("MODEL|none", "As `heat-pumps` lists it.")] = None,
+    buffer_l: Annotated[str | None, o.value("LITRES", "The buffer tank; 0 for none.")] = None,
+    hot_water_l: Annotated[str | None, o.value("LITRES", "The hot-water tank.")] = None,
+    price: Annotated[str | None, o.value("ENTITY|spot|N", "N is a fixed price a kWh.")] = None,
+    all_in: Annotated[str | None, o.value("yes|no", "Whether its prices include all.")] = None,
+    fee: Annotated[str | None, o.value("N", "Fees a kWh on the spot price, before VAT.")] = None,
+    vat_pct: Annotated[str | None, o.value("N", "The VAT on both.")] = None,
+    weather: Annotated[str | None, o.value("ENTITY", "A forecast. Default: Open-Meteo's.")] = None,
     safeguard: Annotated[
-        str | None, _answer("yes|no", "Add the automation that hands back.")
+        str | None, o.value("yes|no", "Add the automation that hands back.")
     ] = None,
     simulated_days: Annotated[
         int, Option(metavar="N", min=0, max=365, help="0 for no simulation.")

@@ -66,7 +66,7 @@ class Bill:
         grid = span.start_s, TICK_S, (span.end_s - span.start_s) // TICK_S
         self._kwh = {n: meters[n].means(*grid) * TICK_H for n in ("pv", "household") if n in meters}
         self._others_kwh = self._kwh.get("household", 0.0) - self._kwh.get("pv", 0.0)
-        self._can_export = "pv" in self._kwh or any(d.can_export for d in self._devices.values())
+        self._can_export = "pv" in self._kwh or scenario.can_export
         blocks = [self._rates(spot, *block) for block in blocks_s(span.start_s, span.end_s)]
         rates = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
         self._buying, self._selling, self._standing = (

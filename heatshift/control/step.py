@@ -48,7 +48,7 @@ class HorizonDataBuilder:
     ):
         self._scenario, self._schedule = scenario, scenario.tariff_schedule(data)
         self._has_hindsight = with_hindsight or scenario.forecast.foresight == "perfect"
-        self._can_export = any(device.can_export for device in scenario.devices.values())
+        self._can_export = scenario.can_export
         self._start_s = self._end_s = 0
         self._unannounced_day: int | None = None
         self._by_step: dict[str, Array] = {}

@@ -18,7 +18,7 @@ from heatshift.io.format_detection import logs_in, named_layout, texts_in
 from heatshift.io.formats.logs import Log, open_log
 from heatshift.io.intervals import converted, is_total, stamps_of
 from heatshift.io.layout import Column, Readings, read_layout
-from heatshift.io.options import ReadOptions
+from heatshift.io.options import ReadOptions, Stamps
 from heatshift.io.pandas_input import utc_index
 from heatshift.io.table import Table, normalised_name
 from heatshift.io.text import read_bytes
@@ -194,7 +194,7 @@ def _known_unit(role: str, text: str) -> str:
 
 
 def _flow(
-    role: str, column: Column, readings: Readings, stamps: spacing.Stamps, notices: list[str]
+    role: str, column: Column, readings: Readings, stamps: Stamps, notices: list[str]
 ) -> tuple[str, Signal]:
     """A signal of heat or electricity, and the role that says its form: kW, kWh or a count."""
     flow = "hot_water" if family(role) == "hot" else family(role)
@@ -226,7 +226,7 @@ def _flow(
     return f"{flow}_kwh", _signal(column, column.values, "end" if stamps == "end" else "start")
 
 
-def _signal(column: Column, values: Array, stamps: spacing.Stamps) -> Signal:
+def _signal(column: Column, values: Array, stamps: Stamps) -> Signal:
     """A column with its rows that have no value, which are gaps."""
     absent_s: Integers = np.empty(0, np.int64) if column.absent_s is None else column.absent_s
     times_s = np.append(absent_s, column.times_s).astype(float)

@@ -16,8 +16,8 @@ from forecast.series import HOUR_S, Series
 from heatshift.errors import HeatshiftError
 from heatshift.io import spacing, units
 from heatshift.io.layout import Column, Readings
-from heatshift.io.options import ReadOptions
-from heatshift.io.spacing import Intervals, Stamps
+from heatshift.io.options import ReadOptions, Stamps
+from heatshift.io.spacing import Intervals
 from heatshift.io.timestamps import utc_text
 
 MAX_SPAN_S = 50 * 366 * 86_400

@@ -17,6 +17,7 @@ Role = Literal[
     "fuel",
     "forecasts",
 ]
+Stamps = Literal["start", "end", "change"]
 _IN_THE_FILE = {
     "zone": "a file that has no other",
     "column": "a file that has no other",
@@ -39,7 +40,7 @@ class ReadOptions:
     """Which bidding zone, station or location, of a file that has several."""
     column: str | None = None
     unit: str | None = None
-    stamps: Literal["start", "end", "change"] | None = None
+    stamps: Stamps | None = None
     """Whether a stamp starts its value's interval, ends it, or marks a change of the value."""
     ghi_column: str | None = None
     timezone: str | None = None

@@ -1,7 +1,6 @@
 """Work out what a column's stamps mean, and the time for which each of its values holds."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from building.symbolic import Array
 from building.time_windows import DAY_S
 from forecast.series import HOUR_S, Integers
 from heatshift.io.layout import Column
+from heatshift.io.options import Stamps
 
 STEPS_S = (300, 600, 900, 1800, 3600)
 """The resolutions that a series keeps. Any other is resampled [s]."""
@@ -17,8 +17,6 @@ _MIN_ROWS_OF_A_COARSER_STEP = 3
 _MIN_ROWS_TO_JUDGE = 20
 _MIN_REGULAR_SHARE = 0.8
 _MIN_COVERAGE = 0.5
-
-Stamps = Literal["start", "end", "change"]
 
 
 @dataclass(frozen=True)

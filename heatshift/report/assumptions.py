@@ -135,7 +135,7 @@ def _draws(scenario: Scenario) -> str:
 
 
 def _fuel(scenario: Scenario) -> str:
-    prices = [p for d in scenario.devices.values() if (p := d.heat_per_kwh(None)) is not None]
+    prices = [d.heat_per_kwh(None) for d in scenario.devices.values() if d.burns_fuel]
     if not prices:
         return ""
     tariff, files = scenario.tariff, _names(scenario.data.fuel)
@@ -147,8 +147,8 @@ def _fuel(scenario: Scenario) -> str:
 
 
 def _export(scenario: Scenario) -> str:
-    tariff, devices = scenario.tariff, scenario.devices
-    if not (scenario.data.pv or "pv" in devices or any(d.can_export for d in devices.values())):
+    tariff = scenario.tariff
+    if not scenario.has_feed_in:
         return ""
     linked = f" + {tariff.feed_in_spot_factor:g} × spot" * bool(tariff.feed_in_spot_factor)
     windows = "".join(f", {w.price_per_kwh:g} {w.when()}" for w in tariff.feed_in_periods)

@@ -30,7 +30,7 @@ from building.time_windows import DAY_S, TimeGrid
 from forecast import ForecastSettings
 from forecast.calendar_features import Location
 from forecast.settings import ForecastErrorSettings
-from heatshift.io.options import ROLE_OPTIONS, ReadOptions, Role
+from heatshift.io.options import ROLE_OPTIONS, ReadOptions, Role, Stamps
 from heatshift.io.pandas_input import PandasSnapshot
 from heatshift.scenario.data_sources import FileList, listed_sources
 from heatshift.scenario.heat_pump_models import with_model_filled_in, without_outdated_model
@@ -76,7 +76,6 @@ def parse_moment(value: object) -> date | None:
 
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
 Files = Annotated[FileList, BeforeValidator(listed_sources)]
-Stamps = Literal["start", "end", "change"] | None
 Name = Annotated[str | None, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 Moment = Annotated[datetime, Field(strict=True)] | Annotated[date, Field(strict=True)]
 
@@ -134,7 +133,7 @@ class Data(Parameters):
     zone: Name = Field(None, description="Which of a price file's zones, such as DK1.")
     column: Name = Field(None, description="Which column or sensor is the price.")
     unit: Name = Field(None, description="The price's unit, such as ct/kWh.")
-    stamps: Stamps = Field(
+    stamps: Stamps | None = Field(
         None,
         description="Whether a price's stamp is its interval's start or end, or marks a change. "
         "Unset: as the file suggests.",
@@ -166,11 +165,11 @@ class Data(Parameters):
     feed_in_unit: Name = Field(None, description="As unit.")
     fuel_column: Name = Field(None, description="As column, for the fuel's prices.")
     fuel_unit: Name = Field(None, description="As unit.")
-    weather_stamps: Stamps = Field(None, description="As stamps, for the irradiance.")
-    pv_stamps: Stamps = Field(None, description="As stamps, for PV.")
-    household_stamps: Stamps = Field(None, description="As stamps, for the household.")
-    hot_water_stamps: Stamps = Field(None, description="As stamps, for the hot water.")
-    feed_in_stamps: Stamps = Field(None, description="As stamps, for the export prices.")
+    weather_stamps: Stamps | None = Field(None, description="As stamps, for the irradiance.")
+    pv_stamps: Stamps | None = Field(None, description="As stamps, for PV.")
+    household_stamps: Stamps | None = Field(None, description="As stamps, for the household.")
+    hot_water_stamps: Stamps | None = Field(None, description="As stamps, for the hot water.")
+    feed_in_stamps: Stamps | None = Field(None, description="As stamps, for the export prices.")
 
     @property
     def has_pandas(self) -> bool:
@@ -440,6 +439,11 @@ class Scenario(Devices):
         A spot tariff becomes an all-in one, which adds nothing. Other tariffs stay.
         """
         return self.model_copy(update={"tariff": self.tariff.on_all_in_prices()})
+
+    @property
+    def has_feed_in(self) -> bool:
+        """Whether PV or another device may feed the grid."""
+        return bool(self.data.pv or self.pv.kwp) or self.can_export
 
     def tariff_schedule(self, data: TariffData | None = None) -> TariffSchedule:
         """Return the tariff at this site, with its own series if it has any."""

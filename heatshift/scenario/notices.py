@@ -39,11 +39,11 @@ def _german_defaults(scenario: Scenario) -> list[str]:
     if not (sign := next((text for text, applies in signs.items() if applies), None)):
         return []
     is_spot = any(terms.kind == "spot" for _, terms in tariff.versions)
-    is_taxed = is_spot or tariff.grid_fee_per_kwh or tariff.grid_fees or tariff.has_peak_charge
+    is_taxed = is_spot or _has_grid_charges(tariff)
     used = {
         "tariff.fee_per_kwh": is_spot,
         "tariff.vat_pct": is_taxed,
-        "tariff.feed_in_per_kwh": _exports(scenario) and not scenario.data.feed_in,
+        "tariff.feed_in_per_kwh": scenario.has_feed_in and not scenario.data.feed_in,
         "site.timezone": site.country not in ("DE", ""),
         "site.country": site.timezone not in _GERMAN_ZONES and site.timezone != "UTC",
         "site.latitude_deg": site.country not in ("DE", "") or site.timezone not in _GERMAN_ZONES,
@@ -62,9 +62,9 @@ def _german_defaults(scenario: Scenario) -> list[str]:
     ] * bool(kept)
 
 
-def _exports(scenario: Scenario) -> bool:
-    has_pv = bool(scenario.data.pv or scenario.pv.kwp)
-    return has_pv or any(device.can_export for device in scenario.devices.values())
+def _has_grid_charges(tariff: Tariff) -> bool:
+    """These are stated before VAT, whatever the tariff's kind."""
+    return bool(tariff.grid_fee_per_kwh or tariff.grid_fees) or tariff.has_peak_charge
 
 
 def _unused_keys(scenario: Scenario) -> list[str]:
@@ -146,7 +146,6 @@ def _other_cases(scenario: Scenario) -> list[_Case]:
     kinds = {terms.kind for _, terms in tariff.versions}
     kind = f'tariff.kind is "{tariff.kind}"'
     spot_keys = "tariff.spot_factor tariff.fee_per_kwh tariff.levies_per_kwh tariff.subsidy_*"
-    is_taxed = tariff.grid_fee_per_kwh or tariff.grid_fees or tariff.has_peak_charge
     has_windows = any(
         t.periods or t.grid_fees or t.feed_in_periods or t.peak_windows for _, t in tariff.versions
     )
@@ -157,14 +156,14 @@ def _other_cases(scenario: Scenario) -> list[_Case]:
         (not tariff.needs_spot, kind, "tariff.billing tariff.pricing tariff.publication_time"),
         (not tariff.needs_spot, kind, "data.all_in service.price_source"),
         (
-            not ("spot" in kinds or is_taxed or tariff.changes),
+            not ("spot" in kinds or _has_grid_charges(tariff) or tariff.changes),
             "the prices include it",
             "tariff.vat_pct",
         ),
         (tariff.pricing == "real-time", "prices are real-time", "tariff.publication_time"),
         (not (tariff.subsidy_pct or tariff.changes), "tariff.subsidy_pct is 0", "tariff.subsidy_*"),
         (not tariff.has_peak_charge, "there is no peak charge", "tariff.peak_*"),
-        (not _exports(scenario), "there is no PV", "tariff.feed_in_* data.feed_in*"),
+        (not scenario.has_feed_in, "there is no PV", "tariff.feed_in_* data.feed_in*"),
         (data.feed_in, "data.feed_in is given", "tariff.feed_in_*"),
         (
             not tariff.day_kinds,

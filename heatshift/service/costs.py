@@ -151,7 +151,7 @@ def _costs_so_far(scenarios: dict[int, Scenario], history: History, now_s: int) 
                 flows[name] = (
                     np.repeat(np.nan_to_num(values), _TICKS_PER_QUARTER) / _TICKS_PER_QUARTER
                 )
-        if device.heat_per_kwh(None) is not None:
+        if device.burns_fuel:
             lacking |= is_missing
     cost, prices, all_in, fuel_heat_kwh = np.zeros((4, len(kwh)))
     for number, (from_s, scenario) in enumerate(scenarios.items()):

@@ -102,7 +102,7 @@ class Monitoring:
             f"The plant does not report {name}, so costs lack the fuel, and a trial gets no result."
             for device in self._model.devices.values()
             for name in device.sensors
-            if device.heat_per_kwh(None) is not None and getattr(measurement, name) is None
+            if device.burns_fuel and getattr(measurement, name) is None
         ]
         return replace(measurement, zone_temp_c=zone_c)
 

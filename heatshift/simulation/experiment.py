@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from building.device import Flows
 from building.schedules import Schedules
@@ -171,9 +172,10 @@ class Experiment:
         return spec.model_copy(update={"home": spec.home.at_the_panel()})
 
 
-def net_costs(columns: Mapping[str, Array]) -> Array:
+def net_costs(columns: Mapping[str, Array] | pd.DataFrame) -> Array:
     """Each step's bill with the devices' wear, less their credit. Stored heat is not counted."""
-    return columns["cost"] + columns.get("wear_cost", 0) - columns.get("device_credit", 0)
+    cost = columns["cost"] + columns.get("wear_cost", 0) - columns.get("device_credit", 0)
+    return np.asarray(cost)
 
 
 def plant_spec(

@@ -11,7 +11,7 @@ from forecast.settings import ForecastErrorSettings
 from heatshift.inputs.loading import InputData, load_inputs
 from heatshift.scenario.loading import load_scenario
 from heatshift.scenario.model import Learning, Scenario, Trial
-from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.experiment import Experiment, net_costs
 from heatshift.simulation.metrics import Score
 from heatshift.simulation.session import RunSpec, Session
 from heatshift.studies.runner import code_fingerprint
@@ -74,8 +74,7 @@ class RunJob:
         session = Session(experiment)
         session.run([RunSpec(name, name)], SimulatedPlant(experiment.plant_spec))
         trace = session.runs[name].trace
-        net_cost = trace["cost"] - experiment.stored_heat_per_kwh * trace["stored_kwh"]
-        net_cost += trace.get("wear_cost", 0) - trace.get("device_credit", 0)
+        net_cost = net_costs(trace) - experiment.stored_heat_per_kwh * trace["stored_kwh"]
         days = np.arange(0, len(trace), round(24 / self.scenario.step_h))
         return {
             "score": asdict(session.runs[name].score),
