@@ -42,7 +42,7 @@ def usable_solvers(settings: ControlSettings) -> list[SolverName]:
     if not names:
         raise NoSolverError(
             f"none of the solvers {', '.join(settings.solvers)} loads on this computer; "
-            "name others in control.solvers, or reinstall casadi"
+            "name others in control.solvers, or reinstall piqp and casadi"
         )
     return names[:2]
 

@@ -1,13 +1,15 @@
 """NLP solvers: sequential quadratic programming (SQP), and IPOPT as an independent fallback."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from importlib import import_module
 from typing import Any, Protocol
 
 import casadi
 import numpy as np
+from scipy.sparse import csc_matrix
 
 from building.casadi_thread import BufferedFunction, on_casadi_thread
-from building.symbolic import Array
+from building.symbolic import Array, Expr
 from mpc.ocp.builder import Nlp
 from mpc.settings import SolverName
 
@@ -15,17 +17,6 @@ _PROXIMAL_WEIGHT = 1e-6
 """Added to the Hessian's diagonal, so that each quadratic programme is strictly convex."""
 _COST_TOLERANCE = 1e-4
 """The SQP stops when an iteration gains less than this [kWh of electricity at the mean price]."""
-_QP_OPTIONS: dict[str, Callable[[int], dict[str, Any]]] = {
-    "piqp": lambda limit: {
-        "max_iter": limit,
-        "eps_abs": 1e-5,
-        "eps_rel": 1e-7,
-        "eps_duality_gap_abs": 1e-4,
-        "eps_duality_gap_rel": 1e-8,
-    },
-    # An active-set method takes one small iteration for each constraint that becomes active.
-    "daqp": lambda limit: {"iter_limit": 100 * limit, "eps_prox": 1e-4},
-}
 
 
 class Solver(Protocol):
@@ -47,7 +38,13 @@ class Solver(Protocol):
 
 @on_casadi_thread
 def is_available(name: SolverName) -> bool:
-    """Return whether CasADi can load the solver's plug-in on this computer."""
+    """Return whether the solver loads on this computer."""
+    if name == "piqp":
+        try:
+            import_module("piqp")
+        except ImportError:
+            return False
+        return True
     return casadi.has_nlpsol(name) if name == "ipopt" else casadi.has_conic(name)
 
 
@@ -58,10 +55,101 @@ def build(name: SolverName, problem: Nlp, max_iterations: int) -> Solver:
     """
     if name == "ipopt":
         return InteriorPoint(problem, max_iterations)
-    options = _QP_OPTIONS[name](max_iterations)
-    if name == "piqp" and problem.is_degenerate:  # or its last iterations stall
-        options["iterative_refinement_always_enabled"] = True
-    return SequentialQp(problem, name, options)
+    return SequentialQp((_Piqp if name == "piqp" else _Daqp)(problem, max_iterations))
+
+
+class _Subproblem(ABC):
+    """The quadratic programme for an SQP step d, about the point x::
+
+        minimise    dᵀ H d / 2 + gᵀ d
+        subject to  constraint_lower ≤ constraints(x) + J d ≤ 0,  lower ≤ x + d ≤ upper
+
+    Attributes
+    ----------
+    terms : BufferedFunction
+        From x and the parameters p to the programme's data, in the form that its solver takes.
+    """
+
+    def __init__(self, problem: Nlp, terms: dict[str, Expr]):
+        arguments, names = [problem.variables, problem.parameters], (["x", "p"], list(terms))
+        self.terms = BufferedFunction(
+            lambda: casadi.Function(
+                "linearise", arguments, list(terms.values()), *names, {"cse": True}
+            )
+        )
+
+    @abstractmethod
+    def solve(self) -> tuple[Array, float] | None:
+        """Return d and the objective for the last `terms`, or None if the solver fails."""
+
+
+def _objective(problem: Nlp) -> tuple[Expr, Expr]:
+    """Return the upper triangle of H, and g."""
+    x = problem.variables
+    directions = casadi.jacobian(problem.hessian_quantities, x)
+    hessian = casadi.mtimes([directions.T, casadi.diag(problem.hessian_weights), directions])
+    hessian = casadi.triu(hessian) + _PROXIMAL_WEIGHT * casadi.SX.eye(x.numel())
+    return hessian, casadi.densify(casadi.gradient(problem.cost, x))
+
+
+class _Piqp(_Subproblem):
+    """PIQP, a sparse interior-point method, through its own package.
+
+    CasADi's plug-in orders and analyses the matrices anew for each solve. This does so once.
+    """
+
+    def __init__(self, problem: Nlp, max_iterations: int):
+        import piqp
+
+        x, count = problem.variables, int(np.isfinite(problem.constraint_lower).sum())
+        hessian, gradient = _objective(problem)
+        jacobian, limits = casadi.jacobian(problem.constraints, x), -problem.constraints
+        matrices = {"P": hessian, "A": jacobian[:count, :], "G": jacobian[count:, :]}
+        vectors = {"c": gradient, "b": limits[:count], "h_u": limits[count:]}
+        vectors |= {"x_l": problem.lower - x, "x_u": problem.upper - x}
+        super().__init__(problem, matrices | {n: casadi.densify(v) for n, v in vectors.items()})
+        self._data: dict[str, Any] = dict(self.terms.outputs)
+        for name, terms in matrices.items():
+            entries = self._data[name], terms.sparsity().row(), terms.sparsity().colind()
+            self._data[name] = csc_matrix(entries, shape=terms.shape)
+            self._data[name].data = entries[0]  # so that it follows the function's output
+        self._solver, self._is_set_up = piqp.SparseSolver(), False
+        settings = self._solver.settings
+        settings.max_iter, settings.eps_abs, settings.eps_rel = max_iterations, 1e-5, 1e-7
+        settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-4, 1e-8
+        settings.iterative_refinement_always_enabled = problem.is_degenerate  # or it stalls
+        if not problem.is_degenerate:  # the OCP is scaled well, so more passes save no iteration
+            settings.preconditioner_iter = 2
+
+    def solve(self) -> tuple[Array, float] | None:
+        (self._solver.update if self._is_set_up else self._solver.setup)(**self._data)
+        self._is_set_up = True
+        if self._solver.solve().name != "PIQP_SOLVED":
+            return None
+        return self._solver.result.x, self._solver.result.info.primal_obj
+
+
+class _Daqp(_Subproblem):
+    """DAQP, a dense active-set method, through CasADi."""
+
+    def __init__(self, problem: Nlp, max_iterations: int):
+        x, (hessian, gradient) = problem.variables, _objective(problem)
+        jacobian = casadi.jacobian(problem.constraints, x)
+        matrices: dict[str, Expr] = {"h": casadi.triu2symm(hessian), "a": jacobian}
+        vectors = {"g": gradient, "lbx": problem.lower - x, "ubx": problem.upper - x}
+        vectors |= {"lba": problem.constraint_lower - problem.constraints}
+        vectors |= {"uba": -problem.constraints}
+        super().__init__(problem, matrices | {n: casadi.densify(v) for n, v in vectors.items()})
+        # It takes one small iteration for each constraint that becomes active.
+        options = {"iter_limit": 100 * max_iterations, "eps_prox": 1e-4}
+        patterns = {name: terms.sparsity() for name, terms in matrices.items()}
+        qp = casadi.conic("qp", "daqp", patterns, {"daqp": options, "error_on_fail": False})
+        self._qp = BufferedFunction(lambda: qp, shared=self.terms.outputs)
+
+    def solve(self) -> tuple[Array, float] | None:
+        self._qp()
+        found = self._qp.outputs
+        return (found["x"], float(found["cost"][0])) if self._qp.stats()["success"] else None
 
 
 class SequentialQp:
@@ -69,63 +157,24 @@ class SequentialQp:
 
     A plan changes little from one control step to the next, so one iteration from the shifted last
     solution is nearly converged. This scheme is known as real-time iteration.
-
-    Parameters
-    ----------
-    problem
-        The NLP.
-    plugin, options
-        CasADi's name of the QP solver, and that solver's options.
     """
 
-    def __init__(self, problem: Nlp, plugin: str, options: dict[str, Any]):
-        x = problem.variables
-        directions = casadi.jacobian(problem.hessian_quantities, x)
-        hessian = casadi.mtimes([directions.T, casadi.diag(problem.hessian_weights), directions])
-        hessian = casadi.triu2symm(casadi.triu(hessian)) + _PROXIMAL_WEIGHT * casadi.SX.eye(
-            x.numel()
-        )
-        jacobian = casadi.jacobian(problem.constraints, x)
-        terms: dict[str, Any] = {
-            "h": hessian,
-            "g": casadi.densify(casadi.gradient(problem.cost, x)),
-            "a": jacobian,
-            "lba": casadi.densify(problem.constraint_lower - problem.constraints),
-            "uba": casadi.densify(-problem.constraints),
-            "lbx": casadi.densify(problem.lower - x),
-            "ubx": casadi.densify(problem.upper - x),
-        }
-        self._linearise = BufferedFunction(
-            lambda: casadi.Function(
-                "linearise",
-                [x, problem.parameters],
-                list(terms.values()),
-                ["x", "p"],
-                list(terms),
-                {"cse": True},
-            )
-        )
-        qp = casadi.conic(
-            "qp",
-            plugin,
-            {"h": hessian.sparsity(), "a": jacobian.sparsity()},
-            {plugin: options, "error_on_fail": False},
-        )
-        self._qp = BufferedFunction(lambda: qp, shared=self._linearise.outputs)
+    def __init__(self, subproblem: _Subproblem):
+        self._subproblem = subproblem
 
     def solve(self, guess: Array, parameters: Array, iterations: int) -> Array | None:
         """Linearise and solve a quadratic programme, up to `iterations` times."""
-        x = self._linearise.inputs["x"]
-        x[:], self._linearise.inputs["p"][:] = guess, parameters
+        linearise = self._subproblem.terms
+        x = linearise.inputs["x"]
+        x[:], linearise.inputs["p"][:] = guess, parameters
         for iteration in range(iterations):
-            self._linearise()
-            self._qp()
-            step = self._qp.outputs["x"]
-            if not self._qp.stats()["success"] or not np.isfinite(step).all():
+            linearise()
+            if (found := self._subproblem.solve()) is None or not np.isfinite(found[0]).all():
                 # The last iterate, if there is one, satisfies the linearised constraints.
                 return x.copy() if iteration else None
+            step, change = found
             x += step
-            if iteration and abs(self._qp.outputs["cost"][0]) < _COST_TOLERANCE:
+            if iteration and abs(change) < _COST_TOLERANCE:
                 break
         return x.copy()
 

@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 
 import pandas as pd
@@ -214,7 +215,7 @@ def test_a_plant_on_the_wall_clock_is_refused(files):
 
 
 def test_the_run_says_which_solver_stood_in(files, monkeypatch):
-    monkeypatch.setattr("casadi.has_conic", lambda name: name != "piqp")
+    monkeypatch.setitem(sys.modules, "piqp", None)
     simulation = simulate(**files, days=1, baseline=False)
     assert simulation.notices == ("The solver piqp does not load here, so ipopt is used.",)
     assert simulation.result.score.fallback_steps == 0

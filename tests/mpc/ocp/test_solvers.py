@@ -1,5 +1,7 @@
 """The solvers against each other, and their failures."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -22,7 +24,7 @@ def test_a_solve_that_reaches_its_iteration_limit_counts_as_failed():
 
 
 def test_a_solver_that_does_not_load_is_found_at_the_start(monkeypatch):
-    monkeypatch.setattr("casadi.has_conic", lambda name: name != "piqp")
+    monkeypatch.setitem(sys.modules, "piqp", None)
     monkeypatch.setattr("casadi.conic", None)
     decision = controller().decide(measured(20.0), horizon_data())
     assert decision.fallback is None
