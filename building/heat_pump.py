@@ -15,7 +15,7 @@ from building.data_sheet import (
     part_load_gain_of,
 )
 from building.parameters import Parameters
-from building.symbolic import Array, Expr, clip, maximum
+from building.symbolic import Expr, clip, maximum
 
 COLDEST_BRINE_DAY = 45
 """Days from 1 January to the brine's lowest temperature, in mid-February."""
@@ -304,7 +304,7 @@ class HeatPump(Parameters):
         phase = 2 * np.pi * (times_s - COLDEST_BRINE_DAY * 86_400) / _YEAR_S
         return self.brine_mean_c - self.brine_swing_k * np.cos(phase)
 
-    def source_temp_c(self, outdoor_temp_c: Array, times_s: Expr) -> Array:
+    def source_temp_c(self, outdoor_temp_c: Expr, times_s: Expr) -> Expr:
         """Return the source temperature: that of the outdoor air, or of the brine [°C].
 
         Parameters

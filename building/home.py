@@ -435,6 +435,23 @@ class Home(Devices):
         heat_kw, emitter = maximum(heat_kw, 0), self.emitter
         return zone_temp_c + heat_kw * emitter.water_resistance_k_kw + emitter.excess_k(heat_kw)
 
+    def heat_of_electricity_kw(self, source_c: Expr, sink_c: Expr, electricity_kw: Expr) -> Expr:
+        """Estimate the heat that an electric power makes, by the data sheet's COP [kW].
+
+        Power beyond the compressor's at full load is attributed to the heating element.
+
+        Parameters
+        ----------
+        source_c, sink_c
+            Source and flow temperature [°C].
+        electricity_kw
+            The power of heat pump and element together [kW].
+        """
+        cop, pump_kw = self.heat_pump.cop(source_c, sink_c), electricity_kw
+        if self.heater.power_kw:
+            pump_kw = minimum(pump_kw, self.heat_pump.capacity_kw(source_c, sink_c) / cop)
+        return pump_kw * cop + self.heater.efficiency * (electricity_kw - pump_kw)
+
     def settled_temps_c(
         self, zone_temp_c: float, tank_temp_c: float, outdoor_temp_c: float
     ) -> dict[str, float]:

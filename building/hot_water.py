@@ -19,6 +19,8 @@ RESERVE_K = 3.0
 """As an installer sets it up, the unit starts charging this far above the minimum [K]."""
 LEAD_H = 1.0
 """Its time switch raises the target this long before the minimum rises [h]."""
+MIN_CHARGE_K = 0.25
+"""A smaller rise of the tank's temperature is its sensor's noise, and no charge [K]."""
 _MIN_VOLUME_L = 60.0
 _PLAUSIBLE_C = 1.0, 100.0
 _COMFORT = "Too warm, with summer"

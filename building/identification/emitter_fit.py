@@ -127,15 +127,15 @@ class _FlowModel:
 def fit_emitter(dataset: Dataset, home: Home, tank_kwh_k: float) -> EmitterFit | None:
     """Fit the path from the flow temperature to the heat.
 
-    Behind a buffer a thermostat throttles the flow, so the tank is often warmer than the heat
-    needs. The fit then follows the hours in which it is coolest for its heat.
+    Valves throttle the flow, and so does a thermostat behind a buffer, so the tank is often warmer
+    than the heat needs. The fit then follows the hours in which it is coolest for its heat.
 
     Parameters
     ----------
     dataset
         The measurements, with the tank's heat loss subtracted from the heat.
     home
-        It tells whether there is a buffer, and gives the priors.
+        It tells whether there are valves or a buffer, and gives the priors.
     tank_kwh_k
         The heat capacity of the tank or pipework, whose charging does not heat the room [kWh/K].
 
@@ -159,17 +159,19 @@ def fit_emitter(dataset: Dataset, home: Home, tank_kwh_k: float) -> EmitterFit |
         "capacity": _log_prior(time_constant_h / resistance_k_kw, 1.5),
     }
 
+    may_throttle = home.has_buffer or home.unit.room_control == "valves"
+
     def fitted(more: Mapping[str, Prior]) -> Regression:
         return regress(
             lambda values: model.residuals_k({"exponent": given.exponent} | values),
             {**priors, **more},
             _MIN_RESIDUAL_K,
             dataset.rows_in(24) // model.block_rows,
-            _THROTTLED_WEIGHT if home.has_buffer else 1.0,
+            _THROTTLED_WEIGHT if may_throttle else 1.0,
         )
 
     exponent = ParameterEstimate(given.exponent, 1.0, 1.5, False)
-    if not home.has_buffer:  # throttling rises as the load falls, and would pass for an exponent
+    if not may_throttle:  # throttling rises as the load falls, and would pass for an exponent
         found = fitted({"exponent": Prior(given.exponent, 0.3, 0.7, 1.8)})
         value, low, high = np.clip(found.interval("exponent", _EXPONENT_MODEL_STD), 1, 1.5).tolist()
         is_known = np.ptp(found.interval("exponent")) < _MAX_EXPONENT_WIDTH and low < high
@@ -179,8 +181,8 @@ def fit_emitter(dataset: Dataset, home: Home, tank_kwh_k: float) -> EmitterFit |
     priors["exponent"] = Prior(exponent.value, 1e-4)
     found = fitted({})
     is_open = np.abs(model.residuals_k(found.values)) < _OPEN_TOLERANCE * model.above_k
-    is_throttled = home.has_buffer and bool(is_open.mean() < _OPEN_SHARE)
-    model_std = _BUFFER_MODEL_STD if home.has_buffer else _MODEL_STD
+    is_throttled = may_throttle and bool(is_open.mean() < _OPEN_SHARE)
+    model_std = _BUFFER_MODEL_STD if may_throttle else _MODEL_STD
     value, high, low = np.exp(np.negative(found.interval("resistance", model_std))).tolist()
     is_known = high < _MAX_CONDUCTANCE_FACTOR * value and not is_throttled
     capacity = np.exp(found.interval("capacity", _CAPACITY_MODEL_STD)).tolist()
@@ -192,7 +194,7 @@ def fit_emitter(dataset: Dataset, home: Home, tank_kwh_k: float) -> EmitterFit |
             capacity[0],
             capacity[1],
             capacity[2],
-            capacity[2] < _MAX_CAPACITY_FACTOR * capacity[0] and not home.has_buffer,
+            capacity[2] < _MAX_CAPACITY_FACTOR * capacity[0] and not may_throttle,
         ),
         exponent,
         is_throttled,

@@ -20,6 +20,7 @@ import numpy as np
 from building.heat_pump import HeatPump
 from building.heating_curve import HeatingCurve
 from building.home import Home
+from building.hot_water import MIN_CHARGE_K
 from building.identification.dataset import Dataset
 from building.identification.fitting import NORMAL_95
 from building.identification.regression import (
@@ -55,6 +56,8 @@ _TOP_QUANTILE, _PLATEAU_WIDTH, _PLATEAU_SHARE, _PLATEAU_H = 0.96, 0.025, 0.08, 1
 _MIN_SIZE_FACTOR = 0.5
 """A plateau below this share of the data sheet's capacity may be the minimum output."""
 _SIZE_TOLERANCE = 0.07
+_CHARGE_OVER_RISE = (1.0, 3.0)
+"""A charge holds between these multiples of what would warm the whole tank as its sensor shows."""
 
 
 @dataclass(frozen=True)
@@ -123,10 +126,40 @@ def heat_by_data_sheet_kw(dataset: Dataset, electricity_kw: Array, home: Home) -
     Power beyond the compressor's at full load is attributed to the heating element.
     """
     temps_c = _source_and_sink_c(dataset, home)
-    cop = home.heat_pump.cop(*temps_c)
-    full_load_kw = home.heat_pump.capacity_kw(*temps_c) / cop if home.heater.power_kw else np.inf
-    pump_kw = np.minimum(electricity_kw, full_load_kw)
-    return np.asarray(pump_kw * cop + home.heater.efficiency * (electricity_kw - pump_kw))
+    return np.asarray(home.heat_of_electricity_kw(*temps_c, electricity_kw))
+
+
+def hot_water_load_kw(dataset: Dataset, temps_c: Array, home: Home) -> tuple[Array, Array]:
+    """Estimate the heat and the electric power for hot water from its tank's temperature [kW].
+
+    The sensor shows when the tank is charged, but not the cold water beneath it. So the stated
+    draws and the tank's loss are spread over the steps in proportion to the sensor's rise. What
+    lies above the compressor's reach is the element's.
+
+    Parameters
+    ----------
+    dataset, home
+        The measurements, and the home that has the tank.
+    temps_c
+        The tank's temperature at the start of each step [°C]. Where it is missing, the load is
+        taken to be the mean one.
+    """
+    tank, ends_c = home.hot_water, np.append(temps_c[1:], np.nan)
+    rises_k = np.where(ends_c - temps_c < MIN_CHARGE_K, 0.0, ends_c - temps_c)
+    seen_kw = tank.capacity_kwh_k * rises_k / dataset.step_h
+    loss_kw = tank.loss_kw_k * (np.nanmean(temps_c) - home.tank.surroundings_temp_c)
+    factor = (tank.kwh_per_day / 24 + loss_kw) / max(np.nanmean(seen_kw), 1e-9)
+    heat_kw = seen_kw * np.clip(factor, *_CHARGE_OVER_RISE)
+    beyond_k = np.clip(ends_c - tank.compressor_reach_c, 0, rises_k)
+    element_kw = tank.capacity_kwh_k * beyond_k / dataset.step_h * (tank.heater_kw > 0)
+    source_c = home.heat_pump.source_temp_c(dataset.outdoor_temp_c, dataset.times_s)
+    sink_c = np.minimum((temps_c + ends_c) / 2, tank.compressor_reach_c) + tank.coil_k
+    per_heat = home.heat_pump.input_above_standby(source_c, sink_c, min_load=1.0)
+    power_kw = (heat_kw - element_kw) * per_heat + element_kw
+    return (
+        np.nan_to_num(heat_kw, nan=np.nanmean(heat_kw)),
+        np.nan_to_num(power_kw, nan=np.nanmean(power_kw)),
+    )
 
 
 def predicted_electricity_kw(dataset: Dataset, home: Home) -> Array:

@@ -19,6 +19,7 @@ _MAX_INTERVAL_FACTOR = 2.0
 """A positive parameter is determined if its interval is within this factor of its value."""
 _MAX_PRIOR_SHARE = 0.6
 """One that may be 0 is determined if its standard error is below this share of the prior's."""
+_DARK_W_M2 = 10.0
 
 # Below these, the data excite the house too little, and `remedies` says so.
 _MIN_DIFFERENCE_K = 8.0
@@ -32,9 +33,14 @@ def is_held(dataset: Dataset) -> bool:
     """Return whether the room is held too still to show the house's mass.
 
     A thermostat answers unlogged gains within a step. The heat then changes while the room does
-    not, which a fit takes for a mass many times the true one (closed-loop bias).
+    not, which a fit takes for a mass many times the true one (closed-loop bias). Sunny hours do not
+    count, because a swing that the sun makes does not show the heating's effect.
     """
-    return bool(np.nanstd(dataset.zone_temp_c) < _MIN_ZONE_STD_K)
+    zone_c = dataset.zone_temp_c
+    sun_w_m2 = dataset.clear_sky_w_m2 if dataset.ghi_w_m2 is None else dataset.ghi_w_m2
+    if sun_w_m2 is not None and np.isfinite(dark_c := zone_c[sun_w_m2 < _DARK_W_M2]).any():
+        zone_c = dark_c
+    return bool(np.nanstd(zone_c) < _MIN_ZONE_STD_K)
 
 
 def parameter_estimates(fitted: Fit) -> dict[str, ParameterEstimate]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from building import Home
 from building.identification.dataset import Dataset
-from building.identification.heat_source import heat_by_data_sheet_kw
+from building.identification.heat_source import heat_by_data_sheet_kw, hot_water_load_kw
 from building.signals import RANGES
 from building.symbolic import Array
 from building.time_windows import DAY_S
@@ -20,7 +20,7 @@ MAX_DAYS = 400
 _FLOWS = ("heat", "electricity", "hot_water")
 _FORMS = ("meter_kwh", "kwh", "kw", "w")
 ROLES = (
-    *("zone_temp_c", "outdoor_temp_c", "tank_temp_c", "ghi_w_m2", "ghi_kw_m2"),
+    *("zone_temp_c", "outdoor_temp_c", "tank_temp_c", "hot_water_temp_c", "ghi_w_m2", "ghi_kw_m2"),
     *(f"{flow}_{form}" for flow in _FLOWS for form in _FORMS),
 )
 _DEFAULT_STEP_S = 900
@@ -69,6 +69,17 @@ def dataset_of(
         ghi_w_m2=_ghi_w_m2(origin, signals, edges_s, notices),
         tank_temp_c=signals["tank_temp_c"].at(edges_s) if "tank_temp_c" in signals else None,
     )
+    is_told_apart = hot_water_kw is not None or not home.has_hot_water
+    if not is_told_apart and (temps_c := _hot_water_temps_c(signals, edges_s)) is not None:
+        notices.append(
+            "The hot water's heat is not metered, so it is estimated from the tank's temperature "
+            "and hot_water.kwh_per_day."
+        )
+        is_told_apart, (load_kw, power_kw) = True, hot_water_load_kw(dataset, temps_c, home)
+        if heat_kw is None and electricity_kw is not None:
+            electricity_kw = np.maximum(electricity_kw - power_kw, 0)
+        elif heat_kw is not None:
+            hot_water_kw = np.clip(heat_kw, 0, load_kw)
     if heat_kw is None:
         assert electricity_kw is not None
         notices.append(DERIVED_NOTICE)
@@ -77,10 +88,11 @@ def dataset_of(
         heat_kw = heat_kw - hot_water_kw
         if electricity_kw is not None:
             electricity_kw = np.where(hot_water_kw == 0, electricity_kw, np.nan)
-    elif home.has_hot_water:
+    elif not is_told_apart:
         notices.append(
             "The hot water's heat is not told apart, so it counts as heating. That lowers the "
-            "gains and the COP; name it as hot_water_meter_kwh if it is metered."
+            "gains and the COP; name its meter as hot_water_meter_kwh, or its tank's sensor as "
+            "hot_water_temp_c."
         )
     powers = [s for role, s in signals.items() if role in ("heat_kw", "heat_w") and not s.is_state]
     is_sampled = any(signal.spacing_s >= dataset.step_s for signal in powers)
@@ -139,7 +151,8 @@ def _in_range(origin: str, role: str, signal: Signal, notices: list[str]) -> Sig
     if not (wrong := (signal.values < low) | (signal.values > high)).any():
         return signal
     limits, example = f"outside {low:g} to {high:g}", signal.values[wrong][0]
-    if wrong.sum() > len(signal.known().values) / 2:
+    is_needed = role != "hot_water_temp_c"  # many logs have it even where no sensor is fitted
+    if is_needed and wrong.sum() > len(signal.known().values) / 2:
         raise HeatshiftError(
             f"{origin}: most of {role} is {limits}, such as {example:g}; "
             "check the column and its unit"
@@ -194,6 +207,14 @@ def _flow_kw(origin: str, flow: str, signals: Mapping[str, Signal], edges_s: Arr
             )
         )
     return np.where(kw < _MAX_KW, kw, np.nan)
+
+
+def _hot_water_temps_c(signals: Mapping[str, Signal], edges_s: Array) -> Array | None:
+    """The hot water's temperature at each step's start, if it shows most steps' changes."""
+    if "hot_water_temp_c" not in signals:
+        return None
+    temps_c = signals["hot_water_temp_c"].at(edges_s)
+    return temps_c if np.isfinite(np.diff(temps_c)).mean() > 0.5 else None
 
 
 def _ghi_w_m2(

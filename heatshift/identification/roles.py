@@ -58,7 +58,7 @@ def checked_columns(pairs: Iterable[tuple[object, object]]) -> dict[str, str]:
 
 def family(role: str) -> str:
     """Return what a role measures, whatever its unit: heat for heat_kw."""
-    return role.split("_")[0]
+    return role if role == "hot_water_temp_c" else role.split("_")[0]
 
 
 def chosen_series(logs: Sequence[Log], columns: Mapping[str, str], notices: list[str]) -> Chosen:

@@ -16,7 +16,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.io import records_db
 
 LOGGED = (
-    *("zone_temp_c", "outdoor_temp_c", "tank_temp_c"),
+    *("zone_temp_c", "outdoor_temp_c", "tank_temp_c", "hot_water_temp_c"),
     *("heat_meter_kwh", "electricity_meter_kwh", "hot_water_meter_kwh"),
 )
 """The fields of a measurement that a refit uses."""

@@ -12,7 +12,7 @@ from plant_link.bridge.profile import Input
 _ROLES = {"electric_power_kw": "electricity_kw"}
 """The role in a log for a reading, where the two differ."""
 _LOGGED = (
-    *("zone_temp_c", "outdoor_temp_c", "tank_temp_c"),
+    *("zone_temp_c", "outdoor_temp_c", "tank_temp_c", "hot_water_temp_c"),
     *("electric_power_kw", "electricity_meter_kwh", "heat_kw", "heat_meter_kwh"),
 )
 _UNITS = {"temperature": "°C", "energy": "kWh", "power": "kW"}
@@ -25,7 +25,8 @@ def recorded_log(
     """Return the last days of a profile's readings, hourly, as `heatshift.identify` takes them.
 
     An entity without long-term statistics, such as a thermostat, has only its history, which Home
-    Assistant usually keeps for ten days. The log covers the time in which all have a record.
+    Assistant usually keeps for ten days. The log covers the time in which all that a fit needs have
+    a record.
     """
     end = pd.Timestamp.now("UTC").floor("h")
     hours = pd.date_range(end - pd.Timedelta(days=days), end, freq="h")
@@ -53,7 +54,7 @@ def recorded_log(
             values = _from_history(name, point, history.get(point.entity, []), entities, hours)
         log[_ROLES.get(name, name)] = values
     log = log.dropna(axis=1, how="all")
-    whole = log.dropna().index
+    whole = log.drop(columns="hot_water_temp_c", errors="ignore").dropna().index
     return log.loc[whole[0] : whole[-1]] if len(whole) else log[:0]
 
 

@@ -57,11 +57,12 @@ def test_a_steady_load_shows_neither_mass_nor_exponent():
     assert not found.capacity_kwh_k.determined
 
 
-def test_a_throttled_buffer_gives_only_a_lower_limit():
+@pytest.mark.parametrize("home", [Home(), Home(tank=DIRECT.tank, unit={"room_control": "valves"})])
+def test_a_throttled_flow_gives_only_a_lower_limit(home):
     dataset = radiators(1)
     throttling = np.repeat(np.random.default_rng(1).uniform(1, 2, 40), 16)
     dataset = replace(dataset, tank_temp_c=20 + throttling * (dataset.tank_temp_c - 20))
-    found = fit_emitter(dataset, Home(), 0.0).conductance_kw_k
+    found = fit_emitter(dataset, home, 0.0).conductance_kw_k
     assert 0.75 * 0.23 < found.value < 0.23 < found.high
     assert not found.determined
 

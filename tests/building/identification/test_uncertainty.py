@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from building.identification.model_selection import (
     select_model,
 )
 from building.identification.model_structures import FLOOR, ZONE
-from building.identification.uncertainty import parameter_estimates, remedies
+from building.identification.uncertainty import is_held, parameter_estimates, remedies
 
 from physics_support import synthetic_dataset
 
@@ -42,3 +44,11 @@ def test_uninformative_data_leave_parameters_undetermined(changes, open_name, re
     open_names = [name for name, estimate in found.items() if not estimate.determined]
     assert open_name in open_names
     assert any(remedy in text for text in remedies(dataset, open_names))
+
+
+def test_a_room_that_only_the_sun_moves_counts_as_held():
+    dataset = synthetic_dataset([9], [0.3], days=7)
+    sunny_c = 20 + 2 * dataset.ghi_w_m2 / dataset.ghi_w_m2.max()
+    assert is_held(replace(dataset, zone_temp_c=sunny_c))
+    assert not is_held(replace(dataset, zone_temp_c=sunny_c, ghi_w_m2=None))
+    assert not is_held(dataset)

@@ -8,7 +8,7 @@ import pytest
 
 from heatshift import HeatshiftError, identify, load_scenario
 from heatshift.identification.datasets import dataset_of
-from heatshift.identification.tables import read_signals
+from heatshift.identification.tables import frame_signals, read_signals
 from heatshift.io.options import ReadOptions
 
 from support import DATA, real_file, run_command
@@ -153,3 +153,26 @@ def test_daily_energy_of_a_house_in_a_steady_state_gives_its_loss_in_closed_form
     assert "95 % interval" in (tmp_path / "scenario.toml").read_text("utf-8")
     with pytest.raises(HeatshiftError, match="give a longer period"):
         identify(log[:2])
+
+
+@pytest.mark.parametrize("meter", ["heat_kw", "electricity_kw"])
+def test_hot_water_without_a_meter_is_found_by_its_tanks_temperature(meter):
+    """Each day has one charge of 6 kWh, of which the sensor shows 3, beside a steady 2 kW."""
+    settings = {"volume_l": 300, "kwh_per_day": 6, "loss_kw_k": 0}
+    home, is_charge = load_scenario(None, {"hot_water": settings}).home, np.arange(49) % 24 == 5
+    rise_k = 3 / home.hot_water.capacity_kwh_k
+    hot_c = 44 + rise_k * (1 - (np.arange(49) - 6) % 24 / 23)
+    per_heat = home.heat_pump.electricity_per_heat
+    flows = {
+        "heat_kw": 2 + 6.0 * is_charge,
+        "electricity_kw": 2 * per_heat(2, 30) + 6 * per_heat(2, 44 + rise_k / 2 + 5) * is_charge,
+    }
+    temps_c = {"zone_temp_c": 20.0, "outdoor_temp_c": 2.0, "tank_temp_c": 30.0}
+    times = pd.date_range(TIMES[0], periods=49, freq="h")
+
+    def heat_kw(**more):
+        log = pd.DataFrame(temps_c | {meter: flows[meter]} | more, times)
+        return dataset_of("", frame_signals(log, {}, []), home, []).heat_kw[:48]
+
+    assert heat_kw(hot_water_temp_c=hot_c) == pytest.approx(2, abs=0.01)
+    assert heat_kw(hot_water_temp_c=0.0).max() == heat_kw().max() > 5
