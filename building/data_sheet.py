@@ -170,7 +170,12 @@ class _Polynomial:
         return fits
 
     def __call__(self, source_c: Expr, sink_c: Expr) -> Expr:
-        return sum(c * source_c**i * sink_c**j for (i, j), c in self.coefficients.items())
+        total: Expr = 0.0
+        for (i, j), term in self.coefficients.items():
+            for factor in (source_c,) * i + (sink_c,) * j:
+                term = term * factor
+            total = total + term
+        return total
 
 
 @dataclass(frozen=True)

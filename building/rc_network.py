@@ -62,7 +62,7 @@ class RCNetwork:
         values: list[Expr] = [0.0] * len(self.ports)
         for name, value in by_port.items():
             values[self.index(name)] = value
-        if any(isinstance(value, casadi.SX) for value in values):
+        if casadi.SX in map(type, by_port.values()):
             return casadi.vertcat(*values)
         return np.array(values, dtype=float)
 
@@ -144,6 +144,8 @@ class AffineMap:
 
     def __call__(self, temps_c: Expr, inputs: Expr) -> Expr:
         """Evaluate F T + G u."""
+        if type(temps_c) is type(inputs) is np.ndarray:
+            return self.to_temps.dot(temps_c) + self.to_inputs.dot(inputs)
         return product(self.to_temps, temps_c) + product(self.to_inputs, inputs)
 
 

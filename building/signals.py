@@ -1,6 +1,7 @@
 """The signals between controller and plant: measurements and setpoints."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import datetime
 from functools import partial
@@ -134,13 +135,28 @@ class Setpoint:
     room_influence: float | None = None
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
+        self._check(vars(self))
+
+    def changed(self, **fields: Any) -> "Setpoint":
+        """Return a copy with other values in these fields, as `dataclasses.replace` does.
+
+        It checks only those, and so is several times as fast.
+        """
+        copy = object.__new__(Setpoint)
+        vars(copy).update(vars(self), **fields)
+        if len(vars(copy)) != len(SETPOINT_FIELDS):
+            raise TypeError(f"a setpoint has no field {min(fields.keys() - SETPOINT_FIELDS)}")
+        copy._check(fields)
+        return copy
+
+    def _check(self, values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
             if value is None or (
                 type(value) is float and 0 <= value < 1e300 and name != "sg_ready"
             ):
                 continue  # by far the commonest cases
-            if isinstance(value, np.ndarray | np.generic):
-                value = _from_numpy(name, value)
+            if isinstance(value, (np.ndarray, np.generic)):
+                value = float(value) if type(value) is np.float64 else _from_numpy(name, value)
                 object.__setattr__(self, name, value)
             if value is None:
                 continue

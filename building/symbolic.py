@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[np.float64]
 Expr: TypeAlias = Any
 """A float, an array or a CasADi expression."""
+_NUMBERS = (float, int)
 _SQUARINGS = 14
 
 
 def maximum(a: Expr, b: Expr) -> Expr:
     """Return the elementwise maximum."""
+    if isinstance(a, _NUMBERS) and isinstance(b, _NUMBERS):  # NumPy takes ten times as long
+        return float(a if a > b or a != a else b)
     if isinstance(a, casadi.SX) or isinstance(b, casadi.SX):
         return casadi.fmax(a, b)
     return np.maximum(a, b)
@@ -26,6 +29,8 @@ def maximum(a: Expr, b: Expr) -> Expr:
 
 def minimum(a: Expr, b: Expr) -> Expr:
     """Return the elementwise minimum."""
+    if isinstance(a, _NUMBERS) and isinstance(b, _NUMBERS):
+        return float(a if a < b or a != a else b)
     if isinstance(a, casadi.SX) or isinstance(b, casadi.SX):
         return casadi.fmin(a, b)
     return np.minimum(a, b)

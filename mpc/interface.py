@@ -1,7 +1,7 @@
 """The interface of a controller: what it is given at each step, and what it returns."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol, runtime_checkable
 
@@ -118,6 +118,11 @@ class HorizonData:
         return self.zone_min_c if self.zone_ramp_c is None else self.zone_ramp_c
 
     @cached_property
+    def mean_abs_price_per_kwh(self) -> float:
+        """The mean magnitude of the price [currency/kWh]."""
+        return float(np.abs(self.price_per_kwh).mean())
+
+    @cached_property
     def residual_load_kw(self) -> Array:
         """Household load less PV [kW]: the import without heating, negative for an export."""
         load_kw = np.zeros(len(self.price_per_kwh))
@@ -134,15 +139,15 @@ class HorizonData:
 
         Minimising cost on the copy minimises electricity.
         """
-        price = np.full(len(self.price_per_kwh), np.abs(self.price_per_kwh).mean() or 1.0)
+        price = np.full(len(self.price_per_kwh), self.mean_abs_price_per_kwh or 1.0)
         feed_in = None if self.feed_in_per_kwh is None else price
         return replace(self, price_per_kwh=price, feed_in_per_kwh=feed_in, peak_per_kw=None)
 
     def __getitem__(self, steps: slice) -> "HorizonData":
         series: dict[str, Any] = {
-            f.name: v[steps] if f.name != "peak_charge" else v
-            for f in fields(self)
-            if (v := getattr(self, f.name)) is not None
+            name: v[steps] if name != "peak_charge" else v
+            for name in self.__dataclass_fields__
+            if (v := getattr(self, name)) is not None
         }
         return HorizonData(**series)
 

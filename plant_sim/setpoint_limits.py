@@ -67,9 +67,9 @@ class SetpointRegisters:
     def _write(self, setpoint: Setpoint, now_s: int) -> None:
         written = self._delayed[-1][1] if self._delayed else self._acting
         if self._limits:
-            values = dict(vars(setpoint))
+            values = {}
             for name, limits in self._limits.items():
-                before, wanted = getattr(written, name), values[name]
+                before, wanted = getattr(written, name), getattr(setpoint, name)
                 value = None if wanted is None else limits.nearest(wanted)
                 if value != before and limits.writes_per_day:
                     times_s = [s for s in self._writes_s.get(name, ()) if s > now_s - DAY_S]
@@ -78,6 +78,6 @@ class SetpointRegisters:
                     else:
                         value = before
                 values[name] = value
-            setpoint = Setpoint(**values)
-        if setpoint != written:
+            setpoint = setpoint.changed(**values)
+        if vars(setpoint) != vars(written):
             self._delayed.append((now_s + self._delay_s, setpoint))

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import casadi
 import numpy as np
 
-from building.casadi_thread import BufferedFunction
+from building.casadi_thread import BufferedFunction, Confined
 from building.heating_curve import HeatingCurve
 from building.symbolic import Array
 from building.time_windows import TICK_S
@@ -57,6 +57,7 @@ class Simulator:
         self.column = {name: index for index, name in enumerate(state_names(self.true_plant))}
         self.unset_orders = device_orders(spec.home)
         self._curve = HeatingCurve.of_unit(self.true_plant.home, spec.comfort.highest_min_temp_c)
+        self._tick: Confined[casadi.Function] | None = None
         self._functions: dict[tuple[int, int], BufferedFunction] = {}
 
     def first_state(self) -> Array:
@@ -108,9 +109,10 @@ class Simulator:
             held.append(unset if (order := (orders or {}).get(name)) is None else order)
         inputs = np.empty((last - first, len(held) + len(DISTURBANCES)))
         series = self.disturbances.between(first, last)
-        for column, name in enumerate(DISTURBANCES, start=len(held)):
-            inputs[:, column] = series[name]
-        inputs[:, : len(held)] = held
+        inputs[:, : len(held)], inputs[:, len(held) :].T[:] = (
+            held,
+            [series[n] for n in DISTURBANCES],
+        )
         states = np.empty((len(inputs), len(state)))
         done, time_s = 0, start_s
         while time_s < end_s:
@@ -126,8 +128,13 @@ class Simulator:
         return states
 
     def tick(self, seconds: int = TICK_S) -> casadi.Function:
-        """Build the CasADi function for one tick. Call this on the CasADi thread only."""
-        return tick_function(self.true_plant, self._curve, seconds)
+        """Return the CasADi function for one tick. Call this on the CasADi thread only."""
+        if seconds != TICK_S:
+            return tick_function(self.true_plant, self._curve, seconds)
+        self._tick = self._tick or Confined(
+            lambda: tick_function(self.true_plant, self._curve, TICK_S)
+        )
+        return self._tick.get()
 
     def _function(self, seconds: int, count: int) -> BufferedFunction:
         if (seconds, count) not in self._functions:

@@ -190,8 +190,10 @@ def _by_tick(path: list[float], otherwise: float | None, ticks: int) -> Array | 
     return np.asarray(np.repeat(values, ticks).reshape(ticks, -1).mean(axis=1))
 
 
-def _spread(kwh: float, path: list[float], ticks: int) -> Array:
+def _spread(kwh: float, path: list[float], ticks: int) -> Array | float:
     """A hold's energy by tick. The path says how it is spread, and the meter how much it is."""
+    if ticks == 1:
+        return kwh
     shares = np.add(_by_tick(path, 1.0, ticks), 1e-30)
     return np.asarray(shares * (kwh / shares.sum()))
 

@@ -1,6 +1,5 @@
 """What a controller needs of a device: a component of the OCP, its parameters, and orders."""
 
-from dataclasses import dataclass, replace
 from functools import cache
 from typing import ClassVar, NamedTuple
 
@@ -30,8 +29,7 @@ class OtherHeat(NamedTuple):
     share: float = 0.0
 
 
-@dataclass(frozen=True)
-class Following:
+class Following(NamedTuple):
     """The moment for which orders are wanted.
 
     Attributes
@@ -154,6 +152,6 @@ class DeviceControls(dict[str, DeviceControl]):
         weights = [part.share + 1e-9 * part.capacity_kw for part in parts]
         for control, weight in zip(self.values(), weights, strict=True):
             own = weight / (sum(weights) or 1.0)
-            mine = replace(now, heat_kw=own * now.heat_kw, share=own * now.share)
+            mine = now._replace(heat_kw=own * now.heat_kw, share=own * now.share)
             setpoint = control.orders(setpoint, mine)
         return setpoint

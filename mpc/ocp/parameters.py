@@ -216,7 +216,7 @@ def marginal_price(home: Home, ahead: HorizonData) -> Array:
 
 def price_level(ahead: HorizonData) -> float:
     """Return the mean absolute price [currency/kWh], by which the OCP's costs are scaled."""
-    return max(float(np.abs(ahead.price_per_kwh).mean()), _MIN_PRICE_LEVEL)
+    return max(ahead.mean_abs_price_per_kwh, _MIN_PRICE_LEVEL)
 
 
 def heat_value_per_kwh(home: Home, ahead: HorizonData, cost_per_kwh: float | None = None) -> float:

@@ -5,7 +5,7 @@
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import casadi
 import numpy as np
@@ -78,34 +78,47 @@ class Rollout:
         symbols = {name: SX.sym(name, size) for name, size in sizes.items()}
         controls = SX.sym("controls", len(CONTROLS), len(horizon))
         curve = HeatingCurve.of_unit(self._home, self._top_c)
-        unit, outputs = _SymbolicUnit(self._home, curve, symbols["start_c"]), []
-        for step, hours in enumerate(horizon.hours.tolist()):
-            values = {name: series[step] for name, series in symbols.items() if name != "start_c"}
-            values |= dict(zip(CONTROLS, casadi.vertsplit(controls[:, step]), strict=True))
-            outputs.append(unit.advance(values, hours, self._edge_share))
+        series = {name: values for name, values in symbols.items() if name != "start_c"}
+        table = casadi.vertcat(casadi.horzcat(*series.values()).T, controls)
+        lengths_h, names = horizon.hours.tolist(), (*series, *CONTROLS)
+        steps = {hours: self._step(curve, names, hours) for hours in set(lengths_h)}
+        temps_c, peak_kw, cost, outputs = symbols["start_c"], SX(0), SX(0), []
+        for step, hours in enumerate(lengths_h):
+            temps_c, peak_kw, stage_cost, output = steps[hours](temps_c, peak_kw, table[:, step])
+            cost += stage_cost
+            outputs.append(output)
         one = casadi.Function(
             "rollout",
             [casadi.vec(controls), casadi.vertcat(*symbols.values())],
-            [unit.cost, casadi.densify(casadi.vertcat(*outputs))],
+            [cost, casadi.densify(casadi.vertcat(*outputs))],
             ["controls", "p"],
             ["cost", "outputs"],
             {"cse": True},
         )
         return one.map("sequences", "serial", self._count, ["p"], [])
 
+    def _step(self, curve: HeatingCurve, names: Sequence[str], hours: float) -> casadi.Function:
+        """Return one OCP step, from the temperatures, the peak so far and the named values."""
+        start_c, peak_kw = SX.sym("start_c", len(self._home.network().nodes)), SX.sym("peak_kw")
+        values = {name: SX.sym(name) for name in names}
+        unit = _SymbolicUnit(self._home, curve, start_c, peak_kw)
+        outputs = unit.advance(values, hours, self._edge_share)
+        arguments = [start_c, peak_kw, casadi.vertcat(*values.values())]
+        return casadi.Function("step", arguments, [unit.temps_c, unit.peak_kw, unit.cost, outputs])
+
 
 class _SymbolicUnit:
     """A symbolic simulation of the unit, which modulates smoothly: its cycling averages out."""
 
-    def __init__(self, home: Home, curve: HeatingCurve, start_c: SX):
+    def __init__(self, home: Home, curve: HeatingCurve, start_c: SX, peak_kw: SX):
         self._home, self._curve, self._network = home, curve, home.network()
-        self._temps_c: Expr = start_c
+        self.temps_c: Expr = start_c
         self._loops: dict[float, EmitterLoop] = {}
-        self._peak_kw: Expr = 0.0
+        self.peak_kw: Expr = peak_kw
         self.cost: Expr = SX(0)
 
     def _temp_c(self, node: str) -> Expr:
-        return self._temps_c[self._network.index(node)]
+        return self.temps_c[self._network.index(node)]
 
     def advance(self, values: Mapping[str, Expr], hours: float, edge_share: float) -> SX:
         """Simulate one OCP step, add its cost, and return its `OUTPUTS`."""
@@ -120,7 +133,7 @@ class _SymbolicUnit:
         near_k = clip(short_k + values["backoff_k"], 0, values["backoff_k"] + constants.DIP_K)
         self.cost += hours * weight * near_k**2 / 2
         self.cost += hours * values["cold_penalty"] * fmax(short_k - constants.DIP_K, 0)
-        self.cost -= values["stored_heat_value"] * self._network.stored_kwh(self._temps_c)
+        self.cost -= values["stored_heat_value"] * self._network.stored_kwh(self.temps_c)
         if self._home.has_hot_water:
             hot_c, tank = self._temp_c("hot_water"), self._home.hot_water
             short_k = fmax(values["hot_water_min_c"] - hot_c, 0)
@@ -128,7 +141,7 @@ class _SymbolicUnit:
             value = values["hot_water_value"] - values["stored_heat_value"]
             self.cost -= value * tank.capacity_kwh_k * hot_c
         if "peak_price" in values:
-            self.cost += values["peak_price"] * fmax(self._peak_kw - values["peak_kw"], 0)
+            self.cost += values["peak_price"] * fmax(self.peak_kw - values["peak_kw"], 0)
         return SX(
             casadi.vertcat(heat_kw, self._temp_c("zone"), room_c + values["zone_lift_k"], power_kw)
         )
@@ -149,7 +162,7 @@ class _SymbolicUnit:
             surroundings=home.tank.surroundings_temp_c,
         )
         if home.emitter.exponent != 1:
-            inputs += loop.power_law_inputs(self._temps_c)
+            inputs += loop.power_law_inputs(self.temps_c)
         capacity_kw = (1 - values["blocked"]) * pump.capacity_kw(source_c, tank_c)
         if "limit_kw" in values:
             max_kw = (
@@ -175,7 +188,7 @@ class _SymbolicUnit:
         if home.unit.room_control != "thermostat":
             heating = values["outdoor_temp_c"] <= home.unit.heating_limit_c
         heat_kw = heating * clip(required_kw, 0, capacity_kw)
-        self._temps_c, emitter_kw = self._after(
+        self.temps_c, emitter_kw = self._after(
             loop, inputs + network.inputs(tank=heat_kw), flow_kw_k
         )
         sink_c = sink_temp_c(
@@ -198,14 +211,14 @@ class _SymbolicUnit:
             )
         if "peak_price" in values:
             import_kw = power_kw + tap_power_kw + values["residual_load_kw"]
-            self._peak_kw = fmax(self._peak_kw, values["peak_weight"] * import_kw)
+            self.peak_kw = fmax(self.peak_kw, values["peak_weight"] * import_kw)
         warm_k = opening * (heat_kw > 0) * fmax(self._temp_c("zone") - values["zone_max_c"], 0)
         self.cost += hours * (cost + values["warm_penalty"] * warm_k)
         return casadi.vertcat(heat_kw, power_kw + tap_power_kw)
 
     def _after(self, loop: EmitterLoop, inputs: Expr, flow_kw_k: Expr) -> tuple[Expr, Expr]:
-        emitter_kw = loop.heat_kw(self._temps_c, inputs, flow_kw_k)
-        return loop.step.end(self._temps_c, loop.with_heat(inputs, emitter_kw)), emitter_kw
+        emitter_kw = loop.heat_kw(self.temps_c, inputs, flow_kw_k)
+        return loop.step.end(self.temps_c, loop.with_heat(inputs, emitter_kw)), emitter_kw
 
     def _hot_water(
         self, values: Mapping[str, Expr], capacity_kw: Expr, hours: float

@@ -61,3 +61,15 @@ def test_numpy_where_may_choose_an_sg_ready_state_or_none():
 def test_a_setpoint_refuses_numpy_values_that_are_not_one_valid_number(value, complaint):
     with pytest.raises(ValueError, match=f"hp_heat_kw {complaint}"):
         Setpoint(hp_heat_kw=value)
+
+
+def test_a_changed_setpoint_is_checked_like_a_new_one():
+    setpoint = Setpoint(tank_temp_c=35.0, heater_kw=2.0)
+    changed = setpoint.changed(heater_kw=None, zone_temp_c=np.array([21]))
+    assert changed == Setpoint(tank_temp_c=35.0, zone_temp_c=21.0)
+    assert type(changed.zone_temp_c) is float
+    assert setpoint.heater_kw == 2
+    with pytest.raises(ValueError, match="heater_kw must not be negative"):
+        setpoint.changed(heater_kw=-1.0)
+    with pytest.raises(TypeError, match="no field flow_c"):
+        setpoint.changed(flow_c=30.0)

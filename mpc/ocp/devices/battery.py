@@ -126,7 +126,7 @@ class Control(DeviceControl):
             return setpoint
         name = "battery_min_kw" if grid_kw > 0 else "battery_max_kw"
         bound: dict[str, Any] = {name: round(power_kw, 2) + 0.0}
-        return replace(setpoint, **bound)
+        return setpoint.changed(**bound)
 
 
 def _at_next(is_due: Flags, values: Array) -> Array:

@@ -1,7 +1,6 @@
 """The boiler in the plan, and the orders that release or lock it."""
 
 import math
-from dataclasses import replace
 from typing import ClassVar
 
 import casadi
@@ -124,4 +123,4 @@ class Control(DeviceControl):
             else:
                 self._released_s = math.inf
                 changes["boiler_released"] = None if now.share or now.is_cold else 0.0
-        return replace(setpoint, **changes)  # type: ignore[arg-type]
+        return setpoint.changed(**changes)

@@ -1,6 +1,5 @@
 """The hot-water tank in the plan: its reserve, its disinfection and its setpoint."""
 
-from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -192,7 +191,7 @@ class Control(DeviceControl):
         if self.home.unit.interface == "sg_ready":
             return setpoint
         self._charge = charge = self._charge or self.charge(now.ahead, now.plan, now.step)
-        return replace(setpoint, hot_water_temp_c=charge.target_c, hot_water_start_c=charge.start_c)
+        return setpoint.changed(hot_water_temp_c=charge.target_c, hot_water_start_c=charge.start_c)
 
     def _reserve_c(self, ahead: HorizonData) -> Array:
         """Return the temperature below which the unit's own thermostat would charge [°C]."""
