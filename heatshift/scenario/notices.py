@@ -28,6 +28,7 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
 
 def _german_defaults(scenario: Scenario) -> list[str]:
     site, tariff, zone = scenario.site, scenario.tariff, scenario.data.zone
+    tariff = tariff.on_all_in_prices() if scenario.data.all_in else tariff
     place = zip((site.latitude_deg, site.longitude_deg), _GERMANY_DEG, strict=True)
     signs = {
         f"site.country is {site.country}": site.country not in ("DE", ""),

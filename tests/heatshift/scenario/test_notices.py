@@ -125,3 +125,13 @@ def test_the_idle_keys_that_are_looked_for_exist():
 )
 def test_a_name_on_the_command_line_loses_its_quotes(text, name):
     assert load_scenario(None, parse_settings([f"name={text}"])).name == name
+
+
+def test_prices_that_are_stated_to_be_all_in_need_no_files_to_be_free_of_german_fees():
+    def warnings(all_in):
+        return " ".join(
+            scenario_warnings(load_scenario(None, {"site.country": "GB", "data.all_in": all_in}))
+        )
+
+    assert "tariff.fee_per_kwh" in warnings(False)
+    assert "tariff.fee_per_kwh" not in warnings(True)
