@@ -12,6 +12,7 @@ import numpy as np
 
 from building import Home, Measurement, Setpoint
 from building.heating_curve import room_control
+from building.hot_water import MIN_CHARGE_K
 from building.hydraulics import EmitterLoop
 from building.signals import change_of
 from building.symbolic import Array, Expr
@@ -23,6 +24,8 @@ RESTART_JUMP_K = 4.0
 """A zone reading this far from its prediction [K] restarts the filter."""
 RESTART_GAP_H = 6.0
 """A longer time between measurements [h] restarts the filter."""
+_MAX_KW = 5000.0
+"""A meter that counts faster has been replaced [kW]."""
 _EMITTER, _SENSOR = -2, -1
 """Where d₄ and d₅ are in the state."""
 _POWER_LAW_PASSES_PER_H = 5
@@ -44,8 +47,8 @@ class DisturbanceKalmanFilter(Stateful):
 
     The heat pumped to the emitter is not measured. Its error enters as process noise that moves
     heat between the tank and the pipes, so the tank's sensor and the heat meter determine it.
-    Without a heat meter, that sensor determines the heat pump's heat too. The hot-water tank is not
-    part of the state.
+    Without a heat meter, that sensor corrects the heat that the electricity meter implies. The
+    hot-water tank is not part of the state.
 
     Attributes
     ----------
@@ -133,17 +136,17 @@ class DisturbanceKalmanFilter(Stateful):
         """
         gains_kw: Array = self._home.house.gains_kw(ghi_w_m2)
         for value, time_constant_h, effect_kw in zip(
-            self._state[self._size :],
-            self._time_constants_h,
+            self._state[self._size : _EMITTER].tolist(),
+            self._time_constants_h.tolist(),
             self._effects_kw(outdoor_temp_c, ghi_w_m2),
-            strict=True,
+            strict=False,
         ):
             gains_kw = gains_kw + value * np.exp(-lead_h / time_constant_h) * effect_kw
         return gains_kw
 
     def extra_flow_k(self, emitter_kw: Expr) -> Expr:
         """Return how much warmer than the model's the real flow must be for a heat [K]."""
-        return self._state[_EMITTER] * self._home.emitter.resistance_k_kw * emitter_kw
+        return float(self._state[_EMITTER]) * self._home.emitter.resistance_k_kw * emitter_kw
 
     def reset(self) -> None:
         """Discard the estimate, so that the next update initialises the filter."""
@@ -161,7 +164,7 @@ class DisturbanceKalmanFilter(Stateful):
         measurement
             The new readings and meter counts.
         applied
-            The setpoint since the last update. Its heat stands in for a missing heat meter.
+            The setpoint since the last update. Its heat stands in where no meter tells it.
         ghi_w_m2
             Mean irradiance since the last update [W/m²].
         """
@@ -176,13 +179,16 @@ class DisturbanceKalmanFilter(Stateful):
             if 0 < hours <= RESTART_GAP_H:
                 outdoor_temp_c = (earlier_outdoor_c + self._outdoor_temp_c) / 2
                 heat_kw = _metered_kw(self._last, measurement, hours, self._home.has_hot_water)
-                self._predict(hours, heat_kw, applied, outdoor_temp_c, ghi_w_m2)
+                is_metered = heat_kw is not None
+                if heat_kw is None:
+                    heat_kw = self._unmetered_kw(self._last, measurement, hours, applied)
+                self._predict(hours, heat_kw, is_metered, applied, outdoor_temp_c, ghi_w_m2)
                 predicted_c, zone_c = self.temps_c, self.zone_temp_c
                 read_c = zone_c + self.sensor_error_k
                 if abs(readings.get("zone", read_c) - read_c) <= RESTART_JUMP_K:
-                    self._correct(readings, is_metered=heat_kw is not None)
+                    self._correct(readings, is_metered)
                     self._count_error(self.zone_temp_c - zone_c, hours)
-                    if heat_kw is None:
+                    if not is_metered:
                         self.heat_kw += self._network.stored_kwh(self.temps_c - predicted_c) / hours
                     self._last = measurement
                     return
@@ -190,6 +196,25 @@ class DisturbanceKalmanFilter(Stateful):
         if "zone" in readings:
             self._restart(readings)
             self._last = measurement
+
+    def _unmetered_kw(
+        self, before: Measurement, after: Measurement, hours: float, applied: Setpoint
+    ) -> float:
+        """Return the heat that the electricity meter implies, or else the one that was ordered.
+
+        That meter says nothing while hot water is made, or where fuel is burnt too.
+        """
+        home, kwh = self._home, change_of("electricity_meter_kwh", before, after)
+        is_telling = kwh is not None and 0 <= kwh < _MAX_KW * hours and not home.burns_fuel
+        if home.has_hot_water:
+            rise_k = change_of("hot_water_temp_c", before, after)
+            is_telling &= rise_k is not None and rise_k < MIN_CHARGE_K
+        if kwh is None or not is_telling:
+            return (applied.hp_heat_kw or 0) + home.heater.efficiency * (applied.heater_kw or 0)
+        pump = home.heat_pump
+        source_c = pump.source_temp_c(self._outdoor_temp_c, after.time.timestamp())
+        power_kw = max(kwh / hours - pump.part_load_values.standby_kw, 0.0)
+        return float(home.heat_of_electricity_kw(source_c, self.tank_temp_c, power_kw))
 
     def _count_error(self, correction_k: float, hours: float) -> None:
         """Add a correction to the leaky sum that stands for the error of a prediction."""
@@ -220,8 +245,6 @@ class DisturbanceKalmanFilter(Stateful):
             house.heat_loss_kw_k,
             house.heat_loss_kw_k * (outdoor_temp_c - zone_c),
             house.solar_gains_kw(ghi_w_m2),
-            0.0,
-            0.0,
         ]
 
     def _build_model(self, hours: float) -> tuple[EmitterLoop, Array, Array, Array]:
@@ -246,21 +269,22 @@ class DisturbanceKalmanFilter(Stateful):
     def _predict(
         self,
         hours: float,
-        heat_kw: float | None,
+        heat_kw: float,
+        is_metered: bool,
         applied: Setpoint,
         outdoor_temp_c: float,
         ghi_w_m2: float,
     ) -> None:
         loop, transition, noise, unmetered_noise = self._model(hours)
         home, size, zone = self._home, self._size, self._network.index("zone")
-        if heat_kw is None:
-            heat_kw = (applied.hp_heat_kw or 0) + home.heater.efficiency * (applied.heater_kw or 0)
+        if not is_metered:
             noise = noise + unmetered_noise
         self.heat_kw = heat_kw
         effects_kw = np.array(self._effects_kw(outdoor_temp_c, ghi_w_m2))
-        temps_c, disturbances = self._state[:size], self._state[size:]
+        temps_c, disturbances = self._state[:size], self._state[size:_EMITTER]
+        zone_c = self.zone_temp_c
         removed_kw = home.house.shading_and_airing_kw(
-            temps_c[zone], outdoor_temp_c, home.house.solar_gains_kw(ghi_w_m2), hours
+            zone_c, outdoor_temp_c, home.house.solar_gains_kw(ghi_w_m2), hours
         )
         inputs = self._network.inputs(
             tank=heat_kw,
@@ -273,7 +297,7 @@ class DisturbanceKalmanFilter(Stateful):
             flow_kw_k *= applied.emitter_kw > 0
         else:
             set_c = applied.zone_temp_c or math.inf
-            flow_kw_k *= room_control(home, 0, set_c, temps_c[zone], self.sensor_error_k)[1]
+            flow_kw_k *= room_control(home, 0, set_c, zone_c, self.sensor_error_k)[1]
         max_kw = np.inf if applied.emitter_kw is None else applied.emitter_kw
 
         def circulated(inputs: Array) -> Array:
@@ -284,7 +308,7 @@ class DisturbanceKalmanFilter(Stateful):
         for _ in range(math.ceil(_POWER_LAW_PASSES_PER_H * hours) * (home.emitter.exponent != 1)):
             total = circulated(inputs + loop.power_law_inputs(loop.step.mean(temps_c, total)))
 
-        transition[:size, size:] = np.outer(loop.step.end.to_inputs[:, zone], effects_kw)
+        transition[:size, size:_EMITTER] = loop.step.end.to_inputs[:, zone, None] * effects_kw
         self._state = transition @ self._state
         self._state[:size] = loop.step.end(temps_c, total)
         self._covariance = transition @ self._covariance @ transition.T + noise
@@ -315,9 +339,8 @@ class DisturbanceKalmanFilter(Stateful):
             self._state = self._state + cross_covariance * (
                 (temp_c - output @ self._state) / variance
             )
-            self._covariance = (
-                self._covariance - np.outer(cross_covariance, cross_covariance) / variance
-            )
+            explained = cross_covariance[:, None] * cross_covariance / variance
+            self._covariance = self._covariance - explained
         self._state[_SENSOR] = max(self._state[_SENSOR], 0.0)
 
 
@@ -331,4 +354,4 @@ def _metered_kw(
             return None
         heat_kwh += sign * kwh
     # Defrosting takes a little heat back; a meter that falls further has been reset.
-    return heat_kwh / hours if -2 < heat_kwh < 5000 * hours else None
+    return heat_kwh / hours if -2 < heat_kwh < _MAX_KW * hours else None

@@ -7,7 +7,7 @@ runs and rests, and `mpc.actuation.unit_input` finds the value of the unit's inp
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -27,6 +27,8 @@ from mpc.ocp.parameters import OcpParameters, price_level
 from mpc.ocp.plan import NEGLIGIBLE_KW, Plan, significant_kw
 from mpc.state_io import Stateful
 
+_CURVE_ERROR_K = 3.0
+"""An owner may state the unit's curve too high by this much [K]."""
 _NEARLY_ALL = 0.95
 """A heat above this share of what the flow or the compressor can give counts as all of it."""
 
@@ -161,6 +163,13 @@ class TrackingController(Stateful):
             flow_c = math.inf if is_open else -math.inf
         return ExpectedResponse(heat_kw * (self._estimator.tank_temp_c < start_c), flow_c)
 
+    def is_behind_its_curve(self, ahead: HorizonData) -> bool:
+        """Return whether the tank is so far below the unit's own curve that any unit would heat."""
+        if self._outdoor_c is None:
+            return False
+        target_c = self.input.own_target_c(ahead, self._outdoor_c, self.zone_c + constants.DIP_K)
+        return self._estimator.tank_temp_c < target_c - self._home.hysteresis_k - _CURVE_ERROR_K
+
     def release_control(self) -> None:
         """Record that the unit is under its own control, so that nothing is integrated."""
         self.applied, self._wanted_kw, self._cycling.deficit_kwh = Setpoint(), 0.0, 0.0
@@ -180,7 +189,9 @@ class TrackingController(Stateful):
         lag_k = 0.0 if math.isnan(lag_k) else lag_k * math.exp(-hours / constants.DERIVATIVE_H)
         self._lagged_c, self._reading_c = reading_c + lag_k, reading_c - lag_k
 
-        short_kw = self._wanted_kw - estimator.heat_kw if self.applied != Setpoint() else 0.0
+        short_kw = (
+            self._wanted_kw - estimator.heat_kw if self.applied.hp_heat_kw is not None else 0.0
+        )
         # While it is cycled by power, the deficit makes up for what an order does not yield.
         is_counted = not (self._cycling.is_active and self._home.unit.interface == "power")
         self._cycling.observe(measurement, hours, short_kw)
@@ -244,13 +255,13 @@ class TrackingController(Stateful):
         heat_kw = request.heat_kw
         if heat_kw and not self._cycling.is_active:
             extra_kw = self.plan_weight * self._integral_k / home.emitter.resistance_k_kw
-            request = replace(request, heat_kw=max(heat_kw + extra_kw, NEGLIGIBLE_KW))
+            request = request._replace(heat_kw=max(heat_kw + extra_kw, NEGLIGIBLE_KW))
         spare_k = (constants.NEAR_CAPACITY * capacity_kw - estimator.emitter_kw) / home.gain_kw_k
         tank_c = estimator.tank_temp_c + estimator.extra_flow_k(estimator.emitter_kw)
         ceiling_c = tank_c + max(spare_k, ELEMENT_TANK_GAP_K - 0.5)
         sun_k = estimator.trust() * estimator.sensor_error_k  # the unit reads the same sensor
         setpoint, self._unmet_k = self.input.setpoint(
-            replace(request, zone_c=request.zone_c + sun_k),
+            request._replace(zone_c=request.zone_c + sun_k),
             ahead,
             outdoor_c,
             self.zone_c + sun_k,
@@ -263,10 +274,9 @@ class TrackingController(Stateful):
             and request.emitter_kw is None
             and thermostat_opening(setpoint.zone_temp_c, self.zone_c + sun_k) < 1
         )
-        self.applied = replace(setpoint, hp_heat_kw=heat_kw, heater_kw=request.heater_kw)
-        return replace(
-            setpoint, max_power_kw=power_cap_kw(home, reference.plan, reference.step, ahead)
-        )
+        self.applied = setpoint.changed(hp_heat_kw=heat_kw, heater_kw=request.heater_kw)
+        cap_kw = power_cap_kw(home, reference.plan, reference.step, ahead)
+        return setpoint.changed(max_power_kw=cap_kw)
 
     def _request(
         self, reference: Reference, ahead: HorizonData, outdoor_c: float, capacity_kw: float
@@ -286,8 +296,13 @@ class TrackingController(Stateful):
         emitter_kw, flow_c = significant_kw(wanted.emitter_kw), wanted.flow_c + self._integral_k
         if heat_kw > _NEARLY_ALL * capacity_kw > 0:  # ask for more, so that it gives all it has
             flow_c += home.hysteresis_k
-        # The plan has the element only where the compressor is at its limit. The room must agree.
-        is_cold = min(self.zone_c, plan.at("zone_temp_c", step)) < min_c
+        # The plan has the element only where the compressor is at its limit. The room must agree,
+        # and a small dip is left to a compressor that has capacity to spare in this weather.
+        is_lasting = (
+            home.house.steady_heat_kw(min_c, outdoor_c) > constants.NEAR_CAPACITY * capacity_kw
+        )
+        is_cold = self.zone_c < min_c - constants.DIP_K
+        is_cold |= is_lasting and min(self.zone_c, plan.at("zone_temp_c", step)) < min_c
         is_needed = is_cold or not capacity_kw or ahead.price_per_kwh[0] <= 0
         heater_kw = is_needed * min(
             significant_kw(plan.at("heater_kw", step)), home.heater.power_kw
@@ -368,4 +383,4 @@ class TrackingController(Stateful):
         flow_c = request.flow_c + (heat_kw - request.heat_kw) * home.flow_rise_k_kw
         if heat_kw > request.heat_kw:  # the unit starts only well below its target
             flow_c = max(flow_c, self._estimator.tank_temp_c + 1.2 * home.hysteresis_k)
-        return replace(request, heat_kw=heat_kw, flow_c=flow_c if heat_kw else -math.inf)
+        return request._replace(heat_kw=heat_kw, flow_c=flow_c if heat_kw else -math.inf)

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from building import Comfort, Home, Setpoint
 from building.grid_limits import NO_LIMIT_KW
 from building.heating_curve import THERMOSTAT_BAND_K, HeatingCurve, room_control
-from building.onboard_control import ELEMENT_ROOM_GAP_K, INTERFACE_FIELDS
+from building.onboard_control import ELEMENT_ROOM_GAP_K, INTERFACE_FIELDS, SUMMER_K
 from building.signals import SETPOINT_FIELDS, FieldLimits
-from building.symbolic import Array, Expr
+from building.symbolic import Array, Expr, minimum
 from mpc import constants
 from mpc.interface import HorizonData
 from mpc.ocp.plan import Plan
@@ -30,8 +29,7 @@ _CAP_OVER_MIN = 1.3
 """A cap on the power leaves this multiple of what the compressor needs to run at all."""
 
 
-@dataclass(frozen=True)
-class HeatRequest:
+class HeatRequest(NamedTuple):
     """What the inner loop wants of the unit, in the terms of every interface.
 
     Attributes
@@ -100,16 +98,20 @@ class UnitInput:
         self._last: float | None = None
         self.curve = HeatingCurve.of_unit(home, self._top_c)
         self.holds_tank = home.can_throttle and home.unit.interface == "room"
-        self._rooms_c, self._values = self._steps("zone_temp_c"), np.zeros(1)
+        low_c, high_c, self._room_step_k = self._range_and_step("zone_temp_c")
+        self._rooms, self._values = FieldLimits(low_c, high_c, self._room_step_k), np.zeros(1)
         if self._field in _UNSTATED_LIMITS:
-            self._values = self._steps(self._field)
+            self._values = self._steps(*self._range_and_step(self._field))
 
-    def _steps(self, field: str) -> Array:
+    def _range_and_step(self, field: str) -> tuple[float, ...]:
         stated = self._limits.get(field, FieldLimits())
-        low, high, step = (
+        return tuple(
             usual if given is None else given
             for given, usual in zip(stated, _UNSTATED_LIMITS[field], strict=False)
         )
+
+    @staticmethod
+    def _steps(low: float, high: float, step: float) -> Array:
         values = np.arange(low, high + step, max(step, _FINEST_K)).tolist()
         return np.unique(list(map(FieldLimits(low, high, step).nearest, values)))
 
@@ -120,6 +122,18 @@ class UnitInput:
     def own_room_c(self, ahead: HorizonData) -> Array:
         """Return the room's setpoint by the unit's own time switch, in each step [°C]."""
         return self.curve.zone_temp_c + ahead.ramp_c - self._top_c
+
+    def own_target_c(self, ahead: HorizonData, outdoor_c: float, zone_c: float) -> float:
+        """Return the tank temperature that the unit's own control surely asks for now [°C].
+
+        It is −∞ if the curve is not stated, or if the unit may be in its summer mode.
+        """
+        unit, room_c = self._home.unit, float(self.own_room_c(ahead)[0])
+        is_summer = outdoor_c > unit.heating_limit_c - 5 or zone_c > room_c + SUMMER_K
+        if unit.cold_tank_temp_c is None or is_summer:
+            return -math.inf
+        target_c = self._target_c(0.0, room_c, outdoor_c, zone_c)
+        return float(room_control(self._home, target_c, room_c, zone_c)[0])
 
     def warmest_room_c(self, ahead: HorizonData) -> Array:
         """Return the zone temperature above which the unit throttles whatever it is told [°C]."""
@@ -150,7 +164,7 @@ class UnitInput:
             base_c = self.curve.shifted_c(home, outdoor_c, room_c)
             base_c = base_c + value * (field == "curve_offset_k")
         target_c = base_c + home.unit.room_influence * (room_c - zone_c)
-        return np.minimum(target_c, home.tank.max_temp_c)
+        return minimum(target_c, home.tank.max_temp_c)
 
     def setpoint(
         self,
@@ -245,8 +259,8 @@ class UnitInput:
         else:  # between the end of the thermostat's band and the element's threshold
             wanted_c = zone_c + constants.OPEN_GAP_K
             # With coarse steps, take the next one before the thermostat is a third closed.
-            wanted_c += max(np.ptp(self._rooms_c[:2]) / 2 - THERMOSTAT_BAND_K / 2, 0)
-        return float(self._rooms_c[np.abs(self._rooms_c - wanted_c).argmin()])
+            wanted_c += max(self._room_step_k / 2 - THERMOSTAT_BAND_K / 2, 0)
+        return self._rooms.nearest(wanted_c)
 
 
 class WriteBudget(Stateful):
@@ -301,16 +315,13 @@ class WriteBudget(Stateful):
             if is_small or (value is not None and spent > size - 1):
                 return before
             self._spent[index] += 1
-            changes: dict[str, Any] = {name: value}
-            self._sent = replace(self._sent, **changes)
+            self._sent = self._sent.changed(**{name: value})
         return value
 
     def __call__(self, setpoint: Setpoint) -> Setpoint:
         """Return a setpoint with each limited field as `write` gives it."""
-        values: dict[str, Any] = {
-            name: self.write(name, getattr(setpoint, name)) for name in self._limits
-        }
-        return replace(setpoint, **values) if values else setpoint
+        values = {name: self.write(name, getattr(setpoint, name)) for name in self._limits}
+        return setpoint.changed(**values) if values else setpoint
 
 
 def power_cap_kw(home: Home, plan: Plan, step: int, ahead: HorizonData) -> float | None:

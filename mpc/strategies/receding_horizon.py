@@ -169,7 +169,8 @@ class RecedingHorizonController(Stateful):
         if not self._sg_ready:
             return self._tracking.expected_response(is_cold)
         flow_c = -np.inf if self._sg_ready.is_blocking else np.inf
-        return ExpectedResponse(is_cold * (self._applied.hp_heat_kw or 0.0), flow_c)
+        is_due = is_cold or bool(self._ahead and self._tracking.is_behind_its_curve(self._ahead))
+        return ExpectedResponse(is_due * (self._applied.hp_heat_kw or 0.0), flow_c)
 
     def decide(
         self,

@@ -1,10 +1,13 @@
 """The Kalman filter against the simulated plant's true state."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from building import Home, House, Setpoint, Tank
 from building.emitter import Radiators
+from building.hot_water import HotWater
 from mpc.estimator import DisturbanceKalmanFilter
 from plant_sim.plant import SimulatedPlant
 
@@ -13,7 +16,7 @@ from support import plant_spec
 
 
 def filter_after(true_home, hours):
-    """An estimator of the Standard House that has spy a plant under random setpoints."""
+    """An estimator of the Standard House that has watched a plant under random setpoints."""
     plant = SimulatedPlant(plant_spec("matched", days=15, home=true_home, outdoor_c=0))
     estimator, random = DisturbanceKalmanFilter(Home()), np.random.default_rng(0)
     estimator.update(plant.measure().measurement, Setpoint(), 0.0)
@@ -63,3 +66,27 @@ def test_the_filter_finds_no_disturbance_in_its_own_nonlinear_model(
     assert estimator.tank_temp_c == pytest.approx(reading.tank_temp_c, abs=0.1)
     gains_kw = estimator.gains_kw(np.zeros(1), np.array([outdoor_c]), np.zeros(1))
     assert gains_kw == pytest.approx(0.45, abs=0.1)
+
+
+def test_without_a_heat_meter_the_electricity_tells_the_heat_unless_hot_water_is_made():
+    home = Home(hot_water=HotWater(volume_l=200))
+
+    def heat_kw(electricity_kwh, hot_water_c):
+        estimator, start = DisturbanceKalmanFilter(home), measured(tank_c=35.0, outdoor_c=2.0)
+        estimator.update(
+            replace(start, electricity_meter_kwh=10.0, hot_water_temp_c=48.0), Setpoint(), 0.0
+        )
+        end = replace(
+            measured(tank_c=None, outdoor_c=2.0, hour=1),
+            zone_temp_c=None,
+            electricity_meter_kwh=electricity_kwh,
+            hot_water_temp_c=hot_water_c,
+        )
+        estimator.update(end, Setpoint(hp_heat_kw=1.5), 0.0)
+        return estimator.heat_kw
+
+    assert heat_kw(11.0, 47.8) == pytest.approx(home.heat_pump.cop(2, 35))
+    assert heat_kw(10.0, 47.8) == 0
+    assert [heat_kw(11.0, 52.0), heat_kw(11.0, None), heat_kw(None, 47.8), heat_kw(0.0, 47.8)] == [
+        1.5
+    ] * 4

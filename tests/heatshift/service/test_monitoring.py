@@ -100,6 +100,15 @@ def test_a_unit_that_says_yes_and_makes_no_heat_is_named_within_three_hours(serv
     assert "Heating with" not in run.status["reason"]
 
 
+def test_by_sg_ready_missing_heat_is_named_while_the_room_is_still_warm(served):
+    unit = {"accepts": "sg_ready", "cold_tank_temp_c": 40, "mild_tank_temp_c": 32}
+    arguments = [f"--set=unit.{key}={value}" for key, value in unit.items()]
+    run = served(Fault("no_heat", start_h=FROM_H + 6), hours=20, arguments=arguments, unit=unit)
+    assert run.alarms["no_heat"] > 6
+    named_h = FROM_H + run.alarms["no_heat"]
+    assert min(truth.zone_temp_c for hour, truth in run.plant.truths if hour <= named_h) > 20
+
+
 @pytest.mark.parametrize("interface", ["power", "temperature"])
 def test_a_unit_that_keeps_its_own_curve_is_named_within_twelve_hours(served, interface):
     fault = Fault("own_curve", start_h=FROM_H)

@@ -10,7 +10,7 @@ from building import Emitter, HeatPump, Home, House, Tank
 from building.onboard_control import OnboardControl
 from plant_sim.plant import SimulatedPlant
 
-from mpc_support import CHEAP_NIGHT, controller, drive, planned
+from mpc_support import CHEAP_NIGHT, controller, drive, measured, planned
 from support import horizon_data, plant_spec
 
 CURVE = {"cold_tank_temp_c": 36, "mild_tank_temp_c": 26, "room_control": "none", "room_shift": 2}
@@ -138,3 +138,17 @@ def test_a_plan_moves_the_flow_less_where_writes_are_few():
         return np.sum(np.diff(planned(horizon_data(CHEAP_NIGHT), home=home)["tank_temp_c"]) ** 2)
 
     assert moves_k2(6) < 0.8 * moves_k2(None)
+
+
+@pytest.mark.parametrize(
+    ("zone_c", "outdoor_c", "is_used"), [(19.77, 5, False), (19.4, 5, True), (19.77, -10, True)]
+)
+def test_the_element_waits_for_a_deficit_that_is_large_or_lasting(zone_c, outdoor_c, is_used):
+    control = controller(
+        home_of("power", heat_pump=HeatPump(scale=0.5).idealised()), cold_penalty_kwh_per_kh=1000
+    )
+    setpoint = control.decide(
+        measured(zone_c, 22.0, outdoor_c), horizon_data(0.3, outdoor_c)
+    ).setpoint
+    assert control.plan["heater_kw"][0] > 0.5
+    assert (setpoint.heater_kw > 0) == is_used
