@@ -12,6 +12,7 @@ from statistics import median
 
 from common import files, header, row, score_with_perfect_knowledge, scores
 
+from building.heating_curve import HeatingCurve
 from building.onboard_control import INTERFACES
 from heatshift import Scenario, load_scenario
 from heatshift.simulation.metrics import saving_pct
@@ -33,14 +34,22 @@ def scenario_of(home: tuple[str, int, str]) -> Scenario:
     return load_scenario(EMITTERS[emitter], settings)
 
 
-def table(interface: str, cache: str) -> None:
-    jobs, accepts = [], {"unit.accepts": interface}
-    for make in map(JobMaker, map(scenario_of, HOMES)):
-        job, is_direct = make(accepts), interface in ("power", "temperature")
+def installers_curve(scenario: Scenario) -> dict[str, float]:
+    """The curve that is assumed for the offset and the room's setpoint, as keys of [unit]."""
+    curve = HeatingCurve.generous(scenario.home, scenario.comfort.highest_min_temp_c)
+    return {f"unit.{name}": temp_c for name, temp_c in vars(curve).items()}
+
+
+def table(interface: str, cache: str, states_curve: bool = False) -> None:
+    jobs = []
+    for scenario in map(scenario_of, HOMES):
+        make, curve = JobMaker(scenario), installers_curve(scenario) if states_curve else {}
+        job = make({"unit.accepts": interface} | curve)
+        is_direct = interface in ("power", "temperature")
         jobs += [job, make({}).baseline() if is_direct else job.baseline("left-alone")]
     found = scores(jobs, cache)
     pairs = list(zip(found[::2], found[1::2], strict=True))
-    print(f"By {interface}:\n")
+    print(f"By {interface}{', on the curve of an installer' * states_curve}:\n")
     header(
         *("Emitter", "Buffer, l", "Compressor", "Reference, €", "Economic, €", "Saving"),
         *("K·h too cold: reference", "economic", "Starts: reference", "economic"),
@@ -77,3 +86,5 @@ if __name__ == "__main__":
             table(name, folder)
             if name == "temperature":
                 with_perfect_knowledge(folder)
+            if name == "sg_ready":
+                table(name, folder, states_curve=True)
