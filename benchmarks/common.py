@@ -18,7 +18,7 @@ from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.metrics import score
 from heatshift.simulation.session import RunSpec, Session
 from heatshift.studies.energy_system.inputs import load_study
-from heatshift.studies.jobs import RunJob, score_of
+from heatshift.studies.jobs import RunJob, score_of, shared_forecasts
 from heatshift.studies.runner import ResultCache, Runner, choose_backend
 from plant_sim.mismatch import ROOM_SHARE_OF_CAPACITY, WALL_SHARE_OF_CAPACITY, with_parameter_errors
 from plant_sim.plant import SimulatedPlant
@@ -48,7 +48,7 @@ def scores(jobs: list[RunJob], cache: str | None = None) -> list[Score]:
 def score_with_model(true: Scenario, model: Scenario) -> Score:
     """The score of `economic` on one scenario's plant, when it is told another scenario."""
     plant = Experiment(true, load_inputs(true))
-    session = Session(Experiment(model, plant.inputs))
+    session = Session(Experiment(model, plant.inputs), make_forecasts=shared_forecasts)
     session.run([RunSpec("economic", "economic")], SimulatedPlant(plant.plant_spec))
     trace = session.runs["economic"].trace
     return score(trace, true.step_h, true.tariff.currency, plant.stored_heat_per_kwh)

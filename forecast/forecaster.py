@@ -6,7 +6,7 @@ model for each series, and takes quantiles from that model's recent errors.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -238,6 +238,34 @@ def _quantile_offsets(errors: Array) -> Array:
     return offsets
 
 
+class HourlyForecast(NamedTuple):
+    """What the models give at one time.
+
+    Attributes
+    ----------
+    rows
+        By series as in `ModelForecaster.hourly`, by hour from the current one, and by the columns
+        of a `QuantileSeries`.
+    sources
+        The name of the model behind each series.
+    """
+
+    rows: Array
+    sources: tuple[str, ...]
+
+    def by_step(self, info: InformationSet, step_s: int, steps: int) -> Forecast:
+        """Return the means over `steps` steps of `step_s` seconds, from now on."""
+        start_s, grid = info.now_s // HOUR_S * HOUR_S, (info.now_s, step_s, steps)
+        hours = -((start_s - info.now_s - steps * step_s) // HOUR_S)
+        price, temp_c, ghi = (Series(start_s, HOUR_S, rows[: hours + 1]) for rows in self.rows)
+        return Forecast(
+            spot_per_kwh=QuantileSeries(_with_published(price, info).means(*grid)),
+            outdoor_temp_c=QuantileSeries(temp_c.interpolated_means(*grid)),
+            ghi_w_m2=QuantileSeries(ghi.means(*grid)),
+            sources=self.sources,
+        )
+
+
 class ModelForecaster:
     """A forecaster that uses published prices where there are any, and hourly models otherwise.
 
@@ -284,19 +312,14 @@ class ModelForecaster:
                 self.hourly(info.as_of(origin_s), 0, 0)
         return [series.rows(info, first, hours) for series in self._series]
 
+    def issue(self, info: InformationSet, horizon_h: int) -> HourlyForecast:
+        """Forecast far enough for a horizon of this length [h] that starts within this hour."""
+        rows = np.array(self.hourly(info, info.hour, horizon_h + 2))
+        return HourlyForecast(rows, tuple(series.source for series in self._series))
+
     def forecast(self, info: InformationSet, step_s: int, steps: int) -> Forecast:
         """Forecast the means over `steps` steps of `step_s` seconds, from now on."""
-        start_s, grid = info.now_s // HOUR_S * HOUR_S, (info.now_s, step_s, steps)
-        hours = -((start_s - info.now_s - steps * step_s) // HOUR_S)
-        price, temp_c, ghi = (
-            Series(start_s, HOUR_S, rows) for rows in self.hourly(info, info.hour, hours + 1)
-        )
-        return Forecast(
-            spot_per_kwh=QuantileSeries(_with_published(price, info).means(*grid)),
-            outdoor_temp_c=QuantileSeries(temp_c.interpolated_means(*grid)),
-            ghi_w_m2=QuantileSeries(ghi.means(*grid)),
-            sources=tuple(series.source for series in self._series),
-        )
+        return self.issue(info, -(-steps * step_s // HOUR_S)).by_step(info, step_s, steps)
 
 
 def _with_published(hourly: Series, info: InformationSet) -> Series:

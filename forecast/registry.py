@@ -38,6 +38,10 @@ class Models:
     sun: SeriesModel
     varma: SeasonalVarma
 
+    def forecaster(self, horizon_h: int) -> ModelForecaster:
+        """Return a forecaster with these models, for horizons of up to this length [h]."""
+        return ModelForecaster(self.price, self.temperature, self.sun, horizon_h)
+
 
 def make_models(
     settings: ForecastSettings, truth: GroundTruth, seed: int, issued: WeatherService | None = None
@@ -91,6 +95,7 @@ def make_forecaster(
     priors: Priors | None = None,
     adapt: Callable[[Forecaster], Forecaster] = lambda built_in: built_in,
     archive: Archive | None = None,
+    own: Forecaster | None = None,
 ) -> Forecaster:
     """Build the forecaster of a simulation.
 
@@ -110,11 +115,12 @@ def make_forecaster(
         Wraps the forecaster of price and weather. PV is forecast from its result.
     archive
         Forecasts to replay in place of the models', as far as they go.
+    own
+        The models' forecasts, if they are made elsewhere.
     """
     perfect = PerfectForesight(truth)
     if settings.foresight == "forecast":
-        models = make_models(settings, truth, error.seed)
-        own = ModelForecaster(models.price, models.temperature, models.sun, horizon_h)
+        own = own or make_models(settings, truth, error.seed).forecaster(horizon_h)
         forecaster = adapt(ArchiveForecaster(own, archive) if archive else own)
         forecaster = (
             LoadAndPvForecaster(forecaster, priors)

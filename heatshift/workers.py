@@ -17,6 +17,9 @@ from typing import IO, Any, Self, TypeVar
 
 T = TypeVar("T")
 
+WORTH_A_PROCESS_H = 30 * 24
+"""A shorter period is tuned or forecast in less time than a process takes to start [h]."""
+
 _replies: IO[bytes] | None = None
 """In a worker, its pipe to the parent."""
 

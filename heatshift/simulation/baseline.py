@@ -12,7 +12,7 @@ import numpy as np
 from building.heating_curve import HeatingCurve
 from building.time_windows import TICK_H, TICK_S
 from heatshift.simulation.experiment import Experiment, net_costs
-from heatshift.workers import Worker, WorkerDiedError, report_progress
+from heatshift.workers import WORTH_A_PROCESS_H, Worker, WorkerDiedError, report_progress
 from mpc.baseline.controller import RuleSettings, is_sunny
 from mpc.baseline.tuning import (
     EVALUATIONS_PER_PARAMETER,
@@ -25,9 +25,6 @@ from mpc.baseline.tuning import (
 )
 from plant_sim.onboard_control import UNSET
 from plant_sim.simulator import OpenLoopRunner, Simulator
-
-_WORTH_A_PROCESS_H = 30 * 24
-"""A shorter period is tuned in less time than a process takes to start."""
 
 
 @contextmanager
@@ -61,7 +58,7 @@ def baseline_tuning(
 
     with ExitStack() as stack:
         future = None
-        if in_advance and experiment.span.hours >= _WORTH_A_PROCESS_H:
+        if in_advance and experiment.span.hours >= WORTH_A_PROCESS_H:
             waiter, worker = stack.enter_context(ThreadPoolExecutor(1)), Worker()
             stack.callback(worker.close)
             uncached = Experiment(experiment.scenario, experiment.inputs)

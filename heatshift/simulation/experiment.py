@@ -13,6 +13,7 @@ from building.schedules import Schedules
 from building.symbolic import Array
 from building.time_windows import DAY_S, blocks_s
 from forecast.forecaster import PerfectForesight
+from forecast.sequence import ForecastSequence
 from heatshift.control.billing import Bill, billed_meters
 from heatshift.control.step import HorizonDataBuilder
 from heatshift.inputs.load_and_pv import Meters
@@ -88,6 +89,18 @@ class Experiment:
         scenario, span = self.scenario, self.span
         return Schedules.of(
             scenario.home, scenario.comfort, scenario.site.zone, span.start_s, span.end_s
+        )
+
+    @property
+    def forecasts(self) -> ForecastSequence:
+        """The models' forecasts for each step of the run."""
+        scenario, span = self.scenario, self.span
+        return ForecastSequence(
+            scenario.forecast,
+            self.inputs.truth,
+            scenario.forecast_error.seed,
+            scenario.control.horizon_h,
+            range(span.start_s, span.end_s, span.step_s),
         )
 
     @cached_property

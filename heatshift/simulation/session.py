@@ -1,14 +1,14 @@
 """Run controllers one after another on one plant, and score each."""
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
-from building.onboard_control import (
-    INTERFACES,
-)
+from building.onboard_control import INTERFACES
+from forecast.forecaster import Forecaster, HourlyForecast
 from forecast.registry import make_forecaster
+from forecast.sequence import ForecastSequence, SequenceForecaster
 from heatshift.blas import single_threaded_blas
 from heatshift.control.custom import CustomForecasts, ForecasterAdapter
 from heatshift.control.negotiation import Offer
@@ -21,6 +21,7 @@ from heatshift.scenario.notices import scenario_warnings
 from heatshift.simulation.baseline import baseline_tuning
 from heatshift.simulation.closed_loop import run_closed_loop
 from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.forecasts_ahead import forecasts_ahead
 from heatshift.simulation.metrics import score
 from heatshift.simulation.run import Run
 from heatshift.simulation.trial import TrialControlStep, trial_result
@@ -39,6 +40,7 @@ from plant_sim.process import plant_process
 
 Progress = Callable[[str, float], None]
 """Called with a task's name and the share of it that is done."""
+ForecastSupply = Callable[[ForecastSequence], AbstractContextManager[Iterable[HourlyForecast]]]
 
 _TUNING = "Tuning the heating curve"
 _TRIAL_NOTICE = (
@@ -77,6 +79,8 @@ class Session:
     ----------
     runs
         The finished runs, by name.
+    make_forecasts
+        Supplies the models' forecasts for the time of one run.
     """
 
     experiment: Experiment
@@ -84,6 +88,7 @@ class Session:
     runs: dict[str, Run] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    make_forecasts: ForecastSupply = forecasts_ahead
 
     def run(self, specs: Sequence[RunSpec], on: Plant | str | None, baseline: bool = False) -> None:
         """Make the runs, and add them to `runs`.
@@ -133,9 +138,10 @@ class Session:
                     elif self.runs:
                         plant.reset()
                     tuned = tuning() if spec in curves else None
-                    self.runs[spec.name] = self._run(
-                        plant, offer, spec, tuned, is_remote, has_influence
-                    )
+                    with self._own_forecaster(spec) as own:
+                        self.runs[spec.name] = self._run(
+                            plant, offer, spec, tuned, is_remote, has_influence, own
+                        )
         except (LinkError, NoSolverError) as error:
             raise HeatshiftError(str(error)) from None
         of_forecasts = [w for spec in specs if spec.forecasts for w in spec.forecasts.warnings]
@@ -149,6 +155,17 @@ class Session:
     def _report(self, task: str, share: float) -> None:
         if self.progress:
             self.progress(task, share)
+
+    @contextmanager
+    def _own_forecaster(self, spec: RunSpec) -> Iterator[Forecaster | None]:
+        """The models' forecasts, for one of heatshift's strategies that plans on them."""
+        sequence = self.experiment.forecasts
+        plans = isinstance(spec.strategy, str) and spec.strategy not in (*REFERENCES, "bound")
+        if not plans or sequence.settings.foresight == "perfect":
+            yield None
+            return
+        with self.make_forecasts(sequence) as forecasts:
+            yield SequenceForecaster(sequence.times_s, forecasts)
 
     def _check_solvers(self, specs: Sequence[RunSpec]) -> None:
         settings = self.experiment.scenario.control
@@ -239,6 +256,7 @@ class Session:
         tuned: Tuning | None,
         is_remote: bool,
         has_influence: bool,
+        own: Forecaster | None,
     ) -> Run:
         experiment, strategy = self.experiment, spec.strategy
         settings = {
@@ -261,8 +279,9 @@ class Session:
             experiment.inputs.truth,
             scenario.control.horizon_h,
             experiment.inputs.meters.priors,
-            lambda own: ForecasterAdapter(own, custom) if custom else own,
+            lambda built_in: ForecasterAdapter(built_in, custom) if custom else built_in,
             experiment.inputs.archive,
+            own,
         )
         adapts = scenario.learning.refit_days and isinstance(controller, RecedingHorizonController)
         ahead = HorizonDataBuilder(scenario, experiment.inputs.tariff_data)

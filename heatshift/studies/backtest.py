@@ -8,7 +8,6 @@ import pandas as pd
 
 from forecast.archive import issue_hourly
 from forecast.backtest import accuracy, backtest
-from forecast.forecaster import ModelForecaster
 from forecast.models.varma import Diagnostics, diagnose
 from forecast.registry import make_models
 from forecast.series import HOUR_S
@@ -218,7 +217,7 @@ def own_archive(scenario: Scenario) -> str:
     """Return heatshift's own forecasts of each hour of the period, as CSV for `data.forecasts`."""
     inputs, horizon_h = load_inputs(scenario), scenario.control.horizon_h
     models = make_models(scenario.forecast, inputs.truth, scenario.forecast_error.seed)
-    forecaster = ModelForecaster(models.price, models.temperature, models.sun, horizon_h)
+    forecaster = models.forecaster(horizon_h)
     issues_s = np.arange(inputs.span.start_s, inputs.span.end_s, HOUR_S)
     with single_threaded_blas():
         values = issue_hourly(forecaster, inputs.truth, issues_s, horizon_h + 1)

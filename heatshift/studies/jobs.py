@@ -1,12 +1,17 @@
 """One closed-loop simulation, as a job for the runner."""
 
 import hashlib
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from building.time_windows import DAY_S
 from forecast import ForecastSettings
+from forecast.forecaster import HourlyForecast
+from forecast.sequence import ForecastSequence
 from forecast.settings import ForecastErrorSettings
 from heatshift.inputs.loading import InputData, load_inputs
 from heatshift.scenario.loading import load_scenario
@@ -14,10 +19,28 @@ from heatshift.scenario.model import Learning, Scenario, Trial
 from heatshift.simulation.experiment import Experiment, net_costs
 from heatshift.simulation.metrics import Score
 from heatshift.simulation.session import RunSpec, Session
-from heatshift.studies.runner import code_fingerprint
+from heatshift.studies.runner import code_fingerprint, key_of
 from mpc import ControlSettings
 from mpc.settings import Strategy
 from plant_sim.plant import SimulatedPlant
+
+_MAX_SHARED_DAYS, _MAX_SHARED_PERIODS = 366, 4
+"""A year of forecasts takes 20 MB."""
+_shared: dict[str, tuple[HourlyForecast, ...]] = {}
+
+
+@contextmanager
+def shared_forecasts(sequence: ForecastSequence) -> Iterator[Iterable[HourlyForecast]]:
+    """Yield the sequence's forecasts, which this process makes once for all its runs."""
+    global _shared
+    if len(sequence.times_s) * sequence.times_s.step > _MAX_SHARED_DAYS * DAY_S:
+        yield sequence
+        return
+    # The models do not read the meters, so homes at one site share their forecasts.
+    key = key_of(vars(sequence) | {"truth": replace(sequence.truth.in_hindsight, meters={})})
+    forecasts = _shared.get(key) or tuple(sequence)
+    _shared = dict([*(_shared | {key: forecasts}).items()][-_MAX_SHARED_PERIODS:])
+    yield forecasts
 
 
 @dataclass(frozen=True)
@@ -71,7 +94,7 @@ class RunJob:
     def __call__(self) -> dict[str, Any]:
         """Simulate, and return the score, the warnings, and each day's net cost and discomfort."""
         experiment, name = Experiment(self.scenario, self.inputs), self.scenario.control.strategy
-        session = Session(experiment)
+        session = Session(experiment, make_forecasts=shared_forecasts)
         session.run([RunSpec(name, name)], SimulatedPlant(experiment.plant_spec))
         trace = session.runs[name].trace
         net_cost = net_costs(trace) - experiment.stored_heat_per_kwh * trace["stored_kwh"]

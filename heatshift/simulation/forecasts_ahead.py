@@ -1,0 +1,59 @@
+"""Make a run's forecasts in another process, ahead of the run."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
+from functools import partial
+from itertools import islice
+
+from forecast.forecaster import HourlyForecast
+from forecast.sequence import ForecastSequence
+from heatshift.workers import WORTH_A_PROCESS_H, Worker, WorkerDiedError
+
+_BLOCK_STEPS, _BLOCKS_AHEAD = 48, 8
+"""The lead outlasts a refit of the models, and bounds the memory whatever the period."""
+
+_Block = list[HourlyForecast]
+_unsent: Iterator[HourlyForecast] = iter(())
+"""In the worker, the rest of the sequence."""
+
+
+@contextmanager
+def forecasts_ahead(sequence: ForecastSequence) -> Iterator[Iterable[HourlyForecast]]:
+    """Yield the sequence's forecasts, to be read once.
+
+    They are made in this process if the period is short, or if the other process dies.
+    """
+    if len(sequence.times_s) * sequence.times_s.step < 3600 * WORTH_A_PROCESS_H:
+        yield sequence
+        return
+    with ThreadPoolExecutor(1) as waiter, closing(Worker()) as worker:
+
+        def order(work: Callable[[], _Block] = _next_block) -> Future[_Block]:
+            return waiter.submit(lambda: worker.call(work))
+
+        blocks = deque([order(partial(_first_block, sequence))])
+        blocks += (order() for _ in range(_BLOCKS_AHEAD - 1))
+
+        def received() -> Iterator[HourlyForecast]:
+            count = 0
+            with suppress(WorkerDiedError):
+                while block := blocks.popleft().result():
+                    blocks.append(order())
+                    count += len(block)
+                    yield from block
+                return
+            yield from islice(sequence, count, None)
+
+        yield received()
+
+
+def _first_block(sequence: ForecastSequence) -> _Block:
+    global _unsent
+    _unsent = iter(sequence)
+    return _next_block()
+
+
+def _next_block() -> _Block:
+    return list(islice(_unsent, _BLOCK_STEPS))
