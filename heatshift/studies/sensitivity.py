@@ -27,7 +27,7 @@ from mpc.settings import REFERENCES
 KINDS = ("price", "temperature", "sun")
 RESAMPLES = 4000
 MIN_BLOCKS = 8
-DEFAULT_DAYS = 90
+DEFAULT_DAYS = 365
 SHORT_PERSISTENCE_H = 2.0
 TYPICAL_ERRORS = {"temperature": 2.0, "sun": 0.2}
 """Typical errors [K, and share of a clear sky]. The price's is half its standard deviation."""
@@ -125,7 +125,7 @@ def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> Stud
     notices = list(perfect_job.inputs.notices)
     if scenario.run.days is None and perfect_job.inputs.span.hours > 24 * (DEFAULT_DAYS + 1):
         scenario = load_scenario(scenario, {"run.days": DEFAULT_DAYS})
-        notices.append(f"This covers {DEFAULT_DAYS} days. For a whole year, add --days 365.")
+        notices.append(f"This covers the first {DEFAULT_DAYS} days. For more, add --days.")
     make_job = JobMaker(scenario)
     perfect_job = make_job({"forecast.foresight": "perfect"})
     points = list(_points(grid, _typical(perfect_job), scenario.forecast_error.seed))

@@ -48,7 +48,10 @@ def run_over_homes(base: Scenario, grid: ErrorGrid, count: int, runner: Runner) 
         for group in points
     ]
     columns = ["Error", "Extra cost: median", "Least", "Most", "Too cold, at most"]
-    text = "Against perfect foresight in the same home. sensitivity.csv has each home's figures."
+    text = (
+        "Against perfect foresight in the same home. The real forecasts of household load and hot "
+        "water keep their errors at any factor. sensitivity.csv has each home's figures."
+    )
     verdict = [f"This covers {len(studies)} drawn homes, which are synthetic."]
     real = table.query("varied == 'scale' and level == 1")["extra_cost_mean"]
     if len(real):
@@ -58,6 +61,7 @@ def run_over_homes(base: Scenario, grid: ErrorGrid, count: int, runner: Runner) 
         )
     return replace(
         first,
+        title=f"What forecast errors cost in {len(studies)} drawn homes",
         scenario=base,
         verdict=verdict,
         sections=[Section("Over the homes", text, columns, rows)],
