@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from forecast.archive import Archive, ArchiveForecaster
 from forecast.error_injection import PerturbedForecaster
@@ -17,11 +18,12 @@ from forecast.models.seasonal_varma import SeasonalVarma
 from forecast.models.temperature import TemperatureRegression
 from forecast.settings import ForecastErrorSettings, ForecastSettings
 from forecast.weather_service import (
+    MarketWeather,
     ServiceSun,
     ServiceTemperature,
     SimulatedService,
     WeatherInformed,
-    WeatherService,
+    site_weather,
 )
 
 
@@ -44,7 +46,7 @@ class Models:
 
 
 def make_models(
-    settings: ForecastSettings, truth: GroundTruth, seed: int, issued: WeatherService | None = None
+    settings: ForecastSettings, truth: GroundTruth, seed: int, market: MarketWeather | None = None
 ) -> Models:
     """Build the models that the settings name.
 
@@ -54,8 +56,8 @@ def make_models(
         The choice of models.
     truth, seed
         The true weather and the seed of its errors. Only the simulated weather service gets them.
-    issued
-        A real weather service, whose forecasts the price model is to use.
+    market
+        A real weather service's forecasts, for the price model.
     """
     varma = SeasonalVarma(settings)
     day_ahead: list[SeriesModel] = [
@@ -63,7 +65,8 @@ def make_models(
     ]
     regression = TemperatureRegression(settings.refit_days)
     service = SimulatedService(truth, settings.service_error, seed)
-    if source := issued or (service if settings.weather_model == "service" else None):
+    simulated = partial(site_weather, service) if settings.weather_model == "service" else None
+    if source := market or simulated:
         day_ahead = [WeatherInformed(model, source) for model in day_ahead]
     prices: dict[str, SeriesModel] = {
         "combined": Ensemble(PRICE, [*day_ahead, varma.price]),

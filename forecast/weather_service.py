@@ -1,5 +1,6 @@
 """Forecasts from an external weather service, real or simulated."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -14,7 +15,9 @@ from forecast.series import Array, Series
 
 _DAY_H = 25
 _BEYOND_H = _DAY_H + _DAY_H // 2
-"""The price model forecasts whole days, and the wind's mean reaches further still [h]."""
+"""The price model forecasts whole days, and a day's mean reaches further still [h]."""
+_RATED_WIND_M_S = 8.0
+"""With this wind at 10 m, turbines give about their rated power."""
 CORRECTION_FADES_H = 12.0
 """The time constant with which the correction by the local sensor decays [h]."""
 
@@ -53,17 +56,32 @@ class WeatherService(Protocol):
         """Forecast the wind speed on the hour [m/s], likewise. It is NaN where there is none."""
 
 
+MarketWeather = Callable[[InformationSet, int], tuple[Array, Array]]
+"""The irradiance [W/m²] and the wind speed [m/s] that stand for a bidding zone.
+
+Both are hourly, from the history's start until so many hours from now. The wind may be empty.
+"""
+
+
+def site_weather(service: WeatherService, info: InformationSet, hours: int) -> tuple[Array, Array]:
+    """The site's weather as a `MarketWeather`: as measured, and then as the service forecasts."""
+    ghi_w_m2 = np.append(info.ghi_w_m2, service.ghi_w_m2(info, hours))
+    if not info.wind_m_s.size:
+        return ghi_w_m2, info.wind_m_s
+    return ghi_w_m2, np.append(info.wind_m_s[:-1], service.wind_m_s(info, hours))
+
+
 @dataclass(frozen=True)
 class WeatherInformed:
-    """A price model that gets the weather as further inputs: as measured, and then as forecast.
+    """A price model that gets stand-ins for the market's PV and wind power as further inputs.
 
-    The site's irradiance stands in for the market's PV. Its wind stands in for the wind power, as
-    a mean over a day, since fronts cross a bidding zone in about that time. Days for which the
+    Clouds and fronts cross a bidding zone in about a day. So PV is a clear sky times the day's
+    clear-sky index, and wind power is the day's mean of a simple power curve. Days for which the
     forecast lacks either are forecast without inputs.
     """
 
     model: SeriesModel
-    service: WeatherService
+    weather: MarketWeather
 
     @property
     def name(self) -> str:
@@ -75,11 +93,16 @@ class WeatherInformed:
         if info.inputs.size:  # the market's own forecasts say more
             return self.model.predict(info, leads)
         hours = max(len(info.price_per_kwh) - info.hour, 0) + leads + _BEYOND_H
-        columns = [np.append(info.ghi_w_m2, self.service.ghi_w_m2(info, hours))]
-        if info.wind_m_s.size:
-            wind_m_s = np.append(info.wind_m_s[:-1], self.service.wind_m_s(info, hours))
-            columns.append(np.convolve(wind_m_s, np.full(_DAY_H, 1 / _DAY_H), "same"))
+        ghi_w_m2, wind_m_s = self.weather(info, hours)
+        clear_w_m2 = info.calendar.clear_ghi_w_m2[: len(ghi_w_m2)]
+        columns = [clear_w_m2 * _over_a_day(ghi_w_m2) / (_over_a_day(clear_w_m2) + 1e-6)]
+        if wind_m_s.size:
+            columns.append(_over_a_day(np.minimum(wind_m_s, _RATED_WIND_M_S) ** 2))
         return self.model.predict(replace(info, inputs=np.column_stack(columns)), leads)
+
+
+def _over_a_day(hourly: Array) -> Array:
+    return np.convolve(hourly, np.full(_DAY_H, 1 / _DAY_H), "same")
 
 
 @dataclass(frozen=True)

@@ -232,6 +232,11 @@ class Value(Parameters):
     )
 
 
+_Coordinates = tuple[
+    Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]
+]
+
+
 class Service(Parameters):
     """What `heatshift serve` needs beyond the house. No simulation depends on it."""
 
@@ -240,6 +245,11 @@ class Service(Parameters):
     )
     weather_source: Literal["open-meteo", "own"] | None = Field(
         None, description="own asks no service. Unset: open-meteo, unless there are files."
+    )
+    market_places: tuple[_Coordinates, ...] = Field(
+        (),
+        max_length=8,
+        description="Each [latitude, longitude] whose sun and wind the price forecast takes.",
     )
     home_assistant_url: str = Field(
         "http://127.0.0.1:8123", max_length=300, description="For the next two keys."

@@ -11,13 +11,13 @@ from heatshift.inputs import builtin_year
 from heatshift.scenario.model import Scenario
 from heatshift.service import sources
 from heatshift.service.context import ServiceContext
-from heatshift.service.feeds import WEATHER_FILES, Feed, PriceFeed, WeatherFeed
+from heatshift.service.feeds import WEATHER_FILES, Feed, MarketWeatherFeed, PriceFeed, WeatherFeed
 
 BUILT_IN_NOTICE = (
     "This is a rehearsal on the built-in year. Its prices are synthetic, and its weather "
     "forecast is exact."
 )
-_JOBS = ("prices", "tariff", "weather", "forecasts", "learning", "estimates")
+_JOBS = ("prices", "tariff", "weather", "market_weather", "forecasts", "learning", "estimates")
 _log = logging.getLogger(__name__)
 
 
@@ -118,6 +118,10 @@ class BackgroundJobs:
             )
         if weather:
             feeds["weather"] = WeatherFeed(context.history, context.alarms, context.clock, weather)
+        if places := [sources.weather_service(scenario, at) for at in settings.market_places]:
+            feeds["market_weather"] = MarketWeatherFeed(
+                context.history, context.alarms, context.clock, places
+            )
         return feeds
 
     def _thread_main(self, name: str) -> None:

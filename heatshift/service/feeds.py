@@ -1,5 +1,6 @@
 """When prices and weather are fetched, and what happens when they do not arrive."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -22,7 +23,7 @@ LATE_S = 2 * HOUR_S
 _BACKFILL_S = 30 * DAY_S
 """Gaps this far back are included in every request for prices."""
 _MIN_PLACEHOLDER_QUARTERS = 48
-_WEATHER_EVERY_S = HOUR_S
+_WEATHER_EVERY_S, _MARKET_WEATHER_EVERY_S = HOUR_S, 6 * HOUR_S
 WEATHER_FILES = "weather_files"
 
 
@@ -226,3 +227,40 @@ class WeatherFeed:
             self._history.put("issued_wind_m_s", times_s, weather.wind_m_s.held(times_s))
         is_new = self._history.put("issued_temp_c", times_s, weather.temp_c.held(times_s))
         return self._history.put("issued_ghi_w_m2", times_s, ghi_w_m2) or is_new
+
+
+class MarketWeatherFeed:
+    """Keeps the mean sun and wind of several places in the bidding zone up to date.
+
+    A mean is stored only for hours that all of the places have.
+    """
+
+    def __init__(
+        self, history: History, alarms: Alarms, clock: Clock, places: Sequence[WeatherSource]
+    ):
+        self._history, self._alarms, self._clock = history, alarms, clock
+        self._places, self._retry, self._past_s = places, RetryTimer(clock), HISTORY_S
+
+    def update(self) -> bool:
+        """Fetch if that is due, and return whether any value is new."""
+        if not self._retry.is_due:
+            return False
+        hour_s = int(self._clock.now_s()) // HOUR_S * HOUR_S
+        start_s, end_s = hour_s - self._past_s, hour_s + FORECAST_DAYS * DAY_S
+        try:
+            found = [source(start_s, end_s) for source in self._places]
+            if len(winds := [w.wind_m_s for w in found if w.wind_m_s]) < len(found):
+                raise HeatshiftError("a reply lacks the wind")
+        except HeatshiftError as error:
+            self._alarms.set("market_weather", f"No new weather for service.market_places: {error}")
+            self._retry.failed(error)
+            return False
+        self._alarms.set("market_weather", None)
+        self._retry.succeeded(_MARKET_WEATHER_EVERY_S)
+        self._past_s, times_s = 2 * DAY_S, np.arange(start_s, end_s, HOUR_S)
+        for wind in winds:
+            times_s = times_s[(wind.start_s <= times_s) & (times_s < wind.end_s)]
+        wind_m_s = np.mean([wind.held(times_s) for wind in winds], axis=0)
+        ghi_w_m2 = np.mean([weather.ghi_w_m2.held(times_s) for weather in found], axis=0)
+        is_new = self._history.put("market_wind_m_s", times_s, wind_m_s)
+        return self._history.put("market_ghi_w_m2", times_s, ghi_w_m2) or is_new

@@ -5,6 +5,7 @@ result to the control step, which therefore never waits for a fit.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from forecast.load_and_pv import LoadAndPvForecaster, Priors
 from forecast.models.irradiance import USUAL_INDEX
 from forecast.registry import make_models
 from forecast.series import HOUR_S, Series
-from forecast.weather_service import CORRECTION_FADES_H, IssuedWeatherForecaster
+from forecast.weather_service import CORRECTION_FADES_H, IssuedWeatherForecaster, site_weather
 from heatshift.control.billing import QUARTER_S
 from heatshift.inputs import load_and_pv
 from heatshift.scenario.model import Scenario
@@ -77,6 +78,11 @@ class _IssuedWeather:
 
     def wind_m_s(self, info: InformationSet, hours: int) -> Array:
         return self._from_now("issued_wind_m_s", info, hours)
+
+    def over_the_market(self, info: InformationSet, hours: int) -> tuple[Array, Array]:
+        """The means over `service.market_places`, as a `MarketWeather`."""
+        history, times_s = self.history, info.start_s + HOUR_S * np.arange(info.hour + hours)
+        return history.get("market_ghi_w_m2", times_s), history.get("market_wind_m_s", times_s)
 
 
 class CachedForecaster:
@@ -139,7 +145,7 @@ class ForecastWorker:
     """Makes a forecast from the history when it is called with the time.
 
     The models keep their fit for as long as the history only grows. They are rebuilt once a week,
-    and when real prices replace ones that were filled in.
+    when real prices replace ones that were filled in, and when the wind comes or goes.
 
     Parameters
     ----------
@@ -186,6 +192,8 @@ class ForecastWorker:
     def _forecaster(self, truth: GroundTruth, now_s: int, prices: Array) -> ModelForecaster:
         start_s, forecaster = truth.in_hindsight.start_s, None
         has_wind = bool(truth.in_hindsight.wind_m_s.size)
+        if has_places := self._scenario.service.market_places:
+            has_wind = not np.isnan(self._history.at("market_wind_m_s", now_s // HOUR_S * HOUR_S))
         if self._cached_models:
             first_s, then_s, earlier, had_wind, cached = self._cached_models
             is_grown = then_s <= now_s and np.array_equal(earlier, prices[: len(earlier)])
@@ -193,10 +201,12 @@ class ForecastWorker:
             forecaster = cached if is_same and is_grown else None
         if forecaster is None:
             self._cached_models = None  # or both would be in memory at once
-            models = make_models(self._settings, truth, 0, _IssuedWeather(self._history))
+            issued = _IssuedWeather(self._history)
+            market = issued.over_the_market if has_places else partial(site_weather, issued)
+            models = make_models(self._settings, truth, 0, market)
             # If prices are missing, the known ones may end up to a day before now.
             hours = self._scenario.control.horizon_h + EXTRA_HORIZON_H + 24
-            forecaster = ModelForecaster(models.price, models.temperature, models.sun, hours)
+            forecaster = models.forecaster(hours)
         self._cached_models = start_s, now_s, prices, has_wind, forecaster
         return forecaster
 

@@ -32,6 +32,8 @@ _OwnSeries = Literal[
     "issued_temp_c",
     "issued_ghi_w_m2",
     "issued_wind_m_s",
+    "market_ghi_w_m2",
+    "market_wind_m_s",
     "outdoor_temp_c",
     "zone_temp_c",
     "predicted_zone_temp_c",

@@ -1,6 +1,7 @@
 """Where the live service's prices and weather come from: files, services or the built-in year."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
@@ -141,13 +142,15 @@ def price_service(scenario: Scenario) -> PriceSource:
     return fetch
 
 
-def weather_service(scenario: Scenario) -> WeatherSource:
-    """The source that downloads Open-Meteo's forecast for the site."""
-    client = Client(Http(attempts=1))
+def weather_service(scenario: Scenario, at: tuple[float, float] | None = None) -> WeatherSource:
+    """The source of Open-Meteo's forecast for a latitude and longitude, or else for the site."""
+    client, place = Client(Http(attempts=1)), scenario.site.place
+    if at:
+        place = replace(place, latitude_deg=at[0], longitude_deg=at[1])
 
     def fetch(start_s: int, end_s: int) -> Weather:
         past_days = min(max((end_s - start_s) // DAY_S - FORECAST_DAYS, 2), _MAX_PAST_DAYS)
-        return client.weather_forecast(scenario.site.place, past_days, FORECAST_DAYS, [])
+        return client.weather_forecast(place, past_days, FORECAST_DAYS, [])
 
     return fetch
 

@@ -247,3 +247,38 @@ def test_tomorrows_price_is_forecast_with_tomorrows_weather(make, clock, tmp_pat
         noons.append(rig.status["plan"]["spot_per_kwh"][-1])
         assert rig.column("SELECT DISTINCT value FROM series WHERE name = 'issued_wind_m_s'") == [3]
     assert noons[1] < noons[0] - 0.1
+
+
+def test_tomorrows_price_is_forecast_with_the_mean_weather_of_the_markets_places(
+    make, server, clock, tmp_path
+):
+    table, noons = sunny_days_are_cheap(winter(85)), []
+    files = write_files(table.assign(ghi_w_m2=0.0), tmp_path / "dark_at_the_site")
+
+    def forecast(query):
+        share = {"54.0": 0.5, "48.0": 1.5}[query["latitude"]]
+        hourly = {
+            "time": table.index.strftime("%Y-%m-%dT%H:%M").tolist(),
+            "temperature_2m": table["temp_c"].tolist(),
+            "shortwave_radiation": (share * table["ghi_w_m2"].shift(fill_value=0)).tolist(),
+            "wind_speed_10m": [share * 18] * len(table),
+        }
+        return 200, json.dumps({"utc_offset_seconds": 0, "hourly": hourly})
+
+    server.replies["OPEN_METEO_FORECAST"] = [forecast]
+    settings = {"service.market_places": [[54, 9], [48, 11]]}
+    for ghi_w_m2 in (0, 500):
+        table.loc[table.index[81 * 24 + 8 : 81 * 24 + 15], "ghi_w_m2"] = ghi_w_m2
+        clock.now_s = table.index[80 * 24 + 11].timestamp() + ghi_w_m2
+        rig = make({"run.start": "2023-03-23T00:00Z"}, state=f"s{ghi_w_m2}", files=files)
+        rig.start(**settings).run()
+        noons.append(rig.status["plan"]["spot_per_kwh"][-1])
+        stored = "SELECT DISTINCT round(value, 6) FROM series WHERE name = 'market_wind_m_s'"
+        assert rig.column(stored) == [5]
+    assert noons[1] < noons[0] - 0.1
+    assert [query["past_days"] for query in server.asked] == ["92"] * 4
+
+    server.replies["OPEN_METEO_FORECAST"] = [(503, "")]
+    rig.run(7, every_s=1800)
+    assert "service.market_places" in rig.alarms["market_weather"]
+    assert rig.status["plan"]
