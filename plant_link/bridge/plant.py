@@ -186,9 +186,14 @@ class Bridge:
         if self._values.get("zone_temp_c", min_room_c) < min_room_c:
             raise DeviceError(f"the room is below limits.min_room_c, {min_room_c:g} °C")
         for name, point in self._profile.require.items():
-            if (value := self._values.get(f"require.{name}")) != point.equals:
+            if (value := self._values.get(f"require.{name}")) is None:
                 raise DeviceError(
-                    f"{name} ({point.place}) is {'not known' if value is None else f'{value:g}'}, "
+                    f"{name} ({point.place}) is not known, and nothing is sent until it is; "
+                    "if that lasts, check that the unit reports it"
+                )
+            if value != point.equals:
+                raise DeviceError(
+                    f"{name} ({point.place}) is {value:g}, "
                     f"and this profile needs {point.equals:g}; set that at the unit"
                 )
         source, shown = self._profile.read.get("sg_ready"), self._values.get("sg_ready")

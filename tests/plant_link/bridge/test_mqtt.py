@@ -102,3 +102,13 @@ def test_a_shift_is_not_sent_to_a_unit_that_would_take_it_for_a_flow_temperature
     with pytest.raises(PlantError, match="is 1, and this profile needs 0"):
         b.bridge.apply(Setpoint(curve_offset_k=2.0), 900)
     assert b.writes == []
+
+
+def test_nor_is_it_sent_while_the_units_mode_is_not_known(on_broker):
+    b, mode = on_broker("panasonic"), "panasonic_heat_pump/main/Heating_Mode"
+    shown = b.unit.shown
+    b.unit.shown = lambda: [(p, value) for p, value in shown() if p.topic != mode]
+    eventually(lambda: b.wait(600) or mode in "".join(b.bridge.describe()["faults"]))
+    with pytest.raises(PlantError, match="is not known, and nothing is sent until it is"):
+        b.bridge.apply(Setpoint(curve_offset_k=2.0), 900)
+    assert b.writes == []
