@@ -39,6 +39,7 @@ _MIN_METER_STEPS = 15
 """Rows are merged until a usual one holds this many of the heat meter's smallest increments."""
 _MIN_SEEN_H = 4
 """A rest or a steady load must be seen for this long in all [h]."""
+_MIN_LOAD_SPAN = 0.1
 _MAX_STANDBY_SHARE, _MAX_RUNNING_SHARE = 0.15, 0.7
 """Of the data sheet's input at full load. `HeatPump` accepts these with any plausible factor."""
 _NUISANCES = {
@@ -201,6 +202,8 @@ class _PowerModel:
         is_loaded &= all_means(dataset.electricity_kw) > 0
         self._means: Callable[[Array], Array] = lambda values: all_means(values)[is_loaded]
         self.metered_kw = self._means(dataset.electricity_kw)
+        loads = self._means(self._heat_kw / self._full_kw)
+        self.highest_load = min(float(np.quantile(loads, _TOP_QUANTILE)), 1) if len(loads) else 0
 
         @cache
         def per_heat(gain: float) -> Array:
@@ -233,8 +236,8 @@ def fit_heat_pump(dataset: Dataset, home: Home) -> HeatPumpFit | None:
     """Fit the COP's level, the part-load behaviour and the standing draw.
 
     The regression is robust, so blocks in which a heating element ran have little weight. A
-    parameter keeps its given value unless the data show another. Last, the COP's factor is set so
-    that the model without the nuisance terms draws the metered total.
+    parameter keeps its given value unless the data determine another. Last, the COP's factor is
+    set so that the model without the nuisance terms draws the metered total.
 
     Returns
     -------
@@ -254,10 +257,15 @@ def fit_heat_pump(dataset: Dataset, home: Home) -> HeatPumpFit | None:
     standby = _standby_kw(dataset, given.standby_kw, _MAX_STANDBY_SHARE * input_kw)
     most_kw = max(_MAX_RUNNING_SHARE * input_kw, given.running_kw)
     least_share = 0.0 if _runs_below_its_minimum(dataset, home, pump) else pump.least_share
-    # Each has its prior, and the error that remains with any amount of data.
+    # Each has its prior, and the error that remains with any amount of data. A slope or an
+    # intercept over the load has more of it, the narrower the range of loads that the log shows.
+    span = max(model.highest_load - least_share, _MIN_LOAD_SPAN)
     shape = {
-        "part_load_gain": (Prior(given.gain, 0.15, -0.5, 0.5), 0.05),
-        "running_kw": (Prior(given.running_kw, 0.4 * usual_kw, 0.0, most_kw), 0.02 * usual_kw),
+        "part_load_gain": (Prior(given.gain, 0.15, -0.5, 0.5), 0.05 / span),
+        "running_kw": (
+            Prior(given.running_kw, 0.4 * usual_kw, 0.0, most_kw),
+            0.02 * usual_kw / span,
+        ),
         "min_modulation": (Prior(pump.least_share, 0.2, least_share, 1.0), 0.015),
     }
     held = {"standby_kw": standby.value} | {name: prior.mean for name, (prior, _) in shape.items()}
@@ -278,9 +286,8 @@ def fit_heat_pump(dataset: Dataset, home: Home) -> HeatPumpFit | None:
         estimates[name] = _estimate(full, name, prior, model_std)
         # The minimum output shows only where running as such costs much power.
         is_hidden = name == "min_modulation" and found.values.get("running_kw", 0) < 0.2 * usual_kw
-        if name in free and (
-            is_hidden or _estimate(found, name, prior, model_std).holds(prior.mean)
-        ):
+        estimate = _estimate(found, name, prior, model_std)
+        if name in free and (is_hidden or not estimate.determined or estimate.holds(prior.mean)):
             del free[name]
             found = fitted()
     values = held | found.values

@@ -54,11 +54,11 @@ def test_electricity_beyond_the_compressors_is_the_elements():
     assert heat_kw == pytest.approx([cop[0], most_kw[1] + 2 * HOME.heater.efficiency])
 
 
-def with_auxiliaries(running_kw, standby_kw, gain, pump=HOME.heat_pump, least=0.25):
+def with_auxiliaries(running_kw, standby_kw, gain, pump=HOME.heat_pump, least=0.25, most=0.95):
     """Meters by the equation itself, with six hours at each load and some of them at rest."""
     dataset = synthetic_dataset([9], [0.3])
     tank_c = 33 - 0.5 * dataset.outdoor_temp_c
-    share = np.repeat(np.random.default_rng(1).uniform(-0.2, 0.95, len(dataset) // 6), 6).clip(0)
+    share = np.repeat(np.random.default_rng(1).uniform(-0.2, most, len(dataset) // 6), 6).clip(0)
     share *= 1 + 0.04 * np.sin(np.arange(len(dataset)))  # so that no load looks like the limit
     heat_kw = share * pump.capacity_kw(dataset.outdoor_temp_c, tank_c)
     duty, load = np.minimum(share / least, 1), np.maximum(share, least)
@@ -79,6 +79,14 @@ def test_both_meters_give_the_part_load_and_leave_the_sheets_trend(truth):
     assert ratios == pytest.approx([ratios[0]] * 4, rel=1e-3)
     predicted_kw = predicted_electricity_kw(dataset, Home(heat_pump=pump))
     assert predicted_kw == pytest.approx(dataset.electricity_kw, abs=0.06)
+
+
+def test_a_small_trend_over_a_narrow_range_of_loads_is_not_carried_on_to_full_load():
+    """From a load of 0.25 to one of 0.5, a gain of −0.3 changes the COP by only 6 %."""
+    dataset = with_auxiliaries(0, 0, -0.3, most=0.5)
+    gain = fit_heat_pump(dataset, HOME).part_load["part_load_gain"]
+    assert (gain.value, gain.determined) == (0, False)
+    assert gain.low < -0.3
 
 
 def test_a_unit_that_holds_less_than_its_given_minimum_gets_a_lower_one():
