@@ -132,7 +132,9 @@ class _SymbolicUnit:
         )
         near_k = clip(short_k + values["backoff_k"], 0, values["backoff_k"] + constants.DIP_K)
         self.cost += hours * weight * near_k**2 / 2
-        self.cost += hours * values["cold_penalty"] * fmax(short_k - constants.DIP_K, 0)
+        # In a block, a room's air cools faster than the model's mass, so the whole back-off counts.
+        limit_k = values["blocked"] * (values["backoff_k"] + constants.DIP_K) - constants.DIP_K
+        self.cost += hours * values["cold_penalty"] * fmax(short_k + limit_k, 0)
         self.cost -= values["stored_heat_value"] * self._network.stored_kwh(self.temps_c)
         if self._home.has_hot_water:
             hot_c, tank = self._temp_c("hot_water"), self._home.hot_water

@@ -193,6 +193,17 @@ def test_sg_ready_states_keep_their_rules_and_follow_the_price(files, step_minut
     assert trace["zone_temp_c"].min() > 19.9
 
 
+def test_sg_ready_does_not_block_radiators_into_the_cold(tmp_path):
+    unit = {"accepts": "sg_ready", "cold_tank_temp_c": 52, "mild_tank_temp_c": 31}
+    settings = {"grid": {}, "hot_water.volume_l": 200, "tank.volume_l": 200, "unit": unit}
+    files = write_files(winter(14), tmp_path)
+    trace = simulate("old-house", **files, settings=settings, baseline=False).trace
+    blocked = trace.query("set_sg_ready == 'blocked'")
+    assert len(blocked) > 3
+    assert blocked["too_cold_kh"].sum() < 0.2
+    assert trace["too_cold_kh"].sum() < 6
+
+
 def test_the_plan_is_sent_as_what_the_plant_says_that_it_accepts(files):
     scenario = load_scenario(None, {"data": files, "unit.accepts": ["temperature"]})
     with serving(SimulatedPlant(Experiment(scenario, load_inputs(scenario)).plant_spec)) as address:
