@@ -35,6 +35,8 @@ BACKOFF_STDS, ALARM_STDS = 1.0, 4.0
 What exceeds the first is added to the back-off. That costs little if the reading is right, and
 keeps the house warm for the day that a drift takes to reach the second.
 """
+AGREEMENT_H = 24
+"""The balances' alarm ends once they have agreed for this long [h], since sun can hide an error."""
 SUNLIT_K = 4.0
 """A reading that rises by more than this in full sun is not the room's [K per kW/m²]."""
 _JUMP_NOTICE = (
@@ -191,6 +193,8 @@ class Monitoring:
             if hour - suspect.get("last_hour", 0) > WINDOW_H:
                 suspect["first_hour"] = hour - WINDOW_H
             suspect["last_hour"] = hour
+        elif 0 <= hour - suspect.get("last_hour", 0) < AGREEMENT_H:
+            text = suspect.get("text")
         suspect["text"] = text
         self._failsafe.set("balance", text)
         is_low = balance.zone_c - balance.read_c > limit_k * (1 if "reads_low" in alarms else 2)

@@ -10,6 +10,7 @@ import pytest
 
 from heatshift import load_scenario
 from heatshift.inputs.loading import load_plant_inputs
+from heatshift.service.energy_balance import Balance
 from heatshift.simulation.experiment import plant_spec
 from plant_link import PlantError
 from plant_sim.faults import Fault, FaultyPlant
@@ -91,6 +92,16 @@ def test_a_sensor_that_drifts_high_is_an_alarm_and_the_house_stays_warm(served):
     assert list(run.alarms) == ["balance"]
     assert run.coldest_c > 18.5
     assert any("sensor with a thermometer" in alarm["text"] for alarm in run.status["alarms"])
+
+
+def test_the_balances_alarm_outlasts_some_hours_in_which_they_agree(rig, monkeypatch):
+    def show(zone_c, hours):
+        balance = Balance(zone_c, 0.3, 21.0, 20.0, zone_c)
+        monkeypatch.setattr("heatshift.service.monitoring.energy_balance", lambda *_: balance)
+        rig.run(hours, every_s=1800)
+        return "balance" in rig.alarms
+
+    assert [show(21, 2), show(18, 2), show(21, 20), show(21, 6)] == [False, True, True, False]
 
 
 def test_a_unit_that_says_yes_and_makes_no_heat_is_named_within_three_hours(served):
