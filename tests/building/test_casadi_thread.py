@@ -42,7 +42,7 @@ import gc, heatshift
 from concurrent.futures import ThreadPoolExecutor
 from heatshift.simulation import baseline
 
-baseline._WORTH_A_PROCESS_H = 0
+baseline.WORTH_A_PROCESS_H = 0
 others = ["tc-mpc", "least-price", "bound"]
 with ThreadPoolExecutor(2) as threads:
     runs = [

@@ -90,7 +90,7 @@ def test_the_tuned_curve_uses_its_allowance_and_the_link_gives_what_tuning_saw(f
 def test_tuning_in_another_process_finds_the_same_curve_even_if_that_dies(
     files, monkeypatch, is_killed
 ):
-    monkeypatch.setattr("heatshift.simulation.baseline._WORTH_A_PROCESS_H", 0)
+    monkeypatch.setattr("heatshift.simulation.baseline.WORTH_A_PROCESS_H", 0)
     experiment, shares = experiment_of(files, **{"run.days": 2}), []
     children = set(psutil.Process().children())
     with baseline_tuning(experiment, shares.append, in_advance=True) as tuning:

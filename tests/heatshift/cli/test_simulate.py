@@ -142,7 +142,7 @@ def test_whatever_ends_a_run_leaves_no_process_and_no_result(tmp_path, victim, n
         (plant if victim == "plant" else run).send_signal(number)
         errors = run.stderr.read()
     assert run.returncode == status
-    assert len(children) == 2  # the other tunes the baseline
+    assert len(children) == 3  # the others forecast, and tune the baseline
     assert all(map(has_ended, children))
     assert "Traceback" not in errors
     assert ("the plant process was ended by signal 9" in errors) == (victim == "plant")

@@ -159,7 +159,8 @@ def test_an_exception_arrives_with_its_traceback_and_leaves_no_process(role):
         simulate(days=60, **{role: faulty})
     assert caught.value is error
     assert caught.traceback[-1].name == "faulty"
-    assert len(calls[-1]) == 2  # the plant, and the baseline's tuning
+    # The plant, the baseline's tuning, and the forecasts for heatshift's own strategy.
+    assert len(calls[-1]) == {"strategy": 2, "forecaster": 3}[role]
     assert not any(child.is_running() for child in calls[-1])
 
 
