@@ -48,6 +48,8 @@ class Nlp:
         Where each name is in x and in p.
     is_degenerate
         Whether many plans are nearly as good as the best, as with a store of electricity.
+    inequality_counts
+        The number of rows of each family of inequalities, in order.
     """
 
     steps: int
@@ -64,6 +66,7 @@ class Nlp:
     variable_slices: dict[str, slice]
     parameter_slices: dict[str, slice]
     is_degenerate: bool = False
+    inequality_counts: tuple[int, ...] = ()
 
 
 class _Variable(NamedTuple):
@@ -128,6 +131,7 @@ class OcpBuilder:
         self._compressor_share: Expr = SX.zeros(steps)
         self._equalities: list[SX] = []
         self._inequalities: list[SX] = []
+        self._inequality_counts: list[int] = []
         self._hessian_terms: list[_HessianTerm] = []
         self._outputs: dict[str, SX] = {}
         self._cost: Expr = SX(0)
@@ -259,6 +263,7 @@ class OcpBuilder:
             if not row.is_op(casadi.OP_LE):
                 raise ValueError(f"not an inequality: {row}")
             self._inequalities.append(row.dep(0) - row.dep(1))
+        self._inequality_counts.append(inequality.size1())
 
     def subject_to_zero(self, residual: SX) -> None:
         """Add an equality constraint: the residual is zero in every step."""
@@ -323,6 +328,7 @@ class OcpBuilder:
             variable_slices=_slices(variables),
             parameter_slices=_slices(self._parameters),
             is_degenerate=self.storage_kw is not None,
+            inequality_counts=tuple(self._inequality_counts),
         )
 
 

@@ -11,6 +11,7 @@ from scipy.sparse import csc_matrix
 from building.casadi_thread import BufferedFunction, on_casadi_thread
 from building.symbolic import Array, Expr
 from mpc.ocp.builder import Nlp
+from mpc.ocp.screening import QuadraticProgramme, ScreeningSolver
 from mpc.settings import SolverName
 
 _PROXIMAL_WEIGHT = 1e-6
@@ -93,40 +94,38 @@ def _objective(problem: Nlp) -> tuple[Expr, Expr]:
 
 
 class _Piqp(_Subproblem):
-    """PIQP, a sparse interior-point method, through its own package.
+    """PIQP, a sparse interior-point method, through its own package and `mpc.ocp.screening`.
 
     CasADi's plug-in orders and analyses the matrices anew for each solve. This does so once.
     """
 
     def __init__(self, problem: Nlp, max_iterations: int):
-        import piqp
-
-        x, count = problem.variables, int(np.isfinite(problem.constraint_lower).sum())
-        hessian, gradient = _objective(problem)
-        jacobian, limits = casadi.jacobian(problem.constraints, x), -problem.constraints
-        matrices = {"P": hessian, "A": jacobian[:count, :], "G": jacobian[count:, :]}
-        vectors = {"c": gradient, "b": limits[:count], "h_u": limits[count:]}
-        vectors |= {"x_l": problem.lower - x, "x_u": problem.upper - x}
-        super().__init__(problem, matrices | {n: casadi.densify(v) for n, v in vectors.items()})
-        self._data: dict[str, Any] = dict(self.terms.outputs)
-        for name, terms in matrices.items():
-            entries = self._data[name], terms.sparsity().row(), terms.sparsity().colind()
-            self._data[name] = csc_matrix(entries, shape=terms.shape)
-            self._data[name].data = entries[0]  # so that it follows the function's output
-        self._solver, self._is_set_up = piqp.SparseSolver(), False
-        settings = self._solver.settings
-        settings.max_iter, settings.eps_abs, settings.eps_rel = max_iterations, 1e-5, 1e-7
-        settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-4, 1e-8
-        settings.iterative_refinement_always_enabled = problem.is_degenerate  # or it stalls
-        if not problem.is_degenerate:  # the OCP is scaled well, so more passes save no iteration
-            settings.preconditioner_iter = 2
+        x, (hessian, gradient) = problem.variables, _objective(problem)
+        jacobian = casadi.jacobian(problem.constraints, x)
+        empty = casadi.SX(jacobian.size1(), jacobian.size1())
+        kkt = casadi.blockcat(casadi.triu2symm(hessian), jacobian.T, jacobian, empty)
+        vectors = {"offset": casadi.vertcat(gradient, problem.constraints)}
+        vectors |= {"lower": problem.lower - x, "upper": problem.upper - x}
+        super().__init__(problem, {"kkt": kkt} | {n: casadi.densify(v) for n, v in vectors.items()})
+        terms, pattern = self.terms.outputs, kkt.sparsity()
+        matrix = csc_matrix((terms["kkt"], pattern.row(), pattern.colind()), shape=kkt.shape)
+        matrix.data = terms["kkt"]  # so that it follows the function's output
+        equalities = int(np.isfinite(problem.constraint_lower).sum())
+        programme = QuadraticProgramme(
+            matrix, terms["offset"], terms["lower"], terms["upper"], equalities
+        )
+        settings = {"max_iter": max_iterations, "eps_abs": 1e-5, "eps_rel": 1e-7}
+        settings |= {"eps_duality_gap_abs": 1e-4, "eps_duality_gap_rel": 1e-8}
+        if problem.is_degenerate:
+            settings["iterative_refinement_always_enabled"] = True  # or it stalls
+        else:  # the OCP is scaled well, so more passes save no iteration
+            settings["preconditioner_iter"] = 2
+        variables = [at.stop - at.start for at in problem.variable_slices.values()]
+        inequalities = problem.inequality_counts or [jacobian.size1() - equalities]
+        self._solver = ScreeningSolver(programme, variables, inequalities, settings)
 
     def solve(self) -> tuple[Array, float] | None:
-        (self._solver.update if self._is_set_up else self._solver.setup)(**self._data)
-        self._is_set_up = True
-        if self._solver.solve().name != "PIQP_SOLVED":
-            return None
-        return self._solver.result.x, self._solver.result.info.primal_obj
+        return self._solver.solve()
 
 
 class _Daqp(_Subproblem):
