@@ -3,6 +3,7 @@
 import sys
 import threading
 
+from building.casadi_thread import on_casadi_thread
 from plant_link import PlantServer
 from plant_link.address import ANY_FREE_PORT
 from plant_sim.plant import SimulatedPlant
@@ -19,7 +20,8 @@ def main() -> None:
     parent.start()
     with PlantServer(plant, ANY_FREE_PORT) as server:
         print(server.address, flush=True)
-        server.serve(stop=lambda: not parent.is_alive())
+        # There already, no request has to change threads.
+        on_casadi_thread(server.serve)(stop=lambda: not parent.is_alive())
 
 
 if __name__ == "__main__":

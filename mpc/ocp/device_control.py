@@ -142,6 +142,8 @@ class DeviceControls(dict[str, DeviceControl]):
 
     def other_heat(self, plan: Plan, step: int, ahead: HorizonData) -> OtherHeat:
         """Return what they all give the buffer."""
+        if not self:
+            return OtherHeat()
         parts = (control.other_heat(plan, step, ahead) for control in self.values())
         planned_kw, capacity_kw, share = map(sum, zip(OtherHeat(), *parts, strict=True))
         return OtherHeat(planned_kw, capacity_kw, min(share, 1.0))

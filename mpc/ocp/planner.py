@@ -115,10 +115,10 @@ class Planner:
         vector = compiled.pack(parameters)
         if not np.isfinite(vector).all():
             return None
-        guess = compiled.cold_start_guess(parameters["start_c"])
-        if last is not None and len(last[1]) * len(horizon) == len(guess):
+        if last is not None and len(last[1]) * len(horizon) == compiled.variable_count:
             guess = last[1][:, horizon.warm_start_indices(last[0], steps_elapsed)].ravel()
         else:
+            guess = compiled.cold_start_guess(parameters["start_c"])
             iterations = max(iterations, COLD_START_ITERATIONS)
         for name in self._solver_names:
             try:
@@ -150,7 +150,7 @@ class _CompiledOcp:
         self._outputs = BufferedFunction(
             lambda: casadi.Function("outputs", arguments, results, ["x", "p"], list(outputs))
         )
-        self._nodes = ocp.network.nodes
+        self._nodes, self.variable_count = ocp.network.nodes, problem.variables.numel()
         self._solvers: dict[SolverName, solvers.Solver] = {}
 
     def pack(self, parameters: Mapping[str, Array]) -> Array:
