@@ -1,7 +1,8 @@
 """The planning step beside do-mpc's: the same house, horizon, objective and real inputs.
 
 do-mpc takes the planner's place inside the controller, so estimator, forecasts and inner loop are
-the same too. In its closed loop both solve every step's problem, one after the other.
+the same too. In its closed loop both solve every step's problem, one after the other. The sum
+of do-mpc's times is then set against the whole command, with start-up, forecasts and the link.
 """
 
 import sys
@@ -11,7 +12,7 @@ from unittest.mock import patch
 
 import casadi
 import numpy as np
-from common import files, header, row
+from common import files, header, measure, row
 
 from building.hydraulics import EmitterLoop
 from heatshift import load_scenario
@@ -186,28 +187,32 @@ class DoMpcPlanner:
 
 def main() -> None:
     warnings.simplefilter("ignore", FutureWarning)  # CasADi's, about how do-mpc uses NumPy
+    days = {"run.days": int(sys.argv[1])} if sys.argv[1:] else {}
     header(
         "Steps", "Planner", "Median", "99th percentile", "Closed-loop cost", "Too cold", "Fallbacks"
     )
-    for steps, settings in RUNS.items():
-        days = {"run.days": int(sys.argv[1])} if sys.argv[1:] else {}
-        job, times_s = JobMaker(load_scenario(None, {"data": files(2023)}))(settings | days), []
-        with patch(
-            "mpc.strategies.receding_horizon.formulation",
-            lambda *given, t=times_s: DoMpcPlanner(*given, t),
-        ):
-            theirs = score_of(job())
-        times_ms = 1000 * np.percentile(times_s[1:], [50, 99], axis=0).T
-        for name, ms, score in zip(
-            ("do-mpc", "heatshift"), times_ms, (theirs, score_of(job())), strict=True
-        ):
-            outcome = (
-                f"{score.net_cost:.2f} €",
-                f"{score.too_cold_kh:.1f} K·h",
-                score.fallback_steps,
-            )
-            row(steps, name, *(f"{value:.1f} ms" for value in ms), *outcome)
-        row(steps, "Ratio", *(f"{ratio:.1f}" for ratio in times_ms[0] / times_ms[1]), "", "", "")
+    planning_s = {steps: compare(steps, settings | days) for steps, settings in RUNS.items()}
+    options = [f"--{kind}={path}" for kind, paths in files(2023).items() for path in paths]
+    options += [f"--days={count}" for count in days.values()]
+    command_s = np.median([measure(["simulate", *options, "--no-baseline"])[0] for _ in range(3)])
+    header("do-mpc's planning alone", "`heatshift simulate`", "Ratio")
+    row(f"{planning_s[24]:.0f} s", f"{command_s:.1f} s", f"{planning_s[24] / command_s:.1f}")
+
+
+def compare(steps: int, settings: dict) -> float:
+    """Print both planners' rows, and return the sum of do-mpc's times [s]."""
+    job, times_s = JobMaker(load_scenario(None, {"data": files(2023)}))(settings), []
+    with patch(
+        "mpc.strategies.receding_horizon.formulation", lambda *given: DoMpcPlanner(*given, times_s)
+    ):
+        theirs = score_of(job())
+    times_ms = 1000 * np.percentile(times_s[1:], [50, 99], axis=0).T
+    scores = theirs, score_of(job())
+    for name, ms, score in zip(("do-mpc", "heatshift"), times_ms, scores, strict=True):
+        outcome = f"{score.net_cost:.2f} €", f"{score.too_cold_kh:.1f} K·h", score.fallback_steps
+        row(steps, name, *(f"{value:.2f} ms" for value in ms), *outcome)
+    row(steps, "Ratio", *(f"{ratio:.1f}" for ratio in times_ms[0] / times_ms[1]), "", "", "")
+    return sum(theirs_s for theirs_s, _ in times_s)
 
 
 if __name__ == "__main__":
