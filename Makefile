@@ -57,6 +57,7 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/identified_homes.py
 	$(BIN)/python benchmarks/population.py
 	$(BIN)/python benchmarks/ablation.py
+	$(BIN)/python benchmarks/ablation_cases.py
 	$(BIN)/python benchmarks/outside.py
 	$(BIN)/python benchmarks/identification.py
 	$(BIN)/python benchmarks/value.py
