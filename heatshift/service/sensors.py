@@ -6,7 +6,7 @@ from typing import Any
 
 from building.devices import DEVICE_SENSORS
 from building.signals import RANGES, SENSORS, Measurement
-from heatshift.scenario.model import Service
+from heatshift.scenario.operation import Service
 from heatshift.service.alarms import Alarms
 
 _COUNTER_RANGE = (0.0, 1e10)

@@ -15,7 +15,8 @@ from forecast.sequence import ForecastSequence
 from forecast.settings import ForecastErrorSettings
 from heatshift.inputs.loading import InputData, load_inputs
 from heatshift.scenario.loading import load_scenario
-from heatshift.scenario.model import Learning, Scenario, Trial
+from heatshift.scenario.model import Scenario
+from heatshift.scenario.operation import Learning, Trial
 from heatshift.simulation.experiment import Experiment, net_costs
 from heatshift.simulation.metrics import Score
 from heatshift.simulation.session import RunSpec, Session
