@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 import pandas as pd
 import pytest
 import zmq
-from release import interface
 from release.harness import (
     ANY_PORT,
     bridge_words,
@@ -26,6 +25,8 @@ from heatshift import Scenario, Score, load_scenario
 from plant_link import PlantClient, PlantError
 
 from support import eventually
+
+STUDY = "--start=2023-01-09 --days=1 --jobs=1 --out=out"
 
 
 def lost(old, new, path=""):
@@ -85,7 +86,7 @@ def test_a_study_runs_again_in_its_folder_and_leaves_the_stored_runs(stored):
     """Runs are filed under the code's fingerprint, so other code repeats them by design."""
     out = (stored / "results" / "sweep").rename(stored / "out")
     runs = {path: path.read_bytes() for path in out.glob("runs/*.json")}
-    summary = printed(*interface.RUNS["sweep"].split(), cwd=stored)
+    summary = printed(*f"sweep --vary=tank.volume_l=500,800 {STUDY}".split(), cwd=stored)
     assert [run["settings"]["tank.volume_l"] for run in summary["runs"]] == [500, 800]
     assert (len(runs), summary["failures"]) == (4, [])
     assert {path: path.read_bytes() for path in runs} == runs
@@ -94,7 +95,7 @@ def test_a_study_runs_again_in_its_folder_and_leaves_the_stored_runs(stored):
 def test_a_district_study_of_a_stored_portfolio_has_the_stored_scenario_and_cost(stored):
     out = (stored / "results" / "district").rename(stored / "out")
     written = read_json(out / "summary.json")["scenario"]
-    summary = printed(*interface.RUNS["study district"].split(), cwd=stored)
+    summary = printed(*f"study district studies/district.toml {STUDY}".split(), cwd=stored)
     assert lost(written, summary["scenario"]) == []
     assert summary["flexible"]["cost"] == pytest.approx(29_950, rel=0.01)
 
