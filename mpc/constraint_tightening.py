@@ -1,7 +1,6 @@
 """Constraint tightening: an adaptive back-off from the lower comfort limit."""
 
 import math
-from typing import ClassVar
 
 from building import Comfort, Emitter
 from mpc import constants
@@ -20,11 +19,7 @@ class ComfortBackoff(Stateful):
     allowed, whatever causes them. The other symbols are in `mpc.constants`.
     """
 
-    stored_attributes: ClassVar = {
-        "integral_k": "_integral_k",
-        "hours": "_hours",
-        "is_excused": "_is_count_paused",
-    }
+    stored_attributes = ("_integral_k", "_hours", "_is_count_paused")
 
     def __init__(self, comfort: Comfort, emitter: Emitter, estimator: DisturbanceKalmanFilter):
         self._allowed_k = constants.ALLOWANCE_SHARE * comfort.too_cold_limit_kh(1.0)

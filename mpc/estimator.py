@@ -6,7 +6,6 @@ corrected gains go to `mpc.ocp.planner`, as the initial state and the disturbanc
 
 import math
 from functools import lru_cache
-from typing import ClassVar
 
 import numpy as np
 
@@ -58,15 +57,15 @@ class DisturbanceKalmanFilter(Stateful):
         Whether the last update initialised the filter anew.
     """
 
-    stored_attributes: ClassVar = {
-        "state": "_state",
-        "covariance": "_covariance",
-        "last": "_last",
-        "outdoor_temp_c": "_outdoor_temp_c",
-        "error_k": "_error_k",
-        "variance_k2": "_variance_k2",
-        "counted_h": "_counted_h",
-    }
+    stored_attributes = (
+        "_state",
+        "_covariance",
+        "_last",
+        "_outdoor_temp_c",
+        "_error_k",
+        "_variance_k2",
+        "_counted_h",
+    )
 
     def __init__(self, home: Home):
         self._home, self._network = home, home.network(with_hot_water=False)

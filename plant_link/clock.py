@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import Any, Protocol, Self
 
 from building.signals import is_finite_number
@@ -10,8 +10,6 @@ from plant_link.protocol import LinkError
 
 MAX_SPEED = 10_000.0
 _LAST_S = 2**32
-_KEYS = {"speed": "speed", "start_s": "start_s", "real_s": "real_s"}
-"""Each key of `pace` in messages and stored state, and its attribute, in the order of `--pace`."""
 
 
 class Clock(Protocol):
@@ -48,7 +46,7 @@ class TimeScale:
     real_s: float = 0.0
 
     def __post_init__(self) -> None:
-        if not all(map(is_finite_number, _to_json(self).values())):
+        if not all(map(is_finite_number, astuple(self))):
             raise ValueError("a pace is three finite numbers")
         if not 1 <= self.speed <= MAX_SPEED:
             raise ValueError(f"the speed must be from 1 to {MAX_SPEED:,.0f}")
@@ -65,7 +63,7 @@ class TimeScale:
         return cls(speed, start_s, real_s)
 
     def __str__(self) -> str:
-        return ",".join(f"{number:.15g}" for number in _to_json(self).values())
+        return ",".join(f"{number:.15g}" for number in astuple(self))
 
     def now_s(self) -> float:
         """Return the scaled time [s since 1970]."""
@@ -76,17 +74,13 @@ class TimeScale:
         return self.speed * time.monotonic()
 
 
-def _to_json(time_scale: TimeScale) -> dict[str, float]:
-    return {key: getattr(time_scale, name) for key, name in _KEYS.items()}
-
-
 REAL = TimeScale()
 """The computer's own clock."""
 
 
 def pace_to_json(time_scale: TimeScale) -> dict[str, Any]:
     """Return the entry `pace` of a description or a stored state. The real clock has none."""
-    return {} if time_scale == REAL else {"pace": _to_json(time_scale)}
+    return {} if time_scale == REAL else {"pace": asdict(time_scale)}
 
 
 def pace_from_json(description: Mapping[str, Any]) -> TimeScale:
@@ -95,8 +89,8 @@ def pace_from_json(description: Mapping[str, Any]) -> TimeScale:
     Without one the result is the real clock. An invalid one raises LinkError.
     """
     try:
-        given = description.get("pace") or _to_json(REAL)
-        return TimeScale(**{name: given[key] for key, name in _KEYS.items()})
+        given = description.get("pace") or asdict(REAL)
+        return TimeScale(given["speed"], given["start_s"], given["real_s"])
     except (KeyError, TypeError, ValueError):
         raise LinkError(
             "the plant's pace is not usable; check it against docs/protocol.md"

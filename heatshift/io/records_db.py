@@ -1,47 +1,27 @@
-"""The service's SQLite file: its schema, and how it is opened."""
+"""The service's SQLite file: how it is opened, and brought to the present schema."""
 
+import json
 import re
 import sqlite3
+from contextlib import suppress
 from pathlib import Path
 
 from heatshift.errors import HeatshiftError
+from heatshift.io.records_migrations import MIGRATIONS, Migration
 
 FILE_NAME = "heatshift.db"
 _BUSY_TIMEOUT_S = 0.5
 
-MIGRATIONS = (
-    """
-    CREATE TABLE measurements (
-        time_s INTEGER NOT NULL, zone_temp_c REAL, tank_temp_c REAL, outdoor_temp_c REAL,
-        electricity_meter_kwh REAL, heat_meter_kwh REAL, hot_water_temp_c REAL,
-        hot_water_peak_c REAL, hot_water_meter_kwh REAL, pv_meter_kwh REAL,
-        household_meter_kwh REAL, compressor_on_s REAL, compressor_off_s REAL);
-    CREATE INDEX measurements_by_time ON measurements (time_s);
-    CREATE TABLE series (
-        name TEXT NOT NULL, time_s INTEGER NOT NULL, value REAL NOT NULL,
-        PRIMARY KEY (name, time_s)) WITHOUT ROWID;
-    CREATE VIEW prices AS
-        SELECT time_s, value AS per_kwh, name = 'all_in_per_kwh' AS is_all_in
-        FROM series WHERE name IN ('spot_per_kwh', 'all_in_per_kwh');
-    CREATE TABLE plans (time_s INTEGER NOT NULL, cause TEXT NOT NULL, plan TEXT NOT NULL);
-    CREATE INDEX plans_by_time ON plans (time_s);
-    CREATE TABLE setpoints (
-        time_s INTEGER NOT NULL, request_id TEXT, outcome TEXT NOT NULL, hold_s INTEGER,
-        setpoint TEXT);
-    CREATE TABLE alarms (time_s INTEGER NOT NULL, name TEXT NOT NULL, text TEXT);
-    CREATE TABLE overrides (kind TEXT NOT NULL, start_s INTEGER NOT NULL, until_s INTEGER NOT NULL);
-    CREATE TABLE memory (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-    """,
-    "CREATE TABLE models (time_s INTEGER NOT NULL, adopted INTEGER NOT NULL, model TEXT NOT NULL);",
-)
-"""The script at index n turns version n into version n + 1. None is ever edited."""
 SCHEMA_VERSION = len(MIGRATIONS)
-MEASUREMENT_COLUMNS = tuple(re.findall(r"(\w+) REAL", MIGRATIONS[0].partition(";")[0]))
+MEASUREMENT_COLUMNS = tuple(re.findall(r"(\w+) REAL", str(MIGRATIONS[0]).partition(";")[0]))
 """The readings that have a column. Those of further devices are kept in `series`."""
 
 
-def open_for_writing(folder: Path) -> sqlite3.Connection:
-    """Open the database in a folder, and create or migrate it if need be.
+def open_for_writing(folder: Path, *, migrate: bool) -> sqlite3.Connection:
+    """Open the database in a folder. With `migrate`, create or migrate it if need be.
+
+    Only the process that has locked the folder may migrate: an earlier release that still runs
+    there would go on writing its own layout.
 
     A commit survives a power cut, and readers never block the service.
 
@@ -54,8 +34,8 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
     try:
         version = _version(connection, folder)
         connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
-        for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
-            connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+        if migrate and version < SCHEMA_VERSION:
+            _migrate(connection, version)
     except BaseException:
         connection.close()
         raise
@@ -66,6 +46,7 @@ def open_for_reading(folder: Path) -> sqlite3.Connection:
     """Open the database in a folder read-only.
 
     This works on a full disk too, but then without the rows that are only in the write-ahead log.
+    A file of an earlier schema stays as it is, and `memory` shows its states in the present layout.
 
     Raises
     ------
@@ -96,10 +77,37 @@ def set_aside(folder: Path) -> Path:
     return kept
 
 
+def _migrate(connection: sqlite3.Connection, version: int) -> None:
+    """Run each migration after `version` in a transaction of its own."""
+    for number, migration in enumerate(MIGRATIONS[version:], start=version + 1):
+        script = migration if isinstance(migration, str) else ""
+        with connection:
+            connection.executescript(f"BEGIN IMMEDIATE; {script} PRAGMA user_version = {number};")
+            _convert_states(connection, migration)
+
+
+def _convert_states(connection: sqlite3.Connection, migration: Migration) -> None:
+    if isinstance(migration, str):
+        return
+    for name, text in connection.execute("SELECT name, value FROM memory").fetchall():
+        if convert := migration.get(name):
+            # A garbled state must not stop the heating. Its owner refuses it, and starts afresh.
+            with suppress(AttributeError, KeyError, TypeError, ValueError):
+                converted = json.dumps(convert(json.loads(text)))
+                connection.execute("UPDATE memory SET value = ? WHERE name = ?", (converted, name))
+
+
 def _open_checked(address: str, folder: Path) -> sqlite3.Connection:
     connection = sqlite3.connect(address, uri=True, timeout=_BUSY_TIMEOUT_S)
     try:
-        _version(connection, folder)
+        if 0 < (version := _version(connection, folder)) < SCHEMA_VERSION:
+            # A temporary table hides the stored one of its name.
+            connection.executescript(
+                "PRAGMA temp_store = MEMORY; CREATE TEMP TABLE memory AS SELECT * FROM main.memory;"
+            )
+            with connection:
+                for migration in MIGRATIONS[version:]:
+                    _convert_states(connection, migration)
     except BaseException:
         connection.close()
         raise

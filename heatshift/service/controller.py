@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Self
 
@@ -19,7 +19,6 @@ from heatshift.scenario.model import Scenario
 from heatshift.service.forecasts import CachedForecaster, StepInfo
 from heatshift.service.history import History
 from heatshift.service.horizon_data import OverriddenHorizonData
-from heatshift.service.journal import restored_fields, stored_fields
 from mpc.interface import Decision, HorizonData
 from mpc.ocp.plan import Plan
 from mpc.strategies.receding_horizon import RecedingHorizonController
@@ -28,23 +27,6 @@ ON_TIME_S = 60
 """A reading this soon after a step's start is taken as the start's."""
 _MIN_PLAN_AGE_S = 600
 """A younger plan is not replaced because of the zone temperature."""
-_PLAN_ATTRIBUTES = {
-    "times_s": "times_s",
-    "zone_temp_c": "zone_temp_c",
-    "zone_min_c": "zone_min_c",
-    "price_per_kwh": "price_per_kwh",
-    "is_published": "is_published",
-    "outdoor_temp_c": "outdoor_temp_c",
-    "heat_kw": "heat_kw",
-    "heater_kw": "heater_kw",
-    "hot_water_kw": "hot_water_kw",
-    "surplus_kw": "surplus_kw",
-    "sg_ready": "sg_ready",
-    "devices_kw": "devices_kw",
-    "spot_per_kwh": "spot_per_kwh",
-    "ghi_w_m2": "ghi_w_m2",
-}
-"""The attribute behind each key in the database and in status.json. The keys never change."""
 
 _log = logging.getLogger(__name__)
 
@@ -143,14 +125,9 @@ class PlanRecord:
             },
         )
 
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
-        """Restore a record from the result of `to_json`."""
-        return cls(**restored_fields(stored, _PLAN_ATTRIBUTES))
-
     def to_json(self) -> dict[str, Any]:
-        """The record under its stored keys."""
-        return stored_fields(self, _PLAN_ATTRIBUTES)
+        """The record as the database and status.json hold it."""
+        return asdict(self)
 
     def step_at(self, time_s: float) -> int | None:
         """The index of the step that contains a time, or None outside the plan."""
@@ -229,10 +206,10 @@ class LiveController:
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Restore a state. The state estimate of a different house is left out."""
         if state:
-            same_house = state.get("house", self._house_parameters) == self._house_parameters
+            same_house = state.get("house") == self._house_parameters
             self.mpc.load_state_dict(state["controller"], with_estimate=same_house)
         if state.get("plan"):
-            self.plan_record = PlanRecord.from_json(state["plan"])
+            self.plan_record = PlanRecord(**state["plan"])
             self._sensor_offset_k = state["off_k"]
             if len(prices := np.array(state["prices"], dtype=float)) == self._steps:
                 self._prices = prices

@@ -1,7 +1,7 @@
 """The heating's cost so far, from the meters, by the same bill as in a simulation."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,9 @@ from heatshift.control.billing import QUARTER_S, Bill, billed_meters
 from heatshift.inputs.period import TimeRange
 from heatshift.scenario.model import Scenario
 from heatshift.service.history import HISTORY_S, LOAD_AND_PV_SERIES, History, fill_gaps
-from heatshift.service.journal import Journal, StateKey, stored_fields
+from heatshift.service.journal import Journal, StateKey
 from heatshift.tariff import Tariff
 
-_TOTALS_ATTRIBUTES = {
-    "cost": "cost",
-    "electricity_kwh": "electricity_kwh",
-    "heat_kwh": "heat_kwh",
-    "unpriced_kwh": "unpriced_kwh",
-}
-"""The attribute behind each key in status.json. The keys never change."""
 BILLED = ("cost", "price_per_kwh", "fuel_heat_kwh")
 """The columns of `Costs.quarters`."""
 _TICKS_PER_QUARTER = QUARTER_S // TICK_S
@@ -52,7 +45,7 @@ class PeriodTotals:
 
     def to_json(self) -> dict[str, Any]:
         """The totals under their keys in status.json."""
-        return stored_fields(self, _TOTALS_ATTRIBUTES)
+        return asdict(self)
 
 
 @dataclass(frozen=True)

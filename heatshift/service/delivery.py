@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 from building import Setpoint
-from heatshift.service.journal import Journal, StateKey, restored_fields, stored_fields
+from heatshift.service.journal import Journal, StateKey
 from plant_link import LinkError, PlantClient, PlantError
 from plant_link.protocol import setpoint_from_json, setpoint_to_json
 
@@ -15,18 +15,6 @@ RESTART_S = 120
 """A service that is back within this time goes on as if it had not stopped."""
 
 DeliveryStatus = Literal["new", "sent", "applied", "refused", "released", "withheld"]
-_PENDING_ATTRIBUTES = {
-    "step_start_s": "step_start_s",
-    "made_s": "decided_s",
-    "until_s": "hold_until_s",
-    "setpoint": "setpoint",
-    "fallback": "fallback",
-    "outcome": "status",
-    "released_s": "released_s",
-    "request_id": "request_id",
-    "instance": "plant_instance",
-}
-"""The attribute behind each stored key. The keys never change."""
 
 _log = logging.getLogger(__name__)
 
@@ -70,14 +58,11 @@ class PendingSetpoint:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
         """Restore it from the result of `to_json`."""
-        fields = restored_fields(stored, _PENDING_ATTRIBUTES)
-        fields["setpoint"] = setpoint_from_json(stored["setpoint"])
-        return cls(**fields)
+        return cls(**stored | {"setpoint": setpoint_from_json(stored["setpoint"])})
 
     def to_json(self) -> dict[str, Any]:
-        """Its fields under their stored keys."""
-        stored = stored_fields(self, _PENDING_ATTRIBUTES)
-        return stored | {"setpoint": setpoint_to_json(self.setpoint)}
+        """Its fields, in types that JSON can hold."""
+        return vars(self) | {"setpoint": setpoint_to_json(self.setpoint)}
 
     def is_in_effect(self, now_s: int) -> bool:
         """Whether the unit has followed it until now, apart from a quick restart of the service."""

@@ -4,7 +4,7 @@ import json
 import sqlite3
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from enum import StrEnum
 from itertools import groupby, islice
@@ -42,30 +42,6 @@ class StateKey(StrEnum):
     CLOCK = "clock"
     TIMEZONE = "timezone"
     PRICES_ARE_ALL_IN = "prices_are_all_in"
-
-
-def stored_fields(instance: object, attributes: Mapping[str, str]) -> dict[str, Any]:
-    """An object's attributes under their stored keys.
-
-    Parameters
-    ----------
-    instance
-        The object.
-    attributes
-        The name of the attribute behind each stored key.
-    """
-    return {key: getattr(instance, name) for key, name in attributes.items()}
-
-
-def restored_fields(stored: Mapping[str, Any], attributes: Mapping[str, str]) -> dict[str, Any]:
-    """The inverse of `stored_fields`: the stored values by the names of their attributes.
-
-    Raises
-    ------
-    KeyError
-        If a stored key is not in `attributes`.
-    """
-    return {attributes[key]: value for key, value in dict(stored).items()}
 
 
 class Journal:
@@ -167,11 +143,11 @@ class Journal:
 
     def _open(self) -> sqlite3.Connection:
         try:
-            return records_db.open_for_writing(self._folder)
+            return records_db.open_for_writing(self._folder, migrate=True)
         except sqlite3.Error as error:
             if not self._reset_if_damaged(error):
                 raise
-        return records_db.open_for_writing(self._folder)
+        return records_db.open_for_writing(self._folder, migrate=True)
 
     def _reset_if_damaged(self, error: Exception) -> bool:
         if not (isinstance(error, sqlite3.Error) and records_db.is_damage(error)):

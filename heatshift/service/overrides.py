@@ -7,7 +7,7 @@ import json
 import sqlite3
 import threading
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime, time
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -18,7 +18,7 @@ from heatshift.io import records_db
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.model import parse_moment
 from heatshift.service.clock import ServiceClock
-from heatshift.service.journal import Journal, StateKey, stored_fields
+from heatshift.service.journal import Journal, StateKey
 
 OverrideKind = Literal["boost", "holiday", "pause"]
 KINDS: tuple[OverrideKind, ...] = get_args(OverrideKind)
@@ -30,12 +30,6 @@ _BUSY_TIMEOUT_MS = 10_000
 _MAX_LEAD_S = 366 * 86_400
 _SILENT_S = 1800
 """With no measurement for this long, the user is warned that no service seems to run."""
-_OVERRIDE_ATTRIBUTES = {
-    "kind": "kind",
-    "start_s": "start_s",
-    "until_s": "until_s",
-}
-"""The attribute behind each stored key. The keys never change."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +61,7 @@ class Override:
 
     def to_json(self) -> dict[str, Any]:
         """Its fields under their stored keys."""
-        return stored_fields(self, _OVERRIDE_ATTRIBUTES)
+        return asdict(self)
 
     def to_row(self) -> tuple[OverrideKind, int, int]:
         """Its row in the table `overrides`."""
@@ -158,7 +152,8 @@ def request_override(
             f"no service has run on {folder}; give the --state of `heatshift serve`"
         )
     try:
-        with closing(records_db.open_for_writing(folder)) as connection, connection:
+        connection = records_db.open_for_writing(folder, migrate=False)
+        with closing(connection), connection:
             connection.execute(f"PRAGMA busy_timeout = {_BUSY_TIMEOUT_MS}")
             query = "SELECT name, value FROM memory WHERE name IN (?, ?)"
             rows = connection.execute(query, (StateKey.CLOCK, StateKey.TIMEZONE))

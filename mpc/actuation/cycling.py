@@ -1,7 +1,6 @@
 """Meet a low demand for heat by running and resting the compressor."""
 
 import math
-from typing import ClassVar
 
 from building import Home, Measurement
 from building.heat_pump import TYPICAL_START_UP_S
@@ -27,11 +26,7 @@ class CompressorCycling(Stateful):
         The deficit [kWh]. It is 0 unless the compressor is being cycled.
     """
 
-    stored_attributes: ClassVar = {
-        "running": "_running",
-        "since_h": "_since_h",
-        "deficit_kwh": "deficit_kwh",
-    }
+    stored_attributes = ("_running", "_since_h", "deficit_kwh")
 
     def __init__(self, home: Home):
         self._pump, self._best_load, emitter = home.heat_pump, home.best_load, home.emitter

@@ -8,7 +8,7 @@ runs and rests, and `mpc.actuation.unit_input` finds the value of the unit's inp
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,7 +90,7 @@ class TrackingController(Stateful):
         trusted, and else the reading.
     """
 
-    stored_attributes: ClassVar = {"integral_k": "_integral_k", "cycling": "_cycling"}
+    stored_attributes = ("_integral_k", "_cycling")
 
     def __init__(
         self,

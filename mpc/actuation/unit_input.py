@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -271,7 +271,7 @@ class WriteBudget(Stateful):
     sent. So the budget goes to the changes that matter.
     """
 
-    stored_attributes: ClassVar = {"sent": "_sent", "spent": "_spent"}
+    stored_attributes = ("_sent",)
 
     def __init__(self, limits: Mapping[str, FieldLimits]):
         self._limits, self._sent, self._spent = limits, Setpoint(), np.zeros(len(SETPOINT_FIELDS))
@@ -281,10 +281,16 @@ class WriteBudget(Stateful):
         self._sizes = np.maximum(per_day / 4, 1)
         self._per_h = np.maximum(per_day - self._sizes, 1) / 24
 
+    def state_dict(self) -> dict[str, Any]:
+        """Return the state, with the writes that are spent by the name of their field."""
+        spent = zip(SETPOINT_FIELDS, self._spent.tolist(), strict=True)
+        return super().state_dict() | {"spent": dict(spent)}
+
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        """Restore a state, which may be from when a setpoint had fewer fields."""
-        spent = [*state.get("spent", ()), *np.zeros(len(self._spent))][: len(self._spent)]
-        super().load_state_dict(state | {"spent": spent})
+        """Restore a state."""
+        super().load_state_dict(state)
+        spent = dict(state.get("spent", {}))
+        self._spent = np.array([spent.get(name, 0) for name in SETPOINT_FIELDS], dtype=float)
 
     @property
     def is_limited(self) -> bool:

@@ -27,7 +27,6 @@ Two of them depend on past meter readings, which `HeatPriceTracker` and `mpc.ocp
 """
 
 from collections import deque
-from typing import ClassVar
 
 import numpy as np
 
@@ -269,7 +268,7 @@ class HeatPriceTracker(Stateful):
     It is p_th = Σ price · electricity / Σ heat, over control steps of `step_h` [h].
     """
 
-    stored_attributes: ClassVar = {"steps": "_steps", "last": "_last"}
+    stored_attributes = ("_steps", "_last")
 
     def __init__(self, step_h: float):
         self._steps: deque[tuple[float, float]] = deque(maxlen=round(24 / step_h))

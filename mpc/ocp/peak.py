@@ -1,7 +1,5 @@
 """Follow the month's peak of import, and price a higher one for the plan."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from building import Measurement
@@ -25,14 +23,7 @@ class MonthlyPeakTracker(Stateful):
     measured over less than that.
     """
 
-    stored_attributes: ClassVar = {
-        "last": "_last",
-        "month": "_month",
-        "peak_kw": "_peak_kw",
-        "expected_kw": "_expected_kw",
-        "highest": "_highest",
-        "interval": "_interval",
-    }
+    stored_attributes = ("_last", "_month", "_peak_kw", "_expected_kw", "_highest", "_interval")
 
     def __init__(self, step_h: float):
         self._step_h = step_h

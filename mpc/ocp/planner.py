@@ -19,7 +19,7 @@ from mpc.ocp.builder import OcpBuilder
 from mpc.ocp.components import ECONOMIC, GRID_COMPONENTS, INPUT_COMPONENTS, Component
 from mpc.ocp.device_control import control_kinds
 from mpc.ocp.horizon import Horizon
-from mpc.ocp.plan import Plan as Plan
+from mpc.ocp.plan import Plan
 from mpc.settings import ControlSettings, SolverName
 
 COLD_START_ITERATIONS = 40

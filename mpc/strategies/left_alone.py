@@ -1,7 +1,6 @@
 """Decide whether plans are expected to beat the unit under its own control."""
 
 import math
-from typing import ClassVar
 
 from building import Comfort, Home
 from mpc import constants
@@ -19,7 +18,7 @@ class ExpectedGain(Stateful):
     between the two costs writes and takes the house hours to follow.
     """
 
-    stored_attributes: ClassVar = {"gain_kwh": "_gain_kwh", "use_kwh": "_use_kwh"}
+    stored_attributes = ("_gain_kwh", "_use_kwh")
 
     def __init__(self, home: Home, comfort: Comfort):
         self._rollout, self._loss_kw_k = Rollout(home, comfort), home.house.heat_loss_kw_k

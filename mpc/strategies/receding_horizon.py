@@ -14,7 +14,7 @@ Between two plans, `RecedingHorizonController.correct` repeats the first stage a
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +42,7 @@ from mpc.ocp.peak import MonthlyPeakTracker
 from mpc.ocp.plan import NEGLIGIBLE_KW, Plan
 from mpc.ocp.planner import Planner
 from mpc.settings import ControlSettings
-from mpc.state_io import STATE_VERSION, Stateful, migrated
+from mpc.state_io import Stateful
 from mpc.strategies.formulation import Formulation, formulation, prediction_model, state_parameters
 from mpc.strategies.left_alone import ExpectedGain
 from mpc.strategies.sg_ready import SgReadyPlanner
@@ -89,17 +89,17 @@ class RecedingHorizonController(Stateful):
         If the strategy needs a solver and none loads.
     """
 
-    stored_attributes: ClassVar = {
-        "estimator": "_estimator",
-        "margin": "_backoff",
-        "peak": "_peak",
-        "heat_price": "_heat_price",
-        "tracking": "_tracking",
-        "budget": "_budget",
-        "gain": "_gain",
-        "states": "_sg_ready",
-        "applied": "_applied",
-    }
+    stored_attributes = (
+        "_estimator",
+        "_backoff",
+        "_peak",
+        "_heat_price",
+        "_tracking",
+        "_budget",
+        "_gain",
+        "_sg_ready",
+        "_applied",
+    )
 
     def __init__(
         self,
@@ -210,14 +210,13 @@ class RecedingHorizonController(Stateful):
         return self._follow(self.plan, measurement, self._ahead) if self.plan else None
 
     def state_dict(self) -> dict[str, Any]:
-        """Return the state with the version of its layout, in types that JSON can hold."""
+        """Return the state with that of the devices, in types that JSON can hold."""
         devices: dict[str, Any] = dict.fromkeys(control_kinds())
         devices |= {section: device.state_dict() for section, device in self._devices.items()}
-        return {"version": STATE_VERSION, **super().state_dict(), **devices}
+        return super().state_dict() | devices
 
     def load_state_dict(self, state: dict[str, Any], with_estimate: bool = True) -> None:
         """Restore a saved state. Leave out the estimate if it was made with another model."""
-        state = migrated(state)
         super().load_state_dict(
             {n: v for n, v in state.items() if with_estimate or n != "estimator"}
         )

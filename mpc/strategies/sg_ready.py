@@ -1,7 +1,6 @@
 """Plan for a unit that accepts only SG-Ready states, by a random local search."""
 
 import math
-from typing import ClassVar
 
 import numpy as np
 
@@ -40,12 +39,7 @@ class SgReadyPlanner(Stateful):
         Length of a control step [h].
     """
 
-    stored_attributes: ClassVar = {
-        "state": "_state",
-        "held_h": "_held_h",
-        "day": "_day",
-        "blocks": "_blocks",
-    }
+    stored_attributes = ("_state", "_held_h", "_day", "_blocks")
 
     def __init__(self, home: Home, comfort: Comfort, step_h: float):
         self._home, self._step_h = home, step_h

@@ -33,18 +33,26 @@ MADE_BY_A_DECISION = (
     "pilot.prices",
 )
 MOVED = {
-    "pilot.controller.dispatch.commitment.": "pilot.controller.tracking.cycling.",
-    "pilot.controller.dispatch.hot_water": "pilot.controller.hot_water",
+    "controller.dispatch.commitment.": "controller.tracking.cycling.",
+    "controller.dispatch.hot_water": "controller.hot_water",
+    "controller.hot_water.since_h": "controller.hot_water.since_disinfection_h",
+    "controller.margin.": "controller.backoff.",
+    "controller.backoff.is_excused": "controller.backoff.is_count_paused",
+    "controller.states": "controller.sg_ready",
+    "order.made_s": "order.decided_s",
+    "order.until_s": "order.hold_until_s",
+    "order.outcome": "order.status",
+    "order.instance": "order.plant_instance",
 }
-"""Where version 2 of the controller's state keeps what version 1 had on the left."""
+"""Where the memory now keeps what a release had on the left."""
 OBSOLETE = (
     "pilot.controller.tracking.cycling.metered",
-    *(f"pilot.controller.margin.{n}" for n in ("variance_k2", "weight_h", "guess", "doubt_k")),
+    *(f"pilot.controller.backoff.{n}" for n in ("variance_k2", "weight_h", "guess", "doubt_k")),
 )
 """The working values of methods that the controller no longer has."""
 TIMERS = {
     "pilot.controller.tracking.cycling.": "running",
-    "pilot.controller.states.": "state",
+    "pilot.controller.sg_ready.": "state",
 }
 """A decision that changes the key on the right also restarts the timers beside it."""
 
@@ -66,11 +74,11 @@ def in_version_2(flat):
     """A released memory, as the controller should hold it after its migration."""
     for before, after in MOVED.items():
         flat = {key.replace(before, after): value for key, value in flat.items()}
-    debt_kh, estimator = flat.pop("pilot.controller.margin.debt_kh"), "pilot.controller.estimator."
+    debt_kh, estimator = flat.pop("pilot.controller.backoff.debt_kh"), "pilot.controller.estimator."
     covariance = np.pad(flat[estimator + "covariance"], (0, 2))
     covariance[-2, -2], covariance[-1, -1] = 0.2**2, 0.5**2
     return without(flat, *OBSOLETE) | {
-        "pilot.controller.margin.integral_k": pytest.approx(0.25 * max(debt_kh - 1.3, 0)),
+        "pilot.controller.backoff.integral_k": pytest.approx(0.25 * max(debt_kh - 1.3, 0)),
         estimator + "state": [*flat[estimator + "state"], 0, 0],
         estimator + "covariance": covariance.tolist(),
     }
@@ -160,7 +168,7 @@ def test_the_estimate_of_another_house_is_not_taken_up(stored):
     with service_on(stored, "sg-ready", plant, edit) as service:
         controller = memory(service.state)["pilot"]["controller"]
     assert controller["estimator"]["state"][-4:] == [0, 0, 0, 0]  # the disturbances
-    assert controller["margin"]["hours"] >= 36
+    assert controller["backoff"]["hours"] >= 36
 
 
 def test_the_stored_setpoint_stands_in_for_a_heat_meter_that_has_failed(stored):

@@ -25,7 +25,7 @@ class Control(DeviceControl):
     """
 
     key_parameter: ClassVar = "boiler_price"
-    stored_attributes: ClassVar = {"released_s": "_released_s"}
+    stored_attributes = ("_released_s",)
 
     def __init__(self, home: Home, step_h: float):
         super().__init__(home, step_h)

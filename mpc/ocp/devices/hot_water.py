@@ -57,10 +57,7 @@ class Control(DeviceControl):
 
     key_parameter: ClassVar = "hot_water_min_c"
     is_in_rollout: ClassVar = True
-    stored_attributes: ClassVar = {
-        "since_h": "_since_disinfection_h",
-        "disinfecting": "_disinfecting",
-    }
+    stored_attributes = ("_since_disinfection_h", "_disinfecting")
 
     def __init__(self, home: Home, step_h: float):
         super().__init__(home, step_h)

@@ -81,5 +81,5 @@ def test_a_state_of_schema_version_1_opens_whole(make, clock):
         assert records(rig.folder, f"SELECT * FROM {table}")[: len(before)] == before != []
     assert rig.column("SELECT count(*) FROM plans") == [2]  # it goes on with the plan it had
     assert rig.status["overrides"]["holiday"]["start"] == "2023-01-05T00:00:00Z"
-    assert rig.cycle._controller.state_dict()["controller"]["margin"]["hours"] == 1
+    assert rig.cycle._controller.state_dict()["controller"]["backoff"]["hours"] == 1
     assert rig.alarms == {}
