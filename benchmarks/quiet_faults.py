@@ -32,7 +32,8 @@ from heatshift.service.monitoring import Monitoring
 from heatshift.simulation.experiment import Experiment
 from heatshift.studies.population.homes import draw_home
 from plant_link import PlantClient, PlantServer
-from plant_sim.faults import Fault, FaultyPlant
+
+from faults import Fault, FaultyPlant
 
 COLDEST_C, SLOT_H = 18.5, 144
 FAULTS = {

@@ -31,7 +31,8 @@ from heatshift.inputs.loading import load_inputs
 from heatshift.scenario.writing import scenario_toml
 from plant_link import PlantClient
 from plant_link.clock import TimeScale, pace_from_json
-from plant_sim.faults import stoppable
+
+from faults import stoppable
 
 START, DAY_S = "2013-03-01", 86_400
 """The clocks went forward on 31 March."""

@@ -22,7 +22,8 @@ import zmq
 from forecast.information_set import GroundTruth, PublicationSchedule
 from forecast.weather_service import SUN_ERRORS, TEMP_ERRORS_K, possible_ghi_w_m2
 from plant_link.protocol import setpoint_from_json, setpoint_to_json
-from plant_sim.faults import Fault, followed, misread_c
+
+from faults import Fault, followed, misread_c
 
 # The command, on a computer whose clock is off by the number in a file.
 ON_A_WRONG_CLOCK = """

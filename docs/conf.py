@@ -71,9 +71,7 @@ def api_reference():
         lines = [f".. automodule:: {package.__name__}"]
         exported = {name: getattr(package, name) for name in package.__all__}
         for name, value in sorted(exported.items(), key=lambda item: isinstance(item[1], type)):
-            if value.__name__ != name:
-                lines += ["", f".. py:class:: {name}", "", f"   An alias of `{value.__name__}`."]
-            elif isinstance(value, type):
+            if isinstance(value, type):
                 lines += ["", f".. autoclass:: {name}", "   :members:"]
                 lines += ["   :inherited-members: BaseModel, BaseException, tuple"]
                 lines += ["   :exclude-members: model_config, model_post_init"]

@@ -6,7 +6,4 @@ A `forecaster.Forecaster` turns an `information_set.InformationSet` into a `fore
 
 from forecast.settings import ForecastErrorSettings, ForecastSettings
 
-ForecastError = ForecastErrorSettings
-"""The earlier name of `ForecastErrorSettings`."""
-
-__all__ = ["ForecastError", "ForecastErrorSettings", "ForecastSettings"]
+__all__ = ["ForecastErrorSettings", "ForecastSettings"]

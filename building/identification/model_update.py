@@ -115,11 +115,6 @@ def identify_home(
     return IdentifiedHome(prior_home.model_copy(update=parts), logged, flow is not None, mass_from)
 
 
-def identified_home(prior_home: Home, dataset: Dataset, fitted: Fit, pump: HeatPump) -> Home:
-    """Return only the home of `identify_home`, which takes the same arguments."""
-    return identify_home(prior_home, dataset, fitted, pump).home
-
-
 def _is_stated(emitter: Emitter) -> bool:
     """Whether it is other than the default, apart from its pump."""
     return emitter.model_copy(update={"max_flow_kw_k": Emitter().max_flow_kw_k}) != Emitter()
@@ -236,9 +231,9 @@ def evaluate_update(dataset: Dataset, prior_home: Home, in_use: Home) -> UpdateD
         new = select_model(prepared[:first], prior_home, (FLOOR, FLOOR_AND_WALL)).fit
     except TooLittleDataError:
         return None
-    home = identified_home(
+    home = identify_home(
         prior_home, prepared[:first], new, identified_heat_pump(dataset, prior_home)[0]
-    )
+    ).home
 
     def error_k(candidate: Home) -> float:
         """Refit the noise parameters for each model, so that only the physics is compared."""

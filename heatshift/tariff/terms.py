@@ -1,5 +1,6 @@
 """The terms of an electricity contract: the section [tariff]."""
 
+from collections.abc import Iterable
 from datetime import date, time
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self, cast
@@ -108,13 +109,6 @@ class PriceFormula(NamedTuple):
     def selling_per_kwh(self, spot_per_kwh: Array) -> Array:
         """Return what export earns [currency/kWh]."""
         return np.asarray(self.feed_in + self.feed_in_factor * spot_per_kwh)
-
-
-class Rates(NamedTuple):
-    """The parts of the price that depend on the time of day [currency/kWh]."""
-
-    contract_per_kwh: Expr
-    grid_fee_per_kwh: Expr
 
 
 class _Terms(Parameters):
@@ -353,51 +347,28 @@ class Tariff(_Terms):
         """The ratio of a price with VAT to that without."""
         return 1 + self.vat_pct / 100
 
-    def rates(self, calendar: TimeGrid) -> Rates:
-        """Return the contract price and the grid fee at each time of `calendar` [currency/kWh]."""
-        periods = self.periods if self.kind == "time-of-use" else ()
-        return Rates(
-            scheduled_values(
-                calendar, self.price_per_kwh or 0, ((w, w.price_per_kwh) for w in periods)
-            ),
-            scheduled_values(
-                calendar, self.grid_fee_per_kwh, ((w, w.price_per_kwh) for w in self.grid_fees)
-            ),
-        )
+    def price_formula(self, calendar: TimeGrid) -> PriceFormula:
+        """Return the prices' coefficients at each time of `calendar`, before any of `changes`.
 
-    def buying_per_kwh(self, spot_per_kwh: Array, rates: Rates | None = None) -> Array:
-        """Return the price of imported electricity, with fees and VAT [currency/kWh].
-
-        By `kind`, with v the VAT factor::
+        By `kind`, with v the VAT factor, a kWh of import costs::
 
             spot                 (spot_factor · spot + fee + levies + grid fee − subsidy) · v
             fixed, time-of-use   contract price + grid fee · v
             all-in               the given prices + grid fee · v
-
-        It leaves out `changes`. `heatshift.tariff.schedule` has the prices of any day.
-
-        Parameters
-        ----------
-        spot_per_kwh
-            Spot prices in the tariff's currency [currency/kWh].
-        rates
-            The result of `rates` for the same times. By default the rates outside every window.
         """
-        return self._price_formula(rates, self.feed_in_per_kwh).buying_per_kwh(spot_per_kwh)
 
-    def selling_per_kwh(self, spot_per_kwh: Array) -> Array:
-        """Return what export earns at these spot prices, outside every window [currency/kWh]."""
-        return self._price_formula(None, self.feed_in_per_kwh).selling_per_kwh(spot_per_kwh)
+        def scheduled(usual: float, windows: Iterable[PriceWindow]) -> Array:
+            return scheduled_values(calendar, usual, ((w, w.price_per_kwh) for w in windows))
 
-    def price_formula(self, calendar: TimeGrid) -> PriceFormula:
-        """Return the prices' coefficients at each time of `calendar`, before any of `changes`."""
-        windows = ((w, w.price_per_kwh) for w in self.feed_in_periods)
-        feed_in = scheduled_values(calendar, self.feed_in_per_kwh, windows)
-        formula = self._price_formula(self.rates(calendar), feed_in)
+        periods = self.periods if self.kind == "time-of-use" else ()
+        formula = self._price_formula(
+            contract=scheduled(self.price_per_kwh or 0, periods),
+            grid_fee=scheduled(self.grid_fee_per_kwh, self.grid_fees),
+            feed_in=scheduled(self.feed_in_per_kwh, self.feed_in_periods),
+        )
         return PriceFormula(*np.broadcast_arrays(*formula))
 
-    def _price_formula(self, rates: Rates | None, feed_in: Expr) -> PriceFormula:
-        contract, grid_fee = rates or Rates(self.price_per_kwh or 0, self.grid_fee_per_kwh)
+    def _price_formula(self, contract: Array, grid_fee: Array, feed_in: Array) -> PriceFormula:
         vat, selling = self.vat_factor, (feed_in, self.feed_in_spot_factor)
         if self.kind == "spot":
             return PriceFormula(

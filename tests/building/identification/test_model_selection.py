@@ -9,7 +9,7 @@ from building.identification.model_selection import (
     select_model,
 )
 from building.identification.model_structures import FLOOR, ZONE
-from building.identification.model_update import identified_home
+from building.identification.model_update import identify_home
 from building.identification.uncertainty import parameter_estimates, time_constants_h
 
 from physics_support import synthetic_dataset
@@ -43,7 +43,7 @@ def test_a_screed_is_found_through_gaps_and_an_outlier():
     found = select_model(dataset, HOME)
     assert found.fit.structure == FLOOR
     assert np.isnan(found.dataset.zone_temp_c[251])
-    home = identified_home(HOME, found.dataset, found.fit, HOME.heat_pump)
+    home = identify_home(HOME, found.dataset, found.fit, HOME.heat_pump).home
     emitter, house = home.emitter, home.house
     assert (
         emitter.capacity_kwh_k + emitter.water_capacity_kwh_k,

@@ -13,8 +13,8 @@ from heatshift.inputs.loading import load_plant_inputs
 from heatshift.service.energy_balance import Balance
 from heatshift.simulation.experiment import plant_spec
 from plant_link import PlantError
-from plant_sim.faults import Fault, FaultyPlant
 
+from faults import Fault, FaultyPlant
 from rig import records
 from support import START, START_S, eventually, flags, serving, winter, write_files
 

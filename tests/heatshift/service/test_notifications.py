@@ -11,8 +11,8 @@ from heatshift import HeatshiftError, load_scenario
 from heatshift.inputs.loading import load_inputs
 from heatshift.service.notifications import Notifier, read_targets
 from heatshift.simulation.experiment import Experiment
-from plant_sim.faults import Fault, FaultyPlant
 
+from faults import Fault, FaultyPlant
 from support import START, eventually, flags, serving
 
 # One of Apprise's plug-ins tries to import it.

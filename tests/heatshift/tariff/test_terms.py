@@ -1,7 +1,10 @@
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from building.time_windows import TimeGrid
 from heatshift import HeatshiftError, load_scenario, simulate
 from heatshift.inputs.loading import load_inputs
 from heatshift.simulation.experiment import Experiment
@@ -35,8 +38,9 @@ def hourly_prices(settings, start="2023-01-02"):
 def test_a_spot_price_gets_the_fee_and_vat_and_a_negative_total_may_be_untaxed():
     spot = np.array([0.10, -0.05, -0.25])
     tariff, untaxed = Tariff(vat_pct=20), Tariff(vat_pct=20, vat_on_negative=False)
-    assert tariff.buying_per_kwh(spot) == pytest.approx([0.30, 0.12, -0.12])
-    assert untaxed.buying_per_kwh(spot) == pytest.approx([0.30, 0.12, -0.10])
+    hours = TimeGrid.of(ZoneInfo("UTC"), 0, 3 * 3600, 3600)
+    assert tariff.price_formula(hours).buying_per_kwh(spot) == pytest.approx([0.30, 0.12, -0.12])
+    assert untaxed.price_formula(hours).buying_per_kwh(spot) == pytest.approx([0.30, 0.12, -0.10])
     assert tariff.formula() == "(spot + 0.15 EUR/kWh) × 1.2"
     assert "no VAT on a negative total" in untaxed.formula()
 
