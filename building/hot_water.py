@@ -17,6 +17,10 @@ MAX_DRAW_KW = 25.0
 """The largest draw [kW], which is twelve litres a minute at the tap."""
 RESERVE_K = 3.0
 """As an installer sets it up, the unit starts charging this far above the minimum [K]."""
+GROWTH_MAX_C = 45.0
+"""Legionella grows from about 20 °C up to this, so a charge starts here at the latest [°C]."""
+STANDING_C = 50.0
+"""In a holiday no draw renews the water, so a charge starts here [°C]."""
 LEAD_H = 1.0
 """Its time switch raises the target this long before the minimum rises [h]."""
 MIN_CHARGE_K = 0.25
@@ -24,6 +28,11 @@ MIN_CHARGE_K = 0.25
 _MIN_VOLUME_L = 60.0
 _PLAUSIBLE_C = 1.0, 100.0
 _COMFORT = "Too warm, with summer"
+
+
+def hygienic_min_c(min_c: Expr) -> Expr:
+    """Return a minimum [°C], raised so that a charge starts before Legionella can grow."""
+    return np.maximum(min_c, GROWTH_MAX_C - RESERVE_K)
 
 
 class HotWaterWindow(Window):
@@ -51,7 +60,13 @@ class HotWater(Device):
         description="Heat drawn at the taps, by VDI 4655's profiles: about 1.5 a person. "
         "With data.hot_water it is only the first guess.",
     )
-    min_temp_c: float = Field(42.0, ge=10, le=90, description="The least at the tank's outlet.")
+    min_temp_c: float = Field(
+        42.0,
+        ge=10,
+        le=90,
+        description="The least at the tank's outlet. Against Legionella, the tank is never kept "
+        "cooler than for 42.",
+    )
     schedule: tuple[HotWaterWindow, ...] = Field(
         (), max_length=MAX_WINDOWS, description="Windows with another min_temp_c."
     )
@@ -133,6 +148,23 @@ class HotWater(Device):
         """The highest tank temperature that compressor and element can reach [°C]."""
         return self.max_temp_c if self.heater_kw else self.compressor_reach_c
 
+    @property
+    def holiday_min_c(self) -> float:
+        """The minimum in a holiday, as far as the compressor alone can keep it [°C].
+
+        The tank is not switched off. It would take a week to cool through the range in which
+        Legionella grows, and many units take no target below 35 or 40 °C.
+        """
+        return min(STANDING_C - RESERVE_K, self.compressor_reach_c - self.hysteresis_k)
+
+    def disinfection_failure(self, reached_c: float) -> str:
+        """Return what a user is told of a disinfection that ended at this temperature [°C]."""
+        return (
+            f"A legionella cycle was given up at {reached_c:.1f} °C, short of "
+            f"{self.legionella_temp_c:g} °C, and will be tried again. Check the tank's element and "
+            "the highest hot-water target that the unit takes, or lower hot_water.legionella_temp_c"
+        )
+
     def description(self) -> str:
         """Return its size and its requirements in words."""
         others = "".join(f", {w.min_temp_c:g} °C {w.when()}" for w in self.schedule)
@@ -155,10 +187,11 @@ class HotWater(Device):
         Parameters
         ----------
         min_c
-            The minimum temperature [°C].
+            The minimum temperature [°C]. One that would let Legionella grow is raised.
         lift_k
             A further rise of the setting, to store heat [K].
         """
+        min_c = hygienic_min_c(min_c)
         preferred_c = min_c + RESERVE_K + self.hysteresis_k + lift_k
         lowest_c = np.minimum(min_c + self.hysteresis_k, self.reach_c)
         return np.maximum(np.minimum(preferred_c, self.compressor_reach_c), lowest_c)

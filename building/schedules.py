@@ -8,9 +8,9 @@ import numpy as np
 
 from building.comfort import Comfort
 from building.home import Home
-from building.hot_water import COLD_WATER_C, LEAD_H
+from building.hot_water import LEAD_H
 from building.symbolic import Array
-from building.time_windows import DAY_S, TICK_S, TimeGrid, forward_max, rate_limit_backward
+from building.time_windows import DAY_S, TICK_S, Flags, TimeGrid, forward_max, rate_limit_backward
 
 TICKS_PER_HOUR = 3600 // TICK_S
 LOOKAHEAD_S = 7 * DAY_S
@@ -19,7 +19,6 @@ OWN_WARM_UP_K_PER_H = 0.25
 """The rate at which the onboard control raises its setpoint after a setback [K/h]."""
 WARM_UP_LEAD_H = 1.0
 """That ramp ends this long before the comfort band rises [h]."""
-_HOT_WATER_BEFORE_RETURN_H = 2
 
 
 @dataclass(frozen=True)
@@ -33,10 +32,11 @@ class Schedules:
     zone_min_c, zone_max_c
         The comfort band [°C].
     hot_water_min_c
-        The hot water's minimum [°C]. In a holiday it is the cold water's temperature, until two
-        hours before the return.
+        The hot water's minimum [°C]. In a holiday it is at least `HotWater.holiday_min_c`.
     unit_limit_kw
         The electric power that the grid operator allows the heating [kW].
+    away
+        Whether it is a holiday.
     """
 
     time_grid: TimeGrid
@@ -44,6 +44,7 @@ class Schedules:
     zone_max_c: Array
     hot_water_min_c: Array
     unit_limit_kw: Array
+    away: Flags
 
     @classmethod
     def of(cls, home: Home, comfort: Comfort, zone: ZoneInfo, start_s: int, end_s: int) -> Self:
@@ -59,12 +60,13 @@ class Schedules:
             The period, in UTC seconds since 1970.
         """
         time_grid = TimeGrid.of(zone, start_s, end_s + LOOKAHEAD_S)
-        present = forward_max(~comfort.away(time_grid), _HOT_WATER_BEFORE_RETURN_H * TICKS_PER_HOUR)
+        away, tank = comfort.away(time_grid), home.hot_water
         return cls(
             time_grid,
             *comfort.band_c(time_grid),
-            np.where(present, home.hot_water.minimum_c(time_grid), COLD_WATER_C),
+            np.maximum(tank.minimum_c(time_grid), away * tank.holiday_min_c),
             home.grid.unit_limit_kw(time_grid),
+            away,
         )
 
     def warm_up_c(self, k_per_h: float = OWN_WARM_UP_K_PER_H) -> Array:

@@ -52,6 +52,8 @@ class HorizonData:
         rise of the band [°C]. The MPC uses it as a soft terminal constraint.
     zone_early_c
         The lower comfort limit with each return from a holiday brought forward [°C].
+    away
+        1 in each step that a holiday touches, and 0 elsewhere, if there are holidays.
     heater_barred
         1 where the heating element must stay off even if comfort suffers, and 0 elsewhere.
     hot_water_min_c
@@ -72,7 +74,7 @@ class HorizonData:
     peak_per_kw
         The monthly peak charge divided by the days left in the month [currency/kW].
     day
-        A number that changes with the local day, with SG-Ready or a peak charge.
+        A number that changes with the local day.
     month
         A number that changes with the local month, if there is a peak charge.
     peak_charge, peak_weight, peak_days
@@ -92,6 +94,7 @@ class HorizonData:
     zone_ramp_c: Array | None = None
     zone_ready_c: Array | None = None
     zone_early_c: Array | None = None
+    away: Array | None = None
     heater_barred: Array | None = None
     hot_water_min_c: Array | None = None
     hot_water_kw: Array | None = None
@@ -169,6 +172,8 @@ class Decision:
         Whether the controller sends nothing because it expects no gain.
     plan_weight
         The plan's weight in the setpoint, from 0 to 1, where that is mixed with plain feedback.
+    failed_disinfection_c
+        If the last disinfection was given up, the highest temperature that it reached [°C].
     """
 
     setpoint: Setpoint
@@ -176,6 +181,7 @@ class Decision:
     hold_s: int | None = None
     is_left_alone: bool = False
     plan_weight: float | None = None
+    failed_disinfection_c: float | None = None
 
 
 @dataclass(frozen=True)

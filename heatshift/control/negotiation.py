@@ -33,6 +33,8 @@ class Offer:
         How long after it is sent a setpoint acts [s].
     sg_states
         The SG-Ready states that reach the unit as they are.
+    is_live
+        Whether it runs on the wall clock, as a real unit does.
     """
 
     interfaces: tuple[Interface, ...]
@@ -40,6 +42,7 @@ class Offer:
     limits: Mapping[str, FieldLimits]
     delay_s: float = 0.0
     sg_states: tuple[SgReady, ...] = SG_STATES
+    is_live: bool = False
 
     @classmethod
     def of(cls, description: Message) -> "Offer":
@@ -59,6 +62,7 @@ class Offer:
             tuple(s for s in SG_STATES if s in states)
             if isinstance(states := description.get("sg_states"), list)
             else SG_STATES,
+            description.get("clock") == "wall",
         )
 
     @property
@@ -71,13 +75,18 @@ class Offer:
         """Return the keys of `[unit]` for driving this plant.
 
         `accepts` and `takes` are what the unit and the plant share, or the plant's own if they
-        share no interface. The delay is the plant's, if that is the longer one. `orders` are those
-        that the home's devices could take.
+        share no interface. A live plant that lists its fields knows them better than a scenario,
+        which can then only choose among its interfaces. The delay is the plant's, if that is the
+        longer one. `orders` are those that the home's devices could take.
         """
-        shared = tuple(name for name in unit.interfaces if name in self.interfaces)
+        is_known = self.is_live and self.listed is not None
+        wanted = _chosen_interfaces(unit) if is_known else unit.interfaces
+        shared = tuple(name for name in wanted if name in self.interfaces)
         accepts = shared or self.interfaces
         fields = set(self.listed or fields_of(self.interfaces))
-        if shared:
+        if is_known:
+            fields &= {*fields_of(accepts), *orders}
+        elif shared:
             fields &= {*unit.taken_fields, *(orders if unit.takes is None else ())}
         takes_all = fields >= {*fields_of(accepts), *orders} - {"room_influence"}
         takes = None if takes_all else tuple(name for name in SETPOINT_FIELDS if name in fields)
@@ -88,6 +97,12 @@ class Offer:
         if self.sg_states != SG_STATES:
             settings["unit.sg_states"] = [s for s in unit.sg_states if s in self.sg_states]
         return settings
+
+
+def _chosen_interfaces(unit: OnboardControl) -> tuple[Interface, ...]:
+    """Return `accepts` if it is a choice: not the default, and not just all that `takes` allows."""
+    is_implied = unit.takes is not None and {*interfaces_of(unit.takes)} <= {*unit.accepts}
+    return () if is_implied or unit.accepts == DEFAULT_INTERFACES else unit.accepts
 
 
 def _field_limits(stated: Mapping[str, Any]) -> FieldLimits:

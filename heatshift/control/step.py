@@ -105,6 +105,7 @@ class HorizonDataBuilder:
         series = {
             "zone_min_c": steps(schedules.zone_min_c).max(axis=1),
             "zone_max_c": steps(schedules.zone_max_c).min(axis=1),
+            "day": steps(time_grid.day)[:, 0],
             **{n: steps(v).mean(axis=1) for n, v in formula._asdict().items()},
         }
         if scenario.comfort.schedule or scenario.comfort.holidays:
@@ -112,18 +113,15 @@ class HorizonDataBuilder:
             series["zone_ready_c"] = steps(schedules.warm_up_c(READY_K_PER_H))[:, -1]
         if scenario.comfort.holidays:
             early_c = forward_max(schedules.zone_min_c, EARLY_RETURN_H * TICKS_PER_HOUR)
-            away = scenario.comfort.away(time_grid)
-            series["zone_early_c"] = steps(np.where(away, early_c, schedules.zone_min_c)).max(
-                axis=1
-            )
+            early_c = np.where(schedules.away, early_c, schedules.zone_min_c)
+            series["zone_early_c"] = steps(early_c).max(axis=1)
+            series["away"] = steps(schedules.away).max(axis=1)
         if home.heat_pump.source == "ground":
             series["source_temp_c"] = steps(home.heat_pump.brine_temp_c(time_grid.utc_s))[:, 0]
         if home.has_hot_water:
             series["hot_water_min_c"] = steps(schedules.hot_water_min_c).max(axis=1)
         if home.grid.limits_power:
             series["unit_limit_kw"] = steps(schedules.unit_limit_kw).min(axis=1)
-        if "sg_ready" in home.unit.accepts or tariff.has_peak_charge:
-            series["day"] = steps(time_grid.day)[:, 0]
         if tariff.has_peak_charge:
             charge = schedule.peak_charge(int(time_grid.day[0])) or PeakCharge()
             days_left = (time_grid.month_edges_s(1) - time_grid.local_s) / DAY_S

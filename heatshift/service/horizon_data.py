@@ -54,7 +54,10 @@ class OverriddenHorizonData:
 
     def __call__(self, forecast: Forecast, now_s: int) -> HorizonData:
         """The controller's input for the horizon that starts at `now_s`."""
-        self.last = ahead = self._current(now_s)[1](forecast, now_s)
+        ahead = self._current(now_s)[1](forecast, now_s)
+        if ahead.away is not None and ahead.hot_water_kw is not None:  # forecasts know no override
+            ahead = replace(ahead, hot_water_kw=ahead.hot_water_kw * (1 - ahead.away))
+        self.last = ahead
         if not (boost := self._overrides.current(now_s).get("boost")):
             return ahead
         # The boost is not part of the band, so the rise does not count as a comfort violation.

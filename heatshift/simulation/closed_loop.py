@@ -64,7 +64,7 @@ class Recorder:
         self._fields = (*_SETPOINT_FIELDS, *home.offered_orders)
         self._states = np.empty((steps + 1, len(self._names)))
         self._states[0] = self._state(first)
-        self._before, self._choices = self._states[0].copy(), np.empty((steps, 2))
+        self._before, self._choices = self._states[0].copy(), np.empty((steps, 3))
         self._setpoints = np.empty((steps, len(self._fields)))
         self._texts: dict[str, list[str]] = {"set_sg_ready": [], "fallback": []}
         self._zone_c, self._hot_water_c, self._kwh = np.empty((3, steps, ticks))
@@ -74,7 +74,8 @@ class Recorder:
         self._setpoints[row] = [getattr(decision.setpoint, name) for name in self._fields]
         self._texts["set_sg_ready"].append(decision.setpoint.sg_ready or "")
         self._texts["fallback"].append(decision.fallback or "")
-        self._choices[row] = decision.is_left_alone, decision.plan_weight
+        failed_c = decision.failed_disinfection_c
+        self._choices[row] = decision.is_left_alone, decision.plan_weight, failed_c
 
     def add_hold(self, row: int, start_s: int, hold_s: int, after: Reading) -> None:
         """Record the plant's reading after a hold that began `start_s` into a step."""
@@ -149,6 +150,7 @@ class Recorder:
         if truth.hot_water_min_c is not None:
             columns["hot_water_min_c"] = truth.hot_water_min_c
             columns["hot_water_short_kh"] = hot_water_short_kh
+            columns["failed_disinfection_c"] = self._choices[:, 2]
         if truth.unit_limit_kw is not None:
             limit_kw = truth.unit_limit_kw
             columns["unit_limit_kw"] = np.where(limit_kw < NO_LIMIT_KW, limit_kw, np.nan)

@@ -94,7 +94,10 @@ def _home_warnings(experiment: Experiment, run: Run) -> list[str]:
             "Raise hot_water.volume_l or hot_water.min_temp_c."
         )
     days = scenario.hot_water.legionella_days
-    if days and score.disinfections is not None:
+    if days and scenario.home.has_hot_water and run.trace["failed_disinfection_c"].notna().any():
+        failure = scenario.hot_water.disinfection_failure(run.trace["failed_disinfection_c"].max())
+        warnings.append(f"Under {name}: {failure}.")
+    elif days and score.disinfections is not None:
         done = np.flatnonzero(run.trace["disinfections"])
         longest_h = np.diff(done, prepend=0, append=score.steps).max() * scenario.step_h
         if longest_h > 24 * days + _DISINFECTION_SLACK_H:

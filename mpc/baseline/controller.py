@@ -207,7 +207,10 @@ class RuleInputs:
         )
 
     def _disinfecting(self, favoured: Flags) -> Flags:
-        """Flag disinfections: at 13:00 with PV, or else in the first favoured unblocked hour."""
+        """Flag disinfections: at 13:00 with PV, or else in the first favoured unblocked hour.
+
+        They come at their interval, and on the last day before each return from a holiday.
+        """
         grid, days = self.schedules.time_grid, self.home.hot_water.legionella_days
         if not days:
             return np.zeros(len(grid), dtype=bool)
@@ -219,7 +222,10 @@ class RuleInputs:
         # The run starts just after one, so the last such hour before it counts as that.
         since_s = grid.local_s - 3600 * hour
         day = since_s // DAY_S - (since_s[0] - 3600 * _DISINFECTION_H) // DAY_S
-        return np.asarray((day > 0) & (day % days == 0) & (since_s % DAY_S < ticks * TICK_S))
+        is_due = (day > 0) & (day % days == 0)
+        returns = np.diff(self.schedules.away.astype(int), prepend=0) < 0
+        is_due |= np.isin(day, (day - (since_s % DAY_S < ticks * TICK_S))[returns])
+        return np.asarray(is_due & (since_s % DAY_S < ticks * TICK_S))
 
     def _by_step(self, ticks: Any) -> Any:
         per_step = self.step_s // TICK_S

@@ -29,6 +29,7 @@ from mpc.constraint_tightening import ComfortBackoff
 from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import Decision, ExpectedResponse, Fallback, HorizonData, only
 from mpc.ocp.device_control import DeviceControls, Following, control_kinds
+from mpc.ocp.devices import hot_water
 from mpc.ocp.horizon import Horizon, move_blocking
 from mpc.ocp.parameters import (
     HeatPriceTracker,
@@ -123,6 +124,8 @@ class RecedingHorizonController(Stateful):
         self._tracking = TrackingController(home, comfort, self._estimator, limits or {})
         self._budget = self._tracking.input.budget
         self._devices = DeviceControls(home, step_h)
+        tank = self._devices.get("hot_water")
+        self._hot_water = tank if isinstance(tank, hot_water.Control) else None
         # Without its curve there is no telling what the unit would do alone.
         compares = isinstance(self._planner, Planner) and home.unit.cold_tank_temp_c is not None
         compares &= all(device.is_in_rollout for device in self._devices.values())
@@ -179,6 +182,13 @@ class RecedingHorizonController(Stateful):
         past_ghi_w_m2: float | None = None,
     ) -> Decision:
         """Estimate, plan and follow the plan. See `mpc.interface.Controller.decide`."""
+        decision = self._decide(measurement, ahead, past_ghi_w_m2)
+        failed_c = self._hot_water.failed_disinfection_c if self._hot_water else None
+        return decision if failed_c is None else replace(decision, failed_disinfection_c=failed_c)
+
+    def _decide(
+        self, measurement: Measurement, ahead: HorizonData | None, past_ghi_w_m2: float | None
+    ) -> Decision:
         if past_ghi_w_m2 is None or not np.isfinite(past_ghi_w_m2):
             past_ghi_w_m2 = self._forecast_ghi_w_m2()
         if ahead and self._settings.strategy == "least-electricity":
@@ -313,6 +323,9 @@ class RecedingHorizonController(Stateful):
         plan = self._planner.solve(horizon, parameters, elapsed, SQP_ITERATIONS_PER_STEP)
         if plan is None:
             return None
+        if self._hot_water and not self._hot_water.follows_plan:  # the unit picks its own times
+            unordered = {"hot_water_heat_kw": np.zeros(len(horizon))}
+            plan = replace(plan, series={**plan.series, **unordered})
         self.plan, self._steps_since_plan = plan, 0
         self._steps_to_follow = self._steps_until_replanning(plan, ahead, into_hour)
         ends_s = now_s - now_s % self._step_s + 3600 * np.cumsum(horizon.hours)
@@ -370,7 +383,9 @@ class RecedingHorizonController(Stateful):
             setpoint = self._devices.orders(Setpoint(sg_ready=state), now)
             return Decision(self._within_budget(setpoint, is_cold), self._fallback)
         if self._gain and not self._gain.is_worthwhile and self._tracking.zone_c > min_c:
-            return replace(self._send(Setpoint()), is_left_alone=True)
+            tank = self._hot_water
+            setpoint = tank.orders_when_left_alone(ahead) if tank else Setpoint()
+            return replace(self._send(setpoint), is_left_alone=setpoint == Setpoint())
 
         # A setpoint that acts late is for the step in which it will act.
         lead = int((into_step_s + 60 * self._home.unit.delay_minutes) // self._step_s)

@@ -56,9 +56,8 @@ def test_without_a_buffer_the_onboard_control_keeps_the_house_warm(model, radiat
 
 
 def test_each_sg_ready_state_moves_both_tanks_and_the_room():
-    spec = plant_spec(
-        "matched", home=Home(hot_water=HotWater(volume_l=200, min_temp_c=35)), outdoor_c=0
-    )
+    tank = HotWater(volume_l=200, heat_pump_max_c=59)
+    spec = plant_spec("matched", home=Home(hot_water=tank), outdoor_c=0)
     normal, raised, forced = (
         {name: values[-1] for name, values in simulate_ticks(spec, 100, sg_ready=state).items()}
         for state in ("normal", "recommended", "forced")
@@ -66,7 +65,7 @@ def test_each_sg_ready_state_moves_both_tanks_and_the_room():
     assert raised["tank"] - normal["tank"] == pytest.approx(5, abs=0.01)
     assert raised["zone"] - normal["zone"] == pytest.approx(1, abs=0.15)
     assert (forced["tank"], forced["heater_kwh"]) == pytest.approx((55, 0), abs=0.1)
-    assert 38 <= normal["hot_water"] < 43 <= raised["hot_water"] < 48 < forced["hot_water"] <= 55
+    assert 45 <= normal["hot_water"] < 50 <= raised["hot_water"] < 55 < forced["hot_water"] <= 59
     cold = plant_spec(home=Home(hot_water=HOT_WATER_TANK), hot_water_temp_c=20)
     assert simulate_ticks(cold, 2, sg_ready="blocked")["electricity_kwh"][-1] == 0
 

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from building import Home, Measurement, Setpoint
-from building.hot_water import LEAD_H, RESERVE_K
+from building.hot_water import LEAD_H, RESERVE_K, hygienic_min_c
 from building.symbolic import Array
 from building.time_windows import forward_max
 from mpc import constants
@@ -23,6 +23,8 @@ DISINFECTION_WINDOW_H = 24
 """A disinfection is placed within this time before its deadline [h]."""
 DISINFECTION_H = 3
 """The time allowed for a disinfection, interruptions included [h]."""
+STALL_H, _PROGRESS_K = 3, 1.0
+"""A disinfection is given up once the tank has not gained this much [K] in this time [h]."""
 _HEADROOM_K = 2.5
 """A charge starts at least this far below what the compressor can reach [K]."""
 _CLEARANCE_K = 0.3
@@ -53,11 +55,19 @@ class Control(DeviceControl):
     The setpoint always keeps the minimum temperature, and is never below the unit's own. So the
     unit makes up an unexpected draw at once. The plan only adds charges, and only those that
     are large enough to be worth a start.
+
+    Attributes
+    ----------
+    failed_disinfection_c : float or None
+        If the last disinfection was given up, the highest temperature that it reached [°C].
     """
 
     key_parameter: ClassVar = "hot_water_min_c"
     is_in_rollout: ClassVar = True
-    stored_attributes = ("_since_disinfection_h", "_disinfecting")
+    stored_attributes = (
+        *("_since_disinfection_h", "_disinfecting", "_was_away"),
+        *("_reached_c", "_stall", "_failures", "failed_disinfection_c"),
+    )
 
     def __init__(self, home: Home, step_h: float):
         super().__init__(home, step_h)
@@ -65,7 +75,16 @@ class Control(DeviceControl):
         self._charge: Charge | None = None
         """Decided once in each control step."""
         self._since_disinfection_h = -step_h
-        self._disinfecting = False
+        """Since the end of the last one, whether it was completed or given up."""
+        self._disinfecting = self._has_asked = self._was_away = False
+        self._reached_c = 0.0
+        self._stall = 0.0, 0.0
+        """The temperature of the last progress [°C], and the time of asking since then [h]."""
+        self._failures = 0
+        self.failed_disinfection_c: float | None = None
+        self._takes_target = (
+            "hot_water_temp_c" in home.taken_fields and home.unit.interface != "sg_ready"
+        )
         self._temp_c: float | None = None
         self._peak_c = 0.0
         self._steps_to_disinfection: int | None = None
@@ -107,11 +126,12 @@ class Control(DeviceControl):
         self._peak_c = max(self._peak_c, peak_c or 0.0)
 
     def skip(self, steps: int) -> None:
-        """Count control steps that passed without a measurement."""
+        """Count control steps that passed without a measurement, or in which no order was sent."""
         self._since_disinfection_h += steps * self.step_h
+        self._has_asked = False
 
     def observe(self, measurement: Measurement) -> None:
-        """Read the sensor, count a control step, and notice a completed disinfection."""
+        """Read the sensor, count a control step, and notice the end of a disinfection."""
         self.read(measurement)
         self._charge = None
         peak_c, self._peak_c = self._peak_c, 0.0
@@ -119,13 +139,28 @@ class Control(DeviceControl):
         self._steps_to_disinfection = (
             self._steps_to_disinfection and self._steps_to_disinfection - 1
         )
-        is_new = self._since_disinfection_h > DISINFECTION_WINDOW_H / 2
+        if self._has_asked:
+            self._has_asked, self._reached_c = False, max(self._reached_c, peak_c)
+            from_c, hours = self._stall
+            is_rising = peak_c >= from_c + _PROGRESS_K
+            self._stall = (peak_c, 0.0) if is_rising else (from_c, hours + self.step_h)
+        is_new = self._failures or self._since_disinfection_h > DISINFECTION_WINDOW_H / 2
         if is_new and peak_c > self._tank.legionella_temp_c:
-            self._since_disinfection_h, self._disinfecting, self._steps_to_disinfection = (
-                0.0,
-                False,
-                None,
-            )
+            self._end_disinfection(None)
+        elif self._stall[1] >= STALL_H:  # a unit may well stop exactly at its target
+            is_short = self._reached_c < self._tank.legionella_temp_c
+            self._end_disinfection(self._reached_c if is_short else None)
+
+    def _end_disinfection(self, failed_c: float | None) -> None:
+        self.failed_disinfection_c = failed_c
+        self._failures = 0 if failed_c is None else self._failures + 1
+        self._since_disinfection_h, self._reached_c, self._stall = 0.0, 0.0, (0.0, 0.0)
+        self._disinfecting, self._steps_to_disinfection = False, None
+
+    @property
+    def follows_plan(self) -> bool:
+        """Whether planned charges can be ordered, which needs a reading and a target to set."""
+        return self._takes_target and self._temp_c is not None
 
     @property
     def needs_new_plan(self) -> bool:
@@ -138,19 +173,14 @@ class Control(DeviceControl):
         return self._tank.min_temp_c + 2 * RESERVE_K if self._temp_c is None else self._temp_c
 
     def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
-        """Return its state, limits, gains and prices, and schedule a disinfection that is due.
-
-        Under SG-Ready, disinfection is left to the unit.
-        """
+        """Return its state, limits, gains and prices, and schedule a disinfection that is due."""
         prices, level, self._charge = marginal_price(self.home, ahead), price_level(ahead), None
         assert ahead.hot_water_kw is not None
         tank, reach_c = self._tank, self._tank.compressor_reach_c
         min_c = horizon.lower_bound_at_ends(self._reserve_c(ahead))
         max_c = np.full(len(horizon), max(reach_c, self.temp_c))
         gains_kw = -horizon.mean(ahead.hot_water_kw)
-        start = None
-        if self.home.unit.interface != "sg_ready":
-            start = self._disinfection_step(ahead, prices[: len(horizon.index)])
+        start = self._disinfection_step(ahead, prices[: len(horizon.index)])
         self._steps_to_disinfection = start
         if start is not None:
             step, hot_c = horizon.index[start], max(tank.legionella_temp_c, max_c[0])
@@ -188,25 +218,51 @@ class Control(DeviceControl):
         if self.home.unit.interface == "sg_ready":
             return setpoint
         self._charge = charge = self._charge or self.charge(now.ahead, now.plan, now.step)
+        self._record_orders(now.ahead)
         return setpoint.changed(hot_water_temp_c=charge.target_c, hot_water_start_c=charge.start_c)
+
+    def orders_when_left_alone(self, ahead: HorizonData) -> Setpoint:
+        """Return a setpoint that asks for a disinfection that is due, and else for nothing."""
+        self._record_orders(ahead)
+        target_c = self._tank.legionella_temp_c if self._disinfecting else None
+        return Setpoint(hot_water_temp_c=target_c)
+
+    def _record_orders(self, ahead: HorizonData) -> None:
+        has_power = ahead.unit_limit_kw is None or bool(ahead.unit_limit_kw[0] > 0)
+        self._has_asked = self._disinfecting and has_power
+        self._was_away = ahead.away is not None and bool(ahead.away[0])
 
     def _reserve_c(self, ahead: HorizonData) -> Array:
         """Return the temperature below which the unit's own thermostat would charge [°C]."""
         assert ahead.hot_water_min_c is not None
-        reserve_c = forward_max(ahead.hot_water_min_c, round(LEAD_H / self.step_h)) + RESERVE_K
+        reserve_c = hygienic_min_c(ahead.hot_water_min_c) + RESERVE_K
+        reserve_c = forward_max(reserve_c, round(LEAD_H / self.step_h))
         return np.minimum(reserve_c, self._tank.compressor_reach_c - _HEADROOM_K)
+
+    def _deadline_h(self, ahead: HorizonData) -> float:
+        """Return the time until the next disinfection must be complete [h].
+
+        That is the end of its interval, or the return from a holiday, which may be now if that
+        ended early. After a failure the interval is two days, and doubles up to the usual one.
+        """
+        days, since_h = self._tank.legionella_days, self._since_disinfection_h
+        deadline_h = 24 * min(days, 2**self._failures if self._failures else days) - since_h
+        away = np.append(self._was_away, 0 if ahead.away is None else ahead.away)
+        returns_h = self.step_h * np.flatnonzero(np.diff(away) < 0)
+        is_needed = since_h + returns_h > DISINFECTION_WINDOW_H + DISINFECTION_H
+        return float(returns_h[is_needed].min(initial=deadline_h))
 
     def _disinfection_step(self, ahead: HorizonData, price_per_kwh: Array) -> int | None:
         """Return the cheapest control step for a disinfection that is due in the horizon."""
-        latest_h = 24 * self._tank.legionella_days - DISINFECTION_H - self._since_disinfection_h
-        lead_h = self.step_h * np.arange(len(price_per_kwh))
-        # Without a reading its end could not be seen, so the unit's own timer must do.
-        is_monitored = self._tank.legionella_days and self._temp_c is not None
-        if not is_monitored or latest_h - DISINFECTION_WINDOW_H > lead_h[-1]:
+        if not (self._tank.legionella_days and self.follows_plan):  # the unit's own timer must do
             self._disinfecting = False
             return None
+        latest_h = self._deadline_h(ahead) - DISINFECTION_H
+        lead_h = self.step_h * np.arange(len(price_per_kwh))
         if self._disinfecting or latest_h <= 0:
             return 0
+        if latest_h - DISINFECTION_WINDOW_H > lead_h[-1]:
+            return None
         if ahead.unit_limit_kw is not None:
             price_per_kwh = np.where(ahead.unit_limit_kw[: len(lead_h)] > 0, price_per_kwh, 1e9)
         cost = forward_max(price_per_kwh, round(1 / self.step_h) - 1)

@@ -3,7 +3,7 @@
 import pytest
 
 from building import Home
-from building.onboard_control import OnboardControl
+from building.onboard_control import DEFAULT_INTERFACES, INTERFACES, OnboardControl
 from building.signals import FieldLimits
 from heatshift import load_scenario
 from heatshift.control.negotiation import Offer
@@ -52,3 +52,23 @@ def test_a_plants_delay_and_its_sg_ready_states_reach_the_plan():
     )
     barred = planned(horizon_data(5 * CHEAP_NIGHT - 0.7), home=scenario.home)
     assert (free["state"].max() > 1, barred["state"].max()) == (True, 1)
+
+
+@pytest.mark.parametrize(
+    ("unit", "listed", "sent"),
+    [
+        # As `heatshift setup` writes it, with outputs that were added to the profile later.
+        (("curve_offset", "curve_offset_k"), "curve_offset_k,hot_water_temp_c", None),
+        (("room", "zone_temp_c"), "zone_temp_c,curve_offset_k,boiler_released", None),
+        (("sg_ready", "sg_ready"), "tank_temp_c,hot_water_temp_c,sg_ready", None),
+        ((DEFAULT_INTERFACES, None), "curve_offset_k,sg_ready", None),
+        # The owner has chosen the coarser one.
+        (("sg_ready", None), "curve_offset_k,sg_ready", "sg_ready"),
+        (("room", "zone_temp_c,curve_offset_k"), "zone_temp_c,curve_offset_k", "zone_temp_c"),
+    ],
+)
+def test_a_live_plant_gets_all_that_it_lists_unless_an_interface_was_chosen(unit, listed, sent):
+    scenario = load_scenario("hybrid-house", {"unit.accepts": unit[0], "unit.takes": unit[1]})
+    offer = Offer.of({"clock": "wall", "accepts": list(INTERFACES), "takes": listed.split(",")})
+    settings = offer.unit_settings(scenario.unit, scenario.home.offered_orders)
+    assert {*load_scenario(scenario, settings).home.taken_fields} == {*(sent or listed).split(",")}
