@@ -3,6 +3,12 @@ from release.harness import HERE, unpacked
 
 
 @pytest.fixture
-def stored(tmp_path):
-    """A copy of the files that c51473c wrote."""
-    return unpacked(HERE / "c51473c", tmp_path / "stored")
+def release():
+    """A test names another, or several, with `of_release`."""
+    return "c51473c"
+
+
+@pytest.fixture
+def stored(release, tmp_path):
+    """A copy of the files that the release wrote."""
+    return unpacked(HERE / release, tmp_path / "stored")

@@ -1,4 +1,4 @@
-"""Run heatshift on a release's files, through the command line, sockets and `__all__` alone."""
+"""Run heatshift on a release's files, through the command line, sockets and the public API."""
 
 import json
 import lzma
@@ -17,6 +17,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
+import pytest
 import zmq
 
 from building import Measurement
@@ -28,8 +29,11 @@ from support import eventually, run_command, serving
 HERE = Path(__file__).parent
 ANY_PORT = "tcp://127.0.0.1:*"
 FILES = ("--prices=prices.csv", "--weather=weather.csv")
-HOMES = ("whole-home", "sg-ready", "heat-price")
-"""Between them, their controllers have every part that keeps a state."""
+
+
+def of_release(commit):
+    """Marks a test whose `stored` files are those of this release."""
+    return pytest.mark.parametrize("release", [commit])
 
 
 def read_json(path):
@@ -57,6 +61,17 @@ def leaves(tree, path=""):
     for key, value in tree.items():
         found |= leaves(value, f"{path}.{key}" if path else key)
     return found
+
+
+def lost(old, new, path=""):
+    """The places at which `new` lacks something of `old`."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        pairs = [(key, value, new.get(key, "lost")) for key, value in old.items()]
+    elif isinstance(old, list) and isinstance(new, list | tuple) and len(old) == len(new):
+        pairs = zip(range(len(old)), old, new, strict=True)
+    else:
+        return [] if old == new else [f"{path}: {old!r} became {new!r}"]
+    return [text for key, a, b in pairs for text in lost(a, b, f"{path}.{key}")]
 
 
 def printed(*words, cwd, env=None):
@@ -175,29 +190,15 @@ class Service:
 
 
 @contextmanager
-def service_on(folder, home, plant, *words, kill=True):
-    """`heatshift serve` on a home's state, after its first cycle."""
+def service_on(folder, home, plant, *words):
+    """`heatshift serve` on a home's state, from its first cycle until it is killed."""
     service = Service(folder / "service" / home)
     with serving(plant) as address:
         options = "--plant", address, "--state", home, "--http", 0, "--set=service.poll_s=0.1"
         words = "serve", f"{home}.toml", *FILES, *options, *words
-        with daemon(*words, cwd=folder / "service", kill=kill) as service.announced:
+        with daemon(*words, cwd=folder / "service", kill=True) as service.announced:
             service.wait_for_a_cycle()
             yield service
-
-
-def next_step(folder, home):
-    """What a restarted service sends an hour after its stop, and what it then has in memory."""
-    plant = plant_of(folder, home, "an_hour_later")
-    with service_on(folder, home, plant) as service:
-        return {"setpoint": plant.applied[0], "memory": memory(service.state)["pilot"]}
-
-
-def bridge_words(device, clock_s, real_s):
-    """The stored profile's bridge, on a clock that shows `clock_s` at the real time `real_s`."""
-    pace = f"1,{clock_s},{real_s}"
-    options = "--device", device, "--bind", ANY_PORT, "--state", "bridge", "--pace", pace
-    return "bridge", "modbus", "device.toml", *options
 
 
 class _Prices(BaseHTTPRequestHandler):

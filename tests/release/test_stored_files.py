@@ -1,4 +1,4 @@
-"""What users stored with c51473c opens whole."""
+"""What users stored with a release opens whole."""
 
 import threading
 import time
@@ -10,37 +10,37 @@ import pytest
 import zmq
 from release.harness import (
     ANY_PORT,
-    bridge_words,
     daemon,
     exchange,
     fetched,
     leaves,
+    lost,
+    of_release,
     printed,
     read_json,
     write_json,
 )
+from small_fmu import room_c, write_fmu
 
 from building import Setpoint
 from heatshift import Scenario, Score, load_scenario
 from plant_link import PlantClient, PlantError
 
-from support import eventually
+from support import eventually, winter, write_files
 
 STUDY = "--start=2023-01-09 --days=1 --jobs=1 --out=out"
 
 
-def lost(old, new, path=""):
-    """The places at which `new` lacks something of `old`."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        pairs = [(key, value, new.get(key, "lost")) for key, value in old.items()]
-    elif isinstance(old, list) and isinstance(new, list | tuple) and len(old) == len(new):
-        pairs = zip(range(len(old)), old, new, strict=True)
-    else:
-        return [] if old == new else [f"{path}: {old!r} became {new!r}"]
-    return [text for key, a, b in pairs for text in lost(a, b, f"{path}.{key}")]
-
-
-@pytest.mark.parametrize("name", ["standard", "whole-home", "service/sg-ready"])
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        *(("c51473c", name) for name in ("standard", "whole-home", "service/sg-ready")),
+        *(
+            ("f451962", name)
+            for name in ("hybrid", "setup/identified/house", "setup/no-history/house")
+        ),
+    ],
+)
 def test_a_scenario_keeps_every_value_when_it_is_written_again(stored, name):
     again = printed("init", f"--from={name}.toml", cwd=stored)["toml"]
     original = tomllib.loads((stored / f"{name}.toml").read_text("utf-8"))
@@ -58,7 +58,10 @@ def test_the_scenario_of_a_whole_home_has_all_its_parts(stored):
     assert (home.learning.refit_days, home.service.boost_k) == (7, 1.5)
 
 
-@pytest.mark.parametrize("command", ["simulate", "compare", "sweep"])
+@pytest.mark.parametrize(
+    ("release", "command"),
+    [*(("c51473c", name) for name in ("simulate", "compare", "sweep")), ("f451962", "simulate")],
+)
 def test_the_scenario_in_a_summary_loads_with_every_value(stored, command):
     written = read_json(stored / "results" / command / "summary.json")["scenario"]
     assert lost(written, Scenario.model_validate(written).model_dump(mode="json")) == []
@@ -108,8 +111,9 @@ def test_a_cached_year_is_not_downloaded_again(stored):
     assert list(prices) == [50 + 2.5 * hour for hour in range(24)] * 365
 
 
-def test_a_plant_goes_on_with_its_stored_house(stored):
-    path, words = stored / "plant" / "plant.json", ("whole-home.toml", "--start=2023-01-09")
+def resumed_plant(stored, scenario):
+    """The plant's stored state, and the one that it writes a minute later."""
+    path, words = stored / "plant" / "plant.json", (scenario, "--start=2023-01-09")
     before, log = read_json(path), path.with_name("truth.csv").read_text()
     # Its clock would have run on for years. This sets it to just after the stop, at real speed.
     pace = {"speed": 1.0, "start_s": before["time_s"] + 30, "real_s": time.time()}
@@ -118,31 +122,64 @@ def test_a_plant_goes_on_with_its_stored_house(stored):
         after = eventually(lambda: (now := read_json(path))["time_s"] > before["time_s"] and now)
     assert (after["pace"], after["shift_s"]) == (pace, 0)
     assert 30 <= after["time_s"] - before["time_s"] <= 120
+    assert path.with_name("truth.csv").read_text().startswith(log)
+    return before, after
+
+
+def test_a_plant_goes_on_with_its_stored_house(stored):
+    before, after = resumed_plant(stored, "whole-home.toml")
     assert {key: after["state"][key] for key in before["state"]} == pytest.approx(
         before["state"], abs=0.3
     )
     state = after["state"]
     assert (state["zone"], state["frost"]) == pytest.approx((21.09, 0.51), abs=0.03)
     assert (state["starts"], round(state["since_disinfection_h"], 1)) == (2, 14.6)
-    assert path.with_name("truth.csv").read_text().startswith(log)
 
 
-def test_a_bridge_reads_its_profile_undoes_its_last_change_and_keeps_count_of_its_writes(stored):
-    last_write_s = read_json(stored / "bridge" / "bridge.json")["writes_s"]["holding 0"][-1]
-    with daemon("plant", "whole-home.toml", "--modbus=0", cwd=stored) as plant:
-        words = bridge_words(plant["device"], round(last_write_s) + 60, int(time.time()))
-        with daemon(*words, cwd=stored) as bridge, PlantClient(bridge["address"]) as client:
-            eventually(lambda: not read_json(stored / "bridge" / "bridge.json")["changed"])
-            described = client.describe()
-            with pytest.raises(PlantError, match="2 writes"):
-                client.apply(Setpoint(tank_temp_c=35), 600)
-        checked = printed(*words, "--check", cwd=stored)
-    values = {name: entry["value"] for name, entry in checked["values"].items()}
-    assert values["write.tank_temp_c"] == 27
-    assert values["show.room_tenths"] == pytest.approx(10 * values["zone_temp_c"], abs=5)
-    assert "pv_meter_kwh" not in values
-    assert (described["name"], checked["tried_on_hardware"]) == ("Made-up unit", True)
-    assert sorted(described["takes"]) == ["hot_water_temp_c", "tank_temp_c", "zone_temp_c"]
+@of_release("f451962")
+def test_a_plant_goes_on_with_its_boiler_its_battery_and_its_count_of_writes(stored):
+    before, after = resumed_plant(stored, "hybrid.toml")
+    del before["state"]["boiler_on_h"]  # the order that had lit it ends with the restart
+    assert {key: after["state"][key] for key in before["state"]} == pytest.approx(
+        before["state"], abs=0.5
+    )
+    assert after["registers"]["writes_s"]["tank_temp_c"][:3] == [1673219580, 1673224380, 1673228910]
+
+
+@of_release("f451962")
+def test_an_fmu_map_keeps_its_clock_its_units_its_limits_and_its_loop(stored):
+    words = "plant", "--fmu", write_fmu(stored), "--map=fmu-map.toml", "--bind", ANY_PORT
+    with daemon(*words, cwd=stored) as plant, PlantClient(plant["address"]) as client:
+        first = client.measure().measurement
+        clamped = client.apply(Setpoint(hp_heat_kw=20), 3600)
+        looped = client.apply(Setpoint(tank_temp_c=30), 12 * 3600).measurement
+    warmed_up_c = room_c(15, 6, 48, loss_kw_k=0.3)
+    assert first.time == datetime(2023, 1, 9, 23, tzinfo=UTC)
+    assert first.zone_temp_c == pytest.approx(warmed_up_c + 1.5)
+    assert clamped.measurement.heat_meter_kwh == pytest.approx(8)
+    assert clamped.truth.zone_path_c[-1] == pytest.approx(room_c(warmed_up_c, 8, 1, loss_kw_k=0.3))
+    assert looped.tank_temp_c == pytest.approx(30, abs=0.1)
+
+
+@of_release("f451962")
+@pytest.mark.parametrize(
+    ("archive", "start", "quantities"),
+    [
+        ("forecasts/own.csv", "2023-01-09", ("price", "temperature", "sun")),
+        ("forecasts/fetched.csv", "2024-01-09T00:00Z", ("temperature", "sun")),
+        ("service/hybrid", "2023-02-02", ("price", "temperature", "sun")),
+    ],
+)
+def test_an_archive_of_forecasts_is_replayed_and_left_as_it_is(stored, archive, start, quantities):
+    data = winter(3).shift(1, freq=pd.Timestamp(start[:10]) - pd.Timestamp("2023-01-03"))
+    files = [f"--{kind}={path}" for kind, path in write_files(data, stored / "data").items()]
+    before = (database := stored / "service/hybrid/heatshift.db").read_bytes()
+    words = f"--set=data.forecasts={archive}", f"--start={start}", "--days=1", "--no-baseline"
+    notices = " ".join(printed("simulate", *files, *words, cwd=stored)["notices"])
+    assert [
+        name for name in quantities if f"the {name} 12 hours ahead in 100%" not in notices
+    ] == []
+    assert database.read_bytes() == before
 
 
 def test_a_plant_answers_the_requests_of_a_released_controller(stored):

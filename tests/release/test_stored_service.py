@@ -1,4 +1,4 @@
-"""A service that was stopped under c51473c goes on under the current code."""
+"""A service that was stopped under a release goes on under the current code."""
 
 import json
 import math
@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from release.harness import (
-    HOMES,
     leaves,
     memory,
+    of_release,
     plant_of,
     printed,
     read_json,
@@ -23,6 +23,10 @@ from building import Measurement
 
 from support import eventually, write_csv
 
+HOMES = [
+    *(("c51473c", home) for home in ("whole-home", "sg-ready", "heat-price")),
+    ("f451962", "hybrid"),
+]
 TABLES = ("measurements", "series", "prices", "plans", "setpoints", "alarms", "overrides", "models")
 MADE_BY_A_DECISION = (
     "courier.order.",
@@ -31,6 +35,7 @@ MADE_BY_A_DECISION = (
     "pilot.off_k",
     "pilot.plan.",
     "pilot.prices",
+    "room_sensor.still_c",  # it follows the reading, unless the sensor counts as stuck
 )
 MOVED = {
     "controller.dispatch.commitment.": "controller.tracking.cycling.",
@@ -45,6 +50,8 @@ MOVED = {
     "order.instance": "order.plant_instance",
 }
 """Where the memory now keeps what a release had on the left."""
+WRITTEN_FIELDS = ("zone_temp_c", "tank_temp_c", "sg_ready", "hot_water_temp_c", "hot_water_start_c")
+"""Whose writes f451962 counted in a list, from its fourth place on."""
 OBSOLETE = (
     "pilot.controller.tracking.cycling.metered",
     *(f"pilot.controller.backoff.{n}" for n in ("variance_k2", "weight_h", "guess", "doubt_k")),
@@ -70,10 +77,13 @@ def without(flat, *prefixes):
     return {key: value for key, value in flat.items() if not key.startswith(prefixes)}
 
 
-def in_version_2(flat):
-    """A released memory, as the controller should hold it after its migration."""
+def migrated(flat):
+    """A released memory, as the service should hold it after its migration."""
     for before, after in MOVED.items():
         flat = {key.replace(before, after): value for key, value in flat.items()}
+    if flat.pop("pilot.controller.version", None):
+        spent = zip(WRITTEN_FIELDS, flat.pop("pilot.controller.budget.spent")[3:], strict=False)
+        return flat | {f"pilot.controller.budget.spent.{name}": count for name, count in spent}
     debt_kh, estimator = flat.pop("pilot.controller.backoff.debt_kh"), "pilot.controller.estimator."
     covariance = np.pad(flat[estimator + "covariance"], (0, 2))
     covariance[-2, -2], covariance[-1, -1] = 0.2**2, 0.5**2
@@ -88,7 +98,7 @@ def records_in(state, columns):
     return {table: set(rows(state, f"SELECT {names} FROM {table}")) for table, names in columns}
 
 
-@pytest.mark.parametrize("home", HOMES)
+@pytest.mark.parametrize(("release", "home"), HOMES)
 def test_a_service_goes_on_with_its_estimate_plan_and_overrides(stored, home):
     """New prices make it plan again at the instant of its stop. That takes in no new measurement,
     so the memory that it writes back must be the stored one, but for what the decision makes."""
@@ -101,7 +111,9 @@ def test_a_service_goes_on_with_its_estimate_plan_and_overrides(stored, home):
     plant = plant_of(stored, home, compressor_on_s=None, compressor_off_s=None)
     with service_on(stored, home, plant) as service:
         kept = without(leaves(shown), "reason", "forecasts.", "measurement.compressor_")
-        assert changes(kept, leaves(service.status)) == {}
+        # An alarm that was open ends with the restart, and is raised anew.
+        assert changes(without(kept, "alarms", "past_alarms"), leaves(service.status)) == {}
+        assert [a["name"] for a in service.status["alarms"]] == [a["name"] for a in shown["alarms"]]
         assert plant.applied == [before["courier"]["order"]["setpoint"]]
         assert service.count("plans") == len(records["plans"])
         now = records_in(state, columns)
@@ -112,7 +124,7 @@ def test_a_service_goes_on_with_its_estimate_plan_and_overrides(stored, home):
         eventually(lambda: service.count("plans") > len(records["plans"]))
         service.wait_for_a_cycle()
 
-    old, new = in_version_2(leaves(before)), leaves(memory(state))
+    old, new = migrated(leaves(before)), leaves(memory(state))
     switched = [part for part, key in TIMERS.items() if old.get(part + key) != new.get(part + key)]
     unused = ["pilot.controller.tracking.cycling."] if home == "sg-ready" else []
     assert changes(without(old, *MADE_BY_A_DECISION, *switched, *unused), new) == {}
@@ -132,6 +144,25 @@ def test_a_whole_home_keeps_its_learnt_model_its_boost_its_holiday_and_its_bill(
     assert (status["setpoint"]["hp_heat_kw"], status["planned_heat_kw"]) == (8.8207, 8.82)
     assert status["costs"]["total"]["cost"] == 70.9672
     assert counts == [245, 1, 2]
+
+
+@of_release("f451962")
+def test_a_hybrid_home_keeps_its_model_its_band_its_trial_and_both_its_tariffs(stored):
+    with service_on(stored, "hybrid", plant_of(stored, "hybrid")) as service:
+        status = service.status
+    assert status["mode"] == "controlling"
+    assert status["model"] == {"heat_loss_w_k": 332.4, "learnt": "2023-02-01T23:00:00Z"}
+    assert status["comfort"] == {"min_temp_c": 20.5, "max_temp_c": 22}
+    assert [status["trial"][side]["days"] for side in ("heatshift", "unit")] == [1, 5]
+    assert status["costs"]["total"]["cost"] == 135.8111  # two days of it at a lower fee
+
+
+@of_release("f451962")
+def test_an_override_leaves_the_layout_to_a_released_service_that_may_still_run(stored):
+    before = memory(state := stored / "service" / "hybrid")
+    printed("override", "boost", "--state", state, cwd=stored)
+    assert (rows(state, "PRAGMA user_version"), memory(state)) == ([(2,)], before)
+    assert rows(state, "SELECT kind FROM overrides") == [("holiday",), ("boost",)]
 
 
 def test_a_pause_releases_the_stored_hold_even_without_readings(stored):

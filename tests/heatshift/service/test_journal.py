@@ -67,12 +67,44 @@ def test_records_wait_while_they_cannot_be_written(rig):
     assert (rig.alarms, len(rig.column("SELECT 1 FROM measurements"))) == ({}, 11)
 
 
+def write_version_1(folder, edit=""):
+    with closing(sqlite3.connect(folder / "heatshift.db")) as connection:
+        connection.executescript(Path(__file__).with_name("state_v1.sql").read_text() + edit)
+
+
+def test_a_migration_that_fails_changes_nothing_and_the_state_is_still_whole(tmp_path):
+    """The trigger stands for a disk that fills up after the first of the two states."""
+    write_version_1(
+        tmp_path,
+        "CREATE TRIGGER full BEFORE UPDATE ON memory WHEN old.name = 'courier' "
+        "BEGIN SELECT RAISE(FAIL, 'disk is full'); END",
+    )
+    before = records(tmp_path, "SELECT * FROM memory")
+    with closing(Journal(tmp_path)) as journal:
+        assert "disk is full" in journal.fault
+        assert records(tmp_path, "SELECT * FROM memory") == before
+        assert records(tmp_path, "PRAGMA user_version") == [(2,)]
+        meanwhile = journal.load_state()
+        records(tmp_path, "DROP TRIGGER full")
+        journal.commit()
+        assert (journal.fault, journal.load_state()) == (None, meanwhile)
+    assert meanwhile["courier"]["order"]["hold_until_s"] == 1672624920
+    assert records(tmp_path, "PRAGMA user_version") == [(SCHEMA_VERSION,)]
+
+
+@pytest.mark.parametrize("text", ["{", "null", '{"controller": {"estimator": 3}}'])
+def test_a_garbled_state_does_not_hold_up_the_migration_of_the_rest(tmp_path, text):
+    write_version_1(tmp_path, f"UPDATE memory SET value = '{text}' WHERE name = 'pilot'")
+    with closing(Journal(tmp_path)) as journal:
+        assert journal.fault is None
+        assert journal.load_state()["courier"]["order"]["status"] == "applied"
+
+
 def test_a_state_of_schema_version_1_opens_whole(make, clock):
     """The file is never written anew: it stands for what users have."""
     rig = make(preset="family-home")
     rig.folder.mkdir()
-    with closing(sqlite3.connect(rig.folder / "heatshift.db")) as connection:
-        connection.executescript(Path(__file__).with_name("state_v1.sql").read_text())
+    write_version_1(rig.folder)
     shutil.copytree(rig.folder, rig.folder.with_name("before"))
     clock.advance(3660)
     rig.start().run()
