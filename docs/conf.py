@@ -32,7 +32,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 root_doc = "README"
 source_suffix = {".md": "markdown", ".ipynb": "markdown"}
-include_patterns = ["README.md", "docs/*.md", "examples/*.ipynb"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "examples/*.ipynb"]
 exclude_patterns = [".*", "out"]
 
 myst_enable_extensions = ["dollarmath"]
