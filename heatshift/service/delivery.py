@@ -58,7 +58,7 @@ class PendingSetpoint:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
         """Restore it from the result of `to_json`."""
-        return cls(**stored | {"setpoint": setpoint_from_json(stored["setpoint"])})
+        return replace(cls(**stored), setpoint=setpoint_from_json(stored["setpoint"]))
 
     def to_json(self) -> dict[str, Any]:
         """Its fields, in types that JSON can hold."""
