@@ -117,8 +117,10 @@ def test_a_set_up_runs_with_its_entities_and_its_prices(stored, ha, peers, name,
     if was_killed := (folder / "bridge").exists():
         leave_as_the_killed_bridge_did(ha)
     running = peers.heatshift("run", folder, "--http=0", "--set=service.poll_s=1")
-    status = running.status_when(lambda status: status["price_per_kwh"] == price_per_kwh)
-    assert (status["name"], status["mode"], status["currency"]) == ("Villa", "observing", "SEK")
+    status = running.status_when(
+        lambda s: (s["mode"], s["price_per_kwh"]) == ("observing", price_per_kwh)
+    )
+    assert (status["name"], status["currency"]) == ("Villa", "SEK")
     assert (status["measurement"]["zone_temp_c"], status["measurement"]["tank_temp_c"]) == (20, 30)
     eventually(lambda: is_the_owners_again(ha) if was_killed else ha.get("number.shift") == "1.0")
     assert running.stop() == 0
