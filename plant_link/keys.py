@@ -1,6 +1,5 @@
 """CURVE keys, which encrypt the link and authenticate its two ends."""
 
-import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
+from plant_link.private_files import make_private, write_private
 from plant_link.protocol import LinkError
 
 PUBLIC_SUFFIX, SECRET_SUFFIX = ".key", ".key_secret"
@@ -65,8 +65,7 @@ def make_keys(stem: Path) -> tuple[Path, Path]:
     text = f'curve\n    public-key = "{public}"\n'
     try:
         stem.parent.mkdir(parents=True, exist_ok=True)
-        with os.fdopen(os.open(paths[1], os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-            file.write(f'{text}    secret-key = "{secret}"\n')
+        write_private(paths[1], f'{text}    secret-key = "{secret}"\n')
         paths[0].write_text(text, "ascii")
     except OSError as error:
         raise LinkError(f"cannot write {paths[1]}: {error.strerror}; choose another") from None
@@ -74,8 +73,9 @@ def make_keys(stem: Path) -> tuple[Path, Path]:
 
 
 def read_pair(path: Path) -> KeyPair:
-    """Read the key pair from a `.key_secret` file."""
+    """Read the key pair from a `.key_secret` file, and make that private."""
     secret = _key(path, "secret")
+    make_private(path)
     return KeyPair(zmq.curve_public(secret), secret)
 
 
@@ -98,7 +98,9 @@ def _key(path: Path, kind: str) -> bytes:
         with path.open("rb") as file:
             text = file.read(_MAX_FILE_BYTES).replace(b"\0", b"")  # as from UTF-16
     except OSError as error:
-        raise LinkError(f"{path}: {error.strerror}; {_REMEDY}") from None
+        # Any other name might be the key itself.
+        name = path if path.suffix in (PUBLIC_SUFFIX, SECRET_SUFFIX) else f"the {kind} key's file"
+        raise LinkError(f"{name}: {error.strerror}; {_REMEDY}") from None
     found = re.search(kind.encode() + rb"-key\s*=\s*[\"']([!-~]{40})[\"']", text)
     if not found or not set(found[1]) <= set(z85.Z85CHARS):
         raise LinkError(f"{path} holds no {kind} key; {_REMEDY}")

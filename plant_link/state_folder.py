@@ -1,17 +1,23 @@
 """A locked folder in which a process keeps its state as versioned JSON files."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
+from plant_link.private_files import make_folder_private, make_private, write_private
 from plant_link.protocol import LinkError
+
+_OWN_FILES = (
+    *("lock", "api-token*", "heatshift.db*", "damaged-*.db*"),
+    *("bridge.json*", "plant.json*", "truth.csv"),
+)
+"""What the service, a bridge and the plant keep. The folder may hold the user's files too."""
 
 
 class StateFolder:
-    """A state folder, which is created if necessary and locked until `close`.
+    """A state folder, which is created if necessary, made private, and locked until `close`.
 
     The lock is the operating system's, on an empty file, so it ends with the process.
 
@@ -26,6 +32,7 @@ class StateFolder:
         try:
             path.mkdir(parents=True, exist_ok=True, mode=0o700)
             self._lock.acquire()
+            make_folder_private(path, _OWN_FILES)
         except Timeout:
             raise LinkError(
                 f"another heatshift is already running on --state {path}; "
@@ -62,7 +69,7 @@ class StateFolder:
         LinkError
             If the file is damaged or has a later version.
         """
-        path = self.path / name
+        make_private(path := self.path / name)
         try:
             stored = json.loads(path.read_bytes())
             is_newer = stored["version"] > version
@@ -94,16 +101,4 @@ class StateFolder:
         sync
             Whether to flush it to the disk, so that it survives a power cut.
         """
-        temporary = self.path / f"{name}.new"
-        with temporary.open("w", encoding="utf-8") as file:
-            json.dump({"version": version, **content}, file)
-            if sync:
-                file.flush()
-                os.fsync(file.fileno())
-        temporary.replace(self.path / name)
-        if sync and os.name == "posix":  # elsewhere a folder cannot be opened
-            handle = os.open(self.path, os.O_RDONLY)
-            try:
-                os.fsync(handle)
-            finally:
-                os.close(handle)
+        write_private(self.path / name, json.dumps({"version": version, **content}), sync)

@@ -3,14 +3,23 @@
 import os
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from heatshift.errors import HeatshiftError
+from plant_link.private_files import make_private
 
 
 def cache_folder(name: str) -> Path:
-    """Return the folder of this name in the user's cache, which may not exist yet."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "heatshift", name)
+    """Return the folder of this name in the user's cache, which may not exist yet.
+
+    The cache is private, since it tells where the house is and what it uses.
+    """
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "heatshift")
+    with suppress(OSError):  # whoever writes there reports it
+        cache.mkdir(0o700, parents=True, exist_ok=True)
+    make_private(cache)
+    return cache / name
 
 
 def check_writable(folder: Path) -> None:

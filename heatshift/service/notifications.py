@@ -11,6 +11,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.io.text import read_text
 from heatshift.service.context import ServiceContext
 from heatshift.service.journal import StateKey
+from plant_link.private_files import make_private
 
 SETTLING_S = 600
 """An alarm must have been on or off for this long, so that a passing fault wakes nobody."""
@@ -24,6 +25,8 @@ logging.getLogger("apprise").setLevel(logging.CRITICAL)
 def read_targets(path: Path) -> apprise.Apprise:
     """Read a file with one Apprise address on each line. Lines that begin with # are skipped.
 
+    The file is made private, since an address may hold a password.
+
     Raises
     ------
     HeatshiftError
@@ -34,10 +37,11 @@ def read_targets(path: Path) -> apprise.Apprise:
         if line and not line.startswith("#") and not targets.add(line):
             raise HeatshiftError(
                 f"{path}, line {number}: Apprise does not take this address; write it like "
-                "ntfys://HOST/TOPIC or mailtos://USER:PASSWORD@HOST"
+                "ntfys://HOST/TOPIC, or as Apprise's manual shows for your service"
             )
     if not len(targets):
         raise HeatshiftError(f"{path} holds no address; write one on each line")
+    make_private(path)
     return targets
 
 
