@@ -9,6 +9,11 @@ from heatshift.errors import HeatshiftError
 from heatshift.io.text import read_text
 
 MAX_BYTES = 1_000_000
+MAX_KEY_PARTS = 16
+_LONG_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+)"""
+    f"{{{MAX_KEY_PARTS}}}"
+)
 _PACKAGE = Path(__file__).parents[1]
 CONFIGS = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "configs"
 """The shipped files: inside the package once it is installed, and beside it in a checkout."""
@@ -17,6 +22,16 @@ CONFIGS = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "
 def configs(kind: str = "") -> dict[str, Path]:
     """Return the shipped TOML files in the subfolder `kind` of configs, by name."""
     return {path.stem: path for path in sorted((CONFIGS / kind).glob("*.toml"))}
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Parse TOML, or raise `ValueError` or `RecursionError`."""
+    if re.search(r"\b0[xob][\da-fA-F_]{1000}", text):  # no message could print it
+        raise ValueError("A number has over 1000 digits")
+    if found := _LONG_KEY.search(text):  # tomllib's time grows with the square of the parts
+        line = text.count("\n", 0, found.start()) + 1
+        raise ValueError(f"A key has over {MAX_KEY_PARTS} parts (at line {line})")
+    return tomllib.loads(text)
 
 
 def read_toml(path: Path, latest_version: int) -> dict[str, Any]:
@@ -34,7 +49,7 @@ def read_toml(path: Path, latest_version: int) -> dict[str, Any]:
             lambda m: m[1] or " ",
             read_text(path, MAX_BYTES),
         )
-        tree = _lower_keys(tomllib.loads(text), path)
+        tree = _lower_keys(parse_toml(text), path)
     except (ValueError, RecursionError) as error:
         raise HeatshiftError(
             f"{path} is not valid TOML: {error}. Text goes in quotes, "

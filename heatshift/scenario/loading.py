@@ -1,7 +1,6 @@
 """Load a scenario from a file or a preset, and apply settings."""
 
 import re
-import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from datetime import date
@@ -13,7 +12,7 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from heatshift.errors import HeatshiftError
-from heatshift.io.toml import configs, read_toml
+from heatshift.io.toml import MAX_KEY_PARTS, configs, parse_toml, read_toml
 from heatshift.scenario.data_sources import FileList
 from heatshift.scenario.error_messages import entry_model, explain, section_model
 from heatshift.scenario.heat_pump_models import forget_replaced_unit
@@ -151,7 +150,7 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
 def parse_value(text: str) -> Any:
     """Parse a value as TOML, or else take it as text."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text.strip()
 
@@ -214,6 +213,10 @@ def _relative_to(scenario_path: Path, files: Any) -> Any:
 def _assign(tree: Any, key: str, value: Any) -> None:
     """Set a dotted key. An entry of a list is addressed by its index, from 0."""
     *sections, name = key.split(".")
+    if len(sections) >= MAX_KEY_PARTS:
+        raise HeatshiftError(
+            f"{key[:40]}… has over {MAX_KEY_PARTS} parts; `heatshift init` lists all keys"
+        )
     for section, below in zip(sections, [*sections, name][1:], strict=True):
         tree = tree.setdefault(section, {}) if isinstance(tree, dict) else tree[int(section)]
         is_entry = isinstance(tree, list | tuple) and below in map(str, range(len(tree)))
