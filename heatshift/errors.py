@@ -1,10 +1,14 @@
 """The errors that heatshift raises for a user's mistake, and helpers for their messages."""
 
+import re
 from importlib.util import find_spec
 
 
 class HeatshiftError(Exception):
     """Something that the user can put right. The message names the cause and the remedy."""
+
+    def __init__(self, message: str = ""):
+        super().__init__(without_secrets(message))  # many messages repeat what was given
 
 
 class NoDataError(HeatshiftError):
@@ -18,6 +22,12 @@ def need_extra(extra: str, *modules: str) -> None:
             f"this needs {lacking[0]}, which is in the {extra} extra; where heatshift is "
             f'installed, run pip install "heatshift[{extra}]"'
         )
+
+
+def without_secrets(text: str) -> str:
+    """Hide the login and the query of every address in a text. A path has made its // into /."""
+    text = re.sub(r"(\w\w://?).{0,500}@|(\w:)(?![/\\])\S{0,500}@", r"\1\2…@", text)
+    return re.sub(r"(:/[^\s?]{0,500}\?)[^\s'\"]+", r"\1…", text)
 
 
 def printable(text: str) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 
 from typer import Exit
 
-from heatshift.errors import HeatshiftError
+from heatshift.errors import HeatshiftError, without_secrets
 
 _STOP_TIMEOUT_S = 45
 """Longer than a bridge keeps trying to hand its unit back."""
@@ -36,7 +36,7 @@ class Children(ExitStack):
 
     def launch(self, *words: str) -> dict[str, Any]:
         """Start a command with --json, and return its first line once it is ready."""
-        print(f"Starting: heatshift {shlex.join(words)}", file=sys.stderr)
+        print(f"Starting: heatshift {shlex.join(map(without_secrets, words))}", file=sys.stderr)
         # In a session of its own, so that Ctrl-C reaches them in the right order, through us.
         child = subprocess.Popen(
             [sys.executable, "-m", "heatshift", *words, "--json"],

@@ -32,6 +32,8 @@ CACHE_FORMAT_VERSION = 1
 SETTLED_S = 7 * DAY_S
 """Data older than this no longer change. Open-Meteo's archive lags five days."""
 _WEATHER = ReadOptions(role="weather")
+_NO_DATA = re.compile("no matching data|no content available", re.IGNORECASE)
+"""ENTSO-E's words, and Energy-Charts'. A 404 alone is not enough, since outages give it too."""
 
 
 class DownloadCache:
@@ -169,10 +171,9 @@ class Client:
         It tells only that a value was forecast so many days before, so that is its issue time.
         """
         request = endpoints.earlier_runs(place, start_s, min(end_s, int(self.clock())))
-        if (reply := self.http.get(request)).status != 200:
-            raise _refusal_error(request.service, reply.status, reply.body)
+        body = self._download(request)
         try:
-            hourly = json.loads(reply.body)["hourly"]
+            hourly = json.loads(body)["hourly"]
             times_s = np.array(hourly["time"], dtype="M8[s]").astype(np.int64)
             temp_c, ghi_w_m2 = (
                 np.array([hourly[f"{name}_previous_day{day}"] for day in EARLIER_DAYS], dtype=float)
@@ -204,21 +205,31 @@ class Client:
                 return read_document(origin, body, options)
             except HeatshiftError:
                 pass  # damaged on disk
-        reply = self.http.get(request)
-        if reply.status in (204, 404) or (reply.status == 200 and not reply.body.strip()):
-            raise NoDataError(f"{request.service} has no data for that period; choose another")
-        if reply.status in (401, 403) and request.secrets:
-            raise ServiceError(
-                f"{request.service} refused the token; check {endpoints.TOKEN_VARIABLE}"
-            )
-        if reply.status != 200:
-            raise _refusal_error(request.service, reply.status, reply.body)
-        readings = read_document(origin, reply.body, options)
+        readings = read_document(origin, body := self._download(request), options)
         if not readings.columns.keys() & ({"price"} if options.role == "price" else {"temp"}):
             raise ServiceError(f"{origin} holds no {options.role}; check the address set for it")
         if self.cache and span_s and self._is_final(readings, *span_s):
-            self.cache.put(request, reply.body)
+            self.cache.put(request, body)
         return readings
+
+    def _download(self, request: Request) -> bytes:
+        """The body of a reply that has data. Only a service's own words count as "no data"."""
+        reply, service = self.http.get(request), request.service
+        text = reply.body[:20_000].decode(errors="replace").strip()
+        is_empty = reply.status in (200, 204) and not text
+        if _NO_DATA.search(text) or (is_empty and request.may_be_empty):
+            raise NoDataError(f"{service} has no data for that period; choose another")
+        is_web_page = re.match(r"(?i)<(!doctype )?html", text)
+        if reply.status == 200 and not (is_empty or is_web_page):
+            return reply.body
+        if reply.status in (401, 403) and request.secrets:
+            raise ServiceError(f"{service} refused the token; check {endpoints.TOKEN_VARIABLE}")
+        if reply.status in (400, 422):
+            raise _refusal_error(service, reply.status, text)
+        raise ServiceError(
+            f"{service} seems to have an outage: it answered with HTTP {reply.status} and no "
+            "data; try later, or use another source"
+        )
 
     def _is_final(self, readings: Readings, start_s: int, end_s: int) -> bool:
         """Whether it is old enough and whole, so that asking again could bring nothing more."""
@@ -228,10 +239,7 @@ class Client:
         return is_whole and not readings.notices and end_s < self.clock() - SETTLED_S
 
 
-def _refusal_error(service: str, status: int, body: bytes) -> HeatshiftError:
-    text = body[:20_000].decode(errors="replace")
-    if "no matching data" in text.lower():
-        return NoDataError(f"{service} has no data for that period; choose another")
+def _refusal_error(service: str, status: int, text: str) -> ServiceError:
     found = re.search(r"<text>([^<]*)|\"(?:reason|msg|detail)\"\s*:\s*\"([^\"]*)", text)
     reason = "".join(filter(str.isprintable, (found[1] or found[2] or "") if found else ""))[:300]
     return ServiceError(

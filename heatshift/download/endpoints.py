@@ -61,7 +61,8 @@ def _address(name: str) -> str:
 def _energy_charts(zone: str, start_s: int, end_s: int) -> Request:
     # It allows two requests a minute. Whether its end is inclusive is not stated.
     query = {"bzn": zone, "start": f"{iso_text(start_s)[:16]}Z", "end": f"{iso_text(end_s)[:16]}Z"}
-    return Request("Energy-Charts", _address("ENERGY_CHARTS"), query, timeout_s=60, pause_s=30)
+    url = _address("ENERGY_CHARTS")
+    return Request("Energy-Charts", url, query, timeout_s=60, pause_s=30, may_be_empty=True)
 
 
 def _energy_charts_credit(zone: str) -> str:
@@ -77,7 +78,7 @@ def _awattar(zone: str, start_s: int, end_s: int) -> Request:
         )
     # Without an end it would give 24 hours, which cuts the autumn's long day short.
     query = {"start": 1000 * start_s, "end": 1000 * end_s}
-    return Request("aWATTar", _address(f"AWATTAR_{zone[:2]}"), query, pause_s=1)
+    return Request("aWATTar", _address(f"AWATTAR_{zone[:2]}"), query, pause_s=1, may_be_empty=True)
 
 
 def _entsoe(zone: str, start_s: int, end_s: int) -> Request:

@@ -10,12 +10,12 @@ from email.utils import parsedate_to_datetime
 
 import httpx
 
-from heatshift.errors import HeatshiftError
+from heatshift.errors import HeatshiftError, without_secrets
 
 ATTEMPTS = 5
 MAX_WAIT_S = 120.0
 MAX_REPLY_BYTES = 50_000_000
-_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 425, 429, *range(500, 600))
 _LIMIT_WAITS_S = {b"minutely": 60.0, b"hourly": 3600.0, b"daily": 86_400.0}
 """Open-Meteo sends no Retry-After, and names in its text the limit that was exceeded."""
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
@@ -23,7 +23,7 @@ _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 
 def _without_tokens(record: logging.LogRecord) -> bool:
     """Redact tokens: httpx logs each request's URL, and ENTSO-E takes the token in it."""
-    record.msg, record.args = re.sub(r"(?i)(token=)[^&\s\"]+", r"\1…", record.getMessage()), ()
+    record.msg, record.args = without_secrets(record.getMessage()), ()
     return True
 
 
@@ -60,6 +60,8 @@ class Request:
         The time limit for the whole reply [s].
     pause_s
         The least time since this service's last request [s].
+    may_be_empty
+        Whether an empty reply may mean that there are no data. Otherwise it is an outage.
     """
 
     service: str
@@ -68,6 +70,7 @@ class Request:
     secrets: Mapping[str, str] = field(default_factory=dict, repr=False)
     timeout_s: float = 30.0
     pause_s: float = 0.0
+    may_be_empty: bool = False
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from heatshift.errors import without_secrets
 from heatshift.io.text import read_text
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.plausibility import likely_meaning
@@ -73,7 +74,7 @@ def explain(
 
 def _message(model: type[Scenario], key: str, fault: ErrorDetails) -> str:
     if fault["type"] == "extra_forbidden":
-        return f"unknown key {key}; {_suggestion(model, key)}"
+        return f"unknown key {key[:120]}; {_suggestion(model, key)}"
     if fault["type"] == "value_error":
         return f"{key}: ".removeprefix(": ") + fault["msg"].removeprefix("Value error, ")
     if fault["type"] == "missing":
@@ -85,7 +86,7 @@ def _message(model: type[Scenario], key: str, fault: ErrorDetails) -> str:
     if fault["type"] == "model_type":
         return f"{key} is a section; set the keys inside it, which `heatshift init` lists"
     requirement = fault["msg"].replace("Input should", "it should").replace("Tuple", "the list")
-    message = f"{key} = {str(fault['input'])[:80]} is not allowed: {requirement}"
+    message = f"{key} = {without_secrets(str(fault['input']))[:80]} is not allowed: {requirement}"
     if fault["type"].startswith(("less_than", "greater_than")) and (field := _field(model, key)):
         adapter: TypeAdapter[object] = TypeAdapter(Annotated[float, *field.metadata])
         if likely := likely_meaning(key, fault["input"], partial(_is_valid, adapter)):
