@@ -9,4 +9,5 @@ WORKDIR /data
 VOLUME /data
 EXPOSE 8765
 ENTRYPOINT ["heatshift"]
+# Beyond loopback the page asks for the token in /data/heatshift-home/records/api-token.
 CMD ["run", "--http", "0.0.0.0:8765"]

@@ -7,8 +7,8 @@ from importlib.util import find_spec
 class HeatshiftError(Exception):
     """Something that the user can put right. The message names the cause and the remedy."""
 
-    def __init__(self, message: str = ""):
-        super().__init__(without_secrets(message))  # many messages repeat what was given
+    def __init__(self, message: object = ""):
+        super().__init__(without_secrets(str(message)))  # many messages repeat what was given
 
 
 class NoDataError(HeatshiftError):

@@ -1,6 +1,6 @@
 name: heatshift
 slug: heatshift
-version: "0.1.0"
+version: "0.2.0"
 description: Runs your heat pump when heat is cheap, and measures what that saves.
 arch: [aarch64, amd64]
 stage: experimental

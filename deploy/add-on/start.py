@@ -8,12 +8,14 @@ from pathlib import Path
 
 import httpx
 
+from plant_link.private_files import make_folder_private, write_private
+
 HEATSHIFT = [sys.executable, "-m", "heatshift"]
+FILES = ("options.json", "answers.json", "token", "notify.txt", "broker*", "home")
 
 
 def private(path: Path, text: str) -> Path:
-    path.touch(0o600)
-    path.write_text(text, "utf-8")
+    write_private(path, text)
     return path
 
 
@@ -27,7 +29,7 @@ def set_up(data: Path, supervisor: str, token: Path, answers: dict[str, object])
         flags.append(f"--{name.replace('_', '-')}={text}")
     if subprocess.run([*HEATSHIFT, "setup", *flags], stdin=subprocess.DEVNULL).returncode:
         sys.exit("A flag like --hot-water-l is the option hot_water_l on the Configuration tab.")
-    last.write_text(json.dumps(answers), "utf-8")
+    private(last, json.dumps(answers))
 
 
 def broker_file(data: Path, supervisor: str, token: str) -> Path | None:
@@ -48,11 +50,16 @@ def broker_file(data: Path, supervisor: str, token: str) -> Path | None:
 
 
 def main(
-    folder: str = "/data", supervisor: str = "http://supervisor", http: str = "0.0.0.0"
+    folder: str = "/data",
+    supervisor: str = "http://supervisor",
+    http: str = "0.0.0.0",
+    ingress: str = "172.30.32.2",  # the Supervisor, behind Home Assistant's login
 ) -> None:
     data, token = Path(folder), os.environ["SUPERVISOR_TOKEN"]  # a new one at each start
     options = json.loads((data / "options.json").read_text("utf-8"))
-    flags = [f"--http={http}", *(f"--set={setting}" for setting in options.pop("settings"))]
+    make_folder_private(data, FILES)
+    flags = [f"--http={http}", f"--ingress={ingress}"]
+    flags += [f"--set={setting}" for setting in options.pop("settings")]
     flags += ["--control"] * options.pop("let_it_control")
     if addresses := options.pop("notify"):
         flags.append(f"--notify={private(data / 'notify.txt', os.linesep.join(addresses))}")

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import re
 import signal
 import threading
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from heatshift.errors import HeatshiftError, printable
+from heatshift.errors import HeatshiftError, printable, without_secrets
 
 if TYPE_CHECKING:
     from plant_link.keys import ServerKeys
@@ -29,7 +30,15 @@ Allow = Annotated[
     Option(metavar="FILE", help="A client's NAME.key, or a folder of them; repeatable."),
 ]
 Http = Annotated[
-    str | None, Option(metavar="HOST:PORT", help="The status page. Default: 127.0.0.1:8765.")
+    str | None,
+    Option(
+        metavar="HOST:PORT",
+        help="The status page. Default: 127.0.0.1:8765. Beyond loopback it asks for a login.",
+    ),
+]
+Ingress = Annotated[
+    str | None,
+    Option(metavar="IP", help="Show the page only to this proxy, which has a login of its own."),
 ]
 Mqtt = Annotated[
     Path | None,
@@ -43,7 +52,7 @@ DEFAULT_BIND = "tcp://127.0.0.1:5555"
 
 class _PrintableFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return printable(super().format(record))
+        return printable(without_secrets(super().format(record)))
 
 
 def stop_on_signals() -> threading.Event:
@@ -60,9 +69,13 @@ def stop_on_signals() -> threading.Event:
 
 @contextmanager
 def running() -> Iterator[None]:
-    """Log to standard error, and report a link that cannot be set up as a user's mistake."""
+    """Log to standard error, and report a link that cannot be set up as a user's mistake.
+
+    Every file that the process makes from here on is private, since it tells of a real house.
+    """
     from plant_link import LinkError
 
+    os.umask(0o077)
     handler = logging.StreamHandler()
     handler.setFormatter(_PrintableFormatter("%(asctime)s %(levelname)s %(message)s"))
     logging.basicConfig(handlers=[handler])
@@ -78,6 +91,15 @@ def announce(as_json: bool, facts: dict[str, Any], text: str) -> None:
     """Print `facts` as JSON, or else `text`, in one line that a parent process can wait for."""
     with suppress(OSError):  # standard output may be a file on a full disk
         print(json.dumps(facts) if as_json else printable(text), flush=True)
+
+
+def notify_file(path: Path | None) -> Path | None:
+    """The file of `--notify`. An error does not name it, since it may be an address instead."""
+    if path and not os.access(path := path.expanduser(), os.F_OK):
+        raise HeatshiftError(
+            "--notify: no such file; write the addresses into a file, and give that file's name"
+        )
+    return path
 
 
 def server_keys(key: Path | None, allow: list[Path] | None) -> "ServerKeys | None":
@@ -112,7 +134,6 @@ def host_and_port(option: str, text: str, default_port: int) -> tuple[str, int]:
         or not 0 <= port <= 65_535
         or not all(0 < len(p) < 64 for p in (match[2] or "x").split("."))
     ):
-        raise HeatshiftError(
-            f"{option} {text[:80]} is no address; write it like HOST:{default_port}"
-        )
+        shown = without_secrets(text)[:80]
+        raise HeatshiftError(f"{option} {shown} is no address; write it like HOST:{default_port}")
     return match[1] or match[2], port

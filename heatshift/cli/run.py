@@ -11,6 +11,7 @@ from heatshift.cli.children import Children
 from heatshift.errors import HeatshiftError
 
 HOUSE_FILE, UNIT_FILE = "house.toml", "unit.toml"
+SET_UP_ENTRIES = (HOUSE_FILE, UNIT_FILE, "token", "records", "bridge")
 
 
 def run(
@@ -20,16 +21,20 @@ def run(
     control: Annotated[bool, Option("--control", help="Drive the unit. Default: observe.")] = False,
     settings: o.Settings = None,
     http: d.Http = None,
+    ingress: d.Ingress = None,
     mqtt: d.Mqtt = None,
     notify: d.Notify = None,
     as_json: o.Json = False,
 ) -> None:
     """Run the bridge to Home Assistant and the service together, until they are stopped."""
+    from plant_link.private_files import make_folder_private
+
     folder, stopped = folder.expanduser().resolve(), d.stop_on_signals()
+    passed_on = {"http": http, "ingress": ingress, "mqtt": mqtt, "notify": d.notify_file(notify)}
     if missing := [name for name in (HOUSE_FILE, UNIT_FILE) if not (folder / name).is_file()]:
         raise HeatshiftError(f"{folder} has no {missing[0]}; make it with `heatshift setup`")
-    passed_on = {"http": http, "mqtt": mqtt, "notify": notify}
-    with Children(stopped) as children:
+    with d.running(), Children(stopped) as children:
+        make_folder_private(folder, SET_UP_ENTRIES)
         bridge = children.launch(
             *("bridge", "home-assistant", str(folder / UNIT_FILE)),
             *("--bind", "tcp://127.0.0.1:*", "--state", str(folder / "bridge")),

@@ -25,6 +25,7 @@ def serve(
         bool, Option("--observe", help="Plan and record, but send no setpoint.")
     ] = False,
     http: d.Http = None,
+    ingress: d.Ingress = None,
     mqtt: d.Mqtt = None,
     key: d.Key = None,
     plant_key: Annotated[Path | None, Option(metavar="FILE", help="The plant's NAME.key.")] = None,
@@ -32,8 +33,6 @@ def serve(
     weather: o.Weather = None,
     strategy: o.Strategy = None,
     step_minutes: o.StepMinutes = None,
-    start: Annotated[str | None, Option(hidden=True)] = None,
-    days: Annotated[int | None, Option(hidden=True)] = None,
     settings: o.Settings = None,
     as_json: o.Json = False,
     notify: d.Notify = None,
@@ -58,9 +57,10 @@ def serve(
             state=state.expanduser(),
             observe=observe,
             http=d.host_and_port("--http", http, web.DEFAULT_PORT) if http else None,
+            ingress=ingress,
             keys=ClientKeys(read_pair(key), read_public(plant_key)) if key and plant_key else None,
             broker=device_profiles.load_profile(mqtt).broker if mqtt else None,
-            notify=notify.expanduser() if notify else None,
+            notify=d.notify_file(notify),
         )
 
         def on_ready(page: str) -> None:

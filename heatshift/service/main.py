@@ -15,6 +15,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.notices import scenario_notices, scenario_warnings
 from heatshift.service import web
+from heatshift.service.access import Access
 from heatshift.service.context import ServiceContext
 from heatshift.service.cycle import Cycle
 from heatshift.service.journal import StateKey
@@ -54,6 +55,8 @@ class ServeOptions:
         Whether to plan and record without sending setpoints.
     http
         The status page's host and port. The default is on loopback.
+    ingress
+        The IP address of the only proxy that may ask for the page, in place of a login.
     keys
         The keys for an encrypted link.
     broker
@@ -67,6 +70,7 @@ class ServeOptions:
     state: Path
     observe: bool = False
     http: tuple[str, int] | None = None
+    ingress: str | None = None
     keys: ClientKeys | None = None
     broker: Broker | None = None
     notify: Path | None = None
@@ -109,6 +113,7 @@ def serve(options: ServeOptions, stop: threading.Event, on_ready: Callable[[str]
         stack.enter_context(plant)
         stack.enter_context(StateFolder(options.state))
         listener = stack.enter_context(web.listening(options.http))
+        access = Access(listener.getsockname()[0], options.state, options.ingress)
         context = ServiceContext(scenario, options.state)
         stack.enter_context(closing(context.journal))
         cycle = Cycle(context, plant, options.observe)
@@ -120,7 +125,7 @@ def serve(options: ServeOptions, stop: threading.Event, on_ready: Callable[[str]
         notify = _notifications(options.notify, context, stack)
         on_ready(
             stack.enter_context(
-                web.serving(listener, partial(build_status, cycle), loop.health_problems)
+                web.serving(listener, access, partial(build_status, cycle), loop.health_problems)
             )
         )
         try:

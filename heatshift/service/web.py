@@ -5,13 +5,14 @@ import json
 import logging
 import socket
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from plotly.offline import get_plotlyjs
@@ -20,19 +21,23 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.process_collector import ProcessCollector
 from prometheus_client.registry import Collector
 from waitress import wasyncore
+from waitress.channel import HTTPChannel
 from waitress.server import create_server
 
 from building.signals import SENSORS
 from heatshift.errors import HeatshiftError
+from heatshift.report.templating import filled_in
+from heatshift.service.access import Access
 from heatshift.service.overrides import KINDS
 from heatshift.service.status import MODES, Status
 from heatshift.service.status_page import status_html
-from plant_link.address import is_loopback
 
 DEFAULT_PORT = 8765
+_MAX_CONNECTIONS = 50
 _PERIODS = ("today", "month", "total")
 _PROCESS = ProcessCollector(registry=None)
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
+_HTML = "text/html; charset=utf-8"
 _CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self' 'unsafe-inline'; style-src 'unsafe-inline'; "
     "img-src data:"
@@ -51,14 +56,14 @@ class Routes:
         Returns the service's current status.
     health_problems
         Returns why the service is not healthy, or an empty list.
-    local
-        Whether the server listens on loopback. It then answers only to loopback host names.
+    access
+        Decides who is answered.
     """
 
     def __init__(
-        self, status: Callable[[], Status], health_problems: Callable[[], list[str]], local: bool
+        self, status: Callable[[], Status], health_problems: Callable[[], list[str]], access: Access
     ):
-        self._status, self._health_problems, self._local = status, health_problems, local
+        self._status, self._health_problems, self._access = status, health_problems, access
 
     def __call__(self, request: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
         """Answer one request."""
@@ -76,19 +81,31 @@ class Routes:
     def _answer(
         self, request: WSGIEnvironment, headers: dict[str, str]
     ) -> tuple[str, str, str | bytes]:
-        if request["REQUEST_METHOD"] not in ("GET", "HEAD"):
+        if refusal := self._access.refusal(request):
+            return "403 Forbidden", _TEXT, f"{refusal}\n"
+        path, is_stranger = request["PATH_INFO"], self._access.lacks_login(request)
+        if (request["REQUEST_METHOD"], path) == ("POST", "/login"):
+            form = parse_qs(request["wsgi.input"].read().decode(errors="replace"))
+            if cookie := self._access.log_in(form.get("token", [""])[0]):
+                headers["Set-Cookie"] = cookie
+            elif is_stranger:
+                return _login_page(headers, is_wrong=True)
+        elif request["REQUEST_METHOD"] not in ("GET", "HEAD"):
             headers["Allow"] = "GET, HEAD"
             return "405 Method Not Allowed", _TEXT, "This page is read-only.\n"
-        # Against DNS rebinding, by which a web site could read when nobody is at home.
-        if self._local and not _names_loopback(request.get("HTTP_HOST", "localhost")):
-            return "403 Forbidden", _TEXT, "Open this page as localhost, or give another --http.\n"
-        match request["PATH_INFO"]:
+        elif is_stranger and path not in ("/health", "/healthz"):
+            return _login_page(headers, is_wrong=False)
+        match path:
             case "/":
-                return "200 OK", "text/html; charset=utf-8", status_html(self._status())
+                return "200 OK", _HTML, status_html(self._status())
+            case "/login":
+                headers["Location"] = "./"
+                return "303 See Other", _TEXT, ""
             case "/status.json":
                 return "200 OK", _JSON, json.dumps(self._status(), allow_nan=False)
             case "/health" | "/healthz":
-                reasons = self._health_problems()
+                if (reasons := self._health_problems()) and is_stranger:
+                    reasons = ["Log in to see why."]
                 outcome = "503 Service Unavailable" if reasons else "200 OK"
                 return outcome, _JSON, json.dumps({"ok": not reasons, "reasons": reasons})
             case "/metrics":
@@ -103,10 +120,27 @@ class Routes:
         return "404 Not Found", _TEXT, "There are /, /status.json, /health and /metrics.\n"
 
 
-def _names_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return is_loopback(urlsplit(f"//{host}").hostname or "")
-    return False
+def _login_page(headers: dict[str, str], is_wrong: bool) -> tuple[str, str, str]:
+    headers["WWW-Authenticate"] = "Bearer"
+    return "401 Unauthorized", _HTML, filled_in("login.html", name="Log in", is_wrong=is_wrong)
+
+
+class _Connection(HTTPChannel):
+    """A connection that cannot keep others waiting, however slowly its client sends or reads."""
+
+    def __init__(self, server: Any, *arguments: Any, **options: Any):
+        # At its limit waitress stops accepting. So the peer with most gives up its oldest.
+        waiting = [c for c in server.active_channels.values() if not c.requests]
+        if len(waiting) >= _MAX_CONNECTIONS:
+            counts = Counter(c.addr[0] for c in waiting)
+            max(waiting, key=lambda c: (counts[c.addr[0]], -c.creation_time)).handle_close()
+        super().__init__(server, *arguments, **options)
+
+    def service(self) -> None:
+        """Answer one request only, since replies that pile up unread would block a thread."""
+        request: Any = self.requests[0]
+        request.headers["CONNECTION"] = "close"
+        super().service()
 
 
 @cache
@@ -141,23 +175,27 @@ def listening(place: tuple[str, int] | None) -> socket.socket:
 
 @contextmanager
 def serving(
-    listener: socket.socket, status: Callable[[], Status], health_problems: Callable[[], list[str]]
+    listener: socket.socket,
+    access: Access,
+    status: Callable[[], Status],
+    health_problems: Callable[[], list[str]],
 ) -> Iterator[str]:
     """Serve `Routes` with waitress, on its own threads, and yield the page's address."""
     host, port = listener.getsockname()[:2]
     channels: dict[int, Any] = {}
     server: Any = create_server(
-        Routes(status, health_problems, is_loopback(host)),
+        Routes(status, health_problems, access),
         map=channels,
         sockets=[listener],
         threads=2,
         ident="heatshift",
-        connection_limit=50,
+        connection_limit=2 * _MAX_CONNECTIONS,
         channel_timeout=30,
         max_request_header_size=16_384,
         max_request_body_size=1024,
         outbuf_overflow=8_000_000,  # or it would need the disk, which may be full
     )
+    server.channel_class = _Connection
     thread = threading.Thread(target=server.run, name="web", daemon=True)
     thread.start()
     try:
