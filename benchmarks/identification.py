@@ -29,6 +29,7 @@ def main() -> None:
     runs = [(name, STARTS[(n + shift) % 5]) for shift in (0, 2) for n, name in enumerate(HOMES)]
     for seed, (name, start) in enumerate(runs):
         known, hidden = HOMES[name]
+        known = known | {"heat_pump.part_load": "none"}  # so that the fit has to find it
         period = {"data": files(2023), "run.start": start, "run.days": DAYS, "seed": seed}
         scenario = load_scenario(None, known | hidden | period)
         log = sensor_log(scenario)

@@ -201,7 +201,8 @@ def main() -> None:
 
 def compare(steps: int, settings: dict) -> float:
     """Print both planners' rows, and return the sum of do-mpc's times [s]."""
-    job, times_s = JobMaker(load_scenario(None, {"data": files(2023)}))(settings), []
+    one_cop = {"data": files(2023), "heat_pump.part_load": "none"}  # as do-mpc's problem has it
+    job, times_s = JobMaker(load_scenario(None, one_cop))(settings), []
     with patch(
         "mpc.strategies.receding_horizon.formulation", lambda *given: DoMpcPlanner(*given, times_s)
     ):

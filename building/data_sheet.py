@@ -7,7 +7,7 @@ so the map infers it: a compressor's capacity does not fall as its source gets w
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 from typing import Literal, Self
 
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from building.parameters import Parameters
-from building.symbolic import Array, Expr, clip, maximum, minimum, smooth_maximum
+from building.symbolic import Array, Expr, clip, maximum, minimum, rounded_ramp, smooth_maximum
 
 KELVIN = 273.15
 APPROACH_K = 10.0
@@ -48,6 +48,8 @@ _MIN_SPAN_AT_PART_LOAD_K = 12.0
 At part load it is wider, because the load's effect is only roughly known and would be taken for
 the temperature's.
 """
+_LOW_FLOW_C, _MEDIUM_FLOW_C = 35.0, 52.0
+"""The hottest flow in the low-temperature column of EN 14825, and the other's flow at −7 °C."""
 _MAX_MISFIT = 1.5
 """No point may be further than this factor from the map."""
 
@@ -202,11 +204,17 @@ class _InputMap:
     residual: _Polynomial
     coldest_c: float
     warmest_c: float
+    coolest_flow_c: float
     per_lift_k: float
     best_cop: float
+    per_hot_k: float = 0.0
 
     def unbounded(self, source_c: Expr, sink_c: Expr) -> Expr:
         ratio = self.per_lift_k * (sink_c - source_c + APPROACH_K)
+        if self.per_hot_k:
+            ratio = ratio + self.per_hot_k * rounded_ramp(sink_c - _LOW_FLOW_C)
+        floor_c = self.coolest_flow_c - 0.5  # so that the corner's rounding spares the points
+        sink_c = floor_c + rounded_ramp(sink_c - floor_c)
         return ratio + self.residual(clip(source_c, self.coldest_c, self.warmest_c), sink_c)
 
     def __call__(self, source_c: Expr, sink_c: Expr) -> Expr:
@@ -214,9 +222,16 @@ class _InputMap:
         ratio = smooth_maximum(self.unbounded(source_c, sink_c), least, width=0.01)
         return minimum(maximum(ratio, 1 / (MAX_SHARE_OF_CARNOT * carnot_cop(source_c, sink_c))), 1)
 
+    def bent_to_carnot(self, source_c: float, sink_c: float, cop: float) -> Self:
+        """Return the map bent at W35, so that at W52 it has this point's share of Carnot's COP."""
+        hot_cop = cop * carnot_cop(source_c, _MEDIUM_FLOW_C) / carnot_cop(source_c, sink_c)
+        lacking = float(1 / hot_cop - self.unbounded(source_c, _MEDIUM_FLOW_C))
+        return replace(self, per_hot_k=lacking / (_MEDIUM_FLOW_C - _LOW_FLOW_C))
+
     def is_plausible(self) -> bool:
         source_c = np.linspace(self.coldest_c, self.warmest_c, 9)
-        slope = (self.unbounded(source_c, 55.0) - self.unbounded(source_c, 35.0)) / 20
+        flow_c = max(self.coolest_flow_c, 35.0)
+        slope = (self.unbounded(source_c, flow_c + 20) - self.unbounded(source_c, flow_c)) / 20
         return bool(((slope > 0.25 * self.per_lift_k) & (slope < 3 * self.per_lift_k)).all())
 
 
@@ -232,11 +247,13 @@ class PerformanceMap:
     input_per_heat
         1 / COP at full load: c (T_sink − T_source + 10 K) + Σ b_j T_source^m T_sink^n. The first
         term is how any heat pump behaves, and alone extrapolates beyond the points' source
-        temperatures. The COP stays between 1 and 80 % of Carnot's.
+        temperatures and below their flows. If no point is above W35, a further term from there on
+        gives the COP at W52 the hottest point's share of Carnot's. The COP stays between 1 and
+        80 % of Carnot's.
     loads
         Each point's heat output over the capacity.
-    sources_c
-        Each point's source temperature [°C].
+    sources_c, sinks_c
+        Each point's source and flow temperature [°C].
     notices
         What was inferred or assumed.
     """
@@ -245,6 +262,7 @@ class PerformanceMap:
     input_per_heat: _InputMap
     loads: Array
     sources_c: Array
+    sinks_c: Array
     notices: tuple[str, ...]
 
     @classmethod
@@ -276,13 +294,21 @@ class PerformanceMap:
         per_lift_k = float(np.mean(1 / cop / lift_k))
         span_k = _MIN_SPAN_AT_PART_LOAD_K if is_part.any() else _MIN_SPAN_K
         inputs = (
-            _InputMap(fit, source_c.min(), source_c.max(), per_lift_k, float(cop.max()))
+            _InputMap(fit, source_c.min(), source_c.max(), sink_c.min(), per_lift_k, cop.max())
             for fit in _Polynomial.fits(source_c, sink_c, 1 / cop - per_lift_k * lift_k, span_k)
         )
         per_heat = next(one for one in inputs if one.is_plausible())
         _check_misfit(points, cop * per_heat(source_c, sink_c), "COP")
         _check_misfit(points, np.where(is_part, 1, heat_kw / capacity(source_c, sink_c)), "heat")
-        if (0, 1) not in per_heat.residual.coefficients:
+        if sink_c.max() <= _LOW_FLOW_C:
+            # The cooler points of such a sheet lose by cycling or low load, which hides the slope.
+            hottest = np.lexsort((source_c, -sink_c))[0]
+            per_heat = per_heat.bent_to_carnot(source_c[hottest], sink_c[hottest], cop[hottest])
+            notices.append(
+                f"The data sheet has no flow above {_LOW_FLOW_C:g} °C, so the COP at a hotter one "
+                "is scaled by Carnot's."
+            )
+        elif (0, 1) not in per_heat.residual.coefficients:
             notices.append(
                 "The data sheet does not show how the COP changes with the flow temperature, so "
                 f"it is taken as inversely proportional to the lift plus {APPROACH_K:g} K."
@@ -292,11 +318,16 @@ class PerformanceMap:
                 "By this data sheet the COP falls as the source gets warmer, which no real unit's "
                 "does. Check heat_pump.points."
             )
-        return cls(capacity, per_heat, loads, source_c, tuple(notices))
+        return cls(capacity, per_heat, loads, source_c, sink_c, tuple(notices))
 
-    def sheet_load(self, source_c: Expr) -> Expr:
+    def sheet_load(self, source_c: Expr, sink_c: Expr) -> Expr:
         """Return the load at which the sheet states its COPs, interpolated between its points."""
         knots_c = np.unique(self.sources_c).tolist()
+        if len(knots_c) == 1 and np.ptp(self.sinks_c):
+            # A ground source is tested at one temperature, and its load rises with the flow.
+            slope, offset = np.polyfit(self.sinks_c, self.loads, 1).tolist()
+            if slope > 0:
+                return clip(offset + slope * sink_c, float(self.loads.min()), 1.0)
         loads = [float(self.loads[self.sources_c == knot_c].mean()) for knot_c in knots_c]
         load = loads[0]
         for low_c, high_c, change in zip(knots_c, knots_c[1:], np.diff(loads), strict=False):

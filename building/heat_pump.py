@@ -15,7 +15,7 @@ from building.data_sheet import (
     part_load_gain_of,
 )
 from building.parameters import Parameters
-from building.symbolic import Expr, clip, maximum
+from building.symbolic import Expr, clip, rounded_ramp
 
 COLDEST_BRINE_DAY = 45
 """Days from 1 January to the brine's lowest temperature, in mid-February."""
@@ -95,7 +95,7 @@ class HeatPump(Parameters):
         Cost of a compressor start in the optimisation [currency]. It is not billed.
     part_load
         What the next five are if they are None: "typical" values, or "none" at all. "auto" is
-        "typical" for a named model or a sheet with part loads.
+        "typical" for a named model or a sheet with part loads, and else "none".
     part_load_gain
         k in the equation above.
     running_kw, standby_kw
@@ -111,7 +111,7 @@ class HeatPump(Parameters):
     brine_mean_c
         Annual mean of a ground source's brine temperature [°C].
     brine_swing_k
-        Amplitude of that temperature over the year [K].
+        Amplitude of that temperature over the year [K]. If negative, it is coldest in August.
     """
 
     model: str | None = Field(
@@ -143,9 +143,9 @@ class HeatPump(Parameters):
         0.0, ge=0, le=1e5, description="What plans count for a start's wear. It is on no bill."
     )
     part_load: Literal["auto", "typical", "none"] = Field(
-        "auto",
+        "typical",
         description="For those of the next five keys that are left out: typical values, or none "
-        "(one COP at any load). auto is typical with a model or with part-load points.",
+        "(one COP at any load). auto is none, unless there is a model or a part-load point.",
     )
     part_load_gain: float | None = Field(
         None,
@@ -189,7 +189,7 @@ class HeatPump(Parameters):
         4.0,
         ge=-15,
         le=15,
-        description="How much colder it is in mid-February; negative south of the equator.",
+        description="How much colder it is in mid-February, or south of the equator in mid-August.",
     )
 
     @model_validator(mode="after")
@@ -361,13 +361,13 @@ class HeatPump(Parameters):
         sink_c
             Flow temperature [°C].
         load
-            The heat output over the capacity. By default that of the data sheet's points at this
-            source temperature, so that the result is what the sheet would print.
+            The heat output over the capacity. By default that of the data sheet's points at these
+            temperatures, so that the result is what the sheet would print.
         """
         ratio = self.performance_map.input_per_heat(source_c, self._flow_c(sink_c))
         if not self._gain:
             return ratio
-        load = self.performance_map.sheet_load(source_c) if load is None else load
+        load = self.performance_map.sheet_load(source_c, sink_c) if load is None else load
         return ratio * part_load_factor(self._gain, load)
 
     def cop(self, source_c: Expr, sink_c: Expr, load: Expr = None) -> Expr:
@@ -432,6 +432,5 @@ class HeatPump(Parameters):
     def _flow_c(self, sink_c: Expr) -> Expr:
         if self.min_flow_c is None and not self.has_typical_defaults:
             return sink_c
-        # A maximum whose corner is rounded for the solvers, and which is exact from 0.5 K away.
-        excess_k = sink_c - (min_c := self.min_flow_c or TYPICAL_MIN_FLOW_C)
-        return min_c + clip(excess_k + 0.5, 0, 1) ** 2 / 2 + maximum(excess_k - 0.5, 0)
+        min_c = self.min_flow_c or TYPICAL_MIN_FLOW_C
+        return min_c + rounded_ramp(sink_c - min_c)

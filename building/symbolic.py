@@ -41,6 +41,11 @@ def clip(value: Expr, low: Expr, high: Expr) -> Expr:
     return minimum(maximum(value, low), high)
 
 
+def rounded_ramp(x: Expr) -> Expr:
+    """Return max(x, 0) with its corner rounded for the solvers. It is exact from 0.5 away."""
+    return clip(x + 0.5, 0, 1) ** 2 / 2 + maximum(x - 0.5, 0)
+
+
 def smooth_maximum(a: Expr, b: Expr, width: float) -> Expr:
     """Return a differentiable maximum, which exceeds the true one by at most `width` / 2.
 

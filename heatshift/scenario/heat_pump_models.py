@@ -181,7 +181,7 @@ def _keys_of(unit: KeymarkUnit) -> dict[str, Any]:
 
 @cache
 def _heat_pump_of(unit: KeymarkUnit) -> HeatPump:
-    return HeatPump(part_load="typical", **_keys_of(unit))
+    return HeatPump(**_keys_of(unit))
 
 
 def _checked(entry: Entry) -> HeatPump:

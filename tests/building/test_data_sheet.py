@@ -1,10 +1,14 @@
 """Data sheets as they are printed."""
 
+from contextlib import suppress
+
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 
 from building import HeatPump
+from building.data_sheet import carnot_cop
 from heatshift import load_scenario
 
 from support import DATA, real_file
@@ -50,8 +54,57 @@ def test_part_load_points_set_no_capacity_and_keep_their_printed_cops():
         assert unit.cop(source_c, sink_c) == pytest.approx(cop, rel=0.04)
         assert unit.cop(source_c, sink_c, load) == pytest.approx(unit.cop(source_c, sink_c))
     assert unit.cop(7, 27, 1) < 0.93 * unit.cop(7, 27)
-    for assumed in ("taken as part loads", "assumed to rise by 1.5%", "lift plus 10 K"):
+    for assumed in ("taken as part loads", "assumed to rise by 1.5%", "scaled by Carnot's"):
         assert assumed in notices(unit)
+
+
+def certificates(kind):
+    """Each distinct unit's eight points, low and medium flow in turn: source, sink, heat, COP."""
+    table = pd.read_csv(real_file("heat_pumps_keymark.csv")).query("Type == @kind")
+    units = table.sort_values(["T_amb [°C]", "T_out [°C]"]).groupby("Model")
+    columns = ["T_in [°C]", "T_out [°C]", "P_th [W]", "COP"]
+    sheets = [rows.to_numpy() / [1, 1, 1000, 1] for _, rows in units[columns] if len(rows) == 8]
+    return np.unique(sheets, axis=0)
+
+
+@pytest.mark.parametrize("heats_kw", [(9, 9.1, 9.2, 9.3), (9, 5.5, 3.5, 2.7)])
+def test_a_brine_units_low_temperature_sheet_is_carried_to_a_hot_flow_by_carnot(heats_kw):
+    flows_c, cops = np.array([34, 30, 27, 24]), (4.6, 4.8, 5.0, 5.2)
+    unit = pump(np.column_stack([[0] * 4, flows_c, heats_kw, cops]).tolist(), source="ground")
+    assert unit.cop(0, 52) == pytest.approx(4.6 * (325.15 / 52) / (307.15 / 34), rel=0.001)
+    if heats_kw[-1] > 9:
+        assert unit.cop(0, flows_c) == pytest.approx(cops, rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["Brine/Water", "Water/Water", "Outdoor Air/Water"])
+def test_real_units_cops_at_w52_from_their_low_temperature_sheets_are_as_good_as_carnots(kind):
+    sheets, errors = certificates(kind), []
+    for sheet in sheets:
+        (source_c, cool_c, _, cool_cop), (_, hot_c, _, hot_cop) = sheet[:2]
+        scaled = cool_cop * carnot_cop(source_c, hot_c) / carnot_cop(source_c, cool_c)
+        with suppress(ValidationError):
+            errors.append(
+                np.array([pump(sheet[::2].tolist()).cop(source_c, hot_c), scaled]) / hot_cop
+            )
+    assert len(errors) > 0.95 * len(sheets)
+    ours, carnots = np.quantile(np.abs(np.array(errors) - 1), [0.5, 0.9], axis=0).T
+    assert ours == pytest.approx(carnots, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("source", "kind"), [("air", "Outdoor Air/Water"), ("ground", "Brine/Water")]
+)
+def test_the_default_unit_has_the_cops_of_certified_units_at_their_loads(source, kind):
+    sheets, unit = certificates(kind), HeatPump(source=source)
+    sheets = sheets[sheets[:, 6, 2] < 0.8 * sheets[:, 0, 2]]  # those that modulate, as it does
+    if source == "ground":  # B0/W30 is certified twice, and the default matches only the first
+        sheets = sheets[:, :-1]
+    source_c, sink_c = sheets[0, :, :2].T
+    share = np.median(sheets[..., 2] / sheets[:, :1, 2], axis=0)
+    heat_kw = share * unit.capacity_kw(source_c[0], sink_c[0])
+    cops = heat_kw / unit.power_kw(source_c, sink_c, heat_kw)
+    low, high = np.quantile(sheets[..., 3], [0.1, 0.9], axis=0)
+    assert ((low < cops) & (cops < high)).all()
 
 
 def test_a_dip_from_defrosting_is_no_part_load():

@@ -77,8 +77,23 @@ def test_a_ground_source_has_a_data_sheet_and_a_season_of_its_own():
     assert own.cop(0, 35) == pytest.approx(5, rel=0.005)
 
 
-def test_full_load_points_alone_mean_one_cop_at_any_load_and_no_auxiliaries():
-    unit = HeatPump()
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"source": "ground"}, {"points": [{"source_c": 7, "sink_c": 35, "heat_kw": 6, "cop": 4}]}],
+)
+def test_a_unit_of_which_no_part_load_is_stated_has_the_typical_one(keys):
+    unit = HeatPump(**keys)
+    heat_kw = np.array([0.02, 0.4, 1]) * unit.capacity_kw(7, 35)
+    trickle, part, full = heat_kw / unit.power_kw(7, 35, heat_kw)
+    assert trickle < 0.8 * full
+    assert 1.04 * full < part < 1.1 * full
+    assert unit.cop(7, 21) == unit.cop(7, 23)
+    assert unit.start_kwh(7, 35) > 0
+
+
+@pytest.mark.parametrize("part_load", ["none", "auto"])
+def test_full_load_points_can_be_stated_to_mean_one_cop_at_any_load_and_no_auxiliaries(part_load):
+    unit = HeatPump(part_load=part_load)
     heat_kw = np.array([0, 1, 5, 10.0])
     assert unit.power_kw(7, 35, heat_kw) == pytest.approx(heat_kw / 4.3, rel=0.005)
     assert unit.start_kwh(7, 35) == 0

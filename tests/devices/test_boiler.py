@@ -161,7 +161,10 @@ def test_the_bill_has_the_fuel_at_each_days_price_and_the_report_both_sides(file
     (fuel := tmp_path / "gas.csv").write_text(
         "time,Gas ct/kWh\n" + "".join(f"{day},{5 + n}\n" for n, day in enumerate(days))
     )
-    settings = WITH_BOILER | {"data.fuel": fuel}
+    settings = WITH_BOILER | {
+        "data.fuel": fuel,
+        "heat_pump.part_load": "none",
+    }  # gas pays both days
     run = simulate(**files, start=START, days=2, settings=settings)
     score, trace = run.result.score, run.trace
     fuel_kwh = trace["boiler_kwh"].to_numpy().reshape(2, 24).sum(axis=1) / 0.9

@@ -70,7 +70,8 @@ def rig_with(tmp_path, clock, files):
 @pytest.mark.parametrize("heat_meter", [True, False])
 def test_the_service_releases_a_boiler_bills_its_fuel_and_raises_no_alarm(rig_with, heat_meter):
     unit = {"accepts": "temperature", "heat_meter": heat_meter}
-    rig = rig_with({"boiler": {"power_kw": 12, "fuel_per_kwh": 0.027}, "unit": unit})
+    boiler = {"power_kw": 12, "fuel_per_kwh": 0.027}
+    rig = rig_with({"boiler": boiler, "unit": unit, "heat_pump.standby_kw": 0})  # only fuel costs
     rig.run(10)
     rig.start().run(14)
     truth, status = rig.unit.truths[-1], rig.status

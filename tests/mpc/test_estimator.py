@@ -85,7 +85,8 @@ def test_without_a_heat_meter_the_electricity_tells_the_heat_unless_hot_water_is
         estimator.update(end, Setpoint(hp_heat_kw=1.5), 0.0)
         return estimator.heat_kw
 
-    assert heat_kw(11.0, 47.8) == pytest.approx(home.heat_pump.cop(2, 35))
+    standby_kw = home.heat_pump.part_load_values.standby_kw
+    assert heat_kw(11.0, 47.8) == pytest.approx((1 - standby_kw) * home.heat_pump.cop(2, 35))
     assert heat_kw(10.0, 47.8) == 0
     assert [heat_kw(11.0, 52.0), heat_kw(11.0, None), heat_kw(None, 47.8), heat_kw(0.0, 47.8)] == [
         1.5

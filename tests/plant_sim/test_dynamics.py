@@ -5,6 +5,7 @@ from scipy.optimize import isotonic_regression
 from building import Comfort, HeatPump, Home, House, Setpoint, Tank
 from building.emitter import Radiators
 from building.grid_limits import GridLimits
+from building.heat_pump import TYPICAL_STANDBY_KW as STANDBY_KW
 from building.hot_water import HotWater
 from plant_sim.dynamics import mix_fully
 from plant_sim.onboard_control import Command
@@ -50,14 +51,17 @@ def test_the_matched_plant_settles_where_the_closed_form_says():
     zone_c = -7 + (floor_kw + 0.45) / 0.19
     assert now.zone_temp_c == pytest.approx(zone_c, abs=1e-4)
     assert now.tank_temp_c == pytest.approx(zone_c + resistance * floor_kw, abs=1e-4)
-    cop = Home().heat_pump.cop(-7, now.tank_temp_c)
-    assert now.electricity_kwh - before.electricity_kwh == pytest.approx(5 / cop)
+    pump = Home().heat_pump
+    cop, load = pump.cop(-7, now.tank_temp_c, 1), 5 / pump.capacity_kw(-7, now.tank_temp_c)
+    power_kw = STANDBY_KW + 5 * (1 - 0.14 * (1 - load)) / cop
+    assert now.electricity_kwh - before.electricity_kwh == pytest.approx(power_kw)
 
 
 @MODELS
 def test_a_tank_past_its_limit_gets_no_heat(model):
     plant = SimulatedPlant(plant_spec(model, tank_temp_c=70))
-    assert hold(plant, 2, hp_heat_kw=9.0, heater_kw=6.0, emitter_kw=0.0)[-1].electricity_kwh == 0
+    truth = hold(plant, 2, hp_heat_kw=9.0, heater_kw=6.0, emitter_kw=0.0)[-1]
+    assert (truth.heat_kwh, truth.electricity_kwh) == (0, pytest.approx(2 * STANDBY_KW))
 
 
 def test_the_detailed_tank_stratifies_as_it_empties():
@@ -121,7 +125,7 @@ def test_under_any_setpoints_energy_balances_and_every_limit_holds(model, seed):
     power_kw, minute = 12 * np.diff(state["electricity_kwh"]), np.arange(288 * 4) % 288 * 5
     start = home.grid.dimmed[0].start
     dimmed = (minute >= 60 * start.hour + 15) & (minute < 21 * 60 + 40)
-    assert (power_kw[(minute >= 180) & (minute < 270)] == 0).all()
+    assert power_kw[(minute >= 180) & (minute < 270)] == pytest.approx(STANDBY_KW)
     assert power_kw[dimmed].max() <= home.grid.dimmed_kw + 1e-9
     assert (power_kw + household_kw).max() <= home.grid.import_limit_kw + 1e-9
     assert (power_kw <= np.array(caps_kw) + 1e-9).all()
@@ -149,16 +153,19 @@ def test_the_meter_counts_auxiliaries_and_part_load(model):
         return meter_kwh[-1] - meter_kwh[-13]
 
     assert last_hour_kwh(unit, 0) == pytest.approx(0.03)
-    plain_kwh = last_hour_kwh(HeatPump(min_modulation=0.2), 5.2)  # about half load
+    plain_kwh = last_hour_kwh(
+        HeatPump(part_load="none", min_modulation=0.2), 5.2
+    )  # about half load
     assert last_hour_kwh(unit, 5.2) == pytest.approx(0.1 + 0.9 * plain_kwh, rel=0.02)
 
 
 def test_a_start_takes_its_stated_time_of_power_without_heat():
-    def heat_kwh(start_up_s):
-        home = Home(heat_pump=HeatPump(start_up_s=start_up_s))
+    def heat_kwh(start_up_s, part_load="none"):
+        home = Home(heat_pump=HeatPump(start_up_s=start_up_s, part_load=part_load))
         return simulate_ticks(plant_spec(home=home, outdoor_c=10), 1, hp_heat_kw=6)["heat_kwh"][-1]
 
     assert [heat_kwh(s) for s in (0, None, 600)] == pytest.approx([6, 5.85, 5])
+    assert heat_kwh(None, "typical") == pytest.approx(6 * (1 - 140 / 3600))
 
 
 @MODELS
@@ -175,7 +182,9 @@ def test_below_the_least_source_temperature_the_elements_heat_house_and_water(mo
     spec = plant_spec(model, home=home, outdoor_c=-6, hot_water_temp_c=30)
     states = simulate_ticks(spec, 96)
     assert states["starts"][-1] == 0
-    assert states["electricity_kwh"][-1] == pytest.approx(states["heater_kwh"][-1])
+    assert states["electricity_kwh"][-1] == pytest.approx(
+        states["heater_kwh"][-1] + 96 * STANDBY_KW
+    )
     assert states["hot_water_kwh"][-1] > 3
     assert states["zone"].min() > 18.5
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from building import Home
+from building.heat_pump import TYPICAL_STANDBY_KW as STANDBY_KW
 from building.hot_water import HotWater
 from building.onboard_control import OnboardControl
 
@@ -17,7 +18,9 @@ def test_a_charge_takes_the_heat_and_the_electricity_of_the_closed_form():
     assert trajectory["hot_water_kwh"][-1] == pytest.approx(200 * 4.186 * 20 / 3600)
     # The COP is taken at each tick's start, about 1.6 K below its mean.
     per_heat = home.heat_pump.electricity_per_heat(7, 40 + 5 - 1.6)
-    assert trajectory["electricity_kwh"][-1] == pytest.approx(4.651 * per_heat, rel=0.01)
+    assert trajectory["electricity_kwh"][-1] == pytest.approx(
+        4.651 * per_heat + 2 * STANDBY_KW, rel=0.01
+    )
 
 
 @pytest.mark.parametrize(("start_c", "charges"), [(None, False), (48.0, True)])

@@ -4,6 +4,7 @@ import pytest
 from building import Heater, Home, Setpoint, Tank
 from building.emitter import Radiators
 from building.grid_limits import GridLimits
+from building.heat_pump import TYPICAL_STANDBY_KW as STANDBY_KW
 from building.hot_water import HotWater
 from building.onboard_control import OnboardControl
 from plant_sim.plant import SimulatedPlant
@@ -36,7 +37,8 @@ def test_frost_protection_overrides_a_setpoint_to_stay_off():
 
 def test_a_block_lasts_two_hours_at_most():
     trajectory = hold(SimulatedPlant(plant_spec(outdoor_c=-5)), 3, sg_ready="blocked")
-    assert trajectory[1].electricity_kwh == 0 < trajectory[2].electricity_kwh
+    assert trajectory[1].electricity_kwh == pytest.approx(2 * STANDBY_KW)
+    assert trajectory[1].heat_kwh == 0 < trajectory[2].heat_kwh
 
 
 @MODELS
@@ -67,7 +69,8 @@ def test_each_sg_ready_state_moves_both_tanks_and_the_room():
     assert (forced["tank"], forced["heater_kwh"]) == pytest.approx((55, 0), abs=0.1)
     assert 45 <= normal["hot_water"] < 50 <= raised["hot_water"] < 55 < forced["hot_water"] <= 59
     cold = plant_spec(home=Home(hot_water=HOT_WATER_TANK), hot_water_temp_c=20)
-    assert simulate_ticks(cold, 2, sg_ready="blocked")["electricity_kwh"][-1] == 0
+    blocked = simulate_ticks(cold, 2, sg_ready="blocked")
+    assert blocked["electricity_kwh"][-1] == pytest.approx(2 * STANDBY_KW)
 
 
 @pytest.mark.parametrize(("set_c", "called"), [(22.4, False), (22.6, True)])
@@ -84,5 +87,6 @@ def test_the_load_guard_is_overridden_before_the_house_goes_cold():
         {"household": profile(np.full(2880, 3.0))},
     )
     trajectory = simulate_ticks(plant_spec(home=home, outdoor_c=-5, profiles=load), 200)
-    assert trajectory["electricity_kwh"][trajectory["zone"].argmin() // 4] == 0
+    early = trajectory["zone"].argmin() // 4
+    assert trajectory["electricity_kwh"][early] == pytest.approx(STANDBY_KW * (early + 1) / 12)
     assert 18.3 < trajectory["zone"].min() < 19

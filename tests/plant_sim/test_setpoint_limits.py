@@ -3,6 +3,7 @@ import json
 import pytest
 
 from building import Home, Setpoint
+from building.heat_pump import TYPICAL_STANDBY_KW as STANDBY_KW
 from building.onboard_control import INTERFACES, OnboardControl
 from heatshift import HeatshiftError, load_scenario
 from plant_link import PlantClient, PlantError
@@ -63,7 +64,7 @@ def test_a_stored_plant_keeps_the_setpoints_that_are_on_their_way():
     second.load_state_dict(json.loads(json.dumps(first.state_dict())))
     resumed = second.apply(Setpoint(), HOUR_S)
     assert resumed == first.apply(Setpoint(), HOUR_S)
-    assert sum(resumed.truth.electricity_path_kwh[6:]) == 0
+    assert sum(resumed.truth.electricity_path_kwh[6:]) == pytest.approx(STANDBY_KW / 2, abs=1e-6)
 
 
 @pytest.mark.parametrize(("writes_per_day", "is_obeyed"), [(2, False), (3, True)])

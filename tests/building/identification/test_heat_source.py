@@ -14,7 +14,7 @@ from building.identification.heat_source import (
 
 from physics_support import synthetic_dataset
 
-HOME = Home()
+HOME = Home(heat_pump=HeatPump(part_load="none"))  # as the meters of `metered` have it
 
 
 def metered(cop_factor=1.0, size=1.0):

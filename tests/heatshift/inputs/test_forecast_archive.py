@@ -118,7 +118,7 @@ def test_a_services_records_are_an_archive(tmp_path, clock, files):
 def test_the_study_says_what_the_archives_errors_cost_and_what_halving_is_worth(files, tmp_path):
     settings = truth_archive(files, tmp_path / "a.csv", temp_c=-12)
     grid = dict.fromkeys(("sizes", "biases", "persistence_h", "scales"), ())
-    result = sensitivity(**files, **grid, kinds=["temperature", "sun"], days=2, settings=settings)
+    result = sensitivity(**files, **grid, kinds=["temperature", "sun"], days=4, settings=settings)
     extra = result.table.set_index(["kind", "varied"])["extra_cost_mean"]
     assert extra["sun", "own"] == pytest.approx(0, abs=1e-5)
     assert extra["sun", "halved"] == pytest.approx(extra["all", "scale"], abs=1e-5)

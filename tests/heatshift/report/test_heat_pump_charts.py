@@ -30,9 +30,9 @@ def test_the_map_runs_through_the_scaled_points_and_part_loads_are_told_apart():
 
 
 def test_the_cop_over_the_load_includes_the_auxiliaries():
-    level = traces(HeatPump())[2]["A2/W35"]
+    level = traces(HeatPump(part_load="none"))[2]["A2/W35"]
     assert list(set(level.values())) == pytest.approx([3.5], abs=0.01)
-    pump = HeatPump(running_kw=0.2)
+    pump = HeatPump(part_load="none", running_kw=0.2)
     with_fan, half_kw = traces(pump)[2]["A2/W35"], pump.rated_kw / 2
     assert with_fan[50] == pytest.approx(half_kw / (half_kw / 3.5 + 0.2), abs=0.002)
 
@@ -47,7 +47,9 @@ def test_the_assumptions_name_the_model_and_the_part_load_values():
     def row(settings):
         return dict(assumptions(load_scenario(None, settings)))["Heat pump"]
 
-    assert 'same at any load; heat_pump.part_load = "typical"' in row({})
+    assert 'same at any load; heat_pump.part_load = "typical"' in row(
+        {"heat_pump.part_load": "none"}
+    )
     text = row({"heat_pump.model": "ecodan puz-wm85vaa"})
     assert text.startswith("Mitsubishi PUZ-WM85VAA(-BS): ")
     assert all(words in text for words in ("gain is 0.14", "25 W while it rests", "140 s"))

@@ -50,7 +50,8 @@ def test_after_a_kill_it_goes_on_where_it_was(make, clock, preset):
     setpoints = []
     for state in ("steady", "killed"):
         clock.now_s = float(START_S)
-        rig = make(state=state, preset=preset).start()
+        # With losses at a start, the first plan after a restart may put off one that is marginal.
+        rig = make({"heat_pump.part_load": "none"}, state=state, preset=preset).start()
         rig.run(20.5, every_s=1800)
         learnt = rig.cycle._controller.state_dict()
         if state == "killed":

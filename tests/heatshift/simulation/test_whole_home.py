@@ -174,8 +174,7 @@ def test_a_holiday_saves_heat_and_the_house_is_warm_on_return(tmp_path, accepts)
 )
 def test_sg_ready_states_keep_their_rules_and_follow_the_price(files, step_minutes, unit):
     settings = {"run.step_minutes": step_minutes, **{f"unit.{k}": v for k, v in unit.items()}}
-    if unit:
-        settings["tariff.fee_per_kwh"] = 0.02  # so that short blocks are worth their starts
+    settings["tariff.fee_per_kwh"] = 0.02  # so that blocks are worth their starts
     run = simulate("sg-ready", **files, settings=settings, baseline=False).result
     trace, rules = run.trace.tz_convert(BERLIN), run.scenario.unit
     states = trace["set_sg_ready"]
@@ -187,7 +186,8 @@ def test_sg_ready_states_keep_their_rules_and_follow_the_price(files, step_minut
     )
     begun = (states == "blocked") & (states.shift() != "blocked")
     assert begun.groupby(begun.index.date).sum().max() <= rules.sg_blocks_per_day
-    assert trace["electricity_kwh"][states == "blocked"].sum() == 0
+    standby_kwh = run.scenario.heat_pump.part_load_values.standby_kw * step_minutes / 60
+    assert trace["electricity_kwh"][states == "blocked"].to_numpy() == pytest.approx(standby_kwh)
     price = trace["price_per_kwh"].groupby(states).mean()
     assert price["recommended"] < price["blocked"] - 0.02
     assert trace["zone_temp_c"].min() > 19.9

@@ -20,7 +20,7 @@ NOON = (HOURS >= 10) & (HOURS < 14)
 
 
 def whole_home_plan(ahead, hot_water_c=None, zone_c=20.2, **parts):
-    home = Home(heat_pump=IDEAL, **parts)
+    home = Home(**{"heat_pump": IDEAL} | parts)
     control = RecedingHorizonController(home, Comfort(), ControlSettings(margin_factor=0), 1.0)
     measurement = Measurement(
         time=START,
@@ -45,8 +45,10 @@ def with_pv(feed_in, surplus_kw=1.5, **more):
 
 def test_with_the_terminal_cost_the_horizons_end_neither_drains_the_house_nor_moves_the_start():
     day, state = np.where(HOURS >= 21, 0.1, 0.3), measured(20.5, 50)
-    short = planned(horizon_data(day), state)
-    long = planned(horizon_data(np.tile(day, 2), steps=48), state, horizon_h=48)
+    # With one COP at any load, nothing speaks against full load in the cheap hours.
+    home = Home(heat_pump=HeatPump(part_load="none", min_modulation=0, spread_k=0))
+    short = planned(horizon_data(day), state, home)
+    long = planned(horizon_data(np.tile(day, 2), steps=48), state, home, horizon_h=48)
     assert short["hp_heat_kw"][21:].min() > 8
     assert short["tank_temp_c"][-1] > 33
     assert short["hp_heat_kw"][0] == pytest.approx(long["hp_heat_kw"][0], abs=0.3)
@@ -178,6 +180,7 @@ def test_any_whole_home_in_any_state_has_a_plan(seed):
         hot_water=HotWater(volume_l=random.uniform(60, 900), legionella_days=1),
         tank=Tank(volume_l=random.choice([0, 100, 2000])),
         grid=GridLimits(import_limit_kw=random.uniform(0.5, 10)),
+        heat_pump=HeatPump(part_load="none").idealised(),
     )
     assert power_kw(plan)[ahead.unit_limit_kw == 0].sum() < 0.001
     assert (plan["hp_heat_kw"] <= 1.02 * plan["capacity_kw"]).all()
@@ -188,7 +191,7 @@ def test_a_plan_runs_steadily_where_part_load_pays_and_in_cheap_hours_where_it_d
         home = Home(heat_pump=HeatPump(**keys).idealised())
         return planned(horizon_data(np.where(HOURS % 6 < 2, 0.28, 0.32)), home=home)["hp_heat_kw"]
 
-    steady, plain = heat_kw(part_load_gain=0.4), heat_kw()
+    steady, plain = heat_kw(part_load_gain=0.4), heat_kw(part_load="none")
     assert steady.sum() == pytest.approx(plain.sum(), rel=0.25)
     assert steady[2:18].std() < 0.6 * plain[2:18].std()
 

@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from building import Home, House, Measurement, Tank
+from building import HeatPump, Home, House, Measurement, Tank
 from mpc.ocp import solvers
 from plant_sim.plant import SimulatedPlant
 
-from mpc_support import HOURS, IDEAL_HOME, controller, measured, plan_of, planned, three_days
+from mpc_support import HOURS, controller, measured, plan_of, planned, three_days
 from support import START, horizon_data, plant_spec
 
 
-def closed_loop(prices, outdoor_c, **settings):
+def closed_loop(prices, outdoor_c, part_load="typical", **settings):
     """A row an hour on the matched plant: zone, tank, heat, heater. The last price goes on."""
-    plant = SimulatedPlant(plant_spec("matched", outdoor_c=outdoor_c, zone_temp_c=20.2))
-    control, reading, rows = controller(**settings), plant.measure(), []
+    home = Home(heat_pump=HeatPump(part_load=part_load, min_modulation=0, spread_k=0))
+    plant = SimulatedPlant(plant_spec("matched", home=home, outdoor_c=outdoor_c, zone_temp_c=20.2))
+    control, reading, rows = controller(home, **settings), plant.measure(), []
     future = np.pad(prices, (0, 24), mode="edge")
     for hour in range(len(prices)):
         decision = control.decide(
@@ -59,7 +60,7 @@ def test_charging_falls_in_the_paid_hours_and_within_the_limits():
     paid = (HOURS >= 12) & (HOURS < 15)
     prices = np.concatenate([np.where(paid, -0.2, 0.25), np.zeros(24)])
     # A new controller first builds up its back-off at any price, which is not what is tested here.
-    zone_c, tank_c, heat_kwh, heater_kwh = closed_loop(prices, 2, margin_factor=0)
+    zone_c, tank_c, heat_kwh, heater_kwh = closed_loop(prices, 2, "none", margin_factor=0)
     assert heat_kwh[:24][paid].min() > 8
     # The hour before leads in: it pays to enter the paid hours with a warm tank.
     assert heat_kwh[:11].max() < 5
@@ -188,7 +189,7 @@ def test_the_room_stays_at_a_fixed_setting_and_only_the_tank_stores(strategy):
 
 @pytest.mark.parametrize("strategy", ["tc-mpc", "t-lift", "economic"])
 def test_a_plan_that_leaves_out_tank_losses_makes_that_much_less_heat(strategy):
-    leaky = IDEAL_HOME.model_copy(update={"tank": Tank(loss_kw_k=0.02)})
+    leaky = Home(heat_pump=HeatPump(part_load="none").idealised(), tank=Tank(loss_kw_k=0.02))
     counted, ignored = (
         plan_of(strategy, horizon_data(), 27, home=leaky, tank_losses=losses)["hp_heat_kw"][
             :20
