@@ -14,7 +14,12 @@ class Pv(Device):
         0.0, ge=0, le=500, description="Peak power; 0 for none. With data.pv, the first guess."
     )
     tilt_deg: float = Field(30.0, ge=0, le=90, description="0 is flat.")
-    azimuth_deg: float = Field(180.0, ge=0, le=360, description="90 is east, 180 south, 270 west.")
+    azimuth_deg: float | None = Field(
+        None,
+        ge=0,
+        le=360,
+        description="0 is north, 90 east, 180 south, 270 west. Unset: towards the equator.",
+    )
     losses_pct: float = Field(14.0, ge=0, le=90, description="Inverter, cables, dirt and shade.")
 
     title: ClassVar = "PV"
@@ -25,7 +30,8 @@ class Pv(Device):
 
     def description(self) -> str:
         """Return its parameters in words."""
+        facing = "the equator" if self.azimuth_deg is None else f"{self.azimuth_deg:g}°"
         return (
-            f"{self.kwp:g} kWp, tilted {self.tilt_deg:g}° towards {self.azimuth_deg:g}°, modelled "
+            f"{self.kwp:g} kWp, tilted {self.tilt_deg:g}° towards {facing}, modelled "
             "from the weather"
         )

@@ -1,5 +1,6 @@
 """The plant's exogenous inputs: weather, occupants, schedules and sensor noise."""
 
+from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -19,9 +20,9 @@ NOISY_SENSORS = ("zone_temp_c", "tank_temp_c", "outdoor_temp_c")
 SENSOR_DECIMALS = 1
 METER_DECIMALS = 2
 
-# Internal gains by the hour of UTC, before scaling to a mean of 1: a quiet night, a busy morning
-# and a busier evening in central Europe.
-_GAINS_PROFILE = np.repeat([0.6, 1.3, 0.8, 1.6, 0.8], [5, 3, 8, 5, 3])
+# Internal gains by the hour of local standard time, before scaling to a mean of 1: a quiet night,
+# a busy morning and a busier evening.
+_GAINS_PROFILE = np.repeat([0.8, 0.6, 1.3, 0.8, 1.6, 0.8], [1, 5, 3, 8, 5, 2])
 DAILY_SIGMA = 0.25
 """The standard deviation of the logarithm of each day's random factor on the internal gains."""
 HOURLY_SIGMA = 0.4
@@ -93,8 +94,9 @@ class Disturbances:
         activity, noise = np.ones(len(ticks)), np.zeros((len(ticks), len(NOISY_SENSORS)))
         settings, bias_k = spec.settings, np.zeros(len(ticks))
         if self._detailed:
+            zone = ZoneInfo(spec.timezone)
             days = range(ticks[0] // TICKS_PER_DAY, ticks[-1] // TICKS_PER_DAY + 1)
-            drawn = np.vstack([_draw_day(spec.seed, day) for day in days])
+            drawn = np.vstack([_draw_day(spec.seed, day, zone) for day in days])
             drawn = drawn[ticks - days[0] * TICKS_PER_DAY]
             activity, noise = drawn[:, 0], drawn[:, 1:] * settings.sensor_noise_k
             # The sun of the tick before, so that no reading shows what is still to come.
@@ -169,12 +171,12 @@ def _external_signals(spec: PlantSpec, times_s: Integers, household_kw: Array) -
     )
 
 
-def _draw_day(seed: int, day: int) -> Array:
+def _draw_day(seed: int, day: int, zone: ZoneInfo) -> Array:
     """Draw a row for each tick: the factor on the internal gains, then each sensor's unit noise."""
     random = np.random.default_rng([seed, 1, day % 2**32])
     daily = random.lognormal(-(DAILY_SIGMA**2) / 2, DAILY_SIGMA)
     hourly = random.lognormal(-(HOURLY_SIGMA**2) / 2, HOURLY_SIGMA, 24)
-    activity = np.repeat(
-        daily * hourly * _GAINS_PROFILE / _GAINS_PROFILE.mean(), TICKS_PER_DAY // 24
-    )
+    clock = datetime.fromtimestamp(day * DAY_S, zone)  # at midnight of UTC
+    usual = np.roll(_GAINS_PROFILE, -(clock - (clock.dst() or timedelta())).hour)
+    activity = np.repeat(daily * hourly * usual / usual.mean(), TICKS_PER_DAY // 24)
     return np.column_stack([activity, random.standard_normal((TICKS_PER_DAY, len(NOISY_SENSORS)))])

@@ -71,7 +71,9 @@ def _sized(
     from heatshift.scenario.loading import load_scenario, parse_settings
     from heatshift.scenario.sizing import sized
 
-    weather = load_weather(scenario, []) if scenario.data.weather else typical_weather()
+    weather = (
+        load_weather(scenario, []) if scenario.data.weather else typical_weather(scenario.site)
+    )
     given = {key.strip().lower() for key in parse_settings(settings)}
     changes = sized(scenario, area_m2, use_kwh, weather)
     if "name" not in given:

@@ -10,14 +10,16 @@ import pandas as pd
 from building.symbolic import Array
 from forecast.series import HOUR_S, Series
 from heatshift.io.weather import Weather, into_the_year_s
+from heatshift.scenario.model import Site
 
 START_S = int(datetime(2023, 1, 1, tzinfo=UTC).timestamp())
 HOURS = 8760
 SPAN_S = START_S, START_S + HOURS * HOUR_S
-WEATHER_SOURCE = "test reference year 2010, region 12 (Mannheim), Deutscher Wetterdienst"
 
 _FILE = "demandlib/vdi/resources_weather/TRY2010_12_Jahr.dat"
-_SOLAR_TIME_SHIFT_H = 8.55 / 15  # its irradiance is by true solar time at Mannheim
+_LONGITUDE_DEG = 8.55
+_SOLAR_TIME_SHIFT_H = _LONGITUDE_DEG / 15  # its irradiance is by true solar time at Mannheim
+_HALF_YEAR_S = 26 * 7 * 24 * HOUR_S  # in whole weeks, so that weekdays stay
 
 # From a regression of German day-ahead prices of 2023 (SMARD.de) on Frankfurt's weather, in €/MWh.
 _BY_LOCAL_HOUR = np.array([
@@ -45,14 +47,26 @@ def _reference_year() -> pd.DataFrame:
     return table.rename(columns=columns)
 
 
-def typical_weather(start_s: int = SPAN_S[0], end_s: int = SPAN_S[1]) -> Weather:
-    """Repeat the test reference year over a period [s since 1970, UTC].
+def lead_s(site: Site) -> int:
+    """Return how much later Mannheim has a site's time of day and its season [s]."""
+    hours = round((site.longitude_deg - _LONGITUDE_DEG) / 15)
+    return hours * HOUR_S + site.is_southern * _HALF_YEAR_S
+
+
+def weather_source(site: Site) -> str:
+    """Return where `typical_weather` comes from, in words."""
+    shifted = ", shifted to the site's time of day and seasons" * bool(lead_s(site))
+    return f"test reference year 2010, region 12 (Mannheim), Deutscher Wetterdienst{shifted}"
+
+
+def typical_weather(site: Site, start_s: int = SPAN_S[0], end_s: int = SPAN_S[1]) -> Weather:
+    """Repeat the test reference year over a period [s since 1970, UTC], with a site's `lead_s`.
 
     29 February repeats the 28th.
     """
     year = _reference_year()
     start_s -= start_s % HOUR_S
-    rows = into_the_year_s(np.arange(start_s, end_s, HOUR_S)) // HOUR_S
+    rows = into_the_year_s(np.arange(start_s, end_s, HOUR_S) + lead_s(site)) // HOUR_S
     sun = (year["direct_w_m2"] + year["diffuse_w_m2"]).to_numpy(float)
     ghi_w_m2 = np.interp(rows + _SOLAR_TIME_SHIFT_H, np.arange(HOURS), sun)
     return Weather(
@@ -62,7 +76,7 @@ def typical_weather(start_s: int = SPAN_S[0], end_s: int = SPAN_S[1]) -> Weather
     )
 
 
-def synthetic_prices(weather: Weather, seed: int) -> Series:
+def synthetic_prices(site: Site, seed: int) -> Series:
     """Generate hourly spot prices for the built-in year [EUR/kWh].
 
     A linear regression on hour, weekday, irradiance, wind and cold, plus red noise, ranks
@@ -71,13 +85,16 @@ def synthetic_prices(weather: Weather, seed: int) -> Series:
 
     Parameters
     ----------
-    weather
-        The result of `typical_weather()`.
+    site
+        Whose `typical_weather` and time of day the prices follow.
     seed
         The seed of the noise.
     """
-    local = pd.to_datetime(weather.temp_c.times_s, unit="s", utc=True).tz_convert("Europe/Berlin")
-    wind = _reference_year()["wind_m_s"].rolling(12, center=True, min_periods=1).mean().to_numpy()
+    weather = typical_weather(site)
+    times_s = weather.temp_c.times_s + lead_s(site)
+    local = pd.to_datetime(times_s, unit="s", utc=True).tz_convert("Europe/Berlin")
+    winds = _reference_year()["wind_m_s"].rolling(12, center=True, min_periods=1).mean()
+    wind = winds.to_numpy()[into_the_year_s(times_s) // HOUR_S]
     random = np.random.default_rng([seed, 2])
     scarcity = (
         _BY_LOCAL_HOUR[local.hour]

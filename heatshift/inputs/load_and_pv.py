@@ -120,7 +120,7 @@ def pv_kw(pv: Pv, site: Site, weather: Weather, start_s: int, end_s: int) -> Ser
     split = irradiance.erbs(ghi, zenith, day)
     in_plane = irradiance.get_total_irradiance(
         pv.tilt_deg,
-        pv.azimuth_deg,
+        site.equator_azimuth_deg if pv.azimuth_deg is None else pv.azimuth_deg,
         zenith,
         sun["azimuth"].to_numpy(),
         split["dni"],

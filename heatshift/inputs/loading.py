@@ -179,20 +179,20 @@ def prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Prices, 
     prices = read_prices(data.prices, scenario.reading("price"), notices) if data.prices else None
     span_s = (prices.per_kwh.start_s, prices.per_kwh.end_s) if prices else builtin_year.SPAN_S
     weather = load_weather(scenario, notices, span_s) if data.weather else None
+    source = builtin_year.weather_source(scenario.site)
     if prices:
         if weather is None:
-            weather = builtin_year.typical_weather(*span_s)
+            weather = builtin_year.typical_weather(scenario.site, *span_s)
             notices.append(
-                f"The weather is a typical year ({builtin_year.WEATHER_SOURCE}), not that of the "
+                f"The weather is a typical year ({source}), not that of the "
                 "prices' own days. Pass --weather for real weather."
             )
         return prices, weather
     if not tariff.needs_spot:
         if weather is None:
-            weather = builtin_year.typical_weather()
+            weather = builtin_year.typical_weather(scenario.site)
             notices.append(
-                f"The weather is a typical year ({builtin_year.WEATHER_SOURCE}). "
-                "Pass --weather for real weather."
+                f"The weather is a typical year ({source}). Pass --weather for real weather."
             )
         return Prices(replace(weather.temp_c, values=0 * np.abs(weather.temp_c.values))), weather
     if weather is not None:
@@ -208,9 +208,9 @@ def prices_and_weather(scenario: Scenario, notices: list[str]) -> tuple[Prices, 
             f"the built-in prices are in EUR and the tariff is in {tariff.currency}; "
             "add --prices FILE in that currency"
         )
-    weather = builtin_year.typical_weather()
+    weather = builtin_year.typical_weather(scenario.site)
     notices.append(SYNTHETIC_NOTICE)
-    return Prices(builtin_year.synthetic_prices(weather, scenario.seed)), weather
+    return Prices(builtin_year.synthetic_prices(scenario.site, scenario.seed)), weather
 
 
 def load_weather(

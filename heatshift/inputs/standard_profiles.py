@@ -135,7 +135,7 @@ def heat_profile(
     span
         The period. One that is shorter than a year is continued in typical weather.
     site
-        Supplies the time zone and the holidays.
+        Supplies the time zone, the holidays and the seasons.
     with_hot_water
         Whether the demand includes hot water.
     """
@@ -147,7 +147,7 @@ def heat_profile(
     times_s = np.arange(grid.day[0] * DAY_S - _LEAD_S, (grid.day[-1] + 1) * DAY_S, HOUR_S)
     utc_s = times_s - (grid.local_s[0] - grid.utc_s[0])
     is_given = (utc_s > temp_c.start_s - _LEAD_S - 2 * DAY_S) & (utc_s < temp_c.end_s + DAY_S)
-    typical_c = typical_weather(int(utc_s[0]), int(utc_s[-1]) + HOUR_S).temp_c.held(utc_s)
+    typical_c = typical_weather(site, int(utc_s[0]), int(utc_s[-1]) + HOUR_S).temp_c.held(utc_s)
     clock = pd.DatetimeIndex(pd.to_datetime(times_s, unit="s"))
     years = range(clock[0].year, clock[-1].year + 1)
     days_off = holidays.country_holidays(site.country, years=years) if site.country else {}

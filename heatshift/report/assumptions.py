@@ -5,7 +5,7 @@ from typing import Any
 
 from building import HeatPump
 from building.time_windows import Window
-from heatshift.inputs.builtin_year import WEATHER_SOURCE
+from heatshift.inputs.builtin_year import weather_source
 from heatshift.io.keymark_names import find_entry
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.run import Run
@@ -29,7 +29,7 @@ def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str,
     plans = not runs or any(run.strategy not in (*REFERENCES, "custom") for run in runs)
     rows = {
         "Prices": (_names(data.prices) or "synthetic") * scenario.tariff.needs_spot,
-        "Weather": _names(data.weather) or WEATHER_SOURCE,
+        "Weather": _names(data.weather) or weather_source(scenario.site),
         "Tariff": scenario.tariff.formula(),
         "House": f"loses {1000 * house.heat_loss_kw_k:.0f} W/K; rooms and {_emitter(scenario)} "
         f"store {house.mass_kwh_k + scenario.home.emitter.capacity_kwh_k:.1f} kWh/K; "

@@ -97,6 +97,16 @@ class Site(Parameters):
         return ZoneInfo(self.timezone)
 
     @property
+    def is_southern(self) -> bool:
+        """Whether it is south of the equator, where the seasons are reversed."""
+        return self.latitude_deg < 0
+
+    @property
+    def equator_azimuth_deg(self) -> float:
+        """The direction of the equator, clockwise from north [°]."""
+        return 0.0 if self.is_southern else 180.0
+
+    @property
     def place(self) -> Location:
         """The location, in the form that the forecasters take."""
         return Location(self.latitude_deg, self.longitude_deg, self.zone, self.country or None)
@@ -387,15 +397,24 @@ class Scenario(Devices):
         return TariffSchedule(self.tariff, self.site.zone, self.site.country, data or TariffData())
 
     @cached_property
+    def heat_pump_on_site(self) -> HeatPump:
+        """The heat pump, with the brine's seasons of the site's hemisphere."""
+        pump = self.heat_pump
+        if self.site.is_southern:
+            return pump.model_copy(update={"brine_swing_k": -abs(pump.brine_swing_k)})
+        return pump
+
+    @cached_property
     def home(self) -> Home:
         """The physical model. On the matched plant, the heat pump is ideal and never cycles."""
         parts = {name: getattr(self, name) for name in Home.model_fields}
+        parts["heat_pump"] = self.heat_pump_on_site
         if self.radiators.rated_kw:
             parts["emitter"] = self.radiators.as_emitter()
         if self.house.shade_above_c < (lowest_c := self.comfort.max_temp_c + 1):
             parts["house"] = self.house.model_copy(update={"shade_above_c": lowest_c})
         if self.plant.model == "matched":
-            parts["heat_pump"] = self.heat_pump.idealised()
+            parts["heat_pump"] = self.heat_pump_on_site.idealised()
             parts["hot_water"] = self.hot_water.model_copy(update={"hysteresis_k": 0.0})
         return Home(**parts)
 

@@ -22,8 +22,19 @@ def scenario_notices(scenario: Scenario) -> list[str]:
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
-    """Return the figures that seem to be in a wrong unit, and German defaults used elsewhere."""
-    return [*unit_warnings(scenario, scenario.tariff.currency), *_german_defaults(scenario)]
+    """Return the figures that seem to be in a wrong unit, or to be meant for another place."""
+    odd_units = unit_warnings(scenario, scenario.tariff.currency)
+    return [*odd_units, *_german_defaults(scenario), *_pv_in_the_shade(scenario)]
+
+
+def _pv_in_the_shade(scenario: Scenario) -> list[str]:
+    pv, sunny_deg = scenario.pv, scenario.site.equator_azimuth_deg
+    if pv.azimuth_deg is None or scenario.data.pv or not (pv.kwp and pv.tilt_deg):
+        return []
+    return [
+        f"pv.azimuth_deg is {pv.azimuth_deg:g}, so at this site the PV faces away from the midday "
+        f"sun. Unless it really does, leave the key out, or write {sunny_deg:g}."
+    ] * (135 < abs(pv.azimuth_deg - sunny_deg) < 225)
 
 
 def _german_defaults(scenario: Scenario) -> list[str]:

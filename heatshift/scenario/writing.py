@@ -55,6 +55,7 @@ _EXAMPLES = {
     "start_up_s": "140.0",
     "min_flow_c": "24.0",
     "min_source_c": "-20.0",
+    "azimuth_deg": "135.0",
     "import_limit_kw": "11.0",
     "price_per_kwh": "0.30",
     "comfort.schedule": '[{ start = "22:00", end = "06:00", days = "mon-fri", min_temp_c = 18.0 }]',

@@ -110,7 +110,7 @@ class BackgroundJobs:
         ):
             weather["weather_service"] = sources.weather_service(scenario)
         elif not (settings.weather_source or weather):
-            weather["built_in_weather"] = builtin_year.typical_weather
+            weather["built_in_weather"] = partial(builtin_year.typical_weather, scenario.site)
         feeds: dict[str, Feed] = {}
         if files or service:
             feeds["prices"] = PriceFeed(

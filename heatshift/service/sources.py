@@ -160,7 +160,7 @@ def built_in_prices(scenario: Scenario) -> PriceSource:
 
     @cache
     def year() -> QuarterHourPrices:
-        prices = builtin_year.synthetic_prices(builtin_year.typical_weather(), scenario.seed)
+        prices = builtin_year.synthetic_prices(scenario.site, scenario.seed)
         times_s = np.arange(prices.start_s, prices.end_s, QUARTER_S)
         return QuarterHourPrices(times_s, prices.held(times_s))
 

@@ -200,7 +200,7 @@ def electricity_table(log: "LogSource", scenario: Scenario) -> pd.DataFrame:
             f"{log.origin} has no heat to predict the electricity from; name its column as "
             "heat_kw or heat_meter_kwh"
         )
-    home = scenario.home.model_copy(update={"heat_pump": scenario.heat_pump})
+    home = scenario.home.model_copy(update={"heat_pump": scenario.heat_pump_on_site})
     series = {
         "heat_kw": dataset.heat_kw,
         "predicted_kw": predicted_electricity_kw(dataset, home),

@@ -157,7 +157,7 @@ def draw_home(
             draw["heat_pump"], load_kw * draw["boiler"].between(0.5, 0.9)
         )
     if "battery" in devices:
-        sections |= _battery(draw["battery"])
+        sections |= _battery(draw["battery"], load_scenario(base).site.equator_azimuth_deg)
     name = f"Home {number} of the {seeds} seeds"
     scenario = load_scenario(base, {"name": name, "seed": seed, **sections})
     as_installed = _installers_settings(draw["curve"], scenario)
@@ -263,7 +263,7 @@ def _boiler(draw: _Draw, load_kw: float, has_hot_water: bool) -> Keys:
     }
 
 
-def _battery(draw: _Draw) -> dict[str, Keys]:
+def _battery(draw: _Draw, sunny_deg: float) -> dict[str, Keys]:
     kwp, takes_orders = draw.between(5, 12), draw.happens(0.3)
     battery = {
         "capacity_kwh": (kwh := draw.between(0.6, 1.3, kwp)),
@@ -273,7 +273,7 @@ def _battery(draw: _Draw) -> dict[str, Keys]:
         "charges_from_grid": takes_orders,
     }
     return {
-        "pv": {"kwp": kwp, "azimuth_deg": draw.between(120, 240)},
+        "pv": {"kwp": kwp, "azimuth_deg": (draw.between(120, 240) + sunny_deg - 180) % 360},
         "household": {"kwh_per_year": draw.between(2500, 5000)},
         "battery": battery,
     }

@@ -2,15 +2,14 @@ import numpy as np
 import pytest
 
 from heatshift.inputs import builtin_year
+from heatshift.scenario.model import Site
 
 from support import real_prices
 
 
 def test_the_built_in_year_is_seeded_and_follows_its_weather():
-    weather = builtin_year.typical_weather()
-    first, again, other = (
-        builtin_year.synthetic_prices(weather, seed).values for seed in (0, 0, 1)
-    )
+    weather = builtin_year.typical_weather(Site())
+    first, again, other = (builtin_year.synthetic_prices(Site(), seed).values for seed in (0, 0, 1))
     assert (first == again).all()
     assert (first != other).mean() > 0.9
     assert weather.temp_c.values.mean() == pytest.approx(11.13, abs=0.01)
@@ -25,9 +24,7 @@ def test_the_built_in_year_is_seeded_and_follows_its_weather():
 @pytest.mark.parametrize("seed", [0, 1])
 def test_synthetic_prices_resemble_the_real_2023(seed):
     real = real_prices("prices_de_2023.csv").values.reshape(365, 24)
-    made = builtin_year.synthetic_prices(builtin_year.typical_weather(), seed).values.reshape(
-        365, 24
-    )
+    made = builtin_year.synthetic_prices(Site(), seed).values.reshape(365, 24)
     assert made.mean() == pytest.approx(real.mean(), rel=0.02)
     assert made.std() == pytest.approx(real.std(), rel=0.05)
     assert (made < 0).sum() == pytest.approx((real < 0).sum(), rel=0.05)

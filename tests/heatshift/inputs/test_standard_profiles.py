@@ -11,7 +11,7 @@ from heatshift.scenario.model import Site
 
 
 def test_a_profile_sums_to_its_year_follows_the_local_clock_and_a_week_gets_its_share():
-    temp_c, year = typical_weather().temp_c, TimeRange(SPAN_S[0], 3600, 8760)
+    temp_c, year = typical_weather(Site()).temp_c, TimeRange(SPAN_S[0], 3600, 8760)
     kw = heat_profile("gba", temp_c, year, Site()).values
     assert kw.sum() == pytest.approx(1)
     week = heat_profile(

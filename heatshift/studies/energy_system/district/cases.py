@@ -122,7 +122,7 @@ def build_cases(
             np.interp(air_c, district.outdoor_c, ends_c) - year.network_cooler_k
             for ends_c in (district.flow_c, district.return_c)
         )
-        temps_c = np.array([_source_c(district, variant, inputs), *network_c])
+        temps_c = np.array([_source_c(scenario, variant, inputs), *network_c])
         prices = 1000 * inputs.buying_per_kwh(spot), 1000 * spot
         period = inputs.span.start_s, 1 / inputs.per_year
         cases.append(DistrictCase(district, variant, *period, demand_mw, *prices, temps_c))
@@ -165,7 +165,8 @@ def _spot_per_kwh(year: Year, inputs: StudyInputs) -> Array:
     )
 
 
-def _source_c(district: District, variant: DistrictVariant, inputs: StudyInputs) -> Array:
+def _source_c(scenario: DistrictScenario, variant: DistrictVariant, inputs: StudyInputs) -> Array:
+    district = scenario.district
     pump, waters = district.heat_pumps.get(variant.extension), district.waters
     warmer_k, span = district.years[variant.year].warmer_k, inputs.span
     if pump and "source" in inputs.files and variant.extension == district.extension:
@@ -178,6 +179,7 @@ def _source_c(district: District, variant: DistrictVariant, inputs: StudyInputs)
     if pump.source == "wastewater":
         day = into_the_year_s(np.arange(span.start_s, span.end_s, HOUR_S)) / DAY_S
         season = np.cos(2 * np.pi * (day - _WARMEST_WASTEWATER_DAY) / 365)
+        season *= -1 if scenario.site.is_southern else 1
         return np.asarray(np.interp(season, (-1, 1), waters.wastewater_c))
     air_c, lag_h = inputs.outdoor_temp_c, 24 * waters.river_lag_days
     first_c = air_c[: round(lag_h)].mean()

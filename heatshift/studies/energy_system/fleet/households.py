@@ -99,7 +99,7 @@ class SharedInputs:
             perfect_foresight,
             inputs.pv_kw_per_kwp(scenario),
             inputs.step_means(heating),
-            np.array([inputs.cop(scenario.heat_pump, sum(band) / 2) for band in bands_c]),
+            np.array([inputs.cop(scenario.heat_pump_on_site, sum(band) / 2) for band in bands_c]),
             profiles.reshape(2, len(days), -1, ticks).mean(axis=3),
             day,
             inputs.time_grid.local_s[::ticks] % DAY_S // span.step_s,

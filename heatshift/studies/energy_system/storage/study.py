@@ -157,6 +157,6 @@ def _heat_prices(
             )
             for pct in storage.pv_shares_pct
         }
-    by_weather = inputs.cop(scenario.heat_pump, storage.sink_temp_c)
+    by_weather = inputs.cop(scenario.heat_pump_on_site, storage.sink_temp_c)
     cop = by_weather if storage.cop == "weather" else storage.cop
     return {name: inputs.buying_per_kwh(values) / cop for name, values in spots.items()}
