@@ -10,6 +10,8 @@ from forecast.forecaster import Forecast, Forecaster
 from forecast.information_set import InformationSet
 from forecast.series import HOUR_S, Array, Integers, Series
 
+HIGH_DRAW_FACTOR = 6.0
+"""The 99 % quantile of a busy hour's hot water over its mean, on VDI 4655's typical days."""
 _YIELD_MEMORY_DAYS = 10
 _PRIOR_WEIGHT_W_M2 = 150.0
 """The prior yield has the weight of one hour at this irradiance."""
@@ -152,6 +154,8 @@ class LoadAndPvForecaster:
         if "pv" in meters:
             modelled_kw = meters["pv"] * forecast.ghi_w_m2.expected
             meters["pv"] = _with_nowcast(modelled_kw, info, step_s)
+        if "hot_water" in meters:
+            meters["hot_water_high"] = HIGH_DRAW_FACTOR * meters["hot_water"]
         return replace(forecast, meters_kw=meters)
 
     def _hourly_forecast(self, name: str, info: InformationSet, count: int) -> Series:

@@ -60,6 +60,8 @@ class HorizonData:
         Lower limit of the hot-water temperature [°C], if there is a hot-water tank.
     hot_water_kw
         Expected heat drawn at the taps [kW].
+    hot_water_high_kw
+        Its 99 % quantile [kW], if the forecast is uncertain.
     pv_kw
         Expected PV generation [kW].
     household_kw
@@ -98,6 +100,7 @@ class HorizonData:
     heater_barred: Array | None = None
     hot_water_min_c: Array | None = None
     hot_water_kw: Array | None = None
+    hot_water_high_kw: Array | None = None
     pv_kw: Array | None = None
     household_kw: Array | None = None
     feed_in_per_kwh: Array | None = None

@@ -18,6 +18,7 @@ from mpc.interface import HorizonData
 BOOST_K_PER_H = 0.25
 """The rate at which a boost raises the target. Floor heating cannot warm a room much faster."""
 _SAFETY_BELOW_BAND_K = 2.0
+_DRAWS = ("hot_water_kw", "hot_water_high_kw")
 
 
 class OverriddenHorizonData:
@@ -55,8 +56,9 @@ class OverriddenHorizonData:
     def __call__(self, forecast: Forecast, now_s: int) -> HorizonData:
         """The controller's input for the horizon that starts at `now_s`."""
         ahead = self._current(now_s)[1](forecast, now_s)
-        if ahead.away is not None and ahead.hot_water_kw is not None:  # forecasts know no override
-            ahead = replace(ahead, hot_water_kw=ahead.hot_water_kw * (1 - ahead.away))
+        if ahead.away is not None:  # the forecast of the draws knows no override
+            draws = {n: kw for n in _DRAWS if (kw := getattr(ahead, n)) is not None}
+            ahead = replace(ahead, **{n: kw * (1 - ahead.away) for n, kw in draws.items()})
         self.last = ahead
         if not (boost := self._overrides.current(now_s).get("boost")):
             return ahead

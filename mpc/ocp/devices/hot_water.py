@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from building import Home, Measurement, Setpoint
-from building.hot_water import LEAD_H, RESERVE_K, hygienic_min_c
+from building.hot_water import COLD_WATER_C, LEAD_H, RESERVE_K, hygienic_min_c
 from building.symbolic import Array
 from building.time_windows import forward_max
 from mpc import constants
@@ -27,6 +27,9 @@ STALL_H, _PROGRESS_K = 3, 1.0
 """A disinfection is given up once the tank has not gained this much [K] in this time [h]."""
 _HEADROOM_K = 2.5
 """A charge starts at least this far below what the compressor can reach [K]."""
+_RESERVE_H = 1.0
+_TOP_SHARE = 1 / 3
+"""This share of a stratified tank can be drawn before the outlet cools."""
 _CLEARANCE_K = 0.3
 _MAX_COMPRESSOR_SHARE = 0.8
 
@@ -233,9 +236,16 @@ class Control(DeviceControl):
         self._was_away = ahead.away is not None and bool(ahead.away[0])
 
     def _reserve_c(self, ahead: HorizonData) -> Array:
-        """Return the temperature below which the unit's own thermostat would charge [°C]."""
+        """Return the temperature below which a charge starts [°C].
+
+        That is where the unit's own thermostat would start it, or higher before large draws. Those
+        outrun the compressor, so the tank holds an hour of the draws' upper quantile: first in its
+        top part, which stays hot while it is drawn off, and the rest as a higher temperature.
+        """
         assert ahead.hot_water_min_c is not None
-        reserve_c = hygienic_min_c(ahead.hot_water_min_c) + RESERVE_K
+        min_c, high_kw = hygienic_min_c(ahead.hot_water_min_c), ahead.hot_water_high_kw
+        drawn_k = 0.0 if high_kw is None else high_kw * _RESERVE_H / self._tank.capacity_kwh_k
+        reserve_c = min_c + np.maximum(drawn_k - _TOP_SHARE * (min_c - COLD_WATER_C), RESERVE_K)
         reserve_c = forward_max(reserve_c, round(LEAD_H / self.step_h))
         return np.minimum(reserve_c, self._tank.compressor_reach_c - _HEADROOM_K)
 

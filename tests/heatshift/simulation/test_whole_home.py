@@ -115,6 +115,20 @@ def test_the_family_home_on_made_up_days_and_its_page(tmp_path):
     assert "Legionella cycles" in page
 
 
+@pytest.mark.parametrize("volume_l", [180, 300])
+def test_the_tank_is_full_before_a_likely_bath_and_no_shorter_than_the_curves(tmp_path, volume_l):
+    is_bath = np.arange(5 * 24) % 48 == 6
+    table = winter(5).assign(hot_water_kw=np.where(is_bath, 7 + volume_l / 30, 0.15))
+    data = dict.fromkeys(["prices", "weather", "hot_water"], write_csv(table, tmp_path / "all.csv"))
+    simulation = simulate("family-home", settings={"data": data, "hot_water.volume_l": volume_l})
+    start_c = simulation.trace["set_hot_water_start_c"]
+    assert start_c[np.roll(is_bath, -1)].iloc[1:].min() >= 52.5  # once it has seen one
+    assert start_c.min() == 45
+    result, baseline = simulation.result.score, simulation.baseline.score
+    assert result.hot_water_short_kh < baseline.hot_water_short_kh
+    assert result.hot_water_unmet_kwh < baseline.hot_water_unmet_kwh
+
+
 def test_a_whole_home_gives_the_same_numbers_in_another_process(files):
     done = run_command("simulate", "family-home", *flags(files), "--days=2", "--json")
     assert json.loads(done.stdout) == simulate("family-home", **files, days=2).to_dict()
