@@ -13,7 +13,7 @@ from heatshift.io.keymark import FLOW_C, OUTDOOR_C, REFERENCE, keymark_units
 
 LOW, MEDIUM = slice(0, 8, 2), slice(1, 8, 2)
 SOURCE_C, SINK_C, HEAT_KW, COP = range(4)
-TYPES = {"air": "Outdoor Air/Water", "brine": "Brine/Water"}
+TYPES = {"air": "Outdoor Air/Water", "brine": "Brine/Water", "water": "Water/Water"}
 
 
 def read_sheets(table: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -43,7 +43,7 @@ def pump_of(points, source: str, **keys) -> HeatPump:
 
 def medium_from_low(table: pd.DataFrame) -> None:
     print("\nMedium-temperature COPs from the low-temperature points: median / 90 % error in %\n")
-    header("Source", "Sheets", "Refused", "heatshift", "Scaled by Carnot's COP")
+    header("Source", "Sheets", "Refused", "At W52", "Carnot's", "At all four", "Carnot's")
     for source in TYPES:
         sheets, loaded, predicted = distinct(table, source), [], []
         for sheet in sheets:
@@ -56,8 +56,26 @@ def medium_from_low(table: pd.DataFrame) -> None:
         points = np.array(loaded)
         cop, carnot = points[..., COP], carnot_cop(points[..., SOURCE_C], points[..., SINK_C])
         scaled = cop[:, LOW] * carnot[:, MEDIUM] / carnot[:, LOW]
-        both = (errors(values, cop[:, MEDIUM]) for values in (predicted, scaled))
-        row(source, len(sheets), len(sheets) - len(loaded), *both)
+        ratios = np.array([predicted, scaled]) / cop[:, MEDIUM]
+        cells = (errors(one, 1) for one in (*ratios[..., 0], *ratios))
+        row(source, len(sheets), len(sheets) - len(loaded), *cells)
+
+
+def defaults(table: pd.DataFrame) -> None:
+    print(
+        "\nThe default units' COPs at the median load, and the certified ones: median (10-90 %)\n"
+    )
+    header("Point", "Default", "Certified")
+    for source in ("air", "brine"):
+        sheets, pump = distinct(table, source), HeatPump(source=source.replace("brine", "ground"))
+        sheets = sheets[sheets[:, 6, HEAT_KW] < 0.8 * sheets[:, 0, HEAT_KW]]  # they modulate
+        sheets[..., HEAT_KW] /= sheets[:, :1, HEAT_KW]
+        full_kw = pump.capacity_kw(*sheets[0, 0, :2])
+        for low, median, high in np.quantile(sheets, [0.1, 0.5, 0.9], axis=0).swapaxes(0, 1):
+            source_c, sink_c, share, cop = median
+            ours = share * full_kw / pump.power_kw(source_c, sink_c, share * full_kw)
+            point = f"{source[0].upper()}{source_c:g}/W{sink_c:g}"
+            row(point, f"{ours:.2f}", f"{cop:.2f} ({low[COP]:.2f} to {high[COP]:.2f})")
 
 
 def reconstruction(table: pd.DataFrame) -> None:
@@ -70,7 +88,7 @@ def reconstruction(table: pd.DataFrame) -> None:
     for fits, unit in {u.fits: u for u in keymark_units() if u.model in sheets}.items():
         compressor = "on-off" if fits.is_on_off else "modulating"
         try:
-            pump = pump_of(unit.points, fits.source, compressor=compressor, part_load="typical")
+            pump = pump_of(unit.points, fits.source, compressor=compressor)
         except ValueError:
             continue
         true, found = sheets[unit.model].T, np.array([point[:4] for point in unit.points]).T
@@ -115,5 +133,6 @@ if __name__ == "__main__":
         sys.exit(f"No {path.name} in {DATA}; docs/heat-pumps.md says what it holds.")
     keymark = pd.read_csv(path)
     medium_from_low(keymark)
+    defaults(keymark)
     reconstruction(keymark)
     part_load(keymark)
