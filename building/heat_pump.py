@@ -15,7 +15,7 @@ from building.data_sheet import (
     part_load_gain_of,
 )
 from building.parameters import Parameters
-from building.symbolic import Expr, clip, rounded_ramp
+from building.symbolic import Expr, minimum, rounded_ramp
 
 COLDEST_BRINE_DAY = 45
 """Days from 1 January to the brine's lowest temperature, in mid-February."""
@@ -31,6 +31,7 @@ TYPICAL_START_UP_S = 140.0
 TYPICAL_MIN_FLOW_C = 24.0
 """The lowest flow temperature at which EN 14825 tests a unit."""
 _MIN_LOAD = 1e-3
+_CORNER_SHARE = 0.04
 
 
 class PartLoad(NamedTuple):
@@ -400,7 +401,10 @@ class HeatPump(Parameters):
             return self.electricity_per_heat(source_c, sink_c)
         full_kw = self.full_load_kw(source_c, sink_c)
         least = self.best_load if min_load is None else max(min_load, _MIN_LOAD)
-        load = clip(heat_kw / full_kw, least, 1.0) if least < 1 else 1.0
+        load: Expr = 1.0
+        if least < 1:  # Plans settle on the corner at this load, where IPOPT needs a gradient.
+            width = _CORNER_SHARE * least
+            load = minimum(least + width * rounded_ramp((heat_kw / full_kw - least) / width), 1.0)
         fixed = max(running_kw - standby_kw, 0) / (load * full_kw)
         return self.electricity_per_heat(source_c, sink_c, load) + fixed
 
@@ -426,8 +430,9 @@ class HeatPump(Parameters):
             Source and flow temperature [°C].
         """
         heat_kw = self.least_share * self.full_load_kw(source_c, sink_c)
-        power_kw = self.power_kw(source_c, sink_c, heat_kw, self.least_share)
-        return power_kw * self.part_load_values.start_up_s / 3600
+        _, running_kw, standby_kw, start_up_s = self.part_load_values
+        compressor_kw = heat_kw * self.electricity_per_heat(source_c, sink_c, self.least_share)
+        return (max(running_kw, standby_kw) + compressor_kw) * start_up_s / 3600
 
     def _flow_c(self, sink_c: Expr) -> Expr:
         if self.min_flow_c is None and not self.has_typical_defaults:

@@ -157,7 +157,7 @@ def score(
         heat_kwh=heat_kwh,
         heater_kwh=total("heater_kwh"),
         spf=electric_heat_kwh / electricity_kwh
-        if electric_heat_kwh is not None and electricity_kwh > 0
+        if electric_heat_kwh and electricity_kwh > 0
         else None,
         too_cold_kh=float(trace["too_cold_kh"].sum()),
         too_warm_kh=float(trace["too_warm_kh"].sum()),
@@ -175,8 +175,8 @@ def score(
 
 
 def saving_pct(result: Score, baseline: Score) -> float | None:
-    """The saving in net cost [%]. None where the baseline costs nothing, as in summer."""
-    if min(baseline.cost, baseline.net_cost) < 0.01:
+    """The saving in net cost [%]. None where the baseline costs nothing or makes no heat."""
+    if min(baseline.cost, baseline.net_cost) < 0.01 or baseline.heat_kwh == 0:
         return None
     return 100 * (1 - result.net_cost / baseline.net_cost)
 
@@ -187,6 +187,6 @@ def heating_saving_pct(result: Score, baseline: Score) -> float | None:
     What orders to a battery save is no part of it.
     """
     heating_cost = baseline.heating_cost - baseline.stored_heat_credit
-    if min(baseline.heating_cost, heating_cost) < 0.01:
+    if min(baseline.heating_cost, heating_cost) < 0.01 or baseline.heat_kwh == 0:
         return None
     return 100 * (baseline.net_cost - result.net_cost - result.order_saving) / heating_cost

@@ -104,7 +104,8 @@ def test_tuning_in_another_process_finds_the_same_curve_even_if_that_dies(
 
 @pytest.mark.usefixtures("plant_in_process")
 def test_each_strategy_is_best_at_its_own_objective_and_the_bound_below_all(tmp_path):
-    comparison = compare(**write_files(winter(14), tmp_path), settings=PERFECT)
+    one_cop = {"heat_pump.part_load": "none"}  # which the linear strategies assume
+    comparison = compare(**write_files(winter(14), tmp_path), settings=PERFECT | one_cop)
     table = comparison.table.eval("net = cost - stored_heat_credit")
     assert list(table["net"].sort_values().index[:3]) == ["bound", "economic", "t-lift"]
     bound, economic, curve = table["net"][["bound", "economic", "curve"]]
@@ -166,7 +167,8 @@ def test_the_house_recovers_from_a_cold_start(files):
 
 def test_summer_has_no_saving_to_state():
     simulation = simulate(start="2023-07-10", days=3)
-    assert simulation.result.score.cost == 0
+    score = simulation.result.score
+    assert (score.heat_kwh, score.electricity_kwh) == (0, pytest.approx(72 * 0.025))  # on standby
     assert simulation.result.score.spf is simulation.saving_pct is None
 
 
