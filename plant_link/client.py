@@ -48,6 +48,12 @@ class PlantClient:
         As above. It may be changed between requests.
     instance : str or None
         The id of the plant process that answered the last `describe`, if it gave one.
+    holder : str or None
+        With a name here, each request asks for the plant's lease, which keeps out other clients.
+    lease_s : float
+        How long that lasts after each request [s]. With 0 the next request ends it.
+    held_by : str or None
+        Who else held the plant at the last `describe`.
     """
 
     def __init__(
@@ -63,7 +69,9 @@ class PlantClient:
         self.address = usable_address(address, encrypted=keys is not None)
         self._keys, self._is_pinned = keys, pinned
         self.instance: str | None = None
-        self._timeout_s = timeout_s
+        self.holder: str | None = None
+        self.held_by: str | None = None
+        self.lease_s, self._timeout_s = 0.0, timeout_s
         self.attempts = attempts
         self._while_waiting = while_waiting
         self._work: list[Callable[[], None]] = []
@@ -87,6 +95,7 @@ class PlantClient:
         reply = self._request("describe")
         description, instance = reply.get("plant"), reply.get("instance")
         self.instance = instance if isinstance(instance, str) else None
+        self.held_by = holder if isinstance(holder := reply.get("held_by"), str) else None
         if not isinstance(description, dict):
             raise self._protocol_error("plant must be a JSON object")
         return description
@@ -141,6 +150,7 @@ class PlantClient:
 
     def _request(self, op: str, request_id: str | None = None, **arguments: Any) -> Message:
         request_id = request_id or self.new_id()
+        arguments |= {"holder": self.holder, "lease_s": self.lease_s} if self.holder else {}
         frame = protocol.encode({"v": protocol.VERSION, "id": request_id, "op": op, **arguments})
         for _ in range(self.attempts):
             if (answer := self._exchange(frame)) is not None:

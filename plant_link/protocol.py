@@ -29,19 +29,10 @@ Message = dict[str, Any]
 
 _CORE_SENSORS = SENSORS[:5]
 """These are sent even as null. The others are left out where a plant has none."""
-_TRUTH_NUMBERS = {
-    "zone_temp_c": "zone_temp_c",
-    "tank_temp_c": "tank_temp_c",
-    "outdoor_temp_c": "outdoor_temp_c",
-    "electricity_kwh": "electricity_kwh",
-    "heat_kwh": "heat_kwh",
-    "heater_kwh": "heater_kwh",
-    "gains_kwh": "gains_kwh",
-    "losses_kwh": "losses_kwh",
-    "stored_kwh": "stored_kwh",
-    "starts": "starts",
-}
-"""Each number's key in a message, and the attribute of `Truth` that holds it."""
+_TRUTH_NUMBERS = (
+    *("zone_temp_c", "tank_temp_c", "outdoor_temp_c", "electricity_kwh", "heat_kwh", "heater_kwh"),
+    *("gains_kwh", "losses_kwh", "stored_kwh", "starts"),
+)
 _REQUIRED_TRUTH = ("zone_temp_c", "electricity_kwh")
 _SENSORS_FOR_TRUTH = {
     "tank_temp_c": "tank_temp_c",
@@ -49,14 +40,7 @@ _SENSORS_FOR_TRUTH = {
     "heat_kwh": "heat_meter_kwh",
 }
 """The reading that stands in for each of these keys where a message's truth lacks it."""
-_HOT_WATER_NUMBERS = {
-    "temp_c": "temp_c",
-    "heat_kwh": "heat_kwh",
-    "drawn_kwh": "drawn_kwh",
-    "unmet_kwh": "unmet_kwh",
-    "disinfections": "disinfections",
-}
-"""The same for `HotWaterTruth`."""
+_HOT_WATER_NUMBERS = ("temp_c", "heat_kwh", "drawn_kwh", "unmet_kwh", "disinfections")
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 
@@ -292,7 +276,7 @@ def _truth_to_json(truth: Truth) -> Message:
     devices = {"devices": truth.devices, "device_paths_kwh": truth.device_paths_kwh}
     return {
         **(devices if truth.devices else {}),
-        **{key: getattr(truth, name) for key, name in _TRUTH_NUMBERS.items()},
+        **{key: getattr(truth, key) for key in _TRUTH_NUMBERS},
         "zone_path_c": truth.zone_path_c,
         "electricity_path_kwh": truth.electricity_path_kwh,
         "hot_water": _hot_water_to_json(truth.hot_water) if truth.hot_water else None,
@@ -303,10 +287,10 @@ def _truth_from_json(value: object, sensors: Mapping[str, float | None]) -> Trut
     given = _object(value, "truth")
     try:
         numbers: dict[str, Any] = {
-            name: float(given[key])
+            key: float(given[key])
             if given.get(key) is not None or key in _REQUIRED_TRUTH
             else sensors.get(_SENSORS_FOR_TRUTH.get(key, ""))
-            for key, name in _TRUTH_NUMBERS.items()
+            for key in _TRUTH_NUMBERS
         }
         path_c = given.get("zone_path_c")
         return Truth(
@@ -328,12 +312,12 @@ def _truth_from_json(value: object, sensors: Mapping[str, float | None]) -> Trut
 
 
 def _hot_water_to_json(truth: HotWaterTruth) -> Message:
-    numbers = {key: getattr(truth, name) for key, name in _HOT_WATER_NUMBERS.items()}
+    numbers = {key: getattr(truth, key) for key in _HOT_WATER_NUMBERS}
     return {**numbers, "path_c": truth.path_c}
 
 
 def _hot_water_from_json(given: Message) -> HotWaterTruth:
-    numbers = {name: float(given[key]) for key, name in _HOT_WATER_NUMBERS.items()}
+    numbers = {key: float(given[key]) for key in _HOT_WATER_NUMBERS}
     return HotWaterTruth(**numbers, path_c=list(map(float, given["path_c"])))
 
 

@@ -3,6 +3,7 @@
 import errno
 import logging
 import secrets
+import time
 from collections import OrderedDict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 CACHED_REPLIES = 1024
 MAX_ID_LENGTH = 200
+MAX_LEASE_S = 3600
 _POLL_MS = 100
 _DOMAIN = "heatshift"
 
@@ -30,7 +32,7 @@ class PlantServer:
     """A server that offers a `Plant` over ZeroMQ. Use it as a context manager, or call `close`.
 
     It answers every request, however malformed. A repeated id gets the cached reply, and is not
-    executed again.
+    executed again. While a controller holds the lease, no other can change the plant.
 
     Parameters
     ----------
@@ -64,6 +66,8 @@ class PlantServer:
         address = usable_address(address, encrypted=keys is not None)
         self._plant, self._instance = plant, secrets.token_hex(8)
         self._logs_setpoints = log_orders
+        self._lease = "", 0.0
+        """Who has last held the plant, and until when [s of monotonic time]."""
         self._replies: OrderedDict[str | int, bytes] = OrderedDict()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.REP)
@@ -143,11 +147,15 @@ class PlantServer:
     def _execute(self, request: Message) -> Message:
         if request.get("v") != protocol.VERSION:
             raise PlantError("unsupported_version", f'send "v": {protocol.VERSION}')
+        holder = self._other_holder(request)
         match request.get("op"):
             case "describe":
-                return {"plant": self._plant.describe(), "instance": self._instance}
+                held = {"held_by": holder} if holder else {}
+                return {"plant": self._plant.describe(), "instance": self._instance, **held}
             case "measure":
                 return protocol.reading_to_json(self._plant.measure())
+            case "apply" | "release" | "reset" if holder:
+                raise PlantError("held", f"{holder} holds it; stop that first")
             case "apply":
                 return protocol.reading_to_json(self._apply(request))
             case "release":
@@ -157,6 +165,19 @@ class PlantServer:
                 self._plant.reset()
                 return {}
         raise PlantError("bad_request", "op must be describe, measure, apply, release or reset")
+
+    def _other_holder(self, request: Message) -> str | None:
+        """Return who else holds the plant. If nobody does, give the request its lease."""
+        (holder, until_s), name, now_s = self._lease, request.get("holder"), time.monotonic()
+        if now_s < until_s and name != holder:
+            return holder
+        if name is not None:
+            lease_s = request.get("lease_s", 0)
+            is_named = isinstance(name, str) and 0 < len(name) <= MAX_ID_LENGTH
+            if not (is_named and is_finite_number(lease_s) and 0 <= lease_s <= MAX_LEASE_S):
+                raise PlantError("bad_request", f"send a holder with a lease_s up to {MAX_LEASE_S}")
+            self._lease = name, now_s + lease_s
+        return None
 
     def _apply(self, request: Message) -> protocol.Reading:
         if request.get("instance", self._instance) != self._instance:

@@ -6,6 +6,7 @@ stand-in's replies.
 
 import json
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -13,6 +14,8 @@ import subprocess
 import threading
 import time
 from contextlib import closing, contextmanager, suppress
+from functools import partial
+from http.server import BaseHTTPRequestHandler
 
 import httpx
 import pytest
@@ -92,6 +95,22 @@ class Instance:
         self.report("sensor.room", 68, "°F")
 
 
+class _Automations(BaseHTTPRequestHandler):
+    """The stand-in's one route of the REST API. It stores an automation, and runs none."""
+
+    def do_POST(self):
+        config = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        name, inputs = self.path.rpartition("/")[2], config["use_blueprint"]["input"]
+        self.server.automations[inputs["output"]] = inputs
+        self.server.report(f"automation.{name}", "on", id=name)
+        self.send_response(200)
+        self.send_header("Content-Length", 0)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
 class StandIn(Instance):
     """The few commands of the WebSocket API that heatshift uses."""
 
@@ -102,7 +121,8 @@ class StandIn(Instance):
         }
         self._reported_s, self._subscribers, self._sockets, self._statistics = {}, [], {}, {}
         self._lock, self._tokens, self._shift = threading.RLock(), {"owner"}, "1.0"
-        self.paths, self.mqtt = set(), None
+        self.paths, self.mqtt, self.timers, self.automations = set(), None, [], {}
+        self.is_admin, self.cloud = True, None
         self.save_token("owner", "owner")
         self.new_token()
         self.start()
@@ -110,6 +130,7 @@ class StandIn(Instance):
     def start(self):
         self._running_s = time.monotonic() + 0.5
         self._server = serve(self._handle, "127.0.0.1", self.port, process_request=self._routed)
+        self._server.handler = partial(self._accept, self._server.handler)
         threading.Thread(target=self._server.serve_forever, daemon=True).start()
         threading.Timer(0.5, lambda: [self._set(entity) for entity in list(self._states)]).start()
 
@@ -117,6 +138,16 @@ class StandIn(Instance):
         self._server.shutdown()
         for connection in list(self._sockets):
             connection.close()
+
+    def _accept(self, as_websocket, link, address):
+        """The WebSocket server takes no POST, and waits at its end for each thread that it has."""
+        server = self._server
+        if link.recv(4, socket.MSG_PEEK) != b"POST":
+            return as_websocket(link, address)
+        with link, server.lock:
+            server.handler_threads.discard(threading.current_thread())
+            _Automations(link, address, self)
+        return None
 
     def _routed(self, connection, request):
         """It has the Supervisor's routes too, with the broker in `self.mqtt`."""
@@ -143,6 +174,13 @@ class StandIn(Instance):
         self._set(entity, state, attributes | ({"unit_of_measurement": unit} if unit else {}))
         if entity == "sensor.room" and unit == "°F":
             self._set("climate.hall", attributes={"current_temperature": round(state, 1)})
+
+    def backdate(self, entity, seconds):
+        """Move an entity's last report into the past."""
+        with self._lock:
+            self._states[entity]["lc"] -= seconds
+            self._set(entity)
+            self._reported_s[entity] = self._states[entity]["lc"]
 
     def record(self, entity, unit, kind, hourly):
         """Give an entity these statistics, of the kind "mean" or "sum", by each hour's start."""
@@ -187,13 +225,29 @@ class StandIn(Instance):
     def _replies(self, connection, message):
         done, is_running = {"type": "result", "success": True}, time.monotonic() > self._running_s
         match message:
+            case {"type": "timer/create" | "blueprint/save"} if not self.is_admin:
+                return [done | {"success": False, "error": {"message": "Unauthorized"}}]
+            case {"type": "timer/list"}:
+                return [done | {"result": self.timers}]
+            case {"type": "timer/create", "name": name}:
+                self.timers.append(made := {"name": name, "id": re.sub(r"\W", "_", name)})
+                self._set(f"timer.{made['id']}", "idle")
+                return [done | {"result": made}]
+            case {"service": "set_value", "service_data": data} if self.cloud:
+                fault = self.cloud.write(message["target"]["entity_id"], data["value"])
+                return [done | ({"success": False, "error": {"message": fault}} if fault else {})]
             case {"type": "ping"}:
+                if self.cloud:
+                    self.cloud.update()
                 return [{"type": "pong"}]
             case {"type": "get_config"}:
                 config = {"state": "RUNNING" if is_running else "STARTING"}
                 return [done | {"result": config | _SITE}]
             case {"type": "get_states"}:
-                states = [{"entity_id": e, "attributes": s["a"]} for e, s in self._states.items()]
+                states = [
+                    {"entity_id": e, "state": s["s"], "attributes": s["a"]}
+                    for e, s in self._states.items()
+                ]
                 return [done | {"result": states}]
             case {"type": "recorder/statistics_during_period", "statistic_ids": wanted}:
                 return [
@@ -254,7 +308,9 @@ history:
 sensor:
 persistent_notification:
 input_boolean: {relay: , outage: , burner: }
-input_number: {shift: {min: -10, max: 3, step: 0.5}}
+input_number:
+  shift: {min: -10, max: 3, step: 0.5}
+  hot_water: {min: 40, max: 65, step: 1, unit_of_measurement: °C}
 input_select:
   mode: {options: ["Off", Normal, Raised]}
   shift: {options: ["-2", "-1", "0", "1", "2"]}
@@ -294,12 +350,8 @@ _AUTOMATION = """
       path: heatshift/hand-back.yaml
       input: {timer: timer.heatshift, output: OUTPUT, usual: "USUAL"}
 """
-USUAL = {
-    "number.shift": "1",
-    "climate.hall": "68",
-    "input_select.shift": "0",
-    "input_boolean.relay": "off",
-}
+USUAL = {"input_select.shift": "0", "input_boolean.relay": "off"}
+"""The outputs that have an automation by hand. The bridge adds those of the others."""
 # Its default integrations include some that call home.
 _WITHOUT_DEFAULTS = """
 import sys
@@ -376,6 +428,21 @@ class Real(Instance):
             self._as_owner("auth/long_lived_access_token", client_name=self._name, lifespan=1)
         )
 
+    def guests_token(self):
+        """The file with a token of a user who is no administrator."""
+        user = self._as_owner("config/auth/create", name="Guest", group_ids=["system-users"])
+        login = {"username": "guest", "password": secrets.token_hex(8)}
+        self._as_owner(
+            "config/auth_provider/homeassistant/create", user_id=user["user"]["id"], **login
+        )
+        client = {"client_id": f"{self.url}/"}
+        start = client | {"handler": ["homeassistant", None], "redirect_uri": f"{self.url}/"}
+        flow = self._http.post("/auth/login_flow", json=start).json()["flow_id"]
+        code = self._http.post(f"/auth/login_flow/{flow}", json=client | login).json()["result"]
+        form = client | {"grant_type": "authorization_code", "code": code}
+        self.save_token(self._http.post("/auth/token", data=form).json()["access_token"], "guest")
+        return self.folder / "guest"
+
     def revoke(self):
         (found,) = (
             t for t in self._as_owner("auth/refresh_tokens") if t["client_name"] == self._name
@@ -444,6 +511,8 @@ def instance(tmp_path_factory):
     made = (Real if REAL_PYTHON else StandIn)(tmp_path_factory.mktemp("home-assistant"))
     yield made
     made.stop()
+    if REAL_PYTHON:
+        made._http.close()
 
 
 @pytest.fixture

@@ -68,9 +68,10 @@ class Peers:
     def heatshift(self, *arguments, **options):
         return self.run(*COMMAND, *arguments, "--json", **options)
 
-    def serve(self, plant, *arguments, **options):
-        state = self.folder / "state"
-        defaults = ["--plant", plant, "--state", state, "--http", 0]
+    def serve(self, plant, *arguments, knows_house=True, **options):
+        """By default it is told that the house is the standard one."""
+        defaults = ["--plant", plant, "--state", self.folder / "state", "--http", 0]
+        defaults += ["--set=house.heat_loss_kw_k=0.19"] * knows_house
         return self.heatshift("serve", *defaults, *arguments, **options)
 
     def mosquitto(self, port, *settings):

@@ -16,9 +16,6 @@ if TYPE_CHECKING:
     from plant_link.bridge.transport import ModbusDevice, Transports
 
 MODBUS_PORT = 502
-TIMER = {"when": "any", "normal": 0, "stored": False, "refresh_s": 120}
-ENTITY_SETTLING_S = 90
-"""Many integrations show a new value only at their next poll of the unit."""
 ProfileName = Annotated[
     str,
     Argument(
@@ -91,7 +88,10 @@ def home_assistant(
         Option(metavar="NAME=ENTITY", help="An output, as curve_offset_k=number.shift; likewise."),
     ] = None,
     timer: Annotated[
-        str | None, Option(metavar="ENTITY", help="The blueprint's timer, which it keeps running.")
+        str | None, Option(metavar="ENTITY", help="The safeguard's timer. Default: it adds one.")
+    ] = None,
+    safeguard: Annotated[
+        str | None, o.value("yes|no", "With no, the unit keeps its setting if the bridge dies.")
     ] = None,
     bind: d.Bind = d.DEFAULT_BIND,
     check: Check = False,
@@ -102,10 +102,10 @@ def home_assistant(
     as_json: o.Json = False,
 ) -> None:
     """Offer a unit in Home Assistant as a plant."""
-    options, login = (
-        dict(locals()),
-        {"url": url, "token_file": token_file and token_file.expanduser()},
-    )
+    options, token_file = dict(locals()), token_file and token_file.expanduser()
+    from plant_link.bridge.profile import TIMER
+
+    login = {"url": url, "token_file": token_file, "safeguard": safeguard}
     sections: dict[str, Any] = {
         "home_assistant": {name: value for name, value in login.items() if value},
         "read": _entities("--read", read or []),
@@ -113,10 +113,8 @@ def home_assistant(
     }
     if timer:
         sections["write"]["timer"] = {"entity": timer, **TIMER}
-    if not profile:
-        if "zone_temp_c" not in sections["read"]:
-            raise HeatshiftError("name the room's sensor, as with --read zone_temp_c=climate.hall")
-        sections["limits"] = {"settling_s": ENTITY_SETTLING_S}
+    if not profile and "zone_temp_c" not in sections["read"]:
+        raise HeatshiftError("name the room's sensor, as with --read zone_temp_c=climate.hall")
     _bridge(options, None, sections)
 
 
@@ -156,7 +154,7 @@ def _bridge(
     """Run or check a bridge. `device` is any Modbus device, and `sections` add to the profile."""
     from heatshift.io import device_profiles
     from plant_link import clock
-    from plant_link.bridge.main import open_transports, run_bridge, with_entity_limits
+    from plant_link.bridge.main import completed, open_transports, run_bridge
 
     profile, stopped = (
         device_profiles.load_profile(options["profile"], sections),
@@ -178,13 +176,13 @@ def _bridge(
         time_scale = clock.TimeScale.parse(options["pace"]) if options["pace"] else clock.REAL
     except ValueError as error:
         raise HeatshiftError(f"--pace: {error}; copy it from the plant's first line") from None
-    with d.running(), open_transports(profile, device, time_scale) as transports:
+    with d.running():
         if options["check"]:
-            return _check(profile, transports, options["as_json"])
-
-        if not (limited := with_entity_limits(profile, stopped)):
+            with open_transports(profile, device, time_scale) as transports:
+                return _check(profile, transports, options["as_json"])
+        if not (whole := completed(profile, stopped)):
             return None
-        profile = limited
+        profile = whole
 
         def on_ready(address: str) -> None:
             untried = "" if profile.tried_on_hardware else " Its profile is not tried on hardware."
@@ -196,10 +194,10 @@ def _bridge(
             if isinstance(device, str)
             else device or _server_and_name(profile, options["profile"], has_topics)
         )
-        server_keys = d.server_keys(options["key"], options["allow"])
-        run_bridge(
-            profile, transports, time_scale, state, options["bind"], server_keys, stopped, on_ready
-        )
+        link = options["bind"], d.server_keys(options["key"], options["allow"])
+        blueprint = device_profiles.blueprint()
+        with open_transports(profile, device, time_scale, blueprint) as transports:
+            run_bridge(profile, transports, time_scale, state, *link, stopped, on_ready)
     return None
 
 

@@ -27,6 +27,7 @@ def run(
     as_json: o.Json = False,
 ) -> None:
     """Run the bridge to Home Assistant and the service together, until they are stopped."""
+    from heatshift.io.device_profiles import load_profile
     from plant_link.private_files import make_folder_private
 
     folder, stopped = folder.expanduser().resolve(), d.stop_on_signals()
@@ -35,9 +36,11 @@ def run(
         raise HeatshiftError(f"{folder} has no {missing[0]}; make it with `heatshift setup`")
     with d.running(), Children(stopped) as children:
         make_folder_private(folder, SET_UP_ENTRIES)
+        is_declined = not load_profile(folder / UNIT_FILE).timer  # the set-up has asked
         bridge = children.launch(
             *("bridge", "home-assistant", str(folder / UNIT_FILE)),
             *("--bind", "tcp://127.0.0.1:*", "--state", str(folder / "bridge")),
+            *["--safeguard=no"] * is_declined,
         )
         service = children.launch(
             *("serve", str(folder / HOUSE_FILE), "--plant", bridge["address"]),
@@ -45,10 +48,14 @@ def run(
             *(f"--set={setting}" for setting in settings or ()),
             *(f"--{name}={value}" for name, value in passed_on.items() if value),
         )
-        doing = "driving the unit" if control else "only observing; --control lets it drive"
+        doing = "only observing; --control lets it drive"
+        if control:
+            doing = (
+                "observing until it knows the house" if service["observe"] else "driving the unit"
+            )
         d.announce(
             as_json,
-            {"status": service["status"], "observe": not control},
+            {"status": service["status"], "observe": service["observe"]},
             f"heatshift is {doing}. Its status is at {service['status']}. Stop it with Ctrl-C.",
         )
         children.wait("the bridge or the service has ended, as it says above; start it again")

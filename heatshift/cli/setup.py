@@ -11,15 +11,15 @@ from typer import Option
 
 from heatshift.cli import daemon as d
 from heatshift.cli import options as o
-from heatshift.cli.bridge import ENTITY_SETTLING_S, TIMER
 from heatshift.cli.questions import Questions
-from heatshift.cli.run import HOUSE_FILE, UNIT_FILE
+from heatshift.cli.run import HOUSE_FILE, SET_UP_ENTRIES, UNIT_FILE
 from heatshift.errors import HeatshiftError, need_extra
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from heatshift.scenario.model import Scenario
+    from plant_link.bridge.entities import EntityTransport
     from plant_link.bridge.profile import DeviceProfile, HomeAssistant
 
 _LOG_DAYS = 42
@@ -70,17 +70,16 @@ def setup(
     from heatshift.io.atomic_write import check_writable, write_files
     from heatshift.io.device_profiles import load_profile
     from heatshift.onboarding.recorded import recorded_log
-    from heatshift.onboarding.safeguard import install_safeguard
     from plant_link.bridge.entities import EntityTransport
-    from plant_link.bridge.home_assistant_api import HomeAssistantClient
+    from plant_link.private_files import make_folder_private
 
     if (out / HOUSE_FILE).exists() and not force:
         raise HeatshiftError(f"{out} has a set-up; choose another --out, or add --force")
     check_writable(out)
     with d.running():
         login = _login(questions, out)
-        with closing(HomeAssistantClient(login)) as client, closing(EntityTransport(login)) as link:
-            config = client.request("get_config")
+        with closing(EntityTransport(login)) as link:
+            config = (client := link.client).request("get_config")
             entities = {s["entity_id"]: s["attributes"] for s in client.request("get_states")}
             sections, accepts = _entities(questions, entities)
             connection = {"home_assistant": {"url": login.url, "token_file": login.token_file}}
@@ -89,15 +88,14 @@ def setup(
                 link.read(point)
             scenario = _scenario(questions, config, entities, profile, accepts)
             if questions.agrees("safeguard", _SAFEGUARD):
-                (output,) = profile.write.values()
-                timer = install_safeguard(client, login, str(output.entity))
-                sections["write"]["timer"] = {"entity": timer, **TIMER}
+                sections["write"]["timer"] = _safeguard(link, profile)
             else:
                 questions.warnings.append("If heatshift dies, the unit keeps its last setting.")
             has_records = {"recorder", "history"} <= set(config.get("components", ()))
             log = recorded_log(client, link, profile.read, _LOG_DAYS) if has_records else None
     scenario, text, found = _identified(scenario, log, questions.warnings)
     write_files(out, {HOUSE_FILE: text, UNIT_FILE: _profile_toml(login, sections)})
+    make_folder_private(out, SET_UP_ENTRIES)
     found += _simulated(scenario, simulated_days) if found and simulated_days else []
     command = f"heatshift run {shlex.quote(str(out))}"
     terminal.print_messages(questions.warnings, [*questions.taken, *found], stderr=as_json)
@@ -109,9 +107,31 @@ def setup(
     )
 
 
+def _safeguard(link: "EntityTransport", profile: "DeviceProfile") -> dict[str, Any]:
+    """Add the timer and the first automation, and return the timer's entry in the profile."""
+    from heatshift.io.device_profiles import blueprint
+    from plant_link.bridge import safeguard
+    from plant_link.bridge.profile import TIMER
+    from plant_link.bridge.transport import DeviceError
+
+    (output,), client = profile.write.values(), link.client
+    if (normal := link.read_back(output)) is None:
+        raise HeatshiftError(f"{output.entity} has no value to go back to; set it first")
+    try:
+        timer, entity = safeguard.add_timer(client, "heatshift watchdog"), str(output.entity)
+        # The bridge keeps one that exists up to date, and the present value may be heatshift's.
+        if not safeguard.automation_state(client, entity):
+            automations = safeguard.Safeguard(profile.home_assistant, timer, blueprint())
+            automations.install(client, entity, str(link.as_held(output, normal)))
+    except DeviceError as error:
+        raise HeatshiftError(f"{error}; {safeguard.REMEDY}") from None
+    return {"entity": timer, **TIMER}
+
+
 def _login(questions: Questions, out: Path) -> "HomeAssistant":
     """The address and the token's file. A token that was typed goes into a private one."""
     from heatshift.io.device_profiles import load_profile
+    from plant_link.private_files import write_private
 
     url = questions.ask("url", "Home Assistant's address, like http://homeassistant.local:8123")
     login = load_profile(None, {"home_assistant": {"url": url}}).home_assistant
@@ -120,9 +140,7 @@ def _login(questions: Questions, out: Path) -> "HomeAssistant":
     what = "a long-lived access token, from your profile's Security tab"
     token = os.environ.get(login.token_env) or questions.ask("token_file", what, secret=True)
     out.mkdir(parents=True, exist_ok=True)
-    (file := out / "token").touch(0o600)
-    file.chmod(0o600)
-    file.write_text(f"{token}\n", "utf-8")
+    write_private(file := out / "token", f"{token}\n")
     return login.model_copy(update={"token_file": file})
 
 
@@ -219,8 +237,8 @@ def _identified(
         result = identify(log, scenario)
     except HeatshiftError as error:
         warnings.append(
-            f"The house cannot be identified yet: {error}. It starts as a typical one, and is "
-            "fitted each week to the service's own records."
+            f"The house cannot be identified yet: {error}. heatshift will only observe until it "
+            "has learnt the house from its own records, which takes about a week of heating."
         )
         scenario = load_scenario(scenario, {"learning.refit_days": 7})
         return scenario, scenario_toml(scenario), []
@@ -265,7 +283,7 @@ def _profile_toml(login: "HomeAssistant", sections: dict[str, Any]) -> str:
         return json.dumps(value, ensure_ascii=False)
 
     connection = {"url": login.url, "token_file": str(login.token_file)}
-    whole = {"home_assistant": connection, "limits": {"settling_s": ENTITY_SETTLING_S}, **sections}
+    whole = {"home_assistant": connection | {"safeguard": "timer" in sections["write"]}, **sections}
     lines = ["# A device profile. docs/bridges.md describes its keys.", "version = 1"]
     for name, entries in whole.items():
         lines += ["", f"[{name}]", *(f"{key} = {text(value)}" for key, value in entries.items())]

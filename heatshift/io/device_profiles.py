@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from heatshift.errors import HeatshiftError
-from heatshift.io.toml import configs, read_toml
+from heatshift.io.toml import CONFIGS, configs, read_toml
 from heatshift.io.validation import describe_error
 from plant_link.bridge import profile as models
 from plant_link.bridge.profile import FORMAT_VERSION, DeviceProfile
@@ -73,6 +73,11 @@ def load_profile(
     return profile
 
 
+def blueprint() -> str:
+    """Return the text of the blueprint by which Home Assistant hands a unit back."""
+    return (CONFIGS / "home-assistant" / "hand-back.yaml").read_text("utf-8")
+
+
 def _extended(path: Path) -> dict[str, Any]:
     tree = read_toml(path, FORMAT_VERSION)
     if "extends" not in tree:
@@ -96,8 +101,6 @@ def _shipped(name: str) -> Path:
     known, wanted = configs("devices"), re.sub(r"[ _]", "-", name.lower())
     # A variant's name is that of its profile and a suffix, as in lambda-offset.
     found = sorted(n for n in known if n.startswith(wanted))
-    if wanted == "v":  # it named one profile in a release, so it goes on doing so
-        found = ["virtual"]
     if not found or not all(n.startswith(found[0]) for n in found):
         raise HeatshiftError(
             f"{name}: no such profile file or shipped profile; those are {', '.join(known)}"

@@ -4,7 +4,7 @@ import math
 import time
 from typing import NamedTuple
 
-from building.signals import is_finite_number
+from building.signals import FieldLimits, is_finite_number
 from plant_link.bridge.home_assistant_api import EntityState, HomeAssistantClient
 from plant_link.bridge.profile import (
     ENTITY_RANGES,
@@ -16,6 +16,7 @@ from plant_link.bridge.profile import (
     Point,
     Value,
 )
+from plant_link.bridge.safeguard import Safeguard
 from plant_link.bridge.transport import DeviceError, number_in
 
 
@@ -53,13 +54,13 @@ _SWITCHES = {
 class EntityTransport:
     """A `Transport` for the entities of one Home Assistant."""
 
-    def __init__(self, settings: HomeAssistant):
-        self._client = HomeAssistantClient(settings)
+    def __init__(self, settings: HomeAssistant, safeguard: Safeguard | None = None):
+        self.client, self._safeguard = HomeAssistantClient(settings), safeguard
         self._reported_s: dict[str, float] = {}
 
     def close(self) -> None:
         """Close the connection."""
-        self._client.close()
+        self.client.close()
 
     def read(self, point: Input) -> float | None:
         """Return an entity's value in heatshift's unit, or None if it is not a number.
@@ -74,7 +75,7 @@ class EntityTransport:
         if point.suffix == "c" and point.domain == "sensor":
             oldest_s = time.time() - 60 * point.max_age_minutes
             if max(found.updated_s, self._reported_s.get(entity, 0)) < oldest_s:
-                self._reported_s[entity] = self._client.reported_s(entity)
+                self._reported_s[entity] = self.client.reported_s(entity)
                 if self._reported_s[entity] < oldest_s:
                     raise DeviceError(
                         f"{entity} has not reported for {point.max_age_minutes:g} minutes; "
@@ -98,20 +99,32 @@ class EntityTransport:
 
     def write(self, point: Output, value: Value) -> None:
         """Set an entity, which must be available, since Home Assistant would not say otherwise."""
-        entity, domain, found = str(point.entity), point.domain, self._available(point)
-        if not isinstance(value, str):
-            unit = self._unit(point, found)
-            value = round(value / unit.size + unit.zero, 3)
+        entity, domain, held = str(point.entity), point.domain, self.as_held(point, value)
         if domain in _SWITCHES:
-            self._client.call(entity, _SWITCHES[domain][value in (1, "on")])
+            self.client.call(entity, _SWITCHES[domain][held == "on"])
         elif domain in _THERMOSTATS:
-            self._client.call(entity, "set_temperature", temperature=value)
+            self.client.call(entity, "set_temperature", temperature=held)
         elif domain.endswith("select"):
-            options = {number_in(str(text)): text for text in found.attributes.get("options", ())}
-            option = value if isinstance(value, str) else options.get(value, f"{value:g}")
-            self._client.call(entity, "select_option", option=option)
+            self.client.call(entity, "select_option", option=held)
         else:
-            self._client.call(entity, "set_value", value=value)
+            self.client.call(entity, "set_value", value=held)
+
+    def guard(self, point: Output, normal: Value | None) -> None:
+        """Have the safeguard, unless it is declined, restore `normal` if its timer runs out."""
+        if self._safeguard and normal is not None and point.domain != "timer":
+            self._safeguard.cover(self.client, str(point.entity), str(self.as_held(point, normal)))
+
+    def as_held(self, point: Output, value: Value) -> Value:
+        """Return a value as its entity holds it: in its own unit, as its option, or on or off."""
+        found = self._available(point)
+        if point.domain in _SWITCHES:
+            return "on" if value in (1, "on") else "off"
+        if isinstance(value, str):
+            return value
+        unit = self._unit(point, found)
+        value = round(value / unit.size + unit.zero, 3)
+        options = {number_in(str(text)): text for text in found.attributes.get("options", ())}
+        return str(options.get(value, f"{value:g}")) if point.domain.endswith("select") else value
 
     def with_limits(self, profile: DeviceProfile) -> DeviceProfile:
         """Return the profile with each entity's own step, and within its own range."""
@@ -122,7 +135,7 @@ class EntityTransport:
         return profile.model_copy(update={"write": outputs})
 
     def _limited(self, name: str, output: Output) -> Output:
-        found = self._client.state(str(output.entity))  # an unavailable one keeps its limits
+        found = self.client.state(str(output.entity))  # an unavailable one keeps its limits
         unit, keys = self._unit(output, found), ("min", "max", "step")
         if output.domain in _THERMOSTATS:
             keys = "min_temp", "max_temp", "target_temp_step"
@@ -135,20 +148,25 @@ class EntityTransport:
         step = max(output.step or 0, (step or (0.5 if unit.size == 1 else 1)) * unit.size)
         usual = ENTITY_RANGES.get(name, (0.0, 0.0))
         least, most = (u if v is None else v for u, v in zip(usual, output.limits, strict=False))
-        least = max(least, -math.inf if low is None else (low - unit.zero) * unit.size)
-        most = min(most, math.inf if high is None else (high - unit.zero) * unit.size)
+        low, high = (v if v is None else (v - unit.zero) * unit.size for v in (low, high))
+        own, limits = FieldLimits(low, high), {}
+        if name == "curve_offset_k":  # its orders are relative
+            own = own.within(FieldLimits(output.unit_min, output.unit_max))
+            limits = {"unit_min": own.min, "unit_max": own.max}
+        else:
+            least, most = own.nearest(least), own.nearest(most)
         least, most = step * math.ceil(least / step - 1e-6), step * math.floor(most / step + 1e-6)
         if least >= most:
             raise DeviceError(
-                f"{output.entity} takes {low} to {high}, which leaves no range for {name}; check "
-                "that it is the right entity, or give its min and max in a profile"
+                f"the range of {output.entity} leaves none for {name}; check that it is the right "
+                "entity, or give its min and max in a profile"
             )
         return output.model_copy(
-            update={"min": round(least, 9), "max": round(most, 9), "step": step}
+            update=limits | {"min": round(least, 9), "max": round(most, 9), "step": step}
         )
 
     def _available(self, point: Point) -> EntityState:
-        found = self._client.state(str(point.entity))
+        found = self.client.state(str(point.entity))
         if found.state == "unavailable":
             raise DeviceError(f"{point.entity} is unavailable; check it in Home Assistant")
         return found
@@ -168,7 +186,7 @@ class EntityTransport:
         is_absolute = point.suffix == "k" and attributes.get("device_class") == "temperature"
         name = attributes.get("unit_of_measurement") or attributes.get("temperature_unit")
         if not name and point.domain in _MEASURED:
-            name = self._client.request("get_config").get("unit_system", {}).get("temperature")
+            name = self.client.request("get_config").get("unit_system", {}).get("temperature")
         units = _UNITS["c" if is_absolute and name != "K" else point.suffix]
         if not name and point.suffix == "k":
             return Unit()

@@ -20,16 +20,17 @@ from websockets.sync.client import ClientConnection, connect
 
 from plant_link.bridge.profile import HomeAssistant
 from plant_link.bridge.transport import DeviceError, UnreachableError
+from plant_link.private_files import make_private
 
-CONNECT_S, REPLY_S = 2.0, 10.0
-"""How long to wait for a connection, and for a reply [s]. A cloud integration takes seconds."""
+CONNECT_S, REPLY_S, CALL_S = 2.0, 10.0, 60.0
+"""How long to wait for a connection, for a reply, and for a call that goes to a cloud [s]."""
 RETRY_S, REFUSED_RETRY_S = 1.0, 3600.0
 """The wait after a failure, and after a refused token [s], since wrong logins can get a ban."""
 _MAX_MESSAGE_BYTES = 2**25
 
 
 class TokenError(UnreachableError):
-    """The token is missing, unsafely stored, or refused."""
+    """The token is missing or refused."""
 
 
 @dataclass
@@ -45,11 +46,10 @@ def read_token(settings: HomeAssistant) -> str:
     """Read the token from its file, or else from its variable. Raises `TokenError`."""
     if path := settings.token_file:
         try:
-            token, mode = path.read_text("utf-8-sig").strip(), path.stat().st_mode
+            token = path.read_text("utf-8-sig").strip()
         except (OSError, UnicodeError):
             raise TokenError("the token's file cannot be read as text; check its name") from None
-        if os.name == "posix" and mode & 0o044:
-            raise TokenError(f"others can read the token in {path}; run chmod 600 on that file")
+        make_private(path)
     else:
         token = os.environ.get(settings.token_env, "").strip()
     if not token:
@@ -145,7 +145,7 @@ class HomeAssistantClient:
         self._last_id = number = self._last_id + 1
         if listener:
             self._listeners[number] = listener
-        deadline_s = time.monotonic() + REPLY_S
+        deadline_s = time.monotonic() + (CALL_S if message["type"] == "call_service" else REPLY_S)
         try:
             socket.send(json.dumps({"id": number, **message}))
             while True:

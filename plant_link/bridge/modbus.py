@@ -89,6 +89,9 @@ class ModbusTransport:
         else:
             self._exchange(self._client.write_registers, point, values=words)
 
+    def guard(self, point: Output, normal: Value | None) -> None:
+        """Do nothing, since Modbus has no far side that could act."""
+
     def _exchange(
         self, request: Callable[..., ModbusPDU], point: Point, **arguments: Any
     ) -> ModbusPDU:

@@ -16,6 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from plant_link.bridge.profile import Broker, DeviceProfile, Input, Output, Value
 from plant_link.bridge.transport import DeviceError, UnreachableError, number_in
 from plant_link.clock import Clock
+from plant_link.private_files import make_private
 from plant_link.protocol import LinkError
 
 MAX_PAYLOAD_BYTES = 65_536
@@ -143,12 +144,12 @@ class BrokerConnection:
 
 def _password(broker: Broker) -> str | None:
     if broker.password_file:
+        make_private(broker.password_file)
         try:
             return broker.password_file.read_text("utf-8-sig").rstrip("\r\n")
         except (OSError, UnicodeError):
-            raise LinkError(
-                f"broker.password_file: {broker.password_file} cannot be read as text; check it"
-            ) from None
+            # The name is not shown, in case the password itself was written there.
+            raise LinkError("broker.password_file cannot be read as text; check its name") from None
     if broker.password_env and broker.password_env not in os.environ:
         # The name is not shown, in case the password itself was written there.
         raise LinkError("the variable that broker.password_env names is not set; set it")
@@ -161,6 +162,7 @@ def _tls(broker: Broker) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=broker.ca_file)
         if broker.cert_file:
             context.load_cert_chain(broker.cert_file, broker.key_file, password="")
+            make_private(broker.key_file or broker.cert_file)
     except OSError as error:
         raise LinkError(
             f"the broker's ca_file, cert_file or key_file cannot be used ({error.strerror}); "
@@ -174,29 +176,34 @@ def payload(point: Output | Input, value: Value) -> str:
     return value if isinstance(value, str) else f"{round(value / point.scale, 6):.10g}"
 
 
+def _message(point: Output, value: Value) -> MqttMessage:
+    return MqttMessage(str(point.topic), payload(point, value), point.retain)
+
+
 class MqttTransport:
     """A `Transport` for the topics of an MQTT broker.
 
-    From its first write on, each output has a connection whose last will is its normal value. So
-    the broker restores the unit's own control even if the bridge's computer loses power.
+    Each guarded output has a connection whose last will is its normal value. So the broker
+    restores the unit's own control even if the bridge's computer loses power.
     """
 
     def __init__(self, profile: DeviceProfile, clock: Clock):
         self._broker, self._clock = profile.broker, clock
         self._latest: dict[str, tuple[str, float]] = {}
-        self._will_connections: dict[str, BrokerConnection] = {}
+        self._wills: dict[str, tuple[MqttMessage, BrokerConnection]] = {}
         self._sent: dict[str, Value] = {}
         """The last value sent to each topic, unless a connection has broken since."""
         self._restored: dict[str, MqttMessage] = {}
         self._asked_s: dict[str, float] = {}
-        topics = [source.topic for source in profile.inputs if source.topic]
+        topics = [t for point in profile.inputs for t in (point.topic, point.fallback_topic) if t]
         self._connection = BrokerConnection(profile.broker, topics, self._store, self._reconnected)
         self._connection.start(CONNECT_S)
 
     def close(self) -> None:
         """Close all connections, without triggering their last wills."""
-        for connection in (*self._will_connections.values(), self._connection):
+        for _, connection in self._wills.values():
             connection.close()
+        self._connection.close()
 
     def _store(self, message: MqttMessage) -> None:
         # A retained value comes again with every reconnection, and is no fresher for that.
@@ -226,7 +233,12 @@ class MqttTransport:
                 "check the sensor, or raise max_age_minutes"
             )
         number = number_in(text, point.key)
-        return None if number is None else number * point.scale
+        if number is not None and number not in (point.missing or ()):
+            return number * point.scale
+        if point.fallback_topic:
+            fallback = {"topic": point.fallback_topic, "fallback_topic": None}
+            return self.read(point.model_copy(update=fallback))
+        return None
 
     def read_back(self, point: Output) -> Value | None:
         """Return what the device shows of an output, or else the last value sent to it.
@@ -241,21 +253,26 @@ class MqttTransport:
 
     def write(self, point: Output, value: Value) -> None:
         """Publish a value, given in heatshift's unit, and wait until it is sent."""
-        topic, normal = str(point.topic), None
-        message = MqttMessage(topic, payload(point, value), point.retain)
-        if point.normal_value is not None:  # else the unit reverts by itself
-            normal = message._replace(text=payload(point, point.normal_value))
-        self._restored.pop(topic, None)
-        if normal and topic not in self._will_connections and not self._connection.fault:
-            invalidate = partial(self._invalidate, topic)
-            self._will_connections[topic] = BrokerConnection(
-                self._broker, on_connect=invalidate, will=normal
-            )
-            self._will_connections[topic].start(CONNECT_S)
+        message = _message(point, value)
+        self._restored.pop(message.topic, None)
         self._connection.publish(message, wait=True)
-        self._sent[topic] = value
-        if message == normal:
-            self._restored[topic] = message
+        self._sent[message.topic] = value
+        if point.normal_value is not None and message == _message(point, point.normal_value):
+            self._restored[message.topic] = message
+
+    def guard(self, point: Output, normal: Value | None) -> None:
+        """Make `normal` a last will. Without one, the unit reverts by itself."""
+        if normal is None or self._connection.fault:
+            return
+        will = _message(point, normal)
+        if earlier := self._wills.get(will.topic):
+            if earlier[0] == will:
+                return
+            earlier[1].close()
+        invalidate = partial(self._invalidate, will.topic)
+        connection = BrokerConnection(self._broker, on_connect=invalidate, will=will)
+        self._wills[will.topic] = will, connection
+        connection.start(CONNECT_S)
 
     def _invalidate(self, topic: str) -> None:
         self._sent.pop(topic, None)

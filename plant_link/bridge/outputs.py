@@ -1,137 +1,65 @@
-"""Drive a unit's outputs with as few writes as possible, and restore them afterwards.
+"""Drive all outputs of a unit in a safe order, and restore them afterwards."""
 
-`Outputs` decides what to write. `WriteLog` keeps on disk what was changed and how often, so that
-both survive a crash.
-"""
-
-import logging
 import math
-from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 
+from building.signals import FieldLimits
 from plant_link.bridge.profile import TARGETS, DeviceProfile, Output, Value
 from plant_link.bridge.transport import DeviceError, Transports, UnreachableError
+from plant_link.bridge.write_log import Record, WriteLog
+from plant_link.bridge.writer import OutputWriter, State
 from plant_link.clock import Clock
 from plant_link.protocol import LinkError
 from plant_link.state_folder import StateFolder
 
-FORMAT_VERSION = 1
-MAX_TRIES = 3
-_SLOW_RETRY_S = 3600.0
-_FILE = "bridge.json"
-_DAY_S = 86_400
-
-_log = logging.getLogger(__name__)
-
-
-class WriteLog:
-    """The persistent record of changed outputs, and of the writes in the last 24 hours.
-
-    It is saved before each write, so after a crash it errs towards restoring too much. A method
-    that cannot save it raises `DeviceError`.
-
-    Attributes
-    ----------
-    changed : dict
-        By name, each output that the bridge has changed and the value that restores it. The whole
-        output is kept, so that it is restored even if the profile has been edited since.
-    """
-
-    def __init__(self, folder: StateFolder):
-        self._folder, stored = folder, folder.read(_FILE, FORMAT_VERSION)
-        self.changed: dict[str, tuple[Output, Value | None]] = {}
-        try:
-            for name, entry in stored.get("changed", {}).items():
-                self.changed[name] = Output.model_validate(entry["output"]), entry["normal"]
-            writes = stored.get("writes_s", {}).items()
-            self._writes_s = {place: list(map(float, times_s)) for place, times_s in writes}
-        except (AttributeError, KeyError, TypeError, ValueError):
-            raise folder.damaged(_FILE) from None
-
-    def writes_in_a_day(self, output: Output, now_s: float) -> int:
-        """Count the writes to an output within 24 hours of `now_s` [s since 1970]."""
-        return len(self._recent(output, now_s))
-
-    def record_change(self, name: str, output: Output, normal: Value | None) -> None:
-        """Record that an output is about to change, and that `normal` restores it."""
-        self.changed[name] = output, normal
-        try:
-            self._save()
-        except DeviceError:
-            del self.changed[name]
-            raise
-
-    def record_restore(self, name: str) -> None:
-        """Record that an output has its normal value again."""
-        del self.changed[name]
-        self._save()
-
-    def record_write(self, output: Output, now_s: float) -> None:
-        """Count a write at `now_s` [s since 1970] against the output's daily limit."""
-        self._writes_s[output.place] = [*self._recent(output, now_s), now_s]
-        self._save()
-
-    def _recent(self, output: Output, now_s: float) -> list[float]:
-        return [s for s in self._writes_s.get(output.place, []) if abs(now_s - s) < _DAY_S]
-
-    def _save(self) -> None:
-        changed = {
-            name: {"output": output.model_dump(exclude_unset=True), "normal": normal}
-            for name, (output, normal) in self.changed.items()
-        }
-        try:
-            self._folder.write(
-                _FILE, FORMAT_VERSION, {"changed": changed, "writes_s": self._writes_s}
-            )
-        except OSError as error:
-            raise DeviceError(
-                f"the bridge cannot write to {self._folder.path} ({error.strerror}), so it could "
-                "not undo a change after a crash; make room there"
-            ) from None
-
 
 class Outputs:
-    """The writer of a unit's outputs, which applies dead bands and the daily write limit.
-
-    Each call reads back what the previous one wrote, and writes again what the unit has lost. A
-    value that somebody else has changed is left as they set it.
+    """The writers of a profile's outputs, and of any that an earlier run has left changed.
 
     Raises
     ------
     LinkError
-        If the write log holds a change that no transport of this profile can undo.
+        If the folder's log holds a change that no transport of this profile can undo.
     """
 
     def __init__(
-        self, profile: DeviceProfile, transports: Transports, write_log: WriteLog, clock: Clock
+        self, profile: DeviceProfile, transports: Transports, folder: StateFolder, clock: Clock
     ):
-        self._profile, self._transports, self._write_log, self._clock = (
-            profile,
-            transports,
-            write_log,
-            clock,
-        )
-        self._written: dict[str, tuple[Value, float]] = {}
-        self._confirmed: dict[str, Value | None] = {}
-        """What each output was last seen to hold, since it was last written."""
-        self._tries: Counter[str] = Counter()
+        self._log = log = WriteLog(folder, profile.write)
+        self._yield_hours, self._clock = profile.limits.yield_hours, clock
         self._yielded: tuple[float, str] = -math.inf, ""
         """Until when the unit is left to whoever changed an output, and the fault's text."""
-        self._unsettled = set(write_log.changed)
-        """Outputs with a write that may yet take effect, so that reading them proves nothing."""
-        for name, (output, normal) in write_log.changed.items():
-            if not transports.reaches(output):
+
+        def writer(record: Record) -> OutputWriter:
+            transport = transports.of(record.output)
+            return OutputWriter(record, transport, profile.limits, clock, log.save)
+
+        for left in log.leftovers:
+            if not transports.reaches(left.output) and left.normal not in (None, left.sent):
                 raise LinkError(
-                    f"an earlier run changed {output.place} ({name}), which this profile cannot "
-                    f"reach; start once with that profile, or set it to {normal} by hand and "
-                    "remove bridge.json from --state"
+                    f"an earlier run changed {left.output.place} ({left.name}), which this profile "
+                    f"cannot reach; start once with that profile, or set it to {left.normal} by "
+                    "hand and remove bridge.json from --state"
                 )
+        log.leftovers = [left for left in log.leftovers if transports.reaches(left.output)]
+        self._writers = {name: writer(record) for name, record in log.records.items()}
+        self._leftovers = list(map(writer, log.leftovers))
 
     @property
     def are_restored(self) -> bool:
-        """Whether every output has its normal value."""
-        return not self._write_log.changed
+        """Whether every output has its owner's value."""
+        return all(writer.is_restored for writer in self._in_use)
+
+    @property
+    def limits(self) -> dict[str, FieldLimits]:
+        """The range, step and budget of writes of each numeric field of a setpoint."""
+        return {name: writer.limits for name, writer in self._writers.items() if name in TARGETS}
+
+    def hurry(self) -> None:
+        """Let each output be restored once without waiting, because the bridge is stopping."""
+        for writer in self._in_use:
+            writer.is_urgent = True
 
     def drive(self, targets: Mapping[str, Value]) -> None:
         """Write the target values, and restore every other output.
@@ -151,148 +79,78 @@ class Outputs:
         DeviceError
             If a write fails, does not take effect, or would exceed the daily limit.
         """
-        if targets and self._clock.elapsed_s() < self._yielded[0]:
+        wanted = {self._writers[name]: value for name, value in targets.items()}
+        faults = self._read(wanted)
+        if wanted and self._clock.elapsed_s() < self._yielded[0]:
             raise DeviceError(self._yielded[1])
-        changed, outputs = self._write_log.changed, self._profile.write
-        stale = [n for n, (out, _) in changed.items() if n not in targets or out != outputs[n]]
-        if not self._restore_all(stale):
-            return
-        blocking = {name for name in targets if targets[name] == outputs[name].blocking_value}
-        for name in sorted(targets, key=lambda name: (_rank(outputs[name]), name in blocking)):
-            others = {n: v for n, v in targets.items() if outputs[n].states and n not in blocking}
-            if name in blocking and not all(self._holds(outputs[n], v) for n, v in others.items()):
-                return
-            self._set(name, outputs[name], targets[name])
+        unwanted = [writer for writer in self._in_use if writer not in wanted]
+        self._restore(unwanted, faults)
+        if faults:
+            raise next(iter(faults.values()))
+        if not self._leftovers and all(w.is_restored for w in unwanted if w.output.states):
+            self._set(wanted)
 
-    def _restore_all(self, names: list[str]) -> bool:
-        """Restore outputs, as far as they can be. Return whether no contact is left to follow."""
-        outputs = {name: self._write_log.changed[name][0] for name in names}
-        blocking = {name for name, output in outputs.items() if output.blocking_value is not None}
-        faults: list[DeviceError] = []
-        for name in sorted(names, key=lambda name: (name not in blocking, -_rank(outputs[name]))):
-            if outputs[name].domain == "timer" and len(self._write_log.changed.keys() & names) > 1:
-                continue
-            may_block = not blocking.isdisjoint(self._write_log.changed)
-            if may_block and outputs[name].states and name not in blocking:
+    @property
+    def _in_use(self) -> list[OutputWriter]:
+        """Every writer, but for those whose place still holds what an earlier profile wrote."""
+        taken = {writer.output.place for writer in self._leftovers}
+        return self._leftovers + [w for w in self._writers.values() if w.output.place not in taken]
+
+    def _read(self, wanted: Mapping[OutputWriter, Value]) -> dict[OutputWriter, DeviceError]:
+        """Read the outputs, and return the faults that matter. A dead link is tried only once."""
+        faults: dict[OutputWriter, DeviceError] = {}
+        down: dict[str, UnreachableError] = {}
+        for writer in self._in_use:
+            try:
+                if error := down.get(writer.output.kind):
+                    raise error.with_traceback(None)
+                if change := writer.read():
+                    self._yielded = (
+                        self._clock.elapsed_s() + 3600 * self._yield_hours,
+                        f"{change}, so the unit is left alone for {self._yield_hours:g} h; "
+                        "restart the bridge to end that sooner",
+                    )
+            except DeviceError as error:
+                if isinstance(error, UnreachableError):
+                    down[writer.output.kind] = error
+                if writer in wanted or not writer.is_restored:
+                    faults[writer] = error
+        return faults
+
+    def _restore(
+        self, writers: list[OutputWriter], faults: dict[OutputWriter, DeviceError]
+    ) -> None:
+        """Restore outputs as far as they can be, and add the faults of those that cannot."""
+        blocking = [writer for writer in writers if writer.output.blocking_value is not None]
+        for writer in sorted(writers, key=lambda w: (w not in blocking, -_rank(w.output))):
+            output, others = writer.output, (w for w in writers if w.output.domain != "timer")
+            is_next = writer in blocking or all(contact.is_restored for contact in blocking)
+            if writer in faults or (output.states and not is_next):
                 continue
             try:
-                self._restore(name)
-            except UnreachableError as error:
-                faults.append(error)
-                if len({output.kind for output in outputs.values()}) == 1:
-                    break
+                if output.domain != "timer" or all(other.is_restored for other in others):
+                    writer.restore()
+                elif not writer.is_restored:
+                    writer.set(output.on)
             except DeviceError as error:
-                faults.append(error)
-        if faults:
-            raise faults[0]
-        return not any(outputs[name].states for name in self._write_log.changed.keys() & names)
-
-    def _holds(self, output: Output, value: Value) -> bool:
-        return _is_near(output, self._transports.of(output).read_back(output), value)
-
-    def _yield_if_changed(self, name: str, output: Output, current: Value | None) -> None:
-        """Give an output up if its confirmed value has become one that no restart explains."""
-        last, (_, normal) = self._confirmed.get(name), self._write_log.changed[name]
-        if last is None or current is None or output.refresh_s or output.states:
-            return
-        is_lost = not output.stored and normal is not None and _is_near(output, current, normal)
-        if is_lost or _is_near(output, current, last):
-            return
-        hours = self._profile.limits.yield_hours
-        text = (
-            f"somebody has changed {name} ({output.place}) from {last} to {current}, so the unit "
-            f"is left alone for {hours:g} h; restart the bridge to end that sooner"
-        )
-        self._yielded = self._clock.elapsed_s() + 3600 * hours, text
-        self._unsettled.discard(name)
-        self._forget(name)
-        self._write_log.record_restore(name)
-        raise DeviceError(text)
-
-    def _set(self, name: str, output: Output, value: Value) -> None:
-        current, budget = (
-            self._transports.of(output).read_back(output),
-            self._profile.limits.writes_per_day,
-        )
-        if name not in self._write_log.changed:
-            normal = output.normal_value
-            if normal is None and not output.refresh_s and (normal := current) is None:
-                raise DeviceError(f"{output.place} holds no value to go back to; give it `normal`")
-            self._write_log.record_change(name, output, normal)
-        self._yield_if_changed(name, output, current)
-        last, since_s = self._last(name)
-        if _is_near(output, current, value, output.dead_band * (name in TARGETS)):
-            self._tries[name], self._confirmed[name] = 0, current
-            if not output.refresh_s or since_s < output.refresh_s:
-                return
-        elif last is None or _is_near(output, current, last):
-            self._tries[name] = 0
-        elif last == value and since_s < self._profile.limits.settling_s:
-            return
-        elif self._tries[name] >= MAX_TRIES:
-            self._tries[name] = 0
-            raise DeviceError(
-                f"{output.place} does not keep {last}; check that the unit allows writing there"
-            )
-        if output.stored:
-            if self._write_log.writes_in_a_day(output, self._clock.now_s()) >= budget:
-                raise DeviceError(
-                    f"{output.place} has had its {budget} writes in 24 hours; widen its dead_band, "
-                    "or set stored = false if the unit does not store it"
-                )
-            self._write_log.record_write(output, self._clock.now_s())
-        self._write(name, output, value)
-
-    def _restore(self, name: str) -> None:
-        """Restore an output, regardless of the daily limit and of whether the log can be saved."""
-        output, normal = self._write_log.changed[name]
-        last, since_s = self._last(name)
-        is_unsettled = name in self._unsettled
-        if normal is not None and (is_unsettled or not self._holds(output, normal)):
-            if last != normal:
-                self._tries[name] = 0
-            wait_s = (
-                _SLOW_RETRY_S if self._tries[name] >= MAX_TRIES else self._profile.limits.settling_s
-            )
-            if is_unsettled or last != normal or since_s >= wait_s:
-                self._write(name, output, normal)
-                self._unsettled.discard(name)
-                if output.stored:
-                    with suppress(DeviceError):
-                        self._write_log.record_write(output, self._clock.now_s())
-            if not self._holds(output, normal):
-                if self._tries[name] < MAX_TRIES:
-                    return
-                raise DeviceError(
-                    f"{output.place} does not go back to {normal}; set it at the unit"
-                )
-        self._forget(name)
+                faults[writer] = error
+        self._leftovers = [writer for writer in self._leftovers if not writer.is_restored]
+        self._log.leftovers = [writer.record for writer in self._leftovers]
         with suppress(DeviceError):
-            self._write_log.record_restore(name)
+            self._log.save()
 
-    def _forget(self, name: str) -> None:
-        self._written.pop(name, None)
-        self._confirmed.pop(name, None)
-
-    def _last(self, name: str) -> tuple[Value | None, float]:
-        value, at_s = self._written.get(name, (None, -math.inf))
-        return value, self._clock.elapsed_s() - at_s
-
-    def _write(self, name: str, output: Output, value: Value) -> None:
-        self._unsettled.add(name)
-        self._confirmed.pop(name, None)
-        self._transports.of(output).write(output, value)
-        _log.debug("Wrote %s to %s (%s).", value, output.place, name)
-        self._written[name] = value, self._clock.elapsed_s()
-        self._tries[name] += 1
+    def _set(self, wanted: Mapping[OutputWriter, Value]) -> None:
+        blocking = {w for w, value in wanted.items() if value == w.output.blocking_value}
+        contacts, written = [w for w in wanted if w.output.states and w not in blocking], set()
+        for writer in sorted(wanted, key=lambda w: (_rank(w.output), w in blocking)):
+            if writer in blocking and any(contact.state is not State.SHOWN for contact in contacts):
+                return
+            # A switch that runs out is what starts its field's value, so it follows each write.
+            again = bool(writer.output.refresh_s) and writer.output.when in written
+            if writer.set(wanted[writer], again):
+                written.add(writer.record.name)
 
 
 def _rank(output: Output) -> int:
     """Outputs are set in rising order of this, and restored in falling order."""
     return -1 if output.domain == "timer" else bool(output.when)
-
-
-def _is_near(output: Output, current: Value | None, value: Value, dead_band: float = 0.0) -> bool:
-    if current is None or isinstance(current, str) or isinstance(value, str):
-        return current == value
-    return abs(current - value) <= max(dead_band, output.resolution / 2) + 1e-4

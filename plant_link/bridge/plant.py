@@ -7,11 +7,12 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 
 from building.signals import RANGES, SENSORS, Measurement, Setpoint
-from plant_link.bridge.outputs import Outputs, WriteLog
+from plant_link.bridge.outputs import Outputs
 from plant_link.bridge.profile import POWERS, DeviceProfile, Input
 from plant_link.bridge.transport import DeviceError, Result, Transports, named_parts
 from plant_link.clock import Clock, TimeScale, pace_to_json
 from plant_link.protocol import Message, PlantError, Reading, limits_to_json
+from plant_link.state_folder import StateFolder
 
 POLL_S = 10.0
 SG_READY_TIMEOUT_S = 300.0
@@ -40,17 +41,25 @@ class Bridge:
         The unit's inputs, outputs and limits.
     transports
         The connections to the unit.
-    write_log
-        The record of what earlier runs have changed.
+    folder
+        Has the record of what earlier runs have changed.
     clock
         The time for holds, polls and measurements.
+    run
+        Does each job that talks to the unit, and is told whether a reply waits for it. It may
+        return before the job has ended.
     """
 
     def __init__(
-        self, profile: DeviceProfile, transports: Transports, write_log: WriteLog, clock: Clock
+        self,
+        profile: DeviceProfile,
+        transports: Transports,
+        folder: StateFolder,
+        clock: Clock,
+        run: Callable[[Callable[[], None], bool], None] = lambda job, _: job(),
     ):
-        self._profile, self._transports, self._clock = profile, transports, clock
-        self._outputs = Outputs(profile, transports, write_log, clock)
+        self._profile, self._transports, self._clock, self._run = profile, transports, clock, run
+        self.outputs = Outputs(profile, transports, folder, clock)
         self._setpoint: Setpoint | None = None
         self._until_s = self._state_matched_s = 0.0
         self._polled_s = -math.inf
@@ -64,19 +73,22 @@ class Bridge:
             "clock": "wall",
             "accepts": self._profile.accepts,
             "takes": self._profile.takes,
-            "limits": limits_to_json(self._profile.field_limits),
+            "limits": limits_to_json(self.outputs.limits),
             **({"sg_states": states} if (states := self._profile.sg_states) else {}),
             "name": self._profile.name,
             "holding": self._setpoint is not None,
-            "stuck": "hand-back" in self._faults,
-            "faults": list(dict.fromkeys(self._faults.values())),
+            "stuck": "hand-back" in (faults := self._faults.copy()),
+            "faults": list(dict.fromkeys(faults.values())),
             **(pace_to_json(self._clock) if isinstance(self._clock, TimeScale) else {}),
         }
 
     def measure(self) -> Reading:
         """Read the sensors. A meter that the unit lacks is integrated from its power, if any."""
         if self._clock.elapsed_s() - self._polled_s > _FRESH_S:
-            self._poll()
+            self._run(self._poll, True)
+        return self._reading()
+
+    def _reading(self) -> Reading:
         sensors = {name: self._values.get(name) for name in SENSORS}
         for power, meter in POWERS.items():
             if meter not in self._profile.read and power in self._values:
@@ -98,23 +110,21 @@ class Bridge:
         if given and not set(given) & set(self._profile.takes):
             takes = ", ".join(self._profile.takes) or "nothing: its profile has no [write]"
             raise PlantError("bad_request", f"it takes no {given[0]}, only {takes}")
-        reading, now_s = self.measure(), self._clock.elapsed_s()
-        setpoint = self._profile.allowed(setpoint)
+        setpoint, now_s = self._profile.allowed(setpoint), self._clock.elapsed_s()
         if self._setpoint is None or self._setpoint.sg_ready != setpoint.sg_ready:
             self._state_matched_s = now_s
-        self._setpoint = setpoint
         self._until_s = now_s + min(hold_s, 60 * self._profile.limits.max_hold_minutes)
-        self._drive()
+        self._setpoint = setpoint
+        self._run(self._poll if now_s - self._polled_s > _FRESH_S else self._drive, True)
         if self._setpoint is None:
             raise PlantError("device_error", self._faults["setpoint"])
-        self._set_fault("setpoint", None)
-        return reading
+        return self._reading()
 
     def release(self) -> None:
         """End the setpoint and restore the outputs. `tick` retries any that fail."""
         self._setpoint = None
         self._set_fault("setpoint", None)
-        self._drive()
+        self._run(self._drive, True)
 
     def reset(self) -> None:
         """Raise PlantError, because a real unit cannot be reset."""
@@ -123,7 +133,7 @@ class Bridge:
     @property
     def is_released(self) -> bool:
         """Whether every output is restored, so that the unit is under its own control."""
-        return self._outputs.are_restored
+        return self.outputs.are_restored
 
     def tick(self) -> None:
         """Release the unit if the hold has ended, and poll it if that is due."""
@@ -132,7 +142,7 @@ class Bridge:
             _log.warning("No new setpoint has come, so the unit is handed back.")
             self.release()
         if now_s - self._polled_s >= POLL_S:
-            self._poll()
+            self._run(self._poll, False)
 
     def _poll(self) -> None:
         before, hours = self._values, (self._clock.elapsed_s() - self._polled_s) / 3600
@@ -166,16 +176,19 @@ class Bridge:
 
     def _drive(self) -> None:
         """Apply the whole setpoint. If any part of it fails, restore every output."""
-        if self._setpoint:
+        if setpoint := self._setpoint:
             try:
-                self._check_unit(self._setpoint)
-                self._outputs.drive(self._profile.outputs_for(self._setpoint))
-                return
+                self._check_unit(setpoint)
+                self.outputs.drive(self._profile.outputs_for(setpoint))
             except DeviceError as error:
-                self._setpoint = None
                 self._set_fault("setpoint", error)
+                self._setpoint = None
+            else:
+                self._set_fault("setpoint", None)
+                self._set_fault("hand-back", None)
+                return
         try:
-            self._outputs.drive({})
+            self.outputs.drive({})
         except DeviceError as error:
             self._set_fault("hand-back", DeviceError(f"the unit is not handed back yet: {error}"))
         else:
@@ -211,6 +224,6 @@ class Bridge:
         if fault is None:
             self._faults.pop(name, None)
             return
-        if str(fault) not in self._faults.values():
+        if str(fault) not in self._faults.copy().values():
             _log.warning("Fault: %s.", fault)
         self._faults[name] = str(fault)

@@ -48,6 +48,8 @@ WRITABLE_DOMAINS = (
     *("number", "input_number", "select", "input_select", "switch", "input_boolean"),
     *("climate", "water_heater", "timer"),
 )
+TIMER = {"when": "any", "normal": 0, "stored": False, "refresh_s": 120}
+"""The entry of the safeguard's timer, but for its entity."""
 _SUFFIXES = ("c", "k", "kw", "kwh")
 _MIN_STORED_REFRESH_S = 3600
 
@@ -89,7 +91,7 @@ class Point(Parameters):
     type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "int16"
     low_word_first: bool = False
     missing: tuple[int, ...] | None = None
-    """Raw contents that stand for no value. The default is the lowest number of a signed type."""
+    """Raw contents that stand for no value. A signed register's default is its lowest number."""
     unit_id: int | None = Field(None, ge=0, le=255)
     topic: Topic | None = None
     entity: EntityId | None = None
@@ -127,8 +129,13 @@ class Input(Point):
     """Where the value stands in a JSON payload, with dots between the levels."""
     attribute: str | None = None
     """The attribute of an entity that has the value, in place of its state."""
-    max_age_minutes: float = Field(180.0, gt=0)
-    """A topic or a temperature sensor that has been silent for longer has no value."""
+    max_age_minutes: float = Field(2160.0, gt=0)
+    """A topic or a temperature sensor that has been silent for longer has no value.
+
+    Many report only a change, and some meters only once a day.
+    """
+    fallback_topic: Topic | None = None
+    """A topic that has the value where the first has none."""
     states: dict[SgReady, float] | None = None
     """For sg_ready: what the unit shows in each state."""
     also: tuple["Input", ...] = Field((), max_length=16)
@@ -159,9 +166,12 @@ class Output(Point):
     """
 
     min: float | None = None
-    """The least value that is written, in heatshift's unit."""
+    """The least order, in heatshift's unit."""
     max: float | None = None
-    """The greatest value that is written, in heatshift's unit."""
+    """The greatest order, in heatshift's unit."""
+    unit_min: float | None = None
+    unit_max: float | None = None
+    """For a curve offset, whose `min` and `max` are relative: the unit's own range."""
     step: float | None = Field(None, gt=0)
     """Values are rounded to multiples of this, in heatshift's unit."""
     dead_band: float = Field(0.2, ge=0)
@@ -174,7 +184,7 @@ class Output(Point):
     contact: Literal[1, 2] | None = None
     """In place of `states`: which SG-Ready contact it is, in the profile's table."""
     normal: Value | None = None
-    """The value that restores the unit's own control. By default, the one first found there."""
+    """The value that restores the unit's own control. By default, the owner's, as it is read."""
     stored: bool = True
     """Whether a write may wear the unit's EEPROM."""
     refresh_s: float | None = Field(None, ge=1)
@@ -194,8 +204,8 @@ class Output(Point):
             raise ValueError(f"states needs a value for each of {', '.join(SG_STATES)}")
         if self.read_back and not (self.topic and self.read_back.topic):
             raise ValueError("read_back is a topic for a topic; a register is read where it is")
-        if self.topic and self.normal_value is None and not self.refresh_s:
-            raise ValueError("give it `normal`, the payload that hands the unit back")
+        if self.topic and self.normal_value is None and not (self.refresh_s or self.read_back):
+            raise ValueError("give it `normal`, the payload that hands it back, or `read_back`")
         if self.stored and (self.refresh_s or math.inf) < _MIN_STORED_REFRESH_S:
             raise ValueError(
                 "refresh_s would wear a stored register; set stored = false if it is not"
@@ -204,6 +214,11 @@ class Output(Point):
         if self.kind == "address" and any(isinstance(value, str) for value in values):
             raise ValueError("a register takes numbers, so write them without quotes")
         return self
+
+    def means_the_same(self, other: "Output") -> bool:
+        """Return whether each value has the same effect at another output."""
+        keys = (*Point.model_fields.keys() - {"missing"}, "normal_value")
+        return all(getattr(self, key) == getattr(other, key) for key in keys)
 
     @property
     def extremes(self) -> list[Value]:
@@ -287,6 +302,8 @@ class HomeAssistant(Parameters):
     token_file: Path | None = None
     token_env: str = "HEATSHIFT_HOME_ASSISTANT_TOKEN"
     ca_file: Path | None = None
+    safeguard: bool = True
+    """Whether outputs need a timer and automations there, which hand back if the bridge dies."""
 
 
 class WriteLimits(Parameters):
@@ -297,8 +314,10 @@ class WriteLimits(Parameters):
     """Below this room temperature [°C] the unit returns to its own control."""
     writes_per_day: int = Field(20, ge=1, le=10_000)
     """For each stored output. 100,000 writes then last for over 13 years."""
+    calls_per_day: int = Field(400, ge=1, le=10_000)
+    """For each entity that is not stored, since a cloud may be behind it."""
     settling_s: float = Field(5.0, ge=1, le=900)
-    """How long the unit may take to show a value that it was sent."""
+    """The least time that a write is given to show. A longer one is learnt."""
     yield_hours: float = Field(24.0, gt=0, le=720)
     """How long the unit is left alone after somebody else has changed an output."""
 
@@ -393,6 +412,11 @@ class DeviceProfile(Parameters):
         return [part for source in sources for part in source.parts]
 
     @property
+    def timer(self) -> str | None:
+        """The entity of the safeguard's timer, if it has one."""
+        return next((out.entity for out in self.write.values() if out.domain == "timer"), None)
+
+    @property
     def sg_states(self) -> list[SgReady]:
         """The SG-Ready states that may be sent, and that differ from all before them."""
         by_values: dict[tuple[Value, ...], SgReady] = {}
@@ -422,17 +446,6 @@ class DeviceProfile(Parameters):
         working = interfaces_of(self.takes)
         is_carried = "power" in working or "temperature" in working
         return [name for name in working if not (name == "room" and is_carried)]
-
-    @property
-    def field_limits(self) -> dict[str, FieldLimits]:
-        """The range, resolution and budget of writes of each numeric field that it takes."""
-        limits = {}
-        for name, output in self.write.items():
-            if name in TARGETS:
-                refreshes = math.ceil(86_400 / output.refresh_s) if output.refresh_s else 0
-                writes = max(self.limits.writes_per_day - refreshes, 1) if output.stored else None
-                limits[name] = output.limits._replace(writes_per_day=writes)
-        return limits
 
     def outputs_for(self, setpoint: Setpoint) -> dict[str, Value]:
         """Map a setpoint to values by output name, each in its steps and range.

@@ -72,6 +72,9 @@ class Transport(Protocol):
     def write(self, point: Output, value: Value) -> None:
         """Write a value, given in heatshift's unit, to an output."""
 
+    def guard(self, point: Output, normal: Value | None) -> None:
+        """Have the far side write `normal` to an output if the bridge dies, where it can."""
+
     def close(self) -> None:
         """Close the connection."""
 

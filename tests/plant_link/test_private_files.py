@@ -12,6 +12,8 @@ import pytest
 
 from heatshift.io.atomic_write import cache_folder
 from heatshift.service.journal import Journal
+from plant_link.bridge.mqtt import BrokerConnection
+from plant_link.bridge.profile import Broker
 from plant_link.keys import make_keys
 from plant_link.private_files import make_private
 from plant_link.state_folder import StateFolder
@@ -63,6 +65,11 @@ def test_a_service_and_a_plant_make_what_they_find_private_and_go_on_heating(pee
     assert [mode(path) for path in (notify, secret, plant_secret)] == [0o600] * 3
     assert (mode(public), mode(tmp_path)) == (0o644, 0o755)
     assert "hunter2" not in service.log
+
+
+def test_a_brokers_password_is_made_private(tmp_path):
+    BrokerConnection(Broker(username="me", password_file=opened(tmp_path, "word") / "word"))
+    assert mode(tmp_path / "word") == 0o600
 
 
 def test_a_bridges_folder_is_made_private(tmp_path):

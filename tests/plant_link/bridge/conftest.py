@@ -8,7 +8,6 @@ from heatshift.io.device_profiles import load_profile
 from plant_link.bridge.emulator import DeviceEmulator
 from plant_link.bridge.main import open_transports
 from plant_link.bridge.modbus_device import modbus_device
-from plant_link.bridge.outputs import WriteLog
 from plant_link.bridge.plant import Bridge
 from plant_link.bridge.profile import DeviceProfile
 from plant_link.clock import REAL
@@ -41,7 +40,7 @@ class Bench:
         folder = self._running.enter_context(StateFolder(self.folder))
         transports = open_transports(self.profile, ("127.0.0.1", self.port), REAL)
         self.transports = self._running.enter_context(transports)
-        self.bridge = Bridge(self.profile, self.transports, WriteLog(folder), REAL)
+        self.bridge = Bridge(self.profile, self.transports, folder, REAL)
 
     def close(self):
         self._running.close()

@@ -12,7 +12,6 @@ from heatshift.io.device_profiles import load_profile
 from plant_link import PlantClient, PlantError
 from plant_link.bridge.entities import EntityTransport
 from plant_link.bridge.main import open_transports
-from plant_link.bridge.outputs import WriteLog
 from plant_link.bridge.plant import Bridge
 from plant_link.bridge.transport import DeviceError
 from plant_link.clock import REAL
@@ -26,7 +25,7 @@ SHIFT = {"curve_offset_k": {"entity": "number.shift"}}
 
 
 def profile_of(ha, **sections):
-    login = {"url": ha.url, "token_file": ha.token_file}
+    login = {"url": ha.url, "token_file": ha.token_file, "safeguard": False}
     return load_profile(None, {"home_assistant": login, "read": ROOM} | sections)
 
 
@@ -40,9 +39,7 @@ def bridged(ha, tmp_path):
             transports = stack.enter_context(open_transports(profile, None, REAL))
             with closing(EntityTransport(profile.home_assistant)) as entities:
                 profile = entities.with_limits(profile)
-            return Bridge(
-                profile, transports, WriteLog(stack.enter_context(StateFolder(tmp_path))), REAL
-            )
+            return Bridge(profile, transports, stack.enter_context(StateFolder(tmp_path)), REAL)
 
         yield made
 
@@ -107,9 +104,9 @@ def test_a_steady_sensor_is_told_from_a_dead_one(ha):
 
 def test_a_number_is_kept_to_its_own_step_and_range_and_handed_back_as_found(ha, bridged):
     bridge = bridged(write=SHIFT)
-    limits = {"min": -5, "max": 3, "step": 0.5, "writes_per_day": 20}
-    assert bridge.describe()["limits"] == {"curve_offset_k": limits}
-    for wanted, held in (-2.3, "-2.5"), (9, "3.0"):
+    limits = {"min": -5, "max": 2, "step": 0.5, "writes_per_day": 20}  # from the owner's 1
+    assert polled(bridge)["limits"] == {"curve_offset_k": limits}
+    for wanted, held in (-2.3, "-1.5"), (9, "3.0"):
         bridge.apply(Setpoint(curve_offset_k=wanted), 3600)
         assert eventually(lambda held=held: ha.get("number.shift") == held)
     bridge.release()
@@ -160,12 +157,16 @@ def test_the_timer_runs_on_while_an_output_cannot_be_restored(ha, bridged):
     assert (ha.get("number.shift"), ha.get("timer.heatshift")) == ("1.0", "idle")
 
 
-def test_the_owners_change_is_kept(ha, bridged):
+def test_the_owners_change_is_kept(ha, bridged, clock):
     bridge = bridged(write=SHIFT)
     bridge.apply(Setpoint(curve_offset_k=-2), 3600)
-    eventually(lambda: ha.get("number.shift") == "-2.0" and polled(bridge))
+    eventually(lambda: ha.get("number.shift") == "-1.0" and polled(bridge))
     ha.call("number.shift", "set_value", value=2.5)
-    assert "somebody has changed" in eventually(lambda: polled(bridge)["faults"])[0]
+    eventually(lambda: ha.get("number.shift") == "2.5")
+    assert polled(bridge)["faults"] == []
+    bridge.apply(Setpoint(curve_offset_k=-3), 7200)
+    clock.advance(3600)
+    assert "somebody has changed" in polled(bridge)["faults"][0]
     assert (ha.get("number.shift"), bridge.is_released) == ("2.5", True)
 
 
@@ -188,7 +189,7 @@ def test_after_a_fault_the_unit_is_handed_back_and_can_be_driven_again(ha, bridg
     }[fault]
     bridge = bridged(write=SHIFT)
     bridge.apply(Setpoint(curve_offset_k=-2), 3600)
-    eventually(lambda: ha.get("number.shift") == "-2.0")
+    eventually(lambda: ha.get("number.shift") == "-1.0")
     begin()
     try:
         eventually(lambda: words in " ".join(polled(bridge)["faults"]))
@@ -198,7 +199,7 @@ def test_after_a_fault_the_unit_is_handed_back_and_can_be_driven_again(ha, bridg
     eventually(lambda: not polled(bridge)["stuck"] and bridge.is_released, 120)
     assert ha.get("number.shift") == "1.0"
     bridge.apply(Setpoint(curve_offset_k=-1), 3600)
-    assert eventually(lambda: ha.get("number.shift") == "-1.0")
+    assert eventually(lambda: ha.get("number.shift") == "0.0")
 
 
 def command(ha, tmp_path, *more):
@@ -236,28 +237,26 @@ def test_a_mistake_in_the_command_ends_with_status_two(ha, tmp_path, option, wor
     assert "hunter2" not in done.stderr
 
 
-def test_a_token_that_others_can_read_is_refused_and_never_shown(ha, tmp_path):
+def test_a_token_that_others_can_read_is_made_private_and_never_shown(ha, tmp_path):
     (shared := tmp_path / "token").write_text(token := ha.token_file.read_text().strip())
     shared.chmod(0o644)
     done = run_command(*command(ha, tmp_path, "--check", "--token-file", shared))
-    assert (done.returncode, "chmod 600" in " ".join((done.stdout + done.stderr).split())) == (
-        1,
-        True,
-    )
+    assert "so it is now private" in done.stderr
+    assert shared.stat().st_mode & 0o077 == 0
     (profile := tmp_path / "unit.toml").write_text(f'[home_assistant]\ntoken = "{token}"\n')
     with pytest.raises(HeatshiftError, match="does not belong in this file") as refusal:
         load_profile(profile)
     assert token not in done.stdout + done.stderr + str(refusal.value)
 
 
-def driving(peers, ha, tmp_path):
+def driving(peers, ha, tmp_path, shift="-1.0"):
     outputs = ["--write=curve_offset_k=number.shift", "--write=zone_temp_c=climate.hall"]
     more = [*outputs, "--timer=timer.heatshift", "--bind=tcp://127.0.0.1:*"]
     bridge = peers.heatshift(*command(ha, tmp_path, *more))
     with PlantClient(bridge.announcement["address"]) as client:
         client.apply(Setpoint(curve_offset_k=-2, zone_temp_c=22.2), 3600)
-    eventually(lambda: ha.get("number.shift") == "-2.0")
-    assert (ha.get("climate.hall", "temperature"), ha.get("timer.heatshift")) == (72, "active")
+    eventually(lambda: ha.get("climate.hall", "temperature") == 72)
+    assert (ha.get("number.shift"), ha.get("timer.heatshift")) == (shift, "active")
     return bridge
 
 
@@ -284,7 +283,10 @@ def test_a_bridge_that_was_killed_waits_for_home_assistant_and_undoes_its_change
     assert eventually(lambda: answers(ha) == "1.0" and ha.get("climate.hall", "temperature") == 68)
 
 
-@pytest.mark.skipif(not REAL_PYTHON, reason="only the real Home Assistant runs a blueprint")
+needs_the_real_one = pytest.mark.skipif(not REAL_PYTHON, reason="only that runs a blueprint")
+
+
+@needs_the_real_one
 def test_the_blueprint_hands_the_unit_back_when_the_bridge_is_killed(peers, ha, tmp_path):
     driving(peers, ha, tmp_path).kill()
     ha.call("input_select.shift", "select_option", option="2")
@@ -299,3 +301,37 @@ def test_the_blueprint_hands_the_unit_back_when_the_bridge_is_killed(peers, ha, 
     with closing(ha.client("owner")) as client:
         titles = {notice["title"] for notice in client.request("persistent_notification/get")}
     assert "heatshift has fallen silent" in titles
+
+
+@needs_the_real_one
+def test_a_timer_that_runs_out_in_an_outage_hands_back_at_the_next_start_only(peers, ha, tmp_path):
+    def restart():
+        ha.stop()
+        time.sleep(TIMER_S)
+        ha.start()
+        eventually(lambda: answers(ha), 120)
+
+    ha.call("number.shift", "set_value", value=2.5)
+    bridge = driving(peers, ha, tmp_path, shift="0.5")
+    ha.call("timer.heatshift", "start")
+    bridge.kill()
+    restart()
+    eventually(lambda: (answers(ha), ha.get("climate.hall", "temperature")) == ("2.5", 68))
+    eventually(lambda: ha.get("timer.heatshift", "last_transition") == "cancelled")
+    ha.call("number.shift", "set_value", value=-4)
+    restart()
+    time.sleep(5)
+    assert ha.get("number.shift") == "-4.0"
+
+
+@needs_the_real_one
+def test_without_an_administrator_only_an_output_with_an_automation_is_written(peers, ha, tmp_path):
+    outputs = "curve_offset_k=input_select.shift", "hot_water_temp_c=input_number.hot_water"
+    more = [*(f"--write={output}" for output in outputs), "--timer=timer.heatshift"]
+    more += ["--token-file", ha.guests_token(), "--bind=tcp://127.0.0.1:*"]
+    bridge = peers.heatshift(*command(ha, tmp_path, *more))
+    with PlantClient(bridge.announcement["address"]) as client:
+        client.apply(Setpoint(curve_offset_k=-2), 3600)
+        eventually(lambda: ha.get("input_select.shift") == "-2")
+        with pytest.raises(PlantError, match=r"nothing would restore input_number\.hot_water"):
+            client.apply(Setpoint(hot_water_temp_c=60), 3600)

@@ -6,7 +6,7 @@ import pytest
 
 from building import Setpoint
 from heatshift.io.device_profiles import load_profile
-from plant_link import PlantClient
+from plant_link import PlantClient, PlantError
 from plant_link.bridge.emulator import DeviceEmulator
 from plant_link.bridge.modbus_device import modbus_device
 from plant_link.clock import REAL
@@ -47,6 +47,19 @@ def test_a_makers_code_for_no_reading_is_no_value_and_fails_the_check(bench, nam
     done = run_command(*command)
     assert (done.returncode, json.loads(done.stdout)["values"]["zone_temp_c"]["value"]) == (1, None)
     assert b.bridge.measure().measurement.zone_temp_c is None
+
+
+@pytest.mark.parametrize("raw", [32765, 32767])
+def test_a_daikins_codes_are_neither_a_power_nor_an_offset_to_go_back_to(bench, peers, raw):
+    b = bench("daikin-altherma")
+    b.unit.readings |= {"electric_power_kw": raw / 100, "zone_temp_c": 21.37}
+    b.unit._written["curve_offset_k"] = float(raw), 0.0
+    words = "daikin-altherma", "--device", f"127.0.0.1:{b.port}", "--bind=tcp://127.0.0.1:*"
+    with PlantClient(peers.heatshift("bridge", "modbus", *words).announcement["address"]) as client:
+        measured = eventually(lambda: (m := client.measure().measurement).zone_temp_c and m)
+        with pytest.raises(PlantError, match="no value to go back to"):
+            client.apply(Setpoint(curve_offset_k=-2), 3600)
+    assert (measured.zone_temp_c, measured.electricity_meter_kwh, b.writes) == (21.37, None, [])
 
 
 def test_a_bridge_that_is_stopped_in_a_boost_releases_the_unit(peers):

@@ -7,11 +7,13 @@ import pytest
 from building import Home, Setpoint
 from building.hot_water import HotWater
 from building.onboard_control import INTERFACES, OnboardControl
+from building.signals import change_of
 from heatshift.io.device_profiles import load_profile
-from plant_link import PlantError
+from plant_link import PlantClient, PlantError
 from plant_link.bridge.main import check_profile
 from plant_link.bridge.mqtt import MqttMessage
 from plant_link.bridge.mqtt_device import mqtt_device
+from plant_link.bridge.profile import POWERS, Input
 from plant_link.bridge.transport import number_in
 
 from peers import free_port, listening
@@ -102,6 +104,64 @@ def test_a_shift_is_not_sent_to_a_unit_that_would_take_it_for_a_flow_temperature
     with pytest.raises(PlantError, match="is 1, and this profile needs 0"):
         b.bridge.apply(Setpoint(curve_offset_k=2.0), 900)
     assert b.writes == []
+
+
+def test_nor_to_one_that_would_take_it_for_its_thermostats_target(on_broker):
+    b = on_broker("panasonic")
+    showing(b, {"main/Z1_Sensor_Settings": 2})
+    eventually(lambda: b.wait(30) or b.bridge._values["require.zone_1_sensor"])
+    with pytest.raises(PlantError, match=r"Z1_Sensor_Settings\) is 2, and this profile needs 0"):
+        b.bridge.apply(Setpoint(curve_offset_k=2.0), 900)
+    assert b.writes == []
+
+
+def showing(b, values):
+    """Have a Panasonic publish these raw numbers in place of its own."""
+    shown = b.unit.shown
+    points = [(Input(topic=f"panasonic_heat_pump/{t}"), value) for t, value in values.items()]
+    b.unit.shown = lambda: [*shown(), *points]
+
+
+def test_the_powers_of_a_panasonic_of_the_k_series_come_from_its_extra_topics(on_broker):
+    b = on_broker("panasonic")
+    watts = {"Heat_Power_Consumption": 900, "DHW_Power_Consumption": 100}
+    watts |= {"Heat_Power_Production": 3600, "DHW_Power_Production": 400}
+    extra = {f"extra/{name}_Extra": value for name, value in watts.items()}
+    showing(b, {f"main/{name}": -200 for name in watts} | extra)
+    powers = {"electric_power_kw": 1, "heat_kw": 4, "hot_water_kw": 0.4}
+    eventually(lambda: b.wait(30) or powers.items() <= b.bridge._values.items())
+    before = b.bridge.measure().measurement
+    b.wait(3600, every_s=600)
+    rises = [change_of(POWERS[name], before, b.bridge.measure().measurement) for name in powers]
+    assert rises == pytest.approx([1, 4, 0.4], abs=1e-3)
+
+
+def test_a_vaillants_veto_is_started_after_each_write_of_its_temperature(on_broker):
+    b = on_broker("vaillant")
+    for temp_c in (21.0, 21.0, 19.5):
+        b.bridge.apply(Setpoint(zone_temp_c=temp_c), 7200)
+    eventually(lambda: len(b.writes) >= 4)
+    started = ("veto_duration", 1.5)
+    assert b.writes == [("zone_temp_c", 21), started, ("zone_temp_c", 19.5), started]
+
+
+def test_the_last_will_of_a_killed_bridge_is_the_owners_shift(on_broker, peers, tmp_path):
+    b = on_broker("panasonic")
+    b.unit.write("curve_offset_k", 3.0)
+    bridge = peers.heatshift("bridge", "mqtt", tmp_path / "own.toml", "--bind=tcp://127.0.0.1:*")
+    with PlantClient(bridge.announcement["address"]) as client:
+
+        def has_read_the_unit():
+            b.unit.tick()
+            client.measure()
+            described = client.describe()
+            return described["limits"]["curve_offset_k"]["max"] == 2 and not described["faults"]
+
+        eventually(has_read_the_unit)
+        client.apply(Setpoint(curve_offset_k=-4), 3600)
+    eventually(lambda: b.unit.output_value("curve_offset_k") == -1)
+    bridge.kill()
+    assert eventually(lambda: b.unit.output_value("curve_offset_k") == 3)
 
 
 def test_nor_is_it_sent_while_the_units_mode_is_not_known(on_broker):

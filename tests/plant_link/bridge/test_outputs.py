@@ -10,12 +10,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from building import Measurement, Setpoint
+from building import Home, Measurement, Setpoint
+from building.onboard_control import OnboardControl
 from heatshift.io.device_profiles import load_profile
 from heatshift.io.toml import configs
 from plant_link import LinkError, PlantError, Reading
 from plant_link.bridge.emulator import DeviceEmulator
-from plant_link.bridge.outputs import WriteLog
 from plant_link.bridge.plant import Bridge
 from plant_link.bridge.profile import DeviceProfile
 from plant_link.bridge.transport import Transports, UnreachableError
@@ -52,6 +52,7 @@ def test_the_daily_budget_holds_across_restarts_and_never_blocks_a_release(bench
         b.bridge.apply(Setpoint(tank_temp_c=target_c), 900)
         b.clock.advance(60)
     b.restart()
+    b.wait(30)
     b.bridge.apply(Setpoint(tank_temp_c=37.0), 900)
     b.clock.advance(60)
     for _ in range(2):
@@ -120,7 +121,7 @@ def test_a_write_log_of_version_1_is_honoured(bench, tmp_path):
 def test_a_damaged_write_log_is_refused(tmp_path):
     (tmp_path / "bridge.json").write_text('{"vers')
     with StateFolder(tmp_path) as folder, pytest.raises(LinkError, match="damaged"):
-        WriteLog(folder)
+        Bridge(DeviceProfile(), Transports(None, None), folder, REAL)
 
 
 @pytest.mark.parametrize(
@@ -128,9 +129,10 @@ def test_a_damaged_write_log_is_refused(tmp_path):
     [({"output": {"topic": "t", "normal": 0}, "normal": 0}, "cannot reach"), ({}, "damaged")],
 )
 def test_a_write_log_that_cannot_be_honoured_stops_the_start(tmp_path, entry, words):
-    (tmp_path / "bridge.json").write_text(json.dumps({"version": 1, "changed": {"x": entry}}))
+    stored = {"version": 1, "changed": {"x": entry}, "writes_s": {}}
+    (tmp_path / "bridge.json").write_text(json.dumps(stored))
     with StateFolder(tmp_path) as folder, pytest.raises(LinkError, match=words):
-        Bridge(DeviceProfile(), Transports(None, None), WriteLog(folder), REAL)
+        Bridge(DeviceProfile(), Transports(None, None), folder, REAL)
 
 
 def test_a_setting_that_the_owner_changes_is_left_as_they_set_it(bench):
@@ -149,6 +151,55 @@ def test_a_setting_that_the_owner_changes_is_left_as_they_set_it(bench):
     b.bridge.apply(Setpoint(tank_temp_c=35.0), 3600)
     b.bridge.release()
     assert b.writes[1:] == [("tank_temp_c", 35), ("tank_temp_c", 40)]
+
+
+def test_a_value_that_the_unit_clamps_is_not_taken_for_the_owners(bench):
+    b = bench(STORED)
+    b.unit._written["tank_temp_c"] = 31.0, 0.0
+    write = b.unit.write
+    b.unit.write = lambda name, value: write(name, min(value, 42.0))
+    b.bridge.apply(Setpoint(tank_temp_c=48.0), 3600)
+    b.wait(600)
+    assert "does not keep 48" in b.bridge.describe()["faults"][0]
+    assert b.unit.output_value("tank_temp_c") == 31
+
+
+@pytest.mark.parametrize(
+    ("name", "owners", "limits", "held"),
+    [("nibe-s-series", 20, (-7.5, 5), [15, 25]), ("daikin-altherma", 8, (-5, 0), [3, 8])],
+)
+def test_an_offset_is_relative_to_the_owners_and_within_the_units_range(
+    bench, name, owners, limits, held
+):
+    b = bench(name, home=Home(unit=OnboardControl(accepts="curve_offset")))
+    b.unit._written["curve_offset_k"] = float(owners), 0.0
+    for order in (-5, 7.5):
+        b.bridge.apply(Setpoint(curve_offset_k=order), 3600)
+    described = b.bridge.describe()["limits"]["curve_offset_k"]
+    assert ((described["min"], described["max"]), [v for _, v in b.writes]) == (limits, held)
+    b.bridge.release()
+    assert b.unit.output_value("curve_offset_k") == owners
+
+
+def test_an_output_whose_scale_is_edited_is_restored_in_the_old_one(bench):
+    b = bench(STORED)
+    b.unit._written["tank_temp_c"] = 31.0, 0.0
+    b.bridge.apply(Setpoint(tank_temp_c=35.0), 3600)
+    b.profile = DeviceProfile(write={"tank_temp_c": STORED["write"]["tank_temp_c"] | {"scale": 1}})
+    b.restart()
+    b.wait(120)
+    assert [value for _, value in b.writes] == [35, 31]
+
+
+def test_with_a_full_disk_nothing_is_changed_and_all_is_restored(bench, tmp_path):
+    b = bench(STORED)
+    b.unit._written["tank_temp_c"] = 31.0, 0.0
+    b.bridge.apply(Setpoint(tank_temp_c=35.0), 3600)
+    (tmp_path / "bridge.json").unlink()
+    (tmp_path / "bridge.json").mkdir()  # so that it cannot be replaced
+    with pytest.raises(PlantError, match="make room there"):
+        b.bridge.apply(Setpoint(tank_temp_c=38.0), 3600)
+    assert [value for _, value in b.writes] == [35, 31]
 
 
 class FailingLink:
@@ -171,6 +222,9 @@ class FailingLink:
     def read_back(self, point):
         self._check()
         return self.unit.output_value(self._names[point.place])
+
+    def guard(self, point, normal):
+        pass
 
     def write(self, point, value):
         self._check()
@@ -201,7 +255,7 @@ def test_no_cut_after_any_write_of_any_change_leaves_the_unit_blocked(name, cloc
             link.unit.write("sg_ready_enabled", 1)  # as an installer may have left it
         with StateFolder(tmp_path / str(cuts := cuts + 1)) as folder:
             folder.write = partial(folder.write, sync=False)
-            bridge = Bridge(profile, Transports(link, link), WriteLog(folder), REAL)
+            bridge = Bridge(profile, Transports(link, link), folder, REAL)
             if before:
                 bridge.apply(before, 3600)
             link.states.clear()

@@ -43,7 +43,3 @@ def test_a_faulty_profile_is_refused_with_its_key(tmp_path, text, words):
     with pytest.raises(HeatshiftError, match=words) as refusal:
         load_profile(path)
     assert "hunter2" not in str(refusal.value)
-
-
-def test_a_released_abbreviation_still_means_the_virtual_unit():
-    assert load_profile("v") == load_profile("virtual") != load_profile("va")
