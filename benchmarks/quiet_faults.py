@@ -79,7 +79,7 @@ def served(scenario: Scenario, faults: list[Fault]) -> tuple[FaultyPlant, list, 
             cycle.run()
             if plant.hours == before_h:
                 sys.exit(f"The service has stalled at hour {before_h:g}: {context.alarms.active}")
-            is_blind = cycle.measurement.zone_temp_c is None
+            is_blind = any("has jumped" in notice for notice in cycle.monitoring.notices)
             has_acted |= is_blind or cycle.monitoring.reading_error_k > 0
             has_acted |= any(map(cycle.failsafe.holds, CHECKS))
         begun = context.journal.rows("SELECT name, time_s FROM alarms WHERE text > ''")

@@ -98,7 +98,7 @@ class Soak:
     def _scenario_files(self, home: int | None, seeds: str) -> tuple[list[Path], list[Path]]:
         """The scenario of the plant and that of the service, or none for the Standard House."""
         if not home:
-            return [], []
+            return [], ["standard-house"]
         told = home_of(home, seeds, {})
         true = told.model_copy(update={"unit": stoppable(told.unit)})
         for name, scenario in {"true.toml": true, "told.toml": told}.items():

@@ -193,14 +193,19 @@ class UpdateDecision:
     error_k, earlier_error_k
         The prediction errors of the new model and of the one in use, on recent days that were
         held out of the fit [K].
-    adopted
-        Whether the new model predicts better, and its heat loss is determined.
+    is_determined
+        Whether the measurements determine the new model's heat loss.
     """
 
     home: Home
     error_k: float
     earlier_error_k: float
-    adopted: bool
+    is_determined: bool
+
+    @property
+    def adopted(self) -> bool:
+        """Whether the new model is determined, and predicts better."""
+        return self.is_determined and self.error_k < ADOPTION_ERROR_RATIO * self.earlier_error_k
 
 
 def evaluate_update(dataset: Dataset, prior_home: Home, in_use: Home) -> UpdateDecision | None:
@@ -248,7 +253,4 @@ def evaluate_update(dataset: Dataset, prior_home: Home, in_use: Home) -> UpdateD
     new_k, old_k = error_k(home), error_k(in_use)
     if max(new_k, old_k) == math.inf:
         return None
-    is_determined = new.std("loss_kw_k") < MAX_HEAT_LOSS_STD
-    return UpdateDecision(
-        home, new_k, old_k, adopted=is_determined and new_k < ADOPTION_ERROR_RATIO * old_k
-    )
+    return UpdateDecision(home, new_k, old_k, new.std("loss_kw_k") < MAX_HEAT_LOSS_STD)

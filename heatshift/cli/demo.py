@@ -22,6 +22,7 @@ def demo(
 ) -> None:
     """Rehearse the whole chain without hardware, and watch it on the status page."""
     from heatshift.errors import need_extra
+    from heatshift.scenario.loading import load_scenario
 
     need_extra("bridge", "pymodbus")
     stopped, house = d.stop_on_signals(), [scenario] if scenario else []
@@ -35,9 +36,11 @@ def demo(
             *plant["bridge"], "--bind", "tcp://127.0.0.1:*", "--state", f"{folder}/bridge"
         )
         state = ["--state", f"{folder}/service"]
+        loss_kw_k = load_scenario(scenario).house.heat_loss_kw_k  # the plant's, so it is known
         service = launch(
             "serve",
             *house,
+            f"--set=house.heat_loss_kw_k={loss_kw_k}",
             "--plant",
             bridge["address"],
             *state,

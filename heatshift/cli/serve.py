@@ -63,12 +63,12 @@ def serve(
             notify=d.notify_file(notify),
         )
 
-        def on_ready(page: str) -> None:
-            doing = "observing" if observe else "driving"
+        def on_ready(page: str, is_observing: bool) -> None:
+            doing = "observing" if is_observing else "driving"
             with redirect_stdout(stdout):
                 d.announce(
                     as_json,
-                    {"status": page, "plant": plant, "observe": observe},
+                    {"status": page, "plant": plant, "observe": is_observing},
                     f"heatshift is {doing} {plant}. Its status is at {page}. Stop it with Ctrl-C.",
                 )
 

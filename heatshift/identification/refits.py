@@ -25,7 +25,9 @@ Refit = dict[str, Any]
 """The record of a refit, as summaries and the service store it."""
 
 
-def refit(given: Scenario, in_use: Home, signals: Mapping[str, Signal], now_s: int) -> Refit | None:
+def refit(
+    given: Scenario, in_use: Home, signals: Mapping[str, Signal], now_s: int, is_first: bool = False
+) -> Refit | None:
     """Fit the model to measurements, and decide whether it replaces the one in use.
 
     Parameters
@@ -38,6 +40,8 @@ def refit(given: Scenario, in_use: Home, signals: Mapping[str, Signal], now_s: i
         The measurements, by role.
     now_s
         The time of the refit [s since 1970].
+    is_first
+        Whether the model in use is only a guess, so that any fit with a known heat loss is adopted.
 
     Returns
     -------
@@ -59,7 +63,7 @@ def refit(given: Scenario, in_use: Home, signals: Mapping[str, Signal], now_s: i
     keys = [*IDENTIFIED_HEAT_PUMP_KEYS, *identified_minimum(pump, given.home.heat_pump)]
     return {
         "time": iso_text(now_s),
-        "adopted": update.adopted,
+        "adopted": update.is_determined if is_first else update.adopted,
         "error_k": round(update.error_k, 4),
         "earlier_error_k": round(update.earlier_error_k, 4),
         "settings": {

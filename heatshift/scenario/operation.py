@@ -4,7 +4,7 @@ import logging
 import re
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from building.parameters import Parameters
 from plant_link.bridge.profile import EntityId
@@ -14,10 +14,16 @@ _log = logging.getLogger(__name__)
 
 def _without_login(url: object) -> object:
     """Drop a login, since a scenario is written into every summary and report."""
-    if not isinstance(url, str) or "@" not in url:
+    if not isinstance(url, str) or not re.search("[@?]", url):
         return url
     _log.warning("The login in service.home_assistant_url is left out; the token takes its place.")
-    return re.sub(r"^(\s*\w+://)?.*@", r"\1", url, flags=re.DOTALL)
+    return re.sub(r"^(\s*\w+://)?.*@|\?.*", r"\1", url, flags=re.DOTALL)
+
+
+def _no_token(path: str) -> str:
+    if re.match(r"\s*eyJ[\w-]+\.[\w-]+\.", path):  # Home Assistant's are JSON Web Tokens
+        raise ValueError("that is the token itself; save it in a file, and give that file's path")
+    return path
 
 
 _Coordinates = tuple[
@@ -48,7 +54,7 @@ class Service(Parameters):
     weather_entity: EntityId | None = Field(
         None, description="Home Assistant's entity with an hourly forecast, in place of open-meteo."
     )
-    token_file: str | None = Field(
+    token_file: Annotated[str, AfterValidator(_no_token)] | None = Field(
         None, description="The whole path of its token. Unset: $HEATSHIFT_HOME_ASSISTANT_TOKEN."
     )
     poll_s: float = Field(60.0, ge=0.1, le=900, description="How often the plant is read.")
@@ -82,7 +88,9 @@ class Service(Parameters):
 class Learning(Parameters):
     """Whether `simulate` and `serve` fit the controller's model to their own measurements."""
 
-    refit_days: int = Field(0, ge=0, le=365, description="How often; 0 for never.")
+    refit_days: int = Field(
+        0, ge=0, le=365, description="How often; 0 for never, unless a service lacks the house."
+    )
     window_days: int = Field(42, ge=7, le=365, description="On how many of the last days.")
 
 

@@ -17,7 +17,7 @@ from heatshift.service.background import BackgroundJobs
 from heatshift.service.context import ServiceContext
 from heatshift.service.controller import LiveController, PlanRecord
 from heatshift.service.delivery import PendingSetpoint, SetpointSender
-from heatshift.service.failsafe import Failsafe
+from heatshift.service.failsafe import Failsafe, held_text
 from heatshift.service.history import Metering
 from heatshift.service.horizon_data import OverriddenHorizonData
 from heatshift.service.journal import StateKey
@@ -137,7 +137,10 @@ class Cycle:
         jump_s = context.clock.follow(description, measurement.time.timestamp())
         now_s = int(context.clock.now_s())
         self._handle_clock_jump(jump_s, now_s)
-        self._record_measurement(self._checked(self._sensors.validate(measurement, now_s), now_s))
+        self.measurement = self._sensors.validate(measurement, now_s)
+        counted = self.monitoring.meters.update(self.measurement)
+        believed = self._checked(self.measurement, now_s)
+        self._record_measurement(self.measurement, counted)
         self.monitoring.check_balance(self.horizon_data.scenario(now_s), now_s)
         faults = description.get("faults")
         fault_text = "; ".join(map(str, faults[:3])) if isinstance(faults, list) else ""
@@ -151,7 +154,7 @@ class Cycle:
         if context.clock.is_simulated:
             self.background.run_blocking(now_s)
         try:
-            self._control(description, now_s)
+            self._control(description, believed, now_s)
         finally:
             if not context.clock.is_simulated:
                 self.background.run_in_threads(now_s)
@@ -186,13 +189,15 @@ class Cycle:
         """The side of a trial for which this time counts, as `Metering.record_order` takes it."""
         if not self.context.scenario.trial.block_days:
             return None
-        if self.observe or self.context.overrides.in_force(now_s):
+        is_watching = self.observe or not self.context.learner.knows_house
+        if is_watching or self.context.overrides.in_force(now_s):
             return -1.0
         return float(has_control(self.context.scenario, now_s))
 
-    def _record_measurement(self, measurement: Measurement) -> None:
-        journal, self.measurement = self.context.journal, measurement
-        self._metering.record(measurement)
+    def _record_measurement(self, measurement: Measurement, counted: Measurement) -> None:
+        """Store the readings. The history takes those in `counted`, but none of a stuck sensor."""
+        journal, is_stuck = self.context.journal, self.monitoring.is_sensor_stuck
+        self._metering.record(replace(counted, zone_temp_c=None) if is_stuck else counted)
         self.context.cost_tracker.note_tariff(int(measurement.time.timestamp()))
         hot_c = measurement.hot_water_peak_c or measurement.hot_water_temp_c or 0.0
         self._hot_water_peak_c = max(self._hot_water_peak_c, hot_c)
@@ -203,16 +208,21 @@ class Cycle:
         journal.save_state(StateKey.CLOCK, self.context.clock.state_dict())
         journal.save_state(StateKey.SENSORS, self._sensors.state_dict())
         journal.save_state(StateKey.METERING, self._metering.state_dict())
+        journal.save_state(StateKey.METER_LAGS, self.monitoring.meters.state_dict())
 
-    def _control(self, description: Message, now_s: int) -> None:
+    def _control(self, description: Message, believed: Measurement, now_s: int) -> None:
         assert self.measurement is not None
         failsafe, sender = self.failsafe, self.sender
-        failsafe.update(self.measurement, self._sensors.sensor_fault)
+        failsafe.update(
+            self.measurement, self._sensors.sensor_fault
+        )  # as read, whatever a filter says
+        holder = self._plant.held_by
+        failsafe.set("held", held_text(holder) if holder and not self.observe else None)
         try:
             controller = self._controller_for(description)
             controller.mpc.reading_error_k = self.monitoring.reading_error_k
             if failsafe.may_plan:
-                self._decide_if_due(controller, self.measurement, now_s)
+                self._decide_if_due(controller, believed, now_s)
                 failsafe.clear_alarm("controller")
         except HeatshiftError as error:
             failsafe.report_fault("controller", str(error), now_s)
@@ -226,7 +236,7 @@ class Cycle:
             except PlantError as error:
                 failsafe.report_fault("refusal", str(error), now_s)
         sender.withhold(now_s)
-        if self.context.clock.is_simulated:
+        if self.context.clock.is_simulated and not holder:
             step_s = self.context.scenario.step_s
             sender.advance_clock(step_s - now_s % step_s)
 
@@ -309,6 +319,9 @@ class Cycle:
         journal.save_state(StateKey.CONTROLLER, controller.state_dict())
         journal.save_state(StateKey.PLANNED_OVERRIDES, overrides)
         self.context.alarms.set("solver", _FALLBACK_ALARMS.get(decision.fallback or ""))
+        failed_c, tank = decision.failed_disinfection_c, controller.scenario.hot_water
+        failure = None if failed_c is None else tank.disinfection_failure(failed_c)
+        self.context.alarms.set("disinfection", failure)
 
     def _correct_if_due(
         self,

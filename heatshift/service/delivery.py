@@ -148,7 +148,7 @@ class SetpointSender:
         """Hold back the pending setpoint, and release the plant if it may still have one."""
         if self.pending and self.pending.status not in ("withheld", "refused"):
             self._record("withheld", now_s)
-        if self._may_be_held and not self._observe:
+        if self._may_be_held and not (self._observe or self._plant.held_by):
             self._release(now_s)
 
     def advance_clock(self, seconds: int) -> None:
@@ -164,6 +164,9 @@ class SetpointSender:
             self.pending = replace(self.pending, status="released", released_s=now_s)
         self._save_state()
         self._journal.commit()
+        if self._plant.held_by:
+            return
+        self._plant.lease_s = 0
         try:
             self._release(now_s)
         except LinkError:

@@ -16,7 +16,7 @@ from heatshift.service.history import History, SeriesName
 
 WINDOW_H, CALIBRATION_H = 72, 336
 """The readings of the last hours [h] are on trial, so those before [h] calibrate the balances."""
-_SMOOTHING_H = 3.5
+SMOOTHING_H = 3.5
 """Temperatures are compared behind two lags of this time [h], in which the cycles even out."""
 _GAINS_ERROR = 0.2
 """The occupants' gains differ by this share from week to week, which no calibration shows."""
@@ -249,7 +249,7 @@ def _low_pass(values: Array, hours: float) -> Array:
 
 
 def _smoothed(values: Array) -> Array:
-    return _low_pass(_low_pass(values, _SMOOTHING_H), _SMOOTHING_H)
+    return _low_pass(_low_pass(values, SMOOTHING_H), SMOOTHING_H)
 
 
 def _std(errors: Array) -> float:

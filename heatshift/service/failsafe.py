@@ -6,6 +6,7 @@ from heatshift.service.context import ServiceContext
 from heatshift.service.horizon_data import OverriddenHorizonData
 
 PAUSED, ON_TRIAL = "heatshift is paused", "the trial has drawn this day for it"
+UNKNOWN_HOUSE = "heatshift does not know this house yet"
 SAFETY_MARGIN_K = 1.0
 """Floor heating is slow, so the unit takes over this far above the safety minimum."""
 _HYSTERESIS_K = 0.5
@@ -13,8 +14,16 @@ RETRY_AFTER_FAULT_S = 600
 """How long the unit stays under its onboard control after a fault."""
 
 
+def held_text(holder: str) -> str:
+    """Say that another service holds the plant."""
+    return (
+        f"another heatshift ({holder}) controls this plant; stop one of the two, or add --observe. "
+        "One that was killed lets go after three of its polls"
+    )
+
+
 class Failsafe:
-    """Tracks the reasons to send no setpoint: sensor faults, a cold zone, other faults, a pause."""
+    """Tracks the reasons to send no setpoint: faults, a cold zone, a pause, an unknown house."""
 
     def __init__(self, context: ServiceContext, horizon_data: OverriddenHorizonData):
         self._context, self._horizon_data = context, horizon_data
@@ -25,7 +34,8 @@ class Failsafe:
     @property
     def reason(self) -> str | None:
         """The oldest reason to leave the unit to its onboard control, or None."""
-        return next(iter(dict(self._reasons).values()), None)
+        unknown = None if self._context.learner.knows_house else UNKNOWN_HOUSE
+        return next(iter(dict(self._reasons).values()), unknown)
 
     @property
     def may_plan(self) -> bool:
@@ -38,7 +48,7 @@ class Failsafe:
         Parameters
         ----------
         measurement
-            The validated readings.
+            The validated readings, before any filter.
         sensor_fault
             Why the readings are not enough to control by, or None.
         """

@@ -33,6 +33,7 @@ class StateKey(StrEnum):
     PLANNED_OVERRIDES = "wished"
     LEARNER = "learning"
     METERING = "meters"
+    METER_LAGS = "meter_lags"
     SENSORS = "sensors"
     ROOM_SENSOR = "room_sensor"
     SUSPECT_READINGS = "suspect_readings"

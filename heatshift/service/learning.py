@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from building import House
 from building.time_windows import DAY_S
 from heatshift.errors import HeatshiftError
 from heatshift.identification.refits import Refit, refit, with_refit
@@ -12,15 +13,32 @@ from heatshift.identification.signals import recorded_signals
 from heatshift.scenario.model import Scenario
 from heatshift.service.journal import Journal, StateKey
 
+LEARNING_NOTICE = (
+    "heatshift does not know this house yet, so the unit keeps its own control. heatshift learns "
+    "the house from the heat or electricity meter, which takes about a week of heating. If you "
+    "know the house, state house.heat_loss_kw_k in the scenario."
+)
 _PHYSICAL = {"house", "emitter", "radiators", "tank", "heat_pump"}
+_DEFAULT_REFIT_DAYS = 7
 _log = logging.getLogger(__name__)
+
+
+def states_house(scenario: Scenario) -> bool:
+    """Whether a scenario, as it was loaded from its file, describes the house.
+
+    The default heat loss is only a first guess, where it is left out or is meant to be refitted.
+    """
+    house = scenario.house
+    is_guess = scenario.learning.refit_days and house.heat_loss_kw_k == House().heat_loss_kw_k
+    return "heat_loss_kw_k" in house.model_fields_set and not is_guess
 
 
 class Learner:
     """Refits the model every `learning.refit_days`, and records each result.
 
-    An adopted model stays in use until the house in the scenario is edited, or learning is switched
-    off.
+    A house that the scenario does not state is always learnt: daily until its heat loss is
+    determined, and then weekly by default. An adopted model stays in use until the house in the
+    scenario is edited, or learning is switched off.
 
     Parameters
     ----------
@@ -36,32 +54,36 @@ class Learner:
 
     def __init__(self, scenario: Scenario, folder: Path, journal: Journal, state: dict[str, Any]):
         self._configured, self._folder, self._journal = scenario, folder, journal
+        self._is_stated = states_house(scenario)
+        self._days = scenario.learning.refit_days or _DEFAULT_REFIT_DAYS * (not self._is_stated)
         self._basis = scenario.model_dump(mode="json", include=_PHYSICAL)
-        is_still_valid = scenario.learning.refit_days and self._agrees_with(state.get("basis"))
+        # Only what the user has written counts, since a release may change a default.
+        stated = scenario.model_dump(mode="json", include=_PHYSICAL, exclude_unset=True)
+        is_still_valid = self._days and _agrees(stated, state.get("basis"))
         self._last_s: int | None = state.get("last_s")
         self.adopted: Refit | None = state.get("adopted") if is_still_valid else None
         """The refit that is in use, if any."""
         self.scenario = with_refit(scenario, self.adopted)
         """The configured scenario, with the model that is in use."""
 
-    def _agrees_with(self, basis: dict[str, dict[str, Any]] | None) -> bool:
-        """Whether the house is unedited. Keys that a later release has added do not count."""
-        return basis is not None and _contains(self._basis, basis)
+    @property
+    def knows_house(self) -> bool:
+        """Whether the house is stated or has been learnt, so that it may be controlled."""
+        return self._is_stated or self.adopted is not None
 
     def update(self, now_s: int) -> None:
         """Refit if that is due. It may take many seconds."""
-        learning, last_s = self._configured.learning, self._last_s
-        if not learning.refit_days or (
-            last_s and 0 <= now_s - last_s < learning.refit_days * DAY_S
-        ):
+        days, last_s = self._days if self.knows_house else 1, self._last_s
+        if not days or (last_s and 0 <= now_s - last_s < days * DAY_S):
             return
         self._last_s = now_s
         self._save_state()  # so that a fit which takes the process down is not tried again at once
         try:
-            signals = recorded_signals(self._folder, learning.window_days, now_s)
+            signals = recorded_signals(self._folder, self._configured.learning.window_days, now_s)
         except HeatshiftError:
             return  # the disk has an alarm of its own
-        if not (result := refit(self._configured, self.scenario.home, signals, now_s)):
+        is_first = not self.knows_house
+        if not (result := refit(self._configured, self.scenario.home, signals, now_s, is_first)):
             return
         self._journal.add("models", (now_s, result["adopted"], json.dumps(result)))
         verdict = "is adopted" if result["adopted"] else "is not adopted"
@@ -72,7 +94,8 @@ class Learner:
             result["earlier_error_k"],
         )
         if result["adopted"]:
-            self.adopted, self.scenario = result, with_refit(self._configured, result)
+            self.scenario = with_refit(self._configured, result)
+            self.adopted = result  # last, since it lets the control begin
             self._save_state()
 
     def _save_state(self) -> None:
@@ -80,10 +103,10 @@ class Learner:
         self._journal.save_state(StateKey.LEARNER, state)
 
 
-def _contains(current: Any, stored: Any) -> bool:
-    """Whether a JSON value equals a stored one, but for keys that the stored one lacks."""
-    if isinstance(stored, dict) and isinstance(current, dict):
-        return all(_contains(current.get(key), value) for key, value in stored.items())
-    if isinstance(stored, list) and isinstance(current, list):
-        return len(stored) == len(current) and all(map(_contains, current, stored))
-    return bool(current == stored)
+def _agrees(stated: Any, stored: Any) -> bool:
+    """Whether two JSON values are equal in all keys that both have."""
+    if isinstance(stated, dict) and isinstance(stored, dict):
+        return all(_agrees(stated[key], stored[key]) for key in stated.keys() & stored.keys())
+    if isinstance(stated, list) and isinstance(stored, list):
+        return len(stated) == len(stored) and all(map(_agrees, stated, stored))
+    return bool(stated == stored)

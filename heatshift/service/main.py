@@ -1,6 +1,7 @@
 """Start the service, run its cycles until it is stopped, and release the plant."""
 
 import logging
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -18,10 +19,12 @@ from heatshift.service import web
 from heatshift.service.access import Access
 from heatshift.service.context import ServiceContext
 from heatshift.service.cycle import Cycle
+from heatshift.service.failsafe import held_text
 from heatshift.service.journal import StateKey
+from heatshift.service.learning import LEARNING_NOTICE
 from heatshift.service.status import build_status
 from mpc.ocp.planner import NoSolverError, usable_solvers
-from plant_link import PlantClient
+from plant_link import LinkError, PlantClient
 from plant_link.bridge.profile import Broker
 from plant_link.keys import ClientKeys
 from plant_link.state_folder import StateFolder
@@ -32,6 +35,7 @@ _RETRY_REAL_S = 5.0
 """A plant that does not answer is asked again this soon."""
 _STALLED_REAL_S = 120.0
 _PLANT_ATTEMPTS = 2
+_LEASE_POLLS, _MIN_LEASE_REAL_S = 3, 30.0
 _log = logging.getLogger(__name__)
 
 
@@ -76,7 +80,9 @@ class ServeOptions:
     notify: Path | None = None
 
 
-def serve(options: ServeOptions, stop: threading.Event, on_ready: Callable[[str], None]) -> None:
+def serve(
+    options: ServeOptions, stop: threading.Event, on_ready: Callable[[str, bool], None]
+) -> None:
     """Run the service until it is stopped.
 
     Parameters
@@ -86,13 +92,13 @@ def serve(options: ServeOptions, stop: threading.Event, on_ready: Callable[[str]
     stop
         Set it to stop the service.
     on_ready
-        Called with the status page's address, just before the first cycle.
+        Called just before the first cycle, with the page's address and whether it only observes.
 
     Raises
     ------
     HeatshiftError
-        If the scenario cannot run live, or a file or address is faulty. This happens before
-        `on_ready` is called.
+        If the scenario cannot run live, a file or address is faulty, or another service holds the
+        plant. This happens before `on_ready` is called.
     """
     scenario, is_leaving = options.scenario, False
     _check(scenario)
@@ -123,11 +129,12 @@ def serve(options: ServeOptions, stop: threading.Event, on_ready: Callable[[str]
         stack.enter_context(single_threaded_blas())
         loop, publish = ControlLoop(cycle, stop), _home_assistant(options.broker, cycle, stack)
         notify = _notifications(options.notify, context, stack)
-        on_ready(
-            stack.enter_context(
-                web.serving(listener, access, partial(build_status, cycle), loop.health_problems)
-            )
-        )
+        if not options.observe:
+            _take_lease(plant, options)
+        if not (knows_house := context.learner.knows_house):
+            _log.warning("%s", LEARNING_NOTICE)
+        page = web.serving(listener, access, partial(build_status, cycle), loop.health_problems)
+        on_ready(stack.enter_context(page), options.observe or not knows_house)
         try:
             with suppress(StoppedError):
                 loop.run(publish, notify)
@@ -190,6 +197,18 @@ class ControlLoop:
     def _heartbeat(self) -> None:
         self._alive_s = time.monotonic()
         self._watchdog.feed()
+
+
+def _take_lease(plant: PlantClient, options: ServeOptions) -> None:
+    """Ask for the plant from now on, under a name that a restart keeps."""
+    plant.holder = f"{socket.gethostname()[:64]}:{str(options.state.resolve())[-130:]}"
+    plant.lease_s = max(_LEASE_POLLS * options.scenario.service.poll_s, _MIN_LEASE_REAL_S)
+    plant.attempts = 1
+    with suppress(LinkError, StoppedError):  # if it is held when it comes up, that is an alarm
+        plant.describe()
+    plant.attempts = _PLANT_ATTEMPTS
+    if plant.held_by:
+        raise HeatshiftError(held_text(plant.held_by))
 
 
 def _check(scenario: Scenario) -> None:

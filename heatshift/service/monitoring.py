@@ -13,6 +13,7 @@ from heatshift.scenario.model import Scenario
 from heatshift.service.context import ServiceContext
 from heatshift.service.energy_balance import (
     CALIBRATION_H,
+    SMOOTHING_H,
     WINDOW_H,
     Balance,
     HourlyRecord,
@@ -23,6 +24,7 @@ from heatshift.service.energy_balance import (
 from heatshift.service.failsafe import Failsafe
 from heatshift.service.history import HISTORY_S
 from heatshift.service.journal import StateKey
+from heatshift.service.meters import POWER_METERS, PROMPT_S, MeterLags
 from heatshift.service.response import ResponseMonitor
 from heatshift.service.room_sensor import RoomSensorMonitor
 from mpc.interface import ExpectedResponse
@@ -43,6 +45,10 @@ _JUMP_NOTICE = (
     "The room's reading has jumped, as at an open window. The estimate stands in for it, for two "
     "hours at most."
 )
+_NO_TANK_NOTICE = (
+    "The plant reports hot water, and the scenario has none, so the unit keeps it by itself. Set "
+    "hot_water.volume_l to have it planned."
+)
 _HOT_WATER_NOTICE = (
     "The scenario has hot water, and the plant reports no temperature of it, so the unit keeps it "
     "by itself. Add hot_water_temp_c to the profile, or set hot_water.volume_l to 0."
@@ -54,6 +60,8 @@ class Monitoring:
 
     Attributes
     ----------
+    meters : MeterLags
+        How late each meter counts.
     notices : list of str
         What the status page should say, short of an alarm.
     reading_error_k : float
@@ -65,6 +73,8 @@ class Monitoring:
         state = context.stored_state.get(StateKey.ROOM_SENSOR, {})
         self._room = RoomSensorMonitor(self._model.home, state)
         self._unit, self._response = self._model.home.unit, ResponseMonitor(self._model.home)
+        self.meters = MeterLags(context.stored_state.get(StateKey.METER_LAGS, {}))
+        self._power_meters: list[str] = []
         self._last: Measurement | None = None
         self._suspect: dict[str, Any] = dict(
             context.stored_state.get(StateKey.SUSPECT_READINGS, {})
@@ -79,14 +89,19 @@ class Monitoring:
         return self._room.fault is not None
 
     def checked(self, measurement: Measurement, held: Setpoint) -> Measurement:
-        """The measurement, less a room reading that is not believed. `held` is the unit's order."""
+        """The measurement, less what the controller must not go by. `held` is the unit's order.
+
+        That is a room reading that is not believed, and the count of a meter that lags.
+        """
+        measurement = self.meters.prompt(measurement)
         context, hour_s = self._context, int(measurement.time.timestamp()) // HOUR_S * HOUR_S
         if self._model is not context.learner.scenario:
             self._model = context.learner.scenario
             self._room = RoomSensorMonitor(self._model.home, self._room.state_dict())
         ghi_w_m2 = float(np.nan_to_num(context.history.at("issued_ghi_w_m2", hour_s)))
         heat_kw = self._derived_kw(measurement)
-        if self._model.burns_fuel and measurement.outdoor_temp_c is not None:
+        is_unmetered = self._model.burns_fuel or measurement.electricity_meter_kwh is None
+        if is_unmetered and measurement.outdoor_temp_c is not None:
             need_kw = self._model.house.steady_heat_kw(20.0, measurement.outdoor_temp_c, ghi_w_m2)
             heat_kw = max(heat_kw, need_kw)  # only a first guess, which the flow's sensor corrects
         applied = Setpoint(hp_heat_kw=heat_kw, zone_temp_c=held.zone_temp_c)
@@ -100,11 +115,20 @@ class Monitoring:
         lacks_hot_water = self._model.home.has_hot_water and measurement.hot_water_temp_c is None
         self.notices = [_JUMP_NOTICE] * self._room.is_riding_out
         self.notices += [_HOT_WATER_NOTICE] * lacks_hot_water
+        if measurement.hot_water_temp_c is not None and not self._model.home.has_hot_water:
+            self.notices.append(_NO_TANK_NOTICE)
         self.notices += [
             f"The plant does not report {name}, so costs lack the fuel, and a trial gets no result."
             for device in self._model.devices.values()
             for name in device.sensors
             if device.burns_fuel and getattr(measurement, name) is None
+        ]
+        self.notices += [
+            f"The {name.partition('_')[0]} meter moves only every "
+            f"{self.meters.lag_s(name) / HOUR_S:.2g} h. Its energy is spread evenly over that "
+            "time, so costs and savings are rough. A sensor of the power would make them exact."
+            for name in POWER_METERS
+            if self.meters.lags(name, PROMPT_S)
         ]
         return replace(measurement, zone_temp_c=zone_c)
 
@@ -129,7 +153,13 @@ class Monitoring:
         response, missing_kwh = self._response, self._response.missing_kwh
         if is_cold := self._failsafe.holds("cold"):  # the unit's own control must heat such a room
             expected = ExpectedResponse(heat_kw=self._model.heat_pump.rated_kw / 2)
-        response.observe(measurement, expected)
+        elif self._unit.interface == "room" and self._room.is_coarse:
+            expected = replace(expected, flow_c=math.inf)  # its thermostat may well be open
+        self._power_meters = [n for n in POWER_METERS if getattr(measurement, n) is not None]
+        if (lags_s := list(map(self.meters.lag_s, self._power_meters))) and min(lags_s) > PROMPT_S:
+            response.observe(measurement, expected, lags_s[0] / HOUR_S)
+        else:
+            response.observe(self.meters.prompt(measurement), expected)
         if response.missing_kwh > missing_kwh and (is_cold or not response.is_heating_unasked):
             text = (
                 f"the unit takes its orders and makes no heat ({response.missing_kwh:.0f} kWh are "
@@ -159,9 +189,9 @@ class Monitoring:
             HourlyRecord.of(self._context.history, scenario, now_s, hours),
             np.arange(hour - hours, hour),
         )
-        self._judge(
-            energy_balance(self._model.home, record, (first <= rows) & (rows <= last)), hour
-        )
+        is_smeared = any(self.meters.lags(n, SMOOTHING_H * HOUR_S) for n in self._power_meters[:1])
+        suspect = (first <= rows) & (rows <= last)
+        self._judge(None if is_smeared else energy_balance(self._model.home, record, suspect), hour)
         self._context.journal.save_state(StateKey.SUSPECT_READINGS, self._suspect)
         if sun_k := sun_on_sensor_k(record):
             is_sunlit = (max(sun_k) if "sunlit" in alarms else min(sun_k)) > SUNLIT_K

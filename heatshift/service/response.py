@@ -86,8 +86,13 @@ class ResponseMonitor:
         self._ordered_kwh = self._ordered_h = self._delivered_kwh = self._unasked_kwh = 0.0
         self.missing_kwh, self.is_heating_unasked = 0.0, False
 
-    def observe(self, measurement: Measurement, expected: ExpectedResponse) -> None:
-        """Take in validated readings, with what the orders since the last call must have done."""
+    def observe(
+        self, measurement: Measurement, expected: ExpectedResponse, lag_h: float = 0.0
+    ) -> None:
+        """Take in validated readings, with what the orders since the last call must have done.
+
+        A meter that lags by `lag_h` shows missing heat that much later, and unasked heat never.
+        """
         now_s, first, last = measurement.time.timestamp(), self._first, self._last
         hours = (now_s - last.time.timestamp()) / 3600 if last else math.inf
         self._last = measurement
@@ -104,23 +109,25 @@ class ResponseMonitor:
         if (hours := (now_s - first.time.timestamp()) / 3600) < _BLOCK_S / 3600:
             return
         self._first, rest_h = measurement, min((now_s - self._may_heat_until_s) / 3600, hours)
-        heat_kwh, may_be_hot_water = self._heat_kwh(first, measurement, hours)
+        heat_kwh, may_be_hot_water = self._heat_kwh(first, measurement, hours, lag_h)
         (due_kwh, due_h), self._due = self._due.tolist(), np.zeros(2)
         if heat_kwh is None or (may_be_hot_water and heat_kwh):
             return
-        self._check_delivery(heat_kwh, due_kwh, due_h)
+        self._check_delivery(heat_kwh, due_kwh, due_h, lag_h)
+        if lag_h:
+            return
         if heat_kwh and math.isfinite(above_k) and self._may_heat_until_s > now_s:
             self._flow_error.update(above_k, outdoor_c, hours)
             if abs(above_k) < self._tolerance_k:  # it heats as it is told
                 self._unasked_kwh *= math.exp(-hours / _FORGETTING_H[0])
         self._check_rest(heat_kwh, hours, max(rest_h, 0))
 
-    def _check_delivery(self, heat_kwh: float, due_kwh: float, due_h: float) -> None:
+    def _check_delivery(self, heat_kwh: float, due_kwh: float, due_h: float, lag_h: float) -> None:
         self._delivered_kwh += heat_kwh
         self._ordered_kwh, self._ordered_h = self._ordered_kwh + due_kwh, self._ordered_h + due_h
         if self._delivered_kwh > _DELIVERED_SHARE * min(self._ordered_kwh, self._limit_kwh):
             self._ordered_kwh = self._ordered_h = self._delivered_kwh = self.missing_kwh = 0.0
-        elif self._ordered_h >= SILENT_H and self._ordered_kwh >= self._limit_kwh:
+        elif self._ordered_h >= SILENT_H + lag_h and self._ordered_kwh >= self._limit_kwh:
             self.missing_kwh = self._ordered_kwh
 
     def _check_rest(self, heat_kwh: float, hours: float, rest_h: float) -> None:
@@ -134,7 +141,7 @@ class ResponseMonitor:
         self.is_heating_unasked = self._unasked_kwh > limit_kwh
 
     def _heat_kwh(
-        self, before: Measurement, after: Measurement, hours: float
+        self, before: Measurement, after: Measurement, hours: float, lag_h: float
     ) -> tuple[float | None, bool]:
         """The house's heat, or None without a meter, and whether hot water may be part of it."""
         heat_kwh, hot_water_kwh, electricity_kwh, hot_water_k = (
@@ -149,8 +156,10 @@ class ResponseMonitor:
                 return None, False
             idle_kw = self._home.heat_pump.part_load_values.standby_kw + _PUMP_KW
             heat_kwh, hot_water_kwh = TYPICAL_COP * (electricity_kwh - idle_kw * hours), None
-        if not 0 < heat_kwh < 10 * self._home.heat_pump.rated_kw * hours:  # or a meter was reset
+        if not 0 < heat_kwh < 10 * self._home.heat_pump.rated_kw * (hours + lag_h):  # or a reset
             return 0.0, False
+        if lag_h:  # it cannot be told when that was made, or what for
+            return heat_kwh, False
         if hot_water_kwh is not None:
             return max(heat_kwh - hot_water_kwh, 0), False
         if hot_water_k is None:

@@ -65,6 +65,11 @@ class RoomSensorMonitor:
         """The lowest and the highest prediction since the reading last changed."""
         self.is_riding_out = False
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the reading has so far moved only in wide steps."""
+        return (self._step_k or _STEPS_K[1]) >= _STEPS_K[0]
+
     def state_dict(self) -> dict[str, Any]:
         """The state, in types that JSON can hold."""
         learnt = {"step_k": self._step_k, "longest_s": self._longest_s}
@@ -120,6 +125,9 @@ class RoomSensorMonitor:
         expected_c = self._open_loop.zone_temp_c + self._open_loop.sensor_error_k
         step_k, error_k = self._step_k or _STEPS_K[1], read_c - expected_c
         doubt_k = self._sun_k + _SUN_ERROR * self._open_loop.sensor_error_k + self._filter.doubt_k
+        doubt_k += (
+            step_k * self.is_coarse
+        )  # the filter has taken its steps for changes of the gains
         limit_k = TOLERANCE_K + max(step_k, _STEPS_K[0]) + doubt_k
         still_s, same_s = now_s - self._still_s, now_s - self._changed_s
         is_off = abs(error_k) > limit_k
@@ -129,7 +137,7 @@ class RoomSensorMonitor:
         self._expected_c = low_c, high_c
         is_frozen = same_s >= STILL_S and high_c - low_c > _UNSEEN_K + 2 * step_k + doubt_k
         frozen_s = min(max(3 * self._longest_s, _FROZEN_S[0]), _FROZEN_S[1])
-        is_frozen |= same_s >= frozen_s and step_k < _STEPS_K[0]
+        is_frozen |= same_s >= frozen_s and not self.is_coarse
         if is_frozen or (is_far and still_s >= (RIDE_OUT_S if self.is_riding_out else STILL_S)):
             self.is_riding_out, self.fault = (
                 False,

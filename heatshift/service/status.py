@@ -14,7 +14,8 @@ from heatshift.scenario.notices import scenario_warnings
 from heatshift.service.alarms import as_sentence
 from heatshift.service.cycle import Cycle
 from heatshift.service.explanation import PlanExplanation
-from heatshift.service.failsafe import ON_TRIAL, PAUSED
+from heatshift.service.failsafe import ON_TRIAL, PAUSED, UNKNOWN_HOUSE
+from heatshift.service.learning import LEARNING_NOTICE
 from plant_link.protocol import setpoint_to_json
 
 FORMAT_VERSION = 1
@@ -100,7 +101,11 @@ def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
         )
     if cycle.is_stuck:
         return "handed_over", "The unit should be under its own control, but cannot be reached."
-    if cause := cycle.failsafe.reason:
+    if (cause := cycle.failsafe.reason) == UNKNOWN_HOUSE:
+        return "observing", f"Only observing. {LEARNING_NOTICE}"
+    if cycle.failsafe.holds("held"):
+        return "handed_over", "Another heatshift controls the unit."
+    if cause:
         mode = "paused" if cause in (PAUSED, ON_TRIAL) else "handed_over"
         return mode, as_sentence(f"The unit is under its own control, because {cause}")
     if pending and plan and (step := plan.step_at(now_s)) is not None:

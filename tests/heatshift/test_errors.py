@@ -17,7 +17,7 @@ LOGIN = "me:hunter2@127.0.0.1:1"
 
 def test_a_login_in_home_assistants_address_reaches_no_result(files, tmp_path):
     (house := tmp_path / "house.toml").write_text(
-        f'[service]\nhome_assistant_url = "http://{LOGIN}"\n'
+        f'[service]\nhome_assistant_url = "http://{LOGIN}?api_password=hunter2"\n'
     )
     options = "--days=1", "--no-baseline", "--json", "--out", tmp_path / "out"
     done = run_command("simulate", house, *flags(files), *options)
@@ -40,6 +40,7 @@ def test_a_login_in_home_assistants_address_reaches_no_result(files, tmp_path):
         (["simulate", f"--set=service.poll_s=http://me:{'hunter2 ' * 20}@x"], "is not allowed"),
         (["simulate", f"--set=service.home_assistant_url=['{LOGIN}']"], "is not allowed"),
         (["simulate", "--set=service.token=hunter2"], "unknown key"),
+        (["simulate", "--set=service.token_file=eyJa.hunter2.a"], "the token itself"),
     ],
 )
 def test_a_refusal_does_not_repeat_a_secret(words, told, tmp_path):

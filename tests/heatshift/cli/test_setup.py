@@ -97,8 +97,7 @@ def set_up(ha, folder, *more):
 
 
 def test_two_commands_lead_to_a_controlled_house_which_each_fault_hands_back(home, peers, tmp_path):
-    safeguard = f"--safeguard={'yes' if REAL_PYTHON else 'no'}"
-    done = set_up(home, tmp_path, *ANSWERS, safeguard, "--simulated-days=2")
+    done = set_up(home, tmp_path, *ANSWERS, "--safeguard=yes", "--simulated-days=2")
     assert done.returncode == 0, done.stderr
     told, folder = json.loads(done.stdout), tmp_path / "my home"
     house, unit = load_scenario(folder / "house.toml"), load_profile(folder / "unit.toml")
@@ -129,9 +128,7 @@ def test_two_commands_lead_to_a_controlled_house_which_each_fault_hands_back(hom
         shutil.rmtree(folder / "records")
         driving = peers.heatshift(*words, "--control")
         status = driving.status_when(lambda s: (s["setpoint"] or {}).get("curve_offset_k"))
-        eventually(
-            lambda: home.offsets[-1] == pytest.approx(status["setpoint"]["curve_offset_k"] - 1)
-        )
+        eventually(lambda: home.offsets[-1] == pytest.approx(status["setpoint"]["curve_offset_k"]))
         return driving
 
     def run_out_the_timer():
@@ -253,7 +250,7 @@ def test_at_a_terminal_a_candidate_is_chosen_by_its_number_and_a_volume_is_typed
     assert questions.agrees("safeguard", "whether")
 
 
-def test_without_a_history_it_says_so_and_learns_later(home, tmp_path, monkeypatch):
+def test_without_a_history_it_says_so_and_learns_later(home, peers, tmp_path, monkeypatch):
     monkeypatch.setenv("HEATSHIFT_HOME_ASSISTANT_TOKEN", home.token_file.read_text())
     home.report("sensor.new_meter", 5, "kWh")
     given = [
@@ -269,6 +266,10 @@ def test_without_a_history_it_says_so_and_learns_later(home, tmp_path, monkeypat
     assert (house.learning.refit_days, house.tariff.price_per_kwh) == (7, 2.1)
     assert (tmp_path / "token").stat().st_mode & 0o077 == 0
     assert "add --force" in run_command("setup", "--out", tmp_path).stderr
+    running = peers.heatshift("run", tmp_path, "--control", "--http=0")
+    status = running.status_when(lambda status: status["mode"] == "observing")
+    assert ("does not know this house" in status["reason"], running.stop()) == (True, 0)
+    assert home.get("number.shift") == "1.0"
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Hot water in the service: holidays, disinfection, and what the plant takes."""
 
 import json
+import re
 from dataclasses import replace
 
 import pytest
@@ -33,10 +34,6 @@ def targets_c(rig):
     return [setpoint.hot_water_temp_c for _, setpoint, _ in rig.unit.applied]
 
 
-def failed_c(rig):
-    return rig.cycle._controller.state_dict()["controller"]["hot_water"]["failed_disinfection_c"]
-
-
 @pytest.mark.parametrize(("lowest_c", "hours", "ends_early"), [(35, 48, False), (40, 500, True)])
 def test_in_a_holiday_the_tank_stays_hot_and_is_disinfected_for_the_return(
     make, lowest_c, hours, ends_early
@@ -60,10 +57,10 @@ def test_a_disinfection_beyond_the_units_range_is_given_up_also_across_a_restart
     rig.run(2, every_s=3600)
     rig.start().run(4, every_s=3600)
     assert targets_c(rig)[-1] <= 55
-    assert failed_c(rig) == pytest.approx(58, abs=0.4)
+    assert re.search(r"given up at 5[78]\.\d °C, short of 60 °C", rig.alarms["disinfection"])
     rig.unit.false_readings = {"hot_water_peak_c": 62.0}  # the unit's own cycle
     rig.step()
-    assert failed_c(rig) is None
+    assert "disinfection" not in rig.alarms
 
 
 def test_a_unit_that_stops_exactly_at_the_target_has_not_failed(make):
@@ -73,13 +70,13 @@ def test_a_unit_that_stops_exactly_at_the_target_has_not_failed(make):
     rig.unit.false_readings = {"hot_water_temp_c": 60.0, "hot_water_peak_c": 60.0}
     rig.run(5, every_s=3600)
     assert targets_c(rig)[-1] <= 55
-    assert failed_c(rig) is None
+    assert "disinfection" not in rig.alarms
 
 
 def test_a_disinfection_that_is_never_sent_has_not_failed(make):
     rig = make(TANK, observe=True).start(**{"hot_water.legionella_days": 1})
     rig.run(30, every_s=3600)
-    assert failed_c(rig) is None
+    assert "disinfection" not in rig.alarms
 
 
 def test_outputs_that_the_scenario_does_not_list_are_used(make):
@@ -87,6 +84,12 @@ def test_outputs_that_the_scenario_does_not_list_are_used(make):
     rig.run()
     assert targets_c(rig)[0] >= 50
     assert any(rig.status["plan"]["hot_water_kw"])
+
+
+def test_a_tank_that_the_scenario_lacks_is_pointed_out(make):
+    rig = make(TANK).start(**{"hot_water.volume_l": 0})
+    rig.run()
+    assert any("Set hot_water.volume_l" in notice for notice in rig.status["notices"])
 
 
 def test_the_plan_shows_no_hot_water_that_cannot_be_ordered(make):

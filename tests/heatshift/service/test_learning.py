@@ -5,6 +5,8 @@ import json
 import pytest
 
 from heatshift import load_scenario
+from heatshift.scenario.loading import presets
+from heatshift.service.learning import states_house
 from plant_sim.mismatch import with_parameter_errors
 
 from support import run_command, winter, write_files
@@ -14,7 +16,7 @@ def test_a_better_model_is_adopted_kept_and_outlives_a_restart(make, tmp_path):
     files = write_files(winter(12), tmp_path / "data")
     rig = make({"house.heat_loss_kw_k": 0.27}, files=files)
     true_kw_k = with_parameter_errors(rig.scenario.home, 0.1, seed=0).house.heat_loss_kw_k
-    rig.start(**{"house.heat_loss_kw_k": 0.19, "learning.refit_days": 9}).run(9 * 24 + 2, 3600)
+    rig.start(**{"house.heat_loss_kw_k": 0.191, "learning.refit_days": 9}).run(9 * 24 + 2, 3600)
     (model,) = map(json.loads, rig.column("SELECT model FROM models"))
     loss_kw_k = model["settings"]["house"]["heat_loss_kw_k"]
     assert model["adopted"]
@@ -34,3 +36,17 @@ def test_a_better_model_is_adopted_kept_and_outlives_a_restart(make, tmp_path):
     assert rig.status["model"]["learnt"] is None
     assert not rig.alarms
     assert len(rig.column("SELECT model FROM models")) == 1
+
+
+@pytest.mark.parametrize(
+    ("source", "settings", "is_stated"),
+    [
+        (None, {}, False),
+        ("sweden", {"tank.volume_l": 200, "house.capacity_kwh_k": 9}, False),
+        ("standard-house", {"learning.refit_days": 7}, False),  # as a set-up with no history has it
+        (None, {"house.heat_loss_kw_k": 0.25, "learning.refit_days": 7}, True),
+        *((name, {}, True) for name in presets()),
+    ],
+)
+def test_a_house_is_stated_by_its_heat_loss(source, settings, is_stated):
+    assert states_house(load_scenario(source, settings)) == is_stated

@@ -152,8 +152,9 @@ def test_the_demonstration_drives_the_virtual_plant_through_the_modbus_bridge(pe
     values = check()
     assert 15 < values["write.tank_temp_c"] < 45
     assert 19 < values["zone_temp_c"] < 23
+    before = demo.log.count("handed back")  # on a busy computer, a first plan comes late
     service.suspend()  # as good as dead, but the demonstration does not end for it
-    eventually(lambda: "handed back" in demo.log)
+    eventually(lambda: demo.log.count("handed back") > before)
     assert check()["write.tank_temp_c"] == 0
     count = len(applied(demo))
     service.resume()

@@ -4,15 +4,18 @@ It is the Standard House on made-up winter days, with each fault from the sixth 
 """
 
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from heatshift import load_scenario
+from heatshift.identification.signals import recorded_signals
 from heatshift.inputs.loading import load_plant_inputs
 from heatshift.service.energy_balance import Balance
 from heatshift.simulation.experiment import plant_spec
-from plant_link import PlantError
+from plant_link import PlantError, Reading
 
 from faults import Fault, FaultyPlant
 from rig import records
@@ -24,9 +27,21 @@ FROM_H = 6
 class Stopping(FaultyPlant):
     """Its clock goes no further than `end_h`."""
 
-    end_h = 0
+    end_h = meter_h = 0
+    _counted = -1, {}
+    first_order_h = None
+
+    def measure(self):
+        """With `meter_h`, the meters move only that often."""
+        measurement = super().measure().measurement
+        if not self.meter_h or self._counted[0] != self.hours // self.meter_h:
+            meters = {name: kwh for name, kwh in vars(measurement).items() if "meter" in name}
+            self._counted = self.meter_h and self.hours // self.meter_h, meters
+        return Reading(replace(measurement, **self._counted[1]))
 
     def apply(self, setpoint, hold_s):
+        if self.first_order_h is None and any(v is not None for v in vars(setpoint).values()):
+            self.first_order_h = self.hours
         if self.hours >= self.end_h:
             raise PlantError("device_error", "the test is over")
         return super().apply(setpoint, hold_s)
@@ -34,19 +49,25 @@ class Stopping(FaultyPlant):
 
 @pytest.fixture
 def served(peers, tmp_path):
-    files = write_files(winter(9), tmp_path / "data")
+    files = write_files(winter(16), tmp_path / "data")
 
-    def run(*faults, hours=72, arguments=(), after=None, unit=None):
-        """With `after`, it goes on with the plant and the records of that run."""
-        house = load_scenario(None, {"data": files, "run.start": START, "unit": unit or {}})
+    def run(*faults, hours=72, arguments=(), after=None, unit=None, meter_h=0, unknown=None):
+        """With `after`, it goes on with the plant and the records of that run.
+
+        `unknown` has keys of the true house, of which the service is then told nothing.
+        """
+        settings = {"data": files, "run.start": START, "unit": unit or {}}
+        house = load_scenario(None, settings | (unknown or {}))
         weather, meters, start_s = load_plant_inputs(house)
         plant = Stopping(plant_spec(house, weather, meters, start_s, weather.temp_c.end_s), faults)
         plant, state = (
             (after.plant, after.state) if after else (plant, peers.folder / f"state-{len(faults)}")
         )
-        plant.end_h = hours
+        plant.end_h, plant.meter_h = hours, meter_h
         with serving(plant) as address:
-            service = peers.serve(address, *flags(files), "--state", state, *arguments)
+            service = peers.serve(
+                address, *flags(files), "--state", state, *arguments, knows_house=not unknown
+            )
             eventually(lambda: plant.hours >= hours or service.process.poll() is not None, 120)
             status = service.get().json()
             assert service.stop() == 0
@@ -60,6 +81,7 @@ def served(peers, tmp_path):
             status=status,
             plant=plant,
             state=state,
+            service=service,
         )
 
     return run
@@ -72,6 +94,9 @@ def test_a_sensor_that_sticks_high_is_an_alarm_and_the_house_stays_warm(served, 
     assert run.alarms["room_sensor"] <= 12
     assert run.coldest_c > 18.5
     assert f"stuck at {stuck_c} °C" in run.status["alarms"][0]["text"]
+    assert records(run.state, "SELECT zone_temp_c FROM measurements")[-1] == (stuck_c,)
+    fitted_c = recorded_signals(run.state, days=7)["zone_temp_c"].values
+    assert np.isnan(fitted_c[[0, -1]]).tolist() == [False, True]
 
 
 def test_a_sensor_that_sticks_low_and_an_airing_cost_little(served):
@@ -85,6 +110,47 @@ def test_a_sensor_that_sticks_low_and_an_airing_cost_little(served):
 
 def test_a_sensor_with_steps_of_half_a_kelvin_is_not_stuck(served):
     assert served(Fault("steps", 0.5), hours=96).alarms == {}
+
+
+def test_a_room_that_falls_at_an_open_window_is_handed_back_at_once_and_recorded(served):
+    run = served(Fault("offset", -2.8, FROM_H), hours=FROM_H + 1)
+    assert run.alarms == {"cold": 0}
+    readings_c = [c for (c,) in records(run.state, "SELECT zone_temp_c FROM measurements")]
+    assert None not in readings_c
+    assert run.status["measurement"]["zone_temp_c"] == readings_c[-1] < 18
+
+
+@pytest.mark.parametrize("meter_h", [3, 24])
+def test_a_meter_that_lags_by_hours_is_no_fault_and_loses_no_energy(served, meter_h):
+    run = served(hours=120, meter_h=meter_h, arguments=["--set=unit.accepts=temperature"])
+    assert (run.alarms, run.coldest_c > 19.5) == ({}, True)
+    counted_kwh = run.status["costs"]["total"]["electricity_kwh"]
+    assert counted_kwh == pytest.approx(run.truth.electricity_kwh, abs=0.1)
+    assert any("heat meter moves only every" in text for text in run.status["notices"])
+
+
+def test_such_a_meter_still_shows_a_unit_that_makes_no_heat(served):
+    run = served(Fault("no_heat", start_h=FROM_H + 18), hours=40, meter_h=3)
+    assert 18 < run.alarms["no_heat"] <= 18 + 9
+
+
+@pytest.mark.parametrize("has_file", [False, True])
+def test_a_house_that_is_not_stated_is_only_observed(served, tmp_path, has_file):
+    (empty := tmp_path / "house.toml").touch()
+    run = served(hours=6, unknown={"house.heat_loss_kw_k": 0.3}, arguments=[empty] * has_file)
+    assert (run.plant.first_order_h, run.alarms) == (None, {})
+    assert run.service.announcement["observe"] is True
+    assert "does not know this house" in run.service.log
+
+
+@pytest.mark.long
+def test_it_is_controlled_once_it_has_been_learnt_and_also_after_a_restart(served):
+    true = {"house.heat_loss_kw_k": 0.28, "plant.parameter_error": 0}
+    run = served(hours=24 * 12, unknown=true)
+    assert 24 * 5 <= run.plant.first_order_h <= 24 * 10
+    assert run.status["model"]["heat_loss_w_k"] == pytest.approx(280, rel=0.12)
+    assert (run.alarms, run.coldest_c > 19.5) == ({}, True)
+    assert not served(hours=24 * 12 + 2, unknown=true, after=run).service.announcement["observe"]
 
 
 def test_a_sensor_that_drifts_high_is_an_alarm_and_the_house_stays_warm(served):
