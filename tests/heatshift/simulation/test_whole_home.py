@@ -210,6 +210,7 @@ def test_sg_ready_states_keep_their_rules_and_follow_the_price(files, step_minut
 def test_sg_ready_does_not_block_radiators_into_the_cold(tmp_path):
     unit = {"accepts": "sg_ready", "cold_tank_temp_c": 52, "mild_tank_temp_c": 31}
     settings = {"grid": {}, "hot_water.volume_l": 200, "tank.volume_l": 200, "unit": unit}
+    settings["heat_pump.part_load"] = "none"  # or a block would seldom be worth its start
     files = write_files(winter(14), tmp_path)
     trace = simulate("old-house", **files, settings=settings, baseline=False).trace
     blocked = trace.query("set_sg_ready == 'blocked'")
