@@ -217,7 +217,7 @@ def _default_state_folder(device: tuple[object, ...]) -> Path:
 def _check(profile: "DeviceProfile", transports: "Transports", as_json: bool) -> None:
     """Print every value of the profile, and exit with status 1 if any is missing or wrong."""
     from heatshift.cli import terminal
-    from plant_link.bridge.main import check_profile
+    from plant_link.bridge.check import check_profile
 
     rows = check_profile(profile, transports)
     faults = list(dict.fromkeys(row.fault for row in rows if row.fault))

@@ -58,9 +58,13 @@ class MeterLags:
                 outdated += [name] * (self.lag_s(name) > PROMPT_S)
             elif before_kwh is not None:
                 self._waits_s[name] = [*self._waits_s.get(name, ()), last_s - first_s][-_KEPT:]
-        return replace(measurement, **dict.fromkeys(outdated))
+        return _without(measurement, outdated)
 
     def prompt(self, measurement: Measurement) -> Measurement:
         """The measurement without the meters that do not show the present heat."""
-        late = (name for name in POWER_METERS if self.lag_s(name) > PROMPT_S)
-        return replace(measurement, **dict.fromkeys(late))
+        return _without(measurement, [name for name in POWER_METERS if self.lag_s(name) > PROMPT_S])
+
+
+def _without(measurement: Measurement, names: list[str]) -> Measurement:
+    missing: dict[str, Any] = dict.fromkeys(names)
+    return replace(measurement, **missing)

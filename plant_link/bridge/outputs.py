@@ -80,7 +80,16 @@ class Outputs:
             If a write fails, does not take effect, or would exceed the daily limit.
         """
         wanted = {self._writers[name]: value for name, value in targets.items()}
-        faults = self._read(wanted)
+        timers = [writer for writer in self._in_use if writer.output.domain == "timer"]
+        faults = self._read(timers, wanted)
+        if taken := [timer.output.place for timer in timers if timer.is_set_by_another]:
+            if wanted:  # what the outputs show is that one's orders, and not the owner's values
+                raise DeviceError(
+                    f"another heatshift keeps {taken[0]} running, or has died within ten minutes; "
+                    "stop it, or give this one a timer of its own if it drives another unit"
+                )
+            return
+        faults |= self._read([writer for writer in self._in_use if writer not in timers], wanted)
         if wanted and self._clock.elapsed_s() < self._yielded[0]:
             raise DeviceError(self._yielded[1])
         unwanted = [writer for writer in self._in_use if writer not in wanted]
@@ -96,11 +105,13 @@ class Outputs:
         taken = {writer.output.place for writer in self._leftovers}
         return self._leftovers + [w for w in self._writers.values() if w.output.place not in taken]
 
-    def _read(self, wanted: Mapping[OutputWriter, Value]) -> dict[OutputWriter, DeviceError]:
-        """Read the outputs, and return the faults that matter. A dead link is tried only once."""
+    def _read(
+        self, writers: list[OutputWriter], wanted: Mapping[OutputWriter, Value]
+    ) -> dict[OutputWriter, DeviceError]:
+        """Read outputs, and return the faults that matter. A dead link is tried only once."""
         faults: dict[OutputWriter, DeviceError] = {}
         down: dict[str, UnreachableError] = {}
-        for writer in self._in_use:
+        for writer in writers:
             try:
                 if error := down.get(writer.output.kind):
                     raise error.with_traceback(None)

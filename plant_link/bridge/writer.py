@@ -115,6 +115,12 @@ class OutputWriter:
         return self._is_near(self.shown, self.record.normal)
 
     @property
+    def is_set_by_another(self) -> bool:
+        """Whether it is away from its normal value, and that cannot be our doing."""
+        is_ours = self.record.sent is not None and not (self._is_restoring and self._has_shown)
+        return not (is_ours or self.shown is None or self.shows_normal)
+
+    @property
     def is_restored(self) -> bool:
         """Whether the owner's value, or a newer one of theirs, can be taken to be in force."""
         if self.record.sent is None:
@@ -203,7 +209,7 @@ class OutputWriter:
         has_come_back = self.state is State.PENDING and self._has_moved and not self._repeats
         is_due = has_come_back or self._is_overdue or record.refusals
         if not self._is_restoring or (is_due and (self.is_urgent or not self._must_wait)):
-            self.is_urgent = False
+            self.is_urgent, self._repeats = False, self._repeats * self._is_restoring
             with suppress(DeviceError):  # it counts as a refusal
                 self._call(record.normal, is_order=False)
         if record.refusals and not self.shows_normal:

@@ -183,6 +183,21 @@ def test_the_safeguard_has_every_output_and_the_owners_latest_value(linked):
     }
 
 
+def test_a_second_bridge_neither_writes_nor_takes_the_firsts_order_for_the_owners(linked, peers):
+    cloud = linked(owners=1)
+    cloud.order(-3)
+    eventually(lambda: cloud.held[SHIFT] == -2)
+    second = peers.heatshift(*cloud.bridge.process.args[3:-1], "--state", peers.folder / "second")
+    with PlantClient(second.announcement["address"]) as client:
+        with suppress(PlantError):
+            client.apply(Setpoint(curve_offset_k=2), 3600)
+        assert "another heatshift keeps" in eventually(lambda: client.describe()["faults"])[0]
+        assert cloud.bridge.stop() == 0
+        client.apply(Setpoint(curve_offset_k=2), 3600)
+        eventually(lambda: cloud.held[SHIFT] == 3)
+    assert (second.stop(), cloud.values) == (0, [-2, 1, 3, 1])
+
+
 def test_nothing_is_written_without_the_safeguard_unless_it_is_declined(linked):
     linked.ha.is_admin = False
     cloud = linked()

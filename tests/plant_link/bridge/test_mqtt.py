@@ -10,7 +10,7 @@ from building.onboard_control import INTERFACES, OnboardControl
 from building.signals import change_of
 from heatshift.io.device_profiles import load_profile
 from plant_link import PlantClient, PlantError
-from plant_link.bridge.main import check_profile
+from plant_link.bridge.check import check_profile
 from plant_link.bridge.mqtt import MqttMessage
 from plant_link.bridge.mqtt_device import mqtt_device
 from plant_link.bridge.profile import POWERS, Input
