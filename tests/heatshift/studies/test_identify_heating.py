@@ -16,9 +16,14 @@ def case(name):
     return real_file(f"../cases/{name}")
 
 
+def with_one_cop(name):
+    """The scenario without the typical part load, so that any must come from the log."""
+    return load_scenario(case(name), {"heat_pump.part_load": "none"})
+
+
 @pytest.mark.long
 def test_the_radiators_of_an_i4b_house_are_measured():
-    result = identify(real_file("house_i4b_1958.csv"), case("i4b_1958_known.toml"))
+    result = identify(real_file("house_i4b_1958.csv"), with_one_cop("i4b_1958_known.toml"))
     fitted = result.scenario
     assert 1 / fitted.emitter.resistance_k_kw == pytest.approx(0.35, rel=0.03)
     assert fitted.house.heat_loss_kw_k == pytest.approx(0.558, rel=0.05)
@@ -29,7 +34,7 @@ def test_the_radiators_of_an_i4b_house_are_measured():
 
 @pytest.mark.long
 def test_boptests_january_predicts_its_april():
-    known = load_scenario(case("boptest_known.toml"))
+    known = with_one_cop("boptest_known.toml")
     result = identify(real_file("house_boptest_january.csv"), known)
     pump, sheet = result.scenario.heat_pump, known.heat_pump
     trend = sheet.cop(10, 30) / sheet.cop(-7, 30)
