@@ -118,8 +118,10 @@ def test_the_service_plans_on_the_entities_and_asks_no_web_service(ha, peers):
         lambda s: s["price_per_kwh"] == 0.27 and s["mode"] == "controlling"
     )
     assert not {alarm["name"] for alarm in status["alarms"]} & {"price_service", "weather_service"}
-    assert eventually(
-        lambda: float(ha.get("number.shift")) == service.get().json()["setpoint"]["curve_offset_k"]
-    )
+
+    def order_k():
+        return service.get().json()["setpoint"]["curve_offset_k"]
+
+    assert eventually(lambda: float(ha.get("number.shift")) == 1 + order_k())  # the owner's is 1
     assert service.stop() == 0
     assert eventually(lambda: ha.get("number.shift") == "1.0")
