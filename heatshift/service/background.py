@@ -175,6 +175,8 @@ class BackgroundJobs:
 
     def _estimate_saving(self) -> None:
         context = self._context
+        if not context.learner.knows_house:  # the error of a guessed house would pass for a saving
+            return
         scenario = context.learner.scenario.model_copy(update={"comfort": context.band.comfort})
         context.review.renew_estimate(scenario, context.cost_tracker, self._now_s)
 

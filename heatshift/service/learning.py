@@ -14,9 +14,9 @@ from heatshift.scenario.model import Scenario
 from heatshift.service.journal import Journal, StateKey
 
 LEARNING_NOTICE = (
-    "heatshift does not know this house yet, so the unit keeps its own control. heatshift learns "
-    "the house from the heat or electricity meter, which takes about a week of heating. If you "
-    "know the house, state house.heat_loss_kw_k in the scenario."
+    "heatshift does not know this house yet, so the unit keeps its own control. Learning it takes "
+    "about a week of heating, and a heat or electricity meter. If you know the house, state "
+    "house.heat_loss_kw_k in the scenario."
 )
 _PHYSICAL = {"house", "emitter", "radiators", "tank", "heat_pump"}
 _DEFAULT_REFIT_DAYS = 7

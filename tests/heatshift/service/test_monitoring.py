@@ -137,8 +137,8 @@ def test_such_a_meter_still_shows_a_unit_that_makes_no_heat(served):
 @pytest.mark.parametrize("has_file", [False, True])
 def test_a_house_that_is_not_stated_is_only_observed(served, tmp_path, has_file):
     (empty := tmp_path / "house.toml").touch()
-    run = served(hours=6, unknown={"house.heat_loss_kw_k": 0.3}, arguments=[empty] * has_file)
-    assert (run.plant.first_order_h, run.alarms) == (None, {})
+    run = served(hours=100, unknown={"house.heat_loss_kw_k": 0.3}, arguments=[empty] * has_file)
+    assert (run.plant.first_order_h, run.alarms, run.status["estimate"]) == (None, {}, None)
     assert run.service.announcement["observe"] is True
     assert "does not know this house" in run.service.log
 
