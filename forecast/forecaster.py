@@ -71,7 +71,7 @@ class Forecast:
         The names of the models behind these three. While the history is short they are fallbacks.
     meters_kw
         The expected power [kW] of "pv", "household" and "hot_water", where the home has them.
-        "hot_water_high" is the 99 % quantile of the last, if that is uncertain.
+        "hot_water_high" is the 98 % quantile of the last, if that is uncertain.
     """
 
     spot_per_kwh: QuantileSeries

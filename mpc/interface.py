@@ -61,7 +61,7 @@ class HorizonData:
     hot_water_kw
         Expected heat drawn at the taps [kW].
     hot_water_high_kw
-        Its 99 % quantile [kW], if the forecast is uncertain.
+        Its 98 % quantile [kW], if the forecast is uncertain.
     pv_kw
         Expected PV generation [kW].
     household_kw

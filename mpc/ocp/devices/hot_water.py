@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from building import Home, Measurement, Setpoint
-from building.hot_water import COLD_WATER_C, LEAD_H, RESERVE_K, hygienic_min_c
+from building.hot_water import COLD_WATER_C, LEAD_H, MAX_DRAW_KW, RESERVE_K, hygienic_min_c
 from building.symbolic import Array
 from building.time_windows import forward_max
 from mpc import constants
@@ -239,12 +239,17 @@ class Control(DeviceControl):
         """Return the temperature below which a charge starts [°C].
 
         That is where the unit's own thermostat would start it, or higher before large draws. Those
-        outrun the compressor, so the tank holds an hour of the draws' upper quantile: first in its
-        top part, which stays hot while it is drawn off, and the rest as a higher temperature.
+        outrun the compressor. What it cannot supply of an hour's upper quantile, beside the house's
+        heat, is held in the tank: in its top part, which stays hot while it is drawn off, and as a
+        higher temperature.
         """
         assert ahead.hot_water_min_c is not None
         min_c, high_kw = hygienic_min_c(ahead.hot_water_min_c), ahead.hot_water_high_kw
-        drawn_k = 0.0 if high_kw is None else high_kw * _RESERVE_H / self._tank.capacity_kwh_k
+        home, sink_c = self.home, min_c + 2 * self._tank.coil_k
+        house_kw = np.maximum(home.house.steady_heat_kw(ahead.zone_min_c, ahead.outdoor_temp_c), 0)
+        spare_kw = np.maximum(home.heat_pump.full_load_kw(ahead.source_c, sink_c) - house_kw, 0)
+        drawn_kwh = 0.0 if high_kw is None else high_kw * _RESERVE_H
+        drawn_k = drawn_kwh * (1 - spare_kw / MAX_DRAW_KW) / self._tank.capacity_kwh_k
         reserve_c = min_c + np.maximum(drawn_k - _TOP_SHARE * (min_c - COLD_WATER_C), RESERVE_K)
         reserve_c = forward_max(reserve_c, round(LEAD_H / self.step_h))
         return np.minimum(reserve_c, self._tank.compressor_reach_c - _HEADROOM_K)

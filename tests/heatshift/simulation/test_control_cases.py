@@ -35,7 +35,9 @@ def test_a_small_heat_pump_saves_without_the_element():
 
 @pytest.mark.long
 def test_hot_water_alone_costs_less_than_by_the_time_switch():
-    period, settings = {"start": "2023-06-01", "days": 92}, {"hot_water.volume_l": 200}
+    """Standby is over a quarter of this bill, and no control changes it."""
+    settings = {"hot_water.volume_l": 200, "heat_pump.part_load": "none"}
+    period = {"start": "2023-06-01", "days": 92}
     simulation = simulate(**real_files(2022, 2023), **period, settings=settings)
     ours, theirs = simulation.result.score, simulation.baseline.score
     assert ours.net_cost < 0.99 * theirs.net_cost
