@@ -10,7 +10,7 @@ from forecast.forecaster import Forecast, Forecaster
 from forecast.information_set import InformationSet
 from forecast.series import HOUR_S, Array, Integers, Series
 
-HIGH_DRAW_FACTOR = 4.5
+HIGH_DRAW_FACTOR = 5.0
 """About the 98 % quantile of a busy hour's hot water over its mean, on VDI 4655's typical days."""
 _YIELD_MEMORY_DAYS = 10
 _PRIOR_WEIGHT_W_M2 = 150.0

@@ -117,7 +117,9 @@ class ResponseMonitor:
         if lag_h:
             return
         if heat_kwh and math.isfinite(above_k) and self._may_heat_until_s > now_s:
-            self._flow_error.update(above_k, outdoor_c, hours)
+            # A flow that is still rising is short of its target, so the later reading tells more.
+            reached_k = max(above_k, (measurement.tank_temp_c or 0) - expected.flow_c)
+            self._flow_error.update(reached_k, outdoor_c, hours)
             if abs(above_k) < self._tolerance_k:  # it heats as it is told
                 self._unasked_kwh *= math.exp(-hours / _FORGETTING_H[0])
         self._check_rest(heat_kwh, hours, max(rest_h, 0))

@@ -180,7 +180,7 @@ class Control(DeviceControl):
         prices, level, self._charge = marginal_price(self.home, ahead), price_level(ahead), None
         assert ahead.hot_water_kw is not None
         tank, reach_c = self._tank, self._tank.compressor_reach_c
-        min_c = horizon.lower_bound_at_ends(self._reserve_c(ahead))
+        min_c = horizon.lower_bound_at_ends(self._reserve_c(ahead, ahead.hot_water_high_kw))
         max_c = np.full(len(horizon), max(reach_c, self.temp_c))
         gains_kw = -horizon.mean(ahead.hot_water_kw)
         start = self._disinfection_step(ahead, prices[: len(horizon.index)])
@@ -235,23 +235,24 @@ class Control(DeviceControl):
         self._has_asked = self._disinfecting and has_power
         self._was_away = ahead.away is not None and bool(ahead.away[0])
 
-    def _reserve_c(self, ahead: HorizonData) -> Array:
-        """Return the temperature below which a charge starts [°C].
+    def _reserve_c(self, ahead: HorizonData, high_kw: Array | None = None) -> Array:
+        """Return the temperature below which the unit's own thermostat would charge [°C].
 
-        That is where the unit's own thermostat would start it, or higher before large draws. Those
-        outrun the compressor. What it cannot supply of an hour's upper quantile, beside the house's
-        heat, is held in the tank: in its top part, which stays hot while it is drawn off, and as a
-        higher temperature.
+        A plan keeps more before large draws, which outrun the compressor. What that cannot supply
+        of an hour at `high_kw`, beside the house's heat, is held in the tank: in its top part,
+        which stays hot while it is drawn off, and as a higher temperature.
         """
         assert ahead.hot_water_min_c is not None
-        min_c, high_kw = hygienic_min_c(ahead.hot_water_min_c), ahead.hot_water_high_kw
-        home, sink_c = self.home, min_c + 2 * self._tank.coil_k
-        house_kw = np.maximum(home.house.steady_heat_kw(ahead.zone_min_c, ahead.outdoor_temp_c), 0)
-        spare_kw = np.maximum(home.heat_pump.full_load_kw(ahead.source_c, sink_c) - house_kw, 0)
-        drawn_kwh = 0.0 if high_kw is None else high_kw * _RESERVE_H
-        drawn_k = drawn_kwh * (1 - spare_kw / MAX_DRAW_KW) / self._tank.capacity_kwh_k
-        reserve_c = min_c + np.maximum(drawn_k - _TOP_SHARE * (min_c - COLD_WATER_C), RESERVE_K)
-        reserve_c = forward_max(reserve_c, round(LEAD_H / self.step_h))
+        home, min_c, margin_k = self.home, hygienic_min_c(ahead.hot_water_min_c), RESERVE_K
+        if high_kw is not None:
+            full_kw = home.heat_pump.full_load_kw(ahead.source_c, min_c + 2 * self._tank.coil_k)
+            house_kw = home.house.steady_heat_kw(ahead.zone_min_c, ahead.outdoor_temp_c)
+            spare_kw = np.clip(full_kw - house_kw, 0, full_kw)
+            drawn_k = (
+                high_kw * _RESERVE_H * (1 - spare_kw / MAX_DRAW_KW) / self._tank.capacity_kwh_k
+            )
+            margin_k = np.maximum(drawn_k - _TOP_SHARE * (min_c - COLD_WATER_C), RESERVE_K)
+        reserve_c = forward_max(min_c + margin_k, round(LEAD_H / self.step_h))
         return np.minimum(reserve_c, self._tank.compressor_reach_c - _HEADROOM_K)
 
     def _deadline_h(self, ahead: HorizonData) -> float:

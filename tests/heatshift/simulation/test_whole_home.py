@@ -126,9 +126,9 @@ def test_the_tank_is_full_before_a_likely_bath_and_no_shorter_than_the_curves(tm
     table = winter(5).assign(hot_water_kw=np.where(is_bath, 7 + volume_l / 30, 0.15))
     data = dict.fromkeys(["prices", "weather", "hot_water"], write_csv(table, tmp_path / "all.csv"))
     simulation = simulate("family-home", settings={"data": data, "hot_water.volume_l": volume_l})
-    start_c = simulation.trace["set_hot_water_start_c"]
-    assert start_c[np.roll(is_bath, -1)].iloc[1:].min() >= 52.5  # once it has seen one
-    assert start_c.min() == 45
+    trace = simulation.trace
+    assert trace["hot_water_temp_c"][is_bath].iloc[1:].min() >= 52.5  # once it has seen one
+    assert trace["set_hot_water_start_c"].min() == 45
     result, baseline = simulation.result.score, simulation.baseline.score
     assert result.hot_water_short_kh < baseline.hot_water_short_kh
     assert result.hot_water_unmet_kwh < baseline.hot_water_unmet_kwh
