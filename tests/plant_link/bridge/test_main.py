@@ -1,6 +1,7 @@
 """`heatshift bridge` as a process."""
 
 import json
+from contextlib import suppress
 
 import pytest
 
@@ -91,9 +92,14 @@ def test_each_make_is_rehearsed_with_the_virtual_plant_as_a_process(peers, tmp_p
     setpoint = Setpoint(curve_offset_k=5) if is_by_offset else Setpoint(zone_temp_c=24)
     with PlantClient(bridge.announcement["address"]) as client:
         first = eventually(lambda: client.measure().measurement.tank_temp_c)
-        # Topics arrive one by one, and the bridge sends nothing before it knows the unit's mode.
-        eventually(lambda: client.measure() and not client.describe()["faults"])
-        client.apply(setpoint, 7200)
+
+        def is_taken():
+            """Topics arrive one by one, and a bridge waits for the mode and the owner's value."""
+            with suppress(PlantError):
+                client.apply(setpoint, 7200)
+                return not client.describe()["faults"]
+
+        eventually(lambda: client.measure() and is_taken())
         eventually(lambda: (client.measure().measurement.tank_temp_c or 0) > first + 1)
         assert (client.describe()["holding"], client.describe().get("faults", [])) == (True, [])
     assert bridge.stop() == 0
