@@ -72,9 +72,10 @@ class Wiring:
             self.truth = self._section("truth", fmu_map.true_sources, self._probe)
         targets = {name: fmu_map.setpoint[name] for name in fmu_map.takes}
         self.actuators = self._section("setpoint", targets, self._actuator)
-        self.compressor = fmu_map.compressor and self._entry(
-            "compressor", partial(self._probe, "compressor", fmu_map.compressor)
-        )
+        self.compressor: Probe | None = None
+        if fmu_map.compressor:
+            probe = partial(self._probe, "compressor", fmu_map.compressor)
+            self.compressor = self._entry("compressor", probe)
         self.parameters = dict(
             pair
             for given in fmu_map.parameters
