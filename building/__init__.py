@@ -13,7 +13,8 @@ from building.comfort import Comfort
 from building.data_sheet import DataSheetPoint
 from building.emitter import Emitter
 from building.heat_pump import HeatPump
-from building.home import Heater, Home, House, Tank
+from building.home import Heater, Home, Tank
+from building.house import House
 from building.signals import Measurement, Setpoint
 
 __all__ = [

@@ -86,6 +86,11 @@ class Emitter(Parameters):
         return 1 / self.max_flow_kw_k + 1 / self.water_to_floor_kw_k
 
     @property
+    def mass_kwh_k(self) -> float:
+        """The heat capacity of screed and water together [kWh/K]."""
+        return self.capacity_kwh_k + self.water_capacity_kwh_k
+
+    @property
     def lag_h(self) -> float:
         """The time constant with which the screed or the radiators warm the zone [h]."""
         return self.capacity_kwh_k / self.to_zone_kw_k

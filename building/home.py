@@ -26,179 +26,19 @@ from building.devices import DEVICE_ORDERS, Devices
 from building.emitter import WATER_KWH_PER_L_K, Emitter
 from building.grid_limits import GridLimits
 from building.heat_pump import HeatPump
+from building.house import House
+from building.noise import Noise
 from building.onboard_control import SETTLING_H, OnboardControl
 from building.parameters import Parameters
-from building.rc_network import Link, RCNetwork
+from building.rc_network import Link, RCNetwork, Roles
+from building.site import Place
 from building.symbolic import Expr, maximum, minimum
 
 PIPEWORK_L = 30.0
 """Without a buffer, the water in the unit and its pipes takes the place of the tank [l]."""
-_FULLY_SHADED_K = 2.0
+ROLES = Roles(zone="zone", emitter="floor", supply="water", sink="tank")
 _MIN_BUFFER_L = 20.0
 _HYSTERESIS_K = 1.5
-
-
-class House(Parameters):
-    """The heated rooms, as one zone.
-
-        C_z dT_z/dt = Q_emitter − H_za (T_z − T_amb) + Q_int + A_sol GHI
-
-    Attributes
-    ----------
-    heat_loss_kw_k
-        Heat loss coefficient for transmission and ventilation, H_za [kW/K].
-    capacity_kwh_k
-        Heat capacity of the zone, C_z [kWh/K].
-    internal_gains_kw
-        Mean heat from people and appliances, Q_int [kW].
-    solar_aperture_m2
-        Solar gain per unit of global horizontal irradiance GHI, A_sol [m²].
-    wall_capacity_kwh_k
-        Heat capacity of a wall node behind the zone [kWh/K], or 0 for none. See `envelope`.
-    wall_loss_share
-        The share s of the heat loss that passes through the wall.
-    wall_inner_share
-        The share r of the wall's resistance that lies between zone and wall.
-    shade_above_c
-        The zone temperature from which the occupants shade and air [°C].
-    shading_share
-        The share of the solar gains that blinds keep out.
-    airing_factor
-        The conductance of open windows, as a multiple of H_za.
-    """
-
-    heat_loss_kw_k: float = Field(
-        0.19, gt=0, le=20, description="Heat lost through walls and airing, per kelvin (H_za)."
-    )
-    capacity_kwh_k: float = Field(
-        6.9, ge=0.05, le=2000, description="Heat capacity of air, furniture and walls (C_z)."
-    )
-    internal_gains_kw: float = Field(
-        0.45, ge=0, le=100, description="Mean heat from people and appliances (Q_int)."
-    )
-    solar_aperture_m2: float = Field(
-        6.0, ge=0, le=1000, description="Solar gain divided by the horizontal irradiance."
-    )
-    wall_capacity_kwh_k: float = Field(
-        0.0, ge=0, le=5000, description="A slower mass behind the zone, besides C_z; 0 for none."
-    )
-    wall_loss_share: float = Field(
-        0.5, gt=0, le=1, description="The share of the heat loss that goes through that wall."
-    )
-    wall_inner_share: float = Field(
-        0.1, gt=0, lt=1, description="The share of its resistance that is on the inside."
-    )
-
-    shade_above_c: float = Field(
-        24.0,
-        ge=18,
-        le=60,
-        description="From this room temperature people shade and air, fully 2 K above it. "
-        "It is at least 1 K above comfort.max_temp_c.",
-    )
-    shading_share: float = Field(
-        0.7, ge=0, le=1, description="The share of the sun that they then keep out."
-    )
-    airing_factor: float = Field(
-        2.0,
-        ge=0,
-        le=20,
-        description="What open windows add to the heat loss, as a multiple of it. They are opened "
-        "only when it is cooler outside.",
-    )
-
-    @property
-    def mass_kwh_k(self) -> float:
-        """The heat capacity of zone and wall together [kWh/K]."""
-        return self.capacity_kwh_k + self.wall_capacity_kwh_k
-
-    def envelope(self, with_wall: bool | None = None) -> RCNetwork:
-        """Return the network of the zone, the wall if there is one, and the outdoor boundary.
-
-        With a wall, the conductances are as follows, so the steady heat loss stays H_za::
-
-            zone to outdoors   (1 − s) H_za
-            zone to wall       s H_za / r
-            wall to outdoors   s H_za / (1 − r)
-
-        Parameters
-        ----------
-        with_wall
-            Whether to include the wall. By default it is included if its capacity is positive.
-            Give this when the capacity is a symbol.
-        """
-        if not (self.wall_capacity_kwh_k > 0 if with_wall is None else with_wall):
-            link = Link("zone", "outdoor", self.heat_loss_kw_k)
-            return RCNetwork({"zone": self.capacity_kwh_k}, (link,))
-        through_kw_k = self.wall_loss_share * self.heat_loss_kw_k
-        return RCNetwork(
-            {"zone": self.capacity_kwh_k, "wall": self.wall_capacity_kwh_k},
-            (
-                Link("zone", "outdoor", self.heat_loss_kw_k - through_kw_k),
-                Link("zone", "wall", through_kw_k / self.wall_inner_share),
-                Link("wall", "outdoor", through_kw_k / (1 - self.wall_inner_share)),
-            ),
-        )
-
-    def solar_gains_kw(self, ghi_w_m2: Expr) -> Expr:
-        """Return the solar gains, Q_sol = A_sol GHI [kW].
-
-        Parameters
-        ----------
-        ghi_w_m2
-            Global horizontal irradiance [W/m²].
-        """
-        return self.solar_aperture_m2 / 1000 * ghi_w_m2
-
-    def gains_kw(self, ghi_w_m2: Expr) -> Expr:
-        """Return the internal and solar gains, Q_int + Q_sol [kW].
-
-        Parameters
-        ----------
-        ghi_w_m2
-            Global horizontal irradiance [W/m²].
-        """
-        return self.internal_gains_kw + self.solar_gains_kw(ghi_w_m2)
-
-    def shading_and_airing_kw(
-        self, zone_temp_c: Expr, outdoor_temp_c: Expr, solar_kw: Expr, hours: float
-    ) -> tuple[Expr, Expr]:
-        """Return the sun that the occupants keep out, and the heat that they air away [kW].
-
-        With u = clip((T_z − T_shade) / 2 K, 0, 1)::
-
-            Q_shading = u s Q_solar,  Q_airing = u a H_za max(T_z − T_a, 0)
-
-        Parameters
-        ----------
-        zone_temp_c, outdoor_temp_c
-            T_z and T_a [°C].
-        solar_kw
-            The solar gains without shading [kW].
-        hours
-            How long they are held [h]. Airing stops short of cooling the zone below T_shade.
-        """
-        excess_k = maximum(zone_temp_c - self.shade_above_c, 0)
-        use = minimum(excess_k / _FULLY_SHADED_K, 1)
-        open_kw = (
-            self.airing_factor * self.heat_loss_kw_k * maximum(zone_temp_c - outdoor_temp_c, 0)
-        )
-        airing_kw = minimum(use * open_kw, excess_k * self.capacity_kwh_k / hours)
-        return use * self.shading_share * solar_kw, airing_kw
-
-    def steady_heat_kw(self, zone_temp_c: Expr, outdoor_temp_c: Expr, ghi_w_m2: Expr = 0.0) -> Expr:
-        """Return the heat demand in the steady state [kW], negative where gains exceed the loss.
-
-            Q = H_za (T_z − T_amb) − Q_int − Q_sol
-
-        Parameters
-        ----------
-        zone_temp_c, outdoor_temp_c
-            T_z and T_amb [°C].
-        ghi_w_m2
-            Global horizontal irradiance [W/m²].
-        """
-        return self.heat_loss_kw_k * (zone_temp_c - outdoor_temp_c) - self.gains_kw(ghi_w_m2)
 
 
 class Tank(Parameters):
@@ -292,6 +132,10 @@ class Home(Devices):
         The heat pump's onboard control.
     grid
         Limits on electric power.
+    site
+        Where it stands.
+    noise
+        What the model cannot predict.
     """
 
     house: House = House()
@@ -301,6 +145,8 @@ class Home(Devices):
     heater: Heater = Heater()
     unit: OnboardControl = OnboardControl()
     grid: GridLimits = GridLimits()
+    site: Place = Place()
+    noise: Noise = Noise()
 
     @cached_property
     def has_buffer(self) -> bool:
@@ -332,6 +178,10 @@ class Home(Devices):
         takes, orders = self.unit.takes, self.offered_orders
         own = (name for name in self.unit.taken_fields if name not in DEVICE_ORDERS)
         return (*own, *(name for name in orders if takes is None or name in takes))
+
+    def with_wall(self) -> Self:
+        """Return the home with quick air and slow mass, as `House.with_wall` gives them."""
+        return self.model_copy(update={"house": self.house.with_wall()})
 
     def at_the_panel(self) -> Self:
         """Return the home as an installer has it, free of its interfaces' limits."""
@@ -417,7 +267,7 @@ class Home(Devices):
         if with_hot_water and self.has_hot_water:
             capacities_kwh_k["hot_water"] = self.hot_water.capacity_kwh_k
             links.append(Link("hot_water", "surroundings", self.hot_water.loss_kw_k))
-        return RCNetwork(capacities_kwh_k, tuple(links))
+        return RCNetwork(capacities_kwh_k, tuple(links), ROLES)
 
     def steady_tank_temp_c(self, zone_temp_c: Expr, heat_kw: Expr) -> Expr:
         """Return the lowest tank temperature that delivers a steady heat flow to the zone [°C].

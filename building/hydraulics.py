@@ -25,9 +25,8 @@ class EmitterLoop:
         The home.
     step
         Its network, discretised for the step Δt.
-    supply, drain
-        The nodes from which the water leaves and to which it returns. They differ in a
-        stratified tank.
+    top, bottom
+        In a stratified tank, the nodes from which the water leaves and to which it returns.
 
     Attributes
     ----------
@@ -37,8 +36,8 @@ class EmitterLoop:
         The network's input vector for 1 kW of Q_floor.
     """
 
-    def __init__(self, home: Home, step: DiscreteModel, supply: str = "tank", drain: str = "tank"):
-        network, emitter = step.network, home.emitter
+    def __init__(self, home: Home, step: DiscreteModel, top: str = "", bottom: str = ""):
+        network, emitter, roles = step.network, home.emitter, step.network.roles
         time_constant_h = home.tank.capacity_kwh_k * emitter.water_resistance_k_kw
         relative_step = step.hours / time_constant_h
         end_weight = 2 * (-1 / math.expm1(-relative_step) - 1 / relative_step) - 1
@@ -47,8 +46,9 @@ class EmitterLoop:
             (1 - end_weight) * step.mean.to_temps + end_weight * step.end.to_temps,
             (1 - end_weight) * step.mean.to_inputs + end_weight * step.end.to_inputs,
         )
-        self.per_kw = network.inputs(**{drain: -1.0, "water": 1.0})
-        difference = network.inputs(**{supply: 1.0, "water": -1.0})[: len(network.nodes)]
+        self.per_kw = network.inputs(**{bottom or roles.sink: -1.0, roles.supply: 1.0})
+        difference = network.inputs(**{top or roles.sink: 1.0, roles.supply: -1.0})
+        difference = difference[: len(network.nodes)]
         self._drop_k_kw = -float(difference @ self.collocation.to_inputs @ self.per_kw)
         self._no_flow_spread_k = AffineMap(
             difference @ self.collocation.to_temps, difference @ self.collocation.to_inputs
@@ -74,6 +74,15 @@ class EmitterLoop:
             flow_kw_k * self._no_flow_spread_k(temps_c, inputs) / (1 + flow_kw_k * self._drop_k_kw)
         )
 
+    def pumped(self, flow_kw_k: float) -> AffineMap:
+        """Return the temperatures at the step's end, with the heat that this flow carries."""
+        end, spread = self.step.end, self._no_flow_spread_k
+        per_k = end.to_inputs @ self.per_kw * flow_kw_k / (1 + flow_kw_k * self._drop_k_kw)
+        return AffineMap(
+            end.to_temps + per_k[:, None] * spread.to_temps,
+            end.to_inputs + per_k[:, None] * spread.to_inputs,
+        )
+
     def spread_k(self, temps_c: Expr, inputs: Expr, heat_kw: Expr) -> Expr:
         """Return T_tes − T_w at the collocation point while the loop carries `heat_kw` [K]."""
         return self._no_flow_spread_k(temps_c, inputs) - heat_kw * self._drop_k_kw
@@ -87,8 +96,9 @@ class EmitterLoop:
             The temperatures of all nodes [°C] at which the power law is evaluated.
         """
         network = self.step.network
-        excess_k = temps_c[network.index("floor")] - temps_c[network.index("zone")]
-        return self._emitter.beyond_linear_kw(excess_k) * network.inputs(floor=-1.0, zone=1.0)
+        emitter, zone = network.roles.emitter, network.roles.zone
+        excess_k = temps_c[network.index(emitter)] - temps_c[network.index(zone)]
+        return self._emitter.beyond_linear_kw(excess_k) * network.inputs(**{emitter: -1, zone: 1})
 
     def with_heat(self, inputs: Expr, heat_kw: Expr) -> Expr:
         """Return the network's input vector with a pumped heat of `heat_kw` added."""

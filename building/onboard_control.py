@@ -61,6 +61,11 @@ def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
 
 
 Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
+OWN_SETTINGS = (
+    *("cold_tank_temp_c", "mild_tank_temp_c", "zone_temp_c", "room_influence", "room_shift"),
+    *("room_control", "valve_temp_c", "offset_step_k"),
+)
+"""The keys that say how the unit is set, which few owners know and a log can show."""
 _INTERFACE_LIMITS = (
     *("takes", "step_k", "room_step_k", "offset_range_k", "tank_range_c", "room_range_c"),
     *("delay_minutes", "writes_per_day"),
@@ -88,6 +93,12 @@ class OnboardControl(Parameters):
         description="It rounds a setpoint for flow, curve offset or hot water to this; 0 for not.",
     )
     room_step_k: float = Field(0.0, ge=0, le=5, description="Likewise for the room.")
+    offset_step_k: float = Field(
+        1.0,
+        ge=0.1,
+        le=10,
+        description="Kelvins by which its flow really moves for each unit of the curve offset.",
+    )
     offset_range_k: Range | None = Field(
         None, description="The lowest and the highest curve offset that it takes. Unset: any."
     )

@@ -1,15 +1,15 @@
 """A thermal resistance-capacitance (RC) network, its state-space form and its discretisation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import permutations
 from typing import NamedTuple
 
 import casadi
 import numpy as np
+import scipy.linalg
 
-from building.symbolic import Array, Expr, exponential, matrix, product
+from building.symbolic import Array, Expr, product
 
 
 class Link(NamedTuple):
@@ -17,7 +17,28 @@ class Link(NamedTuple):
 
     node: str
     other: str
-    conductance_kw_k: Expr
+    conductance_kw_k: float
+
+
+class Roles(NamedTuple):
+    """The nodes that have a part to play in heating, by name. Without a heating all are the zone.
+
+    Attributes
+    ----------
+    zone
+        The node that the room's sensor reads, and that the gains enter.
+    emitter
+        The node that gives the zone its heat.
+    supply
+        The water that the pump carries heat to.
+    sink
+        The node that the heat pump heats, and that the flow's sensor reads.
+    """
+
+    zone: str = "zone"
+    emitter: str = "zone"
+    supply: str = "zone"
+    sink: str = "zone"
 
 
 @dataclass(frozen=True)
@@ -29,8 +50,7 @@ class RCNetwork:
         C_i dT_i/dt = Σ_j H_ij (T_j − T_i) + Q_i
 
     gives the linear system dT/dt = A T + B u. The input vector u holds the heat Q_i into each
-    node [kW], and then the temperature of each boundary [°C]. Capacities and conductances may be
-    CasADi symbols, for parameter identification.
+    node [kW], and then the temperature of each boundary [°C].
 
     Attributes
     ----------
@@ -38,10 +58,13 @@ class RCNetwork:
         The heat capacity of each node [kWh/K], in the order of the state vector T.
     links
         The conductances. A name that a link uses and that has no capacity is a boundary.
+    roles
+        Which node is what. Nothing relies on the nodes' order.
     """
 
-    capacities_kwh_k: Mapping[str, Expr]
+    capacities_kwh_k: Mapping[str, float]
     links: tuple[Link, ...]
+    roles: Roles = field(default_factory=Roles)
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:
@@ -56,6 +79,21 @@ class RCNetwork:
     def index(self, name: str) -> int:
         """Return the position of a node in T and in u, or of a boundary in u."""
         return self.ports.index(name)
+
+    def state(self, temps_c: Mapping[str, float]) -> Array:
+        """Build the state vector T from temperatures by name, which may include others.
+
+        Raises
+        ------
+        ValueError
+            If a node has none.
+        """
+        if missing := [node for node in self.nodes if node not in temps_c]:
+            raise ValueError(
+                f"the node {missing[0]!r} has no initial temperature; "
+                "add one to Home.settled_temps_c"
+            )
+        return np.array([temps_c[node] for node in self.nodes], dtype=float)
 
     def inputs(self, **by_port: Expr) -> Expr:
         """Build the input vector u from named entries. The others are zero."""
@@ -80,23 +118,13 @@ class RCNetwork:
 
     def state_space(self) -> tuple[Array, Array]:
         """Return the continuous-time matrices A and B, with time in hours."""
-        rows, size = matrix(self._system_rows()), len(self.nodes)
-        return rows[:, :size], rows[:, size:]
-
-    def _system_rows(self) -> list[list[Expr]]:
-        """The rows of [A B]."""
-        size = len(self.nodes)
-        flows: list[list[Expr]] = [[0.0] * len(self.ports) for _ in self.ports]
+        size, flows_kw_k = len(self.nodes), np.zeros((len(self.ports),) * 2)
         for node, other, conductance_kw_k in self.links:
-            for i, j in permutations((self.index(node), self.index(other))):
-                flows[i][i] -= conductance_kw_k
-                flows[i][j] += conductance_kw_k
-        return [
-            [entry / capacity for entry in (*row[:size], *np.eye(size)[number], *row[size:])]
-            for number, (row, capacity) in enumerate(
-                zip(flows, self.capacities_kwh_k.values(), strict=False)
-            )
-        ]
+            i, j = self.index(node), self.index(other)
+            flows_kw_k[[i, j, i, j], [j, i, i, j]] += np.multiply(conductance_kw_k, [1, 1, -1, -1])
+        capacities_kwh_k = np.array(list(self.capacities_kwh_k.values()))[:, None]
+        to_inputs = np.hstack([np.eye(size), flows_kw_k[:size, size:]])
+        return flows_kw_k[:size, :size] / capacities_kwh_k, to_inputs / capacities_kwh_k
 
     def discretise(self, hours: float) -> "DiscreteModel":
         """Discretise exactly, for inputs that are constant over a step (zero-order hold).
@@ -116,11 +144,11 @@ class RCNetwork:
             The length of the step, Δt [h].
         """
         size, width = len(self.nodes), len(self.nodes) + len(self.ports)
-        augmented = [[*row, *[0.0] * size] for row in self._system_rows()]
-        augmented += (
-            np.zeros((width - size, width + size)).tolist() + np.eye(size, width + size).tolist()
-        )
-        solution = exponential(matrix(augmented) * hours)[:, :width]
+        augmented = np.zeros((width + size,) * 2)
+        augmented[:size, :width] = np.hstack(self.state_space())
+        augmented[width:, :size] = np.eye(size)
+        solution = scipy.linalg.expm(augmented * hours)[:, :width]
+        solution[np.abs(solution) < 1e-15] = 0.0  # so that symbolic products stay sparse
         return DiscreteModel(
             self,
             hours,

@@ -3,19 +3,18 @@
 With these, one function serves both for simulation and for building an optimisation problem.
 """
 
-from collections.abc import Sequence
+import math
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 import casadi
 import numpy as np
-import scipy.linalg
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Expr: TypeAlias = Any
 """A float, an array or a CasADi expression."""
 _NUMBERS = (float, int)
-_SQUARINGS = 14
 
 
 def maximum(a: Expr, b: Expr) -> Expr:
@@ -61,32 +60,6 @@ def product(matrix: Array, vector: Expr) -> Expr:
     return matrix @ vector
 
 
-def matrix(rows: Sequence[Sequence[Expr]]) -> Expr:
-    """Build a matrix from its rows: a sparse symbolic one if any entry is a symbol."""
-    if any(isinstance(entry, casadi.SX) for row in rows for entry in row):
-        return casadi.sparsify(casadi.SX(casadi.blockcat([list(row) for row in rows])))
-    return np.array(rows, dtype=float)
-
-
-def exponential(square: Expr) -> Expr:
-    """Return the matrix exponential e^M.
-
-    For symbols it uses scaling and squaring, which is accurate for ‖M‖ < 1,000::
-
-        e^M ≈ (I + X + X²/2 + X³/6 + X⁴/24)^(2¹⁴),  X = M / 2¹⁴
-    """
-    if not isinstance(square, casadi.SX):
-        result = scipy.linalg.expm(square)
-        return np.where(np.abs(result) < 1e-15, 0.0, result)
-    scaled, identity = square / 2**_SQUARINGS, casadi.SX.eye(square.shape[0])
-    result = identity
-    for order in (4, 3, 2, 1):
-        result = identity + scaled @ result / order
-    for _ in range(_SQUARINGS):
-        result = result @ result
-    return result
-
-
 def queue_length(excess: Array) -> Array:
     """Return the length of a queue after each step along the first axis.
 
@@ -99,3 +72,11 @@ def queue_length(excess: Array) -> Array:
     """
     total = np.cumsum(excess, axis=0)
     return np.asarray(total - np.minimum(np.minimum.accumulate(total, axis=0), 0))
+
+
+def lagged(values: Array, step_over_lag: float, initial: float) -> Array:
+    """Return each step's mean of a first-order lag's output, for an input held over each step."""
+    decay = math.exp(-step_over_lag)
+    ends = accumulate(values.tolist(), lambda y, u: u + (y - u) * decay, initial=initial)
+    starts = np.fromiter(ends, float, len(values))
+    return np.asarray(values + (starts - values) * (1 - decay) / step_over_lag)

@@ -8,12 +8,12 @@ from heatshift.errors import HeatshiftError
 if TYPE_CHECKING:
     from heatshift.api import compare, simulate
     from heatshift.control.custom import CustomController, CustomForecaster
-    from heatshift.report.results import Comparison, Simulation
     from heatshift.report.study import StudyResult
     from heatshift.scenario.heat_pump_models import heat_pumps
     from heatshift.scenario.loading import load_scenario
     from heatshift.scenario.model import Scenario
     from heatshift.simulation.metrics import Score
+    from heatshift.simulation.results import Comparison, Simulation
     from heatshift.simulation.run import Run
     from heatshift.studies.api import (
         backtest,
@@ -58,13 +58,13 @@ __all__ = [
 
 # Imported on first use, so that `heatshift --help` does not wait for the numerical libraries.
 _MODULES = {
-    "Comparison": "report.results",
+    "Comparison": "simulation.results",
     "CustomController": "control.custom",
     "CustomForecaster": "control.custom",
     "Run": "simulation.run",
     "Scenario": "scenario.model",
     "Score": "simulation.metrics",
-    "Simulation": "report.results",
+    "Simulation": "simulation.results",
     "StudyResult": "report.study",
     "backtest": "studies.api",
     "compare": "api",

@@ -15,10 +15,10 @@ from heatshift.control.custom import (
 )
 from heatshift.errors import HeatshiftError
 from heatshift.inputs.loading import load_inputs
-from heatshift.report.results import Comparison, Simulation
 from heatshift.scenario.loading import Source, TimeSeriesSource, scenario_with
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.experiment import Experiment
+from heatshift.simulation.results import Comparison, Simulation
 from heatshift.simulation.session import BASELINE, LEFT_ALONE, Progress, RunSpec, Session
 from mpc.settings import STRATEGIES, THROUGH_SG_READY
 

@@ -6,22 +6,24 @@ them one at a time on the population's tuning seeds, and docs/control.md says ho
 
 # The inner loop (`mpc.actuation.tracking`)
 
-ROOM_GAIN = 10.0
-"""Flow temperature for each kelvin of the room's error [K/K]. More makes a light room oscillate."""
-DERIVATIVE_H = 0.15
-"""Derivative time of the plain feedback [h]. It offsets the sampling's lag, and passes noise."""
+ROOM_GAIN = 5.0
+"""Flow temperature for each kelvin that the room is off its plan [K/K]."""
+GUARD_GAIN = 15.0
+"""And for each that it is below the band's edge, whatever the plan says [K/K]."""
 INTEGRAL_H = 12.0
 """Integral time [h]. It is well above a screed's lag and a compressor's cycle."""
 MAX_ERROR_K = 0.3
-"""The room's error is integrated up to this size [K]. A larger one is the sun or a setback."""
+"""The plan is caught up with by at most this much [K]. The rest is left to the next plan."""
 MAX_INTEGRAL_K = 15.0
 """The integrator's limit [K]: more than any curve that heats a house at all is wrong by."""
-CORRECTION_S = (300, 1800)
-"""The shortest and the longest time between two corrections [s].
-
-Plain feedback on a light room loses about 0.7 % for each further five minutes. A trusted plan
-gains nothing from more than one correction in half an hour.
-"""
+CORRECTION_S = (300, 900, 1800)
+"""The time between two corrections [s]: the shortest, near the band's edge, and otherwise."""
+QUICK_EMITTER_H = 3.0
+"""An emitter with less lag [h] gets the shortest, as a cycling compressor does."""
+IDLE_K = 2.0
+"""An unheated room this far above the band's edge [K] needs no correction until the next plan."""
+NEAR_EDGE_K = 0.2
+"""A room within this of the edge that the inner loop guards [K] may pass it within half an hour."""
 RESTING_K = 4.0
 """A flow or a thermostat this far below the band [K] gives no heat, so none is set lower."""
 DEAD_BAND_K = 4.0
@@ -29,12 +31,17 @@ DEAD_BAND_K = 4.0
 MOVE_COST = 0.005
 """What plans count for moving the flow, per K², hour between writes and kW/K of heat loss.
 
-It is small: the plan then drops the moves that gain next to nothing, and keeps its writes.
+It is small: the plan then drops the moves that gain next to nothing, and keeps its writes. Without
+a buffer it counts at least an hour, or a quick room would be planned in bursts.
 """
-MAX_FALL = 0.5
-"""A running compressor's target falls by this share of its hysteresis at a time, lest it stop."""
 OPEN_GAP_K = 0.3
 """A room setpoint this far above the room [K] opens the thermostat, but starts no element."""
+WIDE_GAP_K = 1.0
+"""The same for radiators without a buffer [K], whose room outruns the smaller gap.
+
+A thermostat that closes would stop the compressor. The flow then rises slowly enough to start no
+element.
+"""
 NEAR_CAPACITY = 0.7
 """The share of the data sheet's capacity that a unit still gives with defrosting and errors."""
 
@@ -52,11 +59,8 @@ ROOM_SWING_COST = 0.05
 
 # Comfort (`mpc.constraint_tightening`, `mpc.ocp.components`)
 
-BACKOFF_STDS, MAX_PRIOR_K = 2.5, 0.15
-"""Before any violation the back-off is this many prediction errors, up to this size [K].
-
-A poorer model gets no more, because plain feedback then takes over.
-"""
+BACKOFF_STDS, MAX_PRIOR_K = 2.5, 0.3
+"""Before any violation the back-off is this many prediction errors, up to this size [K]."""
 START_UP = (0.1, 72.0)
 """A further back-off while the estimator learns a new house, and its time constant [h].
 
@@ -89,32 +93,24 @@ It does not apply to the first hour.
 
 # The estimator (`mpc.estimator`). Heat flows are in kelvin: kW over the heat loss coefficient.
 
-SENSOR_NOISE_K = {"zone": 0.06, "tank": 0.3}
-"""Standard deviations of common sensors, which report in tenths [K]."""
-FLOW_NOISE_K = 3.0
-"""Without a buffer the flow jumps with the compressor, so it is this far from its mean [K]."""
-ZONE_NOISE_K = 0.8
-"""An hour's random gains [K]: about a third of the internal gains."""
-EMITTER_NOISE_K = 5.0
+TANK_SENSOR_K = 0.3
+"""The standard deviation of a tank's sensor, about the tank's mean [K]."""
+THROTTLE_NOISE_K = 5.0
 """An hour's error in the heat that leaves a buffer [K]. It is large, so that the sensor decides."""
-TRANSIENT = (1.5, 3.0)
-"""Size [K] and time constant [h] of gains that pass, such as a missed cloud or guests."""
-MODEL_ERROR = (0.2, 2000.0)
-"""Relative size and time constant [h] of errors in heat loss, solar gains and emitter."""
-SENSOR_SUN_K = 0.5
+CLOUDS = (0.4, 3.0)
+"""Relative size and time constant [h] of the error in the solar gains."""
+EMITTER_ERROR = (0.2, 2000.0)
+"""Likewise for the emitter's resistance."""
+SENSOR_SUN_K = (0.5, 2000.0)
 """How much more a room sensor may read in full sun [K]. Most are in the shade, a few far off."""
 SUN_ERROR = 0.3
 """The relative error of an hour's forecast or mean irradiance, as the sun of one moment."""
 JUMP_K = 1.0
 """A room reading this far from its prediction [K] is believed, but teaches the model nothing."""
-ERROR_H, DOUBT_H = 3.0, 336.0
+ERROR_H, RMSE_H = 3.0, 336.0
 """The model is judged by its error over three hours, a plan's usual shift, for two weeks."""
-MAX_DOUBT_K = 0.5
+MAX_RMSE_K = 0.5
 """A larger error [K] counts as this, so that one open window does not discredit the model."""
-DOUBT_K = (0.06, 0.125)
-"""Below the first prediction error [K] plans beat plain feedback. Above the second they lose."""
-QUICK_LOOP_H = 2.0
-"""Both hold up to this lag of the feedback loop [h], and grow with it, as feedback's errors do."""
 
 # Doing nothing (`mpc.strategies.left_alone`, `mpc.strategies.sg_ready`)
 
@@ -124,8 +120,6 @@ GAIN_H = 72.0
 """The gain is averaged over this time [h], so that control does not change hands every day."""
 SWITCH_COST_H = 0.006
 """A change of SG-Ready state may cost a start: this times the rated heat, in kWh of electricity."""
-SG_READY_EDGE_SHARE = 0.2
-"""Scales the penalty at the band's edge: SG-Ready buys a tenth of a kelvin with a hot flow."""
 MIN_CHARGE_SHARE = (0.8, 0.3)
 """The least hot-water charge, as a share of the unit's hysteresis: at rest, and while it heats.
 

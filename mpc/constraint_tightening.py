@@ -30,7 +30,7 @@ class ComfortBackoff(Stateful):
     @property
     def uncertainty_k(self) -> float:
         """The part of the back-off that follows from the model's errors [K]."""
-        prior_k = min(constants.BACKOFF_STDS * self._estimator.doubt_k, constants.MAX_PRIOR_K)
+        prior_k = min(constants.BACKOFF_STDS * self._estimator.rmse_k, constants.MAX_PRIOR_K)
         return prior_k + self._start_up_k * math.exp(-self._hours / constants.START_UP[1])
 
     @property

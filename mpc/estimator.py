@@ -6,13 +6,16 @@ corrected gains go to `mpc.ocp.planner`, as the initial state and the disturbanc
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from building import Home, Measurement, Setpoint
 from building.heating_curve import room_control
 from building.hot_water import MIN_CHARGE_K
 from building.hydraulics import EmitterLoop
+from building.noise import GAINS_LAGS_H
 from building.signals import change_of
 from building.symbolic import Array, Expr
 from mpc import constants
@@ -25,8 +28,9 @@ RESTART_GAP_H = 6.0
 """A longer time between measurements [h] restarts the filter."""
 _MAX_KW = 5000.0
 """A meter that counts faster has been replaced [kW]."""
-_EMITTER, _SENSOR = -2, -1
-"""Where d₄ and d₅ are in the state."""
+_GAINS, _SUN, _EMITTER, _SENSOR = slice(-5, -3), -3, -2, -1
+"""Where d₁ and d₂, d₃, d₄ and d₅ are in the state."""
+_INITIAL_STD_K = 1.5
 _POWER_LAW_PASSES_PER_H = 5
 """Of the fixed point between a radiator's output and its mean temperature over a step."""
 
@@ -34,15 +38,15 @@ _POWER_LAW_PASSES_PER_H = 5
 class DisturbanceKalmanFilter(Stateful):
     """Estimates the temperatures of the RC network, and five disturbances.
 
-    Three of them add this heat to the zone [kW]::
+    Three of them add this heat to the house [kW]::
 
-        Q_d = H d₁ + H (T_amb − T_z) d₂ + Q_sol d₃
+        Q_d = H (d₁ + d₂) + Q_sol d₃
 
-    H is the heat-loss coefficient [kW/K]. The fourth is the relative error of the emitter's
-    resistance R, so the tank's sensor reads T_tes + d₄ R Q_floor. The fifth is the sun on the
-    room's sensor, which reads T_z + d₅ GHI / (1 kW/m²): it acts at once, where a gain takes hours.
-    Each d is a first-order Gauss-Markov process. d₁ decays within hours. The others are nearly
-    integrators, so a lasting error leaves next to no offset.
+    H is the heat-loss coefficient [kW/K], and d₁ and d₂ are the quick and the slow gain of
+    `building.noise`. With those two it is the filter that identification fits, and it runs on the
+    noise in `home.noise`. d₃ is the relative error of the irradiance, which is a forecast. d₄ is
+    the relative error of the emitter's resistance R, so the tank's sensor reads
+    T_tes + d₄ R Q_floor. d₅ is the sun on the room's sensor, which reads T_z + d₅ GHI / (1 kW/m²).
 
     The heat pumped to the emitter is not measured. Its error enters as process noise that moves
     heat between the tank and the pipes, so the tank's sensor and the heat meter determine it.
@@ -69,11 +73,14 @@ class DisturbanceKalmanFilter(Stateful):
 
     def __init__(self, home: Home):
         self._home, self._network = home, home.network(with_hot_water=False)
-        self._size = len(self._network.nodes)
-        self._model = lru_cache(maxsize=8)(self._build_model)
-        disturbances = [constants.TRANSIENT, *[constants.MODEL_ERROR] * 3]
-        disturbances.append((constants.SENSOR_SUN_K, constants.MODEL_ERROR[1]))
-        self._stds, self._time_constants_h = np.array(disturbances).T
+        self._size, roles = len(self._network.nodes), self._network.roles
+        self._zone, self._sink = map(self._network.index, (roles.zone, roles.sink))
+        self._model = lru_cache(maxsize=16)(self._build_model)
+        self._gains_at = lru_cache(maxsize=1)(self._expected_gains_kw)
+        others = constants.CLOUDS, constants.EMITTER_ERROR, constants.SENSOR_SUN_K
+        self._stds, self._time_constants_h = np.hstack(
+            [[home.noise.gains_k, GAINS_LAGS_H], np.transpose(others)]
+        )
         self._state = np.zeros(self._size + len(self._stds))
         self._covariance = np.zeros((len(self._state),) * 2)
         self._last: Measurement | None = None
@@ -89,24 +96,24 @@ class DisturbanceKalmanFilter(Stateful):
         return self._last is not None
 
     @property
-    def temps_c(self) -> Array:
-        """Estimated temperature of each node, in the network's order [°C]."""
-        return self._state[: self._size]
+    def temps_c(self) -> dict[str, float]:
+        """Estimated temperature of each node, by its name [°C]."""
+        return dict(zip(self._network.nodes, self._state.tolist(), strict=False))
 
     @property
     def zone_temp_c(self) -> float:
         """Estimated zone temperature [°C]."""
-        return float(self._state[self._network.index("zone")])
+        return float(self._state[self._zone])
 
     @property
     def tank_temp_c(self) -> float:
         """Estimated buffer tank temperature [°C]."""
-        return float(self._state[self._network.index("tank")])
+        return float(self._state[self._sink])
 
     @property
     def emitter_temp_c(self) -> float:
         """Estimated temperature of the screed or the radiators [°C]."""
-        return float(self._state[self._network.index("floor")])
+        return self.temps_c[self._network.roles.emitter]
 
     @property
     def sensor_error_k(self) -> float:
@@ -114,34 +121,44 @@ class DisturbanceKalmanFilter(Stateful):
         return float(self._state[_SENSOR]) * self._sun
 
     @property
-    def doubt_k(self) -> float:
+    def rmse_k(self) -> float:
         """The root mean square of the zone's prediction error over about three hours [K]."""
         return math.sqrt(self._variance_k2)
 
-    def trust(self, tolerance: float = 1.0) -> float:
-        """Return the model's weight, which falls from 1 to 0 as `doubt_k` / `tolerance` rises."""
-        low_k, high_k = constants.DOUBT_K
-        return min(max((high_k - self.doubt_k / tolerance) / (high_k - low_k), 0.0), 1.0)
+    def state_dict(self) -> dict[str, Any]:
+        """Return the state, with the names of its nodes."""
+        return super().state_dict() | {"nodes": list(self._network.nodes)}
 
-    def gains_kw(self, lead_h: Array, outdoor_temp_c: Array, ghi_w_m2: Array) -> Array:
-        """Predict the zone's internal and solar gains, corrected by the disturbances [kW].
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Restore a state by its nodes' names. A node that it lacks starts as after a restart."""
+        if state.get("nodes", self._network.nodes) == [*self._network.nodes] or not state:
+            return super().load_state_dict(state)
+        temps_c, count = dict(zip(state["nodes"], state["state"], strict=False)), len(self._stds)
+        zone_c, tank_c = (temps_c[self._network.nodes[n]] for n in (self._zone, self._sink))
+        settled_c = self._home.settled_temps_c(zone_c, tank_c, state["outdoor_temp_c"])
+        taken = np.eye(len(self._state), len(state["state"]), len(temps_c) - self._size)
+        taken[: self._size, : len(temps_c)] = np.equal.outer(self._network.nodes, [*temps_c])
+        covariance = taken @ state["covariance"] @ taken.T
+        covariance += np.diag(_INITIAL_STD_K**2 * ~taken.any(axis=1))
+        whole = [*self._network.state(settled_c | temps_c), *state["state"][-count:]]
+        return super().load_state_dict(state | {"state": whole, "covariance": covariance})
+
+    def gains_kw(self, start_s: float, step_h: float, ghi_w_m2: Array) -> Array:
+        """Predict the gains that reach the zone in each step, with the disturbances [kW].
 
         Parameters
         ----------
-        lead_h
-            Time from now [h], over which the disturbances decay.
-        outdoor_temp_c, ghi_w_m2
-            Forecast temperature [°C] and irradiance [W/m²] at those times.
+        start_s, step_h
+            The first step's start [s since 1970], and the steps' length [h].
+        ghi_w_m2
+            The forecast irradiance in each [W/m²].
         """
-        gains_kw: Array = self._home.house.gains_kw(ghi_w_m2)
-        for value, time_constant_h, effect_kw in zip(
-            self._state[self._size : _EMITTER].tolist(),
-            self._time_constants_h.tolist(),
-            self._effects_kw(outdoor_temp_c, ghi_w_m2),
-            strict=False,
-        ):
-            gains_kw = gains_kw + value * np.exp(-lead_h / time_constant_h) * effect_kw
-        return gains_kw
+        house, lead_h = self._home.house, step_h * np.arange(len(ghi_w_m2))
+        times_s = start_s + 3600 * lead_h
+        internal_kw, solar_kw = house.gains_kw(self._home.site, times_s, ghi_w_m2)
+        ahead = self._state[self._size :] * np.exp(-lead_h[:, None] / self._time_constants_h)
+        internal_kw += house.heat_loss_kw_k * ahead[:, _GAINS].sum(axis=1)
+        return internal_kw + house.felt_solar_kw(solar_kw * (1 + ahead[:, _SUN]).clip(0), step_h)
 
     def extra_flow_k(self, emitter_kw: Expr) -> Expr:
         """Return how much warmer than the model's the real flow must be for a heat [K]."""
@@ -167,7 +184,7 @@ class DisturbanceKalmanFilter(Stateful):
         ghi_w_m2
             Mean irradiance since the last update [W/m²].
         """
-        sensors = {"zone": measurement.zone_temp_c, "tank": measurement.tank_temp_c}
+        sensors = {self._zone: measurement.zone_temp_c, self._sink: measurement.tank_temp_c}
         readings = {n: c for n, raw in sensors.items() if (c := plausible_reading(raw)) is not None}
         earlier_outdoor_c = self._outdoor_temp_c
         if (outdoor_c := plausible_reading(measurement.outdoor_temp_c)) is not None:
@@ -181,18 +198,21 @@ class DisturbanceKalmanFilter(Stateful):
                 is_metered = heat_kw is not None
                 if heat_kw is None:
                     heat_kw = self._unmetered_kw(self._last, measurement, hours, applied)
-                self._predict(hours, heat_kw, is_metered, applied, outdoor_temp_c, ghi_w_m2)
-                predicted_c, zone_c = self.temps_c, self.zone_temp_c
+                hour = int(measurement.time.timestamp() / 3600 - hours / 2)
+                gains_kw = self._gains_at(hour, ghi_w_m2)
+                self._predict(hours, heat_kw, is_metered, applied, outdoor_temp_c, *gains_kw)
+                predicted, zone_c = self._state, self.zone_temp_c
                 read_c = zone_c + self.sensor_error_k
-                if abs(readings.get("zone", read_c) - read_c) <= RESTART_JUMP_K:
+                if abs(readings.get(self._zone, read_c) - read_c) <= RESTART_JUMP_K:
                     self._correct(readings, is_metered)
                     self._count_error(self.zone_temp_c - zone_c, hours)
                     if not is_metered:
-                        self.heat_kw += self._network.stored_kwh(self.temps_c - predicted_c) / hours
+                        corrections_k = (self._state - predicted)[: self._size]
+                        self.heat_kw += self._network.stored_kwh(corrections_k) / hours
                     self._last = measurement
                     return
         self._last = None
-        if "zone" in readings:
+        if self._zone in readings:
             self._restart(readings)
             self._last = measurement
 
@@ -218,52 +238,43 @@ class DisturbanceKalmanFilter(Stateful):
     def _count_error(self, correction_k: float, hours: float) -> None:
         """Add a correction to the leaky sum that stands for the error of a prediction."""
         self._error_k = self._error_k * math.exp(-hours / constants.ERROR_H) + correction_k
-        self._error_k = min(max(self._error_k, -constants.MAX_DOUBT_K), constants.MAX_DOUBT_K)
-        self._counted_h = min(self._counted_h + hours, constants.DOUBT_H)
+        self._error_k = min(max(self._error_k, -constants.MAX_RMSE_K), constants.MAX_RMSE_K)
+        self._counted_h = min(self._counted_h + hours, constants.RMSE_H)
         self._variance_k2 += (self._error_k**2 - self._variance_k2) * hours / self._counted_h
 
-    def _restart(self, readings: dict[str, float]) -> None:
-        zone_c = readings["zone"]
-        settled_c = self._home.settled_temps_c(
-            zone_c, readings.get("tank", zone_c), self._outdoor_temp_c
-        )
-        if missing := [node for node in self._network.nodes if node not in settled_c]:
-            raise ValueError(
-                f"the node {missing[0]!r} has no initial temperature; "
-                "add one to Home.settled_temps_c"
-            )
-        temps_c = [settled_c[node] for node in self._network.nodes]
-        stds = [constants.SENSOR_NOISE_K[n] if n in readings else 1.5 for n in self._network.nodes]
-        self._state = np.array(temps_c + [0.0] * len(self._stds))
-        self._covariance = np.diag(np.square([*stds, *self._stds]))
-        self.restarted = True
+    def _restart(self, readings: dict[int, float]) -> None:
+        zone_c, home = readings[self._zone], self._home
+        tank_c = readings.get(self._sink, zone_c)
+        temps_c = self._network.state(home.settled_temps_c(zone_c, tank_c, self._outdoor_temp_c))
+        stds = np.append(np.full(self._size, _INITIAL_STD_K), self._stds)
+        stds[[*readings]] = constants.TANK_SENSOR_K
+        stds[self._zone] = home.noise.room_sensor_k
+        self._state = np.append(temps_c, np.zeros(len(self._stds)))
+        self._covariance, self.restarted = np.diag(stds**2), True
 
-    def _effects_kw(self, outdoor_temp_c: Expr, ghi_w_m2: Expr) -> list[Expr]:
-        house, zone_c = self._home.house, self.zone_temp_c
-        return [
-            house.heat_loss_kw_k,
-            house.heat_loss_kw_k * (outdoor_temp_c - zone_c),
-            house.solar_gains_kw(ghi_w_m2),
-        ]
+    def _expected_gains_kw(self, hour: int, ghi_w_m2: float) -> tuple[float, float]:
+        internal_kw, solar_kw = self._home.house.gains_kw(self._home.site, 3600 * hour, ghi_w_m2)
+        return float(internal_kw), float(solar_kw)
 
-    def _build_model(self, hours: float) -> tuple[EmitterLoop, Array, Array, Array]:
-        """Return the emitter loop, transition matrix, process noise and unmetered heat's noise."""
-        loop = EmitterLoop(self._home, self._network.discretise(hours))
-        size, end = self._size, loop.step.end
-        decay = np.exp(-hours / self._time_constants_h)
-        transition = np.diag(np.concatenate([np.zeros(size), decay]))
-        transition[:size, :size] = end.to_temps
-
-        def noise_of(inputs: Array, std_k: float) -> Array:
-            response = np.zeros(len(transition))
-            response[:size] = end.to_inputs @ inputs * std_k * self._home.house.heat_loss_kw_k
-            return np.outer(response, response) / hours
-
-        noise = noise_of(self._network.inputs(zone=1.0), constants.ZONE_NOISE_K)
-        noise += noise_of(loop.per_kw, constants.EMITTER_NOISE_K * self._home.has_buffer)
-        noise[size:, size:] = np.diag(self._stds**2 * (1 - decay**2))
-        unknown_k = self._home.heat_pump.rated_kw / 3 / self._home.house.heat_loss_kw_k
-        return loop, transition, noise, noise_of(self._network.inputs(tank=1.0), unknown_k)
+    def _build_model(
+        self, hours: float, is_open: bool, is_metered: bool
+    ) -> tuple[EmitterLoop, Array, Array, Array]:
+        """Return the loop, the transition matrix, the process noise, and the sun's effect."""
+        home, network, size = self._home, self._network, self._size
+        loop, loss_kw_k = EmitterLoop(home, network.discretise(hours)), home.house.heat_loss_kw_k
+        end = loop.pumped(is_open * home.emitter.max_flow_kw_k)
+        decay = np.exp(-hours / self._time_constants_h[_SUN:])
+        transition, noise = home.noise.augmented(loop.step, end, loss_kw_k)
+        transition = block_diag(transition, np.diag(decay))
+        noise = block_diag(noise, np.diag(self._stds[_SUN:] ** 2 * (1 - decay**2)))
+        unknown_kw = (not is_metered) * home.heat_pump.rated_kw / 3
+        for inputs in (
+            loop.per_kw * constants.THROTTLE_NOISE_K * loss_kw_k * home.has_buffer,
+            network.inputs(**{network.roles.sink: unknown_kw}),
+        ):
+            noise[:size, :size] += np.outer(*[end.to_inputs @ inputs] * 2) / hours
+        by_sun = end.to_inputs @ network.inputs(**home.house.by_node_kw(0.0, 1.0))
+        return loop, transition, noise, by_sun
 
     def _predict(
         self,
@@ -272,67 +283,61 @@ class DisturbanceKalmanFilter(Stateful):
         is_metered: bool,
         applied: Setpoint,
         outdoor_temp_c: float,
-        ghi_w_m2: float,
+        internal_kw: float,
+        solar_kw: float,
     ) -> None:
-        loop, transition, noise, unmetered_noise = self._model(hours)
-        home, size, zone = self._home, self._size, self._network.index("zone")
-        if not is_metered:
-            noise = noise + unmetered_noise
-        self.heat_kw = heat_kw
-        effects_kw = np.array(self._effects_kw(outdoor_temp_c, ghi_w_m2))
-        temps_c, disturbances = self._state[:size], self._state[size:_EMITTER]
-        zone_c = self.zone_temp_c
-        removed_kw = home.house.shading_and_airing_kw(
-            zone_c, outdoor_temp_c, home.house.solar_gains_kw(ghi_w_m2), hours
-        )
+        home, house, size, zone_c = self._home, self._home.house, self._size, self.zone_temp_c
+        if applied.emitter_kw is not None:
+            opening = float(applied.emitter_kw > 0)
+        else:
+            set_c = applied.zone_temp_c or math.inf
+            opening = room_control(home, 0, set_c, zone_c, self.sensor_error_k)[1]
+        max_kw = np.inf if applied.emitter_kw is None else applied.emitter_kw
+        is_open = opening > 0.5 and applied.emitter_kw is None
+        loop, transition, noise, by_sun = self._model(hours, is_open, is_metered)
+        shaded_kw, aired_kw = house.shading_and_airing_kw(zone_c, outdoor_temp_c, solar_kw, hours)
+        internal_kw += house.heat_loss_kw_k * self._state[_GAINS].sum() - aired_kw
         inputs = self._network.inputs(
-            tank=heat_kw,
-            zone=home.house.gains_kw(ghi_w_m2) + effects_kw @ disturbances - sum(removed_kw),
+            **house.by_node_kw(internal_kw, solar_kw * (1 + self._state[_SUN]) - shaded_kw),
+            **{self._network.roles.sink: heat_kw},
             outdoor=outdoor_temp_c,
             surroundings=home.tank.surroundings_temp_c,
         )
-        flow_kw_k = home.emitter.max_flow_kw_k
-        if applied.emitter_kw is not None:
-            flow_kw_k *= applied.emitter_kw > 0
-        else:
-            set_c = applied.zone_temp_c or math.inf
-            flow_kw_k *= room_control(home, 0, set_c, zone_c, self.sensor_error_k)[1]
-        max_kw = np.inf if applied.emitter_kw is None else applied.emitter_kw
+        temps_c, flow_kw_k = self._state[:size], opening * home.emitter.max_flow_kw_k
 
         def circulated(inputs: Array) -> Array:
             self.emitter_kw = min(loop.heat_kw(temps_c, inputs, flow_kw_k), max_kw)
             return np.asarray(loop.with_heat(inputs, self.emitter_kw))
 
-        total = circulated(inputs)
+        total, self.heat_kw = circulated(inputs), heat_kw
         for _ in range(math.ceil(_POWER_LAW_PASSES_PER_H * hours) * (home.emitter.exponent != 1)):
             total = circulated(inputs + loop.power_law_inputs(loop.step.mean(temps_c, total)))
 
-        transition[:size, size:_EMITTER] = loop.step.end.to_inputs[:, zone, None] * effects_kw
+        transition[:size, _SUN] = by_sun * solar_kw
         self._state = transition @ self._state
         self._state[:size] = loop.step.end(temps_c, total)
         self._covariance = transition @ self._covariance @ transition.T + noise
 
-    def _correct(self, readings: dict[str, float], is_metered: bool) -> None:
+    def _correct(self, readings: dict[int, float], is_metered: bool) -> None:
         """Apply the readings one by one."""
         home = self._home
         for node, temp_c in readings.items():
-            output, noise_k = np.zeros(len(self._state)), constants.SENSOR_NOISE_K[node]
-            output[self._network.index(node)] = 1
-            if node == "tank":
+            output = np.zeros(len(self._state))
+            output[node] = 1
+            if node == self._sink:
                 # Without a meter, a weak emitter cannot be told from a weak heat pump.
                 output[_EMITTER] = (
                     is_metered * home.emitter.resistance_k_kw * max(self.emitter_kw, 0)
                 )
-                if is_metered and not home.has_buffer:
-                    noise_k = constants.FLOW_NOISE_K
+                is_flow = is_metered and not home.has_buffer
+                noise_k = home.noise.flow_sensor_k if is_flow else constants.TANK_SENSOR_K
             else:
-                if (
-                    abs(jump_k := temp_c - self.zone_temp_c - self.sensor_error_k)
-                    > constants.JUMP_K
-                ):
+                jump_k = temp_c - self.zone_temp_c - self.sensor_error_k
+                if abs(jump_k) > constants.JUMP_K:
                     self._covariance = self._covariance + np.outer(output, output) * jump_k**2
                 output[_SENSOR] = self._sun
-                noise_k = math.hypot(noise_k, constants.SUN_ERROR * self.sensor_error_k)
+                sun_k = constants.SUN_ERROR * self.sensor_error_k
+                noise_k = math.hypot(home.noise.room_sensor_k, sun_k)
             cross_covariance = self._covariance @ output
             variance = output @ cross_covariance + noise_k**2
             self._state = self._state + cross_covariance * (

@@ -173,8 +173,6 @@ class Decision:
         With None it holds to the end of the control step.
     is_left_alone
         Whether the controller sends nothing because it expects no gain.
-    plan_weight
-        The plan's weight in the setpoint, from 0 to 1, where that is mixed with plain feedback.
     failed_disinfection_c
         If the last disinfection was given up, the highest temperature that it reached [°C].
     """
@@ -183,7 +181,6 @@ class Decision:
     fallback: Fallback | None = None
     hold_s: int | None = None
     is_left_alone: bool = False
-    plan_weight: float | None = None
     failed_disinfection_c: float | None = None
 
 

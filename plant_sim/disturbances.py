@@ -1,6 +1,5 @@
 """The plant's exogenous inputs: weather, occupants, schedules and sensor noise."""
 
-from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -10,7 +9,8 @@ from building import House
 from building.grid_limits import NO_LIMIT_KW
 from building.schedules import Schedules
 from building.symbolic import Array
-from building.time_windows import BLOCK_S, DAY_S, TICK_S, Integers, forward_max
+from building.time_windows import BLOCK_S, DAY_S, TICK_S, Integers, TimeGrid, forward_max
+from plant_sim.occupants import occupancy, wind_loss_share
 from plant_sim.onboard_control import ExternalSignals
 from plant_sim.settings import PlantSpec, PowerProfile
 
@@ -19,14 +19,6 @@ _BLOCK_ROWS, _LOOK_BACK_ROWS = BLOCK_S // TICK_S, 2 * TICKS_PER_DAY
 NOISY_SENSORS = ("zone_temp_c", "tank_temp_c", "outdoor_temp_c")
 SENSOR_DECIMALS = 1
 METER_DECIMALS = 2
-
-# Internal gains by the hour of local standard time, before scaling to a mean of 1: a quiet night,
-# a busy morning and a busier evening.
-_GAINS_PROFILE = np.repeat([0.8, 0.6, 1.3, 0.8, 1.6, 0.8], [1, 5, 3, 8, 5, 2])
-DAILY_SIGMA = 0.25
-"""The standard deviation of the logarithm of each day's random factor on the internal gains."""
-HOURLY_SIGMA = 0.4
-"""The same for each hour's factor. Both factors have a mean of 1."""
 
 
 class Disturbances:
@@ -91,27 +83,31 @@ class Disturbances:
         row = np.minimum(
             (ticks * TICK_S - weather.start_s) // weather.step_s, len(weather.temp_c) - 1
         )
-        activity, noise = np.ones(len(ticks)), np.zeros((len(ticks), len(NOISY_SENSORS)))
-        settings, bias_k = spec.settings, np.zeros(len(ticks))
+        times_s, pump, none = ticks * TICK_S, spec.home.heat_pump, np.zeros(len(ticks))
+        ghi_w_m2 = np.array(weather.ghi_w_m2)[row]
+        internal_kw, solar_kw = house.gains_kw(spec.home.site, times_s, ghi_w_m2)
+        settings, noise = spec.settings, np.zeros((len(ticks), len(NOISY_SENSORS)))
+        leak_kw_k = bias_k = none
         if self._detailed:
-            zone = ZoneInfo(spec.timezone)
+            grid = TimeGrid.of(ZoneInfo(spec.timezone), int(times_s[0]), int(times_s[-1]) + TICK_S)
+            activity, airing_k = occupancy(spec.seed, grid.local_s)
+            internal_kw = house.internal_gains_kw * activity
+            leak_kw_k = house.internal_gains_kw * airing_k
+            leak_kw_k += house.heat_loss_kw_k * wind_loss_share(spec.seed, times_s)
             days = range(ticks[0] // TICKS_PER_DAY, ticks[-1] // TICKS_PER_DAY + 1)
-            drawn = np.vstack([_draw_day(spec.seed, day, zone) for day in days])
-            drawn = drawn[ticks - days[0] * TICKS_PER_DAY]
-            activity, noise = drawn[:, 0], drawn[:, 1:] * settings.sensor_noise_k
+            noise = np.vstack([_unit_noise(spec.seed, day) for day in days])
+            noise = settings.sensor_noise_k * noise[ticks - days[0] * TICKS_PER_DAY]
             # The sun of the tick before, so that no reading shows what is still to come.
             sun = np.array(weather.ghi_w_m2)[np.append(row[0], row[:-1])] / 1000
             bias_k = settings.room_sensor_offset_k + settings.room_sensor_sun_k * sun
-        solar_kw = house.solar_gains_kw(np.array(weather.ghi_w_m2))[row]
-        times_s, pump = ticks * TICK_S, spec.home.heat_pump
         kw = {name: _held_kw(profile, times_s) for name, profile in spec.profiles.items()}
-        none = np.zeros(len(ticks))
         residual_kw = kw.get("household", none) - kw.get("pv", none)
         series = {
             "outdoor_temp_c": outdoor_c,
             "source_temp_c": pump.source_temp_c(outdoor_c, times_s),
-            "gains_kw": house.internal_gains_kw * activity + solar_kw,
+            "gains_kw": internal_kw + solar_kw,
             "solar_kw": solar_kw,
+            "leak_kw_k": leak_kw_k,
             "room_sensor_bias_k": bias_k,
             "draw_kw": kw.get("hot_water", none),
             "residual_load_kw": residual_kw,
@@ -171,12 +167,7 @@ def _external_signals(spec: PlantSpec, times_s: Integers, household_kw: Array) -
     )
 
 
-def _draw_day(seed: int, day: int, zone: ZoneInfo) -> Array:
-    """Draw a row for each tick: the factor on the internal gains, then each sensor's unit noise."""
+def _unit_noise(seed: int, day: int) -> Array:
+    """Draw each sensor's standard normal noise, with a row for each tick of a day."""
     random = np.random.default_rng([seed, 1, day % 2**32])
-    daily = random.lognormal(-(DAILY_SIGMA**2) / 2, DAILY_SIGMA)
-    hourly = random.lognormal(-(HOURLY_SIGMA**2) / 2, HOURLY_SIGMA, 24)
-    clock = datetime.fromtimestamp(day * DAY_S, zone)  # at midnight of UTC
-    usual = np.roll(_GAINS_PROFILE, -(clock - (clock.dst() or timedelta())).hour)
-    activity = np.repeat(daily * hourly * usual / usual.mean(), TICKS_PER_DAY // 24)
-    return np.column_stack([activity, random.standard_normal((TICKS_PER_DAY, len(NOISY_SENSORS)))])
+    return random.standard_normal((TICKS_PER_DAY, len(NOISY_SENSORS)))

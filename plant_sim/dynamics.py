@@ -38,6 +38,7 @@ DISTURBANCES = (
     "source_temp_c",
     "gains_kw",
     "solar_kw",
+    "leak_kw_k",
     "room_sensor_bias_k",
     "draw_kw",
     "residual_load_kw",
@@ -137,9 +138,11 @@ class _Tick:
             self.state["zone"], outdoor_c, self.tick_inputs["room_sensor_bias_k"]
         )
         self.sensed_zone_c = self.state["zone"] + self.room_sensor_error_k
+        self.airing_kw += self.tick_inputs["leak_kw_k"] * (self.state["zone"] - outdoor_c)
         self.gains_kw = self.tick_inputs["gains_kw"] - shading_kw
+        solar_kw = self.tick_inputs["solar_kw"] - shading_kw
         self.ambient = network.inputs(
-            zone=self.gains_kw - self.airing_kw,
+            **self.home.house.by_node_kw(self.gains_kw - solar_kw - self.airing_kw, solar_kw),
             outdoor=outdoor_c,
             surroundings=self.home.tank.surroundings_temp_c,
         )

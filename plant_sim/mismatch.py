@@ -8,6 +8,7 @@ import numpy as np
 
 from building import Home
 from building.hot_water import COLD_WATER_C, MAX_DRAW_KW, TAP_C
+from building.house import APERTURES, SEASON_FACTORS
 from building.parameters import Parameters
 from building.rc_network import Link, RCNetwork
 from building.symbolic import Expr
@@ -18,9 +19,10 @@ MAX_HOT_WATER_LAYERS = 3
 MAX_TANK_LAYERS = 4
 LAYER_CONDUCTANCE_KW_K = 0.004
 
-# Unless the scenario has a wall, the zone keeps part of its capacity, and one stands behind it.
-ROOM_SHARE_OF_CAPACITY = 0.7
-WALL_SHARE_OF_CAPACITY = 0.6
+AIR_SHARES, WALL_LAGS_H = (0.08, 0.2), (3.5, 7.0)
+"""The ranges from which quick air and slow mass are drawn, unless the scenario has a wall."""
+_WINDOW_WEIGHTS = (2.0, 3.0, 8.0, 3.0)
+"""How the solar gains divide among `APERTURES` on average, unless the scenario divides them."""
 
 _UNCERTAIN = {
     "house": ("heat_loss_kw_k", "capacity_kwh_k", "internal_gains_kw", "solar_aperture_m2"),
@@ -62,12 +64,12 @@ class TruePlant:
     def of(cls, spec: PlantSpec) -> Self:
         """Build the matched or the detailed plant.
 
-        The detailed one has parameter errors, stratified tanks and a wall.
+        The detailed one has stratified tanks, and is the `true_home`.
         """
         if spec.settings.model == "matched":
             hot_water = ("hot_water",) * spec.home.has_hot_water
             return cls(spec.home, spec.home.network(), ("tank",), hot_water, detailed=False)
-        home = with_parameter_errors(spec.home, spec.settings.parameter_error, spec.seed)
+        home = true_home(spec.home, spec.settings.parameter_error, spec.seed)
         flow_kw_k = max(condenser_flow_kw_k(home), home.emitter.max_flow_kw_k)
         max_layers = MAX_TANK_LAYERS if home.has_buffer else 1
         layers = _layers("tank", home.tank.capacity_kwh_k, flow_kw_k, max_layers)
@@ -139,15 +141,21 @@ def with_parameter_errors(home: Home, error: float, seed: int) -> Home:
     return home.model_copy(update=parts)
 
 
+def true_home(home: Home, error: float, seed: int) -> Home:
+    """Return the home with parameter errors, quick air and slow mass, and windows by façade.
+
+    Apart from the errors, it keeps its heat loss, its heat capacity and its season's solar gains.
+    """
+    home, random = with_parameter_errors(home, error, seed), np.random.default_rng([seed, 3])
+    house = home.house.with_wall(random.uniform(*AIR_SHARES), random.uniform(*WALL_LAGS_H))
+    if not house.apertures_m2[1:].any():
+        areas_m2 = house.solar_aperture_m2 * random.dirichlet(_WINDOW_WEIGHTS) / SEASON_FACTORS
+        house = house.model_copy(update=dict(zip(APERTURES, areas_m2.tolist(), strict=True)))
+    return home.model_copy(update={"house": house})
+
+
 def _detailed_network(home: Home, layers: tuple[str, ...], hot_water: tuple[str, ...]) -> RCNetwork:
-    house, tank, nominal = home.house, home.tank, home.network()
-    if not house.wall_capacity_kwh_k:
-        shares = {
-            "capacity_kwh_k": ROOM_SHARE_OF_CAPACITY,
-            "wall_capacity_kwh_k": WALL_SHARE_OF_CAPACITY,
-        }
-        house = house.model_copy(update={n: s * house.capacity_kwh_k for n, s in shares.items()})
-    envelope = house.envelope()
+    tank, nominal, envelope = home.tank, home.network(), home.house.envelope()
     return RCNetwork(
         {
             **dict.fromkeys(layers, tank.capacity_kwh_k / len(layers)),
@@ -167,4 +175,5 @@ def _detailed_network(home: Home, layers: tuple[str, ...], hot_water: tuple[str,
             *(link for link in nominal.links if link.node in ("water", "floor")),
             *envelope.links,
         ),
+        nominal.roles._replace(sink=layers[0]),
     )

@@ -196,7 +196,8 @@ def onboard_demand(home: Home, curve: HeatingCurve, command: Command, now: Sense
 
     own_room_c = curve.zone_temp_c - now.signals.setback_k
     room_c = if_else(command.zone_temp_c >= 0, command.zone_temp_c, own_room_c)
-    own_tank_c = curve.shifted_c(home, now.outdoor_temp_c, room_c) + command.curve_offset_k
+    own_tank_c = curve.shifted_c(home, now.outdoor_temp_c, room_c)
+    own_tank_c += home.unit.offset_step_k * command.curve_offset_k
     influence = if_else(
         command.room_influence >= 0, command.room_influence, home.unit.room_influence
     )

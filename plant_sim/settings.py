@@ -15,7 +15,8 @@ class PlantSettings(Parameters):
     ----------
     model
         "matched" is the controller's own model with noise-free sensors. "detailed" adds parameter
-        errors, a wall, stratified tanks, cycling, defrosting, random gains and sensor noise.
+        errors, quick air and slow mass, stratified tanks, cycling, defrosting, the sun by façade,
+        occupants, wind and sensor noise.
     parameter_error
         The relative error of each uncertain parameter. Its sign is drawn from the seed.
     sensor_noise_k
@@ -26,6 +27,8 @@ class PlantSettings(Parameters):
     buffer_mixing
         The share of the emitter's flow that comes straight from its own return, and not from the
         top of a buffer in parallel.
+    hides_unit
+        Whether the controller is not told `building.onboard_control.OWN_SETTINGS`.
     """
 
     model: Literal["detailed", "matched"] = Field(
@@ -56,6 +59,10 @@ class PlantSettings(Parameters):
         ge=0,
         le=0.8,
         description="The share of return water that a buffer in parallel mixes into the flow.",
+    )
+    hides_unit: bool = Field(
+        False,
+        description="Keep the unit's curve, room control and offset step from the controller.",
     )
 
 

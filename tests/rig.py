@@ -73,7 +73,7 @@ class Rig:
         self.folder, self.clock, self.observe = folder, clock, observe
         house = load_scenario(preset, {"data": files, "run.start": START} | settings)
         weather, meters, start_s = load_plant_inputs(house)
-        self.scenario = house
+        self.scenario = load_scenario(house, {"house.heat_loss_kw_k": house.house.heat_loss_kw_k})
         self.unit = RecordingPlant(
             plant_spec(house, weather, meters, start_s, weather.temp_c.end_s), clock
         )

@@ -1,8 +1,8 @@
-"""Grey-box identification of a house's RC network from measurements.
+"""Grey-box identification of the controller's model from measurements.
 
-`model_structures` lists the candidate networks, and `kalman` gives the likelihood of a `dataset`
-under each. `fitting` maximises the posterior, and `model_selection` chooses a structure by
-cross-validation of its `predictions`. `uncertainty` reports confidence intervals, and
-`unlogged_heat` finds heat that no meter saw. `heat_source` fits the heat pump and `emitter_fit` the
-emitter, both by `regression`. `model_update` turns all of it into the controller's model.
+`parameters` lists what is fitted, with its priors, and `kalman` gives the likelihood of a `dataset`
+under the home that they describe. `fitting` maximises the posterior. `house_fit` runs that fit,
+with `unlogged_heat` for what no meter saw, and `estimates` says what the log determines.
+`heat_source` fits the heat pump and `unit_fit` its onboard control, both by `regression`.
+`model_update` decides whether a new fit replaces the model in use.
 """

@@ -9,6 +9,8 @@ from building.symbolic import Array
 from building.time_windows import Flags
 
 _INSTANTANEOUS = ("zone_temp_c", "tank_temp_c")
+_FIRST_DATE_S = 1e8
+"""Earlier times [s since 1970] are elapsed times, and not dates."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +36,10 @@ class Dataset:
         Temperature of the buffer tank [°C], if measured.
     electricity_kw
         Electric power for `heat_kw` [kW], if measured. It is NaN in steps that also made hot water.
-    clear_sky_w_m2
-        The irradiance that a clear sky would give [W/m²], if the place and the dates are known.
+    curve_offset_k, set_zone_temp_c
+        What a controller set, if any did. The second is NaN while the unit has its own.
+    overruled
+        Positive in steps in which a controller replaced the unit's curve, as by a power.
     unlogged
         The share of each step in which a source without a meter heated the zone.
     disturbed
@@ -43,6 +47,8 @@ class Dataset:
     heat_is_sampled
         Whether the heat is an instantaneous power, which may represent the step before its
         timestamp or the one after.
+    heat_is_derived
+        Whether the heat is worked out from the electricity, by the data sheet's COP.
     """
 
     start_s: int
@@ -53,10 +59,13 @@ class Dataset:
     ghi_w_m2: Array | None = None
     tank_temp_c: Array | None = None
     electricity_kw: Array | None = None
-    clear_sky_w_m2: Array | None = None
+    curve_offset_k: Array | None = None
+    set_zone_temp_c: Array | None = None
+    overruled: Array | None = None
     unlogged: Array | None = None
     disturbed: Array | None = None
     heat_is_sampled: bool = False
+    heat_is_derived: bool = False
 
     def __len__(self) -> int:
         return len(self.zone_temp_c)
@@ -79,6 +88,20 @@ class Dataset:
     def times_s(self) -> Array:
         """The start of each step, in UTC seconds since 1970."""
         return self.start_s + self.step_s * np.arange(float(len(self)))
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether its times are dates, and not elapsed times."""
+        return self.start_s >= _FIRST_DATE_S
+
+    @property
+    def is_complete(self) -> Flags:
+        """Which steps have the room, the outdoor temperature and the heat."""
+        return np.isfinite(self.zone_temp_c + self.outdoor_temp_c + self.heat_kw)
+
+    def mean_over_step(self, at_starts: Array) -> Array:
+        """Return each step's mean of a temperature that is read at the steps' starts."""
+        return np.asarray((at_starts + np.append(at_starts[1:], at_starts[-1:])) / 2)
 
     def rows_in(self, hours: float) -> int:
         """Return the number of rows that span a duration, and at least one."""

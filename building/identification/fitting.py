@@ -1,4 +1,4 @@
-"""Maximum a posteriori estimation of a structure's parameters, with their covariance.
+"""Maximum a posteriori estimation of the parameters, with their covariance.
 
 The cost is the negative log-posterior, from the Kalman filter's innovations e_k, their variances
 S_k and independent normal priors::
@@ -8,223 +8,149 @@ S_k and independent normal priors::
 u_i is the logarithm of a parameter, or the parameter itself if it may be 0.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
-from scipy.special import expit, logit
 
 from building.identification.kalman import KalmanFilter
-from building.identification.model_structures import FREE_PARAMETERS, Structure
+from building.identification.parameters import FreeParameter, Values
 from building.symbolic import Array
 
-NORMAL_95 = 1.96
-"""The half-width of a normal distribution's central 95 %, in standard deviations."""
+DIFFERENCE = 1e-4
+"""The change of each u_i from which derivatives are taken."""
 _MAX_ITERATIONS = 60
-TOLERANCE = 0.02
-"""The search stops when an iteration improves the log-posterior by less than this."""
-_BOUND_MARGIN = 0.01
-"""The search starts at least this share of a parameter's range away from its bounds."""
-_DIFFERENCE_STEP = 1e-5
+_TOLERANCE = 0.2
+"""The search stops once a step is expected to improve the log-posterior by less than this."""
+_MAX_STEP_STDS = 1.5
 _CORRELATED_DAYS = 3
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The estimated parameters of one structure.
+    """The estimated parameters.
 
     Attributes
     ----------
-    structure
-        The network's topology.
     values
-        The values of all free parameters. Those that were not fitted are the prior's.
-    names
-        The parameters that were fitted.
+        The values of all parameters, fitted or not.
+    free
+        Those that were fitted, with their priors.
+    neighbours
+        For each of those, the values with its u_i raised by `DIFFERENCE`.
     covariance
-        The covariance of their logarithms, or of their values where those may be 0.
+        The covariance of u.
     cost
         The negative log-posterior, up to a constant.
     converged
         Whether the search ended before its iteration limit.
     """
 
-    structure: Structure
-    values: dict[str, float]
-    names: tuple[str, ...]
+    values: Values
+    free: Mapping[str, FreeParameter]
+    neighbours: list[Values]
     covariance: Array
     cost: float
     converged: bool
 
     def std(self, name: str) -> float:
-        """Return the standard error of a parameter's logarithm, or of its value if it may be 0."""
-        return float(np.sqrt(self.covariance[(self.names.index(name),) * 2]))
-
-    def interval(
-        self, quantity: Callable[[Mapping[str, float]], float], logarithmic: bool = True
-    ) -> tuple[float, float, float]:
-        """Estimate a function of the parameters with its 95 % interval, by the delta method.
-
-        Parameters
-        ----------
-        quantity
-            The function, of the parameter values by name.
-        logarithmic
-            Whether the interval is symmetric in the logarithm. Otherwise it is symmetric in the
-            value, and cut off at 0.
-
-        Returns
-        -------
-        value, low, high : float
-            The estimate and the ends of the interval.
-        """
-        value, gradient = quantity(self.values), []
-        for name in self.names:
-            perturbed = self.values[name] + _DIFFERENCE_STEP * (
-                self.values[name] if FREE_PARAMETERS[name].low else 1
-            )
-            gradient.append((quantity(self.values | {name: perturbed}) - value) / _DIFFERENCE_STEP)
-        half_width = NORMAL_95 * max(float(gradient @ self.covariance @ gradient), 0) ** 0.5
-        if not logarithmic:
-            return value, max(value - half_width, 0.0), value + half_width
-        factor = float(np.exp(min(half_width / value, 10)))
-        return value, value / factor, value * factor
+        """Return the standard error of a parameter's u."""
+        return float(np.sqrt(np.diag(self.covariance)[[*self.free].index(name)]))
 
 
-class _Posterior:
-    """The cost J and its derivatives, in unbounded variables z.
+class _Point(NamedTuple):
+    """The cost at u, with each row's share of its gradient, and the Fisher information."""
 
-    u = low + (high − low) / (1 + e^(−z))
-    """
-
-    def __init__(self, kalman: KalmanFilter, prior: Mapping[str, float], names: tuple[str, ...]):
-        self._kalman, self._prior, self._names = kalman, dict(prior), names
-        low, high, self._prior_stds = np.array([FREE_PARAMETERS[name] for name in names]).T
-        self._is_log = low > 0
-        self._low, self._span = self._scaled(low), self._scaled(high) - self._scaled(low)
-        self._centre = self._scaled(np.clip([prior[name] for name in names], low, high))
-        self._cache: dict[bytes, tuple[Array, Array]] = {}
-
-    def _scaled(self, values: Array) -> Array:
-        return np.where(self._is_log, np.log(np.maximum(values, 1e-300)), values)
-
-    def start(self, values: Mapping[str, float]) -> Array:
-        share = (
-            self._scaled(np.array([values[name] for name in self._names])) - self._low
-        ) / self._span
-        return np.asarray(logit(np.clip(share, _BOUND_MARGIN, 1 - _BOUND_MARGIN)))
-
-    def values(self, z: Array) -> dict[str, float]:
-        u = self._low + self._span * expit(z)
-        found = np.where(self._is_log, np.exp(np.minimum(u, 50)), u)
-        return self._prior | dict(zip(self._names, found.tolist(), strict=True))
-
-    def _prior_residuals(self, z: Array) -> Array:
-        return np.asarray((self._low + self._span * expit(z) - self._centre) / self._prior_stds)
-
-    def cost(self, z: Array) -> float:
-        errors_k, variances_k2, _ = self._kalman(self.values(z))
-        errors_k = errors_k[self._kalman.is_scored]
-        variances_k2 = variances_k2[self._kalman.is_scored]
-        if not (variances_k2 > 0).all():
-            return np.inf
-        misfit = np.sum(errors_k**2 / variances_k2 + np.log(variances_k2))
-        return float(misfit + np.sum(self._prior_residuals(z) ** 2)) / 2
-
-    def _cached_terms(self, z: Array) -> tuple[Array, Array]:
-        if (key := z.tobytes()) not in self._cache:
-            self._cache = {key: self._scores_and_information(z)}
-        return self._cache[key]
-
-    def _scores_and_information(self, z: Array) -> tuple[Array, Array]:
-        """Each reading's gradient, and the Fisher information plus the prior's, both by u."""
-        values, is_scored = self.values(z), self._kalman.is_scored
-        errors_k, variances_k2 = (v[is_scored, None] for v in self._kalman(values)[:2])
-        by_u = np.where(self._is_log, [values[name] for name in self._names], 1)
-        d_errors, d_variances = (
-            s[is_scored] * by_u for s in self._kalman.jacobians(values, self._names)
-        )
-        d_errors, d_variances = d_errors / np.sqrt(variances_k2), d_variances / variances_k2
-        scaled = errors_k / np.sqrt(variances_k2)
-        information = d_errors.T @ d_errors + d_variances.T @ d_variances / 2
-        scores = scaled * d_errors + (1 - scaled**2) * d_variances / 2
-        return scores, information + np.diag(self._prior_stds**-2)
-
-    def _gradient_by_u(self, z: Array) -> Array:
-        return np.asarray(
-            self._cached_terms(z)[0].sum(axis=0) + self._prior_residuals(z) / self._prior_stds
-        )
-
-    def gradient(self, z: Array) -> Array:
-        return np.asarray(self._gradient_by_u(z) * self._span * expit(z) * expit(-z))
-
-    def hessian(self, z: Array) -> Array:
-        """Return the Fisher information by z, plus a term that speeds convergence to a bound."""
-        slope = self._span * expit(z) * expit(-z)
-        bound_term = np.abs(self.gradient(z) * (1 - 2 * expit(z)))
-        return np.asarray(self._cached_terms(z)[1] * np.outer(slope, slope) + np.diag(bound_term))
-
-    def covariance(self, z: Array) -> Array:
-        """Invert the Fisher information, and widen it where the sandwich estimate is larger.
-
-        Autocorrelated errors, such as a day with guests, make the usual intervals too narrow. The
-        sandwich estimate allows for them by clustering the gradients by day. Errors that last
-        longer, such as a windy week, enter by Newey and West's weights on neighbouring days.
-        """
-        scores, information = self._cached_terms(z)
-        inverse, dataset = np.linalg.inv(information), self._kalman.dataset
-        daily = np.zeros((int(dataset.days) + 1, len(z)))
-        np.add.at(daily, np.flatnonzero(self._kalman.is_scored) // dataset.rows_in(24), scores)
-        daily -= daily.mean(axis=0)
-        apart = np.abs(np.subtract.outer(*[np.arange(len(daily))] * 2))
-        variances = [np.diag(inverse)]
-        for reach in (1, _CORRELATED_DAYS):
-            spread = daily.T @ np.maximum(1 - apart / reach, 0) @ daily
-            variances.append(np.diag(inverse @ (spread + np.diag(self._prior_stds**-2)) @ inverse))
-        inflation = np.sqrt(np.max(variances, axis=0) / np.diag(inverse))
-        return np.asarray(inverse * np.outer(inflation, inflation))
+    u: Array
+    cost: float
+    gradient: Array
+    scores: Array
+    information: Array
 
 
-def fit(
-    kalman: KalmanFilter,
-    prior: Mapping[str, float],
-    names: tuple[str, ...],
-    start: Mapping[str, float] | None = None,
-    tolerance: float = TOLERANCE,
-) -> Fit:
-    """Minimise the cost by Fisher scoring in a trust region, with CasADi's derivatives.
+def fit(kalman: KalmanFilter, free: Mapping[str, FreeParameter], start: Values) -> Fit:
+    """Minimise the cost by Fisher scoring within the bounds, with Levenberg-Marquardt damping.
 
     Parameters
     ----------
     kalman
-        The filter of the structure on the dataset.
-    prior
-        The centre of the prior for all free parameters. Those not in `names` keep these values.
-    names
+        The filter on the dataset.
+    free
         The parameters to fit.
     start
-        The initial guess. By default it is the prior.
-    tolerance
-        The improvement of the cost below which the search stops.
+        The first guess of all parameters. Those that are not free keep these values.
     """
-    posterior, costs = _Posterior(kalman, prior, names), [np.inf]
+    centres, stds, lows, highs = np.array(list(free.values()), dtype=float).T
+    is_log = lows > 0
 
-    def stop_on_convergence(intermediate_result: OptimizeResult) -> None:
-        improvement = costs[-1] - intermediate_result.fun
-        costs.append(intermediate_result.fun)
-        if 0 < improvement < tolerance:
-            raise StopIteration
+    def scaled(values: Array) -> Array:
+        return np.where(is_log, np.log(np.maximum(values, 1e-300)), values)
 
-    found = minimize(
-        posterior.cost,
-        posterior.start(start or prior),
-        method="trust-exact",
-        jac=posterior.gradient,
-        hess=posterior.hessian,
-        callback=stop_on_convergence,
-        options={"maxiter": _MAX_ITERATIONS, "gtol": 1e-3, "max_trust_radius": 2.0},
-    )
-    values, covariance = posterior.values(found.x), posterior.covariance(found.x)
-    converged = len(costs) <= _MAX_ITERATIONS
-    return Fit(kalman.structure, values, names, covariance, float(found.fun), converged)
+    def sets_at(u: Array) -> list[Values]:
+        near = np.vstack([u, u + DIFFERENCE * np.eye(len(u))])
+        near[:, is_log] = np.exp(near[:, is_log])
+        return [{**start, **dict(zip(free, row, strict=True))} for row in near.tolist()]
+
+    def point_at(u: Array) -> _Point:
+        errors_k, variances_k2, _ = kalman(sets_at(u))
+        is_scored = kalman.is_scored[..., None]
+        variances_k2 = np.where(is_scored, np.maximum(variances_k2, 1e-12), 1)
+        errors = is_scored * errors_k / np.sqrt(variances_k2[..., :1])
+        log_variances, error = np.log(variances_k2), errors[..., :1]
+        by_error, by_variance = (
+            (v[..., 1:] - v[..., :1]) / DIFFERENCE for v in (errors, log_variances)
+        )
+        scores = (error * by_error + (1 - error**2) * by_variance / 2).sum(axis=1)
+        slopes = np.vstack([by_error, by_variance / np.sqrt(2)]).reshape(-1, len(u))
+        priors = (u - scaled(centres)) / stds
+        cost = (np.sum(error**2 + log_variances[..., :1]) + priors @ priors) / 2
+        information = slopes.T @ slopes + np.diag(stds**-2)
+        return _Point(u, float(cost), scores.sum(axis=0) + priors / stds, scores, information)
+
+    low, high = scaled(lows), scaled(highs)
+    best = point_at(np.clip(scaled(np.array([start[name] for name in free])), low, high))
+    damping, converged = 0.0, False
+    for _ in range(_MAX_ITERATIONS):
+        step = _bounded_step(best, damping, low, high)
+        if converged := bool(-step @ (best.gradient + best.information @ step / 2) < _TOLERANCE):
+            break
+        trial = point_at(best.u + step / max(np.abs(step / stds).max() / _MAX_STEP_STDS, 1))
+        best, damping = (
+            (trial, damping / 4) if trial.cost < best.cost else (best, 4 * damping + 0.3)
+        )
+    values, *neighbours = sets_at(best.u)
+    covariance = _covariance(best, stds, kalman.dataset.rows_in(24))
+    is_held = lows == highs  # such a parameter is as uncertain as before
+    covariance = covariance * np.outer(~is_held, ~is_held) + np.diag(is_held * stds**2)
+    return Fit(values, free, neighbours, covariance, best.cost, converged)
+
+
+def _bounded_step(point: _Point, damping: float, low: Array, high: Array) -> Array:
+    """Return the damped step. A parameter that would pass a bound is held there."""
+    step, moves = np.zeros(len(low)), np.ones(len(low), dtype=bool)
+    while True:
+        curvature = (1 + damping) * point.information
+        pull = point.gradient + curvature[:, ~moves] @ step[~moves]
+        step[moves] = -np.linalg.solve(curvature[np.ix_(moves, moves)], pull[moves])
+        within = np.clip(step, low - point.u, high - point.u)
+        if (within == step).all():
+            return step
+        step, moves = within, moves & (within == step)
+
+
+def _covariance(point: _Point, prior_stds: Array, rows_a_day: int) -> Array:
+    """Invert the Fisher information, and widen it where the sandwich estimate is larger.
+
+    Autocorrelated errors, such as a day with guests, make the usual intervals too narrow. The
+    sandwich estimate allows for them by clustering the gradients by day. Errors that last longer,
+    such as a windy week, enter by Newey and West's weights on neighbouring days.
+    """
+    inverse = np.linalg.inv(point.information)
+    daily = np.add.reduceat(point.scores, np.arange(0, len(point.scores), rows_a_day))
+    daily -= daily.mean(axis=0)
+    apart = np.abs(np.subtract.outer(*[np.arange(len(daily))] * 2))
+    spread = daily.T @ np.maximum(1 - apart / _CORRELATED_DAYS, 0) @ daily
+    variances = np.diag(inverse @ (spread + np.diag(prior_stds**-2)) @ inverse)
+    inflation = np.sqrt(np.maximum(variances / np.diag(inverse), 1))
+    return np.asarray(inverse * np.outer(inflation, inflation))

@@ -18,12 +18,12 @@ from functools import cache
 import numpy as np
 
 from building.heat_pump import HeatPump
-from building.heating_curve import HeatingCurve
+from building.heating_curve import COLD_OUTDOOR_C, HeatingCurve
 from building.home import Home
 from building.hot_water import MIN_CHARGE_K
 from building.identification.dataset import Dataset
-from building.identification.fitting import NORMAL_95
 from building.identification.regression import (
+    NORMAL_95,
     ParameterEstimate,
     Prior,
     Regression,
@@ -114,9 +114,7 @@ def _source_and_sink_c(dataset: Dataset, home: Home) -> tuple[Array, Array]:
     pump, room_c = home.heat_pump, float(np.nanmedian(dataset.zone_temp_c))
     sink_c = HeatingCurve.for_home(home, room_c, reserve_k=2.0).tank_temp_c(dataset.outdoor_temp_c)
     if dataset.tank_temp_c is not None:
-        sensed_c = (
-            dataset.tank_temp_c + np.append(dataset.tank_temp_c[1:], dataset.tank_temp_c[-1])
-        ) / 2
+        sensed_c = dataset.mean_over_step(dataset.tank_temp_c)
         sink_c = np.where(np.isnan(sensed_c), sink_c, sensed_c)
     return pump.source_temp_c(dataset.outdoor_temp_c, dataset.times_s), sink_c
 
@@ -375,6 +373,21 @@ def size_factor(dataset: Dataset, home: Home) -> float:
     level = np.abs(loads / top - 1) < _PLATEAU_WIDTH
     is_plateau = level.mean() > _PLATEAU_SHARE and level.sum() * dataset.step_h >= _PLATEAU_H
     return top if is_plateau and top > _MIN_SIZE_FACTOR and abs(top - 1) > _SIZE_TOLERANCE else 1.0
+
+
+def large_enough(dataset: Dataset, home: Home) -> HeatPump:
+    """Return the home's heat pump, scaled up to the log's heat and to the house's design load.
+
+    This is for a unit whose data sheet is not known.
+    """
+    pump, hourly = home.heat_pump, dataset.coarsened(dataset.rows_in(1))
+    loads = hourly.heat_kw / pump.capacity_kw(*_source_and_sink_c(hourly, home))
+    design_kw = home.house.steady_heat_kw(20.0, COLD_OUTDOOR_C)
+    source_c = COLD_OUTDOOR_C if pump.source == "air" else 0.0
+    factor = np.fmax(np.nanquantile(loads, 0.99), design_kw / pump.full_load_kw(source_c, 35.0))
+    if factor < 1 + _SIZE_TOLERANCE:
+        return pump
+    return pump.model_copy(update={"scale": min(round(float(factor * pump.scale), 2), 100)})
 
 
 def identified_heat_pump(dataset: Dataset, home: Home) -> tuple[HeatPump, HeatPumpFit | None]:

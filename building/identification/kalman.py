@@ -1,242 +1,267 @@
-"""A Kalman filter over a dataset, differentiable with respect to the model's parameters.
+"""The controller's Kalman filter over a dataset, for many sets of parameters at once.
 
-The model is a structure's RC network, discretised exactly, with the zone temperature as output::
+The state x holds the temperatures of `Home.network`, and the two random gains of `building.noise`::
 
-    T_(k+1) = F T_k + d_k + w_k,   w_k ~ N(0, W)
-    y_k     = c T_k + v_k,         v_k ~ N(0, σ²)
+    x_(k+1) = F x_k + d_k + w_k,   w_k ~ N(0, W)
 
-d_k is the effect of the measured heat and weather. Each step of the filter computes ::
-
-    e = y − c T,   S = c P cᵀ + σ²,   K = P cᵀ / S
-    T ← F (T + K e) + d,   P ← F (P − K c P) Fᵀ + W
-
-The innovations e and their variances S give the likelihood. Where y is missing, K is 0. Where an
-input is missing, W is so large that the filter starts afresh.
+d_k is the effect of the measured heat and weather. The room's and the flow's sensor each read one
+node, with noise. Their innovations e and the variances S give the likelihood. A missing reading is
+skipped. Where an input is missing, W is so large that the filter starts afresh.
 """
 
-from collections.abc import Mapping
-from functools import cache, lru_cache
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import casadi
 import numpy as np
-from casadi import MX, SX
 
-from building.casadi_thread import BufferedFunction, Confined, on_casadi_thread
+from building.home import Home
+from building.hydraulics import EmitterLoop
 from building.identification.dataset import Dataset
-from building.identification.model_structures import FREE_PARAMETERS, Structure
-from building.symbolic import Array, Expr
+from building.identification.parameters import Values, home_of, irradiance_w_m2
+from building.noise import Noise
+from building.symbolic import Array, lagged
+from building.time_windows import Flags
 
-_NAMES = tuple(FREE_PARAMETERS)
-_INITIAL_STD_K = 5.0
-_MISSING_INPUT_NOISE_K = 300.0
-"""The process noise in a step with a missing input, as heat over the heat loss coefficient [K]."""
-_ROW = (
-    "zone",
-    "is_read",
-    "outdoor",
-    "heat",
-    "next_heat",
-    "ghi",
-    "tank_rise",
-    "unlogged",
-    "input_missing",
-)
+LEADS_H = (1, 6, 24)
+"""The lead times at which a model is scored [h]."""
+ROOM, FLOW = 0, 1
+_INITIAL_STD_K = 3.0
+_MISSING_INPUT = Noise(quick_gains_k=0, slow_gains_k=0, zone_heat_k=30, emitter_heat_k=30)
+_CAUSAL = {"feedback": 0.0, "balance_error": 0.0}
+"""A prediction takes the heat as it was measured, and infers no gains from it."""
+_RUNNING_SHARE = 0.1
+"""Below this share of the mean heat the pump may be off, and the flow's sensor in still water."""
+_OPEN_H, _OPEN_QUANTILE = 3, 0.7
 
 
 class FilterResult(NamedTuple):
-    """The filter's output, with one entry for each row of the dataset.
+    """The filter's outputs, indexed by row, then by sensor, and then by set of parameters.
 
     Attributes
     ----------
-    errors_k
-        The innovations: each reading minus its prediction from the readings before it [K].
-    variances_k2
-        The variances of the innovations [K²].
-    temps_c
-        The filtered node temperatures, after the measurement update [°C].
+    errors_k, variances_k2
+        The innovations, and their variances. They are 0 and 1 where there is no reading.
+    states
+        The first set's filtered state in each row.
     """
 
     errors_k: Array
     variances_k2: Array
-    temps_c: Array
+    states: Array
+
+
+class _System(NamedTuple):
+    transition: Array
+    noise: Array
+    missing_noise: Array
+    forcing: Array
+    readings_c: Array
+    sensor_k2: Array
+    initial: Array
+    """The initial covariance, with the initial state as a further column."""
 
 
 class KalmanFilter:
-    """The Kalman filter of one structure on one dataset.
+    """Filters one dataset.
 
     Parameters
     ----------
-    structure
-        The network's topology.
     dataset
-        The measurements, with at least one reading of the zone temperature.
+        The measurements.
+    home
+        It gives all that is not fitted, such as the tank and the site.
 
     Attributes
     ----------
-    input_missing
-        Whether a row lacks an input, so that nothing can be predicted across it.
-    is_scored
-        Whether a row's innovation enters the likelihood.
-    rows
-        The filter's input, with a column for each row of the dataset and 0 for what is missing.
+    is_throttled : bool
+        Whether the emitter's flow is unknown. Its heat then comes from the tank's balance, and
+        the flow's temperature counts only in the hours in which most heat passes for it.
+    is_scored : numpy.ndarray
+        By row and sensor, whether there is a reading and all inputs since the last one are known.
+    input_missing : numpy.ndarray
+        The steps that nothing is predicted across.
     """
 
-    def __init__(self, structure: Structure, dataset: Dataset):
-        self.structure, self.dataset = structure, dataset
-        ghi_w_m2 = np.zeros(len(dataset)) if dataset.ghi_w_m2 is None else dataset.ghi_w_m2
-        next_kw = np.append(dataset.heat_kw[1:], np.nan)
+    def __init__(self, dataset: Dataset, home: Home):
+        self.dataset, self._home, count = dataset, home, len(dataset)
+        ghi_w_m2 = irradiance_w_m2(dataset, home)
         self.input_missing = np.isnan(dataset.outdoor_temp_c + dataset.heat_kw + ghi_w_m2)
         if dataset.disturbed is not None:
             self.input_missing |= dataset.disturbed > 0
-        is_read = np.isfinite(dataset.zone_temp_c)
-        # A reading is scored if all inputs since the one before it are known.
-        missing_so_far = np.append(0, np.cumsum(self.input_missing))[:-1][is_read]
-        self.is_scored = np.zeros(len(dataset), dtype=bool)
-        self.is_scored[np.flatnonzero(is_read)[1:]] = np.diff(missing_so_far) == 0
-        next_kw = np.where(np.isnan(next_kw), dataset.heat_kw, next_kw)
-        self._initial_c = float(dataset.zone_temp_c[is_read][0])
-        outdoor_c = np.where(
-            np.isnan(dataset.outdoor_temp_c), self._initial_c, dataset.outdoor_temp_c
+        self._outdoor_c, self._heat_kw = map(_filled, (dataset.outdoor_temp_c, dataset.heat_kw))
+        self._irradiances_kw_m2 = home.site.irradiances_w_m2(dataset.times_s, _filled(ghi_w_m2))
+        self._irradiances_kw_m2 /= 1000
+        self._harmonics = home.site.harmonics(dataset.times_s)
+        flow_c = np.full(count, np.nan) if dataset.tank_temp_c is None else dataset.tank_temp_c
+        self.is_throttled = bool(np.isfinite(flow_c).any()) and (
+            home.has_buffer or home.unit.room_control == "valves"
         )
-        tank_c = np.zeros(len(dataset)) if dataset.tank_temp_c is None else dataset.tank_temp_c
-        rise_k_h = np.diff(tank_c, append=np.nan) / dataset.step_h
-        rows = [
-            dataset.zone_temp_c,
-            is_read,
-            outdoor_c,
-            dataset.heat_kw,
-            next_kw,
-            ghi_w_m2,
-            rise_k_h,
-            np.zeros(len(dataset)) if dataset.unlogged is None else dataset.unlogged,
-            self.input_missing,
+        stored_kw = home.tank.capacity_kwh_k * np.diff(flow_c, append=np.nan) / dataset.step_h
+        lost_kw = home.tank_loss_kw_k * (flow_c - home.tank.surroundings_temp_c)
+        self._stored_kw, self._lost_kw = np.nan_to_num(stored_kw), _filled(lost_kw)
+        is_usable = np.append(False, self._is_open(flow_c)[:-1])
+        self._readings_c = np.column_stack(
+            [dataset.zone_temp_c, np.where(is_usable, flow_c, np.nan)]
+        )
+        is_read = np.isfinite(self._readings_c)
+        missing_so_far = np.append(0, np.cumsum(self.input_missing))[:-1]
+        self.is_scored = np.zeros((count, 2), dtype=bool)
+        for sensor, rows in enumerate(map(np.flatnonzero, is_read.T)):
+            self.is_scored[rows[1:], sensor] = np.diff(missing_so_far[rows]) == 0
+        network = home.with_wall().network(with_hot_water=False)
+        roles = network.roles
+        self._nodes = [
+            *map(network.index, (roles.zone, roles.supply if self.is_throttled else roles.sink))
         ]
-        self.rows = np.nan_to_num(np.array(rows, dtype=float))
-        self._functions: dict[tuple[str, ...], BufferedFunction] = {}
+        self._surprise_kw = self._unforeseen_kw(flow_c)
+        self._sensors_read = [np.flatnonzero(row).tolist() for row in is_read]
 
-    def __call__(self, values: Mapping[str, float]) -> FilterResult:
-        """Run the filter with the given values of all free parameters."""
-        errors_k, variances_k2, temps_c = self._run(values, ())
-        return FilterResult(errors_k, variances_k2, temps_c.reshape(len(self.dataset), -1))
+    def _is_open(self, flow_c: Array) -> Flags:
+        """Return the steps in which the flow's temperature tells of the emitter."""
+        heat_kw, dataset = self._heat_kw - self.is_throttled * self._stored_kw, self.dataset
+        is_open = (heat_kw > _RUNNING_SHARE * heat_kw.mean()) & ~self.input_missing
+        if self.is_throttled and self._home.unit.room_control != "none":
+            window = np.ones(min(dataset.rows_in(_OPEN_H), len(dataset)))
+            lift_k = np.maximum(_filled(flow_c - dataset.zone_temp_c), 1)
+            kw_k = np.convolve(heat_kw, window, "same") / np.convolve(lift_k, window, "same")
+            is_open &= kw_k > np.quantile(kw_k, _OPEN_QUANTILE)
+        return np.asarray(is_open)
 
-    def jacobians(self, values: Mapping[str, float], names: tuple[str, ...]) -> tuple[Array, Array]:
-        """Differentiate the innovations and their variances, with a column for each of `names`."""
-        both = self._run(values, names)[0].reshape(len(names), 2, -1)
-        return both[:, 0].T, both[:, 1].T
+    def _unforeseen_kw(self, flow_c: Array) -> Array:
+        """Return the part of each step's heat that weather, clock and earlier rows do not explain.
 
-    @on_casadi_thread
-    def transition(self, values: Mapping[str, float]) -> tuple[Array, Array]:
-        """Return F, and d_k as one row for each step, of T_(k+1) = F T_k + d_k."""
-        system, _ = _step_functions(self.structure, self.dataset.step_h).get()
-        size, packed = len(self.structure.nodes), system(_vector(values)).full().ravel()
-        to_temps, to_row = np.split(packed[: size * (size + len(_ROW) + 1)], [size * size])
-        forcing = to_row.reshape(-1, size).T @ np.vstack([self.rows, np.ones(len(self.dataset))])
-        return to_temps.reshape(size, size).T, forcing.T
+        A room control answers unknown gains within a step. The heat then changes while the room
+        does not, which passes for a huge mass (closed-loop bias). So this part of the heat gets
+        coefficients of its own, as a control function.
+        """
+        heat_kw = self._heat_kw - self.is_throttled * self._stored_kw
+        zone_c = _filled(self.dataset.zone_temp_c)
+        known = np.column_stack([zone_c, _filled(flow_c), self._outdoor_c, self._irradiances_kw_m2])
+        earlier = [np.roll(np.column_stack([heat_kw, known]), lag, axis=0) for lag in (1, 2)]
+        terms = np.column_stack([np.ones(len(zone_c)), self._harmonics, known, *earlier])
+        rows = ~self.input_missing
+        if rows.sum() < 3 * terms.shape[1]:
+            return np.zeros(len(rows))
+        return np.asarray(rows * (heat_kw - terms @ np.linalg.lstsq(terms[rows], heat_kw[rows])[0]))
 
-    def _run(self, values: Mapping[str, float], names: tuple[str, ...]) -> list[Array]:
-        if names not in self._functions:
-            dataset, size = self.dataset, len(self.structure.nodes)
-            function = BufferedFunction(
-                _filter(self.structure, dataset.step_h, len(dataset), names).get
-            )
-            initial = np.append(np.full(size, self._initial_c), _INITIAL_STD_K**2 * np.eye(size))
-            function.inputs["initial"][:], function.inputs["rows"][:] = initial, self.rows.T.ravel()
-            self._functions[names] = function
-        function = self._functions[names]
-        function.inputs["parameters"][:] = _vector(values)
-        function()
-        return [output.copy() for output in function.outputs.values()]
+    def __call__(self, sets: Sequence[Values]) -> FilterResult:
+        """Run the filter with each set of values."""
+        systems = _System(*map(np.array, zip(*map(self._system, sets), strict=True)))
+        transition, both = systems.transition, systems.initial
+        transposed, size = transition.transpose(0, 2, 1).copy(), transition.shape[1]
+        count = len(self.dataset)
+        errors_k, variances_k2 = np.zeros((count, 2, len(sets))), np.ones((count, 2, len(sets)))
+        forcing, readings_c = systems.forcing.swapaxes(0, 1), systems.readings_c.transpose(1, 2, 0)
+        sensor_k2, states = systems.sensor_k2.T, np.empty((count, size))
+        noises = systems.noise, systems.noise + systems.missing_noise
+        # The covariance and the state share one array, since NumPy's overhead is most of the time.
+        for row, is_missing in enumerate(self.input_missing.tolist()):
+            for sensor in self._sensors_read[row]:
+                output = both[:, self._nodes[sensor]].copy()
+                output[:, size] -= readings_c[row, sensor]
+                errors_k[row, sensor] = output[:, size]
+                variances_k2[row, sensor] = k2 = output[:, self._nodes[sensor]] + sensor_k2[sensor]
+                both -= (output[:, :size] / k2[:, None])[:, :, None] * output[:, None]
+            states[row] = both[0, :, size]
+            both = transition @ both
+            both[:, :, :size] = both[:, :, :size] @ transposed + noises[is_missing]
+            both[:, :, size] += forcing[row]
+            if not row % 16:  # rounding errors would grow
+                both[:, :, :size] = (both[:, :, :size] + both[:, :, :size].swapaxes(1, 2)) / 2
+        return FilterResult(-errors_k, variances_k2, states)
+
+    def _system(self, values: Values) -> _System:
+        home, dataset = home_of(self._home, values), self.dataset
+        network, house, emitter = home.network(with_hot_water=False), home.house, home.emitter
+        roles, step = network.roles, network.discretise(dataset.step_h)
+        heat_kw = self._heat_kw + values["heat_lead"] * np.diff(self._heat_kw, append=0)
+        gains_kw = self._harmonics[:, : len(house.daily_gains_kw)] @ house.daily_gains_kw
+        gains_kw += house.internal_gains_kw - values["feedback"] * self._surprise_kw
+        if dataset.unlogged is not None:
+            gains_kw += values["unlogged_kw"] * dataset.unlogged
+        readings_c, heated = self._readings_c.copy(), roles.sink
+        if self.is_throttled:
+            end, heated = step.end, roles.supply
+            heat_kw = heat_kw - values["tank_share"] * self._stored_kw - self._lost_kw
+            heat_kw -= values["balance_error"] * self._surprise_kw
+            readings_c[1:, FLOW] -= heat_kw[:-1] / emitter.max_flow_kw_k
+        else:
+            end = EmitterLoop(home, step).pumped(emitter.max_flow_kw_k)
+        beyond_kw: Array | float = 0.0
+        if emitter.exponent != 1:  # its output lags its heat, which gives the power law as an input
+            lagged_kw = lagged(heat_kw, dataset.step_h / emitter.lag_h, heat_kw[0])
+            beyond_kw = emitter.beyond_linear_kw(emitter.excess_k(lagged_kw))
+        inputs = np.zeros((len(network.ports), len(dataset)))
+        for port, series in (
+            (heated, heat_kw),
+            (roles.emitter, -beyond_kw),
+            (roles.zone, beyond_kw),
+            *house.by_node_kw(gains_kw, self._irradiances_kw_m2 @ house.apertures_m2).items(),
+            ("outdoor", self._outdoor_c),
+            ("surroundings", home.tank.surroundings_temp_c),
+        ):
+            inputs[network.index(port)] += series
+        transition, noise = home.noise.augmented(step, end, house.heat_loss_kw_k)
+        forcing = np.zeros((len(dataset), len(transition)))
+        forcing[:, : len(network.nodes)] = (end.to_inputs @ inputs).T
+        zone_c, outdoor_c = float(_first(dataset.zone_temp_c)), float(self._outdoor_c[0])
+        temps_c = home.settled_temps_c(zone_c, zone_c, outdoor_c)
+        temps_c[roles.sink] = temps_c[roles.supply]
+        stds = np.append(np.full(len(network.nodes), _INITIAL_STD_K), home.noise.gains_k)
+        return _System(
+            transition,
+            noise,
+            _MISSING_INPUT.augmented(step, end, house.heat_loss_kw_k)[1],
+            forcing,
+            readings_c,
+            np.square([home.noise.room_sensor_k, home.noise.flow_sensor_k]),
+            np.column_stack([np.diag(stds**2), np.append(network.state(temps_c), [0, 0])]),
+        )
+
+    def predictions_c(self, values: Values) -> dict[int, Array]:
+        """Predict each row's room from the readings up to so many hours before it [°C].
+
+        The result has an entry for each of `LEADS_H`. It is NaN where the starting reading or an
+        input is missing.
+        """
+        values = {**values, **_CAUSAL}
+        system, count = self._system(values), len(self.dataset)
+        states = np.where(self.is_scored[:, [ROOM]], self([values]).states, np.nan)
+        system.forcing[self.input_missing] = np.nan
+        predicted_c, lead = {}, 0
+        for hours in LEADS_H:
+            while lead < min(self.dataset.rows_in(hours), count):
+                states = states[:-1] @ system.transition.T + system.forcing[lead:-1]
+                lead += 1
+            predicted_c[hours] = np.append(np.full(lead, np.nan), states[:, self._nodes[ROOM]])
+        return predicted_c
+
+    def free_run_c(self, values: Values, first: int) -> Array:
+        """Simulate the room from the filtered state at row `first`, with no further reading [°C].
+
+        The result is NaN up to that row, and after the first missing input.
+        """
+        values = {**values, **_CAUSAL}
+        system, state = self._system(values), self([values]).states[first]
+        system.forcing[self.input_missing] = np.nan
+        simulated_c = np.full(len(self.dataset), np.nan)
+        for row in range(first + 1, len(self.dataset)):
+            state = system.transition @ state + system.forcing[row - 1]
+            simulated_c[row] = state[self._nodes[ROOM]]
+        return simulated_c
 
 
-@lru_cache(maxsize=2)
-def _filter(
-    structure: Structure, hours: float, count: int, names: tuple[str, ...]
-) -> Confined[casadi.Function]:
-    return Confined(lambda: _build_filter(structure, hours, count, names))
+def rmse_k(predicted: Array, measured: Array) -> float | None:
+    """Return the root mean square error where both values are known [K], or None if nowhere."""
+    errors_k = (predicted - measured)[np.isfinite(predicted - measured)]
+    return float(np.sqrt(np.mean(errors_k**2))) if len(errors_k) else None
 
 
-def _build_filter(
-    structure: Structure, hours: float, count: int, names: tuple[str, ...]
-) -> casadi.Function:
-    """Build the filter over all rows or, if names are given, its derivatives by those."""
-    (system, step), size = _step_functions(structure, hours).get(), len(structure.nodes)
-    shapes = {
-        "parameters": (len(_NAMES), 1),
-        "initial": (size + size**2, 1),
-        "rows": (len(_ROW), count),
-    }
-    parameters, initial, rows = (MX.sym(name, *shape) for name, shape in shapes.items())
-    run = step.mapaccum("run", count, 1, {"base": 16})
-    _, errors, variances, temps = run(initial, rows, system(parameters))
-    results = [errors.T, variances.T, temps]
-    if names:
-        seeds = np.eye(len(_NAMES))[:, [_NAMES.index(name) for name in names]]
-        results = [casadi.jtimes(casadi.vertcat(*results[:2]), parameters, seeds)]
-    outputs = {f"result_{n}": casadi.densify(result) for n, result in enumerate(results)}
-    arguments = [parameters, initial, rows]
-    return casadi.Function("filter", arguments, [*outputs.values()], [*shapes], [*outputs])
+def _first(values: Array) -> Array:
+    return np.asarray(values[np.isfinite(values)][0])
 
 
-def _vector(values: Mapping[str, float]) -> list[float]:
-    return [values[name] for name in _NAMES]
-
-
-@cache
-def _step_functions(
-    structure: Structure, hours: float
-) -> Confined[tuple[casadi.Function, casadi.Function]]:
-    return Confined(lambda: _build_step_functions(structure, hours))
-
-
-def _build_step_functions(
-    structure: Structure, hours: float
-) -> tuple[casadi.Function, casadi.Function]:
-    """Build the system matrices as a function of the parameters, and one step of the filter."""
-    parameters, row = SX.sym("parameters", len(_NAMES)), SX.sym("row", len(_ROW))
-    values = dict(zip(_NAMES, casadi.vertsplit(parameters), strict=True))
-    now = dict(zip(_ROW, casadi.vertsplit(row), strict=True))
-    network, size = structure.network(values), len(structure.nodes)
-    end, loss_kw_k = network.discretise(hours).end, values["loss_kw_k"]
-    heat_kw = now["heat"] + values["heat_lead"] * (now["next_heat"] - now["heat"])
-    heat_kw -= values["tank_h"] * loss_kw_k * now["tank_rise"]
-    unlogged_kw = values["unlogged_k"] * loss_kw_k * now["unlogged"]
-    inputs = network.inputs(zone=structure.house(values).gains_kw(now["ghi"]) + unlogged_kw)
-    inputs += network.inputs(**{network.nodes[0]: heat_kw, "outdoor": now["outdoor"]})
-    forcing = casadi.linear_coeff(end.to_inputs @ inputs, row)
-    by_node = end.to_inputs[:, :size] * loss_kw_k / hours**0.5
-    noise_stds = casadi.vertcat(*(values[f"{node}_noise_k"] for node in network.nodes))
-    noise, missing_noise = by_node @ casadi.diag(noise_stds), _MISSING_INPUT_NOISE_K * by_node
-    parts: list[Expr] = [
-        end.to_temps,
-        casadi.horzcat(*forcing),
-        noise @ noise.T,
-        missing_noise @ missing_noise.T,
-    ]
-    parts = [casadi.densify(part) for part in (*parts, values["sensor_k"] ** 2)]
-    system = casadi.Function("system", [parameters], [casadi.veccat(*parts)], {"cse": True})
-
-    symbols = [SX.sym("part", *part.shape) for part in parts]
-    to_temps, to_row, noise, missing_noise, sensor_k2 = symbols
-    temps_c, covariance_entries = SX.sym("temps", size), SX.sym("covariance", size, size)
-    zone, covariance = network.index("zone"), casadi.triu2symm(casadi.triu(covariance_entries))
-    error_k, variance_k2 = now["zone"] - temps_c[zone], covariance[zone, zone] + sensor_k2
-    gain = now["is_read"] * covariance[:, zone] / variance_k2
-    filtered_c = temps_c + gain * error_k
-    filtered_covariance = covariance - gain @ covariance[zone, :]
-    next_covariance = (
-        to_temps @ filtered_covariance @ to_temps.T + noise + now["input_missing"] * missing_noise
-    )
-    next_c = to_temps @ filtered_c + to_row @ casadi.vertcat(row, 1)
-    step = casadi.Function(
-        "step",
-        [casadi.veccat(temps_c, covariance_entries), row, casadi.veccat(*symbols)],
-        [
-            casadi.veccat(next_c, casadi.triu2symm(casadi.triu(next_covariance))),
-            error_k,
-            variance_k2,
-            filtered_c,
-        ],
-        {"cse": True},
-    )
-    return system, step
+def _filled(values: Array) -> Array:
+    """Return a series with its mean in place of NaN."""
+    is_known = np.isfinite(values)
+    return np.where(is_known, values, values[is_known].sum() / max(is_known.sum(), 1))

@@ -7,12 +7,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from building.identification.fitting import NORMAL_95
 from building.symbolic import Array
 from building.time_windows import Flags
 
 Status = Literal["measured", "assumed", "undetermined"]
 
+NORMAL_95 = 1.96
+"""The half-width of a normal distribution's central 95 %, in standard deviations."""
 _MAD_TO_STD = 1.48
 """Turns the median absolute deviation of a normal distribution into its standard deviation."""
 _CAUCHY_WIDTH = 2.4
@@ -96,7 +97,6 @@ def regress(
     priors: Mapping[str, Prior],
     min_std: float,
     per_day: int,
-    positive_weight: float = 1.0,
 ) -> Regression:
     """Fit parameters by iteratively reweighted least squares, with Cauchy weights.
 
@@ -113,8 +113,6 @@ def regress(
         The least standard deviation that the residuals are taken to have.
     per_day
         The number of residuals in a day.
-    positive_weight
-        The weight of positive residuals. Below 1 the fit follows the data's lower envelope.
     """
     means, stds, low, high = np.array(list(priors.values()), dtype=float).T
 
@@ -122,9 +120,7 @@ def regress(
         return residuals(dict(zip(priors, x.tolist(), strict=True)))
 
     def stacked(x: Array, weights: Array) -> Array:
-        errors = at(x)
-        sided = np.where(errors > 0, positive_weight**0.5, 1) * errors
-        return np.append(weights * sided, (x - means) / stds)
+        return np.append(weights * at(x), (x - means) / stds)
 
     x = np.clip(means, low + 1e-3 * stds, high - 1e-3 * stds)
     weights = np.full(len(errors := at(x)), 1 / max(float(np.std(errors)), min_std))

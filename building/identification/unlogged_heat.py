@@ -11,12 +11,13 @@ import numpy as np
 
 from building.home import Home
 from building.identification.dataset import Dataset
-from building.identification.fitting import TOLERANCE, Fit, fit
-from building.identification.kalman import KalmanFilter
+from building.identification.fitting import Fit, fit
+from building.identification.kalman import ROOM, KalmanFilter
+from building.identification.parameters import DAILY, LOSS, home_of, priors
 from building.symbolic import Array
 from building.time_windows import Flags
 
-MIN_POWER_KW, MIN_RISE_K = 1.0, 5.0
+MIN_POWER_KW, MIN_RISE_K = 1.6, 5.0
 """A pulse must exceed both this power and the heat that would keep the house this much warmer.
 
 People and appliances vary by less.
@@ -25,7 +26,7 @@ _LENGTHS_H = (2, 3, 4, 5, 6, 8, 10)
 _SETTLING_H = 12
 _MIN_SCORE = 3.0
 """In standard errors. It is low, because the pulses inflate the noise of a fit that lacks them."""
-_FIRST_POWER_SHARE = 0.6
+_FIRST_POWER_SHARE = 0.4
 """Such a fit also explains a part of each pulse away, so candidates need only this share."""
 _MIN_GAIN_PER_PULSE = 8.0
 """The log-likelihood that a pulse must add. The best of a day's pulses in noise adds about 4."""
@@ -35,6 +36,7 @@ _SUN_TOLERANCE = 2.0
 _LOW_SUN_W_M2 = 500.0
 """Where the sun is not logged, it may shine this strongly into windows, however low it stands."""
 _ROUNDS = 4
+_POWER = "unlogged_kw"
 _HEATED_SHARE = 0.75
 
 
@@ -59,65 +61,61 @@ def shaded_or_aired(dataset: Dataset, home: Home) -> Flags:
     return is_warm
 
 
-def find_unlogged_heat(dataset: Dataset, fitted: Fit, prior: dict[str, float]) -> Array | None:
-    """Find the steps in which something else heated the zone.
+def with_unlogged_heat(dataset: Dataset, home: Home, plain: Fit) -> tuple[Dataset, Fit]:
+    """Find the steps in which something else heated the zone, and fit again with them.
 
     Parameters
     ----------
-    dataset
-        The measurements.
-    fitted
-        A fit to them that knows of no such heat.
-    prior
-        The centre of that fit's prior.
+    dataset, home
+        The measurements, and the home before the fit.
+    plain
+        A fit that knows of no such heat.
 
     Returns
     -------
-    numpy.ndarray or None
-        1 in those steps and 0 in all others, for `Dataset.unlogged`. None if there is no evidence.
+    Dataset, Fit
+        With `Dataset.unlogged` and its power, or as they were given if there is no evidence.
     """
-    current, found = fitted, np.zeros(len(dataset))
+    current, found = plain, replace(dataset, unlogged=np.zeros(len(dataset)))
     for _ in range(_ROUNDS):
-        pulses = _pulses(dataset, current)
+        pulses = _pulses(dataset, home, current)
         if not pulses.any():
-            return None
-        if np.array_equal(pulses, found):
+            return dataset, plain
+        if np.array_equal(pulses, np.asarray(found.unlogged)):
             break
-        found, names = pulses, (*fitted.names, "unlogged_k")
-        start = {"unlogged_k": 2 * MIN_RISE_K}
-        start = current.values if current is not fitted else fitted.values | start
-        kalman = KalmanFilter(fitted.structure, replace(dataset, unlogged=found))
-        current = fit(kalman, prior, names, start, 10 * TOLERANCE)
-        if not exceeds_household_gains(current):
-            return None
-    power_kw = current.values["unlogged_k"] * current.values["loss_kw_k"]
-    is_evident = fitted.cost - current.cost > _MIN_GAIN_PER_PULSE * len(
-        spans(found > 0)
-    ) and power_kw * found.sum() > _MIN_ENERGY_SHARE * np.nansum(dataset.heat_kw)
-    return found if is_evident else None
-
-
-def exceeds_household_gains(fitted: Fit) -> bool:
-    """Return whether a fit's unlogged heat is more than people and appliances give."""
-    return fitted.values["unlogged_k"] * fitted.values["loss_kw_k"] > _least_kw(fitted)
+        found = replace(dataset, unlogged=pulses)
+        free, guess = priors(found, home)
+        free |= plain.free
+        start = {**current.values, _POWER: current.values[_POWER] or guess[_POWER]}
+        current = fit(KalmanFilter(found, home), free, start)
+        if current.values[_POWER] < _least_kw(current):
+            return dataset, plain
+    is_evident = plain.cost - current.cost > _MIN_GAIN_PER_PULSE * len(spans(pulses > 0))
+    is_large = current.values[_POWER] * pulses.sum() > _MIN_ENERGY_SHARE * np.nansum(
+        dataset.heat_kw
+    )
+    return (found, current) if is_evident and is_large else (dataset, plain)
 
 
 def _least_kw(fitted: Fit) -> float:
-    return max(MIN_POWER_KW, MIN_RISE_K * fitted.values["loss_kw_k"])
+    return max(MIN_POWER_KW, MIN_RISE_K * fitted.values[LOSS])
 
 
-def _pulses(dataset: Dataset, fitted: Fit) -> Array:
+def _pulses(dataset: Dataset, home: Home, fitted: Fit) -> Array:
     """Pick the most significant pulse, take it out of the innovations, and repeat."""
-    kalman, count = KalmanFilter(fitted.structure, dataset), len(dataset)
-    errors_k, variances_k2, _ = kalman(fitted.values)
-    std_k = float(np.sqrt(np.median(variances_k2[kalman.is_scored])))
-    errors = np.where(kalman.is_scored, errors_k / np.sqrt(variances_k2), 0)
-    step_response = _step_response_k(dataset, fitted) / std_k
-    ghi_w_m2, clear_w_m2 = dataset.ghi_w_m2, dataset.clear_sky_w_m2
-    if ghi_w_m2 is None and clear_w_m2 is not None:
-        ghi_w_m2 = np.maximum(clear_w_m2, _LOW_SUN_W_M2 * (clear_w_m2 > 0))
-    sun_kw = np.zeros(count) if ghi_w_m2 is None else np.nan_to_num(ghi_w_m2) / 1000
-    sun_kw *= _SUN_TOLERANCE * fitted.values["sun_k"] * fitted.values["loss_kw_k"]
+    kalman, count = KalmanFilter(dataset, home), len(dataset)
+    # Without the stove in it, a fit takes one that burns on most evenings for the daily pattern.
+    values = {**fitted.values, **dict.fromkeys(DAILY * (not fitted.values[_POWER]), 0.0)}
+    errors_k, variances_k2 = (each[:, ROOM, 0] for each in kalman([values | {_POWER: 0.0}])[:2])
+    is_scored = kalman.is_scored[:, ROOM]
+    errors = is_scored * errors_k / np.sqrt(variances_k2)
+    step_response = _step_response_k(dataset, home, fitted)
+    step_response /= np.sqrt(np.median(variances_k2[is_scored]))
+    ghi_w_m2, aperture_m2 = dataset.ghi_w_m2, home_of(home, fitted.values).house.mean_aperture_m2
+    if ghi_w_m2 is None:
+        height = dataset.has_dates * home.site.sun_height(dataset.times_s)
+        ghi_w_m2 = np.maximum(1000 * height, _LOW_SUN_W_M2) * (height > 0)
+    sun_kw = _SUN_TOLERANCE * aperture_m2 * np.nan_to_num(ghi_w_m2) / 1000
     shortest, longest = (dataset.rows_in(_LENGTHS_H[n]) for n in (0, -1))
     lengths = range(shortest, min(longest, count) + 1, dataset.rows_in(0.5))
     signatures = [step_response - np.append(np.zeros(n), step_response[:-n]) for n in lengths]
@@ -144,11 +142,11 @@ def _pulses(dataset: Dataset, fitted: Fit) -> Array:
             break
         found[first : first + length] = 1
         errors[first : first + len(explained)] -= explained[: count - first]
-        errors *= kalman.is_scored
+        errors *= is_scored
     return found
 
 
-def _step_response_k(dataset: Dataset, fitted: Fit) -> Array:
+def _step_response_k(dataset: Dataset, home: Home, fitted: Fit) -> Array:
     """The innovations of a settled filter after 1 kW that it does not know of is switched on."""
     half = dataset.rows_in(_LENGTHS_H[-1] + _SETTLING_H)
     zeros = np.zeros(2 * half)
@@ -160,5 +158,5 @@ def _step_response_k(dataset: Dataset, fitted: Fit) -> Array:
         heat_kw=zeros,
         unlogged=np.repeat([0.0, 1.0], half),
     )
-    values = fitted.values | {"gains_k": 0.0, "unlogged_k": 1 / fitted.values["loss_kw_k"]}
-    return -KalmanFilter(fitted.structure, still)(values).errors_k[half:]
+    errors_k = KalmanFilter(still, home)([{**fitted.values, _POWER: kw} for kw in (0, 1)]).errors_k
+    return np.asarray(errors_k[half:, ROOM, 0] - errors_k[half:, ROOM, 1])

@@ -226,22 +226,22 @@ def _identified(
     scenario: "Scenario", log: "pd.DataFrame | None", warnings: list[str]
 ) -> tuple["Scenario", str, list[str]]:
     """The scenario with the fitted house, its file, and the fit in words: none if there is none."""
-    from heatshift.scenario.loading import load_scenario
-    from heatshift.scenario.writing import scenario_toml
+    from heatshift.identification.report import IdentificationResult
+    from heatshift.scenario.writing import short_toml
     from heatshift.studies.api import identify
-    from heatshift.studies.identify.report import IdentificationResult
 
     try:
         if log is None or log.empty:
             raise HeatshiftError("Home Assistant has no history of all these entities")
         result = identify(log, scenario)
+        if not result.results.get("is_good_enough", True):
+            raise HeatshiftError(result.verdict[0].partition(": ")[2].removesuffix("."))
     except HeatshiftError as error:
         warnings.append(
             f"The house cannot be identified yet: {error}. heatshift will only observe until it "
             "has learnt the house from its own records, which takes about a week of heating."
         )
-        scenario = load_scenario(scenario, {"learning.refit_days": 7})
-        return scenario, scenario_toml(scenario), []
+        return scenario, short_toml(scenario), []
     assert isinstance(result, IdentificationResult)
     warnings += result.warnings
     loss = result.table.loc["heat_loss_w_k"]

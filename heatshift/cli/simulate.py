@@ -10,7 +10,7 @@ from heatshift.cli import options as o
 from heatshift.cli import reporting
 
 if TYPE_CHECKING:
-    from heatshift.report.results import Comparison, Simulation
+    from heatshift.simulation.results import Comparison, Simulation
     from heatshift.simulation.session import Progress
 
 _MOST_COLUMNS = 3
@@ -93,7 +93,7 @@ def _run(
     work: Callable[["Progress"], "Simulation | Comparison"], out: Path | None, as_json: bool
 ) -> None:
     from heatshift.cli import terminal
-    from heatshift.report import wording
+    from heatshift.simulation import wording
 
     outcome = reporting.worked_out(work, lambda found, folder: found.save(folder), out)
     if as_json:

@@ -181,12 +181,17 @@ class ControlStep(Generic[Info_contra]):
         build_ahead: Callable[[Forecast, int], HorizonData] | None = None,
         takes: Collection[str] | None = None,
     ):
-        self._controller, self._forecaster = controller, forecaster
+        self._forecaster = forecaster
         self._step_s, self._build_ahead = (
             scenario.step_s,
             build_ahead or HorizonDataBuilder(scenario),
         )
         self._takes = takes
+        self.use(controller)
+
+    def use(self, controller: Controller) -> None:
+        """Let this controller decide from now on."""
+        self._controller = controller
         self._correct = controller.correct if isinstance(controller, CorrectingController) else None
         self._prepared: tuple[object, HorizonData | None] = None, None
 

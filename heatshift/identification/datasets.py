@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,10 @@ from building.identification.dataset import Dataset
 from building.identification.heat_source import heat_by_data_sheet_kw, hot_water_load_kw
 from building.signals import RANGES
 from building.symbolic import Array
-from building.time_windows import DAY_S
+from building.time_windows import DAY_S, Flags
 from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError
-from heatshift.identification.signals import Signal
-from heatshift.scenario.model import Site
+from heatshift.identification.signals import COMMANDED, Signal
 
 MAX_DAYS = 400
 _FLOWS = ("heat", "electricity", "hot_water")
@@ -24,15 +24,13 @@ ROLES = (
     *(f"{flow}_{form}" for flow in _FLOWS for form in _FORMS),
 )
 _DEFAULT_STEP_S = 900
-_FIRST_REAL_S = 1e8
-"""Times before this [s since 1970] are elapsed times, and not dates."""
 _OWN_STEPS_S = (300, 2 * HOUR_S)
 _MAX_KW, _MIN_PEAK_KW = 300.0, 0.05
 _GHI_RANGE = (-20.0, 1500.0)
 DERIVED_NOTICE = (
     "There is no heat meter, so the heat is derived from the electricity by the data sheet's COP. "
-    "The heat loss and all capacities are off by as much as that COP is, which the intervals do "
-    "not include."
+    "The heat loss and all capacities are off by as much as that COP is. The intervals allow 16 % "
+    "for that."
 )
 
 
@@ -63,12 +61,15 @@ def dataset_of(
     dataset = Dataset(
         start_s=int(edges_s[0]),
         step_s=int(edges_s[1] - edges_s[0]),
-        zone_temp_c=signals["zone_temp_c"].at(edges_s),
+        zone_temp_c=(zone_c := signals["zone_temp_c"].at(edges_s)),
         outdoor_temp_c=signals["outdoor_temp_c"].interpolated_means(edges_s),
         heat_kw=np.zeros(len(edges_s) - 1),
-        ghi_w_m2=_ghi_w_m2(origin, signals, edges_s, notices),
+        ghi_w_m2=_ghi_w_m2(origin, signals, edges_s, np.isfinite(zone_c), notices),
         tank_temp_c=signals["tank_temp_c"].at(edges_s) if "tank_temp_c" in signals else None,
+        heat_is_derived=heat_kw is None,
     )
+    commands: dict[str, Any] = {n: signals[n].means(edges_s) for n in COMMANDED if n in signals}
+    dataset = replace(dataset, **commands)
     is_told_apart = hot_water_kw is not None or not home.has_hot_water
     if not is_told_apart and (temps_c := _hot_water_temps_c(signals, edges_s)) is not None:
         notices.append(
@@ -86,6 +87,10 @@ def dataset_of(
         heat_kw, electricity_kw = heat_by_data_sheet_kw(dataset, electricity_kw, home), None
     if hot_water_kw is not None:
         heat_kw = heat_kw - hot_water_kw
+        if dataset.tank_temp_c is not None and not home.has_buffer:  # it may read the charge's flow
+            is_charged = np.append(False, hot_water_kw[:-1] > 0)
+            flow_c = np.where(is_charged, np.nan, dataset.tank_temp_c)
+            dataset = replace(dataset, tank_temp_c=flow_c)
         if electricity_kw is not None:
             electricity_kw = np.where(hot_water_kw == 0, electricity_kw, np.nan)
     elif not is_told_apart:
@@ -128,22 +133,6 @@ def checked_signals(
                 + ", or give --weather" * (what == "outdoor_temp_c")
             )
     return kept
-
-
-def has_dates(dataset: Dataset) -> bool:
-    """Return whether a data set's times are dates, and not elapsed times."""
-    return dataset.start_s >= _FIRST_REAL_S
-
-
-def clear_sky_w_m2(dataset: Dataset, site: Site) -> Array:
-    """Return a rough upper limit of the irradiance in each step: 1 kW/m² times sin(elevation)."""
-    days = (dataset.times_s + dataset.step_s / 2) / DAY_S
-    declination = np.radians(-23.44) * np.cos(2 * np.pi * (days + 10) / 365.2425)
-    hour_angle = 2 * np.pi * (days - 0.5) + np.radians(site.longitude_deg)
-    latitude = np.radians(site.latitude_deg)
-    sine = np.sin(latitude) * np.sin(declination)
-    sine += np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
-    return np.asarray(1000 * np.maximum(sine, 0))
 
 
 def _in_range(origin: str, role: str, signal: Signal, notices: list[str]) -> Signal:
@@ -196,6 +185,11 @@ def _flow_kw(origin: str, flow: str, signals: Mapping[str, Signal], edges_s: Arr
     else:
         per_unit = {"kwh": HOUR_S / max(signal.spacing_s, 1), "kw": 1.0, "w": 1e-3}[form]
         kw = per_unit * signal.means(edges_s)
+    if np.nansum(kw) < -_MIN_PEAK_KW * np.isfinite(kw).sum():
+        raise HeatshiftError(
+            f"{origin}: {role} is negative, {np.nanmean(kw):.3g} kW on average, as from a meter "
+            "that counts the other way round; reverse its sign"
+        )
     if len(on_kw := kw[kw > 0]) and not (np.median(on_kw) < _MAX_KW and on_kw.max() > _MIN_PEAK_KW):
         is_meter = form == "kwh" and np.median(on_kw) >= _MAX_KW
         raise HeatshiftError(
@@ -218,12 +212,12 @@ def _hot_water_temps_c(signals: Mapping[str, Signal], edges_s: Array) -> Array |
 
 
 def _ghi_w_m2(
-    origin: str, signals: Mapping[str, Signal], edges_s: Array, notices: list[str]
+    origin: str, signals: Mapping[str, Signal], edges_s: Array, has_room: Flags, notices: list[str]
 ) -> Array | None:
     if (signal := signals.get("ghi_w_m2") or signals.get("ghi_kw_m2")) is None:
         return None
     ghi, is_kilo = np.maximum(signal.means(edges_s), 0), "ghi_w_m2" not in signals
-    if np.isfinite(ghi).mean() < 0.5:
+    if np.isfinite(ghi[has_room]).sum() <= has_room.sum() / 2:
         notices.append("The sun is known for less than half of the time, so it is left out.")
         return None
     if not is_kilo and 0 < np.nanmax(ghi) < 1.5:

@@ -1,6 +1,8 @@
 """Logged signals with irregular times, their resampling, and those in a service's records."""
 
+import json
 import sqlite3
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -9,17 +11,21 @@ from typing import Self
 
 import numpy as np
 
+from building import Setpoint
 from building.symbolic import Array
 from building.time_windows import DAY_S
 from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError
 from heatshift.io import records_db
+from plant_link.protocol import setpoint_from_json
 
 LOGGED = (
     *("zone_temp_c", "outdoor_temp_c", "tank_temp_c", "hot_water_temp_c"),
     *("heat_meter_kwh", "electricity_meter_kwh", "hot_water_meter_kwh"),
 )
 """The fields of a measurement that a refit uses."""
+COMMANDED = ("curve_offset_k", "set_zone_temp_c", "overruled")
+"""What a refit uses of the setpoints. `building.identification.dataset.Dataset` describes each."""
 MAX_GAP_S = 3 * HOUR_S
 """The longest gap [s] over which the outdoor temperature and a meter's count are interpolated."""
 _MAX_STATE_AGE_S = 12 * HOUR_S
@@ -130,11 +136,24 @@ def signals_of(rows: Array) -> dict[str, Signal]:
     return {name: Signal(rows[:, 0], rows[:, 1 + n]) for n, name in enumerate(LOGGED)}
 
 
+def commanded(time_s: float, setpoint: Setpoint) -> list[float | None]:
+    """Return a row for `command_signals`."""
+    is_overruled = setpoint.tank_temp_c is not None or setpoint.hp_heat_kw is not None
+    is_overruled |= setpoint.sg_ready not in (None, "normal")
+    return [time_s, setpoint.curve_offset_k or 0.0, setpoint.zone_temp_c, is_overruled]
+
+
+def command_signals(rows: Sequence[Sequence[float | None]]) -> dict[str, Signal]:
+    """Return signals from rows that each hold a time [s] and then the values of `COMMANDED`."""
+    times_s, *columns = np.array([commanded(0, Setpoint()), *rows], dtype=float).T
+    return {n: Signal(times_s, v, is_state=True) for n, v in zip(COMMANDED, columns, strict=True)}
+
+
 def recorded_signals(folder: Path, days: int, until_s: float = np.inf) -> dict[str, Signal]:
     """Read the signals in a service's records.
 
-    They are the first reading of every five minutes, and the irradiance that the weather service
-    issued.
+    They are the first reading of every five minutes, the setpoints that the plant took, and the
+    irradiance that the weather service issued.
 
     Parameters
     ----------
@@ -176,9 +195,17 @@ def recorded_signals(folder: Path, days: int, until_s: float = np.inf) -> dict[s
                 "ORDER BY 1",
                 2,
             )
+            sent = records.execute(
+                f"SELECT time_s, coalesce(setpoint, '{{}}') FROM setpoints WHERE {within} "
+                "AND outcome IN ('applied', 'released') ORDER BY 1",
+                span,
+            )
+            commands = [
+                commanded(time_s, setpoint_from_json(json.loads(text))) for time_s, text in sent
+            ]
     except sqlite3.Error as error:
         raise HeatshiftError(
             f"{folder} cannot be read as a service's state ({error}); give the --state of "
             "`heatshift serve`"
         ) from None
-    return signals_of(rows) | {"ghi_w_m2": Signal(*sun.T)}
+    return signals_of(rows) | command_signals(commands) | {"ghi_w_m2": Signal(*sun.T)}

@@ -42,12 +42,28 @@ def _with_version_2(controller: State) -> State:
     }
 
 
+def _with_slow_gain(estimate: State) -> State:
+    """Name the nodes, and turn the heat loss's relative error into the gain that it stood for."""
+    state, loss = estimate["state"], len(estimate["state"]) - 4
+    factors = [1.0] * len(state)
+    factors[loss] = min(estimate["outdoor_temp_c"] - state[3], -1.0)
+    return estimate | {
+        "nodes": ["tank", "water", "floor", "zone", "wall"][: len(state) - 5],
+        "state": [factor * value for factor, value in zip(factors, state, strict=True)],
+        "covariance": [
+            [factor * other * value for other, value in zip(factors, row, strict=True)]
+            for factor, row in zip(factors, estimate["covariance"], strict=True)
+        ],
+    }
+
+
 def _controller_to_schema_3(state: State) -> State:
     """Name each key after its attribute. The schema's version replaces the controller's own."""
     controller = dict(state["controller"])
     if controller.pop("version", None) is None:
         controller = _with_version_2(controller)
     controller["backoff"] = _renamed(controller.pop("margin"), is_excused="is_count_paused")
+    controller["estimator"] = _with_slow_gain(controller["estimator"])
     controller["sg_ready"] = controller.pop("states")
     controller["hot_water"] = _renamed(controller["hot_water"], since_h="since_disinfection_h")
     if budget := controller.get("budget"):

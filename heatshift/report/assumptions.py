@@ -8,8 +8,6 @@ from building.time_windows import Window
 from heatshift.inputs.builtin_year import weather_source
 from heatshift.io.keymark_names import find_entry
 from heatshift.scenario.model import Scenario
-from heatshift.simulation.run import Run
-from mpc.settings import REFERENCES
 
 _INTERFACES = {
     "power": "a power",
@@ -20,20 +18,17 @@ _INTERFACES = {
 }
 
 
-def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str, str]]:
+def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
     """A term and its text. Whatever the home lacks is left out."""
     data, house = scenario.data, scenario.house
     errors = scenario.forecast_error.model_dump(exclude={"seed"}, exclude_defaults=True)
-    custom = [run.name for run in runs if run.is_custom]
-    forecasters = [f"{run.forecaster} in {run.name}" for run in runs if run.forecaster]
-    plans = not runs or any(run.strategy not in (*REFERENCES, "custom") for run in runs)
     rows = {
         "Prices": (_names(data.prices) or "synthetic") * scenario.tariff.needs_spot,
         "Weather": _names(data.weather) or weather_source(scenario.site),
         "Tariff": scenario.tariff.formula(),
         "House": f"loses {1000 * house.heat_loss_kw_k:.0f} W/K; rooms and {_emitter(scenario)} "
         f"store {house.mass_kwh_k + scenario.home.emitter.capacity_kwh_k:.1f} kWh/K; "
-        f"{house.internal_gains_kw:g} kW of internal gains; {house.solar_aperture_m2:g} m² of "
+        f"{house.internal_gains_kw:g} kW of internal gains; {house.mean_aperture_m2:.3g} m² of "
         "solar aperture. " + _summer(scenario),
         "Heat pump": _heat_pump(scenario),
         "Tank": f"{scenario.tank.volume_l:g} l, at most {scenario.tank.max_temp_c:g} °C"
@@ -51,19 +46,16 @@ def assumptions(scenario: Scenario, runs: Sequence[Run] = ()) -> list[tuple[str,
         "Grid": _grid(scenario),
         "Comfort": _comfort(scenario),
         "Plant": {
-            "detailed": "simulated in more detail than the controller knows: wall mass, layered "
+            "detailed": "simulated in more detail than the controller knows: occupants, wind, the "
+            "sun by façade, a layered "
             f"tank, cycling, defrosting, parameters {scenario.plant.parameter_error:.0%} off and "
             f"noisy sensors (seed {scenario.seed})",
             "matched": "simulated with the controller's own model and clean sensors",
         }[scenario.plant.model],
-        "Control": _control(runs[0].scenario if runs else scenario) if plans else "",
-        "Your own controller": ", ".join(custom),
-        "Your own forecaster": ", ".join(forecasters),
+        "Control": control(scenario),
         "Foresight": _foresight(scenario),
         "Forecasts replayed": _names(data.forecasts),
         "Errors on purpose": ", ".join(f"{key} = {value:g}" for key, value in errors.items()),
-        "Left alone": next((_left_alone(r) for r in runs if r.strategy == "left-alone"), ""),
-        "Baseline": next((_baseline(run) for run in runs if run.curve), ""),
     }
     return [(term, text) for term, text in rows.items() if text]
 
@@ -72,7 +64,8 @@ def _names(files: Sequence[Any]) -> str:
     return ", ".join(file.name for file in files)
 
 
-def _control(scenario: Scenario) -> str:
+def control(scenario: Scenario) -> str:
+    """How often it plans, and through which interface."""
     return (
         f"a new {scenario.control.horizon_h} h plan every {scenario.run.step_minutes} minutes, "
         f"sent as {_INTERFACES[scenario.unit.interface]}"
@@ -197,39 +190,3 @@ def _foresight(scenario: Scenario) -> str:
         "real-time": "only the current price known",
     }[tariff.pricing]
     return f"forecasts (price: {forecast.price_model}; {weather}), with {known}"
-
-
-def _left_alone(run: Run) -> str:
-    if run.scenario.unit.cold_tank_temp_c is not None:
-        return "the unit's own control, on the curve in [unit]"
-    return (
-        "the unit's own control. The simulated one has an assumed curve, since none is given in "
-        "[unit]; enter yours for a saving that means something"
-    )
-
-
-def _baseline(run: Run) -> str:
-    curve, rules, comfort = run.curve, run.programme, run.scenario.comfort
-    assert curve is not None
-    assert rules is not None
-    parts = [
-        "the cheapest heating curve found within the comfort limit, tuned with hindsight on "
-        f"this very period: the tank at {curve.cold_tank_temp_c:.1f} °C when it is −10 °C "
-        f"outside and at {curve.mild_tank_temp_c:.1f} °C when it is 15 °C",
-        f"room thermostat at {curve.zone_temp_c:.1f} °C",
-        f"the tank {rules.room_influence:.1f} K warmer for each kelvin that the room is below that"
-        * bool(rules.room_influence),
-        f"warming up at {rules.warm_up_k_per_h:.2f} K an hour after a setback"
-        * bool(comfort.schedule or comfort.holidays),
-        f"{rules.cheap_lift_k:.1f} K more in cheap hours and before blocks"
-        * bool(rules.cheap_lift_k),
-        f"{rules.solar_lift_k:.1f} K more while PV has a surplus" * bool(rules.solar_lift_k),
-        f"hot water {rules.hot_water_lift_k:g} K higher at favourable times"
-        * bool(rules.hot_water_lift_k),
-        *(
-            device.baseline_settings()[name].text.format(value)
-            for section, device in run.scenario.devices.items()
-            for name, value in rules.of_device(section).items()
-        ),
-    ]
-    return "; ".join(filter(None, parts))

@@ -133,13 +133,6 @@ def forget_replaced_unit(tree: dict[str, Any], settings: Mapping[str, Any]) -> N
         tree["heat_pump"] = _without(section, earlier | {"source": section.get("source")})
 
 
-def without_outdated_model(keys: dict[str, Any]) -> dict[str, Any]:
-    """Return the keys of a heat pump, without its model if the points are no longer the model's."""
-    if keys["model"] and not _are_points_of(find_entry(keys["model"]).unit, keys["points"]):
-        return _unnamed(keys)
-    return keys
-
-
 def model_notices(pump: HeatPump) -> list[str]:
     """Return which unit a model's name was taken for, and what is reconstructed and assumed."""
     if not pump.model:

@@ -69,7 +69,7 @@ def load_scenario(source: Source = None, settings: Mapping[str, Any] | None = No
         If the source cannot be read, a key is unknown or a value is not allowed.
     """
     if isinstance(source, Scenario):
-        return validated(type(source), source.model_dump(), settings or {}, None)
+        return validated(type(source), source.model_dump(exclude_unset=True), settings or {}, None)
     origin = None if source is None else find(source, presets() | configs("countries"))
     return validated(
         Scenario, read_tree(origin, Scenario) if origin else {}, settings or {}, origin

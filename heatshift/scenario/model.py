@@ -11,7 +11,7 @@ from contextlib import suppress
 from datetime import date, datetime
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import holidays
 from pydantic import (
@@ -25,8 +25,10 @@ from building import Comfort, Emitter, Heater, HeatPump, Home, House, Tank
 from building.devices import KINDS, Devices
 from building.emitter import Radiators
 from building.grid_limits import GridLimits
-from building.onboard_control import INTERFACES, OnboardControl
+from building.noise import Noise
+from building.onboard_control import INTERFACES, OWN_SETTINGS, OnboardControl
 from building.parameters import Parameters
+from building.site import Place, TimeZone
 from building.time_windows import DAY_S, TimeGrid
 from forecast import ForecastSettings
 from forecast.calendar_features import Location
@@ -34,7 +36,7 @@ from forecast.settings import ForecastErrorSettings
 from heatshift.io.options import ROLE_OPTIONS, ReadOptions, Role, Stamps
 from heatshift.io.pandas_input import PandasSnapshot
 from heatshift.scenario.data_sources import FileList, listed_sources
-from heatshift.scenario.heat_pump_models import with_model_filled_in, without_outdated_model
+from heatshift.scenario.heat_pump_models import with_model_filled_in
 from heatshift.scenario.operation import Learning, Service, Trial
 from heatshift.tariff import Tariff
 from heatshift.tariff.schedule import TariffData, TariffSchedule
@@ -43,15 +45,6 @@ from mpc.settings import THROUGH_SG_READY
 from plant_sim import Initial, PlantSettings
 
 FORMAT_VERSION = 1
-
-
-def _time_zone(name: str) -> str:
-    with suppress(KeyError, ValueError, OSError):
-        return ZoneInfo(name).key
-    for known in available_timezones():
-        if known.lower() == name.lower():
-            return known
-    raise ValueError(f"{name!r} is not a time zone; use a name such as Europe/Berlin or UTC")
 
 
 def _country(code: str) -> str:
@@ -75,26 +68,17 @@ def parse_moment(value: object) -> date | None:
     )
 
 
-TimeZone = Annotated[str, AfterValidator(_time_zone)]
 Files = Annotated[FileList, BeforeValidator(listed_sources)]
 Name = Annotated[str | None, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 Moment = Annotated[datetime, Field(strict=True)] | Annotated[date, Field(strict=True)]
 
 
-class Site(Parameters):
+class Site(Place):
     """Where the house stands."""
 
-    latitude_deg: float = Field(50.03, ge=-90, le=90, description="North is positive.")
-    longitude_deg: float = Field(8.52, ge=-180, le=180, description="East is positive.")
-    timezone: TimeZone = Field("Europe/Berlin", description="For dates, tariffs and pages.")
     country: Annotated[str, AfterValidator(_country)] = Field(
         "DE", description='Whose public holidays count, for forecasts and tariffs; "" for none.'
     )
-
-    @property
-    def zone(self) -> ZoneInfo:
-        """The time zone."""
-        return ZoneInfo(self.timezone)
 
     @property
     def is_southern(self) -> bool:
@@ -243,12 +227,6 @@ class Value(Parameters):
     )
 
 
-IDENTIFIED_HEAT_PUMP_KEYS = (
-    *("model", "points", "scale"),
-    *("part_load", "part_load_gain", "running_kw", "standby_kw"),
-)
-
-
 class Scenario(Devices):
     """The defaults are the Standard House in Frankfurt.
 
@@ -265,6 +243,8 @@ class Scenario(Devices):
         The building and its heating system. `unit` is the heat pump's onboard control.
     hot_water, pv, boiler, battery
         The further devices, of `building.devices`.
+    noise
+        What the model cannot predict, for the controller's filter.
     household, grid, tariff
         Other loads, the limits of the connection, and what electricity costs.
     comfort, initial
@@ -297,6 +277,7 @@ class Scenario(Devices):
     heat_pump: Annotated[HeatPump, BeforeValidator(with_model_filled_in)] = HeatPump()
     heater: Heater = Heater()
     unit: OnboardControl = OnboardControl()
+    noise: Noise = Noise()
     household: Household = Household()
     grid: GridLimits = GridLimits()
     comfort: Comfort = Comfort()
@@ -366,19 +347,13 @@ class Scenario(Devices):
             }
         )
 
-    def with_home(self, home: Home) -> Self:
-        """Return the scenario with the parameters that identification can estimate.
-
-        Parameters
-        ----------
-        home
-            Supplies the house, the emitter and the heat pump's performance map. Its emitter
-            replaces any radiators.
-        """
-        identified = home.heat_pump.model_dump(include=set(IDENTIFIED_HEAT_PUMP_KEYS))
-        pump = HeatPump(**without_outdated_model(self.heat_pump.model_dump() | identified))
-        parts = {"house": home.house, "emitter": home.emitter, "radiators": Radiators()}
-        return self.model_copy(update=parts | {"heat_pump": pump})
+    def as_told(self) -> Self:
+        """Return the scenario that the controller is given, without what the plant hides."""
+        if not self.plant.hides_unit:
+            return self
+        unit = OnboardControl(**self.unit.model_dump(exclude_unset=True, exclude={*OWN_SETTINGS}))
+        plant = self.plant.model_copy(update={"hides_unit": False})
+        return self.model_copy(update={"unit": unit, "plant": plant})
 
     def on_all_in_prices(self) -> Self:
         """Return the scenario for prices that already include fees and tax.
@@ -417,6 +392,11 @@ class Scenario(Devices):
             parts["heat_pump"] = self.heat_pump_on_site.idealised()
             parts["hot_water"] = self.hot_water.model_copy(update={"hysteresis_k": 0.0})
         return Home(**parts)
+
+    @cached_property
+    def controller_home(self) -> Home:
+        """The controller's model. Any house but the matched plant has quick air and slow mass."""
+        return self.home if self.plant.model == "matched" else self.home.with_wall()
 
     def reading(self, role: Role) -> ReadOptions:
         """Return the options for reading the files of one role, such as "price" or "pv"."""

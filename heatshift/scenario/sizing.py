@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from building import Emitter, HeatPump, House
+from building.house import STANDARD_AREA_M2
 from heatshift.errors import HeatshiftError
 from heatshift.io.weather import Weather
 from heatshift.scenario.model import Scenario
 
-STANDARD_AREA_M2 = 150.0
 AREAS_M2 = (20.0, 2000.0)
 USES_KWH_M2 = (5.0, 400.0)
 DEFAULT_KWH_M2 = 60.0
@@ -60,7 +60,7 @@ def sized(
         for section, (standard, names) in by_area.items()
         for name in names
     }
-    gains_kw = size * House().gains_kw(weather.ghi_w_m2.values)
+    gains_kw = size * House().mean_gains_kw(weather.ghi_w_m2.values)
     loss_kw_k = _heat_loss_kw_k(use_kwh, room_c - weather.temp_c.values, gains_kw, weather)
     load_kw = loss_kw_k * (room_c - DESIGN_OUTDOOR_C)
     pump: HeatPump = scenario.heat_pump
@@ -68,6 +68,7 @@ def sized(
     unscaled_kw = pump.full_load_kw(source_c, 35.0) / pump.scale
     settings |= {
         "house.heat_loss_kw_k": loss_kw_k,
+        "house.floor_area_m2": area_m2,
         "heat_pump.scale": _PUMP_OVER_DESIGN_LOAD * load_kw / unscaled_kw,
         "heater.power_kw": 3 * np.ceil(load_kw / 3),
     }

@@ -48,6 +48,9 @@ _EXAMPLES = {
     "room_range_c": "[15.0, 25.0]",
     "writes_per_day": "20",
     "degree_minutes": "60.0",
+    "floor_area_m2": "150.0",
+    "year_built": "1985",
+    "construction": '"heavy"',
     "model": '"Vaillant VWL 75/6 A 230V S2"',
     "part_load_gain": "0.14",
     "running_kw": "0.05",
@@ -75,9 +78,7 @@ _PLACEHOLDER = '"name"'
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
-def scenario_toml(
-    scenario: Scenario, folder: Path | None = None, remarks: Mapping[str, str] | None = None
-) -> str:
+def scenario_toml(scenario: Scenario, folder: Path | None = None) -> str:
     """Format a scenario as TOML, with every key and its description.
 
     Parameters
@@ -85,8 +86,6 @@ def scenario_toml(
     folder
         Where the text will be saved. Data files in or below it get relative paths, and all others
         absolute ones.
-    remarks
-        A comment to put on the line of a key's value, by dotted key.
     """
     lines = ["# A heatshift scenario. Keys that are left out take their defaults."]
     for section, model in _sections(scenario):
@@ -99,10 +98,33 @@ def scenario_toml(
                 lines.append(f"# {name} = {_EXAMPLES.get(name, _PLACEHOLDER)}")
             elif not value and (example := _EXAMPLES.get(f"{section}.{name}")):
                 lines.append(f"# {name} = {example}")
-            else:
-                first, *more = f"{name} = {_toml(value, folder)}".split("\n")
+            elif name in model.model_fields_set or value == field.default:
+                lines.append(f"{name} = {_toml(value, folder)}")
+            else:  # it follows from other keys, and would stop doing so
+                lines.append(f"# {name} = {_toml(value, folder)}")
+    return "\n".join(lines) + "\n"
+
+
+def short_toml(scenario: Scenario, remarks: Mapping[str, str] | None = None) -> str:
+    """Format the keys of a scenario that were set, as TOML.
+
+    Parameters
+    ----------
+    remarks
+        A comment to put on the line of a key's value, by dotted key.
+    """
+    lines = [
+        "# A heatshift scenario. Other keys have their defaults, which `heatshift init` lists.",
+        f"version = {scenario.version}",
+    ]
+    for section, model in _sections(scenario):
+        heading = ["", f"[{section}]"] * bool(section)
+        for name, _ in _values(model):
+            if name in model.model_fields_set - {"version"} and getattr(model, name) is not None:
+                first, *more = f"{name} = {_toml(getattr(model, name))}".split("\n")
                 remark = (remarks or {}).get(f"{section}.{name}".lstrip("."))
-                lines += [f"{first}  # {remark}" if remark else first, *more]
+                lines += [*heading, f"{first}  # {remark}" if remark else first, *more]
+                heading = []
     return "\n".join(lines) + "\n"
 
 

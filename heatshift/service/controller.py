@@ -199,7 +199,11 @@ class LiveController:
     def _reset(self) -> None:
         scenario = self.scenario
         self.mpc = RecedingHorizonController(
-            scenario.home, scenario.comfort, scenario.control, scenario.step_h, self._limits
+            scenario.controller_home,
+            scenario.comfort,
+            scenario.control,
+            scenario.step_h,
+            self._limits,
         )
         self._step = ControlStep(scenario, self.mpc, self._forecasts, self._horizon_data)
 

@@ -95,11 +95,6 @@ class Cycle:
         return controller.plan_record if (controller := self._controller) else None
 
     @property
-    def plan_weight(self) -> float | None:
-        """The weight that plans have in the setpoints, from 0 to 1, once there is a controller."""
-        return controller.mpc.plan_weight if (controller := self._controller) else None
-
-    @property
     def poll_s(self) -> float:
         """The time between two readings of the plant, by the service's clock [s]."""
         return max(self.context.scenario.service.poll_s, MIN_POLL_REAL_S * self.context.clock.speed)

@@ -183,7 +183,7 @@ def _by_house_c(home: Home, record: HourlyRecord, used: Flags) -> Array:
     C dT/dt = Q + Q_int + Q_sol − k H (T − T_amb)
     """
     house, kwh_k = home.house, home.house.mass_kwh_k + home.emitter.capacity_kwh_k
-    heat_kw = _low_pass(record.heat_kw, max(home.emitter.lag_h, 1)) + house.gains_kw(
+    heat_kw = _low_pass(record.heat_kw, max(home.emitter.lag_h, 1)) + house.mean_gains_kw(
         record.ghi_w_m2
     )
     lost_kw = heat_kw - kwh_k * np.diff(record.zone_c, append=record.zone_c[-1])

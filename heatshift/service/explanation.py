@@ -25,15 +25,11 @@ _SG_READY_PHRASES = {
 
 @dataclass(frozen=True)
 class PlanExplanation:
-    """Explains one step of a plan, given by its index, to the household.
-
-    `weight` is the plan's share in the setpoint. The rest is plain feedback from the room.
-    """
+    """Explains one step of a plan, given by its index, to the household."""
 
     scenario: Scenario
     plan: PlanRecord
     step: int
-    weight: float | None = None
 
     def sentence(self, setpoint: Setpoint, overrides: Collection[str]) -> str:
         """The action and its likely reason.
@@ -62,11 +58,6 @@ class PlanExplanation:
             return f"{_SG_READY_PHRASES[setpoint.sg_ready]}{self._heating_reason(overrides)}"
         if setpoint == Setpoint():
             return "Leaving the heat pump alone, because a plan would not beat its own control."
-        if self.weight is not None and self.weight < 0.5:
-            return (
-                f"Holding the room above {plan.zone_min_c[step]:g} °C with little regard to "
-                "prices, because the model predicts this house poorly."
-            )
         if heat_kw > _HEATING_KW:
             element = " and the element" if (setpoint.heater_kw or 0) > _HEATING_KW else ""
             return f"Heating with {heat_kw:.1f} kW{element}{self._heating_reason(overrides)}"

@@ -11,6 +11,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.identification.refits import Refit, refit, with_refit
 from heatshift.identification.signals import recorded_signals
 from heatshift.scenario.model import Scenario
+from heatshift.scenario.operation import Learning
 from heatshift.service.journal import Journal, StateKey
 
 LEARNING_NOTICE = (
@@ -18,18 +19,19 @@ LEARNING_NOTICE = (
     "about a week of heating, and a heat or electricity meter. If you know the house, state "
     "house.heat_loss_kw_k in the scenario."
 )
-_PHYSICAL = {"house", "emitter", "radiators", "tank", "heat_pump"}
-_DEFAULT_REFIT_DAYS = 7
+_PHYSICAL = {"house", "emitter", "radiators", "tank", "heat_pump", "noise"}
 _log = logging.getLogger(__name__)
 
 
 def states_house(scenario: Scenario) -> bool:
     """Whether a scenario, as it was loaded from its file, describes the house.
 
-    The default heat loss is only a first guess, where it is left out or is meant to be refitted.
+    The default heat loss is only a first guess where it is left out, or where the file asks for
+    refits beside it, as one does that lists every default.
     """
-    house = scenario.house
-    is_guess = scenario.learning.refit_days and house.heat_loss_kw_k == House().heat_loss_kw_k
+    house, learning = scenario.house, scenario.learning
+    asks_for_refits = "refit_days" in learning.model_fields_set and learning.refit_days
+    is_guess = asks_for_refits and house.heat_loss_kw_k == House().heat_loss_kw_k
     return "heat_loss_kw_k" in house.model_fields_set and not is_guess
 
 
@@ -37,7 +39,7 @@ class Learner:
     """Refits the model every `learning.refit_days`, and records each result.
 
     A house that the scenario does not state is always learnt: daily until its heat loss is
-    determined, and then weekly by default. An adopted model stays in use until the house in the
+    determined, and then like any other. An adopted model stays in use until the house in the
     scenario is edited, or learning is switched off.
 
     Parameters
@@ -55,7 +57,7 @@ class Learner:
     def __init__(self, scenario: Scenario, folder: Path, journal: Journal, state: dict[str, Any]):
         self._configured, self._folder, self._journal = scenario, folder, journal
         self._is_stated = states_house(scenario)
-        self._days = scenario.learning.refit_days or _DEFAULT_REFIT_DAYS * (not self._is_stated)
+        self._days = scenario.learning.refit_days or Learning().refit_days * (not self._is_stated)
         self._basis = scenario.model_dump(mode="json", include=_PHYSICAL)
         # Only what the user has written counts, since a release may change a default.
         stated = scenario.model_dump(mode="json", include=_PHYSICAL, exclude_unset=True)
@@ -82,8 +84,8 @@ class Learner:
             signals = recorded_signals(self._folder, self._configured.learning.window_days, now_s)
         except HeatshiftError:
             return  # the disk has an alarm of its own
-        is_first = not self.knows_house
-        if not (result := refit(self._configured, self.scenario.home, signals, now_s, is_first)):
+        result = refit(self._configured, self.scenario, signals, now_s, not self.knows_house)
+        if not result:
             return
         self._journal.add("models", (now_s, result["adopted"], json.dumps(result)))
         verdict = "is adopted" if result["adopted"] else "is not adopted"

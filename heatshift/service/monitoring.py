@@ -71,7 +71,7 @@ class Monitoring:
     def __init__(self, context: ServiceContext, failsafe: Failsafe):
         self._context, self._failsafe, self._model = context, failsafe, context.learner.scenario
         state = context.stored_state.get(StateKey.ROOM_SENSOR, {})
-        self._room = RoomSensorMonitor(self._model.home, state)
+        self._room = RoomSensorMonitor(self._model.controller_home, state)
         self._unit, self._response = self._model.home.unit, ResponseMonitor(self._model.home)
         self.meters = MeterLags(context.stored_state.get(StateKey.METER_LAGS, {}))
         self._power_meters: list[str] = []
@@ -79,7 +79,8 @@ class Monitoring:
         self._suspect: dict[str, Any] = dict(
             context.stored_state.get(StateKey.SUSPECT_READINGS, {})
         )
-        """When the balance last doubted the reading [h since the epoch], and its alarm."""
+        """The balance's alarm, and the hours since the epoch in which it first and last doubted the
+        reading, and in which the unit was first and last driven."""
         self._hour, self._heat_kw, self.reading_error_k = 0, 0.0, 0.0
         self.notices: list[str] = []
 
@@ -97,7 +98,12 @@ class Monitoring:
         context, hour_s = self._context, int(measurement.time.timestamp()) // HOUR_S * HOUR_S
         if self._model is not context.learner.scenario:
             self._model = context.learner.scenario
-            self._room = RoomSensorMonitor(self._model.home, self._room.state_dict())
+            self._room = RoomSensorMonitor(self._model.controller_home, self._room.state_dict())
+        if held != Setpoint():
+            if (hour := hour_s // HOUR_S) - self._suspect.get("driven_hour", 0) > WINDOW_H:
+                self._suspect["taken_hour"] = hour
+            self._suspect["driven_hour"] = hour
+        self._room.knows_house = context.learner.knows_house
         ghi_w_m2 = float(np.nan_to_num(context.history.at("issued_ghi_w_m2", hour_s)))
         heat_kw = self._derived_kw(measurement)
         is_unmetered = self._model.burns_fuel or measurement.electricity_meter_kwh is None
@@ -189,6 +195,8 @@ class Monitoring:
             HourlyRecord.of(self._context.history, scenario, now_s, hours),
             np.arange(hour - hours, hour),
         )
+        # The unit's own control throttles a hotter flow, so its hours calibrate no emitter of ours.
+        record.flow_c[rows < self._suspect.get("taken_hour", 0)] = np.nan
         is_smeared = any(self.meters.lags(n, SMOOTHING_H * HOUR_S) for n in self._power_meters[:1])
         suspect = (first <= rows) & (rows <= last)
         self._judge(None if is_smeared else energy_balance(self._model.home, record, suspect), hour)

@@ -50,6 +50,8 @@ class RoomSensorMonitor:
         Why the sensor counts as stuck. That lasts until its reading moves.
     is_riding_out : bool
         Whether the reading has jumped, and is ignored for now.
+    knows_house : bool
+        Clear it while the model is a guess. A sensor is then stuck only if it repeats one value.
     """
 
     def __init__(self, home: Home, state: dict[str, Any]):
@@ -63,7 +65,7 @@ class RoomSensorMonitor:
         self._still_s = self._changed_s = self._jumped_s = self._read_s = math.inf
         self._expected_c = math.inf, -math.inf
         """The lowest and the highest prediction since the reading last changed."""
-        self.is_riding_out = False
+        self.is_riding_out, self.knows_house = False, True
 
     @property
     def is_coarse(self) -> bool:
@@ -88,7 +90,9 @@ class RoomSensorMonitor:
         if is_due:
             hours = min(abs(self._open_loop.seconds_since(measurement)) / 3600, 1)
             house = self._home.house
-            self._sun_k += _SUN_ERROR * house.solar_gains_kw(ghi_w_m2) * hours / house.mass_kwh_k
+            self._sun_k += (
+                _SUN_ERROR * house.mean_aperture_m2 * ghi_w_m2 / 1000 * hours / house.mass_kwh_k
+            )
             self._open_loop.update(blind, applied, ghi_w_m2)
         if read_c is not None and self._open_loop.ready and not self.fault:
             self._judge(read_c, now_s, ghi_w_m2)
@@ -124,10 +128,9 @@ class RoomSensorMonitor:
     def _judge(self, read_c: float, now_s: float, ghi_w_m2: float) -> None:
         expected_c = self._open_loop.zone_temp_c + self._open_loop.sensor_error_k
         step_k, error_k = self._step_k or _STEPS_K[1], read_c - expected_c
-        doubt_k = self._sun_k + _SUN_ERROR * self._open_loop.sensor_error_k + self._filter.doubt_k
-        doubt_k += (
-            step_k * self.is_coarse
-        )  # the filter has taken its steps for changes of the gains
+        doubt_k = self._sun_k + _SUN_ERROR * self._open_loop.sensor_error_k + self._filter.rmse_k
+        # The filter has taken a coarse sensor's steps for changes of the gains.
+        doubt_k += step_k * self.is_coarse if self.knows_house else math.inf
         limit_k = TOLERANCE_K + max(step_k, _STEPS_K[0]) + doubt_k
         still_s, same_s = now_s - self._still_s, now_s - self._changed_s
         is_off = abs(error_k) > limit_k

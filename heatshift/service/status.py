@@ -109,7 +109,7 @@ def _mode_and_reason(cycle: Cycle, now_s: int) -> tuple[str, str]:
         mode = "paused" if cause in (PAUSED, ON_TRIAL) else "handed_over"
         return mode, as_sentence(f"The unit is under its own control, because {cause}")
     if pending and plan and (step := plan.step_at(now_s)) is not None:
-        explanation = PlanExplanation(context.scenario, plan, step, cycle.plan_weight)
+        explanation = PlanExplanation(context.scenario, plan, step)
         reason = explanation.sentence(pending.setpoint, overrides)
     else:
         reason = "Following a heating curve until there is a plan."

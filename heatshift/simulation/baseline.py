@@ -87,7 +87,8 @@ def tune_baseline(
 
     Each evaluation simulates the whole period in this process. The curve depends only on the clock,
     the outdoor sensor and the PV surplus, so its setpoints are known beforehand, and an open-loop
-    run gives what a closed-loop run over the link gives.
+    run gives what a closed-loop run over the link gives. Comfort is judged by the room's sensor,
+    without its noise, since that is all that any other strategy knows of the room.
     """
     span, simulator, rule_inputs = (
         experiment.span,
@@ -112,6 +113,8 @@ def tune_baseline(
     sunny = is_sunny(pv_kwh, household_kwh, span.step_s)
     run = OpenLoopRunner(simulator, span.start_s, span.end_s, experiment.device_meters)
     zone_min_c = experiment.schedules.zone_min_c[: span.steps * ticks]
+    series = disturbances.between(disturbances.row(span.start_s), disturbances.row(span.end_s))
+    at_the_sensor = series["outdoor_temp_c"], series["room_sensor_bias_k"]
     rule_schedule = lru_cache(maxsize=1)(rule_inputs.rule_schedule)
 
     def evaluate(curve: HeatingCurve, rules: RuleSettings) -> Evaluation:
@@ -132,6 +135,7 @@ def tune_baseline(
         meter_kwh, zone_c, state = run({name: np.repeat(v, ticks) for name, v in commands.items()})
         cost = net_costs(experiment.accounts(np.diff(meter_kwh, prepend=0), run.flows)).sum()
         stored_kwh = simulator.stored_kwh(state) - simulator.stored_kwh(first)
+        zone_c = zone_c + simulator.true_plant.room_sensor_error_k(zone_c, *at_the_sensor)
         after_evaluation()
         return Evaluation(
             float(cost - experiment.stored_heat_per_kwh * stored_kwh), zone_min_c - zone_c, TICK_H

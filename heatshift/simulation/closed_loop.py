@@ -14,7 +14,6 @@ from forecast.information_set import InformationSet
 from heatshift.control.billing import billed_meters
 from heatshift.control.step import ControlStep
 from heatshift.errors import HeatshiftError
-from heatshift.identification.refits import AdaptiveControlStep
 from heatshift.io.timestamps import utc_text
 from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.trial import TrialControlStep
@@ -64,7 +63,7 @@ class Recorder:
         self._fields = (*_SETPOINT_FIELDS, *home.offered_orders)
         self._states = np.empty((steps + 1, len(self._names)))
         self._states[0] = self._state(first)
-        self._before, self._choices = self._states[0].copy(), np.empty((steps, 3))
+        self._before, self._choices = self._states[0].copy(), np.empty((steps, 2))
         self._setpoints = np.empty((steps, len(self._fields)))
         self._texts: dict[str, list[str]] = {"set_sg_ready": [], "fallback": []}
         self._zone_c, self._hot_water_c, self._kwh = np.empty((3, steps, ticks))
@@ -75,7 +74,7 @@ class Recorder:
         self._texts["set_sg_ready"].append(decision.setpoint.sg_ready or "")
         self._texts["fallback"].append(decision.fallback or "")
         failed_c = decision.failed_disinfection_c
-        self._choices[row] = decision.is_left_alone, decision.plan_weight, failed_c
+        self._choices[row] = decision.is_left_alone, failed_c
 
     def add_hold(self, row: int, start_s: int, hold_s: int, after: Reading) -> None:
         """Record the plant's reading after a hold that began `start_s` into a step."""
@@ -150,7 +149,7 @@ class Recorder:
         if truth.hot_water_min_c is not None:
             columns["hot_water_min_c"] = truth.hot_water_min_c
             columns["hot_water_short_kh"] = hot_water_short_kh
-            columns["failed_disinfection_c"] = self._choices[:, 2]
+            columns["failed_disinfection_c"] = self._choices[:, 1]
         if truth.unit_limit_kw is not None:
             limit_kw = truth.unit_limit_kw
             columns["unit_limit_kw"] = np.where(limit_kw < NO_LIMIT_KW, limit_kw, np.nan)
@@ -161,7 +160,6 @@ class Recorder:
         rest = {
             "price_source": experiment.inputs.price_source,
             "is_left_alone": self._choices[:, 0].astype(int),
-            "plan_weight": self._choices[:, 1],
         }
         return pd.DataFrame(columns | setpoints | self._texts | rest, index=experiment.span.times)
 
@@ -206,7 +204,7 @@ def _kelvin_hours(outside_k: Array) -> Array:
 
 def run_closed_loop(
     experiment: Experiment,
-    step: ControlStep[InformationSet] | AdaptiveControlStep | TrialControlStep,
+    step: ControlStep[InformationSet] | TrialControlStep,
     plant: Plant,
     after_step: Callable[[int], None],
     is_self_contained: bool = False,

@@ -11,7 +11,7 @@ import pandas as pd
 from building.device import Flows
 from building.schedules import Schedules
 from building.symbolic import Array
-from building.time_windows import DAY_S, blocks_s
+from building.time_windows import DAY_S, TICK_S, blocks_s
 from forecast.forecaster import PerfectForesight
 from forecast.sequence import ForecastSequence
 from heatshift.control.billing import Bill, billed_meters
@@ -21,7 +21,7 @@ from heatshift.inputs.loading import InputData
 from heatshift.inputs.period import TimeRange
 from heatshift.io import weather as real
 from heatshift.scenario.model import Scenario
-from mpc.baseline.controller import RuleInputs
+from mpc.baseline.controller import RuleInputs, dearness_of
 from mpc.interface import HorizonData
 from mpc.ocp.parameters import heat_value_per_kwh
 from plant_sim.settings import PlantSpec, PowerProfile, WeatherSpec
@@ -112,20 +112,17 @@ class Experiment:
 
     @cached_property
     def rule_inputs(self) -> RuleInputs:
-        """What the baseline's rules may use.
-
-        An installer can set a time switch by a tariff's windows, those of a peak charge too, but
-        not by spot prices.
-        """
-        calendar = self.schedules.time_grid
-        schedule = self.scenario.tariff_schedule(self.inputs.tariff_data)
-        price = schedule.formula(calendar).buying_per_kwh(np.zeros(len(calendar)))
-        if self.scenario.tariff.has_peak_charge:
-            price += 1e-6 * schedule.peak_weights(calendar)
-        _, firsts, day = np.unique(calendar.day, return_index=True, return_inverse=True)
-        lowest, highest = (how.reduceat(price, firsts)[day] for how in (np.minimum, np.maximum))
-        cheap, has_pv = (price == lowest) & (lowest < highest), "pv" in self.inputs.meters.kw
-        return RuleInputs(self.scenario.home, self.schedules, cheap, has_pv, self.span.step_s)
+        """What the baseline's rules may use: the day's prices, and a peak charge's windows."""
+        calendar, tariff = self.schedules.time_grid, self.scenario.tariff
+        price = np.repeat(self.truth.price_per_kwh, self.span.step_s // TICK_S)
+        if tariff.has_peak_charge:
+            schedule = self.scenario.tariff_schedule(self.inputs.tariff_data)
+            price += 1e-6 * schedule.peak_weights(calendar)[: len(price)]
+        is_known = tariff.pricing == "day-ahead" or not tariff.needs_spot
+        dearness = dearness_of(price, calendar.day[: len(price)], is_known)
+        dearness = np.pad(dearness, (0, len(calendar) - len(price)))
+        has_pv = "pv" in self.inputs.meters.kw
+        return RuleInputs(self.scenario.home, self.schedules, dearness, has_pv, self.span.step_s)
 
     @cached_property
     def stored_heat_per_kwh(self) -> float:

@@ -14,10 +14,10 @@ from heatshift.control.custom import CustomForecasts, ForecasterAdapter
 from heatshift.control.negotiation import Offer
 from heatshift.control.step import ControlStep, HorizonDataBuilder
 from heatshift.errors import HeatshiftError
-from heatshift.identification.refits import AdaptiveControlStep
 from heatshift.scenario.loading import load_scenario
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.notices import scenario_warnings
+from heatshift.simulation.adaptive_step import AdaptiveControlStep
 from heatshift.simulation.baseline import baseline_tuning
 from heatshift.simulation.closed_loop import run_closed_loop
 from heatshift.simulation.experiment import Experiment
@@ -267,7 +267,7 @@ class Session:
         }
         scenario = load_scenario(experiment.scenario, settings)
         controller = (
-            self._controller(scenario, offer, tuned, has_influence)
+            self._controller(scenario.as_told(), offer, tuned, has_influence)
             if isinstance(strategy, str)
             else strategy
         )
@@ -284,9 +284,12 @@ class Session:
             own,
         )
         adapts = scenario.learning.refit_days and isinstance(controller, RecedingHorizonController)
+        adapts = adapts and isinstance(strategy, str)
         ahead = HorizonDataBuilder(scenario, experiment.inputs.tariff_data)
         adaptive = (
-            AdaptiveControlStep(scenario, forecaster, offer.limits, ahead) if adapts else None
+            AdaptiveControlStep(scenario.as_told(), forecaster, offer.limits, ahead)
+            if adapts
+            else None
         )
         step = adaptive or ControlStep(scenario, controller, forecaster, ahead, takes)
         is_on_trial = scenario.trial.block_days and not (tuned or spec is LEFT_ALONE)
@@ -317,7 +320,7 @@ class Session:
             forecaster=custom.name if custom else None,
             trial=trial_result(experiment, trace) if trial else None,
         )
-        self.notices += [adaptive.notice()] if adaptive else []
+        self.notices += adaptive.notices() if adaptive else []
         self.notices += run_notices(run) + [_TRIAL_NOTICE] * (
             trial is not None and _TRIAL_NOTICE not in self.notices
         )
@@ -332,7 +335,7 @@ class Session:
     def _controller(
         self, scenario: Scenario, offer: Offer, tuned: Tuning | None, has_influence: bool
     ) -> Controller:
-        experiment, home, settings = self.experiment, scenario.home, scenario.control
+        experiment, home, settings = self.experiment, scenario.controller_home, scenario.control
         if tuned:
             return CurveController(
                 tuned.curve,

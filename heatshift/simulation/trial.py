@@ -7,7 +7,6 @@ from building import Measurement, Setpoint
 from forecast.information_set import InformationSet
 from heatshift.control.step import ControlStep
 from heatshift.control.trial import TrialResult, evaluate, has_control
-from heatshift.identification.refits import AdaptiveControlStep
 from heatshift.simulation.experiment import Experiment
 from mpc.interface import Decision
 
@@ -15,9 +14,7 @@ from mpc.interface import Decision
 class TrialControlStep:
     """A control step that sends nothing on the unit's days. It still runs, to keep its estimate."""
 
-    def __init__(
-        self, experiment: Experiment, step: ControlStep[InformationSet] | AdaptiveControlStep
-    ):
+    def __init__(self, experiment: Experiment, step: ControlStep[InformationSet]):
         self._experiment, self._step = experiment, step
         self._rows: list[tuple[bool, float | None]] = []
 

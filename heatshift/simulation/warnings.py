@@ -110,16 +110,11 @@ def _home_warnings(experiment: Experiment, run: Run) -> list[str]:
 
 def run_notices(run: Run) -> list[str]:
     """Notices where the controller did not follow its plans, by its own choice."""
-    notices, weight = [], run.trace["plan_weight"].mean()
+    notices = []
     if steps := int(run.trace["is_left_alone"].sum()):
         notices.append(
             f"In {steps:,} of {run.score.steps:,} steps {run.name} left the unit alone, because it "
             "expected no gain over the unit's own control."
-        )
-    if weight < 0.5:
-        notices.append(
-            f"The model predicted the room poorly, so the plans of {run.name} had a mean weight of "
-            f"{weight:.0%}. The rest was plain feedback from the room, which ignores prices."
         )
     return notices
 

@@ -26,7 +26,6 @@ from heatshift.studies.arguments import checked, flag
 from heatshift.studies.backtest import own_archive, run_backtest
 from heatshift.studies.calls import (
     Folder,
-    changed_keys,
     houses_of,
     log_of,
     path_of,
@@ -313,16 +312,13 @@ def identify(
         For anything that the caller can put right.
     """
     given = dict(locals())
+    from heatshift.identification.daily import daily_result, is_daily
     from heatshift.identification.exclusions import parse_exclusion
-    from heatshift.studies.identify.daily import daily_result, is_daily
-    from heatshift.studies.identify.provenance import stated_keys
-    from heatshift.studies.identify.report import identification_result
-    from heatshift.studies.identify.study import identify_house
+    from heatshift.identification.report import identification_result
+    from heatshift.identification.study import identify_house
 
     chosen = scenario_of(given)
     source = log_of(given, chosen)
-    # A Scenario does not tell which of its defaults were typed.
-    stated = changed_keys(given).keys() if isinstance(scenario, Scenario) else stated_keys(chosen)
     if scenario is None and chosen.name == load_scenario().name:
         files = [] if isinstance(source.source, pd.DataFrame) else source.source
         name = files[0].resolve().stem[:200] if files else "Identified house"
@@ -344,7 +340,7 @@ def identify(
     else:
         found = identify_house(source.origin, signals, chosen, notices, days, exclusions)
         result = identification_result(
-            found, found.scenario.model_copy(update=data), target, stated
+            found, found.scenario.model_copy(update=data), target, chosen
         )
     if target:
         write_files(target.parent, {target.name: result.scenario_text()})
@@ -389,7 +385,7 @@ def predict_electricity(
         For anything that the caller can put right.
     """
     given = dict(locals())
-    from heatshift.studies.identify.study import electricity_table
+    from heatshift.identification.study import electricity_table
 
     chosen = scenario_of(given)
     return electricity_table(log_of(given, chosen), chosen)

@@ -26,7 +26,7 @@ from heatshift.studies.energy_system.inputs import Kind, load_study
 from heatshift.studies.runner import ResultCache, Runner, choose_backend
 
 if TYPE_CHECKING:
-    from heatshift.studies.identify.study import LogSource
+    from heatshift.identification.study import LogSource
 
 Folder = str | Path | None
 
@@ -70,7 +70,7 @@ def scenario_of(given: Mapping[str, Any]) -> Scenario:
 def log_of(given: Mapping[str, Any], scenario: Scenario) -> "LogSource":
     """A call's log, with the column of each role, and how a file is read."""
     from heatshift.identification.roles import checked_columns
-    from heatshift.studies.identify.study import LogSource
+    from heatshift.identification.study import LogSource
 
     log, what = given["log"], "files, a service's folder or a DataFrame"
     if not isinstance(log, pd.DataFrame):

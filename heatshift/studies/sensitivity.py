@@ -20,6 +20,7 @@ from heatshift.report.wording import money
 from heatshift.scenario.loading import load_scenario
 from heatshift.scenario.model import Scenario
 from heatshift.simulation.metrics import Score
+from heatshift.simulation.wording import left_alone_verdict
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Runner
 from mpc.settings import REFERENCES
@@ -166,7 +167,7 @@ def run_sensitivity(scenario: Scenario, grid: ErrorGrid, runner: Runner) -> Stud
         period=wording.span_text(perfect_job.inputs.span.times, scenario),
         verdict=[
             *_verdict(rows, **references),
-            *wording.left_alone_verdict(
+            *left_alone_verdict(
                 references["perfect"], score_of(alone), scenario, "heating with perfect foresight"
             ),
         ],

@@ -4,6 +4,7 @@ import math
 
 from building import Home, Measurement
 from building.heat_pump import TYPICAL_START_UP_S
+from building.house import WALL_LAG_H
 from mpc import constants
 from mpc.state_io import Stateful
 
@@ -18,7 +19,8 @@ class CompressorCycling(Stateful):
         ΔE = √(E_start (1 − Q / Q_on) / (c_e / C_e + c_z / C))
 
     E_start is the heat that a start is worth, and Q_on the heat at the best load. C_e is the heat
-    capacity of tank and emitter, and C includes the house. c_e and c_z are in `mpc.constants`.
+    capacity of tank and emitter, and C includes the zone and as much of the wall as follows within
+    the emitter's lag. c_e and c_z are in `mpc.constants`.
 
     Attributes
     ----------
@@ -34,7 +36,8 @@ class CompressorCycling(Stateful):
             home.tank.capacity_kwh_k + emitter.water_capacity_kwh_k + emitter.capacity_kwh_k
         )
         self._swing_per_kwh = constants.EMITTER_SWING_COST / circuit_kwh_k
-        self._mass_kwh_k = circuit_kwh_k + home.house.mass_kwh_k
+        wall_kwh_k = -math.expm1(-emitter.lag_h / WALL_LAG_H) * home.house.wall_capacity_kwh_k
+        self._mass_kwh_k = circuit_kwh_k + home.house.capacity_kwh_k + wall_kwh_k
         self._swing_per_kwh += constants.ROOM_SWING_COST / self._mass_kwh_k
         self._max_swing_kwh = constants.MAX_SWING_K * circuit_kwh_k
         self._running, self._since_h, self._delay_h = False, math.inf, home.unit.delay_minutes / 60
@@ -89,7 +92,8 @@ class CompressorCycling(Stateful):
             self._max_deficit_kwh = half_kwh + on_kw * hours
             midway_kwh = self.deficit_kwh + (wanted_kw - on_kw * self._running) * hours / 2
             heat_kw = on_kw * (midway_kwh > (-half_kwh if self._running else half_kwh))
-            heat_kw *= wanted_kw > 0
+            # A plan's rest ends a run, unless the next start has a price.
+            heat_kw *= wanted_kw > 0 or (self._running and pump.start_cost > 0)
         min_minutes = pump.min_run_minutes if self._running else pump.min_rest_minutes
         if 60 * self._since_h < min_minutes - 1e-6:
             heat_kw = max(heat_kw, on_kw) * self._running

@@ -16,6 +16,7 @@ from building import Comfort, Home, Measurement, Setpoint
 from building.heating_curve import HeatingCurve, thermostat_opening
 from building.onboard_control import ELEMENT_TANK_GAP_K, INTERFACE_FIELDS
 from building.signals import FieldLimits
+from building.symbolic import Array
 from mpc import constants
 from mpc.actuation.cycling import CompressorCycling
 from mpc.actuation.unit_input import HeatRequest, UnitInput, power_cap_kw
@@ -57,7 +58,7 @@ class Reference:
 
 
 class _Action(NamedTuple):
-    """What a control law wants: two heats [kW], and the flow's and the zone's temperature [°C]."""
+    """What the inner loop wants: two heats [kW], and the flow's and the zone's temperature [°C]."""
 
     heat_kw: float
     emitter_kw: float
@@ -66,16 +67,14 @@ class _Action(NamedTuple):
 
 
 class TrackingController(Stateful):
-    """Holds the room on the plan as far as the model is trusted, and else at the band's edge.
+    """Holds the room on the plan, and guards the band's edge whatever the plan says.
 
-    The flow temperature is a weighted mean of two control laws, plus an integrator::
+    The flow temperature is the plan's, with two proportional terms and an integrator::
 
-        T_flow = λ (T_plan + k (T_z,plan − T̂_z)) + (1 − λ) (T_steady + k (T_min + b − T_z,read)) + I
+        T_flow = T_plan + k (T_z,plan − T_z) + g max(T_min + b − T_z, 0) + I
 
-    The second law is a heating curve with the room's influence, and needs only the house's steady
-    heat loss. λ is the estimator's `trust`, which is more tolerant the slower that feedback is. The
-    integrator I is the input disturbance: it takes up whatever makes an order yield another heat
-    than the model says, such as a wrongly stated curve.
+    The integrator I is the input disturbance: it takes up whatever makes an order yield another
+    heat than the model says, such as a wrongly stated curve.
 
     Attributes
     ----------
@@ -86,8 +85,7 @@ class TrackingController(Stateful):
     other_kw : float
         The part of that heat that further sources are to give [kW].
     zone_c : float
-        The zone temperature by which comfort is judged [°C]: the estimate as far as the model is
-        trusted, and else the reading.
+        The estimated zone temperature [°C].
     """
 
     stored_attributes = ("_integral_k", "_cycling")
@@ -111,12 +109,9 @@ class TrackingController(Stateful):
         has_to = unit.interface == "temperature" and home.best_load > 2 * pump.least_share
         is_wanted = unit.interface == "power" or (has_to and not self.input.budget.is_limited)
         self._cycles = is_wanted and pump.least_share > 0
-        # A write is felt for about two intervals, since the dead band holds the next one back.
-        lag_h = min(home.emitter.lag_h, constants.MAX_LAG_H) + unit.delay_minutes / 60
-        self._tolerance = max((lag_h + 2 * self.input.hours_per_write) / constants.QUICK_LOOP_H, 1)
-        self._reading_c = self._lagged_c = self.zone_c = math.nan
+        self.zone_c = self._edge_c = math.nan
         self._outdoor_c: float | None = None
-        self._wanted_kw = self._error_k = self._flow_c = self.other_kw = 0.0
+        self._wanted_kw = self._flow_c = self.other_kw = 0.0
         self._is_throttled = False
         self._unmet_k, self._limit_kw, self._is_heating = 0.0, 0.0, False
 
@@ -126,17 +121,13 @@ class TrackingController(Stateful):
         return self._cycling.deficit_kwh
 
     @property
-    def plan_weight(self) -> float:
-        """The weight λ of the plan, from 0 to 1."""
-        return self._estimator.trust(self._tolerance)
-
-    @property
     def interval_s(self) -> int:
-        """The time until the next correction [s]. It is shorter the less the model is trusted."""
-        shortest_s, longest_s = constants.CORRECTION_S
-        if self._cycling.is_active and self._wanted_kw:
+        """The time until the next correction [s]."""
+        shortest_s, near_s, usual_s = constants.CORRECTION_S
+        is_quick = self._home.emitter.lag_h < constants.QUICK_EMITTER_H
+        if is_quick or (self._cycling.is_active and (self._wanted_kw or self.applied.hp_heat_kw)):
             return shortest_s
-        return min(shortest_s * int(1 / max(1 - self.plan_weight, 1e-3)), longest_s)
+        return near_s if self.zone_c < self._edge_c + constants.NEAR_EDGE_K else usual_s
 
     def expected_response(self, is_cold: bool) -> ExpectedResponse:
         """Return what the unit must do if it follows the last setpoint.
@@ -174,21 +165,13 @@ class TrackingController(Stateful):
         """Record that the unit is under its own control, so that nothing is integrated."""
         self.applied, self._wanted_kw, self._cycling.deficit_kwh = Setpoint(), 0.0, 0.0
         self._is_heating = False
-        self.input.release_control()
 
     def observe(self, measurement: Measurement, hours: float) -> None:
         """Read a measurement that the estimator has taken in, `hours` after the last one."""
-        estimator, trust = self._estimator, self.plan_weight
+        estimator = self._estimator
         self.input.budget.refill(hours)
         self._outdoor_c = plausible_reading(measurement.outdoor_temp_c)
-        reading_c = plausible_reading(measurement.zone_temp_c) or estimator.zone_temp_c
-        fit = estimator.trust()
-        self.zone_c = fit * estimator.zone_temp_c + (1 - fit) * reading_c
-        # Derivative action, through a first-order filter of the same time constant.
-        lag_k = 0.0 if estimator.restarted else self._lagged_c - reading_c
-        lag_k = 0.0 if math.isnan(lag_k) else lag_k * math.exp(-hours / constants.DERIVATIVE_H)
-        self._lagged_c, self._reading_c = reading_c + lag_k, reading_c - lag_k
-
+        self.zone_c = estimator.zone_temp_c
         short_kw = (
             self._wanted_kw - estimator.heat_kw if self.applied.hp_heat_kw is not None else 0.0
         )
@@ -196,32 +179,33 @@ class TrackingController(Stateful):
         is_counted = not (self._cycling.is_active and self._home.unit.interface == "power")
         self._cycling.observe(measurement, hours, short_kw)
         by_heat_k = is_counted * self._home.emitter.resistance_k_kw * short_kw
-        by_room_k = (self._wanted_kw > 0) * constants.ROOM_GAIN * self._error_k
         most_k = constants.ROOM_GAIN * constants.MAX_ERROR_K
-        by_room_k = min(max(by_room_k, -most_k), most_k)
         if self._home.unit.interface == "power":  # only the starts of runs are counted
             by_heat_k = min(max(by_heat_k, -most_k), most_k)
         # Against windup, what the input could not ask for is taken off (back-calculation), and
         # nothing is counted while the compressor is near its capacity.
-        change_k = trust * by_heat_k + (1 - trust) * by_room_k - self._unmet_k
-        change_k *= hours / constants.INTEGRAL_H
+        change_k = (by_heat_k - self._unmet_k) * hours / constants.INTEGRAL_H
         if self._is_throttled:  # a hotter flow is no answer to a thermostat that closes
             change_k = min(change_k, 0.0)
         if self._is_heating and min(self._wanted_kw, estimator.heat_kw) < self._limit_kw:
             limit_k = constants.MAX_INTEGRAL_K
             self._integral_k = min(max(self._integral_k + change_k, -limit_k), limit_k)
 
+    def flow_error_k(self, ahead: HorizonData) -> Array:
+        """Return how much warmer than the model's flow the unit's target must be [K]."""
+        need_kw = self._home.house.steady_heat_kw(ahead.zone_min_c, ahead.outdoor_temp_c)
+        error_k = self._estimator.extra_flow_k(need_kw)
+        return np.asarray(error_k + self._integral_k * (not self.input.holds_tank))
+
     def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
         """Return what the plan must know of the unit's input: its reach, and its budget."""
         home, parameters = self._home, OcpParameters()
         if self.input.has_limited_reach:
             low_c, high_c = self.input.reach_c(ahead)
-            need_kw = home.house.steady_heat_kw(ahead.zone_min_c, ahead.outdoor_temp_c)
-            error_k = self._estimator.extra_flow_k(need_kw)
-            error_k = error_k + self._integral_k * (not self.input.holds_tank)
+            error_k = self.flow_error_k(ahead)
             parameters["tank_low_c"] = horizon.mean(low_c - error_k)
             parameters["tank_high_c"] = horizon.mean(np.maximum(high_c - error_k, ahead.zone_max_c))
-        if hours := self.input.hours_per_write:
+        if hours := max(self.input.hours_per_write, not home.has_buffer):
             weight = constants.MOVE_COST * hours * home.house.heat_loss_kw_k
             parameters["move_weight"] = np.full(len(horizon), weight)
         return parameters
@@ -254,12 +238,12 @@ class TrackingController(Stateful):
             request = self._cycled(request, reference, ahead, pump_kw)
         heat_kw = request.heat_kw
         if heat_kw and not self._cycling.is_active:
-            extra_kw = self.plan_weight * self._integral_k / home.emitter.resistance_k_kw
+            extra_kw = self._integral_k / home.emitter.resistance_k_kw
             request = request._replace(heat_kw=max(heat_kw + extra_kw, NEGLIGIBLE_KW))
         spare_k = (constants.NEAR_CAPACITY * capacity_kw - estimator.emitter_kw) / home.gain_kw_k
         tank_c = estimator.tank_temp_c + estimator.extra_flow_k(estimator.emitter_kw)
         ceiling_c = tank_c + max(spare_k, ELEMENT_TANK_GAP_K - 0.5)
-        sun_k = estimator.trust() * estimator.sensor_error_k  # the unit reads the same sensor
+        sun_k = estimator.sensor_error_k  # the unit reads the same sensor
         setpoint, self._unmet_k = self.input.setpoint(
             request._replace(zone_c=request.zone_c + sun_k),
             ahead,
@@ -276,22 +260,19 @@ class TrackingController(Stateful):
         )
         self.applied = setpoint.changed(hp_heat_kw=heat_kw, heater_kw=request.heater_kw)
         cap_kw = power_cap_kw(home, reference.plan, reference.step, ahead)
+        if cap_kw:  # the guard's heat comes on top, as a small new peak spares a large one later
+            guard_kw = constants.GUARD_GAIN * max(self._edge_c - self.zone_c, 0)
+            guard_kw *= reference.plan.at("electricity_per_heat", reference.step)
+            cap_kw = round(cap_kw + guard_kw / home.emitter.resistance_k_kw, 3)
         return setpoint.changed(max_power_kw=cap_kw)
 
     def _request(
         self, reference: Reference, ahead: HorizonData, outdoor_c: float, capacity_kw: float
     ) -> HeatRequest:
-        home, plan, step, trust = self._home, reference.plan, reference.step, self.plan_weight
-        full_kw = self._full_flow_kw(plan, step)
-        throttles = home.can_throttle and trust > 0.5
-        throttles &= plan.at("emitter_kw", step) < _NEARLY_ALL * full_kw
-        min_c = float(ahead.zone_min_c[0])
-        laws = (
-            self._by_plan(reference, min_c, throttles),
-            self._by_curve(reference, ahead, outdoor_c),
-        )
-        wanted = _Action(*(float(trust * a + (1 - trust) * b) for a, b in zip(*laws, strict=True)))
-
+        home, plan, step = self._home, reference.plan, reference.step
+        full_kw, min_c = self._full_flow_kw(plan, step), float(ahead.zone_min_c[0])
+        throttles = home.can_throttle and plan.at("emitter_kw", step) < _NEARLY_ALL * full_kw
+        wanted = self._corrected(reference, ahead, throttles)
         heat_kw = significant_kw(min(wanted.heat_kw, capacity_kw))
         emitter_kw, flow_c = significant_kw(wanted.emitter_kw), wanted.flow_c + self._integral_k
         if heat_kw > _NEARLY_ALL * capacity_kw > 0:  # ask for more, so that it gives all it has
@@ -308,7 +289,7 @@ class TrackingController(Stateful):
             significant_kw(plan.at("heater_kw", step)), home.heater.power_kw
         )
         planned_kw = significant_kw(plan.at("hp_heat_kw", step)) + reference.other.planned_kw
-        rests = trust > 0.5 and not (heat_kw or heater_kw or planned_kw)
+        rests = not (heat_kw or heater_kw or planned_kw)
         if not emitter_kw if self.input.holds_tank else rests:
             flow_c = -math.inf
         has_thermostat = "set_temp_c" in plan.series
@@ -330,7 +311,7 @@ class TrackingController(Stateful):
         above_k = plan.at("tank_temp_c", step) - self._estimator.emitter_temp_c
         return above_k / self._home.emitter.water_resistance_k_kw
 
-    def _by_plan(self, reference: Reference, min_c: float, throttles: bool) -> _Action:
+    def _corrected(self, reference: Reference, ahead: HorizonData, throttles: bool) -> _Action:
         """The plan as feed-forward, and proportional action on the estimated room."""
         home, estimator, plan, step = self._home, self._estimator, reference.plan, reference.step
         heat_kw, emitter_kw, flow_c = (
@@ -339,38 +320,27 @@ class TrackingController(Stateful):
         heat_kw += reference.other.planned_kw
         if self.input.holds_tank and "floor_temp_c" in plan.series:
             flow_c = plan.at("floor_temp_c", step) + emitter_kw * home.emitter.water_resistance_k_kw
+        elif not home.has_buffer and "floor_temp_c" in plan.series:
+            # The plan's flow is that at its step's end, and a held one must be the step's mean.
+            emitter_c = (plan.at("floor_temp_c", step) + estimator.emitter_temp_c) / 2
+            flow_c = emitter_c + emitter_kw * home.emitter.water_resistance_k_kw
         # A plan that gives the house no heat is corrected only near the comfort limit.
         is_heating = significant_kw(emitter_kw if home.can_throttle else heat_kw)
-        zone_c = reference.zone_c if is_heating else estimator.zone_temp_c
-        # Each plan starts from the room as it is, so only this limit holds against a slow drift.
-        zone_c = max(zone_c, min_c + constants.HELD_SHARE * reference.backoff_k)
-        correction_k = constants.ROOM_GAIN * (zone_c - estimator.zone_temp_c)
+        zone_c = reference.zone_c if is_heating else self.zone_c
+        # Each plan starts from the room as it is, so only this edge holds against a slow drift.
+        margin_k = constants.HELD_SHARE * reference.backoff_k + self._cycling.room_dip_k
+        min_c, soon = float(ahead.zone_min_c[0]), 1 + math.ceil(1 / plan.horizon.step_h)
+        # In the hour before the band rises, the plan's way up to it is the edge.
+        self._edge_c = min(max(zone_c, min_c + margin_k), ahead.zone_min_c[:soon].max() + margin_k)
+        zone_c = max(zone_c, self._edge_c)
+        correction_k = constants.ROOM_GAIN * min(zone_c - self.zone_c, constants.MAX_ERROR_K)
+        correction_k += constants.GUARD_GAIN * max(self._edge_c - self.zone_c, 0)
         correction_kw = correction_k / home.emitter.resistance_k_kw
         flow_c += correction_k + estimator.extra_flow_k(max(emitter_kw, 0))
         # While a charged buffer is drawn on, the correction comes out of it.
-        if significant_kw(heat_kw) or not throttles or estimator.zone_temp_c < min_c:
+        if significant_kw(heat_kw) or not throttles or self.zone_c < min_c - constants.DIP_K:
             heat_kw += correction_kw
         return _Action(heat_kw, emitter_kw + correction_kw, flow_c, zone_c)
-
-    def _by_curve(self, reference: Reference, ahead: HorizonData, outdoor_c: float) -> _Action:
-        """The steady heat as feed-forward, and proportional-derivative action on the reading."""
-        home, emitter, min_c = self._home, self._home.emitter, float(ahead.zone_min_c[0])
-        ramp_c = ahead.ramp_c
-        zone_c = max(float(ramp_c[0]), min_c) + reference.backoff_k
-        zone_c += self._cycling.room_dip_k
-        rise_k_h = max(float(ramp_c[:2][-1] - ramp_c[0]), 0) / reference.plan.horizon.step_h
-        self._error_k = zone_c - self._reading_c
-        heat_kw = home.house.steady_heat_kw(zone_c, outdoor_c)
-        heat_kw += (home.house.mass_kwh_k + emitter.capacity_kwh_k) * rise_k_h
-        flow_c = home.steady_tank_temp_c(zone_c, heat_kw) + constants.ROOM_GAIN * self._error_k
-        heat_kw += constants.ROOM_GAIN * self._error_k / emitter.resistance_k_kw
-        if (
-            home.unit.interface == "power" or self._cycles
-        ):  # the heat that this flow would carry just now
-            above_k = flow_c + self._integral_k - self._estimator.emitter_temp_c
-            heat_kw = above_k / max(emitter.water_resistance_k_kw, emitter.resistance_k_kw / 5)
-        heat_kw, flow_c = max(heat_kw, 0), max(flow_c, min_c - constants.RESTING_K)
-        return _Action(heat_kw, heat_kw, flow_c, zone_c)
 
     def _cycled(
         self, request: HeatRequest, reference: Reference, ahead: HorizonData, capacity_kw: float

@@ -61,9 +61,10 @@ class HeatRequest(NamedTuple):
 class UnitInput:
     """A model of the unit's own control, from the input that it takes to its tank's target.
 
-    With the room's setpoint T_set, the curve offset o and the room's influence k, the target is ::
+    With the room's setpoint T_set, the curve offset o of s kelvins a step, and the room's
+    influence k, the target is ::
 
-        T_curve(T_amb) + shift (T_set − T_set,own) + o + k (T_set − T_z)
+        T_curve(T_amb) + shift (T_set − T_set,own) + s o + k (T_set − T_z)
 
     A flow temperature replaces all but the last term. The model is inverted by trying each value
     that the input can hold.
@@ -93,11 +94,10 @@ class UnitInput:
         self.hours_per_write = 24 / stated.writes_per_day if stated.writes_per_day else 0.0
         is_direct = home.unit.interface in ("power", "temperature")
         self.has_limited_reach = not is_direct or stated.max is not None
-        self._ramps = home.heat_pump.least_share < 1 and not self.hours_per_write
-        self._max_fall_k = constants.MAX_FALL * home.hysteresis_k
-        self._last: float | None = None
         self.curve = HeatingCurve.of_unit(home, self._top_c)
         self.holds_tank = home.can_throttle and home.unit.interface == "room"
+        self._is_quick = home.emitter.lag_h < constants.QUICK_EMITTER_H and not home.has_buffer
+        self._is_quick &= home.unit.interface == "temperature" and not home.unit.heater_room_gap_k
         low_c, high_c, self._room_step_k = self._range_and_step("zone_temp_c")
         self._rooms, self._values = FieldLimits(low_c, high_c, self._room_step_k), np.zeros(1)
         if self._field in _UNSTATED_LIMITS:
@@ -114,10 +114,6 @@ class UnitInput:
     def _steps(low: float, high: float, step: float) -> Array:
         values = np.arange(low, high + step, max(step, _FINEST_K)).tolist()
         return np.unique(list(map(FieldLimits(low, high, step).nearest, values)))
-
-    def release_control(self) -> None:
-        """Record that the input has been handed back."""
-        self._last = None
 
     def own_room_c(self, ahead: HorizonData) -> Array:
         """Return the room's setpoint by the unit's own time switch, in each step [°C]."""
@@ -162,7 +158,7 @@ class UnitInput:
         base_c = value
         if field != "tank_temp_c":
             base_c = self.curve.shifted_c(home, outdoor_c, room_c)
-            base_c = base_c + value * (field == "curve_offset_k")
+            base_c = base_c + value * (field == "curve_offset_k") * home.unit.offset_step_k
         target_c = base_c + home.unit.room_influence * (room_c - zone_c)
         return minimum(target_c, home.tank.max_temp_c)
 
@@ -230,10 +226,6 @@ class UnitInput:
             elif is_by_room:
                 misses_k[gaps_k > unit.heater_room_gap_k / 2] = math.inf
         wanted = float(self._values[misses_k.argmin()])
-        if self._ramps and self._last is not None and request.flow_c > -math.inf:
-            lower = self._values[flows_c <= flow_c(self._last) - self._max_fall_k]
-            wanted = max(wanted, float(lower.max())) if len(lower) else wanted
-        self._last = wanted
         value = self.budget.write(self._field, wanted)
         if is_cold and value is not None and flow_c(wanted) - flow_c(value) > constants.DEAD_BAND_K:
             value = self.budget.write(self._field, None)  # no write is left, so the unit takes over
@@ -256,6 +248,8 @@ class UnitInput:
         elif request.emitter_kw is not None:
             wanted_c = min(request.zone_c, zone_c + gap_k / 2)
             wanted_c += (request.opening - 0.5) * THERMOSTAT_BAND_K
+        elif self._is_quick:
+            wanted_c = zone_c + constants.WIDE_GAP_K
         else:  # between the end of the thermostat's band and the element's threshold
             wanted_c = zone_c + constants.OPEN_GAP_K
             # With coarse steps, take the next one before the thermostat is a third closed.

@@ -13,13 +13,14 @@ from building import Home, Measurement, Setpoint
 from building.heating_curve import HeatingCurve
 from building.schedules import OWN_WARM_UP_K_PER_H, TICKS_PER_HOUR, Schedules
 from building.symbolic import Array
-from building.time_windows import DAY_S, TICK_S, Flags, forward_max
+from building.time_windows import DAY_S, TICK_S, Flags, Integers, forward_max
 from mpc.interface import Decision, HorizonData, plausible_reading
 
 SUNNY_KW = 1.0
 """A PV surplus above this raises the setpoints [kW]."""
 ROOM_SHARE_OF_LIFT = 0.2
 """The zone's setpoint is raised by this share of the tank's lift, within the comfort band."""
+_CHEAP, _MAX_DEARNESS = -0.75, 1.5
 _BEFORE_BLOCK_H = 2
 _WARM_HOURS = (13, 14)
 _NIGHT_HOUR = 2
@@ -35,7 +36,9 @@ class RuleSettings:
     warm_up_k_per_h
         Slope of the ramp before each rise of the band [K/h]. A slow one leaves little setback.
     cheap_lift_k
-        Rise of the tank's setpoint in a tariff's cheap hours and before a block [K].
+        Rise of the tank's setpoint in a usual day's cheapest hour, and before a block [K].
+    dear_drop_k
+        Its fall in a usual day's dearest hour [K]. Other hours get their share of either.
     solar_lift_k
         Rise of the tank's setpoint while PV has a surplus [K].
     hot_water_lift_k
@@ -50,6 +53,7 @@ class RuleSettings:
 
     warm_up_k_per_h: float = OWN_WARM_UP_K_PER_H
     cheap_lift_k: float = 0.0
+    dear_drop_k: float = 0.0
     solar_lift_k: float = 0.0
     hot_water_lift_k: float = 0.0
     room_influence: float = 0.0
@@ -105,8 +109,10 @@ class RuleSchedule:
         Offsets of the zone's and the tank's setpoints, for setbacks and ramps [K].
     zone_max_c, hot_water_min_c
         The upper comfort limit, and the hot water's lower limit [°C].
-    cheap, hot_water_favoured
-        Where the tank's lift applies, and where the hot water's does.
+    dearness
+        As in `RuleInputs`, but −1 before a block.
+    hot_water_favoured
+        Where the hot water's lift applies.
     disinfecting
         Where the hot water is raised to its disinfection temperature.
     """
@@ -118,7 +124,7 @@ class RuleSchedule:
     zone_k: Array
     tank_k: Array
     zone_max_c: Array
-    cheap: Flags
+    dearness: Array
     hot_water_min_c: Array
     hot_water_favoured: Flags
     disinfecting: Flags
@@ -136,7 +142,9 @@ class RuleSchedule:
             Whether PV has a surplus in each (see `is_sunny`).
         """
         rules, hot_water, hot_water_c = self.rules, self.home.hot_water, None
-        lift_k = np.maximum(rules.cheap_lift_k * self.cheap[steps], rules.solar_lift_k * sunny)
+        dearness = self.dearness[steps]
+        lift_k = np.maximum(-rules.cheap_lift_k * dearness, rules.solar_lift_k * sunny)
+        drop_k = rules.dear_drop_k * np.maximum(dearness, 0) * (lift_k == 0)
         if self.home.has_hot_water:
             raised = rules.hot_water_lift_k * (self.hot_water_favoured[steps] | sunny)
             hot_water_c = np.maximum(
@@ -146,7 +154,7 @@ class RuleSchedule:
         zone_c = zone_c + self.zone_k[steps]
         headroom_k = np.maximum(self.zone_max_c[steps] - zone_c, 0)
         zone_c = zone_c + np.minimum(ROOM_SHARE_OF_LIFT * lift_k, headroom_k)
-        tank_c = np.maximum(tank_c + self.tank_k[steps] + lift_k, 0)
+        tank_c = np.maximum(tank_c + self.tank_k[steps] + lift_k - drop_k, 0)
         return Targets(tank_c, zone_c, hot_water_c, lift_k > 0)
 
 
@@ -158,15 +166,15 @@ class RuleInputs:
     ----------
     schedules
         Comfort limits and blocks over the period, by five-minute tick.
-    cheap
-        The ticks in which the tariff is cheap.
+    dearness
+        The price's departure from its day's mean in each tick, from `dearness_of`.
     step_s
         Length of a control step [s].
     """
 
     home: Home
     schedules: Schedules
-    cheap: Flags
+    dearness: Array
     has_pv: bool
     step_s: int
 
@@ -176,10 +184,15 @@ class RuleInputs:
         return bool(np.ptp(self.schedules.zone_min_c))
 
     @cached_property
-    def favoured(self) -> Flags:
-        """The ticks in which it pays to store heat: cheap ones, and those before a block."""
+    def before_blocks(self) -> Flags:
+        """The ticks in which heat is stored for a block."""
         blocked = self.schedules.unit_limit_kw <= 0
-        return np.asarray(self.cheap | (forward_max(blocked, _BEFORE_BLOCK_H * TICKS_PER_HOUR) > 0))
+        return np.asarray(forward_max(blocked, _BEFORE_BLOCK_H * TICKS_PER_HOUR) > 0)
+
+    @property
+    def favoured(self) -> Flags:
+        """The ticks in which it pays to charge a tank: the cheapest, and those before a block."""
+        return (self.dearness < _CHEAP) | self.before_blocks
 
     def rule_schedule(self, rules: RuleSettings) -> RuleSchedule:
         """Return the time switches that these settings give."""
@@ -200,7 +213,7 @@ class RuleInputs:
             zone_k,
             zone_k + extra_kw * home.emitter.resistance_k_kw,
             self._by_step(schedules.zone_max_c).min(axis=1),
-            self._by_step(favoured).any(axis=1),
+            self._by_step(np.where(self.before_blocks, -1, self.dearness)).min(axis=1),
             self._by_step(schedules.hot_water_early_min_c()).max(axis=1),
             self._by_step(for_hot_water).any(axis=1),
             self._by_step(self._disinfecting(for_hot_water)).any(axis=1),
@@ -230,6 +243,27 @@ class RuleInputs:
     def _by_step(self, ticks: Any) -> Any:
         per_step = self.step_s // TICK_S
         return ticks[: len(ticks) // per_step * per_step].reshape(-1, per_step)
+
+
+def dearness_of(price: Array, day: Integers, is_known_ahead: bool) -> Array:
+    """Return each price's departure from its day's mean.
+
+    It is −1 in the cheapest hour of a usual day with any difference, and 1 in the dearest.
+
+    Parameters
+    ----------
+    price, day
+        The prices, and the local day of each.
+    is_known_ahead
+        Whether a day's prices are known at its start. If not, the last day's mean is taken.
+    """
+    _, firsts, number, counts = np.unique(day, True, True, True)
+    means = np.add.reduceat(price, firsts) / counts
+    above = (price - means[np.maximum(number - (not is_known_ahead), 0)]).round(12)
+    for sign in (-1, 1):
+        if (extremes := np.maximum.reduceat(sign * above, firsts).clip(0)).any():
+            above[sign * above > 0] /= np.median(extremes[extremes > 0])
+    return np.asarray(above.clip(-_MAX_DEARNESS, _MAX_DEARNESS))
 
 
 def is_sunny(pv_kwh: Any, household_kwh: Any, step_s: int) -> Any:

@@ -108,9 +108,11 @@ class TunedParameter:
 def tuned_parameters(inputs: RuleInputs) -> dict[str, TunedParameter]:
     """Return the fields of `RuleSettings` that have an effect in this home, by name."""
     lift = TunedParameter(lambda x: 2 * x, 1.0, (0, 8))
+    by_price = TunedParameter(lambda x: x * (1 + x), 1.0, (0, 5))
     candidates = {
         "warm_up_k_per_h": inputs.has_setbacks and TunedParameter(lambda x: 0.1 * 2**x, 0, (-4, 4)),
-        "cheap_lift_k": bool(inputs.favoured.any()) and lift,
+        "cheap_lift_k": bool(inputs.favoured.any()) and by_price,
+        "dear_drop_k": bool(inputs.dearness.any()) and by_price,
         "solar_lift_k": inputs.has_pv and lift,
     }
     for section, device in inputs.home.devices.items():

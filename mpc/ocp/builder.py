@@ -14,6 +14,7 @@ import numpy as np
 from casadi import SX
 
 from building import Home
+from building.home import ROLES
 from building.hydraulics import EmitterLoop
 from building.rc_network import AffineMap
 from building.symbolic import Array, Expr
@@ -251,7 +252,7 @@ class OcpBuilder:
         for loop, inputs in zip(self._loops, disturbances, strict=True):
             emitter_kw.append(loop.heat_kw(temps_c, inputs, flow_kw_k))
             temps_c = loop.step.end(temps_c, loop.with_heat(inputs, emitter_kw[-1]))
-            zone_c.append(temps_c[self.network.index("zone")])
+            zone_c.append(temps_c[self.network.index(ROLES.zone)])
         return casadi.vertcat(*zone_c), casadi.vertcat(*emitter_kw)
 
     def _stacked(self, by_port: dict[str, Expr]) -> SX:

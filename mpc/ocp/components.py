@@ -14,6 +14,7 @@ import casadi
 
 from building import Home
 from building.grid_limits import NO_LIMIT_KW
+from building.home import ROLES
 from building.symbolic import Expr, smooth_maximum
 from mpc import constants
 from mpc.ocp.builder import OcpBuilder
@@ -39,7 +40,7 @@ def surroundings(ocp: OcpBuilder) -> None:
     """Add the disturbances: the outdoor and plant-room temperatures, and the zone's gains."""
     ocp.add_disturbance("outdoor", ocp.parameter("outdoor_temp_c"))
     ocp.add_disturbance("surroundings", ocp.home.tank.surroundings_temp_c)
-    ocp.add_disturbance("zone", ocp.parameter("gains_kw"))
+    ocp.add_disturbance(ROLES.zone, ocp.parameter("gains_kw"))
 
 
 def emitter(ocp: OcpBuilder) -> None:
@@ -55,9 +56,11 @@ def emitter(ocp: OcpBuilder) -> None:
     tolerance_kw = 1e-3 if ocp.home.emitter.exponent == 1 else 0.05
     min_kw = casadi.fmin(idle_kw, 0) - tolerance_kw if ocp.home.can_throttle else -casadi.inf
     heat_kw = ocp.variable("emitter_kw", lower=min_kw)
-    ocp.add_heat("tank", -heat_kw)
-    ocp.add_heat("water", heat_kw)
-    full_kw = flow_kw_k * (ocp.collocation_temp_c("tank") - ocp.collocation_temp_c("water"))
+    ocp.add_heat(ROLES.sink, -heat_kw)
+    ocp.add_heat(ROLES.supply, heat_kw)
+    full_kw = flow_kw_k * (
+        ocp.collocation_temp_c(ROLES.sink) - ocp.collocation_temp_c(ROLES.supply)
+    )
     ocp.subject_to(heat_kw <= full_kw)
     if not ocp.home.can_throttle:
         ocp.subject_to(heat_kw >= full_kw - 1e-3)
@@ -73,9 +76,9 @@ def emitter_power_law(ocp: OcpBuilder) -> None:
     if (emitter := ocp.home.emitter).exponent == 1:
         return
     heat_kw = ocp.variable("power_law_kw", lower=-casadi.inf)
-    ocp.add_heat("floor", -heat_kw)
-    ocp.add_heat("zone", heat_kw)
-    excess_k = ocp.collocation_temp_c("floor") - ocp.collocation_temp_c("zone")
+    ocp.add_heat(ROLES.emitter, -heat_kw)
+    ocp.add_heat(ROLES.zone, heat_kw)
+    excess_k = ocp.collocation_temp_c(ROLES.emitter) - ocp.collocation_temp_c(ROLES.zone)
     ocp.subject_to_zero(heat_kw - emitter.beyond_linear_kw(excess_k))
 
 
@@ -111,9 +114,9 @@ def heat_pump(ocp: OcpBuilder) -> None:
     that it is left to the inner loop unless the house needs it.
     """
     unit, price = ocp.home.heat_pump, ocp.parameter("price")
-    source_c, tank_c = ocp.parameter("source_temp_c"), ocp.collocation_temp_c("tank")
+    source_c, tank_c = ocp.parameter("source_temp_c"), ocp.collocation_temp_c(ROLES.sink)
     heat_kw = ocp.variable("hp_heat_kw")
-    ocp.add_heat("tank", heat_kw)
+    ocp.add_heat(ROLES.sink, heat_kw)
     full_kw = unit.full_load_kw(source_c, tank_c)
     allow_compressor(ocp, "hp_heat_kw")
     ocp.add_compressor_share(heat_kw / full_kw)
@@ -150,15 +153,15 @@ def add_bilinear_hessian(
 def heater(ocp: OcpBuilder) -> None:
     """Add the heating element: 0 ≤ P_he ≤ P_he,nom, which gives the heat η_he P_he."""
     power_kw = ocp.variable("heater_kw", upper=max(ocp.home.heater.power_kw, 1e-6))
-    ocp.add_heat("tank", ocp.home.heater.efficiency * power_kw)
+    ocp.add_heat(ROLES.sink, ocp.home.heater.efficiency * power_kw)
     ocp.add_power("heater", power_kw, ocp.parameter("heater_price"))
 
 
 def tank_limit(ocp: OcpBuilder) -> None:
     """Add T_tes ≤ T_max. If a node starts hotter than that, its temperature is the limit."""
-    circuit_c = ocp.start_c[: len(ocp.home.network(with_hot_water=False).nodes)]
+    circuit_c = ocp.start_c[[*map(ocp.network.index, ocp.home.network(with_hot_water=False).nodes)]]
     limit_c = casadi.fmax(casadi.mmax(circuit_c), ocp.home.tank.max_temp_c)
-    ocp.subject_to(ocp.temp_c("tank") <= limit_c)
+    ocp.subject_to(ocp.temp_c(ROLES.sink) <= limit_c)
 
 
 def backoff_weight(home: Home, cold_penalty: Expr, backoff_k: Expr) -> Expr:
@@ -180,7 +183,7 @@ def comfort_lower(ocp: OcpBuilder) -> None:
     ocp.add_cost(weight * near_k**2 / 2)
     ocp.add_hessian_term(near_k, weight)
     short_k = near_k + ocp.slack("too_cold_k", ocp.parameter("cold_penalty"))
-    ocp.subject_to(ocp.temp_c("zone") + short_k >= ocp.parameter("zone_min_c") + backoff_k)
+    ocp.subject_to(ocp.temp_c(ROLES.zone) + short_k >= ocp.parameter("zone_min_c") + backoff_k)
 
 
 def unit_reach(ocp: OcpBuilder) -> None:
@@ -189,7 +192,7 @@ def unit_reach(ocp: OcpBuilder) -> None:
     The limits follow from the input's range and the unit's own curve. They are soft, because a
     tank that is too warm cannot be cooled.
     """
-    tank_c = ocp.temp_c("tank")
+    tank_c = ocp.temp_c(ROLES.sink)
     beyond_k = ocp.slack("beyond_reach_k", ocp.home.house.heat_loss_kw_k)
     ocp.subject_to(tank_c - beyond_k <= ocp.parameter("tank_high_c"))
     ocp.subject_to(tank_c + beyond_k >= ocp.parameter("tank_low_c"))
@@ -197,8 +200,8 @@ def unit_reach(ocp: OcpBuilder) -> None:
 
 def move_suppression(ocp: OcpBuilder) -> None:
     """Add the cost w (ΔT_tes)² / 2 on each step's move, for an input with a budget of writes."""
-    tank_c, weight = ocp.temp_c("tank"), ocp.parameter("move_weight")
-    move_k = tank_c - casadi.vertcat(ocp.start_c[ocp.network.index("tank")], tank_c[:-1])
+    tank_c, weight = ocp.temp_c(ROLES.sink), ocp.parameter("move_weight")
+    move_k = tank_c - casadi.vertcat(ocp.start_c[ocp.network.index(ROLES.sink)], tank_c[:-1])
     ocp.add_cost(weight * move_k**2 / 2)
     ocp.add_hessian_term(move_k, weight)
 
@@ -211,7 +214,7 @@ def comfort_allowance(ocp: OcpBuilder) -> None:
     """
     allowed_k = ocp.slack("allowed_cold_k", _ALLOWANCE_PRICE)
     short_k = allowed_k + ocp.slack("too_cold_k", ocp.parameter("cold_penalty"))
-    ocp.subject_to(ocp.temp_c("zone") + short_k >= ocp.parameter("zone_min_c"))
+    ocp.subject_to(ocp.temp_c(ROLES.zone) + short_k >= ocp.parameter("zone_min_c"))
     used_kh = casadi.sum1(ocp.step_h * allowed_k)
     ocp.subject_to(used_kh <= casadi.sum1(ocp.parameter("allowance_kh")) + 1e-6)
 
@@ -234,7 +237,7 @@ def comfort_upper(ocp: OcpBuilder) -> None:
         lifts_k.append(lift_k)
     limit_c = casadi.fmax(ocp.parameter("zone_max_c"), idle_c + casadi.vertcat(*lifts_k))
     too_warm_k = ocp.slack("too_warm_k", cost_per_hour=ocp.parameter("warm_penalty"))
-    ocp.subject_to(ocp.temp_c("zone") - too_warm_k <= limit_c)
+    ocp.subject_to(ocp.temp_c(ROLES.zone) - too_warm_k <= limit_c)
 
 
 def terminal_cost(ocp: OcpBuilder) -> None:

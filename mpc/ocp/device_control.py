@@ -100,6 +100,11 @@ class DeviceControl(Stateful):
         """
         return ahead
 
+    @property
+    def temps_c(self) -> dict[str, float]:
+        """The temperature of each node that it adds to the network [°C]."""
+        return {}
+
     def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
         """Return the parameters of its component. Prices are divided by `price_level`."""
         return {}
@@ -137,7 +142,7 @@ class DeviceControls(dict[str, DeviceControl]):
         return ahead
 
     def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
-        """Return the parameters of all their components. `start_c` has those of further nodes."""
+        """Return the parameters of all their components."""
         return {n: v for c in self.values() for n, v in c.parameters(ahead, horizon).items()}
 
     def other_heat(self, plan: Plan, step: int, ahead: HorizonData) -> OtherHeat:

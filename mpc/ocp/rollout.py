@@ -14,6 +14,7 @@ from casadi import SX, fmax, fmin
 from building import Comfort, Home
 from building.casadi_thread import BufferedFunction
 from building.heating_curve import HeatingCurve, room_control
+from building.home import ROLES
 from building.hydraulics import EmitterLoop
 from building.onboard_control import ELEMENT_ROOM_GAP_K, ELEMENT_TANK_GAP_K, SUMMER_K
 from building.symbolic import Array, Expr, clip
@@ -39,13 +40,11 @@ class Rollout:
         The prediction model, and the band for which the unit's own control is set.
     count
         How many sequences each call takes.
-    edge_share
-        Scales the penalty for using the back-off.
     """
 
-    def __init__(self, home: Home, comfort: Comfort, count: int = 1, edge_share: float = 1.0):
+    def __init__(self, home: Home, comfort: Comfort, count: int = 1):
         self._home, self._top_c = home, comfort.highest_min_temp_c
-        self._count, self._edge_share = count, edge_share
+        self._count = count
         self._functions: dict[object, BufferedFunction] = {}
 
     def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
@@ -102,7 +101,7 @@ class Rollout:
         start_c, peak_kw = SX.sym("start_c", len(self._home.network().nodes)), SX.sym("peak_kw")
         values = {name: SX.sym(name) for name in names}
         unit = _SymbolicUnit(self._home, curve, start_c, peak_kw)
-        outputs = unit.advance(values, hours, self._edge_share)
+        outputs = unit.advance(values, hours)
         arguments = [start_c, peak_kw, casadi.vertcat(*values.values())]
         return casadi.Function("step", arguments, [unit.temps_c, unit.peak_kw, unit.cost, outputs])
 
@@ -120,21 +119,17 @@ class _SymbolicUnit:
     def _temp_c(self, node: str) -> Expr:
         return self.temps_c[self._network.index(node)]
 
-    def advance(self, values: Mapping[str, Expr], hours: float, edge_share: float) -> SX:
+    def advance(self, values: Mapping[str, Expr], hours: float) -> SX:
         """Simulate one OCP step, add its cost, and return its `OUTPUTS`."""
         substeps = math.ceil(hours / _SUBSTEP_H)
         room_c = self._curve.zone_temp_c - values["setback_k"]
         means = sum(self._substep(values, room_c, hours / substeps) for _ in range(substeps))
         heat_kw, power_kw = casadi.vertsplit(means / substeps)
-        short_k = values["zone_min_c"] - self._temp_c("zone")
-        weight = edge_share * backoff_weight(
-            self._home, values["cold_penalty"], values["backoff_k"]
-        )
+        short_k = values["zone_min_c"] - self._temp_c(ROLES.zone)
+        weight = backoff_weight(self._home, values["cold_penalty"], values["backoff_k"])
         near_k = clip(short_k + values["backoff_k"], 0, values["backoff_k"] + constants.DIP_K)
         self.cost += hours * weight * near_k**2 / 2
-        # In a block, a room's air cools faster than the model's mass, so the whole back-off counts.
-        limit_k = values["blocked"] * (values["backoff_k"] + constants.DIP_K) - constants.DIP_K
-        self.cost += hours * values["cold_penalty"] * fmax(short_k + limit_k, 0)
+        self.cost += hours * values["cold_penalty"] * fmax(short_k - constants.DIP_K, 0)
         self.cost -= values["stored_heat_value"] * self._network.stored_kwh(self.temps_c)
         if self._home.has_hot_water:
             hot_c, tank = self._temp_c("hot_water"), self._home.hot_water
@@ -145,17 +140,24 @@ class _SymbolicUnit:
         if "peak_price" in values:
             self.cost += values["peak_price"] * fmax(self.peak_kw - values["peak_kw"], 0)
         return SX(
-            casadi.vertcat(heat_kw, self._temp_c("zone"), room_c + values["zone_lift_k"], power_kw)
+            casadi.vertcat(
+                heat_kw, self._temp_c(ROLES.zone), room_c + values["zone_lift_k"], power_kw
+            )
         )
 
     def _substep(self, values: Mapping[str, Expr], room_c: Expr, hours: float) -> Expr:
         home, network, pump = self._home, self._network, self._home.heat_pump
         if hours not in self._loops:
             self._loops[hours] = EmitterLoop(home, network.discretise(hours))
-        loop, tank_c, zone_c = self._loops[hours], self._temp_c("tank"), self._temp_c("zone")
+        loop, tank_c, zone_c = (
+            self._loops[hours],
+            self._temp_c(ROLES.sink),
+            self._temp_c(ROLES.zone),
+        )
         target_c = self._curve.shifted_c(home, values["outdoor_temp_c"], room_c)
         target_c += home.unit.room_influence * (room_c + values["zone_lift_k"] - zone_c)
         target_c = fmin(target_c + values["tank_lift_k"], home.tank.max_temp_c)
+        target_c -= values.get("flow_error_k", 0)
         target_c, opening = room_control(home, target_c, room_c + values["zone_lift_k"], zone_c)
         flow_kw_k, source_c = opening * home.emitter.max_flow_kw_k, values["source_temp_c"]
         inputs = network.inputs(
@@ -182,7 +184,9 @@ class _SymbolicUnit:
         # The heat that takes the tank as far towards its target as the unit's own control would.
         closed = -math.expm1(-hours * home.gain_kw_k / home.tank.capacity_kwh_k)
         idle_c, with_1_kw_c = (
-            self._after(loop, inputs + network.inputs(tank=kw), flow_kw_k)[0][network.index("tank")]
+            self._after(loop, inputs + network.inputs(tank=kw), flow_kw_k)[0][
+                network.index(ROLES.sink)
+            ]
             for kw in (0.0, 1.0)
         )
         required_kw = (tank_c + closed * (target_c - tank_c) - idle_c) / (with_1_kw_c - idle_c)
@@ -194,7 +198,7 @@ class _SymbolicUnit:
             loop, inputs + network.inputs(tank=heat_kw), flow_kw_k
         )
         sink_c = sink_temp_c(
-            home, source_c, (tank_c + self._temp_c("tank")) / 2, heat_kw, emitter_kw
+            home, source_c, (tank_c + self._temp_c(ROLES.sink)) / 2, heat_kw, emitter_kw
         )
         power_kw = heat_kw * pump.input_above_standby(source_c, sink_c, heat_kw, home.best_load)
         # The unit adds its element when tank and room have fallen behind, as after a block.
@@ -214,7 +218,7 @@ class _SymbolicUnit:
         if "peak_price" in values:
             import_kw = power_kw + tap_power_kw + values["residual_load_kw"]
             self.peak_kw = fmax(self.peak_kw, values["peak_weight"] * import_kw)
-        warm_k = opening * (heat_kw > 0) * fmax(self._temp_c("zone") - values["zone_max_c"], 0)
+        warm_k = opening * (heat_kw > 0) * fmax(self._temp_c(ROLES.zone) - values["zone_max_c"], 0)
         self.cost += hours * (cost + values["warm_penalty"] * warm_k)
         return casadi.vertcat(heat_kw, power_kw + tap_power_kw)
 

@@ -1,11 +1,10 @@
 """Set a strategy's problem up: its prediction model, its planner and its initial state."""
 
+from collections.abc import Mapping
 from typing import Protocol
 
-import numpy as np
-
 from building import Home
-from mpc.estimator import DisturbanceKalmanFilter
+from building.rc_network import RCNetwork
 from mpc.interface import HorizonData
 from mpc.ocp.device_control import DeviceControls
 from mpc.ocp.horizon import Horizon
@@ -49,7 +48,8 @@ def formulation(home: Home, settings: ControlSettings) -> Formulation:
 
 
 def state_parameters(
-    estimator: DisturbanceKalmanFilter,
+    network: RCNetwork,
+    temps_c: Mapping[str, float],
     devices: DeviceControls,
     peak: MonthlyPeakTracker,
     ahead: HorizonData,
@@ -58,9 +58,12 @@ def state_parameters(
     """Return the OCP's parameters that depend on the plant's state.
 
     They are the initial temperatures, the devices' own, and the peak that is paid for already.
+    `temps_c` has the nodes of `network` that belong to no device [°C].
     """
     parameters = devices.parameters(ahead, horizon)
-    parameters["start_c"] = np.append(estimator.temps_c, parameters.get("start_c", ()))
+    for device in devices.values():
+        temps_c = {**temps_c, **device.temps_c}
+    parameters["start_c"] = network.state(temps_c)
     if ahead.peak_per_kw is not None:
         parameters |= peak.parameters(ahead, horizon)
     return parameters

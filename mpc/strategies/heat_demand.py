@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from building import Home
+from building.home import ROLES
 from building.symbolic import Array
 from building.time_windows import rate_limit_backward
 from mpc.ocp.horizon import Horizon
@@ -57,7 +58,7 @@ class FreeResponse:
     def __init__(self, home: Home, horizon: Horizon):
         network, count = home.network(), len(horizon)
         self._home, self._hours, size = home, horizon.hours, len(network.nodes)
-        ports = [network.index(name) for name in ("outdoor", "zone", "water")]
+        ports = [network.index(name) for name in ("outdoor", ROLES.zone, ROLES.supply)]
         # Each temperature as a row over: the start, then every step's outdoor air, gains and heat.
         temps, zone_rows, water_rows = np.eye(size, size + 3 * count), [], []
         steps = {hours: network.discretise(hours) for hours in set(horizon.hours.tolist())}
@@ -65,8 +66,8 @@ class FreeResponse:
             inputs = np.zeros((len(network.ports), size + 3 * count))
             inputs[ports, size + index + count * np.arange(3)] = 1
             temps = steps[hours].end(temps, inputs)
-            zone_rows.append(temps[network.index("zone")])
-            water_rows.append(temps[network.index("water")])
+            zone_rows.append(temps[network.index(ROLES.zone)])
+            water_rows.append(temps[network.index(ROLES.supply)])
         self._zone_free, self._zone_k_kw = np.hsplit(np.array(zone_rows), [-count])
         self._water_free, self._water_k_kw = np.hsplit(np.array(water_rows), [-count])
 

@@ -5,6 +5,7 @@ from functools import cache, partial
 import numpy as np
 
 from building import Home
+from building.home import ROLES
 from building.symbolic import Array, Expr
 from mpc.ocp import components
 from mpc.ocp.builder import OcpBuilder
@@ -130,7 +131,10 @@ class LinearPlanner:
 
     def _operating_point(self, plan: Plan, parameters: OcpParameters) -> Array:
         ends_c, heat_kw = plan["tank_temp_c"], plan["hp_heat_kw"]
-        tank_c = (ends_c + np.append(parameters["start_c"][0], ends_c[:-1])) / 2
+        tank_c = (
+            ends_c
+            + np.append(parameters["start_c"][self._home.network().index(ROLES.sink)], ends_c[:-1])
+        ) / 2
         spread_k = self._home.heat_pump.rise_k_per_kw * (heat_kw - plan["emitter_kw"])
         return np.array([tank_c + spread_k, heat_kw])
 

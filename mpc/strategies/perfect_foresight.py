@@ -91,7 +91,7 @@ class PerfectForesightController:
         past_ghi_w_m2: float | None = None,
     ) -> Decision:
         """Return the next step's setpoint. Call it once for each step of the period, in order."""
-        step, estimator = self._step, self._estimator
+        step, estimator, now_s = self._step, self._estimator, measurement.time.timestamp()
         window = self._period[step : step + len(self._horizon)]
         estimator.update(measurement, self._applied, float(self._period.ghi_w_m2[max(step - 1, 0)]))
         if step and estimator.ready:
@@ -107,7 +107,8 @@ class PerfectForesightController:
         )
         if self._plan is None or stale:
             steps_elapsed = step - self._planned_at
-            parameters = self._parameters(self._devices.foreseen(window, self._plan, steps_elapsed))
+            foreseen = self._devices.foreseen(window, self._plan, steps_elapsed)
+            parameters = self._parameters(foreseen, now_s)
             self._plan = self._planner.solve(
                 self._horizon, parameters, steps_elapsed, SQP_ITERATIONS
             )
@@ -116,7 +117,6 @@ class PerfectForesightController:
         if self._plan is None:
             self._applied = Setpoint()
             return Decision(self._applied, "heating_curve")
-        now_s = measurement.time.timestamp()
         self._applied = self._setpoint(self._plan, step - self._planned_at, window, now_s)
         return Decision(self._applied, self._plan.fallback)
 
@@ -145,7 +145,7 @@ class PerfectForesightController:
             setpoint = replace(setpoint, hp_heat_kw=more_kw + max(rest_kw, 0))
         return only(setpoint, self._home.taken_fields)
 
-    def _parameters(self, window: HorizonData) -> OcpParameters:
+    def _parameters(self, window: HorizonData, now_s: float) -> OcpParameters:
         home, count = self._home, len(window.price_per_kwh)
         horizon = Horizon(self._step_h, (1,) * count)
         is_last = self._step + count == self._steps
@@ -155,7 +155,9 @@ class PerfectForesightController:
         parameters["allowance_kh"] = self._allowance_left_kh * weights[:count] / weights.sum()
         parameters["backoff_k"] = np.zeros(count)
         parameters["reserve_price"] = np.full(count, PRICE_REGULARISATION / 10)
-        parameters |= state_parameters(self._estimator, self._devices, self._peak, window, horizon)
+        parameters |= state_parameters(
+            home.network(), self._estimator.temps_c, self._devices, self._peak, window, horizon
+        )
         start_c = parameters.pop("start_c")
 
         # Past the period's end heat has a price and no use, so the plan leaves those steps idle.
@@ -167,6 +169,8 @@ class PerfectForesightController:
                 parameters[name] = np.pad(values, beyond, constant_values=1.0)
             else:
                 parameters[name] = np.pad(values, beyond, mode="edge")
-        gains_kw, zone_c = home.house.gains_kw(window.ghi_w_m2), self._estimator.zone_temp_c
-        gains_kw = net_gains_kw(home, window, zone_c, gains_kw, self._step_h)
+        times_s = now_s + 3600 * self._step_h * np.arange(count)
+        internal_kw, solar_kw = home.house.gains_kw(home.site, times_s, window.ghi_w_m2)
+        gains_kw = internal_kw + home.house.felt_solar_kw(solar_kw, self._step_h)
+        gains_kw = net_gains_kw(home, window, self._estimator.zone_temp_c, gains_kw, self._step_h)
         return parameters | {"start_c": start_c, "gains_kw": np.pad(gains_kw, beyond, mode="edge")}

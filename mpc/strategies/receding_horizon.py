@@ -22,6 +22,7 @@ from building import Comfort, Home, Measurement, Setpoint
 from building.heating_curve import HeatingCurve
 from building.signals import SG_STATES, FieldLimits
 from building.symbolic import Array
+from building.time_windows import TICK_S
 from mpc import constants
 from mpc.actuation.tracking import Reference, TrackingController
 from mpc.baseline.controller import CurveController
@@ -112,8 +113,7 @@ class RecedingHorizonController(Stateful):
     ):
         self._home, self._settings, self._step_h = home, settings, step_h
         self._steps, self._step_s = round(settings.horizon_h / step_h), round(3600 * step_h)
-        self._lead_h = step_h * np.arange(float(self._steps))
-        self._network = home.network(with_hot_water=False)
+        self._network = home.network()
         uses_sg_ready = home.unit.interface == "sg_ready"
         model = prediction_model(home, settings)
         self._sg_ready = SgReadyPlanner(model, comfort, step_h) if uses_sg_ready else None
@@ -154,11 +154,6 @@ class RecedingHorizonController(Stateful):
         return self._estimator.zone_temp_c
 
     @property
-    def plan_weight(self) -> float:
-        """The plan's weight in the setpoint, from 0 to 1. The rest is plain feedback."""
-        return self._tracking.plan_weight
-
-    @property
     def ordered_heat_kw(self) -> float | None:
         """The heat for the house that the last setpoint is meant to yield [kW], if it has any."""
         heat_kw, heater_kw = self._applied.hp_heat_kw, self._applied.heater_kw or 0.0
@@ -189,7 +184,9 @@ class RecedingHorizonController(Stateful):
     def _decide(
         self, measurement: Measurement, ahead: HorizonData | None, past_ghi_w_m2: float | None
     ) -> Decision:
-        if past_ghi_w_m2 is None or not np.isfinite(past_ghi_w_m2):
+        # After corrections, the filter has estimated the forecast's error, so the forecast stays.
+        is_corrected = self._estimator.seconds_since(measurement) < 0.9 * self._step_s
+        if is_corrected or past_ghi_w_m2 is None or not np.isfinite(past_ghi_w_m2):
             past_ghi_w_m2 = self._forecast_ghi_w_m2()
         if ahead and self._settings.strategy == "least-electricity":
             ahead = ahead.with_flat_price()
@@ -319,7 +316,8 @@ class RecedingHorizonController(Stateful):
             self._step_h, settings.horizon_h, settings.fine_horizon_h, into_hour
         )
         elapsed = self._steps_since_plan
-        parameters = self._parameters(self._devices.foreseen(ahead, self.plan, elapsed), horizon)
+        foreseen = self._devices.foreseen(ahead, self.plan, elapsed)
+        parameters = self._parameters(foreseen, horizon, now_s - now_s % self._step_s)
         plan = self._planner.solve(horizon, parameters, elapsed, SQP_ITERATIONS_PER_STEP)
         if plan is None:
             return None
@@ -329,7 +327,7 @@ class RecedingHorizonController(Stateful):
         self.plan, self._steps_since_plan = plan, 0
         self._steps_to_follow = self._steps_until_replanning(plan, ahead, into_hour)
         ends_s = now_s - now_s % self._step_s + 3600 * np.cumsum(horizon.hours)
-        start_c = parameters["start_c"][self._network.index("zone")]
+        start_c = parameters["start_c"][self._network.index(self._network.roles.zone)]
         self._path = np.append(now_s, ends_s), np.append(start_c, plan["zone_temp_c"])
         if self._gain:
             self._gain.update(plan, parameters, ahead, max(elapsed, 1) * self._step_h)
@@ -345,9 +343,9 @@ class RecedingHorizonController(Stateful):
         is_on_half_hour = self._step_h < 0.5 and into_hour % 2 == 0
         return 2 if is_on_half_hour and not ahead.surplus_kw[:2].any() else 0
 
-    def _parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
+    def _parameters(self, ahead: HorizonData, horizon: Horizon, start_s: float) -> OcpParameters:
         home, estimator, settings = self._home, self._estimator, self._settings
-        gains_kw = estimator.gains_kw(self._lead_h, ahead.outdoor_temp_c, ahead.ghi_w_m2)
+        gains_kw = estimator.gains_kw(start_s, self._step_h, ahead.ghi_w_m2)
         gains_kw = net_gains_kw(home, ahead, estimator.zone_temp_c, gains_kw, self._step_h)
         realised_per_kwh = self._heat_price.per_kwh if self._heat_price else None
         value_per_kwh = heat_value_per_kwh(home, ahead, realised_per_kwh)
@@ -356,14 +354,16 @@ class RecedingHorizonController(Stateful):
         doubt = min(self._backoff.uncertainty_k / constants.MAX_PRIOR_K, 1)
         parameters["reserve_price"] = parameters["reserve_price"] * max(doubt, 0.01)
         parameters["backoff_k"] = np.full(len(horizon), self._backoff_k)
-        parameters |= state_parameters(estimator, self._devices, self._peak, ahead, horizon)
-        if self._sg_ready:
-            return parameters | self._sg_ready.parameters(ahead, horizon)
         # The plan is for the mean over the compressor's cycles, wherever in one the plant is now.
-        capacities = self._network.capacities_kwh_k
-        shift_k = self._tracking.deficit_kwh / sum(capacities.values())
-        parameters["start_c"] = parameters["start_c"].copy()
-        parameters["start_c"][: len(capacities)] += shift_k
+        temps_c, capacities = estimator.temps_c, self._network.capacities_kwh_k
+        shift_k = self._tracking.deficit_kwh / sum(capacities[node] for node in temps_c)
+        temps_c = {node: temp_c + shift_k for node, temp_c in temps_c.items()}
+        parameters |= state_parameters(
+            self._network, temps_c, self._devices, self._peak, ahead, horizon
+        )
+        if self._sg_ready:
+            parameters["flow_error_k"] = horizon.mean(self._tracking.flow_error_k(ahead))
+            return parameters | self._sg_ready.parameters(ahead, horizon)
         warmest_c = horizon.lowest(self._tracking.input.warmest_room_c(ahead))
         parameters["zone_max_c"] = np.minimum(parameters["zone_max_c"], warmest_c)
         return parameters | self._tracking.parameters(ahead, horizon)
@@ -402,13 +402,13 @@ class RecedingHorizonController(Stateful):
             now = Following(plan, step, ahead, now_s, other_kw, share, is_cold)
             setpoint = self._devices.orders(setpoint, now)
         hold_s = self._tracking.interval_s
-        is_idle = not self._applied.hp_heat_kw and self._tracking.zone_c > min_c + constants.JUMP_K
-        is_last = (is_idle and self.plan_weight > 0.5) or into_step_s + hold_s >= self._step_s
+        hold_s -= int(into_step_s // TICK_S * TICK_S) % hold_s  # so that half hours are met
+        is_idle = not self._applied.hp_heat_kw and self._tracking.zone_c > min_c + constants.IDLE_K
+        is_last = is_idle or into_step_s + hold_s >= self._step_s
         return Decision(
             self._within_budget(setpoint, is_cold),
             self._fallback,
             None if is_last else hold_s,
-            plan_weight=self.plan_weight,
         )
 
     def _within_budget(self, wanted: Setpoint, is_cold: bool) -> Setpoint:

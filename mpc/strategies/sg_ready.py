@@ -43,7 +43,7 @@ class SgReadyPlanner(Stateful):
 
     def __init__(self, home: Home, comfort: Comfort, step_h: float):
         self._home, self._step_h = home, step_h
-        self._rollout = Rollout(home, comfort, _CANDIDATES, constants.SG_READY_EDGE_SHARE)
+        self._rollout = Rollout(home, comfort, _CANDIDATES)
         self._controls = np.array(
             [(*home.unit.lifts_k(s), s == "blocked") for s in SG_STATES], float
         )

@@ -10,6 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from building import Home
+from building.home import ROLES
 from building.symbolic import Array
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters, self_consumption_share
@@ -82,7 +83,8 @@ class TankChargingPlanner(ABC):
         if not all(np.isfinite(values).all() for values in parameters.values()):
             return None
         home, hours = self._home, horizon.hours
-        demand, tank_c = self._response(horizon).demand(parameters), float(parameters["start_c"][0])
+        demand = self._response(horizon).demand(parameters)
+        tank_c = float(parameters["start_c"][home.network().index(ROLES.sink)])
         reference_c = demand.needed_tank_c + RESERVE_K
         # The present tank decides the present COP, which is what keeps it from running hot.
         lead_h = np.cumsum(hours) - hours

@@ -10,7 +10,7 @@ from physics_support import written_out
 def test_steady_heat_equals_envelope_loss():
     house = House(internal_gains_kw=0)
     assert house.steady_heat_kw(zone_temp_c=20, outdoor_temp_c=-10) == pytest.approx(0.19 * 30)
-    assert House().gains_kw(ghi_w_m2=500) == pytest.approx(0.45 + 3.0)
+    assert House().mean_gains_kw(500) == pytest.approx(0.45 + 3.0)
     assert Tank().capacity_kwh_k == pytest.approx(0.93, abs=0.001)
 
 

@@ -9,7 +9,7 @@ from building import Home, Setpoint
 from building.battery import Battery
 from building.grid_limits import GridLimits
 from heatshift import HeatshiftError, load_scenario, simulate
-from heatshift.report.wording import verdict
+from heatshift.simulation.wording import verdict
 from plant_sim.plant import SimulatedPlant
 
 from mpc_support import HOURS, IDEAL_HOME, controller_for, measured

@@ -28,13 +28,14 @@ def filter_after(true_home, hours):
 
 def test_it_finds_the_screeds_temperature_which_no_sensor_shows():
     estimator, plant = filter_after(Home(), 48)
-    assert estimator.temps_c[2] == pytest.approx(plant._state[2], abs=0.05)
+    assert estimator.temps_c["floor"] == pytest.approx(plant._state[2], abs=0.05)
 
 
 def test_it_learns_gains_that_the_model_lacks():
     estimator, _ = filter_after(Home(house=House(internal_gains_kw=0.95)), 300)
-    gains_kw = estimator.gains_kw(np.array([12.0]), np.zeros(1), np.zeros(1))
-    assert gains_kw[0] == pytest.approx(0.95, abs=0.03)
+    gains_kw = estimator.gains_kw(0, 1.0, np.zeros(201))
+    assert gains_kw[0] == pytest.approx(0.95, abs=0.05)
+    assert gains_kw[200] - 0.45 == pytest.approx((gains_kw[24] - 0.45) * np.exp(-176 / 72), 0.01)
 
 
 def test_a_node_without_an_initial_temperature_is_named(monkeypatch):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from building import Heater, Home, Setpoint, Tank
+from building import Heater, Home, House, Setpoint, Tank
 from building.emitter import Radiators
 from building.grid_limits import GridLimits
 from building.heat_pump import TYPICAL_STANDBY_KW as STANDBY_KW
@@ -51,8 +51,9 @@ def test_a_tank_temperature_is_held(model):
 @pytest.mark.parametrize("radiators", [False, True])
 def test_without_a_buffer_the_onboard_control_keeps_the_house_warm(model, radiators):
     emitter = Radiators(rated_kw=16).as_emitter() if radiators else Home().emitter
-    spec = plant_spec(model, home=Home(tank=Tank(volume_l=0), emitter=emitter), outdoor_c=-5)
-    trajectory = simulate_ticks(spec, 120)
+    house = House(wall_capacity_kwh_k=2)  # quicker air makes a thermostat switch more often
+    home = Home(house=house, tank=Tank(volume_l=0), emitter=emitter)
+    trajectory = simulate_ticks(plant_spec(model, home=home, outdoor_c=-5), 120)
     assert 20 < trajectory["zone"].min() <= trajectory["zone"].max() < 22
     assert trajectory["starts"][-1] < 120
 
@@ -87,6 +88,6 @@ def test_the_load_guard_is_overridden_before_the_house_goes_cold():
         {"household": profile(np.full(2880, 3.0))},
     )
     trajectory = simulate_ticks(plant_spec(home=home, outdoor_c=-5, profiles=load), 200)
-    early = trajectory["zone"].argmin() // 4
+    early = np.argmax(trajectory["zone"] < 19.2)
     assert trajectory["electricity_kwh"][early] == pytest.approx(STANDBY_KW * (early + 1) / 12)
     assert 18.3 < trajectory["zone"].min() < 19

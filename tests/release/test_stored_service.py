@@ -78,7 +78,22 @@ def without(flat, *prefixes):
 
 
 def migrated(flat):
-    """A released memory, as the service should hold it after its migration."""
+    """A released memory, as the service should hold it after its migration.
+
+    A heat loss that is 10 % too high at 15 K of difference becomes a slow gain of −1.5 K.
+    """
+    flat, part = in_todays_names(flat), "pilot.controller.estimator."
+    state = np.array(flat[part + "state"])
+    factors = np.ones(len(state))
+    factors[-4] = flat[part + "outdoor_temp_c"] - state[3]
+    covariance = np.outer(factors, factors) * flat[part + "covariance"]
+    return flat | {
+        part + "state": pytest.approx(factors * state),
+        part + "covariance": pytest.approx(covariance),
+    }
+
+
+def in_todays_names(flat):
     for before, after in MOVED.items():
         flat = {key.replace(before, after): value for key, value in flat.items()}
     if flat.pop("pilot.controller.version", None):
@@ -125,8 +140,20 @@ def test_a_service_goes_on_with_its_estimate_plan_and_overrides(stored, home):
         service.wait_for_a_cycle()
 
     old, new = migrated(leaves(before)), leaves(memory(state))
+    part = "pilot.controller.estimator."
+    assert new[part + "nodes"] == ["tank", "water", "floor", "zone", "wall"]
+    if len(new[part + "state"]) > len(old[part + "state"].expected):  # it has gained a wall
+        assert 0 < new[part + "state"][3] - new[part + "state"].pop(4) < 3
+        new[part + "covariance"] = np.delete(
+            np.delete(new[part + "covariance"], 4, 0), 4, 1
+        ).tolist()
     switched = [part for part, key in TIMERS.items() if old.get(part + key) != new.get(part + key)]
     unused = ["pilot.controller.tracking.cycling."] if home == "sg-ready" else []
+    sent = "pilot.controller.budget.sent.tank_temp_c"
+    if old.get(sent) != new.get(sent):  # the decision wrote a flow, which is counted
+        spent = sent.replace("sent", "spent")
+        assert new[spent] == old[spent] + 1
+        unused += [sent, spent]
     assert changes(without(old, *MADE_BY_A_DECISION, *switched, *unused), new) == {}
     assert without(old, "courier.order.setpoint.").keys() - new.keys() == set()
     assert new["pilot.prices"] != old["pilot.prices"]

@@ -49,8 +49,8 @@ def population(
     Parameters
     ----------
     scenario
-        Gives the site, data, tariff, comfort band and controller. Its house and heating system
-        are replaced.
+        Gives the site, data, comfort band and controller. Its house and heating system are
+        replaced. Unless it states a tariff, each home draws one.
     homes
         The number of homes, up to 999. Home n is the same whatever their number.
     seeds

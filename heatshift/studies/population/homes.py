@@ -11,12 +11,13 @@ import numpy as np
 
 from building import Emitter, Home
 from building.heating_curve import COLD_OUTDOOR_C, MILD_OUTDOOR_C, HeatingCurve
+from building.house import STANDARD_AREA_M2
 from building.onboard_control import Interface, fields_of
 from heatshift.io.keymark_names import Entry, entries
 from heatshift.scenario.heat_pump_models import with_model_filled_in
 from heatshift.scenario.loading import load_scenario
 from heatshift.scenario.model import Scenario
-from heatshift.scenario.sizing import STANDARD_AREA_M2, radiators_kw
+from heatshift.scenario.sizing import radiators_kw
 from plant_sim.mismatch import with_parameter_errors
 
 SeedSet = Literal["tuning", "reporting"]
@@ -39,8 +40,23 @@ _ASPECTS = (
     "plant",
     "curve",
     *DEVICES,
+    "tariff",
 )
 """Each has random numbers of its own, so that a change to one leaves the others as they were."""
+_CHEAP_HOURS = ("02:00", "06:00"), ("12:00", "15:00")
+TARIFFS: dict[str, dict[str, Any]] = {
+    "German fees": {},
+    "spot with a small fee": {"fee_per_kwh": 0.03},
+    "time of use": {
+        "kind": "time-of-use",
+        "price_per_kwh": 0.28,
+        "periods": [
+            *({"start": start, "end": end, "price_per_kwh": 0.14} for start, end in _CHEAP_HOURS),
+            {"start": "17:00", "end": "20:00", "price_per_kwh": 0.42},
+        ],
+    },
+}
+"""The tariffs of which each home gets one, unless the scenario states its own."""
 _DESIGN_DIFFERENCE_K = 20.0 - COLD_OUTDOOR_C
 _MASS_CLASSES_KJ_M2_K = {80: 0.1, 110: 0.2, 165: 0.35, 260: 0.25, 370: 0.1}
 """ISO 13790's heat capacities from very light to very heavy, with shares that we assume."""
@@ -64,11 +80,14 @@ class DrawnHome:
         All that is needed to run it.
     area_m2
         The heated floor area [m²], from which its other sizes follow.
+    tariff
+        Its name in `TARIFFS`, or "as given".
     """
 
     number: int
     scenario: Scenario
     area_m2: float
+    tariff: str
 
     @property
     def sizing(self) -> float:
@@ -89,6 +108,7 @@ class DrawnHome:
         mixing = " with mixing" * (plant.buffer_mixing > 0 and tank.connection == "parallel")
         spots = {"sunny": plant.room_sensor_sun_k, "cold": plant.room_sensor_outdoor_share}
         return {
+            "tariff": self.tariff,
             "mass": "light" if mass_kj_m2_k < 140 else "medium" if mass_kj_m2_k < 210 else "heavy",
             "emitter": "radiators" if scenario.radiators.rated_kw else "floor",
             "buffer": tank.connection + mixing if tank.volume_l else "none",
@@ -123,7 +143,7 @@ def draw_home(
     interface
         The only one that its unit accepts.
     base
-        Gives all but `DRAWN_SECTIONS`: the site, data, tariff, comfort band and controller.
+        Gives all but `DRAWN_SECTIONS`: the site, data, comfort band, controller and any tariff.
     settings
         Keys to set after the draw, as in ``{"unit.writes_per_day": 100}``.
     devices
@@ -158,11 +178,16 @@ def draw_home(
         )
     if "battery" in devices:
         sections |= _battery(draw["battery"], load_scenario(base).site.equator_azimuth_deg)
+    tariff, base = "as given", load_scenario(base)
+    if not base.tariff.model_fields_set:
+        tariff = draw["tariff"].one_of(dict.fromkeys(TARIFFS, 1.0))
+        sections["tariff"] = TARIFFS[tariff]
     name = f"Home {number} of the {seeds} seeds"
     scenario = load_scenario(base, {"name": name, "seed": seed, **sections})
     as_installed = _installers_settings(draw["curve"], scenario)
     as_installed["unit.takes"] = [*sections["unit"]["takes"], *scenario.home.offered_orders]
-    return DrawnHome(number, load_scenario(scenario, {**as_installed, **(settings or {})}), area_m2)
+    scenario = load_scenario(scenario, {**as_installed, **(settings or {})})
+    return DrawnHome(number, scenario, area_m2, tariff)
 
 
 class _Draw:
@@ -308,6 +333,7 @@ def _plant(draw: _Draw) -> Keys:
         "cold": {"room_sensor_outdoor_share": draw.between(0.01, 0.04)},
     }
     return {
+        "hides_unit": True,
         "parameter_error": draw.between(0.05, 0.15),
         "buffer_mixing": draw.between(0.1, 0.4) * draw.happens(0.6),
         **spots[draw.one_of({"good": 0.7, "sunny": 0.15, "cold": 0.15})],
@@ -336,6 +362,7 @@ def _installers_settings(draw: _Draw, scenario: Scenario) -> Keys:
         "unit.room_influence": draw.one_of({0.0: 0.6, 2.0: 0.25, 4.0: 0.15}),
         # A curve of the form T_set + slope (T_set − T_amb) moves by this much.
         "unit.room_shift": round(1 + slope, 2),
+        "unit.offset_step_k": draw.between(1, 2.5),
     }
 
 

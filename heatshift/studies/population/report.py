@@ -69,7 +69,7 @@ def population_result(
         sections=[
             _spread_section(spread, table, limit_kh),
             *_home_sections(outcomes, rows, design.main_reference),
-            _feature_section(outcomes, table, design.main_reference),
+            *_feature_sections(outcomes, table, design.main_reference),
         ],
         results={
             "seeds": design.seeds,
@@ -129,6 +129,10 @@ def _verdict(design: Design, table: pd.DataFrame, limit_kh: float) -> list[str]:
                 f"{savings.median():+.1f} %, and the range {savings.min():+.1f} to "
                 f"{savings.max():+.1f} %."
             )
+    column = f"{_KEYS[design.main_reference]}saving_pct"
+    if "tariff" in table and len(medians := table.groupby("tariff")[column].median().dropna()) > 1:
+        by_tariff = ", ".join(f"{pct:+.1f} % under {name}" for name, pct in medians.items())
+        sentences.insert(1, f"By tariff, that median is {by_tariff}.")
     if ran := table["too_cold_kh"].count():
         ours, curve, alone = ((table[f"{k}too_cold_kh"] > limit_kh).sum() for k in _KEYS.values())
         sentences.append(
@@ -202,9 +206,9 @@ def _label(outcome: HomeOutcome) -> str:
     return f"{outcome.number}: {', '.join(words)}" + " (failed)" * bool(outcome.errors)
 
 
-def _feature_section(
+def _feature_sections(
     outcomes: Sequence[HomeOutcome], table: pd.DataFrame, main_reference: str
-) -> Section:
+) -> list[Section]:
     key = _KEYS[main_reference]
     names = next(outcome.home.features for outcome in outcomes if outcome.home)
 
@@ -222,14 +226,16 @@ def _feature_section(
         for name in names
         for value, group in table.groupby(name)
     ]
-    return Section(
-        "By structure",
+    text = (
         f"Savings are against {_TITLES[main_reference]}. The homes of a group differ in all else "
-        "too, so a small group says little about a cause.",
-        ["Group", "Homes", "Median saving", "Median cold", "Most cold"],
-        rows,
-        detail=True,
+        "too, so a small group says little about a cause."
     )
+    columns = ["Group", "Homes", "Median saving", "Median cold", "Most cold"]
+    tariffs = table["tariff"].nunique()  # the first of the features
+    return [
+        Section("By tariff", text, columns, rows[:tariffs], detail=tariffs < 2),
+        Section("By structure", "", columns, rows[tariffs:], detail=True),
+    ]
 
 
 def _assumptions(design: Design) -> list[tuple[str, str]]:
@@ -246,7 +252,8 @@ def _assumptions(design: Design) -> list[tuple[str, str]]:
         (
             "Controller",
             f"{design.base.control.strategy}, through the interface {design.interface}. It is told "
-            "each home's nominal parameters, from which the true ones differ by 5 to 15 %.",
+            "each home's nominal parameters, from which the true ones differ by 5 to 15 %. It is "
+            "not told the unit's curve, room control or offset step.",
         ),
         ("Tuned curve", "The cheapest setting at the unit's panel, found with hindsight."),
         ("Left alone", "The unit on its installer's curve, with no setpoint."),

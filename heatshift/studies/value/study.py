@@ -8,6 +8,7 @@ from heatshift.errors import HeatshiftError
 from heatshift.report import wording
 from heatshift.report.study import StudyResult, to_a_year
 from heatshift.scenario.model import Scenario, Value
+from heatshift.simulation.wording import left_alone_verdict
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.runner import Failure, Runner
 from heatshift.studies.value import report
@@ -67,7 +68,7 @@ def run_value_study(scenario: Scenario, choices: Choices, runner: Runner) -> Stu
         for name, one in investments.items()
     ]
     verdict = report.verdict(results, settings, investments)
-    verdict += wording.left_alone_verdict(own, score_of(alone), scenario, "heating in this period")
+    verdict += left_alone_verdict(own, score_of(alone), scenario, "heating in this period")
     source = {"currency": scenario.tariff.currency, "price_source": inputs.price_source}
     return StudyResult(
         title="The value of flexibility",

@@ -7,6 +7,7 @@ import casadi
 import numpy as np
 
 from building import Home, Setpoint
+from building.home import ROLES
 from building.symbolic import Array
 from building.time_windows import Flags
 from mpc.interface import HorizonData
@@ -39,7 +40,7 @@ class Control(DeviceControl):
         """Add its heat, 0 ≤ Q_b ≤ Q_b,max, at the cost p_fuel Q_b / η."""
         boiler = ocp.home.boiler
         heat_kw = ocp.variable("boiler_kw", upper=boiler.power_kw)
-        ocp.add_heat("tank", heat_kw)
+        ocp.add_heat(ROLES.sink, heat_kw)
         ocp.add_cost(ocp.parameter("boiler_price") * heat_kw)
         alone = ocp.parameter("boiler_alone")
         ocp.tighten_upper_bound("hp_heat_kw", casadi.if_else(alone, 1e-6, casadi.inf))

@@ -175,6 +175,11 @@ class Control(DeviceControl):
         """The tank's temperature [°C]: measured, or else about where the unit would keep it."""
         return self._tank.min_temp_c + 2 * RESERVE_K if self._temp_c is None else self._temp_c
 
+    @property
+    def temps_c(self) -> dict[str, float]:
+        """The tank's estimated temperature [°C]."""
+        return {"hot_water": self.temp_c}
+
     def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
         """Return its state, limits, gains and prices, and schedule a disinfection that is due."""
         prices, level, self._charge = marginal_price(self.home, ahead), price_level(ahead), None
@@ -193,7 +198,6 @@ class Control(DeviceControl):
         terminal = np.zeros(len(horizon))
         terminal[-1] = 1 / level
         return {
-            "start_c": np.array([self.temp_c]),
             "hot_water_min_c": min_c,
             "hot_water_max_c": max_c,
             "hot_water_gains_kw": gains_kw,

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from building import Home
-from building.identification.model_selection import prepare_dataset, select_model
-from building.identification.model_structures import ZONE
-from building.identification.uncertainty import parameter_estimates
+from building import Home, Tank
+from building.identification.estimates import estimates
+from building.identification.house_fit import fit_house, prepared
 
 from physics_support import synthetic_dataset
 
-HOME = Home()
+HOME = Home(tank=Tank(volume_l=0))
 
 
 def with_heat(dataset, extra_kw):
@@ -27,17 +26,16 @@ def test_a_stove_at_irregular_times_is_found_and_does_not_bias_the_heat_loss():
         first = 24 * day + random.integers(16, 22)
         stove_kw[first : first + random.integers(3, 7)] = random.uniform(3, 4)
     dataset = with_heat(synthetic_dataset([9], [0.3], stray_kw=0.3), stove_kw)
-    found = select_model(dataset, HOME, [ZONE])
-    estimates = parameter_estimates(found.fit)
+    found = fit_house(dataset, HOME)
     assert np.sum((found.dataset.unlogged > 0) != (stove_kw > 0)) <= 2
-    assert estimates["unlogged_heat_kw"].value == pytest.approx(3.5, rel=0.15)
-    assert estimates["heat_loss_w_k"].holds(300)
+    assert found.fit.values["unlogged_kw"] == pytest.approx(3.5, rel=0.15)
+    assert estimates(found.dataset, HOME, found.fit)["heat_loss_w_k"].holds(300)
 
 
 def test_cooking_each_evening_is_no_stove():
     cooking_kw = 0.7 * np.isin(np.arange(14 * 24) % 24, (18, 19, 20))
     dataset = with_heat(synthetic_dataset([9], [0.3], stray_kw=0.3), cooking_kw)
-    assert select_model(dataset, HOME, [ZONE]).dataset.unlogged is None
+    assert fit_house(dataset, HOME).dataset.unlogged is None
 
 
 def test_hours_of_airing_are_left_out_but_a_heating_experiment_is_not():
@@ -45,4 +43,4 @@ def test_hours_of_airing_are_left_out_but_a_heating_experiment_is_not():
     dataset.zone_temp_c[:] = 21
     dataset.zone_temp_c[20:25] = dataset.zone_temp_c[60:70] = 25
     dataset.heat_kw[15:25] = 0
-    assert np.flatnonzero(prepare_dataset(dataset, HOME).disturbed).tolist() == [*range(19, 25)]
+    assert np.flatnonzero(prepared(dataset, HOME).disturbed).tolist() == [*range(19, 25)]

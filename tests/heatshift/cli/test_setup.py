@@ -263,7 +263,7 @@ def test_without_a_history_it_says_so_and_learns_later(home, peers, tmp_path, mo
     done = run_command("setup", "--url", home.url, "--out", tmp_path, "--json", *given)
     assert "cannot be identified yet" in " ".join(json.loads(done.stdout)["warnings"])
     house = load_scenario(tmp_path / "house.toml")
-    assert (house.learning.refit_days, house.tariff.price_per_kwh) == (7, 2.1)
+    assert (house.learning.refit_days, house.tariff.price_per_kwh) == (14, 2.1)
     assert (tmp_path / "token").stat().st_mode & 0o077 == 0
     assert "add --force" in run_command("setup", "--out", tmp_path).stderr
     running = peers.heatshift("run", tmp_path, "--control", "--http=0")

@@ -89,7 +89,7 @@ def test_the_occupants_sleep_at_night_by_the_sites_clock():
     gains_kw = Disturbances(spec, spec.home.house).between(0, 29 * 288)["gains_kw"]
     hours = pd.to_datetime(START_S + 300 * np.arange(len(gains_kw)), unit="s", utc=True)
     by_hour = pd.Series(gains_kw).groupby(hours.tz_convert(spec.timezone).hour).mean()
-    assert by_hour[18:23].min() > 1.5 * by_hour[2:7].max()
+    assert by_hour[18:22].min() > 1.5 * by_hour[2:7].max()
 
 
 @pytest.mark.usefixtures("plant_in_process")

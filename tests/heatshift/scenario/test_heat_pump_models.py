@@ -8,6 +8,7 @@ import pytest
 
 from building import HeatPump
 from heatshift import HeatshiftError, Scenario, heat_pumps, load_scenario
+from heatshift.identification.refits import learnt_settings
 from heatshift.io import keymark_names
 from heatshift.report.assumptions import assumptions
 from heatshift.scenario import heat_pump_models
@@ -139,14 +140,14 @@ def test_corrected_points_drop_the_name_and_keep_the_rest():
         update={"heat_pump": pump.model_copy(update={"points": points})}
     )
     for corrected in (
-        load_scenario(scenario.with_home(home)),
+        load_scenario(scenario, learnt_settings(scenario, home)),
         named(None, scenario, points=points),
     ):
         new = corrected.heat_pump
         assert (new.model, new.source, new.compressor) == (None, "ground", "on-off")
         assert new.cop(0.0, 35.0) == pytest.approx(0.9 * pump.cop(0.0, 35.0), rel=0.01)
         assert new.part_load_values[2:] == pump.part_load_values[2:]
-    assert same(scenario.with_home(scenario.home).heat_pump, pump)
+    assert learnt_settings(scenario, scenario.home).keys() == {"house", "noise"}
 
 
 def test_a_scenario_without_a_model_does_not_read_the_data(monkeypatch):

@@ -104,7 +104,6 @@ def test_any_sign_of_another_country_brings_the_warning(settings):
         ("unit.sg_tank_lift_k", 8),
         ("heat_pump.brine_mean_c", 8),
         ("data.pv_unit", "W"),
-        ("learning.window_days", 30),
     ],
 )
 def test_a_key_that_has_no_effect_says_so(key, value):

@@ -11,7 +11,8 @@ def test_each_step_gets_a_setpoint_and_a_correction_that_outlast_it_a_little(rig
     rig.run(3, every_s=300)
     sent = [(at_s - START_S, hold_s) for at_s, _, hold_s in rig.unit.applied]
     assert [one for one in sent if one[0] % 3600 == 0] == [(3600 * n, 3720) for n in range(4)]
-    assert {(at_s % 3600, hold_s) for at_s, hold_s in sent} == {(0, 3720), (1800, 1920)}
+    assert {at_s % 3600 + hold_s for at_s, hold_s in sent} == {3720}
+    assert len(sent) > 4
     # A correction that changes nothing is not sent.
     assert all(a[1] != b[1] for a, b in pairwise(rig.unit.applied) if b[0] % 3600)
     assert rig.column("SELECT cause FROM plans") == ["a new step"] * 4
@@ -36,6 +37,7 @@ def test_a_clock_that_jumps_is_an_alarm_and_loses_no_record(rig, clock, jump_h):
     rig.run(3)
     sent = len(rig.unit.applied)
     clock.now_s += 3600 * jump_h
+    rig.unit.plant._shift_s += round(3600 * min(jump_h, 0))  # or it would wait for the clock
     rig.step(60)
     assert f"{60 * jump_h:+,.0f} minutes" in rig.alarms["clock"]
     assert len(rig.unit.applied) == sent + 1
@@ -59,6 +61,7 @@ def test_after_a_kill_it_goes_on_where_it_was(make, clock, preset):
             assert rig.cycle._controller.state_dict() == learnt
         rig.run(4, every_s=1800)
         setpoints.append([(at_s, setpoint.hp_heat_kw) for at_s, setpoint, _ in rig.unit.applied])
+    setpoints = [[one for one in sent if one[0] % 3600 == 0] for sent in setpoints]
     assert [at_s for at_s, _ in setpoints[0]] == [at_s for at_s, _ in setpoints[1]]
     assert sum(kw for _, kw in setpoints[1][-4:]) == pytest.approx(
         sum(kw for _, kw in setpoints[0][-4:]), rel=0.1, abs=0.5

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from heatshift import load_scenario
+from heatshift.identification.signals import recorded_signals
 from heatshift.scenario.loading import presets
 from heatshift.service.learning import states_house
 from plant_sim.mismatch import with_parameter_errors
@@ -36,6 +37,15 @@ def test_a_better_model_is_adopted_kept_and_outlives_a_restart(make, tmp_path):
     assert rig.status["model"]["learnt"] is None
     assert not rig.alarms
     assert len(rig.column("SELECT model FROM models")) == 1
+
+
+def test_a_refit_sees_the_offsets_that_the_unit_was_sent(make):
+    rig = make({"unit.accepts": "curve_offset"}).start()
+    rig.run(6)
+    offsets = recorded_signals(rig.folder, days=1)["curve_offset_k"]
+    sent = {at_s: setpoint.curve_offset_k for at_s, setpoint, _ in rig.unit.applied}
+    assert len(set(sent.values())) > 1
+    assert sent.items() <= dict(zip(offsets.times_s, offsets.values, strict=True)).items()
 
 
 @pytest.mark.parametrize(

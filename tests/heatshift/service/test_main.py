@@ -261,7 +261,7 @@ def test_thirty_days_at_ten_seconds_and_then_3000_steps_stay_flat(peers, tmp_pat
     state.mkdir()
     with closing(Journal(state)) as journal:
         times_s = range(start_s - 30 * 86_400, start_s, 10)
-        journal.add("measurements", *((s, 21.0, 30.0, 3.0, s / 1e4, *[None] * 8) for s in times_s))
+        journal.add("measurements", *((s, 21.0, 30.0, 3.0, s / 5e3, *[None] * 8) for s in times_s))
     plant = peers.heatshift("plant", "--bind", ANY_PORT, "--start", "2023-11-03T00:00Z")
     service = peers.serve(plant.announcement["address"], "--step-minutes", 15)
     process = psutil.Process(service.announcement and service.process.pid)

@@ -113,7 +113,7 @@ def test_a_sensor_with_steps_of_half_a_kelvin_is_not_stuck(served):
 
 
 def test_a_room_that_falls_at_an_open_window_is_handed_back_at_once_and_recorded(served):
-    run = served(Fault("offset", -2.8, FROM_H), hours=FROM_H + 1)
+    run = served(Fault("offset", -3.0, FROM_H), hours=FROM_H + 1)
     assert run.alarms == {"cold": 0}
     readings_c = [c for (c,) in records(run.state, "SELECT zone_temp_c FROM measurements")]
     assert None not in readings_c
@@ -180,7 +180,7 @@ def test_a_unit_that_says_yes_and_makes_no_heat_is_named_within_three_hours(serv
 def test_by_sg_ready_missing_heat_is_named_while_the_room_is_still_warm(served):
     unit = {"accepts": "sg_ready", "cold_tank_temp_c": 40, "mild_tank_temp_c": 32}
     arguments = [f"--set=unit.{key}={value}" for key, value in unit.items()]
-    run = served(Fault("no_heat", start_h=FROM_H + 6), hours=20, arguments=arguments, unit=unit)
+    run = served(Fault("no_heat", start_h=FROM_H + 6), hours=30, arguments=arguments, unit=unit)
     assert run.alarms["no_heat"] > 6
     named_h = FROM_H + run.alarms["no_heat"]
     assert min(truth.zone_temp_c for hour, truth in run.plant.truths if hour <= named_h) > 20

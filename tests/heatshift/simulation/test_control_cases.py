@@ -18,10 +18,17 @@ pytestmark = pytest.mark.usefixtures("plant_in_process")
 
 @pytest.mark.long
 def test_an_on_off_unit_on_radiators_without_a_buffer_is_level_with_the_curve():
-    """There is about 1 % to gain from prices here, and the back-off costs as much."""
+    """There is about 1 % to gain from prices here, and the back-off costs as much.
+
+    The file puts a price on each start, so longer runs are bought with a higher bill.
+    """
     scenario = real_file(DATA.parent / "cases" / "radiators_on_off.toml")
     simulation = simulate(scenario, **real_files(2022, 2023), start="2023-01-09", days=42)
-    assert simulation.saving_pct > -0.5
+    ours, curve = (
+        run.score.net_cost + run.scenario.heat_pump.start_cost * run.score.starts
+        for run in (simulation.result, simulation.baseline)
+    )
+    assert ours < 1.01 * curve
     assert simulation.result.score.too_cold_kh <= 20 * 42 / 365
 
 
@@ -92,7 +99,8 @@ def test_the_bound_may_use_a_large_allowance_and_is_not_undercut(files):
 
 def test_a_run_says_when_the_unit_was_left_alone():
     curve = {"cold_tank_temp_c": 33, "mild_tank_temp_c": 23, "accepts": "curve_offset"}
-    simulation = simulate(start="2023-07-10", days=2, settings={"unit": curve}, baseline=False)
+    settings = {"unit": curve, "comfort.min_temp_c": 19}  # so that the house needs no heat
+    simulation = simulate(start="2023-07-10", days=2, settings=settings, baseline=False)
     assert simulation.trace["is_left_alone"].all()
     assert simulation.trace["set_curve_offset_k"].isna().all()
     assert any("In 48 of 48 steps economic left the unit alone" in n for n in simulation.notices)

@@ -124,3 +124,25 @@ def test_the_bound_uses_its_allowance_and_no_strategy_undercuts_it(files, settin
     bound, limit_kh = comparison.runs[0].score, comparison.scenario.comfort.too_cold_limit_kh(96)
     assert 0.3 * limit_kh < bound.too_cold_kh <= limit_kh
     assert all(run.score.net_cost >= 0.999 * bound.net_cost for run in comparison.runs)
+
+
+def tuned(files, settings):
+    experiment = experiment_of(files, {"run.days": 5, "tank.volume_l": 0} | settings)
+    return simulate(experiment.scenario, strategy="curve", baseline=False).trace
+
+
+@pytest.mark.usefixtures("plant_in_process")
+def test_the_curve_has_a_time_switch_under_spot_prices(files):
+    spot, flat = (
+        tuned(files, {"tariff": t})
+        for t in ({"fee_per_kwh": 0}, {"kind": "fixed", "price_per_kwh": 0.3})
+    )
+    price = spot["price_per_kwh"]
+    spot_eur, flat_eur = (price @ trace["electricity_kwh"] for trace in (spot, flat))
+    assert spot_eur < 0.97 * flat_eur
+
+
+@pytest.mark.usefixtures("plant_in_process")
+def test_the_curve_is_tuned_on_the_sensor_that_every_strategy_sees(files):
+    right, low = (tuned(files, {"plant.room_sensor_offset_k": k}) for k in (0, -1))
+    assert low["zone_temp_c"][24:].mean() - right["zone_temp_c"][24:].mean() > 0.7

@@ -183,8 +183,8 @@ def test_a_grid_fee_is_added_to_an_all_in_price_too():
 
 def test_the_baselines_time_switch_avoids_a_peak_charges_window():
     tariff = FIXED | {"peak_per_kw_month": 5, "peak_windows": [{"start": "07:00", "end": "20:00"}]}
-    cheap = may(tariff).rule_inputs.cheap[:288:12]
-    assert np.flatnonzero(~cheap).tolist() == list(range(7, 20))
+    dearness = may(tariff).rule_inputs.dearness[:288:12]
+    assert np.flatnonzero(dearness > 0).tolist() == list(range(7, 20))
 
 
 @pytest.mark.parametrize(
@@ -230,7 +230,8 @@ STARTS = {
 @pytest.mark.long
 @pytest.mark.parametrize("form", COMPARISON["FORMS"])
 def test_a_plan_that_knows_a_part_of_the_tariff_is_no_dearer_than_one_that_does_not(form):
-    run = {"start": STARTS.get(form, "2023-01-02"), "days": 14}
+    days = 30 if "peak" in form else 14  # a peak is billed by the month
+    run = {"start": STARTS.get(form, "2023-01-02"), "days": days}
     knowing, unknowing = COMPARISON["known_and_hidden"](form, real_files(2023), run)
     assert knowing.net_cost <= unknowing.net_cost
     assert knowing.too_cold_kh <= unknowing.too_cold_kh + 1

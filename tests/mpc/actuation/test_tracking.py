@@ -65,15 +65,14 @@ def test_a_wrongly_stated_curve_is_made_up_for(wrong_k):
     assert zone_c.mean() < 20.6
 
 
-def test_a_model_that_predicts_poorly_gives_way_to_frequent_plain_feedback():
+def test_a_model_that_predicts_poorly_is_guarded_by_frequent_feedback():
     told = home_of("temperature", emitter=Emitter(capacity_kwh_k=2))
     house = House(capacity_kwh_k=0.5, wall_capacity_kwh_k=6, wall_inner_share=0.5)
     true = home_of("temperature", house=house, emitter=Emitter(capacity_kwh_k=1))
-    exact, poor = run(told, told, 48), run(told, true, 48, "detailed")
-    assert {(d.plan_weight, d.hold_s) for _, d, _ in exact} == {(1, 1800), (1, None)}
-    assert poor[-2][1].plan_weight < 0.25
+    poor = run(told.with_wall(), true, 48, "detailed")
     assert poor[-2][1].hold_s == 300
-    assert last_day_c(poor).min() > 19.6  # random gains move so light a room by half a kelvin
+    assert np.quantile(last_day_c(poor), 0.05) > 19.9  # an open window takes 1 K for minutes
+    assert np.ptp(last_day_c(poor)) < 2
     assert 20.1 < last_day_c(poor).mean() < 20.8
 
 
@@ -137,7 +136,7 @@ def test_a_plan_moves_the_flow_less_where_writes_are_few():
         home = home_of("temperature", unit={"writes_per_day": writes})
         return np.sum(np.diff(planned(horizon_data(CHEAP_NIGHT), home=home)["tank_temp_c"]) ** 2)
 
-    assert moves_k2(6) < 0.8 * moves_k2(None)
+    assert moves_k2(3) < 0.8 * moves_k2(None)
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,7 @@ def test_the_homes_of_these_tests_have_every_structure(homes):
         **dict.fromkeys(("emitter", "source", "compressor", "size", "cycling", "heat_meter"), 2),
         **dict.fromkeys(("mass", "room_control", "room_sensor", "writes_per_day"), 3),
         "buffer": 4,
+        "tariff": 3,
     }
 
 
@@ -105,3 +106,22 @@ def test_a_home_survives_being_written_and_read(homes, tmp_path):
     for home in homes[:5]:
         (path := tmp_path / "home.toml").write_text(scenario_toml(home.scenario))
         assert load_scenario(path) == home.scenario
+
+
+def test_a_home_draws_a_tariff_unless_one_is_given_and_hides_its_units_settings(homes):
+    by_time = next(home.scenario.tariff for home in homes if home.tariff == "time of use")
+    prices = [period.price_per_kwh for period in by_time.periods]
+    assert max(prices) / min(prices) == pytest.approx(3)
+    given = draw_home(
+        1,
+        "tuning",
+        "temperature",
+        load_scenario(None, {"tariff": {"kind": "fixed", "price_per_kwh": 0.3}}),
+    )
+    assert (given.tariff, given.scenario.tariff.kind) == ("as given", "fixed")
+    for home in homes:
+        true, told = home.scenario.unit, home.scenario.as_told().unit
+        assert 1 <= true.offset_step_k <= 2.5
+        assert true.cold_tank_temp_c
+        assert (told.cold_tank_temp_c, told.offset_step_k, told.room_influence) == (None, 1, 0)
+        assert told.accepts == true.accepts

@@ -1,6 +1,5 @@
 """The report of an identification: its summary, tables, sentences and charts."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,44 +7,46 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from building.identification.predictions import LEADS_H
+from building.identification.estimates import RESPONSE_H, remedies
+from building.identification.kalman import LEADS_H
 from building.identification.regression import ParameterEstimate
-from building.identification.uncertainty import parameter_estimates, remedies
 from building.identification.unlogged_heat import spans
-from heatshift.identification.datasets import has_dates
+from heatshift.identification.provenance import Origin, heating_estimates, provenance
+from heatshift.identification.study import Identification
 from heatshift.io.timestamps import iso_text
 from heatshift.report import charts
 from heatshift.report.charts import COLOURS, GREY, Figure
 from heatshift.report.study import Section, StudyResult
 from heatshift.report.wording import amount, span_text
 from heatshift.scenario.model import Data, Scenario
-from heatshift.scenario.writing import scenario_toml, scenario_values
-from heatshift.studies.identify.provenance import Origin, heating_estimates, provenance
-from heatshift.studies.identify.study import Identification
+from heatshift.scenario.writing import scenario_values, short_toml
 
 _NAMES = {
     "heat_loss_w_k": ("Heat loss", "W/K"),
-    "zone_capacity_kwh_k": ("Zone's capacity", "kWh/K"),
-    "floor_capacity_kwh_k": ("Floor's capacity", "kWh/K"),
-    "floor_to_zone_kw_k": ("Floor to zone", "kW/K"),
+    "mass_kwh_k": ("Heat capacity in all", "kWh/K"),
+    "response_k_kw": (f"Room's rise after {RESPONSE_H} h of heat", "K/kW"),
+    "zone_capacity_kwh_k": ("Air's capacity", "kWh/K"),
     "wall_capacity_kwh_k": ("Wall's capacity", "kWh/K"),
-    "zone_to_wall_kw_k": ("Zone to wall", "kW/K"),
-    "wall_to_outdoor_kw_k": ("Wall to outdoors", "kW/K"),
+    "zone_to_wall_kw_k": ("Air to wall", "kW/K"),
+    "emitter_capacity_kwh_k": ("Emitter's capacity", "kWh/K"),
     "internal_gains_kw": ("Internal gains", "kW"),
     "solar_aperture_m2": ("Solar aperture", "m²"),
-    "unlogged_heat_kw": ("Unlogged heat, while on", "kW"),
-}
-_HEATING_NAMES = {
     "flow_to_zone_kw_k": ("Flow to room", "kW/K"),
-    "emitter_capacity_kwh_k": ("Emitter's capacity", "kWh/K"),
     "emitter_exponent": ("Emitter's exponent", ""),
+    **{f"time_constant_{n}_h": (f"Time constant {n}", "h") for n in (1, 2, 3)},
+    "cold_tank_temp_c": ("Unit's curve at −10 °C", "°C"),
+    "mild_tank_temp_c": ("Unit's curve at 15 °C", "°C"),
+    "room_influence": ("Room's influence on the flow", "K/K"),
+    "offset_step_k": ("Flow for a step of the offset", "K"),
+    "room_shift": ("Flow for the room's setpoint", "K/K"),
     "cop_factor": ("COP over the data sheet's", ""),
     "running_kw": ("Draw whenever it runs", "kW"),
     "standby_kw": ("Draw at rest", "kW"),
     "part_load_gain": ("Part-load gain", ""),
     "min_modulation": ("Least output over capacity", ""),
 }
-_PHYSICAL = ("house", "emitter", "radiators", "tank", "heat_pump", "heater")
+_OF_THE_EMITTER = ("flow_to_zone_kw_k", "emitter_capacity_kwh_k", "emitter_exponent")
+_PHYSICAL = ("house", "emitter", "radiators", "tank", "heat_pump", "heater", "noise")
 """The sections of the scenario whose keys the table and the page list."""
 
 
@@ -66,7 +67,7 @@ class IdentificationResult(StudyResult):
 
     def scenario_text(self) -> str:
         """Return the fitted scenario as TOML, with each value's status as a comment."""
-        return scenario_toml(self.scenario, remarks=self.remarks)
+        return short_toml(self.scenario, self.remarks)
 
     def _files(self) -> dict[str, str]:
         return super()._files() | {"scenario.toml": self.scenario_text()}
@@ -76,7 +77,7 @@ def identification_result(
     identified: Identification,
     fitted: Scenario,
     scenario_file: Path | None,
-    stated: Collection[str] = (),
+    stated: Scenario,
 ) -> IdentificationResult:
     """Report a fit.
 
@@ -89,42 +90,33 @@ def identification_result(
     scenario_file
         Where that is written, if anywhere.
     stated
-        Keys that the user set, even if to their defaults.
+        The scenario as the user gave it.
     """
-    selection, loss = identified.selection, identified.parameters["heat_loss_w_k"]
+    house, found = identified.fit.house, identified.parameters
+    loss, heating = found["heat_loss_w_k"], heating_estimates(identified)
+    heating |= {name: found[name] for name in _OF_THE_EMITTER if name in found}
     errors_k = {hours: identified.error_k(identified.predicted_c[hours]) for hours in LEADS_H}
     free_k, undetermined = identified.error_k(identified.free_run_c), _undetermined(identified)
-    advice = remedies(selection.dataset, undetermined) if undetermined else []
-    unseen_days = (
-        (len(identified.dataset) - identified.first_unseen) * identified.dataset.step_h / 24
-    )
-    pump, origins = identified.heat_pump, provenance(identified, fitted, stated)
+    advice = remedies(house.dataset, undetermined) if undetermined else []
+    unseen_days = bool(identified.first_unseen) * identified.dataset[identified.first_unseen :].days
+    pump, origins = identified.fit.heat_pump, provenance(identified, stated)
     results = {
         "heat_loss_w_k": loss.value,
         "heat_loss_interval_w_k": [loss.low, loss.high],
-        "model": selection.fit.structure.name,
-        "parameters": {name: _stored(estimate) for name, estimate in identified.parameters.items()},
-        "time_constants_h": list(map(_stored, identified.time_constants_h)),
+        "is_good_enough": not identified.objection,
+        "model": "floor, zone and wall",
+        "parameters": {name: _stored(e) for name, e in found.items() if "time_" not in name},
+        "time_constants_h": [_stored(e) for name, e in found.items() if "time_" in name],
+        "held_out_rmse_k": _by_lead(identified.held_out_k),
         "rmse_k": _by_lead(errors_k) | {"free_run": free_k},
         "unseen_days": unseen_days,
         "undetermined": undetermined,
         "would_settle_them": advice,
         "cop_correction": pump and {"factor": pump.factor, "slope": 0.0},
-        "heating": {name: _stored(e) for name, e in heating_estimates(identified).items()},
+        "heating": {name: _stored(e) for name, e in heating.items()},
         "provenance": {key: {"status": o.status, "note": o.note} for key, o in origins.items()},
         "unlogged_heat": _unlogged_heat(identified),
         "excluded_h": float(identified.is_excluded.sum() * identified.dataset.step_h),
-        "models": [
-            {
-                "name": candidate.fit.structure.name,
-                "rmse_k": _by_lead(candidate.errors_k),
-                "passed_over": candidate.is_poorly_identified,
-                "parameters": {
-                    n: _stored(e) for n, e in parameter_estimates(candidate.fit).items()
-                },
-            }
-            for candidate in selection.candidates
-        ],
         "scenario_file": scenario_file and str(scenario_file),
     }
     table = _table(identified)
@@ -139,7 +131,6 @@ def identification_result(
         verdict=_verdict(identified, errors_k, unseen_days, scenario_file),
         sections=[
             _parameters(identified),
-            _models(identified),
             *_charts(identified, table, free_k),
             _scenario_section(fitted, origins),
         ],
@@ -148,8 +139,8 @@ def identification_result(
         main_table=_parameter_table(identified, fitted, origins),
         synthetic_prices=False,
         simulated=False,
-        notices=_notices(identified),
-        warnings=_warnings(identified, undetermined, advice),
+        notices=_notices(identified, undetermined, advice),
+        warnings=_warnings(identified, advice),
     )
 
 
@@ -158,8 +149,9 @@ def _by_lead(errors_k: dict[int, float | None]) -> dict[str, float | None]:
 
 
 def _undetermined(identified: Identification) -> list[str]:
-    names = [name for name, estimate in identified.parameters.items() if not estimate.determined]
-    return names + ["solar_aperture_m2"] * ("solar_aperture_m2" not in identified.parameters)
+    found = {name: e for name, e in identified.parameters.items() if "time_" not in name}
+    names = [name for name, estimate in found.items() if not estimate.determined]
+    return names + ["solar_aperture_m2"] * ("solar_aperture_m2" not in found)
 
 
 def _kelvin(error_k: float | None) -> str:
@@ -169,41 +161,48 @@ def _kelvin(error_k: float | None) -> str:
 def _verdict(
     identified: Identification, errors_k: dict[int, float | None], days: float, file: Path | None
 ) -> list[str]:
-    loss, slowest = identified.parameters["heat_loss_w_k"], identified.time_constants_h[0]
-    interval = f"{amount(loss.low)} to {amount(loss.high)}"
+    loss, slowest = (identified.parameters[n] for n in ("heat_loss_w_k", "time_constant_1_h"))
+    interval, objection = f"{amount(loss.low)} to {amount(loss.high)}", identified.objection
     cools = f", and its slowest time constant is {amount(slowest.value)} h" * slowest.determined
     leads = [f"{_kelvin(k)} {hours} h ahead" for hours, k in errors_k.items() if k is not None]
+    where = f"On {days:.1f} days that it was not fitted to" if days else "Over the log"
+    held_out_k = None if days or not identified.is_learnt else identified.held_out_k[6]
     return [
+        f"The model is not good enough to control by: {objection}."
+        if objection
+        else "The model is good enough to control by.",
         f"The house loses {amount(loss.value)} W/K ({interval}){cools}."
         if loss.determined
-        else f"These data do not tell the heat loss: it may be anything from {interval} W/K.",
-        *[f"On {days:.1f} days that it was not fitted to, the model is off by {', '.join(leads)}."]
+        else f"The heat loss may be anything from {interval} W/K.",
+        *[
+            f"{where}, the written model is off by {', '.join(leads)}."
+            + f" A fit to either half is off by {_kelvin(held_out_k)} 6 h ahead on the other."
+            * (held_out_k is not None)
+        ]
         * bool(leads),
         *[f"The scenario is in {file}."] * (file is not None),
     ]
 
 
-def _warnings(identified: Identification, undetermined: list[str], advice: list[str]) -> list[str]:
-    warnings = _unlogged_warnings(identified)
-    if undetermined:
-        names = ", ".join(_NAMES[name][0].lower() for name in undetermined)
+def _warnings(identified: Identification, advice: list[str]) -> list[str]:
+    warnings, house = _unlogged_warnings(identified), identified.fit.house
+    if fault := identified.sensor_fault:
         warnings.append(
-            f"Undetermined, and so mostly as the priors have them: {names}. "
-            f"What would settle them: {'; '.join(advice)}."
+            f"The outdoor sensor {fault}, which falsifies the heat loss and the solar aperture. "
+            "Leave its column out of the log, and give --weather."
         )
-    if not identified.parameters["heat_loss_w_k"].determined:
-        warnings.append("Do not size or control anything by this scenario yet.")
-    if not identified.selection.fit.converged:
+    if not identified.is_learnt:
+        warnings.append(
+            "The scenario keeps the house that it was given, so do not size or control anything by "
+            f"it yet. What would settle it: {'; '.join(advice or ['a sound log'])}."
+        )
+    if not house.fit.converged:
         warnings.append("The fit had not settled when it ended; check the data for jumps.")
-    if (flow := identified.home.flow) and flow.is_throttled:
-        warnings.append(
-            "The flow from the buffer was mostly throttled, so the emitter gives at least "
-            f"{amount(flow.conductance_kw_k.value)} kW/K. The scenario has "
-            f"{'that' if identified.home.follows_flow else 'the given one'}. Some days "
-            "with the thermostats fully open would settle it. If there is no buffer, set "
-            "tank.volume_l to 0."
-        )
-    if (cop := identified.heat_pump) and not identified.corrects_heat_pump:
+    if (
+        (cop := identified.fit.heat_pump)
+        and identified.is_learnt
+        and not identified.corrects_heat_pump
+    ):
         warnings.append(
             f"The meters make the COP {cop.factor[0]:.2f} times the data sheet's, which is not "
             "taken over; check their units, and that both count only the heat pump."
@@ -212,10 +211,10 @@ def _warnings(identified: Identification, undetermined: list[str], advice: list[
 
 
 def _unlogged_heat(identified: Identification) -> dict[str, Any] | None:
-    dataset = identified.selection.dataset
+    dataset = identified.fit.house.dataset
     if dataset.unlogged is None:
         return None
-    power_kw = identified.parameters["unlogged_heat_kw"].value
+    power_kw = identified.fit.house.fit.values["unlogged_kw"]
     edges_s = dataset.start_s + dataset.step_s * np.arange(len(dataset) + 1)
     return {
         "power_kw": power_kw,
@@ -228,11 +227,11 @@ def _unlogged_heat(identified: Identification) -> dict[str, Any] | None:
 
 
 def _unlogged_warnings(identified: Identification) -> list[str]:
-    dataset, found = identified.selection.dataset, _unlogged_heat(identified)
+    dataset, found = identified.fit.house.dataset, _unlogged_heat(identified)
     if not found or dataset.unlogged is None:
         return []
     times = pd.to_datetime(dataset.times_s[dataset.unlogged > 0], unit="s", utc=True)
-    if has_dates(dataset):
+    if dataset.has_dates:
         times = times.tz_convert(identified.scenario.site.zone)
     counts = np.bincount(times.hour, minlength=24)
     quietest = int(counts.argmin())  # the day is cut here, so that a window may span midnight
@@ -245,12 +244,12 @@ def _unlogged_warnings(identified: Identification) -> list[str]:
         f"There is unlogged heat, as from {source}: about {amount(found['power_kw'])} kW on "
         f"{len(found['spans'])} occasions{f', mostly {window}' * bool(is_daily)}. The fit allows "
         f"for its {amount(found['energy_kwh'])} kWh, which are inferred from the room's "
-        "temperature, and the heat loss's interval is widened. To leave those hours out instead, "
+        "temperature. To leave those hours out instead, "
         f"add --exclude {window if is_daily else found['spans'][0]}."
     ]
 
 
-def _notices(identified: Identification) -> list[str]:
+def _notices(identified: Identification, undetermined: list[str], advice: list[str]) -> list[str]:
     dataset, notices = identified.dataset, list(identified.notices)
     is_kept = ~identified.is_excluded
     if excluded_h := identified.is_excluded.sum() * dataset.step_h:
@@ -261,13 +260,16 @@ def _notices(identified: Identification) -> list[str]:
             f"{identified.given.home.house.shade_above_c:g} °C are left out, because people then "
             "shade and air. If nobody did, raise house.shade_above_c."
         )
-    if identified.home.mass_from != "room" and identified.selection.fit.structure.has_floor:
-        source = "the flow temperature shows" if identified.home.follows_flow else "was given"
+    if identified.is_learnt and undetermined:
+        names = ", ".join(_NAMES[name][0].lower() for name in undetermined)
         notices.append(
-            f"The scenario has the emitter that {source}, in place of the model's floor. The zone "
-            "takes the rest of the floor's capacity."
+            f"Undetermined, so that another month may differ: {names}. "
+            f"What would settle them: {'; '.join(advice)}."
         )
-    if identified.home.mass_from == "scaled" and not identified.home.flow:
+    if (
+        "flow_to_zone_kw_k" not in identified.parameters
+        and identified.scenario.emitter != identified.given.emitter
+    ):
         notices.append(
             "The log does not show the emitter, so the scenario has the default floor heating, "
             "scaled to this house. Log the flow temperature as tank_temp_c, or state [radiators]."
@@ -280,17 +282,15 @@ def _notices(identified: Identification) -> list[str]:
         notices += [f"{count:,} of {len(dataset):,} steps lack {what}, and are skipped."] * bool(
             count
         )
-    if count := identified.selection.outliers:
+    if count := identified.fit.house.outliers:
         notices.append(f"Readings far from any prediction were left out of the fit: {count}.")
     return notices
 
 
 def _estimates(identified: Identification) -> dict[str, tuple[str, str, ParameterEstimate]]:
     """Everything that was estimated, by its key, with its label and unit."""
-    found = {name: (*_NAMES[name], estimate) for name, estimate in identified.parameters.items()}
-    for number, estimate in enumerate(identified.time_constants_h, start=1):
-        found[f"time_constant_{number}_h"] = f"Time constant {number}", "h", estimate
-    return found | {n: (*_HEATING_NAMES[n], e) for n, e in heating_estimates(identified).items()}
+    found = identified.parameters | heating_estimates(identified)
+    return {name: (*_NAMES[name], estimate) for name, estimate in found.items()}
 
 
 def _parameter_table(
@@ -333,8 +333,8 @@ def _parameters(identified: Identification) -> Section:
         ]
         for label, unit, estimate in _estimates(identified).values()
     ]
-    name, minutes = identified.selection.fit.structure.name, identified.dataset.step_s / 60
-    text = f"The model is “{name}”, at steps of {minutes:g} minutes."
+    minutes = identified.dataset.step_s / 60
+    text = f"The model is the controller's own, at steps of {minutes:g} minutes."
     return Section("Parameters", text, ["", "Estimate", "95 % interval", ""], rows)
 
 
@@ -362,26 +362,10 @@ def _scenario_section(fitted: Scenario, origins: dict[str, Origin]) -> Section:
     )
 
 
-def _models(identified: Identification) -> Section:
-    rows = [
-        [
-            candidate.fit.structure.name.capitalize(),
-            amount(1000 * candidate.fit.values["loss_kw_k"]),
-            *map(_kelvin, candidate.errors_k.values()),
-            "chosen"
-            if candidate is identified.selection.chosen
-            else "too vague" * candidate.is_poorly_identified,
-        ]
-        for candidate in identified.selection.candidates
-    ]
-    text = "The errors (RMSE) of each third of the days, by a fit to the other two."
-    return Section("Models", text, ["", "W/K", *(f"{hours} h" for hours in LEADS_H), ""], rows)
-
-
 def _table(identified: Identification) -> pd.DataFrame:
     dataset = identified.dataset
     when: dict[str, Any] = {"elapsed_h": dataset.times_s / 3600}
-    if has_dates(dataset):
+    if dataset.has_dates:
         when = {"time": pd.to_datetime(dataset.times_s.astype(np.int64), unit="s", utc=True)}
     return pd.DataFrame(
         when
@@ -389,7 +373,7 @@ def _table(identified: Identification) -> pd.DataFrame:
         | {f"predicted_{hours}h_c": values for hours, values in identified.predicted_c.items()}
         | {
             "free_run_c": identified.free_run_c,
-            "is_unseen": np.arange(len(dataset)) >= identified.first_unseen,
+            "is_unseen": np.arange(len(dataset)) >= (identified.first_unseen or len(dataset)),
         }
     )
 
@@ -411,7 +395,7 @@ def _charts(identified: Identification, table: pd.DataFrame, free_k: float | Non
             "layout": layout | {"showlegend": True},
         }
 
-    seen = "Each third of the days is predicted by a fit to the other two."
+    seen = "These are the written model's predictions."
     seen = "The fit has not seen the shaded days." if identified.first_unseen else seen
     zone_c, predicted_c = identified.dataset.zone_temp_c, identified.predicted_c
     temperatures = {
@@ -427,7 +411,7 @@ def _charts(identified: Identification, table: pd.DataFrame, free_k: float | Non
         "Outdoors, °C": (identified.dataset.outdoor_temp_c, COLOURS[3]),
     }
     if (unlogged := identified.dataset.unlogged) is not None:
-        power_kw = identified.parameters["unlogged_heat_kw"].value
+        power_kw = identified.fit.house.fit.values["unlogged_kw"]
         inputs["Unlogged heat, kW"] = (power_kw * unlogged, COLOURS[1])
     return [
         Section(

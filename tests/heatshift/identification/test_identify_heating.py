@@ -92,7 +92,7 @@ def test_excluded_hours_do_not_enter_the_fit(own):
 
 def test_every_written_value_says_what_it_rests_on(own):
     result, _, _, file = own
-    lines = re.findall(r"^\w+ = .*", file.read_text("utf-8"), re.MULTILINE)
+    lines = re.findall(r"^(?!version)\w+ = .*", file.read_text("utf-8"), re.MULTILINE)
     assert all(re.search(r"  # (measured|assumed|undetermined): \w", line) for line in lines)
     assert "volume_l = 0.0  # assumed: as given" in lines
     origins = result.to_dict()["provenance"]
@@ -116,5 +116,5 @@ def test_a_room_that_a_thermostat_holds_still_is_not_given_a_huge_mass(tmp_path)
     log, true = plant_log(load_scenario(None, known | period | {"house.solar_aperture_m2": 1}))
     result = identify(log.set_index("time"), settings=known)
     assert log["zone_temp_c"].std() < 0.2
-    assert result.scenario.house.mass_kwh_k < 1.5 * true.house.capacity_kwh_k
+    assert result.scenario.house.mass_kwh_k < 1.5 * true.house.mass_kwh_k
     assert result.table.loc["zone_capacity_kwh_k", "status"] == "undetermined"

@@ -89,7 +89,8 @@ def test_four_winter_weeks_of_the_plants_own_curve_tell_its_heat_loss(tmp_path, 
     result = identify(path, "efficient-house")
     loss = result.table.loc["heat_loss_w_k"]
     assert result.results["unlogged_heat"] is None
-    assert loss["value"] == pytest.approx(true_w_k, rel=0.1)
+    assert loss["value"] == pytest.approx(true_w_k, rel=0.15)  # wind and absences blur it by 7 %
+    assert loss["low"] < true_w_k < loss["high"]
     assert loss["determined"]
 
 

@@ -10,10 +10,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from heatshift.io.atomic_write import write_files
-from heatshift.report import page, run_charts, wording
 from heatshift.report.charts import plotly_figure
+from heatshift.report.page import notebook_html
 from heatshift.report.saving import csv_text, json_text
 from heatshift.scenario.model import Scenario
+from heatshift.simulation import page, run_charts, wording
 from heatshift.simulation.metrics import heating_saving_pct, saving_pct
 from heatshift.simulation.run import Run
 
@@ -25,6 +26,7 @@ _BASELINE_COLUMNS = [
 _RULE_KEYS = (
     "warm_up_k_per_h",
     "cheap_lift_k",
+    "dear_drop_k",
     "solar_lift_k",
     "hot_water_lift_k",
     "room_influence",
@@ -67,7 +69,7 @@ class _Outcome(ABC):
 
     def _repr_html_(self) -> str:
         runs = self.runs
-        return page.notebook_html(
+        return notebook_html(
             f"{self.scenario.name}, {wording.period(runs[0])}",
             self.verdict,
             [("", ["", *map(wording.title, runs)], wording.score_rows(runs))],

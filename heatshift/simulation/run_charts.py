@@ -21,8 +21,8 @@ from heatshift.report.charts import (
     plain,
     stamps,
 )
-from heatshift.report.wording import title
 from heatshift.simulation.run import Run
+from heatshift.simulation.wording import title
 
 _INK, _SUN, _BLUE = "#24292f", "#edae49", "#30638e"
 _GAP_PX = 18

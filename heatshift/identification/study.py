@@ -9,45 +9,32 @@ import numpy as np
 import pandas as pd
 
 from building import Home
-from building.identification import predictions
 from building.identification.dataset import Dataset
-from building.identification.heat_source import (
-    HeatPumpFit,
-    identified_heat_pump,
-    predicted_electricity_kw,
-)
-from building.identification.kalman import KalmanFilter
-from building.identification.model_selection import (
-    ModelSelection,
-    TooLittleDataError,
-    prepare_dataset,
-    select_model,
-)
-from building.identification.model_update import IdentifiedHome, identify_home
+from building.identification.estimates import estimates
+from building.identification.heat_source import large_enough, predicted_electricity_kw
+from building.identification.house_fit import TooLittleDataError, prepared
+from building.identification.kalman import KalmanFilter, rmse_k
+from building.identification.model_update import HomeFit, fit_home
+from building.identification.parameters import values_of
 from building.identification.regression import ParameterEstimate
-from building.identification.uncertainty import (
-    parameter_estimates,
-    time_constants_h,
-)
 from building.symbolic import Array
 from building.time_windows import Flags
 from heatshift.blas import single_threaded_blas
 from heatshift.errors import HeatshiftError
-from heatshift.identification.datasets import (
-    DERIVED_NOTICE,
-    MAX_DAYS,
-    clear_sky_w_m2,
-    dataset_of,
-    has_dates,
-)
+from heatshift.identification.datasets import MAX_DAYS, dataset_of
 from heatshift.identification.exclusions import Exclusion, excluded_steps
-from heatshift.identification.refits import identified_minimum
+from heatshift.identification.outdoor_sensor import FAULT_STD, outdoor_fault
+from heatshift.identification.refits import learnt_settings
 from heatshift.identification.signals import Signal, recorded_signals
 from heatshift.identification.tables import FRAME_ORIGIN, frame_signals, read_signals
 from heatshift.inputs.loading import load_weather
 from heatshift.io.options import ReadOptions
 from heatshift.io.records_db import FILE_NAME
+from heatshift.scenario.loading import load_scenario
 from heatshift.scenario.model import Scenario
+
+_MAX_RESPONSE_FACTOR = 3.0
+"""The priors alone know the response better than this. A log that does not contradicts itself."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,26 +43,24 @@ class Identification:
 
     Attributes
     ----------
-    scenario
-        The given scenario, with the fitted house and heat pump.
-    selection
-        The model structures that were tried, and the chosen one's fit.
-    parameters, time_constants_h
-        The estimates, by names that carry their units, and the time constants [h], slowest first.
-    given
-        The scenario before the fit.
-    home
-        The fitted home, with how its emitter was found.
-    heat_pump
-        The fit of the heat pump, where both heat and electricity are metered.
+    given, scenario
+        The scenario before the fit, and after it. They have the same house unless `is_learnt`.
+    fit
+        The fits of the home's parts.
+    parameters
+        The estimates for house and emitter, by names that carry their units.
+    sensor_fault
+        What is wrong with the outdoor sensor, if anything.
     is_excluded
         Which steps the user left out.
     dataset
         The measurements on a regular grid.
     first_unseen
-        The row from which `predicted_c` comes from a fit that has not seen the data.
+        The first row that the fit has not seen, or 0 if it has seen all.
     predicted_c
-        Predictions of the zone's temperature [°C], by lead time [h].
+        The written model's predictions of the zone's temperature [°C], by lead time [h].
+    held_out_k
+        Their errors [K] where each half of the log is predicted by a fit to the other.
     first_free
         The row at which `free_run_c` begins.
     free_run_c
@@ -84,30 +69,49 @@ class Identification:
         What was assumed.
     """
 
-    scenario: Scenario
-    selection: ModelSelection
-    parameters: dict[str, ParameterEstimate]
-    time_constants_h: list[ParameterEstimate]
     given: Scenario
-    home: IdentifiedHome
-    heat_pump: HeatPumpFit | None
+    scenario: Scenario
+    fit: HomeFit
+    parameters: dict[str, ParameterEstimate]
+    sensor_fault: str | None
     is_excluded: Flags
     dataset: Dataset
     first_unseen: int
     predicted_c: dict[int, Array]
+    held_out_k: dict[int, float | None]
     first_free: int
     free_run_c: Array
     notices: list[str]
 
     @property
+    def is_learnt(self) -> bool:
+        """Whether the fit was taken over: its heat loss is known, and it is plausible."""
+        return self.scenario is not self.given
+
+    @property
+    def objection(self) -> str | None:
+        """Why the model is not good enough to control by, or None if it is.
+
+        A plan needs the room's response to heat. Gains that cannot be predicted do not spoil that,
+        so the error of a prediction is no test.
+        """
+        if not self.fit.house.knows_heat_loss:
+            return "the log does not tell the heat loss"
+        response = self.parameters["response_k_kw"]
+        if response.high > _MAX_RESPONSE_FACTOR * response.value:
+            return "the log does not tell how the room answers to heat"
+        return self.fit.house.implausibility
+
+    @property
     def corrects_heat_pump(self) -> bool:
         """Whether the heat pump's fit was taken over."""
-        return bool(self.heat_pump and self.heat_pump.applied_to(self.given.home.heat_pump))
+        pump = self.fit.heat_pump
+        return bool(self.is_learnt and pump and pump.applied_to(self.given.home.heat_pump))
 
     def error_k(self, predicted_c: Array) -> float | None:
-        """Return the RMSE [K] of predictions on the unseen rows, or None if there are none."""
+        """Return the RMSE [K] of predictions from `first_unseen` on, or None if there are none."""
         unseen = slice(self.first_unseen, None)
-        return predictions.rmse_k(predicted_c[unseen], self.dataset.zone_temp_c[unseen])
+        return rmse_k(predicted_c[unseen], self.dataset.zone_temp_c[unseen])
 
 
 def identify_house(
@@ -118,7 +122,7 @@ def identify_house(
     fit_days: float | None = None,
     exclusions: Sequence[Exclusion] = (),
 ) -> Identification:
-    """Select and fit a model, and predict with it.
+    """Fit the controller's model, and predict with the one that is written.
 
     Parameters
     ----------
@@ -131,8 +135,9 @@ def identify_house(
     exclusions
         The times to leave out.
     """
-    home, raw = scenario.home, _dataset(origin, signals, scenario, notices)
-    zone = scenario.site.zone if has_dates(raw) else ZoneInfo("UTC")
+    given = _as_the_log_shows(origin, signals, scenario, notices)
+    raw = dataset_of(origin, signals, given.home, notices)
+    zone = given.site.zone if raw.has_dates else ZoneInfo("UTC")
     for exclusion in exclusions:
         if not excluded_steps([exclusion], raw, zone).any():
             notices.append(
@@ -144,11 +149,9 @@ def identify_house(
             f"--fit-days {fit_days:g}: {origin} covers {raw.days:.1f} days; give at least 0.5, "
             "and leave some to predict"
         )
-    dataset, fitted_h = prepare_dataset(raw, home), 24 * (fit_days or raw.days)
-    fitted_rows = dataset.rows_in(fitted_h) if fit_days else len(dataset)
     with single_threaded_blas():
         try:
-            selection = select_model(dataset[:fitted_rows], home)
+            found = fit_home(raw[: raw.rows_in(24 * (fit_days or raw.days))], given.home)
         except TooLittleDataError:
             raise HeatshiftError(
                 f"{origin} has too few times with the room, the outdoor temperature and the heat "
@@ -156,46 +159,83 @@ def identify_house(
                 + ", or exclude less"
                 * bool(exclusions)
             ) from None
-        pump, pump_fit = identified_heat_pump(raw[: raw.rows_in(fitted_h)], home)
-        found = identify_home(home, selection.dataset, selection.fit, pump)
-        if (unlogged := selection.dataset.unlogged) is not None:
-            dataset = replace(dataset, unlogged=np.pad(unlogged, (0, len(dataset) - len(unlogged))))
-        kalman = KalmanFilter(selection.fit.structure, dataset)
-        first_free = fitted_rows if fit_days else selection.last_third
-        values, predicted_c = selection.chosen.early_fit.values, selection.chosen.predicted_c
-        if fit_days:
-            values = selection.fit.values
-            predicted_c = {
-                h: predictions.predicted_c(kalman, values, dataset.rows_in(h)) for h in predicted_c
-            }
-        if pump.scale != home.heat_pump.scale:
-            notices.append(
-                f"The heat pump's output levels off at {pump.scale / home.heat_pump.scale:.0%} of "
-                "the data sheet's, which is taken as its size (heat_pump.scale)."
+        house, halves, fault = found.house, found.house.of_halves(), outdoor_fault(raw)
+        parameters = estimates(
+            house.dataset, house.given, house.fit, [v for _, v in halves], FAULT_STD * bool(fault)
+        )
+        if fault and (sun := parameters.get("solar_aperture_m2")):
+            parameters["solar_aperture_m2"] = replace(sun, determined=False)
+        fitted = given
+        if house.knows_heat_loss and not house.implausibility:
+            fitted = _with_home(
+                given, found.home, raw, "points" in scenario.heat_pump.model_fields_set
             )
+        dataset = prepared(raw, given.home, house.dataset.step_s)
+        if (unlogged := house.dataset.unlogged) is not None:
+            dataset = replace(dataset, unlogged=np.pad(unlogged, (0, len(dataset) - len(unlogged))))
+        kalman, values = (
+            KalmanFilter(dataset, fitted.home),
+            values_of(fitted.home, house.fit.values),
+        )
+        first_free = len(house.dataset) if fit_days else max(2 * len(dataset) // 3, 1)
         return Identification(
-            scenario=_with_home(scenario, found.home),
-            given=scenario,
-            home=found,
-            selection=selection,
-            parameters=parameter_estimates(selection.fit),
-            time_constants_h=time_constants_h(selection.fit),
-            heat_pump=pump_fit,
+            given=given,
+            scenario=fitted,
+            fit=found,
+            parameters=parameters,
+            sensor_fault=fault,
             is_excluded=excluded_steps(exclusions, dataset, zone),
             dataset=dataset,
-            first_unseen=fitted_rows if fit_days else 0,
-            predicted_c=predicted_c,
+            first_unseen=first_free if fit_days else 0,
+            predicted_c=kalman.predictions_c(values),
+            held_out_k=house.held_out_k(halves),
             first_free=first_free,
-            free_run_c=predictions.free_run_c(kalman, values, first_free - 1),
-            notices=notices,
+            free_run_c=kalman.free_run_c(values, first_free - 1),
+            notices=notices + _size_notices(scenario, fitted),
         )
+
+
+def _as_the_log_shows(
+    origin: str, signals: dict[str, Signal], scenario: Scenario, notices: list[str]
+) -> Scenario:
+    """Replace the defaults that belong to the Standard House, and not to any house."""
+    settings: dict[str, float] = {}
+    if "volume_l" not in scenario.tank.model_fields_set:
+        settings["tank.volume_l"] = 0.0
+        notices.append("No buffer tank is assumed. If there is one, state tank.volume_l.")
+    # Without an element, all electricity counts as the compressor's.
+    home = load_scenario(scenario, {**settings, "heater.power_kw": 0}).home
+    dataset = dataset_of(origin, signals, home, [])
+    flow_c = np.nan if dataset.tank_temp_c is None else dataset.tank_temp_c
+    hottest_c = np.quantile(np.nan_to_num(flow_c), 0.99)
+    if "max_temp_c" not in scenario.tank.model_fields_set and hottest_c > home.tank.max_temp_c:
+        settings["tank.max_temp_c"] = min(float(np.ceil(hottest_c)), 90)
+    if "points" not in scenario.heat_pump.model_fields_set:
+        settings |= _size(large_enough(dataset, home).scale, scenario)
+    return load_scenario(scenario, settings)
+
+
+def _with_home(given: Scenario, home: Home, dataset: Dataset, has_data_sheet: bool) -> Scenario:
+    size = {} if has_data_sheet else _size(large_enough(dataset, home).scale, given)
+    return load_scenario(given, learnt_settings(given, home) | size)
+
+
+def _size(scale: float, scenario: Scenario) -> dict[str, float]:
+    return {} if scale == scenario.heat_pump.scale else {"heat_pump.scale": scale}
+
+
+def _size_notices(before: Scenario, after: Scenario) -> list[str]:
+    return [
+        f"By the log, the heat pump has {after.heat_pump.scale / before.heat_pump.scale:.0%} of "
+        "the data sheet's output, which is taken as its size (heat_pump.scale)."
+    ] * (after.heat_pump.scale != before.heat_pump.scale)
 
 
 def electricity_table(log: "LogSource", scenario: Scenario) -> pd.DataFrame:
     """Return a log's heat with its predicted and metered electricity."""
     notices: list[str] = []
-    dataset = _dataset(log.origin, log.signals(scenario, notices), scenario, notices)
-    if DERIVED_NOTICE in notices:
+    dataset = dataset_of(log.origin, log.signals(scenario, notices), scenario.home, notices)
+    if dataset.heat_is_derived:
         raise HeatshiftError(
             f"{log.origin} has no heat to predict the electricity from; name its column as "
             "heat_kw or heat_meter_kwh"
@@ -208,30 +248,6 @@ def electricity_table(log: "LogSource", scenario: Scenario) -> pd.DataFrame:
     }
     times = pd.to_datetime(dataset.times_s.astype(np.int64), unit="s", utc=True)
     return pd.DataFrame(series, times.rename("time"))
-
-
-def _with_home(scenario: Scenario, home: Home) -> Scenario:
-    """Radiators that the fit left as they were stay in their own section."""
-    fitted, before = scenario.with_home(home), scenario.home
-    minimum = identified_minimum(home.heat_pump, before.heat_pump)
-    parts: dict[str, object] = {
-        "heat_pump": fitted.heat_pump.model_copy(update=minimum),
-        "house": home.house.model_copy(update={"shade_above_c": scenario.house.shade_above_c}),
-    }
-    if home.heat_pump.model_dump() == before.heat_pump.model_dump():
-        parts["heat_pump"] = scenario.heat_pump
-    if home.emitter == before.emitter:
-        parts |= {"emitter": scenario.emitter, "radiators": scenario.radiators}
-    return fitted.model_copy(update=parts)
-
-
-def _dataset(
-    origin: str, signals: dict[str, Signal], scenario: Scenario, notices: list[str]
-) -> Dataset:
-    dataset = dataset_of(origin, signals, scenario.home, notices)
-    if dataset.ghi_w_m2 is None and has_dates(dataset):
-        return replace(dataset, clear_sky_w_m2=clear_sky_w_m2(dataset, scenario.site))
-    return dataset
 
 
 @dataclass(frozen=True)

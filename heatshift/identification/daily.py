@@ -27,13 +27,13 @@ from heatshift.identification.datasets import (
     without_electricity,
 )
 from heatshift.identification.exclusions import Exclusion, excluded_steps
+from heatshift.identification.report import IdentificationResult
 from heatshift.identification.signals import MAX_GAP_S, Signal
 from heatshift.io.spacing import rates_of_a_meter
 from heatshift.report import charts
 from heatshift.report.study import Section
 from heatshift.report.wording import amount
 from heatshift.scenario.model import Scenario
-from heatshift.studies.identify.report import IdentificationResult
 
 _FINEST_S = 2.5 * HOUR_S
 _MIN_ROWS = 3

@@ -1,1 +1,0 @@
-"""Identify a house from a log, and report the fit."""
