@@ -1,6 +1,6 @@
 """Change the controller's constants one at a time, on the population's tuning seeds.
 
-Give changes such as ROOM_GAIN=6 or TRANSIENT=1,3. By default each part is switched off in turn.
+Give changes such as ROOM_GAIN=6 or CLOUDS=0.2,3. By default each part is switched off in turn.
 """
 
 import argparse
@@ -19,10 +19,9 @@ from heatshift.studies.population.homes import draw_home
 from mpc import constants
 
 SWITCHED_OFF = (
-    *("INTEGRAL_H=1e9", "DERIVATIVE_H=1e-3", "CORRECTION_S=3600,3600", "DOUBT_K=9,10"),
+    *("INTEGRAL_H=1e9", "GUARD_GAIN=0", "CORRECTION_S=3600,3600,3600", "CLOUDS=0,1"),
     *("BACKOFF_GAIN=0", "MAX_PRIOR_K=1e-6", "START_UP=0,1", "HELD_SHARE=0", "RESERVE_PRICE=0"),
-    *("DEAD_BAND_K=0", "MIN_CHARGE_SHARE=0.8,0.8", "SENSOR_SUN_K=1e-6", "QUICK_LOOP_H=99"),
-    *("MOVE_COST=0", "MAX_FALL=99"),
+    *("DEAD_BAND_K=0", "MIN_CHARGE_SHARE=0.8,0.8", "SENSOR_SUN_K=0,1", "MOVE_COST=0"),
 )
 
 

@@ -29,7 +29,7 @@ Case = tuple[str, tuple[str, ...], Scenario, dict]
 def cases() -> Iterator[Case]:
     february = {"run.start": "2023-02-13", "unit.accepts": "temperature"}
     for days, changes in (
-        (42, ("MAX_FALL=99", "MIN_CHARGE_SHARE=0.8,0.8")),
+        (42, ("MIN_CHARGE_SHARE=0.8,0.8",)),
         (7, ("START_UP=0,1", "HELD_SHARE=0")),
     ):
         for home in HOMES:

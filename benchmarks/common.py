@@ -20,7 +20,7 @@ from heatshift.simulation.session import RunSpec, Session
 from heatshift.studies.energy_system.inputs import load_study
 from heatshift.studies.jobs import RunJob, score_of, shared_forecasts
 from heatshift.studies.runner import ResultCache, Runner, choose_backend
-from plant_sim.mismatch import ROOM_SHARE_OF_CAPACITY, WALL_SHARE_OF_CAPACITY, with_parameter_errors
+from plant_sim.mismatch import true_home
 from plant_sim.plant import SimulatedPlant
 
 DATA = Path(os.environ.get("HEATSHIFT_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -59,16 +59,12 @@ def score_with_perfect_knowledge(true: Scenario) -> Score:
 
     The occupants' gains and the sensors' errors stay unknown, and the unit's limits hold.
     """
-    home = with_parameter_errors(true.home, true.plant.parameter_error, true.seed)
-    kwh_k = home.house.capacity_kwh_k
-    masses = {
-        "capacity_kwh_k": ROOM_SHARE_OF_CAPACITY * kwh_k,
-        "wall_capacity_kwh_k": WALL_SHARE_OF_CAPACITY * kwh_k,
-    }
+    home = true_home(true.home, true.plant.parameter_error, true.seed)
     settings = {
-        "house": home.house.model_dump() | masses,
+        "house": home.house.model_dump(),
         "emitter": home.emitter.model_dump(),
         "radiators": {},
+        "plant.hides_unit": False,
         "heat_pump.scale": home.heat_pump.scale,
         "forecast.foresight": "perfect",
     }

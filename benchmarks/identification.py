@@ -1,56 +1,130 @@
-"""What `identify` recovers of the detailed plant, and whether it warns of unlogged heat."""
+"""What `identify` finds of houses whose truth is known, and what it costs. Exits 1 on a miss.
 
-from common import files, header, row, sensor_log
+Name any of `homes`, `energyplus`, `i4b` and `speed`. The second and third take their simulators
+from the same variables as outside.py, and are skipped without.
+"""
 
-from heatshift import identify, load_scenario
-from heatshift.inputs.loading import load_inputs
-from heatshift.simulation.experiment import Experiment
-from plant_sim.mismatch import TruePlant
+import os
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from multiprocessing import get_context
+from pathlib import Path
+from types import SimpleNamespace
 
-DAYS = 21
-STARTS = ("2023-01-09", "2023-02-06", "2023-03-06", "2023-04-10", "2023-11-06")
-DIRECT, HOT_WATER = {"tank.volume_l": 0}, {"hot_water.volume_l": 200}
-FAN = {"heat_pump.running_kw": 0.3, "heat_pump.standby_kw": 0.06, "heat_pump.part_load_gain": 0.2}
-HOMES = {
-    "Floor": (DIRECT, {}),
-    "Floor, buffer": ({}, {}),
-    "Floor, typical part load": (DIRECT, {"heat_pump.part_load": "typical"}),
-    "Floor, fan, hot water": (DIRECT | HOT_WATER, FAN),
-    "Radiators, fan": (DIRECT, FAN | {"radiators.rated_kw": 20}),
-}
-"""For each home, the keys that its owner knows, and those that only the plant has."""
+import pandas as pd
+from common import DATA, files, header, measure, row, sensor_log
+
+from heatshift import identify, load_scenario, simulate
+from heatshift.studies.population.homes import draw_home
+from plant_sim.mismatch import true_home
+
+HOMES = 20
 
 
-def main() -> None:
-    print("Each cell is the truth, then the estimate and its interval; ? is undetermined.")
-    header(
-        "Home", "Start", "W/K", "Flow to room, kW/K", "Running, kW", "Standby, kW", "Gain", "Warns"
+def drawn_home(number: int) -> dict:
+    """Four weeks of hourly rows under the unit's own control. The house and unit are not told."""
+    period = {"data": files(2023), "run.start": "2023-01-02", "run.days": 28}
+    true = draw_home(number, "reporting", "temperature", load_scenario(None, period)).scenario
+    result = identify(sensor_log(true), load_scenario(true.as_told(), {"house": {}, "emitter": {}}))
+    home, unit = true_home(true.home, true.plant.parameter_error, true.seed), result.scenario.unit
+    loss, mass = result.table.loc["heat_loss_w_k"], result.table.loc["mass_kwh_k"]
+    true_w_k, curve_k = 1000 * home.house.heat_loss_kw_k, float("nan")
+    if unit.cold_tank_temp_c:
+        ends = "cold_tank_temp_c", "mild_tank_temp_c"
+        curve_k = sum(getattr(unit, end) - getattr(true.unit, end) for end in ends) / 2
+    return {
+        "Home": number,
+        "W/K": true_w_k,
+        "found": loss["value"],
+        "in its interval": bool(loss["low"] <= true_w_k <= loss["high"]),
+        "Mass over the true one": mass["value"] / (home.house.mass_kwh_k + home.emitter.mass_kwh_k),
+        "measured": bool(mass["determined"]),
+        "Room control": true.unit.room_control,
+        "as found": unit.room_control,
+        "Curve's error at 2.5 °C, K": curve_k,
+        "Good enough": result.results["is_good_enough"],
+    }
+
+
+def homes() -> bool:
+    with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
+        table = pd.DataFrame(pool.map(drawn_home, range(1, HOMES + 1))).round(2)
+    header(*table.columns)
+    for cells in table.itertuples(index=False):
+        row(*cells)
+    print(f"\nThe interval holds the heat loss in {table['in its interval'].sum()} of {HOMES}.")
+    return table["in its interval"].sum() >= 17
+
+
+def outside_check(name: str) -> tuple:
+    """One of the scripts beside the data, and its prices and weather."""
+    sys.dont_write_bytecode = True
+    sys.path.append(str(DATA.parent / "tools"))
+    paths = {kind: list(map(str, found)) for kind, found in files(2023).items()}
+    price, site = (
+        pd.read_csv(found[-1], index_col=0, parse_dates=True) for found in paths.values()
     )
-    runs = [(name, STARTS[(n + shift) % 5]) for shift in (0, 2) for n, name in enumerate(HOMES)]
-    for seed, (name, start) in enumerate(runs):
-        known, hidden = HOMES[name]
-        known = known | {"heat_pump.part_load": "none"}  # so that the fit has to find it
-        period = {"data": files(2023), "run.start": start, "run.days": DAYS, "seed": seed}
-        scenario = load_scenario(None, known | hidden | period)
-        log = sensor_log(scenario)
-        true = TruePlant.of(Experiment(scenario, load_inputs(scenario)).plant_spec).home
-        result = identify(log, settings=known, weather=files(2023)["weather"])
-        heat_kw = log["heat_meter_kwh"].diff()
-        heat_kw, part_load = heat_kw[heat_kw > 0].mean(), true.heat_pump.part_load_values
-        truths = {
-            "heat_loss_w_k": 1000 * true.house.heat_loss_kw_k,
-            "flow_to_zone_kw_k": heat_kw / true.steady_tank_temp_c(0.0, heat_kw),
-            "running_kw": part_load.running_kw,
-            "standby_kw": part_load.standby_kw,
-            "part_load_gain": part_load.gain,
-        }
-        cells = [
-            f"{truths[key]:.3g}: {e.value:.3g} ({e.low:.3g} to {e.high:.3g})"
-            + "?" * (e.status != "measured")
-            for key, e in result.table.reindex(truths).iterrows()
-        ]
-        row(name, start, *cells, "yes" if result.results["unlogged_heat"] else "no")
+    return import_module(name), paths.values(), price.iloc[:, 0], site
+
+
+def fitted(log: list[dict], known: str, folder: Path):
+    pd.DataFrame(log).to_csv(folder / "log.csv", index=False)
+    (folder / "known.toml").write_text(known)
+    return identify(folder / "log.csv", folder / "known.toml")
+
+
+def energyplus() -> bool:
+    if not (engine := os.environ.get("HEATSHIFT_ENERGYPLUS")):
+        print("Skipped: HEATSHIFT_ENERGYPLUS is not set.")
+        return True
+    sys.path.append(engine)
+    (check, paths, price, site), found = outside_check("energyplus_check"), []
+    kind = {"construction": "masonry", "emitter": "floor", "insulation": "new", "tariff": "fees"}
+    header("Seed of the occupants", "W/K", "kWh/K in all", "Six-hour error, K")
+    for seed in range(5):
+        with tempfile.TemporaryDirectory() as name:
+            given, log = SimpleNamespace(**kind, year=2023, seed=seed), []
+            house = check.House(given, price, site, Path(name))
+            house.run(house.curve_c, log)
+            result = fitted(log, check.what_the_owner_knows(house, *paths, "fees"), Path(name))
+        found.append(result.table.loc[["heat_loss_w_k", "mass_kwh_k"], "value"])
+        row(seed, *found[-1].round(1), f"{result.results['rmse_k']['6h']:.2f}")
+    loss, mass = (pd.DataFrame(found) / pd.DataFrame(found).mean() - 1).abs().max()
+    print(f"\nThe heat loss stays within {loss:.1%} of its mean, and the mass within {mass:.1%}.")
+    return loss <= 0.1 and mass <= 0.25
+
+
+def i4b() -> bool:
+    if not (checkout := os.environ.get("HEATSHIFT_I4B")):
+        print("Skipped: HEATSHIFT_I4B is not set.")
+        return True
+    check, paths, price, site = outside_check("i4b_check")
+    house = check.House(Path(checkout), "sfh_1984_1994_0_soc", "4R3C", price, site, "fees")
+    with tempfile.TemporaryDirectory() as name:
+        known = check.what_the_owner_knows(house, *paths, "fees")
+        found = fitted(check.Plant(house, "temperature").log, known, Path(name)).scenario.house
+    ours, true = (found.capacity_kwh_k, found.wall_capacity_kwh_k), house.capacity_kwh_k[:2]
+    print(
+        "Air and wall are {:.2f} and {:.1f} kWh/K, and truly {:.2f} and {:.1f}.".format(
+            *ours, *true
+        )
+    )
+    return bool(((ours / true < 1.5) & (true / ours < 1.5)).all())
+
+
+def speed() -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        weeks = {"run.step_minutes": 15, "run.days": 28, "run.start": "2023-01-09"}
+        simulate(settings=weeks, baseline=False, **files(2023)).save(folder)
+        log = f"{folder}/trace.csv"
+        seconds, megabytes = measure(["identify", log, "standard", "--out", f"{folder}/fit"])
+    print(f"Four weeks of quarter hours take {seconds:.1f} s and {megabytes:.0f} MB.")
+    return seconds < 30 and megabytes < 500
 
 
 if __name__ == "__main__":
-    main()
+    tables = {table.__name__: table for table in (homes, energyplus, i4b, speed)}
+    missed = [name for name in sys.argv[1:] or tables if not tables[name]()]
+    sys.exit(f"Missed: {', '.join(missed)}" if missed else 0)

@@ -1,9 +1,10 @@
 """The controller in homes of the population, each identified from a log of its own.
 
 A home runs under its unit's own curve for four weeks, and `identify` gets the hourly readings and
-what an owner can look up. It is told nothing of the house or of a heated floor. The controller then
-runs the next twelve weeks on that model, against the curve that is tuned on the true house.
-A run with perfect knowledge of house and future shows how much of a loss is due to either.
+what an owner can look up. It is told nothing of the house, a heated floor or the unit's settings.
+The controller then runs the next twelve weeks on that model, against the curve that is tuned on
+the true house. A run with perfect knowledge of house and future shows how much of a loss is due to
+either.
 """
 
 import argparse
@@ -20,13 +21,14 @@ from heatshift.studies.jobs import JobMaker, score_of
 from heatshift.studies.population.homes import draw_home
 
 LOG_DAYS = 28
+FEATURES = ("tariff", "emitter", "room_sensor", "writes_per_day")
 
 
 def identified(true: Scenario) -> Scenario:
     """Return the scenario with the model that the four weeks before its run give."""
     start = pd.Timestamp(true.run.start) - pd.Timedelta(days=LOG_DAYS)
     log = sensor_log(load_scenario(true, {"run.start": start.isoformat(), "run.days": LOG_DAYS}))
-    return identify(log, load_scenario(true, {"house": {}, "emitter": {}})).scenario
+    return identify(log, load_scenario(true.as_told(), {"house": {}, "emitter": {}})).scenario
 
 
 def outcome(options: argparse.Namespace, number: int) -> dict:
@@ -41,7 +43,7 @@ def outcome(options: argparse.Namespace, number: int) -> dict:
     curve, alone = (score_of(job.baseline(name)()) for name in ("curve", "left-alone"))
     return {
         "home": number,
-        **{key: home.features[key] for key in ("emitter", "room_sensor", "writes_per_day")},
+        **{key: home.features[key] for key in FEATURES},
         "saving": saving_pct(ours, curve),
         "alone": saving_pct(ours, alone),
         "known": saving_pct(score_with_perfect_knowledge(true), curve),
@@ -74,7 +76,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     header(
-        *("Home", "Emitter", "Room sensor", "Writes a day", "Saving: tuned curve, %"),
+        *("Home", "Tariff", "Emitter", "Room sensor", "Writes a day", "Saving: tuned curve, %"),
         *(
             "left alone",
             "with perfect knowledge",
@@ -96,7 +98,7 @@ def main() -> None:
         *("Perfect knowledge: cheaper", "saving"),
     )
     summary("All", homes)
-    for feature in ("emitter", "room_sensor", "writes_per_day"):
+    for feature in FEATURES:
         for value, group in homes.groupby(feature):
             summary(f"{feature}: {value}", group)
 

@@ -1,6 +1,6 @@
-"""heatshift on plants that others designed: BOPTEST's heat-pump case, and i4b's houses.
+"""heatshift on plants that others designed: houses of EnergyPlus and i4b, and BOPTEST's case.
 
-Neither comes with heatshift. A plant whose path is not given is skipped.
+None comes with heatshift. A plant whose path is not given is skipped.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -41,6 +42,17 @@ I4B_HOUSES = [
     ("sfh_2016_now_0_soc", "4R3C"),
     ("sfh_2016_now_0_soc", "7R5C"),
 ]
+PRICED_ROWS = [
+    ("energyplus", "masonry floor new", "time-of-use"),
+    ("energyplus", "masonry radiators old", "time-of-use"),
+    ("energyplus", "timber floor new", "time-of-use"),
+    ("energyplus", "masonry floor new", "fees"),
+    ("i4b", "sfh_1958_1968_0_soc 4R3C", "time-of-use"),
+    ("i4b", "sfh_1984_1994_0_soc 4R3C", "time-of-use"),
+    ("i4b", "sfh_2016_now_0_soc 7R5C", "time-of-use"),
+    ("i4b", "sfh_2016_now_0_soc 4R3C", "spot"),
+]
+"""The simulator, the house and the tariff."""
 
 
 class Recorded:
@@ -163,6 +175,42 @@ def i4b(checkout: Path, check: Path, interfaces: list[str]) -> None:
         row(f"`{house}`, {model}", *curves, *cells)
 
 
+def priced_row(given: argparse.Namespace, simulator: str, house: str, tariff: str) -> list[str]:
+    """Run one house's check, from its log to its bill, by flow temperature."""
+    if not (path := getattr(given, simulator)):
+        return [f"skipped: --{simulator} is not given"]
+    name, *more = house.split()
+    options = ["--construction", name, "--emitter", more[0], "--insulation", more[-1]]
+    if simulator == "i4b":
+        options = [path, name, "--model", *more]
+    script = DATA.parent / "tools" / f"{simulator}_check.py"
+    command = [sys.executable, "-B", script, *options, "--tariff", tariff, "--data", DATA]
+    engine = {"PYTHONPATH": str(path)} if simulator == "energyplus" else {}
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | engine)
+    if done.returncode:
+        return ["failed: " + "".join(done.stderr.strip().splitlines()[-1:])]
+    found = json.loads(done.stdout.splitlines()[-1])
+    names = "installer", "tuned_with_room", "time_switch", "heatshift"
+    costs = [score["cost"] if isinstance(score := found[n], dict) else score for n in names]
+    savings = (f"{100 * (1 - costs[-1] / cost):.1f} %" for cost in (costs[2], costs[0]))
+    return [
+        *(f"{cost:.1f}" for cost in costs),
+        f"{found['heatshift']['too_cold_kh']:.1f}",
+        *savings,
+    ]
+
+
+def priced(given: argparse.Namespace) -> None:
+    print("## Prices that move\n\nEight weeks from 1 February 2023, in €. 3.1 K·h are allowed.\n")
+    costs = "Installer's curve", "Tuned curve", "With a time switch", "heatshift"
+    header("House", "Tariff", *costs, "K·h", "Saving: time switch", "installer's curve")
+    with ThreadPoolExecutor(2) as pool:
+        found = pool.map(lambda case: priced_row(given, *case), PRICED_ROWS)
+        for (simulator, house, tariff), cells in zip(PRICED_ROWS, found, strict=True):
+            row(f"{simulator}: {house}", tariff, *cells)
+    print()
+
+
 def report(title: str, option: str, run, paths: list[Path | None], interfaces: list[str]) -> None:
     """Run one plant's benchmark, or say what it lacks."""
     print(f"## {title}\n")
@@ -180,6 +228,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = partial(parser.add_argument, type=Path)
     add("--fmu", default=os.environ.get("HEATSHIFT_BOPTEST_FMU"), help="the case, as an FMU")
+    add(
+        "--energyplus", default=os.environ.get("HEATSHIFT_ENERGYPLUS"), help="pyenergyplus's folder"
+    )
     add("--i4b", default=os.environ.get("HEATSHIFT_I4B"), help="a checkout of lfrison/i4b")
     add(
         "--known", default=DATA.parent / "cases" / "boptest_known.toml", help="the owner's scenario"
@@ -190,10 +241,14 @@ def main() -> None:
     parser.add_argument(
         "--by", nargs="*", default=["temperature", "power"], help="heatshift's interfaces"
     )
+    parser.add_argument("--priced-only", action="store_true", help="only the first table")
     given = parser.parse_args()
+    priced(given)
+    if given.priced_only:
+        return
     files = DATA / "prices_boptest.csv", DATA / "house_boptest_january.csv", given.known
     report("BOPTEST's bestest_hydronic_heat_pump", "--fmu", boptest, [given.fmu, *files], given.by)
-    report("i4b's houses", "--i4b", i4b, [given.i4b, given.i4b_check], given.by)
+    report("i4b's houses under German fees", "--i4b", i4b, [given.i4b, given.i4b_check], given.by)
 
 
 if __name__ == "__main__":
