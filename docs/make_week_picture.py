@@ -9,7 +9,7 @@ from pathlib import Path
 from plotly.offline import get_plotlyjs
 
 import heatshift
-from heatshift.report.run_charts import timeline
+from heatshift.simulation.run_charts import timeline
 
 simulation = heatshift.simulate(start="2023-02-06", days=7)
 figure = timeline([simulation.result, simulation.baseline])
