@@ -7,8 +7,8 @@ from typing import Any
 from building.onboard_control import Interface
 from heatshift.errors import HeatshiftError
 from heatshift.inputs.loading import InputData
-from heatshift.scenario.heat_pump_models import model_notices
 from heatshift.scenario.model import Scenario
+from heatshift.scenario.notices import scenario_notices
 from heatshift.simulation.metrics import Score, saving_pct
 from heatshift.studies.jobs import JobMaker, RunJob, score_of
 from heatshift.studies.population.homes import DrawnHome, SeedSet, draw_home
@@ -96,7 +96,7 @@ def run_homes(design: Design, runner: Runner) -> tuple[list[HomeOutcome], InputD
         The worst first: those that failed, then those with excess cold by its amount, then the
         rest by their saving against the main reference.
     inputs : InputData
-        The first home's data, with the notices that hold for every home.
+        One home's data, without its own notices. It has synthetic prices if any home has.
 
     Raises
     ------
@@ -127,9 +127,9 @@ def run_homes(design: Design, runner: Runner) -> tuple[list[HomeOutcome], InputD
         saving = outcome.saving_pct(reference) or 0.0
         return not outcome.errors, -outcome.excess_cold_kh(reference), saving
 
-    inputs, pump = runs[0][2].inputs, runs[0][2].scenario.heat_pump
-    of_its_unit = (*model_notices(pump), *pump.performance_map.notices)
-    shared = tuple(notice for notice in inputs.notices if notice not in of_its_unit)
+    job = max((job for *_, job in runs), key=lambda job: job.inputs.synthetic_prices)
+    inputs, own = job.inputs, scenario_notices(job.scenario)
+    shared = tuple(notice for notice in inputs.notices if notice not in own)
     return sorted(outcomes, key=rank), replace(inputs, notices=shared)
 
 

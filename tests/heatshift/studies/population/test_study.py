@@ -68,6 +68,8 @@ def test_the_cold_come_before_the_dear_and_a_setting_holds_in_every_home(out, mo
     assert result.table["home"].tolist() == [3, 2, 1, 4]
     assert result.table["left_alone_saving_pct"].tolist() == pytest.approx([50, -20, 10, 20])
     assert "left alone, economic is cheaper in 3 of 4 homes" in result.verdict[0]
+    notices = " ".join(result.notices)
+    assert ("Prices are synthetic" in notices, "No effect" in notices) == (True, False)
     for tariff, pct in result.table.groupby("tariff")["left_alone_saving_pct"].median().items():
         assert f"{pct:+.1f} % under {tariff}" in result.verdict[1]
     assert set(result.table["buffer"]) == {"none"}
