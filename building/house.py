@@ -249,9 +249,13 @@ class House(Parameters):
         lagged_kw = lagged(wall_kw, step_h * wall_kw_k / self.wall_capacity_kwh_k, 0.0)
         return np.asarray(solar_kw - wall_kw + (1 - inner) * lagged_kw)
 
+    def mean_solar_kw(self, ghi_w_m2: Expr) -> Expr:
+        """Return the solar gains of an irradiance [W/m²], on average over a season [kW]."""
+        return self.mean_aperture_m2 / 1000 * ghi_w_m2
+
     def mean_gains_kw(self, ghi_w_m2: Expr) -> Expr:
-        """Return the gains that an irradiance [W/m²] gives on average over a season [kW]."""
-        return self.internal_gains_kw + self.mean_aperture_m2 / 1000 * ghi_w_m2
+        """Return the mean internal gains and `mean_solar_kw` together [kW]."""
+        return self.internal_gains_kw + self.mean_solar_kw(ghi_w_m2)
 
     def shading_and_airing_kw(
         self, zone_temp_c: Expr, outdoor_temp_c: Expr, solar_kw: Expr, hours: float

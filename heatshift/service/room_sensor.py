@@ -90,9 +90,7 @@ class RoomSensorMonitor:
         if is_due:
             hours = min(abs(self._open_loop.seconds_since(measurement)) / 3600, 1)
             house = self._home.house
-            self._sun_k += (
-                _SUN_ERROR * house.mean_aperture_m2 * ghi_w_m2 / 1000 * hours / house.mass_kwh_k
-            )
+            self._sun_k += _SUN_ERROR * house.mean_solar_kw(ghi_w_m2) * hours / house.mass_kwh_k
             self._open_loop.update(blind, applied, ghi_w_m2)
         if read_c is not None and self._open_loop.ready and not self.fault:
             self._judge(read_c, now_s, ghi_w_m2)

@@ -121,6 +121,11 @@ class TrackingController(Stateful):
         return self._cycling.deficit_kwh
 
     @property
+    def _guard_k(self) -> float:
+        """What the guard adds to the flow temperature [K]."""
+        return constants.GUARD_GAIN * max(self._edge_c - self.zone_c, 0)
+
+    @property
     def interval_s(self) -> int:
         """The time until the next correction [s]."""
         shortest_s, near_s, usual_s = constants.CORRECTION_S
@@ -261,8 +266,7 @@ class TrackingController(Stateful):
         self.applied = setpoint.changed(hp_heat_kw=heat_kw, heater_kw=request.heater_kw)
         cap_kw = power_cap_kw(home, reference.plan, reference.step, ahead)
         if cap_kw:  # the guard's heat comes on top, as a small new peak spares a large one later
-            guard_kw = constants.GUARD_GAIN * max(self._edge_c - self.zone_c, 0)
-            guard_kw *= reference.plan.at("electricity_per_heat", reference.step)
+            guard_kw = self._guard_k * reference.plan.at("electricity_per_heat", reference.step)
             cap_kw = round(cap_kw + guard_kw / home.emitter.resistance_k_kw, 3)
         return setpoint.changed(max_power_kw=cap_kw)
 
@@ -334,7 +338,7 @@ class TrackingController(Stateful):
         self._edge_c = min(max(zone_c, min_c + margin_k), ahead.zone_min_c[:soon].max() + margin_k)
         zone_c = max(zone_c, self._edge_c)
         correction_k = constants.ROOM_GAIN * min(zone_c - self.zone_c, constants.MAX_ERROR_K)
-        correction_k += constants.GUARD_GAIN * max(self._edge_c - self.zone_c, 0)
+        correction_k += self._guard_k
         correction_kw = correction_k / home.emitter.resistance_k_kw
         flow_c += correction_k + estimator.extra_flow_k(max(emitter_kw, 0))
         # While a charged buffer is drawn on, the correction comes out of it.

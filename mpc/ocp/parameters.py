@@ -126,7 +126,7 @@ def net_gains_kw(
     warmest_c = max(zone_c, ahead.zone_min_c.max()) + k_per_kw * np.maximum(surplus_kw, 0).sum()
     if not warmest_c > house.shade_above_c:
         return gains_kw
-    net_kw, solar_kw = gains_kw.copy(), house.mean_aperture_m2 / 1000 * ahead.ghi_w_m2
+    net_kw, solar_kw = gains_kw.copy(), house.mean_solar_kw(ahead.ghi_w_m2)
     for step, (air_c, min_c) in enumerate(zip(outdoor_c, ahead.zone_min_c, strict=True)):
         if zone_c > house.shade_above_c:
             net_kw[step] -= sum(house.shading_and_airing_kw(zone_c, air_c, solar_kw[step], step_h))
