@@ -47,7 +47,7 @@ def test_the_standard_errors_have_about_their_nominal_coverage():
         found = fit(KalmanFilter(dataset, HOME), *priors(dataset, HOME))
         misses.append(np.log(found.values[LOSS] / 0.3) / found.std(LOSS))
     assert np.mean(np.abs(misses) < 1.96) >= 0.85
-    assert np.sqrt(np.mean(np.square(misses))) > 0.2, "they are far wider than the errors"
+    assert np.std(misses) > 0.35, "they are far wider than the errors"
 
 
 def test_a_parameter_stops_at_its_bound_and_a_held_one_keeps_its_prior():
