@@ -11,6 +11,8 @@ from forecast.series import HOUR_S, Array, Integers, Series
 
 QUANTITIES = ("price", "temp", "ghi")
 """The spot price [currency/kWh], the outdoor temperature [°C] and the irradiance [W/m²]."""
+LOW = "_q10"
+"""Ends the name of a quantity's 10 % quantile."""
 MAX_SPACING_S = 6 * HOUR_S
 """Values of one issue that are no further apart than this stand for the time between them."""
 _TIME_BITS = 33
@@ -70,15 +72,16 @@ class IssuedValues:
 
 
 Archive = Mapping[str, IssuedValues]
-"""Forecasts by quantity, for any of `QUANTITIES`."""
+"""Forecasts by quantity, for any of `QUANTITIES` and their `LOW` quantiles."""
 
 
 @dataclass(frozen=True)
 class ArchiveForecaster:
     """Uses the archive's latest forecasts, and `base` for whatever those lack.
 
-    Published prices and the temperature that is read now take precedence. The quantiles keep the
-    distances that they have in `base`.
+    Published prices and the temperature that is read now take precedence. The price's
+    quantiles keep the distances that they have in `base`. The weather's are the archive's, mirrored
+    about the mean; without any, it is taken as certain.
     """
 
     base: Forecaster
@@ -86,30 +89,44 @@ class ArchiveForecaster:
 
     def forecast(self, info: InformationSet, step_s: int, steps: int) -> Forecast:
         """Forecast the means over `steps` steps of `step_s` seconds, from now on."""
-        forecast, grid = self.base.forecast(info, step_s, steps), (info.now_s, step_s, steps)
+        forecast = self.base.forecast(info, step_s, steps)
         changes, sources = {}, list(forecast.sources)
         names = "spot_per_kwh", "outdoor_temp_c", "ghi_w_m2"
         for number, (quantity, name) in enumerate(zip(QUANTITIES, names, strict=True)):
             if quantity not in self.archive:
                 continue
-            issued = self.archive[quantity].known_at(info.now_s, info.now_s + steps * step_s)
-            if quantity == "temp" and np.isnan(issued.values[0]):
-                issued.values[0] = info.temp_c[-1]
-            means = issued.interpolated_means(*grid) if quantity == "temp" else issued.means(*grid)
+            means, rows = self._means(quantity, info, step_s, steps), getattr(forecast, name).rows
+            spread = rows - rows[:, :1]
             if quantity == "price":
                 means[info.now_s + step_s * np.arange(steps) < info.published.end_s] = np.nan
-            rows = getattr(forecast, name).rows
-            moved = means[:, None] + (rows - rows[:, :1])
+            else:
+                low = self._means(
+                    quantity + LOW * (quantity + LOW in self.archive), info, step_s, steps
+                )
+                spread = np.outer(np.nan_to_num(means - low).clip(0), [0, -1, 1])
+            moved = means[:, None] + spread
             moved = np.maximum(moved, 0) if quantity == "ghi" else moved
             changes[name] = QuantileSeries(np.where(np.isnan(moved), rows, moved))
             sources[number] = sources[number] if np.isnan(means).all() else "archive"
         return replace(forecast, **changes, sources=tuple(sources))  # type: ignore[arg-type]
 
+    def _means(self, quantity: str, info: InformationSet, step_s: int, steps: int) -> Array:
+        issued = self.archive[quantity].known_at(info.now_s, info.now_s + steps * step_s)
+        if not quantity.startswith("temp"):
+            return issued.means(info.now_s, step_s, steps)
+        if np.isnan(issued.values[0]):
+            issued.values[0] = info.temp_c[-1]
+        return issued.interpolated_means(info.now_s, step_s, steps)
+
 
 def issue_hourly(
     forecaster: ModelForecaster, truth: GroundTruth, issues_s: Integers, hours: int
 ) -> Array:
-    """Forecast at each time in turn. The result is by issue, hour from then on, and quantity."""
+    """Forecast at each time in turn. The result is by issue, hour from then on, and quantity.
+
+    The quantities are `QUANTITIES`, and then the 10 % quantiles of the weather.
+    """
     infos = map(truth.known_at, issues_s.tolist())
     issues = [forecaster.hourly(info, info.hour, hours) for info in infos]
-    return np.asarray(np.array(issues)[..., 0].transpose(0, 2, 1))
+    rows = np.array(issues).transpose(0, 2, 1, 3)
+    return np.concatenate([rows[..., 0], rows[:, :, 1:, 1]], axis=2)

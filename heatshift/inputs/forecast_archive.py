@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from building.symbolic import Array
-from forecast.archive import Archive, IssuedValues
+from forecast.archive import LOW, Archive, IssuedValues
 from forecast.series import HOUR_S, Integers
 from heatshift.errors import HeatshiftError
 from heatshift.inputs.period import TimeRange
@@ -65,7 +65,9 @@ def load_archive(scenario: Scenario, span: TimeRange, notices: list[str]) -> Arc
     for quantity in dict.fromkeys(part.quantity for part in parts if len(part.values)):
         columns = zip(*(part[1:] for part in parts if part.quantity == quantity), strict=True)
         issue_s, valid_s, values = map(np.concatenate, columns)
-        archive[quantity] = issued = IssuedValues.of(issue_s, valid_s, values, quantity == "temp")
+        archive[quantity] = issued = IssuedValues.of(issue_s, valid_s, values, "temp" in quantity)
+        if quantity.endswith(LOW):
+            continue
         is_twice = (np.diff(issued.keys) == 0) & (np.diff(issued.values) != 0)
         if is_twice.any():
             raise HeatshiftError(
@@ -117,7 +119,7 @@ def _rows_of(
     else:
         series = [(n, p, cells) for p, n in enumerate(table.names) if n and p not in (issue, valid)]
     found = [
-        (quantity, *one)
+        (quantity + LOW * bool(re.search(r"[qp]10(?!\d)", one[0].casefold())), *one)
         for one in series
         for quantity, pattern in _NAMES.items()
         if re.fullmatch(pattern, one[0].casefold())
@@ -131,7 +133,14 @@ def _rows_of(
         values = read_numbers(rows, place, options)
         rows = rows.where(np.isfinite(values).tolist())
         if rows.lines:
-            values = _converted(quantity, name, values[np.isfinite(values)], rows, options, notices)
+            values = _converted(
+                quantity.removesuffix(LOW),
+                name,
+                values[np.isfinite(values)],
+                rows,
+                options,
+                notices,
+            )
             issue_s, valid_s = (_times_s(rows, column, options) for column in (issue, valid))
             if (off_grid := valid_s % _GRID_S != 0).any():
                 raise rows.fault(int(off_grid.argmax()), "the valid time must be on five minutes")

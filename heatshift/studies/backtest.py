@@ -222,6 +222,7 @@ def own_archive(scenario: Scenario) -> str:
     with single_threaded_blas():
         values = issue_hourly(forecaster, inputs.truth, issues_s, horizon_h + 1)
     valid_s = issues_s[:, None] // HOUR_S * HOUR_S + HOUR_S * np.arange(horizon_h + 1)
-    names = f"price_{scenario.tariff.currency.lower()}_kwh", "temp_c", "ghi_w_m2"
-    columns = dict(zip(names, values.reshape(-1, 3).T, strict=True))
+    names: tuple[str, ...] = f"price_{scenario.tariff.currency.lower()}_kwh", "temp_c", "ghi_w_m2"
+    names += "temp_q10_c", "ghi_q10_w_m2"
+    columns = dict(zip(names, values.reshape(-1, len(names)).T, strict=True))
     return archive_csv(np.repeat(issues_s, horizon_h + 1), valid_s.ravel(), columns)
