@@ -65,7 +65,8 @@ class InputData:
     archive: Archive = field(default_factory=dict)
 
     def adjust_tariff(self, scenario: Scenario) -> Scenario:
-        """Return the scenario with a tariff that adds no fees to prices which include them."""
+        """Return the scenario with the prices' step, and no fees on prices that include them."""
+        scenario = scenario.at_the_pace_of(self.span.step_s)
         return scenario.on_all_in_prices() if self.all_in else scenario
 
     @property
@@ -147,7 +148,18 @@ def _billed_prices_weather_and_span(
     found, weather = prices_and_weather(scenario, notices)
     prices = billed_prices(found, scenario.tariff, notices)
     span = choose_time_range(scenario, *overlap(scenario, prices, weather.temp_c), notices)
+    if scenario.tariff.needs_spot:
+        step_s = scenario.at_the_pace_of(
+            price_step_s(prices.between(span.start_s, span.end_s))
+        ).step_s
+        span = TimeRange(span.start_s, step_s, (span.end_s - span.start_s) // step_s)
     return Prices(prices, found.all_in), weather, span
+
+
+def price_step_s(prices: Series) -> int:
+    """Return the longest part of an hour within which the price never changes [s]."""
+    changes_s = prices.start_s + prices.step_s * (1 + np.flatnonzero(np.diff(prices.values)))
+    return int(np.gcd.reduce(changes_s, initial=HOUR_S))
 
 
 def billed_prices(found: Prices, tariff: Tariff, notices: list[str]) -> Series:

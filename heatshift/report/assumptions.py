@@ -67,7 +67,7 @@ def _names(files: Sequence[Any]) -> str:
 def control(scenario: Scenario) -> str:
     """How often it plans, and through which interface."""
     return (
-        f"a new {scenario.control.horizon_h} h plan every {scenario.run.step_minutes} minutes, "
+        f"a new {scenario.control.horizon_h} h plan every {scenario.step_s // 60} minutes, "
         f"sent as {_INTERFACES[scenario.unit.interface]}"
     )
 

@@ -6,6 +6,7 @@ docstring and the field descriptions are shown to users, by `heatshift init` and
 docs/configuration.md.
 """
 
+import math
 import re
 from contextlib import suppress
 from datetime import date, datetime
@@ -184,7 +185,10 @@ class Period(Parameters):
     days: int | None = Field(
         None, ge=1, le=36_600, description="Length. Unset: to the end of that year or the data."
     )
-    step_minutes: Literal[60, 30, 15] = Field(60, description="The control step.")
+    step_minutes: Literal[60, 30, 15] | None = Field(
+        None,
+        description="The control step. Unset: the longest within which the price does not change.",
+    )
 
 
 class Household(Parameters):
@@ -421,9 +425,19 @@ class Scenario(Devices):
     @property
     def step_s(self) -> int:
         """The control step [s]."""
-        return 60 * self.run.step_minutes
+        if self.run.step_minutes:
+            return 60 * self.run.step_minutes
+        windows = (w for _, t in self.tariff.versions for w in (*t.periods, *t.grid_fees))
+        minutes = math.gcd(60, *(t.minute for w in windows for t in (w.start, w.end)))
+        return 60 * (minutes if minutes in (60, 30) else 15)
 
     @property
     def step_h(self) -> float:
         """The control step [h]."""
-        return self.run.step_minutes / 60
+        return self.step_s / 3600
+
+    def at_the_pace_of(self, price_step_s: int) -> Self:
+        """Return the scenario with a step no longer than its prices' [s], unless it sets one."""
+        minutes = self.run.step_minutes or max(math.gcd(self.step_s, price_step_s) // 60, 15)
+        run = self.run.model_copy(update={"step_minutes": minutes})
+        return self.model_copy(update={"run": run})

@@ -17,6 +17,7 @@ _EXAMPLES = {
     "timezone": '"Europe/Berlin"',
     "start": "2023-01-01",
     "days": "365",
+    "step_minutes": "15",
     **{
         f"{kind}stamps": '"end"'
         for kind in ("", "weather_", "pv_", "household_", "hot_water_", "feed_in_")

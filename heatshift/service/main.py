@@ -12,7 +12,10 @@ from pathlib import Path
 
 from forecast.settings import ForecastErrorSettings
 from heatshift.blas import single_threaded_blas
+from heatshift.control.billing import QUARTER_S
 from heatshift.errors import HeatshiftError
+from heatshift.inputs.loading import price_step_s
+from heatshift.io.files import read_prices
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.notices import scenario_notices, scenario_warnings
 from heatshift.service import web
@@ -100,7 +103,7 @@ def serve(
         If the scenario cannot run live, a file or address is faulty, or another service holds the
         plant. This happens before `on_ready` is called.
     """
-    scenario, is_leaving = options.scenario, False
+    scenario, is_leaving = _with_step(options.scenario), False
     _check(scenario)
 
     def give_up_if_stopped() -> None:
@@ -244,6 +247,19 @@ def _check(scenario: Scenario) -> None:
             "A live service reads no data.%s; it goes by the plant's meters.",
             ", data.".join(unread),
         )
+
+
+def _with_step(scenario: Scenario) -> Scenario:
+    """Choose the control step by the price files. The markets themselves trade in quarter hours."""
+    tariff, files = scenario.tariff, scenario.data.prices
+    if not tariff.needs_spot or tariff.billing == "hourly":
+        return scenario
+    if not files:
+        return scenario.at_the_pace_of(QUARTER_S)
+    with suppress(HeatshiftError):  # `_read_files` reports it
+        prices = read_prices(files, scenario.reading("price"), []).per_kwh
+        return scenario.at_the_pace_of(price_step_s(prices))
+    return scenario
 
 
 def _read_files(cycle: Cycle) -> None:

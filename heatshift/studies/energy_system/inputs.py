@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from building import HeatPump
 from building.symbolic import Array
@@ -34,7 +34,7 @@ from heatshift.io.weather import Weather
 from heatshift.report.study import A_YEAR_H, StudyResult, to_a_year
 from heatshift.report.wording import span_text
 from heatshift.scenario.loading import find, read_tree, validated
-from heatshift.scenario.model import Data, Files, Name, Scenario
+from heatshift.scenario.model import Data, Files, Name, Period, Scenario
 from heatshift.scenario.notices import scenario_warnings
 from heatshift.tariff import Tariff
 from heatshift.tariff.schedule import TariffSchedule
@@ -56,6 +56,12 @@ class StudyData(Data):
     source_unit: Name = None
 
 
+class StudyPeriod(Period):
+    """The period to study. Its step does not follow the prices."""
+
+    step_minutes: Literal[60, 30, 15] = Field(60, description="The length of a step.")
+
+
 class StudyScenario(Scenario):
     """A planning study's scenario. The presets in configs/ explain its keys and give defaults."""
 
@@ -65,6 +71,7 @@ class StudyScenario(Scenario):
     """The presets in configs/studies that the user's file overrides, lowest first."""
 
     data: StudyData = StudyData()
+    run: StudyPeriod = StudyPeriod()
 
     @classmethod
     def presets(cls) -> dict[str, Path]:

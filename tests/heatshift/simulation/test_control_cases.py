@@ -11,7 +11,7 @@ from heatshift.control.step import HorizonDataBuilder
 from heatshift.inputs.loading import load_inputs
 from mpc.estimator import DisturbanceKalmanFilter
 
-from support import DATA, real_file, real_files
+from support import DATA, real_file, real_files, winter, write_csv, write_files
 
 pytestmark = pytest.mark.usefixtures("plant_in_process")
 
@@ -104,3 +104,24 @@ def test_a_run_says_when_the_unit_was_left_alone():
     assert simulation.trace["is_left_alone"].all()
     assert simulation.trace["set_curve_offset_k"].isna().all()
     assert any("In 48 of 48 steps economic left the unit alone" in n for n in simulation.notices)
+
+
+@pytest.mark.parametrize(
+    ("price_minutes", "settings", "step_minutes"),
+    [
+        (15, {}, 15),
+        (30, {}, 30),
+        (60, {}, 60),
+        (15, {"run.step_minutes": 60}, 60),
+        (15, {"tariff.billing": "hourly"}, 60),
+        (60, {"tariff.grid_fees": [{"start": "00:30", "end": "05:30", "price_per_kwh": 0.01}]}, 30),
+    ],
+)
+def test_the_step_is_the_tariffs_unless_it_is_set(tmp_path, price_minutes, settings, step_minutes):
+    files, hourly = write_files(winter(3), tmp_path), winter(3)["price_eur_mwh"]
+    prices = hourly.resample("15min").ffill()
+    prices += prices.index.minute // price_minutes
+    files["prices"] = write_csv(prices.to_frame(), tmp_path / "quarters.csv")
+    simulation = simulate(**files, days=1, settings=settings, baseline=False)
+    assert len(simulation.trace) == 24 * 60 / step_minutes
+    assert simulation.result.scenario.step_s == 60 * step_minutes
