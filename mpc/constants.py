@@ -4,92 +4,77 @@ None is a parameter of any one house: those come from the scenario. benchmarks/a
 them one at a time on the population's tuning seeds, and docs/control.md says how they were chosen.
 """
 
-# The inner loop (`mpc.actuation.tracking`)
+# The inner loop (`mpc.tracking`, `mpc.ripple`)
 
-ROOM_GAIN = 5.0
-"""Flow temperature for each kelvin that the room is off its plan [K/K]."""
-GUARD_GAIN = 15.0
-"""And for each that it is below the band's edge, whatever the plan says [K/K]."""
-INTEGRAL_H = 12.0
-"""Integral time [h]. It is well above a screed's lag and a compressor's cycle."""
+ROOM_GAIN, GUARD_GAIN = 5.0, 15.0
+"""Flow temperature for each kelvin that the room is off its plan, and below the edge [K/K]."""
 MAX_ERROR_K = 0.3
 """The plan is caught up with by at most this much [K]. The rest is left to the next plan."""
-MAX_INTEGRAL_K = 15.0
-"""The integrator's limit [K]: more than any curve that heats a house at all is wrong by."""
 CORRECTION_S = (300, 900, 1800)
 """The time between two corrections [s]: the shortest, near the band's edge, and otherwise."""
 QUICK_EMITTER_H = 3.0
-"""An emitter with less lag [h] gets the shortest, as a cycling compressor does."""
-IDLE_K = 2.0
-"""An unheated room this far above the band's edge [K] needs no correction until the next plan."""
-NEAR_EDGE_K = 0.2
-"""A room within this of the edge that the inner loop guards [K] may pass it within half an hour."""
-RESTING_K = 4.0
-"""A flow or a thermostat this far below the band [K] gives no heat, so none is set lower."""
-DEAD_BAND_K = 4.0
-"""The change of flow temperature that is worth a field's last write [K]."""
+"""An emitter with less lag [h] gets the shortest, and plans that begin in half hours."""
+RIPPLE_H, MAX_RIPPLE_K = 1.5, 0.6
+"""A cycle [h], unless the emitter's lag is longer, and the most that it may move the room [K]."""
+
+# The unit (`mpc.actuators`, `mpc.unit_curve`)
+
+CURVE_STD_K = (2.0, 6.0)
+"""How wrong a stated curve may be, and an assumed one [K]."""
+FLOW_NOISE_K, FLOW_DRIFT_K = 2.0, 0.25
+"""An hour's error of the mean flow, and of the curve's level [K]. Eight hours take up a change."""
+TRIAL_K = 1.0
+"""A new value's flow is uncertain by at most this [K]. The tried range grows by it each hour."""
+OWNERS_WRITES = 0.1
+"""The share of each budget of writes that is left for changes by hand."""
+WRITE_PRICE_K2H = 40.0
+"""Scales a write's price. With half of the bucket left, it must spare about 3 K for two hours."""
 MOVE_COST = 0.005
 """What plans count for moving the flow, per K², hour between writes and kW/K of heat loss.
 
 It is small: the plan then drops the moves that gain next to nothing, and keeps its writes. Without
 a buffer it counts at least an hour, or a quick room would be planned in bursts.
 """
-OPEN_GAP_K = 0.3
-"""A room setpoint this far above the room [K] opens the thermostat, but starts no element."""
-WIDE_GAP_K = 1.0
-"""The same for radiators without a buffer [K], whose room outruns the smaller gap.
+OPEN_GAP_K, WIDE_GAP_K = 0.3, 1.0
+"""A room setpoint this far above the room [K] opens the thermostat, but starts no element.
 
-A thermostat that closes would stop the compressor. The flow then rises slowly enough to start no
-element.
+The second is for radiators without a buffer, whose room outruns the first.
 """
+CHILLED_H = 2.0
+"""A room that stays just below its setpoint this long [h] shows a thermostat that nobody knew."""
 NEAR_CAPACITY = 0.7
 """The share of the data sheet's capacity that a unit still gives with defrosting and errors."""
-
-# Cycling (`mpc.actuation.cycling`)
-
-EMITTER_SWING_COST = 0.005
-"""The share of the cost that each kelvin of swing in the emitter adds.
+EMITTER_SWING_COST, ROOM_SWING_COST = 0.005, 0.05
+"""The share of the cost that each kelvin of swing adds, in the emitter and in the room.
 
 The COP falls by 2.5 % for each kelvin, and a run lies about a fifth of the swing above the mean.
+Half of the room's swing is added to its mean, at 10 % for each kelvin.
 """
 MAX_SWING_K = 10.0
 """The emitter swings by no more than this [K], whatever a start costs. The COP would plunge."""
-ROOM_SWING_COST = 0.05
-"""The same share for the room. Half of its swing is added to its mean, at 10 % for each kelvin."""
 
 # Comfort (`mpc.constraint_tightening`, `mpc.ocp.components`)
 
-BACKOFF_STDS, MAX_PRIOR_K = 2.5, 0.3
-"""Before any violation the back-off is this many prediction errors, up to this size [K]."""
-START_UP = (0.1, 72.0)
-"""A further back-off while the estimator learns a new house, and its time constant [h].
-
-It is in kelvin for each hour of the emitter's lag, since a screed answers errors late.
-"""
-MAX_LAG_H = 5.0
-"""An emitter's lag counts up to that of a screed [h]. A longer one is a fit's error."""
-BACKOFF_GAIN = 0.25
+MAX_NOISE_K = 0.3
+"""The fitted noise adds at most this to the back-off [K]. A slow house's errors are mostly warm."""
+RIPPLE_STDS = 2.3
+"""The back-off for the room's swing, in standard deviations. Its cycles are not all alike."""
+BACKOFF_GAIN = 0.35
 """Its rise for each K·h of cold [K per K·h]. A cold night then costs about 1 % for two weeks."""
 MAX_BACKOFF_K = 1.5
 """The limit of that rise [K]. Cold beyond that is lack of capacity, which no margin mends."""
-ALLOWANCE_SHARE = 0.6
+ALLOWANCE_SHARE = 0.65
 """The share of the comfort allowance that is aimed at. The rest pays for rises of the back-off."""
 EDGE_PENALTY_K_KW = 0.05
 """The penalty at the band's edge, as a share of the cold penalty, over the heat loss [K/kW].
 
-By default that is about eight times what the kelvin-hour saves, so that plans use the upper part
-of the back-off and seldom all of it.
+By default that is about eight times what the kelvin-hour saves, so that plans use little of the
+back-off.
 """
-HELD_SHARE = 0.6
-"""The inner loop holds this share of the back-off, and plans seldom use more than the rest."""
+HELD_SHARE = 0.7
+"""The inner loop guards this share of the back-off, so that it does not fight the plan."""
 DIP_K = 0.25
 """The full cold penalty starts this far below the band [K], so that noise starts no element."""
-RESERVE_PRICE = 0.15
-"""What plans add for a kWh of heat beyond `NEAR_CAPACITY` [kWh of electricity].
-
-It exceeds the usual gain from shifting heat, so a small heat pump keeps a reserve to catch up with.
-It does not apply to the first hour.
-"""
 
 # The estimator (`mpc.estimator`). Heat flows are in kelvin: kW over the heat loss coefficient.
 
@@ -120,8 +105,5 @@ GAIN_H = 72.0
 """The gain is averaged over this time [h], so that control does not change hands every day."""
 SWITCH_COST_H = 0.006
 """A change of SG-Ready state may cost a start: this times the rated heat, in kWh of electricity."""
-MIN_CHARGE_SHARE = (0.8, 0.3)
-"""The least hot-water charge, as a share of the unit's hysteresis: at rest, and while it heats.
-
-The first pays for a start. The second needs none, and spares one in the next rest.
-"""
+MIN_CHARGE_SHARE = 0.5
+"""The least hot-water charge that pays for a start, as a share of the unit's hysteresis."""

@@ -5,10 +5,11 @@ corrected gains go to `mpc.ocp.planner`, as the initial state and the disturbanc
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.linalg import matrix_power
 from scipy.linalg import block_diag
 
 from building import Home, Measurement, Setpoint
@@ -17,7 +18,7 @@ from building.hot_water import MIN_CHARGE_K
 from building.hydraulics import EmitterLoop
 from building.noise import GAINS_LAGS_H
 from building.signals import change_of
-from building.symbolic import Array, Expr
+from building.symbolic import Array
 from mpc import constants
 from mpc.interface import plausible_reading
 from mpc.state_io import Stateful
@@ -50,15 +51,9 @@ class DisturbanceKalmanFilter(Stateful):
 
     The heat pumped to the emitter is not measured. Its error enters as process noise that moves
     heat between the tank and the pipes, so the tank's sensor and the heat meter determine it.
-    Without a heat meter, that sensor corrects the heat that the electricity meter implies. The
-    hot-water tank is not part of the state.
-
-    Attributes
-    ----------
-    heat_kw, emitter_kw : float
-        The mean heat into the tank and out of it, between the last two updates [kW].
-    restarted : bool
-        Whether the last update initialised the filter anew.
+    Without a heat meter, that sensor corrects the heat that the electricity meter implies. The hot-
+    water tank is not part of the state. `heat_kw` and `emitter_kw` are the mean heat into the tank
+    and out of it between the last two updates.
     """
 
     stored_attributes = (
@@ -76,6 +71,7 @@ class DisturbanceKalmanFilter(Stateful):
         self._size, roles = len(self._network.nodes), self._network.roles
         self._zone, self._sink = map(self._network.index, (roles.zone, roles.sink))
         self._model = lru_cache(maxsize=16)(self._build_model)
+        self._outlook = cache(self._build_outlook)
         self._gains_at = lru_cache(maxsize=1)(self._expected_gains_kw)
         others = constants.CLOUDS, constants.EMITTER_ERROR, constants.SENSOR_SUN_K
         self._stds, self._time_constants_h = np.hstack(
@@ -85,9 +81,9 @@ class DisturbanceKalmanFilter(Stateful):
         self._covariance = np.zeros((len(self._state),) * 2)
         self._last: Measurement | None = None
         self._outdoor_temp_c = 0.0
-        self.emitter_kw = self.heat_kw = self._sun = 0.0
-        # The first errors are those of the initial state, so they are diluted.
-        self._error_k, self._variance_k2, self._counted_h = 0.0, 0.0, 4 * constants.ERROR_H
+        self.emitter_kw = self.heat_kw = self._sun = self._solar_kw = 0.0
+        # Until it has been seen, the error is taken for that of a lived-in house.
+        self._error_k, self._variance_k2, self._counted_h = 0.0, 0.12**2, 2 * constants.ERROR_H
         self.restarted = False
 
     @property
@@ -144,25 +140,30 @@ class DisturbanceKalmanFilter(Stateful):
         return super().load_state_dict(state | {"state": whole, "covariance": covariance})
 
     def gains_kw(self, start_s: float, step_h: float, ghi_w_m2: Array) -> Array:
-        """Predict the gains that reach the zone in each step, with the disturbances [kW].
-
-        Parameters
-        ----------
-        start_s, step_h
-            The first step's start [s since 1970], and the steps' length [h].
-        ghi_w_m2
-            The forecast irradiance in each [W/m²].
-        """
+        """Predict the gains that reach the zone in each step, with the disturbances [kW]."""
         house, lead_h = self._home.house, step_h * np.arange(len(ghi_w_m2))
         times_s = start_s + 3600 * lead_h
         internal_kw, solar_kw = house.gains_kw(self._home.site, times_s, ghi_w_m2)
         ahead = self._state[self._size :] * np.exp(-lead_h[:, None] / self._time_constants_h)
         internal_kw += house.heat_loss_kw_k * ahead[:, _GAINS].sum(axis=1)
-        return internal_kw + house.felt_solar_kw(solar_kw * (1 + ahead[:, _SUN]).clip(0), step_h)
+        solar_kw = solar_kw + ahead[:, _SUN] * np.minimum(solar_kw, self._solar_kw)
+        return internal_kw + house.felt_solar_kw(solar_kw.clip(0), step_h)
 
-    def extra_flow_k(self, emitter_kw: Expr) -> Expr:
-        """Return how much warmer than the model's the real flow must be for a heat [K]."""
-        return float(self._state[_EMITTER]) * self._home.emitter.resistance_k_kw * emitter_kw
+    def room_outlook(self, step_h: float, steps: int) -> tuple[Array, Array]:
+        """Return how the zone answers a gain, and how well it is known, at the end of each step.
+
+        The first is its rise after 1 kW in the first step [K/kW]. The second is the prediction's
+        standard deviation, by the estimate's covariance and the fitted noise [K].
+        """
+        rows, response_k_kw, noise_k2 = self._outlook(step_h, steps)
+        return response_k_kw, np.sqrt(((rows @ self._covariance) * rows).sum(axis=1) + noise_k2)
+
+    def _build_outlook(self, step_h: float, steps: int) -> tuple[Array, Array, Array]:
+        _, transition, noise, _ = self._model(step_h, True, True)
+        rows = np.array([matrix_power(transition, n)[self._zone] for n in range(steps + 1)])
+        by_gain = transition[: self._size, _GAINS.start] / self._home.house.heat_loss_kw_k
+        noise_k2 = ((rows @ noise) * rows).sum(axis=1)[:-1].cumsum()
+        return rows[1:], rows[:-1, : self._size] @ by_gain, noise_k2
 
     def reset(self) -> None:
         """Discard the estimate, so that the next update initialises the filter."""
@@ -175,14 +176,8 @@ class DisturbanceKalmanFilter(Stateful):
     def update(self, measurement: Measurement, applied: Setpoint, ghi_w_m2: float) -> None:
         """Predict up to the measurement's time, and correct with its plausible readings.
 
-        Parameters
-        ----------
-        measurement
-            The new readings and meter counts.
-        applied
-            The setpoint since the last update. Its heat stands in where no meter tells it.
-        ghi_w_m2
-            Mean irradiance since the last update [W/m²].
+        `applied` and `ghi_w_m2` are for the time since the last update. The ordered heat stands in
+        where no meter tells it.
         """
         sensors = {self._zone: measurement.zone_temp_c, self._sink: measurement.tank_temp_c}
         readings = {n: c for n, raw in sensors.items() if (c := plausible_reading(raw)) is not None}
@@ -292,6 +287,13 @@ class DisturbanceKalmanFilter(Stateful):
         else:
             set_c = applied.zone_temp_c or math.inf
             opening = room_control(home, 0, set_c, zone_c, self.sensor_error_k)[1]
+        if solar_kw > self._solar_kw:  # the error of a weak sun says little of a stronger one
+            kept = self._solar_kw / solar_kw
+            self._state[_SUN] *= kept
+            self._covariance[_SUN] *= kept
+            self._covariance[:, _SUN] *= kept
+            self._covariance[_SUN, _SUN] += (1 - kept**2) * self._stds[_SUN] ** 2
+        self._solar_kw = solar_kw
         max_kw = np.inf if applied.emitter_kw is None else applied.emitter_kw
         is_open = opening > 0.5 and applied.emitter_kw is None
         loop, transition, noise, by_sun = self._model(hours, is_open, is_metered)
@@ -313,6 +315,7 @@ class DisturbanceKalmanFilter(Stateful):
         for _ in range(math.ceil(_POWER_LAW_PASSES_PER_H * hours) * (home.emitter.exponent != 1)):
             total = circulated(inputs + loop.power_law_inputs(loop.step.mean(temps_c, total)))
 
+        transition = transition.copy()
         transition[:size, _SUN] = by_sun * solar_kw
         self._state = transition @ self._state
         self._state[:size] = loop.step.end(temps_c, total)
@@ -326,9 +329,8 @@ class DisturbanceKalmanFilter(Stateful):
             output[node] = 1
             if node == self._sink:
                 # Without a meter, a weak emitter cannot be told from a weak heat pump.
-                output[_EMITTER] = (
-                    is_metered * home.emitter.resistance_k_kw * max(self.emitter_kw, 0)
-                )
+                emitter_kw = is_metered * max(self.emitter_kw, 0)
+                output[_EMITTER] = home.emitter.resistance_k_kw * emitter_kw
                 is_flow = is_metered and not home.has_buffer
                 noise_k = home.noise.flow_sensor_k if is_flow else constants.TANK_SENSOR_K
             else:
@@ -339,12 +341,9 @@ class DisturbanceKalmanFilter(Stateful):
                 sun_k = constants.SUN_ERROR * self.sensor_error_k
                 noise_k = math.hypot(home.noise.room_sensor_k, sun_k)
             cross_covariance = self._covariance @ output
-            variance = output @ cross_covariance + noise_k**2
-            self._state = self._state + cross_covariance * (
-                (temp_c - output @ self._state) / variance
-            )
-            explained = cross_covariance[:, None] * cross_covariance / variance
-            self._covariance = self._covariance - explained
+            gain = cross_covariance / (output @ cross_covariance + noise_k**2)
+            self._state = self._state + gain * (temp_c - output @ self._state)
+            self._covariance = self._covariance - gain[:, None] * cross_covariance
         self._state[_SENSOR] = max(self._state[_SENSOR], 0.0)
 
 

@@ -162,19 +162,9 @@ class HorizonData:
 class Decision:
     """The result of one control step.
 
-    Attributes
-    ----------
-    setpoint
-        What to send to the unit.
-    fallback
-        What stood in for a failed solve, or None if nothing failed.
-    hold_s
-        After this long [s] the controller wants a new measurement, to correct the setpoint by.
-        With None it holds to the end of the control step.
-    is_left_alone
-        Whether the controller sends nothing because it expects no gain.
-    failed_disinfection_c
-        If the last disinfection was given up, the highest temperature that it reached [°C].
+    After `hold_s` the controller wants a new measurement; with None, at the step's end.
+    `is_left_alone` says that it sends nothing because it expects no gain. `failed_disinfection_c`
+    is the highest temperature of a disinfection that was given up.
     """
 
     setpoint: Setpoint
@@ -188,12 +178,7 @@ class Decision:
 class ExpectedResponse:
     """What a unit that follows its last setpoint must do. The default is to expect nothing.
 
-    Attributes
-    ----------
-    heat_kw
-        The heat for the house that it must yield [kW], or 0 if it need not heat.
-    flow_c
-        The flow's target, above which it must not heat [°C]; −∞ under an order to rest.
+    It must yield `heat_kw` for the house, and must not heat above `flow_c`, which is −∞ at rest.
     """
 
     heat_kw: float = 0.0
@@ -215,14 +200,8 @@ class Controller(Protocol):
     ) -> Decision:
         """Choose the setpoint for the step that starts now.
 
-        Parameters
-        ----------
-        measurement
-            The plant's sensors and meters at the start of the step.
-        ahead
-            The next `horizon_steps` steps, or None if that is 0.
-        past_ghi_w_m2
-            Mean irradiance over the last step [W/m²], if it has been measured.
+        `ahead` has the next `horizon_steps` steps, or is None if that is 0. `past_ghi_w_m2` is the
+        last step's irradiance, if it has been measured.
         """
 
 

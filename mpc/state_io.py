@@ -13,11 +13,8 @@ from building import Measurement, Setpoint
 class Stateful:
     """A part of a controller whose state can be saved and restored.
 
-    Attributes
-    ----------
-    stored_attributes
-        The attributes to keep. Each is stored under its name, less a leading underscore. So to
-        rename one takes a migration in `heatshift.io.records_migrations`.
+    Each of `stored_attributes` is stored under its name, less a leading underscore. So to rename
+    one takes a migration in `heatshift.io.records_migrations`.
     """
 
     stored_attributes: ClassVar[tuple[str, ...]] = ()
@@ -29,10 +26,7 @@ class Stateful:
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Restore a state. An attribute whose key is missing keeps its initial value.
 
-        Raises
-        ------
-        ValueError, TypeError, KeyError
-            If the state does not fit this object.
+        One that does not fit raises a ValueError, TypeError or KeyError.
         """
         for name in self.stored_attributes:
             if (key := name.lstrip("_")) not in state:

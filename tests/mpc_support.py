@@ -6,7 +6,7 @@ import numpy as np
 
 from building import Comfort, HeatPump, Home, Measurement
 from mpc import ControlSettings
-from mpc.strategies.receding_horizon import RecedingHorizonController
+from mpc.strategies.planning import controller_class
 from plant_sim.plant import SimulatedPlant
 
 from support import START, horizon_data, plant_spec
@@ -19,7 +19,7 @@ STEADY_KW = 0.19 * 20 - 0.45
 
 
 def controller(home=HOME, step_h=1.0, **settings):
-    return RecedingHorizonController(home, Comfort(), ControlSettings(**settings), step_h)
+    return controller_class(home)(home, Comfort(), ControlSettings(**settings), step_h)
 
 
 def drive(control, plant, ahead, hours, step_s=3600, sensed=lambda measurement: measurement):
@@ -53,7 +53,7 @@ def planned(ahead, state=None, home=HOME, **settings):
 
 def controller_for(strategy, home=IDEAL_HOME, step_h=1.0, **settings):
     chosen = ControlSettings(strategy=strategy, margin_factor=0, **settings)
-    return RecedingHorizonController(home, Comfort(), chosen, step_h)
+    return controller_class(home)(home, Comfort(), chosen, step_h)
 
 
 def plan_of(strategy, ahead, tank_c=28.0, zone_c=20.0, home=IDEAL_HOME, **settings):

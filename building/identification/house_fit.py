@@ -31,7 +31,8 @@ _OUTLIER_STDS = 7.0
 _LINEAR_BELOW = 1.15
 """A smaller exponent is taken as 1. It changes little, and would slow every plan."""
 _MIN_HALF_DAYS = 2
-_MIN_ROOM_STD_K = 0.4
+_MIN_ROOM_STD_K = (0.4, 0.25)
+"""Under the unit's own control, and under a plan, whose moves do not follow the gains [K]."""
 _TIME_CONSTANTS_H = (3.0, 500.0)
 """No building's heat capacity over its heat loss lies outside these."""
 _MAX_PRIOR_STDS = 5.0
@@ -138,7 +139,9 @@ def is_held(dataset: Dataset, home: Home) -> bool:
     means = block_means(dataset.is_complete, dataset.rows_in(3))
     room_c, outdoor_c = means(dataset.zone_temp_c), means(dataset.outdoor_temp_c)
     terms = np.column_stack([np.ones(len(room_c)), outdoor_c])
-    return not np.std(room_c - terms @ np.linalg.lstsq(terms, room_c)[0]) > _MIN_ROOM_STD_K
+    return (
+        not np.std(room_c - terms @ np.linalg.lstsq(terms, room_c)[0]) > _MIN_ROOM_STD_K[is_driven]
+    )
 
 
 def fit_house(dataset: Dataset, given: Home, start: Home | None = None) -> HouseFit:

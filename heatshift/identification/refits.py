@@ -16,6 +16,8 @@ from heatshift.scenario.model import Scenario
 Refit = dict[str, Any]
 """The record of a refit, as summaries and the service store it."""
 
+FIRST_REFIT_DAYS = 7
+"""A controller's own shifting shows the house better than any log, so it is soon fitted."""
 _HEAT_PUMP_KEYS = (
     *("points", "scale", "min_modulation"),
     *("part_load", "part_load_gain", "running_kw", "standby_kw"),

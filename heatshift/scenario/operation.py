@@ -89,7 +89,11 @@ class Learning(Parameters):
     """Whether `simulate` and `serve` fit the controller's model to their own measurements."""
 
     refit_days: int = Field(
-        14, ge=0, le=365, description="How often; 0 for never, unless a service lacks the house."
+        14,
+        ge=0,
+        le=365,
+        description="How often, with the first after a week at most; 0 for never, unless a "
+        "service lacks the house.",
     )
     window_days: int = Field(28, ge=7, le=365, description="On how many of the last days.")
 

@@ -21,7 +21,7 @@ from heatshift.service.history import History
 from heatshift.service.horizon_data import OverriddenHorizonData
 from mpc.interface import Decision, HorizonData
 from mpc.ocp.plan import Plan
-from mpc.strategies.receding_horizon import RecedingHorizonController
+from mpc.strategies.planning import controller_class
 
 ON_TIME_S = 60
 """A reading this soon after a step's start is taken as the start's."""
@@ -97,7 +97,7 @@ class PlanRecord:
             The estimated zone temperature at that time [°C].
         """
         horizon, step_s = plan.horizon, round(3600 * plan.horizon.step_h)
-        ends_s = now_s // step_s * step_s + step_s * np.cumsum(horizon.lengths)
+        ends_s = now_s // step_s * step_s + (3600 * np.cumsum(horizon.hours)).astype(int)
 
         def rounded(values: Array, decimals: int = 2) -> list[float]:
             return list((values.round(decimals) + 0.0).tolist())
@@ -198,7 +198,7 @@ class LiveController:
 
     def _reset(self) -> None:
         scenario = self.scenario
-        self.mpc = RecedingHorizonController(
+        self.mpc = controller_class(scenario.home)(
             scenario.controller_home,
             scenario.comfort,
             scenario.control,

@@ -8,7 +8,7 @@ from typing import Any
 from building import House
 from building.time_windows import DAY_S
 from heatshift.errors import HeatshiftError
-from heatshift.identification.refits import Refit, refit, with_refit
+from heatshift.identification.refits import FIRST_REFIT_DAYS, Refit, refit, with_refit
 from heatshift.identification.signals import recorded_signals
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.operation import Learning
@@ -85,7 +85,9 @@ class Learner:
         except HeatshiftError:
             return  # the disk has an alarm of its own
         result = refit(self._configured, self.scenario, signals, now_s, not self.knows_house)
-        if not result:
+        if not result:  # too few measurements, as at the first start
+            self._last_s -= max(days - FIRST_REFIT_DAYS, 0) * DAY_S
+            self._save_state()
             return
         self._journal.add("models", (now_s, result["adopted"], json.dumps(result)))
         verdict = "is adopted" if result["adopted"] else "is not adopted"

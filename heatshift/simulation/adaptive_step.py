@@ -13,10 +13,11 @@ from forecast.forecaster import Forecaster
 from forecast.information_set import InformationSet
 from forecast.series import HOUR_S
 from heatshift.control.step import ControlStep, HorizonDataBuilder
-from heatshift.identification.refits import Refit, refit, with_refit
+from heatshift.identification.refits import FIRST_REFIT_DAYS, Refit, refit, with_refit
 from heatshift.identification.signals import LOGGED, Signal, command_signals, commanded, signals_of
 from heatshift.scenario.model import Scenario
 from mpc.interface import Decision
+from mpc.strategies.planning import controller_class
 from mpc.strategies.receding_horizon import RecedingHorizonController
 
 
@@ -40,16 +41,17 @@ class AdaptiveControlStep(ControlStep[InformationSet]):
         window_s = scenario.learning.window_days * DAY_S
         self._rows: deque[list[float | None]] = deque(maxlen=window_s // FINEST_STEP_S + 1)
         self._commands: deque[list[float | None]] = deque(maxlen=window_s // TICK_S)
-        self._last_refit_s: int | None = None
+        self._due_s: int | None = None
         self.refits: list[Refit] = []
         super().__init__(scenario, self._controller_for(scenario), forecaster, horizon_data)
 
     def __call__(self, measurement: Measurement, info: InformationSet) -> Decision:
         """Log the measurement, refit if that is due, and take the control step."""
         self._log(measurement)
-        self._last_refit_s = self._last_refit_s or info.now_s
-        if info.now_s - self._last_refit_s >= self._given.learning.refit_days * DAY_S:
-            self._last_refit_s = info.now_s
+        days = self._given.learning.refit_days
+        self._due_s = self._due_s or info.now_s + min(days, FIRST_REFIT_DAYS) * DAY_S
+        if info.now_s >= self._due_s:
+            self._due_s = info.now_s + days * DAY_S
             self._refit(info)
         decision = super().__call__(measurement, info)
         self._commands.append(commanded(info.now_s, decision.setpoint))
@@ -88,7 +90,7 @@ class AdaptiveControlStep(ControlStep[InformationSet]):
 
     def _controller_for(self, scenario: Scenario) -> RecedingHorizonController:
         self._in_use, home = scenario, scenario.controller_home
-        self._mpc = RecedingHorizonController(
+        self._mpc = controller_class(home)(
             home, scenario.comfort, scenario.control, scenario.step_h, self._limits
         )
         return self._mpc

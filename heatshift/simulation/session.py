@@ -32,6 +32,7 @@ from mpc.interface import Controller
 from mpc.ocp.planner import NoSolverError, usable_solvers
 from mpc.settings import REFERENCES
 from mpc.strategies.perfect_foresight import PerfectForesightController
+from mpc.strategies.planning import controller_class
 from mpc.strategies.receding_horizon import RecedingHorizonController
 from plant_link import LinkError, Plant, PlantClient
 from plant_link.protocol import Message
@@ -284,7 +285,7 @@ class Session:
             own,
         )
         adapts = scenario.learning.refit_days and isinstance(controller, RecedingHorizonController)
-        adapts = adapts and isinstance(strategy, str)
+        adapts = adapts and isinstance(strategy, str) and scenario.plant.model != "matched"
         ahead = HorizonDataBuilder(scenario, experiment.inputs.tariff_data)
         adaptive = (
             AdaptiveControlStep(scenario.as_told(), forecaster, offer.limits, ahead)
@@ -353,7 +354,7 @@ class Session:
                 experiment.stored_heat_per_kwh,
                 experiment.limit_kh,
             )
-        return RecedingHorizonController(
+        return controller_class(home)(
             home, scenario.comfort, settings, scenario.step_h, offer.limits
         )
 

@@ -82,13 +82,7 @@ class RuleSettings:
 class Targets(NamedTuple):
     """The baseline's setpoints: numbers for one step, or arrays for many.
 
-    Attributes
-    ----------
-    tank_c, zone_c, hot_water_c
-        The setpoints [°C]. The last is None without a hot-water tank.
-    storing
-        Whether a lift applies. The element is then locked out, since heat at a COP of 1 is not
-        worth storing.
+    While it is `storing`, the element is locked out: heat at a COP of 1 is not worth storing.
     """
 
     tank_c: Any
@@ -101,20 +95,8 @@ class Targets(NamedTuple):
 class RuleSchedule:
     """The time switches of a period, with an array entry for each control step.
 
-    Attributes
-    ----------
-    start_s, step_s
-        The period's start as Unix time, and the length of a control step [s].
-    zone_k, tank_k
-        Offsets of the zone's and the tank's setpoints, for setbacks and ramps [K].
-    zone_max_c, hot_water_min_c
-        The upper comfort limit, and the hot water's lower limit [°C].
-    dearness
-        As in `RuleInputs`, but −1 before a block.
-    hot_water_favoured
-        Where the hot water's lift applies.
-    disinfecting
-        Where the hot water is raised to its disinfection temperature.
+    `zone_k` and `tank_k` are the setpoints' offsets for setbacks and ramps. `dearness` is −1 before
+    a block. The hot water's lift applies where it is `hot_water_favoured`.
     """
 
     home: Home
@@ -132,14 +114,7 @@ class RuleSchedule:
     def targets(self, steps: Any, tank_c: Any, zone_c: float, sunny: Any) -> Targets:
         """Apply the rules to the heating curve's setpoints.
 
-        Parameters
-        ----------
-        steps
-            The index of a control step, or indices of several.
-        tank_c, zone_c
-            The curve's setpoints in those steps [°C].
-        sunny
-            Whether PV has a surplus in each (see `is_sunny`).
+        `steps` is one control step or several, and `sunny` says where PV has a surplus.
         """
         rules, hot_water, hot_water_c = self.rules, self.home.hot_water, None
         dearness = self.dearness[steps]
@@ -162,14 +137,7 @@ class RuleSchedule:
 class RuleInputs:
     """What an installer knows when setting the time switches.
 
-    Attributes
-    ----------
-    schedules
-        Comfort limits and blocks over the period, by five-minute tick.
-    dearness
-        The price's departure from its day's mean in each tick, from `dearness_of`.
-    step_s
-        Length of a control step [s].
+    `schedules` and `dearness`, from `dearness_of`, have an entry for each five-minute tick.
     """
 
     home: Home
@@ -248,14 +216,8 @@ class RuleInputs:
 def dearness_of(price: Array, day: Integers, is_known_ahead: bool) -> Array:
     """Return each price's departure from its day's mean.
 
-    It is −1 in the cheapest hour of a usual day with any difference, and 1 in the dearest.
-
-    Parameters
-    ----------
-    price, day
-        The prices, and the local day of each.
-    is_known_ahead
-        Whether a day's prices are known at its start. If not, the last day's mean is taken.
+    It is −1 in the cheapest hour of a usual day with any difference, and 1 in the dearest. Where a
+    day's prices are not known at its start, the last day's mean is taken.
     """
     _, firsts, number, counts = np.unique(day, True, True, True)
     means = np.add.reduceat(price, firsts) / counts
@@ -289,14 +251,7 @@ class LeftAloneController:
 class CurveController:
     """Sends the curve's tank temperature and the thermostat's setting; the unit does the rest.
 
-    Parameters
-    ----------
-    curve
-        The heating curve.
-    rule_schedule
-        The time switches, if any.
-    room_influence
-        As in `RuleSettings` [K/K]. None leaves it as it is set in the unit.
+    A `room_influence` of None leaves that as it is set in the unit.
     """
 
     horizon_steps = 0
@@ -322,9 +277,8 @@ class CurveController:
         tank_c = self._curve.tank_temp_c(0 if outdoor_c is None else outdoor_c)
         targets, orders = Targets(tank_c, zone_c, None, False), dict[str, Any]()
         if rule_schedule := self._rule_schedule:
-            step = (
-                int(measurement.time.timestamp()) - rule_schedule.start_s
-            ) // rule_schedule.step_s
+            since_s = int(measurement.time.timestamp()) - rule_schedule.start_s
+            step = since_s // rule_schedule.step_s
             sunny = is_sunny(*self._counted_kwh(measurement), rule_schedule.step_s)
             targets = rule_schedule.targets(step, targets.tank_c, zone_c, sunny)
             if outdoor_c is not None:

@@ -32,14 +32,7 @@ _INFLUENCE_RANGE = (0.5, 20.0)
 class Evaluation:
     """The result of simulating one setting over the whole period.
 
-    Attributes
-    ----------
-    net_cost
-        The period's cost [currency].
-    shortfall_k
-        T_min − T_z at equal intervals [K]; negative where the zone is warm enough.
-    interval_h
-        That interval [h].
+    `shortfall_k` is T_min − T_z at each interval.
     """
 
     net_cost: float
@@ -67,18 +60,8 @@ class Evaluation:
 class Tuning:
     """A tuned baseline.
 
-    Attributes
-    ----------
-    curve
-        The heating curve and thermostat setting.
-    net_cost
-        Its cost over the period [currency].
-    limit_kh
-        The limit that it keeps [K·h]: the one asked for, plus any cold that no setting avoids.
-    rules
-        The settings of the rules.
-    plain_net_cost
-        The cost of the best curve found without the room's influence [currency].
+    Its `limit_kh` is the one asked for, plus any cold that no setting avoids. `plain_net_cost` is
+    that of the best curve without the room's influence.
     """
 
     curve: HeatingCurve
@@ -90,15 +73,7 @@ class Tuning:
 
 @dataclass(frozen=True)
 class TunedParameter:
-    """A field of `RuleSettings` as a function of a search coordinate with a scale of about 1.
-
-    Attributes
-    ----------
-    value
-        Maps the coordinate to the field's value.
-    start, bounds
-        The coordinate's initial value and range.
-    """
+    """A field of `RuleSettings` as a function of a search coordinate with a scale of about 1."""
 
     value: Callable[[float], float]
     start: float
@@ -137,25 +112,8 @@ def tune_curve(
     """Minimise cost subject to the comfort limit, by the derivative-free method COBYQA.
 
     It searches the curve's level and slope, the thermostat's setting and the rules' settings.
-
-    Parameters
-    ----------
-    home, comfort
-        The model and the comfort band, which give the starting point and the bounds.
-    limit_kh
-        The violation allowed over the period [K·h].
-    evaluate
-        Simulates the period with a curve and rules.
-    parameters
-        The rules' settings to search, as from `tuned_parameters`.
-    with_room_influence
-        Whether a second search, from the first one's result, adds the room's influence on the
-        flow temperature. The result is then never more expensive than without.
-
-    Returns
-    -------
-    Tuning
-        The cheapest of the evaluated settings that keep the limit.
+    `evaluate` simulates the period. A second search, from the first one's result, may add the
+    room's influence. The cheapest of all evaluated settings that keep the limit is returned.
     """
     parameters, top_c, min_c = parameters or {}, home.tank.max_temp_c, comfort.highest_min_temp_c
     hottest = HeatingCurve(top_c, top_c, max(comfort.max_temp_c, min_c + 1))

@@ -5,7 +5,7 @@ variables, and equality constraints tie them to the exact discretisation of the 
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,11 +17,8 @@ from building import Home
 from building.home import ROLES
 from building.hydraulics import EmitterLoop
 from building.rc_network import AffineMap
-from building.symbolic import Array, Expr
+from building.symbolic import Array, Expr, clip
 from mpc.ocp.horizon import Horizon
-
-_NETWORK_REMEDY = "use one of these, or add it to Home.network"
-_ORDER_REMEDY = "list the component that adds it before the one that uses it"
 
 
 @dataclass(frozen=True)
@@ -33,24 +30,9 @@ class Nlp:
         minimise    cost(x, p)
         subject to  lower(p) ≤ x ≤ upper(p),  constraint_lower ≤ constraints(x, p) ≤ 0
 
-    Attributes
-    ----------
-    steps
-        Number of OCP steps.
-    variables, parameters
-        The vectors x and p.
-    constraint_lower
-        0 for the dynamics, which come first, and −∞ for the inequalities.
-    hessian_quantities, hessian_weights
-        q(x, p) and w(p). The SQP uses Jᵀ diag(w) J as its Hessian, with J = ∂q/∂x.
-    outputs
-        Named expressions to evaluate at a solution.
-    variable_slices, parameter_slices
-        Where each name is in x and in p.
-    is_degenerate
-        Whether many plans are nearly as good as the best, as with a store of electricity.
-    inequality_counts
-        The number of rows of each family of inequalities, in order.
+    `constraint_lower` is 0 for the dynamics, which come first, and −∞ for the inequalities. The
+    SQP's Hessian is Jᵀ diag(w) J, where J is the Jacobian of `hessian_quantities`. The problem
+    `is_degenerate` if many plans are nearly as good as the best, as with a store of electricity.
     """
 
     steps: int
@@ -74,11 +56,7 @@ class _Variable(NamedTuple):
     symbol: SX
     lower: SX
     upper: SX
-
-
-class _HessianTerm(NamedTuple):
-    quantity: SX
-    weight: SX
+    best: Expr
 
 
 class OcpBuilder:
@@ -89,28 +67,7 @@ class OcpBuilder:
     step. Costs are in kWh of electricity at the horizon's mean absolute price.
 
     Use it only on the CasADi thread (`building.casadi_thread`), as `Planner` does. A method that is
-    given an unknown node, variable or output raises a ValueError.
-
-    Attributes
-    ----------
-    home : Home
-        The model of the plant.
-    network : RCNetwork
-        Its thermal network.
-    steps : int
-        Number of OCP steps.
-    step_h : casadi.DM
-        Length of each step [h].
-    start_c : casadi.SX
-        The parameter ``start_c``: the initial temperature of each node [°C].
-    storage_kw : casadi.SX or None
-        The power into stores of electricity, if there are any [kW].
-    storage_rated_kw : float
-        The most that they can deliver [kW].
-    burst_shares : dict
-        For a device that draws its power in a burst, the share of each step that this takes.
-    blockable : list of str
-        The devices' variables that are zero while the grid operator blocks the heating.
+    given an unknown node or variable raises a ValueError.
     """
 
     def __init__(self, home: Home, horizon: Horizon):
@@ -126,14 +83,17 @@ class OcpBuilder:
         self._heats: dict[str, Expr] = defaultdict(lambda: SX.zeros(steps))
         self._powers: dict[str, SX] = {}
         self.storage_kw: Expr = None
+        """The power into stores of electricity, if there are any."""
         self.storage_rated_kw = 0.0
         self.burst_shares: dict[str, SX] = {}
+        """For a device that draws its power in a burst, the share of each step that it takes."""
         self.blockable: list[str] = []
+        """The devices' variables that are zero while the grid operator blocks the heating."""
         self._compressor_share: Expr = SX.zeros(steps)
         self._equalities: list[SX] = []
         self._inequalities: list[SX] = []
         self._inequality_counts: list[int] = []
-        self._hessian_terms: list[_HessianTerm] = []
+        self._hessian_terms: list[tuple[SX, SX]] = []
         self._outputs: dict[str, SX] = {}
         self._cost: Expr = SX(0)
 
@@ -144,6 +104,7 @@ class OcpBuilder:
         # Placeholders, for which `build` substitutes the sums of all that the components add.
         self._inputs = SX.sym("u", len(self.network.ports), steps)
         self._collocation_c = self._each_step(lambda loop: loop.collocation)
+        self._mean_c = self._each_step(lambda loop: loop.step.mean)
 
     def _each_step(self, response: Callable[[EmitterLoop], AffineMap]) -> SX:
         columns = (
@@ -158,40 +119,58 @@ class OcpBuilder:
             self._parameters[name] = SX.sym(name, self.steps)
         return self._parameters[name]
 
-    def variable(self, name: str, lower: Expr = 0.0, upper: Expr = np.inf) -> SX:
-        """Add a decision variable, with bounds that may depend on parameters."""
+    def variable(self, name: str, lower: Expr = 0.0, upper: Expr = np.inf, best: Expr = None) -> SX:
+        """Add a decision variable, with bounds that may depend on parameters.
+
+        `best` is its optimum given the earlier variables, for one that only helps to state a cost.
+        """
         if name in self._variables:
             raise ValueError(f"the OCP has a variable {name!r} already; choose another name")
-        ones = SX.ones(self.steps)
-        self._variables[name] = _Variable(SX.sym(name, self.steps), lower * ones, upper * ones)
+        ones, symbol = SX.ones(self.steps), SX.sym(name, self.steps)
+        self._variables[name] = _Variable(symbol, lower * ones, upper * ones, best)
         return self._variables[name].symbol
 
     def get_variable(self, name: str) -> SX:
         """Return a variable that an earlier component has added."""
-        _require("variable", name, self._variables, _ORDER_REMEDY)
+        _require("variable", name, self._variables)
         return self._variables[name].symbol
 
     def tighten_upper_bound(self, name: str, upper: Expr) -> None:
         """Lower the upper bound of a variable that an earlier component has added."""
-        _require("variable", name, self._variables, _ORDER_REMEDY)
+        _require("variable", name, self._variables)
         variable = self._variables[name]
         self._variables[name] = variable._replace(upper=casadi.fmin(variable.upper, upper))
 
-    def slack(self, name: str, cost_per_hour: Expr, upper: Expr = np.inf) -> SX:
-        """Add a non-negative slack variable for a soft constraint, with a linear penalty."""
-        slack = self.variable(name, upper=upper)
-        self.add_cost(cost_per_hour * slack)
-        return slack
+    def relax(
+        self, name: str, excess: Expr, price: Expr = 0.0, weight: Expr = None, upper: Expr = np.inf
+    ) -> SX:
+        """Return a constraint's excess less a slack s ≥ 0, which costs price s + weight s² / 2."""
+        slack = self.variable(name, upper=upper, best=clip(excess, 0, upper))
+        self.add_cost(price * slack)
+        if weight is not None:
+            self.add_cost(weight * slack**2 / 2)
+            self.add_hessian_term(slack, weight)
+        return SX(excess - slack)
 
     def temp_c(self, node: str) -> SX:
         """Return a node's temperature at the end of each step [°C]."""
-        _require("node", node, self.network.nodes, _NETWORK_REMEDY)
+        _require("node", node, self.network.nodes)
         return self._ends_c[self.network.index(node), :].T
 
     def collocation_temp_c(self, node: str) -> SX:
         """Return a node's temperature within each step, at which flows are evaluated [°C]."""
-        _require("node", node, self.network.nodes, _NETWORK_REMEDY)
+        _require("node", node, self.network.nodes)
         return SX(self._collocation_c[self.network.index(node), :].T)
+
+    def flow_temp_c(self) -> SX:
+        """Return the tank's mean temperature over each step [°C].
+
+        A small tank follows the emitter's water within minutes, so it is that water's mean, plus
+        the difference that drives the flow.
+        """
+        sink, supply = map(self.network.index, (ROLES.sink, ROLES.supply))
+        spread_k = self._collocation_c[sink, :] - self._collocation_c[supply, :]
+        return SX((self._mean_c[supply, :] + spread_k).T)
 
     def stored_kwh(self) -> SX:
         """Return the heat Σ C_i T_i in all nodes at the end of each step [kWh]."""
@@ -199,12 +178,12 @@ class OcpBuilder:
 
     def add_disturbance(self, port: str, value: Expr) -> None:
         """Add an uncontrolled input: a boundary's temperature [°C] or a node's gains [kW]."""
-        _require("node or boundary", port, self.network.ports, _NETWORK_REMEDY)
+        _require("node or boundary", port, self.network.ports)
         self._disturbances[port] = self._disturbances[port] + value
 
     def add_heat(self, node: str, heat_kw: Expr) -> None:
         """Add a controlled heat flow into a node [kW]."""
-        _require("node", node, self.network.nodes, _NETWORK_REMEDY)
+        _require("node", node, self.network.nodes)
         self._heats[node] = self._heats[node] + heat_kw
 
     def add_power(self, device: str, power_kw: SX, price: Expr) -> None:
@@ -237,15 +216,8 @@ class OcpBuilder:
     def free_response(self, flow_kw_k: float) -> tuple[Expr, Expr]:
         """Simulate the horizon with the disturbances added so far, and no heating.
 
-        Parameters
-        ----------
-        flow_kw_k
-            Constant heat-capacity flow of the water through the emitter [kW/K].
-
-        Returns
-        -------
-        zone_c, emitter_kw
-            The zone temperature at each step's end [°C], and the heat to the emitter [kW].
+        It returns the zone at each step's end [°C] and the heat to the emitter [kW], at a constant
+        heat-capacity flow of its water.
         """
         temps_c, zone_c, emitter_kw = self.start_c, [], []
         disturbances = casadi.horzsplit(self._stacked(self._disturbances))
@@ -280,18 +252,26 @@ class OcpBuilder:
         This stands in for the cost's curvature. It shapes the steps and does not move the optimum.
         The weight may depend on parameters, but not on temperatures within a step.
         """
-        self._hessian_terms.append(
-            _HessianTerm(quantity, self.step_h * weight_per_hour * SX.ones(self.steps))
-        )
+        self._hessian_terms.append((quantity, self.step_h * weight_per_hour * SX.ones(self.steps)))
 
     def add_output(self, name: str, quantity: SX) -> None:
         """Add an expression whose values the plan holds beside the variables."""
         self._outputs[name] = quantity
 
-    def get_output(self, name: str) -> SX:
-        """Return an output that an earlier component has added."""
-        _require("output", name, self._outputs, _ORDER_REMEDY)
-        return self._outputs[name]
+    def evaluate(self, values: Mapping[str, SX], *quantities: SX) -> list[SX]:
+        """Return the objective and further quantities for given heat flows and temperatures.
+
+        The constraints are not checked. Slacks and the like are at their `best`.
+        """
+        results = self._with_inputs([self._cost, *quantities])
+        for name, variable in reversed(self._variables.items()):
+            value = self._with_inputs([SX.ones(self.steps) * values.get(name, variable.best)])
+            results = casadi.substitute(results, [variable.symbol], value)
+        return results
+
+    def _with_inputs(self, quantities: list[SX]) -> list[SX]:
+        inputs = self._stacked(self._disturbances) + self._stacked(self._heats)
+        return list(casadi.substitute(quantities, [casadi.vec(self._inputs)], [casadi.vec(inputs)]))
 
     def build(self) -> Nlp:
         """Assemble the NLP. Call this once, after the last component."""
@@ -299,15 +279,13 @@ class OcpBuilder:
         self.subject_to(rated_kw * self._compressor_share <= rated_kw)
         dynamics = casadi.vec(self._ends_c - self._each_step(lambda loop: loop.step.end))
         equalities = casadi.vertcat(dynamics, *self._equalities)
-        cost, constraints, hessian_quantities, *outputs = casadi.substitute(
+        cost, constraints, hessian_quantities, *outputs = self._with_inputs(
             [
                 self._cost,
                 casadi.vertcat(equalities, *self._inequalities),
-                casadi.vertcat(SX(0, 1), *(term.quantity for term in self._hessian_terms)),
+                casadi.vertcat(SX(0, 1), *(quantity for quantity, _ in self._hessian_terms)),
                 *self._outputs.values(),
-            ],
-            [casadi.vec(self._inputs)],
-            [casadi.vec(self._stacked(self._disturbances) + self._stacked(self._heats))],
+            ]
         )
         variables = {name: variable.symbol for name, variable in self._variables.items()}
         return Nlp(
@@ -322,9 +300,7 @@ class OcpBuilder:
                 [0.0, -np.inf], [equalities.numel(), len(self._inequalities)]
             ),
             hessian_quantities=hessian_quantities,
-            hessian_weights=casadi.vertcat(
-                SX(0, 1), *(term.weight for term in self._hessian_terms)
-            ),
+            hessian_weights=casadi.vertcat(SX(0, 1), *(w for _, w in self._hessian_terms)),
             outputs=dict(zip(self._outputs, outputs, strict=True)),
             variable_slices=_slices(variables),
             parameter_slices=_slices(self._parameters),
@@ -333,8 +309,11 @@ class OcpBuilder:
         )
 
 
-def _require(kind: str, name: str, known: Collection[str], remedy: str) -> None:
+def _require(kind: str, name: str, known: Collection[str]) -> None:
     if name not in known:
+        remedy = "use one of these, or add it to Home.network"
+        if kind == "variable":
+            remedy = "list the component that adds it before the one that uses it"
         raise ValueError(f"the OCP has no {kind} {name!r}, only [{', '.join(known)}]; {remedy}")
 
 

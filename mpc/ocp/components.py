@@ -9,6 +9,7 @@ pump, he for the heating element and hw for hot water. Q is heat and P electric 
 """
 
 from collections.abc import Callable
+from functools import reduce
 
 import casadi
 
@@ -18,6 +19,7 @@ from building.home import ROLES
 from building.symbolic import Expr, smooth_maximum
 from mpc import constants
 from mpc.ocp.builder import OcpBuilder
+from mpc.ocp.parameters import PRICE_REGULARISATION
 
 Component = Callable[[OcpBuilder], None]
 """A function that adds variables, heat flows, constraints and costs to an OCP."""
@@ -30,8 +32,6 @@ _MIN_BACKOFF_K = 0.005
 
 IMPORT_EXCESS_FACTOR = 2.0
 """A kWh beyond the import limit costs as much as this many K·h of a cold zone."""
-_ALLOWANCE_PRICE = 1e-4
-"""Keeps a plan from using up the allowance where that saves nothing."""
 _KINK_KW = 0.1
 """The width over which min(P, surplus) is smoothed [kW]."""
 
@@ -58,13 +58,13 @@ def emitter(ocp: OcpBuilder) -> None:
     heat_kw = ocp.variable("emitter_kw", lower=min_kw)
     ocp.add_heat(ROLES.sink, -heat_kw)
     ocp.add_heat(ROLES.supply, heat_kw)
-    full_kw = flow_kw_k * (
-        ocp.collocation_temp_c(ROLES.sink) - ocp.collocation_temp_c(ROLES.supply)
-    )
+    tank_c, water_c = map(ocp.collocation_temp_c, (ROLES.sink, ROLES.supply))
+    full_kw = flow_kw_k * (tank_c - water_c)
     ocp.subject_to(heat_kw <= full_kw)
     if not ocp.home.can_throttle:
         ocp.subject_to(heat_kw >= full_kw - 1e-3)
     ocp.add_output("full_flow_kw", full_kw)
+    ocp.add_output("flow_temp_c", ocp.flow_temp_c())
 
 
 def emitter_power_law(ocp: OcpBuilder) -> None:
@@ -110,26 +110,22 @@ def heat_pump(ocp: OcpBuilder) -> None:
     """Add the heat pump: 0 ≤ Q_hp ≤ Q_max(T_source, T_tes), at the cost p P(Q_hp).
 
     Below its best load the compressor cycles at that load, so the power P is convex in the heat.
-    The COP is that at T_source and at `sink_temp_c`. The top of the capacity has a surcharge, so
-    that it is left to the inner loop unless the house needs it.
+    The COP is that at T_source and at `sink_temp_c`.
     """
     unit, price = ocp.home.heat_pump, ocp.parameter("price")
-    source_c, tank_c = ocp.parameter("source_temp_c"), ocp.collocation_temp_c(ROLES.sink)
+    source_c, tank_c = ocp.parameter("source_temp_c"), ocp.flow_temp_c()
     heat_kw = ocp.variable("hp_heat_kw")
     ocp.add_heat(ROLES.sink, heat_kw)
     full_kw = unit.full_load_kw(source_c, tank_c)
     allow_compressor(ocp, "hp_heat_kw")
     ocp.add_compressor_share(heat_kw / full_kw)
-    reserve_kw = ocp.slack("in_reserve_kw", ocp.parameter("reserve_price"))
-    ocp.subject_to(heat_kw - reserve_kw <= constants.NEAR_CAPACITY * full_kw)
     ocp.add_output("capacity_kw", full_kw)
     sink_c = sink_temp_c(ocp.home, source_c, tank_c, heat_kw, ocp.get_variable("emitter_kw"))
     per_heat = unit.input_above_standby(source_c, sink_c, heat_kw, ocp.home.best_load)
     ocp.add_output("electricity_per_heat", per_heat)
     ocp.add_power("heat_pump", heat_kw * per_heat, price)
-    add_bilinear_hessian(
-        ocp, heat_kw, sink_c, price, _SWING_SHARE * ocp.home.emitter.resistance_k_kw
-    )
+    ratio = _SWING_SHARE * ocp.home.emitter.resistance_k_kw
+    add_bilinear_hessian(ocp, heat_kw, sink_c, price, ratio)
     if ocp.home.best_load < 1 and (gain := unit.part_load_values.gain) > 0:
         per_kw2 = 2 * gain * float(unit.electricity_per_heat(2, 35, 1)) / unit.rated_kw
         ocp.add_hessian_term(heat_kw, per_kw2 * casadi.fabs(price))
@@ -164,26 +160,21 @@ def tank_limit(ocp: OcpBuilder) -> None:
     ocp.subject_to(ocp.temp_c(ROLES.sink) <= limit_c)
 
 
-def backoff_weight(home: Home, cold_penalty: Expr, backoff_k: Expr) -> Expr:
-    """Return w in the cost w s² / 2 for using the part s [K] of the back-off [per K²·h]."""
-    at_edge = constants.EDGE_PENALTY_K_KW * home.house.heat_loss_kw_k * cold_penalty
-    return at_edge / casadi.fmax(backoff_k, _MIN_BACKOFF_K)
-
-
 def comfort_lower(ocp: OcpBuilder) -> None:
-    """Add the soft lower comfort limit: T_z + s₁ + s₂ ≥ T_min + b.
+    """Add the soft lower comfort limit: T_z + s₀ + s₁ + s₂ ≥ T_min + b + r.
 
-    The slack s₁ uses up the back-off b and a small dip below the band, at the cost w s₁² / 2. That
-    is the expected violation if the zone's error is spread evenly over ±b, and it makes a plan
-    answer a small error gently. The rest, s₂, has the cold penalty.
+    s₀ uses up the reserve r, and s₁ the back-off b with a small dip below the band. Each has the
+    quadratic cost that is to be expected if the zone's error is spread evenly, which also makes a
+    plan answer a small error gently. The rest, s₂, has the cold penalty.
     """
-    backoff_k = ocp.parameter("backoff_k")
-    weight = backoff_weight(ocp.home, ocp.parameter("cold_penalty"), backoff_k)
-    near_k = ocp.variable("in_backoff_k", upper=backoff_k + constants.DIP_K)
-    ocp.add_cost(weight * near_k**2 / 2)
-    ocp.add_hessian_term(near_k, weight)
-    short_k = near_k + ocp.slack("too_cold_k", ocp.parameter("cold_penalty"))
-    ocp.subject_to(ocp.temp_c(ROLES.zone) + short_k >= ocp.parameter("zone_min_c") + backoff_k)
+    backoff_k, reserve_k, penalty = map(ocp.parameter, ("backoff_k", "reserve_k", "cold_penalty"))
+    short_k = ocp.parameter("zone_min_c") + backoff_k + reserve_k - ocp.temp_c(ROLES.zone)
+    weight = ocp.parameter("reserve_weight")
+    short_k = ocp.relax("in_reserve_k", short_k, 0, weight, reserve_k + 1e-6)
+    at_edge = constants.EDGE_PENALTY_K_KW * ocp.home.house.heat_loss_kw_k * penalty
+    weight = at_edge / casadi.fmax(backoff_k, _MIN_BACKOFF_K)
+    short_k = ocp.relax("in_backoff_k", short_k, 0, weight, backoff_k + constants.DIP_K)
+    ocp.subject_to(ocp.relax("too_cold_k", short_k, penalty) <= 0)
 
 
 def unit_reach(ocp: OcpBuilder) -> None:
@@ -192,15 +183,14 @@ def unit_reach(ocp: OcpBuilder) -> None:
     The limits follow from the input's range and the unit's own curve. They are soft, because a
     tank that is too warm cannot be cooled.
     """
-    tank_c = ocp.temp_c(ROLES.sink)
-    beyond_k = ocp.slack("beyond_reach_k", ocp.home.house.heat_loss_kw_k)
-    ocp.subject_to(tank_c - beyond_k <= ocp.parameter("tank_high_c"))
-    ocp.subject_to(tank_c + beyond_k >= ocp.parameter("tank_low_c"))
+    tank_c, price = ocp.temp_c(ROLES.sink), ocp.home.house.heat_loss_kw_k
+    ocp.subject_to(ocp.relax("beyond_reach_k", tank_c - ocp.parameter("tank_high_c"), price) <= 0)
+    ocp.subject_to(tank_c + ocp.get_variable("beyond_reach_k") >= ocp.parameter("tank_low_c"))
 
 
 def move_suppression(ocp: OcpBuilder) -> None:
-    """Add the cost w (ΔT_tes)² / 2 on each step's move, for an input with a budget of writes."""
-    tank_c, weight = ocp.temp_c(ROLES.sink), ocp.parameter("move_weight")
+    """Add the cost w (ΔT_tes)² / 2 on each step's move, which takes writes or lifts the flow."""
+    tank_c, weight = ocp.temp_c(ROLES.sink), ocp.parameter("move_weight") / ocp.step_h
     move_k = tank_c - casadi.vertcat(ocp.start_c[ocp.network.index(ROLES.sink)], tank_c[:-1])
     ocp.add_cost(weight * move_k**2 / 2)
     ocp.add_hessian_term(move_k, weight)
@@ -212,10 +202,10 @@ def comfort_allowance(ocp: OcpBuilder) -> None:
     It takes the place of `comfort_lower` where the future is known. The allowance A [K·h] is the
     sum of the parameter `allowance_kh`. It is free, and the rest, s₂, has the cold penalty.
     """
-    allowed_k = ocp.slack("allowed_cold_k", _ALLOWANCE_PRICE)
-    short_k = allowed_k + ocp.slack("too_cold_k", ocp.parameter("cold_penalty"))
-    ocp.subject_to(ocp.temp_c(ROLES.zone) + short_k >= ocp.parameter("zone_min_c"))
-    used_kh = casadi.sum1(ocp.step_h * allowed_k)
+    short_k = ocp.parameter("zone_min_c") - ocp.temp_c(ROLES.zone)
+    short_k = ocp.relax("allowed_cold_k", short_k, PRICE_REGULARISATION / 10)
+    ocp.subject_to(ocp.relax("too_cold_k", short_k, ocp.parameter("cold_penalty")) <= 0)
+    used_kh = casadi.sum1(ocp.step_h * ocp.get_variable("allowed_cold_k"))
     ocp.subject_to(used_kh <= casadi.sum1(ocp.parameter("allowance_kh")) + 1e-6)
 
 
@@ -228,16 +218,14 @@ def comfort_upper(ocp: OcpBuilder) -> None:
     house, emitter = ocp.home.house, ocp.home.emitter
     retention = 1 - ocp.step_h * house.heat_loss_kw_k / (house.mass_kwh_k + emitter.capacity_kwh_k)
     idle_c, _ = ocp.free_response(0.0)
-    shortfalls_k = (
-        ocp.parameter("zone_min_c") + ocp.parameter("backoff_k") + _SUN_ALLOWANCE_K - idle_c
-    )
+    min_c = ocp.parameter("zone_min_c") + ocp.parameter("backoff_k") + _SUN_ALLOWANCE_K
     lift_k, lifts_k = casadi.SX(0), []
-    for step, shortfall_k in enumerate(casadi.vertsplit(shortfalls_k)):
+    for step, shortfall_k in enumerate(casadi.vertsplit(min_c - idle_c)):
         lift_k = casadi.fmax(max(float(retention[step]), 0) * lift_k, shortfall_k)
         lifts_k.append(lift_k)
     limit_c = casadi.fmax(ocp.parameter("zone_max_c"), idle_c + casadi.vertcat(*lifts_k))
-    too_warm_k = ocp.slack("too_warm_k", cost_per_hour=ocp.parameter("warm_penalty"))
-    ocp.subject_to(ocp.temp_c(ROLES.zone) - too_warm_k <= limit_c)
+    above_k = ocp.temp_c(ROLES.zone) - limit_c
+    ocp.subject_to(ocp.relax("too_warm_k", above_k, ocp.parameter("warm_penalty")) <= 0)
 
 
 def terminal_cost(ocp: OcpBuilder) -> None:
@@ -259,17 +247,16 @@ def pv_self_consumption(ocp: OcpBuilder) -> None:
     least_kw: Expr = 0.0
     can_export = surplus_kw > 0
     if ocp.storage_kw is not None:  # P may then be negative, and so may what is left for it
-        deficit_kw, can_export = (
-            ocp.parameter("deficit_kw"),
-            can_export + ocp.parameter("storage_exports") > 0,
-        )
+        deficit_kw = ocp.parameter("deficit_kw")
+        can_export = can_export + ocp.parameter("storage_exports") > 0
         surplus_kw, least_kw = surplus_kw - deficit_kw, -deficit_kw - ocp.storage_rated_kw
-    self_consumption_kw = ocp.variable("self_consumption_kw", least_kw, surplus_kw + 1e-6)
-    ocp.subject_to(self_consumption_kw <= ocp.grid_power_kw() + 1e-3)
-    if ocp.storage_kw is None:
-        for name, share in ocp.burst_shares.items():  # a burst meets the surplus of only that share
-            others_kw = ocp.power_kw(exclude=name)
-            ocp.subject_to(self_consumption_kw <= others_kw + share * surplus_kw + 1e-3)
+    limits_kw = [ocp.grid_power_kw()]
+    if ocp.storage_kw is None:  # a burst meets the surplus of only its share of the step
+        limits_kw += [ocp.power_kw(exclude=n) + s * surplus_kw for n, s in ocp.burst_shares.items()]
+    best_kw = reduce(casadi.fmin, limits_kw, surplus_kw)
+    self_consumption_kw = ocp.variable("self_consumption_kw", least_kw, surplus_kw + 1e-6, best_kw)
+    for limit_kw in limits_kw:
+        ocp.subject_to(self_consumption_kw <= limit_kw + 1e-3)
     ocp.add_cost(-casadi.fmax(gain, 0) * self_consumption_kw)
     taken_kw = -smooth_maximum(-ocp.grid_power_kw(), -surplus_kw, _KINK_KW)
     ocp.add_cost(casadi.fmax(-gain, 0) * can_export * taken_kw)
@@ -280,8 +267,8 @@ def power_limit(ocp: OcpBuilder) -> None:
     for name in ("hp_heat_kw", "heater_kw", *ocp.blockable):
         ocp.tighten_upper_bound(name, casadi.if_else(ocp.parameter("powered"), casadi.inf, 1e-6))
     penalty = IMPORT_EXCESS_FACTOR * ocp.parameter("cold_penalty")
-    over_kw = ocp.slack("over_limit_kw", penalty, upper=ocp.parameter("max_excess_kw") + 1e-6)
-    ocp.subject_to(ocp.power_kw() - over_kw <= ocp.parameter("limit_kw"))
+    over_kw, most_kw = ocp.power_kw() - ocp.parameter("limit_kw"), ocp.parameter("max_excess_kw")
+    ocp.subject_to(ocp.relax("over_limit_kw", over_kw, penalty, upper=most_kw + 1e-6) <= 0)
 
 
 def monthly_peak(ocp: OcpBuilder) -> None:
@@ -290,9 +277,11 @@ def monthly_peak(ocp: OcpBuilder) -> None:
     The weight w is 0 outside the charge's windows. The rise r never falls along the horizon, and
     its last value is charged.
     """
-    rise_kw, weight = ocp.variable("peak_rise_kw"), ocp.parameter("peak_weight")
+    weight = ocp.parameter("peak_weight")
     free_kw = casadi.fmax(ocp.parameter("peak_kw") - weight * ocp.parameter("residual_load_kw"), 0)
-    ocp.subject_to(weight * ocp.grid_power_kw() <= free_kw + rise_kw + 1e-6)
+    over_kw = weight * ocp.grid_power_kw() - free_kw
+    rise_kw = ocp.variable("peak_rise_kw", best=casadi.fmax(casadi.mmax(over_kw), 0))
+    ocp.subject_to(over_kw <= rise_kw + 1e-6)
     ocp.subject_to(rise_kw[:-1] <= rise_kw[1:])
     ocp.add_cost((ocp.parameter("peak_price") + 1e-4) * rise_kw / ocp.step_h)
     allowed_kw = (free_kw + rise_kw[-1]) / weight

@@ -16,12 +16,7 @@ from mpc.state_io import Stateful
 class OtherHeat(NamedTuple):
     """What sources other than heat pump and element give the buffer in one step of a plan.
 
-    Attributes
-    ----------
-    planned_kw, capacity_kw
-        Their heat in the plan, and the most that they can be asked for [kW].
-    share
-        Their share of whatever heat the inner loop wants.
+    `share` is their part of whatever heat the inner loop wants.
     """
 
     planned_kw: float = 0.0
@@ -32,22 +27,13 @@ class OtherHeat(NamedTuple):
 class Following(NamedTuple):
     """The moment for which orders are wanted.
 
-    Attributes
-    ----------
-    plan, step, ahead
-        The plan, the control steps since its start, and the forecasts from this step on.
-    now_s
-        The time [s since 1970].
-    heat_kw
-        The heat that the buffer is to get from this device [kW], with the inner loop's correction.
-    share
-        That heat as a share of all that the buffer is to get.
-    is_cold
-        Whether the room is below its band.
+    `step` counts control steps from the plan's start, and `ahead` starts at the present one.
+    `heat_kw` is this device's heat for the buffer with the inner loop's correction, and `share` its
+    part of all that the buffer is to get.
     """
 
     plan: Plan
-    step: int
+    step: float
     ahead: HorizonData
     now_s: float
     heat_kw: float = 0.0
@@ -56,15 +42,7 @@ class Following(NamedTuple):
 
 
 class DeviceControl(Stateful):
-    """A device's part in a controller. Every method has a default that does nothing.
-
-    Parameters
-    ----------
-    home
-        The prediction model.
-    step_h
-        Length of a control step [h].
-    """
+    """A device's part in a controller. Every method has a default that does nothing."""
 
     key_parameter: ClassVar[str]
     """One of `parameters`. A solve that gives it gets `component`."""
@@ -109,11 +87,11 @@ class DeviceControl(Stateful):
         """Return the parameters of its component. Prices are divided by `price_level`."""
         return {}
 
-    def other_heat(self, plan: Plan, step: int, ahead: HorizonData) -> OtherHeat:
+    def other_heat(self, plan: Plan, step: float, ahead: HorizonData) -> OtherHeat:
         """Return what it gives the buffer in a step of a plan, at which `ahead` starts."""
         return OtherHeat()
 
-    def compressor_share(self, plan: Plan, step: int) -> float:
+    def compressor_share(self, plan: Plan, step: float) -> float:
         """Return the share of a step for which its last orders take the compressor."""
         return 0.0
 
@@ -145,10 +123,8 @@ class DeviceControls(dict[str, DeviceControl]):
         """Return the parameters of all their components."""
         return {n: v for c in self.values() for n, v in c.parameters(ahead, horizon).items()}
 
-    def other_heat(self, plan: Plan, step: int, ahead: HorizonData) -> OtherHeat:
+    def other_heat(self, plan: Plan, step: float, ahead: HorizonData) -> OtherHeat:
         """Return what they all give the buffer."""
-        if not self:
-            return OtherHeat()
         parts = (control.other_heat(plan, step, ahead) for control in self.values())
         planned_kw, capacity_kw, share = map(sum, zip(OtherHeat(), *parts, strict=True))
         return OtherHeat(planned_kw, capacity_kw, min(share, 1.0))

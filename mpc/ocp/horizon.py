@@ -1,4 +1,4 @@
-"""The time grid of the OCP, with move blocking: each OCP step spans one or more control steps."""
+"""The time grid of the OCP, with move blocking: an OCP step spans control steps, or half of one."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -13,16 +13,11 @@ from building.time_windows import Integers
 class Horizon:
     """The steps of an OCP, and the aggregation of series from control steps to them.
 
-    Attributes
-    ----------
-    step_h
-        Length of a control step [h].
-    lengths
-        Number of control steps in each OCP step.
+    `lengths` has the number of control steps, each of `step_h` hours, in each OCP step.
     """
 
     step_h: float
-    lengths: tuple[int, ...]
+    lengths: tuple[float, ...]
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -33,24 +28,26 @@ class Horizon:
         return np.array([self.step_h * length for length in self.lengths])
 
     @cached_property
+    def _edges(self) -> Array:
+        return np.cumsum((0.0, *self.lengths))
+
+    @cached_property
     def index(self) -> Integers:
-        """For each control step, the OCP step that it falls in."""
-        return np.repeat(np.arange(len(self)), self.lengths)
+        """For each control step, the OCP step in which it starts."""
+        return self.index_at(np.arange(self._edges[-1]))
 
     @cached_property
     def starts(self) -> Integers:
         """For each OCP step, its first control step."""
-        return np.cumsum((0, *self.lengths[:-1]))
+        return self._edges[:-1].astype(int)
 
-    @cached_property
-    def _is_uniform(self) -> bool:
-        return max(self.lengths) == 1
+    def index_at(self, steps: Array | float) -> Integers:
+        """Return the OCP step at times that are counted in control steps; the last one beyond."""
+        return np.asarray(self._edges[1:-1].searchsorted(steps, "right"))
 
     def mean(self, values: Array) -> Array:
         """Return the mean over each OCP step of values given by control step."""
-        if self._is_uniform:
-            return values[: len(self.lengths)].copy()
-        return self._pooled(np.add, values) * (self.step_h / self.hours)
+        return self._pooled(np.add, values) * (self.step_h / np.maximum(self.hours, self.step_h))
 
     def highest(self, values: Array) -> Array:
         """Return the maximum over each OCP step of values given by control step."""
@@ -70,31 +67,19 @@ class Horizon:
         return np.asarray(reduction.reduceat(values[: len(self.index)], self.starts))
 
     def warm_start_indices(self, earlier: "Horizon", steps_elapsed: int) -> Integers:
-        """Return, for each OCP step, the step of an earlier horizon in which it starts.
-
-        Indexing the earlier solution with this shifts it by `steps_elapsed` control steps, and
-        repeats its last step.
-        """
-        return earlier.index.take(self.starts + steps_elapsed, mode="clip")
+        """Return the step of an earlier horizon in which each starts, so as to shift its plan."""
+        return earlier.index_at(self._edges[:-1] + steps_elapsed)
 
 
 @cache
-def move_blocking(step_h: float, horizon_h: int, fine_h: int, steps_into_hour: int) -> Horizon:
-    """Return a horizon of single control steps at first, and whole clock hours after that.
+def move_blocking(
+    step_h: float, horizon_h: int, fine_h: int, steps_into_hour: int, finest_h: float = 1.0
+) -> Horizon:
+    """Return a horizon of short steps at first, and whole clock hours after that.
 
-    Parameters
-    ----------
-    step_h
-        Length of a control step [h].
-    horizon_h
-        Length of the horizon [h], counted from the start of the present hour if it has blocks.
-    fine_h
-        Inputs are held for whole hours beyond this [h], counted likewise.
-    steps_into_hour
-        Control steps that have passed in the present hour.
+    The short steps are control steps, but no longer than `finest_h`. They end `fine_h` after the
+    start of the present hour, from which `horizon_h` counts too if there are blocks.
     """
-    per_hour = round(1 / step_h)
-    if fine_h >= horizon_h:
-        return Horizon(step_h, (1,) * (horizon_h * per_hour))
-    fine = (1,) * (fine_h * per_hour - steps_into_hour)
-    return Horizon(step_h, fine + (per_hour,) * (horizon_h - fine_h))
+    per_hour, parts = round(1 / step_h), round(max(step_h / finest_h, 1))
+    count = horizon_h * per_hour if fine_h >= horizon_h else fine_h * per_hour - steps_into_hour
+    return Horizon(step_h, (1 / parts,) * (count * parts) + (per_hour,) * (horizon_h - fine_h))

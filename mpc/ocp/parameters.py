@@ -3,27 +3,10 @@
 Each is an array with an entry for each OCP step, except ``start_c``. Prices and penalties are
 scaled: they are divided by `price_level`. These are the parameters of `mpc.ocp.components`.
 
-Always there:
-
-- ``outdoor_temp_c``, ``source_temp_c``, ``zone_min_c``, ``zone_max_c`` [°C].
-- ``price``, ``heater_price``: of electricity for the heat pump and the element [per kWh].
-- ``reserve_price``: the surcharge on heat from the top of the capacity [per kWh].
-- ``cold_penalty``, ``warm_penalty``: for leaving the comfort band [per K·h].
-- ``stored_heat_value``: the terminal cost's weight [per kWh], zero before the last step.
-- From the controller: ``start_c``, each node's initial temperature [°C]; ``gains_kw``, the zone's
-  gains [kW]; ``backoff_k`` [K] from `mpc.constraint_tightening`.
-
-Each device in `mpc.ocp.devices` gives its own. Where the home has the input or tariff:
-
-- An input of limited reach: from the controller, ``tank_low_c`` and ``tank_high_c`` [°C].
-- An input with a budget of writes: from the controller, ``move_weight`` [per K²·h].
-- PV: ``surplus_kw`` [kW] and ``self_consumption_gain``, the price less the feed-in price [per kWh].
-- Power limits: ``powered``, 0 in a block and 1 elsewhere; ``limit_kw``, and ``max_excess_kw`` by
-  which it may be exceeded [kW].
-- Peak charge: ``peak_price`` [per kW], ``peak_weight`` and ``residual_load_kw`` [kW]. From the
-  controller, ``peak_kw``, the peak that is paid for already [kW].
-
-Two of them depend on past meter readings, which `HeatPriceTracker` and `mpc.ocp.peak` keep.
+The controller adds ``start_c``, the zone's ``gains_kw``, and those of `mpc.constraint_tightening`,
+its actuator, its devices and `mpc.ocp.peak`. ``stored_heat_value`` and ``peak_price`` are zero
+before the last step. ``self_consumption_gain`` is the price less the feed-in price. ``powered`` is
+0 in a block, and ``limit_kw`` may be exceeded by ``max_excess_kw``.
 """
 
 from collections import deque
@@ -64,18 +47,7 @@ def ocp_parameters(
 ) -> OcpParameters:
     """Return the parameters that follow from the forecasts alone.
 
-    Parameters
-    ----------
-    home
-        The prediction model. A device that it lacks gets no parameters.
-    settings
-        Gives the penalties.
-    ahead
-        The forecasts, by control step.
-    horizon
-        The OCP steps to which they are aggregated.
-    value_per_kwh
-        Value of heat left at the horizon's end [currency/kWh], as from `heat_value_per_kwh`.
+    `value_per_kwh` is that of the heat left at the horizon's end, as from `heat_value_per_kwh`.
     """
     early_c = ahead.zone_early_c
     zone_min_c = horizon.lower_bound_at_ends(ahead.zone_min_c if early_c is None else early_c)
@@ -85,6 +57,7 @@ def ocp_parameters(
         "outdoor_temp_c": horizon.mean(ahead.outdoor_temp_c),
         "source_temp_c": horizon.mean(ahead.source_c),
         "zone_min_c": zone_min_c,
+        **dict.fromkeys(("backoff_k", "reserve_k", "reserve_weight"), 0 * zone_min_c),
         "zone_max_c": np.maximum(horizon.lowest(ahead.zone_max_c), zone_min_c),
         **cost_parameters(home, settings, ahead, horizon, value_per_kwh),
     }
@@ -110,15 +83,6 @@ def net_gains_kw(
     They do so only above the comfort band, where no plan heats. So it is predicted beforehand, for
     a house of one mass that is heated no more than the band requires, and enters the OCP as a
     known disturbance.
-
-    Parameters
-    ----------
-    home, ahead
-        The prediction model and the forecasts.
-    zone_c
-        The zone's temperature now [°C].
-    gains_kw
-        The gains in each control step of `step_h` hours, without shading [kW].
     """
     house, outdoor_c = home.house, ahead.outdoor_temp_c
     k_per_kw = step_h / (house.mass_kwh_k + home.emitter.capacity_kwh_k)
@@ -160,7 +124,6 @@ def cost_parameters(
 
     So the OCP is the same in any currency and at any price level. Penalties are multiples of the
     horizon's highest price, so that they neither vanish with the prices nor give way to a spike.
-    The arguments are those of `ocp_parameters`.
     """
     level = price_level(ahead)
     true_price = horizon.mean(ahead.price_per_kwh) / level
@@ -178,14 +141,11 @@ def cost_parameters(
     if ahead.heater_barred is not None:
         barred = horizon.highest(ahead.heater_barred) * highest
         heater_price = heater_price + _BARRED_KH * settings.cold_penalty_kwh_per_kh * barred
-    is_later = horizon.starts * horizon.step_h >= 1
-    reserve_price = constants.RESERVE_PRICE * min(settings.margin_factor, 1)
     terminal = np.zeros(len(horizon))
     terminal[-1] = 1 / level
     parameters = {
         "price": price + PRICE_REGULARISATION,
         "heater_price": heater_price + PRICE_REGULARISATION,
-        "reserve_price": reserve_price * is_later + PRICE_REGULARISATION / 10,
         "cold_penalty": settings.cold_penalty_kwh_per_kh * highest,
         "warm_penalty": settings.warm_penalty_kwh_per_kh * highest,
         "stored_heat_value": value_per_kwh * terminal,
@@ -218,34 +178,41 @@ def price_level(ahead: HorizonData) -> float:
     return max(ahead.mean_abs_price_per_kwh, _MIN_PRICE_LEVEL)
 
 
-def heat_value_per_kwh(home: Home, ahead: HorizonData, cost_per_kwh: float | None = None) -> float:
-    """Return the value of stored heat [currency/kWh], which weights the terminal cost.
-
-    It is the mean marginal cost of heat over `ahead`, which is what a stored kWh saves if the
-    future is alike. It fades to zero where the house needs no heat, and is never negative.
-
-    Parameters
-    ----------
-    home
-        The prediction model.
-    ahead
-        The period that stands for the future.
-    cost_per_kwh
-        A cost of heat to use in place of that mean [currency/kWh].
-    """
-    demand_kw = _steady_demand_kw(home, ahead).mean()
-    needed = min(max(demand_kw / (FULL_DEMAND_K * home.house.heat_loss_kw_k), 0), 1)
-    if cost_per_kwh is not None:
-        return float(needed * max(cost_per_kwh, 0))
-    tank_temp_c = home.steady_tank_temp_c(ahead.zone_min_c.mean(), demand_kw)
+def heat_cost_per_kwh(home: Home, ahead: HorizonData) -> Array:
+    """Return what one more kWh of heat costs in each step, at the mean load [currency/kWh]."""
+    demand_kw = max(_steady_demand_kw(home, ahead).mean(), 0)
     # One more kWh also takes a warmer tank for all the others: d(Q / COP)/dQ.
-    sink_c = tank_temp_c + max(demand_kw, 0) * home.emitter.resistance_k_kw
-    per_heat = home.heat_pump.input_above_standby(ahead.source_c, sink_c, max(demand_kw, 0))
+    sink_c = home.steady_tank_temp_c(ahead.zone_min_c.mean(), demand_kw)
+    sink_c += demand_kw * home.emitter.resistance_k_kw
+    per_heat = home.heat_pump.input_above_standby(ahead.source_c, sink_c, demand_kw)
     cost = marginal_price(home, ahead) * per_heat
     for device in home.devices.values():
         if (other := device.heat_per_kwh(ahead.fuel_per_kwh)) is not None:
             cost = np.where(home.heat_pump.can_run(ahead.source_c), np.minimum(cost, other), other)
-    return float(needed * max(cost.mean(), 0))
+    return np.asarray(cost)
+
+
+def replacement_cost_per_kwh(home: Home, ahead: HorizonData, cost_per_kwh: Array) -> float:
+    """Return the cost of heat in the dearest step that a plan needs [currency/kWh].
+
+    A plan fills the cheapest steps first, so that is the quantile of the heat pump's mean load,
+    but no more than the median.
+    """
+    capacity_kw = constants.NEAR_CAPACITY * home.heat_pump.rated_kw
+    load = np.clip(_steady_demand_kw(home, ahead).mean() / capacity_kw, 0.1, 0.5)
+    return float(np.sort(cost_per_kwh)[int(load * len(cost_per_kwh))])
+
+
+def heat_value_per_kwh(home: Home, ahead: HorizonData, cost_per_kwh: float | None = None) -> float:
+    """Return the value of stored heat [currency/kWh], which weights the terminal cost.
+
+    It is a cost of heat, by default the mean of `heat_cost_per_kwh`. It fades to zero where the
+    house needs no heat over `ahead`, and is never negative.
+    """
+    if cost_per_kwh is None:
+        cost_per_kwh = heat_cost_per_kwh(home, ahead).mean()
+    demand_k = _steady_demand_kw(home, ahead).mean() / home.house.heat_loss_kw_k
+    return float(min(max(demand_k / FULL_DEMAND_K, 0), 1) * max(cost_per_kwh, 0))
 
 
 def _needed_within_a_day(home: Home, ahead: HorizonData, step_h: float) -> Array:

@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from building import Measurement
+from building import Home, Measurement
 from building.devices import DEVICE_SENSORS
+from building.grid_limits import NO_LIMIT_KW
 from building.peak_charge import PeakCharge
 from mpc.interface import HorizonData
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters, price_level
+from mpc.ocp.plan import Plan
 from mpc.state_io import Stateful
 
 _LAST_MONTH_SHARE = 0.7
 """A new month is expected to reach this share of the last one's peak in any case."""
+_CAP_OVER_MIN = 1.3
+"""A cap on the power leaves this multiple of what the compressor needs to run at all."""
 _METER_SIGNS = {"electricity_meter_kwh": 1, "household_meter_kwh": 1}
 _METER_SIGNS |= {name: s.grid_sign for name, s in DEVICE_SENSORS.items() if s.grid_sign}
 
@@ -41,10 +45,8 @@ class MonthlyPeakTracker(Stateful):
         if ahead.month is None:
             return
         charge, before, self._last = ahead.peak_charge or PeakCharge(), self._last, measurement
-        interval_h, (number, day, weight, kwh) = (
-            max(charge.interval_s / 3600, self._step_h),
-            self._interval,
-        )
+        interval_h = max(charge.interval_s / 3600, self._step_h)
+        (number, day, weight, kwh) = self._interval
         if before and (measurement.time - before.time).total_seconds() == 3600 * self._step_h:
             pairs = [
                 (s, getattr(before, n), getattr(measurement, n)) for n, s in _METER_SIGNS.items()
@@ -79,3 +81,16 @@ class MonthlyPeakTracker(Stateful):
             price = per_kw / ahead.peak_days[0] / price_level(ahead)
             parameters["peak_price"] = np.append(np.zeros(len(horizon) - 1), price)
         return parameters
+
+
+def power_cap_kw(home: Home, plan: Plan, step: float, ahead: HorizonData) -> float | None:
+    """Return a cap that keeps to a plan's peak but lets the compressor run [kW], if it has one."""
+    if "allowed_kw" not in plan.series or plan.at("allowed_kw", step) >= NO_LIMIT_KW:
+        return None
+    pump, source_c = home.heat_pump, float(ahead.source_c[0])
+    sink_c = plan.at("tank_temp_c", step) + pump.spread_k
+    if home.has_hot_water:
+        sink_c = max(sink_c, home.hot_water.compressor_reach_c)
+    full_kw = pump.power_kw(source_c, sink_c, pump.full_load_kw(source_c, sink_c))
+    min_kw = _CAP_OVER_MIN * max(pump.least_share, 0.25) * full_kw
+    return round(max(plan.at("allowed_kw", step), float(min_kw)), 3)

@@ -22,16 +22,8 @@ def significant_kw(power_kw: float) -> float:
 class Plan:
     """A solution of the OCP. ``plan[name]`` is one of its series.
 
-    Attributes
-    ----------
-    horizon
-        The OCP's steps.
-    series
-        Each variable and output by name, with an entry for each OCP step. Temperatures
-        (``<node>_temp_c``) hold at a step's end, and powers such as ``hp_heat_kw`` throughout it.
-        ``objective`` has one entry, the value of the OCP's objective.
-    fallback
-        "second_solver" if the preferred solver failed, or else None.
+    Each variable and output has an entry for each OCP step. Temperatures (``<node>_temp_c``) hold
+    at a step's end, and powers throughout it. ``objective`` has one entry.
     """
 
     horizon: Horizon
@@ -41,13 +33,11 @@ class Plan:
     def __getitem__(self, name: str) -> Array:
         return self.series[name]
 
-    def at(self, name: str, step: int) -> float:
-        """Return a series' value in a control step, counted from the plan's start."""
-        return float(self.series[name][self.horizon.index[step]])
+    def at(self, name: str, step: float) -> float:
+        """Return a series' value at a time, counted in control steps from the plan's start."""
+        return float(self.series[name][self.horizon.index_at(step)])
 
     def window(self, name: str, step: int, count: int) -> Array:
-        """Return a series over `count` control steps from `step`, repeating its last value."""
-        rows = self.horizon.index[step : step + count]
-        if len(rows) < count:
-            rows = self.horizon.index.take(np.arange(step, step + count), mode="clip")
-        return self.series[name][rows]
+        """Return a series' means over `count` control steps from `step`, repeating its last."""
+        halves = step + np.arange(count) + np.array([[0], [0.5]])
+        return np.asarray(self.series[name][self.horizon.index_at(halves)].mean(axis=0))

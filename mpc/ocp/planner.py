@@ -2,7 +2,7 @@
 
 `mpc.strategies.receding_horizon` calls `Planner.solve` with the state from `mpc.estimator` and the
 forecasts from `mpc.ocp.parameters`. The problem is stated in `mpc.ocp.components`, and solved by
-the SQP of `mpc.ocp.solvers`. The resulting `Plan` goes on to `mpc.actuation.tracking`.
+the SQP of `mpc.ocp.solvers`. The resulting `Plan` goes on to `mpc.tracking`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -31,13 +31,7 @@ class NoSolverError(Exception):
 
 
 def usable_solvers(settings: ControlSettings) -> list[SolverName]:
-    """Return the first two of the preferred solvers that load on this computer.
-
-    Raises
-    ------
-    NoSolverError
-        If none does.
-    """
+    """Return the first two of the preferred solvers that load on this computer."""
     names = [name for name in dict.fromkeys(settings.solvers) if solvers.is_available(name)]
     if not names:
         raise NoSolverError(
@@ -50,17 +44,9 @@ def usable_solvers(settings: ControlSettings) -> list[SolverName]:
 class Planner:
     """Builds the OCP once for each shape of the horizon, and solves it for new parameters.
 
-    It may be used from any thread: all that touches CasADi runs on the CasADi thread.
-
-    Parameters
-    ----------
-    home
-        The prediction model.
-    settings
-        Names the solvers and their iteration limit.
-    components
-        What the OCP is made of, in order. Those of the unit's input, the devices and the grid
-        follow where their parameters are given.
+    It may be used from any thread: all that touches CasADi runs on the CasADi thread. After
+    `components` come those of the unit's input, the devices and the grid, where their parameters
+    are given.
     """
 
     def __init__(
@@ -84,28 +70,9 @@ class Planner:
     ) -> Plan | None:
         """Solve the OCP with the preferred solver, or with the second if that fails.
 
-        Parameters
-        ----------
-        horizon
-            The OCP's steps.
-        parameters
-            Values of the OCP's parameters by name (see `mpc.ocp.parameters`).
-        steps_elapsed
-            Control steps since the last solve, by which the warm start is shifted.
-        iterations
-            The most SQP iterations; 1 for a real-time iteration. A cold start takes up to
-            `COLD_START_ITERATIONS` in any case.
-
-        Returns
-        -------
-        Plan or None
-            None if a parameter is not finite, or if both solvers fail.
-
-        Raises
-        ------
-        ValueError
-            If a parameter is missing or has the wrong length, or a component names an unknown
-            node, variable or output.
+        The warm start is shifted by `steps_elapsed` control steps. `iterations` is 1 for a real-
+        time iteration, and a cold start takes more in any case. It returns None if a parameter is
+        not finite or both solvers fail, and raises a ValueError if one is missing or misshapen.
         """
         optional = tuple(name for name in self._optional if name in parameters)
         if (key := (horizon, optional)) not in self._compiled:

@@ -24,7 +24,6 @@ _ACTIVE = 1e-3
 _TOLERANCE = 1e-5
 _SCREENED_ITERATIONS = 30
 """A screened programme that needs more is likely to be infeasible, so the whole one is solved."""
-_CACHED_SOLVERS = 16
 
 _Mask = NDArray[np.bool_]
 
@@ -38,15 +37,9 @@ class QuadraticProgramme:
         minimise    xᵀ H x / 2 + gᵀ x
         subject to  A x + a = 0,  G x + h ≤ 0,  lower ≤ x ≤ upper
 
-    Attributes
-    ----------
-    kkt, offset
-        The symmetric matrix K = [H Aᵀ Gᵀ; A 0 0; G 0 0], and r = [g; a; h]. With the multipliers y
-        and z, K [x; y; z] + r holds the reduced costs and then the constraints' values.
-    lower, upper
-        The bounds, which may be infinite.
-    equalities
-        The number of rows of A.
+    `kkt` is the symmetric K = [H Aᵀ Gᵀ; A 0 0; G 0 0], and `offset` is r = [g; a; h]. With the
+    multipliers y and z, K [x; y; z] + r holds the reduced costs and then the constraints' values. A
+    has `equalities` rows.
     """
 
     kkt: csc_matrix
@@ -60,16 +53,8 @@ class ScreeningSolver:
     """Solves a sequence of similar programmes with PIQP, each without its inactive groups.
 
     A group of variables is inactive if all are at their lower bounds, and a group of inequalities
-    if none is at its limit. Groups recur, so PIQP analyses each selection's matrices only once.
-
-    Parameters
-    ----------
-    programme
-        Is read anew by each `solve`.
-    variable_groups, inequality_groups
-        The sizes of successive groups.
-    settings
-        PIQP's settings, by name, with `max_iter`.
+    if none is at its limit. Groups recur, so PIQP analyses each selection's matrices only once. The
+    groups are given by their sizes, and each `solve` reads the programme anew.
     """
 
     def __init__(
@@ -83,7 +68,7 @@ class ScreeningSolver:
         sizes = np.array([*variable_groups, programme.equalities, *inequality_groups])
         sizes = sizes[sizes > 0]
         self._starts, self._inactive_for = np.cumsum(sizes) - sizes, np.zeros(len(sizes), int)
-        self._selection: Callable[[bytes], _Selection] = lru_cache(_CACHED_SOLVERS)(
+        self._selection: Callable[[bytes], _Selection] = lru_cache(16)(
             partial(_selection, programme, sizes, settings)
         )
 

@@ -24,17 +24,7 @@ class Solver(Protocol):
     """A solver for one NLP, built once and called with new parameters."""
 
     def solve(self, guess: Array, parameters: Array, iterations: int) -> Array | None:
-        """Return the solution, or None if the solver fails.
-
-        Parameters
-        ----------
-        guess
-            Initial values of the NLP's variables.
-        parameters
-            Values of its parameters.
-        iterations
-            The most SQP iterations, that is linearisations.
-        """
+        """Return the solution after at most so many linearisations, or None on failure."""
 
 
 @on_casadi_thread
@@ -65,10 +55,7 @@ class _Subproblem(ABC):
         minimise    dᵀ H d / 2 + gᵀ d
         subject to  constraint_lower ≤ constraints(x) + J d ≤ 0,  lower ≤ x + d ≤ upper
 
-    Attributes
-    ----------
-    terms : BufferedFunction
-        From x and the parameters p to the programme's data, in the form that its solver takes.
+    `terms` maps x and the parameters p to the programme's data, as its solver takes them.
     """
 
     def __init__(self, problem: Nlp, terms: dict[str, Expr]):

@@ -1,6 +1,6 @@
 """Set a strategy's problem up: its prediction model, its planner and its initial state."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 from building import Home
@@ -38,13 +38,10 @@ def prediction_model(home: Home, settings: ControlSettings) -> Home:
 
 def formulation(home: Home, settings: ControlSettings) -> Formulation:
     """Return the planner of the strategy that the settings name."""
-    if settings.strategy == "sc-mpc":
-        return MeritOrderPlanner(home)
-    if settings.strategy == "price-threshold":
-        return ThresholdPlanner(home, settings)
-    if settings.strategy in ("tc-mpc", "t-lift", "least-price"):
-        return LinearPlanner(home, settings)
-    return Planner(home, settings)
+    kinds: dict[str, Callable[[Home, ControlSettings], Formulation]]
+    kinds = dict.fromkeys(("tc-mpc", "t-lift", "least-price"), LinearPlanner)
+    kinds |= {"sc-mpc": MeritOrderPlanner, "price-threshold": ThresholdPlanner}
+    return kinds.get(settings.strategy, Planner)(home, settings)
 
 
 def state_parameters(

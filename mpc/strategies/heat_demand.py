@@ -30,16 +30,8 @@ SEGMENTS = 4
 class DemandTrajectory:
     """The house over the horizon, while the circulation pump holds the zone at its setpoint.
 
-    Attributes
-    ----------
-    set_temp_c
-        The zone's setpoint, without the back-off [°C].
-    emitter_kw
-        Heat to the emitter [kW].
-    zone_temp_c
-        Zone temperature at each step's end [°C].
-    needed_tank_c
-        The coolest tank that delivers this heat: T_w + Q_floor / (ṁ_max c_w) [°C].
+    `set_temp_c` is without the back-off. `needed_tank_c` is the coolest tank that delivers the
+    heat, T_w + Q_floor / (ṁ_max c_w).
     """
 
     set_temp_c: Array
@@ -84,10 +76,7 @@ class FreeResponse:
         self._steady_from = int(np.searchsorted(ends_h, ends_h[-1] - lag_h + 1, "right"))
 
     def demand(self, parameters: Mapping[str, Array]) -> DemandTrajectory:
-        """Return the demand: in each step, the least heat that holds the zone if it is kept up.
-
-        `parameters` are the OCP's (see `mpc.ocp.parameters`).
-        """
+        """Return the demand: in each step, the least heat that holds the zone if it is kept up."""
         given = np.concatenate(
             [parameters[name] for name in ("start_c", "outdoor_temp_c", "gains_kw")]
         )
@@ -110,16 +99,8 @@ class FreeResponse:
 class CostSegments:
     """The piecewise-linear cost of the heat pump's heat, with a column for each OCP step.
 
-    Attributes
-    ----------
-    capacity_kw
-        The output of all segments together [kW].
-    heat_price
-        The price of heat [per kWh], with a row for each segment from the lowest output up.
-    electricity_per_heat
-        1 / COP at the expected sink temperature.
-    per_k
-        Its rise with the sink temperature [1/K].
+    `heat_price` has a row for each segment, from the lowest output up. `per_k` is the rise of
+    `electricity_per_heat`, which is 1 / COP, with the sink's temperature [1/K].
     """
 
     capacity_kw: Array
@@ -141,20 +122,8 @@ def cost_segments(
     """Linearise the cost of heat about an operating point.
 
     A linear programme cannot see its own effect on the COP. Segments with rising prices approximate
-    that effect, and keep the problem linear.
-
-    Parameters
-    ----------
-    home
-        Gives the heat pump.
-    source_c
-        Source temperature [°C].
-    price
-        Price of electricity [per kWh].
-    sink_c, at_kw
-        The operating point: sink temperature [°C] and heat output [kW].
-    slope_k_kw
-        Rise of the sink temperature with the output [K/kW].
+    that effect, and keep the problem linear. The point is `sink_c` and `at_kw`, and the sink rises
+    with the output by `slope_k_kw`.
     """
     pump = home.heat_pump
     capacity_kw = pump.full_load_kw(source_c, sink_c)

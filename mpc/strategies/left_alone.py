@@ -2,9 +2,8 @@
 
 import math
 
-from building import Comfort, Home
+from building import Home
 from mpc import constants
-from mpc.interface import HorizonData
 from mpc.ocp.parameters import OcpParameters
 from mpc.ocp.plan import Plan
 from mpc.ocp.rollout import OUTPUTS, Rollout
@@ -20,25 +19,22 @@ class ExpectedGain(Stateful):
 
     stored_attributes = ("_gain_kwh", "_use_kwh")
 
-    def __init__(self, home: Home, comfort: Comfort):
-        self._rollout, self._loss_kw_k = Rollout(home, comfort), home.house.heat_loss_kw_k
+    def __init__(self, home: Home):
+        self._rollout, self._loss_kw_k = Rollout(home), home.house.heat_loss_kw_k
         self._gain_kwh = self._use_kwh = 0.0
 
     @property
     def is_worthwhile(self) -> bool:
         """Whether the gain exceeds what the model can be wrong by."""
-        return self._gain_kwh > constants.MIN_GAIN * self._use_kwh
+        return self._gain_kwh >= constants.MIN_GAIN * self._use_kwh
 
-    def update(
-        self, plan: Plan, parameters: OcpParameters, ahead: HorizonData, hours: float
-    ) -> None:
-        """Take in a plan with its parameters and forecasts, made `hours` after the last one."""
-        horizon, rollout = plan.horizon, self._rollout
-        costs, outputs = rollout(horizon, parameters | rollout.parameters(ahead, horizon))
+    def update(self, plan: Plan, parameters: OcpParameters, hours: float) -> None:
+        """Take in a plan made `hours` after the last, with its parameters and `own_settings`."""
+        costs, outputs = self._rollout(plan.horizon, parameters)
         power_kw = outputs[0, :, OUTPUTS.index("power_kw")]
         gain_kwh = float(costs[0] - plan["objective"][0])
         weight = -math.expm1(-hours / constants.GAIN_H)
         self._gain_kwh += weight * (gain_kwh - self._gain_kwh)
         # A kelvin's heat loss is added, so that there is a threshold in summer too.
-        use_kwh = float((power_kw + self._loss_kw_k) @ horizon.hours)
+        use_kwh = float((power_kw + self._loss_kw_k) @ plan.horizon.hours)
         self._use_kwh += weight * (use_kwh - self._use_kwh)

@@ -55,12 +55,10 @@ def fixed_demand(ocp: OcpBuilder) -> None:
     """
     demand_kw = ocp.parameter("demand_kw")
     ocp.tighten_upper_bound("emitter_kw", demand_kw + 1e-3)
-    short_kw = ocp.slack("short_kw", SHORT_FLOW_SHARE * ocp.parameter("cold_penalty"))
     # With the pump off, the floor may still warm a drained tank.
-    ocp.subject_to(
-        ocp.get_variable("emitter_kw") + short_kw
-        >= demand_kw - ocp.home.heat_pump.rated_kw * (demand_kw <= 0)
-    )
+    least_kw = demand_kw - ocp.home.heat_pump.rated_kw * (demand_kw <= 0)
+    penalty = SHORT_FLOW_SHARE * ocp.parameter("cold_penalty")
+    ocp.subject_to(ocp.relax("short_kw", least_kw - ocp.get_variable("emitter_kw"), penalty) <= 0)
 
 
 _COMMON = (
@@ -84,9 +82,8 @@ class LinearPlanner:
     def __init__(self, home: Home, settings: ControlSettings):
         self._home, self._settings = home, settings
         self._has_fixed_demand = settings.strategy == "tc-mpc"
-        room = (
-            fixed_demand if self._has_fixed_demand and home.has_buffer else components.comfort_upper
-        )
+        is_fixed = self._has_fixed_demand and home.has_buffer
+        room = fixed_demand if is_fixed else components.comfort_upper
         self._planner = Planner(home, settings, (*_COMMON, room))
         self._response = cache(partial(FreeResponse, home))
         self._last_point: tuple[Horizon, Array] | None = None
@@ -104,9 +101,8 @@ class LinearPlanner:
         strategy, set_c = self._settings.strategy, parameters["zone_min_c"]
         if strategy != "least-price":
             lift_k = 0.0 if self._has_fixed_demand else self._settings.max_lift_k
-            parameters = parameters | {
-                "zone_max_c": np.minimum(parameters["zone_max_c"], set_c + lift_k)
-            }
+            max_c = np.minimum(parameters["zone_max_c"], set_c + lift_k)
+            parameters = parameters | {"zone_max_c": max_c}
         earlier, self._last_point = self._last_point, None
         if earlier is None or self._has_fixed_demand:
             demand = self._response(horizon).demand(parameters)

@@ -5,20 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from building import Home, Measurement, Setpoint
-from mpc.actuation.unit_input import power_cap_kw
 from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import Decision, HorizonData, only
 from mpc.ocp.components import ECONOMIC, comfort_allowance, comfort_lower
 from mpc.ocp.device_control import DeviceControls, Following
 from mpc.ocp.horizon import Horizon
-from mpc.ocp.parameters import (
-    PRICE_REGULARISATION,
-    OcpParameters,
-    heat_value_per_kwh,
-    net_gains_kw,
-    ocp_parameters,
-)
-from mpc.ocp.peak import MonthlyPeakTracker
+from mpc.ocp.parameters import OcpParameters, heat_value_per_kwh, net_gains_kw, ocp_parameters
+from mpc.ocp.peak import MonthlyPeakTracker, power_cap_kw
 from mpc.ocp.plan import NEGLIGIBLE_KW, Plan, significant_kw
 from mpc.ocp.planner import Planner
 from mpc.settings import ControlSettings
@@ -36,23 +29,9 @@ _ZERO_PAST_THE_END = ("penalty", "value", "gain", "peak_price", "gains_kw", "all
 class PerfectForesightController:
     """Approximates the whole period's optimum: it solves ten days, and follows the first.
 
-    The OCP is not convex, so the result is the best plan found and not a proven minimum.
-
-    Parameters
-    ----------
-    home
-        The model, which should match the plant.
-    settings
-        The penalties and solvers.
-    step_h
-        Length of a control step [h].
-    period
-        The true series of the whole run.
-    final_value_per_kwh
-        Value of heat left at the period's end, as in the score [currency/kWh].
-    allowance_kh
-        The comfort violation that is allowed over the period [K·h]. Each plan may use its window's
-        share, by the cost of heating, of what is left.
+    The OCP is not convex, so the result is the best plan found and not a proven minimum. `period`
+    has the true series of the whole run, whose last heat is valued as in the score. Each plan may
+    use its window's share, by the cost of heating, of what is left of `allowance_kh`.
     """
 
     horizon_steps = 0
@@ -73,7 +52,7 @@ class PerfectForesightController:
         self._followed_steps = round(FOLLOWED_H / step_h)
         components = [comfort_allowance if c is comfort_lower else c for c in ECONOMIC]
         self._planner = Planner(prediction_model(home, settings), settings, components)
-        self._allowance_left_kh = ALLOWANCE_SHARE * allowance_kh
+        self._left_kh = ALLOWANCE_SHARE * allowance_kh
         demand_kw = home.house.steady_heat_kw(
             period.zone_min_c, period.outdoor_temp_c, period.ghi_w_m2
         )
@@ -95,23 +74,18 @@ class PerfectForesightController:
         window = self._period[step : step + len(self._horizon)]
         estimator.update(measurement, self._applied, float(self._period.ghi_w_m2[max(step - 1, 0)]))
         if step and estimator.ready:
-            short_k = max(
-                self._period.zone_min_c[step - 1 : step + 1].max() - estimator.zone_temp_c, 0
-            )
-            self._allowance_left_kh = max(self._allowance_left_kh - short_k * self._step_h, 0)
+            short_k = self._period.zone_min_c[step - 1 : step + 1].max() - estimator.zone_temp_c
+            self._left_kh = max(self._left_kh - max(short_k, 0) * self._step_h, 0)
         self._peak.observe(measurement, window)
         for device in self._devices.values():
             device.observe(measurement)
-        stale = step - self._planned_at >= self._followed_steps or any(
-            device.needs_new_plan for device in self._devices.values()
-        )
+        stale = any(device.needs_new_plan for device in self._devices.values())
+        stale |= step - self._planned_at >= self._followed_steps
         if self._plan is None or stale:
-            steps_elapsed = step - self._planned_at
-            foreseen = self._devices.foreseen(window, self._plan, steps_elapsed)
+            elapsed = step - self._planned_at
+            foreseen = self._devices.foreseen(window, self._plan, elapsed)
             parameters = self._parameters(foreseen, now_s)
-            self._plan = self._planner.solve(
-                self._horizon, parameters, steps_elapsed, SQP_ITERATIONS
-            )
+            self._plan = self._planner.solve(self._horizon, parameters, elapsed, SQP_ITERATIONS)
             self._planned_at = step
         self._step += 1
         if self._plan is None:
@@ -152,9 +126,7 @@ class PerfectForesightController:
         value = self._final_value_per_kwh if is_last else heat_value_per_kwh(home, window)
         parameters = ocp_parameters(home, self._settings, window, horizon, value)
         weights = self._weights[self._step :]
-        parameters["allowance_kh"] = self._allowance_left_kh * weights[:count] / weights.sum()
-        parameters["backoff_k"] = np.zeros(count)
-        parameters["reserve_price"] = np.full(count, PRICE_REGULARISATION / 10)
+        parameters["allowance_kh"] = self._left_kh * weights[:count] / weights.sum()
         parameters |= state_parameters(
             home.network(), self._estimator.temps_c, self._devices, self._peak, window, horizon
         )

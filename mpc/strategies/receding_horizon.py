@@ -1,107 +1,64 @@
-"""The receding-horizon controller, which runs `economic` and the other strategies that plan.
-
-`heatshift.control.step` calls `RecedingHorizonController.decide` once a control step, with the
-measurement and the forecasts. It then:
-
-1. updates the state estimate (`mpc.estimator`) and the back-off (`mpc.constraint_tightening`);
-2. gathers the OCP's parameters (`mpc.ocp.parameters`), on a horizon with move blocking;
-3. solves the OCP by one real-time iteration (`mpc.ocp.planner`);
-4. hands the plan to the inner loop (`mpc.actuation.tracking`), which makes a setpoint of it.
-
-Between two plans, `RecedingHorizonController.correct` repeats the first stage and the last.
-"""
+"""What all controllers that plan have in common: they estimate, plan, and follow the plan."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from building import Comfort, Home, Measurement, Setpoint
-from building.heating_curve import HeatingCurve
-from building.signals import SG_STATES, FieldLimits
+from building.signals import FieldLimits
 from building.symbolic import Array
-from building.time_windows import TICK_S
 from mpc import constants
-from mpc.actuation.tracking import Reference, TrackingController
-from mpc.baseline.controller import CurveController
+from mpc.actuators.budget import WriteBudget
 from mpc.constraint_tightening import ComfortBackoff
 from mpc.estimator import DisturbanceKalmanFilter
-from mpc.interface import Decision, ExpectedResponse, Fallback, HorizonData, only
-from mpc.ocp.device_control import DeviceControls, Following, control_kinds
+from mpc.interface import Decision, ExpectedResponse, Fallback, HorizonData, only, plausible_reading
+from mpc.ocp.device_control import DeviceControls
 from mpc.ocp.devices import hot_water
 from mpc.ocp.horizon import Horizon, move_blocking
 from mpc.ocp.parameters import (
     HeatPriceTracker,
     OcpParameters,
+    heat_cost_per_kwh,
     heat_value_per_kwh,
     marginal_price,
     net_gains_kw,
     ocp_parameters,
+    price_level,
+    replacement_cost_per_kwh,
 )
 from mpc.ocp.peak import MonthlyPeakTracker
 from mpc.ocp.plan import NEGLIGIBLE_KW, Plan
-from mpc.ocp.planner import Planner
 from mpc.settings import ControlSettings
 from mpc.state_io import Stateful
-from mpc.strategies.formulation import Formulation, formulation, prediction_model, state_parameters
-from mpc.strategies.left_alone import ExpectedGain
-from mpc.strategies.sg_ready import SgReadyPlanner
+from mpc.strategies.formulation import Formulation, prediction_model, state_parameters
+from mpc.unit_curve import UnitCurve
 
 FELTEN_WEBER = ("sc-mpc", "tc-mpc", "t-lift")
 """The strategies that value stored heat at its realised cost over the last 24 hours."""
-SQP_ITERATIONS_PER_STEP = 1
-"""One iteration from the shifted last plan is nearly converged (real-time iteration)."""
 COASTING_H = 8
 """How long a plan is followed if it has no heating and stays above the comfort band [h]."""
-_MIN_UPDATE_INTERVAL_S = 60
 
 
-class RecedingHorizonController(Stateful):
-    """Plans anew at nearly every step, and follows the plan by feedback from the room.
+class RecedingHorizonController(Stateful, ABC):
+    """Plans anew at nearly every step, and follows the plan.
 
     If the preferred solver fails, it falls back on the second solver, then on the rest of its last
-    plan, then on a heating curve. As `least-electricity` it plans on a flat price.
-
-    Parameters
-    ----------
-    home
-        The model of the plant.
-    comfort
-        The comfort band and its allowance of violations.
-    settings
-        The strategy, horizon, penalties and solvers.
-    step_h
-        Length of a control step [h].
-    limits
-        Limits on the fields of a setpoint that the plant states, beyond those of `home.unit`.
-
-    Attributes
-    ----------
-    plan : Plan or None
-        The last plan that succeeded.
-    reading_error_k : float
-        Set it to how much the room's sensor is suspected to read too high [K]. It is added to the
-        back-off.
-
-    Raises
-    ------
-    NoSolverError
-        If the strategy needs a solver and none loads.
+    plan, then on a heating curve. As `least-electricity` it plans on a flat price. `limits` are
+    those that the plant states for the fields of a setpoint, beyond `home.unit`. `plan` is the last
+    that succeeded. Set `reading_error_k` to how much the room's sensor is suspected to read too
+    high, and it is added to the back-off.
     """
 
-    stored_attributes = (
-        "_estimator",
-        "_backoff",
-        "_peak",
-        "_heat_price",
-        "_tracking",
-        "_budget",
-        "_gain",
-        "_sg_ready",
-        "_applied",
-    )
+    stored_attributes: ClassVar[tuple[str, ...]] = ("_estimator", "_backoff", "_peak", "_applied")
+    stored_attributes += ("_heat_price", "_budget")
+    _planner: Formulation
+    _curve: UnitCurve
+    _finest_h = 1.0
+    """No step at the start of a plan is longer [h]."""
 
     def __init__(
         self,
@@ -114,23 +71,14 @@ class RecedingHorizonController(Stateful):
         self._home, self._settings, self._step_h = home, settings, step_h
         self._steps, self._step_s = round(settings.horizon_h / step_h), round(3600 * step_h)
         self._network = home.network()
-        uses_sg_ready = home.unit.interface == "sg_ready"
-        model = prediction_model(home, settings)
-        self._sg_ready = SgReadyPlanner(model, comfort, step_h) if uses_sg_ready else None
-        self._planner: Formulation = self._sg_ready or formulation(model, settings)
         self._heat_price = HeatPriceTracker(step_h) if settings.strategy in FELTEN_WEBER else None
         self._estimator, self._peak = DisturbanceKalmanFilter(home), MonthlyPeakTracker(step_h)
-        self._backoff = ComfortBackoff(comfort, home.emitter, self._estimator)
-        self._tracking = TrackingController(home, comfort, self._estimator, limits or {})
-        self._budget = self._tracking.input.budget
+        self._backoff = ComfortBackoff(home, comfort, self._estimator, settings.margin_factor)
+        self._budget = WriteBudget(home.unit.field_limits, limits or {})
         self._devices = DeviceControls(home, step_h)
         tank = self._devices.get("hot_water")
         self._hot_water = tank if isinstance(tank, hot_water.Control) else None
-        # Without its curve there is no telling what the unit would do alone.
-        compares = isinstance(self._planner, Planner) and home.unit.cold_tank_temp_c is not None
-        compares &= all(device.is_in_rollout for device in self._devices.values())
-        self._gain = ExpectedGain(model, comfort) if compares else None
-        self._curve = CurveController(HeatingCurve.generous(home, comfort.highest_min_temp_c))
+        self._outdoor_c = 0.0
         self._applied = Setpoint()
         """The last setpoint, with the planned heat filled in for the estimator."""
         self._ahead: HorizonData | None = None
@@ -142,6 +90,11 @@ class RecedingHorizonController(Stateful):
         self._is_repeat = False
         self.plan: Plan | None = None
         self.reading_error_k = 0.0
+        self._set_up(prediction_model(home, settings), comfort)
+
+    @abstractmethod
+    def _set_up(self, model: Home, comfort: Comfort) -> None:
+        """Make the planner for a prediction model, and the curve that is learnt."""
 
     @property
     def horizon_steps(self) -> int:
@@ -160,15 +113,25 @@ class RecedingHorizonController(Stateful):
         return None if heat_kw is None else heat_kw + self._home.heater.efficiency * heater_kw
 
     @property
+    @abstractmethod
     def expected_response(self) -> ExpectedResponse:
         """What the unit must do if it follows the last setpoint."""
-        min_c = float(self._ahead.zone_min_c[0]) if self._ahead else 0.0
-        is_cold = self._tracking.zone_c < min_c - constants.DIP_K
-        if not self._sg_ready:
-            return self._tracking.expected_response(is_cold)
-        flow_c = -np.inf if self._sg_ready.is_blocking else np.inf
-        is_due = is_cold or bool(self._ahead and self._tracking.is_behind_its_curve(self._ahead))
-        return ExpectedResponse(is_due * (self._applied.hp_heat_kw or 0.0), flow_c)
+
+    @abstractmethod
+    def _follow(self, plan: Plan, measurement: Measurement, ahead: HorizonData) -> Decision:
+        """Return the decision that follows a plan. `ahead` starts at the present step."""
+
+    @abstractmethod
+    def _do_without_plan(self, measurement: Measurement, ahead: HorizonData) -> Decision:
+        """Return the decision that keeps the house warm on a heating curve."""
+
+    @abstractmethod
+    def _observe_unit(self, measurement: Measurement, ahead: HorizonData, hours: float) -> None:
+        """Learn from the time [h] that the estimator has just taken in."""
+
+    @abstractmethod
+    def _release_unit(self) -> None:
+        """Record that the unit is under its own control."""
 
     def decide(
         self,
@@ -194,6 +157,8 @@ class RecedingHorizonController(Stateful):
         assert current is not None
         self._observe(measurement, current, past_ghi_w_m2)
         if ahead is None and self.plan is not None:
+            if self._steps_to_follow > 2 and self.zone_temp_c < current.zone_max_c[0]:  # coasting
+                self._steps_to_follow = 0
             return self._follow(self.plan, measurement, current)
         self._steps_to_follow = 0
         if ahead and (plan := self._plan(measurement, ahead)):
@@ -202,14 +167,15 @@ class RecedingHorizonController(Stateful):
         if self.plan is not None and self._steps_since_plan < len(self.plan.horizon.index):
             self._fallback = "last_plan"
             return self._follow(self.plan, measurement, current)
-        return self._follow_curve(measurement, current)
+        self.plan, self._fallback = None, "heating_curve"
+        return self._do_without_plan(measurement, current)
 
     def correct(self, measurement: Measurement) -> Decision | None:
         """Correct the setpoint within a control step, when a decision's `hold_s` has passed.
 
         Returns None, and changes nothing, if no plan is being followed.
         """
-        if self.plan is None or self._ahead is None or self._sg_ready:
+        if self.plan is None or self._ahead is None:
             return None
         self._estimate(measurement, self._ahead, self._forecast_ghi_w_m2())
         for device in self._devices.values():
@@ -218,22 +184,21 @@ class RecedingHorizonController(Stateful):
 
     def state_dict(self) -> dict[str, Any]:
         """Return the state with that of the devices, in types that JSON can hold."""
-        devices: dict[str, Any] = dict.fromkeys(control_kinds())
-        devices |= {section: device.state_dict() for section, device in self._devices.items()}
-        return super().state_dict() | devices
+        devices = {section: device.state_dict() for section, device in self._devices.items()}
+        curve = {f"{self._home.unit.interface}_curve": self._curve.state_dict()}
+        return super().state_dict() | devices | curve
 
     def load_state_dict(self, state: dict[str, Any], with_estimate: bool = True) -> None:
         """Restore a saved state. Leave out the estimate if it was made with another model."""
-        super().load_state_dict(
-            {n: v for n, v in state.items() if with_estimate or n != "estimator"}
-        )
+        super().load_state_dict(state if with_estimate else state | {"estimator": {}})
         for section, device in self._devices.items():
             device.load_state_dict(state.get(section) or {})
+        self._curve.load_state_dict(state.get(f"{self._home.unit.interface}_curve", {}))
+        if not with_estimate:
+            self._curve.change_model()
 
     def shorten_hold(self, hours: float) -> None:
         """Record that the last setpoint is held for this much less than a whole step [h]."""
-        if self._sg_ready:
-            self._sg_ready.shorten_hold(hours)
 
     def replace_last_decision(self, left_h: float) -> None:
         """Make the next decision replace the last one, for the `left_h` [h] left of its step.
@@ -248,13 +213,11 @@ class RecedingHorizonController(Stateful):
 
         `missed_steps` is the number of control steps that passed without a decision.
         """
-        self._tracking.release_control()
+        self._release_unit()
         self._budget(Setpoint())
         self._backoff.pause_violation_count()
         self._applied, self._steps_to_follow = Setpoint(), 0
         self._steps_since_plan += missed_steps
-        if self._sg_ready:
-            self._sg_ready.release_control()
         for device in self._devices.values():
             device.skip(missed_steps)
 
@@ -269,8 +232,8 @@ class RecedingHorizonController(Stateful):
         self.release_control()
 
     @property
-    def _backoff_k(self) -> float:
-        return self._settings.margin_factor * self._backoff.backoff_k + self.reading_error_k
+    def _is_cold(self) -> bool:
+        return bool(self._ahead and self.zone_temp_c < self._ahead.zone_min_c[0] - constants.DIP_K)
 
     def _forecast_ghi_w_m2(self) -> float:
         ghi_w_m2 = float(self._ahead.ghi_w_m2[0]) if self._ahead else 0.0
@@ -291,34 +254,38 @@ class RecedingHorizonController(Stateful):
         self, measurement: Measurement, ahead: HorizonData, ghi_w_m2: float, is_repeat: bool = False
     ) -> None:
         estimator, seconds = self._estimator, self._estimator.seconds_since(measurement)
-        if is_repeat and seconds < _MIN_UPDATE_INTERVAL_S:
+        if is_repeat and seconds < 60:
             seconds = 0.0
         else:
             estimator.update(measurement, self._applied, ghi_w_m2)
         if estimator.restarted or not estimator.ready:
             # A plan made for another state is no use as a warm start or a fallback.
             self._planner.reset()
-            self._tracking.release_control()
+            self._release_unit()
             self._backoff.pause_violation_count()
             self.plan, self._applied, seconds = None, Setpoint(), 0.0
-        self._tracking.observe(measurement, seconds / 3600)
-        if seconds:
-            self._backoff.observe(
-                self._tracking.zone_c - float(ahead.zone_min_c[0]), seconds / 3600
-            )
+        outdoor_c = plausible_reading(measurement.outdoor_temp_c)
+        self._outdoor_c = float(ahead.outdoor_temp_c[0]) if outdoor_c is None else outdoor_c
+        self._budget.refill(hours := seconds / 3600)
+        self._observe_unit(measurement, ahead, hours)
+        if hours:
+            # The estimate smooths real dips away, and the reading has noise.
+            read_c, zone_c = plausible_reading(measurement.zone_temp_c), self.zone_temp_c
+            zone_c = zone_c if read_c is None else (zone_c + read_c - estimator.sensor_error_k) / 2
+            mean_c = self._start_temps_c()[self._network.roles.zone]
+            self._backoff.observe(zone_c - float(ahead.zone_min_c[0]), mean_c - zone_c, hours)
 
     def _plan(self, measurement: Measurement, ahead: HorizonData) -> Plan | None:
         if not self._estimator.ready:
             return None
         now_s, settings = measurement.time.timestamp(), self._settings
         into_hour = int(now_s % 3600 // self._step_s)
-        horizon = move_blocking(
-            self._step_h, settings.horizon_h, settings.fine_horizon_h, into_hour
-        )
+        hours = settings.horizon_h, settings.fine_horizon_h
+        horizon = move_blocking(self._step_h, *hours, into_hour, self._finest_h)
         elapsed = self._steps_since_plan
         foreseen = self._devices.foreseen(ahead, self.plan, elapsed)
         parameters = self._parameters(foreseen, horizon, now_s - now_s % self._step_s)
-        plan = self._planner.solve(horizon, parameters, elapsed, SQP_ITERATIONS_PER_STEP)
+        plan = self._solve(horizon, parameters, ahead, elapsed)
         if plan is None:
             return None
         if self._hot_water and not self._hot_water.follows_plan:  # the unit picks its own times
@@ -329,9 +296,12 @@ class RecedingHorizonController(Stateful):
         ends_s = now_s - now_s % self._step_s + 3600 * np.cumsum(horizon.hours)
         start_c = parameters["start_c"][self._network.index(self._network.roles.zone)]
         self._path = np.append(now_s, ends_s), np.append(start_c, plan["zone_temp_c"])
-        if self._gain:
-            self._gain.update(plan, parameters, ahead, max(elapsed, 1) * self._step_h)
         return plan
+
+    def _solve(
+        self, horizon: Horizon, parameters: OcpParameters, ahead: HorizonData, elapsed: int
+    ) -> Plan | None:
+        return self._planner.solve(horizon, parameters, elapsed, iterations=1)
 
     def _steps_until_replanning(self, plan: Plan, ahead: HorizonData, into_hour: int) -> int:
         """Return for how many control steps a plan may be followed; 0 to replan at the next."""
@@ -343,97 +313,31 @@ class RecedingHorizonController(Stateful):
         is_on_half_hour = self._step_h < 0.5 and into_hour % 2 == 0
         return 2 if is_on_half_hour and not ahead.surplus_kw[:2].any() else 0
 
+    def _start_temps_c(self) -> dict[str, float]:
+        return self._estimator.temps_c
+
     def _parameters(self, ahead: HorizonData, horizon: Horizon, start_s: float) -> OcpParameters:
-        home, estimator, settings = self._home, self._estimator, self._settings
-        gains_kw = estimator.gains_kw(start_s, self._step_h, ahead.ghi_w_m2)
-        gains_kw = net_gains_kw(home, ahead, estimator.zone_temp_c, gains_kw, self._step_h)
-        realised_per_kwh = self._heat_price.per_kwh if self._heat_price else None
-        value_per_kwh = heat_value_per_kwh(home, ahead, realised_per_kwh)
-        parameters = ocp_parameters(home, settings, ahead, horizon, value_per_kwh)
+        home, estimator, step_h = self._home, self._estimator, self._step_h
+        gains_kw = estimator.gains_kw(start_s, step_h, ahead.ghi_w_m2)
+        low_w_m2 = ahead.ghi_w_m2 if ahead.ghi_low_w_m2 is None else ahead.ghi_low_w_m2
+        clouds_kw = np.maximum(gains_kw - estimator.gains_kw(start_s, step_h, low_w_m2), 0)
+        costs = heat_cost_per_kwh(home, ahead)
+        cheap = replacement_cost_per_kwh(home, ahead, costs)
+        cost = self._heat_price.per_kwh if self._heat_price else cheap
+        value = heat_value_per_kwh(home, ahead, cost)
+        parameters = ocp_parameters(home, self._settings, ahead, horizon, value)
+        gains_kw = net_gains_kw(home, ahead, self.zone_temp_c, gains_kw, step_h)
         parameters["gains_kw"] = horizon.mean(gains_kw)
-        doubt = min(self._backoff.uncertainty_k / constants.MAX_PRIOR_K, 1)
-        parameters["reserve_price"] = parameters["reserve_price"] * max(doubt, 0.01)
-        parameters["backoff_k"] = np.full(len(horizon), self._backoff_k)
-        # The plan is for the mean over the compressor's cycles, wherever in one the plant is now.
-        temps_c, capacities = estimator.temps_c, self._network.capacities_kwh_k
-        shift_k = self._tracking.deficit_kwh / sum(capacities[node] for node in temps_c)
-        temps_c = {node: temp_c + shift_k for node, temp_c in temps_c.items()}
-        parameters |= state_parameters(
-            self._network, temps_c, self._devices, self._peak, ahead, horizon
-        )
-        if self._sg_ready:
-            parameters["flow_error_k"] = horizon.mean(self._tracking.flow_error_k(ahead))
-            return parameters | self._sg_ready.parameters(ahead, horizon)
-        warmest_c = horizon.lowest(self._tracking.input.warmest_room_c(ahead))
-        parameters["zone_max_c"] = np.minimum(parameters["zone_max_c"], warmest_c)
-        return parameters | self._tracking.parameters(ahead, horizon)
-
-    def _follow(self, plan: Plan, measurement: Measurement, ahead: HorizonData) -> Decision:
-        step, now_s = self._steps_since_plan, measurement.time.timestamp()
-        min_c, into_step_s = float(ahead.zone_min_c[0]), now_s % self._step_s
-        is_cold = self._tracking.zone_c < min_c - constants.DIP_K
-        if self._sg_ready:
-            state = SG_STATES[int(plan.at("state", step))]
-            share = self._devices.other_heat(plan, step, ahead).share
-            state = "normal" if share > 0.5 else state  # the states were chosen for the heat pump
-            self._sg_ready.record_sent(state, ahead)
-            heat_kw, thermostat_c = (plan.at(n, step) for n in ("hp_heat_kw", "thermostat_c"))
-            self._applied = Setpoint(hp_heat_kw=max(heat_kw, 0), zone_temp_c=thermostat_c)
-            now = Following(plan, step, ahead, now_s, 0.0, share, is_cold)
-            setpoint = self._devices.orders(Setpoint(sg_ready=state), now)
-            return Decision(self._within_budget(setpoint, is_cold), self._fallback)
-        if self._gain and not self._gain.is_worthwhile and self._tracking.zone_c > min_c:
-            tank = self._hot_water
-            setpoint = tank.orders_when_left_alone(ahead) if tank else Setpoint()
-            return replace(self._send(setpoint), is_left_alone=setpoint == Setpoint())
-
-        # A setpoint that acts late is for the step in which it will act.
-        lead = int((into_step_s + 60 * self._home.unit.delay_minutes) // self._step_s)
-        lead = min(lead, len(plan.horizon.index) - 1 - step, len(ahead.zone_min_c) - 1)
-        acting = ahead[lead:] if lead else ahead
-        other = self._devices.other_heat(plan, step + lead, acting)
-        zone_c = float(np.interp(now_s, *self._path))
-        reference = Reference(plan, step + lead, zone_c, self._backoff_k, other)
-        setpoint = self._tracking.setpoint(reference, acting)
-        self._applied = self._tracking.applied
-        if self._devices:
-            other_kw, all_kw = self._tracking.other_kw, self._applied.hp_heat_kw
-            share = other_kw / all_kw if all_kw else other.share
-            now = Following(plan, step, ahead, now_s, other_kw, share, is_cold)
-            setpoint = self._devices.orders(setpoint, now)
-        hold_s = self._tracking.interval_s
-        hold_s -= int(into_step_s // TICK_S * TICK_S) % hold_s  # so that half hours are met
-        is_idle = not self._applied.hp_heat_kw and self._tracking.zone_c > min_c + constants.IDLE_K
-        is_last = is_idle or into_step_s + hold_s >= self._step_s
-        return Decision(
-            self._within_budget(setpoint, is_cold),
-            self._fallback,
-            None if is_last else hold_s,
+        surcharge = np.maximum(costs - max(cheap, 0), 0) / price_level(ahead)
+        parameters |= self._backoff.parameters(ahead, horizon, clouds_kw, surcharge)
+        parameters["backoff_k"] += self.reading_error_k
+        return parameters | state_parameters(
+            self._network, self._start_temps_c(), self._devices, self._peak, ahead, horizon
         )
 
-    def _within_budget(self, wanted: Setpoint, is_cold: bool) -> Setpoint:
+    def _within_budget(self, wanted: Setpoint) -> Setpoint:
         """Return what can be sent. In a cold room, a device with no write left is handed back."""
         sent = self._budget(wanted := only(wanted, self._home.taken_fields))
-        orders = self._home.offered_orders if is_cold else ()
+        orders = self._home.offered_orders if self._is_cold else ()
         stale = [name for name in orders if getattr(sent, name) != getattr(wanted, name)]
         return self._budget(replace(sent, **dict.fromkeys(stale))) if stale else sent
-
-    def _send(self, setpoint: Setpoint) -> Decision:
-        """Return a setpoint that the inner loop has no part in."""
-        self._tracking.release_control()
-        room_c = setpoint.zone_temp_c or self._tracking.input.curve.zone_temp_c
-        self._applied = Setpoint(zone_temp_c=room_c)
-        return Decision(self._budget(only(setpoint, self._home.taken_fields)), self._fallback)
-
-    def _follow_curve(self, measurement: Measurement, ahead: HorizonData) -> Decision:
-        self.plan, self._fallback, setpoint = None, "heating_curve", Setpoint()
-        if self._sg_ready:
-            self._sg_ready.record_sent("normal", ahead)
-            setpoint = Setpoint(sg_ready="normal")
-        elif "temperature" in self._home.unit.interfaces:
-            setpoint = self._curve.decide(measurement, None).setpoint
-            gap_k = self._home.unit.heater_room_gap_k
-            if gap_k and setpoint.zone_temp_c and self._estimator.ready:  # keep the element off
-                room_c = min(setpoint.zone_temp_c, round(self.zone_temp_c + gap_k / 2, 2))
-                setpoint = replace(setpoint, zone_temp_c=room_c)
-        return self._send(setpoint)

@@ -1,24 +1,30 @@
-"""Plan for a unit that accepts only SG-Ready states, by a random local search."""
+"""The controller for a unit that accepts only SG-Ready states, which it finds by a local search."""
 
 import math
 
 import numpy as np
 
-from building import Comfort, Home
+from building import Comfort, Home, Measurement, Setpoint
+from building.heating_curve import room_control
+from building.onboard_control import SUMMER_K
 from building.signals import SG_STATES, SgReady
 from building.symbolic import Array
 from building.time_windows import Flags, Integers
 from mpc import constants
-from mpc.interface import HorizonData
+from mpc.interface import Decision, ExpectedResponse, HorizonData
+from mpc.ocp.device_control import Following
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters
 from mpc.ocp.plan import Plan
-from mpc.ocp.rollout import OUTPUTS, Rollout
+from mpc.ocp.planner import COLD_START_ITERATIONS
+from mpc.ocp.rollout import OUTPUTS, Rollout, own_settings
 from mpc.state_io import Stateful
+from mpc.strategies.receding_horizon import RecedingHorizonController
+from mpc.unit_curve import UnitCurve
 
 BLOCKED, NORMAL = SG_STATES.index("blocked"), SG_STATES.index("normal")
 _CANDIDATES = 64
-_ITERATIONS, _COLD_START_ITERATIONS = 2, 40
+_ITERATIONS = 2
 
 
 class SgReadyPlanner(Stateful):
@@ -28,39 +34,26 @@ class SgReadyPlanner(Stateful):
     the best sequence so far in a few places, more often near its start. It drops the candidates
     that violate the limits on blocks and hold times, and simulates the others. The search is
     seeded, and warm-started from the last plan.
-
-    Parameters
-    ----------
-    home
-        The prediction model.
-    comfort
-        Gives the zone setpoint of the unit's own heating curve.
-    step_h
-        Length of a control step [h].
     """
 
-    stored_attributes = ("_state", "_held_h", "_day", "_blocks")
+    stored_attributes = ("_state", "held_h", "_day", "_blocks")
 
-    def __init__(self, home: Home, comfort: Comfort, step_h: float):
+    def __init__(self, home: Home, step_h: float):
         self._home, self._step_h = home, step_h
-        self._rollout = Rollout(home, comfort, _CANDIDATES)
-        self._controls = np.array(
-            [(*home.unit.lifts_k(s), s == "blocked") for s in SG_STATES], float
-        )
-        allowed = [
-            n if state in home.unit.sg_states else NORMAL for n, state in enumerate(SG_STATES)
-        ]
-        self._usable = np.array(allowed)
+        self._rollout = Rollout(home, _CANDIDATES)
+        self._controls = np.array([(*home.unit.lifts_k(s), s == "blocked") for s in SG_STATES])
+        is_usable = np.isin(SG_STATES, home.unit.sg_states)
+        self._usable = np.where(is_usable, np.arange(len(SG_STATES)), NORMAL)
         self._switch_cost = constants.SWITCH_COST_H * home.heat_pump.rated_kw
         self._random = np.random.default_rng(0)
         self._last: tuple[Horizon, Integers] | None = None
-        self._state, self._held_h = NORMAL, math.inf
+        self._state, self.held_h = NORMAL, math.inf
         self._day, self._blocks = 0.0, 0
 
     @property
-    def is_blocking(self) -> bool:
-        """Whether the last state that was sent is "blocked"."""
-        return self._state == BLOCKED
+    def state(self) -> SgReady:
+        """The last state that was sent."""
+        return SG_STATES[self._state]
 
     def reset(self) -> None:
         """Discard the warm start."""
@@ -69,40 +62,25 @@ class SgReadyPlanner(Stateful):
     def record_sent(self, state: SgReady, ahead: HorizonData) -> None:
         """Count the hold time and blocks for a state that is sent in the first step of `ahead`."""
         day = 0.0 if ahead.day is None else float(ahead.day[0])
-        self._blocks = self._blocks if day == self._day else 0
+        self._blocks *= day == self._day
         if SG_STATES[self._state] != state:
-            self._state, self._held_h = SG_STATES.index(state), 0.0
+            self._state, self.held_h = SG_STATES.index(state), 0.0
             self._blocks += state == "blocked"
-        self._day, self._held_h = day, self._held_h + self._step_h
-
-    def shorten_hold(self, hours: float) -> None:
-        """Record that the last state is held for this much less than a whole step [h]."""
-        self._held_h = max(self._held_h - hours, 0.0)
+        self._day, self.held_h = day, self.held_h + self._step_h
 
     def release_control(self) -> None:
         """Record that the unit has returned to its normal state."""
         if self._state != NORMAL:
-            self._state, self._held_h = NORMAL, 0.0
-
-    def parameters(self, ahead: HorizonData, horizon: Horizon) -> OcpParameters:
-        """Return the extra parameters: the unit's own time switch, and the day of each step."""
-        day = np.zeros(len(ahead.zone_min_c)) if ahead.day is None else ahead.day
-        return self._rollout.parameters(ahead, horizon) | {"day": horizon.lowest(day)}
+            self._state, self.held_h = NORMAL, 0.0
 
     def solve(
         self, horizon: Horizon, parameters: OcpParameters, steps_elapsed: int, iterations: int
     ) -> Plan | None:
-        """Search for the cheapest sequence. Return None if a cost is not finite.
-
-        The plan has the series `OUTPUTS`, and ``state`` as an index into `SG_STATES`. The search
-        sets its own number of iterations. See `Planner.solve` for the other arguments.
-        """
-        best, iterations = np.full(len(horizon), NORMAL), _COLD_START_ITERATIONS
+        """Return `OUTPUTS` and ``state``, an index into `SG_STATES`; None if a cost is NaN."""
+        best, iterations = np.full(len(horizon), NORMAL), COLD_START_ITERATIONS
         if self._last is not None:
-            best, iterations = (
-                self._last[1][horizon.warm_start_indices(self._last[0], steps_elapsed)],
-                _ITERATIONS,
-            )
+            best = self._last[1][horizon.warm_start_indices(self._last[0], steps_elapsed)]
+            iterations = _ITERATIONS
         self._last = None
         for _ in range(iterations):
             sequences = self._candidates(best, horizon, parameters["day"])
@@ -131,7 +109,7 @@ class SgReadyPlanner(Stateful):
             states = self._usable[np.searchsorted([0.3, 0.63, 0.95], draws[2])]
             sequences = np.where(changed & (draws[3] < chance), states, sequences)
         # The best so far, and a sequence that is always feasible: this state's hold, then normal.
-        held_h = self._held_h + np.cumsum(horizon.hours) - horizon.hours
+        held_h = self.held_h + np.cumsum(horizon.hours) - horizon.hours
         default = np.where(held_h < self._home.unit.sg_min_hold_minutes / 60, self._state, NORMAL)
         sequences = np.vstack([best, default, sequences[(sequences != best).any(axis=1)]])
         allowed = self._allowed(sequences, horizon, day)
@@ -142,12 +120,84 @@ class SgReadyPlanner(Stateful):
         unit, ends_h = self._home.unit, np.cumsum(horizon.hours)
         before = np.column_stack([np.full(len(sequences), self._state), sequences[:, :-1]])
         switches = sequences != before
-        began_h = np.where(switches, ends_h - horizon.hours, -min(self._held_h, 1e3))
+        began_h = np.where(switches, ends_h - horizon.hours, -min(self.held_h, 1e3))
         held_h = ends_h - np.maximum.accumulate(began_h, axis=1)
-        ended_h = np.column_stack([np.full(len(sequences), self._held_h), held_h[:, :-1]])
+        ended_h = np.column_stack([np.full(len(sequences), self.held_h), held_h[:, :-1]])
         violated = switches & (ended_h < unit.sg_min_hold_minutes / 60 - 1e-9)
         violated |= (sequences == BLOCKED) & (held_h > unit.sg_max_block_h + 1e-9)
         days = np.unique(day)
         blocks = (switches & (sequences == BLOCKED)) @ (1.0 * (day[:, None] == days))
         blocks += self._blocks * (days == self._day)
         return np.asarray(~violated.any(axis=1) & (blocks <= unit.sg_blocks_per_day).all(axis=1))
+
+
+class SgReadyController(RecedingHorizonController):
+    """Sends the plan's first state. The unit's own thermostat is the only inner loop."""
+
+    stored_attributes = (*RecedingHorizonController.stored_attributes, "_sg_ready")
+
+    def _set_up(self, model: Home, comfort: Comfort) -> None:
+        self._planner = self._sg_ready = SgReadyPlanner(model, self._step_h)
+        self._curve = UnitCurve(self._home, comfort, self._estimator)
+
+    @property
+    def expected_response(self) -> ExpectedResponse:
+        """Expect the plan's heat in a cold room, or with the tank far below a stated curve."""
+        home, is_due, zone_c = self._home, self._is_cold, self.zone_temp_c + constants.DIP_K
+        if (
+            self._ahead
+            and home.unit.cold_tank_temp_c
+            and self._outdoor_c <= home.unit.heating_limit_c - 5
+        ):
+            room_c = float(self._curve.own_room_c(self._ahead)[0])
+            target_c = self._curve.flow_c(0.0, self._outdoor_c, room_c, zone_c, is_learnt=False)
+            target_c = min(room_control(home, target_c, room_c, zone_c)[0], home.tank.max_temp_c)
+            is_behind = (
+                self._estimator.tank_temp_c
+                < target_c - home.hysteresis_k - 1.5 * constants.CURVE_STD_K[0]
+            )
+            is_due |= is_behind and zone_c <= room_c + SUMMER_K
+        flow_c = -np.inf if self._sg_ready.state == "blocked" else np.inf
+        return ExpectedResponse(is_due * (self._applied.hp_heat_kw or 0.0), flow_c)
+
+    def correct(self, measurement: Measurement) -> None:
+        """Change nothing: a state holds for the whole step."""
+
+    def shorten_hold(self, hours: float) -> None:
+        """Record that the last state is held for this much less than a whole step [h]."""
+        self._sg_ready.held_h = max(self._sg_ready.held_h - hours, 0.0)
+
+    def _observe_unit(self, measurement: Measurement, ahead: HorizonData, hours: float) -> None:
+        if hours and self._sg_ready.state == "normal":
+            room_c, pump = float(self._curve.own_room_c(ahead)[0]), self._home.heat_pump
+            capacity_kw = float(pump.capacity_kw(ahead.source_c[0], self._estimator.tank_temp_c))
+            self._curve.learn(0.0, room_c, self._outdoor_c, capacity_kw, hours)
+
+    def _release_unit(self) -> None:
+        self._sg_ready.release_control()
+
+    def _solve(
+        self, horizon: Horizon, parameters: OcpParameters, ahead: HorizonData, elapsed: int
+    ) -> Plan | None:
+        room_c = self._curve.own_room_c(ahead)
+        flow_c = self._curve.flow_c(0.0, ahead.outdoor_temp_c, room_c, room_c)
+        parameters = parameters | own_settings(self._home, ahead, horizon, flow_c, room_c)
+        parameters["day"] = horizon.lowest(0 * room_c if ahead.day is None else ahead.day)
+        return super()._solve(horizon, parameters, ahead, elapsed)
+
+    def _follow(self, plan: Plan, measurement: Measurement, ahead: HorizonData) -> Decision:
+        step = self._steps_since_plan
+        share = self._devices.other_heat(plan, step, ahead).share
+        # The states were chosen for the heat pump.
+        state = "normal" if share > 0.5 else SG_STATES[int(plan.at("state", step))]
+        self._sg_ready.record_sent(state, ahead)
+        heat_kw, thermostat_c = (plan.at(n, step) for n in ("hp_heat_kw", "thermostat_c"))
+        self._applied = Setpoint(hp_heat_kw=max(heat_kw, 0), zone_temp_c=thermostat_c)
+        now = Following(plan, step, ahead, measurement.time.timestamp(), 0.0, share, self._is_cold)
+        setpoint = self._devices.orders(Setpoint(sg_ready=state), now)
+        return Decision(self._within_budget(setpoint), self._fallback)
+
+    def _do_without_plan(self, measurement: Measurement, ahead: HorizonData) -> Decision:
+        self._sg_ready.record_sent("normal", ahead)
+        self._applied = Setpoint(zone_temp_c=self._curve.stated.zone_temp_c)
+        return Decision(self._within_budget(Setpoint(sg_ready="normal")), self._fallback)

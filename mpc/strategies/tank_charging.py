@@ -36,20 +36,7 @@ _SLOPE = 2.0
 class ChargingProblem:
     """What a charging rule decides on. Each array has an entry for each OCP step.
 
-    Attributes
-    ----------
-    hours
-        Length of each step [h].
-    parameters
-        The OCP's parameters.
-    demand
-        The house's demand for heat.
-    tank_c, reference_c
-        The tank's present temperature, and its reference temperature [°C].
-    pump
-        The cost of the heat pump's heat.
-    pump_kw, element_kw
-        The heat that the heat pump and the element can give within the power limits [kW].
+    `pump_kw` and `element_kw` are the heats that are to be had within the power limits.
     """
 
     hours: Array
@@ -65,8 +52,8 @@ class ChargingProblem:
 class TankChargingPlanner(ABC):
     """Base of the planners that request heat and leave the tank's limits to a thermostat."""
 
-    def __init__(self, home: Home):
-        self._home = home
+    def __init__(self, home: Home, settings: ControlSettings):
+        self._home, self._settings = home, settings
         self._response = cache(partial(FreeResponse, home))
 
     @abstractmethod
@@ -114,6 +101,9 @@ class TankChargingPlanner(ABC):
             "capacity_kw": pump.capacity_kw,
             "electricity_per_heat": pump.electricity_per_heat,
         }
+        above_k = series["tank_temp_c"] - demand.needed_tank_c
+        series["full_flow_kw"] = demand.emitter_kw + above_k / home.emitter.water_resistance_k_kw
+        series["flow_temp_c"] = (series["tank_temp_c"] + [tank_c, *series["tank_temp_c"][:-1]]) / 2
         if home.has_hot_water:  # it is left to the thermostat's own setting
             series |= dict.fromkeys(("hot_water_heat_kw", "hot_water_share"), np.zeros(len(hours)))
         return Plan(horizon, series, None)
@@ -141,9 +131,8 @@ class TankChargingPlanner(ABC):
             min_kw = out_kw + kw_per_k * (min(low_c, tank.max_temp_c) - tank_c)
             headroom_kw = max(out_kw + kw_per_k * (tank.max_temp_c - tank_c), 0)
             heat_kw = min(max(heat_kw, min_kw - element_kw), max_kw, headroom_kw)
-            element_kw = min(
-                max(element_kw, min(min_kw - heat_kw, spare_kw)), headroom_kw - heat_kw
-            )
+            element_kw = max(element_kw, min(min_kw - heat_kw, spare_kw))
+            element_kw = min(element_kw, headroom_kw - heat_kw)
             tank_c += (heat_kw + element_kw - out_kw) / kw_per_k
             rows.append((heat_kw, element_kw / self._home.heater.efficiency, tank_c))
         return dict(zip(("hp_heat_kw", "heater_kw", "tank_temp_c"), np.array(rows).T, strict=True))
@@ -152,9 +141,8 @@ class TankChargingPlanner(ABC):
 def _price_with_pv(home: Home, parameters: OcpParameters) -> Array:
     if "surplus_kw" not in parameters:
         return parameters["price"]
-    return parameters["price"] - parameters["self_consumption_gain"] * self_consumption_share(
-        home, parameters["surplus_kw"]
-    )
+    share = self_consumption_share(home, parameters["surplus_kw"])
+    return parameters["price"] - parameters["self_consumption_gain"] * share
 
 
 def _within_limits(
@@ -189,15 +177,12 @@ class MeritOrderPlanner(TankChargingPlanner):
         # Heat made early waits in the tank, and its losses there are priced as stored heat.
         lead_h = np.cumsum(hours) - hours
         lost = home.tank_loss_kw_k / home.tank.capacity_kwh_k * (hours.sum() - lead_h)
-        prices = np.vstack(
-            [problem.pump.heat_price, parameters["heater_price"] / home.heater.efficiency]
-        )
+        element_price = parameters["heater_price"] / home.heater.efficiency
+        prices = np.vstack([problem.pump.heat_price, element_price])
         prices += lost * parameters["stored_heat_value"][-1]
-        amounts_kwh = (
-            np.vstack([*[problem.pump_kw / SEGMENTS] * SEGMENTS, problem.element_kw]) * hours
-        )
+        amounts_kw = np.vstack([*[problem.pump_kw / SEGMENTS] * SEGMENTS, problem.element_kw])
         demand_kwh = self._demand_kwh(problem.demand, hours, problem.tank_c, problem.reference_c)
-        taken_kwh = merit_order(prices.ravel(), amounts_kwh.ravel(), demand_kwh)
+        taken_kwh = merit_order(prices.ravel(), (amounts_kw * hours).ravel(), demand_kwh)
         taken_kw = taken_kwh.reshape(prices.shape) / hours
         return np.array([taken_kw[:-1].sum(axis=0), taken_kw[-1]])
 
@@ -216,12 +201,7 @@ class MeritOrderPlanner(TankChargingPlanner):
 def ceilings(gains_kwh: Array, capacity_kwh: Array | float) -> Array:
     """Return the most that a store may hold after each step, so that later PV heat fits [kWh].
 
-    Parameters
-    ----------
-    gains_kwh
-        Heat expected from PV less the demand [kWh], with a row for each step.
-    capacity_kwh
-        The store's capacity [kWh], or one for each column.
+    `gains_kwh` is the heat from PV less the demand, with a row for each step.
     """
     found = np.empty_like(gains_kwh)
     found[-1] = capacity_kwh
@@ -236,19 +216,14 @@ class ThresholdPlanner(TankChargingPlanner):
     It fills the tank from PV, or at a low price as far as that leaves room for the PV to come.
     """
 
-    def __init__(self, home: Home, settings: ControlSettings):
-        super().__init__(home)
-        self._settings = settings
-
     def _requested_kw(self, problem: ChargingProblem) -> Array:
         tank, hours, signal = self._home.tank, problem.hours, problem.parameters["price_signal"]
         requested_kw, demand_kwh = np.zeros((2, len(hours))), problem.demand.emitter_kw * hours
         if not demand_kwh.any():
             return requested_kw
         is_cheap = signal <= self._settings.price_threshold * np.average(signal, weights=hours)
-        min_kw = (
-            self._settings.surplus_threshold * problem.pump_kw * problem.pump.electricity_per_heat
-        )
+        running_kw = problem.pump_kw * problem.pump.electricity_per_heat
+        min_kw = self._settings.surplus_threshold * running_kw
         is_sunny = problem.parameters.get("surplus_kw", -np.ones(len(hours))) >= min_kw
         empty_c = float(problem.reference_c.mean())
         full_kwh = tank.capacity_kwh_k * max(tank.max_temp_c - empty_c, 0)

@@ -15,7 +15,7 @@ from heatshift.inputs.loading import load_inputs
 from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.warnings import sizing_warnings
 from mpc import ControlSettings
-from mpc.strategies.receding_horizon import RecedingHorizonController
+from mpc.strategies.cascade import CascadeController
 from plant_link import PlantError
 from plant_sim.plant import SimulatedPlant
 
@@ -141,7 +141,7 @@ def test_through_every_interface_it_runs_only_while_electricity_is_dear(interfac
 def test_a_cold_room_is_never_left_with_a_lock_for_want_of_writes():
     home = Home(boiler=BOILER, unit=OnboardControl(accepts="temperature"))
     limits = {"boiler_released": FieldLimits(0, 1, 1, writes_per_day=1)}
-    control = RecedingHorizonController(home, Comfort(), ControlSettings(), 1.0, limits)
+    control = CascadeController(home, Comfort(), ControlSettings(), 1.0, limits)
     assert control.decide(measured(21), horizon_data(0.05)).setpoint.boiler_released == 0
     assert control.decide(measured(18, hour=1), horizon_data(0.9)).setpoint.boiler_released is None
 

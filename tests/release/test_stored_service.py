@@ -54,6 +54,7 @@ WRITTEN_FIELDS = ("zone_temp_c", "tank_temp_c", "sg_ready", "hot_water_temp_c", 
 """Whose writes f451962 counted in a list, from its fourth place on."""
 OBSOLETE = (
     "pilot.controller.tracking.cycling.metered",
+    "pilot.controller.tracking.integral_k",
     *(f"pilot.controller.backoff.{n}" for n in ("variance_k2", "weight_h", "guess", "doubt_k")),
 )
 """The working values of methods that the controller no longer has."""
@@ -82,7 +83,8 @@ def migrated(flat):
 
     A heat loss that is 10 % too high at 15 K of difference becomes a slow gain of −1.5 K.
     """
-    flat, part = in_todays_names(flat), "pilot.controller.estimator."
+    flat, part = without(in_todays_names(flat), *OBSOLETE), "pilot.controller.estimator."
+    flat = {key: value for key, value in flat.items() if value is not None or key.count(".") != 2}
     state = np.array(flat[part + "state"])
     factors = np.ones(len(state))
     factors[-4] = flat[part + "outdoor_temp_c"] - state[3]
@@ -102,7 +104,7 @@ def in_todays_names(flat):
     debt_kh, estimator = flat.pop("pilot.controller.backoff.debt_kh"), "pilot.controller.estimator."
     covariance = np.pad(flat[estimator + "covariance"], (0, 2))
     covariance[-2, -2], covariance[-1, -1] = 0.2**2, 0.5**2
-    return without(flat, *OBSOLETE) | {
+    return flat | {
         "pilot.controller.backoff.integral_k": pytest.approx(0.25 * max(debt_kh - 1.3, 0)),
         estimator + "state": [*flat[estimator + "state"], 0, 0],
         estimator + "covariance": covariance.tolist(),
@@ -155,7 +157,10 @@ def test_a_service_goes_on_with_its_estimate_plan_and_overrides(stored, home):
         assert new[spent] == old[spent] + 1
         unused += [sent, spent]
     assert changes(without(old, *MADE_BY_A_DECISION, *switched, *unused), new) == {}
-    assert without(old, "courier.order.setpoint.").keys() - new.keys() == set()
+    assert (
+        without(old, "courier.order.setpoint.", *unused[: home == "sg-ready"]).keys() - new.keys()
+        == set()
+    )
     assert new["pilot.prices"] != old["pilot.prices"]
 
 

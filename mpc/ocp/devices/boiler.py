@@ -80,12 +80,11 @@ class Control(DeviceControl):
         pump, now = self.home.heat_pump, ahead[:1]
         load = 1.0 if heat_kw is None else self.home.best_load
         per_heat = pump.input_above_standby(now.source_c, sink_c, heat_kw, load)
-        is_dear = per_heat * marginal_price(self.home, now) > self._boiler.heat_per_kwh(
-            now.fuel_per_kwh
-        )
+        own_per_kwh = self._boiler.heat_per_kwh(now.fuel_per_kwh)
+        is_dear = per_heat * marginal_price(self.home, now) > own_per_kwh
         return bool(np.any(is_dear | self._is_out(now)))
 
-    def other_heat(self, plan: Plan, step: int, ahead: HorizonData) -> OtherHeat:
+    def other_heat(self, plan: Plan, step: float, ahead: HorizonData) -> OtherHeat:
         """Return its part of the plan. Where that has none to share, the cheaper source has all."""
         home, has_plan = self.home, "boiler_kw" in plan.series
         own_kw = significant_kw(plan.at("boiler_kw", step)) if has_plan else 0.0

@@ -15,7 +15,7 @@ from mpc.ocp.components import add_bilinear_hessian, allow_compressor
 from mpc.ocp.device_control import DeviceControl, Following
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import PRICE_REGULARISATION, OcpParameters, marginal_price, price_level
-from mpc.ocp.plan import NEGLIGIBLE_KW, Plan
+from mpc.ocp.plan import Plan
 
 HOT_WATER_SHARE = 0.002
 """The penalty for a K·h below the hot water's reserve, as a share of the cold penalty."""
@@ -27,7 +27,6 @@ STALL_H, _PROGRESS_K = 3, 1.0
 """A disinfection is given up once the tank has not gained this much [K] in this time [h]."""
 _HEADROOM_K = 2.5
 """A charge starts at least this far below what the compressor can reach [K]."""
-_RESERVE_H = 1.0
 _TOP_SHARE = 1 / 3
 """This share of a stratified tank can be drawn before the outlet cools."""
 _CLEARANCE_K = 0.3
@@ -37,14 +36,7 @@ _MAX_COMPRESSOR_SHARE = 0.8
 class Charge(NamedTuple):
     """The hot water's part of a setpoint.
 
-    Attributes
-    ----------
-    target_c
-        The unit charges up to this [°C].
-    start_c
-        It starts below this [°C]; None for its own hysteresis.
-    starts_now
-        Whether a charge is expected in this step.
+    The unit starts below `start_c`, or with None by its own hysteresis.
     """
 
     target_c: float
@@ -56,13 +48,8 @@ class Control(DeviceControl):
     """Gives the OCP its hot-water limits, and turns planned charges into setpoints.
 
     The setpoint always keeps the minimum temperature, and is never below the unit's own. So the
-    unit makes up an unexpected draw at once. The plan only adds charges, and only those that
-    are large enough to be worth a start.
-
-    Attributes
-    ----------
-    failed_disinfection_c : float or None
-        If the last disinfection was given up, the highest temperature that it reached [°C].
+    unit makes up an unexpected draw at once. The plan only adds charges, and only those that are
+    large enough to be worth a start. `failed_disinfection_c` is as in `mpc.interface.Decision`.
     """
 
     key_parameter: ClassVar = "hot_water_min_c"
@@ -85,9 +72,8 @@ class Control(DeviceControl):
         """The temperature of the last progress [°C], and the time of asking since then [h]."""
         self._failures = 0
         self.failed_disinfection_c: float | None = None
-        self._takes_target = (
-            "hot_water_temp_c" in home.taken_fields and home.unit.interface != "sg_ready"
-        )
+        self._takes_target = "hot_water_temp_c" in home.taken_fields
+        self._takes_target &= home.unit.interface != "sg_ready"
         self._temp_c: float | None = None
         self._peak_c = 0.0
         self._steps_to_disinfection: int | None = None
@@ -99,10 +85,8 @@ class Control(DeviceControl):
         The compressor serves one tank at a time, so Q_hp / Q_max + Q_hw / Q_hw,max ≤ 1.
         """
         unit, tank, price = ocp.home.heat_pump, ocp.home.hot_water, ocp.parameter("hot_water_price")
-        source_c, sink_c = (
-            ocp.parameter("source_temp_c"),
-            ocp.collocation_temp_c("hot_water") + tank.coil_k,
-        )
+        source_c = ocp.parameter("source_temp_c")
+        sink_c = ocp.collocation_temp_c("hot_water") + tank.coil_k
         heat_kw = ocp.variable("hot_water_heat_kw")
         ocp.add_disturbance("hot_water", ocp.parameter("hot_water_gains_kw"))
         ocp.add_heat("hot_water", heat_kw)
@@ -116,8 +100,9 @@ class Control(DeviceControl):
         ocp.add_power("hot_water", power_kw, price)
         add_bilinear_hessian(ocp, heat_kw, sink_c, price, 0.5 * ocp.step_h / tank.capacity_kwh_k)
 
-        short_k = ocp.slack("hot_water_short_k", HOT_WATER_SHARE * ocp.parameter("cold_penalty"))
-        ocp.subject_to(ocp.temp_c("hot_water") + short_k >= ocp.parameter("hot_water_min_c"))
+        short_k = ocp.parameter("hot_water_min_c") - ocp.temp_c("hot_water")
+        penalty = HOT_WATER_SHARE * ocp.parameter("cold_penalty")
+        ocp.subject_to(ocp.relax("hot_water_short_k", short_k, penalty) <= 0)
         ocp.subject_to(ocp.temp_c("hot_water") <= ocp.parameter("hot_water_max_c"))
         value = ocp.parameter("hot_water_value") - ocp.parameter("stored_heat_value")
         ocp.add_cost(-value * tank.capacity_kwh_k * ocp.temp_c("hot_water") / ocp.step_h)
@@ -215,7 +200,7 @@ class Control(DeviceControl):
         others = (float(np.min(device.heat_per_kwh(ahead.fuel_per_kwh))) for device in sources)
         return max(min([cost, *others]), 0.0)
 
-    def compressor_share(self, plan: Plan, step: int) -> float:
+    def compressor_share(self, plan: Plan, step: float) -> float:
         """Return the share of a step that a charge which starts in it takes."""
         starts_now = bool(self._charge and self._charge.starts_now)
         return starts_now * min(plan.at("hot_water_share", step), _MAX_COMPRESSOR_SHARE)
@@ -224,7 +209,7 @@ class Control(DeviceControl):
         """Set the temperatures at which a charge ends and starts."""
         if self.home.unit.interface == "sg_ready":
             return setpoint
-        self._charge = charge = self._charge or self.charge(now.ahead, now.plan, now.step)
+        self._charge = charge = self._charge or self.charge(now.ahead, now.plan, int(now.step))
         self._record_orders(now.ahead)
         return setpoint.changed(hot_water_temp_c=charge.target_c, hot_water_start_c=charge.start_c)
 
@@ -252,9 +237,7 @@ class Control(DeviceControl):
             full_kw = home.heat_pump.full_load_kw(ahead.source_c, min_c + 2 * self._tank.coil_k)
             house_kw = home.house.steady_heat_kw(ahead.zone_min_c, ahead.outdoor_temp_c)
             spare_kw = np.clip(full_kw - house_kw, 0, full_kw)
-            drawn_k = (
-                high_kw * _RESERVE_H * (1 - spare_kw / MAX_DRAW_KW) / self._tank.capacity_kwh_k
-            )
+            drawn_k = high_kw * (1 - spare_kw / MAX_DRAW_KW) / self._tank.capacity_kwh_k
             margin_k = np.maximum(drawn_k - _TOP_SHARE * (min_c - COLD_WATER_C), RESERVE_K)
         reserve_c = forward_max(min_c + margin_k, round(LEAD_H / self.step_h))
         return np.minimum(reserve_c, self._tank.compressor_reach_c - _HEADROOM_K)
@@ -288,9 +271,8 @@ class Control(DeviceControl):
         cost = forward_max(price_per_kwh, round(1 / self.step_h) - 1)
         # An early disinfection brings all later ones forward too.
         cost += np.abs(cost) * (latest_h - lead_h) / (24 * self._tank.legionella_days)
-        allowed = (lead_h <= latest_h) & (
-            lead_h >= min(latest_h - DISINFECTION_WINDOW_H, lead_h[-1])
-        )
+        earliest_h = min(latest_h - DISINFECTION_WINDOW_H, lead_h[-1])
+        allowed = (earliest_h <= lead_h) & (lead_h <= latest_h)
         allowed &= lead_h + self._since_disinfection_h > DISINFECTION_WINDOW_H / 2 + 1
         return int(np.where(allowed, cost, np.inf).argmin()) if allowed.any() else None
 
@@ -310,8 +292,7 @@ class Control(DeviceControl):
         if "other_hot_water_kw" in plan.series:
             heat_kw = heat_kw + plan.window("other_hot_water_kw", step, hour)
         rises_k = heat_kw * self.step_h / tank.capacity_kwh_k
-        is_heating = plan.at("hp_heat_kw", step) > NEGLIGIBLE_KW
-        min_rise_k = constants.MIN_CHARGE_SHARE[is_heating] * tank.hysteresis_k
+        min_rise_k = constants.MIN_CHARGE_SHARE * tank.hysteresis_k
         if rises_k[np.logical_and.accumulate(rises_k > 0.05)].sum() > min_rise_k:
             target_c = max(target_c, plan.at("hot_water_temp_c", step), now_c + min_rise_k)
             start_c = max(start_c, min(now_c + _CLEARANCE_K, reach_c - min_rise_k))

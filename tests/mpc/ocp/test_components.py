@@ -10,7 +10,7 @@ from building.emitter import Radiators
 from building.grid_limits import NO_LIMIT_KW, GridLimits
 from building.hot_water import HotWater
 from mpc import ControlSettings
-from mpc.strategies.receding_horizon import RecedingHorizonController
+from mpc.strategies.cascade import CascadeController
 
 from mpc_support import HOURS, measured, plan_of, planned
 from support import START, horizon_data
@@ -21,7 +21,7 @@ NOON = (HOURS >= 10) & (HOURS < 14)
 
 def whole_home_plan(ahead, hot_water_c=None, zone_c=20.2, **parts):
     home = Home(**{"heat_pump": IDEAL} | parts)
-    control = RecedingHorizonController(home, Comfort(), ControlSettings(margin_factor=0), 1.0)
+    control = CascadeController(home, Comfort(), ControlSettings(margin_factor=0), 1.0)
     measurement = Measurement(
         time=START,
         zone_temp_c=zone_c,
@@ -210,8 +210,8 @@ def test_a_plans_radiators_give_what_their_en_442_rating_says(outdoor_c):
     home = Home(emitter=emitter, tank=Tank(max_temp_c=70), heat_pump=HeatPump().idealised())
     ahead = horizon_data(outdoor_c=outdoor_c, band=(20.0, 20.05))
     plan = plan_of("economic", ahead, tank_c=40, home=home)
-    heat_kw = plan["emitter_kw"][12]
-    mean_water_c = plan["water_temp_c"][12] + heat_kw / emitter.max_flow_kw_k / 2
+    heat_kw = plan.at("emitter_kw", 12)
+    mean_water_c = plan.at("water_temp_c", 12) + heat_kw / emitter.max_flow_kw_k / 2
     assert heat_kw == pytest.approx(0.19 * (20 - outdoor_c) - 0.45, rel=0.05)
-    rated_kw = 14 * ((mean_water_c - plan["zone_temp_c"][12]) / 50) ** 1.3
+    rated_kw = 14 * ((mean_water_c - plan.at("zone_temp_c", 12)) / 50) ** 1.3
     assert heat_kw == pytest.approx(rated_kw, rel=0.04)

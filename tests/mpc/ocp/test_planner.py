@@ -31,7 +31,6 @@ def solve_with(component, **extra):
     parameters = ocp_parameters(home, settings, horizon_data(), horizon, 0.0) | {
         "start_c": np.array([start_c[node] for node in home.network().nodes]),
         "gains_kw": np.full(24, 0.45),
-        "backoff_k": np.zeros(24),
         "cold_penalty": np.full(24, 6000.0),
     }
     return Planner(home, settings, [*ECONOMIC, component]).solve(horizon, parameters | extra, 0, 1)
@@ -68,7 +67,6 @@ def test_a_parameter_of_the_wrong_length_is_named():
         (lambda ocp: ocp.collocation_temp_c("pool"), r"node 'pool'"),
         (lambda ocp: ocp.get_variable("fan_kw"), r"variable 'fan_kw'.*before"),
         (lambda ocp: ocp.tighten_upper_bound("fan_kw", 1.0), r"variable 'fan_kw'"),
-        (lambda ocp: ocp.get_output("fan_kw"), r"output 'fan_kw'.*before"),
         (lambda ocp: ocp.variable("heater_kw"), r"'heater_kw' already"),
     ],
 )
@@ -84,7 +82,6 @@ def test_radiators_that_are_warmer_than_tank_and_room_have_a_plan_even_in_a_bloc
     parameters = ocp_parameters(home, settings, ahead, horizon, 0.0) | {
         "start_c": np.array([21.9, 22.0, 22.0, 21.8]),
         "gains_kw": np.zeros(24),
-        "backoff_k": np.zeros(24),
     }
     plan = Planner(home, settings).solve(horizon, parameters, 0, 1)
     assert (plan.fallback, plan["hp_heat_kw"][0]) == (None, pytest.approx(0, abs=1e-3))

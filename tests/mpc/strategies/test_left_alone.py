@@ -13,16 +13,16 @@ from support import horizon_data, plant_spec
 
 
 def decisions(prices, reserve_k, true_reserve_k=None):
-    """A unit whose curve is this far above what holds 20.03 °C."""
+    """A unit whose curve is this far above what holds 20.06 °C."""
 
     def home(reserve_k):
         plain = Home(tank=Tank(volume_l=0), heat_pump=HeatPump().idealised())
-        curve = HeatingCurve.for_home(plain, 20.03, reserve_k)
+        curve = HeatingCurve.for_home(plain, 20.06, reserve_k)
         unit = OnboardControl(accepts="curve_offset", room_control="none", **vars(curve))
         return plain.model_copy(update={"unit": unit})
 
     true = home(reserve_k if true_reserve_k is None else true_reserve_k)
-    spec = plant_spec("matched", home=true, outdoor_c=0, zone_temp_c=20.03, tank_temp_c=27)
+    spec = plant_spec("matched", home=true, outdoor_c=0, zone_temp_c=20.06, tank_temp_c=27)
     control = controller(home(reserve_k), margin_factor=0)
     rows = drive(control, SimulatedPlant(spec), lambda n: horizon_data(np.roll(prices, -n), 0), 48)
     return [decision for _, decision, _ in rows], np.array([row[2].zone_temp_c for row in rows])

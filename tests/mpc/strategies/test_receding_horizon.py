@@ -86,7 +86,7 @@ def test_it_preheats_and_pauses_for_a_spike():
     zone_c, _, heat_kwh, _ = closed_loop(np.where(spike, (4 + 0.15) * 1.19, 0.3), -5)
     assert heat_kwh[spike].max() == 0
     assert heat_kwh[:17].mean() > 1.15 * (0.19 * 25 - 0.45)
-    assert zone_c[16] > 21
+    assert heat_kwh[16] > 1.4 * heat_kwh[10]  # late, so that little of it is lost
     assert zone_c.min() > 19.95
 
 

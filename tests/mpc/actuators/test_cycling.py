@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from building import HeatPump, Home, Measurement, Setpoint
-from mpc.actuation.cycling import CompressorCycling
+from mpc.actuators.cycling import CompressorCycling
 from plant_sim.plant import SimulatedPlant
 
 from mpc_support import controller, drive
@@ -106,6 +106,6 @@ def test_a_cost_for_each_start_means_fewer_of_them():
     def starts(cost):
         home = Home(heat_pump=HeatPump(start_cost=cost, compressor="on-off"))
         plant = SimulatedPlant(plant_spec(home=home, outdoor_c=3, zone_temp_c=20.3))
-        return drive(controller(home), plant, lambda _: horizon_data(0.3, 3), 48)[-1][2].starts
+        return drive(controller(home), plant, lambda _: horizon_data(0.3, 3), 96)[-1][2].starts
 
     assert starts(0.3) < 0.7 * starts(0.0)

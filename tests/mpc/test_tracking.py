@@ -151,3 +151,11 @@ def test_the_element_waits_for_a_deficit_that_is_large_or_lasting(zone_c, outdoo
     ).setpoint
     assert control.plan["heater_kw"][0] > 0.5
     assert (setpoint.heater_kw > 0) == is_used
+
+
+def test_a_thermostat_that_is_present_but_not_known_is_found_and_opened():
+    parts = {"emitter": Emitter(capacity_kwh_k=0.3, to_zone_kw_k=0.3), "heat_pump": HeatPump()}
+    true = home_of("temperature", unit={"room_control": "thermostat"}, **parts)
+    rows = run(home_of("temperature", **parts).with_wall(), true, 72, "detailed")
+    assert [rows[n][1].setpoint.zone_temp_c > 20.5 for n in (0, -1)] == [False, True]
+    assert np.quantile(last_day_c(rows), 0.05) > 19.98

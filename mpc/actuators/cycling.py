@@ -21,24 +21,17 @@ class CompressorCycling(Stateful):
     E_start is the heat that a start is worth, and Q_on the heat at the best load. C_e is the heat
     capacity of tank and emitter, and C includes the zone and as much of the wall as follows within
     the emitter's lag. c_e and c_z are in `mpc.constants`.
-
-    Attributes
-    ----------
-    deficit_kwh : float
-        The deficit [kWh]. It is 0 unless the compressor is being cycled.
     """
 
     stored_attributes = ("_running", "_since_h", "deficit_kwh")
 
     def __init__(self, home: Home):
         self._pump, self._best_load, emitter = home.heat_pump, home.best_load, home.emitter
-        circuit_kwh_k = (
-            home.tank.capacity_kwh_k + emitter.water_capacity_kwh_k + emitter.capacity_kwh_k
-        )
+        circuit_kwh_k = home.tank.capacity_kwh_k + emitter.mass_kwh_k
         self._swing_per_kwh = constants.EMITTER_SWING_COST / circuit_kwh_k
         wall_kwh_k = -math.expm1(-emitter.lag_h / WALL_LAG_H) * home.house.wall_capacity_kwh_k
-        self._mass_kwh_k = circuit_kwh_k + home.house.capacity_kwh_k + wall_kwh_k
-        self._swing_per_kwh += constants.ROOM_SWING_COST / self._mass_kwh_k
+        mass_kwh_k = circuit_kwh_k + home.house.capacity_kwh_k + wall_kwh_k
+        self._swing_per_kwh += constants.ROOM_SWING_COST / mass_kwh_k
         self._max_swing_kwh = constants.MAX_SWING_K * circuit_kwh_k
         self._running, self._since_h, self._delay_h = False, math.inf, home.unit.delay_minutes / 60
         self.deficit_kwh = self._max_deficit_kwh = 0.0
@@ -47,11 +40,6 @@ class CompressorCycling(Stateful):
     def is_active(self) -> bool:
         """Whether the last demand was below the best load."""
         return self._max_deficit_kwh > 0
-
-    @property
-    def room_dip_k(self) -> float:
-        """How far the room is below its mean in the colder half of a cycle, on average [K]."""
-        return self._max_deficit_kwh / self._mass_kwh_k / 2
 
     def observe(self, measurement: Measurement, hours: float, short_kw: float) -> None:
         """Count the heat that was missing over the last `hours` [kW], and read the unit's state.
@@ -67,7 +55,7 @@ class CompressorCycling(Stateful):
         self.deficit_kwh = min(max(self.deficit_kwh + short_kw * hours, -limit_kwh), limit_kwh)
 
     def suspend(self) -> None:
-        """Record that another source gives the heat, so that there is no deficit to count."""
+        """Record that the compressor is not being cycled, so that there is no deficit to count."""
         self.deficit_kwh = self._max_deficit_kwh = 0.0
 
     def heat_kw(
@@ -75,12 +63,7 @@ class CompressorCycling(Stateful):
     ) -> float:
         """Return the heat to ask for in the next `hours` [kW].
 
-        Parameters
-        ----------
-        wanted_kw, capacity_kw
-            The mean heat that is wanted, and the most that the compressor can give [kW].
-        start_kwh
-            `heat_pump.start_cost`, as the heat that it would buy [kWh].
+        `start_kwh` is `heat_pump.start_cost`, as the heat that it would buy.
         """
         pump, on_kw = self._pump, self._best_load * capacity_kw
         heat_kw, self._max_deficit_kwh = wanted_kw, 0.0

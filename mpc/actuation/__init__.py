@@ -1,1 +1,0 @@
-"""From a plan to the setpoints that make the unit follow it."""
