@@ -54,10 +54,9 @@ bench: .venv/has-bench
 	$(BIN)/python benchmarks/heat_pumps.py
 	$(BIN)/python benchmarks/references.py
 	$(BIN)/python benchmarks/ordinary_homes.py
-	$(BIN)/python benchmarks/identified_homes.py
+	for kind in identified offset new; do $(BIN)/python benchmarks/identified_homes.py $$kind || exit; done
 	$(BIN)/python benchmarks/population.py
 	$(BIN)/python benchmarks/ablation.py
-	$(BIN)/python benchmarks/ablation_cases.py
 	$(BIN)/python benchmarks/outside.py
 	$(BIN)/python benchmarks/identification.py
 	$(BIN)/python benchmarks/value.py

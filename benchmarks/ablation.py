@@ -19,9 +19,9 @@ from heatshift.studies.population.homes import draw_home
 from mpc import constants
 
 SWITCHED_OFF = (
-    *("INTEGRAL_H=1e9", "GUARD_GAIN=0", "CORRECTION_S=3600,3600,3600", "CLOUDS=0,1"),
-    *("BACKOFF_GAIN=0", "MAX_PRIOR_K=1e-6", "START_UP=0,1", "HELD_SHARE=0", "RESERVE_PRICE=0"),
-    *("DEAD_BAND_K=0", "MIN_CHARGE_SHARE=0.8,0.8", "SENSOR_SUN_K=0,1", "MOVE_COST=0"),
+    *("GUARD_GAIN=0", "CORRECTION_S=3600,3600,3600", "RIPPLE_STDS=0", "MAX_RIPPLE_K=1e-6"),
+    *("BACKOFF_GAIN=0", "MAX_NOISE_K=0", "HELD_SHARE=0", "FLOW_NOISE_K=1e6", "MOVE_COST=0"),
+    *("WRITE_PRICE_K2H=0", "SENSOR_SUN_K=0,1"),
 )
 
 

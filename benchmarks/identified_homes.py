@@ -1,55 +1,102 @@
-"""The controller in homes of the population, each identified from a log of its own.
+"""The controller in homes of the population, which it knows no better than their owners do.
 
-A home runs under its unit's own curve for four weeks, and `identify` gets the hourly readings and
-what an owner can look up. It is told nothing of the house, a heated floor or the unit's settings.
-The controller then runs the next twelve weeks on that model, against the curve that is tuned on
-the true house. A run with perfect knowledge of house and future shows how much of a loss is due to
-either.
+identified: A home runs under its unit's own curve for four weeks, and `identify` gets the hourly
+readings and what an owner can look up. The controller then sets the flow for twelve weeks, against
+the curve and time switch that are tuned on the true house.
+
+offset: Likewise, but the unit has degree-minutes, and takes 20 changes of its curve's offset a day.
+The reference is the cheapest fixed offset that keeps the true room within its allowance.
+
+new: There is no log, so it starts from the default house. The reference is the unit left alone.
 """
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 from multiprocessing import get_context
 
 import pandas as pd
-from common import files, header, row, score_with_model, score_with_perfect_knowledge, sensor_log
+from common import files, header, row, score_with_model, sensor_log
 
-from heatshift import Scenario, identify, load_scenario
+from building import Setpoint
+from heatshift import Scenario, Score, identify, load_scenario
+from heatshift.inputs.loading import load_inputs
+from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.metrics import saving_pct
+from heatshift.simulation.session import RunSpec, Session
 from heatshift.studies.jobs import JobMaker, score_of
 from heatshift.studies.population.homes import draw_home
+from mpc.baseline.controller import LeftAloneController
+from mpc.interface import Decision
+from plant_sim.plant import SimulatedPlant
 
 LOG_DAYS = 28
 FEATURES = ("tariff", "emitter", "room_sensor", "writes_per_day")
+KINDS = {"identified": (1, 50, 84), "offset": (1, 20, 84), "new": (51, 20, 28)}
+"""The first home, the number of homes, and the days of each run."""
+
+
+class Dial(LeftAloneController):
+    def __init__(self, offset: int):
+        self._decision = Decision(Setpoint(curve_offset_k=offset))
+
+    def decide(self, *_) -> Decision:
+        return self._decision
+
+
+def untold(true: Scenario) -> Scenario:
+    """Return the scenario without the house, a heated floor, or how the unit is set."""
+    return load_scenario(true.as_told(), {"house": {}, "emitter": {}, "unit.degree_minutes": None})
 
 
 def identified(true: Scenario) -> Scenario:
     """Return the scenario with the model that the four weeks before its run give."""
     start = pd.Timestamp(true.run.start) - pd.Timedelta(days=LOG_DAYS)
     log = sensor_log(load_scenario(true, {"run.start": start.isoformat(), "run.days": LOG_DAYS}))
-    return identify(log, load_scenario(true.as_told(), {"house": {}, "emitter": {}})).scenario
+    return identify(log, untold(true)).scenario
+
+
+def best_dial(true: Scenario, limit_kh: float) -> Score:
+    """Return the score of the lowest offset that is warm enough, or else of the owner's own."""
+    experiment = Experiment(true, load_inputs(true))
+
+    @cache
+    def score_at(offset: int) -> Score:
+        session = Session(experiment)
+        session.run([RunSpec("dial", Dial(offset))], SimulatedPlant(experiment.plant_spec))
+        return session.runs["dial"].score
+
+    low, high = map(round, true.unit.offset_range_k)
+    offset = next((n for n in range(high + 1) if score_at(n).too_cold_kh <= limit_kh), 0)
+    while offset > low and score_at(offset - 1).too_cold_kh <= limit_kh:
+        offset -= 1
+    return score_at(offset)
 
 
 def outcome(options: argparse.Namespace, number: int) -> dict:
-    period = {"data": files(2023), "run.start": options.start, "run.days": options.days}
-    home = draw_home(number, options.seeds, "temperature", load_scenario(None, period))
+    kind, days = options.kind, options.days or KINDS[options.kind][2]
+    base = load_scenario(None, {"data": files(2023), "run.start": options.start, "run.days": days})
+    home = draw_home(number, options.seeds, "temperature", base)
+    if kind == "offset":
+        minutes = home.scenario.unit.degree_minutes or 60
+        unit = {"unit.degree_minutes": minutes, "unit.writes_per_day": 20}
+        home = draw_home(number, options.seeds, "curve_offset", base, unit)
     true = home.scenario
-    job = JobMaker(true)({})
-    ours, limit_kh = (
-        score_with_model(true, identified(true)),
-        true.comfort.too_cold_limit_kh(24 * options.days),
-    )
-    curve, alone = (score_of(job.baseline(name)()) for name in ("curve", "left-alone"))
+    job, limit_kh = JobMaker(true)({}), true.comfort.too_cold_limit_kh(24 * days)
+    ours = score_with_model(true, untold(true) if kind == "new" else identified(true))
+    reference = alone = score_of(job.baseline("left-alone")())
+    if kind != "new":
+        reference = best_dial(true, limit_kh) if kind == "offset" else score_of(job.baseline()())
     return {
         "home": number,
         **{key: home.features[key] for key in FEATURES},
-        "saving": saving_pct(ours, curve),
+        "saving": saving_pct(ours, reference),
         "alone": saving_pct(ours, alone),
-        "known": saving_pct(score_with_perfect_knowledge(true), curve),
         "cold": ours.too_cold_kh / limit_kh,
-        "curve_cold": curve.too_cold_kh / limit_kh,
-        "starts": ours.starts / max(curve.starts, 1),
+        "reference_cold": reference.too_cold_kh / limit_kh,
+        "starts": ours.starts / max(reference.starts, 1),
+        "element": ours.heater_kwh,
+        "reference_element": reference.heater_kwh,
     }
 
 
@@ -58,44 +105,39 @@ def spread(pct: pd.Series) -> str:
 
 
 def summary(name: str, homes: pd.DataFrame) -> None:
-    saving = homes["saving"]
+    saving, cold = homes["saving"], homes["cold"]
     row(
-        *(name, len(homes), (saving > 0).sum(), (saving < -3).sum(), (homes["cold"] > 2).sum()),
-        *map(spread, (saving, homes["alone"])),
+        *(name, len(homes), (saving > 0).sum(), (saving < -3).sum()),
+        *((cold > 1).sum(), (cold > 2).sum(), spread(saving), spread(homes["alone"])),
         f"{homes['starts'].median():.2f}",
-        *((homes["known"] > 0).sum(), spread(homes["known"])),
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--homes", type=int, default=50)
+    parser.add_argument("kind", choices=KINDS, nargs="?", default="identified")
+    parser.add_argument("--homes", type=int)
     parser.add_argument("--seeds", choices=("tuning", "reporting"), default="reporting")
     parser.add_argument("--start", default="2023-01-16")
-    parser.add_argument("--days", type=int, default=84)
+    parser.add_argument("--days", type=int)
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
+    first, count, _ = KINDS[options.kind]
     header(
-        *("Home", "Tariff", "Emitter", "Room sensor", "Writes a day", "Saving: tuned curve, %"),
-        *(
-            "left alone",
-            "with perfect knowledge",
-            "Cold over its allowance",
-            "the curve's",
-            "Starts over the curve's",
-        ),
+        *("Home", "Tariff", "Emitter", "Room sensor", "Writes a day", "Saving, %", "left alone"),
+        *("Cold over its allowance", "the reference's", "Starts over the reference's"),
+        *("Element, kWh", "the reference's"),
     )
-    found = []
+    found, numbers = [], range(first, first + (options.homes or count))
     with ProcessPoolExecutor(options.jobs, mp_context=get_context("spawn")) as pool:
-        for home in pool.map(partial(outcome, options), range(1, options.homes + 1)):
+        for home in pool.map(partial(outcome, options), numbers):
             found.append(home)
             row(*(f"{v:.2f}" if isinstance(v, float) else v for v in home.values()))
     homes = pd.DataFrame(found)
     print()
     header(
-        *("Homes", "Number", "Cheaper", "Over 3 % dearer", "Twice too cold"),
-        *("Saving: tuned curve", "left alone", "Starts over the curve's"),
-        *("Perfect knowledge: cheaper", "saving"),
+        *("Homes", "Number", "Cheaper", "Over 3 % dearer", "Over the allowance", "Over twice"),
+        *("Saving", "Against the unit left alone", "Starts over the reference's"),
     )
     summary("All", homes)
     for feature in FEATURES:

@@ -175,8 +175,10 @@ def i4b(checkout: Path, check: Path, interfaces: list[str]) -> None:
         row(f"`{house}`, {model}", *curves, *cells)
 
 
-def priced_row(given: argparse.Namespace, simulator: str, house: str, tariff: str) -> list[str]:
-    """Run one house's check, from its log to its bill, by flow temperature."""
+def priced_row(
+    given: argparse.Namespace, simulator: str, house: str, tariff: str, *by: str
+) -> list[str]:
+    """Run one house's check, from its log to its bill, by flow temperature or as `by` says."""
     if not (path := getattr(given, simulator)):
         return [f"skipped: --{simulator} is not given"]
     name, *more = house.split()
@@ -184,7 +186,7 @@ def priced_row(given: argparse.Namespace, simulator: str, house: str, tariff: st
     if simulator == "i4b":
         options = [path, name, "--model", *more]
     script = DATA.parent / "tools" / f"{simulator}_check.py"
-    command = [sys.executable, "-B", script, *options, "--tariff", tariff, "--data", DATA]
+    command = [sys.executable, "-B", script, *options, "--tariff", tariff, "--data", DATA, *by]
     engine = {"PYTHONPATH": str(path)} if simulator == "energyplus" else {}
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | engine)
     if done.returncode:
@@ -208,6 +210,13 @@ def priced(given: argparse.Namespace) -> None:
         found = pool.map(lambda case: priced_row(given, *case), PRICED_ROWS)
         for (simulator, house, tariff), cells in zip(PRICED_ROWS, found, strict=True):
             row(f"{simulator}: {house}", tariff, *cells)
+        print("\nBy an offset of ±5 steps, whose size it is not told.\n")
+        header("House", "Step, K", "heatshift", "K·h")
+        cases = [(case, step_k) for case in PRICED_ROWS[:3] for step_k in ("1", "2.5")]
+        by = "--accepts", "curve_offset", "--step-k"
+        found = pool.map(lambda each: priced_row(given, *each[0], *by, each[1]), cases)
+        for (case, step_k), cells in zip(cases, found, strict=True):
+            row(case[1], step_k, *(cells[3:5] or cells))
     print()
 
 
@@ -241,7 +250,7 @@ def main() -> None:
     parser.add_argument(
         "--by", nargs="*", default=["temperature", "power"], help="heatshift's interfaces"
     )
-    parser.add_argument("--priced-only", action="store_true", help="only the first table")
+    parser.add_argument("--priced-only", action="store_true", help="only the first two tables")
     given = parser.parse_args()
     priced(given)
     if given.priced_only:

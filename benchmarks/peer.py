@@ -40,7 +40,7 @@ CONTROLS = (
     "hp_heat_kw",
     "heater_kw",
     "in_backoff_k",
-    "in_reserve_kw",
+    "in_reserve_k",
     "too_cold_k",
     "too_warm_k",
 )
@@ -92,35 +92,38 @@ def controller_of(home, horizon, names):
         surroundings=home.tank.surroundings_temp_c,
     )
     end_c, typical_c = loop.step.end(temps_c, inputs), loop.collocation(temps_c, inputs)
-    tank_c, zone_c = typical_c[node("tank")], end_c[node("zone")]
+    spread_k, zone_c = typical_c[node("tank")] - typical_c[node("water")], end_c[node("zone")]
+    tank_c = loop.step.mean(temps_c, inputs)[node("water")] + spread_k
     sink_c = components.sink_temp_c(
         home, p["source_temp_c"], tank_c, u["hp_heat_kw"], u["emitter_kw"]
     )
     outputs = {
-        "full_flow_kw": home.emitter.max_flow_kw_k * (tank_c - typical_c[node("water")]),
+        "full_flow_kw": home.emitter.max_flow_kw_k * spread_k,
+        "flow_temp_c": tank_c,
         "capacity_kw": pump.capacity_kw(p["source_temp_c"], tank_c),
         "electricity_per_heat": pump.electricity_per_heat(p["source_temp_c"], sink_c),
         "zone_temp_c": zone_c,
         "tank_temp_c": end_c[node("tank")],
     }
-    weight = components.backoff_weight(home, p["cold_penalty"], p["backoff_k"])
+    weight = constants.EDGE_PENALTY_K_KW * home.house.heat_loss_kw_k * p["cold_penalty"]
+    weight /= casadi.fmax(p["backoff_k"], 0.005)
     cost = hours * (
         p["price"] * u["hp_heat_kw"] * outputs["electricity_per_heat"]
         + p["heater_price"] * u["heater_kw"]
-        + p["reserve_price"] * u["in_reserve_kw"]
+        + p["reserve_weight"] * u["in_reserve_k"] ** 2 / 2
         + weight * u["in_backoff_k"] ** 2 / 2
         + p["cold_penalty"] * u["too_cold_k"]
         + p["warm_penalty"] * u["too_warm_k"]
     ) - p["stored_heat_value"] * network.stored_kwh(end_c)
-    short_k = u["in_backoff_k"] + u["too_cold_k"]
+    short_k = u["in_reserve_k"] + u["in_backoff_k"] + u["too_cold_k"]
     limits = casadi.vertcat(
         u["emitter_kw"] - outputs["full_flow_kw"],
         p["min_emitter_kw"] - u["emitter_kw"],
         u["hp_heat_kw"] - outputs["capacity_kw"],
         outputs["tank_temp_c"] - p["hottest_c"],
         u["in_backoff_k"] - p["backoff_k"] - constants.DIP_K,
-        u["hp_heat_kw"] - u["in_reserve_kw"] - constants.NEAR_CAPACITY * outputs["capacity_kw"],
-        p["zone_min_c"] + p["backoff_k"] - zone_c - short_k,
+        u["in_reserve_k"] - p["reserve_k"] - 1e-6,
+        p["zone_min_c"] + p["backoff_k"] + p["reserve_k"] - zone_c - short_k,
         zone_c - u["too_warm_k"] - p["warmest_c"],
     )
     for name, expression in (outputs | {"cost": cost, "limits": limits}).items():
@@ -203,9 +206,7 @@ def compare(steps: int, settings: dict) -> float:
     """Print both planners' rows, and return the sum of do-mpc's times [s]."""
     one_cop = {"data": files(2023), "heat_pump.part_load": "none"}  # as do-mpc's problem has it
     job, times_s = JobMaker(load_scenario(None, one_cop))(settings), []
-    with patch(
-        "mpc.strategies.receding_horizon.formulation", lambda *given: DoMpcPlanner(*given, times_s)
-    ):
+    with patch("mpc.strategies.cascade.formulation", lambda *given: DoMpcPlanner(*given, times_s)):
         theirs = score_of(job())
     times_ms = 1000 * np.percentile(times_s[1:], [50, 99], axis=0).T
     scores = theirs, score_of(job())
