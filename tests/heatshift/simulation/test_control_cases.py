@@ -33,6 +33,14 @@ def test_an_on_off_unit_on_radiators_without_a_buffer_is_level_with_the_curve():
 
 
 @pytest.mark.long
+def test_three_free_hours_a_day_cost_no_more_than_by_the_time_switch():
+    scenario = real_file(DATA.parent / "cases" / "tariff_free_window.toml")
+    simulation = simulate(scenario, **real_files(2022, 2023), start="2023-01-09", days=42)
+    assert simulation.result.score.net_cost <= simulation.baseline.score.net_cost
+    assert simulation.result.score.too_cold_kh <= 20 * 42 / 365
+
+
+@pytest.mark.long
 def test_a_small_heat_pump_saves_without_the_element():
     period, settings = {"start": "2023-01-18", "days": 21}, {"heat_pump.scale": 0.45}
     simulation = simulate(**real_files(2022, 2023), **period, settings=settings)
