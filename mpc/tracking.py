@@ -13,7 +13,7 @@ import numpy as np
 from building import Home, Measurement, Setpoint
 from building.symbolic import Expr
 from mpc import constants
-from mpc.actuators.base import Actuator, Outlook, Request
+from mpc.actuators.base import NEARLY_ALL, Actuator, Outlook, Request
 from mpc.actuators.cycling import CompressorCycling
 from mpc.estimator import DisturbanceKalmanFilter
 from mpc.interface import HorizonData
@@ -23,9 +23,6 @@ from mpc.ocp.peak import power_cap_kw
 from mpc.ocp.plan import NEGLIGIBLE_KW, Plan, significant_kw
 from mpc.ripple import Ripple
 from mpc.state_io import Stateful
-
-_NEARLY_ALL = 0.95
-"""A heat above this share of what the flow or the compressor can give counts as all of it."""
 
 
 class Reference(NamedTuple):
@@ -134,7 +131,7 @@ class TrackingController(Stateful):
         now_c = self.ripple.mean_zone_c
         emitter_kw, full_kw = plan.at("emitter_kw", step), plan.at("full_flow_kw", step)
         planned_kw = significant_kw(plan.at("hp_heat_kw", step)) + reference.other.planned_kw
-        throttles = home.can_throttle and emitter_kw < _NEARLY_ALL * full_kw
+        throttles = home.can_throttle and emitter_kw < NEARLY_ALL * full_kw
         # A plan that gives the house no heat is corrected only near the comfort limit.
         is_heating = significant_kw(emitter_kw if home.can_throttle else planned_kw)
         zone_c = self._reference_c(reference, ahead, reference.zone_c if is_heating else now_c)
@@ -146,7 +143,7 @@ class TrackingController(Stateful):
         heat_kw = planned_kw + correction_kw * bool(planned_kw or not throttles or is_cold)
         heat_kw = significant_kw(min(heat_kw, capacity_kw))
         flow_c = self._flow_c(reference, plan.horizon.index_at(step)) + correction_k
-        if heat_kw > _NEARLY_ALL * capacity_kw > 0:  # ask for more, so that it gives all it has
+        if heat_kw > NEARLY_ALL * capacity_kw > 0:  # ask for more, so that it gives all it has
             flow_c = max(flow_c, self._estimator.tank_temp_c) + home.hysteresis_k
         heater_kw = self._heater_kw(reference, ahead, outdoor_c, capacity_kw)
         rests = not (heat_kw or heater_kw or planned_kw)

@@ -22,6 +22,8 @@ from mpc.ocp.parameters import OcpParameters
 from mpc.state_io import Stateful
 from mpc.unit_curve import UnitCurve
 
+NEARLY_ALL = 0.95
+"""A heat above this share of what the flow or the compressor can give counts as all of it."""
 ROOMS = FieldLimits(10.0, 30.0, 0.01)
 """The range and step of the room's setpoint where the unit states none."""
 

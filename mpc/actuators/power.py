@@ -3,7 +3,7 @@
 import math
 
 from building import Setpoint
-from mpc.actuators.base import Actuator, Request
+from mpc.actuators.base import NEARLY_ALL, Actuator, Request
 from mpc.interface import ExpectedResponse, HorizonData
 
 
@@ -17,7 +17,7 @@ class PowerActuator(Actuator):
         """Return the powers, and a room setpoint that lets the heat through."""
         throttles = request.opening is not None and "emitter_kw" in self._home.unit.taken_fields
         # The data sheet may understate the capacity, and a unit gives no more than it can.
-        is_full = request.heat_kw >= request.capacity_kw
+        is_full = request.heat_kw > NEARLY_ALL * request.capacity_kw
         return Setpoint(
             hp_heat_kw=round(request.heat_kw * (1 + 0.25 * is_full), 4),
             heater_kw=round(request.heater_kw, 4),

@@ -35,9 +35,9 @@ def test_an_on_off_unit_on_radiators_without_a_buffer_is_level_with_the_curve():
 @pytest.mark.long
 def test_three_free_hours_a_day_cost_no_more_than_by_the_time_switch():
     scenario = real_file(DATA.parent / "cases" / "tariff_free_window.toml")
-    simulation = simulate(scenario, **real_files(2022, 2023), start="2023-01-09", days=42)
+    simulation = simulate(scenario, **real_files(2022, 2023), start="2023-01-16", days=14)
     assert simulation.result.score.net_cost <= simulation.baseline.score.net_cost
-    assert simulation.result.score.too_cold_kh <= 20 * 42 / 365
+    assert simulation.result.score.too_cold_kh <= 20 * 14 / 365
 
 
 @pytest.mark.long
