@@ -107,7 +107,7 @@ class PlanRecord:
 
         states, spot = plan.series.get("state"), ahead.spot_per_kwh
         return cls(
-            times_s=[now_s, *ends_s.tolist()],
+            times_s=[now_s, *ends_s.clip(now_s + 1).tolist()],  # a half step may have passed
             zone_temp_c=rounded(np.append(zone_c, plan["zone_temp_c"])),
             zone_min_c=rounded(horizon.highest(ahead.zone_min_c)),
             price_per_kwh=rounded(horizon.mean(ahead.price_per_kwh), 4),

@@ -295,7 +295,8 @@ class RecedingHorizonController(Stateful, ABC):
         self._steps_to_follow = self._steps_until_replanning(plan, ahead, into_hour)
         ends_s = now_s - now_s % self._step_s + 3600 * np.cumsum(horizon.hours)
         start_c = parameters["start_c"][self._network.index(self._network.roles.zone)]
-        self._path = np.append(now_s, ends_s), np.append(start_c, plan["zone_temp_c"])
+        times_s = np.maximum.accumulate(np.append(now_s, ends_s))  # a half step may have passed
+        self._path = times_s, np.append(start_c, plan["zone_temp_c"])
         return plan
 
     def _solve(

@@ -14,7 +14,7 @@ def test_a_room_that_deviates_from_the_plan_gets_a_new_plan_within_the_step(rig)
     rig.step(300)
     rig.step(300)
     assert rig.column("SELECT cause FROM plans") == ["a new step", "the room strayed from the plan"]
-    (_, before, _), (at_s, after, hold_s) = rig.unit.applied
+    (_, before, _), (at_s, after, hold_s) = rig.unit.applied[-2:]
     assert (at_s - START_S, hold_s) == (1200, 2520)
     assert after.hp_heat_kw > before.hp_heat_kw + 2
 
@@ -22,12 +22,12 @@ def test_a_room_that_deviates_from_the_plan_gets_a_new_plan_within_the_step(rig)
 def test_new_prices_in_a_file_get_a_new_plan_within_the_step(rig, files):
     rig.run(0.25)
     table = winter(6)
-    table.iloc[0, 0] = -400
+    table.iloc[0, 0], before = -400, rig.unit.applied[-1][1]
     write_files(table, files["prices"].parent)
     rig.run(0.1, every_s=60)
     assert rig.column("SELECT cause FROM plans") == ["a new step", "new prices"]
     assert rig.status["price_per_kwh"] == pytest.approx((-0.4 + 0.15) * 1.19)
-    assert rig.unit.applied[1][1].hp_heat_kw > rig.unit.applied[0][1].hp_heat_kw + 2
+    assert rig.unit.applied[-1][1].hp_heat_kw > before.hp_heat_kw + 2
 
 
 def test_revisions_and_restarts_at_any_moment_keep_the_minimum_times(make, clock):

@@ -42,6 +42,8 @@ def test_a_stop_releases_the_unit_and_a_start_takes_it_again(rig, clock, away_s,
     rig.cycle.sender.stop(int(clock.time()))
     rig.cycle.context.journal.commit()
     assert rig.unit.releases == 1
+    assert rig.unit.applied[0][2] == 3720
+    rig.unit.applied.clear()
     rig.start().step(away_s)
-    assert [hold_s for *_, hold_s in rig.unit.applied] == [3720, 2820 - away_s]
+    assert [hold_s for *_, hold_s in rig.unit.applied] == [2820 - away_s]
     assert rig.column("SELECT cause FROM plans")[1:] == [cause] * bool(cause)

@@ -208,11 +208,9 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
             assert config["device"]["identifiers"] == ["heatshift"]
             assert received[config["availability_topic"]] == "online"
         assert len({config["unique_id"] for config in configs.values()}) == len(configs)
-        eventually(
-            lambda: len(json.loads(received.get("heatshift/plan", "{}")).get("heat_kw", ())) == 24
-        )
-
-        plan = json.loads(received["heatshift/plan"])
+        plan = eventually(lambda: json.loads(received.get("heatshift/plan", "{}")))
+        # The market's prices are quarter-hourly: five to eight such steps, and then 22 hours.
+        assert 27 <= len(plan["heat_kw"]) <= 30
         assert [row["heat_kw"] for row in plan["forecast"]] == plan["heat_kw"]
         assert len(received["heatshift/plan"]) < 16_000
         amounts = [c for t, c in configs.items() if "/sensor/" in t and "unit_of_measurement" in c]
@@ -261,7 +259,8 @@ def test_thirty_days_at_ten_seconds_and_then_3000_steps_stay_flat(peers, tmp_pat
     state.mkdir()
     with closing(Journal(state)) as journal:
         times_s = range(start_s - 30 * 86_400, start_s, 10)
-        journal.add("measurements", *((s, 21.0, 30.0, 3.0, s / 5e3, *[None] * 8) for s in times_s))
+        # These made-up rows have no room, or the service would learn a house from them.
+        journal.add("measurements", *((s, None, 30.0, 3.0, s / 5e3, *[None] * 8) for s in times_s))
     plant = peers.heatshift("plant", "--bind", ANY_PORT, "--start", "2023-11-03T00:00Z")
     service = peers.serve(plant.announcement["address"], "--step-minutes", 15)
     process = psutil.Process(service.announcement and service.process.pid)

@@ -12,13 +12,14 @@ from support import START_S
 
 def test_a_pause_releases_the_unit_at_once_outlasts_a_restart_and_expires(rig):
     rig.run(0.25)
+    rig.unit.applied.clear()
     rig.override("pause", 2)
     rig.run(1)
-    assert (len(rig.unit.applied), rig.unit.releases, rig.status["mode"]) == (1, 1, "paused")
+    assert (rig.unit.applied, rig.unit.releases, rig.status["mode"]) == ([], 1, "paused")
     rig.start().run(0.75)
-    assert (len(rig.unit.applied), rig.alarms) == (1, {})
+    assert (rig.unit.applied, rig.alarms) == ([], {})
     rig.step(900)
-    assert (len(rig.unit.applied), rig.status["overrides"]) == (2, {})
+    assert (len(rig.unit.applied), rig.status["overrides"]) == (1, {})
 
 
 def test_a_boost_warms_the_room_without_the_element_and_expires(make, clock):
