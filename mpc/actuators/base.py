@@ -68,6 +68,7 @@ class Actuator(Stateful, ABC):
     """
 
     stored_attributes: ClassVar[tuple[str, ...]] = ("_chilled_h",)
+    shifts_curve: ClassVar = False
     _hours_per_write = _chilled_h = 0.0
 
     def __init__(
@@ -131,24 +132,30 @@ class Actuator(Stateful, ABC):
         return {"move_weight": np.full(len(horizon), weight)} if weight else {}
 
     def _room_c(self, request: Request, ahead: HorizonData, calls_element: bool = False) -> float:
-        """Return a room setpoint that lets the heat through, and calls the element only if told."""
+        """Return a room setpoint that lets the heat through, and calls the element only if told.
+
+        A log may hide a thermostat, so one is allowed for wherever that costs no writes and moves
+        no curve.
+        """
         home, unit, zone_c = self._home, self._home.unit, self._read_c
         if "zone_temp_c" not in unit.taken_fields:
             return float(self.curve.own_room_c(ahead)[0])
         gap_k = unit.heater_room_gap_k or ELEMENT_ROOM_GAP_K
         is_quick = home.emitter.lag_h < constants.QUICK_EMITTER_H and not home.has_buffer
+        has_thermostat = unit.room_control == "thermostat" or self._chilled_h >= constants.CHILLED_H
         if calls_element:
             wanted_c = max(zone_c + 2 * gap_k, request.zone_c)
-        elif unit.room_control != "thermostat" and self._chilled_h < constants.CHILLED_H:
+        elif not has_thermostat and (self.shifts_curve or self._rooms.writes_per_day):
             wanted_c = min(float(ahead.zone_min_c[0]), zone_c + gap_k / 2)
         elif request.full_flow_c is not None:
             wanted_c = min(request.full_flow_c + THERMOSTAT_BAND_K / 2, zone_c + gap_k)
         elif request.opening is not None:
             wanted_c = min(request.zone_c, zone_c + gap_k / 2)
             wanted_c += (request.opening - 0.5) * THERMOSTAT_BAND_K
-        elif is_quick and not unit.heater_room_gap_k:
+        elif is_quick and has_thermostat and not unit.heater_room_gap_k:
             wanted_c = zone_c + constants.WIDE_GAP_K
-        else:  # between the end of the thermostat's band and the element's threshold, rounded up
-            wanted_c = zone_c + constants.OPEN_GAP_K + (self._rooms.step or 0) / 2
+        else:  # between the thermostat's band and the element's threshold; rounded up for the first
+            wanted_c = zone_c + constants.OPEN_GAP_K
+            wanted_c += (self._rooms.step or 0) * (has_thermostat - 0.5)
         wanted_c = self._rooms.nearest(wanted_c)
         return self._budget.write("zone_temp_c", wanted_c, constants.ROOM_GAIN) or wanted_c

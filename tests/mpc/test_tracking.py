@@ -153,9 +153,11 @@ def test_the_element_waits_for_a_deficit_that_is_large_or_lasting(zone_c, outdoo
     assert (setpoint.heater_kw > 0) == is_used
 
 
-def test_a_thermostat_that_is_present_but_not_known_is_found_and_opened():
+@pytest.mark.parametrize(("writes", "opens_at_once"), [(None, True), (200, False)])
+def test_a_thermostat_that_is_present_but_not_known_is_opened(writes, opens_at_once):
     parts = {"emitter": Emitter(capacity_kwh_k=0.3, to_zone_kw_k=0.3), "heat_pump": HeatPump()}
     true = home_of("temperature", unit={"room_control": "thermostat"}, **parts)
-    rows = run(home_of("temperature", **parts).with_wall(), true, 72, "detailed")
-    assert [rows[n][1].setpoint.zone_temp_c > 20.5 for n in (0, -1)] == [False, True]
+    told = home_of("temperature", unit={"writes_per_day": writes}, **parts)
+    rows = run(told.with_wall(), true, 72, "detailed")
+    assert [rows[n][1].setpoint.zone_temp_c > 20.1 for n in (0, -1)] == [opens_at_once, True]
     assert np.quantile(last_day_c(rows), 0.05) > 19.98
