@@ -108,7 +108,7 @@ class UnitCurve(Stateful):
         # A unit that is out of order must not teach it a curve that no unit has.
         most = 3 * np.sqrt(self._variances) + np.array([9, 0, 0, self._prior[3]])
         theta = np.clip(self._theta + gain * error_k, self._prior - most, self._prior + most)
-        self._theta = np.maximum(theta, [-np.inf, -np.inf, 0.3, 0])
+        self._theta = np.maximum(theta, [-np.inf, -np.inf, max(0.4 * self._prior[2], 0.3), 0])
 
 
 def _coldness(outdoor_c: Expr) -> Expr:

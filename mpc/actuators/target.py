@@ -136,12 +136,14 @@ class TargetActuator(Actuator):
             costs += calls * 1e4 * (1 + values - values[0])
         self._is_held_back = (best := costs.argmin()) < nearest
         self._capacity_kw, self._outdoor_c = request.capacity_kw, outdoor_c
-        was_spent = self._budget.is_spent(self.field)
-        value = self._budget.write(self.field, float(values[best]), math.inf)
-        is_cold = self._estimator.zone_temp_c < ahead.zone_min_c[0] - constants.DIP_K
-        short_k = min(request.flow_c, flows_c[-1]) - np.interp(value or 0, values, flows_c)
-        if is_cold and short_k > 4 and was_spent:
-            value = self._budget.write(self.field, None)  # no write is left, so the unit takes over
+        dips = (ahead.zone_min_c[0] - self._estimator.zone_temp_c) / constants.DIP_K
+        is_spent = self._budget.is_spent(self.field)
+        held = (self._budget.sent(self.field) or 0) if is_spent else values[best]
+        short_k = min(request.flow_c, flows_c[-1]) - np.interp(held, values, flows_c)
+        # The unit takes over a cold room if no write is left, or if what was learnt must be wrong.
+        gives_up = is_spent and dips > 1 and short_k > 4
+        gives_up |= self.shifts_curve and dips > 2 and held < self._own_value(ahead)[0]
+        value = self._budget.write(self.field, None if gives_up else float(values[best]), math.inf)
         self._sent = None if value is None else (value, room_c)
         fields: dict[str, Any] = {"zone_temp_c": room_c, self.field: value}
         return Setpoint(**fields)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -161,3 +162,14 @@ def test_a_thermostat_that_is_present_but_not_known_is_opened(writes, opens_at_o
     rows = run(told.with_wall(), true, 72, "detailed")
     assert [rows[n][1].setpoint.zone_temp_c > 20.1 for n in (0, -1)] == [opens_at_once, True]
     assert np.quantile(last_day_c(rows), 0.05) > 19.98
+
+
+def test_a_cold_room_never_gets_less_than_the_owners_curve_whatever_was_learnt():
+    parts = {"emitter": Emitter(capacity_kwh_k=0.3, to_zone_kw_k=0.3), "heat_pump": HeatPump()}
+    curve = {"cold_tank_temp_c": 46, "mild_tank_temp_c": 27, "zone_temp_c": 21}
+    true = home_of("curve_offset", unit=curve | {"offset_step_k": 3}, **parts)
+    wrong = {"cold_tank_temp_c": 55, "mild_tank_temp_c": 40, "offset_step_k": 0.5}
+    told = home_of("curve_offset", unit=curve | wrong, **parts)
+    rows = run(told.with_wall(), true, 24, "detailed")
+    after = [(before[2].zone_temp_c, row[1].setpoint) for before, row in pairwise(rows)]
+    assert min(sent.curve_offset_k or 0 for zone_c, sent in after if zone_c < 19.4) >= 0
