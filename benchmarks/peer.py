@@ -105,8 +105,7 @@ def controller_of(home, horizon, names):
         "zone_temp_c": zone_c,
         "tank_temp_c": end_c[node("tank")],
     }
-    weight = constants.EDGE_PENALTY_K_KW * home.house.heat_loss_kw_k * p["cold_penalty"]
-    weight /= casadi.fmax(p["backoff_k"], 0.005)
+    weight = components.backoff_weight(home, p["cold_penalty"], p["backoff_k"])
     cost = hours * (
         p["price"] * u["hp_heat_kw"] * outputs["electricity_per_heat"]
         + p["heater_price"] * u["heater_kw"]

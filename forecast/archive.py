@@ -96,14 +96,14 @@ class ArchiveForecaster:
             if quantity not in self.archive:
                 continue
             means, rows = self._means(quantity, info, step_s, steps), getattr(forecast, name).rows
-            spread = rows - rows[:, :1]
             if quantity == "price":
                 means[info.now_s + step_s * np.arange(steps) < info.published.end_s] = np.nan
-            else:
-                low = self._means(
-                    quantity + LOW * (quantity + LOW in self.archive), info, step_s, steps
-                )
+                spread = rows - rows[:, :1]
+            elif quantity + LOW in self.archive:
+                low = self._means(quantity + LOW, info, step_s, steps)
                 spread = np.outer(np.nan_to_num(means - low).clip(0), [0, -1, 1])
+            else:
+                spread = np.zeros_like(rows)
             moved = means[:, None] + spread
             moved = np.maximum(moved, 0) if quantity == "ghi" else moved
             changes[name] = QuantileSeries(np.where(np.isnan(moved), rows, moved))

@@ -160,6 +160,12 @@ def tank_limit(ocp: OcpBuilder) -> None:
     ocp.subject_to(ocp.temp_c(ROLES.sink) <= limit_c)
 
 
+def backoff_weight(home: Home, cold_penalty: Expr, backoff_k: Expr) -> Expr:
+    """Return the weight w in the cost w s₁² / 2 of using up the back-off."""
+    at_edge = constants.EDGE_PENALTY_K_KW * home.house.heat_loss_kw_k * cold_penalty
+    return at_edge / casadi.fmax(backoff_k, _MIN_BACKOFF_K)
+
+
 def comfort_lower(ocp: OcpBuilder) -> None:
     """Add the soft lower comfort limit: T_z + s₀ + s₁ + s₂ ≥ T_min + b + r.
 
@@ -171,8 +177,7 @@ def comfort_lower(ocp: OcpBuilder) -> None:
     short_k = ocp.parameter("zone_min_c") + backoff_k + reserve_k - ocp.temp_c(ROLES.zone)
     weight = ocp.parameter("reserve_weight")
     short_k = ocp.relax("in_reserve_k", short_k, 0, weight, reserve_k + 1e-6)
-    at_edge = constants.EDGE_PENALTY_K_KW * ocp.home.house.heat_loss_kw_k * penalty
-    weight = at_edge / casadi.fmax(backoff_k, _MIN_BACKOFF_K)
+    weight = backoff_weight(ocp.home, penalty, backoff_k)
     short_k = ocp.relax("in_backoff_k", short_k, 0, weight, backoff_k + constants.DIP_K)
     ocp.subject_to(ocp.relax("too_cold_k", short_k, penalty) <= 0)
 
