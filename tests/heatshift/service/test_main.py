@@ -45,7 +45,8 @@ def test_the_virtual_plant_over_an_encrypted_link_through_a_full_disk_and_a_kill
     plant = peers.heatshift("plant", "--speed", 3600, "--start", "2023-01-09", *security)
     address, keys = plant.announcement["address"], ["--key", secret, "--plant-key", plant_public]
     service, state = peers.serve(address, *keys), tmp_path / "state"
-    assert "synthetic" in service.status_when(controlling)["notices"][0]
+    first = service.status_when(controlling)
+    assert "synthetic" in first["notices"][0]
 
     second = run_command("serve", "--plant", address, "--state", state)
     assert (second.returncode, "already running" in second.stderr) == (2, True)
@@ -63,8 +64,7 @@ def test_the_virtual_plant_over_an_encrypted_link_through_a_full_disk_and_a_kill
     committed = records(state, "SELECT * FROM measurements")
     service.kill()
     again = peers.serve(address, *keys)
-    since = again.status_when(controlling)["costs"]["since"]
-    assert since[:10] == "2023-01-09"
+    assert again.status_when(controlling)["costs"]["since"] == first["costs"]["since"]
     assert again.stop() == 0
     assert records(state, "SELECT * FROM measurements")[: len(committed)] == committed
     assert records(state, "SELECT outcome FROM setpoints")[-1] == ("released",)
