@@ -44,11 +44,11 @@ CHILLED_H = 2.0
 """A room that stays just below its setpoint this long [h] shows a thermostat that nobody knew."""
 NEAR_CAPACITY = 0.7
 """The share of the data sheet's capacity that a unit still gives with defrosting and errors."""
-EMITTER_SWING_COST, ROOM_SWING_COST = 0.005, 0.05
+EMITTER_SWING_COST, ROOM_SWING_COST = 0.005, 0.15
 """The share of the cost that each kelvin of swing adds, in the emitter and in the room.
 
 The COP falls by 2.5 % for each kelvin, and a run lies about a fifth of the swing above the mean.
-Half of the room's swing is added to its mean, at 10 % for each kelvin.
+The air swings thrice as far as the mass, and half of that is added to its mean, at 10 % a kelvin.
 """
 MAX_SWING_K = 10.0
 """The emitter swings by no more than this [K], whatever a start costs. The COP would plunge."""
@@ -59,8 +59,8 @@ MAX_NOISE_K = 0.3
 """The fitted noise adds at most this to the back-off [K]. A slow house's errors are mostly warm."""
 RIPPLE_STDS = 2.3
 """The back-off for the room's swing, in standard deviations. Its cycles are not all alike."""
-BACKOFF_GAIN = 0.35
-"""Its rise for each K·h of cold [K per K·h]. A cold night then costs about 1 % for two weeks."""
+BACKOFF_GAIN = 0.7
+"""Its relative rise for each K·h of cold. So one dip costs little, and lasting cold soon ends."""
 MAX_BACKOFF_K = 1.5
 """The limit of that rise [K]. Cold beyond that is lack of capacity, which no margin mends."""
 ALLOWANCE_SHARE = 0.65
@@ -82,7 +82,7 @@ TANK_SENSOR_K = 0.3
 """The standard deviation of a tank's sensor, about the tank's mean [K]."""
 THROTTLE_NOISE_K = 5.0
 """An hour's error in the heat that leaves a buffer [K]. It is large, so that the sensor decides."""
-CLOUDS = (0.4, 3.0)
+CLOUDS = (0.6, 1.5)
 """Relative size and time constant [h] of the error in the solar gains."""
 EMITTER_ERROR = (0.2, 2000.0)
 """Likewise for the emitter's resistance."""

@@ -19,7 +19,7 @@ class ComfortBackoff(Stateful):
 
     b covers what the inner loop cannot answer in time::
 
-        b = √(σ² + (c ρ)² + f²) + b₀ e^(−t/τ) + I,    dI/dt = g (max(T_min − T_z, 0) − α a)
+        b = √(σ² + (c ρ)² + f²) + b₀ e^(−t/τ) + I,    dI/dt = g b (max(T_min − T_z, 0) − α a)
 
     σ is the prediction's standard deviation after the emitter's lag, and ρ that of the room about
     its mean over a cycle. f is the room's fall within that lag if sun and outdoor air come at their
@@ -40,12 +40,12 @@ class ComfortBackoff(Stateful):
         self._home, self._estimator, self._factor = home, estimator, factor
         self._integral_k = self._noise_k = self._ripple_k2 = 0.0
         self._hours, self._is_count_paused = 6.0, False
-        self._reaction_h = 1 + min(home.emitter.lag_h, 5)  # a longer lag is a fit's error
+        self._lag_h = min(home.emitter.lag_h, 5)  # a longer lag is a fit's error
 
     @property
     def backoff_k(self) -> float:
         """The back-off without the forecasts' part [K]."""
-        new_k = 0.1 * (self._reaction_h - 1) * math.exp(-self._hours / constants.GAIN_H)
+        new_k = 0.1 * self._lag_h * math.exp(-self._hours / constants.GAIN_H)
         return self._factor * max(self._spread_k + new_k + self._integral_k, 0.0)
 
     @property
@@ -64,7 +64,8 @@ class ComfortBackoff(Stateful):
         """Count a time [h] with the zone this far above its limit, and below its mean [K]."""
         self._is_count_paused &= above_limit_k < 0
         cold_k = 0.0 if self._is_count_paused else max(-above_limit_k, 0)
-        integral_k = self._integral_k + constants.BACKOFF_GAIN * (cold_k - self._allowed_k) * hours
+        gain = constants.BACKOFF_GAIN * max(self._spread_k + self._integral_k, 0.1)
+        integral_k = self._integral_k + gain * (cold_k - self._allowed_k) * hours
         self._integral_k = min(max(integral_k, -self._spread_k), constants.MAX_BACKOFF_K)
         self._hours += hours
         variance_k2 = 2 * min(max(below_mean_k, 0), 1) ** 2  # from the cold half of the swing
@@ -83,7 +84,7 @@ class ComfortBackoff(Stateful):
         step_h, steps, factor = horizon.step_h, len(clouds_kw), self._factor
         response, noise_k = self._estimator.room_outlook(step_h, steps)
         lead_h = step_h * np.arange(1, steps + 1)
-        fitted_k = float(np.interp(self._reaction_h, lead_h, noise_k))
+        fitted_k = float(np.interp(self._lag_h + 1, lead_h, noise_k))
         seen_k = min(2.5 * self._estimator.rmse_k, fitted_k)  # the model may prove better
         self._noise_k, noise_k = min(seen_k, constants.MAX_NOISE_K), noise_k * seen_k / fitted_k
         low_c = ahead.outdoor_temp_c if ahead.outdoor_low_c is None else ahead.outdoor_low_c
@@ -93,7 +94,7 @@ class ComfortBackoff(Stateful):
         def fall_k(response: Array) -> Array:
             return np.asarray(np.hypot(*(np.convolve(kw, response)[:steps] for kw in losses_kw)))
 
-        quick_k = fall_k(response * np.exp(-lead_h / self._reaction_h))
+        quick_k = fall_k(response * np.exp(-lead_h / (self._lag_h + 0.4)))
         weather_k = factor * (np.hypot(quick_k, self._spread_k) - self._spread_k)
         whole_k = np.hypot(fall_k(response), 1.28 * noise_k) + 1e-6
         # Without a reserve it runs short half of the time, by 1 / (step response) kW a kelvin.

@@ -149,6 +149,12 @@ class DisturbanceKalmanFilter(Stateful):
         solar_kw = solar_kw + ahead[:, _SUN] * np.minimum(solar_kw, self._solar_kw)
         return internal_kw + house.felt_solar_kw(solar_kw.clip(0), step_h)
 
+    def disturbance_kw(self, now_s: float, ghi_w_m2: float) -> float:
+        """Return Q_d for the time from now on [kW]."""
+        solar_kw = min(self._gains_at(int(now_s / 3600), ghi_w_m2)[1], self._solar_kw)
+        gains_kw = self._home.house.heat_loss_kw_k * self._state[_GAINS].sum()
+        return float(gains_kw + self._state[_SUN] * solar_kw)
+
     def room_outlook(self, step_h: float, steps: int) -> tuple[Array, Array]:
         """Return how the zone answers a gain, and how well it is known, at the end of each step.
 

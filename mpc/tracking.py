@@ -29,21 +29,23 @@ class Reference(NamedTuple):
     """The point of a plan that the inner loop is to follow.
 
     `step` counts control steps from its start, and `zone_c` is its room at this moment.
+    `missing_kw` are the gains that it counted on, less those that are estimated now.
     """
 
     plan: Plan
     step: float
     zone_c: float
     backoff_k: float
+    missing_kw: float
     other: OtherHeat
 
 
 class TrackingController(Stateful):
     """Holds the room on the plan, and guards the band's edge whatever the plan says.
 
-    The flow temperature is the plan's, with two proportional terms::
+    The flow temperature is the plan's, with two proportional terms and a feed-forward::
 
-        T_flow = T_plan + k (T_z,plan − T_z) + g max(T_edge − T_z, 0)
+        T_flow = T_plan + k (T_z,plan − T_z) + g max(T_edge − T_z, 0) + R Q_missing
 
     T_z is the room without the ripple of the compressor's cycles. The integral action is that of
     the learnt curve, `mpc.unit_curve`. `applied` is the last setpoint with the heat and the
@@ -60,6 +62,10 @@ class TrackingController(Stateful):
         self._wanted_kw = self._capacity_kw = self.other_kw = 0.0
         self.ripple = Ripple(home, estimator)
         self.is_slow = home.emitter.lag_h >= constants.QUICK_EMITTER_H
+        self._fall_k_kw = float(estimator.room_outlook(0.5, 1)[0][0])
+        # A warmer flow also fills the emitter, within the hour that a correction lasts.
+        filling_kw_k = 1 / home.emitter.resistance_k_kw + home.emitter.mass_kwh_k
+        self._flow_kw_k = min(filling_kw_k, 1 / home.emitter.water_resistance_k_kw)
 
     @property
     def _guard_k(self) -> float:
@@ -115,7 +121,12 @@ class TrackingController(Stateful):
             self._cycling.suspend()
         elif self._actuator.cycling:
             start_kwh = home.heat_pump.start_cost / (price_level(ahead) * per_heat)
-            request = self._cycled(request, pump_kw, start_kwh)
+            soon_kw = plan.window("hp_heat_kw", int(step), round(3 / plan.horizon.step_h)).mean()
+            heat_kw = self._cycling.heat_kw(request.heat_kw, float(soon_kw), pump_kw, start_kwh)
+            flow_c = request.flow_c + (heat_kw - request.heat_kw) * home.flow_rise_k_kw
+            if heat_kw > request.heat_kw:  # the unit starts only well below its target
+                flow_c = max(flow_c, self._estimator.tank_temp_c + 1.2 * home.hysteresis_k)
+            request = request._replace(heat_kw=heat_kw, flow_c=flow_c if heat_kw else -math.inf)
         setpoint = self._actuator.setpoint(request, ahead, outdoor_c)
         self.applied = setpoint.changed(hp_heat_kw=request.heat_kw, heater_kw=request.heater_kw)
         cap_kw = power_cap_kw(home, plan, step, ahead)
@@ -136,8 +147,12 @@ class TrackingController(Stateful):
         is_heating = significant_kw(emitter_kw if home.can_throttle else planned_kw)
         zone_c = self._reference_c(reference, ahead, reference.zone_c if is_heating else now_c)
         correction_k = constants.ROOM_GAIN * min(zone_c - now_c, constants.MAX_ERROR_K)
-        correction_k += self._guard_k
-        correction_kw = correction_k / home.emitter.resistance_k_kw
+        # Missing gains are made up unless the room can spare them, or they end before heat comes.
+        spare_kw = max(now_c - self._edge_c, 0) / self._fall_k_kw
+        missing_kw = min(reference.missing_kw, max(reference.missing_kw - spare_kw, 0))
+        missing_kw *= math.exp(-home.emitter.lag_h / constants.ERROR_H)
+        correction_k += self._guard_k + missing_kw * home.emitter.resistance_k_kw
+        correction_kw = correction_k * self._flow_kw_k
         # While a charged buffer is drawn on, the correction comes out of it.
         is_cold = now_c < ahead.zone_min_c[0] - constants.DIP_K
         heat_kw = planned_kw + correction_kw * bool(planned_kw or not throttles or is_cold)
@@ -207,11 +222,3 @@ class TrackingController(Stateful):
         is_needed |= not capacity_kw
         is_needed |= is_lasting and min(zone_c, plan.at("zone_temp_c", step)) < min_c
         return float(is_needed * min(heater_kw, self._home.heater.power_kw))
-
-    def _cycled(self, request: Request, capacity_kw: float, start_kwh: float) -> Request:
-        home, hours = self._home, constants.CORRECTION_S[0] / 3600
-        heat_kw = self._cycling.heat_kw(request.heat_kw, capacity_kw, start_kwh, hours)
-        flow_c = request.flow_c + (heat_kw - request.heat_kw) * home.flow_rise_k_kw
-        if heat_kw > request.heat_kw:  # the unit starts only well below its target
-            flow_c = max(flow_c, self._estimator.tank_temp_c + 1.2 * home.hysteresis_k)
-        return request._replace(heat_kw=heat_kw, flow_c=flow_c if heat_kw else -math.inf)

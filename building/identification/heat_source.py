@@ -254,10 +254,13 @@ def fit_heat_pump(dataset: Dataset, home: Home) -> HeatPumpFit | None:
     usual_kw = float(model.metered_kw.mean())
     standby = _standby_kw(dataset, given.standby_kw, _MAX_STANDBY_SHARE * input_kw)
     most_kw = max(_MAX_RUNNING_SHARE * input_kw, given.running_kw)
-    least_share = 0.0 if _runs_below_its_minimum(dataset, home, pump) else pump.least_share
+    # Start-up losses alone look like a lower minimum, and short runs like low loads.
+    loads, seen = _steady_loads(dataset, home, pump), dataset.rows_in(_MIN_SEEN_H)
+    lowest = float(loads[seen - 1]) if len(loads) >= seen else 1.0
+    least_share = 0.0 if lowest < 0.85 * pump.least_share else pump.least_share
     # Each has its prior, and the error that remains with any amount of data. A slope or an
     # intercept over the load has more of it, the narrower the range of loads that the log shows.
-    span = max(model.highest_load - least_share, _MIN_LOAD_SPAN)
+    span = max(model.highest_load - lowest, _MIN_LOAD_SPAN)
     shape = {
         "part_load_gain": (Prior(given.gain, 0.15, -0.5, 0.5), 0.05 / span),
         "running_kw": (
@@ -321,12 +324,11 @@ def _estimate(found: Regression, name: str, prior: Prior, model_std: float) -> P
     return ParameterEstimate(value, low, high, std < prior.std / 2)
 
 
-def _runs_below_its_minimum(dataset: Dataset, home: Home, pump: HeatPump) -> bool:
-    """Whether it holds less than the given minimum steadily. Start-up losses alone look alike."""
+def _steady_loads(dataset: Dataset, home: Home, pump: HeatPump) -> Array:
+    """Return the loads of the rows in which it ran as in both neighbours, in rising order."""
     loads = dataset.heat_kw / pump.full_load_kw(*_source_and_sink_c(dataset, home))
-    is_low = (loads > 0.02) & (loads < 0.85 * pump.least_share)
-    is_level = np.abs(np.diff(loads)) < 0.1 * loads[1:]
-    return bool((is_low[1:-1] & is_level[1:] & is_level[:-1]).sum() * dataset.step_h >= _MIN_SEEN_H)
+    is_level = (np.abs(np.diff(loads)) < 0.1 * loads[1:]) & (loads[1:] > 0.02)
+    return np.sort(loads[1:-1][is_level[1:] & is_level[:-1]])
 
 
 def _beyond_the_meters_resolution(dataset: Dataset) -> Dataset:

@@ -59,22 +59,24 @@ class CompressorCycling(Stateful):
         self.deficit_kwh = self._max_deficit_kwh = 0.0
 
     def heat_kw(
-        self, wanted_kw: float, capacity_kw: float, start_kwh: float, hours: float
+        self, wanted_kw: float, soon_kw: float, capacity_kw: float, start_kwh: float
     ) -> float:
-        """Return the heat to ask for in the next `hours` [kW].
+        """Return the heat to ask for until the next correction [kW].
 
-        `start_kwh` is `heat_pump.start_cost`, as the heat that it would buy.
+        `start_kwh` is `heat_pump.start_cost`, as the heat that it would buy. Where the coming hours
+        need `soon_kw` near the capacity, a deficit could not be made up, so the band lies lower.
         """
         pump, on_kw = self._pump, self._best_load * capacity_kw
-        heat_kw, self._max_deficit_kwh = wanted_kw, 0.0
+        heat_kw, self._max_deficit_kwh, hours = wanted_kw, 0.0, constants.CORRECTION_S[0] / 3600
         if wanted_kw < on_kw:
             start_up_s = TYPICAL_START_UP_S if pump.start_up_s is None else pump.start_up_s
             start_kwh += on_kw * start_up_s / 3600
             half_kwh = math.sqrt(start_kwh * (1 - wanted_kw / on_kw) / self._swing_per_kwh) / 2
             half_kwh = min(half_kwh, self._max_swing_kwh / 2)
-            self._max_deficit_kwh = half_kwh + on_kw * hours
+            due_kwh = min(half_kwh, 0.6 * max(capacity_kw - soon_kw, 0))
+            self._max_deficit_kwh = 2 * half_kwh - due_kwh + on_kw * hours
             midway_kwh = self.deficit_kwh + (wanted_kw - on_kw * self._running) * hours / 2
-            heat_kw = on_kw * (midway_kwh > (-half_kwh if self._running else half_kwh))
+            heat_kw = on_kw * (midway_kwh > due_kwh - 2 * half_kwh * self._running)
             # A plan's rest ends a run, unless the next start has a price.
             heat_kw *= wanted_kw > 0 or (self._running and pump.start_cost > 0)
         min_minutes = pump.min_run_minutes if self._running else pump.min_rest_minutes

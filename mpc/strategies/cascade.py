@@ -87,7 +87,9 @@ class CascadeController(RecedingHorizonController):
         other = self._devices.other_heat(plan, step + lead, acting)
         zone_c = float(np.interp(now_s, *self._path))
         backoff_k = self._backoff.backoff_k + self.reading_error_k
-        reference = Reference(plan, step + lead, zone_c, backoff_k, other)
+        gains_kw = self._estimator.disturbance_kw(now_s, self._forecast_ghi_w_m2())
+        missing_kw = self._planned_gains_kw - gains_kw
+        reference = Reference(plan, step + lead, zone_c, backoff_k, missing_kw, other)
         setpoint = self._tracking.setpoint(reference, acting, self._outdoor_c)
         self._applied = self._tracking.applied
         if self._devices:

@@ -78,7 +78,7 @@ class RecedingHorizonController(Stateful, ABC):
         self._devices = DeviceControls(home, step_h)
         tank = self._devices.get("hot_water")
         self._hot_water = tank if isinstance(tank, hot_water.Control) else None
-        self._outdoor_c = 0.0
+        self._outdoor_c = self._planned_gains_kw = 0.0
         self._applied = Setpoint()
         """The last setpoint, with the planned heat filled in for the estimator."""
         self._ahead: HorizonData | None = None
@@ -297,6 +297,7 @@ class RecedingHorizonController(Stateful, ABC):
         start_c = parameters["start_c"][self._network.index(self._network.roles.zone)]
         times_s = np.maximum.accumulate(np.append(now_s, ends_s))  # a half step may have passed
         self._path = times_s, np.append(start_c, plan["zone_temp_c"])
+        self._planned_gains_kw = self._estimator.disturbance_kw(now_s, self._forecast_ghi_w_m2())
         return plan
 
     def _solve(
