@@ -25,6 +25,7 @@ class ComfortBackoff(Stateful):
     its mean over a cycle. f is the room's fall within that lag if sun and outdoor air come at their
     10 % quantiles. b₀ is for a new model's own errors, which a screed answers late. a is the
     allowance for each hour [K], so I settles where the share α of it is used, whatever the cause.
+    In the gain, b counts as 0.1 to 0.5 K.
 
     b + r is the fall at those quantiles over the whole lead, with no feedback. What the inner loop
     then makes up is bought at the price of its hour. So r is worth keeping before dear hours, and
@@ -64,7 +65,7 @@ class ComfortBackoff(Stateful):
         """Count a time [h] with the zone this far above its limit, and below its mean [K]."""
         self._is_count_paused &= above_limit_k < 0
         cold_k = 0.0 if self._is_count_paused else max(-above_limit_k, 0)
-        gain = constants.BACKOFF_GAIN * max(self._spread_k + self._integral_k, 0.1)
+        gain = constants.BACKOFF_GAIN * min(max(self._spread_k + self._integral_k, 0.1), 0.5)
         integral_k = self._integral_k + gain * (cold_k - self._allowed_k) * hours
         self._integral_k = min(max(integral_k, -self._spread_k), constants.MAX_BACKOFF_K)
         self._hours += hours

@@ -107,11 +107,6 @@ class DisturbanceKalmanFilter(Stateful):
         return float(self._state[self._sink])
 
     @property
-    def emitter_temp_c(self) -> float:
-        """Estimated temperature of the screed or the radiators [°C]."""
-        return self.temps_c[self._network.roles.emitter]
-
-    @property
     def sensor_error_k(self) -> float:
         """How much the sun now adds to the room sensor's reading [K]."""
         return float(self._state[_SENSOR]) * self._sun

@@ -122,7 +122,8 @@ class TrackingController(Stateful):
         elif self._actuator.cycling:
             start_kwh = home.heat_pump.start_cost / (price_level(ahead) * per_heat)
             soon_kw = plan.window("hp_heat_kw", int(step), round(3 / plan.horizon.step_h)).mean()
-            heat_kw = self._cycling.heat_kw(request.heat_kw, float(soon_kw), pump_kw, start_kwh)
+            hours = constants.CORRECTION_S[0] / 3600
+            heat_kw = self._cycling.heat_kw(request.heat_kw, soon_kw, pump_kw, start_kwh, hours)
             flow_c = request.flow_c + (heat_kw - request.heat_kw) * home.flow_rise_k_kw
             if heat_kw > request.heat_kw:  # the unit starts only well below its target
                 flow_c = max(flow_c, self._estimator.tank_temp_c + 1.2 * home.hysteresis_k)
@@ -168,7 +169,7 @@ class TrackingController(Stateful):
         return Request(
             heat_kw=heat_kw,
             heater_kw=heater_kw,
-            flow_c=flow_c,
+            flow_c=-math.inf if rests else flow_c,  # this soon spends a unit's degree-minutes
             emitter_kw=emitter_kw,
             opening=min(emitter_kw / max(full_kw, NEGLIGIBLE_KW), 1.0) if throttles else None,
             zone_c=zone_c + self._estimator.sensor_error_k,  # the unit reads the same sensor

@@ -152,10 +152,9 @@ class Actuator(Stateful, ABC):
         elif request.opening is not None:
             wanted_c = min(request.zone_c, zone_c + gap_k / 2)
             wanted_c += (request.opening - 0.5) * THERMOSTAT_BAND_K
-        elif is_quick and has_thermostat and not unit.heater_room_gap_k:
+        elif is_quick and not unit.heater_room_gap_k:
             wanted_c = zone_c + constants.WIDE_GAP_K
         else:  # between the thermostat's band and the element's threshold; rounded up for the first
-            wanted_c = zone_c + constants.OPEN_GAP_K
-            wanted_c += (self._rooms.step or 0) * (has_thermostat - 0.5)
+            wanted_c = zone_c + constants.OPEN_GAP_K + (self._rooms.step or 0) / 2
         wanted_c = self._rooms.nearest(wanted_c)
         return self._budget.write("zone_temp_c", wanted_c, constants.ROOM_GAIN) or wanted_c

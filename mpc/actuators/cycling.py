@@ -59,15 +59,15 @@ class CompressorCycling(Stateful):
         self.deficit_kwh = self._max_deficit_kwh = 0.0
 
     def heat_kw(
-        self, wanted_kw: float, soon_kw: float, capacity_kw: float, start_kwh: float
+        self, wanted_kw: float, soon_kw: float, capacity_kw: float, start_kwh: float, hours: float
     ) -> float:
-        """Return the heat to ask for until the next correction [kW].
+        """Return the heat to ask for in the next `hours` [kW].
 
         `start_kwh` is `heat_pump.start_cost`, as the heat that it would buy. Where the coming hours
         need `soon_kw` near the capacity, a deficit could not be made up, so the band lies lower.
         """
         pump, on_kw = self._pump, self._best_load * capacity_kw
-        heat_kw, self._max_deficit_kwh, hours = wanted_kw, 0.0, constants.CORRECTION_S[0] / 3600
+        heat_kw, self._max_deficit_kwh = wanted_kw, 0.0
         if wanted_kw < on_kw:
             start_up_s = TYPICAL_START_UP_S if pump.start_up_s is None else pump.start_up_s
             start_kwh += on_kw * start_up_s / 3600

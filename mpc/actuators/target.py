@@ -7,6 +7,7 @@ import numpy as np
 
 from building import Comfort, Home, Setpoint
 from building.heating_curve import THERMOSTAT_BAND_K, room_control, thermostat_opening
+from building.home import ROLES
 from building.onboard_control import ELEMENT_ROOM_GAP_K, ELEMENT_TANK_GAP_K
 from building.signals import FieldLimits
 from building.symbolic import Array, Expr
@@ -285,10 +286,8 @@ class RoomActuator(TargetActuator):
     def setpoint(self, request: Request, ahead: HorizonData, outdoor_c: float) -> Setpoint:
         """Return the room's setpoint. Behind a buffer it decides only the emitter's heat."""
         if self._home.can_throttle:
-            flow_c = (
-                self._estimator.emitter_temp_c
-                + request.emitter_kw * self._home.emitter.water_resistance_k_kw
-            )
+            rise_k = request.emitter_kw * self._home.emitter.water_resistance_k_kw
+            flow_c = self._estimator.temps_c[ROLES.emitter] + rise_k
             request = request._replace(flow_c=flow_c if request.emitter_kw else -math.inf)
         return super().setpoint(request, ahead, outdoor_c)
 

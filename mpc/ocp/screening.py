@@ -12,10 +12,10 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csc_matrix, triu
 
 from building.symbolic import Array
+from building.time_windows import Integers
 
 _KEPT_FOR_SOLVES = 6
 """A group is left out once it has been inactive in this many solutions in a row."""
@@ -24,8 +24,6 @@ _ACTIVE = 1e-3
 _TOLERANCE = 1e-5
 _SCREENED_ITERATIONS = 30
 """A screened programme that needs more is likely to be infeasible, so the whole one is solved."""
-
-_Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ class ScreeningSolver:
         sizes = sizes[sizes > 0]
         self._starts, self._inactive_for = np.cumsum(sizes) - sizes, np.zeros(len(sizes), int)
         self._selection: Callable[[bytes], _Selection] = lru_cache(16)(
-            partial(_selection, programme, sizes, settings)
+            partial(_Selection, programme, sizes, settings)
         )
 
     def solve(self) -> tuple[Array, float] | None:
@@ -97,21 +95,19 @@ class ScreeningSolver:
         return point[:count], objective
 
 
-def _selection(
-    programme: QuadraticProgramme,
-    sizes: NDArray[np.int_],
-    settings: Mapping[str, Any],
-    kept_groups: bytes,
-) -> "_Selection":
-    return _Selection(programme, np.repeat(np.frombuffer(kept_groups, bool), sizes), settings)
-
-
 class _Selection:
     """PIQP on some rows and columns of K. The other variables are at their lower bounds."""
 
-    def __init__(self, programme: QuadraticProgramme, is_kept: _Mask, settings: Mapping[str, Any]):
+    def __init__(
+        self,
+        programme: QuadraticProgramme,
+        sizes: Integers,
+        settings: Mapping[str, Any],
+        groups: bytes,
+    ):
         import piqp
 
+        is_kept = np.repeat(np.frombuffer(groups, bool), sizes)
         self._programme, kkt, count = programme, programme.kkt, len(programme.lower)
         kept, self._fixed = np.flatnonzero(is_kept), np.flatnonzero(~is_kept[:count])
         self._rows = np.split(kept, np.searchsorted(kept, [count, count + programme.equalities]))

@@ -169,12 +169,8 @@ class InteriorPoint:
     """IPOPT on the nonlinear problem: slower than the SQP, and independent of it."""
 
     def __init__(self, problem: Nlp, max_iterations: int):
-        nlp = {
-            "x": problem.variables,
-            "p": problem.parameters,
-            "f": problem.cost,
-            "g": problem.constraints,
-        }
+        nlp = {"x": problem.variables, "p": problem.parameters}
+        nlp |= {"f": problem.cost, "g": problem.constraints}
         options: dict[str, Any] = {
             "print_time": False,
             "error_on_fail": False,
@@ -197,8 +193,5 @@ class InteriorPoint:
         self._bounds()
         self._nlp()
         solution = self._nlp.outputs["x"]
-        return (
-            solution.copy()
-            if self._nlp.stats()["success"] and np.isfinite(solution).all()
-            else None
-        )
+        is_solved = self._nlp.stats()["success"] and np.isfinite(solution).all()
+        return solution.copy() if is_solved else None

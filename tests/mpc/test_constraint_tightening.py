@@ -53,20 +53,22 @@ def test_it_covers_the_swing_of_a_cycling_compressor_before_any_cold():
 
 
 def test_it_integrates_the_cold_beyond_its_share_of_the_allowance_up_to_a_limit():
-    assert after(1000, -0.005).backoff_k == pytest.approx(350 * (0.005 - ALLOWED_K), abs=1e-4)
+    grown_k = 0.15 * math.exp(0.7 * 400 * (0.005 - ALLOWED_K))
+    assert after(400, -0.005, backoff_of(0.15)).backoff_k == pytest.approx(grown_k, rel=0.002)
+    assert after(1, -1, after(1, -10, backoff_of(0))).backoff_k == pytest.approx(1.05, abs=0.001)
     assert after(1000, -1).backoff_k == pytest.approx(1.5, abs=1e-4)
 
 
 def test_a_warm_summer_leaves_no_credit_that_would_delay_the_answer_to_cold():
     backoff = after(4000, 3, backoff_of(0.1))
     assert backoff.backoff_k == pytest.approx(0, abs=1e-9)
-    assert after(1, -0.4, backoff).backoff_k == pytest.approx(0.35 * (0.4 - ALLOWED_K))
+    assert after(1, -0.4, backoff).backoff_k == pytest.approx(0.07 * (0.4 - ALLOWED_K))
 
 
 def test_cold_after_a_pause_counts_only_once_the_room_has_been_warm():
     (backoff := backoff_of()).pause_violation_count()
     assert after(1000, -1, backoff).backoff_k < 1e-4
-    assert after(1, -1, after(1, 0.1, backoff)).backoff_k == pytest.approx(0.35, abs=0.001)
+    assert after(1, -1, after(1, 0.1, backoff)).backoff_k == pytest.approx(0.07, abs=0.001)
 
 
 def test_back_off_and_reserve_grow_with_the_lead_to_the_fall_at_the_forecasts_quantiles():

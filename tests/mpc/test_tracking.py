@@ -92,6 +92,29 @@ def test_a_room_that_cools_between_two_plans_gets_more_heat_at_once():
     assert flow_c(-0.4) > flow_c(0) + 1
 
 
+RADIATORS = Emitter(capacity_kwh_k=0.4, to_zone_kw_k=0.3, water_to_floor_kw_k=2)
+LIGHT = House(capacity_kwh_k=0.5, wall_capacity_kwh_k=6, solar_aperture_m2=10)
+
+
+@pytest.mark.parametrize("interface", ["temperature", "power"])
+def test_sun_that_was_forecast_and_stays_away_is_made_up_for_within_the_hour(interface):
+    home = home_of(interface, emitter=RADIATORS, house=LIGHT).with_wall()
+    plant = SimulatedPlant(plant_spec("matched", days=3, home=home, outdoor_c=0, zone_temp_c=20.3))
+    sun = np.where(abs(np.arange(24) - 12) < 4, 300.0, 0)
+    rows = drive(controller(home), plant, lambda n: horizon_data(0.3, 0, ghi=np.roll(sun, -n)), 16)
+    assert min(truth.zone_temp_c for at_s, _, truth in rows if at_s > 8 * 3600) > 19.95
+
+
+@pytest.mark.parametrize("emitter", [Emitter(), RADIATORS])
+def test_a_thermostat_that_nobody_stated_is_kept_open_whatever_its_step(emitter):
+    told = home_of("temperature", emitter=emitter, unit={"room_step_k": 0.5})
+    gaps_k = [
+        decision.setpoint.zone_temp_c - truth.zone_temp_c
+        for _, decision, truth in run(told, told, 24)
+    ]
+    assert min(gaps_k) > 0.2
+
+
 def test_a_unit_with_steps_a_delay_and_few_writes_holds_what_it_was_sent():
     limits = {"step_k": 1, "room_step_k": 0.5, "delay_minutes": 15, "writes_per_day": 8}
     home = home_of("temperature", unit=limits)

@@ -89,6 +89,16 @@ def test_a_small_trend_over_a_narrow_range_of_loads_is_not_carried_on_to_full_lo
     assert gain.low < -0.3
 
 
+def test_runs_at_full_load_that_fill_only_part_of_a_row_do_not_unlearn_a_dear_fan():
+    home, dataset = Home(heat_pump=HeatPump(part_load="none", running_kw=1.2)), metered()
+    duty = np.random.default_rng(2).uniform(-0.3, 1.3, len(dataset)).clip(0, 1)
+    pump, temps_c = home.heat_pump, (dataset.outdoor_temp_c, dataset.tank_temp_c)
+    full_kw = pump.full_load_kw(*temps_c)
+    power_kw = duty * pump.power_kw(*temps_c, full_kw, 1.0)
+    cycled = replace(dataset, heat_kw=duty * full_kw, electricity_kw=power_kw)
+    assert identified_heat_pump(cycled, home)[0].running_kw == 1.2
+
+
 def test_a_unit_that_holds_less_than_its_given_minimum_gets_a_lower_one():
     pump, _ = identified_heat_pump(with_auxiliaries(0.9, 0, 0, least=0.08), HOME)
     assert pump.min_modulation == pytest.approx(0.08, abs=0.02)

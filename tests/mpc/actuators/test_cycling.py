@@ -21,11 +21,11 @@ def home_with(**pump):
     return Home(heat_pump=HeatPump(**{"min_run_minutes": 30, "min_rest_minutes": 20} | pump))
 
 
-def cycled(home, wanted_kw, minutes=5, start_kwh=0.0):
+def cycled(home, wanted_kw, minutes=5, start_kwh=0.0, soon_kw=0.0):
     """The heat asked of a 10 kW unit that does as it is told."""
     cycling, heats_kw = CompressorCycling(home), []
     for kw in wanted_kw:
-        heats_kw.append(cycling.heat_kw(kw, 10.0, start_kwh, minutes / 60))
+        heats_kw.append(cycling.heat_kw(kw, soon_kw, 10.0, start_kwh, minutes / 60))
         cycling.observe(SILENT, minutes / 60, kw - heats_kw[-1])
     return np.array(heats_kw)
 
@@ -40,11 +40,20 @@ def spells(heats_kw):
 def test_the_mean_heat_is_the_wanted_one_and_a_run_has_the_length_of_least_cost(start_kwh):
     heats_kw = cycled(home_with(compressor="on-off"), np.full(6000, 4.0), 1, start_kwh)
     circuit_kwh_k = 800 * 4.186 / 3600 + 0.13 + 5.4
-    per_kwh = 0.005 / circuit_kwh_k + 0.05 / (circuit_kwh_k + 6.9)
+    per_kwh = 0.005 / circuit_kwh_k + 0.15 / (circuit_kwh_k + 6.9)
     band_kwh = math.sqrt((10 * 140 / 3600 + start_kwh) * 0.6 / per_kwh)
     assert set(heats_kw) == {0, 10}
     assert heats_kw.mean() == pytest.approx(4, abs=0.11)
     assert np.mean(spells(heats_kw)[0]) == pytest.approx(60 * band_kwh / 6, abs=1.5)
+
+
+def test_no_heat_is_owed_when_the_coming_hours_take_all_the_capacity():
+    def owed_kwh(soon_kw):
+        heats_kw = cycled(home_with(compressor="on-off"), np.full(2000, 4.0), 1, 2, soon_kw)
+        return np.cumsum(4 - heats_kw).max() / 60
+
+    assert owed_kwh(4) == pytest.approx(0.6 * (10 - 4), abs=0.1)
+    assert owed_kwh(10) < 0.1
 
 
 @pytest.mark.parametrize(("running_kw", "on_kw"), [(0, 2.5), (1.4, 10)])
@@ -69,9 +78,9 @@ def test_any_demand_becomes_runs_that_keep_their_times_and_the_least_output(seed
 @pytest.mark.parametrize(("on_s", "off_s", "heat_kw"), [(0, 300, 0), (0, 1300, 6), (300, 0, 6)])
 def test_the_units_own_word_on_its_compressor_overrules_the_last_order(on_s, off_s, heat_kw):
     cycling = CompressorCycling(home_with())
-    assert cycling.heat_kw(6, 10, 0, 1 / 12) == 6
+    assert cycling.heat_kw(6, 6, 10, 0, 1 / 12) == 6
     cycling.observe(replace(SILENT, compressor_on_s=on_s, compressor_off_s=off_s), 0.5, 0)
-    assert cycling.heat_kw(6, 10, 0, 1 / 12) == heat_kw
+    assert cycling.heat_kw(6, 6, 10, 0, 1 / 12) == heat_kw
 
 
 @pytest.mark.parametrize("compressor", ["modulating", "on-off"])
