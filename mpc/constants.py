@@ -36,7 +36,7 @@ It is small: the plan then drops the moves that gain next to nothing, and keeps 
 a buffer it counts at least an hour, or a quick room would be planned in bursts.
 """
 OPEN_GAP_K, WIDE_GAP_K = 0.3, 1.0
-"""A room setpoint this far above the room [K] opens the thermostat, but starts no element.
+"""A room setpoint this far above the room [K] opens the thermostat. More may start the element.
 
 The second is for radiators without a buffer, whose room outruns the first.
 """

@@ -8,7 +8,7 @@ import numpy as np
 from building import Comfort, Home, Setpoint
 from building.heating_curve import THERMOSTAT_BAND_K, room_control, thermostat_opening
 from building.home import ROLES
-from building.onboard_control import ELEMENT_ROOM_GAP_K, ELEMENT_TANK_GAP_K
+from building.onboard_control import ELEMENT_TANK_GAP_K
 from building.signals import FieldLimits
 from building.symbolic import Array, Expr
 from mpc import constants
@@ -171,9 +171,10 @@ class TargetActuator(Actuator):
         if gap_k := home.unit.heater_room_gap_k:
             return (gaps_k > gap_k / 2) & (gaps_k > gaps_k[0])
         spare_kw = constants.NEAR_CAPACITY * request.capacity_kw - estimator.emitter_kw
-        lead_k = max(spare_kw / home.gain_kw_k, ELEMENT_TANK_GAP_K - 0.5) + self._lead_k
+        lead_k = max(spare_kw / home.gain_kw_k, ELEMENT_TANK_GAP_K - 0.5)
+        lead_k += self._lead_k * (estimator.heat_kw < 0.1 * request.capacity_kw)
         targets_c = self._target_c(values, outdoor_c, room_c, self._read_c)
-        return (gaps_k > ELEMENT_ROOM_GAP_K) & (targets_c > estimator.tank_temp_c + lead_k)
+        return (gaps_k > constants.OPEN_GAP_K) & (targets_c > estimator.tank_temp_c + lead_k)
 
     def expected_response(self, applied: Setpoint, is_cold: bool) -> ExpectedResponse:
         """Expect heat once the flow is so far below its target that any unit would start.
