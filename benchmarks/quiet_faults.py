@@ -27,8 +27,8 @@ from building.onboard_control import INTERFACES
 from heatshift import Scenario, load_scenario
 from heatshift.inputs.loading import load_inputs
 from heatshift.service.context import ServiceContext
-from heatshift.service.cycle import Cycle
-from heatshift.service.monitoring import Monitoring
+from heatshift.service.diagnosis.faults import Monitoring
+from heatshift.service.loop.cycle import Cycle
 from heatshift.simulation.experiment import Experiment
 from heatshift.studies.population.homes import draw_home
 from plant_link import PlantClient, PlantServer
@@ -72,7 +72,7 @@ def served(scenario: Scenario, faults: list[Fault]) -> tuple[FaultyPlant, list, 
         stack.callback(stop.set)
         told = load_scenario(scenario, {"data.weather": [forecast_file(scenario, folder)]})
         context = ServiceContext(told, folder)
-        stack.enter_context(closing(context.journal))
+        stack.enter_context(closing(context.store))
         cycle = Cycle(context, stack.enter_context(PlantClient(server.address)), observe=False)
         while plant.hours < experiment.span.hours - 1:
             before_h = plant.hours
@@ -82,7 +82,7 @@ def served(scenario: Scenario, faults: list[Fault]) -> tuple[FaultyPlant, list, 
             is_blind = any("has jumped" in notice for notice in cycle.monitoring.notices)
             has_acted |= is_blind or cycle.monitoring.reading_error_k > 0
             has_acted |= any(map(cycle.failsafe.holds, CHECKS))
-        begun = context.journal.rows("SELECT name, time_s FROM alarms WHERE text > ''")
+        begun = context.store.rows("SELECT name, time_s FROM alarms WHERE text > ''")
         alarms = [(n, (s - experiment.span.start_s) / 3600) for n, s in begun if n in CHECKS]
         cost = context.cost_tracker.costs(int(context.clock.now_s())).total.cost
     return plant, alarms, cost, has_acted

@@ -9,9 +9,9 @@ from dataclasses import replace
 from heatshift import load_scenario
 from heatshift.inputs.loading import load_plant_inputs
 from heatshift.service.context import ServiceContext
-from heatshift.service.cycle import Cycle
-from heatshift.service.overrides import Override
-from heatshift.service.status import build_status
+from heatshift.service.loop.cycle import Cycle
+from heatshift.service.owner.overrides import Override
+from heatshift.service.ui.status import build_status
 from heatshift.simulation.experiment import plant_spec
 from plant_link import PlantClient, PlantError, Reading
 from plant_sim.wall_clock import WallClockPlant
@@ -93,7 +93,7 @@ class Rig:
         plant = PlantClient(self.address, timeout_s=5, attempts=1, pinned=True)
         self.client = self._service.enter_context(plant)
         context = ServiceContext(self.scenario, self.folder)
-        self._service.callback(lambda: context.journal._connection.close())
+        self._service.callback(lambda: context.store._connection.close())
         self.cycle = Cycle(context, plant, self.observe)
         if not threaded:
             self.cycle.background.run_in_threads = self.cycle.background.run_blocking

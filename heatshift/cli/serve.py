@@ -41,7 +41,8 @@ def serve(
     arguments, stopped = dict(locals()), d.stop_on_signals()
     from heatshift.cli import terminal
     from heatshift.io import device_profiles
-    from heatshift.service import main, web
+    from heatshift.service import main
+    from heatshift.service.ui import web
     from plant_link.keys import ClientKeys, read_pair, read_public
 
     if bool(key) != bool(plant_key):
@@ -105,7 +106,7 @@ def override(
     as_json: o.Json = False,
 ) -> None:
     """Boost the room, go on holiday, or pause the service, for a time."""
-    from heatshift.service.overrides import request_override
+    from heatshift.service.owner.overrides import request_override
 
     facts, text = request_override(
         state.expanduser(), kind.strip().lower(), 0.0 if off else hours, start, until

@@ -6,7 +6,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from heatshift.errors import printable
-from heatshift.service.journal import Journal
+from heatshift.service.store.database import Store
 from plant_link.clock import Clock
 
 _MAX_LENGTH = 600
@@ -29,19 +29,19 @@ class Alarm:
 class Alarms:
     """The active alarms, at most one for each name. Any thread may use them."""
 
-    def __init__(self, journal: Journal, clock: Clock):
-        self._journal, self._clock, self._lock = journal, clock, threading.Lock()
+    def __init__(self, store: Store, clock: Clock):
+        self._store, self._clock, self._lock = store, clock, threading.Lock()
         self._active: dict[str, Alarm] = {}
         self._past: deque[Alarm] = deque(maxlen=_PAST_ALARMS)
         began: dict[str, Alarm] = {}
-        for time_s, name, text in journal.rows("SELECT * FROM alarms ORDER BY rowid"):
+        for time_s, name, text in store.rows("SELECT * FROM alarms ORDER BY rowid"):
             if text:
                 began.setdefault(name, Alarm(name, text, time_s, critical=False))
             elif name in began:
                 self._past.appendleft(replace(began.pop(name), until_s=time_s))
         # Whatever was open when the last run ended is raised again if it still holds.
         for name, alarm in began.items():
-            journal.add("alarms", (int(clock.now_s()), name, None))
+            store.add("alarms", (int(clock.now_s()), name, None))
             self._past.appendleft(replace(alarm, until_s=int(clock.now_s())))
 
     def __contains__(self, name: str) -> bool:
@@ -80,7 +80,7 @@ class Alarms:
             elif before:
                 self._past.appendleft(replace(before, until_s=now_s))
         if bool(text) != bool(before):
-            self._journal.add("alarms", (now_s, name, text))
+            self._store.add("alarms", (now_s, name, text))
             if text:
                 _log.warning("Alarm %s: %s", name, text)
             else:

@@ -18,14 +18,14 @@ from heatshift.inputs.loading import price_step_s
 from heatshift.io.files import read_prices
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.notices import scenario_notices, scenario_warnings
-from heatshift.service import web
-from heatshift.service.access import Access
 from heatshift.service.context import ServiceContext
-from heatshift.service.cycle import Cycle
-from heatshift.service.failsafe import held_text
-from heatshift.service.journal import StateKey
-from heatshift.service.learning import LEARNING_NOTICE
-from heatshift.service.status import build_status
+from heatshift.service.diagnosis.failsafe import held_text
+from heatshift.service.loop.cycle import Cycle
+from heatshift.service.loop.identification import LEARNING_NOTICE
+from heatshift.service.store.database import StateKey
+from heatshift.service.ui import web
+from heatshift.service.ui.access import Access
+from heatshift.service.ui.status import build_status
 from mpc.ocp.planner import NoSolverError, usable_solvers
 from plant_link import LinkError, PlantClient
 from plant_link.bridge.profile import Broker
@@ -124,7 +124,7 @@ def serve(
         listener = stack.enter_context(web.listening(options.http))
         access = Access(listener.getsockname()[0], options.state, options.ingress)
         context = ServiceContext(scenario, options.state)
-        stack.enter_context(closing(context.journal))
+        stack.enter_context(closing(context.store))
         cycle = Cycle(context, plant, options.observe)
         _read_files(cycle)
         stack.callback(cycle.background.stop)
@@ -276,7 +276,7 @@ def _notifications(
 ) -> Callable[[], None]:
     if path is None:
         return lambda: None
-    from heatshift.service.notifications import Notifier, read_targets  # needs the notify extra
+    from heatshift.service.ui.notifications import Notifier, read_targets  # needs the notify extra
 
     return stack.enter_context(closing(Notifier(read_targets(path), context))).update
 
@@ -284,7 +284,7 @@ def _notifications(
 def _home_assistant(broker: Broker | None, cycle: Cycle, stack: ExitStack) -> Callable[[], None]:
     if broker is None:
         return lambda: None
-    from heatshift.service.home_assistant import HomeAssistant  # needs the bridge extra
+    from heatshift.service.ui.home_assistant import HomeAssistant  # needs the bridge extra
 
     context = cycle.context
     assistant = HomeAssistant(

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from heatshift.io.atomic_write import cache_folder
-from heatshift.service.journal import Journal
+from heatshift.service.store.database import Store
 from plant_link.bridge.mqtt import BrokerConnection
 from plant_link.bridge.profile import Broker
 from plant_link.keys import make_keys
@@ -46,7 +46,7 @@ def test_a_service_and_a_plant_make_what_they_find_private_and_go_on_heating(pee
     (notify := tmp_path / "notify.txt").write_text("json://me:hunter2@127.0.0.1:1\n")
     opened(tmp_path)
     state, house = opened(tmp_path / "state"), opened(tmp_path / "house")
-    Journal(state).close()
+    Store(state).close()
     with closing(sqlite3.connect(state / "heatshift.db")) as reader:  # it keeps -wal and -shm
         reader.execute("SELECT * FROM memory").fetchall()
         opened(state, "lock", "damaged-1.db", "damaged-1.db-wal", "api-token")

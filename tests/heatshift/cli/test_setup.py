@@ -27,7 +27,7 @@ from heatshift.inputs.loading import load_inputs
 from heatshift.io.device_profiles import load_profile
 from heatshift.onboarding import survey
 from heatshift.onboarding.recorded import _from_history
-from heatshift.service.cycle import _MIN_REVISION_S
+from heatshift.service.loop.cycle import _MIN_REVISION_S
 from heatshift.simulation.experiment import Experiment
 from plant_link.bridge.entities import EntityTransport
 from plant_link.bridge.profile import Broker, HomeAssistant, Input

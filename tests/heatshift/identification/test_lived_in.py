@@ -7,7 +7,7 @@ from plant_logs import plant_log
 
 from building import Measurement, Setpoint
 from heatshift import HeatshiftError, identify, load_scenario, simulate
-from heatshift.service.learning import states_house
+from heatshift.service.loop.identification import states_house
 from mpc.estimator import DisturbanceKalmanFilter
 
 from support import real_file, real_files, winter, write_files

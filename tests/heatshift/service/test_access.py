@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from heatshift import HeatshiftError
-from heatshift.service.access import Access
+from heatshift.service.ui.access import Access
 
 from peers import Peers, free_port
 from support import ROOT
@@ -22,7 +22,7 @@ OFFLINE = ["tariff.kind=fixed", "tariff.price_per_kwh=0.3", "service.weather_sou
 PRIVATE_ROUTES = "", "status.json", "metrics", "plotly.js"
 # The command, but it takes 127.0.0.2 for an address on the network. So no test listens there.
 ON_THE_NETWORK = (
-    "import heatshift.cli, heatshift.service.access as access;"
+    "import heatshift.cli, heatshift.service.ui.access as access;"
     "access.is_loopback = lambda host: host == '127.0.0.1'; heatshift.cli.main()"
 )
 

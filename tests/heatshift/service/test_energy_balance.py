@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from building import Emitter, Home
-from heatshift.service.energy_balance import HourlyRecord, energy_balance, sun_on_sensor_k
+from heatshift.service.diagnosis.energy_balance import HourlyRecord, energy_balance, sun_on_sensor_k
 
 HOME, HOURS = Home(emitter=Emitter(capacity_kwh_k=0.1)), np.arange(408)
 STEADY = HourlyRecord(

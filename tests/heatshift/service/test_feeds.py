@@ -13,7 +13,7 @@ from forecast import ForecastSettings
 from forecast.forecaster import ModelForecaster
 from forecast.registry import make_models
 from heatshift import HeatshiftError
-from heatshift.service.forecasts import ForecastWorker
+from heatshift.service.feeds.forecasts import ForecastWorker
 
 from forecasting import sunny_days_are_cheap
 from support import START_S, TOKEN, eventually, record_of, winter, write_csv, write_files

@@ -9,7 +9,7 @@ import pytest
 
 from heatshift import HeatshiftError
 from heatshift.io.records_db import SCHEMA_VERSION
-from heatshift.service.journal import Journal
+from heatshift.service.store.database import Store
 
 from rig import records
 from support import START_S
@@ -18,14 +18,14 @@ DAY_S = 86_400
 
 
 def test_retention_counts_days_with_records_so_a_wrong_clock_deletes_nothing(tmp_path):
-    with closing(Journal(tmp_path)) as journal:
+    with closing(Store(tmp_path)) as store:
         for day in [*range(100, 110), 9000]:
-            journal.add("measurements", (day * DAY_S, *[None] * 12))
-            journal.add("plans", (day * DAY_S, "a new step", "{}"))
-        journal.commit()
-        journal.prune(30)
+            store.add("measurements", (day * DAY_S, *[None] * 12))
+            store.add("plans", (day * DAY_S, "a new step", "{}"))
+        store.commit()
+        store.prune(30)
         assert len(records(tmp_path, "SELECT 1 FROM measurements")) == 11
-        journal.prune(3)
+        store.prune(3)
     for table in ("measurements", "plans"):
         days = records(tmp_path, f"SELECT time_s / {DAY_S} FROM {table}")
         assert days == [(107,), (108,), (109,), (9000,)]
@@ -38,11 +38,11 @@ def test_the_service_keeps_to_its_retention(make):
 
 
 def test_a_later_schema_is_refused_and_left_as_it_is(tmp_path):
-    Journal(tmp_path).close()
+    Store(tmp_path).close()
     records(tmp_path, f"PRAGMA user_version = {SCHEMA_VERSION + 1}")
     before = (tmp_path / "heatshift.db").read_bytes()
     with pytest.raises(HeatshiftError, match="upgrade heatshift"):
-        Journal(tmp_path)
+        Store(tmp_path)
     assert (tmp_path / "heatshift.db").read_bytes() == before
 
 
@@ -59,7 +59,7 @@ def test_damaged_records_are_kept_aside_and_the_heating_goes_on(make):
 def test_records_wait_while_they_cannot_be_written(rig):
     rig.run()
     with closing(sqlite3.connect(rig.folder / "heatshift.db")) as other:
-        rig.cycle.context.journal._connection.execute("PRAGMA busy_timeout = 0")
+        rig.cycle.context.store._connection.execute("PRAGMA busy_timeout = 0")
         other.execute("BEGIN EXCLUSIVE")
         rig.run(2)
     assert (list(rig.alarms), rig.unit.steps) == (["disk"], 3)
@@ -80,14 +80,14 @@ def test_a_migration_that_fails_changes_nothing_and_the_state_is_still_whole(tmp
         "BEGIN SELECT RAISE(FAIL, 'disk is full'); END",
     )
     before = records(tmp_path, "SELECT * FROM memory")
-    with closing(Journal(tmp_path)) as journal:
-        assert "disk is full" in journal.fault
+    with closing(Store(tmp_path)) as store:
+        assert "disk is full" in store.fault
         assert records(tmp_path, "SELECT * FROM memory") == before
         assert records(tmp_path, "PRAGMA user_version") == [(2,)]
-        meanwhile = journal.load_state()
+        meanwhile = store.load_state()
         records(tmp_path, "DROP TRIGGER full")
-        journal.commit()
-        assert (journal.fault, journal.load_state()) == (None, meanwhile)
+        store.commit()
+        assert (store.fault, store.load_state()) == (None, meanwhile)
     assert meanwhile["courier"]["order"]["hold_until_s"] == 1672624920
     assert records(tmp_path, "PRAGMA user_version") == [(SCHEMA_VERSION,)]
 
@@ -95,9 +95,9 @@ def test_a_migration_that_fails_changes_nothing_and_the_state_is_still_whole(tmp
 @pytest.mark.parametrize("text", ["{", "null", '{"controller": {"estimator": 3}}'])
 def test_a_garbled_state_does_not_hold_up_the_migration_of_the_rest(tmp_path, text):
     write_version_1(tmp_path, f"UPDATE memory SET value = '{text}' WHERE name = 'pilot'")
-    with closing(Journal(tmp_path)) as journal:
-        assert journal.fault is None
-        assert journal.load_state()["courier"]["order"]["status"] == "applied"
+    with closing(Store(tmp_path)) as store:
+        assert store.fault is None
+        assert store.load_state()["courier"]["order"]["status"] == "applied"
 
 
 def test_a_state_of_schema_version_1_opens_whole(make, clock):

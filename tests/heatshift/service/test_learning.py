@@ -7,7 +7,7 @@ import pytest
 from heatshift import load_scenario
 from heatshift.identification.signals import recorded_signals
 from heatshift.scenario.loading import presets
-from heatshift.service.learning import states_house
+from heatshift.service.loop.identification import states_house
 from plant_sim.mismatch import with_parameter_errors
 
 from support import run_command, winter, write_files

@@ -18,7 +18,7 @@ import zmq
 from prometheus_client.parser import text_string_to_metric_families
 
 from heatshift.io.device_profiles import load_profile
-from heatshift.service.journal import Journal
+from heatshift.service.store.database import Store
 from plant_link.bridge.mqtt import MqttMessage
 from plant_link.keys import make_keys
 
@@ -257,10 +257,10 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
 def test_thirty_days_at_ten_seconds_and_then_3000_steps_stay_flat(peers, tmp_path):
     state, start_s = tmp_path / "state", START_S + 305 * 86_400
     state.mkdir()
-    with closing(Journal(state)) as journal:
+    with closing(Store(state)) as store:
         times_s = range(start_s - 30 * 86_400, start_s, 10)
         # These made-up rows have no room, or the service would learn a house from them.
-        journal.add("measurements", *((s, None, 30.0, 3.0, s / 5e3, *[None] * 8) for s in times_s))
+        store.add("measurements", *((s, None, 30.0, 3.0, s / 5e3, *[None] * 8) for s in times_s))
     plant = peers.heatshift("plant", "--bind", ANY_PORT, "--start", "2023-11-03T00:00Z")
     service = peers.serve(plant.announcement["address"], "--step-minutes", 15)
     process = psutil.Process(service.announcement and service.process.pid)

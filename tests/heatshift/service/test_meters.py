@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from building import Measurement
-from heatshift.service.meters import MeterLags
+from heatshift.service.store.metering import MeterLags
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ import pytest
 from heatshift import load_scenario
 from heatshift.identification.signals import recorded_signals
 from heatshift.inputs.loading import load_plant_inputs
-from heatshift.service.energy_balance import Balance
+from heatshift.service.diagnosis.energy_balance import Balance
 from heatshift.simulation.experiment import plant_spec
 from plant_link import PlantError, Reading
 
@@ -163,7 +163,7 @@ def test_a_sensor_that_drifts_high_is_an_alarm_and_the_house_stays_warm(served):
 def test_the_balances_alarm_outlasts_some_hours_in_which_they_agree(rig, monkeypatch):
     def show(zone_c, hours):
         balance = Balance(zone_c, 0.3, 21.0, 20.0, zone_c)
-        monkeypatch.setattr("heatshift.service.monitoring.energy_balance", lambda *_: balance)
+        monkeypatch.setattr("heatshift.service.diagnosis.faults.energy_balance", lambda *_: balance)
         rig.run(hours, every_s=1800)
         return "balance" in rig.alarms
 

@@ -9,7 +9,7 @@ import pytest
 
 from heatshift import HeatshiftError, load_scenario
 from heatshift.inputs.loading import load_inputs
-from heatshift.service.notifications import Notifier, read_targets
+from heatshift.service.ui.notifications import Notifier, read_targets
 from heatshift.simulation.experiment import Experiment
 
 from faults import Fault, FaultyPlant
@@ -50,7 +50,7 @@ def run(rig, hook, minutes):
             rig.step(300)
             notifier.update()
             notifier._thread.submit(int).result()
-    context.journal.commit()
+    context.store.commit()
 
 
 def test_an_alarm_is_sent_once_with_its_remedy_and_again_when_it_ends(rig, hook):

@@ -5,7 +5,7 @@ import sqlite3
 import pytest
 
 from heatshift import HeatshiftError
-from heatshift.service.overrides import request_override
+from heatshift.service.owner.overrides import request_override
 
 from support import START_S
 
@@ -54,7 +54,7 @@ def test_overrides_outlast_damage_and_new_ones_are_still_seen(rig):
     context.overrides.read_new()
     damage = sqlite3.DatabaseError("malformed")
     damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-    context.journal._reset_if_damaged(damage)
+    context.store._reset_if_damaged(damage)
     context.overrides.read_new()
     rig.step(60)
     request_override(rig.folder, "pause", None, None, "2023-01-02T05:00")

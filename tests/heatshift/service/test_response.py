@@ -8,7 +8,7 @@ import pytest
 
 from building import Home, Measurement
 from building.onboard_control import OnboardControl
-from heatshift.service.response import FlowError, ResponseMonitor
+from heatshift.service.diagnosis.response import FlowError, ResponseMonitor
 from mpc.interface import ExpectedResponse
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from heatshift.control.trial import has_control
-from heatshift.service.status_page import status_html
+from heatshift.service.ui.page import status_html
 
 
 def test_the_weeks_days_add_up_to_the_meters_and_the_unit_delivers_what_is_ordered(make):

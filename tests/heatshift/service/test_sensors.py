@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import pytest
 
-from heatshift.service.status_page import status_html
+from heatshift.service.ui.page import status_html
 from plant_link import protocol
 
 from rig import logged_warnings

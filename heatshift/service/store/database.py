@@ -31,7 +31,7 @@ class StateKey(StrEnum):
     CONTROLLER = "pilot"
     SENDER = "courier"
     PLANNED_OVERRIDES = "wished"
-    LEARNER = "learning"
+    IDENTIFICATION = "learning"
     METERING = "meters"
     METER_LAGS = "meter_lags"
     SENSORS = "sensors"
@@ -45,10 +45,10 @@ class StateKey(StrEnum):
     PRICES_ARE_ALL_IN = "prices_are_all_in"
 
 
-class Journal:
+class Store:
     """The service's database, behind a queue.
 
-    Any thread may add rows and state. Only the thread that made the journal may read and commit.
+    Any thread may add rows and state. Only the thread that made the store may read and commit.
 
     Parameters
     ----------

@@ -22,7 +22,7 @@ from forecast.weather_service import CORRECTION_FADES_H, IssuedWeatherForecaster
 from heatshift.control.billing import QUARTER_S
 from heatshift.inputs import load_and_pv
 from heatshift.scenario.model import Scenario
-from heatshift.service.history import HISTORY_S, LOAD_AND_PV_SERIES, History, fill_gaps
+from heatshift.service.store.history import HISTORY_S, LOAD_AND_PV_SERIES, History, fill_gaps
 
 EXTRA_HORIZON_H = 12
 """A forecast reaches this far beyond the horizon, so that it can be used while the next is made."""

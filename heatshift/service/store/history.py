@@ -18,7 +18,7 @@ from building.time_windows import DAY_S, Integers
 from forecast.series import HOUR_S
 from heatshift.control.billing import QUARTER_S
 from heatshift.io.records_db import MEASUREMENT_COLUMNS
-from heatshift.service.journal import Journal
+from heatshift.service.store.database import Store
 from heatshift.tariff import Tariff
 from heatshift.tariff.schedule import TariffData
 
@@ -69,11 +69,11 @@ class History:
     """Quarter-hourly series in ring buffers. Any thread may use them.
 
     Each slot carries its own time, so a jump of the clock cannot misplace a value. Every change
-    also goes to the journal. Times are seconds since the epoch, on the quarter hour.
+    also goes to the store. Times are seconds since the epoch, on the quarter hour.
 
     Parameters
     ----------
-    journal
+    store
         The database from which the series are restored.
     prices_are_all_in
         Whether the latest prices were all-in prices rather than spot prices.
@@ -86,13 +86,13 @@ class History:
         The tariff's own series, as their files last had them.
     """
 
-    def __init__(self, journal: Journal, prices_are_all_in: bool):
-        self._journal, self._lock = journal, threading.Lock()
+    def __init__(self, store: Store, prices_are_all_in: bool):
+        self._store, self._lock = store, threading.Lock()
         self._times_s = {name: np.full(_SLOTS, -1) for name in _NAMES}
         self._values = {name: np.zeros(_SLOTS) for name in _NAMES}
         self.prices_are_all_in, self.price_revision = prices_are_all_in, 0
         self.tariff_data = TariffData()
-        stored = journal.rows("SELECT name, time_s, value FROM series ORDER BY name, time_s")
+        stored = store.rows("SELECT name, time_s, value FROM series ORDER BY name, time_s")
         for name, rows in groupby(stored, key=lambda row: row[0]):
             table = np.fromiter((cell for row in rows for cell in row[1:]), float).reshape(-1, 2)
             if name in self._values:
@@ -114,7 +114,7 @@ class History:
         is_new = np.isfinite(values) & (self.get(name, times_s) != values)
         times_s, values = times_s[is_new], values[is_new]
         self._store(name, times_s, values)
-        self._journal.add("series", *zip(repeat(name), times_s.tolist(), values.tolist()))
+        self._store.add("series", *zip(repeat(name), times_s.tolist(), values.tolist()))
         return bool(is_new.any())
 
     def put_one(self, name: SeriesName, time_s: int, value: float) -> None:

@@ -10,7 +10,7 @@ from building import Setpoint
 from building.devices import KINDS
 from heatshift.report.wording import money
 from heatshift.scenario.model import Scenario
-from heatshift.service.controller import PlanRecord
+from heatshift.service.loop.controller import PlanRecord
 
 _HEATING_KW = 0.1
 _PRICE_DIFFERENCE_SHARE = 0.08

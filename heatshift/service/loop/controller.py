@@ -16,9 +16,9 @@ from building.symbolic import Array
 from forecast.series import HOUR_S
 from heatshift.control.step import ControlStep
 from heatshift.scenario.model import Scenario
-from heatshift.service.forecasts import CachedForecaster, StepInfo
-from heatshift.service.history import History
-from heatshift.service.horizon_data import OverriddenHorizonData
+from heatshift.service.feeds.forecasts import CachedForecaster, StepInfo
+from heatshift.service.loop.horizon_data import OverriddenHorizonData
+from heatshift.service.store.history import History
 from mpc.interface import Decision, HorizonData
 from mpc.ocp.plan import Plan
 from mpc.strategies.planning import controller_class

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 from building import Setpoint
-from heatshift.service.journal import Journal, StateKey
+from heatshift.service.store.database import StateKey, Store
 from plant_link import LinkError, PlantClient, PlantError
 from plant_link.protocol import setpoint_from_json, setpoint_to_json
 
@@ -82,7 +82,7 @@ class SetpointSender:
     ----------
     plant
         The connection to the plant or bridge.
-    journal
+    store
         Receives every change of the delivery's status.
     observe
         If true, nothing is sent that could change the plant.
@@ -95,8 +95,8 @@ class SetpointSender:
         The latest decision. The caller sets it before `deliver`.
     """
 
-    def __init__(self, plant: PlantClient, journal: Journal, observe: bool, state: dict[str, Any]):
-        self._plant, self._journal, self._observe = plant, journal, observe
+    def __init__(self, plant: PlantClient, store: Store, observe: bool, state: dict[str, Any]):
+        self._plant, self._store, self._observe = plant, store, observe
         self.pending: PendingSetpoint | None = None
         self._may_be_held: bool = state.get("may_be_held", False)
         with suppress(KeyError, TypeError, ValueError):
@@ -134,7 +134,7 @@ class SetpointSender:
                 pending, request_id=self._plant.new_id(), plant_instance=instance
             )
             self._record("sent", now_s, hold_s)
-            self._journal.commit()
+            self._store.commit()
         try:
             self._plant.apply(pending.setpoint, hold_s, self.pending.request_id)
         except PlantError as error:
@@ -163,7 +163,7 @@ class SetpointSender:
         if self.pending and self.pending.status in ("sent", "applied"):
             self.pending = replace(self.pending, status="released", released_s=now_s)
         self._save_state()
-        self._journal.commit()
+        self._store.commit()
         if self._plant.held_by:
             return
         self._plant.lease_s = 0
@@ -177,18 +177,18 @@ class SetpointSender:
     def _release(self, now_s: int) -> None:
         self._plant.release()
         self._may_be_held = False
-        self._journal.add("setpoints", (now_s, None, "released", None, None))
+        self._store.add("setpoints", (now_s, None, "released", None, None))
         self._save_state()
 
     def _record(self, status: DeliveryStatus, now_s: int, hold_s: int | None = None) -> None:
         assert self.pending is not None
         self.pending = pending = replace(self.pending, status=status)
         text = json.dumps(setpoint_to_json(pending.setpoint))
-        self._journal.add("setpoints", (now_s, pending.request_id, status, hold_s, text))
+        self._store.add("setpoints", (now_s, pending.request_id, status, hold_s, text))
         self._save_state()
 
     def _save_state(self) -> None:
         pending = self.pending and self.pending.to_json()
-        self._journal.save_state(
+        self._store.save_state(
             StateKey.SENDER, {"order": pending, "may_be_held": self._may_be_held}
         )

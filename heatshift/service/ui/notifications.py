@@ -10,7 +10,7 @@ import apprise
 from heatshift.errors import HeatshiftError
 from heatshift.io.text import read_text
 from heatshift.service.context import ServiceContext
-from heatshift.service.journal import StateKey
+from heatshift.service.store.database import StateKey
 from plant_link.private_files import make_private
 
 SETTLING_S = 600
@@ -93,7 +93,7 @@ class Notifier:
         (sent, changes), self._sending = self._sending, None
         if is_sent := not sent.exception() and bool(sent.result()):
             self._told = {name: text for name, text in (self._told | changes).items() if text}
-            self._context.journal.save_state(StateKey.NOTIFIED, self._told)
+            self._context.store.save_state(StateKey.NOTIFIED, self._told)
         else:
             self._failed_s = self._context.clock.now_s()
         text = "An alarm could not be sent; check the network, and the addresses in --notify"

@@ -12,7 +12,7 @@ from building.time_windows import DAY_S, Flags, TimeGrid
 from forecast.series import HOUR_S
 from heatshift.control.billing import QUARTER_S
 from heatshift.scenario.model import Scenario
-from heatshift.service.history import History, SeriesName
+from heatshift.service.store.history import History, SeriesName
 
 WINDOW_H, CALIBRATION_H = 72, 336
 """The readings of the last hours [h] are on trial, so those before [h] calibrate the balances."""

@@ -13,8 +13,13 @@ from heatshift.errors import HeatshiftError, NoDataError
 from heatshift.io.timestamps import utc_text
 from heatshift.scenario.model import Scenario
 from heatshift.service.alarms import Alarms
-from heatshift.service.history import HISTORY_S, History
-from heatshift.service.sources import FORECAST_DAYS, PriceSource, QuarterHourPrices, WeatherSource
+from heatshift.service.feeds.sources import (
+    FORECAST_DAYS,
+    PriceSource,
+    QuarterHourPrices,
+    WeatherSource,
+)
+from heatshift.service.store.history import HISTORY_S, History
 from plant_link.clock import Clock
 
 FIRST_WAIT_S, MAX_WAIT_S = 300.0, 3600.0

@@ -10,9 +10,9 @@ from building.time_windows import TimeGrid
 from forecast.forecaster import Forecast
 from heatshift.control.step import HorizonDataBuilder
 from heatshift.scenario.model import Scenario
-from heatshift.service.band import BandSetting
-from heatshift.service.history import History
-from heatshift.service.overrides import Overrides
+from heatshift.service.owner.overrides import Overrides
+from heatshift.service.owner.settings import BandSetting
+from heatshift.service.store.history import History
 from mpc.interface import HorizonData
 
 BOOST_K_PER_H = 0.25

@@ -11,7 +11,7 @@ from building.signals import change_of
 from forecast.series import HOUR_S
 from heatshift.scenario.model import Scenario
 from heatshift.service.context import ServiceContext
-from heatshift.service.energy_balance import (
+from heatshift.service.diagnosis.energy_balance import (
     CALIBRATION_H,
     SMOOTHING_H,
     WINDOW_H,
@@ -21,12 +21,12 @@ from heatshift.service.energy_balance import (
     heat_from_electricity_kw,
     sun_on_sensor_k,
 )
-from heatshift.service.failsafe import Failsafe
-from heatshift.service.history import HISTORY_S
-from heatshift.service.journal import StateKey
-from heatshift.service.meters import POWER_METERS, PROMPT_S, MeterLags
-from heatshift.service.response import ResponseMonitor
-from heatshift.service.room_sensor import RoomSensorMonitor
+from heatshift.service.diagnosis.failsafe import Failsafe
+from heatshift.service.diagnosis.response import ResponseMonitor
+from heatshift.service.diagnosis.room_sensor import RoomSensorMonitor
+from heatshift.service.store.database import StateKey
+from heatshift.service.store.history import HISTORY_S
+from heatshift.service.store.metering import POWER_METERS, PROMPT_S, MeterLags
 from mpc.interface import ExpectedResponse
 
 NO_HEAT_S = 6 * HOUR_S
@@ -117,7 +117,7 @@ class Monitoring:
             replace(measurement, outdoor_temp_c=outdoor_c), applied, ghi_w_m2
         ).zone_temp_c
         self._failsafe.set("room_sensor", self._room.fault)
-        context.journal.save_state(StateKey.ROOM_SENSOR, self._room.state_dict())
+        context.store.save_state(StateKey.ROOM_SENSOR, self._room.state_dict())
         lacks_hot_water = self._model.home.has_hot_water and measurement.hot_water_temp_c is None
         self.notices = [_JUMP_NOTICE] * self._room.is_riding_out
         self.notices += [_HOT_WATER_NOTICE] * lacks_hot_water
@@ -200,7 +200,7 @@ class Monitoring:
         is_smeared = any(self.meters.lags(n, SMOOTHING_H * HOUR_S) for n in self._power_meters[:1])
         suspect = (first <= rows) & (rows <= last)
         self._judge(None if is_smeared else energy_balance(self._model.home, record, suspect), hour)
-        self._context.journal.save_state(StateKey.SUSPECT_READINGS, self._suspect)
+        self._context.store.save_state(StateKey.SUSPECT_READINGS, self._suspect)
         if sun_k := sun_on_sensor_k(record):
             is_sunlit = (max(sun_k) if "sunlit" in alarms else min(sun_k)) > SUNLIT_K
             text = "The room's reading rises with the sun at once; move its sensor into the shade"

@@ -9,9 +9,15 @@ from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError, need_extra
 from heatshift.inputs import builtin_year
 from heatshift.scenario.model import Scenario
-from heatshift.service import sources
 from heatshift.service.context import ServiceContext
-from heatshift.service.feeds import WEATHER_FILES, Feed, MarketWeatherFeed, PriceFeed, WeatherFeed
+from heatshift.service.feeds import sources
+from heatshift.service.feeds.schedule import (
+    WEATHER_FILES,
+    Feed,
+    MarketWeatherFeed,
+    PriceFeed,
+    WeatherFeed,
+)
 
 BUILT_IN_NOTICE = (
     "This is a rehearsal on the built-in year. Its prices are synthetic, and its weather "
@@ -201,7 +207,7 @@ def _entity_sources(
             "own prices; leave one of them out"
         )
     need_extra("bridge", "websockets")
-    from heatshift.service.entity_sources import EntityPrices, EntityWeather
+    from heatshift.service.feeds.entity_sources import EntityPrices, EntityWeather
 
     return (
         EntityPrices(scenario) if service.price_entities else None,

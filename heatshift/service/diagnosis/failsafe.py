@@ -3,7 +3,7 @@
 from building import Measurement
 from heatshift.control.trial import has_control
 from heatshift.service.context import ServiceContext
-from heatshift.service.horizon_data import OverriddenHorizonData
+from heatshift.service.loop.horizon_data import OverriddenHorizonData
 
 PAUSED, ON_TRIAL = "heatshift is paused", "the trial has drawn this day for it"
 UNKNOWN_HOUSE = "heatshift does not know this house yet"

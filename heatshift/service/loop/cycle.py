@@ -13,16 +13,16 @@ from heatshift.control.trial import has_control
 from heatshift.errors import HeatshiftError
 from heatshift.io.records_db import MEASUREMENT_COLUMNS
 from heatshift.scenario.loading import load_scenario
-from heatshift.service.background import BackgroundJobs
 from heatshift.service.context import ServiceContext
-from heatshift.service.controller import LiveController, PlanRecord
-from heatshift.service.delivery import PendingSetpoint, SetpointSender
-from heatshift.service.failsafe import Failsafe, held_text
-from heatshift.service.history import Metering
-from heatshift.service.horizon_data import OverriddenHorizonData
-from heatshift.service.journal import StateKey
-from heatshift.service.monitoring import Monitoring
-from heatshift.service.sensors import SensorValidator
+from heatshift.service.diagnosis.failsafe import Failsafe, held_text
+from heatshift.service.diagnosis.faults import Monitoring
+from heatshift.service.diagnosis.sensors import SensorValidator
+from heatshift.service.loop.background import BackgroundJobs
+from heatshift.service.loop.controller import LiveController, PlanRecord
+from heatshift.service.loop.delivery import PendingSetpoint, SetpointSender
+from heatshift.service.loop.horizon_data import OverriddenHorizonData
+from heatshift.service.store.database import StateKey
+from heatshift.service.store.history import Metering
 from mpc.interface import Decision, ExpectedResponse
 from plant_link import LinkError, PlantClient, PlantError
 from plant_link.protocol import Message
@@ -66,9 +66,7 @@ class Cycle:
         self.context, self.observe, self._plant = context, observe, plant
         scenario, state = context.scenario, context.stored_state
         self.background = BackgroundJobs(context)
-        self.sender = SetpointSender(
-            plant, context.journal, observe, state.get(StateKey.SENDER, {})
-        )
+        self.sender = SetpointSender(plant, context.store, observe, state.get(StateKey.SENDER, {}))
         self.horizon_data = OverriddenHorizonData(
             scenario, context.history, context.overrides, context.band
         )
@@ -118,13 +116,13 @@ class Cycle:
         else:
             self.is_connected = True
             context.alarms.set("plant", None)
-        context.journal.commit()
+        context.store.commit()
         if self._pruned_day != (day := int(context.clock.now_s()) // DAY_S):
-            context.journal.damage = None if self._pruned_day else context.journal.damage
+            context.store.damage = None if self._pruned_day else context.store.damage
             self._pruned_day = day
-            context.journal.prune(context.scenario.service.retention_days)
-        context.alarms.set("disk", context.journal.fault)
-        context.alarms.set("records", context.journal.damage)
+            context.store.prune(context.scenario.service.retention_days)
+        context.alarms.set("disk", context.store.fault)
+        context.alarms.set("records", context.store.damage)
 
     def _read_and_control(self) -> None:
         context, description = self.context, self._plant.describe()
@@ -191,19 +189,19 @@ class Cycle:
 
     def _record_measurement(self, measurement: Measurement, counted: Measurement) -> None:
         """Store the readings. The history takes those in `counted`, but none of a stuck sensor."""
-        journal, is_stuck = self.context.journal, self.monitoring.is_sensor_stuck
+        store, is_stuck = self.context.store, self.monitoring.is_sensor_stuck
         self._metering.record(replace(counted, zone_temp_c=None) if is_stuck else counted)
         self.context.cost_tracker.note_tariff(int(measurement.time.timestamp()))
         hot_c = measurement.hot_water_peak_c or measurement.hot_water_temp_c or 0.0
         self._hot_water_peak_c = max(self._hot_water_peak_c, hot_c)
         readings = (getattr(measurement, name) for name in MEASUREMENT_COLUMNS)
-        journal.add("measurements", (int(measurement.time.timestamp()), *readings))
-        journal.save_state(StateKey.TIMEZONE, self.context.scenario.site.timezone)
-        journal.save_state(StateKey.PRICES_ARE_ALL_IN, self.context.history.prices_are_all_in)
-        journal.save_state(StateKey.CLOCK, self.context.clock.state_dict())
-        journal.save_state(StateKey.SENSORS, self._sensors.state_dict())
-        journal.save_state(StateKey.METERING, self._metering.state_dict())
-        journal.save_state(StateKey.METER_LAGS, self.monitoring.meters.state_dict())
+        store.add("measurements", (int(measurement.time.timestamp()), *readings))
+        store.save_state(StateKey.TIMEZONE, self.context.scenario.site.timezone)
+        store.save_state(StateKey.PRICES_ARE_ALL_IN, self.context.history.prices_are_all_in)
+        store.save_state(StateKey.CLOCK, self.context.clock.state_dict())
+        store.save_state(StateKey.SENSORS, self._sensors.state_dict())
+        store.save_state(StateKey.METERING, self._metering.state_dict())
+        store.save_state(StateKey.METER_LAGS, self.monitoring.meters.state_dict())
 
     def _control(self, description: Message, believed: Measurement, now_s: int) -> None:
         assert self.measurement is not None
@@ -307,12 +305,12 @@ class Cycle:
         decision = controller.decide(measurement, is_revision)
         self._correction_s = now_s + (decision.hold_s or math.inf)
         self._queue(decision, now_s)
-        journal = self.context.journal
+        store = self.context.store
         if (record := controller.plan_record) and record is not previous_record:
             text = json.dumps(record.to_json(), separators=(",", ":"))
-            journal.add("plans", (now_s, cause, text))
-        journal.save_state(StateKey.CONTROLLER, controller.state_dict())
-        journal.save_state(StateKey.PLANNED_OVERRIDES, overrides)
+            store.add("plans", (now_s, cause, text))
+        store.save_state(StateKey.CONTROLLER, controller.state_dict())
+        store.save_state(StateKey.PLANNED_OVERRIDES, overrides)
         self.context.alarms.set("solver", _FALLBACK_ALARMS.get(decision.fallback or ""))
         failed_c, tank = decision.failed_disinfection_c, controller.scenario.hot_water
         failure = None if failed_c is None else tank.disinfection_failure(failed_c)
@@ -333,7 +331,7 @@ class Cycle:
         self._correction_s = now_s + (decision.hold_s or math.inf)
         if decision.setpoint != last.setpoint or has_run_out:
             self._queue(decision, now_s)
-        self.context.journal.save_state(StateKey.CONTROLLER, controller.state_dict())
+        self.context.store.save_state(StateKey.CONTROLLER, controller.state_dict())
 
     def _queue(self, decision: Decision, now_s: int) -> None:
         step_s = self.context.scenario.step_s

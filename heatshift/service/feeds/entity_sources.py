@@ -20,7 +20,7 @@ from heatshift.io.spacing import Intervals
 from heatshift.io.units import celsius, price_unit
 from heatshift.io.weather import ASSUMED_SHARE_OF_CLEAR_SKY, Weather
 from heatshift.scenario.model import Scenario
-from heatshift.service.sources import QuarterHourPrices, quarter_hour_prices
+from heatshift.service.feeds.sources import QuarterHourPrices, quarter_hour_prices
 from plant_link import LinkError
 from plant_link.bridge.home_assistant_api import EntityState, HomeAssistantClient
 from plant_link.bridge.profile import HomeAssistant

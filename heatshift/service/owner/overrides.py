@@ -18,7 +18,7 @@ from heatshift.io import records_db
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.model import parse_moment
 from heatshift.service.clock import ServiceClock
-from heatshift.service.journal import Journal, StateKey
+from heatshift.service.store.database import StateKey, Store
 
 OverrideKind = Literal["boost", "holiday", "pause"]
 KINDS: tuple[OverrideKind, ...] = get_args(OverrideKind)
@@ -71,21 +71,21 @@ class Override:
 class Overrides:
     """The latest override of each kind."""
 
-    def __init__(self, journal: Journal):
-        self._journal, self._lock = journal, threading.Lock()
+    def __init__(self, store: Store):
+        self._store, self._lock = store, threading.Lock()
         self._latest: dict[str, Override] = {}
-        self._last_rowid, self._resets = 0, journal.resets
+        self._last_rowid, self._resets = 0, store.resets
         self.read_new()
 
     def read_new(self) -> None:
         """Read the overrides that another process has added to the database."""
-        if self._resets != self._journal.resets:
-            self._last_rowid, self._resets = 0, self._journal.resets
+        if self._resets != self._store.resets:
+            self._last_rowid, self._resets = 0, self._store.resets
             for override in list(self._latest.values()):
                 self.set(override)
-            self._journal.commit()
+            self._store.commit()
         query = "SELECT rowid, kind, start_s, until_s FROM overrides WHERE rowid > ? ORDER BY rowid"
-        for rowid, kind, start_s, until_s in self._journal.rows(query, self._last_rowid):
+        for rowid, kind, start_s, until_s in self._store.rows(query, self._last_rowid):
             self._last_rowid = rowid
             with self._lock:
                 self._latest[kind] = Override(kind, start_s, until_s)
@@ -94,7 +94,7 @@ class Overrides:
         """Replace the override of its kind, and record it. Any thread may call it."""
         with self._lock:
             self._latest[override.kind] = override
-        self._journal.add("overrides", override.to_row())
+        self._store.add("overrides", override.to_row())
 
     def in_force(self, now_s: float) -> list[str]:
         """The kinds of the overrides that have begun and not ended."""

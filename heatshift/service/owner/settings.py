@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from building import Comfort
 from heatshift.errors import HeatshiftError
-from heatshift.service.journal import Journal, StateKey
+from heatshift.service.store.database import StateKey, Store
 
 EDGES = ("min_temp_c", "max_temp_c")
 RANGE_C = (15.0, 26.0)
@@ -25,8 +25,8 @@ class BandSetting:
         The present one. Its schedule and holidays are the scenario's.
     """
 
-    def __init__(self, comfort: Comfort, journal: Journal, state: dict[str, Any]):
-        self._journal, self._given, self.comfort = journal, _edges(comfort), comfort
+    def __init__(self, comfort: Comfort, store: Store, state: dict[str, Any]):
+        self._store, self._given, self.comfort = store, _edges(comfort), comfort
         with suppress(KeyError, TypeError, ValidationError):
             if state["given"] == self._given:
                 self.comfort = Comfort(**dict(comfort) | state["set"])
@@ -47,7 +47,7 @@ class BandSetting:
             raise HeatshiftError(
                 "the lower edge would be above an upper one; move that one first"
             ) from None
-        self._journal.save_state(StateKey.BAND, {"given": self._given, "set": self.edges_c})
+        self._store.save_state(StateKey.BAND, {"given": self._given, "set": self.edges_c})
 
 
 def _edges(comfort: Comfort) -> dict[str, float]:

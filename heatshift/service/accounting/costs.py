@@ -12,8 +12,8 @@ from forecast.series import HOUR_S, Series
 from heatshift.control.billing import QUARTER_S, Bill, billed_meters
 from heatshift.inputs.period import TimeRange
 from heatshift.scenario.model import Scenario
-from heatshift.service.history import HISTORY_S, LOAD_AND_PV_SERIES, History, fill_gaps
-from heatshift.service.journal import Journal, StateKey
+from heatshift.service.store.database import StateKey, Store
+from heatshift.service.store.history import HISTORY_S, LOAD_AND_PV_SERIES, History, fill_gaps
 from heatshift.tariff import Tariff
 
 BILLED = ("cost", "price_per_kwh", "fuel_heat_kwh")
@@ -77,14 +77,14 @@ class CostTracker:
     ----------
     scenario, history
         They give the present tariff, and the energy and the prices.
-    journal, tariffs
+    store, tariffs
         Where the tariffs are stored, and what was stored there under `StateKey.TARIFFS`.
     """
 
     def __init__(
-        self, scenario: Scenario, history: History, journal: Journal, tariffs: list[dict[str, Any]]
+        self, scenario: Scenario, history: History, store: Store, tariffs: list[dict[str, Any]]
     ):
-        self._scenario, self._history, self._journal = scenario, history, journal
+        self._scenario, self._history, self._store = scenario, history, store
         self._cached: tuple[tuple[int, int], Costs | None] | None = None
         self._tariffs: list[tuple[int, Tariff]] = []
         """Each with the time from which it holds. The first also holds for all that is earlier."""
@@ -101,7 +101,7 @@ class CostTracker:
             ]
             self._tariffs, self._cached = [*kept, (from_s, tariff)], None
             stored = [{"from_s": s, "tariff": t.model_dump(mode="json")} for s, t in self._tariffs]
-            self._journal.save_state(StateKey.TARIFFS, stored)
+            self._store.save_state(StateKey.TARIFFS, stored)
 
     def costs(self, now_s: int) -> Costs | None:
         """The costs up to now, or None until there are meter readings and prices."""

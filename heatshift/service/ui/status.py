@@ -12,10 +12,10 @@ from heatshift.control.billing import QUARTER_S
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.notices import scenario_warnings
 from heatshift.service.alarms import as_sentence
-from heatshift.service.cycle import Cycle
-from heatshift.service.explanation import PlanExplanation
-from heatshift.service.failsafe import ON_TRIAL, PAUSED, UNKNOWN_HOUSE
-from heatshift.service.learning import LEARNING_NOTICE
+from heatshift.service.diagnosis.failsafe import ON_TRIAL, PAUSED, UNKNOWN_HOUSE
+from heatshift.service.loop.cycle import Cycle
+from heatshift.service.loop.identification import LEARNING_NOTICE
+from heatshift.service.ui.explanation import PlanExplanation
 from plant_link.protocol import setpoint_to_json
 
 FORMAT_VERSION = 1

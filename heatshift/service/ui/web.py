@@ -27,10 +27,10 @@ from waitress.server import create_server
 from building.signals import SENSORS
 from heatshift.errors import HeatshiftError
 from heatshift.report.templating import filled_in
-from heatshift.service.access import Access
-from heatshift.service.overrides import KINDS
-from heatshift.service.status import MODES, Status
-from heatshift.service.status_page import status_html
+from heatshift.service.owner.overrides import KINDS
+from heatshift.service.ui.access import Access
+from heatshift.service.ui.page import status_html
+from heatshift.service.ui.status import MODES, Status
 
 DEFAULT_PORT = 8765
 _MAX_CONNECTIONS = 50

@@ -12,7 +12,7 @@ from heatshift.identification.refits import FIRST_REFIT_DAYS, Refit, refit, with
 from heatshift.identification.signals import recorded_signals
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.operation import Learning
-from heatshift.service.journal import Journal, StateKey
+from heatshift.service.store.database import StateKey, Store
 
 LEARNING_NOTICE = (
     "heatshift does not know this house yet, so the unit keeps its own control. Learning it takes "
@@ -35,7 +35,7 @@ def states_house(scenario: Scenario) -> bool:
     return "heat_loss_kw_k" in house.model_fields_set and not is_guess
 
 
-class Learner:
+class OnlineIdentification:
     """Refits the model every `learning.refit_days`, and records each result.
 
     A house that the scenario does not state is always learnt: daily until its heat loss is
@@ -48,14 +48,14 @@ class Learner:
         The scenario as the user configured it.
     folder
         The folder of the database, which a refit reads on its own thread.
-    journal
+    store
         Receives the results.
     state
-        What was stored under `StateKey.LEARNER`.
+        What was stored under `StateKey.IDENTIFICATION`.
     """
 
-    def __init__(self, scenario: Scenario, folder: Path, journal: Journal, state: dict[str, Any]):
-        self._configured, self._folder, self._journal = scenario, folder, journal
+    def __init__(self, scenario: Scenario, folder: Path, store: Store, state: dict[str, Any]):
+        self._configured, self._folder, self._store = scenario, folder, store
         self._is_stated = states_house(scenario)
         self._days = scenario.learning.refit_days or Learning().refit_days * (not self._is_stated)
         self._basis = scenario.model_dump(mode="json", include=_PHYSICAL)
@@ -89,7 +89,7 @@ class Learner:
             self._last_s -= max(days - FIRST_REFIT_DAYS, 0) * DAY_S
             self._save_state()
             return
-        self._journal.add("models", (now_s, result["adopted"], json.dumps(result)))
+        self._store.add("models", (now_s, result["adopted"], json.dumps(result)))
         verdict = "is adopted" if result["adopted"] else "is not adopted"
         _log.info(
             "A new model %s: %g K against %g.",
@@ -104,7 +104,7 @@ class Learner:
 
     def _save_state(self) -> None:
         state = {"basis": self._basis, "last_s": self._last_s, "adopted": self.adopted}
-        self._journal.save_state(StateKey.LEARNER, state)
+        self._store.save_state(StateKey.IDENTIFICATION, state)
 
 
 def _agrees(stated: Any, stored: Any) -> bool:

@@ -11,9 +11,15 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from heatshift.errors import HeatshiftError
-from heatshift.service.band import EDGES, RANGE_C, BandSetting
-from heatshift.service.overrides import DEFAULT_DURATION_H, KINDS, Override, OverrideKind, Overrides
-from heatshift.service.status import MODES, Status
+from heatshift.service.owner.overrides import (
+    DEFAULT_DURATION_H,
+    KINDS,
+    Override,
+    OverrideKind,
+    Overrides,
+)
+from heatshift.service.owner.settings import EDGES, RANGE_C, BandSetting
+from heatshift.service.ui.status import MODES, Status
 from plant_link.bridge.mqtt import BrokerConnection, MqttMessage
 from plant_link.bridge.profile import Broker
 from plant_link.bridge.transport import UnreachableError, number_in

@@ -12,8 +12,8 @@ from heatshift.control.billing import QUARTER_S
 from heatshift.control.trial import evaluate
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.model import Scenario
-from heatshift.service.costs import BILLED, Costs, CostTracker
-from heatshift.service.history import History
+from heatshift.service.accounting.costs import BILLED, Costs, CostTracker
+from heatshift.service.store.history import History
 from heatshift.simulation.saving_estimate import MIN_DAYS, SavingEstimate, estimate_saving
 
 WEEK_DAYS = 7

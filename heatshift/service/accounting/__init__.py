@@ -1,0 +1,1 @@
+"""Costs, the week's statistics, the trial and the estimate of the saving."""

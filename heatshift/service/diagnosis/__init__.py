@@ -1,0 +1,1 @@
+"""Fault diagnosis, and the conditions under which the unit is handed back."""

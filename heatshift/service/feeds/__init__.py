@@ -1,0 +1,1 @@
+"""Prices, weather, and the forecasts that are made of them."""

@@ -1,0 +1,1 @@
+"""The control loop: read the plant, plan, send the setpoint, and hand back."""

@@ -1,0 +1,1 @@
+"""The service's database, and the series that it keeps in memory."""

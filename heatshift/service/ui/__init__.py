@@ -1,0 +1,1 @@
+"""The status after each cycle, and what shows it: the page, the API, MQTT and notifications."""
