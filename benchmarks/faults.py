@@ -1,5 +1,6 @@
 """Faults that give no error: a room sensor that reads wrongly, and a unit that only says yes."""
 
+import random
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -13,7 +14,7 @@ from plant_link.protocol import Message, Truth
 from plant_sim.plant import SimulatedPlant
 from plant_sim.settings import PlantSpec
 
-FaultKind = Literal["stuck", "offset", "drift", "sun", "steps", "no_heat", "own_curve"]
+FaultKind = Literal["stuck", "noisy", "offset", "drift", "sun", "steps", "no_heat", "own_curve"]
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,9 @@ class Fault:
     Attributes
     ----------
     kind, size
-        The room's reading is "stuck" at the size [°C], has it as an "offset" [K], "drift"s by it
-        each day [K], gains it in full "sun" [K], or comes in "steps" of it [K]. The unit may make
-        "no_heat", or keep its "own_curve", whatever it is told.
+        The room's reading is "stuck" at the size [°C], or "noisy" within 0.1 K of it. It has it as
+        an "offset" [K], "drift"s by it each day [K], gains it in full "sun" [K], or comes in
+        "steps" of it [K]. The unit may make "no_heat", or keep its "own_curve".
     """
 
     kind: FaultKind
@@ -43,6 +44,7 @@ def misread_c(faults: Sequence[Fault], hour: float, zone_c: float, ghi_w_m2: flo
     for fault in (fault for fault in faults if fault.is_active(hour)):
         zone_c = {
             "stuck": fault.size,
+            "noisy": fault.size + random.Random(hour).choice((-0.1, 0, 0.1)),
             "offset": zone_c + fault.size,
             "drift": zone_c + fault.size * (hour - fault.start_h) / 24,
             "sun": zone_c + fault.size * ghi_w_m2 / 1000,

@@ -26,8 +26,7 @@ from common import files, header, row
 from building.onboard_control import INTERFACES
 from heatshift import Scenario, load_scenario
 from heatshift.inputs.loading import load_inputs
-from heatshift.service.context import ServiceContext
-from heatshift.service.diagnosis.faults import Monitoring
+from heatshift.service.diagnosis.faults import FaultDiagnosis
 from heatshift.service.loop.cycle import Cycle
 from heatshift.simulation.experiment import Experiment
 from heatshift.studies.population.homes import draw_home
@@ -38,6 +37,7 @@ from faults import Fault, FaultyPlant
 COLDEST_C, SLOT_H = 18.5, 144
 FAULTS = {
     "stuck": ((17.0, 24.0), 48, {"room_sensor"}),
+    "noisy": ((17.0, 24.0), 48, {"room_sensor"}),
     "drift": ((0.5, 1.5), 96, {"balance"}),
     "sun": ((10.0, 15.0), 72, {"sunlit"}),
     "no_heat": ((0, 0), 12, {"no_heat"}),
@@ -46,7 +46,7 @@ FAULTS = {
 """Each fault's range of sizes, its length [h], and the alarms that name it."""
 FAULT_DAYS = (len(FAULTS) + 1) * SLOT_H // 24
 VERDICT = ("Fault", "Size", "Named after, h", "Coldest, °C", "Met")
-CHECKS = ("room_sensor", "balance", "reads_low", "sunlit", "no_heat", "ignored")
+CHECKS = ("room_sensor", "balance", "sunlit", "no_heat", "ignored")
 
 
 def forecast_file(scenario: Scenario, folder: Path) -> Path:
@@ -71,20 +71,19 @@ def served(scenario: Scenario, faults: list[Fault]) -> tuple[FaultyPlant, list, 
         stack.callback(thread.join)
         stack.callback(stop.set)
         told = load_scenario(scenario, {"data.weather": [forecast_file(scenario, folder)]})
-        context = ServiceContext(told, folder)
-        stack.enter_context(closing(context.store))
-        cycle = Cycle(context, stack.enter_context(PlantClient(server.address)), observe=False)
+        cycle = Cycle(told, folder, stack.enter_context(PlantClient(server.address)), observe=False)
+        stack.enter_context(closing(cycle.store))
         while plant.hours < experiment.span.hours - 1:
             before_h = plant.hours
             cycle.run()
             if plant.hours == before_h:
-                sys.exit(f"The service has stalled at hour {before_h:g}: {context.alarms.active}")
-            is_blind = any("has jumped" in notice for notice in cycle.monitoring.notices)
-            has_acted |= is_blind or cycle.monitoring.reading_error_k > 0
+                sys.exit(f"The service has stalled at hour {before_h:g}: {cycle.alarms.active}")
+            is_blind = any("has jumped" in notice for notice in cycle.diagnosis.notices)
+            has_acted |= is_blind or cycle.diagnosis.reading_error_k > 0
             has_acted |= any(map(cycle.failsafe.holds, CHECKS))
-        begun = context.store.rows("SELECT name, time_s FROM alarms WHERE text > ''")
+        begun = cycle.store.rows("SELECT name, time_s FROM alarms WHERE text > ''")
         alarms = [(n, (s - experiment.span.start_s) / 3600) for n, s in begun if n in CHECKS]
-        cost = context.cost_tracker.costs(int(context.clock.now_s())).total.cost
+        cost = cycle.costs.costs(int(cycle.clock.now_s())).total.cost
     return plant, alarms, cost, has_acted
 
 
@@ -106,8 +105,8 @@ def sound_winter(options: argparse.Namespace, number: int) -> list[tuple]:
     _, alarms, cost, has_acted = served(scenario, [])
     unchecked = cost
     if has_acted:
-        off = dict.fromkeys(("check_response", "check_balance"), lambda *_: None)
-        with patch.multiple(Monitoring, checked=lambda _, measurement, __: measurement, **off):
+        off = {"checked": lambda _, measurement, *__: measurement, "check_balance": lambda *_: None}
+        with patch.multiple(FaultDiagnosis, **off):
             unchecked = served(scenario, [])[2]
     named = ", ".join(f"{name} on day {hour / 24:.0f}" for name, hour in alarms) or "none"
     return [(number, scenario.unit.interface, named, f"{100 * (cost / unchecked - 1):.2f} %")]

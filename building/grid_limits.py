@@ -29,11 +29,19 @@ class GridLimits(Parameters):
     dimmed_kw: float = Field(
         4.2, ge=0, le=1000, description="For compressor and elements together, when dimmed."
     )
+    dimming_is_announced: bool = Field(
+        False, description="Whether plans know those windows beforehand, as they know blocks."
+    )
 
     @property
     def limits_power(self) -> bool:
         """Whether any limit is set."""
         return bool(self.import_limit_kw or self.blocked or self.dimmed)
+
+    @property
+    def announced(self) -> "GridLimits":
+        """The limits that are known before they apply."""
+        return self if self.dimming_is_announced else self.model_copy(update={"dimmed": ()})
 
     def unit_limit_kw(self, calendar: TimeGrid) -> Array:
         """Return the electric power that the grid operator allows the heating at each instant [kW].

@@ -44,6 +44,10 @@ class Measurement:
         Cumulative PV generation [kWh].
     household_meter_kwh
         Cumulative electricity used in the home, without the heating's [kWh].
+    import_meter_kwh, export_meter_kwh
+        What the whole home has taken from the grid, and given to it [kWh].
+    power_limit_kw
+        The electric power that the heating may draw at present [kW], while there is a limit.
     compressor_on_s
         How long the compressor has been running [s], or 0 while it is off.
     compressor_off_s
@@ -63,6 +67,9 @@ class Measurement:
     household_meter_kwh: float | None = None
     compressor_on_s: float | None = None
     compressor_off_s: float | None = None
+    import_meter_kwh: float | None = None
+    export_meter_kwh: float | None = None
+    power_limit_kw: float | None = None
 
 
 SENSORS = tuple(field.name for field in fields(Measurement) if field.name != "time")
@@ -228,6 +235,11 @@ def is_finite_number(value: object) -> bool:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return False
     return abs(value) < 1e300 and math.isfinite(value)
+
+
+def least(*limits: float | None) -> float | None:
+    """Return the lowest of the limits that are set."""
+    return min((limit for limit in limits if limit is not None), default=None)
 
 
 def change_of(name: str, before: Measurement, after: Measurement) -> float | None:

@@ -70,9 +70,8 @@ class ComfortBackoff(Stateful):
         self._integral_k = min(max(integral_k, -self._spread_k), constants.MAX_BACKOFF_K)
         self._hours += hours
         variance_k2 = 2 * min(max(below_mean_k, 0), 1) ** 2  # from the cold half of the swing
-        self._ripple_k2 += (
-            (variance_k2 - self._ripple_k2) * hours / min(self._hours, constants.GAIN_H)
-        )
+        weight = hours / min(self._hours, constants.GAIN_H)
+        self._ripple_k2 += weight * (variance_k2 - self._ripple_k2)
 
     def parameters(
         self, ahead: HorizonData, horizon: Horizon, clouds_kw: Array, surcharge: Array

@@ -53,7 +53,8 @@ class DisturbanceKalmanFilter(Stateful):
     heat between the tank and the pipes, so the tank's sensor and the heat meter determine it.
     Without a heat meter, that sensor corrects the heat that the electricity meter implies. The hot-
     water tank is not part of the state. `heat_kw` and `emitter_kw` are the mean heat into the tank
-    and out of it between the last two updates.
+    and out of it between the last two updates. `unexplained` is what the room's readings have added
+    to the state since it was last set to zero, so the state less that is the model's own.
     """
 
     stored_attributes = (
@@ -79,6 +80,7 @@ class DisturbanceKalmanFilter(Stateful):
         )
         self._state = np.zeros(self._size + len(self._stds))
         self._covariance = np.zeros((len(self._state),) * 2)
+        self.unexplained = np.zeros(len(self._state))
         self._last: Measurement | None = None
         self._outdoor_temp_c = 0.0
         self.emitter_kw = self.heat_kw = self._sun = self._solar_kw = 0.0
@@ -110,6 +112,11 @@ class DisturbanceKalmanFilter(Stateful):
     def sensor_error_k(self) -> float:
         """How much the sun now adds to the room sensor's reading [K]."""
         return float(self._state[_SENSOR]) * self._sun
+
+    @property
+    def unexplained_k(self) -> float:
+        """The zone's part of `unexplained` [K]."""
+        return float(self.unexplained[self._zone])
 
     @property
     def rmse_k(self) -> float:
@@ -247,6 +254,7 @@ class DisturbanceKalmanFilter(Stateful):
         stds[self._zone] = home.noise.room_sensor_k
         self._state = np.append(temps_c, np.zeros(len(self._stds)))
         self._covariance, self.restarted = np.diag(stds**2), True
+        self.unexplained[:] = 0
 
     def _expected_gains_kw(self, hour: int, ghi_w_m2: float) -> tuple[float, float]:
         internal_kw, solar_kw = self._home.house.gains_kw(self._home.site, 3600 * hour, ghi_w_m2)
@@ -284,10 +292,12 @@ class DisturbanceKalmanFilter(Stateful):
     ) -> None:
         home, house, size, zone_c = self._home, self._home.house, self._size, self.zone_temp_c
         if applied.emitter_kw is not None:
-            opening = float(applied.emitter_kw > 0)
+            opening, max_kw = float(applied.emitter_kw > 0), applied.emitter_kw
         else:
-            set_c = applied.zone_temp_c or math.inf
+            set_c, max_kw = applied.zone_temp_c or math.inf, math.inf
             opening = room_control(home, 0, set_c, zone_c, self.sensor_error_k)[1]
+            # Without a buffer, heat that is made shows that water flows, whatever the valves.
+            opening = max(opening, min(heat_kw / home.heat_pump.rated_kw, not home.has_buffer))
         if solar_kw > self._solar_kw:  # the error of a weak sun says little of a stronger one
             kept = self._solar_kw / solar_kw
             self._state[_SUN] *= kept
@@ -295,7 +305,6 @@ class DisturbanceKalmanFilter(Stateful):
             self._covariance[:, _SUN] *= kept
             self._covariance[_SUN, _SUN] += (1 - kept**2) * self._stds[_SUN] ** 2
         self._solar_kw = solar_kw
-        max_kw = np.inf if applied.emitter_kw is None else applied.emitter_kw
         is_open = opening > 0.5 and applied.emitter_kw is None
         loop, transition, noise, by_sun = self._model(hours, is_open, is_metered)
         shaded_kw, aired_kw = house.shading_and_airing_kw(zone_c, outdoor_temp_c, solar_kw, hours)
@@ -318,7 +327,7 @@ class DisturbanceKalmanFilter(Stateful):
 
         transition = transition.copy()
         transition[:size, _SUN] = by_sun * solar_kw
-        self._state = transition @ self._state
+        self._state, self.unexplained = transition @ self._state, transition @ self.unexplained
         self._state[:size] = loop.step.end(temps_c, total)
         self._covariance = transition @ self._covariance @ transition.T + noise
 
@@ -334,8 +343,9 @@ class DisturbanceKalmanFilter(Stateful):
                 output[_EMITTER] = home.emitter.resistance_k_kw * emitter_kw
                 is_flow = is_metered and not home.has_buffer
                 noise_k = home.noise.flow_sensor_k if is_flow else constants.TANK_SENSOR_K
+                added_k = -float(output @ self.unexplained)
             else:
-                jump_k = temp_c - self.zone_temp_c - self.sensor_error_k
+                added_k = jump_k = temp_c - self.zone_temp_c - self.sensor_error_k
                 if abs(jump_k) > constants.JUMP_K:
                     self._covariance = self._covariance + np.outer(output, output) * jump_k**2
                 output[_SENSOR] = self._sun
@@ -343,6 +353,7 @@ class DisturbanceKalmanFilter(Stateful):
                 noise_k = math.hypot(home.noise.room_sensor_k, sun_k)
             cross_covariance = self._covariance @ output
             gain = cross_covariance / (output @ cross_covariance + noise_k**2)
+            self.unexplained += gain * added_k
             self._state = self._state + gain * (temp_c - output @ self._state)
             self._covariance = self._covariance - gain[:, None] * cross_covariance
         self._state[_SENSOR] = max(self._state[_SENSOR], 0.0)

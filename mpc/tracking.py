@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from building import Home, Measurement, Setpoint
+from building.signals import least
 from building.symbolic import Expr
 from mpc import constants
 from mpc.actuators.base import NEARLY_ALL, Actuator, Outlook, Request
@@ -100,10 +101,12 @@ class TrackingController(Stateful):
             self.ripple.observe(smooth_kw, target_c, self._capacity_kw, hours)
         self._cycling.observe(measurement, hours, short_kw)
 
-    def setpoint(self, reference: Reference, ahead: HorizonData, outdoor_c: float) -> Setpoint:
+    def setpoint(
+        self, reference: Reference, ahead: HorizonData, outdoor_c: float, limit_kw: float | None
+    ) -> Setpoint:
         """Return the space heating's setpoint until the next correction.
 
-        `ahead` has the forecasts from the reference's step on.
+        `ahead` has the forecasts from the reference's step on, and `limit_kw` is a live limit.
         """
         home, plan, step, other = self._home, reference.plan, reference.step, reference.other
         pump_kw = plan.at("capacity_kw", step) * home.heat_pump.can_run(float(ahead.source_c[0]))
@@ -112,11 +115,20 @@ class TrackingController(Stateful):
         is_needed = other.share or not pump_kw or self._estimator.zone_temp_c < ahead.zone_min_c[0]
         capacity_kw = pump_kw + (other.capacity_kw if is_needed else 0.0)
         request = self._request(reference, ahead, outdoor_c, capacity_kw)
+        per_heat = plan.at("electricity_per_heat", step)
+        if limit_kw is not None and limit_kw < pump_kw * per_heat + request.heater_kw:
+            most_kw = min(0.9 * limit_kw / per_heat, pump_kw)  # the COP is not known exactly
+            pump_kw = most_kw * (most_kw >= home.heat_pump.least_share * pump_kw)
+            rise_k = (pump_kw - self._estimator.emitter_kw) / home.gain_kw_k
+            request = request._replace(
+                heat_kw=min(request.heat_kw, pump_kw + other.capacity_kw),
+                heater_kw=min(request.heater_kw, 0.9 * limit_kw - most_kw * per_heat),
+                flow_c=min(request.flow_c, bool(pump_kw) * (self._estimator.tank_temp_c + rise_k)),
+            )
         other_kw = max(other.share * request.heat_kw, request.heat_kw - pump_kw)
         self.other_kw = significant_kw(min(other_kw, capacity_kw - pump_kw))
         self._wanted_kw = request.heat_kw + home.heater.efficiency * request.heater_kw
         self._capacity_kw = capacity_kw + request.heater_kw
-        per_heat = plan.at("electricity_per_heat", step)
         if self.other_kw:
             self._cycling.suspend()
         elif self._actuator.cycling:
@@ -125,15 +137,16 @@ class TrackingController(Stateful):
             hours = constants.CORRECTION_S[0] / 3600
             heat_kw = self._cycling.heat_kw(request.heat_kw, soon_kw, pump_kw, start_kwh, hours)
             flow_c = request.flow_c + (heat_kw - request.heat_kw) * home.flow_rise_k_kw
-            if heat_kw > request.heat_kw:  # the unit starts only well below its target
-                flow_c = max(flow_c, self._estimator.tank_temp_c + 1.2 * home.hysteresis_k)
+            if heat_kw > request.heat_kw:  # it starts, and reaches full load, well below its target
+                lead_k = 1.2 * home.hysteresis_k + 6 * (heat_kw > NEARLY_ALL * pump_kw)
+                flow_c = max(flow_c, self._estimator.tank_temp_c + lead_k)
             request = request._replace(heat_kw=heat_kw, flow_c=flow_c if heat_kw else -math.inf)
         setpoint = self._actuator.setpoint(request, ahead, outdoor_c)
         self.applied = setpoint.changed(hp_heat_kw=request.heat_kw, heater_kw=request.heater_kw)
         cap_kw = power_cap_kw(home, plan, step, ahead)
         if cap_kw:  # the guard's heat comes on top, as a small new peak spares a large one later
             cap_kw = round(cap_kw + self._guard_k * per_heat / home.emitter.resistance_k_kw, 3)
-        return setpoint.changed(max_power_kw=cap_kw)
+        return setpoint.changed(max_power_kw=least(cap_kw, limit_kw))
 
     def _request(
         self, reference: Reference, ahead: HorizonData, outdoor_c: float, capacity_kw: float

@@ -58,6 +58,11 @@ class UnitCurve(Stateful):
         """Its standard deviation [K]."""
         return math.sqrt(self._covariance[2, 2])
 
+    def std_k(self, value: float, outdoor_c: float) -> float:
+        """Return that of T_flow [K]."""
+        terms = np.array([1, _coldness(outdoor_c), value, 1])
+        return math.sqrt(terms @ self._covariance @ terms)
+
     def change_model(self) -> None:
         """Record that θ was learnt on another model, so that the line is in doubt again."""
         self._covariance = self._covariance + np.diag(self._variances * [1, 1, 0, 0])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from building import Measurement, Setpoint
+from building.grid_limits import NO_LIMIT_KW
 from building.symbolic import Array
 from plant_link.protocol import (
     HotWaterTruth,
@@ -182,6 +183,9 @@ class SimulatedPlant:
             since_s = round(3600 * state[COMPRESSOR_KEYS.since_switch_h])
             sensors["compressor_on_s"] = since_s * state[COMPRESSOR_KEYS.running]
             sensors["compressor_off_s"] = since_s * (1 - state[COMPRESSOR_KEYS.running])
+        if true_plant.home.grid.dimmed:
+            limit_kw = float(disturbances.at("unit_limit_kw", self.time_s))
+            sensors |= {"power_limit_kw": limit_kw} if limit_kw < NO_LIMIT_KW else {}
         measurement = Measurement(
             time=datetime.fromtimestamp(self.time_s, UTC),
             electricity_meter_kwh=disturbances.metered(truth.electricity_kwh),

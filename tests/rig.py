@@ -8,9 +8,8 @@ from dataclasses import replace
 
 from heatshift import load_scenario
 from heatshift.inputs.loading import load_plant_inputs
-from heatshift.service.context import ServiceContext
 from heatshift.service.loop.cycle import Cycle
-from heatshift.service.owner.overrides import Override
+from heatshift.service.owner.overrides import requested
 from heatshift.service.ui.status import build_status
 from heatshift.simulation.experiment import plant_spec
 from plant_link import PlantClient, PlantError, Reading
@@ -92,9 +91,8 @@ class Rig:
         self.scenario = load_scenario(self.scenario, settings)
         plant = PlantClient(self.address, timeout_s=5, attempts=1, pinned=True)
         self.client = self._service.enter_context(plant)
-        context = ServiceContext(self.scenario, self.folder)
-        self._service.callback(lambda: context.store._connection.close())
-        self.cycle = Cycle(context, plant, self.observe)
+        cycle = self.cycle = Cycle(self.scenario, self.folder, plant, self.observe)
+        self._service.callback(lambda: cycle.store._connection.close())
         if not threaded:
             self.cycle.background.run_in_threads = self.cycle.background.run_blocking
             self.cycle.background.run_blocking(int(self.clock.time()))
@@ -114,8 +112,9 @@ class Rig:
         self.clock.advance(seconds)
         self.cycle.run()
 
-    def override(self, kind, hours):
-        self.cycle.context.overrides.set(Override.lasting(kind, self.clock.time(), hours))
+    def override(self, kind, hours=None, kw=None):
+        zone = self.scenario.site.zone
+        self.cycle.overrides.set(requested(kind, int(self.clock.time()), zone, hours, kw=kw))
 
     @property
     def status(self):

@@ -122,29 +122,21 @@ def _as_the_command(words, folder, environment, streams):
     heatshift.cli.main()
 
 
-def rendered(page, folder, *more):
-    """The page's document after its scripts have run in Chromium."""
+def chromium():
+    """The browser's program, and the flags that keep it from calling out."""
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         lacking("needs chromium on the PATH")
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        f"--user-data-dir={folder / 'browser'}",
-        "--virtual-time-budget=5000",
-        *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-    ]
-    command = [
-        browser,
-        *flags,
-        *more,
-        "--dump-dom",
-        page if isinstance(page, str) else page.as_uri(),
-    ]
+    off = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags = ["--no-first-run", *(f"--disable-{name}" for name in off)]
+    return browser, flags + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+
+
+def rendered(page, folder, *more):
+    """The page's document after its scripts have run in Chromium."""
+    browser, flags = chromium()
+    flags += ["--headless", f"--user-data-dir={folder / 'browser'}", "--virtual-time-budget=5000"]
+    address = page if isinstance(page, str) else page.as_uri()
+    command = [browser, *flags, *more, "--dump-dom", address]
     return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
 
 

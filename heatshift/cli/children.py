@@ -21,18 +21,15 @@ _PR_SET_PDEATHSIG = 1
 
 
 class Children(ExitStack):
-    """The commands that have been launched. Leaving the context stops them.
+    """The commands that have been launched, by name. Leaving the context stops them.
 
-    Parameters
-    ----------
-    stopped
-        Set when this command is to end.
+    `stopped` is set when this command is to end.
     """
 
     def __init__(self, stopped: threading.Event):
         super().__init__()
         self._stopped = stopped
-        self._children: list[subprocess.Popen[str]] = []
+        self.processes: dict[str, subprocess.Popen[str]] = {}
 
     def launch(self, *words: str) -> dict[str, Any]:
         """Start a command with --json, and return its first line once it is ready."""
@@ -45,10 +42,11 @@ class Children(ExitStack):
             start_new_session=True,
             preexec_fn=_terminate_with_parent if sys.platform == "linux" else None,
         )
-        self._children.append(self.enter_context(child))
-        self.callback(_stop, child)
+        if words[0] not in self.processes:  # one that is started again keeps its place
+            self.callback(lambda: _stop(self.processes[words[0]]))
+        self.processes[words[0]] = child
         assert child.stdout is not None
-        with ThreadPoolExecutor(1) as reader:
+        with child.stdout, ThreadPoolExecutor(1) as reader:
             first = reader.submit(child.stdout.readline)
             while wait([first], 0.2).not_done:
                 if self._stopped.is_set():  # a bridge may wait for its device without end
@@ -58,11 +56,13 @@ class Children(ExitStack):
             raise HeatshiftError(f"`heatshift {words[0]}` did not start; see its message above")
         return dict(json.loads(line))
 
-    def wait(self, if_one_ends: str) -> None:
-        """Wait until this command is stopped. If a child ends first, raise that message."""
+    def wait(self) -> str | None:
+        """Wait until a child has ended, and return its name. It is None once this is stopped."""
         while not self._stopped.wait(0.2):
-            if any(child.poll() is not None for child in self._children):
-                raise HeatshiftError(if_one_ends)
+            for name, child in self.processes.items():
+                if child.poll() is not None:
+                    return name
+        return None
 
 
 def _terminate_with_parent() -> None:
@@ -76,3 +76,4 @@ def _stop(child: "subprocess.Popen[str]") -> None:
         child.wait(_STOP_TIMEOUT_S)
     except subprocess.TimeoutExpired:
         child.kill()
+        child.wait()

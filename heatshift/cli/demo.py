@@ -1,8 +1,9 @@
 """`heatshift demo`: the virtual heat pump, the Modbus bridge and the service, each a process."""
 
-import shlex
+import sys
 import tempfile
-from typing import Annotated
+from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
 
 from typer import Option
 
@@ -17,6 +18,10 @@ def demo(
     start: Annotated[
         str, Option(metavar="DATE", help="A day of the built-in year.")
     ] = "2023-02-06",
+    fault: Annotated[
+        Literal["plant", "bridge", "serve"] | None,
+        Option(help="A process to kill after two hours. Any that ends is back three hours later."),
+    ] = None,
     http: d.Http = None,
     as_json: o.Json = False,
 ) -> None:
@@ -30,26 +35,29 @@ def demo(
         tempfile.TemporaryDirectory(prefix="heatshift-demo-") as folder,
         Children(stopped) as children,
     ):
-        launch = children.launch
-        plant = launch("plant", *house, "--start", start, "--speed", f"{speed:g}", "--modbus", "0")
-        bridge = launch(
-            *plant["bridge"], "--bind", "tcp://127.0.0.1:*", "--state", f"{folder}/bridge"
-        )
-        state = ["--state", f"{folder}/service"]
+        words = {"plant": [*house, "--start", start, "--speed", f"{speed:g}"]}
+
+        def launch(name: str, *more: str) -> dict[str, Any]:
+            return children.launch(name, *words[name], "--state", f"{folder}/{name}", *more)
+
+        words["bridge"] = (plant := launch("plant", "--modbus", "0"))["bridge"][1:]
+        bridge = launch("bridge", "--bind", "tcp://127.0.0.1:*")
         loss_kw_k = load_scenario(scenario).house.heat_loss_kw_k  # the plant's, so it is known
-        service = launch(
-            "serve",
-            *house,
-            f"--set=house.heat_loss_kw_k={loss_kw_k}",
-            "--plant",
-            bridge["address"],
-            *state,
-            *(["--http", http] if http else []),
-        )
+        words["serve"] = [*house, f"--set=house.heat_loss_kw_k={loss_kw_k}"]
+        words["serve"] += ["--plant", bridge["address"]]
+        service = launch("serve", *(["--http", http] if http else []))
+        words["plant"] += ["--modbus", plant["device"]]
+        words["bridge"] += ["--bind", bridge["address"]]
+        words["serve"] += ["--http", urlsplit(service["status"]).netloc]
         d.announce(
             as_json,
-            {"status": service["status"], "state": state[1]},
-            f"Open {service['status']} to watch; an hour takes {3600 / speed:.3g} s. Try "
-            f"`heatshift override boost {shlex.join(state)}`. Stop it with Ctrl-C.",
+            {"status": service["status"], "state": f"{folder}/serve"},
+            f"Open {service['status']} to watch and to act; an hour takes {3600 / speed:.3g} s. "
+            "Stop it with Ctrl-C.",
         )
-        children.wait("a part of the demonstration has ended; start it again")
+        if fault and not stopped.wait(2 * 3600 / speed):
+            children.processes[fault].kill()
+        while name := children.wait():
+            print(f"`heatshift {name}` has ended, and is back in three hours.", file=sys.stderr)
+            if not stopped.wait(3 * 3600 / speed):
+                launch(name)

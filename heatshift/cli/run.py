@@ -58,4 +58,5 @@ def run(
             {"status": service["status"], "observe": service["observe"]},
             f"heatshift is {doing}. Its status is at {service['status']}. Stop it with Ctrl-C.",
         )
-        children.wait("the bridge or the service has ended, as it says above; start it again")
+        if name := children.wait():
+            raise HeatshiftError(f"`heatshift {name}` has ended, as it says above; start it again")

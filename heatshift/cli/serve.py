@@ -91,10 +91,10 @@ def _return_freed_memory() -> None:
 
 
 def override(
-    kind: Annotated[str, Argument(metavar="boost|holiday|pause")],
+    kind: Annotated[str, Argument(metavar="boost|holiday|pause|hot_water")],
     state: State = _DEFAULT_STATE,
     hours: Annotated[
-        float | None, Option(metavar="N", help="How long. Default: 3, a week, and 4.")
+        float | None, Option(metavar="N", help="How long. Default: 3, a week, 4, and 1.")
     ] = None,
     until: Annotated[
         str | None, Option(metavar="TIME", help="Its end instead: a local date or an ISO time.")
@@ -105,10 +105,14 @@ def override(
     off: Annotated[bool, Option("--off", help="End it now.")] = False,
     as_json: o.Json = False,
 ) -> None:
-    """Boost the room, go on holiday, or pause the service, for a time."""
+    """Boost the room, go on holiday, pause the service, or heat the hot water now."""
     from heatshift.service.owner.overrides import request_override
 
     facts, text = request_override(
-        state.expanduser(), kind.strip().lower(), 0.0 if off else hours, start, until
+        state.expanduser(),
+        kind.strip().lower().replace("-", "_"),
+        0.0 if off else hours,
+        start,
+        until,
     )
     d.announce(as_json, facts, text)

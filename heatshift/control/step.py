@@ -11,6 +11,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from building import Measurement
+from building.grid_limits import NO_LIMIT_KW
 from building.peak_charge import PeakCharge
 from building.schedules import TICKS_PER_HOUR, Schedules
 from building.symbolic import Array
@@ -26,6 +27,8 @@ READY_K_PER_H = 0.1
 """Plans leave the room so that warming at this rate meets any later rise of the band."""
 EARLY_RETURN_H = 4
 """After a holiday the walls are colder than the model knows, so plans aim to be early."""
+LIVE_LIMIT_S = 2 * HOUR_S
+"""A limit on power that comes without an end is expected to last this long from each plan on."""
 _BLOCK_S = 30 * DAY_S
 
 
@@ -121,7 +124,8 @@ class HorizonDataBuilder:
         if home.has_hot_water:
             series["hot_water_min_c"] = steps(schedules.hot_water_min_c).max(axis=1)
         if home.grid.limits_power:
-            series["unit_limit_kw"] = steps(schedules.unit_limit_kw).min(axis=1)
+            grid = home.grid if self._has_hindsight else home.grid.announced
+            series["unit_limit_kw"] = steps(grid.unit_limit_kw(time_grid)).min(axis=1)
         if tariff.has_peak_charge:
             charge = schedule.peak_charge(int(time_grid.day[0])) or PeakCharge()
             days_left = (time_grid.month_edges_s(1) - time_grid.local_s) / DAY_S
@@ -130,6 +134,13 @@ class HorizonDataBuilder:
             series["peak_weight"] = steps(schedule.peak_weights(time_grid)).max(axis=1)
             series["month"] = steps(time_grid.month)[:, 0]
         return series
+
+
+def with_limit(ahead: HorizonData, limit_kw: float, steps: float) -> HorizonData:
+    """Return the data with a further limit on the heating's electric power in its first steps."""
+    limits_kw = np.where(np.arange(len(ahead.zone_min_c)) < steps, limit_kw, NO_LIMIT_KW)
+    known_kw = NO_LIMIT_KW if ahead.unit_limit_kw is None else ahead.unit_limit_kw
+    return replace(ahead, unit_limit_kw=np.minimum(limits_kw, known_kw))
 
 
 class CurrentInfo(Protocol):
@@ -207,6 +218,10 @@ class ControlStep(Generic[Info_contra]):
     def __call__(self, measurement: Measurement, info: Info_contra) -> Decision:
         """The controller's decision for the step that starts now."""
         ahead = self._prepared[1] if self._prepared[0] is info else self._ahead(info)
+        if ahead and (limit_kw := measurement.power_limit_kw) is not None:
+            known_kw = NO_LIMIT_KW if ahead.unit_limit_kw is None else ahead.unit_limit_kw[0]
+            if limit_kw < known_kw:
+                ahead = with_limit(ahead, limit_kw, LIVE_LIMIT_S / self._step_s)
         step_is_last_hour = self._step_s == HOUR_S and len(info.ghi_w_m2)
         past_ghi_w_m2 = float(info.ghi_w_m2[-1]) if step_is_last_hour else None
         decision = self._controller.decide(measurement, ahead, past_ghi_w_m2)

@@ -109,5 +109,6 @@ MIGRATIONS: tuple[Migration, ...] = (
     """,
     "CREATE TABLE models (time_s INTEGER NOT NULL, adopted INTEGER NOT NULL, model TEXT NOT NULL);",
     {"pilot": _controller_to_schema_3, "courier": _sender_to_schema_3},
+    "ALTER TABLE overrides ADD value REAL; ALTER TABLE overrides ADD felt_s INTEGER;",
 )
 """The migration at index n turns version n into version n + 1."""

@@ -1,5 +1,5 @@
 """`heatshift serve`: the control step on the wall clock, unattended.
 
-To follow one step, read `main` (when a cycle runs), `cycle` (what it does), `sensors` (which
-readings are trusted), `controller` (the decision) and `delivery` (how it reaches the plant).
+`main` starts it. To follow one step, read `loop.control_loop` (when a cycle runs), `loop.cycle`
+(what it does), `loop.decisions` (when it plans) and `loop.delivery` (how a setpoint is sent).
 """

@@ -1,90 +1,115 @@
-"""The service's alarms. Each is logged and recorded when it begins and when it ends."""
+"""The service's alarms: one for each cause. Each is logged and recorded as it begins and ends."""
 
 import logging
+import math
 import threading
 from collections import deque
 from dataclasses import dataclass, replace
 
+from building.signals import SENSORS
 from heatshift.errors import printable
 from heatshift.service.store.database import Store
 from plant_link.clock import Clock
 
-_MAX_LENGTH = 600
-_PAST_ALARMS = 20
+_OF_THE_LINK = ("stuck", "refusal", "blind", "device", "no_heat", "ignored", *SENSORS)
+_EFFECTS = {
+    "plant": ("unreachable", *_OF_THE_LINK),
+    "unreachable": (*_OF_THE_LINK, "price_files", "weather_entity", "home_assistant"),
+    "stuck": ("refusal", "device"),
+    "blind": ("zone_temp_c", "refusal"),
+    "no_heat": ("cold", "ignored", "balance"),
+    "room_sensor": ("balance", "sunlit"),
+    "cold": ("refusal", "device"),
+    **dict.fromkeys(("refusal", *SENSORS), ("device",)),
+    **dict.fromkeys(("price_service", "price_files", "zero_prices"), ("prices",)),
+    **dict.fromkeys(("weather_service", "weather_files", "weather_entity"), ("weather",)),
+}
+"""What else each fault brings about. That is no alarm of its own."""
+_RECOVERY_S = 900
+"""The effects of a fault may outlast it by this much, as sensors come back one by one."""
+_MAX_LENGTH, _PAST_ALARMS = 600, 20
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Alarm:
-    """One alarm, with the times at which it began and ended [s since the epoch]."""
+    """One alarm, with the times at which it began and ended [s since the epoch].
+
+    It is `critical` if it keeps the service from controlling the unit.
+    """
 
     name: str
     text: str
     since_s: int
-    critical: bool
-    """Whether it keeps the service from controlling the unit."""
+    critical: bool = False
     until_s: int | None = None
 
 
 class Alarms:
-    """The active alarms, at most one for each name. Any thread may use them."""
+    """The faults that are present, of which `update` makes alarms. Any thread may `set` one."""
 
     def __init__(self, store: Store, clock: Clock):
         self._store, self._clock, self._lock = store, clock, threading.Lock()
-        self._active: dict[str, Alarm] = {}
-        self._past: deque[Alarm] = deque(maxlen=_PAST_ALARMS)
+        self._faults: dict[str, Alarm] = {}
+        self._explained_s: dict[str, int] = {}
+        self._summaries: dict[str, str] = {}
+        self.active: list[Alarm] = []
+        """The critical ones first, and then the oldest."""
+        self.past: deque[Alarm] = deque(maxlen=_PAST_ALARMS)
+        """The latest first."""
         began: dict[str, Alarm] = {}
         for time_s, name, text in store.rows("SELECT * FROM alarms ORDER BY rowid"):
             if text:
-                began.setdefault(name, Alarm(name, text, time_s, critical=False))
+                began[name] = Alarm(name, text, time_s)
             elif name in began:
-                self._past.appendleft(replace(began.pop(name), until_s=time_s))
-        # Whatever was open when the last run ended is raised again if it still holds.
-        for name, alarm in began.items():
-            store.add("alarms", (int(clock.now_s()), name, None))
-            self._past.appendleft(replace(alarm, until_s=int(clock.now_s())))
+                self.past.appendleft(replace(began.pop(name), until_s=time_s))
+        for alarm in began.values():  # it is raised again if it still holds
+            self._end(alarm)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._active
+        return name in self._faults
 
     @property
-    def past(self) -> list[Alarm]:
-        """The last alarms that have ended, the latest first."""
-        with self._lock:
-            return list(self._past)
+    def is_critical(self) -> bool:
+        """Whether a fault keeps the service from controlling the unit."""
+        return any(fault.critical for fault in self._faults.copy().values())
 
-    @property
-    def active(self) -> list[Alarm]:
-        """The active alarms: the critical ones first, and the oldest first within each group."""
+    def set(self, name: str, text: str | None, critical: bool = False, summary: str = "") -> None:
+        """Report a fault, or with no text that it is absent. `summary` tells of it afterwards."""
         with self._lock:
-            return sorted(self._active.values(), key=lambda a: (not a.critical, a.since_s))
+            if not text:
+                self._faults.pop(name, None)
+                return
+            fault = self._faults.get(name) or Alarm(name, "", int(self._clock.now_s()), critical)
+            self._faults[name], self._summaries[name] = (
+                replace(fault, text=as_sentence(text)),
+                summary,
+            )
 
-    def set(self, name: str, text: str | None, critical: bool = False) -> None:
-        """Raise, update or clear an alarm.
+    def update(self) -> None:
+        """Raise an alarm for each fault that no other explains, and end the rest."""
+        now_s, faults = int(self._clock.now_s()), self._faults.copy()
+        self._explained_s |= {effect: now_s for name in faults for effect in _EFFECTS.get(name, ())}
+        causes = {
+            name: fault
+            for name, fault in faults.items()
+            if abs(now_s - self._explained_s.get(name, -math.inf)) >= _RECOVERY_S
+        }
+        for alarm in self.active:
+            if alarm.name not in causes:
+                self._end(alarm)
+                _log.info("Alarm %s is over.", alarm.name)
+        for name in sorted(causes.keys() - {alarm.name for alarm in self.active}):
+            self._store.add("alarms", (causes[name].since_s, name, causes[name].text))
+            _log.warning("Alarm %s: %s", name, causes[name].text)
+        self.active = sorted(causes.values(), key=lambda a: (not a.critical, a.since_s))
 
-        Parameters
-        ----------
-        name
-            Identifies the alarm.
-        text
-            The message for the user. None or an empty text clears the alarm.
-        critical
-            Whether the fault keeps the service from controlling the unit.
-        """
-        now_s = int(self._clock.now_s())
-        text = text and as_sentence(text)
-        with self._lock:
-            before = self._active.pop(name, None)
-            if text:
-                self._active[name] = replace(before or Alarm(name, "", now_s, critical), text=text)
-            elif before:
-                self._past.appendleft(replace(before, until_s=now_s))
-        if bool(text) != bool(before):
-            self._store.add("alarms", (now_s, name, text))
-            if text:
-                _log.warning("Alarm %s: %s", name, text)
-            else:
-                _log.info("Alarm %s is over.", name)
+    def _end(self, alarm: Alarm) -> None:
+        now_s, summary = int(self._clock.now_s()), self._summaries.get(alarm.name)
+        if summary:
+            self._store.add("alarms", (alarm.since_s, alarm.name, summary))
+        self._store.add("alarms", (now_s, alarm.name, None))
+        self.past.appendleft(replace(alarm, text=summary or alarm.text, until_s=now_s))
 
 
 def as_sentence(text: str) -> str:
@@ -93,5 +118,6 @@ def as_sentence(text: str) -> str:
     Part of the text may come from a plant or a web service, so it is not trusted.
     """
     text = " ".join(printable(text[:_MAX_LENGTH]).split())
-    is_a_name = text.split(" ")[0].replace("-", "").isalpha() and text[:2].islower()
-    return (text[0].upper() + text[1:] if is_a_name else text).removesuffix(".") + "."
+    first = text.split(" ")[0]
+    is_a_word = first.replace("-", "").isalpha() and text[:2].islower() and first != "heatshift"
+    return (text[0].upper() + text[1:] if is_a_word else text).removesuffix(".") + "."

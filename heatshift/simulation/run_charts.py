@@ -97,6 +97,7 @@ class _Panel:
                 "mode": "lines",
                 "line": {"color": colour, "width": 1.3, "shape": shape, "dash": dash or "solid"},
                 "showlegend": False,
+                "hovertemplate": f"{plain(name)}, {plain(self.label)}: %{{y}}<extra></extra>",
                 **more,
             }
         )
@@ -144,7 +145,8 @@ def _panels(runs: Sequence[Run]) -> list[_Panel]:
 
     price.add(trace["price_per_kwh"], "Price", _INK)
     outdoor.add(trace["outdoor_temp_c"], "Outdoor", _BLUE)
-    band: Figure = {"line": {"width": 0, "shape": "hv"}, "hoverinfo": "skip", "legendgroup": "band"}
+    band: Figure = {"line": {"width": 0, "shape": "hv"}, "legendgroup": "band"}
+    band |= {"hoverinfo": "skip", "hovertemplate": None}
     filled: Figure = {"fill": "tonexty", "fillcolor": "rgba(106,153,78,0.18)", "showlegend": True}
     room.add(trace["zone_min_c"], "Comfort band", GREY, **band)
     room.add(trace["zone_max_c"], "Comfort band", GREY, **band, **filled)

@@ -24,6 +24,8 @@ from plant_sim.plant import SimulatedPlant
 from plant_sim.settings import PlantSettings
 
 MIN_DAYS = 3
+_ERRORS = {"saved": 0.0, "low": 0.09, "high": -0.03}
+"""In four weeks of five, benchmarks/trial.py finds the estimate this much too high at most."""
 _MIN_KNOWN_SHARE = 0.9
 _MIN_HEATING_K = 2.0
 """With less heat than this many kelvins' heat loss, the gains' errors would decide the result."""
@@ -77,7 +79,15 @@ class SavingEstimate:
 
     def to_json(self) -> dict[str, Any]:
         """The estimate under its keys in status.json."""
-        return asdict(self) | {"saving_pct": round(self.saving_pct, 1), "text": self.sentence}
+        saved = self.left_alone_cost - self.cost
+        amounts = {
+            n: round(saved - share * self.left_alone_cost, 2) for n, share in _ERRORS.items()
+        }
+        return (
+            asdict(self)
+            | amounts
+            | {"saving_pct": round(self.saving_pct, 1), "text": self.sentence}
+        )
 
 
 def estimate_saving(scenario: Scenario, hours: pd.DataFrame) -> SavingEstimate | None:

@@ -21,7 +21,7 @@ class WriteBudget(Stateful):
     `limits` for a field, the strictest holds.
     """
 
-    stored_attributes = ("_sent",)
+    stored_attributes = ("_sent", "_lent_h")
 
     def __init__(self, *stated: Mapping[str, FieldLimits]):
         self.limits: dict[str, FieldLimits] = {}
@@ -32,6 +32,7 @@ class WriteBudget(Stateful):
         ours = np.ceil(np.multiply(per_day, 1 - constants.OWNERS_WRITES))
         self._sizes = np.maximum(ours / 5, 1)
         self._per_h = np.maximum(ours - self._sizes, 1) / 24
+        self._owners, self._lent_h = per_day - ours, 24.0
 
     def state_dict(self) -> dict[str, Any]:
         """Return the state, with the writes that are spent by the name of their field."""
@@ -47,6 +48,12 @@ class WriteBudget(Stateful):
     def refill(self, hours: float) -> None:
         """Count the writes that have come free in this time [h]."""
         self._spent = np.maximum(self._spent - self._per_h * hours, 0)
+        self._lent_h += hours
+
+    def use_owners_writes(self) -> None:
+        """Put the owner's share into the bucket, since the owner asks. It comes back each day."""
+        if self._lent_h >= 24:
+            self._spent, self._lent_h = np.maximum(self._spent - self._owners, 0), 0.0
 
     def sent(self, name: str) -> float | None:
         """Return the value that a field holds."""

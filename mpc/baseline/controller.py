@@ -12,6 +12,7 @@ import numpy as np
 from building import Home, Measurement, Setpoint
 from building.heating_curve import HeatingCurve
 from building.schedules import OWN_WARM_UP_K_PER_H, TICKS_PER_HOUR, Schedules
+from building.signals import change_of
 from building.symbolic import Array
 from building.time_windows import DAY_S, TICK_S, Flags, Integers, forward_max
 from mpc.interface import Decision, HorizonData, plausible_reading
@@ -23,8 +24,8 @@ ROOM_SHARE_OF_LIFT = 0.2
 _CHEAP, _MAX_DEARNESS = -0.75, 1.5
 _BEFORE_BLOCK_H = 2
 _WARM_HOURS = (13, 14)
-_NIGHT_HOUR = 2
-_DISINFECTION_H = 2
+_NIGHT_HOUR = _DISINFECTION_H = 2
+_METERS = "pv_meter_kwh", "household_meter_kwh"
 
 
 @dataclass(frozen=True)
@@ -279,7 +280,8 @@ class CurveController:
         if rule_schedule := self._rule_schedule:
             since_s = int(measurement.time.timestamp()) - rule_schedule.start_s
             step = since_s // rule_schedule.step_s
-            sunny = is_sunny(*self._counted_kwh(measurement), rule_schedule.step_s)
+            kwh = [change_of(n, self._last or measurement, measurement) or 0 for n in _METERS]
+            sunny = is_sunny(kwh[0], kwh[1], rule_schedule.step_s)
             targets = rule_schedule.targets(step, targets.tank_c, zone_c, sunny)
             if outdoor_c is not None:
                 orders = rule_schedule.rules.device_orders(rule_schedule.home, outdoor_c)
@@ -293,11 +295,4 @@ class CurveController:
                 room_influence=self._room_influence,
                 **{name: value for name, value in orders.items() if not np.isnan(value)},
             )
-        )
-
-    def _counted_kwh(self, now: Measurement) -> tuple[float, float]:
-        before = self._last or now
-        return (
-            (now.pv_meter_kwh or 0) - (before.pv_meter_kwh or 0),
-            (now.household_meter_kwh or 0) - (before.household_meter_kwh or 0),
         )

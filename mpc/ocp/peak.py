@@ -6,6 +6,7 @@ from building import Home, Measurement
 from building.devices import DEVICE_SENSORS
 from building.grid_limits import NO_LIMIT_KW
 from building.peak_charge import PeakCharge
+from building.signals import change_of
 from mpc.interface import HorizonData
 from mpc.ocp.horizon import Horizon
 from mpc.ocp.parameters import OcpParameters, price_level
@@ -48,10 +49,8 @@ class MonthlyPeakTracker(Stateful):
         interval_h = max(charge.interval_s / 3600, self._step_h)
         (number, day, weight, kwh) = self._interval
         if before and (measurement.time - before.time).total_seconds() == 3600 * self._step_h:
-            pairs = [
-                (s, getattr(before, n), getattr(measurement, n)) for n, s in _METER_SIGNS.items()
-            ]
-            kwh += sum(sign * (b - a) for sign, a, b in pairs if a is not None and b is not None)
+            for name, sign in _METER_SIGNS.items():
+                kwh += sign * (change_of(name, before, measurement) or 0)
             highest, key = dict(self._highest), day if charge.one_a_day else number
             highest[key] = max(highest.get(key, 0.0), weight * kwh / interval_h)
             self._highest = tuple(sorted(highest.items(), key=lambda x: -x[1])[: charge.count])

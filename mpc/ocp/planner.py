@@ -87,7 +87,8 @@ class Planner:
         else:
             guess = compiled.cold_start_guess(parameters["start_c"])
             iterations = max(iterations, COLD_START_ITERATIONS)
-        for name in self._solver_names:
+        fallbacks: tuple[Fallback | None, ...] = None, "second_solver"
+        for name, fallback in zip(self._solver_names, fallbacks, strict=False):
             try:
                 solver = compiled.solver(name, self._settings.max_solver_iterations)
                 solution = solver.solve(guess, vector, iterations)
@@ -95,9 +96,6 @@ class Planner:
                 continue
             if solution is not None:
                 self._last = horizon, solution.reshape(-1, len(horizon))
-                fallback: Fallback | None = (
-                    None if name == self._solver_names[0] else "second_solver"
-                )
                 return Plan(horizon, compiled.series(solution), fallback)
         return None
 

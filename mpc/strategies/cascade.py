@@ -30,8 +30,8 @@ class CascadeController(RecedingHorizonController):
     def _set_up(self, model: Home, comfort: Comfort) -> None:
         home, kind = self._home, ACTUATORS[self._home.unit.interface]
         self._planner = formulation(model, self._settings)
-        self._actuator = kind(home, comfort, self._estimator, self._budget)
-        self._tracking = TrackingController(home, self._estimator, self._actuator)
+        self._actuator = kind(home, comfort, self.estimator, self._budget)
+        self._tracking = TrackingController(home, self.estimator, self._actuator)
         self._curve = self._actuator.curve
         compares = isinstance(self._planner, Planner)
         if compares and not self._tracking.is_slow:
@@ -75,7 +75,8 @@ class CascadeController(RecedingHorizonController):
     def _follow(self, plan: Plan, measurement: Measurement, ahead: HorizonData) -> Decision:
         step, now_s = self._steps_since_plan, measurement.time.timestamp()
         min_c, into_step_s = float(ahead.zone_min_c[0]), now_s % self._step_s
-        if self._gain and not self._gain.is_worthwhile and self.zone_temp_c > min_c:
+        limit_kw, is_warm = measurement.power_limit_kw, self.zone_temp_c > min_c
+        if self._gain and not self._gain.is_worthwhile and is_warm and limit_kw is None:
             tank = self._hot_water
             setpoint = tank.orders_when_left_alone(ahead) if tank else Setpoint()
             return replace(self._send(setpoint), is_left_alone=setpoint == Setpoint())
@@ -87,10 +88,10 @@ class CascadeController(RecedingHorizonController):
         other = self._devices.other_heat(plan, step + lead, acting)
         zone_c = float(np.interp(now_s, *self._path))
         backoff_k = self._backoff.backoff_k + self.reading_error_k
-        gains_kw = self._estimator.disturbance_kw(now_s, self._forecast_ghi_w_m2())
+        gains_kw = self.estimator.disturbance_kw(now_s, self._forecast_ghi_w_m2())
         missing_kw = self._planned_gains_kw - gains_kw
         reference = Reference(plan, step + lead, zone_c, backoff_k, missing_kw, other)
-        setpoint = self._tracking.setpoint(reference, acting, self._outdoor_c)
+        setpoint = self._tracking.setpoint(reference, acting, self._outdoor_c, limit_kw)
         self._applied = self._tracking.applied
         if self._devices:
             other_kw, all_kw = self._tracking.other_kw, self._applied.hp_heat_kw
@@ -110,7 +111,7 @@ class CascadeController(RecedingHorizonController):
         setpoint, gap_k = Setpoint(), self._home.unit.heater_room_gap_k
         if "temperature" in self._home.unit.interfaces:
             setpoint = self._backup.decide(measurement, None).setpoint
-            if gap_k and setpoint.zone_temp_c and self._estimator.ready:  # keep the element off
+            if gap_k and setpoint.zone_temp_c and self.estimator.ready:  # keep the element off
                 room_c = min(setpoint.zone_temp_c, round(self.zone_temp_c + gap_k / 2, 2))
                 setpoint = replace(setpoint, zone_temp_c=room_c)
         return self._send(setpoint)

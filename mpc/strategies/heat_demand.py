@@ -77,9 +77,7 @@ class FreeResponse:
 
     def demand(self, parameters: Mapping[str, Array]) -> DemandTrajectory:
         """Return the demand: in each step, the least heat that holds the zone if it is kept up."""
-        given = np.concatenate(
-            [parameters[name] for name in ("start_c", "outdoor_temp_c", "gains_kw")]
-        )
+        given = np.concatenate([parameters[n] for n in ("start_c", "outdoor_temp_c", "gains_kw")])
         # Where the band rises by the clock, a gentle ramp leads up to it.
         fixed_c = rate_limit_backward(parameters["zone_min_c"], RAMP_K_PER_H * self._hours)
         set_c = fixed_c + np.maximum(parameters["backoff_k"], MIN_BACKOFF_K)

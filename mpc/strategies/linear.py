@@ -127,10 +127,8 @@ class LinearPlanner:
 
     def _operating_point(self, plan: Plan, parameters: OcpParameters) -> Array:
         ends_c, heat_kw = plan["tank_temp_c"], plan["hp_heat_kw"]
-        tank_c = (
-            ends_c
-            + np.append(parameters["start_c"][self._home.network().index(ROLES.sink)], ends_c[:-1])
-        ) / 2
+        start_c = parameters["start_c"][self._home.network().index(ROLES.sink)]
+        tank_c = (ends_c + np.append(start_c, ends_c[:-1])) / 2
         spread_k = self._home.heat_pump.rise_k_per_kw * (heat_kw - plan["emitter_kw"])
         return np.array([tank_c + spread_k, heat_kw])
 
@@ -143,9 +141,8 @@ class LinearPlanner:
         terminal: OcpParameters = {}
         if self._settings.strategy == "least-price":
             heat_price, tank_price = np.tile(price / TYPICAL_COP, (SEGMENTS, 1)), 0 * price
-            terminal["stored_heat_value"] = (
-                np.sign(parameters["stored_heat_value"]) * max(price.min(), 0) / TYPICAL_COP
-            )
+            value = max(price.min(), 0) / TYPICAL_COP
+            terminal["stored_heat_value"] = np.sign(parameters["stored_heat_value"]) * value
         return terminal | {
             "capacity_kw": pump.capacity_kw,
             "electricity_per_heat": pump.electricity_per_heat,

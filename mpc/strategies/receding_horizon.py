@@ -53,7 +53,7 @@ class RecedingHorizonController(Stateful, ABC):
     high, and it is added to the back-off.
     """
 
-    stored_attributes: ClassVar[tuple[str, ...]] = ("_estimator", "_backoff", "_peak", "_applied")
+    stored_attributes: ClassVar[tuple[str, ...]] = ("estimator", "_backoff", "_peak", "_applied")
     stored_attributes += ("_heat_price", "_budget")
     _planner: Formulation
     _curve: UnitCurve
@@ -72,8 +72,8 @@ class RecedingHorizonController(Stateful, ABC):
         self._steps, self._step_s = round(settings.horizon_h / step_h), round(3600 * step_h)
         self._network = home.network()
         self._heat_price = HeatPriceTracker(step_h) if settings.strategy in FELTEN_WEBER else None
-        self._estimator, self._peak = DisturbanceKalmanFilter(home), MonthlyPeakTracker(step_h)
-        self._backoff = ComfortBackoff(home, comfort, self._estimator, settings.margin_factor)
+        self.estimator, self._peak = DisturbanceKalmanFilter(home), MonthlyPeakTracker(step_h)
+        self._backoff = ComfortBackoff(home, comfort, self.estimator, settings.margin_factor)
         self._budget = WriteBudget(home.unit.field_limits, limits or {})
         self._devices = DeviceControls(home, step_h)
         tank = self._devices.get("hot_water")
@@ -104,7 +104,7 @@ class RecedingHorizonController(Stateful, ABC):
     @property
     def zone_temp_c(self) -> float:
         """The estimated zone temperature [°C]."""
-        return self._estimator.zone_temp_c
+        return self.estimator.zone_temp_c
 
     @property
     def ordered_heat_kw(self) -> float | None:
@@ -148,7 +148,7 @@ class RecedingHorizonController(Stateful, ABC):
         self, measurement: Measurement, ahead: HorizonData | None, past_ghi_w_m2: float | None
     ) -> Decision:
         # After corrections, the filter has estimated the forecast's error, so the forecast stays.
-        is_corrected = self._estimator.seconds_since(measurement) < 0.9 * self._step_s
+        is_corrected = self.estimator.seconds_since(measurement) < 0.9 * self._step_s
         if is_corrected or past_ghi_w_m2 is None or not np.isfinite(past_ghi_w_m2):
             past_ghi_w_m2 = self._forecast_ghi_w_m2()
         if ahead and self._settings.strategy == "least-electricity":
@@ -222,13 +222,14 @@ class RecedingHorizonController(Stateful, ABC):
             device.skip(missed_steps)
 
     def comfort_band_changed(self) -> None:
-        """Replan at the next step, because the comfort band may have jumped."""
+        """Replan at the next step, because the owner has asked for something."""
+        self._budget.use_owners_writes()
         self._backoff.pause_violation_count()
         self._steps_to_follow = 0
 
     def reset_estimate(self) -> None:
         """Discard the estimate, because an unknown time has passed."""
-        self._estimator.reset()
+        self.estimator.reset()
         self.release_control()
 
     @property
@@ -253,7 +254,7 @@ class RecedingHorizonController(Stateful, ABC):
     def _estimate(
         self, measurement: Measurement, ahead: HorizonData, ghi_w_m2: float, is_repeat: bool = False
     ) -> None:
-        estimator, seconds = self._estimator, self._estimator.seconds_since(measurement)
+        estimator, seconds = self.estimator, self.estimator.seconds_since(measurement)
         if is_repeat and seconds < 60:
             seconds = 0.0
         else:
@@ -276,7 +277,7 @@ class RecedingHorizonController(Stateful, ABC):
             self._backoff.observe(zone_c - float(ahead.zone_min_c[0]), mean_c - zone_c, hours)
 
     def _plan(self, measurement: Measurement, ahead: HorizonData) -> Plan | None:
-        if not self._estimator.ready:
+        if not self.estimator.ready:
             return None
         now_s, settings = measurement.time.timestamp(), self._settings
         into_hour = int(now_s % 3600 // self._step_s)
@@ -297,7 +298,7 @@ class RecedingHorizonController(Stateful, ABC):
         start_c = parameters["start_c"][self._network.index(self._network.roles.zone)]
         times_s = np.maximum.accumulate(np.append(now_s, ends_s))  # a half step may have passed
         self._path = times_s, np.append(start_c, plan["zone_temp_c"])
-        self._planned_gains_kw = self._estimator.disturbance_kw(now_s, self._forecast_ghi_w_m2())
+        self._planned_gains_kw = self.estimator.disturbance_kw(now_s, self._forecast_ghi_w_m2())
         return plan
 
     def _solve(
@@ -316,10 +317,10 @@ class RecedingHorizonController(Stateful, ABC):
         return 2 if is_on_half_hour and not ahead.surplus_kw[:2].any() else 0
 
     def _start_temps_c(self) -> dict[str, float]:
-        return self._estimator.temps_c
+        return self.estimator.temps_c
 
     def _parameters(self, ahead: HorizonData, horizon: Horizon, start_s: float) -> OcpParameters:
-        home, estimator, step_h = self._home, self._estimator, self._step_h
+        home, estimator, step_h = self._home, self.estimator, self._step_h
         gains_kw = estimator.gains_kw(start_s, step_h, ahead.ghi_w_m2)
         low_w_m2 = ahead.ghi_w_m2 if ahead.ghi_low_w_m2 is None else ahead.ghi_low_w_m2
         clouds_kw = np.maximum(gains_kw - estimator.gains_kw(start_s, step_h, low_w_m2), 0)

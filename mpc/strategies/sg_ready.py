@@ -7,14 +7,14 @@ import numpy as np
 from building import Comfort, Home, Measurement, Setpoint
 from building.heating_curve import room_control
 from building.onboard_control import SUMMER_K
-from building.signals import SG_STATES, SgReady
+from building.signals import SG_STATES, SgReady, least
 from building.symbolic import Array
 from building.time_windows import Flags, Integers
 from mpc import constants
 from mpc.interface import Decision, ExpectedResponse, HorizonData
 from mpc.ocp.device_control import Following
 from mpc.ocp.horizon import Horizon
-from mpc.ocp.parameters import OcpParameters
+from mpc.ocp.parameters import TYPICAL_COP, OcpParameters
 from mpc.ocp.plan import Plan
 from mpc.ocp.planner import COLD_START_ITERATIONS
 from mpc.ocp.rollout import OUTPUTS, Rollout, own_settings
@@ -138,25 +138,19 @@ class SgReadyController(RecedingHorizonController):
 
     def _set_up(self, model: Home, comfort: Comfort) -> None:
         self._planner = self._sg_ready = SgReadyPlanner(model, self._step_h)
-        self._curve = UnitCurve(self._home, comfort, self._estimator)
+        self._curve = UnitCurve(self._home, comfort, self.estimator)
 
     @property
     def expected_response(self) -> ExpectedResponse:
         """Expect the plan's heat in a cold room, or with the tank far below a stated curve."""
         home, is_due, zone_c = self._home, self._is_cold, self.zone_temp_c + constants.DIP_K
-        if (
-            self._ahead
-            and home.unit.cold_tank_temp_c
-            and self._outdoor_c <= home.unit.heating_limit_c - 5
-        ):
+        is_heating = self._outdoor_c <= home.unit.heating_limit_c - 5
+        if self._ahead and home.unit.cold_tank_temp_c and is_heating:
             room_c = float(self._curve.own_room_c(self._ahead)[0])
             target_c = self._curve.flow_c(0.0, self._outdoor_c, room_c, zone_c, is_learnt=False)
             target_c = min(room_control(home, target_c, room_c, zone_c)[0], home.tank.max_temp_c)
-            is_behind = (
-                self._estimator.tank_temp_c
-                < target_c - home.hysteresis_k - 1.5 * constants.CURVE_STD_K[0]
-            )
-            is_due |= is_behind and zone_c <= room_c + SUMMER_K
+            start_c = target_c - home.hysteresis_k - 1.5 * constants.CURVE_STD_K[0]
+            is_due |= self.estimator.tank_temp_c < start_c and zone_c <= room_c + SUMMER_K
         flow_c = -np.inf if self._sg_ready.state == "blocked" else np.inf
         return ExpectedResponse(is_due * (self._applied.hp_heat_kw or 0.0), flow_c)
 
@@ -170,7 +164,7 @@ class SgReadyController(RecedingHorizonController):
     def _observe_unit(self, measurement: Measurement, ahead: HorizonData, hours: float) -> None:
         if hours and self._sg_ready.state == "normal":
             room_c, pump = float(self._curve.own_room_c(ahead)[0]), self._home.heat_pump
-            capacity_kw = float(pump.capacity_kw(ahead.source_c[0], self._estimator.tank_temp_c))
+            capacity_kw = float(pump.capacity_kw(ahead.source_c[0], self.estimator.tank_temp_c))
             self._curve.learn(0.0, room_c, self._outdoor_c, capacity_kw, hours)
 
     def _release_unit(self) -> None:
@@ -190,6 +184,9 @@ class SgReadyController(RecedingHorizonController):
         share = self._devices.other_heat(plan, step, ahead).share
         # The states were chosen for the heat pump.
         state = "normal" if share > 0.5 else SG_STATES[int(plan.at("state", step))]
+        full_kw = self._home.heat_pump.rated_kw / TYPICAL_COP
+        if least(measurement.power_limit_kw, full_kw) != full_kw:  # no state holds a part load
+            state = "blocked"
         self._sg_ready.record_sent(state, ahead)
         heat_kw, thermostat_c = (plan.at(n, step) for n in ("hp_heat_kw", "thermostat_c"))
         self._applied = Setpoint(hp_heat_kw=max(heat_kw, 0), zone_temp_c=thermostat_c)

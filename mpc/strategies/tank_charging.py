@@ -79,22 +79,18 @@ class TankChargingPlanner(ABC):
         slope_k_kw = _SLOPE * swing_k_kw(home, horizon)
         price, source_c = _price_with_pv(home, parameters), parameters["source_temp_c"]
         pump = cost_segments(home, source_c, price, sink_c, demand.emitter_kw, slope_k_kw)
-        pump_kw, heater_kw = _within_limits(
-            home,
-            parameters,
-            home.heat_pump.can_run(source_c) * pump.capacity_kw,
-            pump.electricity_per_heat,
-        )
+        pump_kw = home.heat_pump.can_run(source_c) * pump.capacity_kw
+        heater_kw = np.full(len(hours), home.heater.power_kw)
+        if "limit_kw" in parameters:  # blocks and dimming
+            limit_kw = parameters["limit_kw"] + parameters["max_excess_kw"]
+            limit_kw = limit_kw * parameters["powered"]
+            pump_kw = np.minimum(pump_kw, limit_kw / pump.electricity_per_heat)
+            heater_kw = np.clip(limit_kw - pump_kw * pump.electricity_per_heat, 0, heater_kw)
         element_kw = home.heater.efficiency * heater_kw
-        requested_kw = self._requested_kw(
-            ChargingProblem(
-                hours, parameters, demand, tank_c, reference_c, pump, pump_kw, element_kw
-            )
-        )
+        offers = pump, pump_kw, element_kw
+        problem = ChargingProblem(hours, parameters, demand, tank_c, reference_c, *offers)
         cold = demand.zone_temp_c[0] < parameters["zone_min_c"][0] - _COLD_K
-        series = self._thermostat(
-            demand, hours, tank_c, requested_kw, pump_kw, cold * element_kw
-        ) | {
+        series = self._thermostat(problem, cold * element_kw) | {
             "emitter_kw": demand.emitter_kw,
             "zone_temp_c": demand.zone_temp_c,
             "set_temp_c": demand.set_temp_c,
@@ -108,22 +104,15 @@ class TankChargingPlanner(ABC):
             series |= dict.fromkeys(("hot_water_heat_kw", "hot_water_share"), np.zeros(len(hours)))
         return Plan(horizon, series, None)
 
-    def _thermostat(
-        self,
-        demand: DemandTrajectory,
-        hours: Array,
-        tank_c: float,
-        requested_kw: Array,
-        pump_kw: Array,
-        backup_kw: Array,
-    ) -> dict[str, Array]:
+    def _thermostat(self, problem: ChargingProblem, backup_kw: Array) -> dict[str, Array]:
         """Add heat where the tank would be too cool for the floor, and cut it at the limit."""
-        tank, rows = self._home.tank, []
+        tank, tank_c, rows = self._home.tank, problem.tank_c, []
+        demand, hours, pump_kw = problem.demand, problem.hours, problem.pump_kw
         needed_c = np.where(demand.emitter_kw > 0, demand.needed_tank_c, -np.inf)
         # What the heat pump cannot give in a step, as in a block, must be in the tank before it.
         short_k = np.maximum(demand.emitter_kw - pump_kw, 0) * hours / tank.capacity_kwh_k
         needed_c[:-1] = np.maximum(needed_c[:-1], needed_c[1:] + short_k[1:])
-        columns = hours, demand.emitter_kw, needed_c, *requested_kw
+        columns = hours, demand.emitter_kw, needed_c, *self._requested_kw(problem)
         for h, out_kw, low_c, heat_kw, element_kw, max_kw, spare_kw in np.column_stack(
             [*columns, pump_kw, backup_kw]
         ).tolist():
@@ -143,17 +132,6 @@ def _price_with_pv(home: Home, parameters: OcpParameters) -> Array:
         return parameters["price"]
     share = self_consumption_share(home, parameters["surplus_kw"])
     return parameters["price"] - parameters["self_consumption_gain"] * share
-
-
-def _within_limits(
-    home: Home, parameters: OcpParameters, capacity_kw: Array, per_heat: Array
-) -> tuple[Array, Array]:
-    """Return the heat pump's heat and the element's power that blocks and dimming allow [kW]."""
-    if "limit_kw" not in parameters:
-        return capacity_kw, np.full(len(capacity_kw), home.heater.power_kw)
-    limit_kw = parameters["powered"] * (parameters["limit_kw"] + parameters["max_excess_kw"])
-    heat_kw = np.minimum(capacity_kw, limit_kw / per_heat)
-    return heat_kw, np.clip(limit_kw - heat_kw * per_heat, 0, home.heater.power_kw)
 
 
 def merit_order(prices: Array, amounts_kwh: Array, demand_kwh: float) -> Array:
@@ -181,19 +159,18 @@ class MeritOrderPlanner(TankChargingPlanner):
         prices = np.vstack([problem.pump.heat_price, element_price])
         prices += lost * parameters["stored_heat_value"][-1]
         amounts_kw = np.vstack([*[problem.pump_kw / SEGMENTS] * SEGMENTS, problem.element_kw])
-        demand_kwh = self._demand_kwh(problem.demand, hours, problem.tank_c, problem.reference_c)
+        demand_kwh = self._demand_kwh(problem)
         taken_kwh = merit_order(prices.ravel(), (amounts_kw * hours).ravel(), demand_kwh)
         taken_kw = taken_kwh.reshape(prices.shape) / hours
         return np.array([taken_kw[:-1].sum(axis=0), taken_kw[-1]])
 
-    def _demand_kwh(
-        self, demand: DemandTrajectory, hours: Array, tank_c: float, reference_c: Array
-    ) -> float:
+    def _demand_kwh(self, problem: ChargingProblem) -> float:
         """Return Q_dem − ΔE_sys. The demand trajectory includes the building's part of ΔE_sys."""
-        tank, floor_kwh = self._home.tank, demand.emitter_kw * hours
+        tank, hours, tank_c = self._home.tank, problem.hours, problem.tank_c
+        floor_kwh = problem.demand.emitter_kw * hours
         if not floor_kwh.any():
             return 0.0
-        mean_c = reference_c @ floor_kwh / floor_kwh.sum()
+        mean_c = problem.reference_c @ floor_kwh / floor_kwh.sum()
         losses_kwh = self._home.tank_loss_kw_k * (mean_c - tank.surroundings_temp_c) * hours.sum()
         return float(floor_kwh.sum() + losses_kwh - tank.capacity_kwh_k * (tank_c - mean_c))
 

@@ -149,7 +149,10 @@ class Bridge:
         points = self._profile.read | {f"require.{n}": p for n, p in self._profile.require.items()}
         self._polled_s, found = self._clock.elapsed_s(), self._transports.read_all(points)
         values = {name: self._combined(name, point, found) for name, point in points.items()}
-        self._values = {name: value for name, value in values.items() if value is not None}
+        self._values = found_kw = {name: v for name, v in values.items() if v is not None}
+        if found_kw.keys() & {"import_kw", "export_kw"}:  # either may be the net power, with a sign
+            net_kw = found_kw.get("import_kw", 0) - found_kw.get("export_kw", 0)
+            self._values |= {"import_kw": max(net_kw, 0), "export_kw": max(-net_kw, 0)}
         for power in POWERS.keys() & before.keys() & self._values.keys():
             if 3600 * hours < _MAX_POWER_GAP_S:
                 self._meters_kwh[power] += (before[power] + self._values[power]) / 2 * hours

@@ -22,6 +22,8 @@ FORMAT_VERSION = 1
 POWERS = {
     "electric_power_kw": "electricity_meter_kwh",
     "heat_kw": "heat_meter_kwh",
+    "import_kw": "import_meter_kwh",
+    "export_kw": "export_meter_kwh",
     **{s.column[:-1]: name for name, s in DEVICE_SENSORS.items() if s.is_meter},
 }
 """The meter that the bridge integrates from each power, for a unit that has no such meter."""

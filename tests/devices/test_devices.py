@@ -89,7 +89,7 @@ def test_without_the_boilers_meter_the_service_says_that_its_costs_lack_the_fuel
     rig.unit.false_readings = {"boiler_meter_kwh": None}
     rig.run(2)
     assert "does not report boiler_meter_kwh" in str(rig.status["notices"])
-    assert rig.cycle.context.cost_tracker.costs(int(rig.clock.time())).quarters["cost"].isna().all()
+    assert rig.cycle.costs.costs(int(rig.clock.time())).quarters["cost"].isna().all()
 
 
 def test_the_service_plans_a_battery_and_records_its_charge(rig_with):

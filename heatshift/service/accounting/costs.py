@@ -16,6 +16,7 @@ from heatshift.service.store.database import StateKey, Store
 from heatshift.service.store.history import HISTORY_S, LOAD_AND_PV_SERIES, History, fill_gaps
 from heatshift.tariff import Tariff
 
+PERIODS, WEEK_DAYS = ("today", "week", "month", "total"), 7
 BILLED = ("cost", "price_per_kwh", "fuel_heat_kwh")
 """The columns of `Costs.quarters`."""
 _TICKS_PER_QUARTER = QUARTER_S // TICK_S
@@ -26,16 +27,8 @@ _MONTH_QUARTERS = 32 * DAY_S // QUARTER_S
 class PeriodTotals:
     """The heating's cost and energy over one period.
 
-    Attributes
-    ----------
-    cost
-        The home's bill with the heating and its fuel, less the bill without it [currency].
-    electricity_kwh
-        The heating's electricity [kWh].
-    heat_kwh
-        The heat delivered [kWh], or None without a heat meter.
-    unpriced_kwh
-        The electricity whose price is not known yet, and is estimated [kWh].
+    The cost is the home's bill with the heating and its fuel, less the bill without it. The heat is
+    None without a heat meter. The price of `unpriced_kwh` is not known yet, and is estimated.
     """
 
     cost: float
@@ -50,10 +43,11 @@ class PeriodTotals:
 
 @dataclass(frozen=True)
 class Costs:
-    """The totals of the local day, of the local month, and since `since_s` [s since the epoch]."""
+    """The totals of the local day, of the last seven, of the month, and since `since_s`."""
 
     since_s: int
     today: PeriodTotals
+    week: PeriodTotals
     month: PeriodTotals
     total: PeriodTotals
     quarters: pd.DataFrame = field(compare=False)
@@ -65,26 +59,18 @@ class Costs:
     @property
     def by_period(self) -> dict[str, PeriodTotals]:
         """The totals, by the period's key in status.json."""
-        return {"today": self.today, "month": self.month, "total": self.total}
+        return {name: getattr(self, name) for name in PERIODS}
 
 
 class CostTracker:
     """Computes the costs on request, and caches them for five minutes or until prices change.
 
     Each time is billed by the tariff that the service had then.
-
-    Parameters
-    ----------
-    scenario, history
-        They give the present tariff, and the energy and the prices.
-    store, tariffs
-        Where the tariffs are stored, and what was stored there under `StateKey.TARIFFS`.
     """
 
-    def __init__(
-        self, scenario: Scenario, history: History, store: Store, tariffs: list[dict[str, Any]]
-    ):
+    def __init__(self, scenario: Scenario, history: History, store: Store):
         self._scenario, self._history, self._store = scenario, history, store
+        tariffs = store.stored(StateKey.TARIFFS, [])
         self._cached: tuple[tuple[int, int], Costs | None] | None = None
         self._tariffs: list[tuple[int, Tariff]] = []
         """Each with the time from which it holds. The first also holds for all that is earlier."""
@@ -180,5 +166,6 @@ def _costs_so_far(scenarios: dict[int, Scenario], history: History, now_s: int) 
         np.where(lacking, np.nan, fuel_heat_kwh),
     )
     quarters = pd.DataFrame(dict(zip(BILLED, columns, strict=True)), index=times_s)
-    today_totals, month_totals, in_all = map(totals_of_last, (today, month, len(kwh)))
-    return Costs(span.start_s, today_totals, month_totals, in_all, quarters)
+    week = int((grid.day > grid.day[-1] - WEEK_DAYS).sum())
+    of_day, of_week, of_month, in_all = map(totals_of_last, (today, week, month, len(kwh)))
+    return Costs(span.start_s, of_day, of_week, of_month, in_all, quarters)

@@ -1,6 +1,8 @@
 """What the service's records show: the last week day by day, and the saving."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,18 +14,13 @@ from heatshift.control.billing import QUARTER_S
 from heatshift.control.trial import evaluate
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.model import Scenario
-from heatshift.service.accounting.costs import BILLED, Costs, CostTracker
+from heatshift.service.accounting.costs import BILLED, WEEK_DAYS, Costs, CostTracker
 from heatshift.service.store.history import History
 from heatshift.simulation.saving_estimate import MIN_DAYS, SavingEstimate, estimate_saving
 
-WEEK_DAYS = 7
 
-
-class Review:
-    """Works out these parts of the status, and keeps them for a quarter of an hour.
-
-    Any thread may use it.
-    """
+class Statistics:
+    """Works out these parts of the status, and keeps them for as long as the costs stay."""
 
     def __init__(self, history: History):
         self._history = history
@@ -31,10 +28,12 @@ class Review:
         self._estimate: SavingEstimate | None = None
         self._estimated_day: int | None = None
 
-    def renew_estimate(self, scenario: Scenario, tracker: CostTracker, now_s: int) -> None:
-        """Estimate the last whole days' saving, once a day and outside a trial. It takes a second.
+    def renew_estimate(
+        self, scenario: Scenario, tracker: CostTracker, now_s: int, run: Callable[[Any], Any]
+    ) -> None:
+        """Estimate the last whole days' saving, once a day and outside a trial.
 
-        `scenario` has the identified model.
+        `scenario` has the identified model, and `run` calls the simulation, which takes a second.
         """
         is_modelled = not (scenario.trial.block_days or scenario.burns_fuel)
         if not is_modelled or self._estimated_day == now_s // DAY_S:
@@ -47,20 +46,22 @@ class Review:
         if days >= MIN_DAYS:
             by_hour = self._quarters(scenario, costs, end_s - days * DAY_S, end_s).resample("h")
             energies = by_hour.sum(min_count=HOUR_S // QUARTER_S).filter(regex="(?<!_per)_kwh$")
-            self._estimate = estimate_saving(scenario, by_hour.mean().assign(**energies))
+            self._estimate = run(
+                partial(estimate_saving, scenario, by_hour.mean().assign(**energies))
+            )
 
     def __call__(self, scenario: Scenario, costs: Costs | None, now_s: int) -> dict[str, Any]:
         """`week`, `trial` and `estimate` of status.json. `scenario` has the present band."""
-        if (cached := self._cached)[0] != (key := (now_s // QUARTER_S, costs is None)):
-            end_s = now_s // QUARTER_S * QUARTER_S
+        if self._cached[0] != (key := (now_s // QUARTER_S, costs, scenario.trial)):
+            end_s = now_s // QUARTER_S * QUARTER_S + QUARTER_S
             start_s = end_s - WEEK_DAYS * DAY_S
             if scenario.trial.block_days and costs:
                 start_s = min(start_s, costs.since_s)
             steps = self._quarters(scenario, costs, start_s // HOUR_S * HOUR_S, end_s)
-            trial = evaluate(scenario, steps).to_json() if scenario.trial.block_days else None
-            cached = self._cached = key, {"week": _week(scenario, steps), "trial": trial}
+            trial = _trial(scenario, steps[:-1]) if scenario.trial.block_days else None
+            self._cached = key, {"week": _week(scenario, steps), "trial": trial}
         estimate = self._estimate
-        return cached[1] | {"estimate": estimate and estimate.to_json()}
+        return self._cached[1] | {"estimate": estimate and estimate.to_json()}
 
     def _quarters(
         self, scenario: Scenario, costs: Costs | None, start_s: int, end_s: int
@@ -71,15 +72,19 @@ class Review:
             history.get(name, times_s // HOUR_S * HOUR_S)
             for name in ("outdoor_temp_c", "issued_temp_c", "issued_ghi_w_m2")
         )
-        # The service reads a simulated plant only now and then, and the side holds in between.
-        side = pd.Series(history.get("trial_side", times_s)).ffill(limit=3)
+
+        def held(name: str) -> "pd.Series[float]":
+            """The service reads a simulated plant only now and then, and these hold in between."""
+            return pd.Series(history.get(name, times_s)).ffill(limit=3)
+
+        side = held("trial_side")
         steps = pd.DataFrame(
             {
                 "side": side.where(side >= 0),
                 "outdoor_temp_c": np.where(np.isnan(measured_c), issued_c, measured_c),
                 "ghi_w_m2": ghi_w_m2,
-                "zone_min_c": low_c,
-                "zone_max_c": high_c,
+                "zone_min_c": held("zone_min_c").fillna(pd.Series(low_c)),
+                "zone_max_c": held("zone_max_c").fillna(pd.Series(high_c)),
                 "zone_temp_c": history.get("zone_temp_c", times_s),
                 "tank_temp_c": history.get("tank_temp_c", times_s),
                 "ordered_kwh": history.get("ordered_kwh", times_s),
@@ -94,11 +99,20 @@ class Review:
         return steps.set_axis(pd.to_datetime(times_s, unit="s", utc=True))
 
 
+def _trial(scenario: Scenario, steps: pd.DataFrame) -> dict[str, Any]:
+    """The trial's result, and by that what heatshift's days of the last week have saved."""
+    result, week = evaluate(scenario, steps), steps[-WEEK_DAYS * DAY_S // QUARTER_S :]
+    cost = float(week["cost"][week["side"] == 1].sum())
+    shares = {"saved": result.saving_pct, "low": result.low_pct, "high": result.high_pct}
+    saved = {name: pct and round(cost * pct / max(100 - pct, 1), 2) for name, pct in shares.items()}
+    return result.to_json() | saved | {"block_days": scenario.trial.block_days}
+
+
 def _week(scenario: Scenario, steps: pd.DataFrame) -> dict[str, Any]:
     """Hourly means and daily sums of today and the six local days before."""
     dates = pd.DatetimeIndex(steps.index).tz_convert(scenario.site.zone).strftime("%Y-%m-%d")
     is_recent = dates.isin(dates.unique()[-WEEK_DAYS:])
-    hours = steps[is_recent].resample("h").mean()
+    hours = steps[is_recent][:-1].resample("h").mean()
     days = steps[is_recent].groupby(dates[is_recent]).sum(min_count=1)
     days = days[days["electricity_kwh"].notna()]
     per_hour = HOUR_S / QUARTER_S

@@ -1,17 +1,16 @@
-"""The conditions under which the unit is left to its onboard control."""
+"""The faults for which the unit is left to its onboard control."""
 
-from building import Measurement
-from heatshift.control.trial import has_control
-from heatshift.service.context import ServiceContext
-from heatshift.service.loop.horizon_data import OverriddenHorizonData
+import math
 
-PAUSED, ON_TRIAL = "heatshift is paused", "the trial has drawn this day for it"
-UNKNOWN_HOUSE = "heatshift does not know this house yet"
+from building import Setpoint
+from heatshift.service.alarms import Alarms
+from heatshift.service.wording import setpoint_text
+
 SAFETY_MARGIN_K = 1.0
 """Floor heating is slow, so the unit takes over this far above the safety minimum."""
-_HYSTERESIS_K = 0.5
 RETRY_AFTER_FAULT_S = 600
 """How long the unit stays under its onboard control after a fault."""
+_HYSTERESIS_K, _SAFETY_BELOW_BAND_K = 0.5, 2.0
 
 
 def held_text(holder: str) -> str:
@@ -22,63 +21,52 @@ def held_text(holder: str) -> str:
     )
 
 
-class Failsafe:
-    """Tracks the reasons to send no setpoint: faults, a cold zone, a pause, an unknown house."""
+def out_of_contact_text(last_sent: Setpoint | None, what_else: str) -> str:
+    """Say that the unit cannot be reached, what it may be left at, and what to check."""
+    state = "It was under its own control, so the house should stay warm"
+    if last_sent and (words := setpoint_text(last_sent)):
+        state = f"It may still be set to {words}, so the house may cool or overheat"
+    return f"heatshift cannot reach the heat pump. {state}. Check its display, and {what_else}"
 
-    def __init__(self, context: ServiceContext, horizon_data: OverriddenHorizonData):
-        self._context, self._horizon_data = context, horizon_data
+
+class Failsafe:
+    """Tracks the faults that forbid a setpoint, and raises a critical alarm for each."""
+
+    def __init__(self, alarms: Alarms, safety_min_c: float):
+        self._alarms, self._safety_min_c, self._coldest_c = alarms, safety_min_c, math.inf
         self._reasons: dict[str, str] = {}
         self._faults_s: dict[str, tuple[int, int]] = {}
         """When each fault was reported, and for how long it holds."""
 
     @property
     def reason(self) -> str | None:
-        """The oldest reason to leave the unit to its onboard control, or None."""
-        unknown = None if self._context.learner.knows_house else UNKNOWN_HOUSE
-        return next(iter(dict(self._reasons).values()), unknown)
+        """The oldest of them, or None."""
+        return next(iter(self._reasons.values()), None)
 
     @property
     def may_plan(self) -> bool:
-        """Whether the controller can run. It runs in a pause too, to keep its estimate current."""
+        """Whether the controller can run. It does where it can, to keep its estimate current."""
         return not self._reasons.keys() & {"blind", "controller", "room_sensor"}
 
-    def update(self, measurement: Measurement, sensor_fault: str | None) -> None:
-        """Evaluate the conditions again.
-
-        Parameters
-        ----------
-        measurement
-            The validated readings, before any filter.
-        sensor_fault
-            Why the readings are not enough to control by, or None.
-        """
-        now_s, zone_c = int(measurement.time.timestamp()), measurement.zone_temp_c
-        self.set("blind", sensor_fault)
+    def update(self, zone_c: float | None, min_c: float, now_s: int) -> None:
+        """Check the room's reading against the safety minimum, and let reported faults expire."""
         if zone_c is not None:
-            safety_c = self._horizon_data.safety_min_c(now_s)
-            is_cold = zone_c < safety_c + SAFETY_MARGIN_K + _HYSTERESIS_K * (
-                "cold" in self._reasons
+            safety_c = min(self._safety_min_c, min_c - _SAFETY_BELOW_BAND_K)
+            is_cold = zone_c < safety_c + SAFETY_MARGIN_K + _HYSTERESIS_K * self.holds("cold")
+            self._coldest_c = min(self._coldest_c, zone_c) if is_cold else math.inf
+            text = (
+                f"the room is at {zone_c:.1f} °C, and its safety minimum is {safety_c:g} °C. The "
+                "heat pump now runs by its own settings; check it, and look for an open window"
             )
-            text = f"the room is at {zone_c:.1f} °C, and its safety minimum is {safety_c:g} °C"
-            self.set("cold", text if is_cold else None)
+            self.set("cold", text * is_cold, f"The room fell to {self._coldest_c:.1f} °C.")
         for name, (then_s, for_s) in list(self._faults_s.items()):
-            if abs(now_s - then_s) >= for_s:
+            if abs(now_s - then_s) >= for_s:  # its alarm stays until a success, so a repeat is one
                 del self._faults_s[name], self._reasons[name]
-        if "pause" in self._context.overrides.current(now_s):
-            self._reasons["pause"] = PAUSED
-        elif not (
-            has_control(self._context.scenario, now_s) or self._context.overrides.in_force(now_s)
-        ):
-            self._reasons["pause"] = ON_TRIAL
-        else:
-            self._reasons.pop("pause", None)
-        if "pause" in self._reasons and "refusal" not in self._faults_s:
-            self.clear_alarm("refusal")  # nothing is sent that could end it
 
     def report_fault(
         self, name: str, text: str, now_s: int, for_s: int = RETRY_AFTER_FAULT_S
     ) -> None:
-        """Raise the critical alarm `name`, and send no setpoint for `for_s` seconds."""
+        """Raise the alarm `name`, and send no setpoint for `for_s` seconds."""
         self._faults_s[name] = now_s, for_s
         self.set(name, text)
 
@@ -86,13 +74,9 @@ class Failsafe:
         """Whether this is among the reasons to send no setpoint."""
         return name in self._reasons
 
-    def clear_alarm(self, name: str) -> None:
-        """Clear a fault's alarm after a success, so that a fault which repeats is one alarm."""
-        self._context.alarms.set(name, None)
-
-    def set(self, name: str, text: str | None) -> None:
-        """Raise the critical alarm `name` and send no setpoint, until it is set to None."""
-        self._context.alarms.set(name, text, critical=True)
+    def set(self, name: str, text: str | None, summary: str = "") -> None:
+        """Raise the alarm `name` and send no setpoint, until it is set without a text."""
+        self._alarms.set(name, text, critical=True, summary=summary)
         if text:
             self._reasons[name] = text
         else:

@@ -22,42 +22,16 @@ _FORGETTING_H = (6.0, 48.0)
 _PUMP_KW = 0.05
 """A circulation pump draws this without making any heat [kW]."""
 _CHARGE_K = 0.4
-_FLOW_TOLERANCE_K = 1.0
-_FLOW_PRIORS = {True: (0.5, 0.02), False: (10.0, 0.5)}
-"""Standard deviations of the flow's error [K] and of its slope [K/K], if the curve is known."""
-_FLOW_NOISE_K, _FLOW_DRIFT_H = 3.0, 2000.0
-"""An hour's mean flow scatters by the first [K]. Its error changes by the prior in the second."""
-
-
-class FlowError:
-    """How much warmer the flow is than its target, as a linear function of the outdoor temperature.
-
-    It takes up a wrongly stated curve and the sensor's place, by recursive least squares.
-    """
-
-    def __init__(self, is_curve_known: bool):
-        self._prior = np.diag(np.square(_FLOW_PRIORS[is_curve_known]))
-        self._line, self._covariance = np.zeros(2), self._prior
-
-    def largest_k(self, outdoor_c: float) -> float:
-        """Return the largest error that is still plausible [K]."""
-        terms = np.array([1, outdoor_c])
-        return float(max(terms @ self._line, 0) + 2 * math.sqrt(terms @ self._covariance @ terms))
-
-    def update(self, error_k: float, outdoor_c: float, hours: float) -> None:
-        """Take in the error [K] of a time [h] in which the unit heated."""
-        terms, covariance = np.array([1, outdoor_c]), self._covariance
-        gain = covariance @ terms / (terms @ covariance @ terms + _FLOW_NOISE_K**2 / hours)
-        self._line = self._line + gain * (error_k - terms @ self._line)
-        self._covariance = covariance - np.outer(gain, terms @ covariance)
-        self._covariance += self._prior * hours / _FLOW_DRIFT_H
+_FLOW_TOLERANCE_K, _MAKING_UP_S = 3.0, 3600
+"""A sound unit may have a wider hysteresis, and more degree-minutes, than the scenario says."""
 
 
 class ResponseMonitor:
     """Sets the metered heat against what the controller expects of its orders.
 
     A unit heats only while its flow is below the target, give or take its hysteresis. So any heat
-    is unasked while the flow stays above the ordered one, as it is under an order to rest.
+    is unasked while the flow stays above any that the order can mean, by the controller's
+    learnt curve and its uncertainty. So it is under an order to rest.
 
     Attributes
     ----------
@@ -68,16 +42,12 @@ class ResponseMonitor:
     """
 
     def __init__(self, home: Home):
-        self._home, self._limit_kwh = home, _FULL_LOAD_H * home.heat_pump.rated_kw
+        self.home, self._limit_kwh = home, _FULL_LOAD_H * home.heat_pump.rated_kw
         self._tolerance_k, unit = home.hysteresis_k + _FLOW_TOLERANCE_K, home.unit
         minutes = unit.delay_minutes + home.heat_pump.min_run_minutes + _METER_LAG_MINUTES
         self._grace_s = 60 * minutes
-        self._making_up_s = (
-            60 * _DEGREE_MINUTES_RANGE * (unit.degree_minutes or 0) / self._tolerance_k
-        )
-        # By the room's setpoint, the flow also depends on the unit's own room sensor.
-        is_stated = unit.interface == "curve_offset" and unit.cold_tank_temp_c is not None
-        self._flow_error = FlowError(is_stated or unit.interface == "temperature")
+        making_up_s = 60 * _DEGREE_MINUTES_RANGE * (unit.degree_minutes or 0) / self._tolerance_k
+        self._making_up_s = max(making_up_s, _MAKING_UP_S)
         self._first: Measurement | None = None
         self._last: Measurement | None = None
         self._may_heat_until_s, self._last_kw = math.inf, 0.0
@@ -102,8 +72,7 @@ class ResponseMonitor:
         self._due += hours * np.array([expected.heat_kw, expected.heat_kw > 0])
         above_k = min(m.tank_temp_c or -math.inf for m in (last, measurement))
         above_k = math.inf if expected.flow_c == -math.inf else above_k - expected.flow_c
-        outdoor_c = measurement.outdoor_temp_c or 0.0
-        if above_k <= self._tolerance_k + self._flow_error.largest_k(outdoor_c):
+        if above_k <= self._tolerance_k:
             is_by_flow = math.isfinite(expected.flow_c)
             self._may_heat_until_s = now_s + self._grace_s + is_by_flow * self._making_up_s
         if (hours := (now_s - first.time.timestamp()) / 3600) < _BLOCK_S / 3600:
@@ -116,12 +85,8 @@ class ResponseMonitor:
         self._check_delivery(heat_kwh, due_kwh, due_h, lag_h)
         if lag_h:
             return
-        if heat_kwh and math.isfinite(above_k) and self._may_heat_until_s > now_s:
-            # A flow that is still rising is short of its target, so the later reading tells more.
-            reached_k = max(above_k, (measurement.tank_temp_c or 0) - expected.flow_c)
-            self._flow_error.update(reached_k, outdoor_c, hours)
-            if abs(above_k) < self._tolerance_k:  # it heats as it is told
-                self._unasked_kwh *= math.exp(-hours / _FORGETTING_H[0])
+        if heat_kwh and above_k < 0:  # it heats as it is told
+            self._unasked_kwh *= math.exp(-hours / _FORGETTING_H[0])
         self._check_rest(heat_kwh, hours, max(rest_h, 0))
 
     def _check_delivery(self, heat_kwh: float, due_kwh: float, due_h: float, lag_h: float) -> None:
@@ -154,16 +119,16 @@ class ResponseMonitor:
             )
         )
         if heat_kwh is None:
-            if electricity_kwh is None or self._home.burns_fuel:
+            if electricity_kwh is None or self.home.burns_fuel:
                 return None, False
-            idle_kw = self._home.heat_pump.part_load_values.standby_kw + _PUMP_KW
+            idle_kw = self.home.heat_pump.part_load_values.standby_kw + _PUMP_KW
             heat_kwh, hot_water_kwh = TYPICAL_COP * (electricity_kwh - idle_kw * hours), None
-        if not 0 < heat_kwh < 10 * self._home.heat_pump.rated_kw * (hours + lag_h):  # or a reset
+        if not 0 < heat_kwh < 10 * self.home.heat_pump.rated_kw * (hours + lag_h):  # or a reset
             return 0.0, False
         if lag_h:  # it cannot be told when that was made, or what for
             return heat_kwh, False
         if hot_water_kwh is not None:
             return max(heat_kwh - hot_water_kwh, 0), False
         if hot_water_k is None:
-            return heat_kwh, self._home.has_hot_water
+            return heat_kwh, self.home.has_hot_water
         return heat_kwh, abs(hot_water_k) > _CHARGE_K

@@ -1,26 +1,24 @@
-"""The control step on live data: when to plan again, and the plan as it is recorded."""
+"""The control step on live data: its inputs, and the reasons to plan again."""
 
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from building import Measurement
-from building.devices import KINDS
-from building.signals import SG_STATES, FieldLimits
-from building.symbolic import Array
+from building.signals import FieldLimits
 from forecast.series import HOUR_S
 from heatshift.control.step import ControlStep
 from heatshift.scenario.model import Scenario
 from heatshift.service.feeds.forecasts import CachedForecaster, StepInfo
 from heatshift.service.loop.horizon_data import OverriddenHorizonData
+from heatshift.service.loop.plan_record import PlanRecord
 from heatshift.service.store.history import History
-from mpc.interface import Decision, HorizonData
-from mpc.ocp.plan import Plan
+from mpc.interface import Decision
 from mpc.strategies.planning import controller_class
 
 ON_TIME_S = 60
@@ -31,140 +29,13 @@ _MIN_PLAN_AGE_S = 600
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, kw_only=True)
-class PlanRecord:
-    """A plan with its inputs, rounded, as it is stored and shown.
-
-    `times_s` and `zone_temp_c` have an entry for each boundary of the plan's steps. The other lists
-    have one for each step.
-
-    Attributes
-    ----------
-    times_s
-        The time of planning, and then the end of each step [s since the epoch].
-    zone_temp_c, zone_min_c
-        The predicted zone temperature, and its lower comfort limit [°C].
-    price_per_kwh
-        The all-in electricity price [currency/kWh].
-    is_published
-        False where the price is a forecast.
-    outdoor_temp_c
-        The forecast outdoor temperature [°C].
-    heat_kw, heater_kw, hot_water_kw
-        The heat pump's heat, the backup heater's power, and the heat for hot water [kW].
-    surplus_kw
-        The forecast PV surplus [kW].
-    sg_ready
-        The SG Ready states, or None if the plan has none.
-    devices_kw
-        The heat of each further source, by its section of the scenario [kW].
-    spot_per_kwh, ghi_w_m2
-        The forecast spot price, if the tariff has one, and the forecast irradiance.
-    """
-
-    times_s: list[int]
-    zone_temp_c: list[float]
-    zone_min_c: list[float]
-    price_per_kwh: list[float]
-    is_published: list[bool]
-    outdoor_temp_c: list[float]
-    heat_kw: list[float]
-    heater_kw: list[float]
-    hot_water_kw: list[float]
-    surplus_kw: list[float]
-    sg_ready: list[str] | None
-    devices_kw: dict[str, list[float]] = field(default_factory=dict)
-    spot_per_kwh: list[float] | None = None
-    ghi_w_m2: list[float] | None = None
-
-    @classmethod
-    def from_plan(
-        cls, plan: Plan, ahead: HorizonData, published: Array, now_s: int, zone_c: float
-    ) -> Self:
-        """Make the record of a solved plan.
-
-        Parameters
-        ----------
-        plan
-            The solution.
-        ahead
-            The forecasts and limits that it was solved for.
-        published
-            The published price of each control step, or NaN [currency/kWh].
-        now_s
-            The time of planning [s since the epoch].
-        zone_c
-            The estimated zone temperature at that time [°C].
-        """
-        horizon, step_s = plan.horizon, round(3600 * plan.horizon.step_h)
-        ends_s = now_s // step_s * step_s + (3600 * np.cumsum(horizon.hours)).astype(int)
-
-        def rounded(values: Array, decimals: int = 2) -> list[float]:
-            return list((values.round(decimals) + 0.0).tolist())
-
-        def power_kw(name: str) -> list[float]:
-            return rounded(np.maximum(plan.series.get(name, np.zeros(len(horizon))), 0))
-
-        states, spot = plan.series.get("state"), ahead.spot_per_kwh
-        return cls(
-            times_s=[now_s, *ends_s.clip(now_s + 1).tolist()],  # a half step may have passed
-            zone_temp_c=rounded(np.append(zone_c, plan["zone_temp_c"])),
-            zone_min_c=rounded(horizon.highest(ahead.zone_min_c)),
-            price_per_kwh=rounded(horizon.mean(ahead.price_per_kwh), 4),
-            is_published=np.isfinite(horizon.mean(published)).tolist(),
-            outdoor_temp_c=rounded(horizon.mean(ahead.outdoor_temp_c), 1),
-            spot_per_kwh=None if spot is None else rounded(horizon.mean(spot), 5),
-            ghi_w_m2=rounded(horizon.mean(ahead.ghi_w_m2), 0),
-            heat_kw=power_kw("hp_heat_kw"),
-            heater_kw=power_kw("heater_kw"),
-            hot_water_kw=power_kw("hot_water_heat_kw"),
-            surplus_kw=rounded(horizon.mean(ahead.surplus_kw)),
-            sg_ready=None if states is None else [SG_STATES[int(state)] for state in states],
-            devices_kw={
-                name: power_kw(f"{name}_kw") for name in KINDS if f"{name}_kw" in plan.series
-            },
-        )
-
-    def to_json(self) -> dict[str, Any]:
-        """The record as the database and status.json hold it."""
-        return asdict(self)
-
-    def step_at(self, time_s: float) -> int | None:
-        """The index of the step that contains a time, or None outside the plan."""
-        step = int(np.searchsorted(self.times_s, time_s, "right")) - 1
-        return step if 0 <= step < len(self.heat_kw) else None
-
-    def zone_temp_at(self, time_s: float) -> float:
-        """The predicted zone temperature at a time, interpolated linearly [°C]."""
-        return float(np.interp(time_s, self.times_s, self.zone_temp_c))
-
-
 class LiveController:
     """The simulation's control step, fed with the service's data.
 
     Unlike a simulation, it may decide late in a step, and more than once.
 
-    Parameters
-    ----------
-    scenario
-        The scenario, with the identified model and the interfaces that the plant accepts.
-    history
-        Supplies the past irradiance, and receives the one-step predictions.
-    forecasts
-        The source of forecasts.
-    horizon_data
-        Turns a forecast into the controller's input, with the overrides applied.
-    state
-        An earlier `state_dict`. If it is empty or does not fit, the controller starts afresh.
-    limits
-        The limits that the plant states for the fields of a setpoint.
-
-    Attributes
-    ----------
-    mpc
-        The receding-horizon controller.
-    plan_record
-        The plan that is being followed, if any.
+    The scenario has the identified model and what the plant accepts. A `state` that is empty or
+    does not fit lets the controller start afresh.
     """
 
     def __init__(
@@ -178,6 +49,7 @@ class LiveController:
     ):
         self.scenario, self._history, self._limits = scenario, history, limits
         self._forecasts, self._horizon_data = forecasts, horizon_data
+        horizon_data.lag_h = scenario.home.emitter.lag_h
         self._steps = scenario.control.horizon_h * HOUR_S // scenario.step_s
         network = scenario.home.network(with_hot_water=False)
         self._house_parameters = [*network.capacities_kwh_k.values(), scenario.house.heat_loss_kw_k]
@@ -231,12 +103,7 @@ class LiveController:
     def decide(self, measurement: Measurement, is_revision: bool) -> Decision:
         """Choose the setpoint for the rest of the current step.
 
-        Parameters
-        ----------
-        measurement
-            The validated readings. The forecast stands in for a missing outdoor temperature.
-        is_revision
-            Whether this replaces a decision that was made earlier in the same step.
+        A revision replaces a decision that was made earlier in the same step.
         """
         step_s, now_s = self.scenario.step_s, int(measurement.time.timestamp())
         start_s, measured_c = now_s // step_s * step_s, measurement.outdoor_temp_c
@@ -260,8 +127,9 @@ class LiveController:
             assert self._horizon_data.last is not None
             zone_c, self._prices = self.mpc.zone_temp_c, prices
             self.plan_record = PlanRecord.from_plan(
-                plan, self._horizon_data.last, prices, now_s, zone_c
+                plan, self._horizon_data.last, self.scenario.home, prices, now_s, zone_c
             )
+            self._horizon_data.complete_boost(self.plan_record)
             self._sensor_offset_k = (measurement.zone_temp_c or zone_c) - zone_c
         if self.plan_record and not is_revision:
             expected_c = self.plan_record.zone_temp_at(start_s + step_s)

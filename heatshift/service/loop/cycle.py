@@ -1,35 +1,41 @@
-"""One cycle of the service: read the plant, decide if a decision is due, send the setpoint."""
+"""One cycle of the service: read the plant, check it, decide, and send the setpoint."""
 
-import json
 import logging
-import math
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from building import Measurement, Setpoint
+from building.signals import least
 from building.time_windows import DAY_S
 from heatshift.control.negotiation import Offer
 from heatshift.control.trial import has_control
 from heatshift.errors import HeatshiftError
-from heatshift.io.records_db import MEASUREMENT_COLUMNS
-from heatshift.scenario.loading import load_scenario
-from heatshift.service.context import ServiceContext
-from heatshift.service.diagnosis.failsafe import Failsafe, held_text
-from heatshift.service.diagnosis.faults import Monitoring
+from heatshift.scenario.model import Scenario
+from heatshift.service.accounting.costs import CostTracker
+from heatshift.service.accounting.statistics import Statistics
+from heatshift.service.alarms import Alarms
+from heatshift.service.clock import ServiceClock
+from heatshift.service.diagnosis.failsafe import Failsafe, held_text, out_of_contact_text
+from heatshift.service.diagnosis.faults import FaultDiagnosis
 from heatshift.service.diagnosis.sensors import SensorValidator
-from heatshift.service.loop.background import BackgroundJobs
-from heatshift.service.loop.controller import LiveController, PlanRecord
+from heatshift.service.feeds.forecasts import CachedForecaster
+from heatshift.service.feeds.updates import FeedUpdates
+from heatshift.service.loop.background import BackgroundJobs, Runner
+from heatshift.service.loop.decisions import Decisions
 from heatshift.service.loop.delivery import PendingSetpoint, SetpointSender
-from heatshift.service.loop.horizon_data import OverriddenHorizonData
-from heatshift.service.store.database import StateKey
-from heatshift.service.store.history import Metering
-from mpc.interface import Decision, ExpectedResponse
+from heatshift.service.loop.identification import OnlineIdentification
+from heatshift.service.owner.overrides import Overrides
+from heatshift.service.owner.settings import OwnerSettings
+from heatshift.service.store.database import StateKey, Store
+from heatshift.service.store.history import History
+from heatshift.service.store.metering import Metering
 from plant_link import LinkError, PlantClient, PlantError
 from plant_link.protocol import Message
+from plant_sim.settings import PlantSettings
 
+PAUSED, ON_TRIAL = "heatshift is paused", "the trial has drawn this day for it"
 MIN_POLL_REAL_S = 0.1
-_MIN_REVISION_S = 120
-"""With less than this left of a step, a revision waits for the next step."""
 _JUMP_ALARM_S = 3600
 _FALLBACK_ALARMS = {
     "second_solver": "The preferred solver failed, and the second made the plan",
@@ -41,61 +47,53 @@ _log = logging.getLogger(__name__)
 
 
 class Cycle:
-    """The work that the service repeats, and the state that it keeps between cycles.
+    """The work that the service repeats, with its parts as restored from the folder's database."""
 
-    Parameters
-    ----------
-    context
-        The shared objects.
-    plant
-        The connection to the plant or bridge.
-    observe
-        Whether to plan and record without sending setpoints.
-
-    Attributes
-    ----------
-    measurement
-        The latest validated readings.
-    is_connected
-        Whether the plant answered in the latest cycle.
-    is_stuck
-        Whether the bridge reports that it cannot return the unit to its onboard control.
-    """
-
-    def __init__(self, context: ServiceContext, plant: PlantClient, observe: bool):
-        self.context, self.observe, self._plant = context, observe, plant
-        scenario, state = context.scenario, context.stored_state
-        self.background = BackgroundJobs(context)
-        self.sender = SetpointSender(plant, context.store, observe, state.get(StateKey.SENDER, {}))
-        self.horizon_data = OverriddenHorizonData(
-            scenario, context.history, context.overrides, context.band
+    def __init__(self, scenario: Scenario, folder: Path, plant: PlantClient, observe: bool):
+        # [plant] describes the simulator, and must not shape the control of a real unit.
+        self.scenario = scenario = scenario.model_copy(update={"plant": PlantSettings()})
+        self._plant, self.store = plant, (store := Store(folder))
+        self.clock = ServiceClock(store.stored(StateKey.CLOCK))
+        self.alarms, self.history = alarms, history = Alarms(store, self.clock), History(store)
+        self.overrides, self.settings = Overrides(store), OwnerSettings(store, scenario, observe)
+        self.forecasts, self.metering = (
+            CachedForecaster(scenario, history),
+            Metering(store, history),
         )
-        self.failsafe = Failsafe(context, self.horizon_data)
-        self.monitoring = Monitoring(context, self.failsafe)
-        self._sensors = SensorValidator(
-            scenario.service, context.alarms, state.get(StateKey.SENSORS, {})
-        )
-        self._metering = Metering(context.history, state.get(StateKey.METERING, {}))
-        self._controller: LiveController | None = None
-        self._offer: Offer | None = None
-        self._correction_s = math.inf
-        self._learnt_scenario = context.learner.scenario
-        self._stored_controller = state.get(StateKey.CONTROLLER, {})
-        self._planned_overrides: str = state.get(StateKey.PLANNED_OVERRIDES, "{}")
-        self._hot_water_peak_c = 0.0
+        self.costs, self.statistics = CostTracker(scenario, history, store), Statistics(history)
+        self.identification = OnlineIdentification(scenario, folder, store)
+        self.feeds = FeedUpdates(scenario, history, alarms, self.clock, self.forecasts)
+        jobs = {"learning": self.identification.update, "estimates": self._estimate_saving}
+        self.background = BackgroundJobs(alarms, self.feeds, jobs)
+        self.decisions = Decisions(store, history, self.forecasts, self.overrides, self.settings)
+        self.sender = SetpointSender(plant, store, self.settings.observes)
+        self.failsafe = Failsafe(alarms, scenario.service.safety_min_c)
+        self.diagnosis = FaultDiagnosis(store, history, alarms, self.failsafe, self.metering.lags)
+        self._sensors = SensorValidator(scenario.service, alarms, store)
         self._pruned_day = self._jumped_s = 0
         self.measurement: Measurement | None = None
-        self.is_connected = self.is_stuck = False
-
-    @property
-    def plan_record(self) -> PlanRecord | None:
-        """The plan that is being followed, if any."""
-        return controller.plan_record if (controller := self._controller) else None
+        """The latest validated readings."""
+        self.last_readings: Measurement | None = None
+        """The latest that had any."""
+        self.is_connected = False
+        store.save_state(StateKey.TIMEZONE, scenario.site.timezone)
 
     @property
     def poll_s(self) -> float:
         """The time between two readings of the plant, by the service's clock [s]."""
-        return max(self.context.scenario.service.poll_s, MIN_POLL_REAL_S * self.context.clock.speed)
+        return max(self.scenario.service.poll_s, MIN_POLL_REAL_S * self.clock.speed)
+
+    @property
+    def is_observing(self) -> bool:
+        """Whether nothing is sent, because the owner wants that or the house is not known yet."""
+        return self.sender.observes or not self.identification.knows_house
+
+    def suspension(self, now_s: int) -> str | None:
+        """`PAUSED` or `ON_TRIAL`, if the unit is to be under its own control at this time."""
+        if "pause" in self.overrides.current(now_s):
+            return PAUSED
+        is_ours = has_control(self.settings.scenario, now_s) or self.overrides.in_force(now_s)
+        return None if is_ours else ON_TRIAL
 
     def run(self) -> None:
         """Run one cycle, and commit its records.
@@ -103,247 +101,173 @@ class Cycle:
         A fault of the plant or the controller is not raised. It ends with an alarm, and with the
         unit under its onboard control.
         """
-        context = self.context
+        store, alarms = self.store, self.alarms
         try:
+            self.sender.observe(self.settings.observes, int(self.clock.now_s()))
             self._read_and_control()
         except LinkError as error:
             self.is_connected = False
-            context.alarms.set("plant", str(error), critical=True)
+            remedy = f"that its bridge runs ({error})"
+            alarms.set("plant", out_of_contact_text(self.sender.last_sent, remedy), critical=True)
         except Exception as error:  # whatever it is, the house must stay warm
-            self._reset_controller(error, int(context.clock.now_s()))
+            self._reset_controller(error, int(self.clock.now_s()))
             with suppress(LinkError):
-                self.sender.withhold(int(context.clock.now_s()))
+                self.sender.withhold(int(self.clock.now_s()))
         else:
             self.is_connected = True
-            context.alarms.set("plant", None)
-        context.store.commit()
-        if self._pruned_day != (day := int(context.clock.now_s()) // DAY_S):
-            context.store.damage = None if self._pruned_day else context.store.damage
+            alarms.set("plant", None)
+        store.commit()
+        if self._pruned_day != (day := int(self.clock.now_s()) // DAY_S):
+            store.damage = None if self._pruned_day else store.damage
             self._pruned_day = day
-            context.store.prune(context.scenario.service.retention_days)
-        context.alarms.set("disk", context.store.fault)
-        context.alarms.set("records", context.store.damage)
+            store.prune(self.scenario.service.retention_days)
+        alarms.set("disk", store.fault)
+        alarms.set("records", store.damage)
+        alarms.update()
+        store.commit()
 
     def _read_and_control(self) -> None:
-        context, description = self.context, self._plant.describe()
-        measurement = self._plant.measure().measurement
-        jump_s = context.clock.follow(description, measurement.time.timestamp())
-        now_s = int(context.clock.now_s())
-        self._handle_clock_jump(jump_s, now_s)
-        self.measurement = self._sensors.validate(measurement, now_s)
-        counted = self.monitoring.meters.update(self.measurement)
-        believed = self._checked(self.measurement, now_s)
-        self._record_measurement(self.measurement, counted)
-        self.monitoring.check_balance(self.horizon_data.scenario(now_s), now_s)
-        faults = description.get("faults")
-        fault_text = "; ".join(map(str, faults[:3])) if isinstance(faults, list) else ""
-        context.alarms.set("device", fault_text and f"The plant reports: {fault_text}")
-        self.is_stuck = description.get("stuck") is True
-        stuck = "The unit cannot be reached to hand it back, and may be keeping its last order"
-        context.alarms.set("stuck", stuck if self.is_stuck else None, critical=True)
-        if description.get("holding") is False and self.sender.should_be_held(now_s):
-            dropped = f"the plant has dropped its setpoint: {fault_text or 'it gives no reason'}"
-            self.failsafe.report_fault("refusal", dropped, now_s)
-        if context.clock.is_simulated:
+        clock, description = self.clock, self._plant.describe()
+        read = self._plant.measure().measurement
+        self._handle_clock_jump(clock.follow(description, read.time.timestamp()))
+        now_s = int(clock.now_s())
+        self.store.save_state(StateKey.CLOCK, clock.state_dict())
+        self.store.save_state(StateKey.TIMEZONE, self.scenario.site.timezone)
+        self.measurement = measurement = self._validated(read, description, now_s)
+        believed = self._diagnosed(measurement, now_s)
+        self.costs.note_tariff(now_s)
+        self.decisions.note_hot_water(measurement)
+        if clock.is_simulated:
             self.background.run_blocking(now_s)
         try:
             self._control(description, believed, now_s)
         finally:
-            if not context.clock.is_simulated:
+            if not clock.is_simulated:
                 self.background.run_in_threads(now_s)
 
-    def _handle_clock_jump(self, jump_s: float, now_s: int) -> None:
-        alarms = self.context.alarms
+    def _handle_clock_jump(self, jump_s: float) -> None:
         if jump_s:
-            self._jumped_s = now_s
-            alarms.set("clock", f"The clock jumped by {jump_s / 60:+,.0f} minutes")
-            self.sender.pending = None
-            if self._controller:
-                self._controller.mpc.reset_estimate()
-        elif abs(now_s - self._jumped_s) > _JUMP_ALARM_S:
-            alarms.set("clock", None)
+            self._jumped_s, self.sender.pending = int(self.clock.now_s()), None
+            self.alarms.set("clock", f"The clock jumped by {jump_s / 60:+,.0f} minutes")
+            if self.decisions.controller:
+                self.decisions.controller.mpc.reset_estimate()
+        elif abs(self.clock.now_s() - self._jumped_s) > _JUMP_ALARM_S:
+            self.alarms.set("clock", None)
 
-    def _checked(self, measurement: Measurement, now_s: int) -> Measurement:
-        """Check the readings against the model, and against the order that was in effect."""
-        pending, controller = self.sender.pending, self._controller
-        is_held = pending and pending.status == "applied" and pending.is_in_effect(now_s)
-        mpc = controller.mpc if controller and is_held else None
-        self.monitoring.check_response(
-            measurement, mpc.expected_response if mpc else ExpectedResponse()
-        )
-        self._metering.record_order(now_s, mpc.ordered_heat_kw if mpc else None, self._side(now_s))
-        held = pending.setpoint if pending and is_held else Setpoint()
-        measurement = self.monitoring.checked(measurement, held)
-        if controller and self.monitoring.is_sensor_stuck:  # its estimate has taken the fault in
-            controller.mpc.reset_estimate()
-        return measurement
+    def _validated(self, read: Measurement, description: Message, now_s: int) -> Measurement:
+        """Check what the plant tells, and add what follows from a grid meter and a limit."""
+        faults, sender = description.get("faults"), self.sender
+        fault = "; ".join(map(str, faults[:3])) if isinstance(faults, list) else ""
+        is_stuck = description.get("stuck") is True
+        if description.get("holding") is False and sender.should_be_held(now_s):
+            dropped = f"the plant has dropped its setpoint: {fault or 'it gives no reason'}"
+            self.failsafe.report_fault("refusal", dropped, now_s)
+        measurement = self._sensors.validate(read, now_s, fault)
+        is_silent = self._sensors.is_silent
+        if not (is_stuck or is_silent):
+            sender.forget_released()
+        text = out_of_contact_text(sender.last_sent, f"its connection{f' ({fault})' * bool(fault)}")
+        self.alarms.set("unreachable", text if is_silent else None, critical=True)
+        self.alarms.set("stuck", text if is_stuck else None, critical=True)
+        self.alarms.set("device", fault and f"The plant reports: {fault}")
+        if measurement != Measurement(time=measurement.time):
+            self.last_readings = measurement
+        limit = self.overrides.current(now_s).get("power_limit")
+        limit_kw = least(measurement.power_limit_kw, limit.value if limit else None)
+        return self.metering.with_grid_meter(replace(measurement, power_limit_kw=limit_kw))
 
-    def _side(self, now_s: int) -> float | None:
-        """The side of a trial for which this time counts, as `Metering.record_order` takes it."""
-        if not self.context.scenario.trial.block_days:
-            return None
-        is_watching = self.observe or not self.context.learner.knows_house
-        if is_watching or self.context.overrides.in_force(now_s):
-            return -1.0
-        return float(has_control(self.context.scenario, now_s))
-
-    def _record_measurement(self, measurement: Measurement, counted: Measurement) -> None:
-        """Store the readings. The history takes those in `counted`, but none of a stuck sensor."""
-        store, is_stuck = self.context.store, self.monitoring.is_sensor_stuck
-        self._metering.record(replace(counted, zone_temp_c=None) if is_stuck else counted)
-        self.context.cost_tracker.note_tariff(int(measurement.time.timestamp()))
-        hot_c = measurement.hot_water_peak_c or measurement.hot_water_temp_c or 0.0
-        self._hot_water_peak_c = max(self._hot_water_peak_c, hot_c)
-        readings = (getattr(measurement, name) for name in MEASUREMENT_COLUMNS)
-        store.add("measurements", (int(measurement.time.timestamp()), *readings))
-        store.save_state(StateKey.TIMEZONE, self.context.scenario.site.timezone)
-        store.save_state(StateKey.PRICES_ARE_ALL_IN, self.context.history.prices_are_all_in)
-        store.save_state(StateKey.CLOCK, self.context.clock.state_dict())
-        store.save_state(StateKey.SENSORS, self._sensors.state_dict())
-        store.save_state(StateKey.METERING, self._metering.state_dict())
-        store.save_state(StateKey.METER_LAGS, self.monitoring.meters.state_dict())
+    def _diagnosed(self, measurement: Measurement, now_s: int) -> Measurement:
+        """Record the readings, and return those that the controller may go by."""
+        pending, controller = self.sender.pending, self.decisions.controller
+        scenario, band_c = (data := self.decisions.horizon_data).scenario(now_s), data.band_c(now_s)
+        is_held = bool(pending and pending.status == "applied" and pending.is_in_effect(now_s))
+        mpc, side = controller.mpc if controller else None, None
+        if scenario.trial.block_days:
+            counts = not (self.is_observing or self.overrides.in_force(now_s))
+            side = float(has_control(scenario, now_s)) if counts else -1.0
+        self.metering.record_order(now_s, mpc.ordered_heat_kw if mpc and is_held else None, side)
+        model = controller.scenario if controller else self.identification.scenario
+        knows_house = self.identification.knows_house
+        believed = self.diagnosis.checked(measurement, model, mpc, is_held, knows_house)
+        self.metering.record(measurement, band_c, has_room=not self.diagnosis.is_sensor_stuck)
+        is_driven = is_held and bool(pending and pending.setpoint != Setpoint())
+        self.diagnosis.check_balance(model.home, scenario, now_s, is_driven)
+        self.failsafe.set("blind", self._sensors.sensor_fault)
+        self.failsafe.update(measurement.zone_temp_c, band_c[0], now_s)  # whatever a filter says
+        return self.metering.lags.prompt(believed)
 
     def _control(self, description: Message, believed: Measurement, now_s: int) -> None:
-        assert self.measurement is not None
-        failsafe, sender = self.failsafe, self.sender
-        failsafe.update(
-            self.measurement, self._sensors.sensor_fault
-        )  # as read, whatever a filter says
-        holder = self._plant.held_by
-        failsafe.set("held", held_text(holder) if holder and not self.observe else None)
+        failsafe, sender, holder = self.failsafe, self.sender, self._plant.held_by
+        failsafe.set("held", held_text(holder) if holder and not sender.observes else None)
+        is_wanted = not (self.is_observing or self.suspension(now_s))
+        if not (is_wanted or failsafe.holds("refusal")):
+            self.alarms.set("refusal", None)  # nothing is sent that could end it
         try:
-            controller = self._controller_for(description)
-            controller.mpc.reading_error_k = self.monitoring.reading_error_k
+            if not (Offer.of(description).interfaces or sender.observes):
+                raise HeatshiftError(
+                    "the plant takes no kind of setpoint; check its profile's [write]"
+                )
+            controller = self.decisions.controller_for(description, self.identification.scenario)
+            controller.mpc.reading_error_k = self.diagnosis.reading_error_k
             if failsafe.may_plan:
-                self._decide_if_due(controller, believed, now_s)
-                failsafe.clear_alarm("controller")
+                self._decide(controller.scenario, believed, is_wanted and not failsafe.reason)
+                self.alarms.set("controller", None)
         except HeatshiftError as error:
             failsafe.report_fault("controller", str(error), now_s)
         except Exception as error:
             self._reset_controller(error, now_s)
-        if sender.pending and not (self.observe or failsafe.reason):
+        if sender.pending and is_wanted and not failsafe.reason:
             try:
                 sender.deliver(now_s)
-                failsafe.clear_alarm("refusal")
+                self.alarms.set("refusal", None)
                 return
             except PlantError as error:
                 failsafe.report_fault("refusal", str(error), now_s)
         sender.withhold(now_s)
-        if self.context.clock.is_simulated and not holder:
-            step_s = self.context.scenario.step_s
-            sender.advance_clock(step_s - now_s % step_s)
+        if self.clock.is_simulated and not holder:
+            try:
+                sender.advance_clock(self.scenario.step_s - now_s % self.scenario.step_s)
+            except PlantError as error:
+                failsafe.report_fault("refusal", str(error), now_s)
+
+    def _decide(self, scenario: Scenario, measurement: Measurement, may_send: bool) -> None:
+        decisions, last, is_simulated = self.decisions, self.sender.pending, self.clock.is_simulated
+        now_s, step_s = int(measurement.time.timestamp()), scenario.step_s
+        if decision := decisions.plan_if_due(measurement, last, may_send):
+            self.alarms.set("solver", _FALLBACK_ALARMS.get(decision.fallback or ""))
+            failed_c = decision.failed_disinfection_c
+            failure = (
+                None if failed_c is None else scenario.hot_water.disinfection_failure(failed_c)
+            )
+            self.alarms.set("disinfection", failure)
+        elif last and last.is_in_effect(now_s):
+            # A simulated clock moves only under a setpoint, so it gets one even if it is the same.
+            has_run_out = is_simulated and now_s >= last.hold_until_s
+            decision = decisions.correct_if_due(measurement, last, has_run_out)
+        if not decision:
+            return
+        # The hold reaches a little into the next step, so that no gap opens before its setpoint.
+        end_s, overlap_s = now_s // step_s * step_s + step_s, 2 * max(self.poll_s, 60)
+        until_s = min(end_s, decisions.correction_s) if is_simulated else end_s + overlap_s
+        self.sender.pending = PendingSetpoint(
+            step_start_s=end_s - step_s,
+            decided_s=now_s,
+            hold_until_s=round(until_s),
+            setpoint=decision.setpoint,
+            fallback=decision.fallback,
+        )
 
     def _reset_controller(self, error: Exception, now_s: int) -> None:
         if self.failsafe.may_plan:  # or it has been logged within the last minutes
             _log.exception("The control step failed.")
-        self._controller, self._stored_controller, self.sender.pending = None, {}, None
+        self.decisions.reset()
+        self.sender.pending = None
         text = f"The controller failed ({type(error).__name__}), and will start anew"
         self.failsafe.report_fault("controller", text, now_s)
 
-    def _controller_for(self, description: Message) -> LiveController:
-        """The controller, rebuilt when what the plant takes or the identified model changes."""
-        context, offer = self.context, Offer.of(description)
-        if "zone_temp_c" in (offer.listed or ()) and "room" not in offer.interfaces:
-            # A bridge does not name this one beside a finer interface.
-            offer = replace(offer, interfaces=(*offer.interfaces, "room"))
-        if not (offer.interfaces or self.observe):
-            raise HeatshiftError("the plant takes no kind of setpoint; check its profile's [write]")
-        controller, learnt = self._controller, context.learner.scenario
-        if controller is None or self._offer != offer or self._learnt_scenario is not learnt:
-            state = controller.state_dict() if controller else self._stored_controller
-            home = context.scenario.home
-            shared = offer.unit_settings(home.unit, home.offered_orders) if offer.interfaces else {}
-            if description.get("model") == "matched":  # only the plant can say that it is ideal
-                shared["plant.model"] = "matched"
-            self._offer, self._learnt_scenario = offer, learnt
-            self._controller = controller = LiveController(
-                load_scenario(learnt, shared),
-                context.history,
-                context.forecasts,
-                self.horizon_data,
-                state,
-                offer.limits,
-            )
-            self.monitoring.drive(controller.scenario.home)
-        return controller
-
-    def _decide_if_due(
-        self, controller: LiveController, measurement: Measurement, now_s: int
-    ) -> None:
-        step_s, last = controller.scenario.step_s, self.sender.pending
-        start_s = now_s // step_s * step_s
-        current = self.context.overrides.current(now_s)
-        wanted = {k: v.to_json() for k, v in sorted(current.items()) if k != "pause"}
-        if self.context.band.comfort != self.context.scenario.comfort:
-            wanted["band"] = self.context.band.edges_c
-        overrides = json.dumps(wanted)
-        is_in_effect = last is not None and last.is_in_effect(now_s)
-        is_revision = last is not None and last.step_start_s == start_s
-        if not is_revision:
-            cause: str | None = "a new step"
-        elif not is_in_effect and not (self.observe or self.failsafe.reason):
-            cause = "back in control"
-        elif start_s + step_s - now_s < _MIN_REVISION_S:
-            cause = None
-        elif overrides != self._planned_overrides:
-            cause = "an override"
-        else:
-            cause = controller.replanning_cause(measurement)
-        if cause is None:
-            if last and is_in_effect:
-                self._correct_if_due(controller, measurement, last, now_s)
-            return
-        if not is_in_effect:
-            missed = max((start_s - last.step_start_s) // step_s - 1, 0) if last else 0
-            controller.mpc.release_control(missed)
-        if overrides != self._planned_overrides:
-            controller.mpc.comfort_band_changed()
-        previous_record, self._planned_overrides = controller.plan_record, overrides
-        if not is_revision:
-            measurement = replace(measurement, hot_water_peak_c=self._hot_water_peak_c or None)
-            self._hot_water_peak_c = 0.0
-        decision = controller.decide(measurement, is_revision)
-        self._correction_s = now_s + (decision.hold_s or math.inf)
-        self._queue(decision, now_s)
-        store = self.context.store
-        if (record := controller.plan_record) and record is not previous_record:
-            text = json.dumps(record.to_json(), separators=(",", ":"))
-            store.add("plans", (now_s, cause, text))
-        store.save_state(StateKey.CONTROLLER, controller.state_dict())
-        store.save_state(StateKey.PLANNED_OVERRIDES, overrides)
-        self.context.alarms.set("solver", _FALLBACK_ALARMS.get(decision.fallback or ""))
-        failed_c, tank = decision.failed_disinfection_c, controller.scenario.hot_water
-        failure = None if failed_c is None else tank.disinfection_failure(failed_c)
-        self.context.alarms.set("disinfection", failure)
-
-    def _correct_if_due(
-        self,
-        controller: LiveController,
-        measurement: Measurement,
-        last: PendingSetpoint,
-        now_s: int,
-    ) -> None:
-        # A simulated clock moves only under a setpoint, so it gets one even if it is the same.
-        has_run_out = self.context.clock.is_simulated and now_s >= last.hold_until_s
-        if not (has_run_out or (now_s >= self._correction_s and last.status == "applied")):
-            return
-        decision = controller.correct(measurement) or Decision(last.setpoint)
-        self._correction_s = now_s + (decision.hold_s or math.inf)
-        if decision.setpoint != last.setpoint or has_run_out:
-            self._queue(decision, now_s)
-        self.context.store.save_state(StateKey.CONTROLLER, controller.state_dict())
-
-    def _queue(self, decision: Decision, now_s: int) -> None:
-        step_s = self.context.scenario.step_s
-        start_s = now_s // step_s * step_s
-        # The hold reaches a little into the next step, so that no gap opens before its setpoint.
-        until_s = start_s + step_s + round(2 * max(self.poll_s, 60))
-        if self.context.clock.is_simulated:
-            until_s = round(min(start_s + step_s, self._correction_s))
-        self.sender.pending = PendingSetpoint(
-            step_start_s=start_s,
-            decided_s=now_s,
-            hold_until_s=until_s,
-            setpoint=decision.setpoint,
-            fallback=decision.fallback,
-        )
+    def _estimate_saving(self, now_s: int, run: Runner) -> None:
+        if self.identification.knows_house:  # the error of a guessed house would pass for a saving
+            chosen = self.settings.scenario
+            changes = {"comfort": chosen.comfort, "trial": chosen.trial}
+            model = self.identification.scenario.model_copy(update=changes)
+            self.statistics.renew_estimate(model, self.costs, now_s, run)

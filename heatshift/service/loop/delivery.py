@@ -23,26 +23,9 @@ _log = logging.getLogger(__name__)
 class PendingSetpoint:
     """The latest decision, and how far its delivery has come. Times are seconds since the epoch.
 
-    Attributes
-    ----------
-    step_start_s
-        The start of the control step that it is for.
-    decided_s
-        When it was decided.
-    hold_until_s
-        When the plant is to return to its onboard control, unless another setpoint follows.
-    setpoint
-        What is sent.
-    fallback
-        The fallback that the controller used, if any.
-    status
-        With `sent` no reply has come, so the plant may or may not have the setpoint.
-    released_s
-        When the service stopped and released the plant, if it did.
-    request_id
-        The id by which the plant recognises a repeated request.
-    plant_instance
-        The run of the plant's process that it was sent to.
+    At `hold_until_s` the plant returns to its onboard control, unless another setpoint follows.
+    With the status `sent` no reply has come, so the plant may or may not have the setpoint. By
+    `request_id` that run of the plant's process, `plant_instance`, recognises a repeat.
     """
 
     step_start_s: int
@@ -78,29 +61,31 @@ class SetpointSender:
     A request's id is written to disk before it is sent, so a repeat has the same id even after a
     crash.
 
-    Parameters
-    ----------
-    plant
-        The connection to the plant or bridge.
-    store
-        Receives every change of the delivery's status.
-    observe
-        If true, nothing is sent that could change the plant.
-    state
-        What was stored under `StateKey.SENDER`.
-
-    Attributes
-    ----------
-    pending
-        The latest decision. The caller sets it before `deliver`.
+    The caller sets `pending` to its latest decision before `deliver`. While the sender
+    `observes`, nothing is sent that could change the plant.
     """
 
-    def __init__(self, plant: PlantClient, store: Store, observe: bool, state: dict[str, Any]):
-        self._plant, self._store, self._observe = plant, store, observe
+    def __init__(self, plant: PlantClient, store: Store, observes: bool):
+        self._plant, self._store, self.observes = plant, store, observes
+        self._lease = plant.holder, plant.lease_s
+        plant.holder, state = None if observes else plant.holder, store.stored(StateKey.SENDER)
         self.pending: PendingSetpoint | None = None
         self._may_be_held: bool = state.get("may_be_held", False)
         with suppress(KeyError, TypeError, ValueError):
             self.pending = PendingSetpoint.from_json(state["order"])
+        self.last_sent = self.pending.setpoint if self.pending and self._may_be_held else None
+        """What the unit may be left at if contact is lost."""
+
+    def observe(self, observes: bool, now_s: int) -> None:
+        """Give the plant up in order to observe, or ask for it again."""
+        if observes != self.observes:
+            self.stop(now_s)
+            self.observes, (holder, self._plant.lease_s) = observes, self._lease
+            self._plant.holder = None if observes else holder
+
+    def forget_released(self) -> None:
+        """Record that the unit is reachable, so that a release has taken effect."""
+        self.last_sent = self.last_sent if self._may_be_held else None
 
     def should_be_held(self, now_s: int) -> bool:
         """Whether the plant has confirmed the setpoint, and its hold is not about to end."""
@@ -124,11 +109,12 @@ class SetpointSender:
             If the plant does not answer, or has just restarted.
         """
         assert self.pending is not None
-        assert not self._observe
+        assert not self.observes
         pending, instance = self.pending, self._plant.instance
         if pending.status == "applied" and pending.plant_instance == instance:
             return
         hold_s, self._may_be_held = max(pending.hold_until_s - now_s, 1), True
+        self.last_sent = pending.setpoint
         if pending.status != "sent" or pending.plant_instance != instance:
             self.pending = replace(
                 pending, request_id=self._plant.new_id(), plant_instance=instance
@@ -148,17 +134,17 @@ class SetpointSender:
         """Hold back the pending setpoint, and release the plant if it may still have one."""
         if self.pending and self.pending.status not in ("withheld", "refused"):
             self._record("withheld", now_s)
-        if self._may_be_held and not (self._observe or self._plant.held_by):
+        if self._may_be_held and not (self.observes or self._plant.held_by):
             self._release(now_s)
 
     def advance_clock(self, seconds: int) -> None:
         """Advance a simulated clock, which moves only under a setpoint, by sending an empty one."""
-        if not self._observe:
+        if not self.observes:
             self._plant.apply(Setpoint(), seconds)
 
     def stop(self, now_s: int) -> None:
         """Record that the service stops, and try to release the plant to its onboard control."""
-        if self._observe:
+        if self.observes:
             return
         if self.pending and self.pending.status in ("sent", "applied"):
             self.pending = replace(self.pending, status="released", released_s=now_s)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from heatshift.identification.refits import FIRST_REFIT_DAYS, Refit, refit, with
 from heatshift.identification.signals import recorded_signals
 from heatshift.scenario.model import Scenario
 from heatshift.scenario.operation import Learning
+from heatshift.service.loop.background import Runner
 from heatshift.service.store.database import StateKey, Store
 
 LEARNING_NOTICE = (
@@ -41,20 +43,10 @@ class OnlineIdentification:
     A house that the scenario does not state is always learnt: daily until its heat loss is
     determined, and then like any other. An adopted model stays in use until the house in the
     scenario is edited, or learning is switched off.
-
-    Parameters
-    ----------
-    scenario
-        The scenario as the user configured it.
-    folder
-        The folder of the database, which a refit reads on its own thread.
-    store
-        Receives the results.
-    state
-        What was stored under `StateKey.IDENTIFICATION`.
     """
 
-    def __init__(self, scenario: Scenario, folder: Path, store: Store, state: dict[str, Any]):
+    def __init__(self, scenario: Scenario, folder: Path, store: Store):
+        state = store.stored(StateKey.IDENTIFICATION)
         self._configured, self._folder, self._store = scenario, folder, store
         self._is_stated = states_house(scenario)
         self._days = scenario.learning.refit_days or Learning().refit_days * (not self._is_stated)
@@ -73,18 +65,15 @@ class OnlineIdentification:
         """Whether the house is stated or has been learnt, so that it may be controlled."""
         return self._is_stated or self.adopted is not None
 
-    def update(self, now_s: int) -> None:
+    def update(self, now_s: int, run: Runner) -> None:
         """Refit if that is due. It may take many seconds."""
         days, last_s = self._days if self.knows_house else 1, self._last_s
         if not days or (last_s and 0 <= now_s - last_s < days * DAY_S):
             return
         self._last_s = now_s
         self._save_state()  # so that a fit which takes the process down is not tried again at once
-        try:
-            signals = recorded_signals(self._folder, self._configured.learning.window_days, now_s)
-        except HeatshiftError:
-            return  # the disk has an alarm of its own
-        result = refit(self._configured, self.scenario, signals, now_s, not self.knows_house)
+        models, is_guess = (self._configured, self.scenario), not self.knows_house
+        result = run(partial(_refit_to_records, self._folder, *models, now_s, is_guess))
         if not result:  # too few measurements, as at the first start
             self._last_s -= max(days - FIRST_REFIT_DAYS, 0) * DAY_S
             self._save_state()
@@ -105,6 +94,16 @@ class OnlineIdentification:
     def _save_state(self) -> None:
         state = {"basis": self._basis, "last_s": self._last_s, "adopted": self.adopted}
         self._store.save_state(StateKey.IDENTIFICATION, state)
+
+
+def _refit_to_records(
+    folder: Path, given: Scenario, in_use: Scenario, now_s: int, is_guess: bool
+) -> Refit | None:
+    try:
+        signals = recorded_signals(folder, given.learning.window_days, now_s)
+    except HeatshiftError:
+        return None  # the disk has an alarm of its own
+    return refit(given, in_use, signals, now_s, is_guess)
 
 
 def _agrees(stated: Any, stored: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Overrides: a boost, a holiday or a pause that is set while the service runs, and expires.
+"""Overrides: what the owner asks for while the service runs, for a limited time.
 
 `heatshift override` runs in another process, and reaches the service through its database.
 """
@@ -6,11 +6,11 @@
 import json
 import sqlite3
 import threading
+from collections import deque
 from contextlib import closing
-from dataclasses import asdict, dataclass
 from datetime import datetime, time
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from heatshift.errors import HeatshiftError
@@ -20,10 +20,16 @@ from heatshift.scenario.model import parse_moment
 from heatshift.service.clock import ServiceClock
 from heatshift.service.store.database import StateKey, Store
 
-OverrideKind = Literal["boost", "holiday", "pause"]
-KINDS: tuple[OverrideKind, ...] = get_args(OverrideKind)
-DEFAULT_DURATION_H = {"boost": 3.0, "holiday": 7 * 24.0, "pause": 4.0}
-MAX_DURATION_H = {"boost": 24.0, "holiday": 180 * 24.0, "pause": 30 * 24.0}
+DURATIONS_H = {
+    "boost": (3.0, 24.0),
+    "holiday": (7 * 24.0, 180 * 24.0),
+    "pause": (4.0, 30 * 24.0),
+    "hot_water": (1.0, 3.0),
+    "power_limit": (2.0, 24.0),
+}
+"""Each kind's default and longest duration."""
+SWITCHES = tuple(DURATIONS_H)[:-1]
+"""The kinds that need no value."""
 _SET_BACK_S = 3600
 """Setting the clock back by up to this much does not suspend an override that has begun."""
 _BUSY_TIMEOUT_MS = 10_000
@@ -32,40 +38,53 @@ _SILENT_S = 1800
 """With no measurement for this long, the user is warned that no service seems to run."""
 
 
-@dataclass(frozen=True)
-class Override:
-    """A boost, holiday or pause from `start_s` to `until_s` [s since the epoch].
+class Override(NamedTuple):
+    """An override from `start_s` to `until_s` [s since the epoch].
 
-    One that ends when it starts cancels the last of its kind.
+    One that ends when it starts cancels the last of its kind. The `value` is a limit's power [kW],
+    or a boost's target [°C]. The first plan for a boost gives it that, and the time `felt_s`.
     """
 
-    kind: OverrideKind
+    kind: str
     start_s: int
     until_s: int
+    value: float | None = None
+    felt_s: int | None = None
 
-    @classmethod
-    def lasting(cls, kind: OverrideKind, start_s: float, hours: float) -> "Override":
-        """Make an override from its start and its duration.
 
-        Raises
-        ------
-        HeatshiftError
-            If the duration is negative, or exceeds `MAX_DURATION_H`.
-        """
-        if not 0 <= hours <= MAX_DURATION_H[kind]:
-            raise HeatshiftError(
-                f"a {kind} must end after it starts, and within {MAX_DURATION_H[kind]:,g} hours; "
-                "give another length"
-            )
-        return cls(kind, int(start_s), int(start_s) + round(3600 * hours))
+def requested(
+    kind: str,
+    now_s: int,
+    zone: ZoneInfo,
+    hours: float | None = None,
+    start: str | None = None,
+    until: str | None = None,
+    kw: float | None = None,
+) -> Override:
+    """Make an override that lasts for `hours`, or `until` a local date or an ISO time.
 
-    def to_json(self) -> dict[str, Any]:
-        """Its fields under their stored keys."""
-        return asdict(self)
-
-    def to_row(self) -> tuple[OverrideKind, int, int]:
-        """Its row in the table `overrides`."""
-        return self.kind, self.start_s, self.until_s
+    With neither it has its default duration, and with no hours it cancels the last. A holiday may
+    `start` later. A request that is not valid raises `HeatshiftError`.
+    """
+    name, (default_h, most_h) = kind.replace("_", " "), DURATIONS_H[kind]
+    if hours is not None and until:
+        raise HeatshiftError("give only one of hours and until")
+    if start and kind != "holiday":
+        raise HeatshiftError(f"a {name} starts at once; leave out from")
+    if hours != 0 and (kw is None) != (kind in SWITCHES):
+        raise HeatshiftError("give kw for a power limit, and for nothing else")
+    if kw is not None and not 0 <= kw <= 1000:
+        raise HeatshiftError("give a power from 0 to 1,000 kW; it may be in watts")
+    start_s = max(_parse_time_s("from", start, zone), now_s) if start else now_s
+    if start_s - now_s > _MAX_LEAD_S:
+        raise HeatshiftError(f"from: {start} is over a year ahead; check its year")
+    if until:
+        hours = (_parse_time_s("until", until, zone) - start_s) / 3600 or -1
+    if not 0 <= (hours := default_h if hours is None else hours) <= most_h:
+        raise HeatshiftError(
+            f"a {name} must end after it starts, and within {most_h:,g} hours; give another length"
+        )
+    return Override(kind, start_s, start_s + round(3600 * hours), kw)
 
 
 class Overrides:
@@ -74,6 +93,7 @@ class Overrides:
     def __init__(self, store: Store):
         self._store, self._lock = store, threading.Lock()
         self._latest: dict[str, Override] = {}
+        self._own: deque[Override] = deque(maxlen=1000)
         self._last_rowid, self._resets = 0, store.resets
         self.read_new()
 
@@ -84,17 +104,21 @@ class Overrides:
             for override in list(self._latest.values()):
                 self.set(override)
             self._store.commit()
-        query = "SELECT rowid, kind, start_s, until_s FROM overrides WHERE rowid > ? ORDER BY rowid"
-        for rowid, kind, start_s, until_s in self._store.rows(query, self._last_rowid):
-            self._last_rowid = rowid
+        query = "SELECT rowid, * FROM overrides WHERE rowid > ? ORDER BY rowid"
+        for rowid, *row in self._store.rows(query, self._last_rowid):
+            self._last_rowid, override = rowid, Override(*row)
             with self._lock:
-                self._latest[kind] = Override(kind, start_s, until_s)
+                if override in self._own:  # it may have been replaced since
+                    self._own.remove(override)
+                else:
+                    self._latest[override.kind] = override
 
     def set(self, override: Override) -> None:
         """Replace the override of its kind, and record it. Any thread may call it."""
         with self._lock:
             self._latest[override.kind] = override
-        self._store.add("overrides", override.to_row())
+            self._own.append(override)
+            self._store.add("overrides", override)
 
     def in_force(self, now_s: float) -> list[str]:
         """The kinds of the overrides that have begun and not ended."""
@@ -114,39 +138,12 @@ class Overrides:
 def request_override(
     folder: Path, kind: str, hours: float | None, start: str | None, until: str | None
 ) -> tuple[dict[str, Any], str]:
-    """Add an override to a service's database. Times are by that service's clock.
+    """Add an override to the database in `folder`, and return it as JSON and in a sentence.
 
-    Parameters
-    ----------
-    folder
-        The service's `--state`.
-    kind
-        One of `KINDS`.
-    hours
-        The duration [h]. Zero cancels the override. The default is `DEFAULT_DURATION_H`.
-    start
-        A holiday's start, as a local date or an ISO time. The default is now.
-    until
-        The end, in the same form, instead of `hours`.
-
-    Returns
-    -------
-    dict
-        The kind, start and end, for `--json`.
-    str
-        The same in a sentence.
-
-    Raises
-    ------
-    HeatshiftError
-        If the arguments are not valid, or the database cannot be written.
+    Times are by that service's clock, and the arguments are those of `requested`.
     """
-    if kind not in KINDS:
-        raise HeatshiftError(f"{kind[:40]} is no override; choose from {', '.join(KINDS)}")
-    if hours is not None and until:
-        raise HeatshiftError("give only one of --hours, --until and --off")
-    if start and kind != "holiday":
-        raise HeatshiftError(f"a {kind} starts at once; leave out --from")
+    if kind not in SWITCHES:
+        raise HeatshiftError(f"{kind[:40]} is no override; choose from {', '.join(SWITCHES)}")
     if not (folder / records_db.FILE_NAME).exists():
         raise HeatshiftError(
             f"no service has run on {folder}; give the --state of `heatshift serve`"
@@ -159,17 +156,10 @@ def request_override(
             rows = connection.execute(query, (StateKey.CLOCK, StateKey.TIMEZONE))
             state = {name: json.loads(text) for name, text in rows}
             zone = ZoneInfo(state.get(StateKey.TIMEZONE, "UTC"))
-            start_s = now_s = int(ServiceClock(state.get(StateKey.CLOCK, {})).now_s())
-            if start:
-                start_s = max(_parse_time_s("--from", start, zone), now_s)
-            if start_s - now_s > _MAX_LEAD_S:
-                raise HeatshiftError(f"--from {start} is over a year ahead; check its year")
-            if until:
-                hours = (_parse_time_s("--until", until, zone) - start_s) / 3600
-            override = Override.lasting(
-                kind, start_s, DEFAULT_DURATION_H[kind] if hours is None else hours
-            )
-            connection.execute("INSERT INTO overrides VALUES (?, ?, ?)", override.to_row())
+            now_s = int(ServiceClock(state.get(StateKey.CLOCK, {})).now_s())
+            override = requested(kind, now_s, zone, hours, start, until)
+            query = "INSERT INTO overrides (kind, start_s, until_s) VALUES (?, ?, ?)"
+            connection.execute(query, override[:3])
             read_s = connection.execute("SELECT max(time_s) FROM measurements").fetchone()[0]
     except sqlite3.Error as error:
         raise HeatshiftError(

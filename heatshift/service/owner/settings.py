@@ -1,54 +1,73 @@
-"""The comfort band as its owner has set it while the service runs."""
+"""The settings that the owner can change while the service runs."""
 
-from contextlib import suppress
 from typing import Any
 
 from pydantic import ValidationError
 
 from building import Comfort
 from heatshift.errors import HeatshiftError
+from heatshift.io.validation import describe_error
+from heatshift.scenario.model import Scenario
+from heatshift.scenario.operation import Trial
 from heatshift.service.store.database import StateKey, Store
 
 EDGES = ("min_temp_c", "max_temp_c")
 RANGE_C = (15.0, 26.0)
-"""A slider can set either edge within this [°C], so that a slip does no harm."""
+"""A temperature can be set within this [°C], so that a slip does no harm."""
 
 
-class BandSetting:
-    """The scenario's comfort, with edges that can be changed. Any thread may use it.
+class Setting:
+    """Some values. A change outlasts restarts, until those that the service is given are edited."""
 
-    A change outlasts restarts, until the scenario's own edges are edited.
+    def __init__(self, store: Store, key: StateKey, given: dict[str, Any]):
+        self._store, self._key, self.given, stored = store, key, given, store.stored(key)
+        self.values: dict[str, Any] = given | stored.get("set", {})
+        if not stored.get("given", {}).items() <= given.items():
+            self.change(**given)
 
-    Attributes
-    ----------
-    comfort : Comfort
-        The present one. Its schedule and holidays are the scenario's.
-    """
+    def change(self, **values: Any) -> None:
+        """Set some of them. Any thread may do so."""
+        self.values = self.values | values
+        self._store.save_state(self._key, {"given": self.given, "set": self.values})
 
-    def __init__(self, comfort: Comfort, store: Store, state: dict[str, Any]):
-        self._store, self._given, self.comfort = store, _edges(comfort), comfort
-        with suppress(KeyError, TypeError, ValidationError):
-            if state["given"] == self._given:
-                self.comfort = Comfort(**dict(comfort) | state["set"])
+
+class OwnerSettings:
+    """The comfort band with its schedule, the trial, and whether the service only observes."""
+
+    def __init__(self, store: Store, scenario: Scenario, observes: bool):
+        self._configured, band = scenario, scenario.comfort.model_dump(mode="json")
+        self.band = Setting(store, StateKey.BAND, {key: band[key] for key in (*EDGES, "schedule")})
+        self.trial = Setting(store, StateKey.TRIAL, scenario.trial.model_dump())
+        self.mode = Setting(store, StateKey.OBSERVES, {"observe": observes})
+        self._cached: tuple[object, Scenario] = None, scenario
 
     @property
-    def edges_c(self) -> dict[str, float]:
-        """The present edges, by their keys in `[comfort]`."""
-        return _edges(self.comfort)
+    def observes(self) -> bool:
+        """Whether no setpoint is to be sent."""
+        return bool(self.mode.values["observe"])
 
-    def set(self, edge: str, temp_c: float | None) -> None:
-        """Set one of `EDGES`. Raises `HeatshiftError` if the value is not allowed."""
-        low_c, high_c = RANGE_C
-        if temp_c is None or not low_c <= temp_c <= high_c:
-            raise HeatshiftError(f"send a temperature from {low_c:g} to {high_c:g} °C")
+    @property
+    def scenario(self) -> Scenario:
+        """The configured scenario, with the band and the trial as they are set."""
+        if self._cached[0] != (key := (self.band.values, self.trial.values)):
+            changes = {"comfort": self._comfort(key[0]), "trial": Trial(**key[1])}
+            self._cached = key, self._configured.model_copy(update=changes)
+        return self._cached[1]
+
+    def set_band(self, **values: Any) -> None:
+        """Set edges or the schedule. Raises `HeatshiftError` if they are not allowed."""
+        before, comfort = self.scenario.comfort, self._comfort(self.band.values | values)
+        old, new = (
+            {getattr(part, edge) for part in (each, *each.schedule) for edge in EDGES}
+            for each in (before, comfort)
+        )
+        if any(c and not RANGE_C[0] <= c <= RANGE_C[1] for c in new - old):
+            raise HeatshiftError("give temperatures from {:g} to {:g} °C".format(*RANGE_C))
+        self.band.change(**comfort.model_dump(mode="json", include=set(values)))
+
+    def _comfort(self, values: dict[str, Any]) -> Comfort:
         try:
-            self.comfort = Comfort(**dict(self.comfort) | {edge: temp_c})
-        except ValidationError:
-            raise HeatshiftError(
-                "the lower edge would be above an upper one; move that one first"
-            ) from None
-        self._store.save_state(StateKey.BAND, {"given": self._given, "set": self.edges_c})
-
-
-def _edges(comfort: Comfort) -> dict[str, float]:
-    return {edge: getattr(comfort, edge) for edge in EDGES}
+            return Comfort(**dict(self._configured.comfort) | values)
+        except ValidationError as error:
+            fault = describe_error(error.errors()[0], [], "docs/configuration.md")
+            raise HeatshiftError(fault) from None

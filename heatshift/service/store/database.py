@@ -38,6 +38,9 @@ class StateKey(StrEnum):
     ROOM_SENSOR = "room_sensor"
     SUSPECT_READINGS = "suspect_readings"
     BAND = "band"
+    OBSERVES = "observes"
+    TRIAL = "trial"
+    GRID_METER = "grid_meter"
     NOTIFIED = "notified"
     TARIFFS = "tariffs"
     CLOCK = "clock"
@@ -49,11 +52,6 @@ class Store:
     """The service's database, behind a queue.
 
     Any thread may add rows and state. Only the thread that made the store may read and commit.
-
-    Parameters
-    ----------
-    folder
-        The folder of the database (`--state`).
 
     Attributes
     ----------
@@ -75,6 +73,11 @@ class Store:
         self.damage: str | None = None
         self.resets = 0
         self.commit()
+        self._at_start = self.load_state()
+
+    def stored(self, key: StateKey, default: Any = None) -> Any:
+        """The state that was found at the start, or else the default or an empty dictionary."""
+        return self._at_start.get(key, {} if default is None else default)
 
     def close(self) -> None:
         """Commit, and close the database."""

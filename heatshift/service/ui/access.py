@@ -25,14 +25,8 @@ _log = logging.getLogger(__name__)
 class Access:
     """The rule for a server that listens on `host`.
 
-    Parameters
-    ----------
-    host
-        On loopback there is no login, and anywhere else the token is asked for.
-    state
-        The folder that has the token, or gets one.
-    ingress
-        The IP address of a proxy with a login of its own. Only that is then admitted.
+    On loopback there is no login. Anywhere else it asks for the token in the folder `state`, unless
+    there is an `ingress`: the IP address of a proxy with a login, which alone is then admitted.
     """
 
     def __init__(self, host: str, state: Path, ingress: str | None = None):
@@ -48,6 +42,8 @@ class Access:
         if self._ingress:
             is_ingress = ip_address(request["REMOTE_ADDR"]) == self._ingress
             return None if is_ingress else "Open this page through its ingress."
+        if request.get("REQUEST_METHOD") not in ("GET", "HEAD") and _is_from_another_site(request):
+            return "Another site's page must not send this."
         # Against DNS rebinding, by which a web site could read when nobody is at home.
         if self._token or _names_loopback(request.get("HTTP_HOST", "localhost")):
             return None
@@ -94,6 +90,14 @@ def _cookie(token: str) -> str:
 
 def _is_same(given: str, secret: str) -> bool:
     return hmac.compare_digest(given.strip().encode(), secret.encode())
+
+
+def _is_from_another_site(request: WSGIEnvironment) -> bool:
+    """Browsers state the first header only under HTTPS and on localhost."""
+    if site := request.get("HTTP_SEC_FETCH_SITE"):
+        return bool(site != "same-origin")
+    origin = request.get("HTTP_ORIGIN")
+    return bool(origin and origin.partition("://")[2] != request.get("HTTP_HOST"))
 
 
 def _names_loopback(host: str) -> bool:

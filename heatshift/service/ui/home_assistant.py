@@ -11,14 +11,8 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from heatshift.errors import HeatshiftError
-from heatshift.service.owner.overrides import (
-    DEFAULT_DURATION_H,
-    KINDS,
-    Override,
-    OverrideKind,
-    Overrides,
-)
-from heatshift.service.owner.settings import EDGES, RANGE_C, BandSetting
+from heatshift.service.owner.overrides import DURATIONS_H, SWITCHES, Overrides, requested
+from heatshift.service.owner.settings import EDGES, RANGE_C, OwnerSettings
 from heatshift.service.ui.status import MODES, Status
 from plant_link.bridge.mqtt import BrokerConnection, MqttMessage
 from plant_link.bridge.profile import Broker
@@ -36,19 +30,6 @@ class HomeAssistant:
     """Publishes the status, and offers a switch for each override and a number for each edge.
 
     A switch takes ON, OFF, or a number of hours. The connection starts at once.
-
-    Parameters
-    ----------
-    broker
-        The MQTT broker and the topics' prefixes.
-    status
-        Returns the service's current status.
-    overrides
-        Receives the switches' commands.
-    band
-        Receives the numbers' commands.
-    clock
-        Gives an override its start.
     """
 
     def __init__(
@@ -56,19 +37,15 @@ class HomeAssistant:
         broker: Broker,
         status: Callable[[], Status],
         overrides: Overrides,
-        band: BandSetting,
+        settings: OwnerSettings,
         clock: Clock,
     ):
-        self._broker, self._status = broker, status
-        self._overrides, self._clock, self._prefix = overrides, clock, broker.prefix
-        self._kinds: dict[str, OverrideKind] = {
-            f"{broker.prefix}/{kind}/set": kind for kind in KINDS
-        }
-        self._band, self._edges = band, {f"{broker.prefix}/{edge}/set": edge for edge in EDGES}
+        self._broker, self._status, self._prefix = broker, status, broker.prefix
+        self._overrides, self._settings, self._clock = overrides, settings, clock
         self._birth, self._presence = f"{broker.discovery_prefix}/status", f"{broker.prefix}/online"
         self._published: dict[str, str] = {}
         will = MqttMessage(self._presence, "offline", retained=True)
-        topics = [self._birth, *self._kinds, *self._edges]
+        topics = [self._birth, *(f"{broker.prefix}/{name}/set" for name in (*DURATIONS_H, *EDGES))]
         self._connection = BrokerConnection(broker, topics, self._on_message, self._announce, will)
         self._connection.start()
 
@@ -126,14 +103,14 @@ class HomeAssistant:
                 )
 
     def _obey(self, message: MqttMessage) -> None:
-        number = number_in(message.text)
-        if edge := self._edges.get(message.topic):
-            return self._band.set(edge, number)
-        kind = self._kinds[message.topic]
-        hours = {"ON": DEFAULT_DURATION_H[kind], "OFF": 0.0}.get(message.text.upper(), number)
-        if hours is None:
-            raise HeatshiftError("send ON, OFF or a number of hours")
-        return self._overrides.set(Override.lasting(kind, self._clock.now_s(), hours))
+        name, word = message.topic.split("/")[-2], message.text.strip().upper()
+        if (number := number_in(word)) is None and (name in EDGES or word not in ("ON", "OFF")):
+            raise HeatshiftError("send a number, or else ON or OFF to a switch")
+        if name in EDGES:
+            return self._settings.set_band(**{name: number})
+        hours, kw = (number, None) if name in SWITCHES else (None, number)
+        zone, hours = self._settings.scenario.site.zone, 0 if word == "OFF" else hours
+        return self._overrides.set(requested(name, int(self._clock.now_s()), zone, hours, kw=kw))
 
 
 def _entities(prefix: str, currency: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
@@ -143,14 +120,9 @@ def _entities(prefix: str, currency: str) -> Iterator[tuple[str, str, dict[str, 
     yield "sensor", "reason", {"name": "Reason"}
     yield "sensor", "mode", {"name": "Mode", "device_class": "enum", "options": list(MODES)}
     yield "sensor", "price", amount("Price", f"{currency}/kWh", state_class="measurement")
-    plan = amount(
-        "Planned heat",
-        "kW",
-        device_class="power",
-        state_class="measurement",
-        json_attributes_topic=f"{prefix}/plan",
-    )
-    yield "sensor", "plan", plan
+    for key, name in ("plan", "Planned heat"), ("load", "Planned electricity"):
+        power = amount(name, "kW", device_class="power", state_class="measurement")
+        yield "sensor", key, power | {"json_attributes_topic": f"{prefix}/{key}"}
     daily = {"state_class": "total", "last_reset_value_template": "{{ value_json.today }}"}
     yield "sensor", "cost_today", amount("Cost today", currency, device_class="monetary", **daily)
     yield (
@@ -167,10 +139,12 @@ def _entities(prefix: str, currency: str) -> Iterator[tuple[str, str, dict[str, 
         yield "number", edge, amount(name, "°C", command_topic=f"{prefix}/{edge}/set") | slider
     yield "sensor", "alarms", {"name": "Alarms", "json_attributes_topic": f"{prefix}/alarms"}
     yield "binary_sensor", "problem", {"name": "Problem", "device_class": "problem"}
-    for kind in KINDS:
-        yield "switch", kind, {"name": kind.capitalize(), "command_topic": f"{prefix}/{kind}/set"}
-        ends = {"name": f"{kind.capitalize()} ends", "device_class": "timestamp"}
-        yield "sensor", f"{kind}_until", ends
+    limit = {"min": 0, "max": 100, "step": 0.1, "command_topic": f"{prefix}/power_limit/set"}
+    yield "number", "power_limit", amount("Power limit", "kW", mode="box") | limit
+    for kind in SWITCHES:
+        name = kind.capitalize().replace("_", " ")
+        yield "switch", kind, {"name": name, "command_topic": f"{prefix}/{kind}/set"}
+        yield "sensor", f"{kind}_until", {"name": f"{name} ends", "device_class": "timestamp"}
 
 
 def _states(status: Status) -> dict[str, Any]:
@@ -181,6 +155,8 @@ def _states(status: Status) -> dict[str, Any]:
         "mode": status["mode"],
         "price": status["price_per_kwh"],
         "plan": status["planned_heat_kw"],
+        "load": next((step["electricity_kw"] for step in status["load"]["steps"]), None),
+        "power_limit": overrides.get("power_limit", {}).get("kw"),
         "cost_today": status["costs"] and round(status["costs"]["today"]["cost"], 2),
         "electricity_today": status["costs"] and status["costs"]["today"]["electricity_kwh"],
         "today": local.replace(hour=0, minute=0, second=0).isoformat(),
@@ -189,13 +165,14 @@ def _states(status: Status) -> dict[str, Any]:
         "alarms": _shortened(" ".join(alarm["text"] for alarm in alarms) or "No alarms"),
         "problem": "ON" if alarms else "OFF",
     }
-    for kind in KINDS:
+    for kind in SWITCHES:
         state[kind] = "ON" if kind in overrides else "OFF"
         state[f"{kind}_until"] = overrides.get(kind, {}).get("until")
     plan = status["plan"] | {"forecast": _rows(status["plan"])} if status["plan"] else {}
     return {
         "state": state,
         "plan": plan,
+        "load": {key: value for key, value in status["load"].items() if key != "steps"},
         "alarms": {"alarms": alarms},
         "trial": status["trial"] or {},
     }

@@ -9,7 +9,7 @@ import apprise
 
 from heatshift.errors import HeatshiftError
 from heatshift.io.text import read_text
-from heatshift.service.context import ServiceContext
+from heatshift.service.loop.cycle import Cycle
 from heatshift.service.store.database import StateKey
 from plant_link.private_files import make_private
 
@@ -51,9 +51,9 @@ class Notifier:
     What was sent is stored, so a restart repeats nothing. What fails is tried again.
     """
 
-    def __init__(self, targets: apprise.Apprise, context: ServiceContext):
-        self._targets, self._context = targets, context
-        self._told: dict[str, str] = dict(context.stored_state.get(StateKey.NOTIFIED, {}))
+    def __init__(self, targets: apprise.Apprise, cycle: Cycle):
+        self._targets, self._cycle = targets, cycle
+        self._told: dict[str, str] = dict(cycle.store.stored(StateKey.NOTIFIED))
         self._differs_from_s: dict[str, float] = {}
         self._failed_s = -math.inf
         self._thread = ThreadPoolExecutor(1, "notifications")
@@ -67,8 +67,8 @@ class Notifier:
     def update(self) -> None:
         """Send what has changed, all in one message. Call this after each cycle."""
         self._finish()
-        now_s, told = self._context.clock.now_s(), self._told
-        active = {a.name: a.text for a in self._context.alarms.active if a.name != _OWN_ALARM}
+        now_s, told = self._cycle.clock.now_s(), self._told
+        active = {a.name: a.text for a in self._cycle.alarms.active if a.name != _OWN_ALARM}
         since_s = {
             n: self._differs_from_s.get(n, now_s) for n in sorted(active.keys() ^ told.keys())
         }
@@ -77,7 +77,7 @@ class Notifier:
             n: active.get(n) for n, then_s in since_s.items() if abs(now_s - then_s) >= SETTLING_S
         }
         if due and not self._sending and abs(now_s - self._failed_s) >= RETRY_S:
-            is_alarm, name = any(due.values()), self._context.scenario.name
+            is_alarm, name = any(due.values()), self._cycle.scenario.name
             sent: Future[object] = self._thread.submit(
                 self._targets.notify,
                 body="\n\n".join(text or f"This is over: {told[n]}" for n, text in due.items()),
@@ -93,8 +93,9 @@ class Notifier:
         (sent, changes), self._sending = self._sending, None
         if is_sent := not sent.exception() and bool(sent.result()):
             self._told = {name: text for name, text in (self._told | changes).items() if text}
-            self._context.store.save_state(StateKey.NOTIFIED, self._told)
+            self._cycle.store.save_state(StateKey.NOTIFIED, self._told)
         else:
-            self._failed_s = self._context.clock.now_s()
+            self._failed_s = self._cycle.clock.now_s()
         text = "An alarm could not be sent; check the network, and the addresses in --notify"
-        self._context.alarms.set(_OWN_ALARM, None if is_sent else text)
+        self._cycle.alarms.set(_OWN_ALARM, None if is_sent else text)
+        self._cycle.alarms.update()

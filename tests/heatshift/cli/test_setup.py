@@ -27,7 +27,7 @@ from heatshift.inputs.loading import load_inputs
 from heatshift.io.device_profiles import load_profile
 from heatshift.onboarding import survey
 from heatshift.onboarding.recorded import _from_history
-from heatshift.service.loop.cycle import _MIN_REVISION_S
+from heatshift.service.loop.decisions import MIN_REVISION_S
 from heatshift.simulation.experiment import Experiment
 from plant_link.bridge.entities import EntityTransport
 from plant_link.bridge.profile import Broker, HomeAssistant, Input
@@ -87,7 +87,7 @@ def report_forecasts(ha):
 
 def pass_the_end_of_a_step():
     """A plan that is made there before the prices have come is kept until the next step."""
-    if (left_s := -time.time() % 3600) < _MIN_REVISION_S + 30:
+    if (left_s := -time.time() % 3600) < MIN_REVISION_S + 30:
         time.sleep(left_s)
 
 

@@ -39,7 +39,7 @@ def test_revisions_and_restarts_at_any_moment_keep_the_minimum_times(make, clock
             "compressor_on_s": None,
             "zone_temp_c": random.choice([19.4, 22.5]),
         }
-        rig.override("boost", 0.01 * cycle)
+        rig.override("hot_water", 0.01 * cycle)  # there is no tank, so it only asks for a plan
         rig.step(int(random.choice([150, 150, 300])) if cycle else 400)
         if cycle % 50 == 24:
             rig.start()
@@ -70,5 +70,5 @@ def test_the_page_says_so_when_the_unit_is_left_alone(make):
         curve | {"initial.zone_temp_c": 35, "house.airing_factor": 0, "tank.volume_l": 0}
     ).start()
     rig.run(1)
-    assert rig.status["reason"].startswith("Leaving the heat pump alone")
+    assert "heatshift leaves it alone" in rig.status["reason"]
     assert rig.status["setpoint"] == {}

@@ -29,7 +29,7 @@ def test_observing_plans_and_records_but_sends_nothing(make):
     assert (rig.unit.applied, rig.unit.releases) == ([], 0)
     assert len(rig.column("SELECT 1 FROM plans WHERE cause = 'a new step'")) == 9
     assert set(rig.column("SELECT outcome FROM setpoints")) == {"withheld"}
-    assert rig.status["reason"].startswith("Only observing. heatshift would be ")
+    assert "Only observing. The heat pump runs by its own settings." in rig.status["reason"]
 
 
 @pytest.mark.parametrize("jump_h", [-2.5, 0.2, 30])
@@ -55,10 +55,10 @@ def test_after_a_kill_it_goes_on_where_it_was(make, clock, preset):
         # With losses at a start, the first plan after a restart may put off one that is marginal.
         rig = make({"heat_pump.part_load": "none"}, state=state, preset=preset).start()
         rig.run(20.5, every_s=1800)
-        learnt = rig.cycle._controller.state_dict()
+        learnt = rig.cycle.decisions.controller.state_dict()
         if state == "killed":
             rig.start().run()
-            assert rig.cycle._controller.state_dict() == learnt
+            assert rig.cycle.decisions.controller.state_dict() == learnt
         rig.run(4, every_s=1800)
         setpoints.append([(at_s, setpoint.hp_heat_kw) for at_s, setpoint, _ in rig.unit.applied])
     setpoints = [[one for one in sent if one[0] % 3600 == 0] for sent in setpoints]

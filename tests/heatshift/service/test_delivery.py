@@ -40,7 +40,7 @@ def test_a_plant_that_has_restarted_gets_the_rest_of_the_step_under_a_new_id(rig
 def test_a_stop_releases_the_unit_and_a_start_takes_it_again(rig, clock, away_s, cause):
     rig.run(0.25)
     rig.cycle.sender.stop(int(clock.time()))
-    rig.cycle.context.journal.commit()
+    rig.cycle.store.commit()
     assert rig.unit.releases == 1
     assert rig.unit.applied[0][2] == 3720
     rig.unit.applied.clear()

@@ -38,6 +38,6 @@ def test_a_refusal_is_one_alarm_and_is_tried_again(rig, caplog):
 
 def test_a_fault_anywhere_in_a_cycle_releases_the_unit(rig, monkeypatch):
     rig.run()
-    monkeypatch.setattr("heatshift.service.store.history.Metering.record", lambda *_: [][0])
+    monkeypatch.setattr("heatshift.service.store.metering.Metering.record", lambda *_, **__: [][0])
     rig.run(1)
     assert ("IndexError" in rig.alarms["controller"], rig.unit.releases) == (True, 1)

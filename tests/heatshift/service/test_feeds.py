@@ -63,7 +63,7 @@ def test_a_new_weather_file_is_noticed_at_once(rig, files):
     rig.run(0.25)
     write_files(winter(6).assign(temp_c=-9.0), files["weather"].parent)
     rig.step(60)
-    assert rig.cycle.context.history.at("issued_temp_c", START_S + 7200) == -9
+    assert rig.cycle.history.at("issued_temp_c", START_S + 7200) == -9
 
 
 def test_failed_price_requests_back_off_until_the_real_prices_arrive(make, server, clock):
@@ -83,7 +83,7 @@ def test_failed_price_requests_back_off_until_the_real_prices_arrive(make, serve
     assert max(spot(plan)) < 200
     stored = rig.column(f"SELECT per_kwh FROM prices WHERE time_s = {MIDNIGHT_S - DAY_S}")
     assert stored == [0.3]
-    assert "2023-01-02 23:00" in rig.alarms["prices"]
+    assert list(rig.alarms) == ["price_service"]
     assert "503" in rig.alarms["price_service"]
     assert rig.status["mode"] == "controlling"
 
@@ -123,7 +123,7 @@ def test_with_no_prices_and_no_forecast_at_all_the_house_stays_warm(make, server
     server.replies |= {"AWATTAR_DE": [(None, "")], "OPEN_METEO_FORECAST": [(200, "<html>")]}
     rig = make().start(**FETCHED | {"service.weather_source": "open-meteo"})
     rig.run(30, every_s=3600)
-    assert rig.alarms.keys() == {"prices", "price_service", "weather", "weather_service"}
+    assert rig.alarms.keys() == {"price_service", "weather_service"}
     assert not any(rig.status["plan"]["is_published"])
     assert (rig.status["mode"], rig.status["costs"]) == ("controlling", None)
     assert min(rig.unit.zone_temps_c) > 19.8

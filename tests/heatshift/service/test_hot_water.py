@@ -45,7 +45,7 @@ def test_in_a_holiday_the_tank_stays_hot_and_is_disinfected_for_the_return(
     assert min(truth.hot_water.temp_c for truth in rig.unit.truths[3:]) > 49.5
     assert rig.unit.truths[-1].hot_water.disinfections == (0 if ends_early else 1)
     rig.override("holiday", 0)
-    rig.cycle.context.store.commit()
+    rig.cycle.store.commit()
     rig.start().run(12, every_s=3600)  # a cold house is first handed back to warm up
     assert rig.unit.truths[-1].hot_water.disinfections == 1
 

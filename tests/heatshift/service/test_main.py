@@ -94,14 +94,14 @@ def test_the_example_plant_the_page_and_a_pause(peers, tmp_path):
     op, heat_kw = received()
     assert (op, float(heat_kw) > 2) == ("apply", True)
     status = service.status_when(lambda status: status["mode"] == "controlling")
-    assert status["reason"].startswith("Heating with")
+    assert "The plan is to heat" in status["reason"]
 
     page = rendered(service.announcement["status"], tmp_path, "--window-size=390,800")
     body = re.sub(r"<script>.*?</script>", "", page, flags=re.DOTALL)
     assert "<h1>&lt;/script&gt;&lt;b&gt;Müller &amp; Söhne</h1>" in body
-    assert "Heating with" in body
+    assert "The plan is to heat" in body
     assert body.count('class="js-plotly-plot"') == 2
-    assert not re.search(r'(src|href)="(https?:)?//|<form|<button', body)
+    assert not re.search(r'(src|href)="(https?:)?//', body)
 
     families = text_string_to_metric_families(service.get("metrics").text)
     gauges = {family.name: family.samples for family in families}
@@ -122,7 +122,7 @@ def test_the_example_plant_the_page_and_a_pause(peers, tmp_path):
     plant.kill()
     run_command("override", "boost", "--state", tmp_path / "state")
     eventually(lambda: service.get("health").status_code == 503)
-    assert "own control" in service.get().json()["reason"]
+    assert service.status_when(lambda status: "cannot reach" in status["reason"])
     assert service.stop() == 0
 
 
@@ -162,6 +162,15 @@ def test_the_demonstration_drives_the_virtual_plant_through_the_modbus_bridge(pe
     demo.process.send_signal(signal.SIGINT)
     assert demo.process.wait(60) == 0
     assert all(map(has_ended, children))
+
+
+def test_the_demonstration_rehearses_a_killed_bridge_and_goes_on(peers):
+    demo = peers.heatshift("demo", "--speed", 1800, "--http", 0, "--fault", "bridge")
+    lost = demo.status_when(lambda status: "plant" in [alarm["name"] for alarm in status["alarms"]])
+    assert not lost["in_contact"]
+    demo.status_when(controlling)
+    assert demo.log.count("Starting: heatshift bridge") == 2
+    assert demo.stop() == 0
 
 
 def secured_broker(folder):
@@ -233,7 +242,7 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
         eventually(lambda: received["heatpump/set/tank"] != "auto")
 
         broker.kill()
-        service.status_when(lambda status: "home_assistant" in str(status["alarms"]))
+        service.status_when(lambda status: [a["name"] for a in status["alarms"]] == ["unreachable"])
         received.clear()
         peers.mosquitto(port, *settings)
         eventually(lambda: received.get("heatpump/set/alive") == "ON" and topic in received)
@@ -251,6 +260,14 @@ def test_a_unit_and_home_assistant_on_a_real_broker_with_tls_and_a_password(peer
     (tmp_path / "secret").write_text("wrong")
     refused = run_command("bridge", "mqtt", profile, "--check")
     assert (refused.returncode, "check the username" in refused.stdout) == (1, True)
+
+
+@pytest.mark.long
+def test_the_built_in_year_s_cold_spell_raises_no_alarm(peers, tmp_path):
+    plant = peers.heatshift("plant", "--bind", ANY_PORT, "--start", "2023-01-09")
+    service = peers.serve(plant.announcement["address"])
+    eventually(lambda: service.get().json()["time"] > "2023-01-26", 300)
+    assert records(tmp_path / "state", "SELECT * FROM alarms") == []
 
 
 @pytest.mark.long

@@ -44,13 +44,13 @@ def hook(tmp_path, monkeypatch):
 
 def run(rig, hook, minutes):
     """Start the service anew, and wait for each message."""
-    context = rig.start().cycle.context
-    with closing(Notifier(read_targets(hook.file), context)) as notifier:
+    cycle = rig.start().cycle
+    with closing(Notifier(read_targets(hook.file), cycle)) as notifier:
         for _ in range(minutes // 5):
             rig.step(300)
             notifier.update()
             notifier._thread.submit(int).result()
-    context.store.commit()
+    cycle.store.commit()
 
 
 def test_an_alarm_is_sent_once_with_its_remedy_and_again_when_it_ends(rig, hook):

@@ -50,15 +50,15 @@ def test_a_holiday_saves_heat_and_the_house_is_warm_when_it_ends(rig):
 def test_overrides_outlast_damage_and_new_ones_are_still_seen(rig):
     rig.override("holiday", 100)
     rig.run()
-    context = rig.cycle.context
-    context.overrides.read_new()
+    cycle = rig.cycle
+    cycle.overrides.read_new()
     damage = sqlite3.DatabaseError("malformed")
     damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-    context.store._reset_if_damaged(damage)
-    context.overrides.read_new()
+    cycle.store._reset_if_damaged(damage)
+    cycle.overrides.read_new()
     rig.step(60)
     request_override(rig.folder, "pause", None, None, "2023-01-02T05:00")
-    context.overrides.read_new()
+    cycle.overrides.read_new()
     assert rig.status["overrides"]["pause"]["until"] == "2023-01-02T04:00:00Z"
     assert rig.start().status["overrides"].keys() == {"holiday", "pause"}
 
@@ -70,7 +70,7 @@ def test_overrides_outlast_damage_and_new_ones_are_still_seen(rig):
         (("holiday", None, None, "2022-01-01"), "must end after it starts"),
         (("boost", 25, None, None), "within 24 hours"),
         (("pause", float("nan"), None, None), "must end after"),
-        (("pause", None, None, "soon"), "--until: 'soon' is not a date"),
+        (("pause", None, None, "soon"), "until: 'soon' is not a date"),
     ],
 )
 def test_an_invalid_override_is_not_stored(rig, arguments, words):
@@ -83,7 +83,7 @@ def test_an_invalid_override_is_not_stored(rig, arguments, words):
 def test_a_band_that_is_set_live_outlasts_a_restart_but_not_an_edit_of_the_scenario(make):
     rig = make({}).start()
     rig.run()
-    rig.cycle.context.band.set("min_temp_c", 21.0)
+    rig.cycle.settings.set_band(min_temp_c=21.0)
     rig.step(300)
     assert set(rig.status["plan"]["zone_min_c"]) == {21.0}
     assert rig.start().status["comfort"] == {"min_temp_c": 21.0, "max_temp_c": 22.0}

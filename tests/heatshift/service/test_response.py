@@ -3,12 +3,11 @@
 import math
 from datetime import UTC, datetime
 
-import numpy as np
 import pytest
 
 from building import Home, Measurement
 from building.onboard_control import OnboardControl
-from heatshift.service.diagnosis.response import FlowError, ResponseMonitor
+from heatshift.service.diagnosis.response import ResponseMonitor
 from mpc.interface import ExpectedResponse
 
 
@@ -35,27 +34,8 @@ def test_a_unit_that_overshoots_in_each_short_run_is_sound():
     assert first_alarm_h(lambda _: order, lambda h: 28 + 9 * runs(h), lambda h: 9 * runs(h)) > 96
 
 
-def test_an_unknown_curve_is_learnt_and_an_offset_without_effect_still_shows():
-    def order(hour):
-        return ExpectedResponse(flow_c=30.0 - 5 * (hour > 72))
-
-    assert 72 < first_alarm_h(order, lambda _: 38, lambda _: 4, "curve_offset") < 75
-
-
 @pytest.mark.parametrize(("block_h", "alarm_h"), [(2, math.inf), (3, 12.25)])
 def test_missing_heat_is_a_fault_only_once_it_outlasts_a_grid_block(block_h, alarm_h):
     order, heats = ExpectedResponse(heat_kw=4.0), lambda h: not 10 < h <= 10 + block_h
     found_h = first_alarm_h(lambda _: order, lambda _: 30, lambda h: 4 * heats(h), "power")
     assert found_h == pytest.approx(alarm_h, abs=0.26)
-
-
-def test_the_flows_error_converges_on_its_line():
-    error, outdoor_c = (
-        FlowError(is_curve_known=False),
-        np.random.default_rng(0).uniform(-5, 10, 300),
-    )
-    assert error.largest_k(0) == 20
-    for air_c in outdoor_c:
-        error.update(6 - 0.4 * air_c, air_c, hours=1)
-    assert error.largest_k(-5) - error.largest_k(10) == pytest.approx(6, abs=0.3)
-    assert 6 < error.largest_k(0) < 8

@@ -59,7 +59,7 @@ def test_damaged_records_are_kept_aside_and_the_heating_goes_on(make):
 def test_records_wait_while_they_cannot_be_written(rig):
     rig.run()
     with closing(sqlite3.connect(rig.folder / "heatshift.db")) as other:
-        rig.cycle.context.store._connection.execute("PRAGMA busy_timeout = 0")
+        rig.cycle.store._connection.execute("PRAGMA busy_timeout = 0")
         other.execute("BEGIN EXCLUSIVE")
         rig.run(2)
     assert (list(rig.alarms), rig.unit.steps) == (["disk"], 3)
@@ -110,8 +110,9 @@ def test_a_state_of_schema_version_1_opens_whole(make, clock):
     rig.start().run()
     for table in ("measurements", "plans", "setpoints", "overrides"):
         before = records(rig.folder.with_name("before"), f"SELECT * FROM {table}")
-        assert records(rig.folder, f"SELECT * FROM {table}")[: len(before)] == before != []
+        after = records(rig.folder, f"SELECT * FROM {table}")[: len(before)]
+        assert [row[: len(before[0])] for row in after] == before
     assert rig.column("SELECT count(*) FROM plans") == [2]  # it goes on with the plan it had
     assert rig.status["overrides"]["holiday"]["start"] == "2023-01-05T00:00:00Z"
-    assert rig.cycle._controller.state_dict()["controller"]["backoff"]["hours"] == 1
+    assert rig.cycle.decisions.controller.state_dict()["controller"]["backoff"]["hours"] == 1
     assert rig.alarms == {}

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from building import Measurement
-from heatshift.service.store.metering import MeterLags
+from heatshift.service.store.meter_lags import MeterLags
 
 
 @pytest.mark.parametrize(

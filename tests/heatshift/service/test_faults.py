@@ -13,6 +13,7 @@ import pytest
 from heatshift import load_scenario
 from heatshift.identification.signals import recorded_signals
 from heatshift.inputs.loading import load_plant_inputs
+from heatshift.io.timestamps import iso_text
 from heatshift.service.diagnosis.energy_balance import Balance
 from heatshift.simulation.experiment import plant_spec
 from plant_link import PlantError, Reading
@@ -69,7 +70,8 @@ def served(peers, tmp_path):
                 address, *flags(files), "--state", state, *arguments, knows_house=not unknown
             )
             eventually(lambda: plant.hours >= hours or service.process.poll() is not None, 120)
-            status = service.get().json()
+            end = iso_text(START_S + 3600 * hours)
+            status = service.status_when(lambda status: status["time"] >= end)
             assert service.stop() == 0
         query = (
             f"SELECT name, min(time_s - {START_S}) / 3600.0 FROM alarms WHERE text > '' GROUP BY 1"
@@ -97,6 +99,12 @@ def test_a_sensor_that_sticks_high_is_an_alarm_and_the_house_stays_warm(served, 
     assert records(run.state, "SELECT zone_temp_c FROM measurements")[-1] == (stuck_c,)
     fitted_c = recorded_signals(run.state, days=7)["zone_temp_c"].values
     assert np.isnan(fitted_c[[0, -1]]).tolist() == [False, True]
+
+
+def test_a_stuck_sensor_whose_reading_is_noisy_is_named_within_a_day(served):
+    run = served(Fault("noisy", 21.7, FROM_H), hours=48)
+    assert list(run.alarms) == ["room_sensor"]
+    assert (run.alarms["room_sensor"] <= 24, run.coldest_c > 18.5) == (True, True)
 
 
 def test_a_sensor_that_sticks_low_and_an_airing_cost_little(served):
@@ -163,7 +171,9 @@ def test_a_sensor_that_drifts_high_is_an_alarm_and_the_house_stays_warm(served):
 def test_the_balances_alarm_outlasts_some_hours_in_which_they_agree(rig, monkeypatch):
     def show(zone_c, hours):
         balance = Balance(zone_c, 0.3, 21.0, 20.0, zone_c)
-        monkeypatch.setattr("heatshift.service.diagnosis.faults.energy_balance", lambda *_: balance)
+        monkeypatch.setattr(
+            "heatshift.service.diagnosis.energy_balance.energy_balance", lambda *_: balance
+        )
         rig.run(hours, every_s=1800)
         return "balance" in rig.alarms
 
@@ -174,7 +184,7 @@ def test_a_unit_that_says_yes_and_makes_no_heat_is_named_within_three_hours(serv
     run = served(Fault("no_heat", start_h=FROM_H + 6), hours=24)
     assert 6 < run.alarms["no_heat"] <= 6 + 3
     assert any("makes no heat" in alarm["text"] for alarm in run.status["alarms"])
-    assert "Heating with" not in run.status["reason"]
+    assert run.status["reason"].startswith("Resting.")
 
 
 def test_by_sg_ready_missing_heat_is_named_while_the_room_is_still_warm(served):
@@ -192,6 +202,11 @@ def test_a_unit_that_keeps_its_own_curve_is_named_within_twelve_hours(served, in
     run = served(fault, hours=24, arguments=[f"--set=unit.accepts={interface}"])
     assert list(run.alarms) == ["ignored"]
     assert run.alarms["ignored"] <= 12
+
+
+def test_a_unit_that_obeys_but_differs_from_the_scenario_is_not_blamed(served):
+    unit = {"accepts": "temperature", "degree_minutes": 90, "delay_minutes": 15}
+    assert served(hours=96, arguments=["--set=unit.accepts=temperature"], unit=unit).alarms == {}
 
 
 def test_the_checks_go_by_the_interface_that_the_plant_offers(served):
