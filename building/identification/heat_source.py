@@ -39,6 +39,8 @@ _MIN_METER_STEPS = 15
 """Rows are merged until a usual one holds this many of the heat meter's smallest increments."""
 _MIN_SEEN_H = 4
 """A rest or a steady load must be seen for this long in all [h]."""
+_DEAR_SHARE = 0.2
+"""Running as such is dear if it draws this share of the usual power."""
 _MIN_LOAD_SPAN = 0.1
 _MAX_STANDBY_SHARE, _MAX_RUNNING_SHARE = 0.15, 0.7
 """Of the data sheet's input at full load. `HeatPump` accepts these with any plausible factor."""
@@ -254,13 +256,15 @@ def fit_heat_pump(dataset: Dataset, home: Home) -> HeatPumpFit | None:
     usual_kw = float(model.metered_kw.mean())
     standby = _standby_kw(dataset, given.standby_kw, _MAX_STANDBY_SHARE * input_kw)
     most_kw = max(_MAX_RUNNING_SHARE * input_kw, given.running_kw)
-    # Start-up losses alone look like a lower minimum, and short runs like low loads.
+    # Start-up losses alone look like a lower minimum.
     loads, seen = _steady_loads(dataset, home, pump), dataset.rows_in(_MIN_SEEN_H)
     lowest = float(loads[seen - 1]) if len(loads) >= seen else 1.0
     least_share = 0.0 if lowest < 0.85 * pump.least_share else pump.least_share
     # Each has its prior, and the error that remains with any amount of data. A slope or an
     # intercept over the load has more of it, the narrower the range of loads that the log shows.
-    span = max(model.highest_load - lowest, _MIN_LOAD_SPAN)
+    # Where running is known to be dear, it runs briefly at full load, which looks like a low load.
+    is_dear = given.running_kw >= _DEAR_SHARE * usual_kw
+    span = max(model.highest_load - (lowest if is_dear else least_share), _MIN_LOAD_SPAN)
     shape = {
         "part_load_gain": (Prior(given.gain, 0.15, -0.5, 0.5), 0.05 / span),
         "running_kw": (
@@ -286,7 +290,8 @@ def fit_heat_pump(dataset: Dataset, home: Home) -> HeatPumpFit | None:
     for name, (prior, model_std) in shape.items():
         estimates[name] = _estimate(full, name, prior, model_std)
         # The minimum output shows only where running as such costs much power.
-        is_hidden = name == "min_modulation" and found.values.get("running_kw", 0) < 0.2 * usual_kw
+        is_cheap = found.values.get("running_kw", 0) < _DEAR_SHARE * usual_kw
+        is_hidden = name == "min_modulation" and is_cheap
         estimate = _estimate(found, name, prior, model_std)
         if name in free and (is_hidden or not estimate.determined or estimate.holds(prior.mean)):
             del free[name]

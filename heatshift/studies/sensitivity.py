@@ -263,15 +263,15 @@ def _unit(kind: str, currency: str) -> str:
 
 def _verdict(rows: list[Row], perfect: Score, baseline: Score) -> list[str]:
     currency, attainable = perfect.currency, baseline.net_cost - perfect.net_cost
-    if attainable <= 0.01:
-        return ["Even perfect foresight saves nothing here, so forecasts have nothing to lose."]
-    first = f"Perfect foresight saves {money(attainable, currency)} against the tuned heating curve"
     unscaled = next((r for r in rows if r["varied"] == "scale" and r["level"] == 1), None)
-    kept = (
-        unscaled
-        and f", and the real forecasts keep {unscaled['saving_share_pct']['mean']:.0f} % of that"
-    )
-    sentences = [f"{first}{kept or ''}."]
+    first = "Even perfect foresight saves nothing against the tuned heating curve"
+    if attainable > 0.01:
+        saved = money(attainable, currency)
+        first = f"Perfect foresight saves {saved} against the tuned heating curve"
+        if unscaled:
+            share_pct = unscaled["saving_share_pct"]["mean"]
+            first += f", and the real forecasts keep {share_pct:.0f} % of that"
+    sentences = [f"{first}."]
     if unscaled and (halved := [row for row in rows if row["varied"] == "halved"]):
         cost = unscaled["extra_cost"]["mean"]
         worths = (

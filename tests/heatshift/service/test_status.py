@@ -53,7 +53,8 @@ def test_what_the_unit_does_is_told_by_its_meter_and_not_by_the_plan(rig):
     kwh = rig.status["measurement"]["electricity_meter_kwh"]
     for kw, words in (1.2, "Heating with 1.2 kW of electricity."), (9, "by its backup heater"):
         for _ in range(15):
-            rig.unit.false_readings = {"electricity_meter_kwh": (kwh := kwh + kw / 60)}
+            kwh += kw / 60
+            rig.unit.false_readings = {"electricity_meter_kwh": kwh, "compressor_off_s": 0}
             rig.step(60)
         assert words in rig.status["reason"]
     assert rig.status["planned_heat_kw"] < 0.1

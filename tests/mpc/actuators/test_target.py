@@ -24,6 +24,7 @@ CURVE = {"cold_tank_temp_c": 45, "mild_tank_temp_c": 25, "zone_temp_c": 21}
 def actuator(limits=None, has_tried_all=True, **keys):
     unit = OnboardControl(**CURVE | {"room_control": "none", "offset_step_k": 1} | keys)
     state = SimpleNamespace(zone_temp_c=20.0, sensor_error_k=0.0, tank_temp_c=60.0, emitter_kw=9.0)
+    state.heat_kw = 9.0
     budget, home = (
         WriteBudget(unit.field_limits, limits or {}),
         Home(unit=unit, tank=Tank(volume_l=0)),
@@ -74,7 +75,7 @@ def test_a_resting_unit_is_set_no_lower_than_it_takes_to_rest(accepts, field):
     assert getattr(answer(actuator(accepts=accepts, room_control="thermostat"), 0), field) == 16
 
 
-@pytest.mark.parametrize(("zone_c", "offset_k"), [(20.2, -2), (20.7, 3)])
+@pytest.mark.parametrize(("zone_c", "offset_k"), [(20.2, -2), (20.8, 3)])
 def test_no_target_is_so_high_that_the_units_own_rule_adds_the_element(zone_c, offset_k):
     made = actuator(accepts="curve_offset")
     assert answer(made, 40, zone_temp_c=zone_c, tank_temp_c=32.51).curve_offset_k == offset_k
