@@ -12,7 +12,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from support import START, chromium, flags, run_command
+from support import START, chromium, eventually, flags, run_command
 
 expect.set_options(timeout=60_000)
 
@@ -60,7 +60,7 @@ def test_the_owner_does_everything_from_a_phone(peers, phone, files):
     assert tap(phone, "Let heatshift control")["observes"] is False
     shows(phone, "heatshift has set", "in-control")
     phone.locator("#plan .legendtoggle").first.click()
-    phone.wait_for_function("plan.data[0].visible === 'legendonly'")
+    eventually(lambda: phone.evaluate("plan.data[0].visible") == "legendonly")
     phone.evaluate("refresh()")
     assert phone.evaluate("plan._fullData[0].visible") == "legendonly"
 
