@@ -64,8 +64,10 @@ class TrackingController(Stateful):
         self.ripple = Ripple(home, estimator)
         self.is_slow = home.emitter.lag_h >= constants.QUICK_EMITTER_H
         self._fall_k_kw = float(estimator.room_outlook(0.5, 1)[0][0])
-        # A warmer flow also fills the emitter, within the hour that a correction lasts.
-        filling_kw_k = 1 / home.emitter.resistance_k_kw + home.emitter.mass_kwh_k
+        # A warmer flow also fills the emitter. By power, a heavy screed would get that too long.
+        is_heavy = home.emitter.lag_h > 1.5 * constants.QUICK_EMITTER_H
+        fills = not (is_heavy and home.unit.interface == "power")
+        filling_kw_k = 1 / home.emitter.resistance_k_kw + fills * home.emitter.mass_kwh_k
         self._flow_kw_k = min(filling_kw_k, 1 / home.emitter.water_resistance_k_kw)
 
     @property
@@ -112,8 +114,8 @@ class TrackingController(Stateful):
         pump_kw = plan.at("capacity_kw", step) * home.heat_pump.can_run(float(ahead.source_c[0]))
         pump_kw *= ahead.unit_limit_kw is None or bool(ahead.unit_limit_kw[0] > 0)
         # A source that the plan has no use for is called on only if the house needs it.
-        is_needed = other.share or not pump_kw or self._estimator.zone_temp_c < ahead.zone_min_c[0]
-        capacity_kw = pump_kw + (other.capacity_kw if is_needed else 0.0)
+        is_cold = self._estimator.zone_temp_c < ahead.zone_min_c[0]
+        capacity_kw = pump_kw + other.capacity_kw * bool(other.share or not pump_kw or is_cold)
         request = self._request(reference, ahead, outdoor_c, capacity_kw)
         per_heat = plan.at("electricity_per_heat", step)
         if limit_kw is not None and limit_kw < pump_kw * per_heat + request.heater_kw:
@@ -125,7 +127,8 @@ class TrackingController(Stateful):
                 heater_kw=min(request.heater_kw, 0.9 * limit_kw - most_kw * per_heat),
                 flow_c=min(request.flow_c, bool(pump_kw) * (self._estimator.tank_temp_c + rise_k)),
             )
-        other_kw = max(other.share * request.heat_kw, request.heat_kw - pump_kw)
+        sure_kw = pump_kw * (constants.NEAR_CAPACITY if is_cold else 1)  # it may be defrosting
+        other_kw = max(other.share * request.heat_kw, request.heat_kw - sure_kw)
         self.other_kw = significant_kw(min(other_kw, capacity_kw - pump_kw))
         self._wanted_kw = request.heat_kw + home.heater.efficiency * request.heater_kw
         self._capacity_kw = capacity_kw + request.heater_kw

@@ -73,13 +73,13 @@ class ScreeningSolver:
     def solve(self) -> tuple[Array, float] | None:
         """Return x and the objective, or None if PIQP fails on the whole programme."""
         qp, count = self._programme, len(self._programme.lower)
-        is_kept = self._inactive_for < _KEPT_FOR_SOLVES
+        is_kept, attempts = self._inactive_for < _KEPT_FOR_SOLVES, 2
         while True:
-            selection = self._selection(is_kept.tobytes())
-            if (found := selection.solve()) is None:
-                if is_kept.all():
+            if (found := self._selection(is_kept.tobytes()).solve()) is None:
+                if not (attempts := attempts - int(is_kept.all())):
                     return None
                 is_kept[:] = True
+                self._selection(is_kept.tobytes()).is_set_up = False  # its old scaling may stall it
                 continue
             point, objective = found
             values = qp.kkt @ point + qp.offset
@@ -118,7 +118,7 @@ class _Selection:
         for matrix in self._matrices.values():
             matrix.sort_indices()
             self._entries.append((matrix.data.astype(int) - 1, matrix.data))
-        self._solver, self._is_set_up = piqp.SparseSolver(), False
+        self._solver, self.is_set_up = piqp.SparseSolver(), False
         for name, value in settings.items():
             setattr(self._solver.settings, name, value)
         if not is_kept.all():
@@ -137,9 +137,8 @@ class _Selection:
             entries[:] = qp.kkt.data[positions]
         vectors = {"c": offset[free], "b": -offset[equalities], "h_u": -offset[inequalities]}
         vectors |= {"x_l": qp.lower[free], "x_u": qp.upper[free]}
-        data: dict[str, Any] = self._matrices | vectors
-        (solver.update if self._is_set_up else solver.setup)(**data)
-        self._is_set_up = True
+        (solver.update if self.is_set_up else solver.setup)(**self._matrices, **vectors)
+        self.is_set_up = True
         if solver.solve().name != "PIQP_SOLVED":
             return None
         result = solver.result

@@ -128,6 +128,5 @@ def cost_segments(
     per_heat, warmer = pump.input_above_standby(source_c, sink_c + np.array([[0.0], [1.0]]))
     middles_kw = capacity_kw * (np.arange(SEGMENTS)[:, None] + 0.5) / SEGMENTS
     extra = (warmer - per_heat) * slope_k_kw * (middles_kw - at_kw)
-    return CostSegments(
-        capacity_kw, price * per_heat + np.abs(price) * extra, per_heat, warmer - per_heat
-    )
+    heat_price = price * per_heat + np.abs(price) * extra
+    return CostSegments(capacity_kw, heat_price, per_heat, warmer - per_heat)

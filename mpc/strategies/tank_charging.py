@@ -209,8 +209,7 @@ class ThresholdPlanner(TankChargingPlanner):
         level_kwh = tank.capacity_kwh_k * (problem.tank_c - empty_c)
         for step, goal_kwh in enumerate(goals_kwh):
             left_kwh = level_kwh - demand_kwh[step]
-            requested_kw[0, step] = np.clip(
-                (goal_kwh - left_kwh) / hours[step], 0, problem.pump_kw[step]
-            )
+            wanted_kw = (goal_kwh - left_kwh) / hours[step]
+            requested_kw[0, step] = np.clip(wanted_kw, 0, problem.pump_kw[step])
             level_kwh = max(left_kwh + requested_kw[0, step] * hours[step], 0)
         return requested_kw
