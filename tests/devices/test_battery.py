@@ -135,7 +135,7 @@ def test_the_bill_and_the_savings_follow_from_the_meters(files, tmp_path):
     assert (score.battery_saving, score.order_saving) == pytest.approx((saving, saving))
     assert (run.baseline.score.battery_cycles, saving > 1.5) == (0, True)
     saved = run.baseline.score.net_cost - score.net_cost
-    words = f"battery saves {saving:.2f} €, and planning the heating {saved - saving:.2f} €"
+    words = f"battery saves {saving:.2f} €, and planning the heating {saved - saving:z.2f} €"
     assert words in verdict(run.result, run.baseline)[0]
 
 
