@@ -3,7 +3,7 @@
 The service's cycle runs against a simulated plant over a socket. Its weather file is the truth with
 a forecast's errors. Each home takes the next interface. Without --faults it runs a sound winter,
 and again without the checks if they ever acted. With --faults it gets each fault once, at a random
-time and size, and the run ends with status 1 if one is not named or lets the room below 18.5 °C.
+time and size, and the run ends with status 1 unless each is named once, above 18.5 °C.
 """
 
 import argparse
@@ -45,7 +45,7 @@ FAULTS = {
 }
 """Each fault's range of sizes, its length [h], and the alarms that name it."""
 FAULT_DAYS = (len(FAULTS) + 1) * SLOT_H // 24
-VERDICT = ("Fault", "Size", "Named after, h", "Coldest, °C", "Met")
+VERDICT = ("Fault", "Size", "Named after, h", "Times", "Coldest, °C", "Met")
 CHECKS = ("room_sensor", "balance", "sunlit", "no_heat", "ignored")
 
 
@@ -105,7 +105,7 @@ def sound_winter(options: argparse.Namespace, number: int) -> list[tuple]:
     _, alarms, cost, has_acted = served(scenario, [])
     unchecked = cost
     if has_acted:
-        off = {"checked": lambda _, measurement, *__: measurement, "check_balance": lambda *_: None}
+        off = {"checked": lambda _, measurement, *__: measurement, "check_drift": lambda *_: None}
         with patch.multiple(FaultDiagnosis, **off):
             unchecked = served(scenario, [])[2]
     named = ", ".join(f"{name} on day {hour / 24:.0f}" for name, hour in alarms) or "none"
@@ -127,8 +127,10 @@ def verdict(fault: Fault, alarms: list[tuple[str, float]], room_c: pd.Series) ->
     after_h = [h - fault.start_h for name, h in alarms if name in FAULTS[fault.kind][2]]
     named_h = min((h for h in after_h if 0 <= h <= fault.hours), default=np.inf)
     coldest_c = room_c.loc[fault.start_h : fault.start_h + fault.hours + 12].min()
-    is_met = named_h < np.inf and (coldest_c >= COLDEST_C or fault.kind == "no_heat")
-    return fault.kind, fault.size, f"{named_h:.1f}", f"{coldest_c:.1f}", "yes" if is_met else "no"
+    count = sum(0 <= h <= fault.hours for h in after_h)
+    is_met = count == 1 and (coldest_c >= COLDEST_C or fault.kind == "no_heat")
+    cells = fault.kind, fault.size, f"{named_h:.1f}", count, f"{coldest_c:.1f}"
+    return *cells, "yes" if is_met else "no"
 
 
 def with_faults(options: argparse.Namespace, number: int) -> list[tuple]:

@@ -1,7 +1,7 @@
 """The live service through 32 days of the cold March of 2013, with seeded faults.
 
 Every part is a process of its own, on a fast wall clock. With --home it is a home of the population
-for 36 days, which also gets the faults of quiet_faults.py. It ends with status 1 if a criterion is
+for 42 days, which also gets the faults of quiet_faults.py. It ends with status 1 if a criterion is
 not met. A run takes half an hour.
 """
 

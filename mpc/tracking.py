@@ -119,14 +119,7 @@ class TrackingController(Stateful):
         request = self._request(reference, ahead, outdoor_c, capacity_kw)
         per_heat = plan.at("electricity_per_heat", step)
         if limit_kw is not None and limit_kw < pump_kw * per_heat + request.heater_kw:
-            most_kw = min(0.9 * limit_kw / per_heat, pump_kw)  # the COP is not known exactly
-            pump_kw = most_kw * (most_kw >= home.heat_pump.least_share * pump_kw)
-            rise_k = (pump_kw - self._estimator.emitter_kw) / home.gain_kw_k
-            request = request._replace(
-                heat_kw=min(request.heat_kw, pump_kw + other.capacity_kw),
-                heater_kw=min(request.heater_kw, 0.9 * limit_kw - most_kw * per_heat),
-                flow_c=min(request.flow_c, bool(pump_kw) * (self._estimator.tank_temp_c + rise_k)),
-            )
+            request, pump_kw = self._limited(request, pump_kw, other, per_heat, limit_kw)
         sure_kw = pump_kw * (constants.NEAR_CAPACITY if is_cold else 1)  # it may be defrosting
         other_kw = max(other.share * request.heat_kw, request.heat_kw - sure_kw)
         self.other_kw = significant_kw(min(other_kw, capacity_kw - pump_kw))
@@ -137,19 +130,38 @@ class TrackingController(Stateful):
         elif self._actuator.cycling:
             start_kwh = home.heat_pump.start_cost / (price_level(ahead) * per_heat)
             soon_kw = plan.window("hp_heat_kw", int(step), round(3 / plan.horizon.step_h)).mean()
-            hours = constants.CORRECTION_S[0] / 3600
-            heat_kw = self._cycling.heat_kw(request.heat_kw, soon_kw, pump_kw, start_kwh, hours)
-            flow_c = request.flow_c + (heat_kw - request.heat_kw) * home.flow_rise_k_kw
-            if heat_kw > request.heat_kw:  # it starts, and reaches full load, well below its target
-                lead_k = 1.2 * home.hysteresis_k + 6 * (heat_kw > NEARLY_ALL * pump_kw)
-                flow_c = max(flow_c, self._estimator.tank_temp_c + lead_k)
-            request = request._replace(heat_kw=heat_kw, flow_c=flow_c if heat_kw else -math.inf)
+            request = self._cycled(request, soon_kw, pump_kw, start_kwh)
         setpoint = self._actuator.setpoint(request, ahead, outdoor_c)
         self.applied = setpoint.changed(hp_heat_kw=request.heat_kw, heater_kw=request.heater_kw)
         cap_kw = power_cap_kw(home, plan, step, ahead)
         if cap_kw:  # the guard's heat comes on top, as a small new peak spares a large one later
             cap_kw = round(cap_kw + self._guard_k * per_heat / home.emitter.resistance_k_kw, 3)
         return setpoint.changed(max_power_kw=least(cap_kw, limit_kw))
+
+    def _limited(
+        self, request: Request, pump_kw: float, other: OtherHeat, per_heat: float, limit_kw: float
+    ) -> tuple[Request, float]:
+        """Return the request within a limit on electric power, and the compressor's most heat."""
+        most_kw = min(0.9 * limit_kw / per_heat, pump_kw)  # the COP is not known exactly
+        pump_kw = most_kw * (most_kw >= self._home.heat_pump.least_share * pump_kw)
+        rise_k = (pump_kw - self._estimator.emitter_kw) / self._home.gain_kw_k
+        return request._replace(
+            heat_kw=min(request.heat_kw, pump_kw + other.capacity_kw),
+            heater_kw=min(request.heater_kw, 0.9 * limit_kw - most_kw * per_heat),
+            flow_c=min(request.flow_c, bool(pump_kw) * (self._estimator.tank_temp_c + rise_k)),
+        ), pump_kw
+
+    def _cycled(
+        self, request: Request, soon_kw: float, most_kw: float, start_kwh: float
+    ) -> Request:
+        """Return the request as a run or a rest, where it is below the compressor's least heat."""
+        home, hours = self._home, constants.CORRECTION_S[0] / 3600
+        heat_kw = self._cycling.heat_kw(request.heat_kw, soon_kw, most_kw, start_kwh, hours)
+        flow_c = request.flow_c + (heat_kw - request.heat_kw) * home.flow_rise_k_kw
+        if heat_kw > request.heat_kw:  # it starts, and reaches full load, well below its target
+            lead_k = 1.2 * home.hysteresis_k + 6 * (heat_kw > NEARLY_ALL * most_kw)
+            flow_c = max(flow_c, self._estimator.tank_temp_c + lead_k)
+        return request._replace(heat_kw=heat_kw, flow_c=flow_c if heat_kw else -math.inf)
 
     def _request(
         self, reference: Reference, ahead: HorizonData, outdoor_c: float, capacity_kw: float

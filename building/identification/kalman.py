@@ -144,9 +144,10 @@ class KalmanFilter:
             return np.zeros(len(rows))
         return np.asarray(rows * (heat_kw - terms @ np.linalg.lstsq(terms[rows], heat_kw[rows])[0]))
 
-    def __call__(self, sets: Sequence[Values]) -> FilterResult:
-        """Run the filter with each set of values."""
+    def __call__(self, sets: Sequence[Values], room_errors_k: Array | float = 0.0) -> FilterResult:
+        """Run the filter with each set of values, less any errors of the room's reading, by row."""
         systems = _System(*map(np.array, zip(*map(self._system, sets), strict=True)))
+        systems.readings_c[:, :, ROOM] -= room_errors_k
         transition, both = systems.transition, systems.initial
         transposed, size = transition.transpose(0, 2, 1).copy(), transition.shape[1]
         count = len(self.dataset)

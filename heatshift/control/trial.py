@@ -85,7 +85,7 @@ class TrialResult:
             return (
                 f"The trial has too few days for a result. It needs about {self.days_to_go} more."
             )
-        interval = f"95 % interval: {low:.1f} to {high:.1f} %".replace("-", "−")
+        interval = f"95 % interval: {low:z.1f} to {high:z.1f} %".replace("-", "−")
         if low > 0:
             return f"The trial shows a saving of {saving:.1f} % ({interval})."
         if high < 0:

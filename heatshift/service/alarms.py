@@ -81,10 +81,8 @@ class Alarms:
                 self._faults.pop(name, None)
                 return
             fault = self._faults.get(name) or Alarm(name, "", int(self._clock.now_s()), critical)
-            self._faults[name], self._summaries[name] = (
-                replace(fault, text=as_sentence(text)),
-                summary,
-            )
+            self._faults[name] = replace(fault, text=as_sentence(text))
+            self._summaries[name] = summary
 
     def update(self) -> None:
         """Raise an alarm for each fault that no other explains, and end the rest."""

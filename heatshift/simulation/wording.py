@@ -72,7 +72,7 @@ def _money_verdict(result: Run, baseline: Run | None) -> str:
     return (
         f"{text}. Planning the battery saves {money(score.order_saving, score.currency)}, and "
         f"planning the heating {money(saved - score.order_saving, score.currency)} "
-        f"({pct:.1f} %{share})."
+        f"({pct:z.1f} %{share})."
     )
 
 
@@ -178,7 +178,7 @@ def score_rows(runs: Sequence[Run]) -> list[list[str]]:
                 for run in runs
             ]
             rows.insert(
-                place, [f"Saving against {label}", *(figure(s, "{:.1f} %") for s in savings)]
+                place, [f"Saving against {label}", *(figure(s, "{:z.1f} %") for s in savings)]
             )
     return rows
 

@@ -216,7 +216,7 @@ def _section(combinations: list[dict[str, str]], runs: list[dict[str, Any]]) -> 
             for s, missing in ((score, "failed"), (run["baseline"], "–"), (run["left_alone"], "–"))
         ]
         rest = [
-            wording.figure(run["saving_pct"], "{:.1f} %"),
+            wording.figure(run["saving_pct"], "{:z.1f} %"),
             wording.figure(score.get("too_cold_kh"), "{:,.1f} K·h"),
             wording.figure(score.get("spf"), "{:.2f}"),
         ]

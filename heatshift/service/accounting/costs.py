@@ -139,11 +139,8 @@ def _costs_so_far(scenarios: dict[int, Scenario], history: History, now_s: int) 
         spot = series(fill_gaps(known, QUARTER_S, 0.0))
         bill = Bill(scenario, span, spot, others, history.tariff_data)
         billed = bill.columns(ticks_kwh, bill.own_flows(ticks_kwh) | flows)
-        cost[holds], prices[holds] = (
-            (billed["cost"] - bill.costs_without_heating())[holds],
-            known[holds],
-        )
-        all_in[holds] = billed["price_per_kwh"][holds]
+        cost[holds] = (billed["cost"] - bill.costs_without_heating())[holds]
+        prices[holds], all_in[holds] = known[holds], billed["price_per_kwh"][holds]
         fuel_heat_kwh = billed.get("fuel_heat_kwh", fuel_heat_kwh)
     if np.isnan(prices).all():
         return None

@@ -1,4 +1,4 @@
-"""Turn what the checks of sensor, energy balance and response find into alarms and hand-backs."""
+"""Turn what the checks of sensor and unit find into alarms and hand-backs."""
 
 import math
 from dataclasses import replace
@@ -10,8 +10,7 @@ from building import Home, Measurement
 from forecast.series import HOUR_S
 from heatshift.scenario.model import Scenario
 from heatshift.service.alarms import Alarms
-from heatshift.service.diagnosis import energy_balance as balances
-from heatshift.service.diagnosis.energy_balance import WINDOW_H, Balance
+from heatshift.service.diagnosis import sensor_error as errors
 from heatshift.service.diagnosis.failsafe import Failsafe
 from heatshift.service.diagnosis.response import ResponseMonitor
 from heatshift.service.diagnosis.room_sensor import RoomSensorMonitor
@@ -23,14 +22,15 @@ from mpc.strategies.receding_horizon import RecedingHorizonController
 
 NO_HEAT_S = 6 * HOUR_S
 """How long a unit that made no heat is left to its own control."""
-BACKOFF_STDS, ALARM_STDS = 1.0, 4.0
-"""By how many of its standard errors the balance must be below the reading, for each response.
+BACKOFF_STDS, STUCK_STDS, ALARM_STDS = 1.0, 3.0, 4.0
+"""By how many of its standard errors the reading must be too high, for each response.
 
 What exceeds the first is added to the back-off. That costs little if the reading is right, and
-keeps the house warm for the day that a drift takes to reach the second.
+keeps the house warm for the day that a drift takes to reach the last. The second is for a reading
+that stands still.
 """
 AGREEMENT_H = 24
-"""The balances' alarm ends once they have agreed for this long [h], since sun can hide an error."""
+"""A drift's alarm ends once it has been small for this long [h], since sun can hide an error."""
 SUNLIT_K = 4.0
 """A reading that rises by more than this in full sun is not the room's [K per kW/m²]."""
 _JUMP_NOTICE = (
@@ -60,12 +60,12 @@ class FaultDiagnosis:
     ):
         self._store, self._history, self._lags = store, history, lags
         self._alarms, self._failsafe = alarms, failsafe
-        self._room = RoomSensorMonitor(store.stored(StateKey.ROOM_SENSOR))
+        self._room = RoomSensorMonitor(store.stored(StateKey.ROOM_SENSOR), self._is_explained)
+        self._home, self._now_s = Home(), 0
         self._response: ResponseMonitor | None = None
         self._power_meters: list[str] = []
         self._suspect: dict[str, Any] = dict(store.stored(StateKey.SUSPECT_READINGS))
-        """The balance's alarm, and the hours since the epoch in which it first and last doubted the
-        reading, and in which the unit was first and last driven."""
+        """A drift's alarm, and the hours since the epoch in which it began and last showed."""
         self._hour, self.reading_error_k = 0, 0.0
         self.notices: list[str] = []
 
@@ -89,6 +89,7 @@ class FaultDiagnosis:
         expected = mpc.expected_response if mpc and is_held else ExpectedResponse()
         self._check_response(measurement, model.home, expected)
         room, now_s = self._room, int(measurement.time.timestamp())
+        self._home, self._now_s = model.home, now_s
         if measurement.zone_temp_c is not None:
             ghi_w_m2 = np.nan_to_num(self._history.at("issued_ghi_w_m2", now_s // HOUR_S * HOUR_S))
             estimator = mpc.estimator if mpc and knows_house else None
@@ -152,61 +153,47 @@ class FaultDiagnosis:
         )
         self._alarms.set("ignored", text * response.is_heating_unasked)
 
-    def check_balance(self, home: Home, scenario: Scenario, now_s: int, is_driven: bool) -> None:
-        """Once an hour, set the reading against the heat. `scenario` has the present band."""
-        suspect, hour = self._suspect, now_s // HOUR_S
-        if is_driven:
-            if hour - suspect.get("driven_hour", 0) > WINDOW_H:
-                suspect["taken_hour"] = hour
-            suspect["driven_hour"] = hour
+    def check_drift(self, balance_k: float) -> None:
+        """Once an hour, set the reading against the heat. A drift of `balance_k` is an alarm."""
+        suspect, hour = self._suspect, self._now_s // HOUR_S
         if self._hour == hour:
             return
-        self._hour, hours = hour, WINDOW_H + balances.CALIBRATION_H
-        first, last = suspect.get("first_hour", 0), suspect.get("last_hour", 0)
-        if hour - last < hours:  # the calibration reaches back to before the suspect readings
-            hours = min(hours + max(last - first, 0), HISTORY_S // HOUR_S)
-        record = balances.HourlyRecord.of(self._history, scenario, now_s, hours)
-        rows, lag_s = np.arange(hour - hours, hour), balances.SMOOTHING_H * HOUR_S
-        # The unit's own control throttles a hotter flow, so its hours calibrate no emitter of ours.
-        record.flow_c[rows < suspect.get("taken_hour", 0)] = np.nan
-        balance = None
-        if not any(self._lags.lags(name, lag_s) for name in self._power_meters[:1]):
-            balance = balances.energy_balance(home, record, (first <= rows) & (rows <= last))
-        self._judge(balance, hour, scenario.service.balance_k)
+        self._hour, self.reading_error_k = hour, 0.0
+        if not suspect.get("text"):  # or the calibration stays where it was, before the drift
+            suspect["first_hour"] = hour - errors.TRIAL_H
+        trial_h = min(max(hour - suspect["first_hour"], errors.TRIAL_H), HISTORY_S // HOUR_S)
+        if error := self._sensor_error(trial_h):  # or nothing can be told, so an alarm stands
+            self._judge(error, hour, balance_k)
+        self._failsafe.set("balance", suspect.get("text"))
         self._store.save_state(StateKey.SUSPECT_READINGS, suspect)
-        if sun_k := balances.sun_on_sensor_k(record):
-            is_sunlit = (max(sun_k) if "sunlit" in self._alarms else min(sun_k)) > SUNLIT_K
-            text = (
-                "The sun shines on the room's sensor, so the house may get too little heat on "
-                "bright days. Move the sensor into the shade"
-            )
-            self._alarms.set("sunlit", text * is_sunlit)
 
-    def _judge(self, balance: Balance | None, hour: int, balance_k: float) -> None:
+    def _sensor_error(self, trial_h: int) -> errors.SensorError | None:
+        if any(self._lags.lags(name, errors.LAG_H * HOUR_S) for name in self._power_meters[:1]):
+            return None
+        dataset = errors.hourly_dataset(self._history, self._home, self._now_s, trial_h)
+        return errors.sensor_error(dataset, self._home, trial_h)
+
+    def _is_explained(self, hours: int) -> bool:
+        error = self._sensor_error(hours)
+        return bool(error and abs(error.drift_k) < STUCK_STDS * error.drift_std_k)
+
+    def _judge(self, error: errors.SensorError, hour: int, balance_k: float) -> None:
         """Raise the back-off for a reading that is somewhat high, and hand back for a worse one."""
-        suspect, text = self._suspect, None
-        if balance is None:  # nothing can be told, so an alarm stands
-            self.reading_error_k = 0.0
-            self._failsafe.set("balance", suspect.get("text"))
-            return
-        limit_k = max(balance_k, ALARM_STDS * balance.std_k)
-        claimed_c = balance.min_c if math.isnan(balance.read_c) else balance.read_c
-        error_k = claimed_c - balance.zone_c
-        doubted_k = min(error_k - max(BACKOFF_STDS * balance.std_k, balance_k / 3), limit_k)
-        self.reading_error_k = max(doubted_k, 0.0)
-        # The unit's own thermostat may throttle a hot flow, which then flatters one balance.
-        agree = balance.read_c - balance.lowest_c < limit_k and error_k < limit_k / 2
-        if error_k > limit_k or (suspect.get("text") and not agree):
-            text = (
-                f"the heat that it gets keeps the house at only about {balance.zone_c:.0f} °C"
-                + f", while the room reads {claimed_c:.0f} °C" * (not math.isnan(balance.read_c))
-                + "; compare the room's sensor with a thermometer, or raise service.balance_k if "
-                "you have other heating"
-            )
-            if hour - suspect.get("last_hour", 0) > WINDOW_H:
-                suspect["first_hour"] = hour - WINDOW_H
+        suspect, limit_k = self._suspect, max(balance_k, ALARM_STDS * error.drift_std_k)
+        doubted_k = error.drift_k - max(BACKOFF_STDS * error.drift_std_k, balance_k / 3)
+        self.reading_error_k = min(max(doubted_k, 0.0), limit_k)
+        if error.drift_k > (balance_k / 2 if suspect.get("text") else limit_k):
             suspect["last_hour"] = hour
-        elif 0 <= hour - suspect.get("last_hour", 0) < AGREEMENT_H:
-            text = suspect.get("text")
-        suspect["text"] = text
-        self._failsafe.set("balance", text)
+            suspect["text"] = (
+                f"by the heat that the house gets, it is about {error.drift_k:.0f} °C colder than "
+                "its sensor reads. The heat pump now runs by its own settings; compare the room's "
+                "sensor with a thermometer, or raise service.balance_k if you have other heating"
+            )
+        elif not 0 <= hour - suspect.get("last_hour", 0) < AGREEMENT_H:
+            suspect["text"] = None
+        sun_k = error.sun_k + 2 * error.sun_std_k * (1 if "sunlit" in self._alarms else -1)
+        text = (
+            "The sun shines on the room's sensor, so the house may get too little heat on bright "
+            "days. Move the sensor into the shade"
+        )
+        self._alarms.set("sunlit", text * (sun_k > SUNLIT_K))

@@ -1,6 +1,7 @@
 """Check the room's reading against the controller's filter, for a jump and for a stuck sensor."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from building import House
@@ -29,9 +30,11 @@ class RoomSensorMonitor:
 
     That is the filter's estimate, less what the readings have added to it since they last moved. A
     `fault` lasts until the reading moves again. While it `rejects` a jump, the filter gets none.
+    `is_explained` says whether an error of the model explains the readings of so many last hours.
     """
 
-    def __init__(self, state: dict[str, Any]):
+    def __init__(self, state: dict[str, Any], is_explained: Callable[[int], bool]):
+        self._is_explained = is_explained
         self.fault: str | None = state.get("fault")
         self._still_c: float = state.get("still_c", -1000.0)
         self._step_k: float | None = state.get("step_k")
@@ -102,7 +105,8 @@ class RoomSensorMonitor:
             is_repeated = now_s - self._changed_s >= REJECT_S
             noise_k = estimator.room_outlook(1.0, 3)[1][-1] * (not is_repeated) * math.sqrt(2)
             alone_c = estimate_c - estimator.unexplained_k
-            if abs(self._mean_c - alone_c) > limit_k + 2 * noise_k:
+            is_off = abs(self._mean_c - alone_c) > limit_k + 2 * noise_k
+            if is_off and (self.rejects or not self._is_explained(math.ceil(still_s / 3600))):
                 self._set_stuck(read_c, alone_c)
         jump_k, is_recent = read_c - estimate_c, 0 <= now_s - self._jumped_s < 1.25 * REJECT_S
         if self.rejects:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from building import Measurement, Setpoint
+from building import Measurement
 from building.signals import least
 from building.time_windows import DAY_S
 from heatshift.control.negotiation import Offer
@@ -56,10 +56,8 @@ class Cycle:
         self.clock = ServiceClock(store.stored(StateKey.CLOCK))
         self.alarms, self.history = alarms, history = Alarms(store, self.clock), History(store)
         self.overrides, self.settings = Overrides(store), OwnerSettings(store, scenario, observe)
-        self.forecasts, self.metering = (
-            CachedForecaster(scenario, history),
-            Metering(store, history),
-        )
+        self.forecasts = CachedForecaster(scenario, history)
+        self.metering = Metering(store, history)
         self.costs, self.statistics = CostTracker(scenario, history, store), Statistics(history)
         self.identification = OnlineIdentification(scenario, folder, store)
         self.feeds = FeedUpdates(scenario, history, alarms, self.clock, self.forecasts)
@@ -76,7 +74,6 @@ class Cycle:
         self.last_readings: Measurement | None = None
         """The latest that had any."""
         self.is_connected = False
-        store.save_state(StateKey.TIMEZONE, scenario.site.timezone)
 
     @property
     def poll_s(self) -> float:
@@ -116,7 +113,8 @@ class Cycle:
         else:
             self.is_connected = True
             alarms.set("plant", None)
-        store.commit()
+        store.save_state(StateKey.TIMEZONE, self.scenario.site.timezone)
+        store.commit()  # which shows whether the disk has a fault
         if self._pruned_day != (day := int(self.clock.now_s()) // DAY_S):
             store.damage = None if self._pruned_day else store.damage
             self._pruned_day = day
@@ -132,7 +130,6 @@ class Cycle:
         self._handle_clock_jump(clock.follow(description, read.time.timestamp()))
         now_s = int(clock.now_s())
         self.store.save_state(StateKey.CLOCK, clock.state_dict())
-        self.store.save_state(StateKey.TIMEZONE, self.scenario.site.timezone)
         self.measurement = measurement = self._validated(read, description, now_s)
         believed = self._diagnosed(measurement, now_s)
         self.costs.note_tariff(now_s)
@@ -190,8 +187,7 @@ class Cycle:
         knows_house = self.identification.knows_house
         believed = self.diagnosis.checked(measurement, model, mpc, is_held, knows_house)
         self.metering.record(measurement, band_c, has_room=not self.diagnosis.is_sensor_stuck)
-        is_driven = is_held and bool(pending and pending.setpoint != Setpoint())
-        self.diagnosis.check_balance(model.home, scenario, now_s, is_driven)
+        self.diagnosis.check_drift(scenario.service.balance_k)
         self.failsafe.set("blind", self._sensors.sensor_fault)
         self.failsafe.update(measurement.zone_temp_c, band_c[0], now_s)  # whatever a filter says
         return self.metering.lags.prompt(believed)

@@ -73,10 +73,8 @@ class Metering:
         rises = {name: kwh - last.get(name, math.inf) for name, kwh in counts.items()}
         is_sound = min(rises.values()) >= 0 and counts.keys() == last.keys() & _GRID_SIGNS.keys()
         net_kwh = sum(_GRID_SIGNS[name] * kwh for name, kwh in rises.items()) if is_sound else 0
-        load_kwh, pv_kwh = (
-            last.get("load", 0) + max(net_kwh, 0),
-            last.get("pv", 0) - min(net_kwh, 0),
-        )
+        load_kwh = last.get("load", 0) + max(net_kwh, 0)
+        pv_kwh = last.get("pv", 0) - min(net_kwh, 0)
         self._grid = counts | {"quarter": quarter, "load": load_kwh, "pv": pv_kwh}
         self._store.save_state(StateKey.GRID_METER, self._grid)
         pv_kwh = counts.get("pv_meter_kwh", pv_kwh)

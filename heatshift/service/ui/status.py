@@ -31,18 +31,14 @@ Status = dict[str, Any]
 
 def build_status(cycle: Cycle) -> Status:
     """The content of status.json. It shares nothing that the cycle changes later."""
-    now_s, pending, controller = (
-        int(cycle.clock.now_s()),
-        cycle.sender.pending,
-        cycle.decisions.controller,
-    )
+    now_s, pending = int(cycle.clock.now_s()), cycle.sender.pending
+    controller = cycle.decisions.controller
     scenario = cycle.decisions.horizon_data.scenario(now_s)
     record = controller.plan_record if controller else None
+    home = controller.scenario.home if controller else None
     measurement, costs = cycle.measurement, cycle.costs.costs(now_s)
-    if (
-        measurement
-        and now_s - measurement.time.timestamp() > 60 * scenario.service.max_reading_age_minutes
-    ):
+    oldest_s = now_s - 60 * scenario.service.max_reading_age_minutes
+    if measurement and measurement.time.timestamp() < oldest_s:
         measurement = Measurement(time=measurement.time)
     in_contact = cycle.is_connected and not any(n in cycle.alarms for n in ("unreachable", "stuck"))
     (mode, control), model = _mode_and_control(cycle, now_s), cycle.identification
@@ -64,9 +60,9 @@ def build_status(cycle: Cycle) -> Status:
         "in_contact": in_contact,
         "observes": cycle.settings.observes,
         "knows_house": model.knows_house,
-        "plans_hot_water": bool(controller and controller.scenario.home.has_hot_water)
-        and "hot_water_temp_c"
-        in (controller.scenario.home.unit.taken_fields if controller else ()),
+        "plans_hot_water": bool(
+            home and home.has_hot_water and "hot_water_temp_c" in home.unit.taken_fields
+        ),
         "reason": " ".join(doing if next_heating else [*doing, control]),
         "texts": {"control": control, "doing": " ".join(doing), "next": next_heating},
         "activity": activity and vars(activity),

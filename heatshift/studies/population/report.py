@@ -174,8 +174,8 @@ def _home_sections(
     outcomes: Sequence[HomeOutcome], rows: list[dict[str, Any]], main_reference: str
 ) -> list[Section]:
     shown = {
-        "Saving: curve": ("curve_saving_pct", "{:+.1f} %"),
-        "Saving: left alone": ("left_alone_saving_pct", "{:+.1f} %"),
+        "Saving: curve": ("curve_saving_pct", "{:+z.1f} %"),
+        "Saving: left alone": ("left_alone_saving_pct", "{:+z.1f} %"),
         "Too cold": ("too_cold_kh", "{:,.1f} K·h"),
         "Starts": (f"{_KEYS[main_reference]}starts_ratio", "× {:.2f}"),
     }
@@ -219,7 +219,7 @@ def _feature_sections(
         [
             f"{name.replace('_', ' ').capitalize()}: {value}",
             str(len(group)),
-            cell(group[f"{key}saving_pct"], np.median, "{:+.1f} %"),
+            cell(group[f"{key}saving_pct"], np.median, "{:+z.1f} %"),
             cell(group["too_cold_kh"], np.median, "{:,.1f} K·h"),
             cell(group["too_cold_kh"], np.max, "{:,.1f} K·h"),
         ]

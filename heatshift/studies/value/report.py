@@ -117,7 +117,7 @@ def _savings(heading: str, labels: list[str], group: list[VariantResult]) -> Sec
         [
             name,
             *(_money(a, currency) for a in (one.saving, one.efficiency, one.price_response)),
-            figure(one.saving_pct, "{:.1f} %"),
+            figure(one.saving_pct, "{:z.1f} %"),
             f"{one.score.too_cold_kh:,.1f} K·h" + " (too cold)" * (not one.meets_comfort),
         ]
         for name, one in zip(labels, group, strict=True)

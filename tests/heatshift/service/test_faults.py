@@ -14,7 +14,7 @@ from heatshift import load_scenario
 from heatshift.identification.signals import recorded_signals
 from heatshift.inputs.loading import load_plant_inputs
 from heatshift.io.timestamps import iso_text
-from heatshift.service.diagnosis.energy_balance import Balance
+from heatshift.service.diagnosis.sensor_error import SensorError
 from heatshift.simulation.experiment import plant_spec
 from plant_link import PlantError, Reading
 
@@ -168,16 +168,16 @@ def test_a_sensor_that_drifts_high_is_an_alarm_and_the_house_stays_warm(served):
     assert any("sensor with a thermometer" in alarm["text"] for alarm in run.status["alarms"])
 
 
-def test_the_balances_alarm_outlasts_some_hours_in_which_they_agree(rig, monkeypatch):
-    def show(zone_c, hours):
-        balance = Balance(zone_c, 0.3, 21.0, 20.0, zone_c)
+def test_a_drifts_alarm_outlasts_some_hours_in_which_it_does_not_show(rig, monkeypatch):
+    def show(drift_k, hours):
+        error = SensorError(drift_k, 0.3, 0.0, 0.5)
         monkeypatch.setattr(
-            "heatshift.service.diagnosis.energy_balance.energy_balance", lambda *_: balance
+            "heatshift.service.diagnosis.sensor_error.sensor_error", lambda *_: error
         )
         rig.run(hours, every_s=1800)
         return "balance" in rig.alarms
 
-    assert [show(21, 2), show(18, 2), show(21, 20), show(21, 6)] == [False, True, True, False]
+    assert [show(0, 2), show(3, 2), show(0, 20), show(0, 6)] == [False, True, True, False]
 
 
 def test_a_unit_that_says_yes_and_makes_no_heat_is_named_within_three_hours(served):
@@ -202,6 +202,13 @@ def test_a_unit_that_keeps_its_own_curve_is_named_within_twelve_hours(served, in
     run = served(fault, hours=24, arguments=[f"--set=unit.accepts={interface}"])
     assert list(run.alarms) == ["ignored"]
     assert run.alarms["ignored"] <= 12
+
+
+def test_an_offset_without_effect_on_a_curve_that_was_not_stated_is_named(served):
+    unit = {"accepts": "curve_offset", "cold_tank_temp_c": 46, "mild_tank_temp_c": 36}
+    arguments = ["--set=unit.accepts=curve_offset"]
+    run = served(Fault("own_curve"), hours=96, arguments=arguments, unit=unit)
+    assert (list(run.alarms), run.coldest_c > 19.5) == (["ignored"], True)
 
 
 def test_a_unit_that_obeys_but_differs_from_the_scenario_is_not_blamed(served):

@@ -1,13 +1,17 @@
 """The service refits its model from its own records."""
 
 import json
+import os
 
+import psutil
 import pytest
 
 from heatshift import load_scenario
 from heatshift.identification.signals import recorded_signals
 from heatshift.scenario.loading import presets
+from heatshift.service.loop.background import in_a_process
 from heatshift.service.loop.identification import states_house
+from heatshift.workers import WorkerDiedError
 from plant_sim.mismatch import with_parameter_errors
 
 from support import run_command, winter, write_files
@@ -60,3 +64,9 @@ def test_a_refit_sees_the_offsets_that_the_unit_was_sent(make):
 )
 def test_a_house_is_stated_by_its_heat_loss(source, settings, is_stated):
     assert states_house(load_scenario(source, settings)) == is_stated
+
+
+def test_a_fit_runs_in_a_process_of_its_own_whose_death_the_service_survives():
+    assert not psutil.pid_exists(in_a_process(os.getpid))
+    with pytest.raises(WorkerDiedError):
+        in_a_process(os.abort)

@@ -164,12 +164,19 @@ def test_the_demonstration_drives_the_virtual_plant_through_the_modbus_bridge(pe
     assert all(map(has_ended, children))
 
 
-def test_the_demonstration_rehearses_a_killed_bridge_and_goes_on(peers):
-    demo = peers.heatshift("demo", "--speed", 1800, "--http", 0, "--fault", "bridge")
-    lost = demo.status_when(lambda status: "plant" in [alarm["name"] for alarm in status["alarms"]])
-    assert not lost["in_contact"]
+@pytest.mark.parametrize(
+    "fault", ["bridge", *(pytest.param(n, marks=pytest.mark.long) for n in ("plant", "serve"))]
+)
+def test_the_demonstration_rehearses_a_killed_process_and_goes_on(peers, fault):
+    demo = peers.heatshift("demo", "--speed", 1800, "--http", 0, "--fault", fault)
+    if fault != "serve":
+        lost = demo.status_when(lambda status: not status["in_contact"] and status["last_readings"])
+        assert (len(lost["alarms"]), lost["plan"]) == (1, None)
+        assert "cannot reach the heat pump" in lost["alarms"][0]["text"]
+    eventually(lambda: demo.log.count(f"Starting: heatshift {fault}") == 2)
+    count = len(applied(demo))
+    eventually(lambda: len(applied(demo)) > count)
     demo.status_when(controlling)
-    assert demo.log.count("Starting: heatshift bridge") == 2
     assert demo.stop() == 0
 
 

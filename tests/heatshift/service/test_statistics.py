@@ -67,3 +67,8 @@ def test_outside_a_trial_the_page_has_an_estimate_which_is_nothing_while_it_only
     rig.run(4 * 24, every_s=1800)
     assert "An estimate, not a measurement: the last 3 days" in status_html(rig.status)
     assert low_pct < rig.status["estimate"]["saving_pct"] < high_pct
+    estimate, page = rig.status["estimate"], status_html(rig.status)
+    saved = estimate["left_alone_cost"] - estimate["cost"]
+    assert estimate["low"] < saved < estimate["high"]
+    assert f"{rig.status['costs']['week']['cost']:.2f} € so far" in page
+    assert (f"An estimate for 3 days: {saved:.2f} € saved; the saving is likely" in page) != observe

@@ -73,6 +73,20 @@ def test_a_sensor_is_read_in_its_own_unit(ha, name, state, unit, value):
     assert read(ha, name, entity="sensor.any") == pytest.approx(value)
 
 
+def test_a_grid_meter_with_a_sign_and_a_limit_on_power_come_from_entities(ha, bridged):
+    ha.report("sensor.grid", -3600, "W")
+    ha.report("sensor.dimming", 4200, "W")
+    points = {
+        "import_kw": {"entity": "sensor.grid"},
+        "power_limit_kw": {"entity": "sensor.dimming"},
+    }
+    polled(bridge := bridged(read=ROOM | points))
+    bridge._polled_s -= 600
+    found = bridge.measure().measurement
+    assert (found.power_limit_kw, found.import_meter_kwh) == (4.2, 0)
+    assert found.export_meter_kwh == pytest.approx(0.6, abs=0.01)
+
+
 def test_a_climate_entity_gives_the_room_in_the_systems_unit(ha):
     ha.report("sensor.room", 71.6, "°F")
     assert eventually(lambda: read(ha, "zone_temp_c", entity="Climate.Hall ") == pytest.approx(22))

@@ -1,0 +1,130 @@
+"""Estimate a drift of the room's sensor, and the sun on it, from the filter's innovations.
+
+The filter is linear in the readings. So each kind of error leaves its own signature in the
+innovations, and weighted least squares gives its size and standard error. The signatures of wrong
+parameters are fitted with them, so that an error of the model is not taken for the sensor's.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from building import Home
+from building.house import APERTURES
+from building.identification.dataset import Dataset
+from building.identification.heat_source import heat_by_data_sheet_kw
+from building.identification.kalman import KalmanFilter
+from building.identification.parameters import LOSS, irradiance_w_m2, values_of
+from building.symbolic import Array
+from forecast.series import HOUR_S
+from heatshift.control.billing import QUARTER_S
+from heatshift.service.store.history import History, SeriesName
+
+TRIAL_H, CALIBRATION_H = 72, 336
+"""The readings of the last hours [h] are on trial, and those before calibrate the model."""
+LAG_H = 4
+"""The records may end this long ago [h], as behind a meter that lags."""
+_MIN_CALIBRATION_H, _MIN_COLDER_K = 24, 5.0
+_PARAMETERS = (
+    *(LOSS, "house.capacity_kwh_k", "house.wall_capacity_kwh_k", "emitter.capacity_kwh_k"),
+    *("emitter.to_zone_kw_k", *(f"house.{key}" for key in APERTURES)),
+)
+_PARAMETER_STD, _STEP = 0.4, 0.1
+"""The parameters' relative error, and the relative change that gives their signatures."""
+_RAMP_STD_K, _OFFSET_STD_K, _SUN_STD_K, _SUN_H = 2.0, 3.0, 10.0, 48
+"""The priors of each stretch of a drift, of a lasting offset, and of the sun in the last hours."""
+_BATCH_H, _PRIOR_H = 12, 24
+"""A sensor's weight follows from its residuals' sums over the first [h], as they are correlated.
+
+The fitted noise counts as much as the second does of those.
+"""
+
+
+class SensorError(NamedTuple):
+    """How much the room's sensor reads too high, each with its standard error.
+
+    `drift_k` has come on since the calibration [K]. `sun_k` is added in full sun [K per kW/m²].
+    """
+
+    drift_k: float
+    drift_std_k: float
+    sun_k: float
+    sun_std_k: float
+
+
+def hourly_dataset(history: History, home: Home, now_s: int, trial_h: int) -> Dataset:
+    """Return the calibration and the trial. A reading is the mean around its hour's start."""
+    end_s = now_s // HOUR_S * HOUR_S
+    start_s = end_s - HOUR_S * (CALIBRATION_H + trial_h)
+
+    def quarters(name: SeriesName, early_s: int = 0) -> Array:
+        return history.get(name, np.arange(start_s, end_s, QUARTER_S) - early_s).reshape(-1, 4)
+
+    def reading_c(name: SeriesName) -> Array:
+        return np.asarray(np.ma.masked_invalid(quarters(name, QUARTER_S)).mean(1).filled(np.nan))
+
+    outdoor_c, issued_c, ghi_w_m2 = (
+        quarters(name)[:, 0] for name in ("outdoor_temp_c", "issued_temp_c", "issued_ghi_w_m2")
+    )
+    usual_kw = home.has_hot_water * home.hot_water.kwh_per_day / 24
+    dataset = Dataset(
+        start_s=start_s,
+        step_s=HOUR_S,
+        zone_temp_c=(zone_c := reading_c("zone_temp_c")),
+        disturbed=1.0 * (zone_c > home.house.shade_above_c),  # people shade and air
+        tank_temp_c=reading_c("tank_temp_c"),
+        outdoor_temp_c=np.where(np.isnan(outdoor_c), issued_c, outdoor_c),
+        ghi_w_m2=np.nan_to_num(ghi_w_m2),
+        heat_kw=quarters("heat_kwh").sum(1)
+        - np.nan_to_num(quarters("hot_water_kwh").sum(1), nan=usual_kw),
+    )
+    if np.isnan(dataset.heat_kw).all() and np.isfinite(zone_c).any() and not home.burns_fuel:
+        electricity_kw = quarters("electricity_kwh").sum(1)
+        dataset.heat_kw[:] = heat_by_data_sheet_kw(dataset, electricity_kw, home) - usual_kw
+    return dataset
+
+
+def sensor_error(dataset: Dataset, home: Home, trial_h: int = TRIAL_H) -> SensorError | None:
+    """Fit the errors of the last `trial_h`. None if the records are too few, or need no heat."""
+    is_telling = dataset.is_complete & (
+        dataset.zone_temp_c - dataset.outdoor_temp_c > _MIN_COLDER_K
+    )
+    calibrating = np.flatnonzero(is_telling)[:_MIN_CALIBRATION_H]
+    if len(calibrating) < _MIN_CALIBRATION_H or not is_telling[-LAG_H - 2 :].any():
+        return None
+    dataset, trial_h = dataset[calibrating[0] :], min(trial_h, len(dataset) - calibrating[-1])
+    age_h, ghi_w_m2 = np.arange(len(dataset))[::-1], irradiance_w_m2(dataset, home)
+    # A drift is made of ramps, each twice as long as the next.
+    knots_h = trial_h / 2.0 ** np.arange(max(round(np.log2(trial_h / TRIAL_H)), 0) + 2)
+    ramps = [np.interp(age_h, ages_h, [1, 0]) for ages_h in pairwise([0, *knots_h[::-1]])]
+    sun_k = _SUN_STD_K * (ghi_w_m2 + np.roll(ghi_w_m2, 1)) / 2000
+    others_k = sun_k * (age_h < _SUN_H), sun_k * (age_h >= _SUN_H), _OFFSET_STD_K + 0 * sun_k
+    sizes, covariance = _fit(dataset, home, np.vstack([_RAMP_STD_K * np.array(ramps), others_k]))
+    drift, sun = slice(len(ramps)), len(ramps)
+    return SensorError(
+        _RAMP_STD_K * float(sizes[drift].sum()),
+        _RAMP_STD_K * float(covariance[drift, drift].sum() ** 0.5),
+        _SUN_STD_K * float(sizes[sun]),
+        _SUN_STD_K * float(covariance[sun, sun] ** 0.5),
+    )
+
+
+def _fit(dataset: Dataset, home: Home, errors_k: Array) -> tuple[Array, Array]:
+    """Return the factors on some errors of the reading, and their covariance. Priors are 0 ± 1."""
+    values, kalman, count = values_of(home), KalmanFilter(dataset, home), len(errors_k)
+    changed = [values | {name: values[name] * (1 + _STEP)} for name in _PARAMETERS if values[name]]
+    errors_k = np.pad(errors_k, [(0, len(changed) + 1), (0, 0)])
+    result = kalman([*[values] * count, *changed, values], errors_k)
+    scaled = result.errors_k / np.sqrt(result.variances_k2[..., -1:]) * kalman.is_scored[..., None]
+    innovations, signatures = scaled[..., -1], scaled[..., -1:] - scaled[..., :-1]
+    signatures[..., count:] *= _PARAMETER_STD / _STEP
+    weights, batches = np.ones(2), np.arange(0, len(dataset), _BATCH_H)
+    for _ in range(3):
+        weighted = signatures * weights[:, None]
+        information = np.einsum("rsi,rsj->ij", weighted, signatures)
+        covariance = np.linalg.inv(information + np.eye(len(information)))
+        sizes = covariance @ np.einsum("rsi,rs->i", weighted, innovations)
+        sums = np.add.reduceat(innovations - signatures @ sizes, batches)
+        weights = (kalman.is_scored.sum(axis=0) + _PRIOR_H) / ((sums**2).sum(axis=0) + _PRIOR_H)
+    return sizes, covariance
