@@ -105,7 +105,7 @@ def sound_winter(options: argparse.Namespace, number: int) -> list[tuple]:
     _, alarms, cost, has_acted = served(scenario, [])
     unchecked = cost
     if has_acted:
-        off = {"checked": lambda _, measurement, *__: measurement, "check_drift": lambda *_: None}
+        off = {"checked": lambda _, measurement, *__: measurement, "check_records": lambda *_: None}
         with patch.multiple(FaultDiagnosis, **off):
             unchecked = served(scenario, [])[2]
     named = ", ".join(f"{name} on day {hour / 24:.0f}" for name, hour in alarms) or "none"

@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from building import Home, Measurement
+from building.identification.dataset import Dataset
 from forecast.series import HOUR_S
+from heatshift.control.billing import QUARTER_S
 from heatshift.scenario.model import Scenario
 from heatshift.service.alarms import Alarms
 from heatshift.service.diagnosis import sensor_error as errors
 from heatshift.service.diagnosis.failsafe import Failsafe
-from heatshift.service.diagnosis.response import ResponseMonitor
+from heatshift.service.diagnosis.response import ResponseMonitor, has_stopped_following
 from heatshift.service.diagnosis.room_sensor import RoomSensorMonitor
 from heatshift.service.store.database import StateKey, Store
 from heatshift.service.store.history import HISTORY_S, History
@@ -22,15 +25,8 @@ from mpc.strategies.receding_horizon import RecedingHorizonController
 
 NO_HEAT_S = 6 * HOUR_S
 """How long a unit that made no heat is left to its own control."""
-BACKOFF_STDS, STUCK_STDS, ALARM_STDS = 1.0, 3.0, 4.0
-"""By how many of its standard errors the reading must be too high, for each response.
-
-What exceeds the first is added to the back-off. That costs little if the reading is right, and
-keeps the house warm for the day that a drift takes to reach the last. The second is for a reading
-that stands still.
-"""
 AGREEMENT_H = 24
-"""A drift's alarm ends once it has been small for this long [h], since sun can hide an error."""
+"""An alarm by the records ends once it has not shown for this long [h], as in a sunny day."""
 SUNLIT_K = 4.0
 """A reading that rises by more than this in full sun is not the room's [K per kW/m²]."""
 _JUMP_NOTICE = (
@@ -60,13 +56,15 @@ class FaultDiagnosis:
     ):
         self._store, self._history, self._lags = store, history, lags
         self._alarms, self._failsafe = alarms, failsafe
-        self._room = RoomSensorMonitor(store.stored(StateKey.ROOM_SENSOR), self._is_explained)
+        self._error_of = cache(self._sensor_error)
+        self._room = RoomSensorMonitor(store.stored(StateKey.ROOM_SENSOR), self._error_of)
         self._home, self._now_s = Home(), 0
         self._response: ResponseMonitor | None = None
         self._power_meters: list[str] = []
         self._suspect: dict[str, Any] = dict(store.stored(StateKey.SUSPECT_READINGS))
         """A drift's alarm, and the hours since the epoch in which it began and last showed."""
-        self._hour, self.reading_error_k = 0, 0.0
+        self._hour = self._ignored_hour = self._sound_hour = 0
+        self.reading_error_k = 0.0
         self.notices: list[str] = []
 
     @property
@@ -147,40 +145,53 @@ class FaultDiagnosis:
             self._failsafe.report_fault("no_heat", text, now_s, NO_HEAT_S)
         elif not (response.missing_kwh or self._failsafe.holds("no_heat")):
             self._alarms.set("no_heat", None)
+        hour = int(measurement.time.timestamp()) // HOUR_S
+        self._ignored_hour = hour if response.is_heating_unasked else self._ignored_hour
         text = (
-            "The heat pump heats on when it is asked to rest. The house stays warm, but nothing is "
+            "The heat pump does not follow what it is sent. The house stays warm, but nothing is "
             "saved. Check that it is set to follow an outside control, and that the profile fits it"
         )
-        self._alarms.set("ignored", text * response.is_heating_unasked)
+        self._alarms.set("ignored", text * (0 <= hour - self._ignored_hour < AGREEMENT_H / 2))
 
-    def check_drift(self, balance_k: float) -> None:
-        """Once an hour, set the reading against the heat. A drift of `balance_k` is an alarm."""
+    def check_records(self, balance_k: float) -> None:
+        """Once an hour, set the heat against the room's reading, and against its orders."""
         suspect, hour = self._suspect, self._now_s // HOUR_S
         if self._hour == hour:
             return
         self._hour, self.reading_error_k = hour, 0.0
+        self._error_of.cache_clear()
         if not suspect.get("text"):  # or the calibration stays where it was, before the drift
             suspect["first_hour"] = hour - errors.TRIAL_H
         trial_h = min(max(hour - suspect["first_hour"], errors.TRIAL_H), HISTORY_S // HOUR_S)
-        if error := self._sensor_error(trial_h):  # or nothing can be told, so an alarm stands
+        if error := not self._room.fault and self._error_of(trial_h):  # or an alarm stands
             self._judge(error, hour, balance_k)
         self._failsafe.set("balance", suspect.get("text"))
+        self._sound_hour = hour if self._failsafe.reason else self._sound_hour
+        if abs(hour - self._sound_hour) > AGREEMENT_H and (
+            dataset := self._dataset(errors.TRIAL_H)
+        ):
+            times_s = dataset.times_s.astype(int)[:, None] + np.arange(0, HOUR_S, QUARTER_S)
+            ordered_kw = self._history.get("ordered_kwh", times_s).sum(axis=1)
+            if has_stopped_following(ordered_kw, dataset.heat_kw, self._home.heat_pump.rated_kw):
+                self._ignored_hour = hour
         self._store.save_state(StateKey.SUSPECT_READINGS, suspect)
 
-    def _sensor_error(self, trial_h: int) -> errors.SensorError | None:
+    def _dataset(self, trial_h: int) -> Dataset | None:
         if any(self._lags.lags(name, errors.LAG_H * HOUR_S) for name in self._power_meters[:1]):
             return None
-        dataset = errors.hourly_dataset(self._history, self._home, self._now_s, trial_h)
-        return errors.sensor_error(dataset, self._home, trial_h)
+        return errors.hourly_dataset(self._history, self._home, self._now_s, trial_h)
 
-    def _is_explained(self, hours: int) -> bool:
-        error = self._sensor_error(hours)
-        return bool(error and abs(error.drift_k) < STUCK_STDS * error.drift_std_k)
+    def _sensor_error(self, trial_h: int) -> errors.SensorError | None:
+        dataset = self._dataset(trial_h)
+        return errors.sensor_error(dataset, self._home, trial_h) if dataset else None
 
     def _judge(self, error: errors.SensorError, hour: int, balance_k: float) -> None:
-        """Raise the back-off for a reading that is somewhat high, and hand back for a worse one."""
-        suspect, limit_k = self._suspect, max(balance_k, ALARM_STDS * error.drift_std_k)
-        doubted_k = error.drift_k - max(BACKOFF_STDS * error.drift_std_k, balance_k / 3)
+        """Raise the back-off for a reading that is somewhat high, and hand back for a worse one.
+
+        The first costs little if the reading is right, and keeps the house warm until the second.
+        """
+        suspect, limit_k = self._suspect, max(balance_k, balance_k * 2 / 3 + 2 * error.drift_std_k)
+        doubted_k = error.drift_k - max(error.drift_std_k, balance_k / 3)
         self.reading_error_k = min(max(doubted_k, 0.0), limit_k)
         if error.drift_k > (balance_k / 2 if suspect.get("text") else limit_k):
             suspect["last_hour"] = hour

@@ -6,6 +6,7 @@ import numpy as np
 
 from building import Home, Measurement
 from building.signals import change_of
+from building.symbolic import Array
 from mpc.interface import ExpectedResponse
 from mpc.ocp.parameters import TYPICAL_COP
 
@@ -24,6 +25,22 @@ _PUMP_KW = 0.05
 _CHARGE_K = 0.4
 _FLOW_TOLERANCE_K, _MAKING_UP_S = 3.0, 3600
 """A sound unit may have a wider hysteresis, and more degree-minutes, than the scenario says."""
+_MIN_HOURS, _LOOSER, _FURTHER, _VARIED_SHARE = 18, 0.6, 2.2, 0.03
+
+
+def has_stopped_following(ordered_kw: Array, heat_kw: Array, rated_kw: float) -> bool:
+    """Whether the last day's heat is much less correlated with its orders, and much further off.
+
+    Both are hourly, and are judged against the days before the last three. So no model is needed.
+    """
+    is_known, age_h = np.isfinite(ordered_kw + heat_kw), np.arange(len(heat_kw))[::-1]
+    new, old = is_known & (age_h < 24), is_known & (age_h >= 72)
+    stds_kw = (kw[rows].std() for rows in (new, old) for kw in (ordered_kw, heat_kw))
+    if min(new.sum(), old.sum() / 2) < _MIN_HOURS or min(stds_kw) < _VARIED_SHARE * rated_kw:
+        return False
+    now, before = (np.corrcoef(ordered_kw[rows], heat_kw[rows])[0, 1] for rows in (new, old))
+    off_kw = np.abs(heat_kw - ordered_kw - np.median((heat_kw - ordered_kw)[old]))
+    return bool(now < _LOOSER * before and off_kw[new].mean() > _FURTHER * off_kw[old].mean())
 
 
 class ResponseMonitor:

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 from building import House
+from heatshift.service.diagnosis.sensor_error import TRIAL_H, SensorError
 from mpc.estimator import DisturbanceKalmanFilter
 
 REJECT_S = 2 * 3600
 """A jump is rejected for this long, which outlasts an airing."""
-STILL_S = 5 * 3600
-"""A reading must stand still for this long to be stuck, or for `REJECT_S` after a jump."""
+STILL_S, STUCK_STDS = 5 * 3600, 3.0
+"""A reading must stand still for this long to be stuck, or for `REJECT_S` after a jump.
+
+With records that long is not needed, but its fitted error must have so many standard errors.
+"""
 TOLERANCE_K = 0.6
 """How far the model may be from a sound reading, besides one step of the sensor [K]."""
 _STEPS_K = (0.25, 0.5)
@@ -30,11 +34,11 @@ class RoomSensorMonitor:
 
     That is the filter's estimate, less what the readings have added to it since they last moved. A
     `fault` lasts until the reading moves again. While it `rejects` a jump, the filter gets none.
-    `is_explained` says whether an error of the model explains the readings of so many last hours.
+    `error_of` fits the reading's error over so many last hours. Where it can, that decides.
     """
 
-    def __init__(self, state: dict[str, Any], is_explained: Callable[[int], bool]):
-        self._is_explained = is_explained
+    def __init__(self, state: dict[str, Any], error_of: Callable[[int], SensorError | None]):
+        self._error_of = error_of
         self.fault: str | None = state.get("fault")
         self._still_c: float = state.get("still_c", -1000.0)
         self._step_k: float | None = state.get("step_k")
@@ -100,13 +104,17 @@ class RoomSensorMonitor:
         # The filter takes a coarse sensor's steps for changes of the gains.
         limit_k = TOLERANCE_K + max(step_k, _STEPS_K[0]) + step_k * self.is_coarse
         limit_k += self._sun_k + _SUN_ERROR * estimator.sensor_error_k + estimator.rmse_k
-        if still_s >= (REJECT_S if self.rejects else STILL_S):
+        is_fitted = still_s >= 1.5 * REJECT_S and not self.rejects
+        hours = math.ceil(still_s / 3600) + 1 if still_s < _FROZEN_S[0] else TRIAL_H
+        if error := is_fitted and self._error_of(hours):
+            if abs(error.drift_k) > STUCK_STDS * error.drift_std_k + max(step_k, _STEPS_K[0]):
+                self._set_stuck(read_c, read_c - error.drift_k)
+        elif still_s >= (REJECT_S if self.rejects else STILL_S):
             # Good control also holds a reading still, against gains that the fitted noise tells.
             is_repeated = now_s - self._changed_s >= REJECT_S
             noise_k = estimator.room_outlook(1.0, 3)[1][-1] * (not is_repeated) * math.sqrt(2)
             alone_c = estimate_c - estimator.unexplained_k
-            is_off = abs(self._mean_c - alone_c) > limit_k + 2 * noise_k
-            if is_off and (self.rejects or not self._is_explained(math.ceil(still_s / 3600))):
+            if abs(self._mean_c - alone_c) > limit_k + 2 * noise_k:
                 self._set_stuck(read_c, alone_c)
         jump_k, is_recent = read_c - estimate_c, 0 <= now_s - self._jumped_s < 1.25 * REJECT_S
         if self.rejects:

@@ -187,7 +187,7 @@ class Cycle:
         knows_house = self.identification.knows_house
         believed = self.diagnosis.checked(measurement, model, mpc, is_held, knows_house)
         self.metering.record(measurement, band_c, has_room=not self.diagnosis.is_sensor_stuck)
-        self.diagnosis.check_drift(scenario.service.balance_k)
+        self.diagnosis.check_records(scenario.service.balance_k)
         self.failsafe.set("blind", self._sensors.sensor_fault)
         self.failsafe.update(measurement.zone_temp_c, band_c[0], now_s)  # whatever a filter says
         return self.metering.lags.prompt(believed)

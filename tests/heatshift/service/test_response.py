@@ -3,11 +3,12 @@
 import math
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 
 from building import Home, Measurement
 from building.onboard_control import OnboardControl
-from heatshift.service.diagnosis.response import ResponseMonitor
+from heatshift.service.diagnosis.response import ResponseMonitor, has_stopped_following
 from mpc.interface import ExpectedResponse
 
 
@@ -39,3 +40,12 @@ def test_missing_heat_is_a_fault_only_once_it_outlasts_a_grid_block(block_h, ala
     order, heats = ExpectedResponse(heat_kw=4.0), lambda h: not 10 < h <= 10 + block_h
     found_h = first_alarm_h(lambda _: order, lambda _: 30, lambda h: 4 * heats(h), "power")
     assert found_h == pytest.approx(alarm_h, abs=0.26)
+
+
+@pytest.mark.parametrize("last_day", ["follows", "own_curve", "steady_orders", "never_followed"])
+def test_a_unit_that_stops_following_is_found_by_its_own_past(last_day):
+    random, is_last = np.random.default_rng(0), np.arange(408) >= 384
+    ordered_kw = np.where(is_last & (last_day == "steady_orders"), 9, random.uniform(0, 6, 408))
+    is_own = (is_last & (last_day != "follows")) | (last_day == "never_followed")
+    heat_kw = np.where(is_own, 3, 0.8 * ordered_kw + 1) + random.normal(0, 0.4, 408)
+    assert has_stopped_following(ordered_kw, heat_kw, 9) == (last_day == "own_curve")

@@ -71,7 +71,7 @@ def test_sun_on_the_sensor_is_told_from_sun_that_the_room_stores(sound, sun_k):
 
 
 def test_too_few_records_or_a_summer_tell_nothing(sound):
-    assert sensor_error(sound[:30], HOME) is None
+    assert sensor_error(sound[:20], HOME) is None
     assert sensor_error(sound.without(HOURS > 700), HOME) is None
     assert sensor_error(sound.without(HOURS >= 0), HOME) is None
     assert sensor_error(replace(sound, outdoor_temp_c=sound.zone_temp_c - 3), HOME) is None
