@@ -2,7 +2,7 @@
 
 The service's cycle runs against a simulated plant over a socket. Its weather file is the truth with
 a forecast's errors. Each home takes the next interface. Without --faults it runs a sound winter,
-and again without the checks if they ever acted. With --faults it gets each fault once, at a random
+with --cost again without the checks. With --faults it gets each fault once, at a random
 time and size, and the run ends with status 1 unless each is named once, above 18.5 °C.
 """
 
@@ -104,12 +104,19 @@ def sound_winter(options: argparse.Namespace, number: int) -> list[tuple]:
     scenario = scenario_of(options, number)
     _, alarms, cost, has_acted = served(scenario, [])
     unchecked = cost
-    if has_acted:
+    if has_acted and options.cost:
         off = {"checked": lambda _, measurement, *__: measurement, "check_records": lambda *_: None}
         with patch.multiple(FaultDiagnosis, **off):
             unchecked = served(scenario, [])[2]
     named = ", ".join(f"{name} on day {hour / 24:.0f}" for name, hour in alarms) or "none"
-    return [(number, scenario.unit.interface, named, f"{100 * (cost / unchecked - 1):.2f} %")]
+    return [
+        (
+            number,
+            scenario.unit.interface,
+            named,
+            f"{100 * (cost / unchecked - 1):.2f} %" * options.cost,
+        )
+    ]
 
 
 def drawn_faults(seed: int) -> list[Fault]:
@@ -143,6 +150,7 @@ def with_faults(options: argparse.Namespace, number: int) -> list[tuple]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", action="store_true")
+    parser.add_argument("--cost", action="store_true")
     parser.add_argument("--homes", type=int, default=10)
     parser.add_argument("--seeds", choices=("tuning", "reporting"), default="reporting")
     parser.add_argument("--start", default="2023-01-02")

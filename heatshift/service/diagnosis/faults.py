@@ -151,7 +151,7 @@ class FaultDiagnosis:
             "The heat pump does not follow what it is sent. The house stays warm, but nothing is "
             "saved. Check that it is set to follow an outside control, and that the profile fits it"
         )
-        self._alarms.set("ignored", text * (0 <= hour - self._ignored_hour < AGREEMENT_H / 2))
+        self._alarms.set("ignored", text * (0 <= hour - self._ignored_hour < AGREEMENT_H))
 
     def check_records(self, balance_k: float) -> None:
         """Once an hour, set the heat against the room's reading, and against its orders."""
@@ -193,7 +193,7 @@ class FaultDiagnosis:
         suspect, limit_k = self._suspect, max(balance_k, balance_k * 2 / 3 + 2 * error.drift_std_k)
         doubted_k = error.drift_k - max(error.drift_std_k, balance_k / 3)
         self.reading_error_k = min(max(doubted_k, 0.0), limit_k)
-        if error.drift_k > (balance_k / 2 if suspect.get("text") else limit_k):
+        if error.drift_k > limit_k / (2 if suspect.get("text") else 1):
             suspect["last_hour"] = hour
             suspect["text"] = (
                 f"by the heat that the house gets, it is about {error.drift_k:.0f} °C colder than "
@@ -207,4 +207,5 @@ class FaultDiagnosis:
             "The sun shines on the room's sensor, so the house may get too little heat on bright "
             "days. Move the sensor into the shade"
         )
-        self._alarms.set("sunlit", text * (sun_k > SUNLIT_K))
+        if not suspect.get("text"):
+            self._alarms.set("sunlit", text * (sun_k > SUNLIT_K))

@@ -73,7 +73,9 @@ def hourly_dataset(history: History, home: Home, now_s: int, trial_h: int) -> Da
         step_s=HOUR_S,
         zone_temp_c=(zone_c := reading_c("zone_temp_c")),
         # People then shade and air, which must not pass for the house's usual loss.
-        disturbed=(zone_c > home.house.shade_above_c) * (np.arange(len(zone_c)) < CALIBRATION_H),
+        disturbed=1.0
+        * (zone_c > home.house.shade_above_c)
+        * (np.arange(len(zone_c)) < CALIBRATION_H),
         tank_temp_c=reading_c("tank_temp_c"),
         outdoor_temp_c=np.where(np.isnan(outdoor_c), issued_c, outdoor_c),
         ghi_w_m2=np.nan_to_num(ghi_w_m2),
