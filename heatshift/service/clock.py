@@ -10,13 +10,7 @@ _JITTER_REAL_S = 0.5
 
 
 class ServiceClock:
-    """A clock that follows the plant's: real, accelerated or simulated.
-
-    Parameters
-    ----------
-    state
-        An earlier `state_dict`, or an empty one for real time.
-    """
+    """A clock that follows the plant's: real, accelerated or simulated. No `state` is real time."""
 
     def __init__(self, state: dict[str, Any]):
         self.time_scale: TimeScale = pace_from_json(state)
@@ -51,20 +45,7 @@ class ServiceClock:
         return self.time_scale.elapsed_s() if self._simulated_s is None else self._simulated_s
 
     def follow(self, description: Message, measured_s: float) -> float:
-        """Adopt the plant's clock, and detect a jump of the computer's.
-
-        Parameters
-        ----------
-        description
-            The plant's reply to `describe`.
-        measured_s
-            The time of the plant's latest measurement [s since the epoch].
-
-        Returns
-        -------
-        float
-            How far time has jumped since the last call [s], or 0.
-        """
+        """Adopt the clock of a plant that was read at `measured_s`, and return any jump [s]."""
         before = self.time_scale, self.is_simulated
         self.time_scale = pace_from_json(description)
         self._simulated_s = measured_s if description.get("clock") == "simulated" else None

@@ -36,17 +36,7 @@ _ASSUMED_PER_KWH = {False: 0.1, True: 0.3}
 
 @dataclass(frozen=True)
 class StepInfo:
-    """What is known at the start of the step that is being decided.
-
-    Attributes
-    ----------
-    now_s
-        The start of the step [s since the epoch].
-    ghi_w_m2
-        The last hour's global horizontal irradiance [W/m²]; NaN if no source has given it.
-    outdoor_temp_c
-        The measured outdoor temperature [°C], if any.
-    """
+    """A step's start, the last hour's irradiance or NaN, and the measured outdoor temperature."""
 
     now_s: int
     ghi_w_m2: Array
@@ -146,16 +136,7 @@ class ForecastWorker:
 
     The models keep their fit for as long as the history only grows. They are rebuilt once a week,
     when real prices replace ones that were filled in, and when the wind comes or goes.
-
-    Parameters
-    ----------
-    scenario
-        Names the models and the horizon.
-    history
-        The prices, weather and meter readings so far.
-    fitting
-        If true, use the scenario's models, which may take seconds. If false, use persistence, which
-        takes milliseconds.
+    Without `fitting` it uses persistence, which takes milliseconds where a fit may take seconds.
     """
 
     def __init__(self, scenario: Scenario, history: History, fitting: bool):
@@ -250,11 +231,8 @@ class ForecastWorker:
         if not cached or cached[0] != start_s or len(cached[1].weekday) != hours:
             grid = TimeGrid.of(scenario.site.zone, max(start_s, end_s - 80 * DAY_S), end_s)
             priors = Priors(load_and_pv.usual_kw(scenario, grid), scenario.pv.kwp)
-            cached = self._cached_features = (
-                start_s,
-                CalendarFeatures.of(scenario.site.place, start_s, hours),
-                priors,
-            )
+            features = CalendarFeatures.of(scenario.site.place, start_s, hours)
+            cached = self._cached_features = start_s, features, priors
         return cached[1:]
 
     def _meters(self, priors: Priors, start_s: int, now_s: int) -> dict[str, Series]:

@@ -128,16 +128,7 @@ def fill_gaps(values: Array, step_s: int, default: float) -> Array:
     """Replace NaN, for forecasts and estimates. The result is never recorded.
 
     A gap takes the value at the same time of an earlier day, or else of a later day. What is then
-    left is interpolated linearly.
-
-    Parameters
-    ----------
-    values
-        An evenly spaced series.
-    step_s
-        Its spacing [s].
-    default
-        The value to use if the series has none at all.
+    left is interpolated linearly. A series with no value at all gets the `default`.
     """
     if not (missing := np.isnan(values)).any():
         return values
