@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(P
 
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
-HASS_TESTS := tests/heatshift/cli/test_setup.py \
+HASS_TESTS := tests/heatshift/cli/test_setup.py tests/heatshift/setup/test_wizard.py \
 	tests/plant_link/bridge/test_entities.py tests/heatshift/service/test_entity_sources.py
 
 .PHONY: run test test-long test-install test-home-assistant lint docs add-on bench clean
@@ -41,7 +41,7 @@ docs: .venv/has-docs
 add-on: | $(BIN)/python
 	rm -rf out/add-on
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir out/add-on/heatshift .
-	cp deploy/add-on/Dockerfile deploy/add-on/config.yaml deploy/add-on/start.py constraints.txt out/add-on/heatshift
+	cp -r deploy/add-on/* CHANGELOG.md constraints.txt out/add-on/heatshift
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/peer.py

@@ -9,6 +9,7 @@ import pytest
 from heatshift.download import endpoints
 from plant_sim.plant import SimulatedPlant
 
+from browser import phone  # noqa: F401
 from home_assistant import ha, instance  # noqa: F401
 from peers import Peers
 from support import TOKEN, FakeTime, winter, write_files

@@ -32,8 +32,13 @@ from support import ROOT, eventually
 
 REAL_PYTHON = os.environ.get("HEATSHIFT_HOME_ASSISTANT_PYTHON")
 TIMER_S = 8
+NIBE_OFFSET = "number.heating_offset_climate_system_1_40031"
+NIBE_STOP = "number.stop_temperature_varmvatten_40064"
+AREAS = {"sensor.temp_1": "Vardagsrum", "sensor.temp_2": "Sovrum", "sensor.temp_3": "Badrum"}
 ENTITIES = {
     "number.shift": ("1.0", {"min": -10.0, "max": 3.0, "step": 0.5}),
+    NIBE_OFFSET: ("0.0", {"min": -10.0, "max": 10.0, "step": 1.0}),
+    NIBE_STOP: ("50.0", {"min": 5.0, "max": 70.0, "step": 0.5, "unit_of_measurement": "°C"}),
     "input_select.mode": ("Normal", {"options": ["Off", "Normal", "Raised"]}),
     "input_select.shift": ("0", {"options": ["-2", "-1", "0", "1", "2"]}),
     "input_boolean.relay": ("off", {}),
@@ -98,11 +103,22 @@ class Instance:
 class _Automations(BaseHTTPRequestHandler):
     """The stand-in's one route of the REST API. It stores an automation, and runs none."""
 
+    def do_DELETE(self):
+        name, server = self.path.rpartition("/")[2], self.server
+        server.automations = {
+            e: a for e, a in server.automations.items() if e.replace(".", "_") not in name
+        }
+        del server._states[f"automation.{name}"]
+        self._answer()
+
     def do_POST(self):
         config = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         name, inputs = self.path.rpartition("/")[2], config["use_blueprint"]["input"]
         self.server.automations[inputs["output"]] = inputs
         self.server.report(f"automation.{name}", "on", id=name)
+        self._answer()
+
+    def _answer(self):
         self.send_response(200)
         self.send_header("Content-Length", 0)
         self.end_headers()
@@ -123,6 +139,9 @@ class StandIn(Instance):
         self._lock, self._tokens, self._shift = threading.RLock(), {"owner"}, "1.0"
         self.paths, self.mqtt, self.timers, self.automations = set(), None, [], {}
         self.is_admin, self.cloud = True, None
+        self.registry, self.actions, self.blueprints, self.energy = {}, {}, {}, []
+        for entity, area in AREAS.items():
+            self.register(entity, area_id=area)
         self.save_token("owner", "owner")
         self.new_token()
         self.start()
@@ -142,7 +161,7 @@ class StandIn(Instance):
     def _accept(self, as_websocket, link, address):
         """The WebSocket server takes no POST, and waits at its end for each thread that it has."""
         server = self._server
-        if link.recv(4, socket.MSG_PEEK) != b"POST":
+        if link.recv(4, socket.MSG_PEEK) not in (b"POST", b"DELE"):
             return as_websocket(link, address)
         with link, server.lock:
             server.handler_threads.discard(threading.current_thread())
@@ -174,6 +193,11 @@ class StandIn(Instance):
         self._set(entity, state, attributes | ({"unit_of_measurement": unit} if unit else {}))
         if entity == "sensor.room" and unit == "°F":
             self._set("climate.hall", attributes={"current_temperature": round(state, 1)})
+
+    def register(self, entity, platform="template", **entry):
+        empty = dict.fromkeys(("area_id", "device_id", "disabled_by"))
+        known = {"entity_id": entity, "platform": platform, "config_entry_id": f"of-{platform}"}
+        self.registry[entity] = empty | known | {"unique_id": entity} | entry
 
     def backdate(self, entity, seconds):
         """Move an entity's last report into the past."""
@@ -227,6 +251,25 @@ class StandIn(Instance):
         match message:
             case {"type": "timer/create" | "blueprint/save"} if not self.is_admin:
                 return [done | {"success": False, "error": {"message": "Unauthorized"}}]
+            case {"type": "blueprint/save", "path": path}:
+                self.blueprints[path] = {}
+            case {"type": "blueprint/delete", "path": path}:
+                self.blueprints.pop(path, None)
+            case {"type": "blueprint/list"}:
+                return [done | {"result": self.blueprints}]
+            case {"type": "config/entity_registry/list"}:
+                return [done | {"result": list(self.registry.values())}]
+            case {"type": "config/area_registry/list"}:
+                return [done | {"result": [{"area_id": a, "name": a} for a in AREAS.values()]}]
+            case {"type": "energy/get_prefs"}:
+                return [done | {"result": {"energy_sources": self.energy}}]
+            case {"domain": domain, "service": name} if f"{domain}.{name}" in self.actions:
+                if (reply := self.actions[f"{domain}.{name}"](**message["service_data"])) is None:
+                    return [done | {"success": False, "error": {"message": "No data"}}]
+                return [done | {"result": {"response": reply}}]
+            case {"type": "timer/delete", "timer_id": name}:
+                self.timers = [timer for timer in self.timers if timer["id"] != name]
+                del self._states[f"timer.{name}"]
             case {"type": "timer/list"}:
                 return [done | {"result": self.timers}]
             case {"type": "timer/create", "name": name}:
@@ -279,8 +322,8 @@ class StandIn(Instance):
         if service == "set_value":
             if not limits["min"] <= data["value"] <= limits["max"]:
                 return f"Value {data['value']} for {entity} is outside valid range"
-            self._shift = str(float(data["value"]))
-            self._set(entity, self._shift)
+            self._set(entity, value := str(float(data["value"])))
+            self._shift = value if entity == "number.shift" else self._shift
         elif service == "select_option":
             if data["option"] not in limits["options"]:
                 return f"Invalid option: {data['option']}"
@@ -303,6 +346,7 @@ http: {server_host: 127.0.0.1, server_port: PORT}
 api:
 websocket_api:
 frontend:
+config:
 recorder: {commit_interval: 0}
 history:
 sensor:
@@ -310,6 +354,8 @@ persistent_notification:
 input_boolean: {relay: , outage: , burner: }
 input_number:
   shift: {min: -10, max: 3, step: 0.5}
+  nibe_offset: {min: -10, max: 10, initial: 0}
+  nibe_stop: {min: 5, max: 70, step: 0.5, initial: 50}
   hot_water: {min: 40, max: 65, step: 1, unit_of_measurement: °C}
 input_select:
   mode: {options: ["Off", Normal, Raised]}
@@ -326,6 +372,27 @@ template:
         set_value:
           - action: input_number.set_value
             data: {entity_id: input_number.shift, value: "{{ value }}"}
+      - name: Heating offset climate system 1 (40031)
+        state: "{{ states('input_number.nibe_offset') }}"
+        min: -10
+        max: 10
+        step: 1
+        set_value:
+          - action: input_number.set_value
+            data: {entity_id: input_number.nibe_offset, value: "{{ value }}"}
+      - name: Stop temperature varmvatten (40064)
+        state: "{{ states('input_number.nibe_stop') }}"
+        unit_of_measurement: °C
+        min: 5
+        max: 70
+        step: 0.5
+        set_value:
+          - action: input_number.set_value
+            data: {entity_id: input_number.nibe_stop, value: "{{ value }}"}
+  - sensor:
+      - {name: temp_1, unique_id: temp_1, state: "0"}
+      - {name: temp_2, unique_id: temp_2, state: "0"}
+      - {name: temp_3, unique_id: temp_3, state: "0"}
   - weather:
       - name: home
         condition: sunny
@@ -400,6 +467,10 @@ class Real(Instance):
         self._http.headers["Authorization"] = f"Bearer {token}"
         eventually(lambda: self._http.get("/api/states/climate.hall").is_success, 120)
         self._as_owner("http/config/promote")  # or it would go back to its default address
+        for entity, name in AREAS.items():
+            eventually(lambda entity=entity: self._http.get(f"/api/states/{entity}").is_success)
+            area = self._as_owner("config/area_registry/create", name=name)["area_id"]
+            self._as_owner("config/entity_registry/update", entity_id=entity, area_id=area)
         self.new_token()
 
     def connect_mqtt(self, port):
@@ -462,7 +533,9 @@ class Real(Instance):
             "has_sum": kind == "sum",
         }
         metadata |= {"mean_type": int(kind == "mean"), "unit_of_measurement": unit}
-        metadata["unit_class"] = "energy" if kind == "sum" else "temperature"
+        metadata["unit_class"] = (
+            "energy" if kind == "sum" else None if "/" in unit else "temperature"
+        )
         rows = [{"start": time.isoformat(), kind: value} for time, value in hourly.items()]
         self._as_owner("recorder/import_statistics", metadata=metadata, stats=rows)
         asked = {"start_time": rows[0]["start"], "statistic_ids": [entity], "period": "hour"}

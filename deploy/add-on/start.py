@@ -1,35 +1,21 @@
-"""The add-on's program: `heatshift setup` when its answers have changed, then `heatshift run`."""
+"""The add-on's program: `heatshift run`, with the Supervisor's token and broker."""
 
 import json
 import os
-import subprocess
 import sys
 from pathlib import Path
 
 import httpx
+import tomlkit
 
 from plant_link.private_files import make_folder_private, write_private
 
-HEATSHIFT = [sys.executable, "-m", "heatshift"]
-FILES = ("options.json", "answers.json", "token", "notify.txt", "broker*", "home")
+FILES = ("options.json", "token", "notify.txt", "broker*", "home")
 
 
 def private(path: Path, text: str) -> Path:
     write_private(path, text)
     return path
-
-
-def set_up(data: Path, supervisor: str, token: Path, answers: dict[str, object]) -> None:
-    last = data / "answers.json"
-    if last.exists() and json.loads(last.read_text("utf-8")) == answers:
-        return
-    flags = [f"--url={supervisor}/core", f"--token-file={token}", f"--out={data}/home", "--force"]
-    for name, value in answers.items():
-        text = ("yes" if value else "no") if isinstance(value, bool) else value
-        flags.append(f"--{name.replace('_', '-')}={text}")
-    if subprocess.run([*HEATSHIFT, "setup", *flags], stdin=subprocess.DEVNULL).returncode:
-        sys.exit("A flag like --hot-water-l is the option hot_water_l on the Configuration tab.")
-    private(last, json.dumps(answers))
 
 
 def broker_file(data: Path, supervisor: str, token: str) -> Path | None:
@@ -45,8 +31,7 @@ def broker_file(data: Path, supervisor: str, token: str) -> Path | None:
     if found.get("username"):
         password = private(data / "broker-password", found.get("password", ""))
         keys |= {"username": found["username"], "password_file": str(password)}
-    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
-    return private(data / "broker.toml", "[broker]\n" + "".join(lines))
+    return private(data / "broker.toml", tomlkit.dumps({"broker": keys}))
 
 
 def main(
@@ -63,10 +48,10 @@ def main(
     flags += ["--control"] * options.pop("let_it_control")
     if addresses := options.pop("notify"):
         flags.append(f"--notify={private(data / 'notify.txt', os.linesep.join(addresses))}")
-    set_up(data, supervisor, private(data / "token", token), options)
+    flags += [f"--url={supervisor}/core", f"--token-file={private(data / 'token', token)}"]
     if broker := broker_file(data, supervisor, token):
         flags.append(f"--mqtt={broker}")
-    os.execv(sys.executable, [*HEATSHIFT, "run", str(data / "home"), *flags])
+    os.execv(sys.executable, [sys.executable, "-m", "heatshift", "run", str(data / "home"), *flags])
 
 
 if __name__ == "__main__":

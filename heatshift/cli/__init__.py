@@ -71,6 +71,7 @@ app.command()(data.fetch)
 app.command()(plant.plant)
 app.command()(setup.setup)
 app.command()(run.run)
+app.command()(setup.uninstall)
 app.command()(serve.serve)
 app.command()(serve.override)
 bridges = typer.Typer(

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import Any
@@ -31,7 +32,7 @@ class Children(ExitStack):
         self._stopped = stopped
         self.processes: dict[str, subprocess.Popen[str]] = {}
 
-    def launch(self, *words: str) -> dict[str, Any]:
+    def launch(self, *words: str, environment: Mapping[str, str] | None = None) -> dict[str, Any]:
         """Start a command with --json, and return its first line once it is ready."""
         print(f"Starting: heatshift {shlex.join(map(without_secrets, words))}", file=sys.stderr)
         # In a session of its own, so that Ctrl-C reaches them in the right order, through us.
@@ -39,6 +40,7 @@ class Children(ExitStack):
             [sys.executable, "-m", "heatshift", *words, "--json"],
             stdout=subprocess.PIPE,
             text=True,
+            env=environment,
             start_new_session=True,
             preexec_fn=_terminate_with_parent if sys.platform == "linux" else None,
         )
@@ -56,9 +58,9 @@ class Children(ExitStack):
             raise HeatshiftError(f"`heatshift {words[0]}` did not start; see its message above")
         return dict(json.loads(line))
 
-    def wait(self) -> str | None:
-        """Wait until a child has ended, and return its name. It is None once this is stopped."""
-        while not self._stopped.wait(0.2):
+    def wait(self, is_over: Callable[[], bool] = bool) -> str | None:
+        """Wait until a child has ended, and return its name. It is None once stopped or over."""
+        while not (self._stopped.wait(0.2) or is_over()):
             for name, child in self.processes.items():
                 if child.poll() is not None:
                     return name

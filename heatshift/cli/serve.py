@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from heatshift.cli import daemon as d
 from heatshift.cli import options as o
+from heatshift.cli.run import DEFAULT_FOLDER
 from heatshift.errors import HeatshiftError, need_extra
 
 State = Annotated[Path, Option(metavar="DIR", help="Where the service keeps its records.")]
@@ -36,6 +37,7 @@ def serve(
     settings: o.Settings = None,
     as_json: o.Json = False,
     notify: d.Notify = None,
+    setup: Annotated[Path | None, Option(hidden=True)] = None,  # the folder of `heatshift run`
 ) -> None:
     """Drive a heat pump on the wall clock until it is stopped."""
     arguments, stopped = dict(locals()), d.stop_on_signals()
@@ -51,6 +53,8 @@ def serve(
         need_extra("bridge", "paho")
     if notify:
         need_extra("notify", "apprise")
+    if setup:
+        from heatshift.setup.wizard import Wizard
     with d.running(), terminal.stdout_aside() as stdout:
         options = main.ServeOptions(
             scenario=o.scenario_from(arguments),
@@ -62,6 +66,7 @@ def serve(
             keys=ClientKeys(read_pair(key), read_public(plant_key)) if key and plant_key else None,
             broker=device_profiles.load_profile(mqtt).broker if mqtt else None,
             notify=d.notify_file(notify),
+            wizard=Wizard(setup).routes if setup else None,
         )
 
         def on_ready(page: str, is_observing: bool) -> None:
@@ -92,7 +97,9 @@ def _return_freed_memory() -> None:
 
 def override(
     kind: Annotated[str, Argument(metavar="boost|holiday|pause|hot_water")],
-    state: State = _DEFAULT_STATE,
+    state: Annotated[
+        Path | None, Option(metavar="DIR", help="That of `serve`, or the folder of `run`.")
+    ] = None,
     hours: Annotated[
         float | None, Option(metavar="N", help="How long. Default: 3, a week, 4, and 1.")
     ] = None,
@@ -108,8 +115,9 @@ def override(
     """Boost the room, go on holiday, pause the service, or heat the hot water now."""
     from heatshift.service.owner.overrides import request_override
 
+    state = (state or (_DEFAULT_STATE if _DEFAULT_STATE.exists() else DEFAULT_FOLDER)).expanduser()
     facts, text = request_override(
-        state.expanduser(),
+        state / "records" if (state / "records").is_dir() else state,
         kind.strip().lower().replace("-", "_"),
         0.0 if off else hours,
         start,

@@ -104,14 +104,15 @@ def price_parts(
     parts = [converted(file, "price", options, notices) for file in files]
     for file in files:
         unit = price_unit(file.columns["price"].unit or "")
-        if not (theirs := unit and unit.currency):
-            notices.append(
-                f"{file.origin} names no currency, so it is taken as {options.currency}."
-            )
-        elif theirs != options.currency:
+        if unit and (theirs := unit.other_than(options.currency)):
             raise HeatshiftError(
                 f"{file.origin} is in {theirs} and the tariff in {options.currency}; set "
-                f"tariff.currency={theirs}, with the tariff's amounts in that currency"
+                f"tariff.currency{f'={theirs}' * bool(unit.currency)}, with the tariff's amounts "
+                "in that currency"
+            )
+        if not (unit and unit.currency):
+            notices.append(
+                f"{file.origin} names no currency, so it is taken as {options.currency}."
             )
     if len(kinds := {is_all_in(file, options) for file in files}) > 1:
         raise HeatshiftError(

@@ -2,8 +2,11 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import tomlkit
 
 from heatshift.errors import HeatshiftError
 from heatshift.io.text import read_text
@@ -62,6 +65,60 @@ def read_toml(path: Path, latest_version: int) -> dict[str, Any]:
             f"{latest_version}; upgrade heatshift"
         )
     return dict(tree)
+
+
+def edited(text: str, changes: Mapping[str, Any]) -> str:
+    """Set dotted keys in a file's text, or with None take them out. Its comments and order stay."""
+    document: Any = tomlkit.parse(text.replace("\xa0", " "))
+    for name, value in changes.items():
+        table, (section, _, key) = document, name.rpartition(".")
+        if section := section and _as_written(document, section):
+            if value is None and section not in document:
+                continue
+            table = document.setdefault(section, {})
+        if value is None:
+            table.pop(_as_written(table, key), None)
+        else:
+            table[_as_written(table, key)] = (
+                tomlkit.value(_inline(value)) if type(value) is dict else value
+            )
+    return tomlkit.dumps(document)
+
+
+def differences(before: str, after: str) -> dict[str, Any]:
+    """Return the changes for `edited` that lead from one text to another, with their comments."""
+
+    def items(text: str) -> dict[str, Any]:
+        document: Any = tomlkit.parse(text)
+        tables: Any = {f"{n}.": t for n, t in document.items() if isinstance(t, dict)}
+        tables[""] = document
+        return {
+            s + key: t.item(key)
+            for s, t in tables.items()
+            for key in t
+            if f"{s}{key}." not in tables
+        }
+
+    old, new = items(before), items(after)
+    return {
+        n: new.get(n)
+        for n in old | new
+        if n not in old or n not in new or old[n].unwrap() != new[n].unwrap()
+    }
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
+    return (
+        f"[{', '.join(map(_inline, value))}]"
+        if isinstance(value, list)
+        else tomlkit.item(value).as_string()
+    )
+
+
+def _as_written(table: Mapping[str, Any], key: str) -> str:
+    return next((written for written in table if written.lower() == key), key)
 
 
 def _lower_keys(value: Any, path: Path) -> Any:

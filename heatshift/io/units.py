@@ -24,7 +24,7 @@ PER_EURO = {
 }
 """Rough exchange rates, used only to tell a price's unit from its size."""
 BTU_PER_KWH = 3412.141633
-_SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "USD", "zł": "PLN", "kč": "CZK"}
+_SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "zł": "PLN", "kč": "CZK"}
 _HUNDREDTHS = {
     **dict.fromkeys(("ct", "snt"), "EUR"),
     **dict.fromkeys(("cent", "cents", "c", "¢"), None),
@@ -32,6 +32,11 @@ _HUNDREDTHS = {
     **dict.fromkeys(("öre", "øre", "ore"), None),
     "rp": "CHF",
 }
+_FAMILIES = {
+    **dict.fromkeys(("öre", "øre", "ore", "kr"), ("crowns", ("SEK", "NOK", "DKK", "ISK"))),
+    "$": ("dollars", ("USD", "AUD", "CAD", "NZD", "SGD")),
+}
+"""The words that several currencies share."""
 _PRICE = re.compile(r"([^\W\d_]+|[€£$¢])?[\s_]*(?:/|per|pro|je)?[\s_]*([mk])whe?(?![a-z])")
 
 FACTORS = {
@@ -106,14 +111,20 @@ class PriceUnit:
     """The factor to that currency per MWh."""
     name: str
 
+    def other_than(self, currency: str) -> str | None:
+        """Return what it is in, if that cannot be this currency."""
+        money, currencies = _FAMILIES.get(self.name.partition("/")[0], (self.currency, ()))
+        return None if money in (None, currency) or currency in currencies else money
+
 
 def price_unit(text: str) -> PriceUnit | None:
     """Find the price unit in a text, such as "Preis [ct/kWh]", price_eur_mwh or EUR/MWh."""
     if not (found := _PRICE.search(text.casefold())):
         return None
     word, per_mwh, energy = found[1] or "", *((1.0, "MWh") if found[2] == "m" else (1e3, "kWh"))
-    if word in _HUNDREDTHS:
-        return PriceUnit(_HUNDREDTHS[word], per_mwh / 100, f"{word}/{energy}")
+    if word in _HUNDREDTHS or word in _FAMILIES:
+        size = 100 if word in _HUNDREDTHS else 1
+        return PriceUnit(_HUNDREDTHS.get(word), per_mwh / size, f"{word}/{energy}")
     is_code = len(word) == 3 and word.isascii() and word not in ("per", "pro", "vat", "net", "all")
     currency = _SIGNS.get(word, word.upper() if is_code else None)
     return PriceUnit(currency, per_mwh, f"{currency}/{energy}" if currency else f"per {energy}")

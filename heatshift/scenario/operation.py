@@ -2,6 +2,7 @@
 
 import logging
 import re
+from datetime import date
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -36,6 +37,12 @@ class Service(Parameters):
 
     price_source: Literal["energy-charts", "awattar", "entsoe"] | None = Field(
         None, description="For the zone in data.zone. Unset: energy-charts, unless there are files."
+    )
+    exchange_rate: float | None = Field(
+        None, gt=0, le=1e5, description="What a euro of that source is in the tariff's currency."
+    )
+    tariff_since: date | None = Field(
+        None, description="To correct a mistake: the recorded costs take this tariff from then on."
     )
     weather_source: Literal["open-meteo", "own"] | None = Field(
         None, description="own asks no service. Unset: open-meteo, unless there are files."

@@ -26,6 +26,8 @@ _EXAMPLES = {
     "all_in": "true",
     "decimal": '"comma"',
     "price_source": '"energy-charts"',
+    "exchange_rate": "11.0",
+    "tariff_since": "2026-01-01",
     "weather_source": '"open-meteo"',
     "weather_entity": '"weather.home"',
     "token_file": '"/etc/heatshift/token"',

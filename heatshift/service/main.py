@@ -8,6 +8,8 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from flask import Blueprint
+
 from forecast.settings import ForecastErrorSettings
 from heatshift.blas import single_threaded_blas
 from heatshift.control.billing import QUARTER_S
@@ -54,6 +56,7 @@ class ServeOptions:
     keys: ClientKeys | None = None
     broker: Broker | None = None
     notify: Path | None = None
+    wizard: Blueprint | None = None
 
 
 def serve(
@@ -107,7 +110,7 @@ def serve(
         actions = api(
             cycle.overrides, cycle.settings, cycle.clock, displays.status, loop.await_cycle
         )
-        app = application(access, displays.status, loop.health_problems, actions)
+        app = application(access, displays.status, loop.health_problems, actions, options.wizard)
         on_ready(stack.enter_context(web.serving(listener, app)), cycle.is_observing)
         try:
             with suppress(StoppedError):

@@ -189,8 +189,9 @@ class TargetActuator(Actuator):
             for learnt in (True, False)
         ]
         start_c = (max if is_cold else min)(flows_c) - self._home.hysteresis_k - 1
-        is_due = (is_cold or self._is_sure()) and self._estimator.tank_temp_c < start_c
         doubt_k = 2 * self.curve.std_k(value, self._outdoor_c) * self.shifts_curve
+        start_c -= doubt_k * (not is_cold)
+        is_due = (is_cold or self._is_sure()) and self._estimator.tank_temp_c < start_c
         heat_kw = is_due * (applied.hp_heat_kw or 0.0)
         return ExpectedResponse(heat_kw, max(*flows_c, self._read_c) + doubt_k)
 

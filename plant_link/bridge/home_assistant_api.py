@@ -87,6 +87,15 @@ class HomeAssistantClient:
         """Send a command of the API, and return its result."""
         return self._exchange({"type": kind, **arguments})[1]
 
+    def listed(self, kind: str, **arguments: Any) -> Any:
+        """Return a result that can be done without, or an empty list if it is refused."""
+        try:
+            return self.request(kind, **arguments) or []
+        except UnreachableError:
+            raise
+        except DeviceError:
+            return []
+
     def call(self, entity: str, service: str, **data: Any) -> None:
         """Call a service of an entity's domain. It succeeds even if the entity is unavailable."""
         domain, target = entity.partition(".")[0], {"entity_id": entity}

@@ -187,10 +187,11 @@ def run_bridge(
                 server.serve(between_requests)
         finally:
             worker.reply_s = None
-            _release(bridge)
+            hand_back(bridge)
 
 
-def _release(bridge: Bridge) -> None:
+def hand_back(bridge: Bridge) -> None:
+    """Restore every output. Raises `LinkError` if the unit cannot be reached for that."""
     started_s = time.monotonic()
     bridge.outputs.hurry()
     bridge.release()

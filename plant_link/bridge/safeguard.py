@@ -7,6 +7,7 @@ of the shipped blueprint restores the owner's value if that timer runs out.
 import logging
 import ssl
 import time
+from collections.abc import Collection
 from contextlib import suppress
 
 from plant_link.bridge.home_assistant_api import HomeAssistantClient, read_token
@@ -75,8 +76,6 @@ class Safeguard:
 
     def install(self, client: HomeAssistantClient, output: str, usual: str) -> None:
         """Store the blueprint and an output's automation, in place of any earlier ones."""
-        import httpx  # only the REST API stores automations
-
         if not self._timer:
             raise DeviceError("no timer could be added to Home Assistant")
         blueprint = {"domain": "automation", "path": _BLUEPRINT, "yaml": self._blueprint}
@@ -86,22 +85,52 @@ class Safeguard:
             "alias": f"Hand {output} back when heatshift falls silent",
             "use_blueprint": {"path": _BLUEPRINT, "input": inputs},
         }
-        try:
-            httpx.post(
-                f"{self._settings.url}/api/config/automation/config/{_name(output)}",
-                json=automation,
-                headers={"Authorization": f"Bearer {read_token(self._settings)}"},
-                verify=ssl.create_default_context(cafile=self._settings.ca_file),
-                trust_env=False,
-                timeout=30,
-            ).raise_for_status()
-        except httpx.HTTPError:
-            raise DeviceError(f"{client.name} does not store an automation") from None
+        _configure(self._settings, "POST", output, automation)
         deadline_s = time.monotonic() + _LOADING_S
         while (state := automation_state(client, output)) != "on":
             if state == "off" or time.monotonic() > deadline_s:
                 raise DeviceError(f'{client.name} does not run "{automation["alias"]}"')
             time.sleep(0.5)
+
+
+def remove(
+    client: HomeAssistantClient,
+    settings: HomeAssistant,
+    outputs: Collection[str],
+    timer: str | None,
+) -> list[str]:
+    """Delete these outputs' automations, our timer, and the blueprint if no other uses it."""
+    found = [output for output in sorted(outputs) if automation_state(client, output)]
+    for output in found:
+        _configure(settings, "DELETE", output, None)
+    deadline_s = time.monotonic() + _LOADING_S
+    while any(automation_state(client, o) for o in found) and time.monotonic() < deadline_s:
+        time.sleep(0.2)
+    timers = [t for t in client.listed("timer/list") if f"timer.{t['id']}" == timer]
+    for ours in (t for t in timers if t["name"].startswith("heatshift")):
+        client.request("timer/delete", timer_id=ours["id"])
+    client.listed("blueprint/delete", domain="automation", path=_BLUEPRINT)
+    return ["The safeguard is removed from Home Assistant."] * bool(timer or found)
+
+
+def _configure(settings: HomeAssistant, method: str, output: str, automation: object) -> None:
+    import httpx  # only the REST API stores automations
+
+    try:
+        httpx.request(
+            method,
+            f"{settings.url}/api/config/automation/config/{_name(output)}",
+            json=automation,
+            headers={"Authorization": f"Bearer {read_token(settings)}"},
+            verify=ssl.create_default_context(cafile=settings.ca_file),
+            trust_env=False,
+            timeout=30,
+        ).raise_for_status()
+    except httpx.HTTPError:
+        what = "store" if automation else "delete"
+        raise DeviceError(
+            f"Home Assistant at {settings.url} does not {what} an automation"
+        ) from None
 
 
 def automation_state(client: HomeAssistantClient, output: str) -> str | None:

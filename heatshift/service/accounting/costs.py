@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from datetime import datetime, time
 from typing import Any
 
 import numpy as np
@@ -78,9 +79,16 @@ class CostTracker:
             self._tariffs = [(int(t["from_s"]), Tariff(**t["tariff"])) for t in tariffs]
 
     def note_tariff(self, now_s: int) -> None:
-        """Record that the scenario's tariff holds from now on, if it is another than the last."""
-        tariff, from_s = self._scenario.tariff, now_s // QUARTER_S * QUARTER_S
-        if not self._tariffs or self._tariffs[-1][1] != tariff:
+        """Record that the scenario's tariff holds from now on, or from `service.tariff_since`."""
+        scenario, from_s = self._scenario, now_s // QUARTER_S * QUARTER_S
+        tariff, (last_s, last) = scenario.tariff, self._tariffs[-1] if self._tariffs else (0, None)
+        if since := scenario.service.tariff_since:
+            from_s = min(
+                from_s, int(datetime.combine(since, time(), scenario.site.zone).timestamp())
+            )
+            if scenario.data.all_in not in (None, self._history.prices_are_all_in):
+                self._history.relabel_prices(from_s, now_s + 2 * DAY_S, bool(scenario.data.all_in))
+        if last != tariff or (since and last_s > from_s):
             # Another currency is a correction, since amounts in two cannot be added.
             kept = [
                 (s, t) for s, t in self._tariffs if s < from_s and t.currency == tariff.currency

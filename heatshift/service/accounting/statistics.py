@@ -1,13 +1,14 @@
 """What the service's records show: the last week day by day, and the saving."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from building.signals import FieldLimits
 from building.time_windows import DAY_S, TimeGrid
 from forecast.series import HOUR_S
 from heatshift.control.billing import QUARTER_S
@@ -15,6 +16,8 @@ from heatshift.control.trial import evaluate
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.model import Scenario
 from heatshift.service.accounting.costs import BILLED, WEEK_DAYS, Costs, CostTracker
+from heatshift.service.accounting.prediction import MIN_DAYS as PREDICTED_DAYS
+from heatshift.service.accounting.prediction import USUAL_DAYS, predicted_saving
 from heatshift.service.store.history import History
 from heatshift.simulation.saving_estimate import MIN_DAYS, SavingEstimate, estimate_saving
 
@@ -27,6 +30,32 @@ class Statistics:
         self._cached: tuple[object, dict[str, Any]] = None, {}
         self._estimate: SavingEstimate | None = None
         self._estimated_day: int | None = None
+        self._predicted_s = 0
+        self.prediction: str | None = None
+        """What control would have saved while the service observed, in words."""
+
+    def renew_prediction(
+        self,
+        scenario: Scenario,
+        limits: Mapping[str, FieldLimits],
+        now_s: int,
+        run: Callable[[Any], Any],
+    ) -> None:
+        """Simulate the last days, which takes some seconds: daily until that works, then weekly."""
+        if 0 <= now_s - self._predicted_s < DAY_S * (WEEK_DAYS if self.prediction else 1):
+            return
+        history, end_s, self._predicted_s = self._history, now_s // HOUR_S * HOUR_S, now_s
+        times_s = np.arange(end_s - USUAL_DAYS * DAY_S, end_s, HOUR_S)
+        prices = history.prices(int(times_s[0]), end_s, scenario.tariff)
+        columns = {
+            "temp_c": history.get("outdoor_temp_c", times_s),
+            "ghi_w_m2": history.get("issued_ghi_w_m2", times_s),
+            "price_per_kwh": prices.reshape(-1, 4).mean(axis=1),
+        }
+        if np.isfinite(columns["temp_c"]).sum() >= 24 * PREDICTED_DAYS:
+            hours = pd.DataFrame(columns, pd.to_datetime(times_s, unit="s", utc=True))
+            scenario = scenario.on_all_in_prices() if history.prices_are_all_in else scenario
+            self.prediction = run(partial(predicted_saving, scenario, hours, limits))
 
     def renew_estimate(
         self, scenario: Scenario, tracker: CostTracker, now_s: int, run: Callable[[Any], Any]

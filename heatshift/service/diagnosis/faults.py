@@ -27,7 +27,9 @@ NO_HEAT_S = 6 * HOUR_S
 """How long a unit that made no heat is left to its own control."""
 AGREEMENT_H = 24
 """An alarm by the records ends once it has not shown for this long [h], as in a sunny day."""
-SUNLIT_K = 4.0
+ASTRAY_H = 8
+"""A unit must have seemed not to follow for this long [h]."""
+SUNLIT_K = 6.0
 """A reading that rises by more than this in full sun is not the room's [K per kW/m²]."""
 _JUMP_NOTICE = (
     "The room's reading has jumped, as at an open window. The estimate stands in for it, for two "
@@ -63,7 +65,7 @@ class FaultDiagnosis:
         self._power_meters: list[str] = []
         self._suspect: dict[str, Any] = dict(store.stored(StateKey.SUSPECT_READINGS))
         """A drift's alarm, and the hours since the epoch in which it began and last showed."""
-        self._hour = self._ignored_hour = self._sound_hour = 0
+        self._hour = self._ignored_hour = self._sound_hour = self._astray_h = 0
         self.reading_error_k = 0.0
         self.notices: list[str] = []
 
@@ -172,7 +174,10 @@ class FaultDiagnosis:
         ):
             times_s = dataset.times_s.astype(int)[:, None] + np.arange(0, HOUR_S, QUARTER_S)
             ordered_kw = self._history.get("ordered_kwh", times_s).sum(axis=1)
-            if has_stopped_following(ordered_kw, dataset.heat_kw, self._home.heat_pump.rated_kw):
+            rated_kw = self._home.heat_pump.rated_kw
+            is_astray = has_stopped_following(ordered_kw, dataset.heat_kw, rated_kw)
+            self._astray_h = (self._astray_h + 1) * is_astray
+            if self._astray_h >= ASTRAY_H:
                 self._ignored_hour = hour
         self._store.save_state(StateKey.SUSPECT_READINGS, suspect)
 
@@ -190,7 +195,7 @@ class FaultDiagnosis:
 
         The first costs little if the reading is right, and keeps the house warm until the second.
         """
-        suspect, limit_k = self._suspect, max(balance_k, balance_k * 2 / 3 + 2 * error.drift_std_k)
+        suspect, limit_k = self._suspect, balance_k + 1.5 * error.drift_std_k
         doubted_k = error.drift_k - max(error.drift_std_k, balance_k / 3)
         self.reading_error_k = min(max(doubted_k, 0.0), limit_k)
         if error.drift_k > limit_k / (2 if suspect.get("text") else 1):

@@ -10,10 +10,10 @@ from mpc.estimator import DisturbanceKalmanFilter
 
 REJECT_S = 2 * 3600
 """A jump is rejected for this long, which outlasts an airing."""
-STILL_S, STUCK_STDS = 5 * 3600, 3.0
+STILL_S, STUCK_STDS = 5 * 3600, 3.5
 """A reading must stand still for this long to be stuck, or for `REJECT_S` after a jump.
 
-With records that long is not needed, but its fitted error must have so many standard errors.
+With records, its fitted error must have had so many standard errors for `REJECT_S` instead.
 """
 TOLERANCE_K = 0.6
 """How far the model may be from a sound reading, besides one step of the sensor [K]."""
@@ -46,7 +46,7 @@ class RoomSensorMonitor:
         self._last_c: float | None = None
         self._mean_c = self._low_c = self._high_c = self._still_c
         self._still_s = self._changed_s = self._jumped_s = self._read_s = math.inf
-        self._sun_k, self.rejects = 0.0, False
+        self._sun_k, self._fitting_s, self.rejects = 0.0, 0.0, False
 
     @property
     def is_coarse(self) -> bool:
@@ -86,7 +86,7 @@ class RoomSensorMonitor:
         has_moved = self.fault or self._high_c - self._low_c > _STILL_K
         if has_moved or not 0 <= now_s - self._still_s < _OPEN_LOOP_S:
             self._still_c = self._low_c = self._high_c = self._mean_c
-            self._still_s, self._sun_k, self.fault = now_s, 0.0, None
+            self._still_s, self._sun_k, self._fitting_s, self.fault = now_s, 0.0, 0.0, None
             if estimator:
                 estimator.unexplained[:] = 0
         frozen_s = min(max(3 * self._longest_s, _FROZEN_S[0]), _FROZEN_S[1])
@@ -104,10 +104,12 @@ class RoomSensorMonitor:
         # The filter takes a coarse sensor's steps for changes of the gains.
         limit_k = TOLERANCE_K + max(step_k, _STEPS_K[0]) + step_k * self.is_coarse
         limit_k += self._sun_k + _SUN_ERROR * estimator.sensor_error_k + estimator.rmse_k
-        is_fitted = still_s >= 1.5 * REJECT_S and not self.rejects
+        is_fitted = still_s >= REJECT_S and not self.rejects
         hours = math.ceil(still_s / 3600) + 1 if still_s < _FROZEN_S[0] else TRIAL_H
         if error := is_fitted and self._error_of(hours):
-            if abs(error.drift_k) > STUCK_STDS * error.drift_std_k + max(step_k, _STEPS_K[0]):
+            is_off = abs(error.drift_k) > STUCK_STDS * error.drift_std_k + max(step_k, _STEPS_K[0])
+            self._fitting_s = max(self._fitting_s, self._still_s + REJECT_S) if is_off else now_s
+            if now_s - self._fitting_s >= REJECT_S:
                 self._set_stuck(read_c, read_c - error.drift_k)
         elif still_s >= (REJECT_S if self.rejects else STILL_S):
             # Good control also holds a reading still, against gains that the fitted noise tells.

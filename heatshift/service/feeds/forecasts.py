@@ -120,7 +120,12 @@ class CachedForecaster:
             bias_k = info.outdoor_temp_c - (1.5 * temp_c[0, 0] - 0.5 * temp_c[1, 0])
             lead_h = (np.arange(steps) + 0.5) * step_s / HOUR_S
             temp_c = temp_c + bias_k * np.exp(-lead_h / CORRECTION_FADES_H)[:, None]
-        spot = QuantileSeries(np.where(np.isnan(published), forecast.spot_per_kwh.rows, published))
+        # A source's own prediction takes the place of ours, and keeps our spread.
+        rows, predicted = forecast.spot_per_kwh.rows, self._history.predicted_per_kwh
+        times_s = range(info.now_s, info.now_s + steps * step_s, QUARTER_S)
+        theirs = np.reshape([predicted.get(s, np.nan) for s in times_s], (steps, -1)).mean(axis=1)
+        rows = rows + np.nan_to_num(theirs - forecast.spot_per_kwh.expected)[:, None]
+        spot = QuantileSeries(np.where(np.isnan(published), rows, published))
         return replace(forecast, spot_per_kwh=spot, outdoor_temp_c=QuantileSeries(temp_c))
 
     def _horizon_forecast(self, now_s: int, steps: int) -> Forecast:

@@ -124,6 +124,9 @@ class PriceFeed:
         if self._last_stored and self._last_stored[0] is prices and self._last_stored[1] == until_s:
             return False
         self._last_stored = prices, until_s
+        self._service = None if prices.all_in else self._service  # spot prices cannot fill in
+        if prices.predicted:
+            self._history.predicted_per_kwh = dict(zip(*prices.predicted, strict=True))
         return self._store(prices, now_s, until_s)
 
     def _from_service(self, service: PriceSource, now_s: int, until_s: int) -> bool:

@@ -40,11 +40,14 @@ class QuarterHourPrices(NamedTuple):
         Its price [currency/kWh].
     all_in
         Whether these are all-in prices rather than spot prices.
+    predicted
+        The times and prices that the source only predicts, if any. They are never billed.
     """
 
     times_s: Integers
     per_kwh: Array
     all_in: bool = False
+    predicted: tuple[Integers, Array] | None = None
 
 
 PriceSource = Callable[[int, int], QuarterHourPrices]
@@ -133,11 +136,13 @@ def price_service(scenario: Scenario) -> PriceSource:
         )
     PRICE_SERVICES[name].request(zone, 0, DAY_S)
     client, options = Client(Http(attempts=1)), scenario.reading("price")
+    if rate := scenario.service.exchange_rate:
+        options = replace(options, currency="EUR")
 
     def fetch(start_s: int, end_s: int) -> QuarterHourPrices:
-        return quarter_hour_prices(
-            *price_parts(client.price_replies(name, zone, start_s, end_s), options, [])
-        )
+        replies = client.price_replies(name, zone, start_s, end_s)
+        prices = quarter_hour_prices(*price_parts(replies, options, []))
+        return prices._replace(per_kwh=prices.per_kwh * (rate or 1))
 
     return fetch
 

@@ -45,10 +45,12 @@ class FeedUpdates:
         self._weather_files = sources.weather_files(scenario) if scenario.data.weather else None
         self._tariff_files = sources.tariff_files(scenario)
         self._price_entities, self._weather_entity = _entity_sources(scenario)
-        is_fetched = scenario.service.price_source or not (
-            scenario.data.prices or self._price_entities
+        # The market's prices can fill the gaps only of others that are the market's too.
+        is_spot = not scenario.data.all_in and scenario.tariff.spot_factor == 1
+        is_asked = scenario.service.price_source and (is_spot or not self._price_entities)
+        wanted = scenario.tariff.needs_spot and (
+            is_asked or not (has_prices or self._price_entities)
         )
-        wanted = is_fetched and scenario.tariff.needs_spot
         self._price_service = sources.price_service(scenario) if wanted else None
         self._feeds: dict[str, Feed] = {}
         self._feeds_are_live: bool | None = None
@@ -143,7 +145,8 @@ def _entity_sources(
             "own prices; leave one of them out"
         )
     need_extra("bridge", "websockets")
-    from heatshift.service.feeds.entity_sources import EntityPrices, EntityWeather
+    from heatshift.service.feeds.entity_prices import EntityPrices
+    from heatshift.service.feeds.entity_weather import EntityWeather
 
     return (
         EntityPrices(scenario) if service.price_entities else None,

@@ -47,7 +47,7 @@ class LiveController:
         state: dict[str, Any],
         limits: Mapping[str, FieldLimits] | None = None,
     ):
-        self.scenario, self._history, self._limits = scenario, history, limits
+        self.scenario, self._history, self.limits = scenario, history, limits or {}
         self._forecasts, self._horizon_data = forecasts, horizon_data
         horizon_data.lag_h = scenario.home.emitter.lag_h
         self._steps = scenario.control.horizon_h * HOUR_S // scenario.step_s
@@ -75,7 +75,7 @@ class LiveController:
             scenario.comfort,
             scenario.control,
             scenario.step_h,
-            self._limits,
+            self.limits or None,
         )
         self._step = ControlStep(scenario, self.mpc, self._forecasts, self._horizon_data)
 

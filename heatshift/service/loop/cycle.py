@@ -267,3 +267,5 @@ class Cycle:
             changes = {"comfort": chosen.comfort, "trial": chosen.trial}
             model = self.identification.scenario.model_copy(update=changes)
             self.statistics.renew_estimate(model, self.costs, now_s, run)
+            if self.sender.observes and (controller := self.decisions.controller):
+                self.statistics.renew_prediction(controller.scenario, controller.limits, now_s, run)

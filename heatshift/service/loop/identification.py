@@ -2,12 +2,17 @@
 
 import json
 import logging
+import math
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from building import House
+from building.identification.model_update import MIN_DAYS
 from building.time_windows import DAY_S
+from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError
 from heatshift.identification.refits import FIRST_REFIT_DAYS, Refit, refit, with_refit
 from heatshift.identification.signals import recorded_signals
@@ -15,12 +20,14 @@ from heatshift.scenario.model import Scenario
 from heatshift.scenario.operation import Learning
 from heatshift.service.loop.background import Runner
 from heatshift.service.store.database import StateKey, Store
+from heatshift.service.store.history import History
 
 LEARNING_NOTICE = (
     "heatshift does not know this house yet, so the unit keeps its own control. Learning it takes "
     "about a week of heating, and a heat or electricity meter. If you know the house, state "
     "house.heat_loss_kw_k in the scenario."
 )
+_MIN_COLDER_K = 6.0
 _PHYSICAL = {"house", "emitter", "radiators", "tank", "heat_pump", "noise"}
 _log = logging.getLogger(__name__)
 
@@ -64,6 +71,28 @@ class OnlineIdentification:
     def knows_house(self) -> bool:
         """Whether the house is stated or has been learnt, so that it may be controlled."""
         return self._is_stated or self.adopted is not None
+
+    def progress(self, history: History, now_s: int) -> tuple[str, int | None]:
+        """What an unknown house is still waiting for, and when it should be known, if at all."""
+        hours_s = now_s // HOUR_S * HOUR_S - HOUR_S * np.arange(
+            24 * self._configured.learning.window_days
+        )
+        zone_c, outdoor_c, heat_kwh, kwh = (
+            history.get(name, hours_s)
+            for name in ("zone_temp_c", "outdoor_temp_c", "heat_kwh", "electricity_kwh")
+        )
+        is_known = np.isfinite(zone_c + outdoor_c + np.fmax(heat_kwh, kwh))
+        next_s, days = (self._last_s or now_s) + DAY_S, is_known.sum() / 24
+        if np.isfinite(zone_c).sum() > 2 and not is_known.any():
+            return "That needs the outdoor temperature, and a meter of heat or electricity.", None
+        if days and (zone_c - outdoor_c)[is_known][:72].mean() < _MIN_COLDER_K:
+            return "It is too mild to learn its heat loss, so that waits for the cold.", None
+        if days >= MIN_DAYS + 1:
+            return "Its heat loss is still too uncertain. Colder weather will show it.", None
+        text = (
+            f"It learns its heat loss and its mass, and has {days:.0f} of {MIN_DAYS} days for it."
+        )
+        return text, next_s + DAY_S * max(math.ceil(MIN_DAYS - days - (next_s - now_s) / DAY_S), 0)
 
     def update(self, now_s: int, run: Runner) -> None:
         """Refit if that is due. It may take many seconds."""

@@ -146,7 +146,7 @@ def request_override(
         raise HeatshiftError(f"{kind[:40]} is no override; choose from {', '.join(SWITCHES)}")
     if not (folder / records_db.FILE_NAME).exists():
         raise HeatshiftError(
-            f"no service has run on {folder}; give the --state of `heatshift serve`"
+            f"no service has run on {folder}; give the folder of `run` or `serve` as --state"
         )
     try:
         connection = records_db.open_for_writing(folder, migrate=False)

@@ -58,6 +58,8 @@ class History:
         A counter that rises whenever a price changes.
     tariff_data
         The tariff's own series, as their files last had them.
+    predicted_per_kwh
+        What the source of the prices last predicted, by time.
     """
 
     def __init__(self, store: Store):
@@ -66,7 +68,7 @@ class History:
         self._values = {name: np.zeros(_SLOTS) for name in _NAMES}
         self.prices_are_all_in: bool = store.stored(StateKey.PRICES_ARE_ALL_IN, False)
         self.price_revision = 0
-        self.tariff_data = TariffData()
+        self.tariff_data, self.predicted_per_kwh = TariffData(), dict[int, float]()
         stored = store.rows("SELECT name, time_s, value FROM series ORDER BY name, time_s")
         for name, rows in groupby(stored, key=lambda row: row[0]):
             table = np.fromiter((cell for row in rows for cell in row[1:]), float).reshape(-1, 2)
@@ -103,6 +105,11 @@ class History:
         is_new = self.put(self._price_name, times_s, per_kwh)
         self.price_revision += is_new
         return is_new
+
+    def relabel_prices(self, start_s: int, end_s: int, all_in: bool) -> None:
+        """Take a period's prices as all-in ones, or as spot prices, whatever they came as."""
+        times_s = np.arange(max(start_s, end_s - HISTORY_S), end_s, QUARTER_S)
+        self.put_prices(times_s, self.get(self._price_name, times_s), all_in)
 
     def prices(self, start_s: int, end_s: int, tariff: Tariff) -> Array:
         """The price of each quarter hour [currency/kWh]; hourly means if the tariff bills so."""

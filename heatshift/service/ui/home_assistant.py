@@ -71,7 +71,7 @@ class HomeAssistant:
                     self._published[name] = text
 
     def _announce(self) -> None:
-        status, node = self._status(), re.sub(r"[^a-zA-Z0-9_-]", "_", self._prefix)
+        status, node = self._status(), _node(self._broker)
         common = {
             "device": {"identifiers": [node], "name": "heatshift", "model": status["name"]},
             "origin": {"name": "heatshift"},
@@ -84,7 +84,7 @@ class HomeAssistant:
                 "unique_id": f"{node}_{name}",
                 "value_template": f"{{{{ value_json.{name} }}}}",
             }
-            topic = f"{self._broker.discovery_prefix}/{component}/{node}/{name}/config"
+            topic = _config_topic(self._broker, component, name)
             self._connection.publish(MqttMessage(topic, json.dumps(config), retained=True))
         self._connection.publish(MqttMessage(self._presence, "online", retained=True))
         self._published = {}
@@ -111,6 +111,24 @@ class HomeAssistant:
         hours, kw = (number, None) if name in SWITCHES else (None, number)
         zone, hours = self._settings.scenario.site.zone, 0 if word == "OFF" else hours
         return self._overrides.set(requested(name, int(self._clock.now_s()), zone, hours, kw=kw))
+
+
+def remove_topics(connection: BrokerConnection, broker: Broker) -> None:
+    """Clear every retained topic, upon which Home Assistant removes the entities."""
+    topics = [_config_topic(broker, kind, name) for kind, name, _ in _entities(broker.prefix, "")]
+    topics += [
+        f"{broker.prefix}/{n}" for n in ("online", "state", "plan", "load", "alarms", "trial")
+    ]
+    for topic in topics:
+        connection.publish(MqttMessage(topic, "", retained=True), wait=True)
+
+
+def _node(broker: Broker) -> str:
+    return re.sub(r"[^a-zA-Z0-9_-]", "_", broker.prefix)
+
+
+def _config_topic(broker: Broker, component: str, name: str) -> str:
+    return f"{broker.discovery_prefix}/{component}/{_node(broker)}/{name}/config"
 
 
 def _entities(prefix: str, currency: str) -> Iterator[tuple[str, str, dict[str, Any]]]:

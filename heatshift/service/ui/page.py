@@ -24,7 +24,7 @@ _NOTICED_K = 0.25
 """A room this far outside its band is called cold or warm."""
 
 
-def status_html(status: Status) -> str:
+def status_html(status: Status, has_wizard: bool = False) -> str:
     """Render the content of status.json as a page."""
     zone, now = ZoneInfo(status["timezone"]), datetime.fromisoformat(status["time"])
     in_money = partial(money, currency=status["currency"])
@@ -47,6 +47,7 @@ def status_html(status: Status) -> str:
         name=status["name"],
         status=status,
         headline=headline,
+        has_wizard=has_wizard,
         now=now.astimezone(zone),
         at=at,
         lasted=lasted,

@@ -26,14 +26,13 @@ _HEADERS = {
 }
 
 
-def application(
-    access: Access, status: Callable[[], Status], problems: Callable[[], list[str]], api: Blueprint
+def guarded_application(
+    access: Access, problems: Callable[[], list[str]], wizard: Blueprint | None
 ) -> Flask:
-    """Make the application. `problems` returns why the service is not healthy, if it is not."""
+    """Make an application with the login and the health check."""
     app = Flask(__name__, static_folder=None)
-    app.register_blueprint(api, url_prefix="/api")
-    app.add_url_rule("/", "page", lambda: status_html(status()))
-    app.add_url_rule("/status.json", "status", lambda: status())
+    if wizard:
+        app.register_blueprint(wizard)
 
     @app.before_request
     def admit() -> ResponseReturnValue | None:
@@ -68,6 +67,22 @@ def application(
         if (reasons := problems()) and access.lacks_login(request.environ):
             reasons = ["Log in to see why."]
         return {"ok": not reasons, "reasons": reasons}, 503 if reasons else 200
+
+    return app
+
+
+def application(
+    access: Access,
+    status: Callable[[], Status],
+    problems: Callable[[], list[str]],
+    api: Blueprint,
+    wizard: Blueprint | None = None,
+) -> Flask:
+    """Make the service's application."""
+    app = guarded_application(access, problems, wizard)
+    app.register_blueprint(api, url_prefix="/api")
+    app.add_url_rule("/", "page", lambda: status_html(status(), has_wizard=bool(wizard)))
+    app.add_url_rule("/status.json", "status", lambda: status())
 
     @app.get("/metrics")
     def metrics() -> Response:

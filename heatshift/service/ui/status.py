@@ -12,12 +12,11 @@ from heatshift.control.billing import QUARTER_S
 from heatshift.io.timestamps import iso_text
 from heatshift.scenario.notices import scenario_warnings
 from heatshift.service.loop.cycle import Cycle
-from heatshift.service.loop.identification import LEARNING_NOTICE
 from heatshift.service.owner.overrides import Override
 from heatshift.service.owner.settings import EDGES
 from heatshift.service.ui.explanation import Activity, PlanExplanation
 from heatshift.service.ui.load_forecast import load_forecast
-from heatshift.service.wording import setpoint_text
+from heatshift.service.wording import setpoint_text, time_text
 from plant_link.protocol import setpoint_to_json
 
 FORMAT_VERSION = 1
@@ -104,6 +103,7 @@ def build_status(cycle: Cycle) -> Status:
             "heat_loss_w_k": round(1000 * model.scenario.house.heat_loss_kw_k, 1),
             "learnt": (model.adopted or {}).get("time"),
         },
+        "prediction": cycle.statistics.prediction if mode == "observing" else None,
         "past": _past(cycle, now_s),
         "costs": costs
         and {"since": iso_text(costs.since_s)}
@@ -123,7 +123,12 @@ def _mode_and_control(cycle: Cycle, now_s: int) -> tuple[str, str]:
     if cycle.failsafe.reason:
         return "handed_over", "The heat pump runs by its own settings until the fault is over."
     if not cycle.identification.knows_house:
-        return "observing", f"Only observing. {LEARNING_NOTICE}"
+        text, ready_s = cycle.identification.progress(cycle.history, now_s)
+        if ready_s:
+            text += (
+                f" It expects to be ready by {time_text(ready_s, now_s, cycle.scenario.site.zone)}."
+            )
+        return "observing", f"Only observing, since heatshift does not know this house yet. {text}"
     if cycle.is_observing:
         return "observing", "Only observing. The heat pump runs by its own settings."
     words = cycle.sender.pending and setpoint_text(cycle.sender.pending.setpoint)

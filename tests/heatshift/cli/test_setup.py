@@ -1,8 +1,6 @@
 """`heatshift setup` and `heatshift run`, against the stand-in or the real Home Assistant."""
 
 import importlib.metadata
-import inspect
-import io
 import json
 import os
 import shlex
@@ -13,21 +11,22 @@ import time
 from contextlib import closing
 from functools import partial
 
+import httpx
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
 import yaml
+from typer.testing import CliRunner
 
 from building import Setpoint
 from heatshift import load_scenario
-from heatshift.cli.questions import Questions
-from heatshift.cli.setup import setup
+from heatshift.cli import app
 from heatshift.inputs.loading import load_inputs
 from heatshift.io.device_profiles import load_profile
-from heatshift.onboarding import survey
-from heatshift.onboarding.recorded import _from_history
 from heatshift.service.loop.decisions import MIN_REVISION_S
+from heatshift.setup.folder import Setup
+from heatshift.setup.history import _from_history
 from heatshift.simulation.experiment import Experiment
 from plant_link.bridge.entities import EntityTransport
 from plant_link.bridge.profile import Broker, HomeAssistant, Input
@@ -97,7 +96,7 @@ def set_up(ha, folder, *more):
 
 
 def test_two_commands_lead_to_a_controlled_house_which_each_fault_hands_back(home, peers, tmp_path):
-    done = set_up(home, tmp_path, *ANSWERS, "--safeguard=yes", "--simulated-days=2")
+    done = set_up(home, tmp_path, *ANSWERS, "--safeguard=yes")
     assert done.returncode == 0, done.stderr
     told, folder = json.loads(done.stdout), tmp_path / "my home"
     house, unit = load_scenario(folder / "house.toml"), load_profile(folder / "unit.toml")
@@ -114,7 +113,7 @@ def test_two_commands_lead_to_a_controlled_house_which_each_fault_hands_back(hom
         "electricity_meter_kwh",
         "heat_meter_kwh",
     }
-    assert "In 2 simulated days" in told["found"][1]
+    assert len(told["found"]) == 1  # its prices have no history, so no saving is predicted
 
     words = [*shlex.split(told["command"])[1:], "--http=0", "--set=service.poll_s=1"]
     pass_the_end_of_a_step()
@@ -173,18 +172,12 @@ def test_two_commands_lead_to_a_controlled_house_which_each_fault_hands_back(hom
 
 
 @pytest.mark.skipif(bool(REAL_PYTHON), reason="only the stand-in has the Supervisor's routes")
-def test_the_add_on_sets_up_once_and_runs_with_the_supervisors_token_and_broker(
+def test_the_add_on_opens_the_wizard_and_runs_with_the_supervisors_token_and_broker(
     home, peers, tmp_path
 ):
     config = yaml.safe_load((ADD_ON / "config.yaml").read_text())
-    flags = set(inspect.signature(setup).parameters) - {
-        "url",
-        "token_file",
-        "out",
-        "force",
-        "as_json",
-    }
-    assert config["schema"].keys() - {"let_it_control", "notify"} == flags
+    texts = yaml.safe_load((ADD_ON / "translations" / "en.yaml").read_text())["configuration"]
+    assert config["schema"].keys() == config["options"].keys() == texts.keys()
     assert config["version"] == importlib.metadata.version("heatshift")
     peers.mosquitto(port := free_port())
     home.mqtt, page = {"host": "127.0.0.1", "port": port}, f"127.0.0.1:{free_port()}"
@@ -192,19 +185,21 @@ def test_the_add_on_sets_up_once_and_runs_with_the_supervisors_token_and_broker(
     def started(**options):
         (tmp_path / "options.json").write_text(json.dumps(config["options"] | options))
         token = {"SUPERVISOR_TOKEN": home.token_file.read_text().strip()}
-        arguments = ADD_ON / "start.py", tmp_path, home.url, page
+        arguments = ADD_ON / "start.py", tmp_path, home.url, page, "127.0.0.1"
         return peers.run(sys.executable, *arguments, env=os.environ | token)
 
-    refused = started()
-    assert (refused.process.wait(60), "give --room" in refused.log) == (1, True)
-    given = {"room": "sensor.room", "control": "number.shift", "buffer_l": 800, "all_in": True}
-    given |= {"safeguard": False, "weather": "weather.home", "simulated_days": 0}
-    for let_it_control, mode in (False, "observing"), (True, "controlling"):
-        with listening(Broker(port=port)) as (payloads, _):
-            add_on = started(**given, let_it_control=let_it_control)
-            eventually(lambda mode=mode: f'"mode": "{mode}"' in payloads.get("heatshift/state", ""))
+    with listening(Broker(port=port)) as (payloads, _):
+        add_on = started()
+        assert "to set heatshift up" in add_on.process.stdout.readline()
+        first = httpx.get(f"http://{page}/", follow_redirects=True, trust_env=False)
+        assert "Which rooms should it keep warm?" in first.text
+        done = run_command("setup", "--out", tmp_path / "home", *ANSWERS, "--safeguard=no")
+        assert done.returncode == 0, done.stderr
+        eventually(lambda: '"mode": "observing"' in payloads.get("heatshift/state", ""))
         assert add_on.stop() == 0
-        assert ("Wrote" in add_on.process.stdout.read()) != let_it_control
+        add_on = started(let_it_control=True)
+        eventually(lambda: '"mode": "controlling"' in payloads.get("heatshift/state", ""))
+        assert add_on.stop() == 0
     assert "/core/api/websocket" in home.paths
     assert (tmp_path / "token").stat().st_mode & 0o077 == 0
 
@@ -236,18 +231,31 @@ def test_our_entities_get_statistics_and_the_band_is_set_from_there(home, peers,
 def test_what_it_cannot_find_is_asked_for_by_its_flag_with_the_candidates(home, tmp_path):
     done = set_up(home, tmp_path)
     assert done.returncode == 2
-    assert "give --room, such as climate.hall, sensor.room" in " ".join(done.stderr.split())
+    assert "Give --room, such as climate.hall, sensor.room" in " ".join(done.stderr.split())
     assert not (tmp_path / "my home" / "house.toml").exists()
 
 
-def test_at_a_terminal_a_candidate_is_chosen_by_its_number_and_a_volume_is_typed(monkeypatch):
-    typed = io.StringIO("2\n200\nYes\n")
-    typed.isatty = lambda: True
-    monkeypatch.setattr("sys.stdin", typed)
-    questions = Questions({})
-    assert questions.ask("room", "the room", ["climate.hall", "sensor.room"]) == "sensor.room"
-    assert questions.number("buffer_l", "the buffer") == 200
-    assert questions.agrees("safeguard", "whether")
+def test_at_a_terminal_a_wrong_answer_is_asked_again_and_none_is_lost(home, tmp_path, monkeypatch):
+    monkeypatch.setattr("heatshift.cli.setup._is_terminal", lambda: True)
+    words = ["setup", "--url", home.url, "--token-file", home.token_file, "--out", tmp_path]
+    typed = [
+        "2,sensor.rom",
+        "1,2",
+        *[""] * 4,
+        "number.shift",
+        "",
+        "",
+        "Acme Imaginary 9000",
+        "none",
+    ]
+    typed += ["", "sju", "7,5"]
+    done = CliRunner().invoke(app, list(map(str, words)), input="\n".join(typed) + "\n")
+    assert done.output.count("Which rooms should it keep warm?") == 2
+    assert done.output.count("What is its make and model?") == 2
+    assert "sju is no number" in done.output
+    kept = Setup(tmp_path)  # the terminal was closed in the middle
+    assert (kept.answers["room"], kept.answers["rated_kw"]) == ("climate.hall,sensor.room", "7.5")
+    assert kept.unanswered[0] == "scop"
 
 
 def test_without_a_history_it_says_so_and_learns_later(home, peers, tmp_path, monkeypatch):
@@ -265,29 +273,13 @@ def test_without_a_history_it_says_so_and_learns_later(home, peers, tmp_path, mo
     house = load_scenario(tmp_path / "house.toml")
     assert (house.learning.refit_days, house.tariff.price_per_kwh) == (14, 2.1)
     assert (tmp_path / "token").stat().st_mode & 0o077 == 0
-    assert "add --force" in run_command("setup", "--out", tmp_path).stderr
     running = peers.heatshift("run", tmp_path, "--control", "--http=0")
     status = running.status_when(lambda status: status["mode"] == "observing")
-    assert ("does not know this house" in status["reason"], running.stop()) == (True, 0)
+    assert "has 0 of 6 days for it. It expects to be ready by" in status["reason"]
+    assert "Let heatshift control" not in running.get("").text
+    assert run_command("override", "boost", "--state", tmp_path).returncode == 0
+    assert running.stop() == 0
     assert home.get("number.shift") == "1.0"
-
-
-@pytest.mark.parametrize(
-    ("role", "expected"),
-    [
-        ("room", ["sensor.t1"]),
-        ("outdoor", ["sensor.wp_aussentemperatur"]),
-        ("flow", ["sensor.wp_vorlauf"]),
-        ("electricity", ["sensor.waermepumpe_leistung"]),
-        ("heat", ["sensor.waermepumpe_waermemenge"]),
-    ],
-)
-def test_entities_are_told_apart_by_unit_and_name(role, expected):
-    units = {"t1": "°C", "wp_aussentemperatur": "°C", "wp_vorlauf": "°C", "wp_vorlauf_soll": "°C"}
-    units |= {"waermepumpe_leistung": "W", "waermepumpe_waermemenge": "kWh", "raum_feuchte": "%"}
-    entities = {f"sensor.{name}": {"unit_of_measurement": unit} for name, unit in units.items()}
-    entities["sensor.t1"]["friendly_name"] = "Wohnzimmer"
-    assert survey.candidates(survey.ROLES[role], entities) == expected
 
 
 def test_a_thermostats_history_is_its_attribute_with_gaps_where_it_was_unavailable():

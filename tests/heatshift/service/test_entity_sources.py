@@ -7,7 +7,8 @@ import pytest
 
 from forecast.calendar_features import clear_ghi_w_m2
 from heatshift import HeatshiftError, load_scenario
-from heatshift.service.feeds.entity_sources import EntityPrices, EntityWeather
+from heatshift.service.feeds.entity_prices import EntityPrices
+from heatshift.service.feeds.entity_weather import EntityWeather
 
 from support import eventually
 

@@ -1,0 +1,185 @@
+"""From an empty folder to control and back, in Chromium, against either Home Assistant."""
+
+import re
+from contextlib import closing
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from heatshift import load_scenario, simulate
+from heatshift.inputs.loading import load_inputs
+from heatshift.io.device_profiles import load_profile
+from heatshift.simulation.experiment import Experiment
+from plant_link.bridge.profile import Broker
+from plant_sim.plant import SimulatedPlant
+
+import villa
+from browser import shows
+from home_assistant import NIBE_OFFSET, NIBE_STOP, REAL_PYTHON
+from peers import free_port, listening
+from support import eventually, run_command, serving
+
+pytestmark = pytest.mark.long
+
+
+def next_step(page, title):
+    page.get_by_role("button", name="Next").tap()
+    expect(page.get_by_role("heading", level=1)).to_have_text(title)
+
+
+def answer_everything(page, ha):
+    """It types eight values, one of them wrongly at first."""
+    shows(page, "Connect to Home Assistant", "01-connect")
+    page.get_by_label("address").fill(ha.url)
+    page.get_by_label("access token").fill(ha.token_file.read_text())
+    page.get_by_role("button", name="Connect").tap()
+
+    shows(page, re.compile(r"Vardagsrum · 2\d(\.\d)? °C"), "02-rooms")
+    expect(page.locator("[name=room]:checked")).to_have_value("sensor.temp_1")
+    page.locator("[name=room][value='sensor.temp_2']").check()
+    next_step(page, "The heat pump's readings")
+    shows(page, "Tot. consumption", "03-meters")
+    next_step(page, "What heatshift may set")
+    page.locator(f"[name=control][value='{NIBE_OFFSET}']").check()
+    shows(page, "An offset of the heating curve", "04-control")
+    next_step(page, "The heat pump")
+    page.get_by_label("rated heat").fill("8")
+    page.get_by_label("SCOP").fill("4,2")
+    shows(page, "energy label", "05-unit")
+    next_step(page, "The house")
+    page.get_by_label("By the floor").check()
+    page.get_by_label("m² are heated").fill("160")
+    shows(page, "How warm must", "06-house")
+    next_step(page, "Hot water")
+    shows(page, "Which sets how hot", "07-hot-water")
+    next_step(page, "Grid meter and solar panels")
+    page.get_by_label("peak power").fill("4")
+    shows(page, "Elmätare export", "08-solar")
+    next_step(page, "Where your prices come from")
+    shows(page, "2.24 SEK/kWh", "09-prices")
+    next_step(page, "Your tariff")
+    page.get_by_label("fees come on top").fill("66")
+    next_step(page, "Your tariff")
+    shows(page, "such as cents or öre, write 0.66", "10-tariff")
+    page.get_by_label("fees come on top").fill("0,66")
+    next_step(page, "Your price now")
+    shows(page, "you pay 3.065 SEK for a kWh now", "11-price-now")
+    page.get_by_label("Yes").check()
+    next_step(page, "Before it starts")
+    page.locator("[name=weather][value='weather.home']").check()
+    shows(page, "safeguard", "12-consent")
+    next_step(page, "Your set-up")
+    shows(page, "It sends nothing to any outside service", "13-summary")
+
+
+def test_an_owner_sets_up_controls_changes_an_answer_and_uninstalls(ha, peers, phone, tmp_path):
+    villa.move_in(ha)
+    peers.mosquitto(port := free_port())
+    if REAL_PYTHON:
+        ha.connect_mqtt(port)
+    (broker := tmp_path / "broker.toml").write_text(f"[broker]\nport = {port}\n")
+    folder, flags = tmp_path / "home", ["--http=0", "--set=service.poll_s=1", "--mqtt", broker]
+    running = peers.heatshift("run", folder, *flags)
+    phone.goto(running.announcement["status"])
+    answer_everything(phone, ha)
+    phone.get_by_role("button", name="Start observing").tap()
+    shows(phone, "works out your house", "14-busy")
+    expect(phone.get_by_role("heading", level=1)).to_have_text(
+        "heatshift is set up", timeout=240_000
+    )
+    shows(phone, re.compile(r"your weather and prices, the heating costs [\d,]+ SEK"), "15-done")
+    phone.get_by_role("link", name="Open the page").tap()
+    shows(phone, "Only observing", "16-observing")
+
+    house, unit = load_scenario(folder / "house.toml"), load_profile(folder / "unit.toml")
+    assert {name: [part.entity for part in point.parts] for name, point in unit.read.items()} == {
+        **{column: [entity] for entity, (_, column) in villa.BACKED.items()},
+        "zone_temp_c": ["sensor.temp_1", "sensor.temp_2"],
+        "import_meter_kwh": ["sensor.p1_energy_import"],
+        "export_meter_kwh": ["sensor.p1_energy_export"],
+        "pv_meter_kwh": ["sensor.solceller_energi"],
+    }
+    assert (house.pv.kwp, house.hot_water.volume_l, house.unit.room_control) == (4, 200, "none")
+    assert (ha.get(NIBE_OFFSET), ha.get(NIBE_STOP)) == ("0.0", "50.0")
+
+    def controls_both():
+        sent = running.get().json()["setpoint"] or {}
+        is_set = float(ha.get(NIBE_OFFSET)) == sent.get("curve_offset_k") != 0
+        return is_set and float(ha.get(NIBE_STOP)) == sent.get("hot_water_temp_c") != 50
+
+    ha.report("sensor.temp_1", 19.2, "°C")
+    ha.report("sensor.temp_2", 19.2, "°C")
+    phone.get_by_role("button", name="Let heatshift control").tap()
+    phone.get_by_role("button", name="Hot water now").tap()
+    eventually(controls_both)
+    assert running.status_when(lambda s: s["mode"] == "controlling")["alarms"] == []
+    assert running.get().json()["price_per_kwh"] == pytest.approx(3.065, abs=0.001)
+
+    # One answer changes while heatshift has the unit, and the owner's own edit stays.
+    before = (folder / "house.toml").read_text() + "\n[grid]  # our fuse\nimport_limit_kw = 17\n"
+    (folder / "house.toml").write_text(before)
+    phone.get_by_role("link", name="Change the set-up").tap()
+    phone.get_by_role("link", name="Change Hot water").tap()
+    phone.get_by_label("litres").fill("180")
+    next_step(phone, "Your set-up")
+    phone.get_by_role("button", name="Apply changes").tap()
+    expect(phone.get_by_role("heading", level=1)).to_have_text(
+        "heatshift is set up", timeout=120_000
+    )
+    after = (folder / "house.toml").read_text()
+    assert [
+        new for old, new in zip(*map(str.splitlines, (before, after)), strict=True) if old != new
+    ] == [line for line in after.splitlines() if line.startswith("volume_l = 180")]
+    eventually(lambda: ha.get(NIBE_STOP) != "50.0")
+
+    done = run_command("uninstall", folder)
+    assert done.returncode == 0, done.stderr
+    assert (ha.get(NIBE_OFFSET), ha.get(NIBE_STOP)) == ("0.0", "50.0")
+    with closing(ha.client("owner")) as client, listening(Broker(port=port)) as (retained, _):
+
+        def ours():
+            states = client.request("get_states")
+            names = [f"{s['entity_id']} {s['attributes'].get('id')}" for s in states]
+            return [name for name in names if "heatshift_" in name]
+
+        eventually(lambda: ours() == [])
+        blueprints = client.request("blueprint/list", domain="automation")
+        # The real one has automations by hand too, and those keep their blueprint.
+        assert ("heatshift/hand-back.yaml" in blueprints) == bool(REAL_PYTHON)
+        assert [topic for topic, text in retained.items() if text and "heatshift" in topic] == []
+    eventually(lambda: running.log.count("removed from the broker"))
+    assert (running.stop(), "Traceback" in running.log) == (0, False)
+    assert ha.token_file.read_text().strip() not in running.log + after
+
+    two_weeks_as_the_wizard_left_it(house)
+
+
+def two_weeks_as_the_wizard_left_it(house):
+    """The true house gets the fortnight after its history, through a socket."""
+    true = load_scenario(villa.TRUE, {"run": {"start": "2023-01-23", "days": 14}})
+    spec = Experiment(true, load_inputs(true)).plant_spec
+    times = pd.date_range("2023-01-01", periods=24 * 40, freq="h", tz="UTC")
+    first = (int(times[0].timestamp()) - spec.weather.start_s) // 3600
+    weather = pd.DataFrame(
+        {n: getattr(spec.weather, n)[first:][: len(times)] for n in ("temp_c", "ghi_w_m2")}, times
+    )
+    runs = {}
+    for strategy in ("economic", "left-alone"):
+        with serving(SimulatedPlant(spec)) as address:
+            runs[strategy] = simulate(
+                house,
+                prices=1000 * villa.listed_prices(times),
+                weather=weather,
+                start="2023-01-23",
+                days=14,
+                strategy=strategy,
+                plant=address,
+                baseline=False,
+            ).result.score
+    ours, alone = runs.values()
+    print(ours, alone)
+    assert alone.too_cold_kh < 3  # so it is a curve that an owner would keep
+    assert ours.net_cost < alone.net_cost
+    assert ours.too_cold_kh <= house.comfort.too_cold_kh_per_year * 14 / 365
+    assert ours.heater_kwh == 0
