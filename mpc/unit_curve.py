@@ -58,6 +58,11 @@ class UnitCurve(Stateful):
         """Its standard deviation [K]."""
         return math.sqrt(self._covariance[2, 2])
 
+    @property
+    def step_shortfall_k(self) -> float:
+        """How far θ₂ is below its prior [K]."""
+        return max(float(self._prior[2]) - self.step_k, 0.0)
+
     def std_k(self, value: float, outdoor_c: float) -> float:
         """Return that of T_flow [K]."""
         terms = np.array([1, _coldness(outdoor_c), value, 1])

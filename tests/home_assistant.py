@@ -37,7 +37,7 @@ NIBE_STOP = "number.stop_temperature_varmvatten_40064"
 AREAS = {"sensor.temp_1": "Vardagsrum", "sensor.temp_2": "Sovrum", "sensor.temp_3": "Badrum"}
 ENTITIES = {
     "number.shift": ("1.0", {"min": -10.0, "max": 3.0, "step": 0.5}),
-    NIBE_OFFSET: ("0.0", {"min": -10.0, "max": 10.0, "step": 1.0}),
+    NIBE_OFFSET: ("0.0", {"min": -10.0, "max": 10.0, "step": 1.0, "friendly_name": "Nibe offset"}),
     NIBE_STOP: ("50.0", {"min": 5.0, "max": 70.0, "step": 0.5, "unit_of_measurement": "°C"}),
     "input_select.mode": ("Normal", {"options": ["Off", "Normal", "Raised"]}),
     "input_select.shift": ("0", {"options": ["-2", "-1", "0", "1", "2"]}),

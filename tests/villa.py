@@ -65,9 +65,9 @@ def listed_prices(times):
     )
 
 
-def move_in(ha):
+def move_in(ha, now=None):
     """Report the home's present, and three weeks of its past under the unit's own curve."""
-    now = pd.Timestamp.now("UTC").floor("h")
+    now = now or pd.Timestamp.now("UTC").floor("h")
     plant = SimulatedPlant(Experiment(TRUE, load_inputs(TRUE)).plant_spec)
     hours = 20 * 24 + now.hour + 1  # so that its days are ours
     log = pd.DataFrame([vars(plant.apply(Setpoint(), 3600).measurement) for _ in range(hours)])

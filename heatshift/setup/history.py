@@ -1,5 +1,6 @@
 """Learn the house, and predict the saving, from Home Assistant's statistics and history."""
 
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -34,7 +35,7 @@ def learn_from_history(
     link: EntityTransport, profile: DeviceProfile, scenario: Scenario, simulated_days: int
 ) -> tuple[str, list[str], list[str]]:
     """Return the scenario's text with the fitted house, what was found, and warnings."""
-    end = pd.Timestamp.now("UTC").floor("h")
+    end = pd.Timestamp(time.time(), unit="s", tz="UTC").floor("h").as_unit("us")
     hours = pd.date_range(end - pd.Timedelta(days=_LOG_DAYS), end, freq="h")
     try:
         if (log := recorded_log(link, profile.read, hours)).empty:

@@ -476,6 +476,10 @@ def checked(name: str, text: str, answers: Answers, home: Survey, insists: bool 
             return NONE
         raise HeatshiftError("this needs an answer")
     if name in ROLES:
+        if name in roles.OUTPUTS and word in (
+            answers.get(n) for n in ("control", *roles.OUTPUTS) if n != name
+        ):
+            raise HeatshiftError(f"{word} is chosen for something else already; choose another")
         return _entities(name, re.split(r"[,\s]+", word), home, insists)
     if choices:
         raise HeatshiftError(f"{text[:40]} is no choice; choose from {', '.join(choices.values())}")

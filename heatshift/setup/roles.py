@@ -45,7 +45,7 @@ class Role:
     Attributes
     ----------
     domains, units
-        The entities that can play it. A sensor must have one of the units.
+        The entities that can play it. A sensor or a number must have one of the units, if any are given.
     likely, unlikely
         Patterns in an entity's words that speak for it, and one that rules it out.
     name
@@ -123,14 +123,14 @@ ROLES = {
     ),
     "hot_water_target": Role(
         (*_SETTINGS[:2], "water_heater"),
-        (),
+        TEMPERATURES,
         (_HOT_WATER, f"{_TARGET}|stop"),
         f"{_START}|hyster|periodic|legionell|time|{_OFFSET}",
         ("hot_water_temp_c",),
     ),
     "hot_water_start": Role(
         _SETTINGS[:2],
-        (),
+        TEMPERATURES,
         (f"(?=.*({_HOT_WATER})).*({_START})",),
         "time|periodic",
         ("hot_water_start_c",),
@@ -169,9 +169,9 @@ def can_play(role: str, entity: Entity) -> bool:
     """Whether an entity is of the right kind and unit."""
     if role == "price":
         return bool("/" in entity.unit and price_unit(entity.unit)) or "rates" in entity.attributes
-    is_sensor = entity.domain == "sensor"
+    has_unit = bool(ROLES[role].units) and entity.domain.endswith(("sensor", "number"))
     return entity.domain in ROLES[role].domains and (
-        not is_sensor or entity.unit in ROLES[role].units
+        not has_unit or entity.unit in ROLES[role].units
     )
 
 

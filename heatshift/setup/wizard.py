@@ -23,7 +23,7 @@ from heatshift.setup.questions import NONE, QUESTIONS, STEPS, DoubtError, curren
 from heatshift.setup.roles import ROLES
 from heatshift.setup.survey import Survey
 
-_SURVEY_AGE_S, _FIRST_SHOWN = 20, 4
+_SURVEY_AGE_S, _FIRST_SHOWN = 20, 6
 _log = logging.getLogger(__name__)
 
 
@@ -171,7 +171,7 @@ def _field(setup: Setup, name: str, answers: Mapping[str, str]) -> dict[str, Any
     is_multiple, options = name in ROLES and bool(ROLES[name].combine), []
     for number, entity in enumerate(roles.candidates(name, home) if name in ROLES else ()):
         facts = " · ".join(filter(None, [entity.area, entity.value]))
-        is_early = number < _FIRST_SHOWN and roles.score(name, entity, home) >= 0
+        is_early = number < _FIRST_SHOWN and roles.score(name, entity, home) > -(name == "weather")
         options.append((entity.id, entity.name, facts, roles.doubt(name, entity, home), is_early))
     choices = dict(question.choices_in(home))
     choices |= (

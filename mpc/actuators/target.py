@@ -174,6 +174,9 @@ class TargetActuator(Actuator):
         lead_k = max(spare_kw / home.gain_kw_k, ELEMENT_TANK_GAP_K - 0.5)
         lead_k += self._lead_k * (estimator.heat_kw < 0.1 * request.capacity_kw)
         targets_c = self._target_c(values, outdoor_c, room_c, self._read_c)
+        # A slow emitter's flow lags its target, so a step may be larger than it has seemed.
+        rises = (values - self._sent[0] - (self._range.step or 0)).clip(0) if self._sent else 0
+        targets_c = targets_c + self.curve.step_shortfall_k * rises * self.shifts_curve
         return (gaps_k > constants.OPEN_GAP_K) & (targets_c > estimator.tank_temp_c + lead_k)
 
     def expected_response(self, applied: Setpoint, is_cold: bool) -> ExpectedResponse:

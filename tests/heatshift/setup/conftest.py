@@ -17,7 +17,7 @@ def plain(tmp_path):
     for name, value, unit in (
         ("room", 21, "°C"),
         ("outside", 3, "°C"),
-        ("heat_pump_energy", 5, "kWh"),
+        ("hp_energy", 5, "kWh"),
     ):
         made.report(f"sensor.{name}", value, unit)
     eventually(lambda: answers(made))

@@ -2,14 +2,21 @@
 
 import re
 from contextlib import closing
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 from heatshift import load_scenario, simulate
+from heatshift.inputs.builtin_year import typical_weather
 from heatshift.inputs.loading import load_inputs
 from heatshift.io.device_profiles import load_profile
+from heatshift.service.ui import web
+from heatshift.service.ui.access import Access
+from heatshift.service.ui.routes import guarded_application
+from heatshift.setup.folder import Setup
+from heatshift.setup.wizard import Wizard
 from heatshift.simulation.experiment import Experiment
 from plant_link.bridge.profile import Broker
 from plant_sim.plant import SimulatedPlant
@@ -152,17 +159,31 @@ def test_an_owner_sets_up_controls_changes_an_answer_and_uninstalls(ha, peers, p
     assert (running.stop(), "Traceback" in running.log) == (0, False)
     assert ha.token_file.read_text().strip() not in running.log + after
 
-    two_weeks_as_the_wizard_left_it(house)
 
+@pytest.mark.parametrize("now", ["2023-01-22T09:00Z", "2023-01-22T19:00Z"])
+def test_two_weeks_as_the_wizard_left_it(plain, phone, tmp_path, monkeypatch, now):
+    """The wizard runs in this process on a fixed date, since the fit goes by the sun's course."""
+    monkeypatch.setattr(
+        "heatshift.setup.history.time", SimpleNamespace(time=pd.Timestamp(now).timestamp)
+    )
+    monkeypatch.setattr(
+        "heatshift.setup.prices.time", SimpleNamespace(time=pd.Timestamp(now).timestamp)
+    )
+    villa.move_in(plain, pd.Timestamp(now))
+    app = guarded_application(Access("127.0.0.1", tmp_path), list, Wizard(tmp_path / "home").routes)
+    with web.listening(("127.0.0.1", 0)) as listener, web.serving(listener, app) as address:
+        phone.goto(f"{address}setup")
+        answer_everything(phone, plain)
+    Setup(tmp_path / "home").apply(0)
+    house = load_scenario(tmp_path / "home" / "house.toml")
 
-def two_weeks_as_the_wizard_left_it(house):
-    """The true house gets the fortnight after its history, through a socket."""
     true = load_scenario(villa.TRUE, {"run": {"start": "2023-01-23", "days": 14}})
     spec = Experiment(true, load_inputs(true)).plant_spec
     times = pd.date_range("2023-01-01", periods=24 * 40, freq="h", tz="UTC")
-    first = (int(times[0].timestamp()) - spec.weather.start_s) // 3600
+    year = typical_weather(true.site, *(int(time.timestamp()) for time in times[[0, -1]]))
+    times_s = times.as_unit("s").asi8[:-1]
     weather = pd.DataFrame(
-        {n: getattr(spec.weather, n)[first:][: len(times)] for n in ("temp_c", "ghi_w_m2")}, times
+        {n: getattr(year, n).held(times_s) for n in ("temp_c", "ghi_w_m2")}, times[:-1]
     )
     runs = {}
     for strategy in ("economic", "left-alone"):
@@ -176,10 +197,11 @@ def two_weeks_as_the_wizard_left_it(house):
                 strategy=strategy,
                 plant=address,
                 baseline=False,
-            ).result.score
-    ours, alone = runs.values()
-    print(ours, alone)
+            ).result
+    ours, alone = (run.score for run in runs.values())
     assert alone.too_cold_kh < 3  # so it is a curve that an owner would keep
     assert ours.net_cost < alone.net_cost
     assert ours.too_cold_kh <= house.comfort.too_cold_kh_per_year * 14 / 365
-    assert ours.heater_kwh == 0
+    trace = runs["economic"].trace  # only the element can disinfect the hot water, at 60 °C
+    assert trace["heater_kwh"][trace["set_hot_water_temp_c"] < 60].sum() < 0.1
+    assert (ours.disinfections, ours.heater_kwh < 3.1) == (2, True)
