@@ -108,7 +108,8 @@ def sound_winter(options: argparse.Namespace, number: int) -> list[tuple]:
         off = {"checked": lambda _, measurement, *__: measurement, "check_records": lambda *_: None}
         with patch.multiple(FaultDiagnosis, **off):
             unchecked = served(scenario, [])[2]
-    named = ", ".join(f"{name} on day {hour / 24:.0f}" for name, hour in alarms) or "none"
+    false = [each for each in alarms if each[0] != "sunlit" or not scenario.plant.room_sensor_sun_k]
+    named = ", ".join(f"{name} on day {hour / 24:.0f}" for name, hour in false) or "none"
     return [
         (
             number,

@@ -174,8 +174,7 @@ class FaultDiagnosis:
         ):
             times_s = dataset.times_s.astype(int)[:, None] + np.arange(0, HOUR_S, QUARTER_S)
             ordered_kw = self._history.get("ordered_kwh", times_s).sum(axis=1)
-            rated_kw = self._home.heat_pump.rated_kw
-            is_astray = has_stopped_following(ordered_kw, dataset.heat_kw, rated_kw)
+            is_astray = has_stopped_following(ordered_kw, dataset.heat_kw, self._home)
             self._astray_h = (self._astray_h + 1) * is_astray
             if self._astray_h >= ASTRAY_H:
                 self._ignored_hour = hour
@@ -195,10 +194,10 @@ class FaultDiagnosis:
 
         The first costs little if the reading is right, and keeps the house warm until the second.
         """
-        suspect, limit_k = self._suspect, balance_k + 1.5 * error.drift_std_k
+        suspect, limit_k = self._suspect, balance_k + 2.25 * error.drift_std_k
         doubted_k = error.drift_k - max(error.drift_std_k, balance_k / 3)
         self.reading_error_k = min(max(doubted_k, 0.0), limit_k)
-        if error.drift_k > limit_k / (2 if suspect.get("text") else 1):
+        if error.drift_k > limit_k / (2.5 if suspect.get("text") else 1):
             suspect["last_hour"] = hour
             suspect["text"] = (
                 f"by the heat that the house gets, it is about {error.drift_k:.0f} °C colder than "

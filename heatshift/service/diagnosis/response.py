@@ -25,22 +25,32 @@ _PUMP_KW = 0.05
 _CHARGE_K = 0.4
 _FLOW_TOLERANCE_K, _MAKING_UP_S = 3.0, 3600
 """A sound unit may have a wider hysteresis, and more degree-minutes, than the scenario says."""
-_MIN_HOURS, _LOOSER, _FURTHER, _VARIED_SHARE = 18, 0.6, 2.2, 0.03
+_MIN_HOURS, _LOOSER, _FURTHER, _VARIED_SHARE, _BIAS = 18, 0.6, 2.2, 0.03, 0.2
 
 
-def has_stopped_following(ordered_kw: Array, heat_kw: Array, rated_kw: float) -> bool:
+def has_stopped_following(ordered_kw: Array, heat_kw: Array, home: Home) -> bool:
     """Whether the last day's heat is much less correlated with its orders, and much further off.
 
     Both are hourly, and are judged against the days before the last three. So no model is needed.
+    Its sum must be off too, which cycling does not bring about. It may fall short behind a
+    thermostat that no order reaches.
     """
     is_known, age_h = np.isfinite(ordered_kw + heat_kw), np.arange(len(heat_kw))[::-1]
     new, old = is_known & (age_h < 24), is_known & (age_h >= 72)
     stds_kw = (kw[rows].std() for rows in (new, old) for kw in (ordered_kw, heat_kw))
-    if min(new.sum(), old.sum() / 2) < _MIN_HOURS or min(stds_kw) < _VARIED_SHARE * rated_kw:
+    if (
+        min(new.sum(), old.sum() / 2) < _MIN_HOURS
+        or min(stds_kw) < _VARIED_SHARE * home.heat_pump.rated_kw
+    ):
         return False
     now, before = (np.corrcoef(ordered_kw[rows], heat_kw[rows])[0, 1] for rows in (new, old))
-    off_kw = np.abs(heat_kw - ordered_kw - np.median((heat_kw - ordered_kw)[old]))
-    return bool(now < _LOOSER * before and off_kw[new].mean() > _FURTHER * off_kw[old].mean())
+    off_kw, unit = heat_kw - ordered_kw - np.median((heat_kw - ordered_kw)[old]), home.unit
+    may_close = unit.room_control != "none" and "zone_temp_c" not in unit.taken_fields
+    is_off = (off_kw[new].mean() if may_close else abs(off_kw[new].mean())) > _BIAS * heat_kw[
+        new
+    ].mean()
+    is_off &= abs(off_kw[new]).mean() > _FURTHER * abs(off_kw[old]).mean()
+    return bool(is_off and now < _LOOSER * before)
 
 
 class ResponseMonitor:

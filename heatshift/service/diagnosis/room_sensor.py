@@ -107,7 +107,8 @@ class RoomSensorMonitor:
         is_fitted = still_s >= REJECT_S and not self.rejects
         hours = math.ceil(still_s / 3600) + 1 if still_s < _FROZEN_S[0] else TRIAL_H
         if error := is_fitted and self._error_of(hours):
-            is_off = abs(error.drift_k) > STUCK_STDS * error.drift_std_k + max(step_k, _STEPS_K[0])
+            allowed_k = max(step_k, _STEPS_K[0]) + TOLERANCE_K * (hours == TRIAL_H)
+            is_off = abs(error.drift_k) > STUCK_STDS * error.drift_std_k + allowed_k
             self._fitting_s = max(self._fitting_s, self._still_s + REJECT_S) if is_off else now_s
             if now_s - self._fitting_s >= REJECT_S:
                 self._set_stuck(read_c, read_c - error.drift_k)

@@ -108,7 +108,9 @@ class History:
 
     def relabel_prices(self, start_s: int, end_s: int, all_in: bool) -> None:
         """Take a period's prices as all-in ones, or as spot prices, whatever they came as."""
-        times_s = np.arange(max(start_s, end_s - HISTORY_S), end_s, QUARTER_S)
+        times_s = QUARTER_S * np.arange(
+            max(start_s, end_s - HISTORY_S) // QUARTER_S, end_s // QUARTER_S
+        )
         self.put_prices(times_s, self.get(self._price_name, times_s), all_in)
 
     def prices(self, start_s: int, end_s: int, tariff: Tariff) -> Array:
