@@ -10,7 +10,7 @@ import tomlkit
 
 from plant_link.private_files import make_folder_private, write_private
 
-FILES = ("options.json", "token", "notify.txt", "broker*", "home")
+FILES = ("*.json", "token", "notify.txt", "broker*", "home")
 
 
 def private(path: Path, text: str) -> Path:

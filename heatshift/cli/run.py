@@ -141,7 +141,7 @@ def _services(
         d.announce(
             as_json,
             {"status": service["status"], "observe": service["observe"]},
-            f"heatshift is {doing}. Its page is at {service['status']}. Stop it with Ctrl-C.",
+            f"heatshift is {doing}. Its status is at {service['status']}. Stop it with Ctrl-C.",
         )
         if name := children.wait(lambda: Setup(folder).stored.revision != made.stored.revision):
             raise HeatshiftError(f"`heatshift {name}` has ended, as it says above; start it again")

@@ -45,7 +45,7 @@ class Role:
     Attributes
     ----------
     domains, units
-        The entities that can play it. A sensor or a number must have one of the units, if any are given.
+        The entities that can play it. A sensor or a number must have one of any units given.
     likely, unlikely
         Patterns in an entity's words that speak for it, and one that rules it out.
     name

@@ -46,9 +46,8 @@ def has_stopped_following(ordered_kw: Array, heat_kw: Array, home: Home) -> bool
     now, before = (np.corrcoef(ordered_kw[rows], heat_kw[rows])[0, 1] for rows in (new, old))
     off_kw, unit = heat_kw - ordered_kw - np.median((heat_kw - ordered_kw)[old]), home.unit
     may_close = unit.room_control != "none" and "zone_temp_c" not in unit.taken_fields
-    is_off = (off_kw[new].mean() if may_close else abs(off_kw[new].mean())) > _BIAS * heat_kw[
-        new
-    ].mean()
+    bias_kw = off_kw[new].mean()
+    is_off = (bias_kw if may_close else abs(bias_kw)) > _BIAS * heat_kw[new].mean()
     is_off &= abs(off_kw[new]).mean() > _FURTHER * abs(off_kw[old]).mean()
     return bool(is_off and now < _LOOSER * before)
 

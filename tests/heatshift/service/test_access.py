@@ -145,7 +145,7 @@ def test_an_ingress_is_an_ip_address(tmp_path):
 def test_the_add_on_admits_only_the_supervisor_and_keeps_its_files_private(ha, peers, tmp_path):
     add_on, data = ROOT / "deploy" / "add-on", tmp_path / "data"
     options = yaml.safe_load((add_on / "config.yaml").read_text())["options"]
-    answers = {key: options[key] for key in ("safeguard", "heat_pump", "buffer_l")}
+    options |= (answers := {"safeguard": True, "heat_pump": "none", "buffer_l": 0})
     options["settings"] = [*OFFLINE, "service.home_assistant_url=http://me:hunter2@127.0.0.1:1"]
     options["notify"] = ["json://me:hunter2@127.0.0.1:1"]
     ha.report("sensor.room", 21, "°C")

@@ -70,3 +70,18 @@ def test_a_fit_runs_in_a_process_of_its_own_whose_death_the_service_survives():
     assert not psutil.pid_exists(in_a_process(os.getpid))
     with pytest.raises(WorkerDiedError):
         in_a_process(os.abort)
+
+
+@pytest.mark.parametrize(
+    ("readings", "words"),
+    [
+        ({}, "has 1 of 6 days for it. It expects to be ready by"),
+        ({"outdoor_temp_c": 18.0}, "too mild"),
+        ({"heat_meter_kwh": None, "electricity_meter_kwh": None}, "a meter of heat or electricity"),
+    ],
+)
+def test_the_page_says_what_an_unknown_house_waits_for(make, readings, words):
+    rig = make()
+    rig.unit.false_readings = readings
+    rig.start(house={}).run(26, every_s=3600)
+    assert (rig.status["knows_house"], words in rig.status["texts"]["control"]) == (False, True)

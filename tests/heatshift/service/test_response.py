@@ -47,5 +47,5 @@ def test_a_unit_that_stops_following_is_found_by_its_own_past(last_day):
     random, is_last = np.random.default_rng(0), np.arange(408) >= 384
     ordered_kw = np.where(is_last & (last_day == "steady_orders"), 9, random.uniform(0, 6, 408))
     is_own = (is_last & (last_day != "follows")) | (last_day == "never_followed")
-    heat_kw = np.where(is_own, 6, 0.8 * ordered_kw + 1) + random.normal(0, 0.4, 408)
+    heat_kw = np.where(is_own, 6, 0.8 * ordered_kw + 1) + random.normal(0, 0.5, 408)
     assert has_stopped_following(ordered_kw, heat_kw, Home()) == (last_day == "own_curve")

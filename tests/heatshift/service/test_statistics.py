@@ -1,10 +1,14 @@
 """The last week and the trial, as the service reports them."""
 
+import re
+
 import numpy as np
 import pytest
 
 from heatshift.control.trial import has_control
 from heatshift.service.ui.page import status_html
+
+from support import winter, write_files
 
 
 def test_the_weeks_days_add_up_to_the_meters_and_the_unit_delivers_what_is_ordered(make):
@@ -72,3 +76,18 @@ def test_outside_a_trial_the_page_has_an_estimate_which_is_nothing_while_it_only
     assert estimate["low"] < saved < estimate["high"]
     assert f"{rig.status['costs']['week']['cost']:.2f} € so far" in page
     assert (f"An estimate for 3 days: {saved:.2f} € saved; the saving is likely" in page) != observe
+
+
+@pytest.mark.long
+def test_while_it_observes_it_predicts_the_saving_on_its_own_records(make, tmp_path):
+    curve = {"cold_tank_temp_c": 38, "mild_tank_temp_c": 27, "zone_temp_c": 21}
+    files = write_files(winter(9), tmp_path / "longer")
+    rig = make({"unit": curve, "learning.refit_days": 0}, observe=True, files=files).start()
+    rig.run(4 * 24, every_s=3600)
+    assert rig.status["prediction"] is None
+    rig.run(2 * 24 + 2, every_s=3600)
+    text = rig.status["prediction"]
+    cost, saved = map(int, re.findall(r"(\d+) €", text)[:2])
+    assert "less than with the heat pump's own settings" in text
+    metered = rig.status["costs"]["total"]["cost"] / 6 * int(re.search(r"last (\d) days", text)[1])
+    assert cost + saved == pytest.approx(metered, rel=0.15)
