@@ -21,6 +21,12 @@ class Pv(Device):
         description="0 is north, 90 east, 180 south, 270 west. Unset: towards the equator.",
     )
     losses_pct: float = Field(14.0, ge=0, le=90, description="Inverter, cables, dirt and shade.")
+    curtails: bool = Field(
+        False, description="Whether the inverter stops its export while that has a negative price."
+    )
+    export_limit_kw: float | None = Field(
+        None, ge=0, le=500, description="It curtails what the home would export beyond this."
+    )
 
     title: ClassVar = "PV"
     size_key: ClassVar = "kwp"
@@ -31,7 +37,10 @@ class Pv(Device):
     def description(self) -> str:
         """Return its parameters in words."""
         facing = "the equator" if self.azimuth_deg is None else f"{self.azimuth_deg:g}°"
+        limit = (
+            "" if self.export_limit_kw is None else f"; export up to {self.export_limit_kw:g} kW"
+        )
         return (
             f"{self.kwp:g} kWp, tilted {self.tilt_deg:g}° towards {facing}, modelled "
-            "from the weather"
+            f"from the weather{', and curtailed at a negative price' * self.curtails}{limit}"
         )

@@ -118,17 +118,18 @@ def _month(day: Integers) -> Integers:
 
 def _time_of_day(value: object) -> time:
     """Parse a time. Contracts name a window's last minute, so "23:59" stands for midnight."""
-    text = value.isoformat() if isinstance(value, time) else value
-    if isinstance(text, str) and (
-        given := re.fullmatch(r"(\d\d?)[:.]([0-5]\d)(?::(00|59))?", text.strip())
+    text = value.isoformat() if isinstance(value, time) else str(value).strip().upper()
+    if given := re.fullmatch(
+        r"(\d\d?)[:.]([0-5]\d)(?::(00|59))? ?(Z|UTC|GMT|[+-][01]\d:[03]0)?", text
     ):
         minutes = 60 * int(given[1]) + int(given[2])
-        is_last_minute = minutes % 30 == 29
-        if minutes <= 1440 and (is_last_minute or given[3] != "59"):
-            value = time(*divmod((minutes + is_last_minute) % 1440, 60))
-    if not isinstance(value, time) or value.tzinfo or value.second or value.minute % 5:
-        raise ValueError('write a local time of day on a full five minutes, such as "06:30"')
-    return value
+        minutes += (is_last_minute := minutes % 30 == 29)
+        if minutes <= 1440 and minutes % 5 == 0 and (is_last_minute or given[3] != "59"):
+            zone = re.sub("UTC|GMT", "Z", given[4] or "")
+            return time.fromisoformat(f"{minutes // 60 % 24:02}:{minutes % 60:02}{zone}")
+    raise ValueError(
+        'write a local time of day on a full five minutes, such as "06:30", or "06:30Z" for UTC'
+    )
 
 
 def _indices(text: str, names: tuple[str, ...]) -> list[int]:
@@ -183,8 +184,11 @@ TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
 class Window(Parameters):
     """A time of day, on some days and in some months. It may run past midnight."""
 
-    start: TimeOfDay = Field(time(0), description="Local time.")
-    end: TimeOfDay = Field(time(0), description="Local time. Equal to `start`: a whole day.")
+    start: TimeOfDay = Field(
+        time(0),
+        description='Local time. "00:30Z" is UTC, and "22:00+01:00" keeps that offset all year.',
+    )
+    end: TimeOfDay = Field(time(0), description="Likewise. Equal to `start`: a whole day.")
     days: Annotated[str, BeforeValidator(_selection(_DAYS))] = Field(
         "mon-sun", description="The days on which it starts."
     )
@@ -195,7 +199,9 @@ class Window(Parameters):
     last_date: Date = Field(None, description="Its last day, likewise.")
 
     @model_validator(mode="after")
-    def _dates_agree(self) -> Self:
+    def _ends_agree(self) -> Self:
+        if self.start.utcoffset() != self.end.utcoffset():
+            raise ValueError('write start and end by one clock, as in "00:30Z" and "07:30Z"')
         first, last = self.first_date, self.last_date
         is_yearly = [len(day or "") == len("MM-DD") for day in (first, last)]
         if any(is_yearly) and not all(is_yearly):
@@ -207,7 +213,11 @@ class Window(Parameters):
     def covers(self, calendar: TimeGrid) -> Flags:
         """Return whether each instant of a time grid lies in the window."""
         start_s, end_s = (3600 * t.hour + 60 * t.minute for t in (self.start, self.end))
-        day, since_s = np.divmod(calendar.local_s - start_s, DAY_S)
+        offset = self.start.utcoffset()
+        clock_s = (
+            calendar.local_s if offset is None else calendar.utc_s + int(offset.total_seconds())
+        )
+        day, since_s = np.divmod(clock_s - start_s, DAY_S)
         days, which = np.unique(day, return_inverse=True)
         inside: Flags = since_s < ((end_s - start_s) % DAY_S or DAY_S)
         return inside & self._starts_on(days, calendar)[which]
@@ -226,6 +236,7 @@ class Window(Parameters):
     def when(self) -> str:
         """Describe the window in a few words, such as "22:00–06:00 mon-fri"."""
         hours = "all day" if self.start == self.end else f"{self.start:%H:%M}–{self.end:%H:%M}"
+        hours += f" {self.start.tzname()}" if self.start.tzinfo else ""
         limits = [part for part in (self.days, self.months) if part not in ("mon-sun", "jan-dec")]
         dates = {"from": self.first_date, "until": self.last_date}
         return " ".join([hours, *limits, *(f"{word} {day}" for word, day in dates.items() if day)])

@@ -31,6 +31,15 @@ def _drawn_kwh(flows: Flows) -> Any:
     return sum(signs[name] * kwh for name, kwh in flows.items() if signs[name])
 
 
+def _by_quarter(kwh: Array) -> Array:
+    return np.asarray(kwh.reshape(-1, _TICKS_PER_QUARTER).sum(axis=1))
+
+
+def _exported(net_kwh: Array) -> Array:
+    """The net energy of each five minutes whose quarter hour exports, and otherwise 0."""
+    return np.asarray(net_kwh * np.repeat(_by_quarter(net_kwh) < 0, _TICKS_PER_QUARTER))
+
+
 class Bill:
     """Prices the heating's electricity, and what the home's devices use, over a period.
 
@@ -62,6 +71,7 @@ class Bill:
         self._span, self._import_limit_kw = span, scenario.grid.import_limit_kw
         self._schedule = schedule = scenario.tariff_schedule(data)
         self._subsidised_kwh = scenario.tariff.subsidy_kwh_per_month
+        self._tariff, self._pv = scenario.tariff, scenario.pv
         self._devices, self._co2_kg_per_kwh = scenario.devices, scenario.tariff.co2_kg_per_kwh
         grid = span.start_s, TICK_S, (span.end_s - span.start_s) // TICK_S
         self._kwh = {n: meters[n].means(*grid) * TICK_H for n in ("pv", "household") if n in meters}
@@ -143,15 +153,22 @@ class Bill:
         return columns
 
     def _electricity_columns(self, net_kwh: Array) -> dict[str, Array]:
-        quarters_kwh = net_kwh.reshape(-1, _TICKS_PER_QUARTER).sum(axis=1)
-        exporting = np.repeat(quarters_kwh < 0, _TICKS_PER_QUARTER)
-        import_kw = np.maximum(quarters_kwh, 0) * 3600 / QUARTER_S
+        others_kwh, others_price = self._others_kwh + 0 * net_kwh, self._tariff.household_per_kwh
+        is_apart = others_price is not None and not self._tariff.cascade
+        sold_kwh = -_exported(others_kwh if is_apart else net_kwh)
+        bought_kwh = net_kwh + sold_kwh
+        curtailed_kwh = self._curtailed(sold_kwh)
+        sold_kwh = sold_kwh - curtailed_kwh
+        cost = bought_kwh * self._buying - sold_kwh * self._selling
+        if others_price is not None:
+            cost += (others_kwh - _exported(others_kwh)) * (others_price - self._buying)
+        import_kw = _by_quarter(bought_kwh) * 3600 / QUARTER_S
         columns = {
             "price_per_kwh": self._by_step(self._buying).mean(axis=1),
-            "cost": self._summed(net_kwh * np.where(exporting, self._selling, self._buying)),
+            "cost": self._summed(cost),
         }
         if self._subsidised_kwh:
-            columns["cost"] += self._summed(self._subsidy_withheld(net_kwh * ~exporting))
+            columns["cost"] += self._summed(self._subsidy_withheld(bought_kwh))
         if self._standing.any():
             columns["standing_cost"] = self._standing
             columns["cost"] += self._standing
@@ -160,9 +177,11 @@ class Bill:
             columns["peak_cost"] = self._summed(booked)
             columns["cost"] += columns["peak_cost"]
         if self._kwh or self._peaks or self._import_limit_kw or self._can_export:
-            columns |= {f"{name}_kwh": self._summed(kwh) for name, kwh in self._kwh.items()}
-            columns["import_kwh"] = self._summed(np.maximum(quarters_kwh, 0))
-            columns["export_kwh"] = self._summed(np.maximum(-quarters_kwh, 0))
+            columns |= {
+                f"{name}_kwh": self._summed(kwh - curtailed_kwh * (name == "pv"))
+                for name, kwh in self._kwh.items()
+            }
+            columns["import_kwh"], columns["export_kwh"] = map(self._summed, (bought_kwh, sold_kwh))
             columns["peak_import_kw"] = self._by_step(import_kw).max(axis=1)
         if self._can_export:
             columns["feed_in_per_kwh"] = self._by_step(self._selling).mean(axis=1)
@@ -170,6 +189,16 @@ class Bill:
             over_kwh = net_kwh - self._import_limit_kw * TICK_H
             columns["over_limit_kwh"] = self._summed(np.where(over_kwh > 1e-6, over_kwh, 0))
         return columns
+
+    def _curtailed(self, sold_kwh: Array) -> Array:
+        """What the inverter holds back of each quarter hour's export, in each five minutes."""
+        limit_kw = np.inf if self._pv.export_limit_kw is None else self._pv.export_limit_kw
+        limit_kwh = np.where(self._pv.curtails & (self._selling < 0), 0, limit_kw * TICK_H)
+        export_kwh, pv_kwh = _by_quarter(sold_kwh), self._kwh.get("pv", 0 * sold_kwh)
+        excess_kwh = np.clip(export_kwh - _by_quarter(limit_kwh), 0, _by_quarter(pv_kwh))
+        return np.asarray(
+            sold_kwh * np.repeat(excess_kwh / np.maximum(export_kwh, 1e-12), _TICKS_PER_QUARTER)
+        )
 
     def _subsidy_withheld(self, import_kwh: Array) -> Array:
         """The subsidy on what exceeds each month's limit."""

@@ -22,6 +22,7 @@ from heatshift.scenario.model import Scenario
 from heatshift.tariff.schedule import TariffData
 from heatshift.tariff.terms import PriceFormula
 from mpc.interface import Controller, CorrectingController, Decision, HorizonData, only
+from mpc.ocp.parameters import self_consumption_share
 
 READY_K_PER_H = 0.1
 """Plans leave the room so that warming at this rate meets any later rise of the band."""
@@ -84,7 +85,7 @@ class HorizonDataBuilder:
                 series["feed_in_per_kwh"] = schedule.feed_in_per_kwh(grid, step_s, known_s)
         if "peak_per_kw" in series:
             series["peak_charge"] = schedule.peak_charge(int(series["day"][0])) or PeakCharge()
-        return HorizonData(
+        ahead = HorizonData(
             price_per_kwh=formula.buying_per_kwh(spot.expected),
             spot_per_kwh=spot.expected if schedule.tariff.kind == "spot" else None,
             outdoor_temp_c=forecast.outdoor_temp_c.expected,
@@ -93,6 +94,22 @@ class HorizonDataBuilder:
             ghi_low_w_m2=forecast.ghi_w_m2.low,
             **series,
         )
+        if ahead.feed_in_per_kwh is None:
+            return ahead
+        return replace(ahead, feed_in_per_kwh=self._surplus_per_kwh(ahead, ahead.feed_in_per_kwh))
+
+    def _surplus_per_kwh(self, ahead: HorizonData, feed_in: Array) -> Array:
+        """What the heat pump gives up for each kWh of PV surplus that it takes [currency/kWh]."""
+        home, pv, tariff = self._scenario.home, self._scenario.pv, self._scenario.tariff
+        if tariff.household_per_kwh is not None and not tariff.cascade:
+            return ahead.price_per_kwh  # none reaches it
+        if pv.export_limit_kw is not None:
+            beyond_kw = np.maximum(ahead.surplus_kw - pv.export_limit_kw, 0)
+            free, covered = (
+                self_consumption_share(home, kw) for kw in (beyond_kw, ahead.surplus_kw)
+            )
+            feed_in = feed_in * (1 - free / np.maximum(covered, 1e-9))
+        return np.maximum(feed_in, 0) if pv.curtails else feed_in
 
     def _scheduled(self) -> dict[str, Array]:
         scenario, home, tariff = self._scenario, self._scenario.home, self._scenario.tariff

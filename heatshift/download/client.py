@@ -23,6 +23,7 @@ from heatshift.io.files import Prices, merge_prices, price_parts
 from heatshift.io.format_detection import read_document
 from heatshift.io.layout import Readings
 from heatshift.io.options import ReadOptions
+from heatshift.io.table import sheets_in
 from heatshift.io.timestamps import utc_text
 from heatshift.io.units import price_unit
 from heatshift.io.weather import Weather, weather_of
@@ -202,10 +203,11 @@ class Client:
         origin = f"The reply of {request.service}"
         if self.cache and span_s and (body := self.cache.get(request)):
             try:
-                return read_document(origin, body, options)
+                return read_document(origin, sheets_in(origin, body), options)
             except HeatshiftError:
                 pass  # damaged on disk
-        readings = read_document(origin, body := self._download(request), options)
+        body = self._download(request)
+        readings = read_document(origin, sheets_in(origin, body), options)
         if not readings.columns.keys() & ({"price"} if options.role == "price" else {"temp"}):
             raise ServiceError(f"{origin} holds no {options.role}; check the address set for it")
         if self.cache and span_s and self._is_final(readings, *span_s):

@@ -29,7 +29,7 @@ from heatshift.identification.datasets import (
 from heatshift.identification.exclusions import Exclusion, excluded_steps
 from heatshift.identification.report import IdentificationResult
 from heatshift.identification.signals import MAX_GAP_S, Signal
-from heatshift.io.spacing import rates_of_a_meter
+from heatshift.io.meters import rises
 from heatshift.report import charts
 from heatshift.report.study import Section
 from heatshift.report.wording import amount
@@ -57,12 +57,11 @@ def _mean_kw(role: str, signal: Signal) -> tuple[Array, Array]:
     """The edges of a signal's own intervals [s], and the mean power in each [kW]."""
     if role.endswith("meter_kwh"):
         known = signal.known()
-        return known.times_s, rates_of_a_meter(
-            "", known.times_s.astype(np.int64), known.values
-        ).values
-    edges_s = np.append(signal.times_s, signal.times_s[-1] + signal.spacing_s)
-    kw = signal.values * (HOUR_S / np.diff(edges_s) if role.endswith("kwh") else 1)
-    return edges_s, np.where(np.diff(edges_s) > 1.5 * signal.spacing_s, np.nan, kw)
+        rows, kwh, *_ = rises(known.times_s, known.values)
+        return known.times_s[rows], HOUR_S * kwh / np.diff(known.times_s[rows])
+    edges_s = np.append(signal.times_s, signal.times_s[-1] + signal.lengths_s[-1])
+    kw = signal.values * (HOUR_S / signal.lengths_s if role.endswith("kwh") else 1)
+    return edges_s, np.where(np.diff(edges_s) > signal.lengths_s, np.nan, kw)
 
 
 def _means(signal: Signal, edges_s: Array) -> Array:

@@ -183,8 +183,8 @@ def _flow_kw(origin: str, flow: str, signals: Mapping[str, Signal], edges_s: Arr
     if form == "meter_kwh" or (form == "kwh" and signal.is_state):
         kw = signal.rates(edges_s)
     else:
-        per_unit = {"kwh": HOUR_S / max(signal.spacing_s, 1), "kw": 1.0, "w": 1e-3}[form]
-        kw = per_unit * signal.means(edges_s)
+        per_unit = HOUR_S / signal.lengths_s if form == "kwh" else {"kw": 1.0, "w": 1e-3}[form]
+        kw = replace(signal, values=per_unit * signal.values).means(edges_s)
     if np.nansum(kw) < -_MIN_PEAK_KW * np.isfinite(kw).sum():
         raise HeatshiftError(
             f"{origin}: {role} is negative, {np.nanmean(kw):.3g} kW on average, as from a meter "

@@ -7,11 +7,11 @@ from difflib import get_close_matches
 from heatshift.errors import HeatshiftError
 from heatshift.identification.datasets import ROLES
 from heatshift.io.formats.generic import OUTDOOR, ROOM
-from heatshift.io.formats.logs import Log
+from heatshift.io.formats.logs import Log, Terms
 from heatshift.io.table import normalised_name
 
 TIMES = ("time", "time_h")
-Chosen = dict[str, list[tuple[Log, list[int]]]]
+Chosen = dict[str, list[tuple[Log, Terms]]]
 """For each role, the logs that have it, each with the series whose sum it is."""
 
 _NOT_A_FLOW = r"(?!.*(temp|set|stage|mode|environment|water|wasser))"
@@ -61,6 +61,11 @@ def family(role: str) -> str:
     return role if role == "hot_water_temp_c" else role.split("_")[0]
 
 
+def quantity_of(role: str) -> str:
+    """Return the quantity whose units a role takes."""
+    return "temp" if role.endswith("_c") else "ghi" if family(role) == "ghi" else "power"
+
+
 def chosen_series(logs: Sequence[Log], columns: Mapping[str, str], notices: list[str]) -> Chosen:
     """Find each role's series. A guess has the role "heat" or "electricity", without a unit.
 
@@ -78,7 +83,7 @@ def chosen_series(logs: Sequence[Log], columns: Mapping[str, str], notices: list
             raise HeatshiftError(
                 f"{origin} has no column named {name[:60]}; for {role}, name one of {listing}"
             )
-    taken = {(id(log), s) for found in chosen.values() for log, series in found for s in series}
+    taken = {(id(log), s) for found in chosen.values() for log, series in found for s, _ in series}
     for role, pattern in _GUESSES.items():
         families = set(map(family, chosen))
         if family(role) in families or (role not in ROLES and families & {"heat", "electricity"}):
@@ -87,10 +92,10 @@ def chosen_series(logs: Sequence[Log], columns: Mapping[str, str], notices: list
             (log, s)
             for log in logs
             for s in log.header.matching(pattern)
-            if (id(log), s) not in taken
+            if (id(log), s) not in taken and log.may_be(s, quantity_of(role))
         ]
         if len(names := {log.header.names[s] for log, s in fits}) == 1:
-            chosen[role] = [(log, [s]) for log, s in fits]
+            chosen[role] = [(log, [(s, 1)]) for log, s in fits]
             notices.append(f"{names.pop()} is taken as {role}. --columns names another.")
     if "zone_temp_c" not in chosen:
         raise HeatshiftError(
@@ -100,16 +105,16 @@ def chosen_series(logs: Sequence[Log], columns: Mapping[str, str], notices: list
     return chosen
 
 
-def _series(log: Log, name: str, is_exact: bool) -> list[int]:
+def _series(log: Log, name: str, is_exact: bool) -> Terms:
     """The series of this name, which may lack its unit, be part of one name, or be a sum."""
     header, key = log.header, normalised_name(name)
-    if "+" in name and key not in header.keys:
-        parts = [_series(log, part, is_exact) for part in name.split("+")]
-        return [part[0] for part in parts] if all(parts) else []
+    if len(terms := log.terms(name)) > 1:
+        parts = [(_series(log, part, is_exact), sign) for part, sign in terms]
+        return [(part[0][0], sign) for part, sign in parts] if all(p for p, _ in parts) else []
     if f"{key}_(2)" in header.keys and is_exact:
         raise HeatshiftError(f"{header.origin} has several columns named {name[:60]}; remove one")
     patterns = re.escape(key), rf"{re.escape(key)}_?[(\[].*", f".*{re.escape(key)}.*"
     for pattern in patterns[: 2 if is_exact else 3]:
         if len(found := header.matching(pattern)) == 1:
-            return found
+            return [(found[0], 1)]
     return []

@@ -16,7 +16,7 @@ from building.symbolic import Array
 from building.time_windows import DAY_S
 from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError
-from heatshift.io import records_db
+from heatshift.io import intervals, meters, records_db
 from plant_link.protocol import setpoint_from_json
 
 LOGGED = (
@@ -31,7 +31,6 @@ MAX_GAP_S = 3 * HOUR_S
 _MAX_STATE_AGE_S = 12 * HOUR_S
 _MIN_COVERAGE = 0.9
 _IDLE_KWH = 1.0
-_DEFROSTING_KWH = 2.0
 _RECORD_STEP_S = 300
 
 
@@ -61,6 +60,13 @@ class Signal:
         """The median time between rows [s]."""
         return float(np.median(np.diff(self.times_s))) if len(self.times_s) > 1 else 0.0
 
+    @property
+    def lengths_s(self) -> Array:
+        """The time for which each sample stands [s]."""
+        return np.asarray(
+            intervals.lengths_s(self.times_s) if len(self.times_s) > 1 else np.ones(1)
+        )
+
     def known(self) -> Self:
         """Return the signal without its NaN rows."""
         is_known = np.isfinite(self.values)
@@ -82,10 +88,9 @@ class Signal:
     def means(self, edges_s: Array) -> Array:
         """Return each step's mean, with each value held from its row on (zero-order hold)."""
         lengths_s = np.diff(self.times_s, append=max(edges_s[-1], self.times_s[-1]))
-        if not self.is_state:
-            lengths_s = np.where(lengths_s > 1.5 * self.spacing_s, self.spacing_s, lengths_s)
-            lengths_s[-1] = self.spacing_s
-        return _means(self.times_s, lengths_s, self.values, edges_s)
+        return _means(
+            self.times_s, lengths_s if self.is_state else self.lengths_s, self.values, edges_s
+        )
 
     def interpolated_means(self, edges_s: Array) -> Array:
         """Return each step's mean, with linear interpolation between samples."""
@@ -105,30 +110,18 @@ class Signal:
     def rates(self, edges_s: Array) -> Array:
         """Return a meter's rate in each step [1/h].
 
-        It is unknown across a reset, and across a long gap in which the meter counted.
+        It is unknown across a break in the count, and across a long gap in which it rose.
         """
         known = self.known()
-        lengths_s, rises = np.diff(known.times_s), np.diff(known.values)
-        is_usable = (lengths_s <= MAX_GAP_S) | (np.abs(rises) <= _IDLE_KWH)
-        was_reset = (rises < -_DEFROSTING_KWH) | (rises < -np.abs(known.values[:-1]) / 2 - 0.2)
-        # A meter that shows 0 for a moment also jumps when it comes back.
-        is_usable &= ~was_reset & ~np.append(False, was_reset[:-1])[: len(rises)]
-        rates = np.where(is_usable, HOUR_S * rises / lengths_s, np.nan)
-        return _means(known.times_s[:-1], lengths_s, rates, edges_s)
+        rows, kwh, *_ = meters.rises(known.times_s, known.values)
+        lengths_s = np.diff(known.times_s[rows])
+        is_usable = (lengths_s <= MAX_GAP_S) | (np.abs(kwh) <= _IDLE_KWH)
+        rates = np.where(is_usable, HOUR_S * kwh / lengths_s, np.nan)
+        return _means(known.times_s[rows[:-1]], lengths_s, rates, edges_s)
 
 
 def _means(starts_s: Array, lengths_s: Array, values: Array, edges_s: Array) -> Array:
-    if not len(values):
-        return np.full(len(edges_s) - 1, np.nan)
-    corners_s = np.column_stack([starts_s, starts_s + lengths_s]).ravel()
-
-    def integrals(per_s: Array) -> Array:
-        totals = np.repeat(np.append(0, np.cumsum(per_s * lengths_s)), 2)[1:-1]
-        return np.asarray(np.diff(np.interp(edges_s, corners_s, totals)))
-
-    covered_s = integrals(np.isfinite(values) * 1.0)
-    means = integrals(np.nan_to_num(values)) / np.maximum(covered_s, 1e-9)
-    return np.where(covered_s >= _MIN_COVERAGE * np.diff(edges_s), means, np.nan)
+    return intervals.means(starts_s, lengths_s, values, edges_s, _MIN_COVERAGE)
 
 
 def signals_of(rows: Array) -> dict[str, Signal]:

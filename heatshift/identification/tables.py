@@ -7,21 +7,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from building.symbolic import Array
-from forecast.series import HOUR_S, Integers
+from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError, NoDataError
 from heatshift.identification.datasets import ROLES
-from heatshift.identification.roles import TIMES, chosen_series, family
+from heatshift.identification.roles import TIMES, chosen_series, family, quantity_of
 from heatshift.identification.signals import Signal
-from heatshift.io import spacing, units
-from heatshift.io.format_detection import logs_in, named_layout, texts_in
+from heatshift.io import meters, units
+from heatshift.io.conversion import converted, counted, is_total, raw_intervals, stamps_of
+from heatshift.io.format_detection import logs_in, named_layout
 from heatshift.io.formats.logs import Log, open_log
-from heatshift.io.intervals import converted, is_total, stamps_of
 from heatshift.io.layout import Column, Readings, read_layout
 from heatshift.io.options import ReadOptions, Stamps
 from heatshift.io.pandas_input import utc_index
-from heatshift.io.table import Table, normalised_name
+from heatshift.io.table import Table, normalised_name, sheets_in
 from heatshift.io.text import read_bytes
+from heatshift.io.timestamps import seconds, utc_text
 
 FRAME_ORIGIN = "the log"
 """What messages call a DataFrame."""
@@ -61,7 +61,7 @@ def read_signals(
             continue
         for quantity in found.columns.keys() & _WEATHER_ROLES.keys():
             rows = converted(found, quantity, options, notices)
-            signal = Signal(rows.times_s.astype(float), rows.values)
+            signal = Signal(seconds(rows.index).astype(float), rows["value"].to_numpy())
             weather.setdefault(_WEATHER_ROLES[quantity], []).append(signal)
     if not logs:
         raise HeatshiftError("these files have only weather or prices; add a log of the house")
@@ -85,13 +85,12 @@ def frame_signals(
             "use set_index and pandas.to_datetime"
         )
     times = utc_index(FRAME_ORIGIN, frame.index)
-    names, values = ["time"], [list(times.strftime("%Y-%m-%dT%H:%M:%SZ"))]
-    for name, column in frame.items():
-        if normalised_name(str(name)) != "time":
-            names.append(f"column {name}" if str(name)[:1].isdigit() else str(name))
-            values.append(column.astype(object).where(column.notna(), None).tolist())
-    table = Table.of_records(FRAME_ORIGIN, {str(n): cells for n, cells in enumerate(values)})
-    log = open_log(replace(table, names=names), ReadOptions(), time="time", wanted=_wanted(columns))
+    frame = frame.loc[:, [normalised_name(str(name)) != "time" for name in frame.columns]]
+    frame = frame.rename(columns=lambda name: f"column {name}" if str(name)[:1].isdigit() else name)
+    frame.insert(0, "time", times.strftime("%Y-%m-%dT%H:%M:%SZ"))
+    log = open_log(
+        Table.of(FRAME_ORIGIN, frame), ReadOptions(), time="time", wanted=_wanted(columns)
+    )
     assert log is not None
     return _signals([log], columns, stated_units or {}, ReadOptions(), notices)
 
@@ -102,17 +101,14 @@ def _wanted(columns: Mapping[str, str]) -> set[str]:
 
 def _opened(path: Path, columns: Mapping[str, str], options: ReadOptions) -> Log | Readings:
     origin, named = str(path), next((columns[role] for role in TIMES if role in columns), None)
-    for text in texts_in(origin, read_bytes(path)):
-        if layout := named_layout(origin, text, options):
-            return read_layout(layout, options)
-        for time in dict.fromkeys([named, None]):
-            if log := next(logs_in(origin, text, options, time, _wanted(columns)), None):
-                parser = log.layout.timestamps
-                in_hours = (time and "time_h" in columns) or log.layout.table.keys[
-                    parser.places[0]
-                ] == "time_h"
-                parser = replace(parser, elapsed_s=HOUR_S if in_hours else 1)
-                return replace(log, layout=replace(log.layout, timestamps=parser))
+    if layout := named_layout(origin, sheets := sheets_in(origin, read_bytes(path)), options):
+        return read_layout(layout, options)
+    for time in dict.fromkeys([named, None]):
+        if log := next(logs_in(origin, sheets, options, time, _wanted(columns)), None):
+            parser, keys = log.bare.timestamps, log.bare.table.keys
+            in_hours = (time and "time_h" in columns) or keys[parser.places[0]] == "time_h"
+            parser = replace(parser, elapsed_s=HOUR_S if in_hours else 1)
+            return replace(log, bare=replace(log.bare, timestamps=parser))
     raise HeatshiftError(
         f"{origin}: found no table with times; it needs a row of names above its rows. If it has "
         "one, add --columns time=NAME"
@@ -130,14 +126,16 @@ def _signals(
     given = {family(role): _known_unit(role, unit) for role, unit in stated_units.items()}
     usual_temp_unit, said, hourly_meters = "degC", list[str](), set[str]()
     for role in sorted(chosen, key=lambda role: role != "zone_temp_c"):
-        quantity = _quantity(role)
+        quantity = quantity_of(role)
         for log, series in chosen[role]:
-            fields = {quantity: log.field(series, quantity)}
             try:
-                readings = read_layout(replace(log.layout, fields=fields), options)
+                readings = read_layout(
+                    log.layout((), **{quantity: log.field(series, quantity)}), options
+                )
             except NoDataError:
                 continue
-            column = readings.columns[quantity]
+            origin, column = readings.origin, readings.columns[quantity]
+            said += readings.notices
             unit = given.get(family(role)) or column.unit
             if quantity == "temp" and normalised_name(column.label) == role:
                 unit = given.get(family(role))  # a role's own name is often kept from a template
@@ -145,15 +143,13 @@ def _signals(
             if role == "zone_temp_c" and not unit and is_warm:
                 usual_temp_unit = "degF"
                 said.append("The room reads like °F, so all temperatures without a unit are in °F.")
-            is_state = bool(log.layout.irregular) or None
-            stamps = "change" if is_state else stamps_of(readings, quantity, options, said)
+            stamps = "change" if column.is_state else stamps_of(readings, quantity, options, said)
             if quantity == "power":
-                found, signal = _flow(role, replace(column, unit=unit), readings, stamps, said)
+                found, signal = _flow(role, replace(column, unit=unit), origin, stamps, said)
             else:
-                values = column.values
                 if quantity == "temp":
-                    values = units.celsius(values, unit or usual_temp_unit)
-                found, signal = role, _signal(column, values, stamps)
+                    column = _in_standard(column, unit or usual_temp_unit)
+                found, signal = role, _signal(origin, column, stamps)
                 if column.hourly_rows and role in ("zone_temp_c", "tank_temp_c"):
                     signal = _on_the_hour(signal, column.times_s[column.hourly_rows - 1])
             parts.setdefault(found, []).append(signal)
@@ -162,14 +158,14 @@ def _signals(
     return _with_statistics({role: _joined(part) for role, part in parts.items()}, hourly_meters)
 
 
-def _with_statistics(signals: dict[str, Signal], meters: set[str]) -> dict[str, Signal]:
+def _with_statistics(signals: dict[str, Signal], roles: set[str]) -> dict[str, Signal]:
     """Give meters from Home Assistant's statistics the same period as the room.
 
     A meter's first row has the count at its hour's end, and its last holds to the end of the log.
     """
     if not (room := signals.get("zone_temp_c")):
         return signals
-    for role in meters:
+    for role in roles:
         meter = signals[role]
         end_s = max(room.times_s[-1] + room.spacing_s, meter.times_s[-1] + 1)
         signals[role] = Signal(
@@ -180,12 +176,8 @@ def _with_statistics(signals: dict[str, Signal], meters: set[str]) -> dict[str, 
     return signals | {"zone_temp_c": room}
 
 
-def _quantity(role: str) -> str:
-    return "temp" if role.endswith("_c") else "ghi" if family(role) == "ghi" else "power"
-
-
 def _known_unit(role: str, text: str) -> str:
-    if not (unit := units.unit_in(text, _quantity(role))) or _quantity(role) == "ghi":
+    if not (unit := units.unit_in(text, quantity_of(role))) or quantity_of(role) == "ghi":
         raise HeatshiftError(
             f"--units {role}={text[:40]}: write one like {units.examples('temp')} for a "
             f"temperature, and like {units.examples('power')} for heat or electricity"
@@ -194,14 +186,17 @@ def _known_unit(role: str, text: str) -> str:
 
 
 def _flow(
-    role: str, column: Column, readings: Readings, stamps: Stamps, notices: list[str]
+    role: str, column: Column, origin: str, stamps: Stamps, notices: list[str]
 ) -> tuple[str, Signal]:
     """A signal of heat or electricity, and the role that says its form: kW, kWh or a count."""
     flow = "hot_water" if family(role) == "hot" else family(role)
     own = _UNITS_OF_FORMS.get(role.removeprefix(f"{flow}_"))
     unit = column.unit or own
     if not unit:
-        is_count, is_large = spacing.is_a_meters_count(column), column.values.max() > _MOST_KW
+        is_count, is_large = (
+            meters.is_a_count(column.times_s, column.values),
+            column.values.max() > _MOST_KW,
+        )
         unit = f"kWh{units.TOTAL}" if is_count else "W" if is_large else "kW"
         notices.append(
             f"{column.label} states no unit, and is taken as {unit}. If it is not, say so as in "
@@ -210,29 +205,40 @@ def _flow(
     elif own and own.endswith(units.TOTAL) and unit in units.ENERGIES:
         unit += units.TOTAL
     plain = unit.removesuffix(units.TOTAL).removesuffix(units.EACH)
-    column = replace(column, unit=unit, values=column.values * units.FACTORS["power"][plain])
+    column = replace(_in_standard(column, plain), unit=unit)
     if own and plain != own.removesuffix(units.TOTAL):
         notices.append(f"{column.label} is in {plain}, and is converted.")
-    if is_total(column, readings.layout.irregular):
-        if unit == plain and not readings.layout.irregular:
+    if is_total(column):
+        if unit == plain and not column.is_state:
             notices.append(
                 f"{column.label} keeps rising, so it is taken as a meter's count. If it is each "
                 f"row's energy, say so with --units {flow}_kwh={plain}-each."
             )
-        times_s, counts = spacing.meter_readings(column)
-        return f"{flow}_meter_kwh", _signal(replace(column, times_s=times_s), counts, "start")
+        times_s, counts = column.counts()
+        counted(origin, column.label, times_s, counts, notices)
+        return f"{flow}_meter_kwh", Signal(times_s.astype(float), counts)
     if plain not in units.ENERGIES:
-        return f"{flow}_kw", _signal(column, column.values, stamps)
-    return f"{flow}_kwh", _signal(column, column.values, "end" if stamps == "end" else "start")
+        return f"{flow}_kw", _signal(origin, column, stamps)
+    return f"{flow}_kwh", _signal(origin, column, "end" if stamps == "end" else "start")
 
 
-def _signal(column: Column, values: Array, stamps: Stamps) -> Signal:
-    """A column with its rows that have no value, which are gaps."""
-    absent_s: Integers = np.empty(0, np.int64) if column.absent_s is None else column.absent_s
-    times_s = np.append(absent_s, column.times_s).astype(float)
-    signal = _joined([Signal(times_s, np.append(np.full(len(absent_s), np.nan), values))])
-    shift_s = signal.spacing_s * (stamps == "end")
-    return Signal(signal.times_s - shift_s, signal.values, stamps == "change")
+def _in_standard(column: Column, unit: str) -> Column:
+    values = units.in_standard(column.rows["value"].to_numpy(), unit)
+    return replace(column, rows=column.rows.assign(value=values))
+
+
+def _signal(origin: str, column: Column, stamps: Stamps) -> Signal:
+    """A state keeps its rows without a value, which are gaps."""
+    rows = (
+        raw_intervals(origin, column, stamps)
+        if stamps == "end"
+        else column.rows
+        if stamps == "change"
+        else column.known
+    )
+    return _joined(
+        [Signal(seconds(rows.index).astype(float), rows["value"].to_numpy(), stamps == "change")]
+    )
 
 
 def _on_the_hour(state: Signal, last_hourly_s: float) -> Signal:
@@ -244,9 +250,10 @@ def _on_the_hour(state: Signal, last_hourly_s: float) -> Signal:
 
 
 def _joined(parts: list[Signal]) -> Signal:
-    """Sort by time. Of rows with the same time, the last is kept."""
-    times_s, values = (
-        np.concatenate([getattr(p, n) for p in parts]) for n in ("times_s", "values")
-    )
-    unique_s, rows = np.unique(times_s[::-1], return_index=True)
-    return Signal(unique_s, values[::-1][rows], parts[0].is_state)
+    """Sort by time. Of a state's rows with one time the last counts, and samples must agree."""
+    rows = pd.concat([pd.Series(part.values, part.times_s) for part in parts]).groupby(level=0)
+    if not parts[0].is_state and (differ := rows.max() - rows.min() > 1e-6).any():
+        time = utc_text(differ.index[differ][0])
+        raise HeatshiftError(f"the logs have two different values for {time}; leave one out")
+    last = rows.last(skipna=False)
+    return Signal(last.index.to_numpy(), np.asarray(last, float), parts[0].is_state)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from building.symbolic import Array
 from forecast.archive import LOW, Archive, IssuedValues
@@ -16,12 +17,13 @@ from forecast.series import HOUR_S, Integers
 from heatshift.errors import HeatshiftError
 from heatshift.inputs.period import TimeRange
 from heatshift.io import records_db, units
-from heatshift.io.format_detection import texts_in
+from heatshift.io.conversion import RANGES, STANDARD_UNITS
 from heatshift.io.formats.columns import zone_in
+from heatshift.io.numbers import read_numbers
 from heatshift.io.options import ReadOptions
-from heatshift.io.table import Cells, Table, read_numbers, tables_in
+from heatshift.io.table import Table, sheets_in, tables_in
 from heatshift.io.text import read_bytes
-from heatshift.io.timestamps import TimestampParser, read_stamps, utc_text
+from heatshift.io.timestamps import TimestampParser, in_utc, utc_text, with_clock
 from heatshift.scenario.model import Scenario
 
 _ISSUE = r"(.*_)?(issued?|run|init\w*|reference|ref|created|published|origin)([_(\[].*)?"
@@ -35,7 +37,6 @@ _NAMES = {
     "ghi": r".*(ghi|irradia|radiation|strahlung|sun).*",
 }
 _WORDS = {"price": "price", "temp": "temperature", "ghi": "sun"}
-_RANGES = {"price": (-1e5, 1e5), "temp": (-70, 60), "ghi": (-20, 1500)}
 _GRID_S = 300
 _COVERED_LEAD_S = 12 * HOUR_S
 
@@ -91,14 +92,12 @@ def load_archive(scenario: Scenario, span: TimeRange, notices: list[str]) -> Arc
 
 
 def _read(path: Path, options: ReadOptions, notices: list[str]) -> list[_Rows]:
-    for text in texts_in(str(path), read_bytes(path)):
-        for table in tables_in(str(path), text):
-            issue = table.first(_ISSUE)
-            valid = [
-                place for pattern in _VALID for place in table.matching(pattern) if place != issue
-            ]
-            if issue is not None and valid:
-                return list(_rows_of(table, issue, valid[0], options, notices))
+    for table in tables_in(str(path), sheets_in(str(path), read_bytes(path))):
+        issue = table.first(_ISSUE)
+        valid = [place for pattern in _VALID for place in table.matching(pattern) if place != issue]
+        if issue is not None and valid:
+            notices += table.notices
+            return list(_rows_of(table, issue, valid[0], options, notices))
     raise HeatshiftError(
         f"{path}: found no columns of issue time and valid time; name them like "
         "issue_time,valid_time,temp_c,ghi_w_m2,price_eur_mwh"
@@ -110,12 +109,9 @@ def _rows_of(
 ) -> Iterator[_Rows]:
     """The table has a column for each quantity, or one that names each row's."""
     kind, value = table.first("variable|quantity|series|parameter|name"), table.first(r"value.*")
-    cells = table.take([place for place in range(len(table.names)) if table.keys[place]], None)
+    cells = table.take()
     if kind is not None and value is not None:
-        named = cells.columns[kind]
-        series = [
-            (n, value, cells.where([cell == n for cell in named])) for n in dict.fromkeys(named)
-        ]
+        series = [(str(n), value, rows) for n, rows in cells.groupby(cells[kind].str.strip())]
     else:
         series = [(n, p, cells) for p, n in enumerate(table.names) if n and p not in (issue, valid)]
     found = [
@@ -130,32 +126,30 @@ def _rows_of(
             "Name one series for each quantity, like temp_c, ghi_w_m2 and price_eur_mwh"
         )
     for quantity, name, place, rows in found:
-        values = read_numbers(rows, place, options)
-        rows = rows.where(np.isfinite(values).tolist())
-        if rows.lines:
-            values = _converted(
-                quantity.removesuffix(LOW),
-                name,
-                values[np.isfinite(values)],
-                rows,
-                options,
-                notices,
+        rows = rows.assign(value=read_numbers(table, rows, place, options)).dropna(subset="value")
+        if rows.empty:
+            continue
+        for key, column in (("issue_s", issue), ("valid_s", valid)):
+            parser = TimestampParser((column,), zone_in(table.names[column]))
+            rows = in_utc(
+                table, with_clock(table, rows, parser, options, notices), parser, options, [place]
             )
-            issue_s, valid_s = (_times_s(rows, column, options) for column in (issue, valid))
-            if (off_grid := valid_s % _GRID_S != 0).any():
-                raise rows.fault(int(off_grid.argmax()), "the valid time must be on five minutes")
-            yield _Rows(quantity, issue_s, valid_s, values)
-
-
-def _times_s(rows: Cells, place: int, options: ReadOptions) -> Integers:
-    parser = TimestampParser((place,), zone_in(rows.table.names[place]))
-    return read_stamps(rows, parser, options, np.ones(len(rows.lines), bool)).times_s
+            rows[key] = rows["time_s"].astype(np.int64)
+        if (off_grid := rows["valid_s"] % _GRID_S != 0).any():
+            raise table.fault(off_grid.idxmax(), "the valid time must be on five minutes")
+        values = _converted(quantity.removesuffix(LOW), name, table, rows, options, notices)
+        yield _Rows(quantity, rows["issue_s"].to_numpy(), rows["valid_s"].to_numpy(), values)
 
 
 def _converted(
-    quantity: str, name: str, values: Array, rows: Cells, options: ReadOptions, notices: list[str]
+    quantity: str,
+    name: str,
+    table: Table,
+    rows: pd.DataFrame,
+    options: ReadOptions,
+    notices: list[str],
 ) -> Array:
-    unit, origin = units.unit_in(name, quantity), rows.table.origin
+    unit, origin, values = units.unit_in(name, quantity), table.origin, rows["value"].to_numpy()
     if quantity == "price":
         price = units.price_unit(name)
         if not price or price.currency not in (None, "", options.currency):
@@ -167,15 +161,13 @@ def _converted(
             raise HeatshiftError(f"{origin}: {name[:60]} looks like {likelier}; correct its name")
         values = values * (price.per_mwh / 1000)
     elif unit is None:
-        usual = "°C" if quantity == "temp" else "W/m²"
+        usual = STANDARD_UNITS[quantity]
         notices.append(f"{origin} states no unit for {name[:60]}, so it is taken as {usual}.")
-    elif quantity == "temp":
-        values = units.celsius(values, unit)
     else:
-        values = values * units.FACTORS[quantity][unit]
-    low, high = _RANGES[quantity]
+        values = units.in_standard(values, unit)
+    low, high = RANGES.get(quantity, (-1e5, 1e5))
     if (wrong := (values < low) | (values > high)).any():
-        raise rows.fault(int(wrong.argmax()), f"{name[:60]} is out of range; check its unit")
+        raise table.fault(rows.index[wrong][0], f"{name[:60]} is out of range; check its unit")
     return values
 
 

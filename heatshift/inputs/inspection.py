@@ -9,18 +9,18 @@ import numpy as np
 
 from forecast.series import Series
 from heatshift.io import units, write_csv
+from heatshift.io.conversion import STANDARD_UNITS, converted, is_total, raw_intervals, stamps_of
 from heatshift.io.files import is_all_in, merge_prices
 from heatshift.io.format_detection import read_file
-from heatshift.io.intervals import converted, is_total, merge_intervals, raw_intervals, stamps_of
+from heatshift.io.intervals import is_on_grid, merge_intervals
 from heatshift.io.layout import Readings
 from heatshift.io.options import ReadOptions
-from heatshift.io.timestamps import iso_text
+from heatshift.io.timestamps import iso_text, seconds
 from heatshift.io.weather import weather_of
 from heatshift.scenario.model import Site
 
 _KINDS = {"price": "price", "temp": "weather", "ghi": "weather", "wind": "weather"}
 _NAMES = {"ghi": "ghi_w_m2", "wind": "wind_m_s", "power": "power_kw", "other": "value"}
-_UNITS = {"temp": "°C", "ghi": "W/m²", "wind": "m/s", "power": "kW"}
 _STAMPS = {
     "start": "the start of an interval",
     "end": "the end of an interval",
@@ -56,25 +56,24 @@ def inspect_file(path: Path, options: ReadOptions) -> Inspection:
     readings = read_file(path, options)
     (quantity, column), layout = next(iter(readings.columns.items())), readings.layout
     notices, stamps = list(readings.notices), stamps_of(readings, quantity, options, [])
-    is_count = is_total(column, layout.irregular)
+    is_count = is_total(column)
     stamps = "start" if is_count and stamps == "end" else stamps
-    rows = raw_intervals(readings, quantity, stamps)
     series, unit, csv = _converted(readings, quantity, options, notices)
-    once = np.unique(rows.times_s, return_index=True)[1]
-    weights = rows.lengths_s[once] if rows.lengths_s[once].any() else None
-    step_minutes = (rows.lengths_s.min() if rows.is_on_grid else np.median(rows.lengths_s)) / 60
+    rows = raw_intervals(readings.origin, column, stamps)
+    times_s, lengths_s = seconds(rows.index), rows["length_s"].to_numpy()
+    step_minutes = (lengths_s.min() if is_on_grid(rows) else np.median(lengths_s)) / 60
     facts = {
         "kind": _KINDS.get(quantity, "other"),
         "format": layout.format,
         "column": column.label,
-        "start": iso_text(rows.times_s[0]),
-        "end": iso_text(rows.times_s[-1] + rows.lengths_s[-1]),
-        "last": iso_text(rows.times_s[-1]),
+        "start": iso_text(times_s[0]),
+        "end": iso_text(times_s[-1] + lengths_s[-1]),
+        "last": iso_text(times_s[-1]),
         "step_minutes": None if stamps == "change" else _tidy(step_minutes),
-        "rows": len(column.values) if layout.irregular else len(once),
-        "missing": column.missing,
+        "rows": len(rows),
+        "missing": len(column.rows) - len(rows),
         "first_value": float(column.values[0]),
-        "mean": float(np.average(rows.values[once], weights=weights)),
+        "mean": float(np.average(column.values, weights=lengths_s)),
         "unit": column.unit,
         "all_in": layout.all_in,
         "typical_year": layout.typical,
@@ -97,7 +96,7 @@ def inspect_file(path: Path, options: ReadOptions) -> Inspection:
         facts["kwh_per_day"] = 24 * mean_kw
     if quantity == "temp" and "ghi" in readings.columns:
         sun = converted(readings, "ghi", options, [])
-        facts["ghi_mean_w_m2"] = float(np.average(sun.values, weights=sun.lengths_s))
+        facts["ghi_mean_w_m2"] = float(np.average(sun["value"], weights=sun["length_s"]))
     return Inspection(facts, list(dict.fromkeys(notices)), csv, series, unit)
 
 
@@ -127,5 +126,5 @@ def _converted(
         return weather.temp_c, "°C", lambda: write_csv.weather_csv(weather, has_sun, is_typical)
     parts = [converted(readings, quantity, options, notices)]
     series = merge_intervals(parts, "values", notices, options.meter_gap_h, keeps_gaps=True)
-    name = _UNITS.get(quantity, readings.columns[quantity].unit or "")
+    name = STANDARD_UNITS.get(quantity, readings.columns[quantity].unit or "")
     return series, name, lambda: write_csv.series_csv(series, {_NAMES[quantity]: series.values})

@@ -10,12 +10,12 @@ from building.time_windows import DAY_S, TimeGrid
 from forecast.series import HOUR_S, Series
 from heatshift.errors import HeatshiftError
 from heatshift.inputs.period import TimeRange
+from heatshift.io.dates import looks_like_a_time
 from heatshift.io.files import read_price_changes, read_prices
-from heatshift.io.format_detection import texts_in
 from heatshift.io.options import ReadOptions, Role
-from heatshift.io.table import tables_in
+from heatshift.io.table import sheets_in, tables_in
 from heatshift.io.text import read_bytes
-from heatshift.io.timestamps import TimestampParser, looks_like_a_time, read_stamps, utc_text
+from heatshift.io.timestamps import TimestampParser, utc_text, with_clock
 from heatshift.scenario.model import Scenario
 from heatshift.tariff.schedule import TariffData
 
@@ -24,7 +24,7 @@ def read_tariff_data(scenario: Scenario, notices: list[str]) -> TariffData:
     """Read `data.day_kinds`, `data.feed_in` and `data.fuel`, or raise `HeatshiftError`."""
     data, kinds = scenario.data, dict[int, str]()
     for path in data.day_kinds:
-        kinds |= _read_day_kinds(Path(str(path)), scenario.reading("price"))
+        kinds |= _read_day_kinds(Path(str(path)), scenario.reading("price"), notices)
     if kinds and (priced := scenario.tariff.day_kinds) and not priced & set(kinds.values()):
         raise HeatshiftError(
             f"data.day_kinds has days that are {', '.join(sorted(set(kinds.values())))[:100]}, and "
@@ -103,22 +103,25 @@ def _coldest_days(scenario: Scenario, temp_c: Series) -> dict[int, str]:
     return dict.fromkeys(days.tolist(), "") | kinds
 
 
-def _read_day_kinds(path: Path, options: ReadOptions) -> dict[int, str]:
-    for text in texts_in(str(path), read_bytes(path)):
-        for table in tables_in(str(path), f"\n{text}"):
-            first = table.names if any(map(looks_like_a_time, table.names)) else None
-            row = first or next(iter(table.head(1)), [])
-            dated = [place for place, cell in enumerate(row) if looks_like_a_time(cell)]
-            words = [place for place, cell in enumerate(row) if re.fullmatch(r"[^\W\d]+", cell)]
-            if not (dated and words):
-                continue
-            if first:  # it has no header
-                rest = table.rows
-                table = replace(table, rows=lambda a=first, b=rest: iter([(1, a), *b()]))  # type: ignore[misc]
-            cells = table.take([dated[0], words[-1]], None)
-            cells = cells.where(list(map(looks_like_a_time, cells.columns[dated[0]])))
-            parser = TimestampParser((dated[0],), 0, ignores_offsets=True)
-            rows, times_s, _ = read_stamps(cells, parser, options, np.ones(len(cells.lines), bool))
-            names = [cells.columns[words[-1]][row].casefold() for row in rows]
-            return dict(zip((times_s // DAY_S).tolist(), names, strict=True))
+def _read_day_kinds(path: Path, options: ReadOptions, notices: list[str]) -> dict[int, str]:
+    for table in tables_in(str(path), sheets_in(str(path), read_bytes(path))):
+        if any(map(looks_like_a_time, table.names)):  # it has no header
+            table = replace(table, names=[""] * len(table.names), start=0)
+        row = next((row for row in table.head if any(map(looks_like_a_time, row))), [])
+        dated = [place for place, cell in enumerate(row) if looks_like_a_time(cell)]
+        if dated and (
+            words := [p for p, cell in enumerate(row) if re.fullmatch(r"[^\W\d]+", cell)]
+        ):
+            cells = table.take([dated[0], words[-1]])
+            rows = with_clock(table, cells, TimestampParser((dated[0],)), options, notices)
+            kinds = (
+                rows[words[-1]]
+                .str.strip()
+                .str.casefold()
+                .groupby(rows["clock_s"].astype(int) // DAY_S)
+            )
+            if (kinds.nunique() > 1).any():
+                day = np.datetime64(int(kinds.nunique().sort_values().index[-1]), "D")
+                raise HeatshiftError(f"{path} gives {day} two kinds; remove one")
+            return dict(kinds.first())
     raise HeatshiftError(f"{path}: found no dates beside words; write rows like 2025-01-13,red")

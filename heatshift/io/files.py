@@ -6,18 +6,21 @@ Every function appends what it assumed or filled to its argument `notices`, and 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
+import pandas as pd
 
 from forecast.calendar_features import Location
 from forecast.series import HOUR_S, Series
 from heatshift.errors import HeatshiftError
+from heatshift.io.conversion import converted
 from heatshift.io.format_detection import read_file
-from heatshift.io.intervals import converted, merge_intervals
+from heatshift.io.intervals import merge_intervals
 from heatshift.io.layout import Readings
 from heatshift.io.options import ReadOptions
 from heatshift.io.pandas_input import DataSource
-from heatshift.io.spacing import Intervals
+from heatshift.io.timestamps import utc_times
 from heatshift.io.units import price_unit
 from heatshift.io.weather import Weather, weather_of
 
@@ -34,7 +37,8 @@ class Prices:
 
 def read_prices(paths: Sequence[DataSource], options: ReadOptions, notices: list[str]) -> Prices:
     """Read price files and join them into one series."""
-    return prices_of(read_all(paths, options, ("price",), notices), options, notices)
+    files = read_all(paths, options, ("price",), notices)
+    return merge_prices(*price_parts(files, options, notices), notices, options)
 
 
 def read_price_changes(
@@ -44,32 +48,19 @@ def read_price_changes(
 
     The series ends an hour after the last.
     """
-    files = sorted(
-        read_all(paths, options, ("price",), notices), key=lambda f: f.columns["price"].times_s[0]
-    )
-    starts_s = [int(file.columns["price"].times_s[0]) for file in files]
-    for number, next_s in enumerate([*starts_s[1:], 0]):
-        file, column = files[number], files[number].columns["price"]
-        end_s = max(next_s, column.times_s[-1] + HOUR_S)
-        closed = replace(
-            column,
-            times_s=np.append(column.times_s, end_s),
-            values=np.append(column.values, column.values[-1]),
-            lines=np.append(column.lines, column.lines[-1]),
-            lengths_s=None,
-        )
-        layout = replace(file.layout, irregular=True)
-        files[number] = replace(file, layout=layout, columns={"price": closed})
-    return prices_of(files, options, notices).per_kwh
-
-
-def prices_of(files: Sequence[Readings], options: ReadOptions, notices: list[str]) -> Prices:
-    """Join the readings of price files into one series."""
-    return merge_prices(*price_parts(files, options, notices), notices, options)
+    options = replace(options, stamps="change")
+    files = read_all(paths, options, ("price",), notices)
+    files.sort(key=lambda file: file.columns["price"].times_s[0])
+    for file, later in zip_longest(files, files[1:]):
+        column = file.columns["price"]
+        end_s = max(later.columns["price"].times_s[0] if later else 0, column.times_s[-1] + HOUR_S)
+        closed = pd.concat([column.known, column.known[-1:].set_axis(utc_times([end_s]))])
+        file.columns["price"] = replace(column, rows=closed)
+    return merge_prices(*price_parts(files, options, notices), notices, options).per_kwh
 
 
 def merge_prices(
-    parts: Sequence[Intervals],
+    parts: Sequence[pd.DataFrame],
     all_in: bool,
     notices: list[str],
     options: ReadOptions,
@@ -91,16 +82,8 @@ def merge_prices(
 
 def price_parts(
     files: Sequence[Readings], options: ReadOptions, notices: list[str]
-) -> tuple[list[Intervals], bool]:
-    """Convert each file's prices, and check that their currency and kind agree.
-
-    Returns
-    -------
-    list of Intervals
-        Each file's prices in `options.currency` [currency/MWh].
-    bool
-        Whether they include fees and tax.
-    """
+) -> tuple[list[pd.DataFrame], bool]:
+    """Return each file's prices in `options.currency` per MWh, and whether all are all-in."""
     parts = [converted(file, "price", options, notices) for file in files]
     for file in files:
         unit = price_unit(file.columns["price"].unit or "")

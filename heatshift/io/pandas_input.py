@@ -15,11 +15,13 @@ import pandas as pd
 from building.symbolic import Array
 from forecast.series import Integers
 from heatshift.errors import HeatshiftError
+from heatshift.io.dates import FIRST_YEAR, LAST_YEAR
 from heatshift.io.formats import generic
 from heatshift.io.layout import Field, Layout, Readings, column_of, readings_of
+from heatshift.io.numbers import MAX_MAGNITUDE
 from heatshift.io.options import ReadOptions, Role
-from heatshift.io.table import MAX_MAGNITUDE, MAX_ROWS, Table, normalised_name
-from heatshift.io.timestamps import FIRST_YEAR, LAST_YEAR, TimestampParser, utc_text
+from heatshift.io.table import MAX_ROWS, Table, normalised_name
+from heatshift.io.timestamps import TimestampParser, utc_text
 from heatshift.io.units import price_unit, unit_in
 
 _WEATHER_COLUMNS = {
@@ -43,29 +45,15 @@ _NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 @dataclass(frozen=True)
 class PandasSnapshot:
-    """An immutable copy of a Series or DataFrame, which can be hashed, compared and pickled.
-
-    Attributes
-    ----------
-    role
-        What it was given as.
-    is_series
-        Whether it was a Series.
-    labels
-        The names of the columns that were copied.
-    times
-        The index as 64-bit integers [s since 1970, UTC].
-    values
-        The columns one after the other, as 64-bit floats.
-    notices
-        What was left out of the copy.
-    """
+    """An immutable copy of a Series or DataFrame, which can be hashed, compared and pickled."""
 
     role: Role
     is_series: bool
     labels: tuple[str, ...]
     times: bytes = field(repr=False)
+    """The index as 64-bit integers [s since 1970, UTC]."""
     values: bytes = field(repr=False)
+    """The columns one after the other, as 64-bit floats."""
     notices: tuple[str, ...] = field(default=(), repr=False)
 
     @property
@@ -97,13 +85,7 @@ def names_a_snapshot(path: Path) -> bool:
 
 
 def snapshot(data: "pd.Series[Any] | pd.DataFrame", role: Role) -> PandasSnapshot:
-    """Check the index, columns and types of a pandas object, and copy what its role needs.
-
-    Raises
-    ------
-    HeatshiftError
-        If the index has no times with a zone, a column is missing, or values are not numbers.
-    """
+    """Check the index, columns and types of a pandas object, and copy what its role needs."""
     is_series = isinstance(data, pd.Series)
     name, notices = _name(role, is_series), list[str]()
     if is_series and role == "weather":
@@ -134,14 +116,8 @@ def snapshot(data: "pd.Series[Any] | pd.DataFrame", role: Role) -> PandasSnapsho
         if not values and np.isnan(numbers).all():
             raise HeatshiftError(f"{where} has only NaN; check how it was selected or reindexed")
         values.append(numbers)
-    return PandasSnapshot(
-        role,
-        is_series,
-        tuple(columns),
-        times_s.tobytes(),
-        np.array(values).tobytes(),
-        tuple(notices),
-    )
+    copy = times_s.tobytes(), np.array(values).tobytes()
+    return PandasSnapshot(role, is_series, tuple(columns), *copy, tuple(notices))
 
 
 def utc_index(name: str, index: "pd.Index[Any]") -> pd.DatetimeIndex:
@@ -189,27 +165,17 @@ def _times_s(name: str, index: "pd.Index[Any]") -> Integers:
 def _chosen_columns(
     name: str, frame: pd.DataFrame, role: Role, notices: list[str]
 ) -> dict[str, "pd.Series[Any]"]:
-    table = _header(name, [str(label) for label in frame.columns])
+    table = Table(name, [str(label) for label in frame.columns])
     if role == "weather":
         places = _weather_places(table, notices)
     elif role == "inputs":
-        prices = generic.columns_by_role(table)["price"]
-        places = [place for place in range(len(table.names)) if place not in prices]
-        if not 1 <= len(places) <= generic.MAX_INPUTS:
-            raise HeatshiftError(
-                f"{name} has {len(places)} columns beside the price; select from 1 to "
-                f"{generic.MAX_INPUTS}"
-            )
+        places = generic.input_places(table)
     else:
         places = [_single_place(table, role)]
     if twice := [place for place in places if table.keys.count(table.keys[place]) > 1]:
         raise HeatshiftError(f"{name} has two columns named {table.names[twice[0]]}; drop one")
     labels = table.keys if role == "weather" else table.names
     return {labels[place]: frame.iloc[:, place] for place in places}
-
-
-def _header(name: str, labels: list[str]) -> Table:
-    return Table(name, labels, lambda: iter(()))
 
 
 def _weather_places(table: Table, notices: list[str]) -> list[int]:
@@ -264,7 +230,7 @@ def read_snapshot(data: PandasSnapshot, options: ReadOptions) -> Readings:
     name through arithmetic, so a unit in it proves nothing. A DataFrame's column may state another
     unit, as a file's may. The options that pick a file's zone, column or unit do not apply.
     """
-    table, notices = _header(data.name, list(data.labels)), list(data.notices)
+    table, notices = Table(data.name, list(data.labels)), list(data.notices)
     if data.role == "weather":
         columns = map(_WEATHER_COLUMNS.__getitem__, data.labels)
         fields = {quantity: Field(place, unit) for place, (quantity, unit) in enumerate(columns)}
@@ -286,19 +252,14 @@ def read_snapshot(data: PandasSnapshot, options: ReadOptions) -> Readings:
     if keys := [options.key(option) for option in unused if getattr(options, option)]:
         notices.append(f"No effect on {data}, because it is no file: {', '.join(keys)}.")
     layout = Layout(
-        "pandas",
-        table,
-        TimestampParser(()),
-        fields,
-        all_in=all_in and not data.is_series,
-        from_pandas=True,
+        "pandas", table, TimestampParser(()), fields, all_in=all_in and not data.is_series
     )
-    times_s = np.frombuffer(data.times, np.int64)
-    values = np.frombuffer(data.values).reshape(len(fields), -1)
-    lines = np.arange(len(times_s))
-    found = {
-        name: column_of(table, f, lines, times_s, values[f.place]) for name, f in fields.items()
-    }
+    times_s, found = np.frombuffer(data.times, np.int64), {}
+    for (name, f), values in zip(
+        fields.items(), np.frombuffer(data.values).reshape(len(fields), -1), strict=True
+    ):
+        rows = pd.DataFrame({"time_s": times_s, "value": values})
+        found[name] = column_of(layout, f, rows, data.labels[f.place], notices)
     return readings_of(layout, ReadOptions(role=options.role), found, notices)
 
 

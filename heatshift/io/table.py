@@ -1,41 +1,32 @@
-"""Tables of text cells: find the header and the separator, take columns, and parse numbers.
+"""Tables of text cells, from delimited text, workbooks and records.
 
-A column's position, counted from 0, is called its place.
+A column's position, counted from 0, is called its place. Cells are indexed by their line.
 """
 
 import csv
 import io
 import re
-from array import array
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from functools import cached_property
-from itertools import compress, islice, takewhile
-from operator import itemgetter
+from itertools import islice
 from typing import Any, Self
 
-import numpy as np
+import pandas as pd
 
-from building.symbolic import Array
 from heatshift.errors import HeatshiftError
-from heatshift.io.options import ReadOptions
+from heatshift.io.text import decoded
 
-MAX_TITLE_ROWS = 100
-MAX_COLUMNS = 1_000
-MAX_ROWS = 6_000_000
-MAX_MAGNITUDE = 1e15
-_MAX_HEAD_CHARACTERS = 200_000
-_CHUNK_ROWS = 256
-_SEPARATORS = (";", "\t", ",", "|", " ")
-_MISSING = {
-    *("", "-", "--", "n/a", "#n/a", "#nv", "na", "n/e"),
-    *("nan", "null", "none", "unavailable", "unknown", "undefined"),
-}
-_TIDY = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" \t\u00a0\u202f\u2009'’€£$")})
-_GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+"
-
-Row = tuple[int, Sequence[str]]
-Rows = Iterator[Row]
+MAX_TITLE_ROWS, MAX_COLUMNS, MAX_ROWS = 100, 1_000, 6_000_000
+MAX_UNPACKED_BYTES = 300_000_000
+_HEAD_CHARACTERS, _HEAD_ROWS = 200_000, 50
+_FILLED_LINE = re.compile(r"^.*[^\s,;].*\n?", re.MULTILINE)
+_COMMENT = re.compile(r"\n#(?!N[/V]).*")
+Sheets = Mapping[str, str]
+"""The text of each sheet, by its name. A text file is one sheet."""
 
 
 def normalised_name(name: str) -> str:
@@ -44,63 +35,45 @@ def normalised_name(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Cells:
-    """Some columns of a table's rows, by their places in it."""
-
-    table: "Table"
-    lines: Sequence[int]
-    columns: Mapping[int, Sequence[str]]
-
-    def where(self, kept: Sequence[Any]) -> Self:
-        """Return the rows for which `kept` is true."""
-        columns = {place: list(compress(cells, kept)) for place, cells in self.columns.items()}
-        return type(self)(self.table, array("q", compress(self.lines, kept)), columns)
-
-    def fault(self, row: int, message: str) -> HeatshiftError:
-        """Make an error that names the file and the line of this row."""
-        table = self.table
-        return HeatshiftError(f"{table.origin}, {table.row_word} {self.lines[row]}: {message}")
-
-
-@dataclass(frozen=True)
 class Table:
-    """A header, and the rows under it, which are parsed only on demand.
-
-    Attributes
-    ----------
-    origin
-        The source's name, for messages.
-    names
-        The column names as written.
-    above
-        The cells of the lines above the header.
-    separator
-        The character between cells; empty if the source is not delimited text.
-    row_word
-        What messages call a row.
-    """
+    """A header, and the rows under it, whose columns are parsed on demand."""
 
     origin: str
+    """The source's name, for messages."""
     names: list[str]
-    rows: Callable[[], Rows]
-    """Those under the header, each with its line."""
-    above: list[list[str]] = field(default_factory=list)
+    body: str | pd.DataFrame = ""
+    """The cells, or a text that has them from the character `start` on."""
+    start: int = 0
     separator: str = ""
-    row_word: str = "line"
+    """Empty if the source is not delimited text, so that its numbers have a decimal point."""
+    above: list[list[str]] = field(default_factory=list)
+    """The cells of the lines above the header."""
+    notices: tuple[str, ...] = ()
 
     @classmethod
-    def of_records(cls, origin: str, columns: Mapping[str, Sequence[Any]]) -> Self:
-        """Make a table of columns from JSON or XML, whose numbers have a decimal point."""
-        if len({len(values) for values in columns.values()}) > 1:
-            raise HeatshiftError(f"{origin}: its lists differ in length; download it again")
-        texts = [["" if v is None else str(v) for v in values] for values in columns.values()]
-        names, rows = list(columns), lambda: enumerate(zip(*texts, strict=True), start=1)
-        return cls(origin, names, rows, row_word="entry")
+    def of(cls, origin: str, frame: pd.DataFrame) -> Self:
+        """Make a table of values from JSON, XML or pandas."""
+        if frame.shape[1] > MAX_COLUMNS or len(frame) > MAX_ROWS:
+            raise too_many_rows(origin)
+        cells = pd.DataFrame(frame.astype(str).fillna("").to_numpy(), range(1, len(frame) + 1))
+        return cls(origin, list(map(str, frame.columns)), cells)
 
     @cached_property
     def keys(self) -> list[str]:
         """The normalised column names."""
         return [normalised_name(name) for name in self.names]
+
+    @cached_property
+    def head(self) -> list[list[str]]:
+        """The first rows that are not empty, padded or cut to the header's width."""
+        if not isinstance(self.body, str):
+            return list(self.body[:_HEAD_ROWS].to_numpy().tolist())
+        found = _FILLED_LINE.finditer(self.body, self.start, self.start + _HEAD_CHARACTERS)
+        lines = islice(
+            (line[0] for line in found if not _COMMENT.match(f"\n{line[0]}")), _HEAD_ROWS
+        )
+        width = len(self.names)
+        return [[*_split(line, self.separator), *[""] * width][:width] for line in lines]
 
     def matching(self, pattern: str) -> list[int]:
         """Return the places of the columns whose whole key matches a regular expression."""
@@ -116,52 +89,52 @@ class Table:
         text = ", ".join(filter(None, names))
         return text if len(text) <= 400 else f"{text[:400]}…"
 
-    def head(self, count: int) -> list[list[str]]:
-        """Return the first rows that are not empty, padded or cut to the header's width."""
-        filled = (row for _, row in islice(self.rows(), 1000) if any(map(str.strip, row)))
+    def fault(self, line: Any, message: str) -> HeatshiftError:
+        """Make an error that names the source and a line."""
+        word = "line" if self.separator else "entry"
+        return HeatshiftError(f"{self.origin}, {word} {line}: {message}")
+
+    def without_first_row(self) -> Self:
+        """Return the table less its first row, such as one of units."""
+        if not isinstance(self.body, str):
+            return replace(self, body=self.body[1:])
+        return replace(self, start=next(_FILLED_LINE.finditer(self.body, self.start)).end())
+
+    def take(self, places: Iterable[int] | None = None) -> pd.DataFrame:
+        """Return these columns or all, without comments, repeated headers and empty rows."""
+        places = list(dict.fromkeys(range(len(self.names)) if places is None else places))
+        cells = self._parsed(self.body, places) if isinstance(self.body, str) else self.body[places]
+        is_kept = (cells.to_numpy() != "").any(axis=1)
+        if name := self.names[places[0]]:
+            is_kept &= cells[places[0]].to_numpy() != name
+        return cells if is_kept.all() else cells[is_kept]
+
+    def _parsed(self, text: str, places: list[int]) -> pd.DataFrame:
         width = len(self.names)
-        return [[c.strip() for c in [*row, *[""] * width][:width]] for row in islice(filled, count)]
-
-    def take(self, places: Sequence[int], ends: Callable[[Sequence[str]], bool] | None) -> Cells:
-        """Read the columns at `places`, skipping comments and rows in which they are all empty.
-
-        `ends` recognises the first row after the table.
-        """
-        lines = array("q")
-        columns: dict[int, list[str]] = {place: [] for place in places}
-        rows = takewhile(lambda row: not ends(row[1]), self.rows()) if ends else self.rows()
-        while chunk := list(islice(rows, _CHUNK_ROWS)):
-            if (picked := self._picked(chunk, places)) is None:
-                chunk = list(self._padded(chunk, places))
-                picked = [[row[place].strip() for _, row in chunk] for place in places]
-            lines.extend(map(itemgetter(0), chunk))
-            for place, cells in zip(places, picked, strict=True):
-                columns[place] += cells
-            if len(lines) > MAX_ROWS:
-                raise too_many_rows(self.origin)
-        return Cells(self, lines, columns)
-
-    def _picked(self, chunk: list[Row], places: Sequence[int]) -> list[list[str]] | None:
-        """Take columns quickly, or return None if a row is short, long, empty or a comment."""
-        rows = list(map(itemgetter(1), chunk))
-        if set(map(len, rows)) != {len(self.names)} or "#" in "".join(map(itemgetter(0), rows)):
-            return None
-        picked = [list(map(str.strip, map(itemgetter(place), rows))) for place in places]
-        return picked if all(picked[0]) else None
-
-    def _padded(self, chunk: list[Row], places: Sequence[int]) -> Rows:
-        width = len(self.names)
-        for line, row in chunk:
-            if row and row[0].lstrip().startswith("#"):
-                continue
-            if "".join(row[width:]).strip():
-                raise HeatshiftError(
-                    f"{self.origin}, line {line}: {len(row)} cells under {width} column names; "
-                    "with a decimal comma, separate the cells by semicolons"
-                )
-            padded = [*row, *[""] * (width - len(row))]
-            if any(padded[place].strip() for place in places):
-                yield line, padded
+        widest = self.separator.join("x" * (width + 1))  # so that a cell too many shows
+        try:
+            cells = pd.read_csv(
+                io.BytesIO(_COMMENT.sub("\n", f"{widest}\n{text[self.start :]}").encode()),
+                sep=r"\s+" if self.separator == " " else self.separator,
+                header=None,
+                usecols=[*places, width],
+                dtype=object,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )[1:]
+        except pd.errors.ParserError:
+            raise HeatshiftError(
+                f"{self.origin} has a quote that is never closed; close it"
+            ) from None
+        cells.index += text.count("\n", 0, self.start)
+        if self.separator != "\t" and (is_long := cells[width] != "").any():
+            raise self.fault(
+                is_long.idxmax(),
+                f"{width + 1} cells under {width} column names; with a decimal comma, separate "
+                "the cells by semicolons",
+            )
+        return cells[places]
 
 
 def too_many_rows(origin: str) -> HeatshiftError:
@@ -169,120 +142,84 @@ def too_many_rows(origin: str) -> HeatshiftError:
     return HeatshiftError(f"{origin} has over {MAX_ROWS:,} rows; export a shorter period")
 
 
-def tables_in(origin: str, text: str) -> Iterator[Table]:
-    """Yield candidate tables: each of the first lines as the header, with each separator in it."""
-    if text.count("\n") > MAX_ROWS + MAX_TITLE_ROWS:
+def tables_in(origin: str, sheets: Sheets) -> Iterator[Table]:
+    """Yield candidates: each of a sheet's first lines as the header, with each separator in it.
+
+    The rows of other sheets that have the same header follow on.
+    """
+    if sum(text.count("\n") for text in sheets.values()) > MAX_ROWS + MAX_TITLE_ROWS:
         raise too_many_rows(origin)
-    head = text[:_MAX_HEAD_CHARACTERS].split("\n")
-    filled = (pair for pair in enumerate(head, start=1) if pair[1].strip(" \t,;"))
-    for number, line in islice(filled, MAX_TITLE_ROWS):
-        split = {s: _split(line, s) for s in _SEPARATORS if s in line.strip()}
-        # A space counts last, and the separator that makes most cells first.
-        for separator in sorted(split, key=lambda s: (s == " ", -len(split[s]))):
-            if len(names := split[separator]) > MAX_COLUMNS and separator != " ":
-                raise HeatshiftError(f"{origin} has over {MAX_COLUMNS:,} columns; export fewer")
-            if 1 < len(names) <= MAX_COLUMNS:
-                above = [_split(title, separator) for title in head[: number - 1] if title.strip()]
-                yield Table(origin, names, _rows(origin, text, separator, number), above, separator)
+    for name, text in sheets.items():
+        lines = list(islice(_FILLED_LINE.finditer(text, 0, _HEAD_CHARACTERS), MAX_TITLE_ROWS))
+        for number, line in enumerate(lines):
+            rests = {
+                n: f"\n{t}".partition(f"\n{line[0]}")[2] for n, t in sheets.items() if n != name
+            }
+            notices = tuple(
+                f"{origin}: the sheet {other} "
+                + (
+                    f"is joined to {name}."
+                    if rest
+                    else f"has other columns than {name}, and is left out."
+                )
+                for other, rest in rests.items()
+                if rest or sheets[other].count("\n") > 5
+            )
+            whole = "".join([text, *rests.values()])
+            split = {s: _split(line[0], s) for s in ";\t,| " if s in line[0].strip(" \n")}
+            # A space counts last, and the separator that makes most cells first.
+            for separator in sorted(split, key=lambda s: (s == " ", -len(split[s]))):
+                if len(names := split[separator]) > MAX_COLUMNS and separator != " ":
+                    raise HeatshiftError(f"{origin} has over {MAX_COLUMNS:,} columns; export fewer")
+                if 1 < len(names) <= MAX_COLUMNS:
+                    above = [_split(title[0], separator) for title in lines[:number]]
+                    yield Table(origin, names, whole, line.end(), separator, above, notices)
 
 
 def _split(line: str, separator: str) -> list[str]:
+    rows = csv.reader([line.strip(" \n")[:100_000]], delimiter=separator, skipinitialspace=True)
+    return [cell.strip() for cell in next(rows, [])]
+
+
+def sheets_in(origin: str, raw: bytes) -> Sheets:
+    """Return a file's text, or each sheet of a workbook with tabs between its saved values."""
+    if not raw.startswith(b"PK\x03\x04"):
+        return {"": decoded(origin, raw)}
     try:
-        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return []
-    return [cell.strip() for cell in cells]
+        _check_archive(origin, zipfile.ZipFile(io.BytesIO(raw)))
+        with warnings.catch_warnings(action="ignore"):  # openpyxl remarks on styles that it lacks
+            book = pd.read_excel(io.BytesIO(raw), None, header=None, dtype=object, na_filter=False)
+    except HeatshiftError:
+        raise
+    except Exception:  # openpyxl raises whatever its parsers do
+        raise HeatshiftError(
+            f"{origin} is no xlsx workbook, or is damaged; if it is a zip archive, unpack it, "
+            "and otherwise save it as CSV"
+        ) from None
+    return {
+        name: "".join("\t".join(map(_text, row)).rstrip() + "\n" for row in sheet.to_numpy())
+        for name, sheet in book.items()
+    }
 
 
-def _rows(origin: str, text: str, separator: str, skipped: int) -> Callable[[], Rows]:
-    def rows() -> Rows:
-        lines = islice(_lines(text), skipped, None)
-        if separator == " ":
-            yield from enumerate(map(str.split, lines), start=skipped + 1)
-            return
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        try:
-            for row in reader:
-                yield skipped + reader.line_num, row
-        except csv.Error as error:
-            line = skipped + reader.line_num
-            raise HeatshiftError(f"{origin}, line {line}: {error}; check the quotes") from None
-
-    return rows
-
-
-def _lines(text: str, block: int = 1 << 18) -> Iterator[str]:
-    """Split a block at a time, so that a look at the first rows does not copy the whole file."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + block) + 1 or len(text)
-        yield from io.StringIO(text[start:end])
-        start = end
-
-
-def _tidied(cell: str) -> str:
-    text = cell.translate(_TIDY).lower()
-    if text.endswith((")", "-")):  # as accountants write a negative number
-        return re.sub(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$", r"-\1\2", text)
-    return text
-
-
-def is_number(cell: str) -> bool:
-    """Tell whether a cell looks like a number, with either decimal mark."""
-    return bool(re.fullmatch(r"[-+]?[\d.,]*\d[.,]?(e[-+]?\d+)?", _tidied(cell)))
-
-
-def is_missing(cell: str) -> bool:
-    """Tell whether a cell is empty or marks a missing value, as n/a does."""
-    return cell.translate(_TIDY).lower() in _MISSING
-
-
-def read_numbers(cells: Cells, place: int, options: ReadOptions) -> Array:
-    """Parse a column with a decimal point or comma. A missing value becomes NaN."""
-    given, name = cells.columns[place], cells.table.names[place]
-    tidy = {cell: _tidied(cell) for cell in dict.fromkeys(given)}
-    texts = {cell: text for cell, text in tidy.items() if text not in _MISSING}
-    decimal = _decimal_mark(cells, place, texts, options)
-    group, values = ",."[decimal == ","], dict.fromkeys(tidy, np.nan)
-    well_grouped = re.compile(_GROUPED.format(mark=group) + rf"(?:[{decimal}]\d*)?").fullmatch
-    for cell, text in texts.items():
-        if group in text and not well_grouped(text) and is_number(text):
-            message = f"{name} mixes decimal points and commas; use one throughout"
-            raise cells.fault(given.index(cell), message)
-        try:
-            values[cell] = float(text.replace(group, "").replace(",", "."))
-        except ValueError:
-            values[cell] = np.inf
-        if not abs(values[cell]) < MAX_MAGNITUDE or "_" in text:
-            message = f"{name} is {cell[:40]!r}; put in a number, or leave the cell empty"
-            raise cells.fault(given.index(cell), message)
-    return np.fromiter(map(values.__getitem__, given), float, len(given))
-
-
-def _decimal_mark(cells: Cells, place: int, texts: dict[str, str], options: ReadOptions) -> str:
-    """Find the decimal mark: one that cannot be a thousands separator in some cell."""
-    if not cells.table.separator:
-        return "."
-    grouped = {mark: re.compile(_GROUPED.format(mark=mark)).fullmatch for mark in ".,"}
-    unclear = None
-    for cell, text in texts.items():
-        if (last := max(text.rfind("."), text.rfind(","))) < 0:
-            continue
-        mark = text[last]
-        if not grouped[mark](text):
-            return mark
-        if text.count(mark) > 1:
-            return ",."[mark == ","]
-        unclear = unclear or (cell, mark)
-    if unclear is None or (unclear[1], cells.table.separator) == (".", ","):
-        return "."
-    if options.decimal:
-        return "," if options.decimal == "comma" else "."
-    # All marks are followed by three digits. Beside a whole 987, they may group thousands.
-    if any(len(text.lstrip("+-")) == 3 and text.lstrip("+-").isdigit() for text in texts.values()):
-        raise cells.fault(
-            cells.columns[place].index(unclear[0]),
-            f"in {unclear[0]!r} the mark may group thousands or begin decimals; say which is the "
-            f"decimal one with {options.how_to_set('decimal', 'point')} (or comma)",
+def _check_archive(origin: str, archive: zipfile.ZipFile) -> None:
+    if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise HeatshiftError(
+            f"{origin} unpacks to over {MAX_UNPACKED_BYTES / 1e6:g} MB; save it as CSV, or split it"
         )
-    return unclear[1]
+    for part in archive.infolist():
+        if b"<!DOCTYPE" in (start := archive.open(part).read(4096)):
+            raise HeatshiftError(f"{origin} declares XML entities; save it as CSV")
+        size = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', start)
+        if size and 26 ** (len(size[1]) - 1) * int(size[2]) > 2 * MAX_ROWS:
+            raise HeatshiftError(
+                f"{origin} has cells as far as {size[1].decode()}{int(size[2])}; clear them"
+            )
+
+
+def _text(value: object) -> str:
+    if isinstance(value, datetime):  # days as a float do not hit the second
+        return (value + timedelta(milliseconds=500)).isoformat(" ", "seconds")
+    if isinstance(value, float) and value == value:  # with an exponent, no mark groups thousands
+        return f"{value!r}" if "e" in repr(value) else f"{value!r}e0"
+    return " ".join(str(value).replace('"', "").split())

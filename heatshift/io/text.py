@@ -1,30 +1,15 @@
 """Read a user's text file, however it was saved."""
 
-import codecs
 import os
-import re
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from heatshift.errors import HeatshiftError
 
 MAX_FILE_BYTES = 400_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xc2[\xa0-\xbf]|\xe2\x82\xac")
-
-
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    """Decode a stray byte in a file that is otherwise UTF-8."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("heatshift-cp1252", _as_cp1252)
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "cp932", "utf_16_le"]
+"""In order of preference. A table has too few letters for its language to tell them apart."""
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
@@ -51,21 +36,9 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
 
 
 def decoded(origin: str, raw: bytes) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and make all line ends line feeds."""
-    text = _decode(raw)
-    if text is None or "\0" in text:
-        raise HeatshiftError(f"{origin} is not a text file; unpack it, or save it as CSV or xlsx")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode(raw: bytes) -> str | None:
-    encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
-    if not encodings and b"\0" in raw[:2]:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            if encoding == "utf-8-sig" and _UTF8_LETTER.search(raw):
-                return raw.decode(encoding, "heatshift-cp1252")
-    return None
+    """Decode Unicode, Windows-1252 or Shift JIS, and make all line ends line feeds."""
+    matches = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=100)
+    for match in sorted(matches, key=lambda match: _ENCODINGS.index(match.encoding)):
+        if "\0" not in (text := str(match)):
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise HeatshiftError(f"{origin} is not a text file; unpack it, or save it as CSV or xlsx")

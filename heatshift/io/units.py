@@ -1,6 +1,7 @@
 """Units as files and users write them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,7 +10,6 @@ import numpy as np
 from building.emitter import WATER_KWH_PER_L_K
 from building.hot_water import COLD_WATER_C, TAP_C
 from building.symbolic import Array
-from heatshift.io.table import is_number
 
 PER_EURO = {
     **dict.fromkeys(("EUR", "GBP", "CHF", "USD"), 1),
@@ -24,7 +24,7 @@ PER_EURO = {
 }
 """Rough exchange rates, used only to tell a price's unit from its size."""
 BTU_PER_KWH = 3412.141633
-_SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "zł": "PLN", "kč": "CZK"}
+_SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "zł": "PLN", "kč": "CZK", "円": "JPY"}
 _HUNDREDTHS = {
     **dict.fromkeys(("ct", "snt"), "EUR"),
     **dict.fromkeys(("cent", "cents", "c", "¢"), None),
@@ -39,66 +39,51 @@ _FAMILIES = {
 """The words that several currencies share."""
 _PRICE = re.compile(r"([^\W\d_]+|[€£$¢])?[\s_]*(?:/|per|pro|je)?[\s_]*([mk])whe?(?![a-z])")
 
-FACTORS = {
-    "ghi": {"W/m²": 1.0, "Wh/m²": 1.0, "kWh/m²": 1000.0, "J/cm²": 1e4 / 3600, "J/m²": 1 / 3600},
-    "wind": {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "kn": 0.51444},
+_UNITS: dict[str, dict[str, tuple[str, float]]] = {
+    "temp": {
+        "degC": ("°?c|deg_?c|celsius|grad_?c", 1),
+        "degF": ("°?f|deg_?f|fahrenheit", 1 / 1.8),
+        "K": ("k|kelvin", 1),
+    },
+    "ghi": {
+        **{
+            f"{top}/m²": (rf"{top.lower()}[/_](?:m2|m²|m\^2|qm)", factor)
+            for top, factor in (("W", 1), ("Wh", 1), ("kWh", 1000), ("J", 1 / 3600))
+        },
+        "J/cm²": ("j[/_]cm[2²]", 1e4 / 3600),
+    },
+    "wind": {
+        "m/s": ("m[/_]?s", 1),
+        "km/h": ("km[/_]?h", 1 / 3.6),
+        "mph": ("mp/?h", 0.44704),
+        "kn": ("kn|knots", 0.51444),
+    },
     "power": {
-        "kW": 1.0,
-        "W": 1e-3,
-        "MW": 1e3,
-        "MWh": 1e3,
-        "kWh": 1.0,
-        "Wh": 1e-3,
-        "BTU/h": 1 / BTU_PER_KWH,
-        "kBTU/h": 1e3 / BTU_PER_KWH,
-        "BTU": 1 / BTU_PER_KWH,
-        "kBTU": 1e3 / BTU_PER_KWH,
-        "MMBTU": 1e6 / BTU_PER_KWH,
-        "therm": 1e5 / BTU_PER_KWH,
-        "kJ": 1 / 3600,
-        "MJ": 1 / 3.6,
-        "GJ": 1e3 / 3.6,
-        "l": WATER_KWH_PER_L_K * (TAP_C - COLD_WATER_C),
+        "kW": ("kw", 1),
+        "W": ("w|watts?", 1e-3),
+        "MW": ("mw(?:_?th)?", 1e3),
+        "MWh": ("mwh(?:_?th)?", 1e3),
+        "kWh": ("kwh", 1),
+        "Wh": ("wh", 1e-3),
+        "l": ("l|lit(?:er|re)s?", WATER_KWH_PER_L_K * (TAP_C - COLD_WATER_C)),
+        "BTU/h": ("btu[/_]?hr?", 1 / BTU_PER_KWH),
+        "kBTU/h": ("kbtu[/_]?hr?|mbh", 1e3 / BTU_PER_KWH),
+        "BTU": ("btus?", 1 / BTU_PER_KWH),
+        "kBTU": ("kbtus?", 1e3 / BTU_PER_KWH),
+        "MMBTU": ("mmbtus?", 1e6 / BTU_PER_KWH),
+        "therm": ("therms?|thm", 1e5 / BTU_PER_KWH),
+        "kJ": ("kj", 1 / 3600),
+        "MJ": ("mj", 1 / 3.6),
+        "GJ": ("gj", 1e3 / 3.6),
     },
 }
-"""Factors to W/m², m/s and kW. For the units in `AMOUNTS`, to Wh/m² and kWh."""
+"""Each unit's spellings, and its factor to °C, W/m², m/s or kW. For `AMOUNTS`, to Wh/m² or kWh."""
+_FACTORS = {name: factor for units in _UNITS.values() for name, (_, factor) in units.items()}
 ENERGIES = ("kWh", "Wh", "MWh", "BTU", "kBTU", "MMBTU", "therm", "kJ", "MJ", "GJ", "l")
 AMOUNTS = ("Wh/m²", "kWh/m²", "J/cm²", "J/m²", *ENERGIES)
 QUANTITIES = ("temp", "ghi", "wind", "power")
 TOTAL, EACH = " total", " each"
 """What a user appends to an energy's unit: for a meter's count, and for each interval's amount."""
-
-_SPELLINGS = {
-    "temp": {
-        "degC": "°?c|deg_?c|celsius|grad_?c",
-        "degF": "°?f|deg_?f|fahrenheit",
-        "K": "k|kelvin",
-    },
-    "ghi": {
-        **{f"{top}/m²": rf"{top.lower()}[/_](?:m2|m²|m\^2|qm)" for top in ("W", "Wh", "kWh", "J")},
-        "J/cm²": "j[/_]cm[2²]",
-    },
-    "wind": {"m/s": "m[/_]?s", "km/h": "km[/_]?h", "mph": "mp/?h", "kn": "kn|knots"},
-    "power": {
-        "kW": "kw",
-        "W": "w|watts?",
-        "MW": "mw(?:_?th)?",
-        "MWh": "mwh(?:_?th)?",
-        "kWh": "kwh",
-        "Wh": "wh",
-        "l": "l|lit(?:er|re)s?",
-        "BTU/h": "btu[/_]?hr?",
-        "kBTU/h": "kbtu[/_]?hr?|mbh",
-        "BTU": "btus?",
-        "kBTU": "kbtus?",
-        "MMBTU": "mmbtus?",
-        "therm": "therms?|thm",
-        "kJ": "kj",
-        "MJ": "mj",
-        "GJ": "gj",
-    },
-}
-_NUMBER_AND_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,()'’-][^\s]{0,9})")
 
 
 @dataclass(frozen=True)
@@ -119,7 +104,7 @@ class PriceUnit:
 
 def price_unit(text: str) -> PriceUnit | None:
     """Find the price unit in a text, such as "Preis [ct/kWh]", price_eur_mwh or EUR/MWh."""
-    if not (found := _PRICE.search(text.casefold())):
+    if not (found := _PRICE.search(unicodedata.normalize("NFKC", text).casefold())):
         return None
     word, per_mwh, energy = found[1] or "", *((1.0, "MWh") if found[2] == "m" else (1e3, "kWh"))
     if word in _HUNDREDTHS or word in _FAMILIES:
@@ -149,7 +134,7 @@ def unit_in(text: str, quantity: str) -> str | None:
         r"(?:^|[_.:]|(?=°))(?=[^_.:(\[]{{2}})(?!kn|ms)(?:{})(?:[_.:(\[]|$)",
     )
     for place in places:
-        for name, spelling in _SPELLINGS.get(quantity, {}).items():
+        for name, (spelling, _) in _UNITS.get(quantity, {}).items():
             if re.search(place.format(spelling), tidy):
                 return name
     return None
@@ -158,25 +143,15 @@ def unit_in(text: str, quantity: str) -> str | None:
 def unit_alone(text: str) -> bool:
     """Tell whether a text is a unit and nothing else."""
     tidy = text.strip("[]() ").casefold().replace("℃", "°c").replace("℉", "°f").replace("º", "°")
-    spellings = (spelling for quantity in _SPELLINGS.values() for spelling in quantity.values())
+    spellings = (spelling for units in _UNITS.values() for spelling, _ in units.values())
     return any(re.fullmatch(s, tidy) for s in spellings) or bool(_PRICE.fullmatch(tidy))
-
-
-def number_and_unit(cell: str) -> tuple[str, str] | None:
-    """Split a cell such as "850 W", or return None if it is no number. The unit may be empty."""
-    if is_number(cell):
-        return cell, ""
-    found = _NUMBER_AND_UNIT.fullmatch(cell) if len(cell) < 60 else None
-    if found and is_number(found[1]) and (found[2] == "%" or unit_alone(found[2])):
-        return found[1], found[2]
-    return None
 
 
 def factor_between(unit: str, other: str) -> float | None:
     """Return what 1 of a unit is in another, or None if they cannot be converted by a factor."""
     a, b = (unit_in(text, "power") for text in (unit, other))
     if a and b and (a in AMOUNTS) == (b in AMOUNTS):
-        return FACTORS["power"][a] / FACTORS["power"][b]
+        return _FACTORS[a] / _FACTORS[b]
     return 1.0 if unit == other else None
 
 
@@ -184,22 +159,16 @@ def examples(quantity: str) -> str:
     """List units of a quantity, for a message."""
     if quantity == "power":
         return "kW, W, kWh, Wh, kWh-total, BTU/h, therm, l"
-    return ", ".join(_SPELLINGS.get(quantity, ("EUR/MWh", "ct/kWh", "SEK/kWh")))
+    return ", ".join(_UNITS.get(quantity, ("EUR/MWh", "ct/kWh", "SEK/kWh")))
 
 
-def celsius(values: Array, unit: str) -> Array:
-    """Convert temperatures from degF, K or degC to °C."""
-    return {"degF": (values - 32) / 1.8, "K": values - 273.15}.get(unit, values)
+def in_standard(values: Array, unit: str) -> Array:
+    """Convert values to °C, W/m², m/s or kW, and amounts to Wh/m² or kWh."""
+    return (values - {"degF": 32, "K": 273.15}.get(unit, 0)) * _FACTORS[unit]
 
 
 def likelier_unit(per_mwh: Array, unit: PriceUnit, currency: str) -> str | None:
-    """Suggest another unit if the prices are implausible in the stated one.
-
-    Parameters
-    ----------
-    per_mwh
-        The prices after conversion from `unit` [currency/MWh].
-    """
+    """Suggest another unit if prices are implausible after their conversion from `unit`."""
     if currency not in PER_EURO or not per_mwh.any():
         return None
     euros = np.abs(per_mwh) / PER_EURO[currency]

@@ -10,7 +10,8 @@ from building.time_windows import DAY_S
 from forecast.calendar_features import Location, clear_ghi_w_m2
 from forecast.series import HOUR_S, Integers, Series
 from heatshift.errors import HeatshiftError
-from heatshift.io.intervals import converted, merge_intervals
+from heatshift.io.conversion import converted
+from heatshift.io.intervals import merge_intervals
 from heatshift.io.layout import Readings
 from heatshift.io.options import ReadOptions
 
@@ -42,18 +43,7 @@ def weather_of(
     """Join the readings of weather files, which may each hold one quantity or one period.
 
     Missing irradiance is taken as half that of a clear sky. Wind that is faulty or incomplete is
-    left out.
-
-    Parameters
-    ----------
-    files, options
-        The readings, and the options that they were read with.
-    place
-        The site, for the clear-sky irradiance.
-    span_s
-        The start and end of the period over which a typical year is repeated [s since 1970, UTC].
-    notices
-        Receives what was assumed, filled or left out.
+    left out. A typical year is repeated over `span_s`, a start and an end [s since 1970].
     """
     origins = ", ".join(file.origin for file in files)
     if len(kinds := {file.layout.typical for file in files}) > 1:

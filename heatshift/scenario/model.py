@@ -313,6 +313,15 @@ class Scenario(Devices):
         return self
 
     @model_validator(mode="after")
+    def _has_one_meter_with_a_battery(self) -> Self:
+        if self.tariff.household_per_kwh is not None and "battery" in self.devices:
+            raise ValueError(
+                "a battery is planned behind one meter only; leave out [battery] or "
+                "tariff.household_per_kwh"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _has_power(self) -> Self:
         limit_kw, base_kw = self.grid.import_limit_kw, self.household.kwh_per_year / 8760
         if limit_kw and limit_kw <= base_kw:

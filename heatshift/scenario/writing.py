@@ -63,6 +63,8 @@ _EXAMPLES = {
     "min_source_c": "-20.0",
     "azimuth_deg": "135.0",
     "import_limit_kw": "11.0",
+    "export_limit_kw": "4.2",
+    "household_per_kwh": "0.35",
     "price_per_kwh": "0.30",
     "comfort.schedule": '[{ start = "22:00", end = "06:00", days = "mon-fri", min_temp_c = 18.0 }]',
     "comfort.holidays": "[{ start = 2023-02-04, end = 2023-02-11T16:00:00 }]",
@@ -200,7 +202,8 @@ def _toml(value: object, folder: Path | None = None) -> str:
             return "[\n" + "".join(f"    {_toml(item)},\n" for item in value) + "]"
         return "[" + ", ".join(_toml(item, folder) for item in value) + "]"
     if isinstance(value, date | time):
-        return value.isoformat()
+        is_zoned = isinstance(value, time) and value.tzinfo  # which TOML has only as text
+        return f'"{value.isoformat()}"' if is_zoned else value.isoformat()
     if isinstance(value, Path):
         value = _path_text(value.expanduser(), folder)
     if isinstance(value, PandasSnapshot):

@@ -203,6 +203,16 @@ class _Terms(Parameters):
     feed_in_spot_factor: float = Field(
         0.0, ge=0, le=100, description="And this many times the spot price on top."
     )
+    household_per_kwh: float | None = Field(
+        None,
+        ge=0,
+        le=_MAX_PRICE,
+        description="What the rest of the home pays, with VAT, if this tariff is for a meter of "
+        "the heat pump's own.",
+    )
+    cascade: bool = Field(
+        False, description="Whether the two meters are in series, so that PV reaches the heat pump."
+    )
     co2_kg_per_kwh: float = Field(
         0.38, ge=0, le=2, description="Of electricity, to set beside a boiler's. Germany's of 2023."
     )
@@ -240,6 +250,7 @@ class _Terms(Parameters):
 _UNCHANGEABLE = (
     *("currency", "billing", "pricing", "publication_time"),
     *("day_kind_time", "coldest_days", "subsidy_kwh_per_month", "co2_kg_per_kwh"),
+    *("household_per_kwh", "cascade"),
 )
 _changeable: dict[str, Any] = {
     name: (cast(Any, field.annotation) | None, None)
@@ -428,6 +439,8 @@ class Tariff(_Terms):
             windows = (f"{w.when()} × {w.weight:g}" for w in self.peak_windows)
             texts.append(text + f" ({'; '.join(windows)})" * bool(self.peak_windows))
         texts += [f"{n:g} {self.currency} a {period}" for period, n in standing.items() if n]
+        if self.household_per_kwh is not None:
+            texts.append(f"the household pays {self.household_per_kwh:g} on a meter of its own")
         return texts + ["public holidays as Sundays"] * self.holidays_as_sunday
 
     def publication(self, zone: ZoneInfo) -> PublicationSchedule:

@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 from heatshift.errors import HeatshiftError
-from heatshift.io.layout import Field, Layout
+from heatshift.io.layout import Field
 from heatshift.io.options import ReadOptions
 from heatshift.io.table import Table, normalised_name
 from heatshift.io.units import price_unit, unit_in
@@ -46,7 +45,8 @@ def one_column(table: Table, places: Sequence[int], what: str, options: ReadOpti
     problem = f"several columns for {what}:" if places else f"no column for {what}, only"
     raise HeatshiftError(
         f"{table.origin} has {problem} {table.listing(places or None)}; check that it is the right "
-        f"file, and name one with {options.how_to_set('column', 'NAME')}"
+        f"file, and name one with {options.how_to_set('column', 'NAME')}, or a sum A+B or a "
+        "difference A-B"
     )
 
 
@@ -64,31 +64,9 @@ def zone_in(name: str) -> str | int | None:
     return "UTC" if name.endswith("utc") else next(stated, None)
 
 
-def price_field(
-    table: Table, places: list[int], options: ReadOptions, unit: str | None = None
-) -> Field:
-    """Choose the price among the columns `places`, preferring the tariff's currency.
-
-    `unit` applies if the column's name states none.
-    """
+def price_field(table: Table, places: list[int], options: ReadOptions) -> Field:
+    """Choose the price among the columns `places`, preferring the tariff's currency."""
     units = {place: price_unit(table.names[place]) for place in places}
     ours = [place for place, u in units.items() if u and u.currency == options.currency]
     place = one_column(table, ours or places, "the price", options)
-    return Field(place, unit_in(table.names[place], "price") or unit)
-
-
-def with_fields(layout: Layout, **fields: Field | None) -> Layout:
-    """Return the layout with those of these fields that are not None."""
-    return replace(layout, fields={name: f for name, f in fields.items() if f is not None})
-
-
-def optional_field(
-    table: Table, quantity: str, unit: str, *patterns: str, ends_interval: bool = False
-) -> Field | None:
-    """Return the first column that fits a pattern, or None.
-
-    `unit` applies if the column's name states none.
-    """
-    if (place := table.first(*patterns)) is None:
-        return None
-    return Field(place, unit_in(table.names[place], quantity) or unit, ends_interval)
+    return Field(place, unit_in(table.names[place], "price"))

@@ -6,6 +6,9 @@ from datetime import datetime
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
+import pandas as pd
+
+from forecast.series import HOUR_S
 from heatshift.errors import HeatshiftError, NoDataError
 from heatshift.io.bidding_zones import zone_code
 from heatshift.io.layout import Field, Layout
@@ -15,7 +18,6 @@ from heatshift.io.units import unit_in
 
 MAX_DEPTH = 20
 _BLOCK = 1 << 16
-_COLUMNS = ("time", "price", "minutes", "zone", "sequence")
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _DAY_AHEAD = "A01"
 
@@ -50,19 +52,16 @@ def xml_layout(origin: str, text: str) -> Layout:
         raise HeatshiftError(
             f"{origin} is XML, but not ENTSO-E's day-ahead prices in one currency (document A44)"
         )
-    table = Table.of_records(
-        origin, dict(zip(_COLUMNS, zip(*_labelled(rows), strict=True), strict=True))
+    frame = pd.DataFrame(rows, columns=["time", "price", "end", "zone", "sequence"])
+    # Unlabelled quarter hours that overlap hourly prices are the second auction's.
+    is_hour = frame["end"] - frame["time"] == HOUR_S
+    overlaps = is_hour.groupby([frame["time"] // HOUR_S, frame["zone"]]).transform("any")
+    frame.loc[overlaps & ~is_hour & (frame["sequence"] == ""), "sequence"] = "2"
+    fields, parser = (
+        {"price": Field(1, unit_in(units.pop(), "price"))},
+        TimestampParser((0,), end=2),
     )
-    fields = {"price": Field(1, unit_in(units.pop(), "price"))}
-    return Layout(
-        "ENTSO-E XML",
-        table,
-        TimestampParser((0,)),
-        fields,
-        zone_place=3,
-        sequence_place=4,
-        minutes_place=2,
-    )
+    return Layout("ENTSO-E XML", Table.of(origin, frame), parser, fields, 3, 4)
 
 
 def _children(origin: str, text: str) -> Iterator[Element]:
@@ -92,14 +91,8 @@ def _add_rows(origin: str, series: Element, rows: list[Row]) -> None:
     sequence = series.findtext(_SEQUENCE, "").strip()
     repeats = series.findtext("curveType", "").strip() == "A03"
     for period in series.iterfind("Period"):
-        start_s, end_s = (
-            int(
-                datetime.fromisoformat(
-                    period.findtext(f"timeInterval/{edge}", "").strip()
-                ).timestamp()
-            )
-            for edge in ("start", "end")
-        )
+        edges = (period.findtext(f"timeInterval/{edge}", "").strip() for edge in ("start", "end"))
+        start_s, end_s = (int(datetime.fromisoformat(edge).timestamp()) for edge in edges)
         resolution = period.findtext("resolution", "").strip().replace("PT1H", "PT60M")
         minutes = int(resolution.removeprefix("PT").removesuffix("M"))
         if len(rows) + (count := (end_s - start_s) // (60 * minutes)) > MAX_ROWS:
@@ -114,15 +107,5 @@ def _add_rows(origin: str, series: Element, rows: list[Row]) -> None:
         for position in range(count):
             # Curve A03 leaves out a point that equals the one before, even at the period's end.
             price = given.get(position + 1, price if repeats else "")
-            rows.append((start_s + 60 * minutes * position, price, minutes, zone, sequence))
-
-
-def _labelled(rows: list[Row]) -> list[Row]:
-    """Label as the second auction those unlabelled quarter hours that overlap hourly prices."""
-    hours = {(time_s, zone) for time_s, _, minutes, zone, _ in rows if minutes == 60}
-    return [
-        (*row[:4], "2")
-        if row[2] < 60 and not row[4] and (row[0] // 3600 * 3600, row[3]) in hours
-        else row
-        for row in rows
-    ]
+            time_s = start_s + 60 * minutes * position
+            rows.append((time_s, price, time_s + 60 * minutes, zone, sequence))

@@ -1,15 +1,14 @@
 """Choose what a run wants from a log, which may hold any quantities, by its series' names."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 from heatshift.errors import HeatshiftError
-from heatshift.io.formats.columns import one_column, price_field, with_fields
-from heatshift.io.formats.logs import Log
-from heatshift.io.layout import Field, Layout
+from heatshift.io.formats.columns import one_column, price_field
+from heatshift.io.formats.logs import ZONE, Log
+from heatshift.io.layout import Layout
 from heatshift.io.options import ReadOptions
-from heatshift.io.table import Table, normalised_name
+from heatshift.io.table import Table
 from heatshift.io.units import price_unit, unit_in
 
 MAX_INPUTS = 8
@@ -21,11 +20,12 @@ ROOM = (
 )
 OUTDOOR = (
     r"(?!.*(average|mittel|humid|feucht)).*(outdoor|outside|au(ss|ß)en|buiten|bt1(?!\d)).*|out"
+    r"|t_?(out|ext|amb)([_(\[].*)?"
 )
 
 _EXPORT = "export|inject|return|terug|einspeis|feed_in|produc"
 _NAMES = {
-    "price": r".*(price|preis|prix|prijs|pris|spot).*",
+    "price": r".*(price|preis|prix|prijs|pris|spot(?![^\W\d_])).*",
     "weather": r"(?!.*(zone|room|indoor|innen|tank|dew|set)).*(temp|t2m).*",
     "ghi": r".*(ghi|irradia|radiation|strahlung).*",
     "pv": r"(.*[_.])?(pv|solar|photovoltaik|produced|production|generation|erzeugung)([_(\[].*)?",
@@ -42,6 +42,7 @@ _STUDY_NAMES = {
 QUANTITIES = {
     "price": "price",
     "weather": "temp",
+    "ghi": "ghi",
     "pv": "power",
     "household": "power",
     "hot_water": "power",
@@ -52,39 +53,60 @@ QUANTITIES = {
 
 def layout_of(log: Log, options: ReadOptions) -> Layout:
     """Choose the series for `options.role`, or without one for what the log seems to hold."""
-    header, layout, every = log.header, log.layout, range(len(log.fields))
-    named = columns_by_role(header, role=options.role)
+    header, every = log.header, range(len(log.fields))
+    named = {
+        role: [s for s in found if log.may_be(s, QUANTITIES.get(role, "other"))]
+        for role, found in columns_by_role(header, options.role).items()
+    }
     if options.role == "inputs":
-        return _inputs(log, [series for series in every if series not in named["price"]])
+        places = input_places(header)
+        return replace(log.layout(), fields={header.keys[s]: log.fields[s] for s in places})
     role = options.role or _role(log, named, options)
-    taken = {series for found in named.values() for series in found}
+    quantity, taken = QUANTITIES.get(role, "other"), {s for found in named.values() for s in found}
     unnamed = [s for s in every if s not in taken and not re.search(_EXPORT, header.keys[s])]
-    is_open = role == "other" or not (options.role or unnamed)
-    series = named.get(role) or log.likeliest(every if is_open and role != "weather" else unnamed)
-    if role == "price":
-        place = price_field(header, series, options).place
-        zone = layout.table.first("zone", "area", "price_?area", "bidding_zone")
-        all_in = bool(re.search(ALL_IN, header.keys[place]))
-        fields = {"price": log.field([place], "price")}
-        return replace(layout, fields=fields, zone_place=zone, all_in=all_in)
+    is_open = role == "other" or not (options.role or unnamed or role == "weather")
+    left = [s for s in (every if is_open else unnamed) if log.may_be(s, quantity)]
+    series, notice = named.get(role) or log.likeliest(left), None
     if role == "weather":
-        return _weather(log, layout, series, named["ghi"], options)
-    quantity, notice = QUANTITIES.get(role, "other"), None
+        return _weather(log, series, named["ghi"], options)
     if options.column:
-        series = log.named(options.column, options)
+        terms = log.named(options.column, options)
     elif quantity == "power" and log.registers(series):
-        notice = f"{header.listing(series)} are added up, as registers of one meter"
-    elif role == "other" and len(every) > 1:
-        series = (header.matching(ROOM) or series)[:1]
-        notice = f"{header.listing(series)} is shown, of {len(every)} series"
+        terms, notice = (
+            [(s, 1) for s in series],
+            f"{header.listing(series)} are added up, as registers of one meter",
+        )
     else:
-        series = [one_column(header, series, role.replace("_", " "), options)]
-    field = log.field(series, quantity)
+        if role == "price":
+            series = [price_field(header, series, options).place]
+        elif role == "other" and len(every) > 1:
+            series = (header.matching(ROOM) or series)[:1]
+        terms = [(one_column(header, series, role.replace("_", " "), options), 1)]
+        if len(left) > 1 and not named.get(role):
+            notice = f"{header.listing(series)} is taken, of {len(every)} series"
+    field = log.field(terms, quantity)
     if quantity == "other":
-        field = replace(field, unit=log.unit(series[0], "temp"))
+        field = replace(field, unit=log.unit(terms[0][0], "temp"))
     how = options.how_to_set("column", "NAME")
-    notices = (f"{header.origin}: {notice}. Choose another with {how}.",) if notice else ()
-    return replace(layout, fields={quantity: field}, notices=notices)
+    layout = log.layout(
+        [f"{header.origin}: {notice}. Choose another with {how}."] * bool(notice),
+        **{quantity: field},
+    )
+    if role != "price":
+        return layout
+    all_in = bool(re.search(ALL_IN, header.keys[terms[0][0]]))
+    return replace(layout, zone_place=layout.table.first(ZONE), all_in=all_in)
+
+
+def input_places(table: Table) -> list[int]:
+    """Return the columns that are further inputs of the price forecast: all but the price."""
+    places = [p for p in range(len(table.names)) if p not in columns_by_role(table)["price"]]
+    if not 1 <= len(places) <= MAX_INPUTS:
+        raise HeatshiftError(
+            f"{table.origin} has {len(places)} columns beside time and price; give from 1 to "
+            f"{MAX_INPUTS}"
+        )
+    return places
 
 
 def columns_by_role(table: Table, role: str | None = None) -> dict[str, list[int]]:
@@ -106,14 +128,15 @@ def columns_by_role(table: Table, role: str | None = None) -> dict[str, list[int
 
 def _role(log: Log, named: dict[str, list[int]], options: ReadOptions) -> str:
     """Infer what a file holds from its names, or else its units. Of several, take the first."""
-    series = log.named(options.column, options) if options.column else range(len(log.fields))
+    series = dict(log.named(options.column, options)) if options.column else range(len(log.fields))
     is_house = bool(log.header.matching(ROOM)) and not options.column
-    if is_house or log.layout.irregular:  # Home Assistant states no units
+    if is_house or log.bare.irregular:  # Home Assistant states no units
         named = {"weather": log.header.matching("outdoor_temp_c")}
     elif log.registers(named["household"]):  # a meter's export, which may have a temperature too
         named = {"household": named["household"]} | named
     for role, found in named.items():
-        if set(found) & set(series) and (role != "weather" or _may_be_weather(log, found)):
+        is_indoors = role == "weather" and set(found) <= set(log.header.matching(ROOM))
+        if set(found) & set(series) and not is_indoors:
             return "weather" if role == "ghi" else role
     unit = options.unit or ""
     if "/" in unit and price_unit(unit):
@@ -124,42 +147,30 @@ def _role(log: Log, named: dict[str, list[int]], options: ReadOptions) -> str:
     return "household" if is_power and not is_house else "other"
 
 
-def _may_be_weather(log: Log, series: Sequence[int]) -> bool:
-    return not all(re.fullmatch(ROOM, log.header.keys[s]) for s in series)
-
-
-def _weather(
-    log: Log, layout: Layout, series: list[int], sun: list[int], options: ReadOptions
-) -> Layout:
-    header, fields = log.header, dict[str, Field | None]()
+def _weather(log: Log, series: list[int], sun: list[int], options: ReadOptions) -> Layout:
+    header, fields, notices = log.header, {}, []
     if series or options.column or not sun:
         exact = [s for s in series if header.keys[s] in ("temp_c", "outdoor_temp_c")]
         place = one_column(header, exact[:1] or series, "the temperature", options)
-        fields["temp"] = log.field([place], "temp")
+        fields["temp"] = log.field([(place, 1)], "temp")
+    whole = [s for s in sun if not re.search("direct|direkt|diffus|beam", header.keys[s])]
+    whole = [s for s in whole if re.search("ghi|global", header.keys[s])] or whole
+    parts = [s for s in sun if not re.search("normal|dni", header.keys[s])]
     if options.ghi_column:
-        sun = log.named(options.ghi_column, options, "ghi_column")
-    sun = [s for s in sun if re.search("ghi|global", header.keys[s])] or sun
-    if len(sun) > 1:
+        fields["ghi"] = log.field(log.named(options.ghi_column, options, "ghi_column"), "ghi")
+    elif len(whole) == 1 or (
+        not whole and len(parts) == 2 and len(header.matching(".*diffus.*")) == 1
+    ):
+        fields["ghi"] = log.field([(s, 1) for s in whole or parts], "ghi")
+    elif sun:
         raise HeatshiftError(
-            f"{header.origin} has several columns for the sun: {header.listing(sun)}; name "
-            f"the global horizontal one with {options.how_to_set('ghi_column', 'NAME')}"
+            f"{header.origin} has {'several columns for' if whole else 'only part of'} the sun: "
+            f"{header.listing(sun)}; name the "
+            f"global horizontal one, or a sum A+B, with {options.how_to_set('ghi_column', 'NAME')}"
         )
-    fields["ghi"] = log.field(sun, "ghi") if sun else None
     if (wind := header.first(WIND_SPEED)) is not None and log.unit(wind, "wind"):
-        fields["wind"] = log.field([wind], "wind")
+        fields["wind"] = log.field([(wind, 1)], "wind")
     elif wind is not None:
-        notice = f"{header.origin}: {header.names[wind]} states no unit, and is left out."
-        layout = replace(layout, notices=(notice,))
-    is_typical = layout.table.keys[layout.timestamps.places[0]] == "typical_time"
-    return with_fields(replace(layout, typical=is_typical), **fields)
-
-
-def _inputs(log: Log, series: list[int]) -> Layout:
-    if not 1 <= len(series) <= MAX_INPUTS:
-        raise HeatshiftError(
-            f"{log.header.origin} should have from 1 to {MAX_INPUTS} columns of numbers beside "
-            "time and price"
-        )
-    return replace(
-        log.layout, fields={normalised_name(log.header.names[s]): log.fields[s] for s in series}
-    )
+        notices.append(f"{header.origin}: {header.names[wind]} states no unit, and is left out.")
+    time = log.bare.table.keys[log.bare.timestamps.places[0]]
+    return replace(log.layout(notices, **fields), typical=time == "typical_time")

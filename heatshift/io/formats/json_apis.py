@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from heatshift.errors import HeatshiftError, NoDataError, printable
 from heatshift.io.bidding_zones import chosen_zone
 from heatshift.io.formats import price_tables, weather_tables
@@ -12,19 +14,13 @@ from heatshift.io.formats.generic import layout_of
 from heatshift.io.formats.logs import open_log
 from heatshift.io.layout import Field, Layout
 from heatshift.io.options import ReadOptions
-from heatshift.io.table import MAX_COLUMNS, MAX_ROWS, Table, too_many_rows
+from heatshift.io.table import MAX_ROWS, Table, too_many_rows
 from heatshift.io.timestamps import TimestampParser
 from heatshift.io.units import unit_in
 
 
 def json_layout(origin: str, text: str, options: ReadOptions) -> Layout:
-    """Recognise a service's reply by its keys.
-
-    Raises
-    ------
-    HeatshiftError
-        If it is invalid, unknown or an error reply. `NoDataError` if it holds no values.
-    """
+    """Recognise a service's reply by its keys. One without values raises `NoDataError`."""
     if text.count(",") > 10 * MAX_ROWS:
         raise too_many_rows(origin)
     try:
@@ -48,10 +44,8 @@ def _recognised(origin: str, document: Any, options: ReadOptions) -> Layout | No
     if isinstance(document, list):
         if document and "utc_offset_seconds" in document[0]:  # one for each location
             numbers = [str(number) for number in range(len(document))]
-            document, options = (
-                document[int(chosen_zone(origin, numbers, options))],
-                replace(options, zone=None),
-            )
+            document = document[int(chosen_zone(origin, numbers, options))]
+            options = replace(options, zone=None)
         else:
             return _by_its_columns(_records(origin, document), options)
     document = {key.casefold(): value for key, value in document.items()}
@@ -80,9 +74,14 @@ def _recognised(origin: str, document: Any, options: ReadOptions) -> Layout | No
     return _by_its_columns(_records(origin, records), options)
 
 
-def _by_its_columns(table: Table, options: ReadOptions) -> Layout | None:
+def known_source(table: Table, options: ReadOptions) -> Layout | None:
+    """Recognise a source of prices or weather by its columns."""
     sources = (*price_tables.SOURCES, *weather_tables.SOURCES)
-    if layout := next(filter(None, (source(table, options) for source in sources)), None):
+    return next(filter(None, (source(table, options) for source in sources)), None)
+
+
+def _by_its_columns(table: Table, options: ReadOptions) -> Layout | None:
+    if layout := known_source(table, options):
         return layout
     return layout_of(log, options) if (log := open_log(table, options)) else None
 
@@ -93,16 +92,15 @@ def _table(origin: str, columns: dict[str, Any]) -> Table:
             f"{origin} holds no values: the period is not published yet, or the source lacks it. "
             "Tomorrow's prices come out at about 13:00 CET"
         )
-    if len(columns) > MAX_COLUMNS or len(next(iter(columns.values()))) > MAX_ROWS:
-        raise too_many_rows(origin)
-    return Table.of_records(origin, columns)
+    if len(set(map(len, columns.values()))) > 1:
+        raise HeatshiftError(f"{origin}: its lists differ in length; download it again")
+    return Table.of(origin, pd.DataFrame(columns, dtype=object))
 
 
 def _records(origin: str, records: Iterable[dict[str, Any]]) -> Table:
     rows = list(records)
     plain = (k for row in rows[:100] for k, v in row.items() if not isinstance(v, dict | list))
-    names = list(dict.fromkeys(plain))[: MAX_COLUMNS + 1]
-    if len(names) * len(rows) > 20 * MAX_ROWS:
+    if len(names := dict.fromkeys(plain)) * len(rows) > 20 * MAX_ROWS:
         raise too_many_rows(origin)
     return _table(origin, {name: [row.get(name) for row in rows] for name in names})
 

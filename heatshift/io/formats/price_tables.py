@@ -4,16 +4,13 @@ import re
 from dataclasses import replace
 
 from heatshift.io.bidding_zones import chosen_zone, zone_code
-from heatshift.io.formats.columns import (
-    named_column,
-    one_column,
-    price_field,
-    zone_in,
-)
+from heatshift.io.dates import looks_like_a_time
+from heatshift.io.formats.columns import named_column, one_column, price_field, zone_in
 from heatshift.io.layout import Field, Layout
+from heatshift.io.numbers import is_missing
 from heatshift.io.options import ReadOptions
-from heatshift.io.table import Table, is_missing
-from heatshift.io.timestamps import TimestampParser, looks_like_a_time
+from heatshift.io.table import Table
+from heatshift.io.timestamps import TimestampParser
 from heatshift.io.units import unit_in
 
 _GERMANY = ("DE-LU", "DE-AT-LU")
@@ -23,60 +20,43 @@ _GERMANY = ("DE-LU", "DE-AT-LU")
 def smard(table: Table, options: ReadOptions) -> Layout | None:
     """Recognise a SMARD download, which has German local times and a column for each zone."""
     day = table.first("datum_von", "start_date", "datum", "date")
-    places = table.matching(r".+\[(€|eur|euro|\?)/mwh\].*")
-    zones = {place: table.names[place].partition("[")[0].strip() for place in places}
-    is_known = any(zone_code(name) != name for name in zones.values())
-    if day is None or not is_known:
+    zones = {
+        table.names[p].partition("[")[0].strip(): p
+        for p in table.matching(r".+\[(€|eur|euro|\?)/mwh\].*")
+    }
+    if day is None or all(zone_code(name) == name for name in zones):
         return None
-    clock = table.first("uhrzeit", "time_of_day", "anfang", "start")
-    parser = TimestampParser((day,) if clock is None else (day, clock), "Europe/Berlin")
-    notices: tuple[str, ...] = ()
-    if options.column:
-        place = named_column(table, options.column, options)
-    else:
-        if options.zone is None and len(zones) > 1 and options.country == "DE":
-            options = replace(options, zone="DE-LU")
-            notices = (
-                f"{table.origin} has several zones, and Germany's is used. Choose another with "
-                f"{options.how_to_set('zone', 'AT')}.",
-            )
-        german = {code: p for p, name in zones.items() if (code := zone_code(name)) in _GERMANY}
-        if len(german) == 2 and zone_code(options.zone or "") == "DE-LU":
-            return _germany(table, parser, german, options, notices)
-        name = chosen_zone(table.origin, list(zones.values()), options)
-        place = next(place for place in zones if zones[place] == name)
-    return Layout("SMARD", table, parser, {"price": Field(place, "EUR/MWh")}, notices=notices)
-
-
-def _germany(
-    table: Table,
-    parser: TimestampParser,
-    places: dict[str, int],
-    options: ReadOptions,
-    notices: tuple[str, ...],
-) -> Layout:
-    """Take DE-LU, or DE-AT-LU if only that has values. For the zone DE, join the two."""
-    cells = table.take([*parser.places, *places.values()], None)
-    new, old = (cells.columns[places[code]] for code in _GERMANY)
-    has_new, has_old = (not all(map(is_missing, set(column))) for column in (new, old))
-    place = places[_GERMANY[has_old and not has_new]]
-    columns = dict(cells.columns)
-    if has_old and has_new and (options.zone or "").upper() == "DE":
-        columns[place] = [b if is_missing(a) else a for a, b in zip(new, old, strict=True)]
-    elif has_old and has_new:
-        notices += (
-            f"{table.origin} has Germany's prices under DE-AT-LU until September 2018, and those "
-            f"are left out. Join both with {options.how_to_set('zone', 'DE')}.",
+    clock, notices = table.first("uhrzeit", "time_of_day", "anfang", "start"), []
+    parser = _day_first(table, (day,) if clock is None else (day, clock), "Europe/Berlin", ".")
+    if not (options.column or options.zone) and len(zones) > 1 and options.country == "DE":
+        options, how = replace(options, zone="DE-LU"), options.how_to_set("zone", "AT")
+        notices.append(
+            f"{table.origin} has several zones, and Germany's is used. Choose another with {how}."
         )
-    kept = [*parser.places, place]
-    narrow = replace(
-        table,
-        names=[table.names[p] for p in kept],
-        rows=lambda: zip(cells.lines, zip(*(columns[p] for p in kept), strict=True), strict=True),
-    )
-    parser = replace(parser, places=tuple(range(len(kept) - 1)))
-    fields = {"price": Field(len(kept) - 1, "EUR/MWh")}
-    return Layout("SMARD", narrow, parser, fields, notices=notices)
+    german = [p for code in _GERMANY for name, p in zones.items() if zone_code(name) == code]
+    if options.column:
+        places = [named_column(table, options.column, options)]
+    elif len(german) < 2 or zone_code(options.zone or "") != "DE-LU":
+        places = [zones[chosen_zone(table.origin, list(zones), options)]]
+    else:
+        cells = table.take(german)
+        places = [p for p in german if not all(map(is_missing, cells[p].unique()))] or german[:1]
+    if len(places) > 1 and str(options.zone).upper() != "DE":
+        places.pop()
+        notices.append(
+            f"{table.origin} has Germany's prices under DE-AT-LU until September 2018, and those "
+            f"are left out. Join both with {options.how_to_set('zone', 'DE')}."
+        )
+    field = Field(places[0], "EUR/MWh", plus=tuple(Field(p, "EUR/MWh") for p in places[1:]))
+    return Layout("SMARD", table, parser, {"price": field}, notices=tuple(notices))
+
+
+def _day_first(
+    table: Table, places: tuple[int, ...], zone: str | int | None, mark: str
+) -> TimestampParser:
+    """A source's own stamps have this mark, and the day first. Others may have been rewritten."""
+    is_genuine = any(mark in row[places[0]] for row in table.head[:1])
+    return TimestampParser(places, zone, "day-first" if is_genuine else None)
 
 
 def entsoe(table: Table, options: ReadOptions) -> Layout | None:
@@ -84,27 +64,14 @@ def entsoe(table: Table, options: ReadOptions) -> Layout | None:
     places = table.matching(r"day_ahead_price.*")
     if (time := table.first(r"mtu(_?\(.*)?")) is None or not places:
         return None
-    unit = None
-    if (currency := table.first("currency")) is not None:  # in "Day-ahead Price [Currency/MWh]"
-        unit = next(
-            (f"{row[currency].upper()}/MWh" for row in table.head(50) if row[currency]), None
-        )
-    field = price_field(table, places, options, unit)
+    currency = table.first("currency")  # in "Day-ahead Price [Currency/MWh]"
+    codes = [row[currency] for row in table.head if currency is not None and row[currency]]
+    field = price_field(table, places, options)
+    fields = {"price": replace(field, unit=f"{codes[0].upper()}/MWh") if codes else field}
+    parser = _day_first(table, (time,), zone_in(table.names[time]), " - ")
     return Layout(
-        "ENTSO-E CSV",
-        table,
-        TimestampParser(
-            (time,), zone_in(table.names[time]), "day-first" if _is_genuine(table) else None
-        ),
-        {"price": replace(field, unit=unit) if unit else field},
-        zone_place=table.first("area"),
-        sequence_place=table.first("sequence"),
+        "ENTSO-E CSV", table, parser, fields, table.first("area"), table.first("sequence")
     )
-
-
-def _is_genuine(table: Table) -> bool:
-    """ENTSO-E writes intervals with the day first. Plain stamps may have been rewritten."""
-    return any(" - " in cell for row in table.head(1) for cell in row)
 
 
 def energy_charts(table: Table, options: ReadOptions) -> Layout | None:
@@ -123,11 +90,8 @@ def energy_charts(table: Table, options: ReadOptions) -> Layout | None:
         places = [place for place in places if zones[place] == name]
     coupled = [place for place in places if "exaa" not in table.keys[place]]
     place, unit, notices = one_column(table, coupled or places, "the price", options), None, []
-    if (first := table.head(1)) and not looks_like_a_time(first[0][time]):
-        unit, rows = unit_in(first[0][place], "price"), table.rows
-        table = replace(
-            table, rows=lambda: (r for r in rows() if r[1][time:] and r[1][time].strip())
-        )
+    if table.head and not looks_like_a_time(table.head[0][time]):
+        unit, table = unit_in(table.head[0][place], "price"), table.without_first_row()
     if "exaa" in table.keys[place]:
         notices.append(f"{table.origin} has EXAA's auction, which few tariffs follow.")
     if not unit and not options.unit:
@@ -170,7 +134,7 @@ def octopus(table: Table, options: ReadOptions) -> Layout | None:
     notices: tuple[str, ...] = ()
     if table.keys[place] != "value_inc_vat":
         notices = (f"{table.origin}: {table.names[place]} lacks VAT, and none is added.",)
-    parser = TimestampParser((time,), "UTC")
+    parser = TimestampParser((time,), "UTC", end=table.first("valid_to"))
     return Layout("Octopus", table, parser, fields, method, all_in=True, notices=notices)
 
 
@@ -180,7 +144,7 @@ def tibber(table: Table, options: ReadOptions) -> Layout | None:
     if time is None or not places:
         return None
     place, currency = one_column(table, places, "the price", options), table.first("currency")
-    code = next((row[currency] for row in table.head(1)), "") if currency is not None else ""
+    code = next((row[currency] for row in table.head), "") if currency is not None else ""
     fields = {"price": Field(place, unit_in(f"{code}/kWh", "price"))}
     all_in = table.keys[place] == "total"
     return Layout(

@@ -2,21 +2,24 @@
 
 import re
 
-from heatshift.io.formats.columns import zone_in
-from heatshift.io.options import ReadOptions
-from heatshift.io.table import Table, is_number
-from heatshift.io.timestamps import TimestampParser, looks_like_a_time, parse_time_of_day
+import numpy as np
 
-TIME = (
-    r"(.*_)?(time|date|datetime|timestamp|start|from|utc|datum|(uhr)?zeit(stempel|punkt)?|von)"
-    r"([_(\[].*)?"
-)
-END = r"(.*[_(])?(end(e|ing)?|bis|to|until|tot|fin|slut|till?|hasta)([_)].*)?|he|.*end(time|date)"
-_PERIOD = (
-    r"(.*_)?(hour|hr|he|hora|ora|heure|stunde|uur|timme|godzina|period[eo]?|quarter)"
-    r"(_?(end(ing)?|beginning|number|no\.?|\(.*))?"
-)
+from heatshift.io.dates import RANGE, looks_like_a_clock, looks_like_a_time
+from heatshift.io.formats.columns import zone_in
+from heatshift.io.numbers import is_number
+from heatshift.io.options import ReadOptions
+from heatshift.io.table import Table
+from heatshift.io.timestamps import PERIOD, TimestampParser
+
+TIME = r"(.*_)?(time(stamp)?|date(time)?|start|from|utc|datum|(uhr)?zeit[a-z]*|von)([_(\[].*)?"
+_END = r"(.*[_(])?(end(e|ing)?|bis|to|until|tot|fin|slut|till?|hasta)([_)].*)?|he|.*end(time|date)"
+_PERIOD = r"(.*_)?(hour|hr|he|hora|stunde|period|quarter)(_?(end(ing)?|beginning|number|\(.*))?"
 _DATE_PARTS = ("year|jahr|yyyy", "month|monat|mm", "day|tag|dd")
+
+
+def is_a_stamp(cell: str) -> bool:
+    """Tell whether a cell is a date, or Unix time from 2001 to 2033."""
+    return looks_like_a_time(cell) or bool(re.fullmatch(r"1\d{9}(\d{3}){0,3}([.,]\d+)?", cell))
 
 
 def timestamp_parser(
@@ -24,45 +27,66 @@ def timestamp_parser(
 ) -> TimestampParser | None:
     """Return where a table has its times, or None if it has none.
 
-    They are a stamp, or a date with a time of day or an hour's number. A start is preferred to an
+    They are a stamp, or a date with a time of day or a period's number. A start is preferred to an
     end, and UTC to local time. `named` is the column that the user has named.
     """
-    rows, by_name = table.head(1), table.matching(TIME)
-    row = rows[0] if rows else []
+    by_name, ends, row = table.matching(TIME), table.matching(_END), next(iter(table.head), [])
     dated = [place for place, cell in enumerate(row) if looks_like_a_time(cell)]
-    if rows and table.separator == " " and not by_name and named is None:
-        return None
-    starts = [place for place in dated if not re.fullmatch(END, table.keys[place])]
-    in_utc = [place for place in starts if zone_in(table.names[place]) == "UTC"]
+    counted = [p for p in by_name if not row or is_number(row[p])]
+    unix = [place for place, cell in enumerate(row) if is_a_stamp(cell)]
     parts = tuple(place for name in _DATE_PARTS if (place := table.first(name)) is not None)
+    if row and table.separator == " " and not by_name and named is None:
+        return None
     if named is not None and (named in dated or not dated or is_number(row[named])):
         places: tuple[int, ...] = (named,)
     elif not dated and len(parts) == len(_DATE_PARTS):
         places = parts
-    elif dated or not rows or any(is_number(row[place]) for place in by_name):
-        places = (in_utc or starts or dated or by_name)[:1]  # type: ignore[assignment]
+    elif found := dated or [p for p in counted if p in unix] or unix or counted:
+        places = (min(found, key=lambda p: (p in ends, zone_in(table.names[p]) != "UTC")),)
     else:
         return None
-    if not (places := tuple(places)):
-        return None
-    zone = zone_in(table.names[places[0]])
-    if table.keys[places[0]] == "local_time":
+    time, zone = places[0], zone_in(table.names[places[0]])
+    if table.keys[time] == "local_time":
         return TimestampParser(places, options.timezone or options.local_zone, every_hour=True)
-    ends = bool(re.fullmatch(END, table.keys[places[0]]))
-    if (places[0] in dated or len(places) > 1) and ":" not in row[places[0]]:
-        clocks = [
-            place
-            for place, cell in enumerate(row)
-            if ":" in cell
-            and place not in dated
-            and parse_time_of_day(re.split(" ?[-–] ?", cell)[0])
-        ]
+    clocks = [p for p, cell in enumerate(row) if looks_like_a_clock(cell) and p not in dated]
+    stamps = [cells[time] for cells in table.head if any(map(str.isdigit, cells[time][:1]))] or row[
+        time : time + 1
+    ]
+    if (time in dated or parts == places) and all(
+        re.fullmatch(r"[^:]*([T ]0?0:00(:00)?)?", s) for s in stamps
+    ):
         if clocks:
-            clock = min(clocks, key=lambda place: bool(re.fullmatch(END, table.keys[place])))
-            zone = zone_in(table.names[clock]) if zone is None else zone
-            ends = bool(re.fullmatch(END, table.keys[clock]))
-            return TimestampParser((*places, clock), zone, ends_interval=ends)
-        periods = [p for p in table.matching(_PERIOD) if re.fullmatch(r"\d{1,3}([.,]0+)?", row[p])]
-        if periods:
-            return TimestampParser((*places, periods[0]), zone, has_period_numbers=True)
-    return TimestampParser(places, zone, ends_interval=ends)
+            places += (time := min(clocks, key=ends.__contains__),)
+            zone = zone_in(table.names[time]) if zone is None else zone
+        elif (period := _period(table, places)) is not None:
+            return TimestampParser((*places, period), zone, has_period_numbers=True)
+    # An end is written like its start, as a second column or in the same cell.
+    alike = (
+        clocks
+        if time in clocks
+        else [
+            p
+            for p in unix
+            if (":" in row[p] or is_number(row[p])) and zone_in(table.names[p]) == zone
+        ]
+    )
+    end = time if row and RANGE.search(row[time]) else next((p for p in alike if p in ends), None)
+    if time in ends and not (row and RANGE.search(row[time])):
+        return TimestampParser(places, zone, ends_interval=True)
+    return TimestampParser(places, zone, end=end)
+
+
+def _period(table: Table, date: tuple[int, ...]) -> int | None:
+    """The column that numbers a day's rows: by its name, or as it counts up or down by one."""
+    rows, found = (
+        [row for row in table.head if is_number(row[date[0]]) or is_a_stamp(row[date[0]])],
+        [],
+    )
+    repeats = len({tuple(row[place] for place in date) for row in rows}) < len(rows)
+    for place in (p for p in range(len(table.names)) if p not in date):
+        if all(matches := [re.match(PERIOD, row[place]) for row in rows]):
+            steps = np.abs(np.diff([int(match[1]) for match in matches if match]))
+            is_named = bool(re.fullmatch(_PERIOD, table.keys[place]))
+            if is_named or (repeats and (steps == 1).any() and (steps <= 1).mean() > 0.8):
+                found.append((not is_named, place))
+    return min(found)[1] if found else None

@@ -1,94 +1,101 @@
 """Weather files in CSV and the like."""
 
 import calendar
+import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from heatshift.errors import HeatshiftError
-from heatshift.io.formats.columns import (
-    named_column,
-    optional_field,
-    with_fields,
-)
+from heatshift.io.formats.columns import named_column
 from heatshift.io.layout import Field, Layout
+from heatshift.io.numbers import is_number
 from heatshift.io.options import ReadOptions
-from heatshift.io.table import Rows, Table, is_number, normalised_name
-from heatshift.io.timestamps import TimestampParser, parse_date
+from heatshift.io.table import Table, normalised_name
+from heatshift.io.timestamps import TimestampParser
 from heatshift.io.units import unit_in
 
 TYPICAL_YEAR = 2023
 """The year on which a typical one is laid, if it names none without a leap day."""
 
 
-def _temperature(table: Table, options: ReadOptions, *patterns: str) -> Field | None:
-    if not options.column:
-        return optional_field(table, "temp", "degC", *patterns)
-    place = named_column(table, options.column, options)
-    return Field(place, unit_in(table.names[place], "temp") or "degC")
+def _fields(
+    table: Table, options: ReadOptions, sun_ends: bool = True, **columns: Sequence[str]
+) -> dict[str, Field]:
+    """Each quantity has a usual unit, and patterns for its column. A+B is a sum of two columns."""
+    fields = {}
+    for quantity, (unit, *patterns) in columns.items():
+        found = (
+            [table.first(rf"(?:{part})(_?\(.*)?") for part in p.split(" + ")] for p in patterns
+        )
+        places = next((p for p in found if None not in p), [])
+        if quantity == "temp" and options.column:
+            places = [named_column(table, options.column, options)]
+        if parts := [
+            Field(p, unit_in(table.names[p], quantity) or unit) for p in places if p is not None
+        ]:
+            fields[quantity] = replace(
+                parts[0], plus=tuple(parts[1:]), ends_interval=quantity == "ghi" and sun_ends
+            )
+    return fields
 
 
 def open_meteo(table: Table, options: ReadOptions) -> Layout | None:
-    """Recognise Open-Meteo's hourly or quarter-hourly weather.
-
-    One UTC offset holds for all timestamps, whatever zone is named. Irradiance is the mean over the
-    interval before its timestamp.
-    """
-    time, units = table.first("time"), r"(_?\(.*)?"
-    if time is None or not table.matching(f"(temperature_2m|shortwave_radiation){units}"):
+    """Recognise Open-Meteo's weather. One UTC offset holds throughout, whatever zone is named."""
+    if (time := table.first("time")) is None:
         return None
-    if len(table.head(2)) == 1 or len({row[time][:1].isdigit() for row in table.head(2)}) > 1:
+    if not table.matching(r"(temperature_2m|shortwave_radiation)(_?\(.*)?"):
+        if table.matching("temperature_2m_(max|min|mean).*"):
+            raise HeatshiftError(
+                f"{table.origin} has daily values only, and a plan needs hours; at open-meteo.com "
+                "choose the hourly variables Temperature (2 m) and Shortwave Solar Radiation"
+            )
+        return None
+    if len(table.head) == 1 or len({row[time][:1].isdigit() for row in table.head[:2]}) > 1:
         return None  # the block of current weather, above the hourly one
-    parser = TimestampParser((time,), _open_meteo_offset_s(table, options))
-    layout = Layout("Open-Meteo", table, parser, {}, zone_place=table.first("location_id"))
-    return with_fields(
-        replace(layout, ends=lambda row: len(row) > time and normalised_name(row[time]) == "time"),
-        temp=_temperature(table, options, f"temperature_2m{units}"),
-        ghi=optional_field(table, "ghi", "W/m²", f"shortwave_radiation{units}", ends_interval=True),
-        wind=optional_field(table, "wind", "km/h", f"wind_?speed_10m{units}"),
+    header = re.compile(r'^"?(location_id"?.)?"?time\b', re.IGNORECASE | re.MULTILINE)
+    if isinstance(table.body, str) and (days := header.search(table.body, table.start)):
+        is_other = table.names[-1] not in table.body[days.start() :].partition("\n")[0]
+        table = replace(table, body=table.body[: days.start()]) if is_other else table
+    fields = _fields(
+        table,
+        options,
+        temp=("degC", "temperature_2m"),
+        ghi=("W/m²", "shortwave_radiation", "direct_radiation + diffuse_radiation"),
+        wind=("km/h", "wind_?speed_10m"),
     )
+    parser = TimestampParser((time,), _open_meteo_offset_s(table, options))
+    return Layout("Open-Meteo", table, parser, fields, table.first("location_id"))
 
 
 def _open_meteo_offset_s(table: Table, options: ReadOptions) -> int | None:
     for number, names in enumerate(table.above):
         if "utc_offset_seconds" in (keys := [normalised_name(name) for name in names]):
-            place = keys.index("utc_offset_seconds")
-            rows = [row for row in table.above[number + 1 :] if len(row) >= len(keys) - 2]
-            by_location = [
-                row for row in rows if keys[0] == "location_id" and row[0] == options.zone
-            ]
-            cell = "".join((by_location or rows or [[]])[0][place : place + 1])
-            whole = re.sub(r"[.,]0{1,2}$|[.,\s]", "", cell)
-            if re.fullmatch(r"-?\d{1,5}", whole):
-                return int(whole)
-    return None
-
-
-def open_meteo_without_hours(table: Table, options: ReadOptions) -> Layout | None:
-    """Refuse an Open-Meteo download that has only daily values."""
-    if table.first("time") is not None and table.matching("temperature_2m_(max|min|mean).*"):
-        raise HeatshiftError(
-            f"{table.origin} has daily values only, and a plan needs hours; at open-meteo.com "
-            "choose the hourly variables Temperature (2 m) and Shortwave Solar Radiation"
-        )
+            rows = [dict(zip(keys, row, strict=False)) for row in table.above[number + 1 :]]
+            rows = [
+                row for row in rows if row.get("location_id", options.zone) == options.zone
+            ] or rows
+            whole = re.sub(
+                r"[.,]0{1,2}$|[.,\s]", "", rows[0].get("utc_offset_seconds", "") if rows else ""
+            )
+            return int(whole) if re.fullmatch(r"-?\d{1,5}", whole) else None
     return None
 
 
 def bright_sky(table: Table, options: ReadOptions) -> Layout | None:
-    """Recognise Bright Sky's weather, in its default or its SI units."""
+    """Recognise Bright Sky's weather, in its default units or in K, J/m² and m/s."""
     if (time := table.first("timestamp")) is None or table.first("source_id") is None:
         return None
-    # In its SI units, temperatures are in kelvin, wind in m/s and the sun in J/m².
-    place, rows = table.first("temperature"), table.head(50)
-    is_si = place is not None and any(re.match(r"[23]\d\d\b", row[place]) for row in rows)
-    return with_fields(
-        Layout("Bright Sky", table, TimestampParser((time,)), {}),
-        temp=optional_field(table, "temp", "K" if is_si else "degC", "temperature"),
-        ghi=optional_field(
-            table, "ghi", "J/m²" if is_si else "kWh/m²", "solar", ends_interval=True
-        ),
-        wind=optional_field(table, "wind", "m/s" if is_si else "km/h", "wind_speed"),
+    is_si = any(
+        re.match(r"[23]\d\d\b", row[p]) for p in table.matching("temperature") for row in table.head
     )
+    temp, ghi, wind = ("K", "J/m²", "m/s") if is_si else ("degC", "kWh/m²", "km/h")
+    fields = _fields(
+        table, options, temp=(temp, "temperature"), ghi=(ghi, "solar"), wind=(wind, "wind_speed")
+    )
+    return Layout("Bright Sky", table, TimestampParser((time,)), fields)
 
 
 def dwd(table: Table, options: ReadOptions) -> Layout | None:
@@ -96,35 +103,29 @@ def dwd(table: Table, options: ReadOptions) -> Layout | None:
     if (time := table.first("mess_datum")) is None:
         return None
     if table.first("fg_lberg") is not None:  # its hours are of true solar time, ending at :17 or so
-        table = _restamped(table, time, _nearest_hour)
-    layout = Layout("DWD station", table, TimestampParser((time,), "UTC"), {}, missing=(-999,))
-    return with_fields(
-        replace(layout, zone_place=table.first("stations_id")),
-        temp=_temperature(table, options, "tt_tu", "tt_10", "tt"),
-        ghi=optional_field(table, "ghi", "J/cm²", "fg_lberg", "gs_10", ends_interval=True),
-        wind=optional_field(table, "wind", "m/s", "f", "ff", "ff_10"),
+        cells = table.take()
+        hours = pd.to_datetime(cells[time].str.strip(), format="%Y%m%d%H:%M", errors="coerce")
+        cells[time] = hours.dt.round("h").dt.strftime("%Y-%m-%d %H:%M").fillna(cells[time])
+        table = replace(table, body=cells)
+    fields = _fields(
+        table,
+        options,
+        temp=("degC", "tt_tu|tt_10|tt"),
+        ghi=("J/cm²", "fg_lberg|gs_10"),
+        wind=("m/s", "f|ff|ff_10"),
     )
+    parser = TimestampParser((time,), "UTC")
+    return Layout("DWD station", table, parser, fields, table.first("stations_id"), missing=(-999,))
 
 
-def _nearest_hour(row: Sequence[str], stamp: str) -> str:
-    found = re.fullmatch(r"(\d{8})(\d\d):(\d\d)", stamp)
-    return f"{found[1]} {int(found[2]) + (int(found[3]) >= 30)}:00" if found else stamp
-
-
-def _restamped(table: Table, place: int, stamp: Callable[[Sequence[str], str], str]) -> Table:
-    """Rewrite one column as timestamps, and leave out the rows that get none."""
-
-    def rows() -> Rows:
-        for line, row in table.rows():
-            if len(row) > max(place, 3) and (text := stamp(row, row[place].strip())):
-                yield line, [*row[:place], text, *row[place + 1 :]]
-
-    return replace(table, rows=rows)
-
-
-def _hour_ending(year: int, month: str, day: str, hour: str) -> str:
-    is_leap_day = (month.strip().lstrip("0"), day.strip()) == ("2", "29")
-    return "" if is_leap_day and not calendar.isleap(year) else f"{year}-{month}-{day} {hour}:00"
+def _in_one_year(table: Table, cells: pd.DataFrame, parts: pd.DataFrame, year: object) -> Table:
+    """Stamp the rows in their first column, from their month, day and hour, all in one year."""
+    month, day, hour = (parts.iloc[:, n].str.strip() for n in range(3))
+    is_kept = hour.str.isdecimal() & (
+        (month.str.lstrip("0") + day != "229") | calendar.isleap(int(str(year)))
+    )
+    cells[0] = f"{year}-" + month + "-" + day + " " + hour + ":00"
+    return replace(table, body=cells[is_kept.fillna(False)])
 
 
 def _shown_year(text: str) -> int:
@@ -134,94 +135,77 @@ def _shown_year(text: str) -> int:
 
 def reference_year(table: Table, options: ReadOptions) -> Layout | None:
     """Recognise a DWD test reference year: hours 1 to 24 of UTC+1, direct and diffuse sun."""
-    places = [table.first(name) for name in ("mm", "dd", "hh", "t", "b", "d")]
-    if len(found := [place for place in places if place is not None]) < len(places):
+    if not {"mm", "dd", "hh", "t", "b", "d"} <= set(table.keys):
         return None
-    month, day, hour, temp, direct, diffuse = found
-    table = _restamped(
-        table, hour, lambda row, text: _hour_ending(TYPICAL_YEAR, row[month], row[day], text)
-    )
-    return with_fields(
-        Layout("DWD test reference year", table, TimestampParser((hour,), 3600), {}, typical=True),
-        temp=Field(temp, "degC"),
-        ghi=Field(direct, "Wh/m²", ends_interval=True, plus=(Field(diffuse, "Wh/m²"),)),
-        wind=optional_field(table, "wind", "m/s", "wg"),
+    fields = _fields(table, options, temp=("degC", "t"), ghi=("Wh/m²", "b + d"), wind=("m/s", "wg"))
+    cells, when = table.take(), [table.keys.index(key) for key in ("mm", "dd", "hh")]
+    table = _in_one_year(table, cells, cells[when], TYPICAL_YEAR)
+    return Layout(
+        "DWD test reference year", table, TimestampParser((0,), 3600), fields, typical=True
     )
 
 
-def epw(table: Table, options: ReadOptions) -> Layout | None:
-    """Recognise an EnergyPlus weather file.
-
-    It has no column names. Its hours 1 to 24 label each interval's end, in local standard time.
-    """
-    if table.keys[0] != "location" or len(table.names) < 10 or not is_number(table.names[8]):
+def energy_plus(table: Table, options: ReadOptions) -> Layout | None:
+    """Recognise an EPW or a TMY3 file, whose hours 1 to 24 are ends, in standard time."""
+    is_epw = table.keys[0] == "location" and len(table.names) >= 10 and is_number(table.names[8])
+    if not isinstance(table.body, str) or not (
+        is_epw or (table.above and table.keys[0] == "date_(mm/dd/yyyy)")
+    ):
         return None
-    names = [f"field {number}" for number in range(1, 36)]
-    names[6], names[13], names[21] = "dry bulb", "global horizontal", "wind speed"
-    located = table
+    from pvlib import iotools  # it takes a second to load
 
-    def rows() -> Rows:
-        return ((n, row[:35]) for n, row in located.rows() if row and row[0].strip().isdecimal())
-
-    years = list(dict.fromkeys(row[0].strip() for _, row in rows()))
-    is_real = len(years) == 1 and not re.search("tmy|iwec|try|igdg|cwec", table.keys[4])
-    year = int(years[0]) if is_real else _shown_year("".join(years[:1]))
-    offset_s = round(3600 * float(table.names[8].replace(",", ".")))
-    table = _restamped(
-        replace(table, names=names, rows=rows), 3, lambda r, t: _hour_ending(year, r[1], r[2], t)
+    text, name = (
+        table.body[table.body.rfind("\n", 0, table.start - 1) + 1 if is_epw else 0 :],
+        "EPW" if is_epw else "TMY3",
     )
-    layout = Layout("EPW", table, TimestampParser((3,), offset_s), {}, missing=(99.9, 9999))
-    return with_fields(
-        replace(layout, typical=not is_real),
-        temp=Field(6, "degC"),
-        ghi=Field(13, "Wh/m²", ends_interval=True),
-        wind=Field(21, "m/s"),
+    text = text if table.separator == "," else text.replace(",", ".").replace(table.separator, ",")
+    try:
+        data, about = (iotools.read_epw if is_epw else iotools.read_tmy3)(io.StringIO(text))
+        starts = data.index if is_epw else data.index - pd.Timedelta(hours=1)
+        table = Table.of(
+            table.origin, data.assign(time="")[["time", "temp_air", "ghi", "wind_speed"]]
+        )
+    except (ValueError, LookupError, AttributeError, TypeError) as error:
+        raise HeatshiftError(
+            f"{table.origin} is a damaged {name} file ({str(error)[:100]}); download it again"
+        ) from None
+    is_real = (
+        is_epw
+        and starts.year.nunique() == 1
+        and not re.search("(?i)tmy|iwec|try|igdg|cwec", about["data_type"])
     )
-
-
-def tmy3(table: Table, options: ReadOptions) -> Layout | None:
-    """Recognise a TMY3 file. Its hours end their interval, in the first line's standard time."""
-    day, hour = table.first(r"date_\(mm/dd/yyyy\)"), table.first(r"time_\(hh:mm\)")
-    station = next(iter(table.above), [])
-    if day is None or hour is None or len(station) < 4 or not is_number(station[3]):
-        return None
-
-    def stamp(row: Sequence[str], text: str) -> str:
-        month, _, rest = row[day].partition("/")
-        return _hour_ending(TYPICAL_YEAR, month, rest.partition("/")[0], text.partition(":")[0])
-
-    parser = TimestampParser((hour,), round(3600 * float(station[3].replace(",", "."))))
-    table = _restamped(table, hour, stamp)
-    return with_fields(
-        Layout("TMY3", table, parser, {}, missing=(-9900,), typical=True),
-        temp=_temperature(table, options, r"dry_bulb_\(c\)"),
-        ghi=optional_field(table, "ghi", "W/m²", r"ghi_\(.*", ends_interval=True),
-        wind=optional_field(table, "wind", "m/s", r"wspd_\(.*"),
+    year = starts.year[0] if is_real else _shown_year(str(starts.year[0]) * is_epw)
+    parts = (
+        data[["month", "day", "hour"]]
+        if is_epw
+        else data["Date (MM/DD/YYYY)"]
+        .str.split("/", expand=True)[[0, 1]]
+        .assign(hour=data["Time (HH:MM)"].str.partition(":")[0])
     )
+    cells = table.take()
+    table = _in_one_year(table, cells, parts.astype(str).set_axis(cells.index), year)
+    fields = _fields(
+        table, options, temp=("degC", "temp_air"), ghi=("Wh/m²", "ghi"), wind=("m/s", "wind_speed")
+    )
+    parser = TimestampParser((0,), round(3600 * about["TZ"]))
+    return Layout(name, table, parser, fields, missing=(99.9, 9999, -9900), typical=not is_real)
 
 
 def pvgis(table: Table, options: ReadOptions) -> Layout | None:
-    """Recognise a PVGIS download.
-
-    Each month of its typical year comes from another real year. A legend follows the rows.
-    """
-    time, temp = table.first(r"time(_?\(utc\))?"), table.first("t2m")
-    if time is None or temp is None or not (first := table.head(1)):
+    """Recognise a PVGIS download. Each month of its typical year comes from another real year."""
+    if table.first(r"time(_?\(utc\))?") != 0 or table.first("t2m") is None or not table.head:
         return None
-    typical, year = table.first(r"g\(h\)") is not None, _shown_year(first[0][time][:4])
-
-    def stamp(row: Sequence[str], text: str) -> str:
-        if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d):(\d\d)\d\d", text):
-            return _hour_ending(year if typical else int(found[1]), *found.group(2, 3, 4))
-        return text if parse_date(text.split(" ")[0].split("T")[0]) != (None, None) else ""
-
-    table = _restamped(table, time, stamp)
-    return with_fields(
-        Layout("PVGIS", table, TimestampParser((time,), "UTC"), {}, typical=typical),
-        temp=Field(temp, "degC"),
-        ghi=optional_field(table, "ghi", "W/m²", r"g\(h\)"),
-        wind=optional_field(table, "wind", "m/s", "ws10m"),
+    fields = _fields(
+        table, options, False, temp=("degC", "t2m"), ghi=("W/m²", r"g\(h\)"), wind=("m/s", "ws10m")
     )
+    if isinstance(table.body, str):  # a legend follows the rows
+        table = replace(table, body=re.split(r"(?im)^\"?T2m: ", table.body)[0])
+    cells = table.take()
+    cells[0] = cells[0].str.replace(r"^(\d{8}:\d\d)\d\d$", r"\g<1>00", regex=True)
+    parts, table = cells[0].str.extract(r"\d{4}-?(\d\d)-?(\d\d).(\d\d)"), replace(table, body=cells)
+    if "ghi" in fields and parts[0].notna().any():
+        table = _in_one_year(table, cells, parts, _shown_year(cells[0].iloc[0][:4]))
+    return Layout("PVGIS", table, TimestampParser((0,), "UTC"), fields, typical="ghi" in fields)
 
 
-SOURCES = (open_meteo, open_meteo_without_hours, bright_sky, dwd, reference_year, epw, tmy3, pvgis)
+SOURCES = (open_meteo, bright_sky, dwd, reference_year, energy_plus, pvgis)

@@ -14,7 +14,7 @@ from building.time_windows import DAY_S, TICK_S
 from forecast.series import HOUR_S
 from heatshift.control.billing import QUARTER_S
 from heatshift.errors import HeatshiftError
-from heatshift.io.spacing import Intervals
+from heatshift.io.intervals import intervals
 from heatshift.io.units import price_unit
 from heatshift.scenario.model import Scenario
 from heatshift.service.feeds.entity_source import EntitySource, time_s
@@ -65,7 +65,7 @@ class EntityPrices(EntitySource):
 
     def __call__(self, start_s: int, end_s: int) -> QuarterHourPrices:
         """Return all the prices that the entities have now, with their predictions apart."""
-        parts: dict[bool, list[Intervals]] = {False: [], True: []}
+        parts: dict[bool, list[pd.DataFrame]] = {False: [], True: []}
         entities, all_in = self._scenario.service.price_entities, bool(self._scenario.data.all_in)
         for entity in entities:
             with self._state(entity) as found:
@@ -180,13 +180,13 @@ class EntityPrices(EntitySource):
         return unit.per_mwh
 
 
-def _intervals(entity: str, rows: Rows, per_mwh: float) -> Intervals:
+def _intervals(entity: str, rows: Rows, per_mwh: float) -> pd.DataFrame:
     starts_s, ends_s, prices = np.array(sorted(rows), dtype=float).T
     lengths_s = np.where(
         ends_s > starts_s, ends_s - starts_s, np.diff(starts_s).min(initial=HOUR_S)
     )
     lengths_s = TICK_S * np.round(np.minimum(lengths_s, DAY_S) / TICK_S)
-    return Intervals(entity, starts_s.astype(int), lengths_s.astype(int), per_mwh * prices)
+    return intervals(entity, starts_s.astype(int), lengths_s.astype(int), per_mwh * prices)
 
 
 def _rows(value: object) -> Rows:

@@ -8,7 +8,7 @@ from building.signals import is_finite_number
 from forecast.calendar_features import clear_ghi_w_m2
 from forecast.series import HOUR_S, Series
 from heatshift.errors import HeatshiftError
-from heatshift.io.units import celsius
+from heatshift.io.units import in_standard
 from heatshift.io.weather import ASSUMED_SHARE_OF_CLEAR_SKY, Weather
 from heatshift.service.feeds.entity_source import EntitySource, time_s
 
@@ -42,7 +42,7 @@ class EntityWeather(EntitySource):
         unit = "degF" if found.attributes.get("temperature_unit") == "°F" else "degC"
         clear_w_m2 = clear_ghi_w_m2(self._scenario.site.place, first_s, len(hours_s))
         return Weather(
-            Series(first_s, HOUR_S, celsius(np.interp(hours_s, times_s, temps), unit)),
+            Series(first_s, HOUR_S, in_standard(np.interp(hours_s, times_s, temps), unit)),
             Series(first_s, HOUR_S, clear_w_m2 * np.interp(hours_s, times_s, shares)),
         )
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from building.symbolic import Array
 from building.time_windows import DAY_S, TICK_S, Integers
@@ -19,7 +20,7 @@ from heatshift.inputs import builtin_year
 from heatshift.inputs.tariff_data import read_tariff_data
 from heatshift.io.bidding_zones import ZONES, zone_code
 from heatshift.io.files import price_parts, read_all
-from heatshift.io.spacing import Intervals
+from heatshift.io.intervals import in_steps
 from heatshift.io.weather import Weather, weather_of
 from heatshift.scenario.model import Scenario
 from heatshift.tariff.schedule import TariffData
@@ -55,18 +56,11 @@ WeatherSource = Callable[[int, int], Weather]
 """A source is called with a start and an end [s since the epoch], and may return more or less."""
 
 
-def quarter_hour_prices(parts: Sequence[Intervals], all_in: bool) -> QuarterHourPrices:
+def quarter_hour_prices(parts: Sequence[pd.DataFrame], all_in: bool) -> QuarterHourPrices:
     """Resample prices [currency/MWh] to quarter hours. Where parts overlap, the later counts."""
-    ticks, per_mwh = [], []
-    for part in reversed(parts):
-        counts = part.lengths_s // TICK_S
-        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        ticks.append(np.repeat(part.times_s // TICK_S, counts) + within)
-        per_mwh.append(np.repeat(part.values, counts))
-    tick, first = np.unique(np.concatenate(ticks), return_index=True)
-    quarters, which = np.unique(tick * TICK_S // QUARTER_S, return_inverse=True)
-    means = np.bincount(which, np.concatenate(per_mwh)[first]) / np.bincount(which)
-    return QuarterHourPrices(quarters * QUARTER_S, np.round(means / 1000, 9), all_in)
+    ticks = pd.concat([in_steps(part, TICK_S) for part in parts]).groupby(level=0).last()
+    means = ticks.groupby(ticks.index // QUARTER_S * QUARTER_S).mean()
+    return QuarterHourPrices(means.index.to_numpy(), np.round(means.to_numpy() / 1000, 9), all_in)
 
 
 class _WatchedFiles(Generic[Content]):

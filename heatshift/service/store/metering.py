@@ -11,6 +11,7 @@ from building.devices import DEVICE_SENSORS
 from building.signals import change_of
 from forecast.series import HOUR_S
 from heatshift.control.billing import QUARTER_S
+from heatshift.io.meters import rises
 from heatshift.io.records_db import MEASUREMENT_COLUMNS
 from heatshift.service.store.database import StateKey, Store
 from heatshift.service.store.history import HISTORY_S, History, SeriesName
@@ -28,8 +29,6 @@ _METER_SERIES: dict[str, SeriesName] = {
     **{name: sensor.column for name, sensor in DEVICE_SENSORS.items() if sensor.is_meter},
 }
 _MAX_POWER_KW = 300.0
-_METER_RESOLUTION_KWH = 1.0
-_DEFROSTING_KWH = 2.0
 _GRID_SIGNS = {"import_meter_kwh": 1, "export_meter_kwh": -1, "electricity_meter_kwh": -1}
 _GRID_SIGNS |= {name: -s.grid_sign for name, s in DEVICE_SENSORS.items() if s.grid_sign}
 """By these the meters add up to the household's load."""
@@ -112,15 +111,15 @@ class Metering:
         self._record_first("trial_side", side, now_s // QUARTER_S * QUARTER_S)
 
     def _record_counter(self, meter: str, name: SeriesName, now_s: int, kwh: float) -> None:
-        """Count a meter's increase. A fall is a reset only if the meter counts on from there."""
-        then_s, then_kwh, *fallen = self._last.get(meter, [now_s, kwh])
-        if kwh < then_kwh - (_DEFROSTING_KWH if name == "heat_kwh" and kwh else 0.0):
-            if not fallen or kwh <= fallen[1]:
-                self._last[meter] = [then_s, then_kwh, now_s, kwh]
-                return
-            then_s, then_kwh = fallen
-        self._last[meter] = [now_s, kwh]
-        self._spread(name, int(then_s), now_s, kwh - then_kwh)
+        """Count a meter's increase. After a break, the next reading tells whether it was one."""
+        last = self._last.get(meter, [now_s, kwh])
+        times_s, counts = np.reshape([*last, now_s, kwh], (-1, 2)).T
+        found = rises(times_s, counts, _MAX_POWER_KW)
+        if found.is_break[-1] or (len(last) > 2 and kwh == last[3]):
+            self._last[meter] = [*last[:2], now_s, kwh]
+        elif found.kwh[-1] >= 0 or name == "heat_kwh":  # only defrosting takes energy back
+            self._last[meter] = [now_s, kwh]
+            self._spread(name, int(times_s[found.rows[-2]]), now_s, found.kwh[-1])
 
     def _record_first(self, name: SeriesName, value: float | None, time_s: int) -> None:
         if value is not None and math.isnan(self._history.at(name, time_s)):
@@ -129,8 +128,6 @@ class Metering:
     def _spread(self, name: SeriesName, start_s: int, end_s: int, kwh: float) -> None:
         if not 0 < end_s - start_s < HISTORY_S:
             start_s = end_s - 1
-        if kwh > _METER_RESOLUTION_KWH + _MAX_POWER_KW * (end_s - start_s) / HOUR_S:
-            return  # the meter has been replaced
         times_s = np.arange(start_s // QUARTER_S * QUARTER_S, end_s, QUARTER_S)
         within_s = np.minimum(times_s + QUARTER_S, end_s) - np.maximum(times_s, start_s)
         before_kwh = np.nan_to_num(self._history.get(name, times_s))

@@ -24,8 +24,9 @@ from heatshift.inputs.load_and_pv import pv_kw
 from heatshift.inputs.loading import billed_prices, overlap, prices_and_weather
 from heatshift.inputs.period import TimeRange, choose_time_range
 from heatshift.inputs.standard_profiles import grid_profile
+from heatshift.io.conversion import converted
 from heatshift.io.files import read_all, read_power
-from heatshift.io.intervals import converted, merge_intervals
+from heatshift.io.intervals import merge_intervals
 from heatshift.io.options import Role
 from heatshift.io.text import read_text
 from heatshift.io.timestamps import utc_text

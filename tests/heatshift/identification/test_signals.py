@@ -14,7 +14,8 @@ def hourly(*values, is_state=False):
     ("signal", "method", "expected"),
     [
         (hourly(100, 102, NAN, 108, 109), "rates", [2, 3, 3, 1]),
-        (hourly(100, 102, 0, 103, 104), "rates", [2, NAN, NAN, 1]),
+        (hourly(100, 102, 0, 103, 104), "rates", [2, 0.5, 0.5, 1]),
+        (hourly(100, 102, 0, 3, 4), "rates", [2, NAN, 3, 1]),
         (hourly(0, NAN, NAN, NAN, 9), "rates", [NAN] * 4),
         (hourly(5, NAN, NAN, NAN, 5), "rates", [0] * 4),
         (hourly(20, NAN, 22, 23), "at", [20, NAN, 22, 23]),

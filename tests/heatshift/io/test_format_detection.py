@@ -10,7 +10,6 @@ import pytest
 
 from heatshift import HeatshiftError
 from heatshift.inputs.inspection import inspect_file
-from heatshift.io import table as tables
 from heatshift.io.options import ReadOptions
 from heatshift.io.text import read_text
 
@@ -179,10 +178,9 @@ def test_what_exceeds_a_limit_is_refused(saved, content, message):
         prices(saved(content))
 
 
-def test_a_file_over_the_size_limit_is_refused_and_a_long_one_is_read_across_blocks(saved):
+def test_a_file_over_the_size_limit_is_refused(saved):
     with pytest.raises(HeatshiftError, match="larger than the limit"):
         read_text(saved(CLEAN), max_bytes=10)
-    assert "".join(tables._lines(CLEAN, block=5)) == CLEAN
 
 
 def test_a_files_text_reaches_neither_the_clean_copy_nor_the_terminals_controls(saved):

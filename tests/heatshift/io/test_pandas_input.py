@@ -10,8 +10,8 @@ import pytest
 
 from heatshift import HeatshiftError, Scenario, load_scenario, simulate
 from heatshift.inputs.loading import load_inputs
+from heatshift.io.conversion import converted
 from heatshift.io.files import read_all, read_inputs, read_power, read_prices, read_weather
-from heatshift.io.intervals import converted
 from heatshift.report.assumptions import assumptions
 from heatshift.scenario.loading import scenario_with
 from heatshift.scenario.writing import scenario_toml
@@ -260,7 +260,7 @@ def test_a_planning_study_takes_a_series(role, quantity):
     scenario = StudyScenario(data={role: (PRICES / 10).rename(None)})
     options = scenario.reading(role)
     (readings,) = read_all(getattr(scenario.data, role), options, (quantity,), [])
-    assert converted(readings, quantity, options, []).values.tolist() == (PRICES / 10).tolist()
+    assert converted(readings, quantity, options, [])["value"].tolist() == (PRICES / 10).tolist()
 
 
 def test_further_inputs_are_all_columns_but_the_price(tmp_path):
