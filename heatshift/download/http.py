@@ -113,12 +113,12 @@ class Http:
         if (last_s := self._last_s.get(request.service)) is not None:
             self._wait(last_s + request.pause_s - time.monotonic())
         for attempt in range(1, self.attempts + 1):
-            requested_s = None
+            requested_s, is_limited = None, False
             try:
                 reply, requested_s = self._get_once(request)
                 if reply.status not in _TRANSIENT_STATUSES:
                     return reply
-                failure = f"answered with HTTP {reply.status}"
+                failure, is_limited = f"answered with HTTP {reply.status}", reply.status == 429
             except httpx.TimeoutException:
                 failure = f"did not answer within {request.timeout_s:g} s"
             except (httpx.UnsupportedProtocol, httpx.InvalidURL):
@@ -130,7 +130,7 @@ class Http:
             finally:
                 self._last_s[request.service] = time.monotonic()
             wait_s = 2.0 ** (attempt - 1) if requested_s is None else requested_s
-            if requested_s is None and "429" in failure:
+            if requested_s is None and is_limited:
                 wait_s = max(wait_s, request.pause_s)
             if wait_s > MAX_WAIT_S:
                 raise ServiceError(
@@ -142,7 +142,7 @@ class Http:
                 self.notify(f"{request.service} {failure}; trying again in {wait_s:.0f} s.")
                 self._wait(wait_s)
         times = f", {self.attempts} times" if self.attempts > 1 else ""
-        remedy = "it limits requests, so" if "429" in failure else "check the connection, or"
+        remedy = "it limits requests, so" if is_limited else "check the connection, or"
         raise ServiceError(f"{request.service} {failure}{times}; {remedy} try later", wait_s)
 
     def _wait(self, seconds: float) -> None:

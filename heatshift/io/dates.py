@@ -48,7 +48,8 @@ def looks_like_a_time(cell: str) -> bool:
 
 def looks_like_a_clock(cell: str) -> bool:
     """Tell whether a cell is a time of day, or a range of them."""
-    return ":" in cell and np.isfinite(_time_of_day(re.split(" ?[-–] ?", cell.casefold())[0])[0])
+    start = re.split(" ?[-–] ?", cell.casefold())[0]
+    return bool(re.search(r"\d[:h]\d", start) and np.isfinite(_time_of_day(start)[0]))
 
 
 def _time_of_day(text: str) -> tuple[float, float]:

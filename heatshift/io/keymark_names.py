@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from rapidfuzz import fuzz
+
 from heatshift.io.keymark import KeymarkUnit, keymark_units
 
 
@@ -138,17 +140,16 @@ def matching(words: str) -> list[Entry]:
 
 
 def nearest(words: str) -> list[Entry]:
-    """Return the entries with a similar name, by the letter pairs and triples that they share."""
+    """Return the entries with a similar name, best first."""
     makers, text = _without_makers(words)
-    wanted = _fragments(" ".join(_runs(_without_lines(text, makers))))
+    wanted = " ".join(_runs(_without_lines(text, makers)))
 
     def similarity(entry: Entry) -> float:
-        own = _fragments(entry.code)
-        shared = len(wanted & own) / (len(wanted) + 0.1 * len(own) + 1)
-        return shared + 0.3 * (entry.maker in makers)
+        score = 0.9 * fuzz.partial_ratio(wanted, entry.code) + 0.1 * fuzz.ratio(wanted, entry.code)
+        return score * min(len(entry.code) / (len(wanted) or 1), 1) + 15 * (entry.maker in makers)
 
     scores = [(similarity(entry), entry) for entry in entries()]
-    return [entry for score, entry in sorted(scores, key=lambda pair: -pair[0]) if score >= 0.25]
+    return [entry for score, entry in sorted(scores, key=lambda pair: -pair[0]) if score >= 60]
 
 
 def _matches(name: str) -> list[list[Entry]]:
@@ -227,12 +228,6 @@ def _folded(text: str) -> str:
 
 def _runs(text: str) -> list[str]:
     return [run.lstrip("0") or "0" for run in re.findall("[a-z]+|[0-9]+", text)]
-
-
-def _fragments(code: str) -> set[str]:
-    text = code.replace(" ", "")
-    pieces = {text[i : i + n] for n in (2, 3) for i in range(len(text) - n + 1)}
-    return pieces | {f" {run}" for run in code.split()}
 
 
 def _distinct(found: Iterable[Entry]) -> list[Entry]:

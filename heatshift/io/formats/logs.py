@@ -158,7 +158,8 @@ def open_log(
     for place, key in enumerate(table.keys):
         cells = [row[place] for row in table.head if not is_missing(row[place])]
         is_time = bool(cells) and (is_a_stamp(cells[0]) or looks_like_a_clock(cells[0]))
-        if key and place not in parser.places and (key in wanted or not is_time):
+        is_series = key in wanted or not is_time or unit_in(key, "power")
+        if key and place not in parser.places and is_series:
             is_numeric = (not cells or any(map(number_and_unit, cells))) and not re.fullmatch(
                 _IDENTIFIER, key
             )

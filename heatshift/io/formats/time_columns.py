@@ -71,7 +71,8 @@ def timestamp_parser(
         ]
     )
     end = time if row and RANGE.search(row[time]) else next((p for p in alike if p in ends), None)
-    if time in ends and not (row and RANGE.search(row[time])):
+    counts_to_24 = clocks == [time] and re.search(r"(?<![\d:–-])24:00", str(table.body))
+    if (time in ends or counts_to_24) and not (row and RANGE.search(row[time])):
         return TimestampParser(places, zone, ends_interval=True)
     return TimestampParser(places, zone, end=end)
 

@@ -387,3 +387,18 @@ def test_a_count_that_starts_again_each_day(saved):
     path = saved("time,load_kwh\n" + "".join(f"{t},{n:.1f}\n" for t, n in so_far.items()))
     series = read_power([path], ReadOptions(role="household"), [])
     assert series.values[:23] == pytest.approx(KWH[:23])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("Date;Time;Use kWh", lambda t, e, _: f"{t:%d.%m.%Y};{t.hour + 1:02}:00;{comma(e)}"),
+        lines("Date;Heure;Conso kWh", lambda t, e, _: f"{t.day} janv. 2023;{t.hour}h00;{e}"),
+        lines("Date,Slot,Use kWh", lambda t, e, _: f"{t:%F},{t.hour:02}-{t.hour + 1:02},{e}"),
+        lines("Den;Hodina;Odběr kWh", lambda t, e, _: f"{t:%F};{t.hour + 1};{e}", reverse=True),
+        counts("time,meter Wh", lambda t, n: f"{t},{1.2e9 + 1000 * n:.0f}"),
+    ],
+    ids=["up to 24:00", "French", "ranges of hours", "newest first", "a count like Unix time"],
+)
+def test_times_are_told_by_the_data(saved, text):
+    assert hourly_kw(saved(text)) == pytest.approx(KWH)
