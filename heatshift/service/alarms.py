@@ -57,14 +57,16 @@ class Alarms:
         """The critical ones first, and then the oldest."""
         self.past: deque[Alarm] = deque(maxlen=_PAST_ALARMS)
         """The latest first."""
-        began: dict[str, Alarm] = {}
+        self._open = began = dict[str, Alarm]()
+        """Those on record that have not ended. They outlast a restart, and being hidden."""
+        self._started_s = 0
         for time_s, name, text in store.rows("SELECT * FROM alarms ORDER BY rowid"):
             if text:
                 began[name] = Alarm(name, text, time_s)
             elif name in began:
                 self.past.appendleft(replace(began.pop(name), until_s=time_s))
-        for alarm in began.values():  # it is raised again if it still holds
-            self._end(alarm)
+        self._inherited = set(began)
+        """Those from before a restart, whose checks have not run since."""
 
     def __contains__(self, name: str) -> bool:
         return name in self._faults
@@ -77,11 +79,13 @@ class Alarms:
     def set(self, name: str, text: str | None, critical: bool = False, summary: str = "") -> None:
         """Report a fault, or with no text that it is absent. `summary` tells of it afterwards."""
         with self._lock:
+            self._inherited.discard(name)
             if not text:
                 self._faults.pop(name, None)
                 return
-            fault = self._faults.get(name) or Alarm(name, "", int(self._clock.now_s()), critical)
-            self._faults[name] = replace(fault, text=as_sentence(text))
+            known = self._faults.get(name) or self._open.get(name)
+            since_s = known.since_s if known else int(self._clock.now_s())
+            self._faults[name] = Alarm(name, as_sentence(text), since_s, critical)
             self._summaries[name] = summary
 
     def update(self) -> None:
@@ -93,13 +97,15 @@ class Alarms:
             for name, fault in faults.items()
             if abs(now_s - self._explained_s.get(name, -math.inf)) >= _RECOVERY_S
         }
-        for alarm in self.active:
-            if alarm.name not in causes:
-                self._end(alarm)
-                _log.info("Alarm %s is over.", alarm.name)
-        for name in sorted(causes.keys() - {alarm.name for alarm in self.active}):
+        self._started_s = self._started_s or now_s
+        unchecked = self._inherited if abs(now_s - self._started_s) < _RECOVERY_S else set()
+        for name in sorted(self._open.keys() - faults.keys() - unchecked):
+            self._end(self._open.pop(name))
+            _log.info("Alarm %s is over.", name)
+        for name in sorted(causes.keys() - self._open.keys()):
             self._store.add("alarms", (causes[name].since_s, name, causes[name].text))
             _log.warning("Alarm %s: %s", name, causes[name].text)
+        self._open |= causes
         self.active = sorted(causes.values(), key=lambda a: (not a.critical, a.since_s))
 
     def _end(self, alarm: Alarm) -> None:

@@ -64,8 +64,8 @@ class FaultDiagnosis:
         self._response: ResponseMonitor | None = None
         self._power_meters: list[str] = []
         self._suspect: dict[str, Any] = dict(store.stored(StateKey.SUSPECT_READINGS))
-        """A drift's alarm, and the hours since the epoch in which it began and last showed."""
-        self._hour = self._ignored_hour = self._sound_hour = self._astray_h = 0
+        """A drift's alarm, and the hours since the epoch in which it or an ignored order showed."""
+        self._hour = self._sound_hour = self._astray_h = 0
         self.reading_error_k = 0.0
         self.notices: list[str] = []
 
@@ -148,12 +148,14 @@ class FaultDiagnosis:
         elif not (response.missing_kwh or self._failsafe.holds("no_heat")):
             self._alarms.set("no_heat", None)
         hour = int(measurement.time.timestamp()) // HOUR_S
-        self._ignored_hour = hour if response.is_heating_unasked else self._ignored_hour
+        if response.is_heating_unasked:
+            self._suspect["ignored_hour"] = hour
         text = (
             "The heat pump does not follow what it is sent. The house stays warm, but nothing is "
             "saved. Check that it is set to follow an outside control, and that the profile fits it"
         )
-        self._alarms.set("ignored", text * (0 <= hour - self._ignored_hour < AGREEMENT_H))
+        ignored_h = hour - self._suspect.get("ignored_hour", 0)
+        self._alarms.set("ignored", text * (0 <= ignored_h < AGREEMENT_H))
 
     def check_records(self, balance_k: float) -> None:
         """Once an hour, set the heat against the room's reading, and against its orders."""
@@ -177,7 +179,7 @@ class FaultDiagnosis:
             is_astray = has_stopped_following(ordered_kw, dataset.heat_kw, self._home)
             self._astray_h = (self._astray_h + 1) * is_astray
             if self._astray_h >= ASTRAY_H:
-                self._ignored_hour = hour
+                suspect["ignored_hour"] = hour
         self._store.save_state(StateKey.SUSPECT_READINGS, suspect)
 
     def _dataset(self, trial_h: int) -> Dataset | None:
@@ -213,3 +215,6 @@ class FaultDiagnosis:
         )
         if not suspect.get("text"):
             self._alarms.set("sunlit", text * (sun_k > SUNLIT_K))
+        if "sunlit" in self._alarms:
+            ghi_w_m2 = np.nan_to_num(self._history.at("issued_ghi_w_m2", hour * HOUR_S))
+            self.reading_error_k += max(error.sun_k, 0) * ghi_w_m2 / 1000
