@@ -21,5 +21,6 @@ def test_an_alarm_is_recorded_once(tmp_path, meanwhile):
             alarms.set("plant", "no reply" * (now_s == 3000 and meanwhile != "a restart"))
             alarms.set("ignored", "it does not follow" * (now_s < 8000))
             alarms.update()
+            store.commit()
         rows = store.rows("SELECT time_s, text FROM alarms WHERE name = 'ignored'")
         assert list(map(tuple, rows)) == [(1000, "It does not follow."), (8000, None)]
