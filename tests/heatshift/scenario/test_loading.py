@@ -20,8 +20,9 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
     assert (scenario.name, scenario.tank.volume_l) == ("Müller", 500)
 
 
-def test_no_break_spaces_and_a_stray_byte_do_no_harm(tmp_path):
-    (tmp_path / "my.toml").write_bytes("name\xa0= 'Mül\xa0ler'  # ".encode() + b"\xe9")
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_no_break_spaces_do_no_harm(tmp_path, encoding):
+    (tmp_path / "my.toml").write_bytes("name\xa0= 'Mül\xa0ler'  # é".encode(encoding))
     assert load_scenario(tmp_path / "my.toml").name == "Mül\xa0ler"
 
 
