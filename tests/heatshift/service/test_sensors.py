@@ -73,10 +73,7 @@ def test_a_stuck_sensor_is_remembered_over_a_restart_until_its_reading_moves(rig
     rig.run(0.5)
     assert (rig.alarms, rig.status["mode"]) == ({}, "controlling")
     past = rig.start().status["past_alarms"]
-    assert [(a["name"], a["until"][11:16]) for a in past] == [
-        ("room_sensor", "05:00"),
-        ("room_sensor", "04:30"),
-    ]
+    assert [(a["name"], a["until"][11:16]) for a in past] == [("room_sensor", "05:00")]
     assert "stuck at 23.0 °C" in status_html(rig.status).partition("Past alarms")[2]
 
 
