@@ -12,7 +12,7 @@ from heatshift.cli.run import DEFAULT_FOLDER
 from heatshift.errors import HeatshiftError, need_extra
 
 State = Annotated[Path, Option(metavar="DIR", help="Where the service keeps its records.")]
-_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+_M_MMAP_THRESHOLD = -3
 _DEFAULT_STATE = Path("heatshift-state")
 
 
@@ -86,15 +86,13 @@ def _return_freed_memory() -> None:
     """Have glibc give large blocks back to the system as soon as they are freed.
 
     By default it raises its threshold for that to the largest block so far. It then keeps up to
-    50 MB of what the weekly fits have freed, and how much depends on chance. With one heap for all
-    threads, each can also use what another has freed.
+    50 MB of what the weekly fits have freed, and how much depends on chance.
     """
     import ctypes
     import platform
 
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**20)
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def override(
