@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from building.symbolic import Array
+from building.time_windows import TICK_S
 from forecast.series import HOUR_S, Integers
 from heatshift.errors import HeatshiftError, NoDataError
 from heatshift.io import meters
@@ -29,7 +30,6 @@ from heatshift.io.timestamps import (
 )
 from heatshift.io.units import examples, unit_in
 
-TICK_S = 300
 _LATE_S = 10
 """Stamps that are all this near to a full five minutes are on it."""
 

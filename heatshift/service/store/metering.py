@@ -69,9 +69,9 @@ class Metering:
         quarter, last = int(measurement.time.timestamp()) // QUARTER_S, self._grid
         if not has_grid or measurement.household_meter_kwh or quarter == last.get("quarter"):
             return measurement
-        rises = {name: kwh - last.get(name, math.inf) for name, kwh in counts.items()}
-        is_sound = min(rises.values()) >= 0 and counts.keys() == last.keys() & _GRID_SIGNS.keys()
-        net_kwh = sum(_GRID_SIGNS[name] * kwh for name, kwh in rises.items()) if is_sound else 0
+        added = {name: kwh - last.get(name, math.inf) for name, kwh in counts.items()}
+        is_sound = min(added.values()) >= 0 and counts.keys() == last.keys() & _GRID_SIGNS.keys()
+        net_kwh = sum(_GRID_SIGNS[name] * kwh for name, kwh in added.items()) if is_sound else 0
         load_kwh = last.get("load", 0) + max(net_kwh, 0)
         pv_kwh = last.get("pv", 0) - min(net_kwh, 0)
         self._grid = counts | {"quarter": quarter, "load": load_kwh, "pv": pv_kwh}
