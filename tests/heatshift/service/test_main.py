@@ -152,13 +152,21 @@ def test_the_demonstration_drives_the_virtual_plant_through_the_modbus_bridge(pe
     values = check()
     assert 15 < values["write.tank_temp_c"] < 45
     assert 19 < values["zone_temp_c"] < 23
-    before = demo.log.count("handed back")  # on a busy computer, a first plan comes late
-    service.suspend()  # as good as dead, but the demonstration does not end for it
-    eventually(lambda: demo.log.count("handed back") > before)
-    assert check()["write.tank_temp_c"] == 0
-    count = len(applied(demo))
-    service.resume()
-    eventually(lambda: len(applied(demo)) > count)
+
+    def resumes():
+        count = len(applied(demo))
+        service.resume()
+        eventually(lambda: len(applied(demo)) > count)
+
+    def leaves_a_setpoint_that_runs_out():
+        """A step takes half a second, so a late service may have none out when it is stopped."""
+        resumes()
+        service.suspend()  # as good as dead, but the demonstration does not end for it
+        eventually(lambda: check()["write.tank_temp_c"] == 0)
+        return "handed back" in demo.log.rpartition("Applied")[2]
+
+    eventually(leaves_a_setpoint_that_runs_out)
+    resumes()
     demo.process.send_signal(signal.SIGINT)
     assert demo.process.wait(60) == 0
     assert all(map(has_ended, children))
