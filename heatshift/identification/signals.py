@@ -174,15 +174,9 @@ def recorded_signals(folder: Path, days: int, until_s: float = np.inf) -> dict[s
                 f"GROUP BY time_s / {_RECORD_STEP_S} ORDER BY 1",
                 1 + len(LOGGED),
             )
-            # From when the room's sensor was found stuck until it moved again, it told nothing.
-            alarms = table(
-                "SELECT time_s, text IS NOT NULL FROM alarms WHERE name = 'room_sensor' ORDER BY 1",
-                2,
-            )
-            is_stuck = np.append(0, alarms[:, 1])[
-                np.searchsorted(alarms[:, 0], rows[:, 0], "right")
-            ]
-            rows[is_stuck > 0, 1 + LOGGED.index("zone_temp_c")] = np.nan
+            for start_s, end_s in records_db.misread_spans_s(records.execute):
+                is_misread = (start_s <= rows[:, 0]) & (rows[:, 0] < end_s)
+                rows[is_misread, 1 + LOGGED.index("zone_temp_c")] = np.nan
             sun = table(
                 f"SELECT time_s, value FROM series WHERE name = 'issued_ghi_w_m2' AND {within} "
                 "ORDER BY 1",

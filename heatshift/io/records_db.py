@@ -1,10 +1,13 @@
 """The service's SQLite file: how it is opened, and brought to the present schema."""
 
 import json
+import math
 import re
 import sqlite3
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from heatshift.errors import HeatshiftError
 from heatshift.io.records_migrations import MIGRATIONS, Migration
@@ -15,6 +18,7 @@ _BUSY_TIMEOUT_S = 0.5
 SCHEMA_VERSION = len(MIGRATIONS)
 MEASUREMENT_COLUMNS = tuple(re.findall(r"(\w+) REAL", str(MIGRATIONS[0]).partition(";")[0]))
 """The readings that have a column. Those of further devices are kept in `series`."""
+_FOUND_WITHIN_H = {"room_sensor": 20, "balance": 72}
 
 
 def open_for_writing(folder: Path, *, migrate: bool) -> sqlite3.Connection:
@@ -58,6 +62,25 @@ def open_for_reading(folder: Path) -> sqlite3.Connection:
         return _open_checked(f"{address}?mode=ro", folder)
     except sqlite3.OperationalError:
         return _open_checked(f"{address}?immutable=1&mode=ro", folder)
+
+
+def misread_spans_s(rows: Callable[[str], Iterable[Any]]) -> list[list[float]]:
+    """Return the start and end of each time in which the room's sensor is known to have erred.
+
+    `rows` runs a query. A fault began some time before its alarm, and an open one has no end.
+    """
+    spans_s: list[list[float]] = []
+    for name, early_h in _FOUND_WITHIN_H.items():
+        is_open = False
+        for time_s, text in rows(
+            f"SELECT time_s, text FROM alarms WHERE name = '{name}' ORDER BY 1"
+        ):
+            if text and not is_open:
+                spans_s.append([time_s - 3600 * early_h, math.inf])
+            elif is_open and not text:
+                spans_s[-1][1] = time_s
+            is_open = bool(text)
+    return spans_s
 
 
 def is_damage(error: sqlite3.Error) -> bool:

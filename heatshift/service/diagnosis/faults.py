@@ -11,6 +11,7 @@ from building import Home, Measurement
 from building.identification.dataset import Dataset
 from forecast.series import HOUR_S
 from heatshift.control.billing import QUARTER_S
+from heatshift.io.records_db import misread_spans_s
 from heatshift.scenario.model import Scenario
 from heatshift.service.alarms import Alarms
 from heatshift.service.diagnosis import sensor_error as errors
@@ -27,9 +28,10 @@ NO_HEAT_S = 6 * HOUR_S
 """How long a unit that made no heat is left to its own control."""
 AGREEMENT_H = 24
 """An alarm by the records ends once it has not shown for this long [h], as in a sunny day."""
+ALARM_STDS = 3.5
 ASTRAY_H = 8
 """A unit must have seemed not to follow for this long [h]."""
-SUNLIT_K = 6.0
+SUNLIT_K = 5.0
 """A reading that rises by more than this in full sun is not the room's [K per kW/m²]."""
 _JUMP_NOTICE = (
     "The room's reading has jumped, as at an open window. The estimate stands in for it, for two "
@@ -81,10 +83,12 @@ class FaultDiagnosis:
         mpc: RecedingHorizonController | None,
         is_held: bool,
         knows_house: bool,
+        min_c: float,
     ) -> Measurement:
         """Check unit and sensor, and leave out a room reading that is not to be believed.
 
-        The controller's last setpoint `is_held` by the unit, or else not.
+        The controller's last setpoint `is_held` by the unit, or else not. `min_c` is the
+        band's lower edge.
         """
         expected = mpc.expected_response if mpc and is_held else ExpectedResponse()
         self._check_response(measurement, model.home, expected)
@@ -93,6 +97,9 @@ class FaultDiagnosis:
         if measurement.zone_temp_c is not None:
             ghi_w_m2 = np.nan_to_num(self._history.at("issued_ghi_w_m2", now_s // HOUR_S * HOUR_S))
             estimator = mpc.estimator if mpc and knows_house else None
+            # A unit's own thermostat can hold a room still, but has no cause to hold it too cold.
+            is_cold = measurement.zone_temp_c < min_c
+            room.must_move = is_held and (is_cold or model.unit.room_control == "none")
             room.observe(measurement.zone_temp_c, now_s, ghi_w_m2, model.house, estimator)
         if mpc and room.fault:  # its estimate has taken the fault in
             mpc.reset_estimate()
@@ -189,17 +196,30 @@ class FaultDiagnosis:
 
     def _sensor_error(self, trial_h: int) -> errors.SensorError | None:
         dataset = self._dataset(trial_h)
-        return errors.sensor_error(dataset, self._home, trial_h) if dataset else None
+        if not dataset:
+            return None
+        for start_s, end_s in misread_spans_s(self._store.rows):
+            if end_s <= self._now_s:  # a fault that is over must not calibrate
+                dataset.zone_temp_c[(start_s <= dataset.times_s) & (dataset.times_s < end_s)] = (
+                    np.nan
+                )
+        return errors.sensor_error(dataset, self._home, trial_h)
 
     def _judge(self, error: errors.SensorError, hour: int, balance_k: float) -> None:
         """Raise the back-off for a reading that is somewhat high, and hand back for a worse one.
 
         The first costs little if the reading is right, and keeps the house warm until the second.
         """
-        suspect, limit_k = self._suspect, balance_k + 2.25 * error.drift_std_k
-        doubted_k = error.drift_k - max(error.drift_std_k, balance_k / 3)
-        self.reading_error_k = min(max(doubted_k, 0.0), limit_k)
-        if error.drift_k > limit_k / (2.5 if suspect.get("text") else 1):
+        suspect, limit_k = self._suspect, max(balance_k, ALARM_STDS * error.drift_std_k)
+        ghi_w_m2 = np.nan_to_num(self._history.at("issued_ghi_w_m2", hour * HOUR_S))
+        drift_k = _beyond_doubt(error.drift_k, max(error.drift_std_k / 2, balance_k / 3))
+        sun_k = _beyond_doubt(error.today_k, max(error.today_std_k, SUNLIT_K / 2))
+        self.reading_error_k = min(drift_k, limit_k) + sun_k * ghi_w_m2 / 1000
+        if suspect.get("text"):
+            limit_k /= 2
+        elif self._room.is_still:  # then it is named as stuck
+            limit_k = math.inf
+        if error.drift_k > limit_k:
             suspect["last_hour"] = hour
             suspect["text"] = (
                 f"by the heat that the house gets, it is about {error.drift_k:.0f} °C colder than "
@@ -215,6 +235,8 @@ class FaultDiagnosis:
         )
         if not suspect.get("text"):
             self._alarms.set("sunlit", text * (sun_k > SUNLIT_K))
-        if "sunlit" in self._alarms:
-            ghi_w_m2 = np.nan_to_num(self._history.at("issued_ghi_w_m2", hour * HOUR_S))
-            self.reading_error_k += max(error.sun_k, 0) * ghi_w_m2 / 1000
+
+
+def _beyond_doubt(size: float, doubt: float) -> float:
+    """Return nothing of an estimate up to `doubt`, and all of it from twice that."""
+    return max(min(2 * (size - doubt), size), 0.0)

@@ -10,19 +10,20 @@ from mpc.estimator import DisturbanceKalmanFilter
 
 REJECT_S = 2 * 3600
 """A jump is rejected for this long, which outlasts an airing."""
-STILL_S, STUCK_STDS = 5 * 3600, 3.5
+STILL_S, STUCK_STDS = 5 * 3600, (3.5, 2.5)
 """A reading must stand still for this long to be stuck, or for `REJECT_S` after a jump.
 
-With records, its fitted error must have had so many standard errors for `REJECT_S` instead.
+With records, its fitted error must have had so many standard errors for `REJECT_S` instead: the
+second once it has stood still for longer than is usual.
 """
 TOLERANCE_K = 0.6
 """How far the model may be from a sound reading, besides one step of the sensor [K]."""
 _STEPS_K = (0.25, 0.5)
 """A sensor's step counts as at least the first [K], and as the second until one has been seen."""
-_STILL_K, _SMOOTHING_S = 0.25, 3600
+_STILL_K, _SMOOTHING_S = 0.2, 3600
 """A reading stands still while its mean over about this time stays in so narrow a range."""
-_OPEN_LOOP_S = 18 * 3600
-"""Beyond this, an ordinary error in the heat loss would pass for a stuck sensor."""
+_LONGEST_STILL_S = 20 * 3600
+"""No heated room stays so still for longer. Otherwise the comparison then starts anew."""
 _FROZEN_S = (10 * 3600, 24 * 3600)
 """A sensor with fine steps is stuck at thrice its longest repeat of a value, within these times."""
 _SUNNY_W_M2, _SUN_ERROR = 100.0, 0.6
@@ -35,6 +36,7 @@ class RoomSensorMonitor:
     That is the filter's estimate, less what the readings have added to it since they last moved. A
     `fault` lasts until the reading moves again. While it `rejects` a jump, the filter gets none.
     `error_of` fits the reading's error over so many last hours. Where it can, that decides.
+    `must_move` says that nothing would hold a sound reading still for a day.
     """
 
     def __init__(self, state: dict[str, Any], error_of: Callable[[int], SensorError | None]):
@@ -47,11 +49,17 @@ class RoomSensorMonitor:
         self._mean_c = self._low_c = self._high_c = self._still_c
         self._still_s = self._changed_s = self._jumped_s = self._read_s = math.inf
         self._sun_k, self._fitting_s, self.rejects = 0.0, 0.0, False
+        self.must_move = False
 
     @property
     def is_coarse(self) -> bool:
         """Whether the reading has so far moved only in wide steps."""
         return (self._step_k or _STEPS_K[1]) >= _STEPS_K[0]
+
+    @property
+    def is_still(self) -> bool:
+        """Whether a reading with fine steps has stood still for long enough to be stuck."""
+        return self._read_s - self._still_s >= STILL_S and not self.is_coarse
 
     def state_dict(self) -> dict[str, Any]:
         """The state, in types that JSON can hold."""
@@ -75,7 +83,7 @@ class RoomSensorMonitor:
                 self._step_k = min(abs(read_c - self._last_c), self._step_k or 1.0)
                 self._longest_s = max(self._longest_s, (now_s - self._changed_s) * (not self.fault))
             self._last_c, self._changed_s = read_c, now_s
-        has_stepped = abs(read_c - self._mean_c) > 1.5 * _STILL_K
+        has_stepped = abs(read_c - self._mean_c) > 2 * _STILL_K
         weight = has_stepped or -math.expm1(-seconds / _SMOOTHING_S)
         self._mean_c += weight * (read_c - self._mean_c)
         self._low_c, self._high_c = min(self._low_c, self._mean_c), max(self._high_c, self._mean_c)
@@ -84,7 +92,11 @@ class RoomSensorMonitor:
         if self.fault and abs(self._mean_c - self._still_c) <= _STILL_K:
             return
         has_moved = self.fault or self._high_c - self._low_c > _STILL_K
-        if has_moved or not 0 <= now_s - self._still_s < _OPEN_LOOP_S:
+        is_overdue = not has_moved and now_s - self._still_s >= _LONGEST_STILL_S
+        if is_overdue and self.must_move and not self.is_coarse and self._error_of(TRIAL_H):
+            self._set_stuck(read_c, None)
+            return
+        if has_moved or is_overdue or now_s < self._still_s:
             self._still_c = self._low_c = self._high_c = self._mean_c
             self._still_s, self._sun_k, self._fitting_s, self.fault = now_s, 0.0, 0.0, None
             if estimator:
@@ -107,8 +119,8 @@ class RoomSensorMonitor:
         is_fitted = still_s >= REJECT_S and not self.rejects
         hours = math.ceil(still_s / 3600) + 1 if still_s < _FROZEN_S[0] else TRIAL_H
         if error := is_fitted and self._error_of(hours):
-            allowed_k = max(step_k, _STEPS_K[0]) + TOLERANCE_K * (hours == TRIAL_H)
-            is_off = abs(error.drift_k) > STUCK_STDS * error.drift_std_k + allowed_k
+            allowed_k = STUCK_STDS[hours == TRIAL_H] * error.drift_std_k + max(step_k, _STEPS_K[0])
+            is_off = abs(error.drift_k) > allowed_k
             self._fitting_s = max(self._fitting_s, self._still_s + REJECT_S) if is_off else now_s
             if now_s - self._fitting_s >= REJECT_S:
                 self._set_stuck(read_c, read_c - error.drift_k)

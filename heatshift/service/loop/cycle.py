@@ -185,7 +185,7 @@ class Cycle:
         self.metering.record_order(now_s, mpc.ordered_heat_kw if mpc and is_held else None, side)
         model = controller.scenario if controller else self.identification.scenario
         knows_house = self.identification.knows_house
-        believed = self.diagnosis.checked(measurement, model, mpc, is_held, knows_house)
+        believed = self.diagnosis.checked(measurement, model, mpc, is_held, knows_house, band_c[0])
         self.metering.record(measurement, band_c, has_room=not self.diagnosis.is_sensor_stuck)
         self.diagnosis.check_records(scenario.service.balance_k)
         self.failsafe.set("blind", self._sensors.sensor_fault)
