@@ -12,7 +12,6 @@ from heatshift.cli.run import DEFAULT_FOLDER
 from heatshift.errors import HeatshiftError, need_extra
 
 State = Annotated[Path, Option(metavar="DIR", help="Where the service keeps its records.")]
-_M_MMAP_THRESHOLD = -3
 _DEFAULT_STATE = Path("heatshift-state")
 
 
@@ -78,21 +77,7 @@ def serve(
                     f"heatshift is {doing} {plant}. Its status is at {page}. Stop it with Ctrl-C.",
                 )
 
-        _return_freed_memory()
         main.serve(options, stopped, on_ready)
-
-
-def _return_freed_memory() -> None:
-    """Have glibc give large blocks back to the system as soon as they are freed.
-
-    By default it raises its threshold for that to the largest block so far. It then keeps up to
-    50 MB of what the weekly fits have freed, and how much depends on chance.
-    """
-    import ctypes
-    import platform
-
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**20)
 
 
 def override(

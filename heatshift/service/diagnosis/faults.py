@@ -28,7 +28,11 @@ NO_HEAT_S = 6 * HOUR_S
 """How long a unit that made no heat is left to its own control."""
 AGREEMENT_H = 24
 """An alarm by the records ends once it has not shown for this long [h], as in a sunny day."""
-ALARM_STDS = 3.5
+ALARM_STDS = (3.5, 1.25)
+"""A drift must have the first many standard errors, or the second beyond `service.balance_k`.
+
+Where it is that uncertain, waiting for more would leave the room too cold.
+"""
 ASTRAY_H = 8
 """A unit must have seemed not to follow for this long [h]."""
 SUNLIT_K = 5.0
@@ -176,6 +180,8 @@ class FaultDiagnosis:
         trial_h = min(max(hour - suspect["first_hour"], errors.TRIAL_H), HISTORY_S // HOUR_S)
         if error := not self._room.fault and self._error_of(trial_h):  # or an alarm stands
             self._judge(error, hour, balance_k)
+        if (error or self._room.fault) and abs(hour - suspect.get("last_hour", 0)) >= AGREEMENT_H:
+            suspect["text"] = None
         self._failsafe.set("balance", suspect.get("text"))
         self._sound_hour = hour if self._failsafe.reason else self._sound_hour
         if abs(hour - self._sound_hour) > AGREEMENT_H and (
@@ -210,11 +216,13 @@ class FaultDiagnosis:
 
         The first costs little if the reading is right, and keeps the house warm until the second.
         """
-        suspect, limit_k = self._suspect, max(balance_k, ALARM_STDS * error.drift_std_k)
+        suspect, std_k = self._suspect, error.drift_std_k
+        limit_k = max(balance_k, min(ALARM_STDS[0] * std_k, balance_k + ALARM_STDS[1] * std_k))
         ghi_w_m2 = np.nan_to_num(self._history.at("issued_ghi_w_m2", hour * HOUR_S))
-        drift_k = _beyond_doubt(error.drift_k, max(error.drift_std_k / 2, balance_k / 3))
+        drift_k = _beyond_doubt(error.drift_k, max(0.6 * std_k, balance_k / 3))
         sun_k = _beyond_doubt(error.today_k, max(error.today_std_k, SUNLIT_K / 2))
-        self.reading_error_k = min(drift_k, limit_k) + sun_k * ghi_w_m2 / 1000
+        doubted_k = min(drift_k, limit_k) + sun_k * ghi_w_m2 / 1000
+        self.reading_error_k = max(doubted_k, self._room.probe_k)
         if suspect.get("text"):
             limit_k /= 2
         elif self._room.is_still:  # then it is named as stuck
@@ -226,8 +234,6 @@ class FaultDiagnosis:
                 "its sensor reads. The heat pump now runs by its own settings; compare the room's "
                 "sensor with a thermometer, or raise service.balance_k if you have other heating"
             )
-        elif not 0 <= hour - suspect.get("last_hour", 0) < AGREEMENT_H:
-            suspect["text"] = None
         sun_k = error.sun_k + 2 * error.sun_std_k * (1 if "sunlit" in self._alarms else -1)
         text = (
             "The sun shines on the room's sensor, so the house may get too little heat on bright "

@@ -18,12 +18,14 @@ second once it has stood still for longer than is usual.
 """
 TOLERANCE_K = 0.6
 """How far the model may be from a sound reading, besides one step of the sensor [K]."""
+_URGENT_K = 0.75
+"""A room that seems this much colder still is not left for `REJECT_S` more [K]."""
 _STEPS_K = (0.25, 0.5)
 """A sensor's step counts as at least the first [K], and as the second until one has been seen."""
 _STILL_K, _SMOOTHING_S = 0.2, 3600
 """A reading stands still while its mean over about this time stays in so narrow a range."""
-_LONGEST_STILL_S = 20 * 3600
-"""No heated room stays so still for longer. Otherwise the comparison then starts anew."""
+_PROBE_S, _LONGEST_STILL_S = 12 * 3600, 20 * 3600
+"""A still room is made warmer after the first. At the second it is stuck, or is compared anew."""
 _FROZEN_S = (10 * 3600, 24 * 3600)
 """A sensor with fine steps is stuck at thrice its longest repeat of a value, within these times."""
 _SUNNY_W_M2, _SUN_ERROR = 100.0, 0.6
@@ -60,6 +62,12 @@ class RoomSensorMonitor:
     def is_still(self) -> bool:
         """Whether a reading with fine steps has stood still for long enough to be stuck."""
         return self._read_s - self._still_s >= STILL_S and not self.is_coarse
+
+    @property
+    def probe_k(self) -> float:
+        """How much warmer the room is to be, so that good control does not pass for a fault [K]."""
+        is_due = self._read_s - self._still_s >= _PROBE_S and self.must_move and not self.is_coarse
+        return 3 * _STILL_K * is_due
 
     def state_dict(self) -> dict[str, Any]:
         """The state, in types that JSON can hold."""
@@ -122,7 +130,7 @@ class RoomSensorMonitor:
             allowed_k = STUCK_STDS[hours == TRIAL_H] * error.drift_std_k + max(step_k, _STEPS_K[0])
             is_off = abs(error.drift_k) > allowed_k
             self._fitting_s = max(self._fitting_s, self._still_s + REJECT_S) if is_off else now_s
-            if now_s - self._fitting_s >= REJECT_S:
+            if now_s - self._fitting_s >= REJECT_S or error.drift_k > allowed_k + _URGENT_K:
                 self._set_stuck(read_c, read_c - error.drift_k)
         elif still_s >= (REJECT_S if self.rejects else STILL_S):
             # Good control also holds a reading still, against gains that the fitted noise tells.

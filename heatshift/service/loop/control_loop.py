@@ -1,5 +1,7 @@
 """When the service's cycles run."""
 
+import ctypes
+import platform
 import threading
 import time
 from collections.abc import Callable
@@ -13,6 +15,13 @@ _RETRY_REAL_S = 5.0
 _PUBLISH_REAL_S = 1.0
 """Cycles that follow each other without a wait are published only this often."""
 _ANSWER_REAL_S, _STALLED_REAL_S = 20.0, 120.0
+_LIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+
+
+def _return_freed_memory() -> None:
+    """Have glibc give back the holes that the forecasts' fits leave in each thread's heap."""
+    if _LIBC:
+        _LIBC.malloc_trim(0)
 
 
 class ControlLoop:
@@ -41,7 +50,7 @@ class ControlLoop:
 
     def run(self, after_cycle: Callable[[], None], publish: Callable[[], None]) -> None:
         """Run cycles until the stop event is set."""
-        clock, last_s, published_s = self._cycle.clock, None, 0.0
+        clock, last_s, published_s, hour = self._cycle.clock, None, 0.0, 0.0
         while not self._stop.is_set():
             self._heartbeat()
             asked, started_s, triggers = self._asked, time.monotonic(), self._triggers()
@@ -53,6 +62,8 @@ class ControlLoop:
                 with self._done:
                     self._answered, published_s = asked, time.monotonic()
                     self._done.notify_all()
+            if hour != (hour := clock.now_s() // 3600):
+                _return_freed_memory()
             if waits:
                 self._wait(started_s, self._triggers() if clock.is_simulated else triggers)
 

@@ -97,8 +97,7 @@ def test_a_sensor_that_sticks_high_is_an_alarm_and_the_house_stays_warm(served, 
     assert run.coldest_c > 18.5
     assert f"stuck at {stuck_c} °C" in run.status["alarms"][0]["text"]
     assert records(run.state, "SELECT zone_temp_c FROM measurements")[-1] == (stuck_c,)
-    fitted_c = recorded_signals(run.state, days=7)["zone_temp_c"].values
-    assert np.isnan(fitted_c[[0, -1]]).tolist() == [False, True]
+    assert np.isnan(recorded_signals(run.state, days=7)["zone_temp_c"].values).all()
 
 
 def test_a_stuck_sensor_whose_reading_is_noisy_is_named_within_a_day(served):
@@ -166,14 +165,26 @@ def test_a_sensor_that_drifts_high_is_an_alarm_and_the_house_stays_warm(served):
     assert list(run.alarms) == ["balance"]
     assert run.coldest_c > 18.5
     assert any("sensor with a thermometer" in alarm["text"] for alarm in run.status["alarms"])
+    fitted = recorded_signals(run.state, days=8)["zone_temp_c"]
+    hours = (fitted.times_s - START_S) / 3600
+    assert np.isfinite(fitted.values[hours < 24]).all()
+    assert np.isnan(fitted.values[hours > 96]).all()  # no refit learns from the drift
+
+
+def test_a_quiet_house_that_is_held_at_one_temperature_is_not_stuck(served):
+    fixed = ["--set=tariff.kind=fixed", "--set=tariff.price_per_kwh=0.3"]
+    dark = {"house.solar_aperture_m2": 0, "plant.model": "matched"}
+    arguments = [*fixed, "--set=house.solar_aperture_m2=0", "--set=house.heat_loss_kw_k=0.19"]
+    run = served(hours=120, arguments=arguments, unknown=dark)
+    assert (run.plant.first_order_h, run.alarms) == (0, {})
 
 
 def test_a_drifts_alarm_outlasts_some_hours_in_which_it_does_not_show(rig, monkeypatch):
     def show(drift_k, hours):
-        error = SensorError(drift_k, 0.3, 0.0, 0.5)
-        monkeypatch.setattr(
-            "heatshift.service.diagnosis.sensor_error.sensor_error", lambda *_: error
-        )
+        def error(dataset, home, trial_h):
+            return SensorError(drift_k * (trial_h >= 72), 0.3, 0.0, 0.5)
+
+        monkeypatch.setattr("heatshift.service.diagnosis.sensor_error.sensor_error", error)
         rig.run(hours, every_s=1800)
         return "balance" in rig.alarms
 

@@ -70,6 +70,21 @@ def test_sun_on_the_sensor_is_told_from_sun_that_the_room_stores(sound, sun_k):
     assert (found.sun_k, found.drift_k) == pytest.approx((sun_k, 0), abs=0.8)
 
 
+def test_sun_that_has_only_today_reached_the_sensor_shows_within_hours(sound):
+    noon = 600 + int(sound.ghi_w_m2[600:700].argmax())
+    sun = (sound.ghi_w_m2 + np.roll(sound.ghi_w_m2, 1)) / 2000
+    found = sensor_error(misread(sound, 12 * sun * (noon - 6 < HOURS))[noon - 407 : noon + 1], HOME)
+    assert (found.today_k, found.sun_k) == pytest.approx((12, 0), rel=0.25, abs=1.5)
+
+
+def test_a_heat_meter_that_starts_to_count_too_much_is_not_taken_for_a_drift(sound):
+    """The flow then seems too cool for the heat, but the house too warm."""
+    found = sensor_error(
+        replace(sound, heat_kw=sound.heat_kw * (1 + 0.5 * (HOURS > 660)))[-408:], HOME
+    )
+    assert found.drift_k < 2 * found.drift_std_k
+
+
 def test_too_few_records_or_a_summer_tell_nothing(sound):
     assert sensor_error(sound[:20], HOME) is None
     assert sensor_error(sound.without(HOURS > 700), HOME) is None
