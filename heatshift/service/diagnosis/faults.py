@@ -72,7 +72,7 @@ class FaultDiagnosis:
         self._suspect: dict[str, Any] = dict(store.stored(StateKey.SUSPECT_READINGS))
         """A drift's alarm, and the hours since the epoch in which it or an ignored order showed."""
         self._hour = self._sound_hour = self._astray_h = 0
-        self.reading_error_k = 0.0
+        self.reading_error_k, self._is_drifting = 0.0, False
         self.notices: list[str] = []
 
     @property
@@ -175,9 +175,10 @@ class FaultDiagnosis:
             return
         self._hour, self.reading_error_k = hour, 0.0
         self._error_of.cache_clear()
-        if not suspect.get("text"):  # or the calibration stays where it was, before the drift
+        if not (suspect.get("text") or self._is_drifting):  # or the calibration stays before it
             suspect["first_hour"] = hour - errors.TRIAL_H
         trial_h = min(max(hour - suspect["first_hour"], errors.TRIAL_H), HISTORY_S // HOUR_S)
+        self._is_drifting = False
         if error := not self._room.fault and self._error_of(trial_h):  # or an alarm stands
             self._judge(error, hour, balance_k)
         if (error or self._room.fault) and abs(hour - suspect.get("last_hour", 0)) >= AGREEMENT_H:
@@ -220,6 +221,7 @@ class FaultDiagnosis:
         limit_k = max(balance_k, min(ALARM_STDS[0] * std_k, balance_k + ALARM_STDS[1] * std_k))
         ghi_w_m2 = np.nan_to_num(self._history.at("issued_ghi_w_m2", hour * HOUR_S))
         drift_k = _beyond_doubt(error.drift_k, max(0.6 * std_k, balance_k / 3))
+        self._is_drifting = drift_k > limit_k / 2
         sun_k = _beyond_doubt(error.today_k, max(error.today_std_k, SUNLIT_K / 2))
         doubted_k = min(drift_k, limit_k) + sun_k * ghi_w_m2 / 1000
         self.reading_error_k = max(doubted_k, self._room.probe_k)

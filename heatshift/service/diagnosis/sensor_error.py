@@ -29,7 +29,9 @@ TRIAL_H, CALIBRATION_H = 72, 336
 """The readings of the last hours [h] are on trial, and those before calibrate the model."""
 LAG_H = 4
 """The records may end this long ago [h], as behind a meter that lags."""
-_MIN_CALIBRATION_H, _MIN_COLDER_K = 24, 5.0
+_MIN_CALIBRATION_H = (24, 72)
+"""For a trial of hours, and for one of days, which the walls' unknown start would mislead."""
+_MIN_COLDER_K = 5.0
 _PARAMETERS = (
     *(LOSS, "house.capacity_kwh_k", "house.wall_capacity_kwh_k", "emitter.capacity_kwh_k"),
     *("emitter.to_zone_kw_k", *(f"house.{key}" for key in APERTURES)),
@@ -105,10 +107,10 @@ def sensor_error(dataset: Dataset, home: Home, trial_h: int = TRIAL_H) -> Sensor
     is_telling = dataset.is_complete & (
         dataset.zone_temp_c - dataset.outdoor_temp_c > _MIN_COLDER_K
     )
-    calibrating = np.flatnonzero(is_telling)[:_MIN_CALIBRATION_H]
-    if len(calibrating) < _MIN_CALIBRATION_H or not is_telling[-LAG_H - 2 :].any():
+    least_h = _MIN_CALIBRATION_H[is_slow := trial_h >= TRIAL_H]
+    calibrating, is_sparse = np.flatnonzero(is_telling)[:least_h], is_telling[-24:].mean() < 0.5
+    if len(calibrating) < least_h or not is_telling[-LAG_H - 2 :].any() or (is_slow and is_sparse):
         return None
-    is_slow = trial_h >= TRIAL_H
     dataset, trial_h = dataset[calibrating[0] :], min(trial_h, len(dataset) - calibrating[-1])
     age_h, ghi_w_m2 = np.arange(len(dataset))[::-1], irradiance_w_m2(dataset, home)
     # A drift is made of ramps, each twice as long as the next.
@@ -153,7 +155,7 @@ def _drift_by_emitter(dataset: Dataset, home: Home, trial_h: int) -> list[tuple[
     hourly = np.array([flow_c, read_c, dataset.heat_kw[:-1]])
     is_known = np.isfinite(hourly).all(axis=0)
     is_old = (np.arange(len(is_known)) < len(is_known) - trial_h)[is_known]
-    if is_old.sum() < _MIN_CALIBRATION_H or not is_known[-LAG_H - 2 :].any():
+    if is_old.sum() < _MIN_CALIBRATION_H[0] or not is_known[-LAG_H - 2 :].any():
         return []
     flow_c, read_c, heat_kw = map(_smoothed, hourly[:, is_known])
     rises = np.diff([flow_c, heat_kw], prepend=[flow_c[:1], heat_kw[:1]])
