@@ -1,7 +1,9 @@
 """A child process that runs Python calls, and cannot outlive its parent.
 
 `multiprocessing` is not used for this. Forking a process with threads is not safe, and spawning
-imports the caller's script again, which fails in a script without a `__main__` guard.
+imports the caller's script again, which fails in a script without a `__main__` guard. Nor is loky:
+it replaces a worker that has grown by 300 MB, which would lose an FMU's state, and its workers
+outlive a parent that is killed.
 """
 
 import os
@@ -11,6 +13,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO, Any, Self, TypeVar
@@ -43,7 +46,13 @@ class Worker:
             env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is for the parent, which then ends the child
         )
-        self._calling = threading.Lock()
+        self._calling, self._waiter = threading.Lock(), ThreadPoolExecutor(1)
+
+    def submit(
+        self, work: Callable[[], T], on_progress: Callable[[], None] = lambda: None
+    ) -> Future[T]:
+        """Queue a `call`, and return at once."""
+        return self._waiter.submit(self.call, work, on_progress)
 
     def call(self, work: Callable[[], T], on_progress: Callable[[], None] = lambda: None) -> T:
         """Run `work` in the worker and wait for its result.
@@ -82,6 +91,7 @@ class Worker:
         """End the process at once. Any thread may do so, also during a call."""
         self._child.kill()
         self._child.wait()
+        self._waiter.shutdown(wait=False)
         with self._calling:
             for pipe in filter(None, (self._child.stdin, self._child.stdout)):
                 with suppress(BrokenPipeError):

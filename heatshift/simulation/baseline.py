@@ -1,7 +1,6 @@
 """Tune the heating curve on the scenario's own plant and period."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import cache, lru_cache, partial
@@ -59,11 +58,10 @@ def baseline_tuning(
     with ExitStack() as stack:
         future = None
         if in_advance and experiment.span.hours >= WORTH_A_PROCESS_H:
-            waiter, worker = stack.enter_context(ThreadPoolExecutor(1)), Worker()
-            stack.callback(worker.close)
+            worker = stack.enter_context(Worker())
             uncached = Experiment(experiment.scenario, experiment.inputs)
             work = partial(tune_baseline, uncached, report_progress, with_room_influence)
-            future = waiter.submit(worker.call, work, after_evaluation)
+            future = worker.submit(work, after_evaluation)
             future.add_done_callback(lambda _: worker.close())
 
         @cache

@@ -1,9 +1,8 @@
 """Make a run's forecasts in another process, ahead of the run."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 
@@ -28,19 +27,15 @@ def forecasts_ahead(sequence: ForecastSequence) -> Iterator[Iterable[HourlyForec
     if len(sequence.times_s) * sequence.times_s.step < 3600 * WORTH_A_PROCESS_H:
         yield sequence
         return
-    with ThreadPoolExecutor(1) as waiter, closing(Worker()) as worker:
-
-        def order(work: Callable[[], _Block] = _next_block) -> Future[_Block]:
-            return waiter.submit(lambda: worker.call(work))
-
-        blocks = deque([order(partial(_first_block, sequence))])
-        blocks += (order() for _ in range(_BLOCKS_AHEAD - 1))
+    with Worker() as worker:
+        blocks = deque([worker.submit(partial(_first_block, sequence))])
+        blocks += (worker.submit(_next_block) for _ in range(_BLOCKS_AHEAD - 1))
 
         def received() -> Iterator[HourlyForecast]:
             count = 0
             with suppress(WorkerDiedError):
                 while block := blocks.popleft().result():
-                    blocks.append(order())
+                    blocks.append(worker.submit(_next_block))
                     count += len(block)
                     yield from block
                 return

@@ -8,15 +8,14 @@ import hashlib
 import json
 import logging
 import os
-import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing
+from concurrent.futures import Future, as_completed
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
-from queue import SimpleQueue
 from typing import Any, Protocol
 
 import numpy as np
@@ -223,78 +222,47 @@ def in_pool(jobs: Mapping[str, Job], workers: int) -> Finished:
     A job whose worker dies is tried once more at the end, when it has the memory to itself.
     """
     for count in (workers, 1):
-        lost = {}
-        with closing(_Pool(jobs, count)) as pool:
-            for key, outcome in pool.outcomes():
+        waiting, jobs = deque(jobs.items()), {}
+        with closing(_outcomes(waiting, count)) as outcomes:
+            for key, job, outcome in outcomes:
                 if outcome is None:
-                    lost[key] = jobs[key]
+                    jobs[key] = job
                 else:
                     yield key, outcome
-        jobs = lost
     yield from ((key, Failure(_DIED)) for key in jobs)
 
 
-class _Pool:
-    """Worker processes that share a queue of jobs, each fed by a thread of its own."""
+def _outcomes(
+    waiting: deque[tuple[str, Job]], count: int
+) -> Generator[tuple[str, Job, Outcome | None], None, None]:
+    """Yield each job as it finishes, with None if its worker died. No worker is left behind."""
+    running: dict[Future[Outcome], tuple[Worker, str, Job]] = {}
+    with ExitStack() as stack:
 
-    def __init__(self, jobs: Mapping[str, Job], size: int):
-        self._waiting, self._fingerprint = deque(jobs.items()), code_fingerprint()
-        self._finished: SimpleQueue[tuple[str, Outcome | None] | BaseException] = SimpleQueue()
-        self._workers: list[Worker] = []
-        self._lock = threading.Lock()  # so that no worker starts after `close`
-        self._threads = [
-            threading.Thread(target=self._feed, daemon=True) for _ in range(min(size, len(jobs)))
-        ]
-
-    def outcomes(self) -> Iterator[tuple[str, Outcome | None]]:
-        """Start the work, and yield each key and outcome. None means that the worker died."""
-        count = len(self._waiting)
-        for thread in self._threads:
-            thread.start()
-        for _ in range(count):
-            if isinstance(finished := self._finished.get(), BaseException):
-                raise finished
-            yield finished
-
-    def close(self) -> None:
-        """End all workers at once, also those that are in the middle of a job."""
-        with self._lock:
-            self._waiting.clear()
-        for worker in self._workers:
-            worker.close()
-        for thread in filter(threading.Thread.is_alive, self._threads):
-            thread.join()
-
-    def _feed(self) -> None:
-        worker = None
-        try:
-            while True:
-                with self._lock:
-                    if not self._waiting:
-                        break
-                    key, job = self._waiting.popleft()
-                    if worker is None:
-                        self._workers.append(worker := Worker())
-                try:
-                    self._finished.put((key, worker.call(partial(attempt, job, self._fingerprint))))
-                except WorkerDiedError:
-                    worker.close()
-                    worker = None
-                    self._finished.put((key, None))
-            if worker:
+        def start(worker: Worker | None = None) -> None:
+            if waiting:
+                worker, (key, job) = worker or stack.enter_context(Worker()), waiting.popleft()
+                running[worker.submit(partial(attempt, job, code_fingerprint()))] = worker, key, job
+            elif worker:
                 worker.close()  # the remaining jobs may need its memory
-        except BaseException as error:  # the caller would otherwise wait for ever
-            self._finished.put(error)
+
+        for _ in range(min(count, len(waiting))):
+            start()
+        while running:
+            worker, key, job = running.pop(future := next(as_completed(running)))
+            has_died = isinstance(future.exception(), WorkerDiedError)
+            start(None if has_died else worker)
+            yield key, job, None if has_died else future.result()
 
 
 def on_cluster(jobs: Mapping[str, Job], address: str) -> Finished:
     """Run the jobs on a Dask cluster, which itself hands a dead worker's jobs to the others."""
     need_extra("cluster", "distributed")
-    from distributed import Client, as_completed
+    import distributed
 
     logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
-        client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise HeatshiftError(
             f"cannot reach a Dask scheduler at {address} ({error}); "
@@ -311,7 +279,7 @@ def on_cluster(jobs: Mapping[str, Job], address: str) -> Finished:
             client.submit(attempt, job, code_fingerprint(), pure=False): key
             for key, job in jobs.items()
         }
-        for future in as_completed(futures, loop=client.loop):
+        for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 outcome = future.result()
             except Exception as error:  # whatever the cluster reports in place of a result
