@@ -1,10 +1,10 @@
 """`heatshift bridge` with its three kinds, and `heatshift keys`."""
 
-import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from platformdirs.unix import Unix
 from typer import Argument, Exit, Option
 
 from heatshift.cli import daemon as d
@@ -211,7 +211,7 @@ def _server_and_name(
 
 def _default_state_folder(device: tuple[object, ...]) -> Path:
     name = re.sub(r"[^\w.-]", "_", "-".join(map(str, ("bridge", *device))))
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "heatshift", name)
+    return Unix("heatshift").user_state_path / name
 
 
 def _check(profile: "DeviceProfile", transports: "Transports", as_json: bool) -> None:

@@ -1,10 +1,11 @@
 """Write a set of files so that a reader never finds one half written."""
 
-import os
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+
+from platformdirs.unix import Unix
 
 from heatshift.errors import HeatshiftError
 from plant_link.private_files import make_private
@@ -15,7 +16,7 @@ def cache_folder(name: str) -> Path:
 
     The cache is private, since it tells where the house is and what it uses.
     """
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "heatshift")
+    cache = Unix("heatshift").user_cache_path
     with suppress(OSError):  # whoever writes there reports it
         cache.mkdir(0o700, parents=True, exist_ok=True)
     make_private(cache)

@@ -10,6 +10,7 @@ import numpy as np
 from building.emitter import WATER_KWH_PER_L_K
 from building.hot_water import COLD_WATER_C, TAP_C
 from building.symbolic import Array
+from plant_link.units import Linear, conversion
 
 PER_EURO = {
     **dict.fromkeys(("EUR", "GBP", "CHF", "USD"), 1),
@@ -23,7 +24,6 @@ PER_EURO = {
     "HUF": 400,
 }
 """Rough exchange rates, used only to tell a price's unit from its size."""
-BTU_PER_KWH = 3412.141633
 _SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "zł": "PLN", "kč": "CZK", "円": "JPY"}
 _HUNDREDTHS = {
     **dict.fromkeys(("ct", "snt"), "EUR"),
@@ -39,46 +39,37 @@ _FAMILIES = {
 """The words that several currencies share."""
 _PRICE = re.compile(r"([^\W\d_]+|[€£$¢])?[\s_]*(?:/|per|pro|je)?[\s_]*([mk])whe?(?![a-z])")
 
-_UNITS: dict[str, dict[str, tuple[str, float]]] = {
+_UNITS = {
     "temp": {
-        "degC": ("°?c|deg_?c|celsius|grad_?c", 1),
-        "degF": ("°?f|deg_?f|fahrenheit", 1 / 1.8),
-        "K": ("k|kelvin", 1),
+        "degC": "°?c|deg_?c|celsius|grad_?c",
+        "degF": "°?f|deg_?f|fahrenheit",
+        "K": "k|kelvin",
     },
     "ghi": {
-        **{
-            f"{top}/m²": (rf"{top.lower()}[/_](?:m2|m²|m\^2|qm)", factor)
-            for top, factor in (("W", 1), ("Wh", 1), ("kWh", 1000), ("J", 1 / 3600))
-        },
-        "J/cm²": ("j[/_]cm[2²]", 1e4 / 3600),
+        **{f"{top}/m²": rf"{top.lower()}[/_](?:m2|m²|m\^2|qm)" for top in ("W", "Wh", "kWh", "J")},
+        "J/cm²": "j[/_]cm[2²]",
     },
-    "wind": {
-        "m/s": ("m[/_]?s", 1),
-        "km/h": ("km[/_]?h", 1 / 3.6),
-        "mph": ("mp/?h", 0.44704),
-        "kn": ("kn|knots", 0.51444),
-    },
+    "wind": {"m/s": "m[/_]?s", "km/h": "km[/_]?h", "mph": "mp/?h", "kn": "kn|knots"},
     "power": {
-        "kW": ("kw", 1),
-        "W": ("w|watts?", 1e-3),
-        "MW": ("mw(?:_?th)?", 1e3),
-        "MWh": ("mwh(?:_?th)?", 1e3),
-        "kWh": ("kwh", 1),
-        "Wh": ("wh", 1e-3),
-        "l": ("l|lit(?:er|re)s?", WATER_KWH_PER_L_K * (TAP_C - COLD_WATER_C)),
-        "BTU/h": ("btu[/_]?hr?", 1 / BTU_PER_KWH),
-        "kBTU/h": ("kbtu[/_]?hr?|mbh", 1e3 / BTU_PER_KWH),
-        "BTU": ("btus?", 1 / BTU_PER_KWH),
-        "kBTU": ("kbtus?", 1e3 / BTU_PER_KWH),
-        "MMBTU": ("mmbtus?", 1e6 / BTU_PER_KWH),
-        "therm": ("therms?|thm", 1e5 / BTU_PER_KWH),
-        "kJ": ("kj", 1 / 3600),
-        "MJ": ("mj", 1 / 3.6),
-        "GJ": ("gj", 1e3 / 3.6),
+        "kW": "kw",
+        "W": "w|watts?",
+        "MW": "mw(?:_?th)?",
+        "MWh": "mwh(?:_?th)?",
+        "kWh": "kwh",
+        "Wh": "wh",
+        "l": "l|lit(?:er|re)s?",
+        "BTU/h": "btu[/_]?hr?",
+        "kBTU/h": "kbtu[/_]?hr?|mbh",
+        "BTU": "btus?",
+        "kBTU": "kbtus?",
+        "MMBTU": "mmbtus?",
+        "therm": "therms?|thm",
+        "kJ": "kj",
+        "MJ": "mj",
+        "GJ": "gj",
     },
 }
-"""Each unit's spellings, and its factor to °C, W/m², m/s or kW. For `AMOUNTS`, to Wh/m² or kWh."""
-_FACTORS = {name: factor for units in _UNITS.values() for name, (_, factor) in units.items()}
+"""Each unit's spellings, after the standard one."""
 ENERGIES = ("kWh", "Wh", "MWh", "BTU", "kBTU", "MMBTU", "therm", "kJ", "MJ", "GJ", "l")
 AMOUNTS = ("Wh/m²", "kWh/m²", "J/cm²", "J/m²", *ENERGIES)
 QUANTITIES = ("temp", "ghi", "wind", "power")
@@ -134,7 +125,7 @@ def unit_in(text: str, quantity: str) -> str | None:
         r"(?:^|[_.:]|(?=°))(?=[^_.:(\[]{{2}})(?!kn|ms)(?:{})(?:[_.:(\[]|$)",
     )
     for place in places:
-        for name, (spelling, _) in _UNITS.get(quantity, {}).items():
+        for name, spelling in _UNITS.get(quantity, {}).items():
             if re.search(place.format(spelling), tidy):
                 return name
     return None
@@ -143,7 +134,7 @@ def unit_in(text: str, quantity: str) -> str | None:
 def unit_alone(text: str) -> bool:
     """Tell whether a text is a unit and nothing else."""
     tidy = text.strip("[]() ").casefold().replace("℃", "°c").replace("℉", "°f").replace("º", "°")
-    spellings = (spelling for units in _UNITS.values() for spelling, _ in units.values())
+    spellings = (spelling for units in _UNITS.values() for spelling in units.values())
     return any(re.fullmatch(s, tidy) for s in spellings) or bool(_PRICE.fullmatch(tidy))
 
 
@@ -151,7 +142,7 @@ def factor_between(unit: str, other: str) -> float | None:
     """Return what 1 of a unit is in another, or None if they cannot be converted by a factor."""
     a, b = (unit_in(text, "power") for text in (unit, other))
     if a and b and (a in AMOUNTS) == (b in AMOUNTS):
-        return _FACTORS[a] / _FACTORS[b]
+        return _to_standard(a).factor / _to_standard(b).factor
     return 1.0 if unit == other else None
 
 
@@ -164,7 +155,16 @@ def examples(quantity: str) -> str:
 
 def in_standard(values: Array, unit: str) -> Array:
     """Convert values to °C, W/m², m/s or kW, and amounts to Wh/m² or kWh."""
-    return (values - {"degF": 32, "K": 273.15}.get(unit, 0)) * _FACTORS[unit]
+    factor, offset = _to_standard(unit)
+    return factor * values + offset
+
+
+def _to_standard(unit: str) -> Linear:
+    if unit == "l":
+        return Linear(WATER_KWH_PER_L_K * (TAP_C - COLD_WATER_C))
+    standard = next(next(iter(units)) for units in _UNITS.values() if unit in units)
+    name = {"MMBTU": "MBTU", "kn": "knot"}.get(unit, unit)
+    return conversion(name, standard.replace("W", "Wh") if unit in AMOUNTS else standard)
 
 
 def likelier_unit(per_mwh: Array, unit: PriceUnit, currency: str) -> str | None:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 
 from pydantic import BaseModel
 
-from heatshift.io.units import BTU_PER_KWH, PER_EURO
+from heatshift.io.units import PER_EURO
+from plant_link.units import conversion
 
 _Conversion = tuple[str, Callable[[float], float]]
 _THOUSANDTH: Callable[[float], float] = lambda value: value / 1000  # noqa: E731
@@ -17,7 +18,10 @@ _OTHER_UNITS: dict[str, tuple[_Conversion, ...]] = {
     "_kw_k": (("W/K", _THOUSANDTH),),
     "_kwh_k": (("Wh/K", _THOUSANDTH), ("J/K", lambda value: value / 3.6e6)),
     "capacity_kwh": (("Wh", _THOUSANDTH),),
-    "_kw|kwp": (("W", _THOUSANDTH), ("BTU/h", lambda value: value / BTU_PER_KWH)),
+    "_kw|kwp": (
+        ("W", _THOUSANDTH),
+        ("BTU/h", lambda x: conversion("BTU/h", "kW").to_ours(x)),
+    ),
     "_c": (("°F", lambda value: (value - 32) / 1.8), ("K", lambda value: value - 273.15)),
     "_l": (("m³", lambda value: 1000 * value),),
     "_pct": (("a share of 1", lambda value: 100 * value),),

@@ -1,12 +1,12 @@
 """Write a scenario as commented TOML, and its keys as a reference, from the parameter models."""
 
-import json
 import textwrap
 from collections.abc import Iterator, Mapping
-from datetime import date, time
+from datetime import time
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+import tomlkit
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
@@ -192,7 +192,7 @@ def _allowed(field: FieldInfo) -> str:
     )
 
 
-def _toml(value: object, folder: Path | None = None) -> str:
+def _toml(value: Any, folder: Path | None = None) -> str:
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         given = (f"{name} = {_toml(item)}" for name, item in value if item != fields[name].default)
@@ -201,14 +201,13 @@ def _toml(value: object, folder: Path | None = None) -> str:
         if value and isinstance(value[0], BaseModel):
             return "[\n" + "".join(f"    {_toml(item)},\n" for item in value) + "]"
         return "[" + ", ".join(_toml(item, folder) for item in value) + "]"
-    if isinstance(value, date | time):
-        is_zoned = isinstance(value, time) and value.tzinfo  # which TOML has only as text
-        return f'"{value.isoformat()}"' if is_zoned else value.isoformat()
+    if isinstance(value, time) and value.tzinfo:  # which TOML has only as text
+        value = value.isoformat()
     if isinstance(value, Path):
         value = _path_text(value.expanduser(), folder)
     if isinstance(value, PandasSnapshot):
         value = value.name
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return str(tomlkit.item(value).as_string())
 
 
 def _path_text(path: Path, folder: Path | None) -> str:

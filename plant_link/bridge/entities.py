@@ -2,7 +2,6 @@
 
 import math
 import time
-from typing import NamedTuple
 
 from building.signals import FieldLimits, is_finite_number
 from plant_link.bridge.home_assistant_api import EntityState, HomeAssistantClient
@@ -18,28 +17,12 @@ from plant_link.bridge.profile import (
 )
 from plant_link.bridge.safeguard import Safeguard
 from plant_link.bridge.transport import DeviceError, number_in
+from plant_link.units import OF_SUFFIX, Linear, conversion
 
-
-class Unit(NamedTuple):
-    """A value in this unit is (value − zero) · size in heatshift's."""
-
-    size: float = 1.0
-    zero: float = 0.0
-
-
-_BTU_KWH = 2.9307107e-4
 _UNITS = {
-    "c": {"°C": Unit(), "°F": Unit(5 / 9, 32), "K": Unit(1, 273.15)},
-    "k": {"°C": Unit(), "°F": Unit(5 / 9), "K": Unit()},
-    "kw": {"W": Unit(1e-3), "kW": Unit(), "MW": Unit(1e3), "BTU/h": Unit(_BTU_KWH)},
-    "kwh": {
-        "Wh": Unit(1e-3),
-        "kWh": Unit(),
-        "MWh": Unit(1e3),
-        "kJ": Unit(1 / 3600),
-        "MJ": Unit(1 / 3.6),
-        "GJ": Unit(1e3 / 3.6),
-    },
+    **dict.fromkeys("ck", ("°C", "°F", "K")),
+    "kw": ("W", "kW", "MW", "BTU/h"),
+    "kwh": ("Wh", "kWh", "MWh", "kJ", "MJ", "GJ"),
 }
 """Home Assistant's units, by the suffix of heatshift's name."""
 _THERMOSTATS = ("climate", "water_heater")
@@ -122,7 +105,7 @@ class EntityTransport:
         if isinstance(value, str):
             return value
         unit = self._unit(point, found)
-        value = round(value / unit.size + unit.zero, 3)
+        value = round(unit.from_ours(value), 3)
         options = {number_in(str(text)): text for text in found.attributes.get("options", ())}
         return str(options.get(value, f"{value:g}")) if point.domain.endswith("select") else value
 
@@ -145,10 +128,10 @@ class EntityTransport:
         options = (number_in(str(text)) for text in found.attributes.get("options", ()))
         if len(numbers := sorted({n for n in options if n is not None})) > 1:
             low, high, step = numbers[0], numbers[-1], numbers[1] - numbers[0]
-        step = max(output.step or 0, (step or (0.5 if unit.size == 1 else 1)) * unit.size)
+        step = max(output.step or 0, (step or (0.5 if unit.factor == 1 else 1)) * unit.factor)
         usual = ENTITY_RANGES.get(name, (0.0, 0.0))
         least, most = (u if v is None else v for u, v in zip(usual, output.limits, strict=False))
-        low, high = (v if v is None else (v - unit.zero) * unit.size for v in (low, high))
+        low, high = (v if v is None else unit.to_ours(v) for v in (low, high))
         own, limits = FieldLimits(low, high), {}
         if name == "curve_offset_k":  # its orders are relative
             own = own.within(FieldLimits(output.unit_min, output.unit_max))
@@ -176,23 +159,23 @@ class EntityTransport:
         if (number := _SWITCHED.get(text, number_in(text))) is None:
             return None
         unit = self._unit(point, found)
-        return round((number - unit.zero) * unit.size, 6)
+        return round(unit.to_ours(number), 6)
 
-    def _unit(self, point: Point, found: EntityState) -> Unit:
+    def _unit(self, point: Point, found: EntityState) -> Linear:
         if not point.suffix or "scale" in point.model_fields_set:
-            return Unit(point.scale)
+            return Linear(point.scale)
         attributes = found.attributes
         # Home Assistant converts whatever has this class as a temperature, even a difference.
         is_absolute = point.suffix == "k" and attributes.get("device_class") == "temperature"
         name = attributes.get("unit_of_measurement") or attributes.get("temperature_unit")
         if not name and point.domain in _MEASURED:
             name = self.client.request("get_config").get("unit_system", {}).get("temperature")
-        units = _UNITS["c" if is_absolute and name != "K" else point.suffix]
+        units = _UNITS[suffix := "c" if is_absolute and name != "K" else point.suffix]
         if not name and point.suffix == "k":
-            return Unit()
+            return Linear()
         if name not in units:
             raise DeviceError(
                 f"{point.entity} has {f'the unit {name}' if name else 'no unit'}, and one of "
                 f"{', '.join(units)} is needed; choose another, or give its scale in a profile"
             )
-        return units[name]
+        return conversion(str(name), OF_SUFFIX[suffix])

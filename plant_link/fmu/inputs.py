@@ -84,7 +84,7 @@ class InputWriter:
         given = max(given, -math.inf if target.min is None else target.min)
         given = min(given, math.inf if target.max is None else target.max)
         if not (loop and actuator.feedback):
-            return actuator.conversion.to_model(given)
+            return actuator.conversion.linear.from_ours(given)
         if field.endswith("_kw") and given == 0:  # off at once, whatever the integral holds
             return loop.min_signal
         measured, integral = actuator.feedback.read(self._instance), self._integrals.get(field, 0.0)

@@ -2,42 +2,24 @@
 
 from typing import NamedTuple
 
-from building.data_sheet import KELVIN
+from plant_link import units
 
-_TEMPERATURE = {"degC": (1.0, 0.0), "K": (1.0, -KELVIN), "degF": (1 / 1.8, -32 / 1.8)}
-_POWER = {"kW": (1.0, 0.0), "W": (1e-3, 0.0)}
-_ENERGY = {"kWh": (1.0, 0.0), "Wh": (1e-3, 0.0), "J": (1 / 3.6e6, 0.0), "kJ": (1 / 3600, 0.0)}
+_TEMPERATURES, _POWERS = ("degC", "K", "degF"), ("kW", "W")
 _UNITS_BY_SUFFIX = {
-    "c": _TEMPERATURE,
-    "k": {"K": (1.0, 0.0), "degC": (1.0, 0.0), "degF": (1 / 1.8, 0.0)},
-    "kw": _POWER,
-    "kwh": _ENERGY | _POWER,
-    "s": {"s": (1.0, 0.0), "min": (60.0, 0.0), "h": (3600.0, 0.0)},
+    "c": _TEMPERATURES,
+    "k": ("K", "degC", "degF"),
+    "kw": _POWERS,
+    "kwh": ("kWh", "Wh", "J", "kJ", *_POWERS),
+    "s": ("s", "min", "h"),
 }
-"""The factor and offset of each unit that can be converted, by the suffix of a field's name."""
 _SPELLINGS = {"°C": "degC", "C": "degC", "°F": "degF", "F": "degF", "kW.h": "kWh", "W.h": "Wh"}
 
 
 class Conversion(NamedTuple):
-    """The linear map `factor` × x + `offset` from a model's unit to the protocol's.
+    """From a model's unit to the protocol's. A rate [kW] is integrated to give an energy."""
 
-    Attributes
-    ----------
-    is_rate
-        Whether the result is a power [kW], which must be integrated to give the field's energy.
-    """
-
-    factor: float
-    offset: float
+    linear: units.Linear = units.Linear()
     is_rate: bool = False
-
-    def to_protocol(self, value: float) -> float:
-        """Convert a value of the model."""
-        return self.factor * value + self.offset
-
-    def to_model(self, value: float) -> float:
-        """Convert a value of the protocol."""
-        return (value - self.offset) / self.factor
 
 
 def conversion(field: str, unit: str | None, scale: float = 1.0, offset: float = 0.0) -> Conversion:
@@ -56,10 +38,11 @@ def conversion(field: str, unit: str | None, scale: float = 1.0, offset: float =
         If the field has a unit, and `unit` is missing or cannot be converted to it.
     """
     suffix = field.rpartition("_")[2]
-    if not (units := _UNITS_BY_SUFFIX.get(suffix)):
-        return Conversion(scale, offset)
-    if (known := _SPELLINGS.get(unit or "", unit)) not in units:
+    if not (names := _UNITS_BY_SUFFIX.get(suffix)):
+        return Conversion(units.Linear(scale, offset))
+    if (known := _SPELLINGS.get(unit or "", unit)) not in names:
         cause = f"its unit, {unit}, does not fit" if unit else "the FMU gives it no unit"
-        raise ValueError(f"{cause}; set `unit` to one of {', '.join(units)}")
-    factor, zero = units[known]
-    return Conversion(factor * scale, factor * offset + zero, suffix == "kwh" and known in _POWER)
+        raise ValueError(f"{cause}; set `unit` to one of {', '.join(names)}")
+    is_rate = suffix == "kwh" and known in _POWERS
+    factor, zero = units.conversion(known, "kW" if is_rate else units.OF_SUFFIX[suffix])
+    return Conversion(units.Linear(factor * scale, factor * offset + zero), is_rate)

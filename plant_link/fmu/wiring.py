@@ -22,7 +22,7 @@ class Probe:
 
     def read(self, instance: Instance) -> float:
         """Return the present value, in the protocol's unit."""
-        return self.conversion.to_protocol(sum(map(instance.get, self.variables)))
+        return self.conversion.linear.to_ours(sum(map(instance.get, self.variables)))
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Wiring:
             self._fmu.variable(target.activate, "input") if target.activate else None,
             conversion(field, target.unit or variable.unit, target.scale, target.offset)
             if is_direct
-            else Conversion(1.0, 0.0),
+            else Conversion(),
             self._probe(field, target.loop.feedback) if target.loop else None,
         )
 

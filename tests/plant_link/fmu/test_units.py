@@ -19,6 +19,6 @@ from plant_link.fmu.units import conversion
 )
 def test_conversions_in_both_directions(field, arguments, in_model, in_protocol):
     found = conversion(field, *arguments)
-    assert found.to_protocol(in_model) == pytest.approx(in_protocol)
-    assert found.to_model(in_protocol) == pytest.approx(in_model)
+    assert found.linear.to_ours(in_model) == pytest.approx(in_protocol)
+    assert found.linear.from_ours(in_protocol) == pytest.approx(in_model)
     assert not found.is_rate
