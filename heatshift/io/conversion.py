@@ -49,11 +49,8 @@ def stamps_of(
 
     # An amount does not hold, and a count needs no hold.
     if quantity != "price" and column.unit not in units.ENERGIES and _is_written_on_change(column):
-        tell(
-            "are unevenly spaced, so each value is taken to hold until the next",
-            "rows are missing instead",
-            "start",
-        )
+        taken = "are unevenly spaced, so each value is taken to hold until the next"
+        tell(taken, "rows are missing instead", "start")
         return "change"
     is_named = any(re.fullmatch(_START, layout.table.keys[p]) for p in layout.timestamps.places)
     first_s, last_s = column.rows["clock_s"].iloc[[0, -1]] % DAY_S
@@ -64,11 +61,8 @@ def stamps_of(
             tell(f"{seen} each stamp is taken as its interval's end", "it is the start", "start")
             return "end"
         if quantity == "power" or not are_utc_days:
-            tell(
-                f"{seen} the stamps may end their intervals, but are taken as starts",
-                "they end them",
-                "end",
-            )
+            taken = f"{seen} the stamps may end their intervals, but are taken as starts"
+            tell(taken, "they end them", "end")
     return "start"
 
 
@@ -189,15 +183,12 @@ def _rates(readings: Readings, options: ReadOptions, notices: list[str]) -> pd.D
 
 def _no_unit(readings: Readings, quantity: str, options: ReadOptions) -> HeatshiftError:
     column, (first, *others) = readings.columns[quantity], units.examples(quantity).split(", ")
-    if quantity == "price" and re.search(
-        r"(/|per|pro)[ _]?(m[3³]|l\b|lit)", column.label.casefold()
-    ):
+    if quantity == "price" and re.search(r"(?i)(/|per|pro)[ _]?(m[3³]|l\b|lit)", column.label):
         usual = np.median(column.values)
         return HeatshiftError(
             f"{readings.origin}: {column.label} is by volume. A m³ of gas or a litre of oil has "
-            "about "
-            f"10 kWh, so {usual:g} is about {usual / 10:.2g} a kWh; divide by the figure on your "
-            "bill, and name it like price_eur_kwh"
+            f"about 10 kWh, so {usual:g} is about {usual / 10:.2g} a kWh; divide by the figure on "
+            "your bill, and name it like price_eur_kwh"
         )
     how = options.how_to_set("unit", first)
     return HeatshiftError(
@@ -216,12 +207,10 @@ def _per_mwh(readings: Readings, options: ReadOptions) -> Array:
         remedy = f"convert them to {unit.name}" if readings.layout.from_pandas else remedy
         raise HeatshiftError(
             f"{readings.origin}: {np.median(column.values):g} {unit.name} is no price of "
-            "electricity, and "
-            f"the values look like {likelier}; {remedy}"
+            f"electricity, and the values look like {likelier}; {remedy}"
         )
-    if (
-        wrong := np.abs(values) > (1e5 if units.PER_EURO.get(unit.currency or "") == 1 else 1e8)
-    ).any():
+    highest = 1e5 if units.PER_EURO.get(unit.currency or "") == 1 else 1e8
+    if (wrong := np.abs(values) > highest).any():
         raise _out_of_range(readings, column, int(wrong.argmax()), "no market's price; correct it")
     return values
 
@@ -230,11 +219,8 @@ def _in_standard_unit(
     readings: Readings, quantity: str, rows: pd.DataFrame, options: ReadOptions, notices: list[str]
 ) -> Array:
     """Convert values. Refuse any that are not possible, and tell of unlikely ones."""
-    column, standard, (low, high) = (
-        readings.columns[quantity],
-        STANDARD_UNITS[quantity],
-        RANGES[quantity],
-    )
+    column, standard = readings.columns[quantity], STANDARD_UNITS[quantity]
+    low, high = RANGES[quantity]
     if not column.unit and quantity not in ("temp", "ghi"):
         raise _no_unit(readings, quantity, options)
     if not column.unit:
@@ -260,18 +246,14 @@ def _in_standard_unit(
         elif not is_file:
             remedy += f", or convert the values to {standard}"
         elif quantity in ("temp", "power"):
-            remedy += (
-                f", or state the file's unit with {options.how_to_set('unit', likelier or 'UNIT')}"
-            )
+            how = options.how_to_set("unit", likelier or "UNIT")
+            remedy += f", or state the file's unit with {how}"
         raise _out_of_range(readings, column, int(wrong.argmax()), remedy)
     if doubt := _doubt(quantity, values, options):
         likelier = {"W": "kW", "Wh": "kWh"}.get(unit) if typical < 1 else likelier
-        remedy = (
-            f" If it is in {likelier}, say so with {options.how_to_set('unit', str(likelier))}."
-        )
-        notices.append(
-            f"{readings.origin}: {column.label} {doubt}.{remedy * bool(likelier and is_file)}"
-        )
+        how = options.how_to_set("unit", str(likelier))
+        remedy = f" If it is in {likelier}, say so with {how}." * bool(likelier and is_file)
+        notices.append(f"{readings.origin}: {column.label} {doubt}.{remedy}")
     return values if quantity == "temp" else np.maximum(values, 0)
 
 

@@ -17,6 +17,7 @@ UNIX_S = (1e8, 7.3e9)
 SPREADSHEET_DAYS = (30_000, 80_000)
 _SPREADSHEET_EPOCH_DAYS = 25_569
 _GERMAN = {"jän": "jan", "mär": "mar", "mrz": "mar", "mai": "may", "okt": "oct", "dez": "dec"}
+_WITH_A_MONTHS_NAME = ("%d %b %Y", "%b %d %Y", "%d %b %y", "%Y %b %d")
 _OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "mez": 1, "bst": 1, "west": 1}
 _OFFSETS_H |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 _WORD, _DAY = r"[^\W\d_]{3,9}\.?", r"\d\d?(?:st|nd|rd|th|\.)?"
@@ -58,9 +59,8 @@ def _time_of_day(text: str) -> tuple[float, float]:
     if not found or (found[5] and found[5] not in _OFFSETS_H) or (found[4] and int(found[1]) > 12):
         return np.nan, np.nan
     hour, minute, second = (float((part or "0").replace(",", ".")) for part in found.group(1, 2, 3))
-    seconds = (
-        3600 * (hour % 12 + 12 * (found[4] == "p") if found[4] else hour) + 60 * minute + second
-    )
+    hour = hour % 12 + 12 * (found[4] == "p") if found[4] else hour
+    seconds = 3600 * hour + 60 * minute + second
     offset_h = _OFFSETS_H.get(found[5], np.nan)
     if found[6]:
         offset_h = int(f"{found[6]}1") * (int(found[7]) + int(found[8] or 0) / 60)
@@ -70,21 +70,10 @@ def _time_of_day(text: str) -> tuple[float, float]:
 def _days(dates: Sequence[str], order: str) -> Array:
     """Days since 1970, or NaN. `order` is that of day and month, where both are numbers."""
     parts = (re.findall(r"\d+|[^\W\d_]{3,}", date) for date in dates)
-    plain = pd.Series(
-        [" ".join(p if p.isdigit() else _GERMAN.get(p[:3], p[:3]) for p in ps) for ps in parts],
-        dtype=str,
-    )
+    texts = [" ".join(p if p.isdigit() else _GERMAN.get(p[:3], p[:3]) for p in ps) for ps in parts]
+    plain = pd.Series(texts, dtype=str)
     days = np.full(len(plain), np.nan)
-    for form in (
-        "%Y %m %d",
-        f"{order} %Y",
-        f"{order} %y",
-        "%Y%m%d",
-        "%d %b %Y",
-        "%b %d %Y",
-        "%d %b %y",
-        "%Y %b %d",
-    ):
+    for form in ("%Y %m %d", f"{order} %Y", f"{order} %y", "%Y%m%d", *_WITH_A_MONTHS_NAME):
         if (is_open := np.isnan(days)).any():
             found = pd.to_datetime(plain[is_open], format=form, errors="coerce")
             found = found.where(found.dt.year.between(FIRST_YEAR, LAST_YEAR))
@@ -137,11 +126,8 @@ def parse_counts(counts: Array, elapsed_s: int) -> tuple[Array, Array]:
     """Like `parse_stamps`, for Unix time from s to ns, a spreadsheet's days, or elapsed time."""
     first, known = counts[np.isfinite(counts).argmax()], counts[np.isfinite(counts)]
     in_days = SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1]
-    if elapsed_s > 1 or (
-        elapsed_s
-        and first < UNIX_S[0]
-        and not (in_days and (known % 1).any() and np.ptp(known) < 1000)
-    ):
+    is_dated = first >= UNIX_S[0] or (in_days and (known % 1).any() and np.ptp(known) < 1000)
+    if elapsed_s > 1 or (elapsed_s and not is_dated):
         return np.round(counts * elapsed_s), np.zeros(len(counts))
     per_s = next((1000.0**n for n in range(4) if first / 1000**n < UNIX_S[1]), 1.0)
     minutes = (counts - _SPREADSHEET_EPOCH_DAYS) * 1440

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from building.symbolic import Array
-from building.time_windows import DAY_S
+from building.time_windows import DAY_S, TICK_S
 from forecast.series import HOUR_S, Series
 from heatshift.errors import HeatshiftError
 from heatshift.io.timestamps import and_more, seconds, utc_text, utc_times
@@ -33,7 +33,7 @@ def intervals(origin: str, starts_s: Any, lengths_s: Any, values: Any) -> pd.Dat
 
 def is_on_grid(rows: pd.DataFrame) -> bool:
     """Tell whether each interval has one of `STEPS_S`, and starts on a full five minutes."""
-    return bool(rows["length_s"].isin(STEPS_S).all() and not (seconds(rows.index) % 300).any())
+    return bool(rows["length_s"].isin(STEPS_S).all() and not (seconds(rows.index) % TICK_S).any())
 
 
 def lengths_s(times_s: Any) -> Any:
@@ -78,11 +78,8 @@ def on_a_grid(rows: pd.DataFrame, is_instant: bool = False) -> pd.DataFrame:
     """
     if is_on_grid(rows):
         return rows
-    starts_s, lengths, values = (
-        seconds(rows.index),
-        rows["length_s"].to_numpy(),
-        rows["value"].to_numpy(),
-    )
+    starts_s = seconds(rows.index)
+    lengths, values = rows["length_s"].to_numpy(), rows["value"].to_numpy()
     edges_s = 900 * np.arange(-(-starts_s[0] // 900), (starts_s[-1] + lengths[-1]) // 900 + 1)
     found = means(starts_s, lengths, values, edges_s, 0.5)
     times_s = edges_s[:-1][np.isfinite(found)]
@@ -117,18 +114,15 @@ def merge_intervals(
     if np.ptp(starts_s) > MAX_SPAN_S:
         raise HeatshiftError(f"the files of {kind} span over 50 years; give fewer")
     start_s = int(starts_s.min())
-    step_s = int(
-        np.gcd.reduce(np.concatenate([starts_s - start_s, *(f["length_s"] for f in files)]))
-    )
-    steps = pd.concat(
-        [in_steps(file, step_s).to_frame("value").assign(file=n) for n, file in enumerate(files)]
-    ).sort_index(kind="stable")
+    spans_s = np.concatenate([starts_s - start_s, *(file["length_s"] for file in files)])
+    step_s = int(np.gcd.reduce(spans_s))
+    each = [in_steps(f, step_s).to_frame("value").assign(file=n) for n, f in enumerate(files)]
+    steps = pd.concat(each).sort_index(kind="stable")
     slot, values = (steps.index.to_numpy() - start_s) // step_s, steps["value"].to_numpy()
 
     def where(at: Any) -> str:
-        return " and ".join(
-            dict.fromkeys(files[n].attrs["origin"] for n in steps["file"].iloc[at : at + 2])
-        )
+        origins = (files[n].attrs["origin"] for n in steps["file"].iloc[at : at + 2])
+        return " and ".join(dict.fromkeys(origins))
 
     def gap(at: Any) -> str:
         return f"from {utc_text(steps.index[at] + step_s)} to {utc_text(steps.index[at + 1])}"
@@ -141,14 +135,10 @@ def merge_intervals(
     gaps_h = (np.diff(slot) - 1) * step_s / HOUR_S
     longest_h = LONGEST_GAP_H.get(kind, 6) if longest_h is None else longest_h
     if (long := gaps_h > longest_h).any():
-        found = (
-            f"{where(long.argmax())}: a gap in the {kind} "
-            f"{gap(long.argmax())}{and_more(long.sum())}"
-        )
+        at, hours = long.argmax(), f"{gaps_h.max():g}"
+        found = f"{where(at)}: a gap in the {kind} {gap(at)}{and_more(long.sum())}"
         if not keeps_gaps:
-            option = (
-                f", or allow it with {how_to_allow(f'{gaps_h.max():g}')}" if how_to_allow else ""
-            )
+            option = f", or allow it with {how_to_allow(hours)}" if how_to_allow else ""
             raise HeatshiftError(
                 f"{found}, and at most {longest_h:g} hours are filled; add the missing rows, or "
                 f"leave out the data on one side{option}"

@@ -30,6 +30,7 @@ from heatshift.io.timestamps import (
 )
 from heatshift.io.units import examples, unit_in
 
+_TIME_COLUMNS = ["time_s", "clock_s", "length_s"]
 _LATE_S = 10
 """Stamps that are all this near to a full five minutes are on it."""
 
@@ -141,11 +142,8 @@ def read_layout(layout: Layout, options: ReadOptions) -> Readings:
     HeatshiftError
         If a cell is no time or no number. `NoDataError` if the main column has no values.
     """
-    table, parser, notices = (
-        layout.table,
-        layout.timestamps,
-        [*layout.table.notices, *layout.notices],
-    )
+    table, parser = layout.table, layout.timestamps
+    notices = [*table.notices, *layout.notices]
     parts = [part for f in layout.fields.values() for part in (f, *f.plus)]
     places = [*parser.places, parser.end, layout.zone_place, layout.sequence_place]
     places += [place for f in parts for place in (f.place, *dict(f.where))]
@@ -154,9 +152,8 @@ def read_layout(layout: Layout, options: ReadOptions) -> Readings:
         rows, fields = cells, [f for f in parts if f.where == where]
         for place, text in where:
             rows = rows[rows[place].str.strip() == text]
-        rows, zone = _of_one_market(
-            with_clock(table, rows, parser, options, notices), layout, options, notices
-        )
+        rows = with_clock(table, rows, parser, options, notices)
+        rows, zone = _of_one_market(rows, layout, options, notices)
         rows = in_utc(table, rows, parser, options, [f.place for f in fields])
         for f in fields:
             try:
@@ -168,10 +165,7 @@ def read_layout(layout: Layout, options: ReadOptions) -> Readings:
                 values = np.full(len(rows), np.nan)
             values[np.isin(values, layout.missing)] = np.nan
             label = ", ".join(filter(None, [f.label or table.names[f.place], zone]))
-            found[f] = (
-                rows.filter(["time_s", "clock_s", "length_s"]).assign(value=values / f.divisor),
-                label,
-            )
+            found[f] = rows.filter(_TIME_COLUMNS).assign(value=values / f.divisor), label
     del cells, rows
     own = {f: column_of(layout, f, *found.pop(f), notices) for f in list(found)}
     columns = {name: _added(f, own) for name, f in layout.fields.items()}

@@ -41,9 +41,8 @@ def rises(times_s: Array | Integers, counts_kwh: Array, most_kw: float = 60.0) -
     is_new = np.diff(counts_kwh, prepend=np.nan) != 0
     levels, level = counts_kwh[is_new], np.cumsum(is_new) - 1
     steps = np.diff(levels)
-    usual = (
-        np.quantile(steps[steps > 0], 0.9, method="lower") if (steps > 0).sum() >= _MIN_RISES else 0
-    )
+    ups = steps[steps > 0]
+    usual = np.quantile(ups, 0.9, method="lower") if len(ups) >= _MIN_RISES else 0
     before, here, after = levels[:-2], levels[1:-1], levels[2:]
     is_bad = _falls(before, here) & (after - here > 1.5 * usual) | _falls(here, after) & (after > 0)
     is_bad = np.pad(is_bad & (after >= before), 1)[level]
@@ -85,17 +84,11 @@ def with_pauses(
     """
     is_hourly = np.arange(len(times_s)) < hourly_rows
     is_kept = ~is_hourly | (times_s + HOUR_S < np.append(times_s, 2**62)[hourly_rows])
-    times_s, counts, is_hourly = (
-        (times_s + HOUR_S * is_hourly)[is_kept],
-        counts[is_kept],
-        is_hourly[is_kept],
-    )
-    gaps_s, is_hourly = np.diff(times_s), is_hourly[1:]
-    usual_s = np.where(
-        is_hourly, HOUR_S, 0 if is_hourly.all() else int(np.median(gaps_s[~is_hourly]))
-    )
+    times_s, counts = (times_s + HOUR_S * is_hourly)[is_kept], counts[is_kept]
+    gaps_s, is_hourly = np.diff(times_s), is_hourly[is_kept][1:]
+    state_s = 0 if is_hourly.all() else int(np.median(gaps_s[~is_hourly]))
+    usual_s = np.where(is_hourly, HOUR_S, state_s)
     was_there = np.diff(np.searchsorted(absent_s, times_s)) == 0
     at = np.flatnonzero((gaps_s > 1.5 * usual_s) & was_there & (usual_s > 0))
-    return np.insert(times_s, at + 1, times_s[at + 1] - usual_s[at]), np.insert(
-        counts, at + 1, counts[at]
-    )
+    stood_s = times_s[at + 1] - usual_s[at]
+    return np.insert(times_s, at + 1, stood_s), np.insert(counts, at + 1, counts[at])

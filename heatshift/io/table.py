@@ -155,13 +155,9 @@ def tables_in(origin: str, sheets: Sheets) -> Iterator[Table]:
             rests = {
                 n: f"\n{t}".partition(f"\n{line[0]}")[2] for n, t in sheets.items() if n != name
             }
+            fates = f"has other columns than {name}, and is left out", f"is joined to {name}"
             notices = tuple(
-                f"{origin}: the sheet {other} "
-                + (
-                    f"is joined to {name}."
-                    if rest
-                    else f"has other columns than {name}, and is left out."
-                )
+                f"{origin}: the sheet {other} {fates[bool(rest)]}."
                 for other, rest in rests.items()
                 if rest or sheets[other].count("\n") > 5
             )

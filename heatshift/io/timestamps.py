@@ -63,6 +63,8 @@ class TimestampParser:
     """Whether the column's name says that each stamp is the end of an interval."""
     has_period_numbers: bool = False
     """Whether the last place counts the hours, half hours or quarters of the day."""
+    has_minutes: bool = False
+    """Whether the last two places are the hour and the minute."""
     elapsed_s: int = 0
     """The unit of numbers that are too small for dates [s], or 0 if those are no times."""
 
@@ -80,9 +82,12 @@ def with_clock(
     """
     if cells.empty:
         raise HeatshiftError(f"{table.origin} has a header but no rows; give a file with data")
-    first, *more = (
-        cells[place] for place in parser.places[: len(parser.places) - parser.has_period_numbers]
-    )
+    first, *more = (cells[p] for p in parser.places[: -1 if parser.has_period_numbers else None])
+    if len(parser.places) > 1:  # a date may stand only in its day's first row
+        is_continued = (first == "") & cells[parser.places[-1]].str.match(r"\s*\d")
+        first = first.mask(is_continued).ffill().fillna("")
+    if parser.has_minutes:
+        more[-2:] = [more[-2].str.strip() + ":" + more[-1].str.strip().str.zfill(2)]
     if len(more) > 1:
         first = first + "-" + more.pop(0) + "-" + more.pop(0)
     if more:  # a spreadsheet gives a date its midnight
@@ -93,11 +98,8 @@ def with_clock(
         rows["length_s"] = _stated_lengths_s(table, rows, parser, options)
     wrong = np.flatnonzero(np.isnan(clock_s))
     for row in wrong.tolist():
-        if (
-            re.match(r"\s*\d", texts[row])
-            or looks_like_a_time(texts[row])
-            or 2 * len(wrong) > len(rows)
-        ):
+        is_meant = re.match(r"\s*\d", texts[row]) or looks_like_a_time(texts[row])
+        if is_meant or 2 * len(wrong) > len(rows):
             problem = f"{texts[row][:40]!r} is not a time; write it like 2023-01-31T18:00:00Z"
             raise table.fault(rows.index[row], problem)
     if not len(wrong):
@@ -134,13 +136,8 @@ def _stated_lengths_s(
 ) -> Array:
     ends = [RANGE.split(text)[-1] for text in rows[parser.end]]
     is_dated = any(is_number(end) or looks_like_a_time(end) for end in ends[:5])
-    end_s, offset_s = _parsed(
-        table,
-        rows,
-        ends if is_dated else [f"2000-01-01 {end or '?'}" for end in ends],
-        parser,
-        options,
-    )
+    ends = ends if is_dated else [f"2000-01-01 {end or '?'}" for end in ends]
+    end_s, offset_s = _parsed(table, rows, ends, parser, options)
     lengths_s = end_s - rows["clock_s"] - np.nan_to_num(offset_s - rows["offset_s"])
     lengths_s = lengths_s if is_dated else (lengths_s - 1) % DAY_S + 1
     lengths_s = lengths_s.mask(lengths_s % 300 >= 240, 300 * np.ceil(lengths_s / 300))  # up to :59

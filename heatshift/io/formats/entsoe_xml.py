@@ -1,10 +1,10 @@
 """ENTSO-E's document of day-ahead prices (A44), turned into a table."""
 
+import io
 import re
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Any
-from xml.etree.ElementTree import Element, ParseError, XMLPullParser
+from xml.etree.ElementTree import Element, ParseError, iterparse
 
 import pandas as pd
 
@@ -17,7 +17,6 @@ from heatshift.io.timestamps import TimestampParser
 from heatshift.io.units import unit_in
 
 MAX_DEPTH = 20
-_BLOCK = 1 << 16
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _DAY_AHEAD = "A01"
 
@@ -57,29 +56,22 @@ def xml_layout(origin: str, text: str) -> Layout:
     is_hour = frame["end"] - frame["time"] == HOUR_S
     overlaps = is_hour.groupby([frame["time"] // HOUR_S, frame["zone"]]).transform("any")
     frame.loc[overlaps & ~is_hour & (frame["sequence"] == ""), "sequence"] = "2"
-    fields, parser = (
-        {"price": Field(1, unit_in(units.pop(), "price"))},
-        TimestampParser((0,), end=2),
-    )
+    fields = {"price": Field(1, unit_in(units.pop(), "price"))}
+    parser = TimestampParser((0,), end=2)
     return Layout("ENTSO-E XML", Table.of(origin, frame), parser, fields, 3, 4)
 
 
 def _children(origin: str, text: str) -> Iterator[Element]:
     """Yield the root's children one at a time, without the namespace, whose version changes."""
-    parser: Any = XMLPullParser(("start", "end"))
     depth = 0
-    for start in range(0, len(text), _BLOCK):
-        parser.feed(text[start : start + _BLOCK])
-        for event, element in parser.read_events():
-            depth += 1 if event == "start" else -1
-            if depth > MAX_DEPTH:
-                raise HeatshiftError(f"{origin} is nested too deeply for a file of prices")
-            if event == "end":
-                element.tag = element.tag.rpartition("}")[2]
-                if depth == 1:
-                    yield element
-                    element.clear()
-    parser.close()
+    for event, element in iterparse(io.StringIO(text), ("start", "end")):
+        depth += 1 if event == "start" else -1
+        if depth > MAX_DEPTH:
+            raise HeatshiftError(f"{origin} is nested too deeply for a file of prices")
+        element.tag = element.tag.rpartition("}")[2]
+        if (event, depth) == ("end", 1):
+            yield element
+            element.clear()
 
 
 def _is_day_ahead(series: Element) -> bool:

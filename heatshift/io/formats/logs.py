@@ -73,11 +73,8 @@ class Log:
         texts = " ".join(self.unit_texts[series]).casefold()
         others = [q for q in QUANTITIES if self.unit(series, q)] + ["share"] * ("%" in texts)
         others = ["price"] if re.search(r"(/|per|pro)[ _]?[km]wh", texts) else others
-        return (
-            not others
-            or quantity == "other"
-            or bool(self.unit(series, quantity) and (quantity in (*others, "price")))
-        )
+        fits = self.unit(series, quantity) and quantity in (*others, "price")
+        return not others or quantity == "other" or bool(fits)
 
     def field(self, terms: Terms, quantity: str) -> Field:
         """Return the field that is the sum of these series."""
@@ -90,8 +87,7 @@ class Log:
         if any(other.unit != first.unit for other in more):
             raise HeatshiftError(
                 f"{self.header.origin}: {self.header.listing([s for s, _ in terms])} are in "
-                "different "
-                "units, so they cannot be added; name one of them"
+                "different units, so they cannot be added; name one of them"
             )
         return replace(first, plus=tuple(more))
 
@@ -106,11 +102,8 @@ class Log:
         """Split a sum or a difference into names with their signs, unless it is part of a name."""
 
         def split(text: str, mark: str) -> list[str]:
-            return (
-                [text]
-                if any(normalised_name(text) in key for key in self.header.keys)
-                else text.split(mark)
-            )
+            is_a_name = any(normalised_name(text) in key for key in self.header.keys)
+            return [text] if is_a_name else text.split(mark)
 
         return [
             (name, -1 if n else 1)
@@ -183,12 +176,8 @@ def _log(layout: Layout, numeric: list[int], texts: list[int]) -> Log:
         layout = replace(layout, format="long table")
     if divisors := next((row for row in table.above if row[:1] == ["Divisors"]), []):
         layout = replace(layout, format="Nibe USB log", missing=(_NIBE_NO_VALUE,))
-    titles = [
-        t
-        for row in table.above
-        for c in row
-        for t in (c, *re.findall(r"[(\[]([^()\[\]]+)[)\]]", c))
-    ]
+    titles = [cell for row in table.above for cell in row]
+    titles += re.findall(r"[(\[]([^()\[\]]+)[)\]]", " ".join(titles))
     above = set(filter(unit_alone, titles))
     fields, unit_texts, seen = [], [], Counter[str]()
     for where, rows in (groups or {(): [dict(enumerate(row)) for row in table.head]}).items():
@@ -227,11 +216,8 @@ def _groups(
     named = [place for place in texts if re.fullmatch(_NAMES_A_SERIES, table.keys[place])]
     chosen = [place for place in named if cells[place].nunique() > 1] or named[:1]
     for place in (p for p in texts if p not in chosen and cells[p].nunique() > 1):
-        parted = (
-            cells.duplicated([*times, *chosen]).sum()
-            - cells.duplicated([*times, *chosen, place]).sum()
-        )
-        chosen += [place] * bool(parted > max(0.05 * len(cells), 4))
+        before, after = (cells.duplicated([*times, *chosen, *p]).sum() for p in ([], [place]))
+        chosen += [place] * bool(before - after > max(0.05 * len(cells), 4))
     firsts = cells.drop_duplicates(chosen)[: MAX_COLUMNS + 1].to_dict("records") if chosen else []
     return {
         tuple((p, row[p]) for p in chosen): [row] for row in firsts if any(row[p] for p in chosen)

@@ -92,23 +92,15 @@ def transposed(origin: str, text: str) -> Table | None:
         io.StringIO(text), sep=separator, names=places, dtype=object, na_filter=False
     )
     table, times = Table(origin, names, separator=separator), dict(enumerate(cells.iloc[0]))
-    return _melted(
-        table,
-        cells[1:].rename(lambda row: row + 1),
-        [*range(labels)],
-        {p: times[p] for p in places[labels:]},
-        "time",
-    )
+    rows, stamps = cells[1:].rename(lambda row: row + 1), {p: times[p] for p in places[labels:]}
+    return _melted(table, rows, [*range(labels)], stamps, "time")
 
 
 def without_a_header(table: Table) -> Table | None:
     """Name the columns of a table that begins with a row of data: time, value, value 2, …"""
     stamp, *values = table.names
-    if (
-        table.above
-        or not is_a_stamp(stamp)
-        or not all(is_number(v) or is_missing(v) for v in values)
-    ):
+    is_data = is_a_stamp(stamp) and all(is_number(v) or is_missing(v) for v in values)
+    if table.above or not is_data:
         return None
     names = ["time", "value", *(f"value {number}" for number in range(2, len(values) + 1))]
     return replace(table, names=names, start=0)

@@ -49,27 +49,19 @@ def timestamp_parser(
     if table.keys[time] == "local_time":
         return TimestampParser(places, options.timezone or options.local_zone, every_hour=True)
     clocks = [p for p, cell in enumerate(row) if looks_like_a_clock(cell) and p not in dated]
-    stamps = [cells[time] for cells in table.head if any(map(str.isdigit, cells[time][:1]))] or row[
-        time : time + 1
-    ]
-    if (time in dated or parts == places) and all(
-        re.fullmatch(r"[^:]*([T ]0?0:00(:00)?)?", s) for s in stamps
-    ):
+    stamps = [cells[time] for cells in table.head if cells[time][:1].isdigit()] or row[time:][:1]
+    are_days = all(re.fullmatch(r"[^:]*([T ]0?0:00(:00)?)?", stamp) for stamp in stamps)
+    if are_days and (time in dated or parts == places):
         if clocks:
             places += (time := min(clocks, key=ends.__contains__),)
             zone = zone_in(table.names[time]) if zone is None else zone
+        elif len(clock := [*table.matching(_PERIOD)[:1], *table.matching("min(ute)?")]) == 2:
+            return TimestampParser((*places, *clock), zone, has_minutes=True)
         elif (period := _period(table, places)) is not None:
             return TimestampParser((*places, period), zone, has_period_numbers=True)
     # An end is written like its start, as a second column or in the same cell.
-    alike = (
-        clocks
-        if time in clocks
-        else [
-            p
-            for p in unix
-            if (":" in row[p] or is_number(row[p])) and zone_in(table.names[p]) == zone
-        ]
-    )
+    alike = [p for p in unix if ":" in row[p] or is_number(row[p])]
+    alike = clocks if time in clocks else [p for p in alike if zone_in(table.names[p]) == zone]
     end = time if row and RANGE.search(row[time]) else next((p for p in alike if p in ends), None)
     counts_to_24 = clocks == [time] and re.search(r"(?<![\d:–-])24:00", str(table.body))
     if (time in ends or counts_to_24) and not (row and RANGE.search(row[time])):
@@ -79,10 +71,7 @@ def timestamp_parser(
 
 def _period(table: Table, date: tuple[int, ...]) -> int | None:
     """The column that numbers a day's rows: by its name, or as it counts up or down by one."""
-    rows, found = (
-        [row for row in table.head if is_number(row[date[0]]) or is_a_stamp(row[date[0]])],
-        [],
-    )
+    rows, found = [r for r in table.head if is_number(r[date[0]]) or is_a_stamp(r[date[0]])], []
     repeats = len({tuple(row[place] for place in date) for row in rows}) < len(rows)
     for place in (p for p in range(len(table.names)) if p not in date):
         if all(matches := [re.match(PERIOD, row[place]) for row in rows]):

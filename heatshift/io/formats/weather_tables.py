@@ -154,10 +154,8 @@ def energy_plus(table: Table, options: ReadOptions) -> Layout | None:
         return None
     from pvlib import iotools  # it takes a second to load
 
-    text, name = (
-        table.body[table.body.rfind("\n", 0, table.start - 1) + 1 if is_epw else 0 :],
-        "EPW" if is_epw else "TMY3",
-    )
+    name = "EPW" if is_epw else "TMY3"
+    text = table.body[table.body.rfind("\n", 0, table.start - 1) + 1 if is_epw else 0 :]
     text = text if table.separator == "," else text.replace(",", ".").replace(table.separator, ",")
     try:
         data, about = (iotools.read_epw if is_epw else iotools.read_tmy3)(io.StringIO(text))
@@ -169,19 +167,14 @@ def energy_plus(table: Table, options: ReadOptions) -> Layout | None:
         raise HeatshiftError(
             f"{table.origin} is a damaged {name} file ({str(error)[:100]}); download it again"
         ) from None
-    is_real = (
-        is_epw
-        and starts.year.nunique() == 1
-        and not re.search("(?i)tmy|iwec|try|igdg|cwec", about["data_type"])
-    )
+    if is_epw:
+        is_typical = re.search("(?i)tmy|iwec|try|igdg|cwec", about["data_type"])
+        is_real = starts.year.nunique() == 1 and not is_typical
+        parts = data[["month", "day", "hour"]]
+    else:
+        stamps, is_real = data["Date (MM/DD/YYYY)"] + " " + data["Time (HH:MM)"], False
+        parts = stamps.str.extract(r"(\d+)/(\d+)/\d+ +(\d+)")
     year = starts.year[0] if is_real else _shown_year(str(starts.year[0]) * is_epw)
-    parts = (
-        data[["month", "day", "hour"]]
-        if is_epw
-        else data["Date (MM/DD/YYYY)"]
-        .str.split("/", expand=True)[[0, 1]]
-        .assign(hour=data["Time (HH:MM)"].str.partition(":")[0])
-    )
     cells = table.take()
     table = _in_one_year(table, cells, parts.astype(str).set_axis(cells.index), year)
     fields = _fields(

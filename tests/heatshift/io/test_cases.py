@@ -96,3 +96,22 @@ def test_a_refusal_names_its_cause():
         read_power([case("household_net.csv")], ReadOptions(role="household"), [])
     with pytest.raises(HeatshiftError, match=r"about 0\.13 a kWh"):
         read_price_changes([case("fuel_m3.csv")], ReadOptions(role="price"), [])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Date;Time", lambda t: f"{t:%d.%m.%Y}" * (t.hour + t.minute == 0) + f";{t:%H:%M}"),
+        ("Date;Hour;Minute", lambda t: f"{t:%Y-%m-%d};{t.hour};{t.minute}"),
+        ("Year;Month;Day;Hour;Minute", lambda t: f"{t.year};{t.month};{t.day};{t.hour};{t.minute}"),
+    ],
+)
+def test_a_time_may_be_spread_over_rows_or_columns(tmp_path, header, row):
+    times = pd.date_range("2023-01-16", periods=96, freq="30min", tz="UTC")
+    lines = [f"{header};household_kw", *(f"{row(t)};{n % 7}" for n, t in enumerate(times))]
+    (path := tmp_path / "load.csv").write_text(
+        "\n".join([*lines, ";" * header.count(";") + ";288"])
+    )
+    series = read_power([path], ReadOptions(role="household", timezone="UTC"), [])
+    assert (series.start_s, series.step_s) == (times[0].timestamp(), 1800)
+    assert series.values.tolist() == [n % 7 for n in range(96)]
