@@ -70,13 +70,16 @@ class Comfort(Parameters):
 
     min_temp_c: float = Field(20.0, ge=5, le=30, description="Lower edge of the band.")
     max_temp_c: float = Field(
-        22.0, ge=5, le=35, description="Upper edge: the heating stores no heat beyond it."
+        22.0, ge=5, le=35, description="Upper edge: no heat is stored beyond it; cooling keeps it."
     )
     too_cold_kh_per_year: float = Field(
         20.0,
         ge=0,
         le=10_000,
         description="Kelvin-hours below the band that are accepted; pro rata for shorter runs.",
+    )
+    too_warm_kh_per_year: float = Field(
+        20.0, ge=0, le=10_000, description="Likewise above the band, where the heat pump cools."
     )
     schedule: tuple[ComfortWindow, ...] = Field(
         (),

@@ -7,7 +7,7 @@ docs/architecture.md adds one.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 from building.parameters import Parameters
 from building.symbolic import Array, Expr
@@ -150,9 +150,8 @@ class Device(Parameters):
     scores: ClassVar[Mapping[str, Total]] = {}
     lines: ClassVar[tuple[Line, ...]] = ()
 
-    @property
-    def is_present(self) -> bool:
-        """Whether the home has it."""
+    def is_in(self, home: Any) -> bool:
+        """Return whether a home or a scenario has it."""
         return bool(getattr(self, self.size_key))
 
     @property

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from building.battery import Battery
 from building.boiler import Boiler
+from building.cooling import Cooling
 from building.device import Device
 from building.hot_water import HotWater
 from building.parameters import Parameters
@@ -23,12 +24,13 @@ class Devices(Parameters):
     hot_water: HotWater = HotWater()
     pv: Pv = Pv()
     boiler: Boiler = Boiler()
+    cooling: Cooling = Cooling()
     battery: Battery = Battery()
 
     @cached_property
     def devices(self) -> dict[str, Device]:
         """Those that it has, by their section."""
-        return {name: device for name in KINDS if (device := getattr(self, name)).is_present}
+        return {name: device for name in KINDS if (device := getattr(self, name)).is_in(self)}
 
     @property
     def burns_fuel(self) -> bool:

@@ -123,6 +123,16 @@ class Emitter(Parameters):
         return self.to_zone_kw_k * excess_k * (factor - 1)
 
 
+AIR = Emitter(
+    capacity_kwh_k=0.01,
+    to_zone_kw_k=200,
+    water_capacity_kwh_k=0.005,
+    water_to_floor_kw_k=500,
+    max_flow_kw_k=300,
+)
+"""The emitter of a unit that heats air: next to no mass, lag or resistance."""
+
+
 class Radiators(Parameters):
     """Radiators, which take the place of the floor heating in [emitter]."""
 

@@ -59,6 +59,14 @@ _AIR_POINTS = (
     DataSheetPoint(source_c=7, sink_c=35, heat_kw=10.4, cop=4.3),
     DataSheetPoint(source_c=7, sink_c=55, heat_kw=9.4, cop=2.8),
 )
+_AIR_TO_AIR_POINTS = (
+    DataSheetPoint(source_c=-15, sink_c=20, heat_kw=5.2, cop=2.1),
+    DataSheetPoint(source_c=-7, sink_c=20, heat_kw=6.3, cop=2.6),
+    DataSheetPoint(source_c=2, sink_c=20, heat_kw=7.2, cop=3.2),
+    DataSheetPoint(source_c=7, sink_c=20, heat_kw=8.2, cop=3.8),
+)
+COIL_K = 15.0
+"""A coil that heats air is this much warmer than the room, so A2/A20 counts as A2/W35 [K]."""
 _BRINE_POINTS = (
     DataSheetPoint(source_c=0, sink_c=35, heat_kw=8.0, cop=4.5),
     DataSheetPoint(source_c=0, sink_c=55, heat_kw=7.3, cop=2.8),
@@ -82,6 +90,12 @@ class HeatPump(Parameters):
         The name of a unit in the Heat Pump Keymark data. A scenario fills in the rest from it.
     source
         "air" or "ground".
+    sink
+        "water", or "air" for a unit that heats the room's air.
+    cools
+        Whether it may cool.
+    scop
+        The seasonal COP of its label. A scenario scales the points to it.
     points
         The data sheet, at full or part load.
     scale
@@ -122,6 +136,14 @@ class HeatPump(Parameters):
         "`heatshift heat-pumps` searches the names.",
     )
     source: Literal["air", "ground"] = Field("air", description="Where it takes its heat from.")
+    sink: Literal["water", "air"] = Field(
+        "water",
+        description="What it heats. With air there is no tank or emitter, and sink_c is the room.",
+    )
+    cools: bool = Field(False, description="Whether it may cool, as [cooling] describes.")
+    scop: float | None = Field(
+        None, ge=1.5, le=8, description="Its label's SCOP, to which the points' COPs are scaled."
+    )
     points: tuple[DataSheetPoint, ...] = Field(
         default=_AIR_POINTS,
         min_length=1,
@@ -206,22 +228,30 @@ class HeatPump(Parameters):
 
     @property
     def data_sheet(self) -> tuple[DataSheetPoint, ...]:
-        """The points in use. A ground source has its own default points."""
-        is_ground_by_default = self.source == "ground" and self.points == _AIR_POINTS
-        return _BRINE_POINTS if is_ground_by_default else self.points
+        """The points in use. A ground source and an air sink have their own default points."""
+        if self.points != _AIR_POINTS:
+            return self.points
+        if self.sink == "air":
+            return _AIR_TO_AIR_POINTS
+        return _BRINE_POINTS if self.source == "ground" else self.points
+
+    @cached_property
+    def _as_water(self) -> tuple[DataSheetPoint, ...]:
+        coil_k = COIL_K * (self.sink == "air")
+        return tuple(p.model_copy(update={"sink_c": p.sink_c + coil_k}) for p in self.data_sheet)
 
     @cached_property
     def has_typical_defaults(self) -> bool:
         """Whether the part-load keys that are left out take typical values."""
         if self.part_load == "auto":
-            return bool(self.model or at_part_load(self.data_sheet).any())
+            return bool(self.model or at_part_load(self._as_water).any())
         return self.part_load == "typical"
 
     @cached_property
     def _gain(self) -> float:
         if self.part_load_gain is not None or not self.has_typical_defaults:
             return self.part_load_gain or 0.0
-        shown = part_load_gain_of(self.data_sheet)
+        shown = part_load_gain_of(self._as_water)
         return (
             TYPICAL_PART_LOAD_GAIN * (self.compressor == "modulating") if shown is None else shown
         )
@@ -229,7 +259,7 @@ class HeatPump(Parameters):
     @cached_property
     def performance_map(self) -> PerformanceMap:
         """The fit to the data sheet, before `scale`."""
-        return PerformanceMap.fit(self.data_sheet, self._gain)
+        return PerformanceMap.fit(self._as_water, self._gain)
 
     @cached_property
     def part_load_values(self) -> PartLoad:
@@ -368,7 +398,8 @@ class HeatPump(Parameters):
         ratio = self.performance_map.input_per_heat(source_c, self._flow_c(sink_c))
         if not self._gain:
             return ratio
-        load = self.performance_map.sheet_load(source_c, sink_c) if load is None else load
+        if load is None:
+            load = self.performance_map.sheet_load(source_c, sink_c + COIL_K * (self.sink == "air"))
         return ratio * part_load_factor(self._gain, load)
 
     def cop(self, source_c: Expr, sink_c: Expr, load: Expr = None) -> Expr:
@@ -435,6 +466,8 @@ class HeatPump(Parameters):
         return (max(running_kw, standby_kw) + compressor_kw) * start_up_s / 3600
 
     def _flow_c(self, sink_c: Expr) -> Expr:
+        if self.sink == "air":
+            return sink_c + COIL_K
         if self.min_flow_c is None and not self.has_typical_defaults:
             return sink_c
         min_c = self.min_flow_c or TYPICAL_MIN_FLOW_C

@@ -17,6 +17,7 @@ technical and economic conditions". The equations are reconstructed from that pa
 nomenclature, and the parameters are not the paper's.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -31,6 +32,7 @@ from building.noise import Noise
 from building.onboard_control import SETTLING_H, OnboardControl
 from building.parameters import Parameters
 from building.rc_network import Link, RCNetwork, Roles
+from building.signals import FieldLimits
 from building.site import Place
 from building.symbolic import Expr, maximum, minimum
 
@@ -38,7 +40,7 @@ PIPEWORK_L = 30.0
 """Without a buffer, the water in the unit and its pipes takes the place of the tank [l]."""
 ROLES = Roles(zone="zone", emitter="floor", supply="water", sink="tank")
 _MIN_BUFFER_L = 20.0
-_HYSTERESIS_K = 1.5
+_HYSTERESIS_K, _AIR_ELEMENT_GAP_K = 1.5, 2.0
 
 
 class Tank(Parameters):
@@ -148,6 +150,16 @@ class Home(Devices):
     site: Place = Place()
     noise: Noise = Noise()
 
+    @property
+    def heats_air(self) -> bool:
+        """Whether the unit heats the room's air, so that the network has no water and no floor."""
+        return self.heat_pump.sink == "air"
+
+    @property
+    def element_gap_k(self) -> float:
+        """How far above the room a setpoint calls up the elements of a unit that heats air [K]."""
+        return self.unit.heater_room_gap_k or _AIR_ELEMENT_GAP_K
+
     @cached_property
     def has_buffer(self) -> bool:
         """Whether there is a tank in parallel, which can be charged while the emitter gets nothing.
@@ -178,6 +190,14 @@ class Home(Devices):
         takes, orders = self.unit.takes, self.offered_orders
         own = (name for name in self.unit.taken_fields if name not in DEVICE_ORDERS)
         return (*own, *(name for name in orders if takes is None or name in takes))
+
+    @property
+    def field_limits(self) -> dict[str, FieldLimits]:
+        """The limits of the unit's fields. Those of the room's setpoint hold for cooling too."""
+        limits = self.unit.field_limits
+        if self.heat_pump.cools and "zone_temp_c" in limits:
+            limits["cooling_temp_c"] = limits["zone_temp_c"]
+        return limits
 
     def with_wall(self) -> Self:
         """Return the home with quick air and slow mass, as `House.with_wall` gives them."""
@@ -249,9 +269,12 @@ class Home(Devices):
         -------
         RCNetwork
             Its nodes are "tank", "water", "floor" and "zone", then "wall" and "hot_water" if
-            present. Its boundaries are "surroundings" and "outdoor".
+            present. With air there are only "zone" and "wall". Its boundaries are "surroundings"
+            and "outdoor".
         """
         envelope = self.house.envelope()
+        if self.heats_air:
+            return replace(envelope, links=(*envelope.links, Link("zone", "surroundings", 0.0)))
         capacities_kwh_k = {
             "tank": self.tank.capacity_kwh_k,
             "water": self.emitter.water_capacity_kwh_k,

@@ -46,8 +46,9 @@ class EmitterLoop:
             (1 - end_weight) * step.mean.to_temps + end_weight * step.end.to_temps,
             (1 - end_weight) * step.mean.to_inputs + end_weight * step.end.to_inputs,
         )
-        self.per_kw = network.inputs(**{bottom or roles.sink: -1.0, roles.supply: 1.0})
-        difference = network.inputs(**{top or roles.sink: 1.0, roles.supply: -1.0})
+        self.per_kw = (supply := network.inputs(**{roles.supply: 1.0})).copy()
+        self.per_kw[network.index(bottom or roles.sink)] -= 1  # without water, the two cancel
+        difference = network.inputs(**{top or roles.sink: 1.0}) - supply
         difference = difference[: len(network.nodes)]
         self._drop_k_kw = -float(difference @ self.collocation.to_inputs @ self.per_kw)
         self._no_flow_spread_k = AffineMap(

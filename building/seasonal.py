@@ -18,16 +18,27 @@ _RATED_AT_C = {"air": -7.0, "ground": 0.0}
 
 
 def scop(pump: HeatPump) -> float:
-    """Return the SCOP for 35 °C in the average climate, by the bin method of EN 14825.
+    """Return the SCOP for 35 °C, or a room at 20 °C, by the bin method of EN 14825.
 
     The house's load falls from the capacity at A−7/W35 or B0/W35, at −10 °C, to none at 16 °C. An
     element makes up what the compressor lacks.
     """
-    load_kw = pump.capacity_kw(_RATED_AT_C[pump.source], 35.0) * (16 - _BINS_C) / 26
+    rated_c, sink_c = (20.0, 20.0) if pump.sink == "air" else (35.0, _FLOWS_C)
+    load_kw = pump.capacity_kw(_RATED_AT_C[pump.source], rated_c) * (16 - _BINS_C) / 26
     source_c = _BINS_C * (pump.source == "air")
-    heat_kw = np.minimum(load_kw, pump.capacity_kw(source_c, _FLOWS_C))
-    power_kw = pump.power_kw(source_c, _FLOWS_C, heat_kw) + load_kw - heat_kw
+    heat_kw = np.minimum(load_kw, pump.capacity_kw(source_c, sink_c))
+    power_kw = pump.power_kw(source_c, sink_c, heat_kw) + load_kw - heat_kw
     return float(_BIN_HOURS @ load_kw / (_BIN_HOURS @ power_kw))
+
+
+def at_its_label(pump: HeatPump) -> HeatPump:
+    """Return the unit with its points' COPs scaled so that it has its `scop`, if that is given."""
+    label, pump = pump.scop, pump.model_copy(update={"scop": None}) if pump.scop else pump
+    for _ in range(3 * bool(label)):  # fan and controls do not scale with the COP
+        factor = (label or 0) / scop(pump)
+        points = (p.model_copy(update={"cop": round(p.cop * factor, 3)}) for p in pump.data_sheet)
+        pump = pump.model_copy(update={"points": tuple(points)})
+    return pump
 
 
 def by_label(source: Literal["air", "ground"], rated_kw: float, label: float | None) -> HeatPump:

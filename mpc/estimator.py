@@ -54,7 +54,8 @@ class DisturbanceKalmanFilter(Stateful):
     Without a heat meter, that sensor corrects the heat that the electricity meter implies. The hot-
     water tank is not part of the state. `heat_kw` and `emitter_kw` are the mean heat into the tank
     and out of it between the last two updates. `unexplained` is what the room's readings have added
-    to the state since it was last set to zero, so the state less that is the model's own.
+    to the state since it was last set to zero, so the state less that is the model's own. While
+    it `is_cooling`, electricity takes heat away.
     """
 
     stored_attributes = (
@@ -86,7 +87,7 @@ class DisturbanceKalmanFilter(Stateful):
         self.emitter_kw = self.heat_kw = self._sun = self._solar_kw = 0.0
         # Until it has been seen, the error is taken for that of a lived-in house.
         self._error_k, self._variance_k2, self._counted_h = 0.0, 0.12**2, 2 * constants.ERROR_H
-        self.restarted = False
+        self.restarted = self.is_cooling = False
 
     @property
     def ready(self) -> bool:
@@ -187,7 +188,8 @@ class DisturbanceKalmanFilter(Stateful):
         `applied` and `ghi_w_m2` are for the time since the last update. The ordered heat stands in
         where no meter tells it.
         """
-        sensors = {self._zone: measurement.zone_temp_c, self._sink: measurement.tank_temp_c}
+        sensors = {self._zone: measurement.zone_temp_c}
+        sensors.setdefault(self._sink, measurement.tank_temp_c)
         readings = {n: c for n, raw in sensors.items() if (c := plausible_reading(raw)) is not None}
         earlier_outdoor_c = self._outdoor_temp_c
         if (outdoor_c := plausible_reading(measurement.outdoor_temp_c)) is not None:
@@ -197,7 +199,7 @@ class DisturbanceKalmanFilter(Stateful):
             hours = self.seconds_since(measurement) / 3600
             if 0 < hours <= RESTART_GAP_H:
                 outdoor_temp_c = (earlier_outdoor_c + self._outdoor_temp_c) / 2
-                heat_kw = _metered_kw(self._last, measurement, hours, self._home.has_hot_water)
+                heat_kw = _metered_kw(self._last, measurement, hours, self._home)
                 is_metered = heat_kw is not None
                 if heat_kw is None:
                     heat_kw = self._unmetered_kw(self._last, measurement, hours, applied)
@@ -209,7 +211,7 @@ class DisturbanceKalmanFilter(Stateful):
                 if abs(readings.get(self._zone, read_c) - read_c) <= RESTART_JUMP_K:
                     self._correct(readings, is_metered)
                     self._count_error(self.zone_temp_c - zone_c, hours)
-                    if not is_metered:
+                    if not (is_metered or self._home.heats_air):
                         corrections_k = (self._state - predicted)[: self._size]
                         self.heat_kw += self._network.stored_kwh(corrections_k) / hours
                     self._last = measurement
@@ -236,6 +238,9 @@ class DisturbanceKalmanFilter(Stateful):
         pump = home.heat_pump
         source_c = pump.source_temp_c(self._outdoor_temp_c, after.time.timestamp())
         power_kw = max(kwh / hours - pump.part_load_values.standby_kw, 0.0)
+        if self.is_cooling:
+            per_kw = home.cooling.electricity_per_kw(pump, source_c, self.tank_temp_c)
+            return float(-power_kw / per_kw)
         return float(home.heat_of_electricity_kw(source_c, self.tank_temp_c, power_kw))
 
     def _count_error(self, correction_k: float, hours: float) -> None:
@@ -271,7 +276,7 @@ class DisturbanceKalmanFilter(Stateful):
         transition, noise = home.noise.augmented(loop.step, end, loss_kw_k)
         transition = block_diag(transition, np.diag(decay))
         noise = block_diag(noise, np.diag(self._stds[_SUN:] ** 2 * (1 - decay**2)))
-        unknown_kw = (not is_metered) * home.heat_pump.rated_kw / 3
+        unknown_kw = (not is_metered) * home.heat_pump.rated_kw / (20 if home.heats_air else 3)
         for inputs in (
             loop.per_kw * constants.THROTTLE_NOISE_K * loss_kw_k * home.has_buffer,
             network.inputs(**{network.roles.sink: unknown_kw}),
@@ -311,10 +316,10 @@ class DisturbanceKalmanFilter(Stateful):
         internal_kw += house.heat_loss_kw_k * self._state[_GAINS].sum() - aired_kw
         inputs = self._network.inputs(
             **house.by_node_kw(internal_kw, solar_kw * (1 + self._state[_SUN]) - shaded_kw),
-            **{self._network.roles.sink: heat_kw},
             outdoor=outdoor_temp_c,
             surroundings=home.tank.surroundings_temp_c,
         )
+        inputs[self._sink] += heat_kw
         temps_c, flow_kw_k = self._state[:size], opening * home.emitter.max_flow_kw_k
 
         def circulated(inputs: Array) -> Array:
@@ -337,7 +342,7 @@ class DisturbanceKalmanFilter(Stateful):
         for node, temp_c in readings.items():
             output = np.zeros(len(self._state))
             output[node] = 1
-            if node == self._sink:
+            if node != self._zone:
                 # Without a meter, a weak emitter cannot be told from a weak heat pump.
                 emitter_kw = is_metered * max(self.emitter_kw, 0)
                 output[_EMITTER] = home.emitter.resistance_k_kw * emitter_kw
@@ -359,14 +364,15 @@ class DisturbanceKalmanFilter(Stateful):
         self._state[_SENSOR] = max(self._state[_SENSOR], 0.0)
 
 
-def _metered_kw(
-    before: Measurement, after: Measurement, hours: float, has_hot_water: bool
-) -> float | None:
-    """Return the mean heat for space heating [kW], or None if the meters do not give it."""
+def _metered_kw(before: Measurement, after: Measurement, hours: float, home: Home) -> float | None:
+    """Return the house's mean heat less its cooling [kW], or None if no meter gives it."""
     heat_kwh = 0.0
-    for name, sign in [("heat_meter_kwh", 1), *[("hot_water_meter_kwh", -1)] * has_hot_water]:
+    for name, sign in [("heat_meter_kwh", 1), *[("hot_water_meter_kwh", -1)] * home.has_hot_water]:
         if (kwh := change_of(name, before, after)) is None:
             return None
         heat_kwh += sign * kwh
+    cooling_kwh = change_of("cooling_meter_kwh", before, after) if home.heat_pump.cools else 0.0
     # Defrosting takes a little heat back; a meter that falls further has been reset.
-    return heat_kwh / hours if -2 < heat_kwh < _MAX_KW * hours else None
+    if cooling_kwh is None or not all(-2 < k < _MAX_KW * hours for k in (heat_kwh, cooling_kwh)):
+        return None
+    return (heat_kwh - cooling_kwh) / hours

@@ -8,19 +8,21 @@ CasADi evaluates this some twenty times faster than Python could, with no compil
 affordable to simulate a year for every setting that the baseline's tuning tries.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import casadi
 
 from building import Home
 from building.devices import modules_in
+from building.grid_limits import NO_LIMIT_KW
 from building.heating_curve import HeatingCurve
 from building.hydraulics import EmitterLoop
 from building.symbolic import Expr, maximum, minimum
 from plant_sim.compressor import COMPRESSOR_KEYS, CompressorState
 from plant_sim.mismatch import TruePlant, condenser_flow_kw_k
 from plant_sim.onboard_control import (
+    FROST_PROTECTION_C,
     Command,
     Demand,
     ExternalSignals,
@@ -29,6 +31,7 @@ from plant_sim.onboard_control import (
     onboard_demand,
 )
 from plant_sim.power_allocation import Load, Supply, supply
+from plant_sim.thermostat import modulate
 from plant_sim.tick import DevicePhysics, Tick
 
 METERS = ("electricity_kwh", "heat_kwh", "heater_kwh", "gains_kwh", "losses_kwh", "starts")
@@ -105,7 +108,8 @@ def tick_function(true_plant: TruePlant, curve: HeatingCurve, seconds: int) -> c
     """
     state = {name: casadi.SX.sym(name) for name in state_names(true_plant)}
     inputs = {name: casadi.SX.sym(name) for name in tick_inputs(true_plant.home)}
-    after = _Tick(true_plant, curve, seconds / 3600, state, inputs).next_state()
+    kind = _AirTick if true_plant.home.heats_air else _Tick
+    after = kind(true_plant, curve, seconds / 3600, state, inputs).next_state()
     return casadi.Function(
         "tick",
         [casadi.vertcat(*state.values()), casadi.vertcat(*inputs.values())],
@@ -126,7 +130,7 @@ class _Tick:
 
     def __post_init__(self) -> None:
         network, layers = self.true_plant.network, self.true_plant.layers
-        self.home = self.true_plant.home
+        self.home, self.sink = self.true_plant.home, layers[0]
         self.temps_c = casadi.vertcat(*(self.state[node] for node in network.nodes))
         self.layers_c = [self.state[layer] for layer in layers]
         self.loop = EmitterLoop(self.home, network.discretise(self.hours), layers[0], layers[-1])
@@ -168,7 +172,7 @@ class _Tick:
         for device in reversed(devices):
             device.supply()
         supplied, demand, rates_kw = tick.supplied, tick.demand, tick.rates_kw
-        inputs, emitter_kw = self._flows(demand, supplied)
+        inputs, emitter_kw = self._flows(demand, supplied, tick.heat_kw.pop(self.sink, 0))
         # The matched plant's compressor cycles within the tick, at its best load.
         hp_kw = home.heat_pump.power_kw(
             source_c,
@@ -252,10 +256,10 @@ class _Tick:
             return open_kw
         return casadi.if_else(demand.emitter_kw >= 0, minimum(demand.emitter_kw, open_kw), open_kw)
 
-    def _flows(self, demand: Demand, supplied: Supply) -> tuple[Expr, Expr]:
+    def _flows(self, demand: Demand, supplied: Supply, other_kw: Expr) -> tuple[Expr, Expr]:
         """Return the network's inputs with all water flowing, and the heat to the emitter."""
         network, layers = self.true_plant.network, self.true_plant.layers
-        inputs = self.ambient + network.inputs(**{layers[0]: supplied.heat_kw})
+        inputs = self.ambient + network.inputs(**{layers[0]: supplied.heat_kw + other_kw})
         if len(layers) == 1:
             emitter_kw = self._emitter_kw(demand, inputs)
             return self.loop.with_heat(inputs, emitter_kw), emitter_kw
@@ -284,6 +288,33 @@ class _Tick:
         rise_k = (capacity_kw + home.heater.power_kw) * self.hours / home.tank.capacity_kwh_k
         start_c = maximum(self.layers_c[0], self.state["water"])
         return minimum(start_c + rise_k, maximum(start_c, home.tank.max_temp_c))
+
+
+class _AirTick(_Tick):
+    """A unit that heats the room's air. The state ``emitter_kw`` is its thermostat's integral."""
+
+    def _demand(self, capacity_kw: Expr) -> Demand:
+        home, high_k = self.home, self.true_plant.unit_sensor_k
+        given_c, integral_kw = self.tick_inputs["zone_temp_c"], self.state["emitter_kw"]
+        is_given = casadi.logic_and(given_c >= 0, self.sensed_zone_c >= FROST_PROTECTION_C)
+        # Its owner has set it so that the room is right.
+        own_c = self.curve.zone_temp_c - self.tick_inputs["setback_k"] + high_k
+        read_c = self.sensed_zone_c + high_k * (1 + 0.5 * integral_kw / home.heat_pump.rated_kw)
+        cold_k = casadi.if_else(is_given, given_c, own_c) - read_c
+        heat_kw, self._integral_kw = modulate(home, cold_k, integral_kw, capacity_kw, self.hours)
+        heater_kw = home.heater.power_kw * (cold_k >= home.element_gap_k)
+        demand = super()._demand(capacity_kw)
+        return replace(demand, power_mode=True, hp_heat_kw=heat_kw, heater_kw=heater_kw)
+
+    def _headroom_kw(self, demand: Demand) -> Expr:
+        return NO_LIMIT_KW
+
+    def _hottest_sink_c(self, capacity_kw: Expr) -> Expr:
+        return self.state["zone"] + 1
+
+    def _flows(self, demand: Demand, supplied: Supply, other_kw: Expr) -> tuple[Expr, Expr]:
+        heat = self.true_plant.network.inputs(zone=supplied.heat_kw + other_kw)
+        return self.ambient + heat, self._integral_kw
 
 
 def advection_kw(layers_c: list[Expr], charge_kw_k: Expr, draw_kw_k: Expr) -> list[Expr]:

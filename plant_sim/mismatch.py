@@ -1,6 +1,7 @@
 """Plant-model mismatch: how the simulated plant differs from the home that the scenario states."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Self, TypeVar
 
@@ -59,6 +60,8 @@ class TruePlant:
     detailed: bool
     buffer_mixing: float = 0.0
     room_sensor_outdoor_share: float = 0.0
+    unit_sensor_k: float = 0.0
+    own_cooling_c: float = 24.0
 
     @classmethod
     def of(cls, spec: PlantSpec) -> Self:
@@ -66,10 +69,16 @@ class TruePlant:
 
         The detailed one has stratified tanks, and is the `true_home`.
         """
-        if spec.settings.model == "matched":
-            hot_water = ("hot_water",) * spec.home.has_hot_water
-            return cls(spec.home, spec.home.network(), ("tank",), hot_water, detailed=False)
+        is_detailed = spec.settings.model == "detailed"
+        unit_sensor_k = spec.settings.unit_sensor_k * (is_detailed and spec.home.heats_air)
+        edges_c = [spec.comfort.max_temp_c, *(w.max_temp_c or 0 for w in spec.comfort.schedule)]
+        plant = partial(cls, unit_sensor_k=unit_sensor_k, own_cooling_c=max(edges_c) - 1)
+        if not is_detailed:
+            network, hot_water = spec.home.network(), ("hot_water",) * spec.home.has_hot_water
+            return plant(spec.home, network, (network.roles.sink,), hot_water, detailed=False)
         home = true_home(spec.home, spec.settings.parameter_error, spec.seed)
+        if home.heats_air:
+            return plant(home, home.network(), ("zone",), (), detailed=True)
         flow_kw_k = max(condenser_flow_kw_k(home), home.emitter.max_flow_kw_k)
         max_layers = MAX_TANK_LAYERS if home.has_buffer else 1
         layers = _layers("tank", home.tank.capacity_kwh_k, flow_kw_k, max_layers)
@@ -80,7 +89,7 @@ class TruePlant:
             MAX_HOT_WATER_LAYERS if home.has_hot_water else 0,
         )
         network = _detailed_network(home, layers, hot_water)
-        return cls(
+        return plant(
             home,
             network,
             layers,
@@ -112,7 +121,7 @@ class TruePlant:
     ) -> dict[str, float]:
         """Return each node's temperature with mixed tanks and an emitter in steady state [°C]."""
         temps_c = self.home.settled_temps_c(zone_temp_c, tank_temp_c, outdoor_temp_c)
-        temps_c |= dict.fromkeys(self.layers, tank_temp_c)
+        temps_c = dict.fromkeys(self.layers, tank_temp_c) | temps_c
         temps_c |= dict.fromkeys(self.hot_water_layers, hot_water_c)
         return {node: temps_c[node] for node in self.network.nodes}
 

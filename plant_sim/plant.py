@@ -54,7 +54,7 @@ class SimulatedPlant:
             "clock": "simulated",
             "accepts": list(unit.interfaces),
             "takes": list(self._takes),
-            "limits": limits_to_json(unit.field_limits),
+            "limits": limits_to_json(self._spec.home.field_limits),
             "delay_s": 60 * unit.delay_minutes,
             "model": self._spec.settings.model,
             "resets": True,
@@ -64,7 +64,7 @@ class SimulatedPlant:
         """Go back to the initial time and state."""
         self.time_s = self._spec.start_s
         self._state = self._simulator.first_state()
-        self._registers = SetpointRegisters(self._spec.home.unit)
+        self._registers = SetpointRegisters(self._spec.home.unit, self._spec.home.field_limits)
         # The states of the last hold, beginning with the one before it.
         self._trajectory = self._state[np.newaxis]
 
@@ -90,7 +90,7 @@ class SimulatedPlant:
             raise ValueError("it is outside this plant's weather")
         self._state = np.array([stored["state"][name] for name in self._simulator.column], float)
         self.time_s, self._trajectory = stored["time_s"], self._state[np.newaxis]
-        self._registers = SetpointRegisters(self._spec.home.unit)
+        self._registers = SetpointRegisters(self._spec.home.unit, self._spec.home.field_limits)
         if "registers" in stored:
             self._registers.load_state_dict(stored["registers"])
 
@@ -171,6 +171,8 @@ class SimulatedPlant:
         )
         if true_plant.home.unit.heat_meter:
             sensors["heat_meter_kwh"] = disturbances.metered(state["heat_kwh"])
+        if true_plant.home.heats_air:
+            del sensors["tank_temp_c"]
         if layers := true_plant.hot_water_layers:
             path_c = self._path(at_sensor(layers))
             decimals = SENSOR_DECIMALS if true_plant.detailed else 9
@@ -179,6 +181,8 @@ class SimulatedPlant:
             if true_plant.home.unit.heat_meter:
                 sensors["hot_water_meter_kwh"] = disturbances.metered(state["hot_water_kwh"])
         sensors |= {n: disturbances.metered(state[s.column]) for n, s in self._sensors.items()}
+        if not true_plant.home.unit.heat_meter:
+            sensors.pop("cooling_meter_kwh", None)
         if true_plant.detailed:
             since_s = round(3600 * state[COMPRESSOR_KEYS.since_switch_h])
             sensors["compressor_on_s"] = since_s * state[COMPRESSOR_KEYS.running]

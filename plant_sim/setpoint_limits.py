@@ -5,6 +5,7 @@ from typing import Any
 
 from building import Setpoint
 from building.onboard_control import OnboardControl
+from building.signals import FieldLimits
 from building.time_windows import DAY_S
 from plant_link.protocol import setpoint_from_json, setpoint_to_json
 
@@ -22,8 +23,8 @@ class SetpointRegisters:
         Gives the steps, ranges, delay and budget.
     """
 
-    def __init__(self, unit: OnboardControl):
-        self._limits, self._delay_s = unit.field_limits, 60 * unit.delay_minutes
+    def __init__(self, unit: OnboardControl, limits: Mapping[str, FieldLimits] | None = None):
+        self._limits, self._delay_s = limits or unit.field_limits, 60 * unit.delay_minutes
         self._acting = Setpoint()
         self._delayed: list[tuple[int, Setpoint]] = []
         self._writes_s: dict[str, list[int]] = {}

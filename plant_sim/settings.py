@@ -54,6 +54,13 @@ class PlantSettings(Parameters):
     room_sensor_outdoor_share: float = Field(
         0.0, ge=0, le=0.3, description="In a cold spot: the outdoor air's share in its reading."
     )
+    unit_sensor_k: float = Field(
+        1.0,
+        ge=-5,
+        le=5,
+        description="An air-to-air unit's own sensor hangs high, and reads this much more than the "
+        "room. At full heat it reads half as much more again.",
+    )
     buffer_mixing: float = Field(
         0.0,
         ge=0,

@@ -328,6 +328,8 @@ class StandIn(Instance):
             if data["option"] not in limits["options"]:
                 return f"Invalid option: {data['option']}"
             self._set(entity, data["option"])
+        elif service == "set_hvac_mode":
+            self._set(entity, data["hvac_mode"])
         elif service == "set_temperature":
             self._set(entity, attributes=data)
         else:

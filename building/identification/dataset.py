@@ -29,7 +29,7 @@ class Dataset:
     zone_temp_c, outdoor_temp_c
         Zone and outdoor temperature [°C].
     heat_kw
-        Heat into the buffer tank or directly into the rooms, without hot water [kW].
+        Heat into the buffer tank or the rooms, without hot water; negative for cooling [kW].
     ghi_w_m2
         Global horizontal irradiance [W/m²], if measured.
     tank_temp_c
@@ -40,6 +40,8 @@ class Dataset:
         What a controller set, if any did. The second is NaN while the unit has its own.
     overruled
         Positive in steps in which a controller replaced the unit's curve, as by a power.
+    cooled
+        The share of each step in which a controller had it cool.
     unlogged
         The share of each step in which a source without a meter heated the zone.
     disturbed
@@ -62,6 +64,7 @@ class Dataset:
     curve_offset_k: Array | None = None
     set_zone_temp_c: Array | None = None
     overruled: Array | None = None
+    cooled: Array | None = None
     unlogged: Array | None = None
     disturbed: Array | None = None
     heat_is_sampled: bool = False

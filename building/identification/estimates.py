@@ -56,6 +56,8 @@ def _response_k_kw(home: Home) -> float:
 
 def _time_constant_h(number: int, home: Home) -> float:
     rates = np.linalg.eigvals(home.network(with_hot_water=False).state_space()[0]).real
+    if home.heats_air:
+        return float(-1 / np.sort(rates)[::-1][number])
     # The tank is joined to the rest by the pump, which is no part of the network.
     tank_rate = -home.tank_loss_kw_k / home.tank.capacity_kwh_k
     return float(-1 / np.sort(np.delete(rates, np.abs(rates - tank_rate).argmin()))[::-1][number])
@@ -78,6 +80,8 @@ def _quantities(dataset: Dataset, fitted: Fit, given: Home) -> dict[str, _Quanti
         "internal_gains_kw": _Quantity(lambda home: home.house.internal_gains_kw),
         **{f"time_constant_{n + 1}_h": _Quantity(partial(_time_constant_h, n)) for n in range(3)},
     }
+    if given.heats_air:
+        del found["emitter_capacity_kwh_k"], found["time_constant_3_h"]
     if dataset.ghi_w_m2 is not None and np.nansum(dataset.ghi_w_m2) > 0:
         sums = np.nansum(given.site.irradiances_w_m2(dataset.times_s, dataset.ghi_w_m2), axis=0)
         is_sunny = np.nanmean(dataset.ghi_w_m2) > _MIN_GHI_W_M2

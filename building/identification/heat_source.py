@@ -114,6 +114,9 @@ class HeatPumpFit:
 def _source_and_sink_c(dataset: Dataset, home: Home) -> tuple[Array, Array]:
     """Where the tank's temperature is not measured, a heating curve gives the sink's."""
     pump, room_c = home.heat_pump, float(np.nanmedian(dataset.zone_temp_c))
+    if home.heats_air:
+        source_c = pump.source_temp_c(dataset.outdoor_temp_c, dataset.times_s)
+        return source_c, np.nan_to_num(dataset.mean_over_step(dataset.zone_temp_c), nan=room_c)
     sink_c = HeatingCurve.for_home(home, room_c, reserve_k=2.0).tank_temp_c(dataset.outdoor_temp_c)
     if dataset.tank_temp_c is not None:
         sensed_c = dataset.mean_over_step(dataset.tank_temp_c)
@@ -128,6 +131,34 @@ def heat_by_data_sheet_kw(dataset: Dataset, electricity_kw: Array, home: Home) -
     """
     temps_c = _source_and_sink_c(dataset, home)
     return np.asarray(home.heat_of_electricity_kw(*temps_c, electricity_kw))
+
+
+def with_cooling(dataset: Dataset, electricity_kw: Array | None, home: Home) -> Dataset:
+    """Return the dataset with a negative heat, by the electricity, in the steps of cooling.
+
+    Those are where a controller says so, and else where the day's mean is above `cooling.above_c`.
+    """
+    if not home.heat_pump.cools:
+        return dataset
+    day = np.ones(min(dataset.rows_in(24), len(dataset)))
+    outdoor_c, is_known = np.nan_to_num(dataset.outdoor_temp_c), np.isfinite(dataset.outdoor_temp_c)
+    above_k = np.convolve((outdoor_c - home.cooling.above_c) * is_known, day)[: len(dataset)]
+    cools = above_k > 0
+    if dataset.cooled is not None and dataset.set_zone_temp_c is not None:
+        cools = (dataset.cooled > 0.5) | (cools & np.isnan(dataset.set_zone_temp_c))
+    cools &= dataset.heat_is_derived | ~(dataset.heat_kw > 0)
+    source_c, sink_c = _source_and_sink_c(dataset, home)
+    if dataset.tank_temp_c is None and not home.heats_air:
+        sink_c = np.full(len(dataset), home.cooling.min_flow_c + 1)
+    power_kw = np.nan if electricity_kw is None else electricity_kw
+    power_kw = np.maximum(power_kw - home.heat_pump.part_load_values.standby_kw, 0)
+    cooling_kw = power_kw / home.cooling.electricity_per_kw(home.heat_pump, source_c, sink_c)
+    metered_kw = dataset.electricity_kw
+    return replace(
+        dataset,
+        heat_kw=np.where(cools, -cooling_kw, dataset.heat_kw),
+        electricity_kw=None if metered_kw is None else np.where(cools, np.nan, metered_kw),
+    )
 
 
 def hot_water_load_kw(dataset: Dataset, temps_c: Array, home: Home) -> tuple[Array, Array]:
@@ -176,6 +207,8 @@ def predicted_electricity_kw(dataset: Dataset, home: Home) -> Array:
         heat_kw - pump.capacity_kw(*temps_c), 0, home.heater.efficiency * home.heater.power_kw
     )
     pump_kw = pump.power_kw(*temps_c, heat_kw - element_kw, pump.least_share)
+    if pump.cools:
+        pump_kw -= dataset.heat_kw.clip(max=0) * home.cooling.electricity_per_kw(pump, *temps_c)
     return np.asarray(pump_kw + element_kw / home.heater.efficiency)
 
 

@@ -120,7 +120,11 @@ def prepared(dataset: Dataset, home: Home, step_s: int | None = None) -> Dataset
     step_s = step_s or FINEST_STEP_S * (1 + (dataset.days * 86_400 > _MAX_ROWS * FINEST_STEP_S))
     dataset = dataset.coarsened(max(step_s // dataset.step_s, 1))
     is_aired = shaded_or_aired(dataset, home)
-    if is_aired.any() and (~is_aired).sum() >= max(dataset.rows_in(24), 2 * MIN_READINGS):
+    if (
+        is_aired.any()
+        and not home.heat_pump.cools
+        and (~is_aired).sum() >= max(dataset.rows_in(24), 2 * MIN_READINGS)
+    ):
         return replace(dataset, disturbed=is_aired.astype(float))
     return dataset
 

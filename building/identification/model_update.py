@@ -102,7 +102,9 @@ def evaluate_update(
     heat_kw = dataset.heat_kw[dataset.is_complete]
     if len(heat_kw) < 0.9 * dataset.rows_in(24 * MIN_DAYS):
         return None
-    if heat_kw.mean() < _MIN_HEATING_K * min(in_use.house.heat_loss_kw_k, 0.1):
+    if (abs(heat_kw) if given.heat_pump.cools else heat_kw).mean() < _MIN_HEATING_K * min(
+        in_use.house.heat_loss_kw_k, 0.1
+    ):
         return None
     given = given.model_copy(update={"unit": in_use.unit})
     rows, start = prepared(dataset, given), in_use if in_use.house.daily_gains_kw else None

@@ -155,6 +155,11 @@ def priors(dataset: Dataset, home: Home) -> tuple[dict[str, FreeParameter], dict
     if rows.sum() * dataset.step_h < 3 * GAINS_LAGS_H[-1]:  # too short to show how they vary
         del free["slow_gains_kw"]
         centres["slow_gains_kw"] /= 2  # their mean is in the prior of the internal gains already
+    if home.heats_air:  # the same as the zone's
+        del free["emitter_heat_kw"], free["noise.flow_sensor_k"]
+        centres["emitter_heat_kw"] = 0.0
+        # Heat that is derived from the electricity is off by a constant too, as by the fan's.
+        free["house.internal_gains_kw"] = 5 * loss_kw_k, 0, 100
     if dataset.has_dates:
         free |= dict.fromkeys(DAILY, (0.25 * gains_kw, -100, 100))
     aperture_m2 = size * house.mean_aperture_m2

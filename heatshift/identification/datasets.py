@@ -8,7 +8,11 @@ import numpy as np
 
 from building import Home
 from building.identification.dataset import Dataset
-from building.identification.heat_source import heat_by_data_sheet_kw, hot_water_load_kw
+from building.identification.heat_source import (
+    heat_by_data_sheet_kw,
+    hot_water_load_kw,
+    with_cooling,
+)
 from building.signals import RANGES
 from building.symbolic import Array
 from building.time_windows import DAY_S, Flags
@@ -58,6 +62,7 @@ def dataset_of(
     signals = checked_signals(origin, without_electricity(signals, home, notices), notices)
     edges_s = _edges_s(origin, signals["zone_temp_c"])
     heat_kw, electricity_kw, hot_water_kw = (_flow_kw(origin, f, signals, edges_s) for f in _FLOWS)
+    has_flow = "tank_temp_c" in signals and not home.heats_air
     dataset = Dataset(
         start_s=int(edges_s[0]),
         step_s=int(edges_s[1] - edges_s[0]),
@@ -65,7 +70,7 @@ def dataset_of(
         outdoor_temp_c=signals["outdoor_temp_c"].interpolated_means(edges_s),
         heat_kw=np.zeros(len(edges_s) - 1),
         ghi_w_m2=_ghi_w_m2(origin, signals, edges_s, np.isfinite(zone_c), notices),
-        tank_temp_c=signals["tank_temp_c"].at(edges_s) if "tank_temp_c" in signals else None,
+        tank_temp_c=signals["tank_temp_c"].at(edges_s) if has_flow else None,
         heat_is_derived=heat_kw is None,
     )
     commands: dict[str, Any] = {n: signals[n].means(edges_s) for n in COMMANDED if n in signals}
@@ -76,11 +81,12 @@ def dataset_of(
             "The hot water's heat is not metered, so it is estimated from the tank's temperature "
             "and hot_water.kwh_per_day."
         )
-        is_told_apart, (load_kw, power_kw) = True, hot_water_load_kw(dataset, temps_c, home)
+        is_told_apart, (load_kw, charging_kw) = True, hot_water_load_kw(dataset, temps_c, home)
         if heat_kw is None and electricity_kw is not None:
-            electricity_kw = np.maximum(electricity_kw - power_kw, 0)
+            electricity_kw = np.maximum(electricity_kw - charging_kw, 0)
         elif heat_kw is not None:
             hot_water_kw = np.clip(heat_kw, 0, load_kw)
+    power_kw = electricity_kw
     if heat_kw is None:
         assert electricity_kw is not None
         notices.append(DERIVED_NOTICE)
@@ -101,9 +107,14 @@ def dataset_of(
         )
     powers = [s for role, s in signals.items() if role in ("heat_kw", "heat_w") and not s.is_state]
     is_sampled = any(signal.spacing_s >= dataset.step_s for signal in powers)
-    return replace(
-        dataset, heat_kw=heat_kw, electricity_kw=electricity_kw, heat_is_sampled=is_sampled
-    )
+    dataset = replace(dataset, heat_kw=heat_kw, electricity_kw=electricity_kw)
+    return with_cooling(replace(dataset, heat_is_sampled=is_sampled), power_kw, home)
+
+
+def metered_electricity_kw(dataset: Dataset, signals: Mapping[str, Signal]) -> Array | None:
+    """Return the logged electricity in a dataset's steps [kW]."""
+    edges_s = dataset.start_s + dataset.step_s * np.arange(len(dataset) + 1.0)
+    return _flow_kw("the log", "electricity", signals, edges_s)
 
 
 def without_electricity(

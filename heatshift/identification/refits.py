@@ -70,7 +70,7 @@ def refit(
 def learnt_settings(given: Scenario, home: Home) -> dict[str, Any]:
     """Return the settings that give a scenario the parts of a home that identification fits."""
     before, shade_c = given.home, {"shade_above_c"} - given.house.model_fields_set
-    settings = {
+    settings: dict[str, Any] = {
         "house": home.house.model_dump(mode="json", exclude_unset=True, exclude=shade_c),
         "noise": home.noise.model_dump(exclude_unset=True),
     }
@@ -79,6 +79,8 @@ def learnt_settings(given: Scenario, home: Home) -> dict[str, Any]:
     for section, keys in ("heat_pump", _HEAT_PUMP_KEYS), ("unit", OWN_SETTINGS):
         new, old = (getattr(each, section).model_dump(mode="json") for each in (home, before))
         settings |= {f"{section}.{key}": new[key] for key in keys if new[key] != old[key]}
+    if given.heat_pump.scop and "heat_pump.points" in settings:
+        settings["heat_pump.scop"] = None  # the points have it in them
     return settings | ({"heat_pump.model": ""} if "heat_pump.points" in settings else {})
 
 

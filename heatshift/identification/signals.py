@@ -24,7 +24,7 @@ LOGGED = (
     *("heat_meter_kwh", "electricity_meter_kwh", "hot_water_meter_kwh"),
 )
 """The fields of a measurement that a refit uses."""
-COMMANDED = ("curve_offset_k", "set_zone_temp_c", "overruled")
+COMMANDED = ("curve_offset_k", "set_zone_temp_c", "overruled", "cooled")
 """What a refit uses of the setpoints. `building.identification.dataset.Dataset` describes each."""
 MAX_GAP_S = 3 * HOUR_S
 """The longest gap [s] over which the outdoor temperature and a meter's count are interpolated."""
@@ -133,7 +133,8 @@ def commanded(time_s: float, setpoint: Setpoint) -> list[float | None]:
     """Return a row for `command_signals`."""
     is_overruled = setpoint.tank_temp_c is not None or setpoint.hp_heat_kw is not None
     is_overruled |= setpoint.sg_ready not in (None, "normal")
-    return [time_s, setpoint.curve_offset_k or 0.0, setpoint.zone_temp_c, is_overruled]
+    cools = vars(setpoint)["cooling_temp_c"] is not None and setpoint.zone_temp_c is None
+    return [time_s, setpoint.curve_offset_k or 0.0, setpoint.zone_temp_c, is_overruled, cools]
 
 
 def command_signals(rows: Sequence[Sequence[float | None]]) -> dict[str, Signal]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from building import Home
 from building.identification.dataset import Dataset
+from building.identification.demand import compressor_and_elements, heat_to_follow_kw
 from building.identification.estimates import estimates
 from building.identification.heat_source import large_enough, predicted_electricity_kw
 from building.identification.house_fit import TooLittleDataError, prepared
@@ -21,7 +22,7 @@ from building.symbolic import Array
 from building.time_windows import Flags
 from heatshift.blas import single_threaded_blas
 from heatshift.errors import HeatshiftError
-from heatshift.identification.datasets import MAX_DAYS, dataset_of
+from heatshift.identification.datasets import MAX_DAYS, dataset_of, metered_electricity_kw
 from heatshift.identification.exclusions import Exclusion, excluded_steps
 from heatshift.identification.outdoor_sensor import FAULT_STD, outdoor_fault
 from heatshift.identification.refits import learnt_settings
@@ -167,9 +168,7 @@ def identify_house(
             parameters["solar_aperture_m2"] = replace(sun, determined=False)
         fitted = given
         if house.knows_heat_loss and not house.implausibility:
-            fitted = _with_home(
-                given, found.home, raw, "points" in scenario.heat_pump.model_fields_set
-            )
+            fitted = _with_home(given, found.home, raw, _has_size(scenario) or given.home.heats_air)
         dataset = prepared(raw, given.home, house.dataset.step_s)
         if (unlogged := house.dataset.unlogged) is not None:
             dataset = replace(dataset, unlogged=np.pad(unlogged, (0, len(dataset) - len(unlogged))))
@@ -200,7 +199,7 @@ def _as_the_log_shows(
 ) -> Scenario:
     """Replace the defaults that belong to the Standard House, and not to any house."""
     settings: dict[str, float] = {}
-    if "volume_l" not in scenario.tank.model_fields_set:
+    if "volume_l" not in scenario.tank.model_fields_set and not scenario.home.heats_air:
         settings["tank.volume_l"] = 0.0
         notices.append("No buffer tank is assumed. If there is one, state tank.volume_l.")
     # Without an element, all electricity counts as the compressor's.
@@ -210,9 +209,34 @@ def _as_the_log_shows(
     hottest_c = np.quantile(np.nan_to_num(flow_c), 0.99)
     if "max_temp_c" not in scenario.tank.model_fields_set and hottest_c > home.tank.max_temp_c:
         settings["tank.max_temp_c"] = min(float(np.ceil(hottest_c)), 90)
-    if "points" not in scenario.heat_pump.model_fields_set:
-        settings |= _size(large_enough(dataset, home).scale, scenario)
+    if not _has_size(scenario):
+        home = home.model_copy(update={"heat_pump": large_enough(dataset, home)})
+        settings |= _size(home.heat_pump.scale, scenario)
+        power_kw = metered_electricity_kw(dataset, signals) if dataset.heat_is_derived else None
+        if home.heats_air and power_kw is not None:
+            settings |= _elements(
+                compressor_and_elements(dataset, power_kw, home), scenario, notices
+            )
     return load_scenario(scenario, settings)
+
+
+def _elements(
+    found: tuple[float, float] | None, scenario: Scenario, notices: list[str]
+) -> dict[str, float]:
+    if not found:
+        return {}
+    power_kw = scenario.heater.power_kw or found[1]
+    notices.append(
+        "In the cold, the electricity rises faster than the house can need. That is taken for "
+        f"backup elements of {power_kw:g} kW. If there are none, state heat_pump.scale."
+    )
+    return {"heat_pump.scale": found[0], "heater.power_kw": power_kw}
+
+
+def _has_size(scenario: Scenario) -> bool:
+    """Whether the unit's size is stated. An air-to-air unit's elements would pass for its size."""
+    keys = {"points", "scale"} if scenario.home.heats_air else {"points"}
+    return bool(keys & scenario.heat_pump.model_fields_set)
 
 
 def _with_home(given: Scenario, home: Home, dataset: Dataset, has_data_sheet: bool) -> Scenario:
@@ -234,8 +258,13 @@ def _size_notices(before: Scenario, after: Scenario) -> list[str]:
 def electricity_table(log: "LogSource", scenario: Scenario) -> pd.DataFrame:
     """Return a log's heat with its predicted and metered electricity."""
     notices: list[str] = []
-    dataset = dataset_of(log.origin, log.signals(scenario, notices), scenario.home, notices)
-    if dataset.heat_is_derived:
+    signals = log.signals(scenario, notices)
+    dataset = dataset_of(log.origin, signals, scenario.home, notices)
+    if dataset.heat_is_derived and scenario.home.heats_air:
+        metered_kw = metered_electricity_kw(dataset, signals)
+        needed_kw = heat_to_follow_kw(dataset, scenario.home)
+        dataset = replace(dataset, heat_kw=needed_kw, electricity_kw=metered_kw)
+    elif dataset.heat_is_derived:
         raise HeatshiftError(
             f"{log.origin} has no heat to predict the electricity from; name its column as "
             "heat_kw or heat_meter_kwh"

@@ -124,7 +124,7 @@ def _part_load(pump: HeatPump) -> str:
 
 def _draws(scenario: Scenario) -> str:
     made_up = f"{scenario.hot_water.kwh_per_day:g} kWh a day, made up from VDI 4655's typical days"
-    return (_names(scenario.data.hot_water) or made_up) * scenario.hot_water.is_present
+    return (_names(scenario.data.hot_water) or made_up) * ("hot_water" in scenario.devices)
 
 
 def _fuel(scenario: Scenario) -> str:

@@ -11,7 +11,7 @@ import re
 from contextlib import suppress
 from datetime import date, datetime
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
 
 import holidays
@@ -24,11 +24,12 @@ from pydantic import (
 
 from building import Comfort, Emitter, Heater, HeatPump, Home, House, Tank
 from building.devices import KINDS, Devices
-from building.emitter import Radiators
+from building.emitter import AIR, Radiators
 from building.grid_limits import GridLimits
 from building.noise import Noise
 from building.onboard_control import INTERFACES, OWN_SETTINGS, OnboardControl
 from building.parameters import Parameters
+from building.seasonal import at_its_label
 from building.site import Place, TimeZone
 from building.time_windows import DAY_S, TimeGrid
 from forecast import ForecastSettings
@@ -46,6 +47,10 @@ from mpc.settings import THROUGH_SG_READY
 from plant_sim import Initial, PlantSettings
 
 FORMAT_VERSION = 1
+_FOR_AIR: dict[str, dict[str, Any]] = {
+    "unit": {"accepts": ["room"], "heat_meter": False, "room_step_k": 0.5},
+    "heater": {"power_kw": 0.0},
+}
 
 
 def _country(code: str) -> str:
@@ -312,6 +317,36 @@ class Scenario(Devices):
             )
         return self
 
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_for_air(cls, tree: Any) -> Any:
+        """An air-to-air unit takes a room setpoint, and has no heat meter and no elements."""
+        pump = tree.get("heat_pump") if isinstance(tree, dict) else None
+        if (pump.get("sink") if isinstance(pump, dict) else getattr(pump, "sink", None)) != "air":
+            return tree
+        sections = {n: tree.get(n, {}) for n in _FOR_AIR}
+        return tree | {n: _FOR_AIR[n] | s for n, s in sections.items() if isinstance(s, dict)}
+
+    @model_validator(mode="after")
+    def _fits_air_and_cooling(self) -> Self:
+        is_air, strategy = self.heat_pump.sink == "air", self.control.strategy
+        if not (is_air or self.heat_pump.cools):
+            return self
+        kind = "heats air" if is_air else "cools"
+        if strategy not in THROUGH_SG_READY:
+            raise ValueError(
+                f"{strategy} plans only for heating by water, and this unit {kind}; choose one of "
+                f"{', '.join(THROUGH_SG_READY)}"
+            )
+        if is_air and (self.heat_pump.model or {"hot_water", "boiler"} & self.devices.keys()):
+            raise ValueError(
+                "a unit that heats air has no water; leave out heat_pump.model, [hot_water] and "
+                "[boiler]"
+            )
+        if self.unit.interface == "sg_ready" or (is_air and "room" not in self.unit.interfaces):
+            raise ValueError(f'a unit that {kind} needs a room setpoint; set unit.accepts = "room"')
+        return self
+
     @model_validator(mode="after")
     def _has_one_meter_with_a_battery(self) -> Self:
         if self.tariff.household_per_kwh is not None and "battery" in self.devices:
@@ -387,7 +422,7 @@ class Scenario(Devices):
     @cached_property
     def heat_pump_on_site(self) -> HeatPump:
         """The heat pump, with the brine's seasons of the site's hemisphere."""
-        pump = self.heat_pump
+        pump = at_its_label(self.heat_pump)
         if self.site.is_southern:
             return pump.model_copy(update={"brine_swing_k": -abs(pump.brine_swing_k)})
         return pump
@@ -399,7 +434,11 @@ class Scenario(Devices):
         parts["heat_pump"] = self.heat_pump_on_site
         if self.radiators.rated_kw:
             parts["emitter"] = self.radiators.as_emitter()
-        if self.house.shade_above_c < (lowest_c := self.comfort.max_temp_c + 1):
+        if self.heat_pump.sink == "air":
+            unit = self.unit.model_copy(update={"room_control": "thermostat"})
+            parts |= {"emitter": AIR, "tank": Tank(volume_l=0), "unit": unit}
+        edges_c = [w.max_temp_c or 0 for w in self.comfort.schedule if self.heat_pump.cools]
+        if self.house.shade_above_c < (lowest_c := max([self.comfort.max_temp_c, *edges_c]) + 1):
             parts["house"] = self.house.model_copy(update={"shade_above_c": lowest_c})
         if self.plant.model == "matched":
             parts["heat_pump"] = self.heat_pump_on_site.idealised()

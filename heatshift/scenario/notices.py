@@ -114,8 +114,11 @@ def _home_cases(scenario: Scenario) -> list[_Case]:
         *(
             (section not in scenario.devices, f"{section}.{kind.size_key} is 0", section)
             for section, kind in KINDS.items()
-            if not (section == "pv" and data.pv)
+            if not (section == "pv" and data.pv) and section != "cooling"
         ),
+        (not pump.cools, "heat_pump.cools is off", "cooling comfort.too_warm_kh_per_year"),
+        (pump.sink == "air", "the unit heats air", "tank emitter radiators initial.tank_temp_c"),
+        (pump.sink != "air", "the unit heats water", "plant.unit_sensor_k"),
         (not scenario.burns_fuel, "nothing burns fuel", "data.fuel* tariff.co2_kg_per_kwh"),
         (data.fuel, "data.fuel is given", "boiler.fuel_per_kwh"),
         (not scenario.hot_water.volume_l, "hot_water.volume_l is 0", "initial.hot_water_temp_c"),

@@ -11,6 +11,7 @@ _FIELDS = {
     "curve_offset_k": "a curve offset of {:+g}",
     "sg_ready": "the SG-Ready state “{}”",
     "zone_temp_c": "{:.1f} °C for the room",
+    "cooling_temp_c": "cooling to {:.1f} °C",
     "hot_water_temp_c": "{:.0f} °C for hot water",
     "max_power_kw": "at most {:.1f} kW of electricity",
 }

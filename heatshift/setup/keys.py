@@ -7,7 +7,7 @@ value is None if it is to be taken out.
 from collections.abc import Set
 from typing import Any
 
-from building import Emitter, House
+from building import Emitter, HeatPump, House
 from building.house import STANDARD_AREA_M2
 from building.onboard_control import INTERFACE_FIELDS
 from building.seasonal import by_label
@@ -17,12 +17,12 @@ from heatshift.scenario.writing import scenario_values
 from heatshift.setup.questions import NONE, OWN_PRICES, QUESTIONS, Answers, currency_of
 from heatshift.setup.roles import OUTPUTS, ROLES, hot_water_part
 from heatshift.setup.survey import ENERGIES, Entity, Survey
-from plant_link.bridge.profile import DeviceProfile, Point
+from plant_link.bridge.profile import ENTITY_RANGES, DeviceProfile, Point
 
 Keys = dict[str, Any]
 _CONTROLS = {INTERFACE_FIELDS[name][0]: name for name in ("temperature", "curve_offset", "room")}
 _HEAT_PUMP = (
-    *("model", "source", "points", "scale", "compressor", "min_modulation"),
+    *("model", "source", "points", "scale", "scop", "compressor", "min_modulation"),
     *("part_load", "part_load_gain", "running_kw", "standby_kw", "brine_mean_c", "brine_swing_k"),
 )
 _PUBLISHED_AT = {"octopus_energy": "16:00", "pvpc_hourly_pricing": "20:15"}
@@ -58,10 +58,13 @@ def house_keys(answers: Answers, changed: Set[str], home: Survey) -> Keys:
         keys["unit.offset_step_k"] = _NIBE_STEP_K if is_nibe else None
     if "heat" in changed:
         keys["unit.heat_meter"] = answers["heat"] != NONE
-    if changed & {"heat_pump", "source", "rated_kw", "scop"}:
+    if changed & {"heat_pump", "source", "rated_kw", "scop", "sink"}:
         keys |= {f"heat_pump.{key}": None for key in _HEAT_PUMP} | _heat_pump(answers)
+    if "cools" in changed:
+        keys["heat_pump.cools"] = answers.get("cools") == "yes" or None
     if "emitter" in changed:
-        keys |= {"emitter": None, "radiators": None} | _emitter(answers)
+        keys |= {"emitter": None, "radiators": None}
+        keys |= _emitter(answers) if "emitter" in answers else {}
     if "people" in changed:
         keys["hot_water.kwh_per_day"] = _KWH_PER_PERSON * float(answers.get("people", 0)) or None
     if "grid_import" in changed:
@@ -82,12 +85,15 @@ def house_keys(answers: Answers, changed: Set[str], home: Survey) -> Keys:
 
 
 def _heat_pump(answers: Answers) -> Keys:
-    if answers["heat_pump"] != NONE:
+    if answers.get("heat_pump", NONE) != NONE:
         return {"heat_pump.model": answers["heat_pump"]}
     rated_kw, scop = (
         None if answers[n] == NONE else float(answers[n]) for n in ("rated_kw", "scop")
     )
     keys: Keys = {"heat_pump.source": answers["source"]}
+    if answers.get("sink") == "air":
+        size = rated_kw and round(rated_kw / HeatPump(sink="air").capacity_kw(-7.0, 20.0), 2)
+        return keys | {"heat_pump.scale": size, "heat_pump.scop": scop}
     if rated_kw or scop:
         pump = by_label("air" if answers["source"] == "air" else "ground", rated_kw or 8, scop)
         keys["heat_pump.points"] = pump.model_dump(exclude_none=True)["points"]
@@ -146,11 +152,13 @@ def unit_keys(answers: Answers, changed: Set[str], home: Survey) -> Keys:
             if chosen[1:] and (part := hot_water_part(chosen)):
                 reading = "hot_water_meter_kwh" if part.unit in ENERGIES else "hot_water_kw"
                 keys[f"read.{reading}"] = {"entity": part.id}
-    if changed & {"control", "interface"}:
+    if changed & {"control", "interface", "cools"}:
+        cools = answers.get("cools") == "yes"
+        entity: Keys = {"entity": answers["control"]}
+        keys["read.cooling_mode"] = entity | {"attribute": "state"} if cools else None
+        entity |= {"max": ENTITY_RANGES["cooling_temp_c"][1]} if cools else {}
         for field, interface in _CONTROLS.items():
-            keys[f"write.{field}"] = (
-                {"entity": answers["control"]} if interface == answers["interface"] else None
-            )
+            keys[f"write.{field}"] = entity if interface == answers["interface"] else None
     return keys
 
 
@@ -165,6 +173,7 @@ def answers_in(scenario: Scenario, profile: DeviceProfile) -> dict[str, str]:
         return ",".join(point.entity for point in points if point.entity) or NONE
 
     answers = {name: text(values[q.key]) for name, q in QUESTIONS.items() if q.key}
+    answers["cools"] = "yes" if scenario.heat_pump.cools else "no"
     answers["peak"] = text(tariff.peak_per_kw_month or None)
     for name, role in ROLES.items():
         if name in OUTPUTS:

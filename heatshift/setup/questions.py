@@ -94,6 +94,20 @@ def _is(name: str, *values: str) -> Callable[[Answers, Survey], bool]:
     return lambda answers, _: answers.get(name) in values
 
 
+def _heats_water(answers: Answers, _: Survey) -> bool:
+    return answers.get("sink") != "air"
+
+
+def _has_no_model(answers: Answers, home: Survey) -> bool:
+    return answers.get("heat_pump") == NONE or not _heats_water(answers, home)
+
+
+def _can_cool(answers: Answers, home: Survey) -> bool:
+    if answers.get("interface") != "room":
+        return False
+    return "cool" in home[answers["control"]].attributes.get("hvac_modes", ())
+
+
 def _by_entity(answers: Answers, _: Survey) -> bool:
     return "." in answers.get("price", "")
 
@@ -178,18 +192,35 @@ QUESTIONS = {
         },
         key="unit.room_control",
     ),
+    "sink": Question(
+        "unit",
+        "What does the unit heat?",
+        default=lambda answers, home: "air" if _can_cool(answers, home) else "water",
+        choices={"water": "Water, for a floor or radiators", "air": "The air"},
+        key="heat_pump.sink",
+        is_asked=_is("interface", "room"),
+    ),
+    "cools": Question(
+        "unit",
+        "May heatshift plan its cooling too?",
+        "You still switch the unit between heating and cooling.",
+        "no",
+        choices={"yes": "Yes", "no": "No"},
+        is_asked=_can_cool,
+    ),
     "heat_pump": Question(
         "unit",
         "What is its make and model?",
         "Such as Vaillant VWL 75/6. Or leave it empty, and describe it below.",
         NONE,
+        is_asked=_heats_water,
     ),
     "source": Question(
         "unit",
         "Where does it take its heat from?",
         default="air",
         choices={"air": "The outdoor air", "ground": "The ground, or water"},
-        is_asked=_is("heat_pump", NONE),
+        is_asked=_has_no_model,
     ),
     "rated_kw": Question(
         "unit",
@@ -197,15 +228,15 @@ QUESTIONS = {
         "It is on the energy label.",
         NONE,
         limits=(1.5, 100),
-        is_asked=_is("heat_pump", NONE),
+        is_asked=_has_no_model,
     ),
     "scop": Question(
         "unit",
-        "What is its SCOP for 35 °C?",
-        "It is on the data sheet, for the average climate.",
+        "What is its SCOP?",
+        "It is on the data sheet: for the average climate, and with water for 35 °C.",
         NONE,
         limits=(2.5, 6.5),
-        is_asked=_is("heat_pump", NONE),
+        is_asked=_has_no_model,
     ),
     "buffer_l": Question(
         "unit",
@@ -214,6 +245,7 @@ QUESTIONS = {
         "0",
         limits=(0, 20_000),
         key="tank.volume_l",
+        is_asked=_heats_water,
     ),
     "emitter": Question(
         "house",
@@ -224,6 +256,7 @@ QUESTIONS = {
             "radiators": "By radiators",
             NONE: "By both, or I don't know",
         },
+        is_asked=_heats_water,
     ),
     "area_m2": Question(
         "house", "How many m² are heated?", "", NONE, limits=(20, 2000), key="house.floor_area_m2"
@@ -259,7 +292,9 @@ QUESTIONS = {
         limits=(15, 28),
         key="comfort.max_temp_c",
     ),
-    "hot_water": Question("hot-water", "Which is the hot water's temperature?", "", NONE),
+    "hot_water": Question(
+        "hot-water", "Which is the hot water's temperature?", "", NONE, is_asked=_heats_water
+    ),
     "hot_water_target": Question(
         "hot-water",
         "Which sets how hot it is made?",
@@ -470,6 +505,11 @@ def checked(name: str, text: str, answers: Answers, home: Survey, insists: bool 
             raise HeatshiftError(
                 "go back, and correct what the price includes, the fees or the VAT"
             )
+        if name == "interface" and not insists:  # the form may show the one of another setting
+            evident = roles.interface_of(home[answers["control"]])
+            if evident not in (None, choice):
+                label = question.choices_in(home)[str(evident)]
+                raise DoubtError(f"{answers['control']} looks like “{label}”; choose that")
         return choice
     if word == NONE:
         if question.default == NONE:

@@ -8,11 +8,13 @@ from itertools import count
 
 import numpy as np
 
+from building.comfort import HOURS_PER_YEAR
 from building.heating_curve import HeatingCurve
 from building.time_windows import TICK_H, TICK_S
 from heatshift.simulation.experiment import Experiment, net_costs
 from heatshift.workers import WORTH_A_PROCESS_H, Worker, WorkerDiedError, report_progress
 from mpc.baseline.controller import RuleSettings, is_sunny
+from mpc.baseline.time_switch import Outcome, TimeSwitch, tune_switch
 from mpc.baseline.tuning import (
     EVALUATIONS_PER_PARAMETER,
     INFLUENCE_EVALUATIONS,
@@ -109,13 +111,16 @@ def tune_baseline(
     )
     pv_kwh, household_kwh = np.diff(meters_kwh, axis=0, prepend=meters_kwh[:1]).T
     sunny = is_sunny(pv_kwh, household_kwh, span.step_s)
-    run = OpenLoopRunner(simulator, span.start_s, span.end_s, experiment.device_meters)
+    is_reversible, meters = experiment.scenario.heat_pump.cools, experiment.device_meters
+    outputs = [*meters, *["cools_alone"] * is_reversible]
+    run = OpenLoopRunner(simulator, span.start_s, span.end_s, outputs)
     zone_min_c = experiment.schedules.zone_min_c[: span.steps * ticks]
+    zone_max_c = experiment.schedules.zone_max_c[: span.steps * ticks]
     series = disturbances.between(disturbances.row(span.start_s), disturbances.row(span.end_s))
     at_the_sensor = series["outdoor_temp_c"], series["room_sensor_bias_k"]
     rule_schedule = lru_cache(maxsize=1)(rule_inputs.rule_schedule)
 
-    def evaluate(curve: HeatingCurve, rules: RuleSettings) -> Evaluation:
+    def evaluate(curve: HeatingCurve, rules: RuleSettings, cools: bool = False) -> Evaluation:
         targets = rule_schedule(replace(rules, room_influence=0.0, devices=())).targets(
             slice(span.steps), curve.tank_temp_c(outdoor_c), curve.zone_temp_c, sunny
         )
@@ -128,23 +133,66 @@ def tune_baseline(
             commands["room_influence"] = np.full(span.steps, rules.room_influence)
         if targets.hot_water_c is not None:
             commands["hot_water_temp_c"] = targets.hot_water_c
+        if targets.cooling_c is not None:
+            commands["cooling_temp_c"] = targets.cooling_c
         for name, values in rules.device_orders(simulator.spec.home, outdoor_c).items():
             commands[name] = np.nan_to_num(values, nan=simulator.unset_orders[name])
         meter_kwh, zone_c, state = run({name: np.repeat(v, ticks) for name, v in commands.items()})
-        cost = net_costs(experiment.accounts(np.diff(meter_kwh, prepend=0), run.flows)).sum()
+        flows = {name: run.flows[name] for name in meters}
+        cost = net_costs(experiment.accounts(np.diff(meter_kwh, prepend=0), flows)).sum()
         stored_kwh = simulator.stored_kwh(state) - simulator.stored_kwh(first)
         zone_c = zone_c + simulator.true_plant.room_sensor_error_k(zone_c, *at_the_sensor)
         after_evaluation()
-        return Evaluation(
-            float(cost - experiment.stored_heat_per_kwh * stored_kwh), zone_min_c - zone_c, TICK_H
-        )
+        net_cost = float(cost - experiment.stored_heat_per_kwh * stored_kwh)
+        outside_k = zone_min_c - zone_c, zone_c - zone_max_c
+        if not is_reversible:
+            return Evaluation(net_cost, outside_k[0], TICK_H)
+        # No setting of one mode helps while the unit is in the other.
+        own_k = np.where((run.flows["cools_alone"].cumsum() > 0.5) == cools, outside_k[cools], -9)
+        return Evaluation(net_cost, own_k, TICK_H, outside_k[not cools].clip(0).sum() * TICK_H)
 
-    scenario = experiment.scenario
-    return tune_curve(
-        scenario.home,
-        scenario.comfort,
-        experiment.limit_kh,
-        evaluate,
-        tuned_parameters(rule_inputs),
-        with_room_influence,
+    home, comfort = experiment.scenario.home, experiment.scenario.comfort
+    cooling = TimeSwitch(0.0) if home.heat_pump.cools else None
+    if home.heats_air:
+        curve, rules = HeatingCurve(0, 0, comfort.min_temp_c), RuleSettings(cooling=cooling)
+        tuning = _with_switch(experiment, evaluate, Tuning(curve, 0, 0, rules), "heating")
+    else:
+        tuning = tune_curve(
+            home,
+            comfort,
+            experiment.limit_kh,
+            lambda curve, rules: evaluate(curve, replace(rules, cooling=cooling)),
+            tuned_parameters(rule_inputs),
+            with_room_influence,
+        )
+    return _with_switch(experiment, evaluate, tuning, "cooling") if cooling else tuning
+
+
+def _with_switch(
+    experiment: Experiment,
+    evaluate: Callable[[HeatingCurve, RuleSettings, bool], Evaluation],
+    tuning: Tuning,
+    mode: str,
+) -> Tuning:
+    """Add the thermostat's time switch for "heating" or for "cooling"."""
+
+    def rules(switch: TimeSwitch) -> RuleSettings:
+        return replace(tuning.rules, **dict.fromkeys([mode], switch))  # type: ignore[arg-type]
+
+    def outcome(switch: TimeSwitch, limit_kh: float) -> Outcome:
+        run = evaluate(tuning.curve, rules(switch), mode == "cooling")
+        return Outcome(run.net_cost, run.too_cold_kh, run.other_kh, run.spare_k(limit_kh))
+
+    comfort, inputs = experiment.scenario.comfort, experiment.rule_inputs
+    per_year_kh = (
+        comfort.too_warm_kh_per_year if mode == "cooling" else comfort.too_cold_kh_per_year
     )
+    band_k = float(np.median(inputs.schedules.zone_max_c - inputs.schedules.zone_min_c))
+    # A reversible unit would change its mode at the other edge.
+    band_k = max(band_k - experiment.scenario.heat_pump.cools, 0)
+    limit_kh = per_year_kh * experiment.span.hours / HOURS_PER_YEAR
+    is_varied = bool(inputs.dearness.any() or inputs.favoured.any() or inputs.has_pv)
+    switch, kept_kh = tune_switch(outcome, limit_kh, band_k, is_varied)
+    if mode == "cooling" or kept_kh < 2 * limit_kh:  # which is worth no warning
+        kept_kh = max(tuning.limit_kh, experiment.limit_kh)
+    return Tuning(tuning.curve, outcome(switch, limit_kh).cost, kept_kh, rules(switch))

@@ -50,8 +50,8 @@ class Recorder:
         self._sensors = {
             sensor.column: name
             for device in home.devices.values()
-            if billed_meters(device)
             for name, sensor in device.sensors.items()
+            if billed_meters(device) or sensor.column in device.scores.keys() - _HOT_WATER.keys()
         }
         self._names = (
             *_TEMPS,
@@ -120,7 +120,7 @@ class Recorder:
         levels = {
             name: values[:-1]
             for name, values in states.items()
-            if name.endswith("_c") or (name in self._sensors and name not in self._flows)
+            if name.endswith("_c") or (name in self._sensors and not name.endswith("_kwh"))
         }
         changes = {name: np.diff(v) for name, v in states.items() if name not in levels}
         flows = {name: kwh.ravel() for name, kwh in self._flows.items()}

@@ -142,11 +142,15 @@ def score(
     electricity_kwh, heat_kwh = float(trace["electricity_kwh"].sum()), total("heat_kwh")
     starts, disinfections = total("starts"), total("disinfections")
     sums: dict[str, Any] = {name: total(name) for name in (*_SUMS, *DEVICE_SCORES)}
+    sums["cooling_kwh"] = cooling_kwh = sums["cooling_kwh"] if "cooling_kwh" in trace else 0.0
     sums["disinfections"] = None if disinfections is None else round(disinfections)
     heating = trace["electricity_kwh"] + trace.get("fuel_kwh", 0) > _NOTICEABLE_HEAT_KW * step_h
     electric_heat_kwh = None if heat_kwh is None else heat_kwh - (total("fuel_heat_kwh") or 0.0)
+    if electric_heat_kwh is not None:
+        electric_heat_kwh += cooling_kwh or 0.0
     if total("hot_water_kwh") is not None and heat_kwh is not None:
         heating &= trace["heat_kwh"] - trace["hot_water_kwh"] > _NOTICEABLE_HEAT_KW * step_h
+    heating &= ~(trace.get("cooling_kwh", 0 * trace["cost"]) > 0)
     heated_lately = heating.rolling(round(_HEATED_LATELY_H / step_h), min_periods=1).max() > 0
     return Score(
         cost=float(trace["cost"].sum()),
@@ -174,9 +178,13 @@ def score(
     )
 
 
+def _is_idle(run: Score) -> bool:
+    return run.heat_kwh == 0 and vars(run)["cooling_kwh"] in (0, None)
+
+
 def saving_pct(result: Score, baseline: Score) -> float | None:
     """The saving in net cost [%]. None where the baseline costs nothing or makes no heat."""
-    if min(baseline.cost, baseline.net_cost) < 0.01 or baseline.heat_kwh == 0:
+    if min(baseline.cost, baseline.net_cost) < 0.01 or _is_idle(baseline):
         return None
     return 100 * (1 - result.net_cost / baseline.net_cost)
 
@@ -187,6 +195,6 @@ def heating_saving_pct(result: Score, baseline: Score) -> float | None:
     What orders to a battery save is no part of it.
     """
     heating_cost = baseline.heating_cost - baseline.stored_heat_credit
-    if min(baseline.heating_cost, heating_cost) < 0.01 or baseline.heat_kwh == 0:
+    if min(baseline.heating_cost, heating_cost) < 0.01 or _is_idle(baseline):
         return None
     return 100 * (baseline.net_cost - result.net_cost - result.order_saving) / heating_cost

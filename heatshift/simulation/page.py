@@ -106,4 +106,13 @@ def _baseline(run: Run) -> str:
             for name, value in rules.of_device(section).items()
         ),
     ]
+    if rules.heating:
+        parts = ["the cheapest thermostat found within the comfort limits, tuned with hindsight"]
+    for verb, switch in ("heats", rules.heating), ("cools", rules.cooling):
+        if switch:
+            parts.append(
+                f"it {verb} to {switch.margin_k:.1f} K inside the band, by its own sensor"
+                + f", and {switch.lift_k:.1f} K further from {switch.lead_h:g} h before a dear time"
+                * bool(switch.lift_k)
+            )
     return "; ".join(filter(None, parts))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from building.comfort import HOURS_PER_YEAR
 from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.run import Run
 
@@ -127,6 +128,14 @@ def run_warnings(experiment: Experiment, run: Run) -> list[str]:
             f"The house was too cold under {name}: {score.too_cold_kh:,.2f} K·h below the band, "
             f"against a limit of {experiment.limit_kh:,.2f}, and down to "
             f"{run.trace['zone_temp_c'].min():.1f} °C. That makes its cost look too low."
+        )
+    warm_limit_kh = (
+        run.scenario.comfort.too_warm_kh_per_year * experiment.span.hours / HOURS_PER_YEAR
+    )
+    if run.scenario.heat_pump.cools and score.too_warm_kh > warm_limit_kh + 0.005:
+        warnings.append(
+            f"The house was too warm under {name}: {score.too_warm_kh:,.2f} K·h above the band, "
+            f"against a limit of {warm_limit_kh:,.2f}. That makes its cost look too low."
         )
     if (score.heater_kwh or 0) > _HEATER_SHARE * score.electricity_kwh > 0:
         warnings.append(

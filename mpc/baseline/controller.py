@@ -15,6 +15,7 @@ from building.schedules import OWN_WARM_UP_K_PER_H, TICKS_PER_HOUR, Schedules
 from building.signals import change_of
 from building.symbolic import Array
 from building.time_windows import DAY_S, TICK_S, Flags, Integers, forward_max
+from mpc.baseline.time_switch import TimeSwitch, hours_to_rise
 from mpc.interface import Decision, HorizonData, plausible_reading
 
 SUNNY_KW = 1.0
@@ -59,9 +60,11 @@ class RuleSettings:
     hot_water_lift_k: float = 0.0
     room_influence: float = 0.0
     devices: tuple[tuple[str, float], ...] = ()
+    heating: TimeSwitch | None = None
+    cooling: TimeSwitch | None = None
 
     @classmethod
-    def of(cls, **values: float) -> "RuleSettings":
+    def of(cls, **values: Any) -> "RuleSettings":
         """Make settings from values by name. A name with a dot is a device's."""
         devices = tuple((name, value) for name, value in values.items() if "." in name)
         return cls(**{n: v for n, v in values.items() if "." not in n}, devices=devices)
@@ -90,6 +93,7 @@ class Targets(NamedTuple):
     zone_c: Any
     hot_water_c: Any
     storing: Any
+    cooling_c: Any = None
 
 
 @dataclass(frozen=True)
@@ -111,6 +115,11 @@ class RuleSchedule:
     hot_water_min_c: Array
     hot_water_favoured: Flags
     disinfecting: Flags
+    zone_min_c: Array
+
+    @cached_property
+    def _to_rise_h(self) -> Array:
+        return hours_to_rise(self.dearness, self.step_s / 3600)
 
     def targets(self, steps: Any, tank_c: Any, zone_c: float, sunny: Any) -> Targets:
         """Apply the rules to the heating curve's setpoints.
@@ -131,7 +140,14 @@ class RuleSchedule:
         headroom_k = np.maximum(self.zone_max_c[steps] - zone_c, 0)
         zone_c = zone_c + np.minimum(ROOM_SHARE_OF_LIFT * lift_k, headroom_k)
         tank_c = np.maximum(tank_c + self.tank_k[steps] + lift_k - drop_k, 0)
-        return Targets(tank_c, zone_c, hot_water_c, lift_k > 0)
+        targets = Targets(tank_c, zone_c, hot_water_c, lift_k > 0)
+        if rules.heating:
+            inside_k = rules.heating.inside_k(self._to_rise_h[steps], sunny)
+            targets = targets._replace(zone_c=self.zone_min_c[steps] + inside_k)
+        if rules.cooling:
+            inside_k = rules.cooling.inside_k(self._to_rise_h[steps], sunny)
+            targets = targets._replace(cooling_c=self.zone_max_c[steps] - inside_k)
+        return targets
 
 
 @dataclass(frozen=True)
@@ -186,6 +202,7 @@ class RuleInputs:
             self._by_step(schedules.hot_water_early_min_c()).max(axis=1),
             self._by_step(for_hot_water).any(axis=1),
             self._by_step(self._disinfecting(for_hot_water)).any(axis=1),
+            zone_c,
         )
 
     def _disinfecting(self, favoured: Flags) -> Flags:
@@ -285,6 +302,8 @@ class CurveController:
             targets = rule_schedule.targets(step, targets.tank_c, zone_c, sunny)
             if outdoor_c is not None:
                 orders = rule_schedule.rules.device_orders(rule_schedule.home, outdoor_c)
+        if targets.cooling_c is not None:
+            orders["cooling_temp_c"] = float(targets.cooling_c)
         self._last = measurement
         return Decision(
             Setpoint(

@@ -32,12 +32,14 @@ _INFLUENCE_RANGE = (0.5, 20.0)
 class Evaluation:
     """The result of simulating one setting over the whole period.
 
-    `shortfall_k` is T_min − T_z at each interval.
+    `shortfall_k` is T_min − T_z at each interval, or T_z − T_max for cooling. `other_kh` is the
+    violation of the other edge.
     """
 
     net_cost: float
     shortfall_k: Array
     interval_h: float
+    other_kh: float = 0.0
 
     @property
     def too_cold_kh(self) -> float:

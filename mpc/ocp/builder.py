@@ -14,7 +14,6 @@ import numpy as np
 from casadi import SX
 
 from building import Home
-from building.home import ROLES
 from building.hydraulics import EmitterLoop
 from building.rc_network import AffineMap
 from building.symbolic import Array, Expr, clip
@@ -72,6 +71,7 @@ class OcpBuilder:
 
     def __init__(self, home: Home, horizon: Horizon):
         self.home, self.network = home, home.network()
+        self.roles = self.network.roles
         self.steps = steps = len(horizon)
         self.step_h: Expr = casadi.DM(horizon.hours)
         hours = horizon.hours.tolist()
@@ -168,7 +168,7 @@ class OcpBuilder:
         A small tank follows the emitter's water within minutes, so it is that water's mean, plus
         the difference that drives the flow.
         """
-        sink, supply = map(self.network.index, (ROLES.sink, ROLES.supply))
+        sink, supply = map(self.network.index, (self.roles.sink, self.roles.supply))
         spread_k = self._collocation_c[sink, :] - self._collocation_c[supply, :]
         return SX((self._mean_c[supply, :] + spread_k).T)
 
@@ -224,7 +224,7 @@ class OcpBuilder:
         for loop, inputs in zip(self._loops, disturbances, strict=True):
             emitter_kw.append(loop.heat_kw(temps_c, inputs, flow_kw_k))
             temps_c = loop.step.end(temps_c, loop.with_heat(inputs, emitter_kw[-1]))
-            zone_c.append(temps_c[self.network.index(ROLES.zone)])
+            zone_c.append(temps_c[self.network.index(self.roles.zone)])
         return casadi.vertcat(*zone_c), casadi.vertcat(*emitter_kw)
 
     def _stacked(self, by_port: dict[str, Expr]) -> SX:

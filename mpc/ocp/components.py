@@ -15,7 +15,6 @@ import casadi
 
 from building import Home
 from building.grid_limits import NO_LIMIT_KW
-from building.home import ROLES
 from building.symbolic import Expr, smooth_maximum
 from mpc import constants
 from mpc.ocp.builder import OcpBuilder
@@ -26,6 +25,7 @@ Component = Callable[[OcpBuilder], None]
 
 _SWING_SHARE = 0.5
 """One more kW moves the tank by about this share of its steady rise. It shapes only SQP steps."""
+_AIR_RATIO_K_KW = 0.5
 _MIN_HESSIAN_WEIGHT = 1e-4
 _SUN_ALLOWANCE_K = 0.3
 _MIN_BACKOFF_K = 0.005
@@ -40,7 +40,7 @@ def surroundings(ocp: OcpBuilder) -> None:
     """Add the disturbances: the outdoor and plant-room temperatures, and the zone's gains."""
     ocp.add_disturbance("outdoor", ocp.parameter("outdoor_temp_c"))
     ocp.add_disturbance("surroundings", ocp.home.tank.surroundings_temp_c)
-    ocp.add_disturbance(ROLES.zone, ocp.parameter("gains_kw"))
+    ocp.add_disturbance(ocp.roles.zone, ocp.parameter("gains_kw"))
 
 
 def emitter(ocp: OcpBuilder) -> None:
@@ -50,15 +50,17 @@ def emitter(ocp: OcpBuilder) -> None:
     what flows with the pump on and the heating off, so that trajectory is always feasible. The flow
     is always full unless there is a buffer and a thermostat that the controller can set.
     """
+    if ocp.home.heats_air:
+        return
     flow_kw_k = ocp.home.emitter.max_flow_kw_k
     _, idle_kw = ocp.free_response(flow_kw_k)
     # Q_idle is that of the linear network, so radiators need more tolerance.
     tolerance_kw = 1e-3 if ocp.home.emitter.exponent == 1 else 0.05
     min_kw = casadi.fmin(idle_kw, 0) - tolerance_kw if ocp.home.can_throttle else -casadi.inf
     heat_kw = ocp.variable("emitter_kw", lower=min_kw)
-    ocp.add_heat(ROLES.sink, -heat_kw)
-    ocp.add_heat(ROLES.supply, heat_kw)
-    tank_c, water_c = map(ocp.collocation_temp_c, (ROLES.sink, ROLES.supply))
+    ocp.add_heat(ocp.roles.sink, -heat_kw)
+    ocp.add_heat(ocp.roles.supply, heat_kw)
+    tank_c, water_c = map(ocp.collocation_temp_c, (ocp.roles.sink, ocp.roles.supply))
     full_kw = flow_kw_k * (tank_c - water_c)
     ocp.subject_to(heat_kw <= full_kw)
     if not ocp.home.can_throttle:
@@ -76,9 +78,9 @@ def emitter_power_law(ocp: OcpBuilder) -> None:
     if (emitter := ocp.home.emitter).exponent == 1:
         return
     heat_kw = ocp.variable("power_law_kw", lower=-casadi.inf)
-    ocp.add_heat(ROLES.emitter, -heat_kw)
-    ocp.add_heat(ROLES.zone, heat_kw)
-    excess_k = ocp.collocation_temp_c(ROLES.emitter) - ocp.collocation_temp_c(ROLES.zone)
+    ocp.add_heat(ocp.roles.emitter, -heat_kw)
+    ocp.add_heat(ocp.roles.zone, heat_kw)
+    excess_k = ocp.collocation_temp_c(ocp.roles.emitter) - ocp.collocation_temp_c(ocp.roles.zone)
     ocp.subject_to_zero(heat_kw - emitter.beyond_linear_kw(excess_k))
 
 
@@ -115,16 +117,18 @@ def heat_pump(ocp: OcpBuilder) -> None:
     unit, price = ocp.home.heat_pump, ocp.parameter("price")
     source_c, tank_c = ocp.parameter("source_temp_c"), ocp.flow_temp_c()
     heat_kw = ocp.variable("hp_heat_kw")
-    ocp.add_heat(ROLES.sink, heat_kw)
+    ocp.add_heat(ocp.roles.sink, heat_kw)
     full_kw = unit.full_load_kw(source_c, tank_c)
     allow_compressor(ocp, "hp_heat_kw")
     ocp.add_compressor_share(heat_kw / full_kw)
     ocp.add_output("capacity_kw", full_kw)
-    sink_c = sink_temp_c(ocp.home, source_c, tank_c, heat_kw, ocp.get_variable("emitter_kw"))
+    sink_c, ratio = tank_c, _AIR_RATIO_K_KW
+    if not ocp.home.heats_air:
+        sink_c = sink_temp_c(ocp.home, source_c, tank_c, heat_kw, ocp.get_variable("emitter_kw"))
+        ratio = _SWING_SHARE * ocp.home.emitter.resistance_k_kw
     per_heat = unit.input_above_standby(source_c, sink_c, heat_kw, ocp.home.best_load)
     ocp.add_output("electricity_per_heat", per_heat)
     ocp.add_power("heat_pump", heat_kw * per_heat, price)
-    ratio = _SWING_SHARE * ocp.home.emitter.resistance_k_kw
     add_bilinear_hessian(ocp, heat_kw, sink_c, price, ratio)
     if ocp.home.best_load < 1 and (gain := unit.part_load_values.gain) > 0:
         per_kw2 = 2 * gain * float(unit.electricity_per_heat(2, 35, 1)) / unit.rated_kw
@@ -149,7 +153,7 @@ def add_bilinear_hessian(
 def heater(ocp: OcpBuilder) -> None:
     """Add the heating element: 0 ≤ P_he ≤ P_he,nom, which gives the heat η_he P_he."""
     power_kw = ocp.variable("heater_kw", upper=max(ocp.home.heater.power_kw, 1e-6))
-    ocp.add_heat(ROLES.sink, ocp.home.heater.efficiency * power_kw)
+    ocp.add_heat(ocp.roles.sink, ocp.home.heater.efficiency * power_kw)
     ocp.add_power("heater", power_kw, ocp.parameter("heater_price"))
 
 
@@ -157,7 +161,7 @@ def tank_limit(ocp: OcpBuilder) -> None:
     """Add T_tes ≤ T_max. If a node starts hotter than that, its temperature is the limit."""
     circuit_c = ocp.start_c[[*map(ocp.network.index, ocp.home.network(with_hot_water=False).nodes)]]
     limit_c = casadi.fmax(casadi.mmax(circuit_c), ocp.home.tank.max_temp_c)
-    ocp.subject_to(ocp.temp_c(ROLES.sink) <= limit_c)
+    ocp.subject_to(ocp.temp_c(ocp.roles.sink) <= limit_c)
 
 
 def backoff_weight(home: Home, cold_penalty: Expr, backoff_k: Expr) -> Expr:
@@ -167,19 +171,24 @@ def backoff_weight(home: Home, cold_penalty: Expr, backoff_k: Expr) -> Expr:
 
 
 def comfort_lower(ocp: OcpBuilder) -> None:
-    """Add the soft lower comfort limit: T_z + s₀ + s₁ + s₂ ≥ T_min + b + r.
+    """Add the soft lower comfort limit: T_z + s₀ + s₁ + s₂ ≥ T_min + b + r."""
+    soft_limit(ocp, ocp.parameter("zone_min_c"), ocp.temp_c(ocp.roles.zone))
 
-    s₀ uses up the reserve r, and s₁ the back-off b with a small dip below the band. Each has the
+
+def soft_limit(ocp: OcpBuilder, low_c: Expr, zone_c: Expr, side: str = "") -> None:
+    """Keep `zone_c` above `low_c`, by the back-off b and the reserve r of this `side`.
+
+    The slack s₀ uses up r, and s₁ uses up b with a small dip beyond the limit. Each has the
     quadratic cost that is to be expected if the zone's error is spread evenly, which also makes a
     plan answer a small error gently. The rest, s₂, has the cold penalty.
     """
-    backoff_k, reserve_k, penalty = map(ocp.parameter, ("backoff_k", "reserve_k", "cold_penalty"))
-    short_k = ocp.parameter("zone_min_c") + backoff_k + reserve_k - ocp.temp_c(ROLES.zone)
-    weight = ocp.parameter("reserve_weight")
-    short_k = ocp.relax("in_reserve_k", short_k, 0, weight, reserve_k + 1e-6)
+    backoff_k, reserve_k = (ocp.parameter(side + name) for name in ("backoff_k", "reserve_k"))
+    short_k, penalty = low_c + backoff_k + reserve_k - zone_c, ocp.parameter("cold_penalty")
+    weight = ocp.parameter(f"{side}reserve_weight")
+    short_k = ocp.relax(f"{side}in_reserve_k", short_k, 0, weight, reserve_k + 1e-6)
     weight = backoff_weight(ocp.home, penalty, backoff_k)
-    short_k = ocp.relax("in_backoff_k", short_k, 0, weight, backoff_k + constants.DIP_K)
-    ocp.subject_to(ocp.relax("too_cold_k", short_k, penalty) <= 0)
+    short_k = ocp.relax(f"{side}in_backoff_k", short_k, 0, weight, backoff_k + constants.DIP_K)
+    ocp.subject_to(ocp.relax(f"{side}beyond_k" if side else "too_cold_k", short_k, penalty) <= 0)
 
 
 def unit_reach(ocp: OcpBuilder) -> None:
@@ -188,15 +197,15 @@ def unit_reach(ocp: OcpBuilder) -> None:
     The limits follow from the input's range and the unit's own curve. They are soft, because a
     tank that is too warm cannot be cooled.
     """
-    tank_c, price = ocp.temp_c(ROLES.sink), ocp.home.house.heat_loss_kw_k
+    tank_c, price = ocp.temp_c(ocp.roles.sink), ocp.home.house.heat_loss_kw_k
     ocp.subject_to(ocp.relax("beyond_reach_k", tank_c - ocp.parameter("tank_high_c"), price) <= 0)
     ocp.subject_to(tank_c + ocp.get_variable("beyond_reach_k") >= ocp.parameter("tank_low_c"))
 
 
 def move_suppression(ocp: OcpBuilder) -> None:
     """Add the cost w (ΔT_tes)² / 2 on each step's move, which takes writes or lifts the flow."""
-    tank_c, weight = ocp.temp_c(ROLES.sink), ocp.parameter("move_weight") / ocp.step_h
-    move_k = tank_c - casadi.vertcat(ocp.start_c[ocp.network.index(ROLES.sink)], tank_c[:-1])
+    tank_c, weight = ocp.temp_c(ocp.roles.sink), ocp.parameter("move_weight") / ocp.step_h
+    move_k = tank_c - casadi.vertcat(ocp.start_c[ocp.network.index(ocp.roles.sink)], tank_c[:-1])
     ocp.add_cost(weight * move_k**2 / 2)
     ocp.add_hessian_term(move_k, weight)
 
@@ -207,7 +216,7 @@ def comfort_allowance(ocp: OcpBuilder) -> None:
     It takes the place of `comfort_lower` where the future is known. The allowance A [K·h] is the
     sum of the parameter `allowance_kh`. It is free, and the rest, s₂, has the cold penalty.
     """
-    short_k = ocp.parameter("zone_min_c") - ocp.temp_c(ROLES.zone)
+    short_k = ocp.parameter("zone_min_c") - ocp.temp_c(ocp.roles.zone)
     short_k = ocp.relax("allowed_cold_k", short_k, PRICE_REGULARISATION / 10)
     ocp.subject_to(ocp.relax("too_cold_k", short_k, ocp.parameter("cold_penalty")) <= 0)
     used_kh = casadi.sum1(ocp.step_h * ocp.get_variable("allowed_cold_k"))
@@ -229,7 +238,7 @@ def comfort_upper(ocp: OcpBuilder) -> None:
         lift_k = casadi.fmax(max(float(retention[step]), 0) * lift_k, shortfall_k)
         lifts_k.append(lift_k)
     limit_c = casadi.fmax(ocp.parameter("zone_max_c"), idle_c + casadi.vertcat(*lifts_k))
-    above_k = ocp.temp_c(ROLES.zone) - limit_c
+    above_k = ocp.temp_c(ocp.roles.zone) - limit_c
     ocp.subject_to(ocp.relax("too_warm_k", above_k, ocp.parameter("warm_penalty")) <= 0)
 
 

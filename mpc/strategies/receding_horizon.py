@@ -74,7 +74,7 @@ class RecedingHorizonController(Stateful, ABC):
         self._heat_price = HeatPriceTracker(step_h) if settings.strategy in FELTEN_WEBER else None
         self.estimator, self._peak = DisturbanceKalmanFilter(home), MonthlyPeakTracker(step_h)
         self._backoff = ComfortBackoff(home, comfort, self.estimator, settings.margin_factor)
-        self._budget = WriteBudget(home.unit.field_limits, limits or {})
+        self._budget = WriteBudget(home.field_limits, limits or {})
         self._devices = DeviceControls(home, step_h)
         tank = self._devices.get("hot_water")
         self._hot_water = tank if isinstance(tank, hot_water.Control) else None
@@ -111,6 +111,11 @@ class RecedingHorizonController(Stateful, ABC):
         """The heat for the house that the last setpoint is meant to yield [kW], if it has any."""
         heat_kw, heater_kw = self._applied.hp_heat_kw, self._applied.heater_kw or 0.0
         return None if heat_kw is None else heat_kw + self._home.heater.efficiency * heater_kw
+
+    @property
+    def advised_mode(self) -> str | None:
+        """The mode that its owner should set a reversible unit to, if it is in the other."""
+        return None
 
     @property
     @abstractmethod
@@ -273,8 +278,11 @@ class RecedingHorizonController(Stateful, ABC):
             # The estimate smooths real dips away, and the reading has noise.
             read_c, zone_c = plausible_reading(measurement.zone_temp_c), self.zone_temp_c
             zone_c = zone_c if read_c is None else (zone_c + read_c - estimator.sensor_error_k) / 2
-            mean_c = self._start_temps_c()[self._network.roles.zone]
-            self._backoff.observe(zone_c - float(ahead.zone_min_c[0]), mean_c - zone_c, hours)
+            self._observe_comfort(zone_c, ahead, hours)
+
+    def _observe_comfort(self, zone_c: float, ahead: HorizonData, hours: float) -> None:
+        mean_c = self._start_temps_c()[self._network.roles.zone]
+        self._backoff.observe(zone_c - float(ahead.zone_min_c[0]), mean_c - zone_c, hours)
 
     def _plan(self, measurement: Measurement, ahead: HorizonData) -> Plan | None:
         if not self.estimator.ready:

@@ -28,6 +28,7 @@ _UNITS = {
 _THERMOSTATS = ("climate", "water_heater")
 _MEASURED = {**dict.fromkeys(_THERMOSTATS, "current_temperature"), "weather": "temperature"}
 _SWITCHED = {"on": 1.0, "off": 0.0, "active": 1.0, "idle": 0.0, "paused": 0.0}
+_SWITCHED |= {"cool": 1.0, "heat": 0.0}
 _SWITCHES = {
     **dict.fromkeys(("switch", "input_boolean"), ("turn_off", "turn_on")),
     "timer": ("cancel", "start"),
@@ -155,7 +156,7 @@ class EntityTransport:
         return found
 
     def _number(self, point: Point, found: EntityState, attribute: str | None) -> float | None:
-        text = str(found.attributes.get(attribute)) if attribute else found.state
+        text = str((found.attributes | {"state": found.state}).get(attribute or "state"))
         if (number := _SWITCHED.get(text, number_in(text))) is None:
             return None
         unit = self._unit(point, found)

@@ -69,11 +69,14 @@ class Bridge:
 
     def describe(self) -> Message:
         """Describe the unit's interfaces, whether a setpoint holds, and any current faults."""
+        limits = dict(self.outputs.limits)
+        if self._profile.shares_room_setpoint:
+            limits["cooling_temp_c"] = limits["zone_temp_c"]
         return {
             "clock": "wall",
             "accepts": self._profile.accepts,
             "takes": self._profile.takes,
-            "limits": limits_to_json(self.outputs.limits),
+            "limits": limits_to_json(limits),
             **({"sg_states": states} if (states := self._profile.sg_states) else {}),
             "name": self._profile.name,
             "holding": self._setpoint is not None,
@@ -201,6 +204,10 @@ class Bridge:
         min_room_c, now_s = self._profile.limits.min_room_c, self._clock.elapsed_s()
         if self._values.get("zone_temp_c", min_room_c) < min_room_c:
             raise DeviceError(f"the room is below limits.min_room_c, {min_room_c:g} °C")
+        if "cooling_mode" in self._profile.read:
+            for mode, name in enumerate(("zone_temp_c", "cooling_temp_c")):
+                if vars(setpoint)[name] is not None and self._values.get("cooling_mode") != mode:
+                    raise DeviceError(f"the unit is not set to {('heat', 'cool')[mode]}")
         for name, point in self._profile.require.items():
             if (value := self._values.get(f"require.{name}")) is None:
                 raise DeviceError(

@@ -42,6 +42,7 @@ ENTITY_RANGES = {
     "tank_temp_c": (20.0, 55.0),
     "curve_offset_k": (-5.0, 5.0),
     "zone_temp_c": (17.0, 25.0),
+    "cooling_temp_c": (20.0, 29.0),
     "hot_water_temp_c": (40.0, 60.0),
     "hot_water_start_c": (35.0, 55.0),
 }
@@ -130,7 +131,7 @@ class Input(Point):
     key: str | None = None
     """Where the value stands in a JSON payload, with dots between the levels."""
     attribute: str | None = None
-    """The attribute of an entity that has the value, in place of its state."""
+    """The attribute of an entity that has the value. A thermostat's mode is its "state"."""
     max_age_minutes: float = Field(2160.0, gt=0)
     """A topic or a temperature sensor that has been silent for longer has no value.
 
@@ -434,10 +435,17 @@ class DeviceProfile(Parameters):
         return replace(setpoint, sg_ready="recommended") if is_barred else setpoint
 
     @property
+    def shares_room_setpoint(self) -> bool:
+        """Whether one output has the room's setpoint for both modes, as a thermostat does."""
+        outputs = self.write.keys() & {"zone_temp_c", "cooling_temp_c"}
+        return "cooling_mode" in self.read and outputs == {"zone_temp_c"}
+
+    @property
     def takes(self) -> list[str]:
         """The fields of a setpoint that reach the unit."""
         by_states = any(output.states for output in self.write.values())
-        return [name for name in TARGETS if name in self.write] + ["sg_ready"] * by_states
+        names = {*self.write, *["cooling_temp_c"] * self.shares_room_setpoint}
+        return [name for name in TARGETS if name in names] + ["sg_ready"] * by_states
 
     @property
     def accepts(self) -> list[Interface]:
@@ -455,6 +463,8 @@ class DeviceProfile(Parameters):
         An output that is left out stays under the unit's own control.
         """
         values: dict[str, Value] = {}
+        if self.shares_room_setpoint and setpoint.zone_temp_c is None:
+            setpoint = setpoint.changed(zone_temp_c=vars(setpoint)["cooling_temp_c"])
         given_names = {name for name in self.takes if getattr(setpoint, name) is not None}
         for name, output in self.write.items():
             if name in TARGETS:

@@ -110,6 +110,8 @@ class FaultDiagnosis:
         self._failsafe.set("room_sensor", room.fault)
         self._store.save_state(StateKey.ROOM_SENSOR, room.state_dict())
         self.notices = [_JUMP_NOTICE] * room.rejects + self._lacking(measurement, model)
+        if mode := mpc and mpc.advised_mode:
+            self.notices.append(f"The house will leave its band unless you set the unit to {mode}.")
         return replace(measurement, zone_temp_c=None) if room.fault or room.rejects else measurement
 
     def _lacking(self, measurement: Measurement, model: Scenario) -> list[str]:

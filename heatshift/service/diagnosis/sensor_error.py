@@ -99,6 +99,8 @@ def hourly_dataset(history: History, home: Home, now_s: int, trial_h: int) -> Da
     if np.isnan(dataset.heat_kw).all() and np.isfinite(zone_c).any() and not home.burns_fuel:
         electricity_kw = quarters("electricity_kwh").sum(1)
         dataset.heat_kw[:] = heat_by_data_sheet_kw(dataset, electricity_kw, home) - usual_kw
+    if home.heat_pump.cools:  # on a warm day the electricity may have cooled
+        dataset.heat_kw[dataset.outdoor_temp_c > home.cooling.above_c - _MIN_COLDER_K] = np.nan
     return dataset
 
 

@@ -45,6 +45,7 @@ class Decisions:
         self._planned_for: str = store.stored(StateKey.PLANNED_OVERRIDES, "{}")
         self._planned_kw = self._kept_kw = self.correction_s = math.inf
         self._hot_water_peak_c = 0.0
+        self._planned_mode: float | None = None
 
     def reset(self) -> None:
         """Start anew, with nothing that the controller had learnt."""
@@ -88,12 +89,15 @@ class Decisions:
         is_in_effect = last is not None and last.is_in_effect(now_s)
         is_revision = last is not None and last.step_start_s == start_s
         is_asked = self._requests(now_s) != self._planned_for
+        mode = vars(measurement)["cooling_mode"]
         if not is_revision:
             cause: str | None = "a new step"
         elif may_send and not is_in_effect:
             cause = "back in control"
         elif not math.isclose(limit_kw, self._planned_kw, rel_tol=_LIMIT_CHANGE):
             cause = "a limit on power"
+        elif mode != self._planned_mode:
+            cause = "a change of mode"
         elif start_s + step_s - now_s < MIN_REVISION_S:
             cause = None
         else:
@@ -114,6 +118,7 @@ class Decisions:
             text = json.dumps(record.to_json(), separators=(",", ":"))
             self._store.add("plans", (now_s, cause, text))
         self._planned_for, self._planned_kw = self._requests(now_s), limit_kw
+        self._planned_mode = mode
         self._store.save_state(StateKey.PLANNED_OVERRIDES, self._planned_for)
         return self._made(decision, measurement)
 

@@ -20,7 +20,8 @@ class PlanRecord:
     `times_s` has the time of planning and then the end of each step, and `zone_temp_c` the room at
     those times. The other lists have an entry for each step. `is_published` is false where the
     all-in price is a forecast. `heater_kw` and `electricity_kw` are electric powers, `surplus_kw`
-    is the PV's, and the others are heats. `devices_kw` has each further source by its section.
+    is the PV's, and the others are heats. `devices_kw` has each further source, and any cooling, by
+    its section.
     """
 
     times_s: list[int]
@@ -94,6 +95,7 @@ def _electricity_kw(plan: Plan, ahead: HorizonData, home: Home) -> Array:
     power_kw = series.get("power_kw")
     if power_kw is None:
         power_kw = plan["hp_heat_kw"] * plan["electricity_per_heat"] + plan["heater_kw"]
+        power_kw = power_kw + series.get("cooling_kw", 0) * series.get("electricity_per_cooling", 0)
         if "hot_water_temp_c" in series:
             sink_c = plan["hot_water_temp_c"] + home.hot_water.coil_k
             per_heat = pump.input_above_standby(

@@ -28,6 +28,7 @@ class Activity:
     is_running: bool
     is_for_hot_water: bool
     has_heater: bool
+    may_cool: bool = False
 
     @classmethod
     def between(cls, before: Measurement, now: Measurement, home: Home) -> "Activity":
@@ -38,11 +39,12 @@ class Activity:
         is_charging |= (change_of("hot_water_temp_c", before, now) or 0) > MIN_CHARGE_K
         source_c = pump.source_temp_c(now.outdoor_temp_c or 0.0, now.time.timestamp())
         sink_c = 55.0 if is_charging else (now.tank_temp_c or 45.0) + pump.spread_k
+        sink_c = 21.0 if home.heats_air else sink_c
         most_kw = pump.power_kw(source_c, sink_c, pump.full_load_kw(source_c, sink_c))
         idle_kw = pump.part_load_values.standby_kw + _IDLE_KW
         is_off = bool(now.compressor_off_s and now.compressor_off_s >= 3600 * hours)
         has_heater = bool(power_kw > (1 + idle_kw if is_off else 1.3 * most_kw))
-        return cls(round(power_kw, 2), power_kw > idle_kw, is_charging, has_heater)
+        return cls(round(power_kw, 2), power_kw > idle_kw, is_charging, has_heater, pump.cools)
 
     @property
     def sentence(self) -> str:
@@ -50,6 +52,7 @@ class Activity:
         if not self.is_running:
             return "Resting."
         what = "Heating the hot water" if self.is_for_hot_water else "Heating"
+        what = "Running" if self.may_cool and not self.is_for_hot_water else what
         heater = ", probably by its backup heater too" * self.has_heater
         return f"{what} with {self.electricity_kw:.1f} kW of electricity{heater}."
 
@@ -68,6 +71,8 @@ class PlanExplanation:
         plan, step = self.plan, self.step
         if setpoint == Setpoint():
             return "heatshift leaves it alone, because a plan would not beat its own control."
+        if self._cools:
+            return self._cooling_reason()
         for section, other_kw in plan.devices_kw.items():
             if other_kw[step] > _HEATING_KW:
                 return (
@@ -88,7 +93,31 @@ class PlanExplanation:
 
     @property
     def next_heating(self) -> str:
-        """When the plan heats."""
+        """When the plan heats, or cools."""
+        text = self._next_run()
+        return (
+            text.replace("Heating", "Cooling").replace("heating", "cooling")
+            if self._cools
+            else text
+        )
+
+    @property
+    def _cools(self) -> bool:
+        return "cooling" in self.plan.devices_kw
+
+    def _cooling_reason(self) -> str:
+        step, cooling_kw = self.step, self.plan.devices_kw["cooling"]
+        if cooling_kw[step] <= _HEATING_KW:
+            return "The house needs no cooling now."
+        peak = step + int(np.argmax(self.plan.price_per_kwh[step:]))
+        if self._costs_more(peak, step) and cooling_kw[peak] < cooling_kw[step]:
+            return (
+                f"The plan is to cool, while a kWh costs {self._price(step)}, ahead of "
+                f"{self._price(peak)} at {self._time(peak)}."
+            )
+        return "The plan is to cool, to keep the room within its band."
+
+    def _next_run(self) -> str:
         if (start := self._first(self.step, is_heating=True)) is None:
             return f"No heating is planned before {self._time(len(self.plan.heat_kw))}."
         if (end := self._first(start, is_heating=False)) is None:

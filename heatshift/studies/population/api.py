@@ -97,6 +97,7 @@ def population(
             raise HeatshiftError(f"a population sets {key} itself; choose its {argument} instead")
     added = tuple(_choice("devices", name, DEVICES) for name in names("devices", devices))
     sections = (*DRAWN_SECTIONS, *added, *["pv", "household"] * ("battery" in added))
+    sections += ("cooling",) * ("air-to-air" in added)
     drawn = {key: value for key, value in changes.items() if key.split(".")[0] in sections}
     others = {key: value for key, value in changes.items() if key not in drawn}
     base = load_scenario(checked_source("scenario", scenario), others)

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
-from building import Emitter, Home
+from building import Emitter, HeatPump, Home
 from building.heating_curve import COLD_OUTDOOR_C, MILD_OUTDOOR_C, HeatingCurve
 from building.house import STANDARD_AREA_M2
 from building.onboard_control import Interface, fields_of
@@ -28,7 +28,7 @@ DRAWN_SECTIONS = (
 )
 """The sections of a scenario that a drawn home replaces."""
 
-DEVICES = ("boiler", "battery")
+DEVICES = ("boiler", "battery", "air-to-air")
 """What a home has only if it is asked for."""
 _ASPECTS = (
     "house",
@@ -39,8 +39,9 @@ _ASPECTS = (
     "unit",
     "plant",
     "curve",
-    *DEVICES,
+    *DEVICES[:2],
     "tariff",
+    *DEVICES[2:],
 )
 """Each has random numbers of its own, so that a change to one leaves the others as they were."""
 _CHEAP_HOURS = ("02:00", "06:00"), ("12:00", "15:00")
@@ -96,21 +97,23 @@ class DrawnHome:
         The capacity is that at a flow of 45 °C, and for a ground source with brine at 0 °C.
         """
         pump, house = self.scenario.heat_pump, self.scenario.house
-        capacity_kw = pump.full_load_kw(COLD_OUTDOOR_C if pump.source == "air" else 0.0, 45.0)
+        sink_c = 20.0 if pump.sink == "air" else 45.0
+        capacity_kw = pump.full_load_kw(COLD_OUTDOOR_C if pump.source == "air" else 0.0, sink_c)
         return float(capacity_kw) / (house.heat_loss_kw_k * _DESIGN_DIFFERENCE_K)
 
     @property
     def features(self) -> dict[str, str]:
         """Its structure in words, by which homes can be grouped."""
         scenario = self.scenario
-        tank, unit, plant = scenario.tank, scenario.unit, scenario.plant
+        emitter = "radiators" if scenario.radiators.rated_kw else "floor"
+        tank, unit, plant = scenario.home.tank, scenario.unit, scenario.plant
         mass_kj_m2_k = 3600 * scenario.house.mass_kwh_k / self.area_m2
         mixing = " with mixing" * (plant.buffer_mixing > 0 and tank.connection == "parallel")
         spots = {"sunny": plant.room_sensor_sun_k, "cold": plant.room_sensor_outdoor_share}
         return {
             "tariff": self.tariff,
             "mass": "light" if mass_kj_m2_k < 140 else "medium" if mass_kj_m2_k < 210 else "heavy",
-            "emitter": "radiators" if scenario.radiators.rated_kw else "floor",
+            "emitter": "air" if scenario.home.heats_air else emitter,
             "buffer": tank.connection + mixing if tank.volume_l else "none",
             "room_control": unit.room_control,
             "source": scenario.heat_pump.source,
@@ -147,7 +150,8 @@ def draw_home(
     settings
         Keys to set after the draw, as in ``{"unit.writes_per_day": 100}``.
     devices
-        Those of `DEVICES` that it gets. A battery comes with PV and a household.
+        Those of `DEVICES` that it gets. A battery comes with PV and a household. An air-to-air
+        unit, which also cools, takes the place of all that holds water, whatever the interface.
 
     Raises
     ------
@@ -176,6 +180,8 @@ def draw_home(
         sections["heat_pump"] = _heat_pump(
             draw["heat_pump"], load_kw * draw["boiler"].between(0.5, 0.9)
         )
+    if "air-to-air" in devices:
+        sections |= _air_to_air(draw["air-to-air"], load_kw, sections["plant"])
     if "battery" in devices:
         sections |= _battery(draw["battery"], load_scenario(base).site.equator_azimuth_deg)
     tariff, base = "as given", load_scenario(base)
@@ -184,7 +190,7 @@ def draw_home(
         sections["tariff"] = TARIFFS[tariff]
     name = f"Home {number} of the {seeds} seeds"
     scenario = load_scenario(base, {"name": name, "seed": seed, **sections})
-    as_installed = _installers_settings(draw["curve"], scenario)
+    as_installed = {} if scenario.home.heats_air else _installers_settings(draw["curve"], scenario)
     as_installed["unit.takes"] = [*sections["unit"]["takes"], *scenario.home.offered_orders]
     scenario = load_scenario(scenario, {**as_installed, **(settings or {})})
     return DrawnHome(number, scenario, area_m2, tariff)
@@ -259,6 +265,20 @@ def _heat_pump(draw: _Draw, load_kw: float) -> Keys:
         "min_modulation": draw.between(0.2, 0.4),
         "min_run_minutes": draw.one_of({10: 0.6, 20: 0.4}),
         "min_rest_minutes": draw.one_of({10: 0.6, 20: 0.4}),
+    }
+
+
+def _air_to_air(draw: _Draw, load_kw: float, plant: Keys) -> dict[str, Keys]:
+    scale = draw.between(0.9, 1.5, load_kw / HeatPump(sink="air").capacity_kw(COLD_OUTDOOR_C, 20.0))
+    pump = {"sink": "air", "cools": True, "scale": scale, "scop": draw.between(3.4, 4.8)}
+    step_k, writes = draw.one_of({0.5: 0.6, 1.0: 0.4}), draw.one_of({None: 0.6, 48: 0.4})
+    return {
+        **{name: {} for name in ("emitter", "radiators", "tank", "hot_water")},
+        "heat_pump": pump | {"min_modulation": draw.between(0.15, 0.35)},
+        "cooling": {"seer": draw.between(5, 8)},
+        "heater": {"power_kw": round(load_kw) * draw.happens(0.4)},
+        "unit": {"takes": ["zone_temp_c"], "room_step_k": step_k, "writes_per_day": writes},
+        "plant": plant | {"unit_sensor_k": draw.between(0, 2)},
     }
 
 

@@ -1,5 +1,6 @@
 """From an empty folder to control and back, in Chromium, against either Home Assistant."""
 
+import json
 import re
 from contextlib import closing
 from types import SimpleNamespace
@@ -28,6 +29,7 @@ from peers import free_port, listening
 from support import eventually, run_command, serving
 
 pytestmark = pytest.mark.long
+SPLIT = "climate.split"
 
 
 def next_step(page, title):
@@ -158,6 +160,70 @@ def test_an_owner_sets_up_controls_changes_an_answer_and_uninstalls(ha, peers, p
     eventually(lambda: running.log.count("removed from the broker"))
     assert (running.stop(), "Traceback" in running.log) == (0, False)
     assert ha.token_file.read_text().strip() not in running.log + after
+
+
+def install_a_split_unit(ha, peers):
+    """The real Home Assistant gets it by MQTT's discovery, and takes it at its word."""
+    limits = {"min_temp": 60, "max_temp": 86}
+    if not REAL_PYTHON:
+        shown = {"temperature": 68, "target_temp_step": 1, "current_temperature": 70}
+        return ha.report(SPLIT, "heat", hvac_modes=["off", "heat", "cool"], **limits, **shown)
+    peers.mosquitto(port := free_port())
+    ha.connect_mqtt(port)
+    topics = {f"{name}_command_topic": f"split/{name}" for name in ("mode", "temperature")}
+    config = {"name": "Split", "modes": ["off", "heat", "cool"], "initial": 68, **limits, **topics}
+    with listening(Broker(port=port)) as (_, broker), closing(ha.client("owner")) as client:
+        broker.publish("homeassistant/climate/split/config", json.dumps(config), retain=True)
+        eventually(lambda: SPLIT in [state["entity_id"] for state in client.request("get_states")])
+    return ha.call(SPLIT, "set_hvac_mode", hvac_mode="heat")
+
+
+def test_a_split_unit_is_driven_in_both_modes_from_the_wizard_on(ha, peers, phone, tmp_path):
+    villa.move_in(ha)
+    install_a_split_unit(ha, peers)
+    running = peers.heatshift("run", tmp_path / "home", "--http=0", "--set=service.poll_s=1")
+    phone.goto(running.announcement["status"])
+    phone.get_by_label("address").fill(ha.url)
+    phone.get_by_label("access token").fill(ha.token_file.read_text())
+    phone.get_by_role("button", name="Connect").tap()
+    next_step(phone, "The heat pump's readings")
+    next_step(phone, "What heatshift may set")
+    phone.locator(f"[name=control][value='{SPLIT}']").check()
+    next_step(phone, "What heatshift may set")
+    shows(phone, "climate.split looks like", "air-interface")
+    phone.locator("[name=interface][value=room]").check()
+    next_step(phone, "The heat pump")
+    expect(phone.get_by_label("The air")).to_be_checked()
+    phone.locator("[name=cools][value=yes]").check()
+    shows(phone, "plan its cooling too", "air-control")
+    for title in "The house", "Grid meter and solar panels":
+        next_step(phone, title)
+    phone.get_by_label("peak power").fill("4")
+    next_step(phone, "Where your prices come from")
+    next_step(phone, "Your tariff")
+    phone.get_by_label("fees come on top").fill("0,66")
+    next_step(phone, "Your price now")
+    phone.get_by_label("Yes").check()
+    next_step(phone, "Before it starts")
+    phone.locator("[name=weather][value='weather.home']").check()
+    next_step(phone, "Your set-up")
+    phone.get_by_role("button", name="Start observing").tap()
+    phone.get_by_role("link", name="Open the page").tap(timeout=240_000)
+
+    def holds(field):
+        sent_c = (running.get().json()["setpoint"] or {}).get(field)
+        held_c = (ha.get(SPLIT, "temperature") - 32) / 1.8
+        return sent_c and abs(held_c - sent_c) < 0.3 and held_c
+
+    ha.report("sensor.temp_1", 19.6, "°C")
+    phone.get_by_role("button", name="Let heatshift control").tap()
+    assert eventually(lambda: holds("zone_temp_c")) > 20.2
+    ha.call(SPLIT, "set_hvac_mode", hvac_mode="cool")
+    assert eventually(lambda: holds("cooling_temp_c")) > 21
+    assert (ha.get(SPLIT), running.get().json()["alarms"]) == ("cool", [])
+    shows(phone, "unless you set the unit to heat", "air-cooling")
+    assert run_command("uninstall", tmp_path / "home").returncode == 0
+    assert (ha.get(SPLIT, "temperature"), running.stop()) == (68, 0)
 
 
 @pytest.mark.parametrize("now", ["2023-01-22T09:00Z", "2023-01-22T19:00Z"])
