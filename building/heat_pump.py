@@ -1,6 +1,7 @@
 """A static model of a heat pump: its capacity, and its electric power at any load."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
@@ -259,7 +260,10 @@ class HeatPump(Parameters):
     @cached_property
     def performance_map(self) -> PerformanceMap:
         """The fit to the data sheet, before `scale`."""
-        return PerformanceMap.fit(self._as_water, self._gain)
+        found = PerformanceMap.fit(self._as_water, self._gain)
+        if self.sink == "air":  # those about the flow do not apply
+            return replace(found, notices=tuple(n for n in found.notices if "flow" not in n))
+        return found
 
     @cached_property
     def part_load_values(self) -> PartLoad:

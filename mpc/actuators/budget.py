@@ -33,6 +33,7 @@ class WriteBudget(Stateful):
         self._sizes = np.maximum(ours / 5, 1)
         self._per_h = np.maximum(ours - self._sizes, 1) / 24
         self._owners, self._lent_h = per_day - ours, 24.0
+        self.is_counting = True
 
     def state_dict(self) -> dict[str, Any]:
         """Return the state, with the writes that are spent by the name of their field."""
@@ -89,7 +90,7 @@ class WriteBudget(Stateful):
             is_small = value is not None and before is not None and abs(value - before) < least
             if is_small or (value is not None and self.is_spent(name)):
                 return before
-            self._spent[SETPOINT_FIELDS.index(name)] += 1
+            self._spent[SETPOINT_FIELDS.index(name)] += self.is_counting
             self._sent = self._sent.changed(**{name: value})
         return value
 

@@ -226,6 +226,10 @@ class RecedingHorizonController(Stateful, ABC):
         for device in self._devices.values():
             device.skip(missed_steps)
 
+    def count_writes(self, are_sent: bool) -> None:
+        """Say whether the next setpoints will be sent, since only those use up writes."""
+        self._budget.is_counting = are_sent
+
     def comfort_band_changed(self) -> None:
         """Replan at the next step, because the owner has asked for something."""
         self._budget.use_owners_writes()

@@ -107,6 +107,7 @@ class Decisions:
         if not is_in_effect:
             missed = max((start_s - last.step_start_s) // step_s - 1, 0) if last else 0
             controller.mpc.release_control(missed)
+        controller.mpc.count_writes(may_send)
         if is_asked or limit_kw < 0.9 * self._planned_kw:
             controller.mpc.comfort_band_changed()
         if not is_revision:
