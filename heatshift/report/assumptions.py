@@ -32,7 +32,7 @@ def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
         "solar aperture. " + _summer(scenario),
         "Heat pump": _heat_pump(scenario),
         "Tank": f"{scenario.tank.volume_l:g} l, at most {scenario.tank.max_temp_c:g} °C"
-        if scenario.tank.volume_l
+        if scenario.home.tank.volume_l
         else "none",
         **{device.title: device.description() for device in scenario.devices.values()},
         **({"PV": _names(data.pv)} if data.pv else {}),
@@ -87,6 +87,8 @@ def _summer(scenario: Scenario) -> str:
 
 
 def _emitter(scenario: Scenario) -> str:
+    if scenario.heat_pump.sink == "air":
+        return "the indoor unit"
     rated_kw = scenario.radiators.rated_kw
     return f"radiators ({rated_kw:g} kW at 75/65 °C)" if rated_kw else "floor"
 
@@ -94,10 +96,11 @@ def _emitter(scenario: Scenario) -> str:
 def _heat_pump(scenario: Scenario) -> str:
     pump = scenario.home.heat_pump
     source_c, point = (0, "B0/W35") if pump.source == "ground" else (2, "A2/W35")
+    sink_c, point = (20, "A2/A20") if pump.sink == "air" else (35, point)
     text = (
-        f"{pump.source} source, {pump.compressor}, {pump.full_load_kw(source_c, 35):.1f} kW and a "
-        f"COP of {pump.cop(source_c, 35):.1f} at {point}, with a {scenario.heater.power_kw:g} kW "
-        "element"
+        f"{pump.source} source, {pump.compressor}, {pump.full_load_kw(source_c, sink_c):.1f} kW "
+        f"and a COP of {pump.cop(source_c, sink_c):.1f} at {point}, with a "
+        f"{scenario.heater.power_kw:g} kW element"
     )
     if pump.min_run_minutes or pump.min_rest_minutes:
         text += f"; runs at least {pump.min_run_minutes} minutes and rests {pump.min_rest_minutes}"

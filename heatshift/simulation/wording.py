@@ -12,7 +12,6 @@ from heatshift.simulation.run import Run
 
 _TITLES = {
     "economic": "Planned (economic)",
-    "curve": "Tuned heating curve",
     "left-alone": "Left alone",
     "bound": "Bound",
     "least-electricity": "Least electricity",
@@ -26,7 +25,13 @@ _TITLES = {
 
 def title(run: Run) -> str:
     """A run's heading."""
+    if run.name == run.strategy == "curve":
+        return f"Tuned {_baseline_name(run)}"
     return _TITLES.get(run.name, run.name) if run.name == run.strategy else run.name
+
+
+def _baseline_name(run: Run) -> str:
+    return "time switch" if run.scenario.heat_pump.sink == "air" else "heating curve"
 
 
 def hours(run: Run) -> float:
@@ -55,16 +60,18 @@ def verdict(result: Run, baseline: Run | None, left_alone: Run | None = None) ->
 def _money_verdict(result: Run, baseline: Run | None) -> str:
     score, is_whole_home = result.score, bool(result.score.cost_without_heating)
     energy = "electricity" if score.fuel_cost is None else "energy"
-    subject = f"The home's {energy}" if is_whole_home else "Heating"
+    use = "Heating and cooling" if result.scenario.heat_pump.cools else "Heating"
+    subject = f"The home's {energy}" if is_whole_home else use
+    other = _baseline_name(result)
     bill = f"{subject} costs {money(score.cost, score.currency)}"
     if baseline is None or baseline is result:
         return f"{bill} with the strategy {result.name}."
     if (pct := heating_saving_pct(result.score, baseline.score)) is None:
-        return f"{bill}. The heating curve costs next to nothing, so there is no saving to state."
+        return f"{bill}. The {other} costs next to nothing, so there is no saving to state."
     saved, share = baseline.score.net_cost - score.net_cost, " of what the heating costs"
     text = (
         f"{bill}, against {money(baseline.score.cost, score.currency)} with a well-tuned "
-        f"heating curve. Counting the heat left in the house, that "
+        f"{other}. Counting the heat left in the house, that "
         f"{'saves' if saved >= 0 else 'costs an extra'} {money(abs(saved), score.currency)}"
     )
     if abs(score.order_saving) < 0.005:
@@ -104,6 +111,8 @@ def _comfort_verdict(result: Run, baseline: Run | None) -> list[str]:
         f"where {limit_kh:,.1f} are allowed, and {result.trace['zone_temp_c'].min():.1f} °C at its "
         "coldest. One K·h is one degree for one hour."
     ]
+    if result.scenario.heat_pump.cools:
+        sentences.append(f"It is {score.too_warm_kh:,.1f} K·h above its band.")
     if score.hot_water_short_kh is not None:
         other_kh = (
             baseline.score.hot_water_short_kh if baseline and baseline is not result else None
