@@ -11,6 +11,8 @@ from building.symbolic import Array
 from heatshift.report.charts import COLOURS, GREY, Figure, axis, layout, numbers
 
 _FLOW_COLOURS = {25.0: COLOURS[3], 35.0: COLOURS[1], 45.0: COLOURS[2], 55.0: COLOURS[0]}
+_SINKS = {"water": ("W", _FLOW_COLOURS, 35.0), "air": ("A", {20.0: COLOURS[1]}, 20.0)}
+"""A sink's letter, the colours of its temperatures, and the usual one."""
 _SOURCE_RANGE_C = {"air": (-20.0, 20.0), "ground": (-5.0, 15.0)}
 _LOAD_SOURCES_C = {"air": (-7.0, 2.0, 7.0), "ground": (0.0, 5.0, 10.0)}
 _SOURCE_COLOURS = (COLOURS[5], COLOURS[7], COLOURS[4])
@@ -33,27 +35,28 @@ def _over_source(
     sheet, (low_c, high_c) = pump.data_sheet, _SOURCE_RANGE_C[pump.source]
     sheet_c = np.array([point.source_c for point in sheet])
     source_c = np.arange(min(low_c, sheet_c.min()), max(high_c, sheet_c.max()) + 0.25, 0.5)
+    letter, sinks, _ = _SINKS[pump.sink]
     data = [
-        _line(f"W{flow_c:g}", source_c, quantity(source_c, flow_c), colour)
-        for flow_c, colour in _FLOW_COLOURS.items()
+        _line(f"{letter}{sink_c:g}", source_c, quantity(source_c, sink_c), colour)
+        for sink_c, colour in sinks.items()
     ]
-    if all(line["y"] == data[0]["y"] for line in data):
+    if len(data) > 1 and all(line["y"] == data[0]["y"] for line in data):
         data = [_line("Any flow", source_c, quantity(source_c, 35.0), GREY)]
     is_part = at_part_load(sheet)
     # Each point takes the colour of the nearest line, and shows its own flow on hovering.
-    flows_c = [min(_FLOW_COLOURS, key=lambda line_c: abs(line_c - p.sink_c)) for p in sheet]
+    flows_c = [min(sinks, key=lambda line_c: abs(line_c - p.sink_c)) for p in sheet]
     for name, symbol, chosen in (
         ("Full load", "circle", np.flatnonzero(~is_part)),
         ("Part load", "diamond-open", np.flatnonzero(is_part)),
     ):
         if len(chosen):
-            colours = [_FLOW_COLOURS[flows_c[i]] for i in chosen]
+            colours = [sinks[flows_c[i]] for i in chosen]
             data.append(
                 {
                     "name": name,
                     "x": numbers(sheet_c[chosen], 1),
                     "y": numbers(np.take(on_sheet, chosen), 2),
-                    "text": [f"W{sheet[i].sink_c:g}" for i in chosen],
+                    "text": [f"{letter}{sheet[i].sink_c:g}" for i in chosen],
                     "mode": "markers",
                     "marker": {
                         "symbol": symbol,
@@ -69,11 +72,12 @@ def _over_source(
 def _over_load(pump: HeatPump) -> Figure:
     """Below its minimum output the unit cycles, and the figure leaves out what the starts take."""
     load, data = np.linspace(0.02, 1, 99), []
+    letter, _, sink_c = _SINKS[pump.sink]
     for source_c, colour in zip(_LOAD_SOURCES_C[pump.source], _SOURCE_COLOURS, strict=True):
         if pump.can_run(source_c):
-            heat_kw = load * pump.full_load_kw(source_c, 35.0)
-            cop = heat_kw / pump.power_kw(source_c, 35.0, heat_kw, pump.least_share)
-            name = f"{'A' if pump.source == 'air' else 'B'}{source_c:g}/W35"
+            heat_kw = load * pump.full_load_kw(source_c, sink_c)
+            cop = heat_kw / pump.power_kw(source_c, sink_c, heat_kw, pump.least_share)
+            name = f"{'A' if pump.source == 'air' else 'B'}{source_c:g}/{letter}{sink_c:g}"
             data.append(_line(name, 100 * load, cop, colour))
     figure = _figure(data, "Load, % of capacity", "COP with auxiliaries")
     cycling = {"type": "rect", "x0": 0, "x1": 100 * pump.least_share, "y0": 0, "y1": 1}
