@@ -138,6 +138,17 @@ def test_a_thermostat_in_fahrenheit_gets_whole_degrees(ha, bridged):
     assert (ha.get("climate.hall", "temperature"), bridge.is_released) == (68, True)
 
 
+def test_a_heating_setpoint_is_not_handed_back_to_a_unit_that_now_cools(ha, bridged):
+    ha.report("sensor.mode", "heat")
+    mode = {"cooling_mode": {"entity": "sensor.mode"}}
+    bridge = bridged(read=ROOM | mode, write={"zone_temp_c": {"entity": "climate.hall"}})
+    bridge.apply(Setpoint(zone_temp_c=21.0), 3600)
+    ha.report("sensor.mode", "cool")
+    ha.call("climate.hall", "set_temperature", temperature=75)  # that mode's own setpoint
+    assert eventually(lambda: polled(bridge)["faults"] == ["the unit is not set to heat"])
+    assert (polled(bridge)["holding"], ha.get("climate.hall", "temperature")) == (False, 75)
+
+
 def test_selects_take_words_or_numbers_and_a_switch_follows_its_field(ha, bridged):
     words = {"blocked": "Off", "normal": "Normal", "recommended": "Raised", "forced": "Raised"}
     outputs = {
