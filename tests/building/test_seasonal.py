@@ -12,6 +12,6 @@ def test_the_bins_are_the_standards_season():
 
 def test_a_constant_cop_is_the_seasons():
     pump = SimpleNamespace(
-        source="air", capacity_kw=lambda *_: 8.0, power_kw=lambda *given: given[2] / 4
+        sink="water", source="air", capacity_kw=lambda *_: 8.0, power_kw=lambda *given: given[2] / 4
     )
     assert scop(pump) == pytest.approx(4)

@@ -19,6 +19,7 @@ from heatshift.service.ui.routes import guarded_application
 from heatshift.setup.folder import Setup
 from heatshift.setup.wizard import Wizard
 from heatshift.simulation.experiment import Experiment
+from plant_link.bridge.mqtt import MqttMessage
 from plant_link.bridge.profile import Broker
 from plant_sim.plant import SimulatedPlant
 
@@ -173,8 +174,9 @@ def install_a_split_unit(ha, peers):
     topics = {f"{name}_command_topic": f"split/{name}" for name in ("mode", "temperature")}
     config = {"name": "Split", "modes": ["off", "heat", "cool"], "initial": 68, **limits, **topics}
     with listening(Broker(port=port)) as (_, broker), closing(ha.client("owner")) as client:
-        broker.publish("homeassistant/climate/split/config", json.dumps(config), retain=True)
-        eventually(lambda: SPLIT in [state["entity_id"] for state in client.request("get_states")])
+        topic = "homeassistant/climate/split/config"
+        broker.publish(MqttMessage(topic, json.dumps(config), retained=True), wait=True)
+        assert eventually(lambda: SPLIT in [s["entity_id"] for s in client.request("get_states")])
     return ha.call(SPLIT, "set_hvac_mode", hvac_mode="heat")
 
 
@@ -188,7 +190,9 @@ def test_a_split_unit_is_driven_in_both_modes_from_the_wizard_on(ha, peers, phon
     phone.get_by_role("button", name="Connect").tap()
     next_step(phone, "The heat pump's readings")
     next_step(phone, "What heatshift may set")
-    phone.locator(f"[name=control][value='{SPLIT}']").check()
+    if not (choice := phone.locator(f"[name=control][value='{SPLIT}']")).is_visible():
+        phone.locator("details", has=choice).locator("summary").tap()
+    choice.check()
     next_step(phone, "What heatshift may set")
     shows(phone, "climate.split looks like", "air-interface")
     phone.locator("[name=interface][value=room]").check()
