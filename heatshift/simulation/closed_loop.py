@@ -51,7 +51,8 @@ class Recorder:
             sensor.column: name
             for device in home.devices.values()
             for name, sensor in device.sensors.items()
-            if billed_meters(device) or sensor.column in device.scores.keys() - _HOT_WATER.keys()
+            if billed_meters(device)
+            or (sensor.column in device.scores.keys() - _HOT_WATER.keys() and not sensor.grid_sign)
         }
         self._names = (
             *_TEMPS,

@@ -149,7 +149,8 @@ def test_the_demonstration_drives_the_virtual_plant_through_the_modbus_bridge(pe
         done = run_command("bridge", "modbus", "virtual", "--device", device, "--check", "--json")
         return {name: row["value"] for name, row in json.loads(done.stdout)["values"].items()}
 
-    values = check()
+    # At this speed a hold lapses within a second, and the output is 0 until the next.
+    values = eventually(lambda: (read := check())["write.tank_temp_c"] and read)
     assert 15 < values["write.tank_temp_c"] < 45
     assert 19 < values["zone_temp_c"] < 23
 
