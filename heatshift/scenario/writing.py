@@ -56,7 +56,7 @@ _EXAMPLES = {
     "construction": '"heavy"',
     "model": '"Vaillant VWL 75/6 A 230V S2"',
     "scop": "4.0",
-    "cooling.power_kw": "5.0",
+    "power_kw": "5.0",
     "eer": "3.5",
     "seer": "6.1",
     "part_load_gain": "0.14",
