@@ -86,7 +86,7 @@ def report_forecasts(ha):
 
 def pass_the_end_of_a_step():
     """A plan that is made there before the prices have come is kept until the next step."""
-    if (left_s := -time.time() % 3600) < MIN_REVISION_S + 30:
+    if (left_s := -time.time() % 900) < MIN_REVISION_S + 30:
         time.sleep(left_s)
 
 
@@ -125,7 +125,9 @@ def test_two_commands_lead_to_a_controlled_house_which_each_fault_hands_back(hom
     def in_control():
         """After a fault it would wait, also for its budget of writes, so it starts anew."""
         shutil.rmtree(folder / "records")
-        driving = peers.heatshift(*words, "--control")
+        pass_the_end_of_a_step()
+        # With the usual band there is so little to gain that the unit may be left alone.
+        driving = peers.heatshift(*words, "--control", "--set=comfort.min_temp_c=18")
         status = driving.status_when(lambda s: (s["setpoint"] or {}).get("curve_offset_k"))
         eventually(lambda: home.offsets[-1] == pytest.approx(status["setpoint"]["curve_offset_k"]))
         return driving
