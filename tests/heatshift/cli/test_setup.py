@@ -126,8 +126,8 @@ def test_two_commands_lead_to_a_controlled_house_which_each_fault_hands_back(hom
         """After a fault it would wait, also for its budget of writes, so it starts anew."""
         shutil.rmtree(folder / "records")
         pass_the_end_of_a_step()
-        # With the usual band there is so little to gain that the unit may be left alone.
-        driving = peers.heatshift(*words, "--control", "--set=comfort.min_temp_c=18")
+        # A warm house in this mild weather may be left alone, with too little to gain.
+        driving = peers.heatshift(*words, "--control", "--set=comfort.min_temp_c=21.5")
         status = driving.status_when(lambda s: (s["setpoint"] or {}).get("curve_offset_k"))
         eventually(lambda: home.offsets[-1] == pytest.approx(status["setpoint"]["curve_offset_k"]))
         return driving
