@@ -170,7 +170,8 @@ def _panels(runs: Sequence[Run]) -> list[_Panel]:
         group: Figure = {"legendgroup": f"run {run.name}", "visible": shown or "legendonly"}
         power.add(own["electricity_kwh"] / step_h, name, colour, showlegend=True, **group)
         room.add(own["zone_temp_c"], name, colour, **group)
-        tank.add(own["tank_temp_c"], name, colour, **group)
+        if not run.scenario.home.heats_air:
+            tank.add(own["tank_temp_c"], name, colour, **group)
         for line in lines:
             if not line.name and line.column in own:
                 panels[line.panel].add(drawn(own, line), name, colour, **group)
