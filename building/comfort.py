@@ -107,6 +107,10 @@ class Comfort(Parameters):
         """The highest lower edge in the schedule, which the heating must be able to reach [°C]."""
         return max([self.min_temp_c, *(window.min_temp_c or 0 for window in self.schedule)])
 
+    def too_warm_limit_kh(self, hours: float) -> float:
+        """Return the violation above the band that is accepted over so many hours [K·h]."""
+        return self.too_warm_kh_per_year * hours / HOURS_PER_YEAR
+
     def too_cold_limit_kh(self, hours: float) -> float:
         """Return the violation that is accepted over a period, pro rata [K·h].
 

@@ -8,7 +8,6 @@ from itertools import count
 
 import numpy as np
 
-from building.comfort import HOURS_PER_YEAR
 from building.heating_curve import HeatingCurve
 from building.time_windows import TICK_H, TICK_S
 from heatshift.simulation.experiment import Experiment, net_costs
@@ -177,20 +176,18 @@ def _with_switch(
     """Add the thermostat's time switch for "heating" or for "cooling"."""
 
     def rules(switch: TimeSwitch) -> RuleSettings:
-        return replace(tuning.rules, **dict.fromkeys([mode], switch))  # type: ignore[arg-type]
+        return replace(tuning.rules, **{mode: switch})  # type: ignore[arg-type]
 
     def outcome(switch: TimeSwitch, limit_kh: float) -> Outcome:
         run = evaluate(tuning.curve, rules(switch), mode == "cooling")
         return Outcome(run.net_cost, run.too_cold_kh, run.other_kh, run.spare_k(limit_kh))
 
     comfort, inputs = experiment.scenario.comfort, experiment.rule_inputs
-    per_year_kh = (
-        comfort.too_warm_kh_per_year if mode == "cooling" else comfort.too_cold_kh_per_year
-    )
     band_k = float(np.median(inputs.schedules.zone_max_c - inputs.schedules.zone_min_c))
     # A reversible unit would change its mode at the other edge.
     band_k = max(band_k - experiment.scenario.heat_pump.cools, 0)
-    limit_kh = per_year_kh * experiment.span.hours / HOURS_PER_YEAR
+    allowed_kh = comfort.too_warm_limit_kh if mode == "cooling" else comfort.too_cold_limit_kh
+    limit_kh = allowed_kh(experiment.span.hours)
     is_varied = bool(inputs.dearness.any() or inputs.favoured.any() or inputs.has_pv)
     switch, kept_kh = tune_switch(outcome, limit_kh, band_k, is_varied)
     if mode == "cooling" or kept_kh < 2 * limit_kh:  # which is worth no warning

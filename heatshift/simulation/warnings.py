@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from building.comfort import HOURS_PER_YEAR
 from heatshift.simulation.experiment import Experiment
 from heatshift.simulation.run import Run
 
@@ -129,9 +128,7 @@ def run_warnings(experiment: Experiment, run: Run) -> list[str]:
             f"against a limit of {experiment.limit_kh:,.2f}, and down to "
             f"{run.trace['zone_temp_c'].min():.1f} °C. That makes its cost look too low."
         )
-    warm_limit_kh = (
-        run.scenario.comfort.too_warm_kh_per_year * experiment.span.hours / HOURS_PER_YEAR
-    )
+    warm_limit_kh = run.scenario.comfort.too_warm_limit_kh(experiment.span.hours)
     if run.scenario.heat_pump.cools and score.too_warm_kh > warm_limit_kh + 0.005:
         warnings.append(
             f"The house was too warm under {name}: {score.too_warm_kh:,.2f} K·h above the band, "

@@ -77,7 +77,7 @@ class Actuator(Stateful, ABC):
         self._home, self._estimator, self._budget = home, estimator, budget
         self.curve = UnitCurve(home, comfort, estimator, **self._curve_prior())
         self.cycling = CompressorCycling(home) if self._cycles() else None
-        self._rooms = self._limits("zone_temp_c", ROOMS)
+        self._rooms = self._budget.limits_of("zone_temp_c", ROOMS)
 
     def _curve_prior(self) -> dict[str, Any]:
         """Return the arguments by which `UnitCurve` describes this input."""
@@ -85,10 +85,6 @@ class Actuator(Stateful, ABC):
 
     def _cycles(self) -> bool:
         return False
-
-    def _limits(self, field: str, usual: FieldLimits) -> FieldLimits:
-        stated = self._budget.limits.get(field, usual)
-        return usual._replace(**{n: v for n, v in stated._asdict().items() if v is not None})
 
     @property
     def _read_c(self) -> float:

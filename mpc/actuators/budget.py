@@ -56,6 +56,11 @@ class WriteBudget(Stateful):
         if self._lent_h >= 24:
             self._spent, self._lent_h = np.maximum(self._spent - self._owners, 0), 0.0
 
+    def limits_of(self, name: str, usual: FieldLimits) -> FieldLimits:
+        """Return a field's limits, with the usual ones where none is stated."""
+        stated = self.limits.get(name, usual)
+        return usual._replace(**{n: v for n, v in stated._asdict().items() if v is not None})
+
     def sent(self, name: str) -> float | None:
         """Return the value that a field holds."""
         value: float | None = getattr(self._sent, name)

@@ -41,7 +41,7 @@ class TargetActuator(Actuator):
         self, home: Home, comfort: Comfort, estimator: DisturbanceKalmanFilter, budget: WriteBudget
     ):
         super().__init__(home, comfort, estimator, budget)
-        self._range = self._limits(self.field, self.usual)
+        self._range = self._budget.limits_of(self.field, self.usual)
         low, high, step, writes = (each or 0 for each in self._range)
         values = np.arange(low, high + step, max(step, 0.01)).tolist()
         self._values = np.unique(list(map(self._range.nearest, values)))

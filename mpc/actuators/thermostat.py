@@ -32,8 +32,7 @@ class Thermostat(Stateful):
     ):
         self._home, self._estimator, self._budget, self._sign = home, estimator, budget, sign
         self.field = "zone_temp_c" if sign > 0 else "cooling_temp_c"
-        stated = budget.limits.get(self.field, ROOMS)._asdict()
-        self._limits = ROOMS._replace(**{n: v for n, v in stated.items() if v is not None})
+        self._limits = budget.limits_of(self.field, ROOMS)
         self.offset_k = self._learnt_h = self._held_h = self._load = 0.0
         self._sent_c: float | None = None
 
